@@ -9,10 +9,28 @@
   </parent>
   <artifactId>integration-tests</artifactId>
 
+  <properties>
+    <!-- A long run: mvn verify -Dit.excludedTags=none -Dit.timeLimit=0 -Dit.test=NAME -->
+    <it.excludedTags>long</it.excludedTags>
+    <!-- Seconds for all tests together; 0 is no limit. Each test has a limit of its own too. -->
+    <it.timeLimit>1800</it.timeLimit>
+  </properties>
+
   <dependencies>
     <dependency>
       <groupId>dev.larder</groupId>
       <artifactId>fs-cli</artifactId>
+      <scope>test</scope>
+    </dependency>
+    <dependency>
+      <groupId>com.google.code.gson</groupId>
+      <artifactId>gson</artifactId>
+      <version>2.15.0</version>
+      <scope>test</scope>
+    </dependency>
+    <dependency>
+      <groupId>com.code-intelligence</groupId>
+      <artifactId>jazzer</artifactId>
       <scope>test</scope>
     </dependency>
   </dependencies>
@@ -22,6 +40,9 @@
       <plugin>
         <artifactId>maven-failsafe-plugin</artifactId>
         <configuration>
+          <excludedGroups>${it.excludedTags}</excludedGroups>
+          <forkedProcessTimeoutInSeconds>${it.timeLimit}</forkedProcessTimeoutInSeconds>
+          <failIfNoSpecifiedTests>false</failIfNoSpecifiedTests>
           <systemPropertyVariables>
             <larder.root>${maven.multiModuleProjectDirectory}</larder.root>
           </systemPropertyVariables>

@@ -1,0 +1,150 @@
+package dev.larder.it.harness;
+
+import java.io.IOException;
+import java.io.UncheckedIOException;
+import java.net.InetAddress;
+import java.net.InetSocketAddress;
+import java.net.StandardSocketOptions;
+import java.nio.channels.ServerSocketChannel;
+import java.nio.channels.SocketChannel;
+import java.time.Duration;
+import java.util.Set;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.atomic.AtomicLong;
+
+/**
+ * A loopback TCP relay that adds round-trip time, counts bytes, and can cut or silence the link.
+ */
+public final class Relay implements AutoCloseable {
+  private final InetSocketAddress target;
+  private final ServerSocketChannel listener;
+  private final int port;
+  private final Set<RelayPipe> pipes = ConcurrentHashMap.newKeySet();
+  private final AtomicLong toServer = new AtomicLong();
+  private final AtomicLong toClient = new AtomicLong();
+  private volatile long oneWayNanos;
+  private volatile boolean refusing;
+  private boolean silent; // guarded by this
+
+  public Relay(int targetPort) {
+    InetAddress loopback = InetAddress.getLoopbackAddress();
+    target = new InetSocketAddress(loopback, targetPort);
+    try {
+      listener = ServerSocketChannel.open().bind(new InetSocketAddress(loopback, 0), 256);
+    } catch (IOException e) {
+      throw new UncheckedIOException(e);
+    }
+    port = listener.socket().getLocalPort();
+    daemon(this::acceptAll);
+  }
+
+  public int port() {
+    return port;
+  }
+
+  /** HOST:PORT, to mount in place of the server's. */
+  public String address() {
+    return "127.0.0.1:" + port;
+  }
+
+  /** Delays every byte from now on by half of this in each direction. */
+  public Relay roundTrip(Duration time) {
+    oneWayNanos = time.toNanos() / 2;
+    return this;
+  }
+
+  public long bytesToServer() {
+    return toServer.get();
+  }
+
+  public long bytesToClient() {
+    return toClient.get();
+  }
+
+  /** Both directions together. */
+  public long bytes() {
+    return bytesToServer() + bytesToClient();
+  }
+
+  /** Drops the open connections and the bytes in flight. New connections work. */
+  public void cut() {
+    pipes.forEach(RelayPipe::abort);
+  }
+
+  /** Drops the open connections, and every new one until {@link #heal()}. */
+  public void refuse() {
+    refusing = true;
+    cut();
+  }
+
+  /** Holds back all bytes and closes, on old and new connections, until {@link #heal()}. */
+  public synchronized void silence() {
+    silent = true;
+  }
+
+  public synchronized void heal() {
+    refusing = false;
+    silent = false;
+    notifyAll();
+  }
+
+  @Override
+  public void close() {
+    RelayPipe.close(listener);
+    cut();
+    heal();
+  }
+
+  long oneWayNanos() {
+    return oneWayNanos;
+  }
+
+  synchronized void awaitAudible() throws InterruptedException {
+    while (silent) {
+      wait();
+    }
+  }
+
+  static Thread daemon(Runnable task) {
+    Thread thread = new Thread(task, "relay");
+    thread.setDaemon(true);
+    thread.start();
+    return thread;
+  }
+
+  private void acceptAll() {
+    try {
+      while (true) {
+        connect(listener.accept());
+      }
+    } catch (IOException e) {
+      if (listener.isOpen()) {
+        throw new UncheckedIOException(e);
+      }
+    }
+  }
+
+  private void connect(SocketChannel client) {
+    try {
+      if (refusing) {
+        client.close();
+        return;
+      }
+      client.setOption(StandardSocketOptions.TCP_NODELAY, true);
+      SocketChannel server = SocketChannel.open(target);
+      server.setOption(StandardSocketOptions.TCP_NODELAY, true);
+      RelayPipe up = new RelayPipe(this, client, server, toServer);
+      RelayPipe down = new RelayPipe(this, server, client, toClient);
+      pipes.removeIf(RelayPipe::isClosed);
+      pipes.add(up);
+      pipes.add(down);
+      up.start(down);
+      down.start(up);
+      if (refusing) {
+        cut();
+      }
+    } catch (IOException serverIsDown) {
+      RelayPipe.close(client);
+    }
+  }
+}
