@@ -1,5 +1,9 @@
 package dev.larder.it.harness;
 
+import java.io.IOException;
+import java.io.UncheckedIOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
 import java.time.Duration;
 import java.util.HashMap;
 import java.util.List;
@@ -54,7 +58,13 @@ public final class Shell {
   }
 
   public Job startPython(String script) {
-    return spawn(List.of("python3", "-B", "-u", "-c", script));
+    try {
+      // From a file, so that a traceback quotes the line that failed.
+      Path file = Files.createTempFile(rig.dir("jobs"), "script", ".py");
+      return spawn(List.of("python3", "-B", "-u", Files.writeString(file, script).toString()));
+    } catch (IOException e) {
+      throw new UncheckedIOException(e);
+    }
   }
 
   /** Runs one program with exactly these arguments. */
