@@ -1,0 +1,17 @@
+package dev.larder.protocol;
+
+/**
+ * Names a file's content.
+ *
+ * @param stamp a hash of the inode, size, mtime and ctime on the server's disk
+ * @param content the stamp at which the content last changed, where the server remembers it; so it
+ *     outlasts a rename or a chmod
+ */
+public record Version(long stamp, long content) {
+  /** The same as no version, itself included. */
+  public static final Version NONE = new Version(0, 0);
+
+  public boolean sameContent(Version other) {
+    return stamp != 0 && (stamp == other.stamp || content == other.content);
+  }
+}

@@ -1,0 +1,95 @@
+package dev.larder.protocol.sys;
+
+import dev.larder.protocol.Name;
+import java.nio.ByteBuffer;
+import java.util.ArrayList;
+import java.util.List;
+import org.jspecify.annotations.Nullable;
+
+/** Calls on one name in an open directory. None of them follows a symlink. */
+public final class At {
+  /** One result of {@code getdents}; {@code next} is where the reading goes on after it. */
+  public record Dirent(Name name, long inode, boolean maybeDirectory, long next) {}
+
+  private static final int DT_UNKNOWN = 0;
+  private static final int DT_DIR = 4;
+
+  private At() {}
+
+  public static Fd open(Fd directory, Name name, int flags, int mode) {
+    int all = flags | Posix.O_NOFOLLOW | Posix.O_CLOEXEC;
+    return new Fd(Posix.C.openat(directory.number(), path(name), all, mode), name);
+  }
+
+  /** A new file with no name yet. */
+  public static Fd openUnnamed(Fd directory, int mode) {
+    int flags = Posix.O_TMPFILE | Posix.O_RDWR | Posix.O_CLOEXEC;
+    return new Fd(Posix.C.openat(directory.number(), new byte[] {'.', 0}, flags, mode), "new file");
+  }
+
+  public static @Nullable Stat stat(Fd directory, Name name) {
+    return Stat.of(directory.number(), path(name), Posix.AT_SYMLINK_NOFOLLOW, name);
+  }
+
+  public static void mkdir(Fd directory, Name name, int mode) {
+    Posix.check(Posix.C.mkdirat(directory.number(), path(name), mode), name);
+  }
+
+  public static void mknod(Fd directory, Name name, int mode, long device) {
+    Posix.check(Posix.C.mknodat(directory.number(), path(name), mode, device), name);
+  }
+
+  public static void symlink(Fd directory, Name name, byte[] target) {
+    Posix.check(Posix.C.symlinkat(Posix.terminated(target), directory.number(), path(name)), name);
+  }
+
+  public static void link(Fd file, Fd directory, Name name) {
+    Posix.check(
+        Posix.C.linkat(
+            Posix.AT_FDCWD, file.self(), directory.number(), path(name), Posix.AT_SYMLINK_FOLLOW),
+        name);
+  }
+
+  public static void remove(Fd directory, Name name, boolean isDirectory) {
+    int flags = isDirectory ? Posix.AT_REMOVEDIR : 0;
+    Posix.check(Posix.C.unlinkat(directory.number(), path(name), flags), name);
+  }
+
+  public static void rename(Fd fromDirectory, Name from, Fd toDirectory, Name to, int flags) {
+    Posix.check(
+        Posix.C.renameat2(
+            fromDirectory.number(), path(from), toDirectory.number(), path(to), flags),
+        from);
+  }
+
+  /** Up to {@code limit} entries, from position {@code start}, without "." and "..". */
+  public static List<Dirent> entries(Fd directory, long start, int limit) {
+    List<Dirent> entries = new ArrayList<>();
+    ByteBuffer raw = Posix.struct(32 * 1024);
+    try (Fd reader = directory.reopen(Posix.O_RDONLY | Posix.O_DIRECTORY)) {
+      Posix.check(Posix.C.lseek(reader.number(), start, 0), directory);
+      while (entries.size() < limit) {
+        long length =
+            Posix.check(
+                Posix.C.getdents64(reader.number(), raw.array(), raw.capacity()), directory);
+        if (length == 0) {
+          break;
+        }
+        for (int at = 0; at < length && entries.size() < limit; at += raw.getShort(at + 16)) {
+          byte[] name = Posix.untilNul(raw.array(), at + 19);
+          int type = raw.get(at + 18);
+          if (!Name.isDots(name) && name.length <= Name.MAX_LENGTH) {
+            boolean maybeDirectory = type == DT_DIR || type == DT_UNKNOWN;
+            entries.add(
+                new Dirent(Name.of(name), raw.getLong(at), maybeDirectory, raw.getLong(at + 8)));
+          }
+        }
+      }
+    }
+    return entries;
+  }
+
+  private static byte[] path(Name name) {
+    return Posix.terminated(name.bytes());
+  }
+}

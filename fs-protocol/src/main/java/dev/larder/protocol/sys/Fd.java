@@ -1,0 +1,219 @@
+package dev.larder.protocol.sys;
+
+import static java.nio.charset.StandardCharsets.US_ASCII;
+
+import dev.larder.protocol.Blocks;
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Held;
+import dev.larder.protocol.Limits;
+import dev.larder.protocol.LockType;
+import dev.larder.protocol.RangeLock;
+import dev.larder.protocol.Ranges;
+import dev.larder.protocol.Text;
+import java.nio.ByteBuffer;
+import java.nio.file.Path;
+import java.util.Optional;
+
+/**
+ * An open file descriptor. Unlike a {@code FileChannel} it reports errnos, knows holes and survives
+ * an interrupt. Its owner must not close it while another thread uses it.
+ */
+public final class Fd implements Held {
+  private static final int SEEK_DATA = 3;
+  private static final int SEEK_HOLE = 4;
+  private static final int PUNCH_HOLE_KEEP_SIZE = 3;
+  private static final int SYNC_FILE_RANGE_WRITE = 2;
+  private static final int LOCK_SH = 1;
+  private static final int LOCK_EX = 2;
+  private static final int LOCK_NB = 4;
+  private static final int LOCK_UN = 8;
+  private static final int F_OFD_GETLK = 36;
+  private static final int F_OFD_SETLK = 37;
+  private static final int F_OFD_SETLKW = 38;
+
+  private final Object subject;
+  private volatile int number;
+
+  Fd(long result, Object subject) {
+    this.number = (int) Posix.check(result, subject);
+    this.subject = subject;
+  }
+
+  /** Opens a path of Larder's own. A file that this creates is private to its user. */
+  public static Fd open(Path path, int flags) {
+    return new Fd(
+        Posix.C.openat(Posix.AT_FDCWD, Posix.terminated(path), flags | Posix.O_CLOEXEC, 0600),
+        path);
+  }
+
+  /** A file that lives in memory only. */
+  public static Fd inMemory() {
+    return new Fd(Posix.C.memfd_create(Posix.terminated(Path.of("larder")), 1), "write buffer");
+  }
+
+  /** Opens the same inode again, whatever has become of its names. */
+  public Fd reopen(int flags) {
+    return new Fd(Posix.C.openat(Posix.AT_FDCWD, self(), flags | Posix.O_CLOEXEC, 0), subject);
+  }
+
+  public int number() {
+    return number;
+  }
+
+  /** A path that leads to exactly this inode, for the calls that take no descriptor. */
+  public byte[] self() {
+    return ("/proc/self/fd/" + number + "\0").getBytes(US_ASCII);
+  }
+
+  public Stat stat() {
+    Stat stat = Stat.of(number, Posix.EMPTY_PATH, Posix.AT_EMPTY_PATH, subject);
+    if (stat == null) {
+      throw new FsException(Errno.ESTALE, this + " is gone");
+    }
+    return stat;
+  }
+
+  /** Reads until the length is reached or the file ends, and returns the count. */
+  public int read(long offset, byte[] into, int from, int length) {
+    int done = 0;
+    while (done < length) {
+      ByteBuffer rest = ByteBuffer.wrap(into, from + done, length - done);
+      long count = Posix.check(Posix.C.pread(number, rest, length - done, offset + done), subject);
+      if (count == 0) {
+        break;
+      }
+      done += (int) count;
+    }
+    return done;
+  }
+
+  /** Reads exactly this many bytes. */
+  public byte[] read(long offset, int length) {
+    byte[] data = new byte[length];
+    if (read(offset, data, 0, length) < length) {
+      throw new FsException(Errno.EIO, this + " is shorter than it should be");
+    }
+    return data;
+  }
+
+  public void write(long offset, byte[] data) {
+    write(offset, data, 0, data.length);
+  }
+
+  public void write(long offset, byte[] data, int from, int length) {
+    for (int done = 0; done < length; ) {
+      ByteBuffer rest = ByteBuffer.wrap(data, from + done, length - done);
+      done +=
+          (int) Posix.check(Posix.C.pwrite(number, rest, length - done, offset + done), subject);
+    }
+  }
+
+  /** Copies these bytes to another file, each {@code shift} further on. */
+  public void copyTo(Fd target, Ranges bytes, long shift) {
+    bytes.forEachPiece(
+        Limits.CHUNK_BYTES,
+        piece -> target.write(piece.start() + shift, read(piece.start(), (int) piece.length())));
+  }
+
+  /** The parts of these bytes that are not holes. */
+  public Ranges dataWithin(Ranges bytes) {
+    Ranges data = new Ranges();
+    for (Ranges.Range range : bytes.list()) {
+      for (long at = range.start(); at < range.end(); ) {
+        long start = Posix.C.lseek(number, at, SEEK_DATA);
+        if (start < 0 && Posix.errno() == Errno.ENXIO) {
+          break;
+        }
+        long end = start < 0 ? -1 : Posix.C.lseek(number, start, SEEK_HOLE);
+        if (end <= start) {
+          // This filesystem cannot tell, so all of it counts as data.
+          data.add(at, range.end());
+          break;
+        }
+        data.add(start, Math.min(end, range.end()));
+        at = end;
+      }
+    }
+    return data;
+  }
+
+  /** Makes these bytes a hole. Returns false where the filesystem has no holes. */
+  public boolean punch(long start, long end) {
+    int result = Posix.C.fallocate(number, PUNCH_HOLE_KEEP_SIZE, start, end - start);
+    return !(result < 0 && Posix.errno() == Errno.EOPNOTSUPP) && Posix.check(result, subject) == 0;
+  }
+
+  /** Makes these bytes, which lie within the file, read as zero. */
+  public void zero(Ranges bytes) {
+    for (Ranges.Range range : bytes.list()) {
+      if (!punch(range.start(), range.end())) {
+        Ranges.of(range.start(), range.end())
+            .forEachPiece(Blocks.SIZE, p -> write(p.start(), new byte[(int) p.length()]));
+      }
+    }
+  }
+
+  public void truncate(long size) {
+    Posix.check(Posix.C.ftruncate(number, size), subject);
+  }
+
+  public void sync() {
+    Posix.check(Posix.C.fsync(number), subject);
+  }
+
+  /** Starts writing these bytes to the disk, so that a later {@link #sync} has less to wait for. */
+  public void startSync(long offset, long length) {
+    Posix.C.sync_file_range(number, offset, length, SYNC_FILE_RANGE_WRITE);
+  }
+
+  /** {@code flock} without waiting. Returns false if another holder is in the way. */
+  public boolean tryFlock(LockType type) {
+    int operation =
+        switch (type) {
+          case READ -> LOCK_SH;
+          case WRITE -> LOCK_EX;
+          case UNLOCK -> LOCK_UN;
+        };
+    return granted(Posix.C.flock(number, operation | LOCK_NB));
+  }
+
+  /** Locks bytes on behalf of this descriptor. Returns false if another holder is in the way. */
+  public boolean lock(RangeLock lock, boolean wait) {
+    return granted(Posix.C.fcntl(number, wait ? F_OFD_SETLKW : F_OFD_SETLK, flock(lock).array()));
+  }
+
+  /** A lock of another holder that is in the way of this one. */
+  public Optional<RangeLock> obstacle(RangeLock lock) {
+    ByteBuffer raw = flock(lock);
+    Posix.check(Posix.C.fcntl(number, F_OFD_GETLK, raw.array()), subject);
+    LockType type = LockType.of(raw.getShort(0));
+    return type == LockType.UNLOCK
+        ? Optional.empty()
+        : Optional.of(RangeLock.of(type, raw.getLong(8), raw.getLong(16)));
+  }
+
+  private static ByteBuffer flock(RangeLock lock) {
+    return Posix.struct(32)
+        .putShort(0, (short) lock.type().code())
+        .putLong(8, lock.start())
+        .putLong(16, lock.posixLength());
+  }
+
+  private boolean granted(int result) {
+    return !(result < 0 && Posix.errno() == Errno.EAGAIN) && Posix.check(result, subject) == 0;
+  }
+
+  @Override
+  public synchronized void close() {
+    if (number >= 0) {
+      Posix.C.close(number);
+      number = -1;
+    }
+  }
+
+  @Override
+  public String toString() {
+    return Text.printable(subject.toString());
+  }
+}

@@ -1,0 +1,98 @@
+package dev.larder.protocol.sys;
+
+import dev.larder.protocol.AttrChange;
+import dev.larder.protocol.Blocks;
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.Mode;
+import java.nio.ByteBuffer;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.List;
+import java.util.Optional;
+
+/** Attributes of an inode, through a descriptor that may be a mere {@code O_PATH}. */
+public final class Inodes {
+  private static final long UTIME_OMIT = (1L << 30) - 2;
+  private static final int XATTR_MAX = 64 * 1024;
+  private static final int HANDLE_MAX = 128;
+
+  private Inodes() {}
+
+  public static void chmod(Fd inode, int mode) {
+    Posix.check(Posix.C.chmod(inode.self(), mode & Mode.PERMISSIONS), inode);
+  }
+
+  public static void chown(Fd inode, int uid, int gid) {
+    Posix.check(
+        Posix.C.fchownat(inode.number(), Posix.EMPTY_PATH, uid, gid, Posix.AT_EMPTY_PATH), inode);
+  }
+
+  /** Sets each time that is not {@link AttrChange#KEEP_TIME}. */
+  public static void setTimes(Fd inode, long atime, long mtime) {
+    long[] times = {Posix.secondsOf(atime), nanos(atime), Posix.secondsOf(mtime), nanos(mtime)};
+    Posix.check(Posix.C.utimensat(Posix.AT_FDCWD, inode.self(), times, 0), inode);
+  }
+
+  private static long nanos(long time) {
+    return time == AttrChange.KEEP_TIME ? UTIME_OMIT : Posix.nanosOf(time);
+  }
+
+  public static byte[] readLink(Fd inode) {
+    byte[] target = new byte[4096];
+    long length = Posix.C.readlinkat(inode.number(), Posix.EMPTY_PATH, target, target.length);
+    return Arrays.copyOf(target, (int) Posix.check(length, inode));
+  }
+
+  /** A number that tells this inode from earlier ones with its inode number; 0 if unknown. */
+  public static int generation(Fd inode) {
+    ByteBuffer handle = Posix.struct(8 + HANDLE_MAX).putInt(0, HANDLE_MAX);
+    int result =
+        Posix.C.name_to_handle_at(
+            inode.number(), Posix.EMPTY_PATH, handle.array(), new byte[8], Posix.AT_EMPTY_PATH);
+    return result < 0 ? 0 : Blocks.checksum(handle.array(), 8, handle.getInt(0));
+  }
+
+  /** The names of the inode's extended attributes. */
+  public static List<byte[]> listXattrs(Fd inode) {
+    byte[] raw = new byte[XATTR_MAX];
+    long length = Posix.C.listxattr(inode.self(), raw, raw.length);
+    List<byte[]> names = new ArrayList<>();
+    if (length < 0 && Posix.errno() == Errno.EOPNOTSUPP) {
+      return names;
+    }
+    Posix.check(length, inode);
+    for (int at = 0; at < length; ) {
+      byte[] name = Posix.untilNul(raw, at);
+      names.add(name);
+      at += name.length + 1;
+    }
+    return names;
+  }
+
+  public static Optional<byte[]> getXattr(Fd inode, byte[] name) {
+    byte[] value = new byte[XATTR_MAX];
+    long length = Posix.C.getxattr(inode.self(), Posix.terminated(name), value, value.length);
+    if (length < 0 && (Posix.errno() == Errno.ENODATA || Posix.errno() == Errno.EOPNOTSUPP)) {
+      return Optional.empty();
+    }
+    return Optional.of(Arrays.copyOf(value, (int) Posix.check(length, inode)));
+  }
+
+  public static void setXattr(Fd inode, byte[] name, byte[] value, int flags) {
+    Posix.check(
+        Posix.C.setxattr(inode.self(), Posix.terminated(name), value, value.length, flags), inode);
+  }
+
+  public static void removeXattr(Fd inode, byte[] name) {
+    Posix.check(Posix.C.removexattr(inode.self(), Posix.terminated(name)), inode);
+  }
+
+  /** The {@code struct statfs} of the inode's filesystem, as 64-bit words. */
+  public static long[] statfs(Fd inode) {
+    ByteBuffer raw = Posix.struct(128);
+    Posix.check(Posix.C.fstatfs(inode.number(), raw.array()), inode);
+    long[] words = new long[16];
+    raw.asLongBuffer().get(words);
+    return words;
+  }
+}

@@ -1,0 +1,57 @@
+package dev.larder.protocol.sys;
+
+import dev.larder.protocol.Errno;
+import java.nio.ByteBuffer;
+import org.jspecify.annotations.Nullable;
+
+/** The result of {@code statx}, whose layout is the same on every architecture. */
+public record Stat(
+    long filesystem,
+    long inode,
+    int mode,
+    int links,
+    int uid,
+    int gid,
+    long device,
+    long size,
+    long sectors,
+    long atime,
+    long mtime,
+    long ctime) {
+
+  private static final int BASIC_STATS = 0x7ff;
+
+  /** Returns null where nothing has that path. */
+  static @Nullable Stat of(int directory, byte[] path, int flags, Object subject) {
+    ByteBuffer raw = Posix.struct(256);
+    int result = Posix.C.statx(directory, path, flags, BASIC_STATS, raw.array());
+    if (result < 0 && Posix.errno() == Errno.ENOENT) {
+      return null;
+    }
+    Posix.check(result, subject);
+    return new Stat(
+        deviceAt(raw, 136),
+        raw.getLong(32),
+        Short.toUnsignedInt(raw.getShort(28)),
+        raw.getInt(16),
+        raw.getInt(20),
+        raw.getInt(24),
+        deviceAt(raw, 128),
+        raw.getLong(40),
+        raw.getLong(48),
+        timeAt(raw, 64),
+        timeAt(raw, 112),
+        timeAt(raw, 96));
+  }
+
+  private static long timeAt(ByteBuffer raw, int offset) {
+    return Posix.nanos(raw.getLong(offset), raw.getInt(offset + 8));
+  }
+
+  // The kernel's 32-bit encoding, which both mknod and FUSE take.
+  private static long deviceAt(ByteBuffer raw, int offset) {
+    long major = raw.getInt(offset);
+    long minor = raw.getInt(offset + 4);
+    return (minor & 0xff) | (major << 8) | ((minor & ~0xffL) << 12);
+  }
+}

@@ -1,0 +1,87 @@
+package dev.larder.protocol.wire;
+
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Text;
+import java.lang.reflect.ParameterizedType;
+import java.util.List;
+
+/** The number of each kind of message: its position here. New kinds go at the end. */
+public final class Catalog {
+  public static final List<Class<? extends Message>> KINDS =
+      List.of(
+          Request.Hello.class,
+          Reply.Welcome.class,
+          Reply.Failure.class,
+          Reply.Done.class,
+          Request.Ready.class,
+          Request.Heartbeat.class,
+          Reply.Pulse.class,
+          Request.Goodbye.class,
+          Notice.Update.class,
+          Notice.Recall.class,
+          Request.Acknowledge.class,
+          Request.GetAttr.class,
+          Reply.Found.class,
+          Request.Lookup.class,
+          Request.ListDirectory.class,
+          Reply.Listing.class,
+          Request.ReadLink.class,
+          Reply.Bytes.class,
+          Request.GetXattrs.class,
+          Reply.Xattrs.class,
+          Request.GetSpace.class,
+          Reply.Space.class,
+          Request.Make.class,
+          Request.Link.class,
+          Request.Remove.class,
+          Request.Rename.class,
+          Request.SetAttr.class,
+          Request.SetXattr.class,
+          Reply.Changed.class,
+          Request.Open.class,
+          Reply.Opened.class,
+          Request.Prefetch.class,
+          Reply.Prefetched.class,
+          Request.Read.class,
+          Reply.Content.class,
+          Request.Release.class,
+          Request.Stage.class,
+          Request.StageKnown.class,
+          Reply.Staged.class,
+          Request.ReadStage.class,
+          Request.DropStage.class,
+          Request.Publish.class,
+          Reply.Published.class,
+          Request.Lock.class,
+          Reply.Locked.class,
+          Request.ListConflicts.class,
+          Reply.Conflicts.class,
+          Request.ReadConflict.class,
+          Request.DropConflict.class);
+
+  private static final ClassValue<Class<?>> REPLY_TYPES =
+      new ClassValue<>() {
+        @Override
+        protected Class<?> computeValue(Class<?> request) {
+          ParameterizedType declared = (ParameterizedType) request.getGenericInterfaces()[0];
+          return (Class<?>) declared.getActualTypeArguments()[0];
+        }
+      };
+
+  private Catalog() {}
+
+  /** The reply as the type that the request declares. Throws the error of a failure. */
+  @SuppressWarnings("unchecked")
+  public static <R extends Reply> R answerTo(Request<R> request, Message reply) {
+    if (reply instanceof Reply.Failure failure) {
+      // The kernel takes only errnos in this range.
+      boolean valid = failure.errno() > 0 && failure.errno() < 512;
+      throw new FsException(valid ? failure.errno() : Errno.EIO, Text.printable(failure.message()));
+    }
+    if (!REPLY_TYPES.get(request.getClass()).isInstance(reply)) {
+      throw new FsException(Errno.EPROTO, "the server's reply is of the wrong kind");
+    }
+    return (R) reply;
+  }
+}

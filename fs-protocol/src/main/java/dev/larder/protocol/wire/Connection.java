@@ -1,0 +1,63 @@
+package dev.larder.protocol.wire;
+
+import dev.larder.protocol.Held;
+import java.io.DataInputStream;
+import java.io.IOException;
+import java.io.OutputStream;
+import java.net.Socket;
+import java.nio.ByteBuffer;
+import javax.net.ssl.SSLSocket;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** Frames over one TLS socket. Any thread may send; one thread receives. */
+public final class Connection implements Held {
+  private static final Logger LOG = LoggerFactory.getLogger(Connection.class);
+
+  private final Socket transport;
+  private final DataInputStream in;
+  private final OutputStream out;
+  private final Traffic traffic;
+  private final Compressor compressor = new Compressor();
+
+  Connection(Socket transport, SSLSocket secure, Traffic traffic) throws IOException {
+    this.transport = transport;
+    this.in = new DataInputStream(secure.getInputStream());
+    this.out = secure.getOutputStream();
+    this.traffic = traffic;
+  }
+
+  public void send(long id, Message message) throws IOException {
+    ByteBuffer plain = Frame.encode(id, message);
+    synchronized (compressor) {
+      ByteBuffer frame = compressor.shrink(plain);
+      long start = System.nanoTime();
+      out.write(frame.array(), 0, frame.limit());
+      compressor.sent(frame.limit(), System.nanoTime() - start);
+      traffic.sent.add(frame.limit());
+    }
+  }
+
+  public Frame receive(int limit) throws IOException {
+    return Frame.read(in, limit, traffic.received::add);
+  }
+
+  /** Sets how long {@link #receive} may wait; 0 is for ever. */
+  public void setTimeout(int millis) throws IOException {
+    transport.setSoTimeout(millis);
+  }
+
+  /** Closes beneath TLS, whose own goodbye would wait for a stuck writer. */
+  @Override
+  public void close() {
+    closeQuietly(transport);
+  }
+
+  public static void closeQuietly(java.io.Closeable socket) {
+    try {
+      socket.close();
+    } catch (IOException e) {
+      LOG.debug("closing a socket: {}", e.toString());
+    }
+  }
+}

@@ -1,0 +1,12 @@
+package dev.larder.protocol.wire;
+
+import dev.larder.protocol.Facts;
+
+/** What a server tells a mount unasked, on the control lane. The mount acknowledges each. */
+public interface Notice extends Message {
+  /** Something under a lease has changed. */
+  record Update(Facts facts) implements Notice {}
+
+  /** Another mount wants to look at a delegated directory, so its unsent files must be made. */
+  record Recall(long sequence, long directory) implements Notice {}
+}

@@ -1,0 +1,133 @@
+package dev.larder.protocol.wire;
+
+import dev.larder.protocol.Attr;
+import dev.larder.protocol.Facts;
+import dev.larder.protocol.RangeLock;
+import dev.larder.protocol.Ranges;
+import dev.larder.protocol.RemotePath;
+import dev.larder.protocol.Version;
+import java.util.List;
+import java.util.Optional;
+
+/** What a server answers. */
+public interface Reply extends Message {
+  /** A reply that tells of the export's state. */
+  interface WithFacts extends Reply {
+    Facts facts();
+  }
+
+  record Failure(int errno, String message) implements Reply {}
+
+  record Done() implements Reply {}
+
+  /** What has become of a session's locks when it connects. */
+  enum Standing {
+    /** The session is new, or it lapsed and its locks are gone. */
+    NEW,
+    /** This server still holds them. */
+    RESUMED,
+    /** The server that held them is gone, and they can be taken again. */
+    RECLAIM
+  }
+
+  /**
+   * Accepts a connection.
+   *
+   * @param export the same for every server of this export, and across restarts
+   * @param uid the server's user
+   */
+  record Welcome(
+      long export,
+      long root,
+      int leaseMillis,
+      int uid,
+      int gid,
+      boolean readOnly,
+      Standing standing)
+      implements Reply {}
+
+  record Pulse(int conflicts) implements Reply {}
+
+  record Found(Facts facts, long id) implements WithFacts {}
+
+  /**
+   * Entries of a directory.
+   *
+   * @param next where the next page starts, {@link #END}, or {@link #ONE_NAME}
+   */
+  record Listing(Facts facts, long next) implements WithFacts {
+    public static final long END = -1;
+    public static final long ONE_NAME = -2;
+  }
+
+  record Bytes(byte[] data) implements Reply {}
+
+  record Xattr(byte[] name, byte[] value) {}
+
+  record Xattrs(List<Xattr> xattrs) implements Reply {}
+
+  record Space(long blockSize, long blocks, long free, long available, long inodes, long freeInodes)
+      implements Reply {}
+
+  /**
+   * The result of a mutation.
+   *
+   * @param applied false if the name was taken, or if the server left the making to the mount
+   * @param delegated a directory in which the mount may now make files without asking, or 0
+   */
+  record Changed(Facts facts, boolean applied, long delegated) implements WithFacts {}
+
+  enum BlockKind {
+    DATA,
+    ZERO,
+    /** It has the hash that the mount sent. */
+    SAME
+  }
+
+  record Block(BlockKind kind, byte[] data) {}
+
+  /**
+   * A version to read.
+   *
+   * @param changed the bytes that differ from the mount's version, if the server knows
+   * @param holes bytes that need no fetching
+   * @param held whether the version is held, and so must be released
+   */
+  record Opened(
+      Facts facts,
+      Attr attr,
+      Optional<Ranges> changed,
+      Ranges holes,
+      Optional<Block> firstBlock,
+      boolean held)
+      implements WithFacts {}
+
+  record Prefetched(List<Opened> files) implements Reply {}
+
+  record Content(List<Block> blocks) implements Reply {}
+
+  record Staged(boolean matched) implements Reply {}
+
+  enum Outcome {
+    /** The file now has the mount's content. */
+    APPLIED,
+    /** The additions went after another writer's. */
+    APPENDED,
+    /** The file was deleted, so the content is kept as a conflict. */
+    SET_ASIDE,
+    /** The base is no longer the newest version, so the patch must cover every byte. */
+    NEEDS_WHOLE,
+    /** The stage does not have what the patch names. */
+    NEEDS_STAGE
+  }
+
+  record Published(Facts facts, Outcome outcome, long id, Version version) implements WithFacts {}
+
+  /** The file's newest state, and what was in the way if the lock was not granted. */
+  record Locked(Facts facts, boolean granted, Optional<RangeLock> obstacle) implements WithFacts {}
+
+  /** A version that was replaced unseen, or written to a file that was deleted. */
+  record Conflict(long id, RemotePath path, long size, long time, String reason) {}
+
+  record Conflicts(List<Conflict> conflicts) implements Reply {}
+}

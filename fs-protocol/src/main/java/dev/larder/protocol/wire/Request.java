@@ -1,0 +1,204 @@
+package dev.larder.protocol.wire;
+
+import dev.larder.protocol.AttrChange;
+import dev.larder.protocol.Name;
+import dev.larder.protocol.RangeLock;
+import dev.larder.protocol.Ranges;
+import dev.larder.protocol.Ref;
+import dev.larder.protocol.Version;
+import java.util.List;
+import java.util.Optional;
+
+/**
+ * What a mount asks of a server.
+ *
+ * @param <R> the reply, unless that is a {@link Reply.Failure}
+ */
+public interface Request<R extends Reply> extends Message {
+  int PROTOCOL_VERSION = 1;
+
+  /** A mount has a connection for each, so that urgent messages never queue behind content. */
+  enum Lane {
+    CONTROL,
+    DEMAND,
+    BULK
+  }
+
+  /**
+   * Identifies a mutation, so that a retry applies once. The number modulo {@link
+   * Limits#OPERATION_SLOTS} is a slot, which a mount reuses only with a higher number.
+   */
+  record Op(long session, long number) {}
+
+  /** A request that changes the export. */
+  interface Mutation {
+    Op op();
+  }
+
+  /** Bytes at a position in a file. */
+  record Extent(long offset, byte[] data) {}
+
+  /**
+   * Opens a connection. The control lane comes first, and replaces any older link of the session.
+   *
+   * @param link a number that the lanes of one link share, and that grows with each new link
+   */
+  record Hello(int protocol, byte[] secret, long session, long link, Lane lane)
+      implements Request<Reply.Welcome> {}
+
+  /** Says that the mount has forgotten its old leases and reclaimed what it held. */
+  record Ready() implements Request<Reply.Done> {}
+
+  /** Renews the session's leases and locks. */
+  record Heartbeat() implements Request<Reply.Pulse> {}
+
+  /** Says that a notice has taken effect, in the kernel too. */
+  record Acknowledge(long notice) implements Request<Reply.Done> {}
+
+  /**
+   * Ends the session.
+   *
+   * @param settled whether every mutation's outcome is known, so that its receipts can go
+   */
+  record Goodbye(boolean settled) implements Request<Reply.Done> {}
+
+  record GetAttr(Ref file) implements Request<Reply.Found> {}
+
+  /** Looks one name up, and lists the directory too if that is small and {@code mayList}. */
+  record Lookup(Ref directory, Name name, boolean mayList) implements Request<Reply.Listing> {}
+
+  /** Lists one page of a directory, from 0 or from the last page's {@code next}. */
+  record ListDirectory(Ref directory, long from) implements Request<Reply.Listing> {}
+
+  record ReadLink(Ref file) implements Request<Reply.Bytes> {}
+
+  record GetXattrs(Ref file) implements Request<Reply.Xattrs> {}
+
+  record GetSpace() implements Request<Reply.Space> {}
+
+  /**
+   * Makes a file, directory, symlink or special file.
+   *
+   * @param attrs its owner and times
+   * @param mayDefer whether the server may instead hand the directory to the mount
+   * @param reclaim whether the mount made this file while the directory was in its hands
+   */
+  record Make(
+      Op op,
+      Ref directory,
+      Name name,
+      int mode,
+      long device,
+      byte[] target,
+      AttrChange attrs,
+      boolean mayDefer,
+      boolean reclaim)
+      implements Request<Reply.Changed>, Mutation {}
+
+  record Link(Op op, Ref file, Ref directory, Name name)
+      implements Request<Reply.Changed>, Mutation {}
+
+  record Remove(Op op, Ref directory, Name name, boolean isDirectory)
+      implements Request<Reply.Changed>, Mutation {}
+
+  /** With the flags of {@code renameat2}. */
+  record Rename(Op op, Ref fromDirectory, Name from, Ref toDirectory, Name to, int flags)
+      implements Request<Reply.Changed>, Mutation {}
+
+  record SetAttr(Op op, Ref file, AttrChange change) implements Request<Reply.Changed>, Mutation {}
+
+  /** Sets an extended attribute, or removes it if there is no value. */
+  record SetXattr(Op op, Ref file, byte[] name, Optional<byte[]> value, int flags)
+      implements Request<Reply.Changed>, Mutation {}
+
+  /**
+   * Asks for the newest version, and holds it readable under the number {@code hold} unless the
+   * mount is left with nothing to fetch.
+   *
+   * @param have the version that the mount has cached, all of it if {@code haveAll}
+   */
+  record Open(Ref file, long hold, Version have, boolean haveAll, boolean wantFirstBlock)
+      implements Request<Reply.Opened> {}
+
+  /** Fetches whole small files. Those that are large or gone are left out. */
+  record Prefetch(List<Ref> files) implements Request<Reply.Prefetched> {}
+
+  /**
+   * Reads consecutive blocks of one version.
+   *
+   * @param hashes one for each block: the SHA-256 of what the mount has there, or no bytes
+   */
+  record Read(Ref file, long hold, Version version, long firstBlock, List<byte[]> hashes)
+      implements Request<Reply.Content> {}
+
+  record Release(long hold) implements Request<Reply.Done> {}
+
+  /** Uploads bytes ahead of a publish. */
+  record Stage(long stage, List<Extent> extents) implements Request<Reply.Done> {}
+
+  /** Stages a block by copying it from the file on the server, if it has this hash there. */
+  record StageKnown(long stage, Ref file, long offset, int length, byte[] hash)
+      implements Request<Reply.Staged> {}
+
+  record ReadStage(long stage, long offset, int length) implements Request<Reply.Bytes> {}
+
+  record DropStage(long stage) implements Request<Reply.Done> {}
+
+  /**
+   * How new content differs from its base.
+   *
+   * @param staged the bytes to take from the stage
+   * @param inline further bytes, which travel with the publish
+   * @param zeroed the bytes that become a hole
+   * @param appendedFrom where the additions begin if the file was only appended to, or -1
+   */
+  record Patch(
+      Version base,
+      long size,
+      long stage,
+      Ranges staged,
+      List<Extent> inline,
+      Ranges zeroed,
+      long appendedFrom) {}
+
+  /**
+   * Makes a new version, durably and in one step.
+   *
+   * @param file the file, with id 0 if it is to be created
+   * @param directory the id of the directory that a new file goes into
+   * @param exclusive whether a new file must find its name free
+   * @param hold a number under which to hold the new version readable, or 0
+   * @param underLock whether to refuse if the session's locks have lapsed
+   */
+  record Publish(
+      Op op,
+      Ref file,
+      long directory,
+      boolean exclusive,
+      Patch patch,
+      AttrChange attrs,
+      long hold,
+      boolean underLock)
+      implements Request<Reply.Published>, Mutation {}
+
+  /** What a {@link Lock} request does with its lock. */
+  enum LockAction {
+    TRY,
+    /** Tries for a fraction of a second. The mount asks again until it is interrupted. */
+    WAIT,
+    TEST,
+    RECLAIM
+  }
+
+  /** Takes, tests or releases a lock: of {@code flock} if {@code whole}, else of {@code fcntl}. */
+  record Lock(Ref file, long owner, boolean whole, RangeLock lock, LockAction action)
+      implements Request<Reply.Locked> {}
+
+  /** Lists the newest kept conflicts. */
+  record ListConflicts() implements Request<Reply.Conflicts> {}
+
+  /** Reads one chunk of a conflict. */
+  record ReadConflict(long id, long offset) implements Request<Reply.Bytes> {}
+
+  record DropConflict(long id) implements Request<Reply.Done> {}
+}

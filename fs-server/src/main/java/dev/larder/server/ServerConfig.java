@@ -1,0 +1,14 @@
+package dev.larder.server;
+
+import dev.larder.protocol.Key;
+import java.net.InetSocketAddress;
+import java.nio.file.Path;
+
+/**
+ * How to serve an export.
+ *
+ * @param key the owner's key
+ * @param sharedStorage whether other servers use the same export and state directory
+ */
+public record ServerConfig(
+    Path export, Path stateDir, InetSocketAddress listen, Key key, boolean sharedStorage) {}
