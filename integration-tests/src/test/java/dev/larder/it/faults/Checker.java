@@ -1,0 +1,179 @@
+package dev.larder.it.faults;
+
+import static java.util.Comparator.comparingLong;
+import static java.util.stream.Collectors.groupingBy;
+
+import dev.larder.it.faults.Event.Kind;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.TreeMap;
+
+/**
+ * Finds what the promises forbid in a history. A file's name says how it is used: lines are only
+ * appended to {@code log*}; {@code patched*} is read and changed through one handle; {@code locked}
+ * too, under a lock; any other is replaced whole.
+ */
+final class Checker {
+  /** The worker that reads the export itself, once all else has stopped. */
+  static final String EXPORT = "export";
+
+  enum Breach {
+    LOST,
+    TORN,
+    STALE,
+    /** Something showed that was never closed, or showed twice. */
+    PHANTOM,
+    /** An errno that no fault explains, such as EEXIST from a mkdir that was applied twice. */
+    WRONG_ERROR
+  }
+
+  record Violation(Breach kind, String detail) {}
+
+  /** A dead mount, an unreachable server, and a lock that lapsed. */
+  private static final Set<String> EXPECTED_ERRORS =
+      Set.of("ENOTCONN", "ECONNABORTED", "EHOSTDOWN", "ENOLCK");
+
+  private final List<Violation> violations = new ArrayList<>();
+  private final Map<String, Event> writes = new HashMap<>();
+
+  /** For each version, a time by which the server surely had it. */
+  private final Map<String, Long> appliedBy = new HashMap<>();
+
+  private final Set<String> conflicts;
+
+  private Checker(Set<String> conflicts) {
+    this.conflicts = conflicts;
+  }
+
+  /** Checks a history, given the versions that the server kept as conflicts. */
+  static List<Violation> check(List<Event> history, Set<String> conflicts) {
+    Checker checker = new Checker(conflicts);
+    history.forEach(checker::note);
+    history.stream().collect(groupingBy(Event::file)).forEach(checker::checkFile);
+    return checker.violations;
+  }
+
+  private void note(Event event) {
+    if (event.isWrite()) {
+      writes.put(event.id(), event);
+    }
+    if (event.kind() == Kind.ACKNOWLEDGED || event.kind() == Kind.READ) {
+      event.ids().forEach(id -> appliedBy.merge(id, event.end(), Math::min));
+    } else if (event.kind() == Kind.TORN) {
+      report(Breach.TORN, "%s", event);
+    } else if (event.kind() == Kind.ERROR && !EXPECTED_ERRORS.contains(event.error())) {
+      report(Breach.WRONG_ERROR, "%s", event);
+    }
+  }
+
+  private void checkFile(String file, List<Event> events) {
+    List<Event> acknowledged = only(Kind.ACKNOWLEDGED, events);
+    List<Event> reads = only(Kind.READ, events);
+    reads.forEach(this::checkOrigins);
+    if (!acknowledged.isEmpty() && reads.stream().noneMatch(Checker::isOfExport)) {
+      report(Breach.LOST, "the export has no whole %s", file);
+    }
+    if (file.startsWith("log")) {
+      reads.forEach(read -> checkLog(read, acknowledged));
+      return;
+    }
+    checkFreshness(reads, acknowledged);
+    if (file.startsWith("patched")) {
+      checkConflictsAreKept(events, acknowledged);
+    } else if (file.equals("locked")) {
+      checkUpdatesFormAChain(events);
+    }
+  }
+
+  private void checkOrigins(Event read) {
+    Set<String> seen = new HashSet<>();
+    for (String id : read.ids()) {
+      Event write = writes.get(id);
+      if (!seen.add(id)) {
+        report(Breach.PHANTOM, "%s is twice in %s", id, read);
+      } else if (write == null
+          || write.kind() == Kind.UNCLOSED
+          || !write.file().equals(read.file())
+          || write.start() > read.end()) {
+        report(Breach.PHANTOM, "%s saw %s", read, write);
+      }
+    }
+  }
+
+  private void checkLog(Event read, List<Event> acknowledged) {
+    Set<String> lines = new HashSet<>(read.ids());
+    for (Event write : acknowledged) {
+      if (write.end() < read.start() && !lines.contains(write.id())) {
+        reportMissed(read, write);
+      }
+    }
+  }
+
+  /** No read may see a version that a later close had replaced before the read began. */
+  private void checkFreshness(List<Event> reads, List<Event> acknowledged) {
+    // By the time of its acknowledgement, the write that began last.
+    TreeMap<Long, Event> newest = new TreeMap<>();
+    for (Event write : acknowledged) {
+      if (newest.isEmpty() || write.start() > newest.lastEntry().getValue().start()) {
+        newest.put(write.end(), write);
+      }
+    }
+    for (Event read : reads) {
+      Map.Entry<Long, Event> due = newest.lowerEntry(read.start());
+      if (due != null
+          && !due.getValue().id().equals(read.id())
+          && appliedBy.get(read.id()) < due.getValue().start()) {
+        reportMissed(read, due.getValue());
+      }
+    }
+  }
+
+  /** Each acknowledged version is the last, or was seen by one that followed, or is a conflict. */
+  private void checkConflictsAreKept(List<Event> events, List<Event> acknowledged) {
+    Set<String> accounted = new HashSet<>(conflicts);
+    for (Event event : events) {
+      if (isOfExport(event)) {
+        accounted.addAll(event.ids());
+      } else if (event.kind() == Kind.ACKNOWLEDGED || event.kind() == Kind.UNSURE) {
+        accounted.add(event.base());
+      }
+    }
+    for (Event write : acknowledged) {
+      if (!accounted.contains(write.id())) {
+        report(Breach.LOST, "replaced unseen and not kept: %s", write);
+      }
+    }
+  }
+
+  private void checkUpdatesFormAChain(List<Event> events) {
+    Map<String, Event> byBase = new HashMap<>();
+    for (Event write : events) {
+      if (write.isWrite() && appliedBy.containsKey(write.id())) {
+        Event rival = byBase.put(write.base(), write);
+        if (rival != null) {
+          report(Breach.LOST, "two updates of one version under the lock: %s, %s", rival, write);
+        }
+      }
+    }
+  }
+
+  private void reportMissed(Event read, Event write) {
+    report(isOfExport(read) ? Breach.LOST : Breach.STALE, "%s missed %s", read, write);
+  }
+
+  private void report(Breach kind, String format, Object... arguments) {
+    violations.add(new Violation(kind, format.formatted(arguments)));
+  }
+
+  private static boolean isOfExport(Event event) {
+    return event.worker().equals(EXPORT);
+  }
+
+  private static List<Event> only(Kind kind, List<Event> events) {
+    return events.stream().filter(e -> e.kind() == kind).sorted(comparingLong(Event::end)).toList();
+  }
+}

@@ -1,0 +1,146 @@
+package dev.larder.it.faults;
+
+import static dev.larder.it.faults.Checker.Breach.LOST;
+import static dev.larder.it.faults.Checker.Breach.PHANTOM;
+import static dev.larder.it.faults.Checker.Breach.STALE;
+import static dev.larder.it.faults.Checker.Breach.TORN;
+import static dev.larder.it.faults.Checker.Breach.WRONG_ERROR;
+import static dev.larder.it.faults.Event.Kind.ACKNOWLEDGED;
+import static dev.larder.it.faults.Event.Kind.UNCLOSED;
+import static dev.larder.it.faults.Event.Kind.UNSURE;
+import static org.assertj.core.api.Assertions.assertThat;
+
+import dev.larder.it.faults.Checker.Breach;
+import dev.larder.it.faults.Event.Kind;
+import java.util.ArrayList;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Set;
+import org.jspecify.annotations.Nullable;
+import org.junit.jupiter.api.Test;
+
+/** The checker accepts what the promises allow, and names each way of breaking them. */
+class CheckerTest {
+  private final List<Event> history = new ArrayList<>();
+  private final Set<String> conflicts = new HashSet<>();
+  private String file = "replaced";
+
+  @Test
+  void duringACloseEitherVersionMayShow() {
+    write(ACKNOWLEDGED, "old", 0, 1, null);
+    write(ACKNOWLEDGED, "new", 10, 20, null);
+    read(11, "new");
+    read(15, "old");
+    assertThat(breachesEndingWith("new")).isEmpty();
+  }
+
+  @Test
+  void overlappingClosesMayEndEitherWay() {
+    write(ACKNOWLEDGED, "a", 0, 10, null);
+    write(ACKNOWLEDGED, "b", 5, 20, null);
+    assertThat(breachesEndingWith("a")).isEmpty();
+  }
+
+  @Test
+  void anOldVersionAfterTheCloseIsStale() {
+    write(ACKNOWLEDGED, "old", 0, 1, null);
+    write(ACKNOWLEDGED, "new", 10, 20, null);
+    read(21, "old");
+    assertThat(breachesEndingWith("new")).containsExactly(STALE);
+  }
+
+  @Test
+  void anOldVersionInTheExportIsALoss() {
+    write(ACKNOWLEDGED, "old", 0, 1, null);
+    write(ACKNOWLEDGED, "new", 10, 20, null);
+    assertThat(breachesEndingWith("old")).containsExactly(LOST);
+  }
+
+  @Test
+  void aFileMissingFromTheExportIsALoss() {
+    write(ACKNOWLEDGED, "only", 0, 1, null);
+    assertThat(breaches()).containsExactly(LOST);
+  }
+
+  @Test
+  void aCloseThatFailedMayTakeEffectLate() {
+    write(UNSURE, "unsure", 0, 1, null);
+    write(ACKNOWLEDGED, "later", 10, 20, null);
+    assertThat(breachesEndingWith("unsure")).isEmpty();
+  }
+
+  @Test
+  void aCloseThatFailedMayNotTakeEffectTwice() {
+    write(UNSURE, "unsure", 0, 1, null);
+    read(2, "unsure");
+    write(ACKNOWLEDGED, "later", 10, 20, null);
+    assertThat(breachesEndingWith("unsure")).containsExactly(LOST);
+  }
+
+  @Test
+  void bytesThatWereNotClosedMayNotShow() {
+    write(UNCLOSED, "abandoned", 0, 1, null);
+    write(ACKNOWLEDGED, "early", 10, 20, null);
+    read(2, "abandoned");
+    read(5, "early");
+    assertThat(breachesEndingWith("early")).containsExactly(PHANTOM, PHANTOM);
+  }
+
+  @Test
+  void tornReadsAndUnexplainedErrorsAreReported() {
+    history.add(new Event(Kind.TORN, "a", file, 0, 1, List.of(), null, null));
+    history.add(new Event(Kind.ERROR, "a", "append", 0, 1, List.of(), null, "EHOSTDOWN"));
+    history.add(new Event(Kind.ERROR, "a", "rename_over", 0, 1, List.of(), null, "EEXIST"));
+    assertThat(breaches()).containsExactly(TORN, WRONG_ERROR);
+  }
+
+  @Test
+  void aLogHasEachAcknowledgedLineOnce() {
+    file = "log1";
+    write(ACKNOWLEDGED, "a", 0, 1, null);
+    write(ACKNOWLEDGED, "b", 2, 3, null);
+    write(UNSURE, "c", 2, 3, null);
+    read(5, "b", "a");
+    read(7, "a");
+    assertThat(breachesEndingWith("b", "b")).containsExactlyInAnyOrder(STALE, PHANTOM, LOST);
+  }
+
+  @Test
+  void aVersionReplacedUnseenMustBeKept() {
+    file = "patched";
+    write(ACKNOWLEDGED, "base", 0, 1, null);
+    write(ACKNOWLEDGED, "loser", 2, 3, "base");
+    write(ACKNOWLEDGED, "winner", 4, 5, "base");
+    assertThat(breachesEndingWith("winner")).containsExactly(LOST);
+    conflicts.add("loser");
+    assertThat(breaches()).isEmpty();
+  }
+
+  @Test
+  void twoUpdatesOfOneVersionUnderALockAreALoss() {
+    file = "locked";
+    write(ACKNOWLEDGED, "base", 0, 1, null);
+    write(UNSURE, "lapsed", 2, 3, "base");
+    write(ACKNOWLEDGED, "next", 4, 5, "base");
+    assertThat(breachesEndingWith("next")).isEmpty();
+    read(3, "lapsed");
+    assertThat(breaches()).containsExactly(LOST);
+  }
+
+  private void write(Kind kind, String id, long start, long end, @Nullable String base) {
+    history.add(new Event(kind, "a", file, start, end, List.of(id), base, null));
+  }
+
+  private void read(long start, String... ids) {
+    history.add(new Event(Kind.READ, "b", file, start, start + 1, List.of(ids), null, null));
+  }
+
+  private List<Breach> breachesEndingWith(String... ids) {
+    history.add(new Event(Kind.READ, Checker.EXPORT, file, 98, 99, List.of(ids), null, null));
+    return breaches();
+  }
+
+  private List<Breach> breaches() {
+    return Checker.check(history, conflicts).stream().map(Checker.Violation::kind).toList();
+  }
+}

@@ -1,0 +1,184 @@
+package dev.larder.it.faults;
+
+import dev.larder.it.harness.Server;
+import dev.larder.protocol.Attr;
+import dev.larder.protocol.AttrChange;
+import dev.larder.protocol.Key;
+import dev.larder.protocol.Limits;
+import dev.larder.protocol.Name;
+import dev.larder.protocol.Ranges;
+import dev.larder.protocol.Ref;
+import dev.larder.protocol.RemotePath;
+import dev.larder.protocol.Version;
+import dev.larder.protocol.wire.Catalog;
+import dev.larder.protocol.wire.Connection;
+import dev.larder.protocol.wire.Frame;
+import dev.larder.protocol.wire.Message;
+import dev.larder.protocol.wire.Notice;
+import dev.larder.protocol.wire.Reply;
+import dev.larder.protocol.wire.Request;
+import dev.larder.protocol.wire.Request.Lane;
+import dev.larder.protocol.wire.Tls;
+import dev.larder.protocol.wire.Traffic;
+import java.io.IOException;
+import java.io.UncheckedIOException;
+import java.net.InetAddress;
+import java.net.Socket;
+import java.util.EnumMap;
+import java.util.List;
+import java.util.Map;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.Executors;
+import java.util.concurrent.ScheduledExecutorService;
+import java.util.concurrent.ScheduledFuture;
+import java.util.concurrent.ThreadLocalRandom;
+import java.util.concurrent.TimeUnit;
+import java.util.concurrent.atomic.AtomicLong;
+
+/** A session as a mount has one, with three lanes and heartbeats, but with no cache or retries. */
+final class Client implements AutoCloseable {
+  private static final int PATIENCE_SECONDS = 60;
+  private static final ScheduledExecutorService HEARTBEATS =
+      Executors.newSingleThreadScheduledExecutor(Client::daemon);
+
+  private final long session = ThreadLocalRandom.current().nextLong(1, Long.MAX_VALUE);
+  private final Map<Lane, Connection> lanes = new EnumMap<>(Lane.class);
+  private final Map<Long, CompletableFuture<Message>> pending = new ConcurrentHashMap<>();
+  private final AtomicLong numbers = new AtomicLong();
+  private final Reply.Welcome welcome;
+  private final ScheduledFuture<?> heartbeat;
+
+  Client(Server server) {
+    this(server.port(), Key.load(server.keyFile()));
+  }
+
+  Client(int port, Key key) {
+    try {
+      welcome = greet(port, key, Lane.CONTROL);
+      greet(port, key, Lane.DEMAND);
+      greet(port, key, Lane.BULK);
+      call(Lane.CONTROL, new Request.Ready());
+    } catch (RuntimeException e) {
+      lanes.values().forEach(Connection::close);
+      throw e;
+    }
+    int period = welcome.leaseMillis() / 4;
+    heartbeat =
+        HEARTBEATS.scheduleWithFixedDelay(
+            () -> send(Lane.CONTROL, new Request.Heartbeat()),
+            period,
+            period,
+            TimeUnit.MILLISECONDS);
+  }
+
+  static Socket dial(int port) throws IOException {
+    Socket socket = new Socket(InetAddress.getLoopbackAddress(), port);
+    socket.setSoTimeout(PATIENCE_SECONDS * 1000);
+    return socket;
+  }
+
+  Ref root() {
+    return new Ref(welcome.root(), RemotePath.ROOT);
+  }
+
+  /** A number that this session has not used, for a hold or a stage. */
+  long newNumber() {
+    return numbers.incrementAndGet();
+  }
+
+  Request.Op newOp() {
+    return new Request.Op(session, newNumber());
+  }
+
+  /** Whatever has this name in the export's root. */
+  static Ref named(String name) {
+    return new Ref(0, RemotePath.ROOT.child(Name.of(name)));
+  }
+
+  Attr stat(Ref file) {
+    Reply.Found found = call(new Request.GetAttr(file));
+    return found.facts().attr(found.id()).orElseThrow();
+  }
+
+  /** The file that has this name in the export's root now. */
+  Ref find(String name) {
+    return new Ref(stat(named(name)).id(), named(name).path());
+  }
+
+  /** Creates a file in the export's root, or replaces its content. */
+  Reply.Published write(Ref file, Version base, byte[] content) {
+    List<Request.Extent> inline = List.of(new Request.Extent(0, content));
+    Request.Patch patch =
+        new Request.Patch(base, content.length, 0, new Ranges(), inline, new Ranges(), -1);
+    AttrChange mode = AttrChange.ofMode(0644);
+    return call(new Request.Publish(newOp(), file, welcome.root(), false, patch, mode, 0, false));
+  }
+
+  <R extends Reply> R call(Request<R> request) {
+    return call(Lane.DEMAND, request);
+  }
+
+  <R extends Reply> R call(Lane lane, Request<R> request) {
+    return Catalog.answerTo(request, send(lane, request).join());
+  }
+
+  CompletableFuture<Message> send(Lane lane, Request<?> request) {
+    long id = newNumber();
+    CompletableFuture<Message> reply = new CompletableFuture<>();
+    pending.put(id, reply);
+    try {
+      lanes.get(lane).send(id, request);
+    } catch (IOException e) {
+      reply.completeExceptionally(e);
+    }
+    return reply.orTimeout(PATIENCE_SECONDS, TimeUnit.SECONDS);
+  }
+
+  @Override
+  public void close() {
+    heartbeat.cancel(false);
+    // The server may hang up before it answers, or be gone already.
+    send(Lane.CONTROL, new Request.Goodbye(true)).handle((reply, hungUp) -> reply).join();
+    lanes.values().forEach(Connection::close);
+  }
+
+  private Reply.Welcome greet(int port, Key key, Lane lane) {
+    try {
+      Connection connection = Tls.forMount(key).secure(dial(port), new Traffic());
+      lanes.put(lane, connection);
+      Request.Hello hello =
+          new Request.Hello(Request.PROTOCOL_VERSION, key.secret(), session, 1, lane);
+      connection.send(newNumber(), hello);
+      Message reply = connection.receive(Limits.FRAME_BYTES).message();
+      Reply.Welcome accepted = Catalog.answerTo(hello, reply);
+      connection.setTimeout(0);
+      daemon(() -> receiveAll(connection)).start();
+      return accepted;
+    } catch (IOException e) {
+      throw new UncheckedIOException(e);
+    }
+  }
+
+  private void receiveAll(Connection connection) {
+    try {
+      while (true) {
+        Frame frame = connection.receive(Limits.FRAME_BYTES);
+        if (frame.message() instanceof Notice) {
+          connection.send(0, new Request.Acknowledge(frame.id()));
+        } else {
+          pending.remove(frame.id()).complete(frame.message());
+        }
+      }
+    } catch (IOException e) {
+      connection.close();
+      pending.values().forEach(reply -> reply.completeExceptionally(e));
+    }
+  }
+
+  private static Thread daemon(Runnable task) {
+    Thread thread = new Thread(task, "protocol client");
+    thread.setDaemon(true);
+    return thread;
+  }
+}

@@ -1,0 +1,133 @@
+package dev.larder.it.faults;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import dev.larder.it.harness.Launch;
+import dev.larder.it.harness.Rig;
+import dev.larder.it.harness.Server;
+import dev.larder.protocol.Errno;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.List;
+import org.junit.jupiter.api.Tag;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.Timeout;
+import org.junit.jupiter.api.extension.RegisterExtension;
+
+/** A program changes a file on a mount, and the server's disk fails at each step in turn. */
+class ServerDiskIT {
+  private static final int LONG_SECONDS = 3600;
+
+  @RegisterExtension final Rig rig = new Rig();
+
+  private final Tripwire tripwire = new Tripwire(rig);
+  private Site site;
+  private Program program;
+
+  @Test
+  void anErrorAtAnyStepLeavesAWholeVersion() throws Exception {
+    start(rig.dir("disk"), rig.dir("disk"));
+    Steps.walk("EIO", Steps.ALL, 1, (change, step) -> fail(change, step, Errno.EIO, "EIO", 1));
+  }
+
+  @Test
+  void anAcknowledgedChangeSurvivesAPowerLoss() throws Exception {
+    List<LoopDisk> disks = startOnTwoDisks();
+    Steps.walk("power loss", List.of("edit"), 3, (change, step) -> crash(change, step, disks));
+    program.run(
+        """
+        trials = [Trial(change) for change in CHANGES]
+        for trial in trials: trial.make_change()
+        """);
+    site.server().kill();
+    disks.forEach(LoopDisk::losePower);
+    site.server().start();
+    program.run("for trial in trials: trial.is_done(E, B)");
+  }
+
+  @Test
+  @Tag("long")
+  @Timeout(LONG_SECONDS)
+  void aDiskThatStaysFullFromAnyStepOnLeavesAWholeVersion() throws Exception {
+    start(rig.dir("disk"), rig.dir("disk"));
+    Steps.walk(
+        "ENOSPC",
+        Steps.ALL,
+        1,
+        (change, step) -> fail(change, step, Errno.ENOSPC, "ENOSPC", Integer.MAX_VALUE));
+  }
+
+  @Test
+  @Tag("long")
+  @Timeout(LONG_SECONDS)
+  void aKillAtAnyStepGoesUnnoticed() throws Exception {
+    start(rig.dir("disk"), rig.dir("disk"));
+    Steps.walk("kill -9", Steps.ALL, 1, (change, step) -> crash(change, step, List.of()));
+  }
+
+  @Test
+  @Tag("long")
+  @Timeout(LONG_SECONDS)
+  void aPowerLossAtAnyStepGoesUnnoticed() throws Exception {
+    LoopDisk disk = new LoopDisk(rig, "disk");
+    start(disk.dir(), disk.dir());
+    Steps.walk("power loss", Steps.ALL, 1, (change, step) -> crash(change, step, List.of(disk)));
+  }
+
+  /** On one ext4 disk any fsync commits all earlier metadata, which would hide a missing one. */
+  @Test
+  @Tag("long")
+  @Timeout(LONG_SECONDS)
+  void aPowerLossAtAnyStepGoesUnnoticedWithTheStateOnAnotherDisk() throws Exception {
+    List<LoopDisk> disks = startOnTwoDisks();
+    Steps.walk("power loss, two disks", Steps.ALL, 1, (change, step) -> crash(change, step, disks));
+  }
+
+  private List<String> fail(String change, int step, int errno, String name, int count)
+      throws IOException {
+    program.run("trial = Trial('" + change + "')");
+    tripwire.arm(step, errno, count);
+    String outcome = program.outcome("trial.make_change()");
+    List<String> calls = tripwire.disarm();
+    assertThat(outcome).as("after %s", calls).isIn("ok", calls.size() < step ? "ok" : name);
+    program.run(outcome.equals("ok") ? "trial.is_done(B, A, E)" : "trial.is_whole(B, A, E)");
+    program.run("trial.clear()");
+    Litter.awaitNone(site.server());
+    return calls;
+  }
+
+  /** Past the last step, the crash comes right after the acknowledgement. */
+  private List<String> crash(String change, int step, List<LoopDisk> disks) throws IOException {
+    Server server = site.server();
+    program.run("trial = Trial('" + change + "')");
+    tripwire.arm(step, Tripwire.KILL, 1);
+    program.begin("trial.make_change()");
+    Site.soon().until(() -> program.hasEnded() || !server.isAlive());
+    server.kill();
+    List<String> calls = tripwire.disarm();
+    disks.forEach(LoopDisk::losePower);
+    server.start();
+    assertThat(program.end()).as("after %s", calls).isEqualTo("ok");
+    program.run("trial.is_done(E, B, A); trial.clear()");
+    Litter.awaitNone(server);
+    return calls;
+  }
+
+  private List<LoopDisk> startOnTwoDisks() throws IOException {
+    List<LoopDisk> disks = List.of(new LoopDisk(rig, "first"), new LoopDisk(rig, "second"));
+    start(disks.get(0).dir(), disks.get(1).dir());
+    return disks;
+  }
+
+  private void start(Path exportDisk, Path stateDisk) throws IOException {
+    Path export = Files.createDirectory(exportDisk.resolve("export"));
+    Path key = rig.scratch().resolve("key");
+    rig.shell().exec("sync", export.toString(), exportDisk.toString()).ok();
+    Server server =
+        rig.serve("server", export, stateDisk.resolve("state"), key, tripwire.around(Site.SERVER));
+    site = Site.of(rig, server, Launch.DEFAULT);
+    program = site.program();
+    program.run("from mutations import *");
+  }
+}

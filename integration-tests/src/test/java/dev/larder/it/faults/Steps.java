@@ -1,0 +1,43 @@
+package dev.larder.it.faults;
+
+import java.util.List;
+import java.util.stream.Stream;
+import org.junit.jupiter.api.Assertions;
+
+/** Walks through the disk calls of the changes in {@code mutations.py}. */
+final class Steps {
+  static final List<String> PUBLISHES =
+      List.of("create", "create_large", "edit", "append", "rewrite", "rewrite_large", "truncate");
+  static final List<String> OTHERS =
+      List.of("mkdir", "rmdir", "symlink", "link", "unlink", "rename", "chmod", "setxattr");
+  static final List<String> ALL = Stream.concat(PUBLISHES.stream(), OTHERS.stream()).toList();
+
+  /** One change with a fault at one step. */
+  interface Trial {
+    /** Returns the disk calls up to the fault; fewer than {@code step} if there is no such step. */
+    List<String> run(String change, int step) throws Exception;
+  }
+
+  private Steps() {}
+
+  /** Tries every {@code stride}th step of each change, and last a step beyond its end. */
+  static void walk(String fault, List<String> changes, int stride, Trial trial) throws Exception {
+    int trials = 0;
+    for (String change : changes) {
+      List<String> calls;
+      int step = 0;
+      do {
+        step += stride;
+        trials++;
+        try {
+          calls = trial.run(change, step);
+        } catch (AssertionError e) {
+          throw new AssertionError("%s at step %d of %s: %s".formatted(fault, step, change, e), e);
+        }
+      } while (calls.size() >= step);
+      Assertions.assertTrue(calls.contains("fsync"), change + " was not flushed: " + calls);
+      System.out.printf("%s, %s: %s%n", fault, change, calls);
+    }
+    System.out.printf("%s: %d trials%n", fault, trials);
+  }
+}

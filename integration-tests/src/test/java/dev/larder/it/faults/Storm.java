@@ -1,0 +1,205 @@
+package dev.larder.it.faults;
+
+import static java.nio.charset.StandardCharsets.ISO_8859_1;
+import static java.nio.file.StandardOpenOption.APPEND;
+import static java.nio.file.StandardOpenOption.CREATE;
+import static org.awaitility.Awaitility.await;
+
+import com.google.gson.Gson;
+import dev.larder.it.harness.Job;
+import dev.larder.it.harness.LarderProcess;
+import dev.larder.it.harness.Launch;
+import dev.larder.it.harness.Mount;
+import dev.larder.it.harness.Relay;
+import dev.larder.it.harness.Rig;
+import dev.larder.it.harness.Server;
+import dev.larder.protocol.wire.Reply;
+import dev.larder.protocol.wire.Request;
+import java.io.FileInputStream;
+import java.io.FileNotFoundException;
+import java.io.IOException;
+import java.io.InputStream;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.Collections;
+import java.util.EnumMap;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Map;
+import java.util.Random;
+import java.util.Set;
+
+/**
+ * Four mounts, each with a program that reads and writes the same files, under a seeded series of
+ * faults. The seed fixes the faults and each program's choices, but not how they interleave.
+ */
+final class Storm {
+  enum Fault {
+    KILL_SERVER,
+    KILL_MOUNT,
+    CUT_LINK,
+    CUT_ALL_LINKS,
+    SILENCE_LINK,
+    FREEZE_MOUNT
+  }
+
+  private record Machine(Relay link, Mount mount, Job program) {}
+
+  private static final int LEASE_MILLIS = 1000;
+  private static final Duration PATIENCE = Duration.ofSeconds(90);
+
+  /** The server keeps a limited number of conflicts, so they are collected on the way. */
+  private static final int FAULTS_PER_COLLECTION = 20;
+
+  // Reading from the cache while offline may be stale by design, so these mounts refuse to.
+  private static final Launch MOUNT =
+      Launch.with("--when-offline", "fail", "--timeout", "1500ms", "--cache-size", "32M");
+
+  private final Rig rig;
+  private final Random random;
+  private final Server server;
+  private final Path histories;
+  private final List<Machine> machines = new ArrayList<>();
+  private final Set<String> conflicts = new HashSet<>();
+  private final Map<Fault, Integer> injected = new EnumMap<>(Fault.class);
+
+  Storm(Rig rig, long seed, Path histories) {
+    this.rig = rig;
+    this.histories = histories;
+    random = new Random(seed);
+    server = rig.serve("server", Launch.DEFAULT.andLease(Duration.ofMillis(LEASE_MILLIS)));
+    rig.dir("server-export/storm");
+    worker(server.export(), "setup", "first").await(PATIENCE).ok();
+    for (String name : List.of("a", "b", "c", "d")) {
+      Relay link = rig.relay(server.port());
+      Mount mount = rig.mount(name, link.address(), server.keyFile(), MOUNT);
+      machines.add(new Machine(link, mount, worker(mount.dir(), name, "" + random.nextLong())));
+    }
+  }
+
+  /** Injects this many faults: each kind once, in a random order, again and again. */
+  void rage(int faults) throws InterruptedException, IOException {
+    List<Fault> deck = new ArrayList<>();
+    for (int done = 1; done <= faults; done++) {
+      if (deck.isEmpty()) {
+        deck.addAll(List.of(Fault.values()));
+        Collections.shuffle(deck, random);
+      }
+      Machine victim = machines.get(random.nextInt(machines.size()));
+      awaitSuccessOn(victim);
+      Thread.sleep(random.nextInt(200));
+      inject(deck.remove(0), victim);
+      if (done % FAULTS_PER_COLLECTION == 0) {
+        collectConflicts();
+      }
+    }
+  }
+
+  /** Stops the programs, reads everything everywhere, and returns the whole history. */
+  List<Event> settle() throws IOException {
+    for (Machine machine : machines) {
+      awaitSuccessOn(machine);
+    }
+    machines.forEach(machine -> machine.program.closeInput());
+    machines.forEach(machine -> machine.program.await(PATIENCE).ok());
+    Litter.awaitNone(server);
+    for (Machine machine : machines) {
+      worker(machine.mount.dir(), machine.mount.name(), "final").await(PATIENCE).ok();
+    }
+    worker(server.export(), Checker.EXPORT, "final").await(PATIENCE).ok();
+    collectConflicts();
+    Gson gson = new Gson();
+    List<Event> history = new ArrayList<>();
+    for (Path file : Litter.filesUnder(histories)) {
+      if (file.toString().endsWith(".history")) {
+        Files.readAllLines(file).forEach(line -> history.add(gson.fromJson(line, Event.class)));
+      }
+    }
+    return history;
+  }
+
+  Set<String> conflicts() {
+    return conflicts;
+  }
+
+  Map<Fault, Integer> injected() {
+    return injected;
+  }
+
+  void saveLogs() throws IOException {
+    Files.writeString(histories.resolve("server.log"), server.log());
+    for (Machine machine : machines) {
+      Files.writeString(histories.resolve(machine.mount.name() + ".log"), machine.mount.log());
+    }
+  }
+
+  private void inject(Fault fault, Machine victim) throws InterruptedException, IOException {
+    // Some outlast the lease and the mounts' time limit, and some do not.
+    int millis = random.nextInt(2 * LEASE_MILLIS);
+    String note = "%d %s %s %d%n".formatted(System.nanoTime(), fault, victim.mount.name(), millis);
+    Files.writeString(histories.resolve("faults.log"), note, CREATE, APPEND);
+    switch (fault) {
+      case KILL_SERVER -> crash(server);
+      case KILL_MOUNT -> crash(victim.mount);
+      case CUT_LINK -> victim.link.cut();
+      case CUT_ALL_LINKS -> machines.forEach(machine -> machine.link.cut());
+      case SILENCE_LINK -> {
+        victim.link.silence();
+        Thread.sleep(millis);
+        victim.link.heal();
+      }
+      case FREEZE_MOUNT -> {
+        victim.mount.pause();
+        Thread.sleep(millis);
+        victim.mount.resume();
+      }
+    }
+    injected.merge(fault, 1, Integer::sum);
+  }
+
+  private static void crash(LarderProcess process) {
+    if (!process.isAlive()) {
+      throw new AssertionError(process.name() + " has ended by itself");
+    }
+    process.kill();
+    process.start();
+  }
+
+  /** A fault on an idle mount would prove nothing, and a mount that never heals is a failure. */
+  private void awaitSuccessOn(Machine machine) {
+    Path file = histories.resolve(machine.mount.name() + ".history");
+    long from = file.toFile().length();
+    await(machine.mount.name() + " working again")
+        .atMost(PATIENCE)
+        .pollInterval(Duration.ofMillis(20))
+        .pollInSameThread()
+        .until(
+            () -> {
+              try (InputStream in = new FileInputStream(file.toFile())) {
+                in.skipNBytes(from);
+                return new String(in.readAllBytes(), ISO_8859_1).contains("ACKNOWLEDGED");
+              } catch (FileNotFoundException notStartedYet) {
+                return false;
+              }
+            });
+  }
+
+  private void collectConflicts() {
+    try (Client client = new Client(server)) {
+      for (Reply.Conflict conflict : client.call(new Request.ListConflicts()).conflicts()) {
+        byte[] start = client.call(new Request.ReadConflict(conflict.id(), 0)).data();
+        conflicts.add(new String(start, ISO_8859_1).split(" ", 2)[0]);
+        client.call(new Request.DropConflict(conflict.id()));
+      }
+    }
+  }
+
+  private Job worker(Path root, String name, String seed) {
+    Path script = Rig.root().resolve("integration-tests/src/test/python/storm_worker.py");
+    Path history = histories.resolve(name + ".history");
+    return rig.shell()
+        .spawn(List.of("python3", "-B", "" + script, "" + root, name, seed, "" + history));
+  }
+}

@@ -1,0 +1,30 @@
+package dev.larder.it.faults;
+
+import dev.larder.it.harness.Rig;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.stream.Stream;
+
+/** What a JVM uses. The heap is what a full collection leaves. */
+record Usage(long heapKib, long residentKib, long threads, long descriptors) {
+
+  static Usage of(Rig rig, long pid) throws IOException {
+    String jcmd = Path.of(System.getProperty("java.home"), "bin", "jcmd").toString();
+    String histogram = rig.shell().exec(jcmd, "" + pid, "GC.class_histogram").ok();
+    long heap = Long.parseLong(histogram.substring(histogram.lastIndexOf(' ') + 1));
+    String status = Files.readString(Path.of("/proc/" + pid + "/status"));
+    try (Stream<Path> descriptors = Files.list(Path.of("/proc/" + pid + "/fd"))) {
+      return new Usage(
+          heap / 1024, field(status, "VmRSS"), field(status, "Threads"), descriptors.count());
+    }
+  }
+
+  static long cpuMillis(long pid) {
+    return ProcessHandle.of(pid).orElseThrow().info().totalCpuDuration().orElseThrow().toMillis();
+  }
+
+  private static long field(String status, String name) {
+    return Long.parseLong(status.replaceAll("(?s).*\n" + name + ":\\s+(\\d+).*", "$1"));
+  }
+}

@@ -1,0 +1,9 @@
+#!/bin/sh
+# faults.sh [COUNT [SEED]]: crashes and bad links under four writing mounts, with a checker.
+# faults.sh disk: errors, kills and power loss at every disk call of every kind of change.
+set -eu
+run="$(dirname "$0")/long-test.sh"
+if [ "${1:-}" = disk ]; then
+  exec "$run" 'ServerDiskIT,CacheDiskIT'
+fi
+exec "$run" StormIT -Dlarder.faults="${1:-1000}" -Dlarder.seed="${2:-1}"
