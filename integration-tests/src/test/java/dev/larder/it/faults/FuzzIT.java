@@ -9,24 +9,22 @@ import java.nio.file.Path;
 import java.time.Duration;
 import java.util.List;
 import java.util.concurrent.TimeUnit;
+import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.Timeout;
 import org.junit.jupiter.api.extension.RegisterExtension;
-import org.junit.jupiter.params.ParameterizedTest;
-import org.junit.jupiter.params.provider.ValueSource;
 
 /** Jazzer on Larder's own decoders. {@code scripts/fuzz.sh} runs it for longer. */
 class FuzzIT {
-  private static final long RUNS = Long.getLong("larder.runs", 20_000);
+  private static final long RUNS = Long.getLong("larder.runs", 100_000);
   private static final long SEED = Long.getLong("larder.seed", 1);
 
   @RegisterExtension final Rig rig = new Rig();
 
-  @ParameterizedTest
-  @ValueSource(strings = {"frames", "journals", "keys"})
+  @Test
   @Timeout(value = 1, unit = TimeUnit.DAYS)
-  void noInputBreaksTheDecoder(String target) throws Exception {
+  void noInputBreaksADecoder() throws Exception {
     Path corpus = rig.dir("corpus");
-    List<byte[]> seeds = FuzzTargets.seeds(target);
+    List<byte[]> seeds = FuzzTargets.seeds();
     for (int i = 0; i < seeds.size(); i++) {
       Files.write(corpus.resolve("seed" + i), seeds.get(i));
     }
@@ -37,12 +35,13 @@ class FuzzIT {
                 Path.of(System.getProperty("java.home"), "bin", "java").toString(),
                 "-Xmx128m",
                 "-XX:+UseSerialGC",
+                "-XX:TieredStopAtLevel=" + (RUNS < 1_000_000 ? 1 : 4),
                 "-cp",
                 System.getProperty("java.class.path"),
                 "com.code_intelligence.jazzer.Jazzer",
                 "--target_class=" + FuzzTargets.class.getName(),
-                "--target_method=" + target,
                 "--instrumentation_includes=dev.larder.**",
+                "--custom_hook_includes=dev.larder.**",
                 "-artifact_prefix=" + Rig.root().resolve("integration-tests/target") + "/",
                 "-timeout=30",
                 "-seed=" + SEED,
@@ -53,7 +52,7 @@ class FuzzIT {
     result
         .stderr()
         .lines()
-        .filter(line -> line.matches("(?i).*\\bdone\\b.*"))
-        .forEach(line -> System.out.println(target + ": " + line));
+        .filter(line -> line.contains("\tDONE") || line.startsWith("Done "))
+        .forEach(System.out::println);
   }
 }

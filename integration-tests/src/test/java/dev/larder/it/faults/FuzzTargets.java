@@ -37,6 +37,9 @@ import java.util.Optional;
  * accepts must encode, and decode again to the same.
  */
 public final class FuzzTargets {
+  private static final int FRAMES = 0;
+  private static final int KEYS = 1;
+  private static final int FIRST_STORED = 2;
   private static final int FRAME_HEADER = 18;
 
   /** The records that Larder keeps on disk. */
@@ -44,7 +47,21 @@ public final class FuzzTargets {
 
   private FuzzTargets() {}
 
-  public static void frames(byte[] input) throws IOException {
+  /** The first byte picks the decoder. */
+  public static void fuzzerTestOneInput(byte[] input) throws IOException {
+    if (input.length == 0) {
+      return;
+    }
+    byte[] rest = Arrays.copyOfRange(input, 1, input.length);
+    int decoder = Math.floorMod(input[0], FIRST_STORED + STORED.size());
+    switch (decoder) {
+      case FRAMES -> frames(rest);
+      case KEYS -> keys(rest);
+      default -> records(STORED.get(decoder - FIRST_STORED), rest);
+    }
+  }
+
+  private static void frames(byte[] input) throws IOException {
     Frame frame;
     try {
       frame = readFrame(input);
@@ -56,20 +73,14 @@ public final class FuzzTargets {
     require(Arrays.equals(encoded, bytes(Frame.encode(again.id(), again.message()))));
   }
 
-  /** The first byte picks the kind of record. */
-  public static void journals(byte[] input) {
-    if (input.length == 0) {
-      return;
-    }
-    Class<?> type = STORED.get(Math.floorMod(input[0], STORED.size()));
-    int length = input.length - 1;
-    unseal(type, Arrays.copyOfRange(input, 1, input.length));
+  private static void records(Class<?> type, byte[] input) {
+    unseal(type, input);
     // A fuzzer cannot guess checksums, so it also gets a correct one.
-    ByteBuffer sealed = ByteBuffer.allocate(8 + length).putInt(length);
-    unseal(type, sealed.putInt(~Blocks.checksum(input, 1, length)).put(input, 1, length).array());
+    ByteBuffer sealed = ByteBuffer.allocate(8 + input.length).putInt(input.length);
+    unseal(type, sealed.putInt(~Blocks.checksum(input, 0, input.length)).put(input).array());
   }
 
-  public static void keys(byte[] input) {
+  private static void keys(byte[] input) {
     Key key;
     try {
       key = Key.parse(input);
@@ -79,25 +90,26 @@ public final class FuzzTargets {
     require(Arrays.equals(key.secret(), Key.parse(key.text().getBytes(US_ASCII)).secret()));
   }
 
-  /** Valid inputs for a target to start from. */
-  static List<byte[]> seeds(String target) throws ReflectiveOperationException {
+  /** Valid inputs to start from. */
+  static List<byte[]> seeds() throws ReflectiveOperationException {
     List<byte[]> seeds = new ArrayList<>();
-    if (target.equals("frames")) {
-      for (Class<?> kind : Catalog.KINDS) {
-        byte[] frame = bytes(Frame.encode(1, (Message) example(kind)));
-        seeds.addAll(List.of(frame, compressed(frame)));
-      }
-    } else if (target.equals("journals")) {
-      for (Class<?> type : STORED) {
-        seeds.add(bytes(Codec.encode(example(type), 1).put(0, (byte) seeds.size())));
-      }
-    } else {
-      ByteBuffer key = ByteBuffer.allocate(68).putInt(64, Blocks.checksum(new byte[64], 0, 64));
-      String text = Base64.getUrlEncoder().encodeToString(key.array());
-      seeds.add(("larder-owner-1:" + text + "\r\n").getBytes(UTF_16));
-      seeds.add(("larder-key-1:" + text).getBytes(US_ASCII));
+    for (Class<?> kind : Catalog.KINDS) {
+      byte[] frame = bytes(Frame.encode(1, (Message) example(kind)));
+      seeds.add(input(FRAMES, frame));
+      seeds.add(input(FRAMES, compressed(frame)));
     }
+    for (int i = 0; i < STORED.size(); i++) {
+      seeds.add(input(FIRST_STORED + i, bytes(Codec.encode(example(STORED.get(i)), 0))));
+    }
+    ByteBuffer key = ByteBuffer.allocate(68).putInt(64, Blocks.checksum(new byte[64], 0, 64));
+    String text = Base64.getUrlEncoder().encodeToString(key.array());
+    seeds.add(input(KEYS, ("larder-owner-1:" + text + "\r\n").getBytes(UTF_16)));
+    seeds.add(input(KEYS, ("larder-key-1:" + text).getBytes(US_ASCII)));
     return seeds;
+  }
+
+  private static byte[] input(int decoder, byte[] bytes) {
+    return ByteBuffer.allocate(1 + bytes.length).put((byte) decoder).put(bytes).array();
   }
 
   private static void unseal(Class<?> type, byte[] file) {
