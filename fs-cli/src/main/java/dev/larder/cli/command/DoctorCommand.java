@@ -1,0 +1,143 @@
+package dev.larder.cli.command;
+
+import static java.util.Objects.requireNonNullElseGet;
+
+import dev.larder.cli.input.Locations;
+import dev.larder.cli.output.ExitCode;
+import dev.larder.cli.output.Failure;
+import dev.larder.cli.output.Terminal;
+import dev.larder.protocol.Endpoint;
+import dev.larder.protocol.Key;
+import dev.larder.proxy.Preflight;
+import java.io.IOException;
+import java.net.InetSocketAddress;
+import java.net.Socket;
+import java.net.UnknownHostException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.nio.file.attribute.PosixFilePermissions;
+import java.util.Arrays;
+import java.util.List;
+import java.util.Locale;
+import java.util.concurrent.Callable;
+import org.jspecify.annotations.Nullable;
+import picocli.CommandLine.Command;
+import picocli.CommandLine.Option;
+import picocli.CommandLine.Parameters;
+
+@Command(
+    name = "doctor",
+    description = {
+      "Check this machine, a server and the key.",
+      "Says how to fix each fault. The exit code is that of the first."
+    })
+final class DoctorCommand extends Subcommand {
+  private static final int CONNECT_MILLIS = 5000;
+
+  @Parameters(
+      arity = "0..1",
+      paramLabel = "HOST[:PORT]",
+      description = "The server to try, or several with commas between.")
+  @Nullable String addresses;
+
+  @Option(
+      names = "--key-file",
+      paramLabel = "FILE",
+      description = "The key to check (default: ~/.config/larder/key).")
+  @Nullable Path keyFile;
+
+  private ExitCode firstFault = ExitCode.OK;
+
+  @Override
+  int run() {
+    List<Endpoint> servers = addresses == null ? List.of() : Endpoint.parseList(addresses);
+    // The launcher has refused a Java that is missing or too old.
+    check("Java", () -> Runtime.version() + " in " + System.getProperty("java.home"));
+    check(
+        "Architecture", () -> passes(Preflight::checkArchitecture, System.getProperty("os.arch")));
+    check("libfuse", () -> passes(Preflight::checkLibfuse, "version 2 is installed"));
+    check("fusermount", DoctorCommand::findFusermount);
+    check("/dev/fuse", () -> passes(Preflight::checkDevice, "usable"));
+
+    Path file = requireNonNullElseGet(keyFile, Locations::keyFile);
+    if (servers.isEmpty() && keyFile == null && Files.notExists(file)) {
+      show(
+          "--",
+          "Key",
+          "none in " + file + " yet; 'larder serve' makes one, or copy the server's there");
+      return firstFault.number();
+    }
+    boolean haveKey = check("Key", () -> describeKey(file));
+    for (Endpoint server : servers) {
+      if (check("Server", () -> reach(server)) && haveKey) {
+        check("Access", () -> probe(server, file));
+      }
+    }
+    return firstFault.number();
+  }
+
+  private boolean check(String subject, Callable<String> test) {
+    try {
+      show("ok", subject, test.call());
+      return true;
+    } catch (Exception e) {
+      Failure failure = Failure.of(e);
+      show("FAIL", subject, failure.line());
+      firstFault = firstFault == ExitCode.OK ? failure.code() : firstFault;
+      return false;
+    }
+  }
+
+  private static void show(String verdict, String subject, String detail) {
+    Terminal.say(String.format("%-5s%-14s%s", verdict, subject, detail));
+  }
+
+  private static String passes(Runnable test, String finding) {
+    test.run();
+    return finding;
+  }
+
+  private static String findFusermount() {
+    return Arrays.stream((System.getenv("PATH") + ":/bin").split(":"))
+        .map(directory -> Path.of(directory, "fusermount"))
+        .filter(Files::isExecutable)
+        .findFirst()
+        .orElseThrow(
+            () -> new Failure(ExitCode.SYSTEM, "missing; install it: sudo apt-get install fuse3"))
+        .toString();
+  }
+
+  private static String describeKey(Path file) throws IOException {
+    String found = (Key.load(file).isOwner() ? "an owner's key in " : "an added key in ") + file;
+    return PosixFilePermissions.toString(Files.getPosixFilePermissions(file)).endsWith("------")
+        ? found
+        : found + "; others may read it, so run: chmod 600 " + Terminal.quoted(file);
+  }
+
+  /** Apart from the probe, so that a fault in the key does not hide one in the network. */
+  private static String reach(Endpoint server) {
+    try (Socket socket = new Socket()) {
+      socket.connect(new InetSocketAddress(server.host(), server.port()), CONNECT_MILLIS);
+      return server + " is reachable";
+    } catch (UnknownHostException e) {
+      throw new Failure(
+          ExitCode.UNREACHABLE,
+          "the name " + server.host() + " is unknown; check its spelling, or use an IP address");
+    } catch (IOException e) {
+      throw new Failure(
+          ExitCode.UNREACHABLE,
+          "cannot reach "
+              + server
+              + " ("
+              + Failure.reason(e)
+              + "); run 'larder serve DIR --listen 0.0.0.0:"
+              + server.port()
+              + "' there, and open that port in its firewall");
+    }
+  }
+
+  private static String probe(Endpoint server, Path keyFile) {
+    double millis = Preflight.probe(server, Key.load(keyFile)).toNanos() / 1e6;
+    return String.format(Locale.ROOT, "%s accepts the key, round trip %.1f ms", server, millis);
+  }
+}

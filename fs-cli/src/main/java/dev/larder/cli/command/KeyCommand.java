@@ -1,0 +1,173 @@
+package dev.larder.cli.command;
+
+import static java.util.stream.Collectors.joining;
+
+import dev.larder.cli.input.Locations;
+import dev.larder.cli.input.ServerNote;
+import dev.larder.cli.output.ExitCode;
+import dev.larder.cli.output.Failure;
+import dev.larder.cli.output.Table;
+import dev.larder.cli.output.Terminal;
+import dev.larder.protocol.Key;
+import dev.larder.server.KeyRing;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.time.temporal.ChronoUnit;
+import java.util.List;
+import org.jspecify.annotations.Nullable;
+import picocli.CommandLine.Command;
+import picocli.CommandLine.Option;
+import picocli.CommandLine.Parameters;
+
+@Command(
+    name = "key",
+    description = {
+      "Add, list and revoke a server's keys.",
+      "Run it on the server, as the server's user. A running server follows at once."
+    },
+    synopsisSubcommandLabel = "COMMAND",
+    subcommands = {KeyCommand.Add.class, KeyCommand.ListKeys.class, KeyCommand.Revoke.class})
+final class KeyCommand {
+  @Option(
+      names = {"-h", "--help"},
+      usageHelp = true,
+      description = "Show this help.")
+  boolean help;
+
+  /** Finds the server's state directory and key, by flags or from how this user has served. */
+  abstract static class OnServer extends Subcommand {
+    @Option(
+        names = "--export",
+        paramLabel = "DIR",
+        description = "The served directory, if you serve more than one.")
+    @Nullable Path export;
+
+    @Option(
+        names = "--state-dir",
+        paramLabel = "DIR",
+        description = "The server's state directory, instead of --export.")
+    @Nullable Path stateDirectory;
+
+    @Option(
+        names = "--key-file",
+        paramLabel = "FILE",
+        description = "The owner's key (default: the one the server used).")
+    @Nullable Path keyFile;
+
+    Path state() {
+      Path state;
+      if (stateDirectory != null) {
+        state = stateDirectory;
+      } else if (export != null) {
+        state =
+            ServerNote.of(export)
+                .map(ServerNote::stateDirectory)
+                .orElse(Locations.stateDirectory(export));
+      } else {
+        state = onlyServer().stateDirectory();
+      }
+      if (!Files.isDirectory(state)) {
+        throw new Failure(
+            ExitCode.USAGE,
+            "there is no server state in "
+                + state
+                + "; run 'larder serve' first, or give the server's --state-dir");
+      }
+      return state;
+    }
+
+    Key ownerKey(Path state) {
+      if (keyFile != null) {
+        return Key.load(keyFile);
+      }
+      return Key.load(
+          ServerNote.all().stream()
+              .filter(note -> note.stateDirectory().equals(state))
+              .map(ServerNote::keyFile)
+              .findFirst()
+              .orElseGet(Locations::keyFile));
+    }
+
+    private static ServerNote onlyServer() {
+      List<ServerNote> known = ServerNote.all();
+      List<ServerNote> running = known.stream().filter(ServerNote::isRunning).toList();
+      List<ServerNote> candidates = running.isEmpty() ? known : running;
+      if (candidates.size() == 1) {
+        return candidates.get(0);
+      }
+      throw new Failure(
+          ExitCode.USAGE,
+          candidates.isEmpty()
+              ? "you have served nothing yet; run 'larder serve' first, or give the server's --state-dir"
+              : "say which export you mean: "
+                  + candidates.stream()
+                      .map(note -> "--export " + Terminal.quoted(note.export()))
+                      .collect(joining(" or ")));
+    }
+  }
+
+  @Command(
+      name = "add",
+      description = {
+        "Make a key for another user or machine, and print it.",
+        "It is shown only this once."
+      })
+  @SuppressWarnings("NullAway.Init")
+  static final class Add extends OnServer {
+    @Parameters(paramLabel = "NAME", description = "What to call the key.")
+    String name;
+
+    @Option(
+        names = "--read-only",
+        description = "The server refuses all changes made with this key.")
+    boolean readOnly;
+
+    @Override
+    int run() {
+      Path state = state();
+      KeyRing ring = new KeyRing(state);
+      Terminal.say(ring.add(ownerKey(state), name, readOnly).text());
+      if (Terminal.OUT.checkError()) {
+        ring.revoke(name);
+        throw new Failure(
+            ExitCode.FAILED, "cannot write the key to standard output, so it is not added");
+      }
+      return 0;
+    }
+  }
+
+  @Command(name = "list", description = "List the added keys.")
+  static final class ListKeys extends OnServer {
+    @Override
+    int run() {
+      List<KeyRing.Entry> keys = new KeyRing(state()).list();
+      if (keys.isEmpty()) {
+        Terminal.say("No keys are added. Only the owner's key can mount.");
+        return 0;
+      }
+      Table table = new Table("NAME", "ACCESS", "CREATED");
+      for (KeyRing.Entry key : keys) {
+        table.add(
+            key.name(),
+            key.readOnly() ? "read-only" : "read-write",
+            key.created().truncatedTo(ChronoUnit.SECONDS).toString());
+      }
+      table.print();
+      return 0;
+    }
+  }
+
+  @Command(name = "revoke", description = "Revoke a key, and cut off its mounts.")
+  @SuppressWarnings("NullAway.Init")
+  static final class Revoke extends OnServer {
+    @Parameters(paramLabel = "NAME", description = "The key's name.")
+    String name;
+
+    @Override
+    int run() {
+      new KeyRing(state()).revoke(name);
+      Terminal.say("Revoked " + name);
+      return 0;
+    }
+  }
+}

@@ -1,0 +1,184 @@
+package dev.larder.cli.command;
+
+import static java.util.Objects.requireNonNullElse;
+import static java.util.Objects.requireNonNullElseGet;
+import static java.util.stream.Collectors.joining;
+
+import dev.larder.cli.Background;
+import dev.larder.cli.control.ControlServer;
+import dev.larder.cli.control.StatusReport;
+import dev.larder.cli.input.Locations;
+import dev.larder.cli.input.ServerNote;
+import dev.larder.cli.output.ExitCode;
+import dev.larder.cli.output.Failure;
+import dev.larder.cli.output.Logging;
+import dev.larder.cli.output.Metrics;
+import dev.larder.cli.output.Terminal;
+import dev.larder.protocol.Endpoint;
+import dev.larder.protocol.Key;
+import dev.larder.proxy.Mount;
+import dev.larder.proxy.MountConfig;
+import dev.larder.server.Server;
+import java.io.IOException;
+import java.nio.file.Path;
+import java.util.List;
+import org.jspecify.annotations.Nullable;
+import picocli.CommandLine.Command;
+import picocli.CommandLine.Mixin;
+import picocli.CommandLine.Option;
+import picocli.CommandLine.Parameters;
+
+@Command(
+    name = "mount",
+    customSynopsis = {
+      "larder mount [OPTIONS] HOST[:PORT] DIR",
+      "       larder mount [OPTIONS] --serve EXPORT DIR"
+    },
+    description = {
+      "Mount a server's directory.",
+      "Goes to the background once the mount is usable. 'larder unmount', umount or SIGTERM ends it."
+    })
+@SuppressWarnings("NullAway.Init")
+final class MountCommand extends Subcommand {
+  @Parameters(
+      index = "0",
+      paramLabel = "HOST[:PORT]",
+      description =
+          "The server (default port: 7733), or several with commas between that share storage.")
+  String first;
+
+  @Parameters(
+      index = "1",
+      arity = "0..1",
+      paramLabel = "DIR",
+      hideParamSyntax = true,
+      description = "The mount point.")
+  @Nullable String second;
+
+  @Mixin MountFlags flags = new MountFlags();
+
+  @Option(
+      names = {"-f", "--foreground"},
+      description = "Stay in the foreground, and log to standard error.")
+  boolean foreground;
+
+  @Option(
+      names = "--serve",
+      paramLabel = "EXPORT",
+      description =
+          "Mount this local directory through a loopback server that lasts as long as the mount.")
+  @Nullable Path embedded;
+
+  @Option(
+      names = "--metrics",
+      paramLabel = "HOST:PORT",
+      description = "Serve Prometheus metrics there.")
+  @Nullable Endpoint metricsAddress;
+
+  @Option(
+      names = "--log-file",
+      paramLabel = "FILE",
+      description = "Log there (default in the background: under ~/.local/state/larder/logs).")
+  @Nullable Path logFile;
+
+  @Override
+  int run() throws IOException, InterruptedException {
+    if ((embedded == null) == (second == null)) {
+      throw new Failure(
+          ExitCode.USAGE,
+          "give a server and a mount point: larder mount HOST:PORT DIR, or larder mount --serve EXPORT DIR");
+    }
+    List<Endpoint> servers = embedded == null ? Endpoint.parseList(first) : List.of();
+    Path mountPoint = Larder.localPath(requireNonNullElse(second, first));
+    // An embedded server's port changes from run to run, and its export does not.
+    String source = embedded != null ? embedded.toString() : describe(servers);
+    Path cache =
+        requireNonNullElseGet(
+            flags.cacheDirectory, () -> Locations.cacheDirectory(mountPoint, source));
+    Path keyFile = requireNonNullElseGet(flags.keyFile, Locations::keyFile);
+    Path log = logFile == null && Background.isChild() ? Locations.logFile(mountPoint) : logFile;
+    checkPlaces(mountPoint, cache, log);
+    Logging.start(verbose, log);
+    Metrics metrics = metricsAddress == null ? null : Metrics.listen(metricsAddress);
+
+    try (Lifetime lifetime = new Lifetime()) {
+      if (embedded != null) {
+        servers = List.of(serve(embedded, keyFile, mountPoint, lifetime, metrics));
+      }
+      Mount mount =
+          mount(flags.config(servers, Key.load(keyFile), mountPoint, cache), log, lifetime);
+      if (metrics != null) {
+        metrics.showMount(mount::status);
+      }
+      lifetime.started();
+      if (Background.isChild()) {
+        Background.detach();
+      } else {
+        Terminal.say("Mounted " + describe(servers) + " on " + mountPoint);
+      }
+      mount.awaitUnmounted();
+    }
+    return 0;
+  }
+
+  /** A process that used files in its own mount would wait for itself. */
+  private void checkPlaces(Path mountPoint, Path cache, @Nullable Path log) {
+    String otherCache = "choose another with --cache-dir";
+    Locations.requireOutside("cache directory", cache, "mount point", mountPoint, otherCache);
+    Locations.requireOutside("mount point", mountPoint, "cache directory", cache, otherCache);
+    if (log != null) {
+      Locations.requireOutside(
+          "log", log, "mount point", mountPoint, "choose another with --log-file");
+    }
+    if (embedded != null) {
+      Locations.requireOutside("cache directory", cache, "export", embedded, otherCache);
+    }
+    for (ServerNote local : ServerNote.all()) {
+      if (cache.startsWith(local.export()) && local.isRunning()) {
+        Locations.requireOutside("cache directory", cache, "export", local.export(), otherCache);
+      }
+    }
+  }
+
+  private static Endpoint serve(
+      Path directory, Path keyFile, Path mountPoint, Lifetime lifetime, @Nullable Metrics metrics) {
+    Path state = Locations.stateDirectory(directory);
+    String elsewhere = "mount somewhere else";
+    Locations.requireOutside("mount point", mountPoint, "export", directory, elsewhere);
+    Locations.requireOutside("export", directory, "mount point", mountPoint, elsewhere);
+    Locations.requireOutside("state directory", state, "mount point", mountPoint, elsewhere);
+    Server server =
+        new Export(directory, state, keyFile).serve(new Endpoint("127.0.0.1", 0), false);
+    lifetime.atEnd(server::close);
+    if (metrics != null) {
+      metrics.showServer(server::stats);
+    }
+    return new Endpoint("127.0.0.1", server.address().getPort());
+  }
+
+  private static Mount mount(MountConfig config, @Nullable Path log, Lifetime lifetime)
+      throws IOException {
+    Path sockets = ControlServer.prepareDirectory();
+    Mount mount = Mount.start(config);
+    ControlServer control;
+    try {
+      control =
+          ControlServer.start(
+              sockets,
+              config.mountPoint(),
+              mount,
+              () -> StatusReport.of(mount.status(), config.cacheDir(), log));
+    } catch (IOException | RuntimeException e) {
+      mount.close();
+      throw e;
+    }
+    // In this order, 'larder unmount' hears of the end after the last publish.
+    lifetime.atEnd(control::finish);
+    lifetime.atEnd(mount::close);
+    return mount;
+  }
+
+  private static String describe(List<Endpoint> servers) {
+    return servers.stream().map(Endpoint::toString).collect(joining(","));
+  }
+}

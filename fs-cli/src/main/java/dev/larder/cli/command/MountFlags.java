@@ -1,0 +1,196 @@
+package dev.larder.cli.command;
+
+import dev.larder.cli.input.MountOptions;
+import dev.larder.cli.input.Sizes;
+import dev.larder.protocol.Endpoint;
+import dev.larder.protocol.Key;
+import dev.larder.proxy.MountConfig;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Locale;
+import java.util.Map;
+import java.util.Set;
+import java.util.Stack;
+import org.jspecify.annotations.Nullable;
+import picocli.CommandLine.IParameterPreprocessor;
+import picocli.CommandLine.ITypeConverter;
+import picocli.CommandLine.Model.ArgSpec;
+import picocli.CommandLine.Model.CommandSpec;
+import picocli.CommandLine.Option;
+import picocli.CommandLine.ParameterException;
+
+/** The flags that say how a mount behaves. */
+final class MountFlags {
+  /** When a mount asks the server whether a cached file is current. */
+  enum Validation {
+    LEASE,
+    ALWAYS
+  }
+
+  /** What cached data does while the server is unreachable. */
+  enum WhenOffline {
+    READ,
+    FAIL
+  }
+
+  /** Which files leave a full cache first. */
+  enum Eviction {
+    LRU,
+    FREQUENCY
+  }
+
+  @Option(
+      names = "--key-file",
+      paramLabel = "FILE",
+      description =
+          "The server's key, or one from 'larder key add' (default: ~/.config/larder/key).")
+  @Nullable Path keyFile;
+
+  @Option(
+      names = "--cache-dir",
+      paramLabel = "DIR",
+      description = "Where copies and unsent work are kept (default: under ~/.cache/larder).")
+  @Nullable Path cacheDirectory;
+
+  @Option(
+      names = "--cache-size",
+      paramLabel = "SIZE",
+      converter = SizeConverter.class,
+      description =
+          "A hard bound on the cache, in binary units (default: 10G). 0 turns caching off.")
+  long cacheSize = 10L << 30;
+
+  @Option(
+      names = "--eviction",
+      paramLabel = "lru|frequency",
+      description = "Evict the least recently used files (default), or the least often used.")
+  Eviction eviction = Eviction.LRU;
+
+  @Option(names = "--read-only", description = "Refuse all changes.")
+  boolean readOnly;
+
+  @Option(
+      names = "--validate",
+      paramLabel = "lease|always",
+      description =
+          "Trust cached files while the server's lease lasts (default), or ask on every open.")
+  Validation validation = Validation.LEASE;
+
+  @Option(
+      names = "--isolate",
+      description =
+          "Give every open its own view and every writer a private copy, also within this mount.")
+  boolean isolate;
+
+  @Option(names = "--write-through", description = "Return from a write once the server has it.")
+  boolean writeThrough;
+
+  @Option(
+      names = "--follow-appends",
+      description = "Let open files grow when another machine appends, for tail -f.")
+  boolean followAppends;
+
+  @Option(
+      names = "--timeout",
+      paramLabel = "TIME",
+      description =
+          "How long a call waits for a silent server: seconds, or 500ms, 30s, 2m (default: 30).")
+  Duration timeout = Duration.ofSeconds(30);
+
+  @Option(
+      names = "--when-offline",
+      paramLabel = "read|fail",
+      description = "While the server is unreachable, read what is cached (default), or refuse.")
+  WhenOffline whenOffline = WhenOffline.READ;
+
+  @Option(
+      names = "--offline",
+      description = "Start from the cache, without waiting for the server.")
+  boolean offline;
+
+  @Option(
+      names = "-o",
+      paramLabel = "OPTIONS",
+      preprocessor = OptionExpander.class,
+      description =
+          "Comma-separated FUSE options, such as allow_other. Long flags work here too, without their dashes: cache-size=1G.")
+  List<String> options = new ArrayList<>();
+
+  MountConfig config(List<Endpoint> servers, Key key, Path mountPoint, Path cache) {
+    return new MountConfig(
+        servers,
+        key,
+        mountPoint,
+        cache,
+        /* adoptCache= */ cacheDirectory == null,
+        cacheSize,
+        List.copyOf(options),
+        timeout,
+        readOnly,
+        validation == Validation.ALWAYS,
+        isolate,
+        writeThrough,
+        followAppends,
+        whenOffline == WhenOffline.FAIL,
+        offline,
+        eviction == Eviction.FREQUENCY);
+  }
+
+  static final class SizeConverter implements ITypeConverter<Long> {
+    @Override
+    public Long convert(String text) throws Exception {
+      return Larder.converter(Sizes::parse).convert(text);
+    }
+  }
+
+  /** Turns Larder's own options in {@code -o} into flags, and keeps the rest for FUSE. */
+  static final class OptionExpander implements IParameterPreprocessor {
+    /** These decide whether to go to the background, which happens before any parsing. */
+    private static final Set<String> FLAGS_ONLY = Set.of("--foreground", "--help");
+
+    @Override
+    @SuppressWarnings("JdkObsolete") // The stack is picocli's.
+    public boolean preprocess(
+        Stack<String> arguments, CommandSpec command, ArgSpec self, Map<String, Object> info) {
+      if (arguments.isEmpty()) {
+        return false;
+      }
+      List<String> forFuse = new ArrayList<>();
+      List<String> flags = new ArrayList<>();
+      for (String option : split(arguments.pop(), command)) {
+        String name = MountOptions.name(option);
+        String flag =
+            name.equals("ro")
+                ? "--read-only"
+                : "--" + name.replace('_', '-').toLowerCase(Locale.ROOT);
+        if (name.equals("remount") || FLAGS_ONLY.contains(flag)) {
+          throw new ParameterException(
+              command.commandLine(), "'" + name + "' cannot be given with -o");
+        } else if (command.optionsMap().containsKey(flag)) {
+          if (name.equals(option) && command.findOption(flag).arity().min() > 0) {
+            throw new ParameterException(
+                command.commandLine(), "write the option as " + name + "=VALUE");
+          }
+          flags.add(0, flag + option.substring(name.length()));
+        } else if (!MountOptions.isForTheSystem(option)) {
+          forFuse.add(option);
+        }
+      }
+      arguments.addAll(flags);
+      List<String> all = new ArrayList<>(self.<List<String>>getValue());
+      all.addAll(forFuse);
+      self.setValue(all);
+      return true;
+    }
+
+    private static List<String> split(String options, CommandSpec command) {
+      try {
+        return MountOptions.split(options);
+      } catch (IllegalArgumentException e) {
+        throw new ParameterException(command.commandLine(), e.getMessage());
+      }
+    }
+  }
+}

@@ -1,0 +1,113 @@
+package dev.larder.cli.command;
+
+import dev.larder.cli.control.ControlClient;
+import dev.larder.cli.control.Mounts;
+import dev.larder.cli.control.Operation;
+import dev.larder.cli.control.StatusReport;
+import dev.larder.cli.input.NativeText;
+import dev.larder.cli.input.UserPaths;
+import dev.larder.cli.output.ExitCode;
+import dev.larder.cli.output.Failure;
+import dev.larder.cli.output.Terminal;
+import dev.larder.proxy.MountTable;
+import java.io.File;
+import java.io.IOException;
+import java.nio.file.Path;
+import picocli.CommandLine.Command;
+import picocli.CommandLine.Option;
+import picocli.CommandLine.Parameters;
+
+@Command(
+    name = "unmount",
+    description = {
+      "Unmount, once the server has all that was closed.",
+      "Waits for publishes under way and for the mount's process to end, and says what is kept for 'larder recover'. It also clears a mount whose process has died."
+    })
+@SuppressWarnings("NullAway.Init")
+final class UnmountCommand extends Subcommand {
+  @Parameters(paramLabel = "DIR", description = "The mount point, or any path inside it.")
+  String directory;
+
+  @Option(
+      names = "--force",
+      description =
+          "Unmount although programs use the mount. Their unclosed writes are kept, not published.")
+  boolean force;
+
+  @Override
+  int run() throws IOException {
+    MountTable.Entry mount = Mounts.around(UserPaths.absolute(directory));
+    Path point = mount.mountPoint();
+    ControlClient control = new ControlClient(mount);
+    if (!control.isAlive()) {
+      fusermount("-uz", point);
+      Terminal.say(
+          "Cleared "
+              + point
+              + ", whose process had died. Mount it again to see whether work was kept.");
+      return 0;
+    }
+    int uploads = control.status().transfers().uploads();
+    if (uploads > 0) {
+      Terminal.say("Waiting for " + Terminal.count(uploads, "file") + " to reach the server");
+    }
+    control.call(Operation.AWAIT_PUBLISHES, String.class);
+    StatusReport last =
+        control.end(
+            status -> {
+              if (force) {
+                ProcessHandle.of(status.pid()).ifPresent(ProcessHandle::destroy);
+              } else {
+                fusermount("-u", point);
+              }
+            });
+    Terminal.say("Unmounted " + point);
+    sayWhatIsKept(last, point);
+    return 0;
+  }
+
+  private static void sayWhatIsKept(StatusReport last, Path point) {
+    int unpublished = last.kept() + last.unsentFiles();
+    if (unpublished > 0) {
+      Terminal.say(
+          "Not on the server: "
+              + Terminal.count(unpublished, "unpublished file")
+              + ", kept in "
+              + last.cache().directory());
+    }
+    if (last.conflicts() > 0) {
+      Terminal.say("The server has kept " + Terminal.count(last.conflicts(), "conflict"));
+    }
+    if (unpublished + last.conflicts() > 0) {
+      Terminal.say(
+          "To list and restore, mount again and run: larder recover " + Terminal.quoted(point));
+    }
+  }
+
+  private static void fusermount(String flags, Path point) {
+    String complaint;
+    try {
+      Process process =
+          new ProcessBuilder(
+                  "fusermount", flags, "--", NativeText.forProcess(NativeText.text(point)))
+              .directory(new File("/"))
+              .redirectErrorStream(true)
+              .start();
+      complaint = NativeText.decode(process.getInputStream().readAllBytes()).strip();
+      if (process.onExit().join().exitValue() == 0) {
+        return;
+      }
+    } catch (IOException e) {
+      throw new Failure(
+          ExitCode.SYSTEM, "cannot run fusermount; install it: sudo apt-get install fuse3");
+    }
+    throw new Failure(
+        ExitCode.FAILED,
+        complaint.endsWith("busy")
+            ? point
+                + " is busy; close its files and leave its directories (see 'fuser -vm "
+                + Terminal.quoted(point)
+                + "'), or use --force"
+            : complaint);
+  }
+}

@@ -1,0 +1,145 @@
+package dev.larder.cli.control;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import dev.larder.cli.output.ExitCode;
+import dev.larder.cli.output.Failure;
+import dev.larder.protocol.RemotePath;
+import dev.larder.proxy.KeptItem;
+import dev.larder.proxy.Mount;
+import dev.larder.proxy.Progress;
+import java.io.IOException;
+import java.io.InputStream;
+import java.io.UncheckedIOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.Arrays;
+import java.util.concurrent.TimeUnit;
+import java.util.function.Supplier;
+
+/** Carries out one control request in the mount's process. */
+final class ControlCall implements Progress {
+  private static final long PROGRESS_NANOS = TimeUnit.MILLISECONDS.toNanos(100);
+  private static final int CONTENT_BYTES = 256 << 10;
+  private static final String DONE = "done";
+
+  private final Mount mount;
+  private final Supplier<StatusReport> status;
+  private final ControlLink link;
+  private Tally tally = new Tally(0, 0, 0, 0); // guarded by this
+  private long nextProgress = System.nanoTime(); // guarded by this
+
+  ControlCall(Mount mount, Supplier<StatusReport> status, ControlLink link) {
+    this.mount = mount;
+    this.status = status;
+    this.link = link;
+  }
+
+  void answer(ControlLink.Request request) throws IOException {
+    try {
+      link.send(ControlLink.RESULT, perform(operation(request.operation()), request.argument()));
+    } catch (IOException | RuntimeException e) {
+      Failure failure = Failure.of(e);
+      link.send(ControlLink.REFUSAL, new ControlLink.Refusal(failure.code(), failure.line()));
+    }
+  }
+
+  /** Throws if the command has gone, as after Ctrl-C, and that cancels the work. */
+  @Override
+  public synchronized void update(
+      long filesDone, long filesTotal, long bytesDone, long bytesTotal) {
+    tally = new Tally(filesDone, filesTotal, bytesDone, bytesTotal);
+    if (System.nanoTime() - nextProgress >= 0) {
+      nextProgress = System.nanoTime() + PROGRESS_NANOS;
+      try {
+        link.send(ControlLink.PROGRESS, tally);
+      } catch (IOException e) {
+        throw new UncheckedIOException(e);
+      }
+    }
+  }
+
+  private Object perform(Operation operation, byte[] argument) throws IOException {
+    String id = new String(argument, UTF_8);
+    return switch (operation) {
+      case STATUS, AWAIT_END -> status.get();
+      case PREFETCH -> {
+        mount.prefetch(RemotePath.of(argument), this);
+        yield lastTally();
+      }
+      case PIN -> {
+        mount.pin(RemotePath.of(argument), this);
+        yield lastTally();
+      }
+      case UNPIN -> done(() -> mount.unpin(RemotePath.of(argument)));
+      case EVICT -> mount.evict(RemotePath.of(argument));
+      case LIST_KEPT -> mount.kept().stream().map(KeptReport::of).toList();
+      case LOCATE_KEPT -> kept(id).path().bytes();
+      case READ_KEPT -> {
+        sendContent(id);
+        yield DONE;
+      }
+      case DISCARD_KEPT -> done(() -> mount.discard(kept(id).id()));
+      case AWAIT_PUBLISHES -> done(mount::awaitPublishes);
+    };
+  }
+
+  private synchronized Tally lastTally() {
+    return tally;
+  }
+
+  private KeptItem kept(String id) {
+    return mount.kept().stream()
+        .filter(item -> item.id().equals(id))
+        .findFirst()
+        .orElseThrow(
+            () ->
+                new Failure(
+                    ExitCode.USAGE,
+                    "nothing is kept with the id '"
+                        + id
+                        + "'; 'larder recover DIR' lists the ids"));
+  }
+
+  /** The command writes the file: this process must never make a system call on its own mount. */
+  private void sendContent(String id) throws IOException {
+    Path directory = Files.createTempDirectory(scratchSpace(), "larder-recover");
+    Path copy = directory.resolve("content");
+    try {
+      mount.export(id, copy);
+      try (InputStream in = Files.newInputStream(copy)) {
+        for (byte[] part = in.readNBytes(CONTENT_BYTES);
+            part.length > 0;
+            part = in.readNBytes(CONTENT_BYTES)) {
+          link.sendBytes(ControlLink.CONTENT, part);
+        }
+      }
+    } finally {
+      Files.deleteIfExists(copy);
+      Files.delete(directory);
+    }
+  }
+
+  /** Not the cache, whose size is bounded, and by choice not /tmp, which may be memory. */
+  private Path scratchSpace() {
+    Path onDisk = Path.of("/var/tmp");
+    return !onDisk.startsWith(status.get().mountPoint()) && Files.isWritable(onDisk)
+        ? onDisk
+        : Path.of(System.getProperty("java.io.tmpdir"));
+  }
+
+  private static String done(Runnable work) {
+    work.run();
+    return DONE;
+  }
+
+  private static Operation operation(String name) {
+    return Arrays.stream(Operation.values())
+        .filter(known -> known.name().equals(name))
+        .findFirst()
+        .orElseThrow(
+            () ->
+                new Failure(
+                    ExitCode.FAILED, "the mount runs another version of Larder; remount it"));
+  }
+}

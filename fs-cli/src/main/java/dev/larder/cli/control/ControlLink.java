@@ -1,0 +1,79 @@
+package dev.larder.cli.control;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import dev.larder.cli.output.ExitCode;
+import dev.larder.cli.output.Json;
+import java.io.Closeable;
+import java.io.EOFException;
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.nio.channels.SocketChannel;
+
+/**
+ * One connection on the control socket: a request, any progress or content, then a result or a
+ * refusal. Each frame is a tag byte, a length, and that many bytes of JSON or content.
+ */
+final class ControlLink implements Closeable {
+  static final byte REQUEST = 'q';
+  static final byte PROGRESS = 'p';
+  static final byte CONTENT = 'c';
+  static final byte RESULT = 'r';
+  static final byte REFUSAL = 'x';
+
+  private static final int HEADER = 1 + Integer.BYTES;
+  private static final int LONGEST_FRAME = 64 << 20;
+
+  /** The operation is a name, so that a mount can refuse one from a newer command in words. */
+  record Request(String operation, byte[] argument) {}
+
+  record Refusal(ExitCode code, String line) {}
+
+  record Frame(byte tag, byte[] body) {
+    <T> T as(Class<T> type) {
+      return Json.read(new String(body, UTF_8), type);
+    }
+  }
+
+  private final SocketChannel channel;
+
+  ControlLink(SocketChannel channel) {
+    this.channel = channel;
+  }
+
+  void send(byte tag, Object value) throws IOException {
+    sendBytes(tag, Json.write(value).getBytes(UTF_8));
+  }
+
+  synchronized void sendBytes(byte tag, byte[] body) throws IOException {
+    ByteBuffer frame = ByteBuffer.allocate(HEADER + body.length);
+    frame.put(tag).putInt(body.length).put(body).flip();
+    while (frame.hasRemaining()) {
+      channel.write(frame);
+    }
+  }
+
+  Frame receive() throws IOException {
+    ByteBuffer header = read(HEADER);
+    int length = header.getInt(1);
+    if (length < 0 || length > LONGEST_FRAME) {
+      throw new IOException("a frame of " + length + " bytes");
+    }
+    return new Frame(header.get(0), read(length).array());
+  }
+
+  @Override
+  public void close() throws IOException {
+    channel.close();
+  }
+
+  private ByteBuffer read(int length) throws IOException {
+    ByteBuffer bytes = ByteBuffer.allocate(length);
+    while (bytes.hasRemaining()) {
+      if (channel.read(bytes) < 0) {
+        throw new EOFException("the connection closed");
+      }
+    }
+    return bytes;
+  }
+}

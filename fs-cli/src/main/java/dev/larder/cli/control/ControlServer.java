@@ -1,0 +1,134 @@
+package dev.larder.cli.control;
+
+import dev.larder.cli.output.ExitCode;
+import dev.larder.cli.output.Failure;
+import dev.larder.protocol.sys.Posix;
+import dev.larder.proxy.Mount;
+import dev.larder.proxy.MountTable;
+import java.io.IOException;
+import java.net.StandardProtocolFamily;
+import java.net.UnixDomainSocketAddress;
+import java.nio.channels.ServerSocketChannel;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.concurrent.TimeUnit;
+import java.util.function.Supplier;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** A mount's end of the control socket. Only the mount's user and root can reach it. */
+public final class ControlServer {
+  private static final Logger LOG = LoggerFactory.getLogger(ControlServer.class);
+
+  private final ServerSocketChannel listener;
+  private final Path socket;
+  private final Object socketInode;
+  private final Mount mount;
+  private final Supplier<StatusReport> status;
+  private final List<ControlLink> awaitingEnd = new ArrayList<>(); // guarded by this
+
+  private ControlServer(Path socket, Mount mount, Supplier<StatusReport> status)
+      throws IOException {
+    this.socket = socket;
+    this.mount = mount;
+    this.status = status;
+    // The kernel gives a device number to one mount at a time, so a socket found here is stale.
+    Files.deleteIfExists(socket);
+    listener = ServerSocketChannel.open(StandardProtocolFamily.UNIX);
+    listener.bind(UnixDomainSocketAddress.of(socket));
+    socketInode = Files.getAttribute(socket, "unix:ino");
+  }
+
+  /** Makes the socket's directory. Called before mounting, so that a failure leaves no mount. */
+  public static Path prepareDirectory() {
+    int uid = Posix.getuid();
+    return ControlSockets.prepare(ControlSockets.directories(uid), uid);
+  }
+
+  public static ControlServer start(
+      Path directory, Path mountPoint, Mount mount, Supplier<StatusReport> status)
+      throws IOException {
+    MountTable.Entry entry =
+        Mounts.holding(mountPoint, MountTable.read())
+            .filter(found -> found.mountPoint().equals(mountPoint))
+            .orElseThrow(() -> new Failure(ExitCode.FAILED, mountPoint + " was unmounted at once"));
+    ControlServer server =
+        new ControlServer(ControlSockets.socket(directory, entry.device()), mount, status);
+    inBackground(server::acceptAll);
+    return server;
+  }
+
+  /** Called once the mount has closed: tells those who wait for that, and removes the socket. */
+  public synchronized void finish() {
+    try {
+      // A new mount may have this device number, and this name, already.
+      if (socketInode.equals(Files.getAttribute(socket, "unix:ino"))) {
+        Files.delete(socket);
+      }
+      listener.close();
+    } catch (IOException e) {
+      LOG.debug("Cannot remove {}: {}", socket, e.toString());
+    }
+    for (ControlLink link : awaitingEnd) {
+      try {
+        link.send(ControlLink.RESULT, status.get());
+      } catch (IOException e) {
+        LOG.debug("A command stopped waiting: {}", e.toString());
+      }
+    }
+  }
+
+  private void acceptAll() {
+    while (listener.isOpen()) {
+      try {
+        ControlLink link = new ControlLink(listener.accept());
+        inBackground(() -> serve(link));
+      } catch (IOException e) {
+        LOG.debug("Cannot accept on {}: {}", socket, e.toString());
+        pause();
+      }
+    }
+  }
+
+  private void serve(ControlLink link) {
+    try {
+      ControlLink.Request request = link.receive().as(ControlLink.Request.class);
+      LOG.debug("Control request {}", request.operation());
+      if (request.operation().equals(Operation.AWAIT_END.name())) {
+        keepUntilEnd(link);
+        return;
+      }
+      new ControlCall(mount, status, link).answer(request);
+    } catch (IOException | RuntimeException e) {
+      LOG.debug("A control connection broke: {}", e.toString());
+    }
+    try {
+      link.close();
+    } catch (IOException e) {
+      LOG.debug("Cannot close a control connection: {}", e.toString());
+    }
+  }
+
+  /** The link closes with the process, which tells the command that the cache is free. */
+  private synchronized void keepUntilEnd(ControlLink link) throws IOException {
+    link.send(ControlLink.RESULT, status.get());
+    awaitingEnd.add(link);
+  }
+
+  /** Out of descriptors, accept fails at once, again and again. */
+  private static void pause() {
+    try {
+      TimeUnit.MILLISECONDS.sleep(100);
+    } catch (InterruptedException e) {
+      Thread.currentThread().interrupt();
+    }
+  }
+
+  private static void inBackground(Runnable task) {
+    Thread thread = new Thread(task, "control");
+    thread.setDaemon(true);
+    thread.start();
+  }
+}

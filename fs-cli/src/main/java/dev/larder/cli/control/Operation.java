@@ -1,0 +1,27 @@
+package dev.larder.cli.control;
+
+/** What a command can ask of a mount. Each notes its argument, if any, and its result. */
+public enum Operation {
+  /** Gives a {@link StatusReport}. */
+  STATUS,
+  /** Takes a path, reports progress, and gives the last {@link Tally}. */
+  PREFETCH,
+  /** As {@link #PREFETCH}. */
+  PIN,
+  /** Takes a path. */
+  UNPIN,
+  /** Takes a path, and gives the bytes freed. */
+  EVICT,
+  /** Gives an array of {@link KeptReport}. */
+  LIST_KEPT,
+  /** Takes an id, and gives the bytes of the item's path. */
+  LOCATE_KEPT,
+  /** Takes an id, and sends the item's content. */
+  READ_KEPT,
+  /** Takes an id. */
+  DISCARD_KEPT,
+  /** Returns when no publish is under way. */
+  AWAIT_PUBLISHES,
+  /** Answers at once, and again with a {@link StatusReport} when the mount has closed. */
+  AWAIT_END
+}

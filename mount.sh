@@ -1,0 +1,75 @@
+#!/usr/bin/env bash
+# Mounts a directory from a fresh clone: installs what is missing, builds if needed, and mounts.
+set -euo pipefail
+
+root=$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")
+# shellcheck source=scripts/prerequisites.sh
+source "$root/scripts/prerequisites.sh"
+
+usage() {
+  cat <<'END'
+Usage: ./mount.sh DIR [FLAG...]            mount a server of your own, which stops at unmount
+       ./mount.sh HOST:PORT DIR [FLAG...]  mount a remote server
+
+DIR is created if it is missing. The flags are those of 'bin/larder mount --help'.
+END
+}
+
+needs_build() {
+  local jar=$root/fs-cli/target/larder.jar
+  [[ ! -f $jar || -n $(find "$root"/pom.xml "$root"/fs-*/pom.xml "$root"/fs-*/src/main \
+    -type f -newer "$jar" -print -quit) ]]
+}
+
+build() {
+  echo "Building Larder..." >&2
+  (cd "$root" && mvn -B -q -Dquick -Dmaven.test.skip -Dmaven.jar.forceCreation package -pl fs-cli -am >&2)
+}
+
+# Prints $1 as it must be typed in a shell.
+quoted() {
+  printf %q "$1"
+}
+
+case ${1:-} in
+  -h | --help) usage && exit 0 ;;
+  '' | -*) usage >&2 && exit 2 ;;
+esac
+
+if (($# > 1)) && [[ $2 != -* ]]; then
+  server=$1 directory=$2
+  shift 2
+  from=("$server")
+elif [[ ! -e $1 && $1 =~ ^[^/]+:[0-9]+$ ]]; then
+  echo "mount.sh: $1 looks like a server; name the directory to mount it on, too" >&2
+  exit 2
+else
+  server='' directory=$1
+  shift
+  [[ ${XDG_DATA_HOME:-} == /* ]] || XDG_DATA_HOME=$HOME/.local/share
+  export_directory=$XDG_DATA_HOME/larder/export
+  from=(--serve "$export_directory")
+fi
+
+if needs_build; then
+  mapfile -t tools < <(missing_build_tools)
+  install_packages libfuse2 fuse3 "${tools[@]}"
+  build
+else
+  install_packages libfuse2 fuse3
+fi
+
+[[ -n $server ]] || mkdir -p -- "$export_directory"
+# If this fails, the mount clears a dead mount point, or says what else is wrong.
+mkdir -p -- "$directory" 2>/dev/null || true
+"$root/bin/larder" mount "${from[@]}" "$directory" "$@"
+
+# A mount in the foreground has ended by now.
+[[ " $* " != *" --foreground "* && " $* " != *" -f "* ]] || exit 0
+echo "Mounted $(quoted "$directory")"
+if [[ -n $server ]]; then
+  echo "The files live on the server $server"
+else
+  echo "The files live in $(quoted "$export_directory")"
+fi
+echo "To unmount: $(quoted "$root/bin/larder") unmount $(quoted "$directory")"

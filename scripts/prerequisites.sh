@@ -1,0 +1,45 @@
+# Shared by mount.sh and test.sh.
+# shellcheck shell=bash
+
+# Succeeds if the Debian package $1, or one that provides it, is installed.
+has_package() {
+  # shellcheck disable=SC2016 # These are dpkg-query's variables.
+  dpkg-query -W -f '${db:Status-Status} ${Package} ${Provides} \n' 2>/dev/null |
+    grep -E "^installed( .*)? ${1//+/\\+}[ ,]" >/dev/null
+}
+
+# Prints the packages that a build needs and this machine lacks, however it got its Java and Maven.
+missing_build_tools() {
+  command -v "${JAVA_HOME:+$JAVA_HOME/bin/}javac" >/dev/null || echo default-jdk-headless
+  command -v mvn >/dev/null || echo maven
+}
+
+# Installs those of the given Debian packages that are missing, and says so first. If it may not,
+# it prints the command that does and fails.
+install_packages() {
+  local package missing=() elevate=()
+  if ! command -v dpkg-query >/dev/null; then
+    echo "This is not a Debian system, so these packages are not checked: $*" >&2
+    return 0
+  fi
+  for package in "$@"; do
+    has_package "$package" || missing+=("$package")
+  done
+  ((${#missing[@]})) || return 0
+
+  echo "These Debian packages are missing and will be installed: ${missing[*]}" >&2
+  if ((EUID != 0)); then
+    # With no terminal, sudo must not wait for a password.
+    elevate=(sudo)
+    [[ -t 0 ]] || elevate+=(-n)
+  fi
+  local apt=("${elevate[@]}" env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=120)
+  if "${elevate[@]}" true 2>/dev/null; then
+    # One broken source fails the update, while the others may still have the packages.
+    "${apt[@]}" update >&2 || true
+    "${apt[@]}" install -y --no-install-recommends "${missing[@]}" >&2 && return 0
+  fi
+  echo "Cannot install them. Run this, then try again:" >&2
+  echo "  sudo apt-get update && sudo apt-get install ${missing[*]}" >&2
+  return 3
+}
