@@ -11,7 +11,7 @@ packages=(
   # Programs that the tests run on mounts, and the disks and faults that they make
   attr e2fsprogs fio gcc git libc6-dev linux-libc-dev make mount python3 rsync sqlite3 util-linux vim
   # The tests of the command and its packages
-  bsdutils iproute2 man-db systemd
+  bsdutils groff-base iproute2 systemd
 )
 mapfile -t tools < <(missing_build_tools)
 install_packages "${packages[@]}" "${tools[@]}"

@@ -2,6 +2,7 @@ package dev.larder.cli.command;
 
 import static java.util.stream.Collectors.joining;
 
+import dev.larder.cli.control.Mounts;
 import dev.larder.cli.input.Locations;
 import dev.larder.cli.input.ServerNote;
 import dev.larder.cli.output.ExitCode;
@@ -10,6 +11,7 @@ import dev.larder.cli.output.Table;
 import dev.larder.cli.output.Terminal;
 import dev.larder.protocol.Key;
 import dev.larder.server.KeyRing;
+import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.temporal.ChronoUnit;
@@ -54,7 +56,7 @@ final class KeyCommand {
         description = "The owner's key (default: the one the server used).")
     @Nullable Path keyFile;
 
-    Path state() {
+    Path state() throws IOException {
       Path state;
       if (stateDirectory != null) {
         state = stateDirectory;
@@ -72,6 +74,13 @@ final class KeyCommand {
             "there is no server state in "
                 + state
                 + "; run 'larder serve' first, or give the server's --state-dir");
+      }
+      // Even root must not: the server could not read the list of keys that root wrote.
+      if (!Files.getAttribute(state, "unix:uid").equals(Mounts.uid())) {
+        String owner = Files.getOwner(state).getName();
+        throw new Failure(
+            ExitCode.USAGE,
+            state + " belongs to " + owner + "; run this as that user, who runs the server");
       }
       return state;
     }
@@ -123,7 +132,7 @@ final class KeyCommand {
     boolean readOnly;
 
     @Override
-    int run() {
+    int run() throws IOException {
       Path state = state();
       KeyRing ring = new KeyRing(state);
       Terminal.say(ring.add(ownerKey(state), name, readOnly).text());
@@ -139,7 +148,7 @@ final class KeyCommand {
   @Command(name = "list", description = "List the added keys.")
   static final class ListKeys extends OnServer {
     @Override
-    int run() {
+    int run() throws IOException {
       List<KeyRing.Entry> keys = new KeyRing(state()).list();
       if (keys.isEmpty()) {
         Terminal.say("No keys are added. Only the owner's key can mount.");
@@ -164,7 +173,7 @@ final class KeyCommand {
     String name;
 
     @Override
-    int run() {
+    int run() throws IOException {
       new KeyRing(state()).revoke(name);
       Terminal.say("Revoked " + name);
       return 0;

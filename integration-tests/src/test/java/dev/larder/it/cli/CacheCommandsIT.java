@@ -1,0 +1,99 @@
+package dev.larder.it.cli;
+
+import static dev.larder.it.cli.Refusals.assertRefused;
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.awaitility.Awaitility.await;
+
+import dev.larder.it.harness.Launch;
+import dev.larder.it.harness.Mount;
+import dev.larder.it.harness.Relay;
+import dev.larder.it.harness.Result;
+import dev.larder.it.harness.Rig;
+import dev.larder.it.harness.Server;
+import dev.larder.it.harness.Shell;
+import java.time.Duration;
+import org.junit.jupiter.api.BeforeAll;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.extension.RegisterExtension;
+
+/** prefetch, pin, unpin and evict, judged by the bytes that cross the wire. */
+class CacheCommandsIT {
+  private static final long MIB = 1 << 20;
+
+  @RegisterExtension static final Rig RIG = new Rig();
+  private static Relay relay;
+  private static Mount mount;
+  private static Shell shell;
+
+  @BeforeAll
+  static void start() {
+    Server server = RIG.serve("server");
+    shell = RIG.shell();
+    shell.ok(
+        """
+        cd server-export
+        mkdir -p tree/sub pinned big filler
+        for file in tree/a tree/sub/b pinned/a $'caf\\xe9\\n'; do head -c 1M /dev/urandom > "$file"; done
+        for file in {big,filler}/{1..10}; do head -c 2M /dev/urandom > $file; done
+        """);
+    relay = RIG.relay(server.port());
+    mount = RIG.mount("m", relay.address(), server.keyFile(), Launch.with("--cache-size", "16M"));
+  }
+
+  @Test
+  void prefetchAndEvictAreRecursive() {
+    assertThat(shell.ok("cd m/tree/sub; larder prefetch .."))
+        .endsWith("Fetched ..: 2 files, 2.0 MiB")
+        .doesNotContain("\r", "\033");
+    assertThat(downloadedBy("diff -r m/tree server-export/tree")).isLessThan(MIB / 8);
+    assertThat(shell.ok("larder evict m/tree")).matches("Evicted m/tree: 2\\.\\d MiB freed");
+    assertThat(downloadedBy("diff -r m/tree server-export/tree")).isGreaterThan(2 * MIB);
+  }
+
+  @Test
+  void aPinSurvivesPressureAndARemountAndFollowsTheServer() {
+    assertThat(shell.ok("larder pin m/pinned")).endsWith("1 file, 1.0 MiB");
+    mount.remount();
+    shell.ok("larder evict m; cat m/filler/* > /dev/null");
+    assertThat(downloadedBy("cmp m/pinned/a server-export/pinned/a")).isLessThan(MIB / 8);
+
+    long before = relay.bytesToClient();
+    shell.ok("head -c 1M /dev/urandom > new; mv new server-export/pinned/b");
+    await().atMost(Duration.ofSeconds(30)).until(() -> relay.bytesToClient() - before > MIB);
+    await().until(() -> mount.status().number("cache.pinned_bytes") >= 2 * MIB);
+    assertThat(downloadedBy("diff -r m/pinned server-export/pinned")).isLessThan(MIB / 8);
+
+    shell.ok("larder unpin m/pinned; larder evict m/pinned");
+    assertThat(downloadedBy("diff -r m/pinned server-export/pinned")).isGreaterThan(2 * MIB);
+  }
+
+  @Test
+  void aPinThatCannotFitIsRefusedWithTheSizes() {
+    assertRefused(shell.larder("pin", "m/big"), 1, "20", "16", "--cache-size");
+  }
+
+  @Test
+  void aTerminalGetsABarAndAnyNameStaysText() {
+    String screen =
+        shell
+            .with("TERM", "xterm")
+            .with("SHELL", "/bin/sh")
+            .ok("script -qec 'larder prefetch m/caf*' /dev/null");
+    assertThat(screen)
+        .containsPattern("\r\033\\[K\\[[#-]{20}] \\d+%")
+        .endsWith("Fetched m/caf\\xe9\\x0a: 1 file, 1.0 MiB");
+  }
+
+  @Test
+  void oneBadPathDoesNotStopTheOthers() {
+    Result result = shell.larder("prefetch", "m/absent", "m/tree/a");
+    assertRefused(result, 1, "absent");
+    assertThat(result.stdout()).contains("Fetched m/tree/a");
+  }
+
+  private static long downloadedBy(String script) {
+    long before = relay.bytesToClient();
+    shell.ok(script);
+    return relay.bytesToClient() - before;
+  }
+}

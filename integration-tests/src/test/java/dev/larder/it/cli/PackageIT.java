@@ -1,0 +1,66 @@
+package dev.larder.it.cli;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import dev.larder.it.harness.Result;
+import dev.larder.it.harness.Rig;
+import dev.larder.it.harness.Shell;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.extension.RegisterExtension;
+
+/** The Debian package and the tarball, used from outside the checkout. */
+class PackageIT {
+  @RegisterExtension final Rig rig = new Rig();
+
+  private Shell shell() {
+    // Without the checkout's launcher on the PATH.
+    return rig.shell()
+        .with("PATH", "/usr/sbin:/usr/bin:/sbin:/bin")
+        .with("BUILT", Rig.root().resolve("fs-cli/target"));
+  }
+
+  @Test
+  void thePackageInstallsServesMountsAndGoes() throws IOException {
+    Path script = rig.scratch().resolve("use-package.sh");
+    try (var in = PackageIT.class.getResourceAsStream("use-package.sh")) {
+      Files.copy(in, script);
+    }
+    // The script installs into overlays, which end with the namespaces, and so do its processes.
+    Result result =
+        shell()
+            .exec(
+                "unshare",
+                "--mount",
+                "--net",
+                "--pid",
+                "--kill-child",
+                "--mount-proc",
+                "bash",
+                script.toString());
+    assertThat(result.ok()).endsWith("removed");
+  }
+
+  @Test
+  void theTarballRunsWhereverItIsUnpacked() {
+    String output =
+        shell()
+            .ok(
+                """
+                mkdir 'un packed' export point
+                tar -xzf "$BUILT"/larder-*.tar.gz -C 'un packed' --strip-components 1
+                ln -s 'un packed/bin/larder' larder
+                ./larder --version
+                ./larder mount --serve export point
+                echo through > point/file
+                ./larder unmount point >&2
+                cat export/file
+                cd 'un packed'
+                ls sbin/mount.larder lib/systemd/system/larder-{server,mount}@.service share/man/man1/larder.1.gz \\
+                  share/bash-completion/completions/larder >&2
+                """);
+    assertThat(output).matches("larder \\d+\\.\\d+\\.\\d+\nthrough");
+  }
+}
