@@ -1,0 +1,16 @@
+#!/usr/bin/env bash
+# Measures Larder beside sshfs, rclone and the local disk. See --help and docs/performance.md.
+set -euo pipefail
+cd "$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")"
+# shellcheck source=scripts/measuring.sh
+source scripts/measuring.sh
+
+if ((EUID == 0)) && ! has_package openssh-server; then
+  echo "Debian's openssh-server starts the system's ssh service, which the benchmark does not use." >&2
+  echo "To turn it off afterwards: systemctl disable --now ssh" >&2
+fi
+prepare_machine sshfs rclone openssh-server
+# Every sshd needs this empty directory, which only the system's service creates.
+mkdir -p /run/sshd
+build_if_stale
+run_bench_class Bench "$@"

@@ -1,0 +1,19 @@
+package dev.larder.it.bench;
+
+import java.time.Duration;
+
+/** The way from a mount to its server. */
+enum Link {
+  /** No relay, whose copying would take processor time from both ends. */
+  LOOPBACK(0),
+  /** A relay that only counts bytes. */
+  COUNTED(0),
+  NEAR(5),
+  FAR(20);
+
+  final Duration roundTrip;
+
+  Link(int millis) {
+    roundTrip = Duration.ofMillis(millis);
+  }
+}

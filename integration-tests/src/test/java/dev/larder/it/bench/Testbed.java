@@ -1,0 +1,104 @@
+package dev.larder.it.bench;
+
+import dev.larder.it.harness.Launch;
+import dev.larder.it.harness.Mount;
+import dev.larder.it.harness.Relay;
+import dev.larder.it.harness.Rig;
+import dev.larder.it.harness.Server;
+import dev.larder.it.harness.Shell;
+import java.io.IOException;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.concurrent.atomic.AtomicInteger;
+import org.jspecify.annotations.Nullable;
+
+/** One export, served by Larder and by sshd. Each workload gets a new one. */
+final class Testbed implements AutoCloseable {
+  static final Duration TRIAL_LIMIT = Duration.ofMinutes(4);
+
+  private final Rig rig = new Rig();
+  final Path export = rig.dir("server-export");
+
+  /** For inputs and outputs that are not in the export. */
+  final Path local = rig.dir("local");
+
+  /** Knows the two directories as EXPORT and LOCAL. */
+  final Shell shell =
+      rig.shell()
+          .within(TRIAL_LIMIT)
+          .with("EXPORT", export)
+          .with("LOCAL", local)
+          .with("LC_ALL", "C");
+
+  private final AtomicInteger mounts = new AtomicInteger();
+  private @Nullable Server server;
+  private @Nullable Sshd sshd;
+
+  /** Starts what the contender needs, and flushes the disk, so that neither is timed. */
+  void prepare(Contender contender) throws IOException {
+    if (contender == Contender.LARDER) {
+      server();
+    } else if (contender.isPeer()) {
+      sshd();
+    }
+    shell.ok("sync -f \"$EXPORT\"");
+  }
+
+  /** A new mount with an empty cache and default settings. */
+  Client mount(Contender contender, Link link) throws IOException {
+    if (contender == Contender.LOCAL) {
+      return new LocalClient(export, shell);
+    }
+    if (contender == Contender.LARDER) {
+      return mountLarder(link);
+    }
+    Sshd ssh = sshd();
+    Relay relay = relay(link, ssh.port());
+    int port = relay == null ? ssh.port() : relay.port();
+    Path dir = rig.dir(contender.label + mounts.incrementAndGet());
+    return new PeerClient(
+        contender,
+        dir,
+        shell,
+        relay,
+        () ->
+            contender == Contender.SSHFS
+                ? ssh.sshfs(port, export, dir)
+                : ssh.rclone(port, export, dir, PeerClient.cacheDir(dir)));
+  }
+
+  LarderClient mountLarder(Link link, String... flags) {
+    Relay relay = relay(link, server().port());
+    String address = relay == null ? server().address() : relay.address();
+    String name = "larder" + mounts.incrementAndGet();
+    Mount mount = rig.mount(name, address, server().keyFile(), Launch.with(flags));
+    return new LarderClient(mount, shell, relay);
+  }
+
+  synchronized Server server() {
+    if (server == null) {
+      server = rig.serve("server");
+    }
+    return server;
+  }
+
+  void printLogs() {
+    rig.printLogs();
+  }
+
+  @Override
+  public void close() {
+    rig.close();
+  }
+
+  private synchronized Sshd sshd() throws IOException {
+    if (sshd == null) {
+      sshd = new Sshd(rig);
+    }
+    return sshd;
+  }
+
+  private @Nullable Relay relay(Link link, int port) {
+    return link == Link.LOOPBACK ? null : rig.relay(port).roundTrip(link.roundTrip);
+  }
+}

@@ -1,0 +1,117 @@
+package dev.larder.it.bench;
+
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Set;
+import java.util.concurrent.ExecutionException;
+import java.util.concurrent.Future;
+import java.util.concurrent.FutureTask;
+import java.util.concurrent.TimeUnit;
+import java.util.concurrent.TimeoutException;
+import java.util.function.Predicate;
+
+/** Runs one workload's trials, each under a time limit, and records those that fail. */
+final class Trials {
+  /**
+   * What the command line chose.
+   *
+   * @param rest how long a mount lies idle before a warm run
+   */
+  record Plan(Set<Contender> contenders, int runs, Duration rest) {}
+
+  /** One run of one contender. */
+  interface Trial {
+    void run(Contender contender, int run) throws Exception;
+  }
+
+  private record Started(Contender contender, Future<?> end) {}
+
+  final Testbed bed;
+  final Plan plan;
+  private final String workload;
+  private final Results results;
+
+  Trials(String workload, Plan plan, Testbed bed, Results results) {
+    this.workload = workload;
+    this.plan = plan;
+    this.bed = bed;
+    this.results = results;
+  }
+
+  Row row(String title, Unit unit, Target target) {
+    Row row = new Row(title, unit, target);
+    results.rows.add(row);
+    return row;
+  }
+
+  void inTurn(Trial trial) {
+    inTurn(contender -> true, trial);
+  }
+
+  /** Round after round, so that a drift in the machine's speed falls on all alike. */
+  void inTurn(Predicate<Contender> who, Trial trial) {
+    for (int run = 0; run < plan.runs(); run++) {
+      round(who, run, trial);
+    }
+  }
+
+  /** A single run each, for what is slow and varies little. */
+  void once(Predicate<Contender> who, Trial trial) {
+    round(who, 0, trial);
+  }
+
+  /** All runs at once, for trials that do little but wait for the link. */
+  void sideBySide(Predicate<Contender> who, Trial trial) {
+    List<Started> all = new ArrayList<>();
+    for (Contender contender : chosen(who)) {
+      for (int run = 0; run < plan.runs(); run++) {
+        all.add(start(contender, run, trial));
+      }
+    }
+    all.forEach(this::finish);
+  }
+
+  private void round(Predicate<Contender> who, int run, Trial trial) {
+    chosen(who).forEach(contender -> finish(start(contender, run, trial)));
+  }
+
+  private List<Contender> chosen(Predicate<Contender> who) {
+    return plan.contenders().stream()
+        .filter(who)
+        .filter(contender -> !results.failures.contains(new Results.Failure(workload, contender)))
+        .sorted()
+        .toList();
+  }
+
+  /** On a thread that can be left behind, because a call on a stuck mount ignores interrupts. */
+  private Started start(Contender contender, int run, Trial trial) {
+    FutureTask<Boolean> task =
+        new FutureTask<>(
+            () -> {
+              bed.prepare(contender);
+              trial.run(contender, run);
+              return true;
+            });
+    Thread thread = new Thread(task, "trial");
+    thread.setDaemon(true);
+    thread.start();
+    return new Started(contender, task);
+  }
+
+  private void finish(Started trial) {
+    try {
+      trial.end().get(Testbed.TRIAL_LIMIT.toSeconds(), TimeUnit.SECONDS);
+    } catch (ExecutionException | TimeoutException e) {
+      results.failures.add(new Results.Failure(workload, trial.contender()));
+      System.err.printf("  %s failed:%n", trial.contender().label);
+      e.printStackTrace();
+      if (trial.contender() == Contender.LARDER) {
+        bed.printLogs();
+      }
+    } catch (InterruptedException e) {
+      Thread.currentThread().interrupt();
+      throw new IllegalStateException(e);
+    }
+  }
+}
