@@ -1,0 +1,194 @@
+package dev.larder.it.traffic;
+
+import static dev.larder.it.bench.Noise.MIB;
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.awaitility.Awaitility.await;
+
+import dev.larder.it.bench.Noise;
+import dev.larder.it.harness.Job;
+import dev.larder.it.harness.LarderProcess;
+import dev.larder.it.harness.Launch;
+import dev.larder.it.harness.Mount;
+import dev.larder.it.harness.Relay;
+import dev.larder.it.harness.Rig;
+import dev.larder.it.harness.Server;
+import dev.larder.it.harness.Shell;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.time.Duration;
+import org.junit.jupiter.api.BeforeAll;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.extension.RegisterExtension;
+
+/** The bytes that large files move, and what goes on while they do. */
+class BigFileTrafficIT {
+  @RegisterExtension static final Rig RIG = new Rig();
+
+  private static final Duration PATIENCE = Duration.ofSeconds(30);
+  private static final long MEDIUM = 64L * MIB;
+  private static final long SMALL_CHANGE_BYTES = 1_000_000;
+
+  /** Far below the size of the files, with room for the classes that a JVM loads meanwhile. */
+  private static final long SMALL_CHANGE_IO_BYTES = 16L * MIB;
+
+  private static Server server;
+  private static Relay relay;
+  private static Mount mount;
+  private static Shell shell;
+
+  @BeforeAll
+  static void start() throws IOException {
+    Path export = RIG.dir("server-export");
+    Noise.create(RIG.scratch(), "noise", MEDIUM);
+    shell = RIG.shell().with("E", export);
+    shell.ok(
+        """
+        for name in changed synced filled dammed; do cp noise "$E/$name"; done
+        for part in {1..16}; do cat noise; done > "$E/gibibyte"
+        mkdir "$E/aside"
+        echo small > "$E/aside/small"
+        cat /usr/include/linux/*.h > text
+        cp text "$E/text"
+        """);
+    server = RIG.serve("server");
+    relay = RIG.relay(server.port());
+    mount = RIG.mount("a", relay.address(), server.keyFile(), Launch.DEFAULT);
+    shell = shell.with("A", mount.dir());
+  }
+
+  @Test
+  void firstByteOfAGibibyteTakesAFewRequests() throws Exception {
+    Cost cost = cost("head -c1 \"$A/gibibyte\" | cmp -n1 - noise");
+    assertThat(cost.requests()).isBetween(1L, 8L);
+    assertThat(cost.received()).isLessThan(4L * MIB);
+  }
+
+  @Test
+  void theRestFillsInWhileTheFileIsOpen() throws Exception {
+    long before = relay.bytesToClient();
+    try (Job reader = shell.start("exec 3< \"$A/filled\"; head -c1 <&3; read -r")) {
+      await().atMost(PATIENCE).until(() -> relay.bytesToClient() - before >= MEDIUM);
+      assertThat(reader.isAlive()).isTrue();
+      assertThat(cost("cmp \"$A/filled\" noise").received()).isLessThan(MIB);
+    }
+  }
+
+  @Test
+  void downloadIsPipelinedAndHoldsNothingElseUp() throws IOException {
+    try (Dam dam = new Dam(server.port(), 16L * MIB)) {
+      Mount dammed = RIG.mount("dammed", dam.address(), server.keyFile(), Launch.DEFAULT);
+      Shell there = shell.with("D", dammed.dir());
+      Job reader =
+          there.startPython(
+              """
+              import os
+              fd = os.open(os.environ["D"] + "/dammed", os.O_RDONLY)
+              os.read(fd, 1)
+              input()
+              for offset in (63 << 20, 50 << 20):
+                  with open("noise", "rb") as original:
+                      assert os.pread(fd, 4096, offset) == os.pread(original.fileno(), 4096, offset)
+              """);
+      // A reply holds 1 MiB at most, so several requests were out at once.
+      await().atMost(PATIENCE).until(dam::heldBytes, held -> held > 3L * MIB);
+      assertThat(there.ok("stat -c %s \"$D/aside/small\"; cat \"$D/aside/small\""))
+          .isEqualTo("6\nsmall");
+      reader.send("read what the download has not reached");
+      reader.await(PATIENCE).ok();
+      dammed.kill();
+    }
+  }
+
+  @Test
+  void uploadIsPipelinedAndOverlapsWriting() {
+    Job writer =
+        shell.startPython(
+            """
+            import os
+            with open(os.environ["A"] + "/uploaded", "wb", buffering=0) as file:
+                print("open")
+                input()
+                file.write(open("noise", "rb").read())
+                input()
+            """);
+    writer.awaitLine("open", PATIENCE);
+    long requests = mount.status().requests();
+    long sent = relay.bytesToServer();
+    relay.silence();
+    try {
+      writer.send("write");
+      await().atMost(PATIENCE).until(() -> mount.status().requests() - requests >= 3);
+    } finally {
+      relay.heal();
+    }
+    await().atMost(PATIENCE).until(() -> relay.bytesToServer() - sent > MEDIUM * 3 / 4);
+    writer.send("close");
+    writer.await(PATIENCE).ok();
+    shell.ok("cmp \"$E/uploaded\" noise; cmp \"$A/uploaded\" noise");
+    assertThat(relay.bytesToServer() - sent).as("bytes sent").isLessThan(MEDIUM * 102 / 100);
+  }
+
+  @Test
+  void onlyTheChangeMovesInBothDirections() throws Exception {
+    Relay readerRelay = RIG.relay(server.port());
+    Mount reader = RIG.mount("b", readerRelay.address(), server.keyFile(), Launch.DEFAULT);
+    Shell both = shell.with("B", reader.dir());
+    both.ok("cmp \"$A/changed\" \"$B/changed\"; cp noise changed");
+    long before = relay.bytes() + readerRelay.bytes();
+    both.ok(
+        """
+        for file in changed "$A/changed"; do
+          dd if=noise of="$file" bs=4096 count=1 seek=9000 conv=notrunc
+        done
+        """);
+    reader.remount();
+    both.ok("cmp changed \"$B/changed\"");
+    assertThat(relay.bytes() + readerRelay.bytes() - before).isBetween(8192L, SMALL_CHANGE_BYTES);
+  }
+
+  @Test
+  void appendingToAGibibyteCostsLittleOnBothSides() throws Exception {
+    assertSmallChange("echo a line >> \"$A/gibibyte\"");
+    assertThat(shell.ok("tail -c +$((1 + (1 << 30))) \"$E/gibibyte\"")).isEqualTo("a line");
+  }
+
+  @Test
+  void syncingOnePageOfACachedFileCostsLittleOnBothSides() throws Exception {
+    shell.ok("cmp noise \"$A/synced\"");
+    assertSmallChange("dd if=noise of=\"$A/synced\" bs=4096 count=1 seek=77 conv=notrunc,fsync");
+    shell.ok("cmp -n 4096 noise \"$E/synced\" 0 $((77 * 4096))");
+  }
+
+  /** On new connections, which compress until they have found their link to be fast. */
+  @Test
+  void textShrinksOnTheWire() throws IOException {
+    Relay fresh = RIG.relay(server.port());
+    Shell there =
+        shell.with("C", RIG.mount("c", fresh.address(), server.keyFile(), Launch.DEFAULT).dir());
+    there.ok("cmp text \"$C/text\"; tac text > \"$C/reversed\"; tac text | cmp - \"$E/reversed\"");
+    long half = Files.size(RIG.scratch().resolve("text")) / 2;
+    assertThat(fresh.bytesToClient()).isLessThan(half);
+    assertThat(fresh.bytesToServer()).isLessThan(half);
+  }
+
+  private static void assertSmallChange(String script) throws Exception {
+    long serverBefore = ioBytes(server);
+    long mountBefore = ioBytes(mount);
+    assertThat(cost(script).bytes()).isLessThan(SMALL_CHANGE_BYTES);
+    assertThat(ioBytes(server) - serverBefore).as("server I/O").isLessThan(SMALL_CHANGE_IO_BYTES);
+    assertThat(ioBytes(mount) - mountBefore).as("mount I/O").isLessThan(SMALL_CHANGE_IO_BYTES);
+  }
+
+  /** All that the process has read and written, whether or not it reached the disk. */
+  private static long ioBytes(LarderProcess process) throws IOException {
+    return Files.readAllLines(Path.of("/proc/" + process.pid() + "/io")).stream()
+        .filter(line -> line.startsWith("rchar:") || line.startsWith("wchar:"))
+        .mapToLong(line -> Long.parseLong(line.replaceAll("\\D", "")))
+        .sum();
+  }
+
+  private static Cost cost(String script) throws Exception {
+    return Cost.of(mount, relay, () -> shell.ok(script));
+  }
+}
