@@ -1,0 +1,163 @@
+package dev.larder.it.cluster;
+
+import static dev.larder.it.bench.Noise.MIB;
+import static dev.larder.it.cluster.Cluster.PATIENCE;
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.awaitility.Awaitility.await;
+
+import dev.larder.it.bench.Noise;
+import dev.larder.it.cluster.Cluster.Roaming;
+import dev.larder.it.harness.Job;
+import dev.larder.it.harness.Launch;
+import dev.larder.it.harness.Mount;
+import dev.larder.it.harness.Relay;
+import dev.larder.it.harness.Rig;
+import dev.larder.it.harness.Shell;
+import java.io.IOException;
+import java.util.List;
+import org.junit.jupiter.api.BeforeAll;
+import org.junit.jupiter.api.BeforeEach;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.extension.RegisterExtension;
+
+/** Mounts that are given two servers, one of which dies. */
+class FailoverIT {
+  @RegisterExtension static final Rig RIG = new Rig();
+
+  private static Cluster cluster;
+
+  @BeforeAll
+  static void start() {
+    cluster = new Cluster(RIG);
+  }
+
+  @BeforeEach
+  void revive() {
+    cluster.reviveVictim();
+  }
+
+  /** A fair choice puts 24 mounts on one server once in eight million runs. */
+  @Test
+  void mountsSpreadOverTheServers() {
+    Relay first = RIG.relay(cluster.victim.port());
+    Relay second = RIG.relay(cluster.survivor.port());
+    String both = first.address() + "," + second.address();
+    for (int number = 0; number < 24 && (first.bytes() == 0 || second.bytes() == 0); number++) {
+      Mount mount = RIG.mount("spread" + number, both, cluster.victim.keyFile(), Launch.DEFAULT);
+      mount.kill();
+      if (number == 0) {
+        assertThat(List.of(first.bytes(), second.bytes())).as("one mount, one server").contains(0L);
+      }
+    }
+    assertThat(List.of(first.bytes(), second.bytes())).doesNotContain(0L);
+  }
+
+  @Test
+  void cacheAndLocksSurviveAFailover() throws IOException, InterruptedException {
+    Noise cached = Noise.create(cluster.survivor.export(), "cached", 8L * MIB);
+    Roaming roaming = cluster.mountOnVictim("holder");
+    Shell shell = cluster.shell.with("A", roaming.mount().dir());
+    Job holder =
+        shell.startPython(
+            """
+            import fcntl, os
+            os.chdir(os.environ["A"])
+            with open("whole", "w") as whole, open("range", "w") as part:
+                for file, lock in ((whole, fcntl.flock), (part, fcntl.lockf)):
+                    lock(file, fcntl.LOCK_EX)
+                    print("under the lock", file=file, flush=True)
+                print("locked")
+                input()
+            """);
+    holder.awaitLine("locked", PATIENCE);
+    cached.read(roaming.mount().dir());
+    assertThat(freeLocks(shell)).isEmpty();
+
+    cluster.victim.kill();
+    // At no time may another mount slip in, not even when the dead server's term runs out.
+    long end = System.nanoTime() + Cluster.LEASE.plusSeconds(1).toNanos();
+    while (System.nanoTime() - end < 0) {
+      assertThat(freeLocks(shell)).isEmpty();
+      Thread.sleep(200);
+    }
+    shell.ok("echo later > \"$W/later\"; cmp \"$A/later\" \"$E/later\"");
+    cached.read(roaming.mount().dir());
+    assertThat(roaming.toSurvivor().bytesToClient()).isBetween(1L, (long) MIB);
+
+    holder.send("close");
+    holder.await(PATIENCE).ok();
+    await().atMost(PATIENCE).until(() -> freeLocks(shell), "whole\nrange"::equals);
+    assertThat(shell.ok("cat \"$W/whole\" \"$W/range\""))
+        .isEqualTo("under the lock\nunder the lock");
+  }
+
+  @Test
+  void writingProgramsLoseNothingWhenTheirServerDies() {
+    Roaming roaming = cluster.mountOnVictim("writer");
+    Shell shell = cluster.shell.with("A", roaming.mount().dir());
+    shell.ok("mkdir \"$A/files\"; sqlite3 \"$A/db\" 'create table rows (side, n)'");
+    Shell witness = shell.with("A", cluster.witness.dir());
+    String insert = "sqlite3 -cmd '.timeout 60000' \"$A/db\" \"insert into rows values (%d, $n)\"";
+    List<Job> writers =
+        List.of(
+            repeat(shell, "seq $n 20000 > \"$A/files/new\"; mv \"$A/files/new\" \"$A/files/$n\""),
+            repeat(shell, "echo $n | dd of=\"$A/log\" oflag=append conv=notrunc status=none"),
+            repeat(shell, insert.formatted(1)),
+            repeat(witness, insert.formatted(2) + "; sleep 0.2"));
+
+    awaitMoreRounds(writers);
+    cluster.victim.kill();
+    awaitMoreRounds(writers);
+    shell.ok("touch stop");
+    writers.forEach(writer -> writer.await(PATIENCE).ok());
+
+    assertThat(roaming.toSurvivor().bytes()).isPositive();
+    for (String view : List.of("A", "W", "E")) {
+      shell
+          .with("VIEW", view)
+          .with("FILES", rounds(writers.get(0)))
+          .with("LOGGED", rounds(writers.get(1)))
+          .with("ROWS1", rounds(writers.get(2)))
+          .with("ROWS2", rounds(writers.get(3)))
+          .ok(
+              """
+              cd "${!VIEW}"
+              diff <(seq "$FILES") <(ls files | sort -n)
+              for n in $(seq "$FILES"); do seq $n 20000 | cmp - files/$n; done
+              diff <(seq "$LOGGED") log
+              diff <(echo ok; seq "$ROWS1"; seq "$ROWS2") \\
+                <(sqlite3 db 'pragma integrity_check; select n from rows order by side, n')
+              """);
+    }
+    assertThat(shell.ok("larder recover \"$A\" --json")).isEqualToIgnoringWhitespace("[]");
+  }
+
+  /** Runs a step with n = 1, 2, 3 until told to stop, and prints n after each success. */
+  private static Job repeat(Shell shell, String step) {
+    return shell.start("n=0; until [ -e stop ]; do n=$((n + 1)); " + step + "; echo $n; done");
+  }
+
+  private static long rounds(Job writer) {
+    return writer.stdout().lines().count();
+  }
+
+  private static void awaitMoreRounds(List<Job> writers) {
+    List<Long> before = writers.stream().map(FailoverIT::rounds).toList();
+    for (int index = 0; index < writers.size(); index++) {
+      writers.get(index).awaitLine(Long.toString(before.get(index) + 3), PATIENCE);
+    }
+  }
+
+  /** The names of the files whose locks the witness can take. */
+  private static String freeLocks(Shell shell) {
+    return shell.python(
+        """
+        import contextlib, fcntl, os
+        os.chdir(os.environ["W"])
+        for name, lock in (("whole", fcntl.flock), ("range", fcntl.lockf)):
+            with open(name, "r+") as file, contextlib.suppress(BlockingIOError):
+                lock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                print(name)
+        """);
+  }
+}

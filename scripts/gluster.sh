@@ -1,0 +1,94 @@
+#!/usr/bin/env bash
+# Tests and measures two Larder servers on a GlusterFS volume that exists for this run alone.
+# usage: scripts/gluster.sh [suite] [failover] [cost] [--update-docs]     (default: all three)
+set -euo pipefail
+script=$(readlink -f "${BASH_SOURCE[0]}")
+cd "${script%/*/*}"
+# shellcheck source=scripts/measuring.sh
+source scripts/measuring.sh
+
+# Gluster refuses bricks on loopback. This address exists only in the private network namespace.
+address=192.0.2.1
+
+# Runs the test classes $1. Further arguments go to Maven.
+run_tests() {
+  mvn -B -q -Dquick verify -pl integration-tests -am -Dtest=none \
+    -Dsurefire.failIfNoSpecifiedTests=false "-Dit.test=$1" "${@:2}"
+}
+
+start_volume() {
+  local directory option view
+  ip link set lo up
+  ip link add brick type veth peer name brick-peer
+  ip address add "$address/24" dev brick
+  ip link set brick up
+  ip link set brick-peer up
+  # Hide the machine's own Gluster state, logs and sockets.
+  for directory in /var/lib/glusterd /var/log/glusterfs /run; do
+    mount -t tmpfs tmpfs "$directory"
+  done
+
+  glusterd
+  gluster --mode=script volume create larder replica 2 \
+    "$address:$scratch/brick1" "$address:$scratch/brick2" force
+  for option in quick-read stat-prefetch write-behind open-behind; do
+    gluster --mode=script volume set larder "performance.$option" off
+  done
+  gluster --mode=script volume start larder
+  for view in a b; do
+    mkdir "$scratch/$view"
+    mount -t glusterfs -o attribute-timeout=0,entry-timeout=0 "$address:/larder" "$scratch/$view"
+    [[ $(findmnt -no FSTYPE "$scratch/$view") == fuse.glusterfs ]]
+  done
+}
+
+# This shell is process 1 of its namespaces: when it ends, so do Gluster and all mounts.
+run_inside() {
+  local step status=0 storage=("-Dlarder.storageA=$scratch/a" "-Dlarder.storageB=$scratch/b")
+  trap 'exit 130' INT TERM
+  start_volume >/dev/null
+  for step in "${steps[@]}"; do
+    echo "== $step"
+    if case $step in
+      suite) run_tests SharedStorageIT -o "${storage[@]}" ;;
+      failover) run_tests 'FailoverIT,HalfDonePublishIT' -o "${storage[@]}" ;;
+      cost) run_bench_class ClusterCost "$scratch/a" "$scratch/b" "${cost_flags[@]}" ;;
+      esac then
+      echo "== $step passed"
+    else
+      echo "== $step FAILED"
+      status=1
+    fi
+  done
+  return $status
+}
+
+steps=()
+cost_flags=()
+for argument in "$@"; do
+  case $argument in
+  suite | failover | cost) steps+=("$argument") ;;
+  --update-docs) cost_flags=("$argument") ;;
+  *)
+    sed -n 's/^# usage/usage/p' "$script" >&2
+    exit 2
+    ;;
+  esac
+done
+((${#steps[@]})) || steps=(suite failover cost)
+
+if (($$ == 1)) && [[ -n ${LARDER_GLUSTER_SCRATCH:-} ]]; then
+  scratch=$LARDER_GLUSTER_SCRATCH
+  run_inside
+  exit
+fi
+
+prepare_machine glusterfs-server iproute2 util-linux python3 sqlite3 attr
+build_if_stale
+# The namespace has no network, so a small test makes Maven fetch its test runner now.
+[[ ${steps[*]} == cost ]] || run_tests RelayIT
+
+scratch=$(mktemp -d -t larder-gluster.XXXXXX)
+trap 'rm -rf --one-file-system "$scratch"' EXIT
+chmod 755 "$scratch"
+LARDER_GLUSTER_SCRATCH=$scratch unshare --net --mount --pid --mount-proc --kill-child "$script" "$@"
