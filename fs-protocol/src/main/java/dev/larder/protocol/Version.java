@@ -1,5 +1,7 @@
 package dev.larder.protocol;
 
+import java.util.concurrent.ThreadLocalRandom;
+
 /**
  * Names a file's content.
  *
@@ -10,6 +12,16 @@ package dev.larder.protocol;
 public record Version(long stamp, long content) {
   /** The same as no version, itself included. */
   public static final Version NONE = new Version(0, 0);
+
+  /** A version that equals no other, for a file that changed too recently to vouch for. */
+  public static Version provisional() {
+    long unique = ThreadLocalRandom.current().nextLong(Long.MIN_VALUE, 0);
+    return new Version(unique, unique);
+  }
+
+  public boolean isProvisional() {
+    return stamp < 0;
+  }
 
   public boolean sameContent(Version other) {
     return stamp != 0 && (stamp == other.stamp || content == other.content);

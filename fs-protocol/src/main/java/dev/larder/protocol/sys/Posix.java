@@ -4,8 +4,11 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Text;
+import java.io.IOException;
+import java.io.UncheckedIOException;
 import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
+import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Instant;
 import java.util.Arrays;
@@ -100,6 +103,15 @@ public final class Posix {
     long[] time = new long[2];
     check(C.clock_gettime(CLOCK_BOOTTIME, time), "clock");
     return time[0] * 1000 + time[1] / 1_000_000;
+  }
+
+  /** Changes whenever this machine's page cache may have been lost. */
+  public static String bootId() {
+    try {
+      return Files.readString(Path.of("/proc/sys/kernel/random/boot_id")).strip();
+    } catch (IOException e) {
+      throw new UncheckedIOException(e);
+    }
   }
 
   /** Nanoseconds since 1970. */

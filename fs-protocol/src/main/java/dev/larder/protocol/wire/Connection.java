@@ -6,6 +6,7 @@ import java.io.IOException;
 import java.io.OutputStream;
 import java.net.Socket;
 import java.nio.ByteBuffer;
+import java.util.function.LongConsumer;
 import javax.net.ssl.SSLSocket;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -39,7 +40,14 @@ public final class Connection implements Held {
   }
 
   public Frame receive(int limit) throws IOException {
-    return Frame.read(in, limit, traffic.received::add);
+    return receive(limit, size -> {});
+  }
+
+  /** See {@link Frame#read}. */
+  public Frame receive(int limit, LongConsumer beforeBody) throws IOException {
+    Frame frame = Frame.read(in, limit, beforeBody);
+    traffic.received.add(frame.bytes());
+    return frame;
   }
 
   /** Sets how long {@link #receive} may wait; 0 is for ever. */

@@ -13,14 +13,18 @@ import java.util.function.LongConsumer;
  *
  * @param id pairs a reply with its request and an acknowledgement with its notice; 0 on a request
  *     that wants no reply
- * @param bytes the size of the decoded body
+ * @param bytes its size on the wire
  */
 public record Frame(long id, Message message, int bytes) {
   /** The body's length (4 bytes), its length before compression or 0 (4), kind (2) and id (8). */
   static final int HEADER = 18;
 
-  /** Reads one frame whose body is at most {@code limit} bytes, compressed or not. */
-  public static Frame read(DataInputStream in, int limit, LongConsumer onBytes) throws IOException {
+  /**
+   * Reads one frame whose body is at most {@code limit} bytes, compressed or not. {@code
+   * beforeBody} hears that size before any memory is taken for it.
+   */
+  public static Frame read(DataInputStream in, int limit, LongConsumer beforeBody)
+      throws IOException {
     ByteBuffer header = ByteBuffer.allocate(HEADER);
     in.readFully(header.array());
     int length = header.getInt();
@@ -32,14 +36,14 @@ public record Frame(long id, Message message, int bytes) {
     if (kind < 0 || kind >= Catalog.KINDS.size()) {
       throw new Malformed("unknown kind of message " + kind);
     }
+    beforeBody.accept(Math.max(length, expanded));
     byte[] body = new byte[length];
     in.readFully(body);
-    onBytes.accept(HEADER + length);
     if (expanded > 0) {
       body = Compressor.expand(body, expanded);
     }
     Message message = Codec.decode(Catalog.KINDS.get(kind), ByteBuffer.wrap(body));
-    return new Frame(header.getLong(), message, body.length);
+    return new Frame(header.getLong(), message, HEADER + length);
   }
 
   /** A frame's bytes, uncompressed. */

@@ -42,8 +42,9 @@ public interface Request<R extends Reply> extends Message {
    * Opens a connection. The control lane comes first, and replaces any older link of the session.
    *
    * @param link a number that the lanes of one link share, and that grows with each new link
+   * @param predecessor a session whose process is known to be dead, so that it can end now, or 0
    */
-  record Hello(int protocol, byte[] secret, long session, long link, Lane lane)
+  record Hello(int protocol, byte[] secret, long session, long link, Lane lane, long predecessor)
       implements Request<Reply.Welcome> {}
 
   /** Says that the mount has forgotten its old leases and reclaimed what it held. */
@@ -133,8 +134,14 @@ public interface Request<R extends Reply> extends Message {
 
   record Release(long hold) implements Request<Reply.Done> {}
 
-  /** Uploads bytes ahead of a publish. */
-  record Stage(long stage, List<Extent> extents) implements Request<Reply.Done> {}
+  /**
+   * Uploads bytes ahead of a publish.
+   *
+   * @param forNewFile whether the stage itself may become the file
+   * @param onlyCopy whether the mount will drop these bytes, so they should outlast a lapsed lease
+   */
+  record Stage(long stage, List<Extent> extents, boolean forNewFile, boolean onlyCopy)
+      implements Request<Reply.Done> {}
 
   /** Stages a block by copying it from the file on the server, if it has this hash there. */
   record StageKnown(long stage, Ref file, long offset, int length, byte[] hash)
@@ -190,7 +197,7 @@ public interface Request<R extends Reply> extends Message {
     RECLAIM
   }
 
-  /** Takes, tests or releases a lock: of {@code flock} if {@code whole}, else of {@code fcntl}. */
+  /** Takes, tests or releases a lock: of flock(2) if {@code whole}, else of fcntl(2). */
   record Lock(Ref file, long owner, boolean whole, RangeLock lock, LockAction action)
       implements Request<Reply.Locked> {}
 

@@ -1,0 +1,120 @@
+package dev.larder.server;
+
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Held;
+import dev.larder.protocol.LockType;
+import dev.larder.protocol.sys.Disk;
+import dev.larder.protocol.sys.Fd;
+import dev.larder.protocol.sys.Posix;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.HashMap;
+import java.util.Map;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.function.Consumer;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * Keeps old versions readable for the mounts that still fetch them. For each such file there is a
+ * directory of steps, named "from-to" by their stamps; each is the undo file of a publish, or empty
+ * for a change of attributes. Nothing here is synced: a reader that misses a step gets ESTALE.
+ */
+final class History {
+  /** One change of a file, and where its undo file is if it changed the content. */
+  record Step(long to, Path file) {}
+
+  private static final Logger LOG = LoggerFactory.getLogger(History.class);
+  private static final Duration OLDEST_STEP = Duration.ofDays(1);
+
+  /** Time for the readers of a server that died to hold their versions again. */
+  private static final Duration FAILOVER = Duration.ofMillis(3L * ServerLimits.LEASE_MILLIS);
+
+  private final Path directory;
+  private final @Nullable ByteLocks shared;
+  private final Roster roster;
+  private final Map<Long, Integer> readers = new ConcurrentHashMap<>();
+
+  History(StateDir state, @Nullable ByteLocks shared, Roster roster) {
+    this.directory = state.directory("history");
+    this.shared = shared;
+    this.roster = roster;
+  }
+
+  /** Has the file's steps kept until the result is closed. The caller holds the file's guard. */
+  Held hold(long id) {
+    Held everywhere = shared == null ? () -> {} : shared.lock(id, LockType.READ);
+    readers.merge(id, 1, Integer::sum);
+    return () -> {
+      readers.computeIfPresent(id, (unused, count) -> count == 1 ? null : count - 1);
+      everywhere.close();
+    };
+  }
+
+  /** Takes over a committed undo file, if a reader may need it. */
+  void keep(long id, long from, long to, Path undoFile) {
+    addStep(id, from, to, step -> Disk.rename(undoFile, step));
+  }
+
+  /** Records that the stamp changed but the content did not. */
+  void link(long id, long from, long to) {
+    addStep(id, from, to, step -> Fd.open(step, Posix.O_WRONLY | Posix.O_CREAT).close());
+  }
+
+  /** The file's steps, by the stamp that each starts from. */
+  Map<Long, Step> steps(long id) {
+    Map<Long, Step> steps = new HashMap<>();
+    for (String name : Disk.list(directoryOf(id))) {
+      String[] stamps = name.split("-", -1);
+      if (stamps.length == 2) {
+        steps.put(
+            Disk.idOf(stamps[0]).orElse(0),
+            new Step(Disk.idOf(stamps[1]).orElse(0), directoryOf(id).resolve(name)));
+      }
+    }
+    return steps;
+  }
+
+  /** Deletes the steps that no reader needs. */
+  void prune(Guards guards) {
+    if (roster.isAwaiting()) {
+      return;
+    }
+    for (long id : Disk.listIds(directory, "")) {
+      if (isHeld(id)) {
+        steps(id).values().stream()
+            .filter(step -> StateDir.idleFor(step.file, OLDEST_STEP))
+            .forEach(step -> Disk.delete(step.file));
+      } else if (shared == null || StateDir.idleFor(directoryOf(id), FAILOVER)) {
+        try (Held guard = guards.write(id)) {
+          if (!isHeld(id)) {
+            Disk.delete(directoryOf(id));
+          }
+        }
+      }
+    }
+  }
+
+  private boolean isHeld(long id) {
+    return readers.containsKey(id) || (shared != null && shared.isLocked(id));
+  }
+
+  private void addStep(long id, long from, long to, Consumer<Path> create) {
+    if (from == to || !(shared != null || readers.containsKey(id) || roster.isAwaiting())) {
+      return;
+    }
+    try {
+      Files.createDirectories(directoryOf(id));
+      create.accept(directoryOf(id).resolve(Disk.nameOf(from) + "-" + Disk.nameOf(to)));
+    } catch (IOException | FsException e) {
+      LOG.warn("cannot keep an old version for its readers: {}", e.getMessage());
+    }
+  }
+
+  private Path directoryOf(long id) {
+    return directory.resolve(Disk.nameOf(id));
+  }
+}

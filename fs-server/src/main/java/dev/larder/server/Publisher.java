@@ -1,0 +1,221 @@
+package dev.larder.server;
+
+import static java.util.Objects.requireNonNull;
+
+import dev.larder.protocol.Attr;
+import dev.larder.protocol.AttrChange;
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.Facts;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Held;
+import dev.larder.protocol.Mode;
+import dev.larder.protocol.Name;
+import dev.larder.protocol.Ranges;
+import dev.larder.protocol.Ref;
+import dev.larder.protocol.RemotePath;
+import dev.larder.protocol.Version;
+import dev.larder.protocol.sys.Fd;
+import dev.larder.protocol.sys.Stat;
+import dev.larder.protocol.wire.Reply;
+import dev.larder.protocol.wire.Request;
+import java.util.Optional;
+import java.util.concurrent.atomic.AtomicReference;
+import java.util.concurrent.atomic.LongAdder;
+import org.jspecify.annotations.Nullable;
+
+/** Decides what a publish means for the file as it is now, and has it done. */
+final class Publisher {
+  private record Result(Reply.Outcome outcome, long id, Version version) {
+    static Result of(Reply.Outcome outcome) {
+      return new Result(outcome, 0, Version.NONE);
+    }
+  }
+
+  private final Store store;
+  private final Holds holds;
+  private final Overwriter overwriter;
+  private final Creator creator;
+  private final LongAdder publishes = new LongAdder();
+
+  Publisher(Store store, Holds holds) {
+    this.store = store;
+    this.holds = holds;
+    this.overwriter = new Overwriter(store);
+    this.creator = new Creator(store);
+  }
+
+  long publishes() {
+    return publishes.sum();
+  }
+
+  Reply.Published publish(Session session, Request.Publish request) {
+    Request.Patch patch = request.patch();
+    StagedPatch staged = new StagedPatch(patch, store.staging.fileOf(session.id, patch.stage()));
+    staged.validate();
+    if (request.attrs().mode() != AttrChange.KEEP) {
+      Attributes.requireAllowed(
+          session.grant, Mode.FILE | (request.attrs().mode() & Mode.PERMISSIONS));
+    }
+    Reply.Published reply =
+        request.file().id() == 0
+            ? publishNew(session, request, staged)
+            : publishExisting(session, request, staged);
+    if (reply.outcome() != Reply.Outcome.NEEDS_WHOLE && !patch.staged().isEmpty()) {
+      store.staging.drop(session.id, patch.stage());
+    }
+    return reply;
+  }
+
+  private Reply.Published publishNew(Session session, Request.Publish request, StagedPatch staged) {
+    RemotePath path = request.file().path();
+    Item found = store.export.search(new Ref(request.directory(), path.parent()));
+    if (found == null) {
+      return reply(Facts.NONE, setAside(session, request, staged));
+    }
+    try (Item directory = found) {
+      store.observer.enter(session, directory);
+      AtomicReference<Result> result = new AtomicReference<>();
+      Facts facts =
+          store.announcing(
+              session,
+              store.announcement().name(directory, path.last()),
+              () -> result.set(create(session, request, staged, directory)));
+      return reply(facts, requireNonNull(result.get()));
+    }
+  }
+
+  private Result create(
+      Session session, Request.Publish request, StagedPatch staged, Item directory) {
+    Optional<Result> early = replayOrRefuse(session, request);
+    if (early.isPresent()) {
+      return early.get();
+    }
+    Name name = request.file().path().last();
+    Creator.Made made = creator.create(request, staged, directory, session);
+    try (Item item = store.export.child(directory, name)) {
+      if (made == Creator.Made.WHOLE) {
+        publishes.increment();
+        return finishCreated(session, request, item);
+      }
+      if (item == null || !item.isFile() || (made == Creator.Made.NOTHING && request.exclusive())) {
+        return replay(request)
+            .orElseThrow(() -> new FsException(Errno.EEXIST, name + " was made by someone else"));
+      }
+      return overwrite(session, request, staged, item);
+    }
+  }
+
+  private Result finishCreated(Session session, Request.Publish request, @Nullable Item item) {
+    Result result = replay(request).orElse(Result.of(Reply.Outcome.APPLIED));
+    if (item != null && item.id() == result.id && request.hold() != 0) {
+      try (Held guard = store.guards.read(item.id())) {
+        holds.moveTo(session, request.hold(), item, result.version);
+      }
+    }
+    return result;
+  }
+
+  private Reply.Published publishExisting(
+      Session session, Request.Publish request, StagedPatch staged) {
+    // The file wherever it has moved to; or else whatever has replaced it, since last close wins.
+    Item found = store.export.search(request.file());
+    try (Item item = found != null ? found : store.export.at(request.file().path())) {
+      if (item == null || !item.isFile()) {
+        return reply(Facts.NONE, setAside(session, request, staged));
+      }
+      AtomicReference<Result> result = new AtomicReference<>();
+      Facts facts =
+          store.announcing(
+              session,
+              store.announcement().file(item),
+              () -> result.set(overwrite(session, request, staged, item)));
+      return reply(facts, requireNonNull(result.get()));
+    }
+  }
+
+  private Result overwrite(
+      Session session, Request.Publish request, StagedPatch staged, Item item) {
+    try (Held guard = store.guards.write(item.id())) {
+      Optional<Result> early = replayOrRefuse(session, request);
+      if (early.isPresent()) {
+        return early.get();
+      }
+      Stat stat = item.fd().stat();
+      Attr before = Attributes.of(item.id(), stat, store.versions.of(item.id(), stat), false);
+      boolean seen = request.patch().base().sameContent(before.version());
+      boolean append = !seen && request.file().id() != 0 && staged.isAppend();
+      if (!seen && !append && !staged.isWhole()) {
+        return Result.of(Reply.Outcome.NEEDS_WHOLE);
+      }
+      try (Held shown = store.guards.show(before);
+          Fd content = Attributes.openForWriting(item)) {
+        if (!seen && !append && before.size() > 0) {
+          store.conflicts.keep(item, content, "replaced by a mount that had not seen it");
+        }
+        int mode = Attributes.modeAfterWrite(session.grant, before.mode());
+        AttrChange attrs = AttrChange.ofMode(mode).then(request.attrs());
+        Version version =
+            overwriter.overwrite(request.op(), item, content, before, staged, attrs, append);
+        publishes.increment();
+        if (!append && request.hold() != 0) {
+          holds.moveTo(session, request.hold(), item, version);
+        }
+        return new Result(
+            append ? Reply.Outcome.APPENDED : Reply.Outcome.APPLIED, item.id(), version);
+      }
+    }
+  }
+
+  // The file was deleted. It must not come back, and what was written must not be lost.
+  private Result setAside(Session session, Request.Publish request, StagedPatch staged) {
+    Optional<Result> early = replayOrRefuse(session, request);
+    if (early.isPresent()) {
+      return early.get();
+    }
+    if (!staged.isWhole() && !staged.isAppend()) {
+      return Result.of(Reply.Outcome.NEEDS_WHOLE);
+    }
+    long start = staged.isWhole() ? 0 : request.patch().appendedFrom();
+    long size = request.patch().size() - start;
+    if (size > 0) {
+      store.conflicts.keep(
+          Versions.mix(request.op().session() + request.op().number()) >>> 1,
+          request.file().path(),
+          size,
+          start == 0 ? "written after it was deleted" : "appended after it was deleted",
+          copy -> staged.writeTo(copy, start, -start));
+    }
+    store.receipts.write(request.op(), Reply.Outcome.SET_ASIDE, 0, 0, false);
+    return Result.of(Reply.Outcome.SET_ASIDE);
+  }
+
+  private Optional<Result> replayOrRefuse(Session session, Request.Publish request) {
+    Optional<Result> done = replay(request);
+    if (done.isPresent()) {
+      return done;
+    }
+    if (request.underLock() && (session.hasEnded() || request.op().session() != session.id)) {
+      throw new FsException(Errno.ENOLCK, "the locks under which this was written have lapsed");
+    }
+    Ranges staged = request.patch().staged();
+    if (!staged.isEmpty()
+        && !staged
+            .copy()
+            .removeAll(store.staging.contents(session.id, request.patch().stage()))
+            .isEmpty()) {
+      return Optional.of(Result.of(Reply.Outcome.NEEDS_STAGE));
+    }
+    return Optional.empty();
+  }
+
+  private Optional<Result> replay(Request.Publish request) {
+    return store
+        .receipts
+        .find(request.op())
+        .map(r -> new Result(r.outcome(), r.id(), new Version(r.stamp(), r.stamp())));
+  }
+
+  private static Reply.Published reply(Facts facts, Result result) {
+    return new Reply.Published(facts, result.outcome, result.id, result.version);
+  }
+}

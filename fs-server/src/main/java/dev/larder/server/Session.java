@@ -1,0 +1,142 @@
+package dev.larder.server;
+
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.sys.Disk;
+import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.wire.Notice;
+import dev.larder.protocol.wire.Reply;
+import dev.larder.protocol.wire.Request;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.concurrent.CountDownLatch;
+
+/**
+ * One mount, across its reconnections, for as long as it renews its lease.
+ *
+ * <p>Notices and renewals leave in one order, under this object's lock. So a mount that has seen a
+ * renewal has seen every earlier notice, and a notice need wait no longer than the lease that was
+ * running when it was sent.
+ */
+final class Session {
+  /** A notice that was sent, and the moment when the mount can no longer be relying on old news. */
+  record Pending(Session session, CountDownLatch acknowledged, long deadline) {}
+
+  final long id;
+  final Grant grant;
+
+  private final Map<Request.Lane, Peer> lanes = new java.util.EnumMap<>(Request.Lane.class);
+  private final Map<Long, CountDownLatch> unacknowledged = new HashMap<>();
+  private long link = Long.MIN_VALUE;
+  private long notices;
+  private long noticesBeforeLink;
+  private long leaseEnd = Posix.uptimeMillis() + ServerLimits.LEASE_MILLIS;
+  private boolean ended;
+
+  /** Whether it may take back locks that a dead server held for it. Ends when it is ready. */
+  volatile boolean mayReclaim;
+
+  Session(long id, Grant grant) {
+    this.id = id;
+    this.grant = grant;
+  }
+
+  /** Adds a connection, and returns those that it replaces, closed. */
+  synchronized List<Peer> attach(Request.Hello hello, Peer peer, long frame, Reply welcome) {
+    boolean control = hello.lane() == Request.Lane.CONTROL;
+    if (ended || (control ? hello.link() <= link : hello.link() != link)) {
+      throw new FsException(Errno.ENOTCONN, "this connection belongs to an older link");
+    }
+    List<Peer> replaced = new ArrayList<>();
+    for (Request.Lane lane : Request.Lane.values()) {
+      Peer old = control || lane == hello.lane() ? lanes.remove(lane) : null;
+      if (old != null) {
+        old.close();
+        replaced.add(old);
+      }
+    }
+    if (control) {
+      link = hello.link();
+      noticesBeforeLink = notices;
+      leaseEnd = Posix.uptimeMillis() + ServerLimits.LEASE_MILLIS;
+    }
+    lanes.put(hello.lane(), peer);
+    // Under the lock, so that it goes ahead of any notice on the new link.
+
+    peer.post(frame, welcome);
+    return replaced;
+  }
+
+  synchronized void renew(Peer peer, long frame, Reply.Pulse pulse) {
+    if (ended) {
+      return;
+    }
+    // On the other lanes a heartbeat only shows that the connection works.
+    if (peer.equals(lanes.get(Request.Lane.CONTROL))) {
+      leaseEnd = Posix.uptimeMillis() + ServerLimits.LEASE_MILLIS;
+    }
+    peer.post(frame, pulse);
+  }
+
+  synchronized Pending notify(Notice notice) {
+    CountDownLatch acknowledged = new CountDownLatch(ended ? 0 : 1);
+    if (!ended) {
+      unacknowledged.put(++notices, acknowledged);
+      Peer control = lanes.get(Request.Lane.CONTROL);
+      if (control != null) {
+        control.post(notices, notice);
+      }
+    }
+    return new Pending(this, acknowledged, leaseEnd);
+  }
+
+  synchronized void acknowledge(long notice) {
+    CountDownLatch acknowledged = unacknowledged.remove(notice);
+    if (acknowledged != null) {
+      acknowledged.countDown();
+    }
+  }
+
+  /** The mount has dropped all that it knew, which answers the notices of its earlier links. */
+  synchronized void acknowledgeEarlierLinks() {
+    for (long notice : List.copyOf(unacknowledged.keySet())) {
+      if (notice <= noticesBeforeLink) {
+        acknowledge(notice);
+      }
+    }
+  }
+
+  synchronized boolean hasLapsed() {
+    return Posix.uptimeMillis() > leaseEnd || unacknowledged.size() > 16 * ServerLimits.REQUESTS;
+  }
+
+  synchronized boolean hasEnded() {
+    return ended;
+  }
+
+  synchronized void closeStuckLanes() {
+    lanes.values().stream().filter(Peer::isStuck).forEach(Peer::close);
+  }
+
+  synchronized void disconnect() {
+    lanes.values().forEach(Peer::close);
+  }
+
+  /** Returns false if it had already ended. */
+  synchronized boolean end() {
+    if (ended) {
+      return false;
+    }
+    ended = true;
+    unacknowledged.values().forEach(CountDownLatch::countDown);
+    unacknowledged.clear();
+    return true;
+  }
+
+  @Override
+  public String toString() {
+    return "mount " + Disk.nameOf(id);
+  }
+}

@@ -1,0 +1,214 @@
+package dev.larder.server;
+
+import dev.larder.protocol.Blocks;
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Held;
+import dev.larder.protocol.Ranges;
+import dev.larder.protocol.Version;
+import dev.larder.protocol.sys.Disk;
+import dev.larder.protocol.sys.Fd;
+import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.sys.Stat;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Reads one version of a file, whatever happens to the file later. Larder's own changes are undone
+ * from the {@link History}. A direct edit cannot be, so after one a block is served only if its
+ * hash proves it unchanged. The caller holds the file's guard for reading.
+ */
+final class Snapshot implements Held {
+  final long id;
+  final Version version;
+
+  private final Fd content;
+  private final History history;
+  private final Held held;
+  private final List<Path> undoFiles = new ArrayList<>();
+  private long size;
+  private long stamp;
+  private Stat seen;
+  private boolean closed;
+
+  /** Set once the stamp no longer vouches for the content. */
+  private @Nullable List<byte[]> hashes;
+
+  /** Checksums of all that the reader has of this version, if it began with nothing. */
+  private @Nullable Map<Long, Integer> served;
+
+  /** Of the version that the file is at. If that is provisional, the content is hashed now. */
+  Snapshot(Item item, Stat stat, Version version, History history, boolean readerIsEmpty) {
+    this.id = item.id();
+    this.version = version;
+    this.history = history;
+    content = item.open(Posix.O_RDONLY);
+    held = history.hold(id);
+    seen = stat;
+    size = stat.size();
+    stamp = Versions.stamp(id, stat);
+    served = readerIsEmpty ? new HashMap<>() : null;
+  }
+
+  /** Goes back to the version that was asked for, which the file may have left. */
+  synchronized void rewind() {
+    long now = stamp;
+    for (long from : new long[] {version.stamp(), version.content()}) {
+      stamp = from;
+      undoFiles.clear();
+      if (followHistory(now)) {
+        if (!undoFiles.isEmpty()) {
+          try (UndoFile first = openUndo(undoFiles.get(0))) {
+            size = first.undo().before().size();
+          }
+        }
+        return;
+      }
+    }
+    throw overwritten();
+  }
+
+  /** For a file that keeps changing: from now on, hashes define the version. */
+  synchronized void hashNow() {
+    hashes = hashAll();
+  }
+
+  synchronized Ranges holes(int limit) {
+    Ranges all = Ranges.of(0, size);
+    if (hashes != null || seen.sectors() * 512 >= size) {
+      return new Ranges();
+    }
+    Ranges holes = Blocks.inside(all.copy().removeAll(content.dataWithin(all)), size);
+    if (holes.rangeCount() > limit) {
+      holes.removeFrom(holes.list().get(limit).start());
+    }
+    return Blocks.bytesOf(holes, size);
+  }
+
+  synchronized byte[] read(long block) {
+    if (closed || block < 0 || block >= Blocks.count(size)) {
+      throw new FsException(Errno.EINVAL, "a read is outside the version that is held");
+    }
+    if (hashes == null && isAccountedFor()) {
+      byte[] data = assemble(block);
+      if (isAccountedFor()) {
+        if (served != null) {
+          served.put(block, Blocks.checksum(data, 0, data.length));
+        }
+        return data;
+      }
+    }
+    if (hashes == null) {
+      hashes = hashesIfOnlyGrown();
+    }
+    byte[] data = assemble(block);
+    if (!Arrays.equals(Blocks.hash(data), hashes.get((int) block))) {
+      throw overwritten();
+    }
+    return data;
+  }
+
+  private boolean isAccountedFor() {
+    Stat now = content.stat();
+    long current = Versions.stamp(id, now);
+    // Losing its last name moves a file's ctime, as in a save by rename.
+    boolean onlyUnlinked =
+        now.links() == 0
+            && seen.links() > 0
+            && now.size() == seen.size()
+            && now.mtime() == seen.mtime();
+    if (!followHistory(current) && !onlyUnlinked) {
+      return false;
+    }
+    stamp = current;
+    seen = now;
+    return true;
+  }
+
+  private boolean followHistory(long target) {
+    if (stamp == target) {
+      return true;
+    }
+    Map<Long, History.Step> steps = history.steps(id);
+    for (History.Step step = steps.remove(stamp); step != null; step = steps.remove(stamp)) {
+      if (Disk.stat(step.file()).orElseThrow(this::overwritten).size() > 0) {
+        undoFiles.add(step.file());
+      }
+      stamp = step.to();
+    }
+    return stamp == target;
+  }
+
+  private byte[] assemble(long block) {
+    byte[] data = new byte[Blocks.length(block, size)];
+    content.read(block * Blocks.SIZE, data, 0, data.length);
+    // Newest first, so that the oldest saved bytes win.
+    for (int i = undoFiles.size() - 1; i >= 0; i--) {
+      try (UndoFile undo = openUndo(undoFiles.get(i))) {
+        undo.overlay(block * Blocks.SIZE, data);
+      }
+    }
+    return data;
+  }
+
+  // A log that grows while it is read stays readable, if all that the reader has still matches.
+  private List<byte[]> hashesIfOnlyGrown() {
+    Map<Long, Integer> known = served;
+    served = null;
+    if (known == null || content.stat().size() <= seen.size()) {
+      throw overwritten();
+    }
+    List<byte[]> all = hashAll();
+    known.forEach(
+        (block, checksum) -> {
+          byte[] data = assemble(block);
+          if (Blocks.checksum(data, 0, data.length) != checksum) {
+            throw overwritten();
+          }
+        });
+    return all;
+  }
+
+  // Two passes that agree show that these bytes were all in the file at one moment.
+  private List<byte[]> hashAll() {
+    List<byte[]> all = new ArrayList<>();
+    for (long block = 0; block < Blocks.count(size); block++) {
+      all.add(Blocks.hash(assemble(block)));
+    }
+    for (int block = 0; block < all.size(); block++) {
+      if (!Arrays.equals(all.get(block), Blocks.hash(assemble(block)))) {
+        throw overwritten();
+      }
+    }
+    if (undoFiles.isEmpty() && content.stat().size() < size) {
+      throw overwritten();
+    }
+    return all;
+  }
+
+  private UndoFile openUndo(Path file) {
+    UndoFile undo = UndoFile.open(file);
+    if (undo == null) {
+      throw overwritten();
+    }
+    return undo;
+  }
+
+  private FsException overwritten() {
+    return new FsException(Errno.ESTALE, content + " has changed, and the old bytes are gone");
+  }
+
+  @Override
+  public synchronized void close() {
+    if (!closed) {
+      closed = true;
+      content.close();
+      held.close();
+    }
+  }
+}

@@ -1,0 +1,170 @@
+package dev.larder.server;
+
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Limits;
+import dev.larder.protocol.Ranges;
+import dev.larder.protocol.sys.Disk;
+import dev.larder.protocol.sys.Fd;
+import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.wire.Request;
+import dev.larder.protocol.wire.Sealed;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.concurrent.ConcurrentHashMap;
+
+/**
+ * Bytes that mounts upload ahead of a publish. A stage is a sparse file with the bytes at their own
+ * offsets, and a log of which have arrived. Neither is synced, so the log counts only on the boot
+ * that wrote it.
+ */
+final class Staging {
+  private record Arrival(String boot, Ranges bytes) {}
+
+  private static final String LOG = ".log";
+  private static final String ONLY_COPY = "only-copy";
+  private static final Duration ONLY_COPY_RETENTION = Duration.ofHours(1);
+
+  private final Path directory;
+  private final String boot = Posix.bootId();
+
+  // What has arrived, by session and stage. Each inner map is its own lock.
+  private final Map<Long, Map<Long, Ranges>> arrived = new ConcurrentHashMap<>();
+
+  Staging(StateDir state) {
+    directory = state.directory("staging");
+  }
+
+  void write(long session, Request.Stage request) {
+    Ranges bytes = StagedPatch.rangesOf(request.extents());
+    Map<Long, Ranges> stages = stagesOf(session);
+    synchronized (stages) {
+      if (!stages.containsKey(request.stage()) && stages.size() >= ServerLimits.STAGES) {
+        throw new FsException(Errno.EMFILE, "this mount is at the limit of open uploads");
+      }
+      if (total(stages) + bytes.total() > ServerLimits.STAGED_BYTES) {
+        throw new FsException(Errno.EDQUOT, "this mount is at the limit of staged bytes");
+      }
+      stages.computeIfAbsent(request.stage(), stage -> readLog(session, stage));
+    }
+    Path file = fileOf(session, request.stage());
+    Disk.createDirectories(directoryOf(session));
+    try (Fd data = Fd.open(file, Posix.O_WRONLY | Posix.O_CREAT);
+        Fd log = Fd.open(logOf(file), Posix.O_WRONLY | Posix.O_CREAT | Posix.O_APPEND)) {
+      for (Request.Extent extent : request.extents()) {
+        data.write(extent.offset(), extent.data());
+        if (request.forNewFile()) {
+          data.startSync(extent.offset(), extent.data().length);
+        }
+      }
+      log.write(0, Sealed.seal(new Arrival(boot, bytes)));
+    }
+    if (request.onlyCopy()) {
+      Fd.open(directoryOf(session).resolve(ONLY_COPY), Posix.O_CREAT | Posix.O_TRUNC).close();
+    }
+    synchronized (stages) {
+      stages.computeIfPresent(request.stage(), (stage, known) -> known.addAll(bytes));
+    }
+  }
+
+  /** The bytes that a stage has. */
+  Ranges contents(long session, long stage) {
+    if (Disk.stat(fileOf(session, stage)).isEmpty()) {
+      return new Ranges();
+    }
+    Map<Long, Ranges> stages = stagesOf(session);
+    synchronized (stages) {
+      Ranges known = stages.get(stage);
+      return known != null ? known.copy() : readLog(session, stage);
+    }
+  }
+
+  byte[] read(long session, Request.ReadStage request) {
+    long end = request.offset() + request.length();
+    if (request.length() < 0
+        || request.length() > Limits.CHUNK_BYTES
+        || !contents(session, request.stage()).covers(request.offset(), end)) {
+      throw new FsException(Errno.EIO, "the server no longer has these uploaded bytes");
+    }
+    try (Fd data = Fd.open(fileOf(session, request.stage()), Posix.O_RDONLY)) {
+      return data.read(request.offset(), request.length());
+    }
+  }
+
+  Path fileOf(long session, long stage) {
+    return directoryOf(session).resolve(Disk.nameOf(stage));
+  }
+
+  void drop(long session, long stage) {
+    Map<Long, Ranges> stages = stagesOf(session);
+    synchronized (stages) {
+      stages.remove(stage);
+    }
+    Disk.delete(logOf(fileOf(session, stage)));
+    Disk.delete(fileOf(session, stage));
+  }
+
+  /** Forgets what is in memory. The files stay for {@link #prune}. */
+  void forget(long session) {
+    arrived.remove(session);
+  }
+
+  void dropAll(long session) {
+    forget(session);
+    Disk.delete(directoryOf(session));
+  }
+
+  /** Deletes the stages of sessions that no server has. */
+  void prune(Roster roster) {
+    List<Long> present = Disk.listIds(directory, "");
+    Set<Long> living = present.isEmpty() ? Set.of() : roster.sessions();
+    for (long session : present) {
+      Path marker = directoryOf(session).resolve(ONLY_COPY);
+      if (!living.contains(session)
+          && (!Files.exists(marker) || StateDir.idleFor(marker, ONLY_COPY_RETENTION))) {
+        dropAll(session);
+      }
+    }
+  }
+
+  long bytes() {
+    long sum = 0;
+    for (Map<Long, Ranges> stages : arrived.values()) {
+      synchronized (stages) {
+        sum += total(stages);
+      }
+    }
+    return sum;
+  }
+
+  private static long total(Map<Long, Ranges> stages) {
+    return stages.values().stream().mapToLong(Ranges::total).sum();
+  }
+
+  private Ranges readLog(long session, long stage) {
+    Ranges bytes = new Ranges();
+    for (Arrival arrival : Sealed.readAll(Arrival.class, logOf(fileOf(session, stage)))) {
+      if (arrival.boot.equals(boot)) {
+        bytes.addAll(arrival.bytes);
+      }
+    }
+    return bytes;
+  }
+
+  private Map<Long, Ranges> stagesOf(long session) {
+    return arrived.computeIfAbsent(session, unused -> new HashMap<>());
+  }
+
+  private Path directoryOf(long session) {
+    return directory.resolve(Disk.nameOf(session));
+  }
+
+  private static Path logOf(Path stage) {
+    return stage.resolveSibling(stage.getFileName() + LOG);
+  }
+}

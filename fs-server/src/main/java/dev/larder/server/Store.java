@@ -1,0 +1,119 @@
+package dev.larder.server;
+
+import dev.larder.protocol.Facts;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Held;
+import dev.larder.protocol.Version;
+import dev.larder.protocol.sys.Stat;
+import java.util.ArrayDeque;
+import java.util.Deque;
+import org.jspecify.annotations.Nullable;
+
+/** The parts that together read and change the export, wired up once. */
+final class Store implements Held {
+  final Export export;
+  final StateDir state;
+  final Roster roster;
+  final Staging staging;
+  final Sessions sessions;
+  final Versions versions = new Versions();
+  final Receipts receipts;
+  final Journal journal;
+  final History history;
+  final Conflicts conflicts;
+  final Recovery recovery;
+  final Guards guards;
+  final Leases leases;
+  final Observer observer;
+
+  private final Deque<Held> parts = new ArrayDeque<>();
+
+  Store(ServerConfig config) {
+    boolean shared = config.sharedStorage();
+    try {
+      export = own(new Export(config.export()));
+      state = own(new StateDir(config.stateDir(), shared));
+      roster = own(new Roster(state, shared));
+      staging = new Staging(state);
+      sessions = new Sessions(roster, staging);
+      receipts = new Receipts(state);
+      journal = new Journal(state, shared, receipts);
+      history = new History(state, shared ? own(new ByteLocks(state.file("holds"))) : null, roster);
+      conflicts = new Conflicts(state);
+      recovery = new Recovery(export, journal, receipts, history, versions, conflicts);
+      guards = new Guards(shared ? own(new ByteLocks(state.file("guards"))) : null, recovery);
+      Inotify inotify = own(new Inotify());
+      leases = new Leases(export, inotify, !shared);
+      observer = new Observer(export, leases, sessions, guards, versions);
+      sessions.whenEnded(leases::release);
+      completeInterrupted();
+      own(new Watcher(export, inotify, leases, observer, sessions));
+    } catch (RuntimeException e) {
+      parts.forEach(Held::close);
+      throw e;
+    }
+  }
+
+  /** Finishes or undoes what a crash, of this server or of a peer, left half done. */
+  void completeInterrupted() {
+    for (long guard : journal.guardsWithFiles()) {
+      try (Held held = guards.write(guard)) {
+        journal.dropPartial(guard);
+      }
+    }
+  }
+
+  Announcement announcement() {
+    return new Announcement(observer, leases);
+  }
+
+  /**
+   * Runs a change and then, even if it failed halfway, waits until every other mount has heard.
+   * Returns what the author learns.
+   */
+  Facts announcing(Session author, Announcement announcement, Runnable change) {
+    Facts facts;
+    try {
+      change.run();
+    } finally {
+      facts = announcement.send(author);
+      sessions.await(announcement.pending());
+    }
+    return facts;
+  }
+
+  /** Runs a change that leaves a file's content alone, so that copies of it stay good. */
+  void keepingContent(@Nullable Item item, boolean setsMtime, Runnable change) {
+    if (item == null || !item.isFile()) {
+      change.run();
+      return;
+    }
+    Stat before = item.fd().stat();
+    Version version = versions.of(item.id(), before);
+    boolean settled = versions.millisUntilSettled(item.id(), before) == 0;
+    change.run();
+    Stat after;
+    try {
+      after = item.fd().stat();
+    } catch (FsException e) {
+      // On a network filesystem a file is out of reach once its last name is gone.
+      return;
+    }
+    if (after.size() == before.size() && (setsMtime || after.mtime() == before.mtime())) {
+      history.link(item.id(), version.stamp(), Versions.stamp(item.id(), after));
+      if (settled) {
+        versions.carried(item.id(), version, after);
+      }
+    }
+  }
+
+  private <T extends Held> T own(T part) {
+    parts.push(part);
+    return part;
+  }
+
+  @Override
+  public void close() {
+    parts.forEach(Held::close);
+  }
+}
