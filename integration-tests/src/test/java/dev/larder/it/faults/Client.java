@@ -20,10 +20,14 @@ import dev.larder.protocol.wire.Request;
 import dev.larder.protocol.wire.Request.Lane;
 import dev.larder.protocol.wire.Tls;
 import dev.larder.protocol.wire.Traffic;
+import java.io.DataInputStream;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.net.InetAddress;
 import java.net.Socket;
+import java.nio.ByteBuffer;
+import java.security.GeneralSecurityException;
+import java.security.cert.X509Certificate;
 import java.util.EnumMap;
 import java.util.List;
 import java.util.Map;
@@ -35,29 +39,47 @@ import java.util.concurrent.ScheduledFuture;
 import java.util.concurrent.ThreadLocalRandom;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.atomic.AtomicLong;
+import javax.net.ssl.SSLContext;
+import javax.net.ssl.TrustManager;
+import javax.net.ssl.X509TrustManager;
 
 /** A session as a mount has one, with three lanes and heartbeats, but with no cache or retries. */
 final class Client implements AutoCloseable {
+  /** The test has just started the server itself, so there is nothing to pin. */
+  private static final class AnyServer implements X509TrustManager {
+    @Override
+    public void checkServerTrusted(X509Certificate[] chain, String authType) {}
+
+    @Override
+    public void checkClientTrusted(X509Certificate[] chain, String authType) {}
+
+    @Override
+    public X509Certificate[] getAcceptedIssuers() {
+      return new X509Certificate[0];
+    }
+  }
+
   private static final int PATIENCE_SECONDS = 60;
   private static final ScheduledExecutorService HEARTBEATS =
       Executors.newSingleThreadScheduledExecutor(Client::daemon);
 
   private final long session = ThreadLocalRandom.current().nextLong(1, Long.MAX_VALUE);
   private final Map<Lane, Connection> lanes = new EnumMap<>(Lane.class);
-  private final Map<Long, CompletableFuture<Message>> pending = new ConcurrentHashMap<>();
+  private final Map<Connection, Map<Long, CompletableFuture<Message>>> pending =
+      new ConcurrentHashMap<>();
   private final AtomicLong numbers = new AtomicLong();
+  private final int port;
+  private final Key key;
   private final Reply.Welcome welcome;
   private final ScheduledFuture<?> heartbeat;
 
   Client(Server server) {
-    this(server.port(), Key.load(server.keyFile()));
-  }
-
-  Client(int port, Key key) {
+    port = server.port();
+    key = Key.load(server.keyFile());
     try {
-      welcome = greet(port, key, Lane.CONTROL);
-      greet(port, key, Lane.DEMAND);
-      greet(port, key, Lane.BULK);
+      welcome = greet(Lane.CONTROL);
+      greet(Lane.DEMAND);
+      greet(Lane.BULK);
       call(Lane.CONTROL, new Request.Ready());
     } catch (RuntimeException e) {
       lanes.values().forEach(Connection::close);
@@ -76,6 +98,22 @@ final class Client implements AutoCloseable {
     Socket socket = new Socket(InetAddress.getLoopbackAddress(), port);
     socket.setSoTimeout(PATIENCE_SECONDS * 1000);
     return socket;
+  }
+
+  /** Replaces a lane with a socket that only the caller writes to, and that no one reads. */
+  Socket seize(Lane lane) throws IOException, GeneralSecurityException {
+    SSLContext context = SSLContext.getInstance("TLSv1.3");
+    context.init(null, new TrustManager[] {new AnyServer()}, null);
+    Socket socket = context.getSocketFactory().createSocket(dial(port), null, port, true);
+    write(socket, hello(lane));
+    DataInputStream in = new DataInputStream(socket.getInputStream());
+    Catalog.answerTo(hello(lane), Frame.read(in, Limits.FRAME_BYTES, size -> {}).message());
+    return socket;
+  }
+
+  static void write(Socket socket, Message message) throws IOException {
+    ByteBuffer frame = Frame.encode(1, message);
+    socket.getOutputStream().write(frame.array(), 0, frame.limit());
   }
 
   Ref root() {
@@ -126,7 +164,7 @@ final class Client implements AutoCloseable {
   CompletableFuture<Message> send(Lane lane, Request<?> request) {
     long id = newNumber();
     CompletableFuture<Message> reply = new CompletableFuture<>();
-    pending.put(id, reply);
+    pending.computeIfAbsent(lanes.get(lane), unused -> new ConcurrentHashMap<>()).put(id, reply);
     try {
       lanes.get(lane).send(id, request);
     } catch (IOException e) {
@@ -143,12 +181,11 @@ final class Client implements AutoCloseable {
     lanes.values().forEach(Connection::close);
   }
 
-  private Reply.Welcome greet(int port, Key key, Lane lane) {
+  private Reply.Welcome greet(Lane lane) {
     try {
       Connection connection = Tls.forMount(key).secure(dial(port), new Traffic());
       lanes.put(lane, connection);
-      Request.Hello hello =
-          new Request.Hello(Request.PROTOCOL_VERSION, key.secret(), session, 1, lane);
+      Request.Hello hello = hello(lane);
       connection.send(newNumber(), hello);
       Message reply = connection.receive(Limits.FRAME_BYTES).message();
       Reply.Welcome accepted = Catalog.answerTo(hello, reply);
@@ -160,6 +197,10 @@ final class Client implements AutoCloseable {
     }
   }
 
+  private Request.Hello hello(Lane lane) {
+    return new Request.Hello(Request.PROTOCOL_VERSION, key.secret(), session, 1, lane, 0);
+  }
+
   private void receiveAll(Connection connection) {
     try {
       while (true) {
@@ -167,12 +208,15 @@ final class Client implements AutoCloseable {
         if (frame.message() instanceof Notice) {
           connection.send(0, new Request.Acknowledge(frame.id()));
         } else {
-          pending.remove(frame.id()).complete(frame.message());
+          pending.get(connection).remove(frame.id()).complete(frame.message());
         }
       }
     } catch (IOException e) {
       connection.close();
-      pending.values().forEach(reply -> reply.completeExceptionally(e));
+      pending
+          .getOrDefault(connection, Map.of())
+          .values()
+          .forEach(reply -> reply.completeExceptionally(e));
     }
   }
 

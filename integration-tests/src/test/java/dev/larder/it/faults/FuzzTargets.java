@@ -43,7 +43,12 @@ public final class FuzzTargets {
   private static final int FRAME_HEADER = 18;
 
   /** The records that Larder keeps on disk. */
-  private static final List<Class<?>> STORED = classes("protocol.Attr");
+  private static final List<Class<?>> STORED =
+      classes(
+          "server.Intent",
+          "server.Receipts$Receipt",
+          "server.Staging$Arrival",
+          "protocol.wire.Reply$Conflict");
 
   private FuzzTargets() {}
 
@@ -125,7 +130,7 @@ public final class FuzzTargets {
 
   private static Frame readFrame(byte[] input) throws IOException {
     DataInputStream in = new DataInputStream(new ByteArrayInputStream(input));
-    return Frame.read(in, Limits.FRAME_BYTES, count -> require(count <= input.length));
+    return Frame.read(in, Limits.FRAME_BYTES, size -> require(size <= Limits.FRAME_BYTES));
   }
 
   private static byte[] compressed(byte[] frame) {

@@ -116,7 +116,7 @@ final class SoakClient implements AutoCloseable {
   private long stageBlock() {
     long stage = client.newNumber();
     List<Request.Extent> block = List.of(new Request.Extent(0, noise(Blocks.SIZE)));
-    client.call(Lane.BULK, new Request.Stage(stage, block));
+    client.call(Lane.BULK, new Request.Stage(stage, block, false, false));
     return stage;
   }
 
