@@ -29,6 +29,7 @@ public final class Errno {
   public static final int EPROTO = 71;
   public static final int EOPNOTSUPP = 95;
   public static final int EUSERS = 87;
+  public static final int ECONNABORTED = 103;
   public static final int ENOTCONN = 107;
   public static final int EHOSTDOWN = 112;
   public static final int ESTALE = 116;

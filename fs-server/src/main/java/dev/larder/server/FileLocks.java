@@ -64,7 +64,8 @@ final class FileLocks {
       throw new FsException(Errno.EINVAL, "a lock's range is empty");
     }
     boolean unlock = lock.type() == LockType.UNLOCK;
-    if (request.action() == Request.LockAction.RECLAIM && !session.mayReclaim) {
+    if (request.action() == Request.LockAction.RECLAIM
+        && !(session.mayReclaim && store.roster.isExpected(session.id))) {
       throw new FsException(Errno.ENOLCK, "this mount's locks have lapsed");
     }
     if (!unlock && request.action() != Request.LockAction.RECLAIM) {

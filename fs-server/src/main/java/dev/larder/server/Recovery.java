@@ -6,6 +6,8 @@ import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Stat;
 import dev.larder.protocol.wire.Request;
 import java.time.Duration;
+import java.util.Objects;
+import java.util.stream.Stream;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -72,6 +74,10 @@ final class Recovery {
       long id = intent.file().id();
       boolean there = found != null && (id == 0 || found.id() == id);
       if (there == (intent.kind() == Intent.Kind.APPEARS) && !hasReceipt(intent.op())) {
+        // The receipt says that it is durable, and the sync may have been what was cut off.
+        try (Item directory = export.at(intent.file().path().parent())) {
+          Stream.of(found, directory).filter(Objects::nonNull).forEach(Item::sync);
+        }
         journal.noteApplied(intent.op(), id, 0);
       }
     }

@@ -18,20 +18,16 @@ import java.util.concurrent.atomic.LongAdder;
 
 /** Reads authenticated connections' requests, within the limits on threads and memory. */
 final class RequestLoop {
-  /** Smaller requests are not counted, so they never wait for large ones. */
-  private static final int COUNTED_BYTES = 16 * 1024;
-
-  /** Content is in memory up to three times: as blocks, encoded, and compressed. */
-  private static final int COPIES = 3;
+  private record Share(Semaphore incoming, Semaphore outgoing) {}
 
   private final Store store;
   private final Dispatcher dispatcher;
   private final Executor workers;
   private final Semaphore requests = new Semaphore(ServerLimits.REQUESTS);
 
-  // In KiB. Apart, because a request that holds the one may go on to wait for the other.
-  private final Semaphore incoming = heapShare();
-  private final Semaphore outgoing = heapShare();
+  // Apart, because a request that holds the one may go on to wait for the other.
+  private final HeapBudget incoming = new HeapBudget();
+  private final HeapBudget outgoing = new HeapBudget();
 
   final LongAdder served = new LongAdder();
   final LongAdder refused = new LongAdder();
@@ -46,11 +42,14 @@ final class RequestLoop {
   void run(Session session, Request.Lane lane, Peer peer, Connection connection)
       throws IOException {
     Semaphore inFlight = new Semaphore(ServerLimits.REQUESTS_PER_CONNECTION);
+    Share share = new Share(HeapBudget.connectionShare(), HeapBudget.connectionShare());
     while (true) {
       Closer memory = new Closer();
       Frame frame;
       try {
-        frame = connection.receive(Limits.FRAME_BYTES, size -> memory.add(take(incoming, size)));
+        frame =
+            connection.receive(
+                Limits.FRAME_BYTES, size -> memory.add(incoming.take(share.incoming, size)));
       } catch (IOException | RuntimeException e) {
         memory.close();
         throw e;
@@ -61,9 +60,9 @@ final class RequestLoop {
         session.renew(peer, frame.id(), new Reply.Pulse(store.conflicts.count()));
       } else if (lane == Request.Lane.BULK) {
         // One at a time: uploads land in order, and the socket's buffers do the queueing.
-        serve(session, peer, frame, memory);
+        serve(session, peer, share, frame, memory);
       } else if (admit(inFlight, memory)) {
-        workers.execute(() -> serve(session, peer, frame, memory));
+        workers.execute(() -> serve(session, peer, share, frame, memory));
       } else {
         refused.increment();
         memory.close();
@@ -82,9 +81,9 @@ final class RequestLoop {
     return true;
   }
 
-  private void serve(Session session, Peer peer, Frame frame, Held held) {
+  private void serve(Session session, Peer peer, Share share, Frame frame, Held held) {
     try (held;
-        Held memory = take(outgoing, replyBytes(frame.message()))) {
+        Held memory = outgoing.take(share.outgoing, replyBytes(frame.message()))) {
       if (peer.isClosed()) {
         return;
       }
@@ -109,19 +108,5 @@ final class RequestLoop {
             || request instanceof Request.ReadStage
             || request instanceof Request.ReadConflict;
     return chunk ? Limits.CHUNK_BYTES : 0;
-  }
-
-  private static Held take(Semaphore budget, long bytes) {
-    if (bytes < COUNTED_BYTES) {
-      return () -> {};
-    }
-    int kibibytes = (int) (COPIES * bytes / 1024);
-    budget.acquireUninterruptibly(kibibytes);
-    return () -> budget.release(kibibytes);
-  }
-
-  private static Semaphore heapShare() {
-    long bytes = Math.max(COPIES * Limits.FRAME_BYTES, Runtime.getRuntime().maxMemory() / 5);
-    return new Semaphore((int) Math.min(Integer.MAX_VALUE, bytes / 1024), true);
   }
 }

@@ -56,7 +56,14 @@ final class Roster implements Held {
   boolean join(long session) {
     Fd.open(fileOf(own(session)), Posix.O_WRONLY | Posix.O_CREAT).close();
     Disk.sync(sessions);
-    return marks().stream().anyMatch(mark -> mark.session == session && mark.server != self);
+    long now = Posix.uptimeMillis();
+    synchronized (this) {
+      // Past its deadline others may have had its locks. Before, it gets a full term to reclaim.
+      awaited.replaceAll(
+          (mark, deadline) ->
+              mark.session == session && deadline > now ? now + mark.termMillis : deadline);
+    }
+    return isExpected(session);
   }
 
   /** Stops waiting for a session: it is back, or it is known to be dead. */
@@ -74,6 +81,16 @@ final class Roster implements Held {
 
   void leave(long session) {
     Disk.delete(fileOf(own(session)));
+  }
+
+  /** Whether others still wait for this session, or its last server still holds its locks. */
+  boolean isExpected(long session) {
+    List<Mark> earlier =
+        marks().stream().filter(mark -> mark.session == session && mark.server != self).toList();
+    long now = Posix.uptimeMillis();
+    synchronized (this) {
+      return earlier.stream().anyMatch(mark -> awaited.getOrDefault(mark, Long.MAX_VALUE) > now);
+    }
   }
 
   Set<Long> sessions() {

@@ -10,6 +10,10 @@ public interface LibC {
 
   int close(int fd);
 
+  int dup(int fd);
+
+  int dup2(int fd, int target);
+
   long read(int fd, long address, long length);
 
   long read(int fd, @Out byte[] buffer, long length);
@@ -87,8 +91,6 @@ public interface LibC {
   int clock_gettime(int clock, @Out long[] time);
 
   int umount2(@In byte[] path, int flags);
-
-  int umask(int mask);
 
   int geteuid();
 

@@ -1,0 +1,274 @@
+package dev.larder.proxy;
+
+import static java.util.Objects.requireNonNull;
+
+import dev.larder.protocol.Endpoint;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Held;
+import dev.larder.protocol.RemotePath;
+import dev.larder.protocol.SetupException;
+import dev.larder.protocol.Threads;
+import dev.larder.protocol.wire.Reply;
+import dev.larder.proxy.cache.CacheDir;
+import dev.larder.proxy.cache.FileCache;
+import dev.larder.proxy.files.Counters;
+import dev.larder.proxy.files.Filesystem;
+import dev.larder.proxy.files.Options;
+import dev.larder.proxy.fuse.Device;
+import dev.larder.proxy.fuse.FuseMount;
+import dev.larder.proxy.metadata.Metadata;
+import dev.larder.proxy.metadata.NameStore;
+import dev.larder.proxy.remote.Connector;
+import dev.larder.proxy.remote.Dialer;
+import dev.larder.proxy.remote.Remote;
+import java.nio.file.Path;
+import java.security.SecureRandom;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.atomic.AtomicBoolean;
+import java.util.function.Supplier;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** A running mount. */
+public final class Mount implements Held {
+  private static final Logger LOG = LoggerFactory.getLogger(Mount.class);
+  private static final long SAVE_NAMES_MILLIS = 30_000;
+
+  private final MountConfig config;
+  private final CacheDir directory;
+  private final Connector connector;
+  private final Remote remote;
+  private final FileCache cache;
+  private final NameStore names;
+  private final Device device = new Device();
+  private final Filesystem fs;
+  private final Keepsakes keepsakes;
+  private final List<Held> chores = new ArrayList<>();
+  private final AtomicBoolean claimed = new AtomicBoolean();
+  private Reply.@Nullable Welcome savedWelcome;
+  private @Nullable FuseMount fuse;
+  private String mountId = "";
+  private boolean closed;
+
+  private Mount(MountConfig config, Dialer dialer) {
+    this.config = config;
+    long session = new SecureRandom().nextLong();
+    directory = new CacheDir(config.cacheDir(), session);
+    connector =
+        new Connector(
+            config.servers(),
+            dialer,
+            config.timeout(),
+            session,
+            directory.predecessor(),
+            this::checkExport);
+    remote = new Remote(connector);
+    cache = new FileCache(directory, config.cacheSize(), config.evictByFrequency());
+    Metadata metadata = new Metadata(remote, !config.failWhenOffline());
+    names = new NameStore(metadata, cache);
+    Options options =
+        new Options(
+            config.readOnly(),
+            config.validateAlways(),
+            config.isolate(),
+            config.writeThrough(),
+            config.followAppends());
+    fs = new Filesystem(remote, metadata, cache, device, options, this::welcome);
+    keepsakes = new Keepsakes(fs.kept, remote);
+  }
+
+  /** Returns when the mount is usable. Throws {@link SetupException}. */
+  public static Mount start(MountConfig config) {
+    Preflight.checkArchitecture();
+    // Binding libfuse and starting TLS each take a while, and neither needs the other.
+    CompletableFuture<Dialer> dialer = inBackground(() -> new Dialer(config.key()));
+    Preflight.checkLibfuse();
+    Preflight.checkDevice();
+    Preflight.prepareMountPoint(config.mountPoint());
+    CompletableFuture<FuseMount> fuse = inBackground(FuseMount::new);
+    Mount mount = new Mount(config, result(dialer));
+    try {
+      mount.connect();
+      mount.attach(result(fuse));
+      return mount;
+    } catch (RuntimeException e) {
+      mount.remote.close();
+      mount.directory.close();
+      throw e instanceof FsException error
+          ? new SetupException(SetupException.Kind.INPUT, "cannot mount: " + error.getMessage())
+          : e;
+    }
+  }
+
+  private static <T> CompletableFuture<T> inBackground(Supplier<T> work) {
+    return CompletableFuture.supplyAsync(work, task -> Threads.start("start", task));
+  }
+
+  private static <T> T result(CompletableFuture<T> work) {
+    try {
+      return work.join();
+    } catch (java.util.concurrent.CompletionException e) {
+      throw e.getCause() instanceof SetupException setup ? setup : e;
+    }
+  }
+
+  private void connect() {
+    savedWelcome = config.offline() ? NameStore.savedWelcome(directory).orElse(null) : null;
+    if (savedWelcome != null) {
+      claimed.set(true);
+      names.load();
+    }
+    connector.start(fs);
+    if (savedWelcome == null) {
+      try {
+        connector.awaitFirstLink();
+      } catch (SetupException e) {
+        throw config.offline() && e.kind() == SetupException.Kind.UNREACHABLE
+            ? new SetupException(
+                e.kind(), "the cache has nothing to start offline from, and " + e.getMessage())
+            : e;
+      }
+    }
+    fs.start();
+    fs.kept.finishPublishes();
+  }
+
+  // Only the first server may decide whose cache this is: later ones must be of the same export.
+  private void checkExport(long export) {
+    if (!claimed.getAndSet(true)) {
+      directory.claimFor(export, config.adoptCache());
+    } else if (export != welcome().export()) {
+      throw new SetupException(
+          SetupException.Kind.INPUT,
+          connector.server() + " serves another export than the one that is mounted");
+    }
+  }
+
+  private Reply.Welcome welcome() {
+    Reply.Welcome latest = connector.welcome();
+    return latest != null ? latest : requireNonNull(savedWelcome);
+  }
+
+  private void attach(FuseMount prepared) {
+    String source = String.join(",", config.servers().stream().map(Endpoint::toString).toList());
+    prepared.mount(
+        config.mountPoint(),
+        source,
+        config.fuseOptions(),
+        config.readOnly() || welcome().readOnly(),
+        device,
+        fs);
+    fuse = prepared;
+    MountTable.byId()
+        .forEach(
+            (id, entry) -> {
+              if (entry.mountPoint().equals(config.mountPoint())) {
+                mountId = id;
+                fs.processes().setMount(id, entry.device());
+              }
+            });
+    chores.add(Threads.every(500, "pins", fs.warmer::refreshPins));
+    chores.add(Threads.every(1000, "publishes", fs.kept::finishPublishes));
+    chores.add(Threads.every(SAVE_NAMES_MILLIS, "names", () -> names.save(welcome())));
+  }
+
+  public void awaitUnmounted() {
+    requireNonNull(fuse).awaitUnmounted(Long.MAX_VALUE);
+  }
+
+  /** Waits for the publishes that are under way. A silent server ends them with the timeout. */
+  public void awaitPublishes() {
+    while (fs.counters().uploads.get() > 0) {
+      Threads.sleep(10);
+    }
+  }
+
+  public MountStatus status() {
+    Counters counters = fs.counters();
+    int conflicts = remote.countConflicts();
+    return new MountStatus(
+        config.mountPoint(),
+        connector.server(),
+        remote.isConnected(),
+        remote.roundTrip(),
+        connector.requests(),
+        connector.traffic().sent(),
+        connector.traffic().received(),
+        cache.usedBytes(),
+        cache.limit(),
+        cache.pinnedBytes(),
+        cache.files(),
+        counters.hits.sum(),
+        counters.misses.sum(),
+        counters.bytesSaved.sum(),
+        counters.downloads.get(),
+        counters.uploads.get(),
+        counters.unsent.get(),
+        fs.kept.list().size(),
+        conflicts);
+  }
+
+  public void prefetch(RemotePath path, Progress progress) {
+    fs.warmer.prefetch(path, progress::update);
+  }
+
+  /** Returns when the files are cached. Refuses, with the sizes, what cannot fit. */
+  public void pin(RemotePath path, Progress progress) {
+    fs.warmer.pin(path, progress::update);
+  }
+
+  public void unpin(RemotePath path) {
+    fs.warmer.unpin(path);
+  }
+
+  /** Returns the bytes freed. Open and pinned files stay. */
+  public long evict(RemotePath path) {
+    return fs.warmer.evict(path);
+  }
+
+  /** Conflicts are left out while the server is unreachable. */
+  public List<KeptItem> kept() {
+    return keepsakes.list();
+  }
+
+  /** Writes a kept item's content to a file, which must not be in the mount. */
+  public void export(String id, Path file) {
+    keepsakes.export(id, file);
+  }
+
+  public void discard(String id) {
+    keepsakes.discard(id);
+  }
+
+  /** Unmounts if need be, lets publishes finish, and keeps what is still open for writing. */
+  @Override
+  public synchronized void close() {
+    if (closed) {
+      return;
+    }
+    closed = true;
+    FuseMount mounted = requireNonNull(fuse);
+    // By id, because another mount may have taken the path since.
+    if (!mounted.awaitUnmounted(0) && MountTable.byId().containsKey(mountId)) {
+      FuseMount.detach(config.mountPoint());
+    }
+    mounted.awaitUnmounted(200);
+    for (int tries = 0; tries < 100 && mounted.isBusy(); tries++) {
+      Threads.sleep(5);
+    }
+    awaitPublishes();
+    try {
+      fs.keepOpenWork();
+      names.save(welcome());
+    } catch (FsException e) {
+      LOG.warn("while unmounting: {}", e.getMessage());
+    }
+    remote.close();
+    chores.forEach(Held::close);
+    cache.close();
+    // The cache stays locked until the process ends, since open files may still be using it.
+  }
+}

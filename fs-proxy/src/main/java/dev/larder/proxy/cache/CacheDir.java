@@ -1,0 +1,165 @@
+package dev.larder.proxy.cache;
+
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Held;
+import dev.larder.protocol.LockType;
+import dev.larder.protocol.SetupException;
+import dev.larder.protocol.Text;
+import dev.larder.protocol.Threads;
+import dev.larder.protocol.sys.Disk;
+import dev.larder.protocol.sys.Fd;
+import dev.larder.protocol.sys.FormatFile;
+import dev.larder.protocol.sys.Inodes;
+import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.sys.Stat;
+import dev.larder.protocol.wire.Sealed;
+import java.nio.file.Path;
+import java.util.List;
+import java.util.OptionalLong;
+import java.util.Set;
+
+/** The cache's directory: private to its user, used by one process, and tied to one export. */
+public final class CacheDir implements Held {
+  /** Who has the lock. The boot and the inode tell this directory from a copy of it. */
+  private record Tenant(long session, String boot, long inode) {}
+
+  private static final int FORMAT = 1;
+  private static final String NOTE = ".note";
+  private static final Set<String> OWN_NAMES =
+      Set.of("lock", FormatFile.NAME, "index", "names", "pins", "data", "work", "lost+found");
+
+  private final Path root;
+  private final Fd lock;
+  private final FormatFile format;
+  private final long predecessor;
+
+  /** Throws {@link SetupException}. */
+  public CacheDir(Path root, long session) {
+    this.root = root;
+    format = new FormatFile(root, "cache", FORMAT);
+    try {
+      Disk.createDirectories(root);
+      requireOurs();
+      lock = Fd.open(root.resolve("lock"), Posix.O_RDWR | Posix.O_CREAT);
+      if (!awaitLock()) {
+        lock.close();
+        throw refusal("is in use by another mount: unmount that, or pass another --cache-dir");
+      }
+      Tenant tenant = new Tenant(session, Posix.bootId(), lock.stat().inode());
+      predecessor =
+          Sealed.read(Tenant.class, root.resolve("lock"))
+              .filter(last -> last.boot.equals(tenant.boot) && last.inode == tenant.inode)
+              .map(Tenant::session)
+              .orElse(0L);
+      lock.write(0, Sealed.seal(tenant));
+      for (Path directory : List.of(root, root.resolve("data"), root.resolve("work"))) {
+        Disk.createDirectories(directory);
+        Disk.list(directory).stream()
+            .filter(name -> name.endsWith(Disk.PARTIAL))
+            .forEach(name -> Disk.delete(directory.resolve(name)));
+      }
+    } catch (FsException e) {
+      throw refusal("cannot be used (" + e.getMessage() + "): pass another --cache-dir");
+    }
+  }
+
+  // After a plain umount the last process takes a moment to end.
+  private boolean awaitLock() {
+    for (int tries = 0; tries < 40; tries++) {
+      if (lock.tryFlock(LockType.WRITE)) {
+        return true;
+      }
+      Threads.sleep(50);
+    }
+    return false;
+  }
+
+  private void requireOurs() {
+    try (Fd directory = Fd.open(root, Posix.O_PATH | Posix.O_DIRECTORY)) {
+      Stat stat = directory.stat();
+      if (stat.uid() != Posix.getuid()) {
+        throw refusal("belongs to another user: pass a --cache-dir of your own");
+      }
+      boolean foreign =
+          Disk.list(root).stream()
+              .anyMatch(name -> !OWN_NAMES.contains(name) && !name.endsWith(Disk.PARTIAL));
+      if (format.read().isEmpty() && foreign) {
+        throw refusal("holds other files: pass an empty directory as --cache-dir");
+      }
+      if ((stat.mode() & 0077) != 0) {
+        Inodes.chmod(directory, 0700);
+      }
+    }
+  }
+
+  /** The session of the process that had this cache before, or 0. */
+  public long predecessor() {
+    return predecessor;
+  }
+
+  /** Whether the cache is another export's. */
+  public boolean isForeignTo(long export) {
+    return format.read().orElse(export) != export;
+  }
+
+  /** Ties the cache to an export. Another export's is refused, or emptied if {@code mayEmpty}. */
+  public void claimFor(long export, boolean mayEmpty) {
+    if (isForeignTo(export)) {
+      if (!workIds().isEmpty()) {
+        throw refusal(
+            "holds unsent work for another export: mount that one, or pass another --cache-dir");
+      }
+      if (!mayEmpty) {
+        throw refusal("belongs to another export: pass another --cache-dir, or delete this one");
+      }
+      List.of("index", "names", "pins").forEach(name -> Disk.delete(file(name)));
+      Disk.listIds(file("data"), "").forEach(id -> Disk.delete(data(id)));
+    }
+    if (!format.read().equals(OptionalLong.of(export))) {
+      format.write(export);
+    }
+  }
+
+  public Path file(String name) {
+    return root.resolve(name);
+  }
+
+  Path data(long copy) {
+    return root.resolve("data").resolve(Disk.nameOf(copy));
+  }
+
+  public Path work(long copy) {
+    return root.resolve("work").resolve(Disk.nameOf(copy));
+  }
+
+  public Path note(long copy) {
+    return root.resolve("work").resolve(Disk.nameOf(copy) + NOTE);
+  }
+
+  public List<Long> workIds() {
+    return Disk.listIds(file("work"), "");
+  }
+
+  List<Long> noteIds() {
+    return Disk.listIds(file("work"), NOTE);
+  }
+
+  /** The room that the directories themselves take. On most disks they never shrink. */
+  long directoryBytes() {
+    return bytesOf(root) + bytesOf(file("data")) + bytesOf(file("work"));
+  }
+
+  static long bytesOf(Path path) {
+    return Disk.stat(path).map(stat -> stat.sectors() * 512).orElse(0L);
+  }
+
+  private SetupException refusal(String why) {
+    return new SetupException(
+        SetupException.Kind.INPUT, "the cache directory " + Text.printable(root) + " " + why);
+  }
+
+  @Override
+  public void close() {
+    lock.close();
+  }
+}

@@ -1,0 +1,463 @@
+package dev.larder.proxy.cache;
+
+import static java.util.Objects.requireNonNull;
+
+import dev.larder.protocol.Blocks;
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Held;
+import dev.larder.protocol.Ranges;
+import dev.larder.protocol.Version;
+import dev.larder.protocol.sys.Disk;
+import dev.larder.protocol.sys.Fd;
+import dev.larder.protocol.sys.Posix;
+import java.nio.file.Path;
+import java.util.HashMap;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Map;
+import java.util.Objects;
+import java.util.Optional;
+import java.util.Set;
+import java.util.concurrent.atomic.AtomicLong;
+import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * The copies, and the budget that they share with everything else in the cache's directory.
+ *
+ * <p>Each file has at most one copy in the index: the newest. A copy that is not in the index goes
+ * when its last user releases it. A copy's lock comes before the cache's, never after.
+ */
+public final class FileCache implements Held {
+  private static final Logger LOG = LoggerFactory.getLogger(FileCache.class);
+
+  /** A smaller cache would be all bookkeeping, so it counts as none. */
+  private static final long SMALLEST = 256 * 1024;
+
+  /** With no cache, writes wait for their upload in this much memory. */
+  private static final long MEMORY_BYTES = 32 << 20;
+
+  /** For the lock and format files, and for directories and the index to grow before we look. */
+  private static final long SLACK = 8L * Blocks.PAGE;
+
+  private static final long LARGEST_MARGIN = 8 << 20;
+  private static final int CREATIONS_PER_LOOK = 16;
+
+  private final CacheDir directory;
+  private final boolean enabled;
+  private final long limit;
+  private final Index index;
+  private final Eviction eviction;
+  private final Map<Long, Copy> newest = new HashMap<>();
+  private final Map<Path, Long> otherFiles = new HashMap<>();
+  private final AtomicLong nextId = new AtomicLong(Posix.now() / 1000);
+  private Set<Long> pinned = Set.of();
+  private long charged;
+  private long evictable;
+  private long directoryBytes;
+  private long creations;
+  private long lastClosed;
+  private long lastWarning;
+
+  public FileCache(CacheDir directory, long size, boolean byFrequency) {
+    this.directory = directory;
+    enabled = size >= SMALLEST;
+    limit = enabled ? size : MEMORY_BYTES;
+    index = new Index(directory.file("index"));
+    eviction = byFrequency ? new Eviction.ByFrequency(limit) : new Eviction();
+  }
+
+  /** Reads what an earlier process left, and evicts down to the limit. */
+  public synchronized void load(Set<Long> pinnedFiles) {
+    pinned = pinnedFiles;
+    Set<Long> files = new HashSet<>(Disk.listIds(directory.file("data"), ""));
+    List<Long> work = directory.workIds();
+    Stream.concat(files.stream(), work.stream())
+        .forEach(id -> nextId.accumulateAndGet(id, Math::max));
+    for (Index.Entry entry : enabled ? index.load() : List.<Index.Entry>of()) {
+      nextId.accumulateAndGet(entry.copy(), Math::max);
+      if (files.remove(entry.copy())
+          || (entry.stored().isEmpty() && !work.contains(entry.copy()))) {
+        Copy copy = Copy.from(this, entry);
+        // Blocks may have been added after the last record.
+        long onDisk = entry.missing().isEmpty() ? 0 : CacheDir.bytesOf(directory.data(copy.id));
+        long expected = copy.chargeFor(new Ranges(), entry.size());
+        setCharge(copy, expected);
+        if (onDisk > expected) {
+          delete(copy);
+        } else {
+          promote(copy, entry.file());
+          becomeIdle(copy);
+        }
+      }
+    }
+    files.forEach(id -> Disk.delete(directory.data(id)));
+    directory.noteIds().stream().filter(id -> !work.contains(id)).forEach(this::discardWork);
+    work.forEach(this::countWork);
+    for (String name : List.of("names", "pins", "index")) {
+      if (!enabled) {
+        Disk.delete(directory.file(name));
+      } else if (!name.equals("index")) {
+        count(directory.file(name));
+      }
+    }
+    directoryBytes = directory.directoryBytes();
+    makeRoom(0);
+  }
+
+  public boolean isEnabled() {
+    return enabled;
+  }
+
+  public CacheDir directory() {
+    return directory;
+  }
+
+  /** The file's newest copy, which the caller must release; or null. */
+  public synchronized @Nullable Copy acquire(long file) {
+    Copy copy = newest.get(file);
+    if (copy != null) {
+      copy.users++;
+      leaveIdle(copy);
+    }
+    return copy;
+  }
+
+  /** A look at the file's newest copy, which may be evicted at any moment. */
+  public synchronized @Nullable Copy peek(long file) {
+    return newest.get(file);
+  }
+
+  /** Whether the caller is the copy's only user, and so may change it. */
+  public synchronized boolean isSoleUser(Copy copy) {
+    return copy.users == 1;
+  }
+
+  /** A new, empty copy that is not in the index. The caller must release it. */
+  public Copy create(long file) {
+    Copy copy = new Copy(this, nextId.incrementAndGet(), file, Version.NONE, 0);
+    copy.users = 1;
+    return copy;
+  }
+
+  /** Opens work that an earlier process left. Releasing it leaves it there. */
+  public Copy openWork(long id, long file, Version base, Ranges absent) {
+    Copy copy = new Copy(this, id, file, base, 0);
+    copy.users = 1;
+    copy.recover(absent);
+    return copy;
+  }
+
+  /** Makes the copy the file's newest. */
+  public synchronized void promote(Copy copy, long file) {
+    newest.remove(copy.indexedAs, copy);
+    copy.indexedAs = file;
+    Copy older = newest.put(file, copy);
+    if (older != null && older.users == 0) {
+      delete(older);
+    }
+  }
+
+  /** Ends one use. Work that was not published stays on disk, unless {@code discardWork}. */
+  public void release(Copy copy, boolean discardWork) {
+    synchronized (copy) {
+      boolean work = copy.isWork();
+      boolean reusable = enabled && !work && copy.version().stamp() > 0;
+      synchronized (this) {
+        if (!reusable) {
+          newest.remove(copy.indexedAs, copy);
+        }
+        if (--copy.users > 0) {
+          return;
+        }
+        copy.closeFile();
+        if (work) {
+          setCharge(copy, 0);
+          countWork(copy.id);
+          if (discardWork) {
+            discardWork(copy.id);
+          }
+        } else if (!copy.equals(newest.get(copy.indexedAs))) {
+          delete(copy);
+        } else {
+          setCharge(copy, copy.chargeFor(new Ranges(), copy.size()));
+          record(copy);
+          becomeIdle(copy);
+          makeRoom(0);
+        }
+      }
+    }
+  }
+
+  /** Notes that a file's content is the same under a newer stamp, as after a rename or a chmod. */
+  public void restamp(long file, Version version) {
+    Copy copy = peek(file);
+    if (copy != null) {
+      synchronized (copy) {
+        if (copy.restamp(version)) {
+          synchronized (this) {
+            if (copy.users == 0 && copy.equals(newest.get(file))) {
+              record(copy);
+              makeRoom(0);
+            }
+          }
+        }
+      }
+    }
+  }
+
+  /** Drops a file's copy, now or when it is closed. Returns the bytes that this frees now. */
+  public synchronized long evict(long file) {
+    Copy copy = newest.remove(file);
+    if (copy == null || copy.users > 0) {
+      return 0;
+    }
+    long freed = copy.charge;
+    delete(copy);
+    return freed;
+  }
+
+  public synchronized boolean isPinned(long file) {
+    return pinned.contains(file);
+  }
+
+  public synchronized void setPinned(Set<Long> files) {
+    Set<Long> changed = new HashSet<>(pinned);
+    changed.addAll(files);
+    pinned = Set.copyOf(files);
+    for (long file : changed) {
+      Copy copy = newest.get(file);
+      if (copy != null && copy.users == 0) {
+        leaveIdle(copy);
+        becomeIdle(copy);
+      }
+    }
+  }
+
+  /** Writes one of the cache's own files, within the budget. Returns false if there is no room. */
+  public boolean store(String name, byte[] content, boolean durable) {
+    Path file = directory.file(name);
+    long bytes = Blocks.wholePages(content.length) + Blocks.PAGE;
+    synchronized (this) {
+      if (!enabled || !hasRoom(bytes, Urgency.READ)) {
+        return false;
+      }
+      charged += bytes;
+    }
+    try {
+      Disk.replace(file, content, durable);
+      return true;
+    } finally {
+      synchronized (this) {
+        charged -= bytes;
+        count(file);
+      }
+    }
+  }
+
+  public synchronized void discardWork(long id) {
+    Disk.delete(directory.work(id));
+    Disk.delete(directory.note(id));
+    countWork(id);
+  }
+
+  /** Frees some room after the disk itself turned out to be full. Returns whether it could. */
+  public synchronized boolean relieveDisk() {
+    long before = charged;
+    for (Copy victim = eviction.victim();
+        victim != null && before - charged < LARGEST_MARGIN;
+        victim = eviction.victim()) {
+      delete(victim);
+    }
+    return charged < before;
+  }
+
+  /** The error for a write that finds no room. */
+  public synchronized FsException full() {
+    String message = "the cache is full of open, unsent or pinned files: raise --cache-size";
+    if (Posix.uptimeMillis() - lastWarning > 10_000) {
+      lastWarning = Posix.uptimeMillis();
+      LOG.warn(message);
+    }
+    return new FsException(Errno.ENOSPC, message);
+  }
+
+  public synchronized long usedBytes() {
+    return enabled ? used() - SLACK : 0;
+  }
+
+  /** The most that pinned files may take. */
+  public synchronized long pinnableBytes() {
+    return enabled
+        ? limit
+            - margin()
+            - (used() - charged)
+            - otherFiles.values().stream().mapToLong(b -> b).sum()
+        : 0;
+  }
+
+  public synchronized long pinnedBytes() {
+    return pinned.stream().map(newest::get).filter(Objects::nonNull).mapToLong(c -> c.charge).sum();
+  }
+
+  public synchronized long freeBytes() {
+    return enabled ? Math.max(0, limit - margin() - used()) : 0;
+  }
+
+  public long limit() {
+    return enabled ? limit : 0;
+  }
+
+  public synchronized int files() {
+    return newest.size();
+  }
+
+  /** Changes a copy's share of the budget. Returns false if it cannot grow so far. */
+  synchronized boolean resize(Copy copy, long charge, Urgency urgency) {
+    if (charge > copy.charge && !hasRoom(charge - copy.charge, urgency)) {
+      return false;
+    }
+    setCharge(copy, charge);
+    return true;
+  }
+
+  synchronized void setCharge(Copy copy, long charge) {
+    charged += charge - copy.charge;
+    copy.charge = charge;
+  }
+
+  Fd openFile(Copy copy, boolean work) {
+    if (!enabled && Disk.stat(directory.work(copy.id)).isEmpty()) {
+      return Fd.inMemory();
+    }
+    Path path = work ? directory.work(copy.id) : directory.data(copy.id);
+    Fd fd;
+    try {
+      fd = Fd.open(path, Posix.O_RDWR | Posix.O_CREAT);
+    } catch (FsException e) {
+      if (!e.is(Errno.ENOENT)) {
+        throw e;
+      }
+      // Someone has cleared the cache beneath us.
+      Disk.createDirectories(requireNonNull(path.getParent()));
+      fd = Fd.open(path, Posix.O_RDWR | Posix.O_CREAT);
+    }
+    synchronized (this) {
+      if (++creations % CREATIONS_PER_LOOK == 0) {
+        directoryBytes = directory.directoryBytes();
+        makeRoom(0);
+      }
+    }
+    return fd;
+  }
+
+  void moveToWork(Copy copy) {
+    if (enabled) {
+      try {
+        Disk.rename(directory.data(copy.id), directory.work(copy.id));
+      } catch (FsException e) {
+        if (!e.is(Errno.ENOENT)) {
+          throw e;
+        }
+        // There is no file yet, or it was deleted; then its checksums will show what is lost.
+        copy.closeFile();
+      }
+    }
+  }
+
+  void moveFromWork(Copy copy) {
+    try {
+      if (enabled) {
+        Disk.rename(directory.work(copy.id), directory.data(copy.id));
+      }
+    } catch (FsException e) {
+      LOG.warn("cannot keep a published file cached: {}", e.getMessage());
+    }
+    discardWork(copy.id);
+  }
+
+  private boolean hasRoom(long bytes, Urgency urgency) {
+    long ceiling = urgency == Urgency.LAST_RESORT ? limit : limit - margin();
+    if (urgency == Urgency.GUESS) {
+      return enabled && used() + bytes <= ceiling;
+    }
+    return (enabled || urgency != Urgency.READ)
+        && used() - evictable + bytes <= ceiling
+        && makeRoom(bytes);
+  }
+
+  private boolean makeRoom(long bytes) {
+    while (used() + bytes > limit) {
+      Copy victim = eviction.victim();
+      if (victim == null) {
+        return false;
+      }
+      delete(victim);
+    }
+    return true;
+  }
+
+  private long used() {
+    return charged + directoryBytes + Blocks.wholePages(index.length()) + SLACK;
+  }
+
+  private long margin() {
+    return Math.min(
+        LARGEST_MARGIN, Math.max(limit / 16, Math.min(limit / 4, 2L * Blocks.SIZE + SLACK)));
+  }
+
+  // The caller holds the copy's lock, so that the record and the order agree.
+  private void record(Copy copy) {
+    if (!copy.isRecorded()) {
+      index.append(copy.id, Optional.of(copy.entry()));
+    } else if (lastClosed != copy.id) {
+      index.append(copy.id, Optional.empty());
+    }
+    lastClosed = copy.id;
+    if (index.isBloated(newest.size(), charged)) {
+      Set<Long> live = new HashSet<>();
+      newest.values().forEach(each -> live.add(each.id));
+      index.compact(live::contains);
+    }
+  }
+
+  private void becomeIdle(Copy copy) {
+    if (!pinned.contains(copy.indexedAs)) {
+      evictable += copy.charge;
+      eviction.add(copy);
+    }
+  }
+
+  private void leaveIdle(Copy copy) {
+    if (eviction.withdraw(copy)) {
+      evictable -= copy.charge;
+    }
+  }
+
+  private void delete(Copy copy) {
+    leaveIdle(copy);
+    eviction.forget(copy);
+    newest.remove(copy.indexedAs, copy);
+    setCharge(copy, 0);
+    Disk.delete(directory.data(copy.id));
+  }
+
+  private void countWork(long id) {
+    count(directory.work(id));
+    count(directory.note(id));
+  }
+
+  private void count(Path file) {
+    long bytes = enabled ? CacheDir.bytesOf(file) : 0;
+    Long before = bytes == 0 ? otherFiles.remove(file) : otherFiles.put(file, bytes);
+    charged += bytes - (before == null ? 0 : before);
+  }
+
+  @Override
+  public synchronized void close() {
+    index.close();
+  }
+}

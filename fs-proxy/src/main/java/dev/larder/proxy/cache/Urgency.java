@@ -1,0 +1,13 @@
+package dev.larder.proxy.cache;
+
+/** How much of the budget a request for room may use. */
+public enum Urgency {
+  /** Only room that is free already. */
+  GUESS,
+  /** May evict, but leaves a margin for writers. The caller can do without. */
+  READ,
+  /** Like a read. If refused, the writer first spills what it has. */
+  WRITE,
+  /** May use the margin too. */
+  LAST_RESORT
+}

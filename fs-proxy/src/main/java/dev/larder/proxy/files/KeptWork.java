@@ -1,0 +1,193 @@
+package dev.larder.proxy.files;
+
+import dev.larder.protocol.Attr;
+import dev.larder.protocol.Blocks;
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Limits;
+import dev.larder.protocol.Mode;
+import dev.larder.protocol.Name;
+import dev.larder.protocol.Ranges;
+import dev.larder.protocol.Ref;
+import dev.larder.protocol.RemotePath;
+import dev.larder.protocol.Version;
+import dev.larder.protocol.sys.Disk;
+import dev.larder.protocol.sys.Fd;
+import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.sys.Stat;
+import dev.larder.protocol.wire.Reply;
+import dev.larder.protocol.wire.Request;
+import dev.larder.protocol.wire.Sealed;
+import dev.larder.proxy.cache.CacheDir;
+import dev.larder.proxy.cache.Copy;
+import dev.larder.proxy.metadata.Known;
+import java.util.ArrayList;
+import java.util.Collections;
+import java.util.Comparator;
+import java.util.List;
+import java.util.Optional;
+import java.util.Set;
+import java.util.concurrent.ConcurrentHashMap;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** Work that could not be published, and publishes that an earlier process left unfinished. */
+public final class KeptWork {
+  public record Item(long id, RemotePath path, long size, long time, String reason) {}
+
+  private static final Logger LOG = LoggerFactory.getLogger(KeptWork.class);
+
+  private final Core core;
+  private final Views views;
+  private final CacheDir directory;
+  private final Set<Long> inherited = ConcurrentHashMap.newKeySet();
+
+  KeptWork(Core core, Views views) {
+    this.core = core;
+    this.views = views;
+    directory = core.cache.directory();
+    inherited.addAll(directory.workIds());
+  }
+
+  /** Finishes the publishes that were under way when the last process died. */
+  public synchronized void finishPublishes() {
+    for (long id : List.copyOf(inherited)) {
+      if (!core.remote.isConnected()) {
+        return;
+      }
+      inherited.remove(id);
+      Note note = noteOf(id).orElse(null);
+      if (note == null && Disk.stat(directory.work(id)).map(Stat::size).orElse(0L) == 0) {
+        core.cache.discardWork(id);
+      } else if (note != null && !note.spilled()) {
+        note.publish().filter(Draft::canResume).ifPresent(plan -> finish(id, note, plan));
+      }
+    }
+  }
+
+  private void finish(long id, Note note, Note.Publish plan) {
+    Ref file = note.file();
+    long fileId = file.id() == 0 ? -core.nextNumber() : file.id();
+    int mode = Mode.FILE | 0644;
+    Attr attr = new Attr(fileId, mode, 1, 0, 0, 0, 0, 0, 0, 0, 0, note.base(), false);
+    // These stand outside the table: no program has the file open.
+    Inode inode = new Inode(attr, fileId);
+    inode.path = file.path();
+    inode.exclusive = plan.exclusive();
+    if (file.id() == 0) {
+      Inode parent =
+          new Inode(
+              new Attr(
+                  plan.directory(), Mode.DIRECTORY, 1, 0, 0, 0, 0, 0, 0, 0, 0, Version.NONE, false),
+              0);
+      parent.path = file.path().parent();
+      inode.seenAt(new Place(parent, file.path().last()));
+    }
+    Copy copy = core.cache.openWork(id, fileId, note.base(), note.absent());
+    View view =
+        new View(core, inode, copy, new Known(attr, 0, 0), true, core.nextNumber(), false, null);
+    try {
+      view.resume(plan);
+      view.publish();
+      LOG.info("finished the interrupted publish of {}", file.path());
+    } catch (FsException e) {
+      LOG.warn("cannot finish the interrupted publish of {}: {}", file.path(), e.getMessage());
+    } finally {
+      view.close();
+      synchronized (core.lock) {
+        core.table.dropIfUnused(inode);
+      }
+    }
+  }
+
+  public List<Item> list() {
+    List<Long> ids = new ArrayList<>(directory.workIds());
+    List<View> open = views.retainAll();
+    open.forEach(view -> ids.remove(Long.valueOf(view.copy.id())));
+    open.forEach(views::release);
+    List<Item> items = new ArrayList<>();
+    for (long id : ids) {
+      Disk.stat(directory.work(id)).ifPresent(stat -> items.add(describe(id, stat)));
+    }
+    items.sort(Comparator.comparingLong(Item::time));
+    return items;
+  }
+
+  private Item describe(long id, Stat stat) {
+    Note note = noteOf(id).orElse(null);
+    if (note == null) {
+      RemotePath unknown = RemotePath.ROOT.child(Name.of("unnamed-" + Disk.nameOf(id)));
+      return new Item(id, unknown, stat.size(), stat.mtime(), "its name was lost from the cache");
+    }
+    String gaps =
+        note.spilled()
+            ? "; incomplete: parts that did not fit the cache are lost"
+            : note.absent().isEmpty() ? "" : "; its unchanged parts come from the server's file";
+    return new Item(id, note.file().path(), stat.size(), note.time(), note.reason() + gaps);
+  }
+
+  /** Writes an item's content to an empty file. */
+  public void export(long id, Fd target) {
+    requireKept(id);
+    Optional<Note> note = noteOf(id);
+    try (Fd work = Fd.open(directory.work(id), Posix.O_RDONLY)) {
+      long size = work.stat().size();
+      Ranges absent = note.map(Note::absent).orElse(new Ranges()).within(0, Blocks.count(size));
+      target.truncate(size);
+      work.copyTo(
+          target, work.dataWithin(Ranges.of(0, size)).removeAll(Blocks.bytesOf(absent, size)), 0);
+      if (note.isPresent() && !absent.isEmpty() && !note.get().spilled()) {
+        fillFromServer(note.get().file(), absent, size, target);
+      }
+    }
+  }
+
+  private void fillFromServer(Ref file, Ranges blocks, long size, Fd target) {
+    long hold = core.nextNumber();
+    Attr attr;
+    try {
+      attr = views.ask(file, hold, Version.NONE, false, false).reply().attr();
+    } catch (FsException e) {
+      if (!e.is(Errno.ESTALE, Errno.ENOENT)) {
+        throw e;
+      }
+      LOG.warn("{} is gone from the server, so its unchanged parts are left empty", file.path());
+      return;
+    }
+    try {
+      blocks
+          .within(0, Blocks.count(attr.size()))
+          .forEachPiece(
+              Limits.CHUNK_BLOCKS,
+              piece -> {
+                List<byte[]> noHashes = Collections.nCopies((int) piece.length(), new byte[0]);
+                Request.Read request =
+                    new Request.Read(file, hold, attr.version(), piece.start(), noHashes);
+                long block = piece.start();
+                for (Reply.Block content :
+                    core.remote.call(Request.Lane.DEMAND, request, () -> {}).reply().blocks()) {
+                  int length = Math.min(content.data().length, Blocks.length(block, size));
+                  target.write(block++ * Blocks.SIZE, content.data(), 0, length);
+                }
+              });
+    } finally {
+      core.remote.tell(new Request.Release(hold));
+    }
+  }
+
+  public void discard(long id) {
+    requireKept(id);
+    inherited.remove(id);
+    core.cache.discardWork(id);
+  }
+
+  private void requireKept(long id) {
+    if (list().stream().noneMatch(item -> item.id == id)) {
+      throw new FsException(Errno.ENOENT, "nothing is kept under that id");
+    }
+  }
+
+  private Optional<Note> noteOf(long id) {
+    return Sealed.read(Note.class, directory.note(id));
+  }
+}

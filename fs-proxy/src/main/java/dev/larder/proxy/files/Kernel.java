@@ -1,0 +1,20 @@
+package dev.larder.proxy.files;
+
+import dev.larder.protocol.Name;
+
+/** Tells the kernel to forget what it has cached. */
+public interface Kernel {
+  /** Never waits. Returns false if the kernel does not have the node, or not yet. */
+  boolean dropAttrs(long node);
+
+  /** Drops attributes and pages. It waits for reads and writes of them, so hold no lock. */
+  void dropPages(long node);
+
+  /**
+   * Waits for the directory's kernel lock, which a local call may hold while it waits for the
+   * server.
+   *
+   * @param gently whether to have the name checked again instead of dropping it
+   */
+  void dropEntry(long directory, Name name, boolean gently);
+}

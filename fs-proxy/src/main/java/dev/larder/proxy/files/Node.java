@@ -1,0 +1,44 @@
+package dev.larder.proxy.files;
+
+import dev.larder.protocol.Attr;
+import dev.larder.protocol.Version;
+import java.util.ArrayList;
+import java.util.List;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * One inode of the kernel. The kernel has one size and one page cache for each, so a file gets a
+ * new node for each version from elsewhere, and open files keep theirs. Guarded by the table.
+ */
+final class Node {
+  final long id;
+  Inode inode;
+
+  /** How many times the kernel has been given this node and has not forgotten it. */
+  long lookups;
+
+  final List<Place> names = new ArrayList<>(1);
+
+  /** The content that the kernel's size and pages belong to, while the node is not open. */
+  Version version;
+
+  /** What the node's handles read and write. */
+  @Nullable View view;
+
+  int handles;
+
+  /** Whether the content has changed through another node since the pages were last dropped. */
+  boolean pagesInDoubt;
+
+  /** The attributes that the kernel has, or null if it knows that it must ask. */
+  @Nullable Attr told;
+
+  /** How many outdated names of this node the kernel has not been able to drop yet. */
+  int doubts;
+
+  Node(long id, Inode inode, Version version) {
+    this.id = id;
+    this.inode = inode;
+    this.version = version;
+  }
+}

@@ -1,0 +1,45 @@
+package dev.larder.proxy.files;
+
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.FsException;
+import java.time.Duration;
+import java.util.HashMap;
+import java.util.Map;
+
+/**
+ * Knows who has just been given ESTALE. The kernel then walks the path again and repeats the call,
+ * but only once; so the second try must be served. Guarded by the table.
+ */
+final class Retries {
+  private record Retry(long node, long expiresNanos) {}
+
+  private static final long LIFE_NANOS = Duration.ofSeconds(30).toNanos();
+  private static final int MANY = 1024;
+
+  private final Map<Integer, Retry> byThread = new HashMap<>();
+
+  /** The error that sends the caller round again. */
+  FsException bounce(Caller caller, Node node) {
+    long now = System.nanoTime();
+    if (byThread.size() > MANY) {
+      byThread.values().removeIf(retry -> retry.expiresNanos < now);
+    }
+    byThread.put(caller.thread(), new Retry(node.id, now + LIFE_NANOS));
+    return new FsException(Errno.ESTALE, "the name must be looked up again");
+  }
+
+  /** Follows the second walk, to the node that it ends at; 0 if it found none. */
+  void lookedUp(Caller caller, long node) {
+    byThread.computeIfPresent(
+        caller.thread(), (thread, retry) -> node == 0 ? null : new Retry(node, retry.expiresNanos));
+  }
+
+  boolean isRetry(Caller caller, Node node) {
+    Retry retry = byThread.get(caller.thread());
+    return retry != null && retry.node == node.id && retry.expiresNanos > System.nanoTime();
+  }
+
+  void done(Caller caller) {
+    byThread.remove(caller.thread());
+  }
+}

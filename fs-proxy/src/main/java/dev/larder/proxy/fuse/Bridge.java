@@ -1,0 +1,162 @@
+package dev.larder.proxy.fuse;
+
+import static java.nio.charset.StandardCharsets.US_ASCII;
+
+import dev.larder.protocol.Blocks;
+import dev.larder.protocol.sys.Posix;
+import dev.larder.proxy.files.Entry;
+import dev.larder.proxy.files.Filesystem;
+import java.nio.ByteBuffer;
+import java.util.concurrent.atomic.AtomicLong;
+import jnr.ffi.Pointer;
+
+/**
+ * Passes the kernel's requests to libfuse, and so to the callbacks, and its replies back.
+ *
+ * <p>libfuse's path API has one kernel inode for each name, which cannot give an open file a fixed
+ * view or two hard links one page cache, and it has one timeout for all replies. So the kernel gets
+ * our nodes instead of libfuse's. On the way in, the node is noted in the {@link Call} and swapped
+ * for a directory of libfuse's that this thread has to itself; on the way out, our node, attributes
+ * and timeouts go into the reply. libfuse's own tree stays empty, and its path locks never wait.
+ */
+final class Bridge {
+  private static final int MINOR_VERSION = 28;
+
+  /**
+   * Async reads, POSIX locks, atomic O_TRUNC, big writes, flock, readdirplus, parallel calls in a
+   * directory, and large requests.
+   */
+  private static final int CAPABILITIES =
+      1 | 1 << 1 | 1 << 3 | 1 << 5 | 1 << 10 | 1 << 13 | 1 << 18 | 1 << 22;
+
+  /** Releases count as background requests, so a low limit would let slow reads hold them up. */
+  private static final short BACKGROUND_REQUESTS = 256;
+
+  private static final int GETATTR_BY_HANDLE = 1;
+
+  private final LibFuse2 libfuse;
+  private final long session;
+  private final Device device;
+  private final Filesystem fs;
+  private final jnr.ffi.Runtime runtime = jnr.ffi.Runtime.getSystemRuntime();
+  private final AtomicLong directories = new AtomicLong();
+
+  // Referenced for as long as libfuse may call it.
+  private final LibFuse2.Send send = this::reply;
+  private final Pointer operations = jnr.ffi.Memory.allocateDirect(runtime, 3 * Long.BYTES, true);
+  private final long channel;
+
+  Bridge(LibFuse2 libfuse, long session, Device device, Filesystem fs) {
+    this.libfuse = libfuse;
+    this.session = session;
+    this.device = device;
+    this.fs = fs;
+
+    operations.putPointer(
+        Long.BYTES, runtime.getClosureManager().getClosurePointer(LibFuse2.Send.class, send));
+    channel =
+        Versioned.call(
+            libfuse, "fuse_chan_new", operations.address(), -1, Abi.LARGEST_WRITE + Blocks.PAGE, 0);
+  }
+
+  /** Starts libfuse, but answers in a newer version of the protocol than it knows. */
+  void init(Call call, Pointer request, long length) {
+    Call.internal(Abi.INIT).bind();
+    libfuse.fuse_session_process(session, request.address(), length, channel);
+    ByteBuffer out = Device.message(64).putInt(7).putInt(MINOR_VERSION);
+    out.putInt(request.getInt(Abi.IN_BODY + 8))
+        .putInt(request.getInt(Abi.IN_BODY + 12) & CAPABILITIES);
+    out.putShort(BACKGROUND_REQUESTS).putShort(BACKGROUND_REQUESTS).putInt(Abi.LARGEST_WRITE);
+    out.putInt(1).putShort((short) (Abi.LARGEST_WRITE / Blocks.PAGE));
+    device.send(call.unique, 0, out.position(out.capacity()));
+  }
+
+  /** A new directory in libfuse's tree. */
+  long newDirectory() {
+    byte[] name = Posix.terminated(Long.toString(directories.incrementAndGet()).getBytes(US_ASCII));
+    return tellLibfuse(Abi.LOOKUP, Abi.ROOT, name).libfuseNode;
+  }
+
+  void pass(Call call, Pointer request, long length, long directory) {
+    // libfuse counts the opens of a node, and another thread may get the release.
+    boolean counted = call.opcode == Abi.OPEN || call.opcode == Abi.RELEASE;
+    request.putLong(Abi.IN_NODE, counted ? Abi.ROOT : directory);
+    switch (call.opcode) {
+      case Abi.GETATTR -> call.byHandle = (request.getInt(Abi.IN_BODY) & GETATTR_BY_HANDLE) != 0;
+      case Abi.LINK, Abi.RENAME -> call.otherNode = swap(request, Abi.IN_BODY, directory);
+      case Abi.RENAME2 -> asPlainRename(call, request, length, directory);
+      // With one owner for all, libfuse's own list of locks never finds a conflict.
+      case Abi.GETLK, Abi.SETLK, Abi.SETLKW -> call.lockOwner = swap(request, Abi.IN_BODY + 8, 0);
+      case Abi.FLUSH, Abi.RELEASE -> call.lockOwner = swap(request, Abi.IN_BODY + 16, 0);
+      default -> {}
+    }
+    libfuse.fuse_session_process(session, request.address(), length, channel);
+    if (call.libfuseNode != 0) {
+      tellLibfuse(Abi.FORGET, call.libfuseNode, Posix.struct(8).putLong(1).array());
+    }
+  }
+
+  private static long swap(Pointer request, int offset, long replacement) {
+    long original = request.getLong(offset);
+    request.putLong(offset, replacement);
+    return original;
+  }
+
+  private static void asPlainRename(Call call, Pointer request, long length, long directory) {
+    call.otherNode = swap(request, Abi.IN_BODY, directory);
+    call.renameFlags = request.getInt(Abi.IN_BODY + 8);
+    byte[] names = new byte[(int) length - Abi.IN_BODY - 16];
+    request.get(Abi.IN_BODY + 16, names, 0, names.length);
+    request.put(Abi.IN_BODY + 8, names, 0, names.length);
+    request.putInt(Abi.IN_OPCODE, Abi.RENAME);
+  }
+
+  private Call tellLibfuse(int opcode, long node, byte[] body) {
+    ByteBuffer request = Posix.struct(Abi.IN_BODY + body.length);
+    request.putInt(request.capacity()).putInt(opcode).putLong(0).putLong(node);
+    request.position(Abi.IN_BODY).put(body);
+    Call call = Call.internal(opcode);
+    call.bind();
+    libfuse.fuse_session_process(session, request.array(), request.capacity(), channel);
+    return call;
+  }
+
+  private int reply(long unusedChannel, long vectors, long count) {
+    Call call = Call.current();
+    if (count == 0) {
+      return 0;
+    }
+    Pointer vector = Pointer.wrap(runtime, vectors);
+    Pointer body = count > 1 ? Pointer.wrap(runtime, vector.getLong(16)) : null;
+    Entry entry = call.entry;
+    boolean succeeded = Pointer.wrap(runtime, vector.getLong(0)).getInt(4) == 0;
+    if (call.isInternal()) {
+      call.libfuseNode = call.opcode == Abi.LOOKUP && body != null ? body.getLong(0) : 0;
+    } else if (succeeded && entry != null && body != null) {
+      replyWith(call, entry, body);
+    } else {
+      Posix.C.writev(device.fd(), vectors, (int) count);
+    }
+    // Whatever the kernel said: on an error libfuse would undo what it believes it has done.
+    return 0;
+  }
+
+  private void replyWith(Call call, Entry entry, Pointer original) {
+    ByteBuffer out = Device.message(Abi.ENTRY_OUT + 16);
+    if (call.opcode == Abi.GETATTR || call.opcode == Abi.SETATTR) {
+      out.putLong(entry.attrMillis() / 1000).putInt(Abi.nanosOf(entry.attrMillis())).putInt(0);
+    } else {
+      call.libfuseNode = original.getLong(0);
+      Abi.putEntryHead(out, entry);
+    }
+    Abi.putAttr(out, entry.attr(), fs.owners());
+    if (call.opcode == Abi.CREATE) {
+      out.putLong(original.getLong(Abi.ENTRY_OUT)).putLong(original.getLong(Abi.ENTRY_OUT + 8));
+      // libfuse has counted this open on a node that is about to go; the release will name the
+      // root.
+      tellLibfuse(Abi.OPEN, Abi.ROOT, new byte[8]);
+      call.bind();
+    }
+    device.send(call.unique, 0, out);
+  }
+}

@@ -1,0 +1,69 @@
+package dev.larder.proxy.fuse;
+
+import static java.util.Objects.requireNonNull;
+
+import dev.larder.proxy.files.Caller;
+import dev.larder.proxy.files.Entry;
+import dev.larder.proxy.files.Processes;
+import dev.larder.proxy.remote.Signals;
+import org.jspecify.annotations.Nullable;
+
+/** The request that this thread is serving: what libfuse's path API does not pass on. */
+final class Call implements Signals {
+  private static final ThreadLocal<Call> CURRENT_CALL = new ThreadLocal<>();
+
+  final int opcode;
+  final long unique;
+  final long node;
+  final Caller caller;
+
+  /** The other node of a link or a rename. */
+  long otherNode;
+
+  int renameFlags;
+  long lockOwner;
+  boolean byHandle;
+
+  /** What the callbacks have found or made, for the reply. */
+  @Nullable Entry entry;
+
+  /** The node that libfuse made for the reply's name, which it must forget again. */
+  long libfuseNode;
+
+  volatile boolean interrupted;
+
+  Call(int opcode, long unique, long node, Caller caller) {
+    this.opcode = opcode;
+    this.unique = unique;
+    this.node = node;
+    this.caller = caller;
+  }
+
+  /** A request of the loop's own, which only libfuse is to act on. */
+  static Call internal(int opcode) {
+    return new Call(opcode, 0, 0, new Caller(0, 0, 0));
+  }
+
+  boolean isInternal() {
+    return unique == 0;
+  }
+
+  static Call current() {
+    return requireNonNull(CURRENT_CALL.get());
+  }
+
+  void bind() {
+    CURRENT_CALL.set(this);
+    Signals.CURRENT.set(this);
+  }
+
+  @Override
+  public boolean any() {
+    return interrupted;
+  }
+
+  @Override
+  public boolean stopping() {
+    return Processes.isAskedToStop(caller.thread());
+  }
+}

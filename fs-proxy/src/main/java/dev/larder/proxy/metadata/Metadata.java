@@ -1,0 +1,405 @@
+package dev.larder.proxy.metadata;
+
+import static java.util.Objects.requireNonNull;
+
+import com.github.benmanes.caffeine.cache.Cache;
+import com.github.benmanes.caffeine.cache.Caffeine;
+import dev.larder.protocol.Attr;
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.Facts;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Mode;
+import dev.larder.protocol.Name;
+import dev.larder.protocol.Ref;
+import dev.larder.protocol.wire.Reply;
+import dev.larder.protocol.wire.Request;
+import dev.larder.proxy.remote.Answer;
+import dev.larder.proxy.remote.Epoch;
+import dev.larder.proxy.remote.Remote;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.atomic.AtomicLong;
+import java.util.concurrent.atomic.AtomicReference;
+import java.util.function.Supplier;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * The newest facts about each file and name. They are served while their lease holds, or while the
+ * server is unreachable; otherwise the server is asked.
+ *
+ * <p>This object's monitor also guards the table of what the kernel has been told, so that a change
+ * cannot slip between reading a fact and noting that it was handed out.
+ */
+public final class Metadata {
+  /** Hears of each fact that is the newest, under the monitor. */
+  public interface Listener {
+    void attr(Attr attr, long date);
+
+    void entry(long directory, Name name, long id, boolean isNotice);
+
+    void forgotten(long id);
+  }
+
+  private record Dated(Attr attr, long date) {}
+
+  private static final int MOST_ATTRS = 300_000;
+  private static final int MOST_NAMES = 400_000;
+
+  /** After so many single lookups in a large directory, listing it is cheaper. */
+  private static final int MISSES_BEFORE_LISTING = 32;
+
+  private static final long LARGEST_LISTED_UNASKED = 8 << 20;
+
+  private final Remote remote;
+  private final boolean servesOffline;
+  private final Cache<Long, Dated> attrs;
+  private final Cache<Long, Directory> directories;
+
+  // Directories with a listing under way are kept here too, safe from eviction.
+  private final Map<Long, Directory> loading = new HashMap<>();
+  private final Map<Long, CompletableFuture<List<Listed>>> listings = new HashMap<>();
+
+  /** The date of the newest fact that was evicted. */
+  private final AtomicLong floor = new AtomicLong();
+
+  private long changes;
+
+  public Metadata(Remote remote, boolean servesOffline) {
+    this.remote = remote;
+    this.servesOffline = servesOffline;
+    attrs =
+        Caffeine.newBuilder()
+            .executor(Runnable::run)
+            .maximumSize(MOST_ATTRS)
+            .<Long, Dated>evictionListener(
+                (id, dated, cause) -> raiseFloor(requireNonNull(dated).date))
+            .build();
+    directories =
+        Caffeine.newBuilder()
+            .executor(Runnable::run)
+            .maximumWeight(MOST_NAMES)
+            .<Long, Directory>weigher((id, directory) -> 4 + directory.weighed)
+            .evictionListener(
+                (id, directory, cause) -> raiseFloor(requireNonNull(directory).newest))
+            .build();
+  }
+
+  private void raiseFloor(long date) {
+    floor.accumulateAndGet(date, Math::max);
+  }
+
+  public synchronized void learn(
+      Facts facts, long date, List<Long> forgotten, boolean isNotice, Listener listener) {
+    Map<Long, Integer> types = new HashMap<>();
+    for (Attr attr : facts.attrs()) {
+      types.put(attr.id(), attr.mode() & Mode.TYPE);
+      Dated old = attrs.getIfPresent(attr.id());
+      if (old == null || old.date <= date) {
+        boolean sure = old != null || date >= floor.get();
+        attrs.put(
+            attr.id(), new Dated(sure ? attr : attr.withVersion(attr.version(), false), date));
+        changes += old != null && old.attr.version().stamp() == attr.version().stamp() ? 0 : 1;
+        listener.attr(attr, date);
+      }
+    }
+    for (Facts.Entry entry : facts.entries()) {
+      Directory directory = directory(entry.directory());
+      int type = types.getOrDefault(entry.id(), 0);
+      if (directory.learn(entry.name(), entry.id(), type, date, entry.leased())) {
+        reweigh(entry.directory(), directory);
+        listener.entry(entry.directory(), entry.name(), entry.id(), isNotice);
+      }
+    }
+    for (long id : forgotten) {
+      Dated old = attrs.getIfPresent(id);
+      if (old == null) {
+        raiseFloor(date);
+      } else if (old.date < date) {
+        attrs.put(id, new Dated(old.attr.withVersion(old.attr.version(), false), date));
+      }
+      directory(id).distrust(date);
+      listener.forgotten(id);
+    }
+  }
+
+  /** The last attributes heard, however old. */
+  public synchronized @Nullable Known peek(long id) {
+    Dated dated = attrs.getIfPresent(id);
+    return dated == null
+        ? null
+        : new Known(dated.attr, dated.date, validMillis(dated.date, dated.attr.leased()));
+  }
+
+  /** The id last heard for the name: 0 if it was absent, -1 if nothing is known. */
+  public synchronized long peekEntry(long directory, Name name) {
+    Directory.Entry entry = entry(directory, name);
+    return entry == null ? -1 : entry.id();
+  }
+
+  /** For how long the name can be relied on to lead to this file; 0 if it cannot. */
+  public synchronized long entryValidMillis(long directory, Name name, long id) {
+    Directory.Entry entry = entry(directory, name);
+    return entry == null || entry.id() != id ? 0 : validMillis(entry.date(), entry.leased());
+  }
+
+  /** Whether the server is unreachable, and old facts may stand in for it. */
+  public boolean isOffline() {
+    return servesOffline && remote.isDown();
+  }
+
+  /** The file's current attributes. */
+  public Known attr(long id, Supplier<Ref> ref) {
+    Known known = peek(id);
+    if (known != null && known.validMillis() > 0) {
+      return known;
+    }
+    return orOffline(known, () -> fetchAttr(ref.get()));
+  }
+
+  /** Asks the server, whatever is known. */
+  public Known fetchAttr(Ref ref) {
+    Answer<Reply.Found> answer = remote.call(new Request.GetAttr(ref));
+    return newest(
+        answer.reply().facts().attr(answer.reply().id()).orElseThrow(Metadata::incomplete),
+        answer.date());
+  }
+
+  /** These attributes, or newer ones that have been learned since. */
+  public Known newest(Attr attr, long date) {
+    Known known = peek(attr.id());
+    return known != null && known.date() >= date ? known : new Known(attr, date, 0);
+  }
+
+  /** The file that has this name now. */
+  public Optional<Known> lookup(long directory, Supplier<Ref> ref, Name name) {
+    AtomicReference<Optional<Known>> last = new AtomicReference<>();
+    synchronized (this) {
+      Directory.Entry entry = entry(directory, name);
+      Known known = entry == null || entry.id() == 0 ? null : peek(entry.id());
+      if (entry != null && (entry.id() == 0 || known != null)) {
+        if (validMillis(entry.date(), entry.leased()) > 0
+            && (known == null || known.validMillis() > 0)) {
+          return Optional.ofNullable(known);
+        }
+        last.set(Optional.ofNullable(known));
+      }
+    }
+    return orOffline(last.get(), () -> fetchEntry(directory, ref, name));
+  }
+
+  private Optional<Known> fetchEntry(long id, Supplier<Ref> ref, Name name) {
+    boolean mayList;
+    synchronized (this) {
+      Directory directory = directory(id);
+      mayList = !isListingValid(directory);
+      Known self = peek(id);
+      if (mayList
+          && ++directory.misses % MISSES_BEFORE_LISTING == 0
+          && self != null
+          && self.attr().leased()
+          && self.attr().size() <= LARGEST_LISTED_UNASKED) {
+        var unused = listLater(id, ref);
+      }
+    }
+    Directory before = directoryNow(id);
+    Answer<Reply.Listing> answer = remote.call(new Request.Lookup(ref.get(), name, mayList));
+    Facts facts = answer.reply().facts();
+    if (answer.reply().next() == Reply.Listing.END) {
+      synchronized (this) {
+        // Unless it was evicted meanwhile, with some of these names in it.
+        if (before.equals(directories.getIfPresent(id))) {
+          before.completeAt(answer.date(), isLeased(facts, id));
+        }
+      }
+    }
+    return facts.named(id, name).map(attr -> newest(attr, answer.date()));
+  }
+
+  /** The directory's names now. */
+  public List<Listed> list(long id, Supplier<Ref> ref) {
+    List<Listed> last;
+    CompletableFuture<List<Listed>> running;
+    synchronized (this) {
+      Directory directory = directories.getIfPresent(id);
+      last = directory == null || directory.listed == Directory.NEVER ? null : directory.names();
+      if (last != null && directory != null && isListingValid(directory)) {
+        return last;
+      }
+      running = listings.get(id);
+    }
+    if (running != null) {
+      // It may have begun before this call, so its result counts only through its lease.
+      var unused = remote.await(running.exceptionally(failure -> List.of()));
+      return list(id, ref);
+    }
+    return orOffline(last, () -> fetchListing(id, ref));
+  }
+
+  /** Lists a directory in the background, unless that is done or under way. */
+  public synchronized CompletableFuture<List<Listed>> listLater(long id, Supplier<Ref> ref) {
+    Directory directory = directory(id);
+    if (isListingValid(directory)) {
+      return CompletableFuture.completedFuture(directory.names());
+    }
+    return listings.computeIfAbsent(
+        id,
+        unused ->
+            CompletableFuture.supplyAsync(
+                () -> {
+                  try {
+                    return fetchListing(id, ref);
+                  } finally {
+                    synchronized (this) {
+                      listings.remove(id);
+                    }
+                  }
+                },
+                remote.workers()));
+  }
+
+  /** The names last heard, however old. */
+  public synchronized List<Listed> peekListing(long id) {
+    Directory directory = directories.getIfPresent(id);
+    return directory == null ? List.of() : directory.names();
+  }
+
+  public synchronized boolean isListed(long id) {
+    Directory directory = directories.getIfPresent(id);
+    return directory != null && isListingValid(directory);
+  }
+
+  private List<Listed> fetchListing(long id, Supplier<Ref> ref) {
+    Directory directory;
+    synchronized (this) {
+      directory = directory(id);
+      loading.put(id, directory);
+      directory.loaders++;
+    }
+    try {
+      Answer<Reply.Listing> first = remote.call(new Request.ListDirectory(ref.get(), 0));
+      for (Answer<Reply.Listing> page = first; page.reply().next() != Reply.Listing.END; ) {
+        page = remote.call(new Request.ListDirectory(ref.get(), page.reply().next()));
+        if (Epoch.of(page.date()) != Epoch.of(first.date())) {
+          // Another link, perhaps to another server: the earlier pages have no lease.
+          first = remote.call(new Request.ListDirectory(ref.get(), 0));
+          page = first;
+        }
+      }
+      synchronized (this) {
+        directory.completeAt(first.date(), isLeased(first.reply().facts(), id));
+        changes++;
+        return directory.names();
+      }
+    } finally {
+      synchronized (this) {
+        if (--directory.loaders == 0) {
+          loading.remove(id);
+        }
+      }
+    }
+  }
+
+  /** Notes that a directory which this mount has just made is empty. */
+  public synchronized void startEmpty(long id, long date) {
+    directory(id).completeAt(date, true);
+  }
+
+  // Asks the server; but if it cannot be reached, what it last said will do.
+  private <T> T orOffline(@Nullable T last, Supplier<T> fetch) {
+    if (last != null && isOffline()) {
+      return last;
+    }
+    try {
+      return fetch.get();
+    } catch (FsException e) {
+      if (last == null || !e.is(Errno.EHOSTDOWN) || !servesOffline) {
+        throw e;
+      }
+      return last;
+    }
+  }
+
+  /** Grows whenever there is something new to save. */
+  public synchronized long changes() {
+    return changes;
+  }
+
+  /** A directory's facts, for {@link #restore}; or null if none is known. */
+  synchronized NameStore.@Nullable Saved save(long id) {
+    Directory directory = directories.getIfPresent(id);
+    Dated self = attrs.getIfPresent(id);
+    if (directory == null || self == null || self.attr.links() == 0) {
+      return null;
+    }
+    boolean complete = directory.listed != Directory.NEVER;
+    List<NameStore.Child> children = new ArrayList<>();
+    for (Listed listed : directory.names()) {
+      Dated child = attrs.getIfPresent(listed.id());
+      complete &= child != null;
+      if (child != null) {
+        children.add(new NameStore.Child(listed.name(), child.attr));
+      }
+    }
+    return new NameStore.Saved(self.attr, complete, children);
+  }
+
+  /** Adds saved facts where there are none. They are older than any, and have no lease. */
+  synchronized void restore(NameStore.Saved saved) {
+    long id = saved.directory().id();
+    attrs.asMap().putIfAbsent(id, new Dated(saved.directory(), 0));
+    Directory directory = directory(id);
+    for (NameStore.Child child : saved.children()) {
+      Attr attr = child.attr();
+      if (directory.learn(child.name(), attr.id(), attr.mode() & Mode.TYPE, 0, false)) {
+        attrs.asMap().putIfAbsent(attr.id(), new Dated(attr, 0));
+      }
+    }
+    if (saved.complete()) {
+      directory.completeAt(0, false);
+    }
+    reweigh(id, directory);
+  }
+
+  private static boolean isLeased(Facts facts, long directory) {
+    return facts.attr(directory).map(Attr::leased).orElse(false);
+  }
+
+  private boolean isListingValid(Directory directory) {
+    return validMillis(directory.listed, directory.isListingLeased()) > 0;
+  }
+
+  private long validMillis(long date, boolean leased) {
+    return leased ? remote.validMillis(date) : 0;
+  }
+
+  private Directory.@Nullable Entry entry(long id, Name name) {
+    Directory directory = directories.getIfPresent(id);
+    return directory == null ? null : directory.get(name);
+  }
+
+  private synchronized Directory directoryNow(long id) {
+    return directory(id);
+  }
+
+  private Directory directory(long id) {
+    Directory directory = loading.get(id);
+    return directory != null
+        ? directory
+        : directories.get(id, unused -> new Directory(floor.get()));
+  }
+
+  private void reweigh(long id, Directory directory) {
+    if (Math.abs(directory.size() - directory.weighed) > directory.weighed / 8) {
+      directory.weighed = directory.size();
+      directories.put(id, directory);
+    }
+  }
+
+  private static FsException incomplete() {
+    return new FsException(Errno.EPROTO, "the server's reply lacks the attributes");
+  }
+}

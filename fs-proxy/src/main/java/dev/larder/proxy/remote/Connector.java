@@ -1,0 +1,271 @@
+package dev.larder.proxy.remote;
+
+import static java.util.Objects.requireNonNull;
+
+import dev.larder.protocol.Endpoint;
+import dev.larder.protocol.Held;
+import dev.larder.protocol.SetupException;
+import dev.larder.protocol.Text;
+import dev.larder.protocol.Threads;
+import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.wire.Reply;
+import dev.larder.protocol.wire.Request;
+import dev.larder.protocol.wire.Traffic;
+import java.time.Duration;
+import java.util.List;
+import java.util.concurrent.ExecutorService;
+import java.util.concurrent.ThreadLocalRandom;
+import java.util.concurrent.atomic.LongAdder;
+import java.util.function.LongConsumer;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** Keeps a link to one of the servers: connects, renews the lease, and connects again. */
+public final class Connector implements Held {
+  private static final Logger LOG = LoggerFactory.getLogger(Connector.class);
+  private static final long LONGEST_PAUSE_MILLIS = 500;
+
+  /** How often the clock is read, which bounds how late a wake from suspend is noticed. */
+  private static final long TICK_MILLIS = 100;
+
+  private final List<Endpoint> servers;
+  private final Dialer dialer;
+  private final long timeoutMillis;
+  private final long session;
+  private final long predecessor;
+  private final LongConsumer checkExport;
+  final ExecutorService workers = Threads.pool("worker");
+  final LongAdder requests = new LongAdder();
+
+  // All guarded by this, which is notified of every change.
+  private int server;
+  private long epochs;
+  private volatile @Nullable Link link;
+  private volatile Reply.@Nullable Welcome welcome;
+  private @Nullable SetupException lastFailure;
+  private long failedAttemptStart;
+  private long lastHeard = Posix.uptimeMillis();
+  private boolean hurry;
+  private volatile boolean closed;
+
+  /**
+   * @param predecessor the session of an earlier process with this cache, or 0
+   * @param checkExport throws {@link SetupException} for an export that is not this mount's
+   */
+  public Connector(
+      List<Endpoint> servers,
+      Dialer dialer,
+      Duration timeout,
+      long session,
+      long predecessor,
+      LongConsumer checkExport) {
+    this.servers = servers;
+    this.dialer = dialer;
+    this.timeoutMillis = timeout.toMillis();
+    this.session = session;
+    this.predecessor = predecessor;
+    this.checkExport = checkExport;
+    // A random first choice spreads mounts over the servers.
+    server = ThreadLocalRandom.current().nextInt(servers.size());
+  }
+
+  public void start(Events events) {
+    Threads.start("connector", () -> run(events));
+  }
+
+  /** Waits until one server has accepted the mount, or each has been tried once. */
+  public synchronized void awaitFirstLink() {
+    while (link == null && welcome == null) {
+      if (lastFailure != null) {
+        throw lastFailure;
+      }
+      Threads.waitOn(this, 1000);
+    }
+  }
+
+  private void run(Events events) {
+    long pause = 10;
+    while (!closed) {
+      long start = Posix.uptimeMillis();
+      try {
+        Link next = connectToAny(events);
+        String why = next.whenClosed().join();
+        synchronized (this) {
+          link = null;
+          lastHeard = next.lastHeard();
+          notifyAll();
+        }
+        if (!closed) {
+          LOG.warn("lost {} ({}); reconnecting", server(), Text.printable(why));
+        }
+        if (Posix.uptimeMillis() - start > 1000) {
+          pause = 10;
+          continue;
+        }
+      } catch (SetupException e) {
+        noteFailure(e, start);
+      }
+      synchronized (this) {
+        if (!hurry && !closed) {
+          Threads.waitOn(this, pause);
+        }
+        hurry = false;
+      }
+      pause = Math.min(LONGEST_PAUSE_MILLIS, pause * 2);
+    }
+  }
+
+  private synchronized void noteFailure(SetupException e, long attemptStart) {
+    boolean news = lastFailure == null || lastFailure.kind() != e.kind();
+    if (news && welcome != null && !closed) {
+      LOG.warn(e.getMessage());
+    }
+    lastFailure = e;
+    failedAttemptStart = attemptStart;
+    notifyAll();
+  }
+
+  private Link connectToAny(Events events) {
+    SetupException failure = null;
+    for (int tries = 0; tries < servers.size(); tries++) {
+      try {
+        return connect(server(), events);
+      } catch (SetupException e) {
+        failure = failure == null || e.kind() != SetupException.Kind.UNREACHABLE ? e : failure;
+        synchronized (this) {
+          server = (server + 1) % servers.size();
+        }
+      }
+    }
+    throw requireNonNull(failure);
+  }
+
+  private Link connect(Endpoint endpoint, Events events) {
+    long epoch = ++epochs;
+    long dialed = Posix.uptimeMillis();
+    Dialer.Greeted control =
+        dialer.dial(
+            endpoint, session, epoch, Request.Lane.CONTROL, welcome == null ? predecessor : 0);
+    Link next = new Link(epoch, control.welcome(), dialed, events, workers, requests);
+    next.open(Request.Lane.CONTROL, control::connection);
+    try {
+      checkExport.accept(control.welcome().export());
+      for (Request.Lane lane : List.of(Request.Lane.DEMAND, Request.Lane.BULK)) {
+        next.open(lane, () -> dialer.dial(endpoint, session, epoch, lane, 0).connection());
+      }
+      Threads.start("heartbeat", () -> keepAlive(next));
+      if (welcome != null) {
+        events.resume(next);
+        next.call(new Request.Ready());
+      }
+    } catch (SetupException e) {
+      next.close(e.getMessage());
+      throw e;
+    } catch (RuntimeException e) {
+      next.close(e.toString());
+      throw new SetupException(SetupException.Kind.UNREACHABLE, endpoint + ": " + e.getMessage());
+    }
+    synchronized (this) {
+      if (welcome != null) {
+        LOG.info("connected to {} again", endpoint);
+      }
+      welcome = control.welcome();
+      link = next;
+      lastFailure = null;
+      notifyAll();
+    }
+    if (closed) {
+      next.close("unmounted");
+    }
+    return next;
+  }
+
+  private void keepAlive(Link current) {
+    long interval = Math.max(20, Math.min(current.welcome().leaseMillis(), timeoutMillis) / 4);
+    long nextBeat = 0;
+    while (!current.isClosed()) {
+      if (current.leaseMillis() == 0) {
+        current.close("no answer within the lease");
+      } else if (Posix.uptimeMillis() >= nextBeat) {
+        nextBeat = Posix.uptimeMillis() + interval;
+        var unused = current.beat();
+        current.checkLanes(Math.max(60_000, 2 * timeoutMillis));
+      }
+      Threads.sleep(Math.min(interval, TICK_MILLIS));
+    }
+  }
+
+  /** The link, if there is one whose lease holds. */
+  @Nullable Link link() {
+    Link current = link;
+    return current != null && current.leaseMillis() > 0 ? current : null;
+  }
+
+  /** Waits a little for a link. */
+  synchronized @Nullable Link awaitLink(long millis) {
+    if (link() == null && !closed) {
+      Threads.waitOn(this, millis);
+    }
+    return link();
+  }
+
+  /** Has the next attempt start now. */
+  synchronized void hurry() {
+    hurry = true;
+    notifyAll();
+  }
+
+  /** Why the last attempt failed, if none has worked since. */
+  synchronized @Nullable SetupException lastFailure() {
+    return lastFailure;
+  }
+
+  synchronized boolean hasFailedSince(long time) {
+    return lastFailure != null && failedAttemptStart >= time;
+  }
+
+  synchronized long lastHeard() {
+    Link current = link;
+    return current == null ? lastHeard : current.lastHeard();
+  }
+
+  public synchronized Endpoint server() {
+    return servers.get(server);
+  }
+
+  /** The latest server's greeting; null until one has answered. */
+  public Reply.@Nullable Welcome welcome() {
+    return welcome;
+  }
+
+  public Traffic traffic() {
+    return dialer.traffic;
+  }
+
+  public long requests() {
+    return requests.sum();
+  }
+
+  long session() {
+    return session;
+  }
+
+  long timeoutMillis() {
+    return timeoutMillis;
+  }
+
+  boolean isClosed() {
+    return closed;
+  }
+
+  @Override
+  public synchronized void close() {
+    closed = true;
+    Link current = link;
+    if (current != null) {
+      current.close("unmounted");
+    }
+    notifyAll();
+  }
+}

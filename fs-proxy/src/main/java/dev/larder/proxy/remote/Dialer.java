@@ -1,0 +1,98 @@
+package dev.larder.proxy.remote;
+
+import dev.larder.protocol.Endpoint;
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Key;
+import dev.larder.protocol.Limits;
+import dev.larder.protocol.SetupException;
+import dev.larder.protocol.Text;
+import dev.larder.protocol.wire.Catalog;
+import dev.larder.protocol.wire.Connection;
+import dev.larder.protocol.wire.Malformed;
+import dev.larder.protocol.wire.Reply;
+import dev.larder.protocol.wire.Request;
+import dev.larder.protocol.wire.Tls;
+import dev.larder.protocol.wire.Traffic;
+import java.io.EOFException;
+import java.io.IOException;
+import java.net.InetSocketAddress;
+import java.net.Socket;
+import java.net.UnknownHostException;
+import javax.net.ssl.SSLException;
+
+/** Opens one lane to a server, and says in plain words why it cannot. */
+public final class Dialer {
+  /** A connection that the server has accepted. */
+  public record Greeted(Connection connection, Reply.Welcome welcome) {}
+
+  private static final int CONNECT_MILLIS = 3000;
+  private static final int GREETING_MILLIS = 5000;
+
+  private final Key key;
+  private final Tls tls;
+  final Traffic traffic = new Traffic();
+
+  public Dialer(Key key) {
+    this.key = key;
+    this.tls = Tls.forMount(key);
+  }
+
+  /** Throws {@link SetupException}. */
+  public Greeted dial(
+      Endpoint server, long session, long link, Request.Lane lane, long predecessor) {
+    Socket socket = new Socket();
+    try {
+      connect(socket, server);
+      socket.setSoTimeout(GREETING_MILLIS);
+      Connection connection = tls.secure(socket, traffic);
+      Request.Hello hello =
+          new Request.Hello(
+              Request.PROTOCOL_VERSION, key.secret(), session, link, lane, predecessor);
+      connection.send(1, hello);
+      Reply.Welcome welcome =
+          Catalog.answerTo(hello, connection.receive(Limits.GREETING_BYTES).message());
+      if (welcome.leaseMillis() <= 0) {
+        throw new Malformed("the server's lease term is not positive");
+      }
+      connection.setTimeout(0);
+      return new Greeted(connection, welcome);
+    } catch (IOException | FsException e) {
+      Connection.closeQuietly(socket);
+      throw explain(server, e);
+    }
+  }
+
+  private static void connect(Socket socket, Endpoint server) throws IOException {
+    socket.connect(new InetSocketAddress(server.host(), server.port()), CONNECT_MILLIS);
+    // TCP lets a socket reach itself on a local port where nothing listens.
+    if (socket.getLocalSocketAddress().equals(socket.getRemoteSocketAddress())) {
+      throw new java.net.ConnectException("Connection refused");
+    }
+  }
+
+  private static SetupException explain(Endpoint server, Exception e) {
+    if (e.getCause() instanceof Tls.WrongServer) {
+      return new SetupException(
+          SetupException.Kind.KEY,
+          "the key is not for the server at " + server + ": pass its key with --key-file");
+    }
+    if (e instanceof FsException refusal && refusal.is(Errno.EKEYREJECTED)) {
+      return new SetupException(
+          SetupException.Kind.KEY,
+          server + " refused the key, which is unknown or revoked: ask its owner for a new one");
+    }
+    String cause = Text.printable(String.valueOf(e.getMessage()));
+    String message;
+    if (e instanceof FsException) {
+      message = server + " refused the connection: " + cause;
+    } else if (e instanceof UnknownHostException) {
+      message = "cannot find the host " + server.host() + ": check its name";
+    } else if (e instanceof SSLException || e instanceof Malformed || e instanceof EOFException) {
+      message = "no Larder server answers at " + server + " (" + cause + "): check the port";
+    } else {
+      message = "cannot reach " + server + " (" + cause + "): is 'larder serve' listening there?";
+    }
+    return new SetupException(SetupException.Kind.UNREACHABLE, message);
+  }
+}

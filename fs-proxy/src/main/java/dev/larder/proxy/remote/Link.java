@@ -1,0 +1,303 @@
+package dev.larder.proxy.remote;
+
+import static java.util.Objects.requireNonNull;
+
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.Facts;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Limits;
+import dev.larder.protocol.Threads;
+import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.wire.Catalog;
+import dev.larder.protocol.wire.Connection;
+import dev.larder.protocol.wire.Frame;
+import dev.larder.protocol.wire.Message;
+import dev.larder.protocol.wire.Notice;
+import dev.larder.protocol.wire.Reply;
+import dev.larder.protocol.wire.Request;
+import java.io.EOFException;
+import java.io.IOException;
+import java.util.List;
+import java.util.Locale;
+import java.util.Map;
+import java.util.Optional;
+import java.util.concurrent.BlockingQueue;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.Executor;
+import java.util.concurrent.LinkedBlockingQueue;
+import java.util.concurrent.atomic.AtomicLong;
+import java.util.concurrent.atomic.LongAdder;
+import java.util.function.Supplier;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** The three lanes to one server, from their opening until any of them fails. */
+public final class Link {
+  private record Waiting(Request<?> request, CompletableFuture<Message> reply) {}
+
+  private static final class Channel {
+    final CompletableFuture<Connection> connection = new CompletableFuture<>();
+    final BlockingQueue<Optional<Frame>> queue = new LinkedBlockingQueue<>();
+    volatile long lastHeard = Posix.uptimeMillis();
+  }
+
+  private static final Logger LOG = LoggerFactory.getLogger(Link.class);
+
+  private final long epoch;
+  private final Reply.Welcome welcome;
+  private final Events events;
+  private final Executor workers;
+  private final LongAdder requests;
+  private final Map<Request.Lane, Channel> lanes = new java.util.EnumMap<>(Request.Lane.class);
+  private final Map<Long, Waiting> waiting = new ConcurrentHashMap<>();
+  private final AtomicLong ids = new AtomicLong(1);
+  private final CompletableFuture<String> closed = new CompletableFuture<>();
+  private volatile long leaseEnd;
+  private volatile long lastHeard = Posix.uptimeMillis();
+  private volatile long roundTripNanos;
+  private volatile int conflicts;
+
+  Link(
+      long epoch,
+      Reply.Welcome welcome,
+      long dialed,
+      Events events,
+      Executor workers,
+      LongAdder requests) {
+    this.epoch = epoch;
+    this.welcome = welcome;
+    this.events = events;
+    this.workers = workers;
+    this.requests = requests;
+    renewFrom(dialed);
+    for (Request.Lane lane : Request.Lane.values()) {
+      lanes.put(lane, new Channel());
+    }
+  }
+
+  /** Starts a lane. Requests for it queue until it has connected. */
+  void open(Request.Lane lane, Supplier<Connection> dial) {
+    Channel channel = channel(lane);
+    String name = lane.name().toLowerCase(Locale.ROOT);
+    Threads.start(
+        name + "-in",
+        () -> {
+          try {
+            Connection connection = dial.get();
+            channel.connection.complete(connection);
+            if (!isClosed()) {
+              Threads.start(name + "-out", () -> write(channel, connection));
+              read(channel, connection);
+            }
+            connection.close();
+          } catch (IOException | RuntimeException e) {
+            close(e instanceof EOFException ? "the server closed the connection" : e.toString());
+          } finally {
+            close("a reader ended");
+          }
+        });
+  }
+
+  public long epoch() {
+    return epoch;
+  }
+
+  public Reply.Welcome welcome() {
+    return welcome;
+  }
+
+  /** Sends without waiting. The result fails with ENOTCONN if the link closes first. */
+  public <R extends Reply> CompletableFuture<Answer<R>> send(
+      Request.Lane lane, Request<R> request) {
+    if (!(request instanceof Request.Heartbeat)) {
+      requests.increment();
+    }
+    long id = ids.incrementAndGet();
+    CompletableFuture<Message> reply = new CompletableFuture<>();
+    waiting.put(id, new Waiting(request, reply));
+    channel(lane).queue.add(Optional.of(new Frame(id, request, 0)));
+    if (isClosed()) {
+      failAll();
+    }
+    return reply.thenApply(
+        message -> {
+          R typed = Catalog.answerTo(request, message);
+          long sequence = typed instanceof Reply.WithFacts told ? told.facts().sequence() : 0;
+          return new Answer<>(typed, Epoch.date(epoch, sequence));
+        });
+  }
+
+  /** Sends and waits, for at most as long as the link lives. There is no retry. */
+  public <R extends Reply> Answer<R> call(Request<R> request) {
+    try {
+      return send(Request.Lane.CONTROL, request).join();
+    } catch (java.util.concurrent.CompletionException e) {
+      throw errorOf(e);
+    }
+  }
+
+  /** Sends a request that has no reply. */
+  void tell(Request.Lane lane, Request<Reply.Done> request) {
+    channel(lane).queue.add(Optional.of(new Frame(0, request, 0)));
+  }
+
+  /** The error inside a failed future's exception. */
+  public static FsException errorOf(Throwable failure) {
+    Throwable cause = failure instanceof FsException ? failure : failure.getCause();
+    return cause instanceof FsException error
+        ? error
+        : new FsException(Errno.EIO, failure.toString());
+  }
+
+  /** Renews the lease. */
+  CompletableFuture<?> beat() {
+    long sent = Posix.uptimeMillis();
+    long start = System.nanoTime();
+    return send(Request.Lane.CONTROL, new Request.Heartbeat())
+        .thenAccept(
+            pulse -> {
+              roundTripNanos = System.nanoTime() - start;
+              conflicts = pulse.reply().conflicts();
+              renewFrom(sent);
+            });
+  }
+
+  /** Keeps idle lanes alive in firewalls, and closes the link if one has died in silence. */
+  void checkLanes(long limitMillis) {
+    long now = Posix.uptimeMillis();
+    lanes.forEach(
+        (lane, channel) -> {
+          if (now - channel.lastHeard > limitMillis) {
+            close("the " + lane + " lane is silent");
+          } else if (now - channel.lastHeard > limitMillis / 3) {
+            var unused = send(lane, new Request.Heartbeat());
+          }
+        });
+  }
+
+  /** For how long the leases still hold. */
+  long leaseMillis() {
+    return isClosed() ? 0 : Math.max(0, leaseEnd - Posix.uptimeMillis());
+  }
+
+  long lastHeard() {
+    return lastHeard;
+  }
+
+  long roundTripNanos() {
+    return roundTripNanos;
+  }
+
+  int conflicts() {
+    return conflicts;
+  }
+
+  boolean isClosed() {
+    return closed.isDone();
+  }
+
+  /** Completes with the reason. */
+  CompletableFuture<String> whenClosed() {
+    return closed;
+  }
+
+  void close(String why) {
+    if (closed.complete(why)) {
+      for (Channel channel : lanes.values()) {
+        channel.queue.clear();
+        channel.queue.add(Optional.empty());
+        var unused = channel.connection.thenAccept(Connection::close);
+      }
+      failAll();
+    }
+  }
+
+  // Counted from before the request left, and a little short, so that it ends before the server's.
+  private void renewFrom(long sent) {
+    leaseEnd = Math.max(leaseEnd, sent + welcome.leaseMillis() * 19L / 20);
+  }
+
+  private void failAll() {
+    for (Long id : waiting.keySet()) {
+      fail(id, new FsException(Errno.ENOTCONN, "the connection was lost"));
+    }
+  }
+
+  private void fail(long id, FsException error) {
+    Waiting call = waiting.remove(id);
+    if (call != null) {
+      call.reply.completeExceptionally(error);
+    }
+  }
+
+  private void write(Channel channel, Connection connection) {
+    try {
+      for (Optional<Frame> next = channel.queue.take();
+          next.isPresent();
+          next = channel.queue.take()) {
+        try {
+          connection.send(next.get().id(), next.get().message());
+        } catch (FsException tooLarge) {
+          fail(next.get().id(), tooLarge);
+        }
+      }
+    } catch (IOException | InterruptedException e) {
+      close(e.toString());
+    } finally {
+      close("a writer ended");
+    }
+  }
+
+  private void read(Channel channel, Connection connection) throws IOException {
+    while (!isClosed()) {
+      Frame frame = connection.receive(Limits.FRAME_BYTES);
+      lastHeard = Posix.uptimeMillis();
+      channel.lastHeard = lastHeard;
+      if (frame.message() instanceof Notice notice) {
+        onNotice(frame.id(), notice);
+      } else {
+        onReply(frame.id(), frame.message());
+      }
+    }
+  }
+
+  // Facts count even if the caller has given up: no notice will repeat them.
+  private void onReply(long id, Message reply) {
+    if (reply instanceof Reply.WithFacts told) {
+      learn(told.facts(), List.of(), false);
+    } else if (reply instanceof Reply.Prefetched prefetched) {
+      prefetched.files().forEach(file -> learn(file.facts(), List.of(), false));
+    }
+    Waiting call = waiting.remove(id);
+    if (call != null) {
+      if (LOG.isDebugEnabled() && !(reply instanceof Reply.Pulse)) {
+        LOG.debug(
+            "{} -> {}", call.request.getClass().getSimpleName(), reply.getClass().getSimpleName());
+      }
+      call.reply.complete(reply);
+    }
+  }
+
+  private void onNotice(long id, Notice notice) {
+    if (notice instanceof Notice.Update update) {
+      learn(update.facts(), update.forgotten(), true);
+    }
+    workers.execute(
+        () -> {
+          if (notice instanceof Notice.Recall recall) {
+            events.recall(recall.directory(), Epoch.date(epoch, recall.sequence()));
+          }
+          events.settle();
+          tell(Request.Lane.CONTROL, new Request.Acknowledge(id));
+        });
+  }
+
+  private void learn(Facts facts, List<Long> forgotten, boolean isNotice) {
+    events.learn(facts, Epoch.date(epoch, facts.sequence()), forgotten, isNotice);
+  }
+
+  private Channel channel(Request.Lane lane) {
+    return requireNonNull(lanes.get(lane));
+  }
+}

@@ -1,0 +1,38 @@
+package dev.larder.proxy.remote;
+
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Limits;
+import dev.larder.protocol.wire.Request;
+import java.util.BitSet;
+
+/** Numbers mutations so that the server can tell a retry from a new one. */
+public final class Operations {
+  private final long session;
+  private final BitSet busy = new BitSet();
+  private long count;
+
+  Operations(long session) {
+    this.session = session;
+  }
+
+  /** Takes a slot, which stays taken for as long as the mutation may be sent again. */
+  public synchronized Request.Op begin() {
+    int slot = busy.nextClearBit(0);
+    if (slot >= Limits.OPERATION_SLOTS) {
+      throw new FsException(Errno.EIO, "too many mutations are unanswered");
+    }
+    busy.set(slot);
+    return new Request.Op(session, ++count * Limits.OPERATION_SLOTS + slot);
+  }
+
+  public synchronized void end(Request.Op op) {
+    if (op.session() == session) {
+      busy.clear((int) (op.number() % Limits.OPERATION_SLOTS));
+    }
+  }
+
+  synchronized boolean areSettled() {
+    return busy.isEmpty();
+  }
+}

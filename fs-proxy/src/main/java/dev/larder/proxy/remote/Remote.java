@@ -1,0 +1,269 @@
+package dev.larder.proxy.remote;
+
+import static java.util.Objects.requireNonNull;
+
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Held;
+import dev.larder.protocol.SetupException;
+import dev.larder.protocol.Threads;
+import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.wire.Reply;
+import dev.larder.protocol.wire.Request;
+import java.time.Duration;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.CountDownLatch;
+import java.util.concurrent.ExecutionException;
+import java.util.concurrent.Executor;
+import java.util.concurrent.TimeUnit;
+import java.util.concurrent.TimeoutException;
+import java.util.function.Function;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * Calls to the server. A call is sent again on each new link until it is answered, or until the
+ * server has been silent for the timeout; then calls fail at once until the server is heard again.
+ */
+public final class Remote implements Held {
+  private static final Logger LOG = LoggerFactory.getLogger(Remote.class);
+  private static final long POLL_MILLIS = 50;
+
+  /** After this much silence any signal ends a call. Before, a program would not expect EINTR. */
+  private static final long SLOW_MILLIS = 1000;
+
+  /** How long a lost server gets to come back before the cache stands in for it. */
+  private static final long FIRST_CHANCE_MILLIS = 2000;
+
+  private static final long PROBE_MILLIS = 300;
+
+  private final Connector connector;
+  private final Operations operations;
+  private volatile long gaveUpAt = -1;
+  private volatile long trustedDownUntil;
+
+  public Remote(Connector connector) {
+    this.connector = connector;
+    this.operations = new Operations(connector.session());
+  }
+
+  /** Whether the error leaves open if the server did what was asked. */
+  public static boolean isUnanswered(FsException e) {
+    return e.is(Errno.EHOSTDOWN, Errno.EINTR, Errno.ENOTCONN);
+  }
+
+  public Operations operations() {
+    return operations;
+  }
+
+  public Executor workers() {
+    return connector.workers;
+  }
+
+  public <R extends Reply> Answer<R> call(Request<R> request) {
+    return call(Request.Lane.CONTROL, request, () -> {});
+  }
+
+  /** {@code beforeSending} runs before each try, and may throw to prevent it. */
+  public <R extends Reply> Answer<R> call(
+      Request.Lane lane, Request<R> request, Runnable beforeSending) {
+    long start = Posix.uptimeMillis();
+    while (true) {
+      Link link = awaitLink(start);
+      beforeSending.run();
+      try {
+        return await(link.send(lane, request), start);
+      } catch (FsException e) {
+        if (!e.is(Errno.ENOTCONN, Errno.EUSERS)) {
+          throw e;
+        }
+        Threads.sleep(e.is(Errno.EUSERS) ? POLL_MILLIS : 1);
+        Signals.check(false);
+      }
+    }
+  }
+
+  /** Applies a mutation once. */
+  public Answer<Reply.Changed> mutate(Function<Request.Op, Request<Reply.Changed>> mutation) {
+    Request.Op op = operations.begin();
+    try {
+      return call(mutation.apply(op));
+    } finally {
+      operations.end(op);
+    }
+  }
+
+  /** Sends once, without waiting. The result fails with ENOTCONN if there is no link. */
+  public <R extends Reply> CompletableFuture<Answer<R>> send(
+      Request.Lane lane, Request<R> request) {
+    Link link = connector.link();
+    return link == null
+        ? CompletableFuture.failedFuture(new FsException(Errno.ENOTCONN, "not connected"))
+        : link.send(lane, request);
+  }
+
+  /** Sends, behind the transfers under way, a request that matters only while the link lives. */
+  public void tell(Request<Reply.Done> request) {
+    Link link = connector.link();
+    if (link != null) {
+      link.tell(Request.Lane.BULK, request);
+    }
+  }
+
+  /** Waits for something that the server's answer will complete. */
+  public <T> T await(CompletableFuture<T> result) {
+    return await(result, Posix.uptimeMillis());
+  }
+
+  private <T> T await(CompletableFuture<T> result, long start) {
+    while (true) {
+      try {
+        return result.get(POLL_MILLIS, TimeUnit.MILLISECONDS);
+      } catch (TimeoutException e) {
+        checkPatience(start);
+      } catch (ExecutionException e) {
+        throw Link.errorOf(e);
+      } catch (InterruptedException e) {
+        throw Threads.interrupted();
+      }
+    }
+  }
+
+  /** Waits until a request could be sent. */
+  public void awaitConnection() {
+    awaitLink(Posix.uptimeMillis());
+  }
+
+  private Link awaitLink(long start) {
+    Link link = connector.link();
+    if (link != null && !hasGivenUp()) {
+      return link;
+    }
+    if (hasGivenUp() || Posix.uptimeMillis() - connector.lastHeard() > connector.timeoutMillis()) {
+      if (isDown()) {
+        throw unreachable();
+      }
+    }
+    while ((link = connector.awaitLink(POLL_MILLIS)) == null) {
+      requireWelcome();
+      checkPatience(start);
+    }
+    return link;
+  }
+
+  private void checkPatience(long start) {
+    long now = Posix.uptimeMillis();
+    long silence = now - Math.max(start, connector.lastHeard());
+    if (connector.isClosed()) {
+      throw new FsException(Errno.EHOSTDOWN, "the mount is ending");
+    }
+    Signals.check(silence > SLOW_MILLIS + connector.timeoutMillis() / 10);
+    if (silence > connector.timeoutMillis()) {
+      if (!hasGivenUp()) {
+        LOG.warn("{} is silent: calls that need it fail until it is back", connector.server());
+      }
+      gaveUpAt = now;
+      Link link = connector.link();
+      if (link != null) {
+        link.close("no answer within the timeout");
+      }
+      throw unreachable();
+    }
+  }
+
+  private boolean hasGivenUp() {
+    return gaveUpAt >= connector.lastHeard();
+  }
+
+  /**
+   * Whether the server is unreachable, as of about now: so that what it last said is the best there
+   * is. This gives a connection attempt a moment first, so that a mount that has just woken, or
+   * whose server has just returned, serves nothing stale.
+   */
+  public boolean isDown() {
+    long start = Posix.uptimeMillis();
+    if (connector.link() != null) {
+      return false;
+    }
+    requireWelcome();
+    if (start < trustedDownUntil) {
+      return true;
+    }
+    boolean known = connector.lastFailure() != null || trustedDownUntil > connector.lastHeard();
+    long deadline = start + (known || hasGivenUp() ? PROBE_MILLIS : FIRST_CHANCE_MILLIS);
+    connector.hurry();
+    while (!connector.hasFailedSince(start) && Posix.uptimeMillis() < deadline) {
+      if (connector.awaitLink(10) != null) {
+        return false;
+      }
+    }
+    requireWelcome();
+    // A quick verdict is cheap to repeat. A slow one is reused, or every call would crawl.
+    long now = Posix.uptimeMillis();
+    trustedDownUntil = now + Math.min(1000, 5 + 3 * (now - start));
+    return connector.link() == null;
+  }
+
+  private void requireWelcome() {
+    SetupException failure = connector.lastFailure();
+    if (failure != null && failure.kind() == SetupException.Kind.KEY) {
+      throw new FsException(Errno.EACCES, requireNonNull(failure.getMessage()));
+    }
+  }
+
+  public FsException unreachable() {
+    return new FsException(Errno.EHOSTDOWN, connector.server() + " does not answer");
+  }
+
+  /** For how long a leased fact of this date can be relied on; 0 if it cannot. */
+  public long validMillis(long date) {
+    Link link = connector.link();
+    return link == null || link.epoch() != Epoch.of(date) ? 0 : link.leaseMillis();
+  }
+
+  /** The number of the link in use, or 0. */
+  public long epoch() {
+    Link link = connector.link();
+    return link == null ? 0 : link.epoch();
+  }
+
+  public boolean isConnected() {
+    return connector.link() != null;
+  }
+
+  /** Starts over with a new link, after which both sides agree on what the mount holds. */
+  public void reconnect(String why) {
+    Link link = connector.link();
+    if (link != null) {
+      link.close(why);
+    }
+  }
+
+  public Duration roundTrip() {
+    Link link = connector.link();
+    return Duration.ofNanos(link == null ? 0 : link.roundTripNanos());
+  }
+
+  /** Asks the server how many conflicts it keeps, but does not wait long. */
+  public int countConflicts() {
+    Link link = connector.link();
+    if (link == null) {
+      return 0;
+    }
+    waitBriefly(link.beat());
+    return link.conflicts();
+  }
+
+  private static void waitBriefly(CompletableFuture<?> reply) {
+    CountDownLatch done = new CountDownLatch(1);
+    var unused = reply.whenComplete((result, failure) -> done.countDown());
+    Threads.await(done, SLOW_MILLIS);
+  }
+
+  /** Ends the session, so that no one waits for its leases. */
+  @Override
+  public void close() {
+    waitBriefly(send(Request.Lane.CONTROL, new Request.Goodbye(operations.areSettled())));
+    connector.close();
+  }
+}

@@ -1,0 +1,40 @@
+package dev.larder.proxy.remote;
+
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Held;
+import dev.larder.protocol.Threads;
+import java.util.concurrent.TimeUnit;
+import java.util.concurrent.locks.ReentrantLock;
+
+/** The signals that have reached the program whose call this thread is serving. */
+public interface Signals {
+  /** Bound by the threads that serve programs. */
+  ThreadLocal<Signals> CURRENT = new ThreadLocal<>();
+
+  /** Any signal, which ends a wait for a lock or for a silent server. */
+  boolean any();
+
+  /** A signal that asks the program to stop, which ends every wait. */
+  boolean stopping();
+
+  /** Throws EINTR if the program should stop waiting. */
+  static void check(boolean anySignalCounts) {
+    Signals signals = CURRENT.get();
+    if (signals != null && signals.any() && (anySignalCounts || signals.stopping())) {
+      throw new FsException(Errno.EINTR, "interrupted by a signal");
+    }
+  }
+
+  /** Takes a lock whose holder may be waiting for the server. */
+  static Held lock(ReentrantLock lock) {
+    try {
+      while (!lock.tryLock(100, TimeUnit.MILLISECONDS)) {
+        check(false);
+      }
+    } catch (InterruptedException e) {
+      throw Threads.interrupted();
+    }
+    return lock::unlock;
+  }
+}
