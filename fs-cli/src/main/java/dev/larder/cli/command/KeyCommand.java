@@ -134,8 +134,13 @@ final class KeyCommand {
     @Override
     int run() throws IOException {
       Path state = state();
+      Key owner = ownerKey(state);
+      if (!owner.isOwner()) {
+        throw new Failure(
+            ExitCode.KEY, "an added key can only mount; give --key-file the server's own key");
+      }
       KeyRing ring = new KeyRing(state);
-      Terminal.say(ring.add(ownerKey(state), name, readOnly).text());
+      Terminal.say(ring.add(owner, name, readOnly).text());
       if (Terminal.OUT.checkError()) {
         ring.revoke(name);
         throw new Failure(

@@ -18,6 +18,7 @@ import dev.larder.protocol.Endpoint;
 import dev.larder.protocol.Key;
 import dev.larder.proxy.Mount;
 import dev.larder.proxy.MountConfig;
+import dev.larder.proxy.Preflight;
 import dev.larder.server.Server;
 import java.io.IOException;
 import java.nio.file.Path;
@@ -88,6 +89,8 @@ final class MountCommand extends Subcommand {
           ExitCode.USAGE,
           "give a server and a mount point: larder mount HOST:PORT DIR, or larder mount --serve EXPORT DIR");
     }
+    // Before any native code is loaded.
+    Preflight.checkArchitecture();
     List<Endpoint> servers = embedded == null ? Endpoint.parseList(first) : List.of();
     Path mountPoint = Larder.localPath(requireNonNullElse(second, first));
     // An embedded server's port changes from run to run, and its export does not.

@@ -47,7 +47,8 @@ final class UnmountCommand extends Subcommand {
               + ", whose process had died. Mount it again to see whether work was kept.");
       return 0;
     }
-    int uploads = control.status().transfers().uploads();
+    StatusReport before = control.status();
+    int uploads = before.transfers().uploads();
     if (uploads > 0) {
       Terminal.say("Waiting for " + Terminal.count(uploads, "file") + " to reach the server");
     }
@@ -62,11 +63,12 @@ final class UnmountCommand extends Subcommand {
               }
             });
     Terminal.say("Unmounted " + point);
-    sayWhatIsKept(last, point);
+    // A closed mount no longer hears of conflicts.
+    sayWhatIsKept(last, before.conflicts(), point);
     return 0;
   }
 
-  private static void sayWhatIsKept(StatusReport last, Path point) {
+  private static void sayWhatIsKept(StatusReport last, int conflicts, Path point) {
     int unpublished = last.kept() + last.unsentFiles();
     if (unpublished > 0) {
       Terminal.say(
@@ -75,10 +77,10 @@ final class UnmountCommand extends Subcommand {
               + ", kept in "
               + last.cache().directory());
     }
-    if (last.conflicts() > 0) {
-      Terminal.say("The server has kept " + Terminal.count(last.conflicts(), "conflict"));
+    if (conflicts > 0) {
+      Terminal.say("The server has kept " + Terminal.count(conflicts, "conflict"));
     }
-    if (unpublished + last.conflicts() > 0) {
+    if (unpublished + conflicts > 0) {
       Terminal.say(
           "To list and restore, mount again and run: larder recover " + Terminal.quoted(point));
     }

@@ -15,15 +15,13 @@ import java.util.Optional;
 
 /** Finds Larder's mounts in the kernel's table. */
 public final class Mounts {
-  private static final String TYPE = "fuse.larder";
-
   private Mounts() {}
 
   /** This user's mounts. */
   public static List<Entry> mine() {
     int uid = uid();
     return MountTable.read().stream()
-        .filter(entry -> entry.type().equals(TYPE) && entry.ownerUid() == uid)
+        .filter(entry -> entry.type().equals(MountTable.TYPE) && entry.ownerUid() == uid)
         .toList();
   }
 
@@ -54,7 +52,7 @@ public final class Mounts {
     return table.stream()
         .filter(entry -> resolved.startsWith(entry.mountPoint()))
         .reduce((outer, later) -> later.mountPoint().startsWith(outer.mountPoint()) ? later : outer)
-        .filter(entry -> entry.type().equals(TYPE));
+        .filter(entry -> entry.type().equals(MountTable.TYPE));
   }
 
   /** From /proc, which spares a short command the loading of native code. */
