@@ -5,13 +5,12 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.larder.it.bench.Noise;
 import dev.larder.it.harness.Launch;
+import dev.larder.it.harness.Mount;
 import dev.larder.it.harness.Relay;
 import dev.larder.it.harness.Rig;
 import dev.larder.it.harness.Server;
+import dev.larder.it.harness.Shell;
 import java.io.IOException;
-import java.nio.file.Path;
-import java.util.ArrayList;
-import java.util.List;
 import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
@@ -20,50 +19,58 @@ import org.junit.jupiter.api.extension.RegisterExtension;
 class CachePolicyIT {
   @RegisterExtension static final Rig RIG = new Rig();
 
-  private static final int FILE_BYTES = MIB / 2;
-  private static final List<Noise> FILES = new ArrayList<>();
+  private static final int FILES = 30;
+
   private static Server server;
 
   @BeforeAll
   static void start() throws IOException {
-    for (int number = 0; number < 60; number++) {
-      FILES.add(Noise.create(RIG.dir("server-export"), "file" + number, FILE_BYTES));
+    for (int number = 0; number < FILES; number++) {
+      Noise.create(RIG.dir("server-export"), "file" + number, MIB);
     }
     server = RIG.serve("server");
   }
 
   @Test
-  void frequencyKeepsPartOfALoopThatIsLargerThanTheCache() throws IOException {
-    assertThat(savedShare("frequency", FILES, "--cache-size", "20M", "--eviction", "frequency"))
+  void frequencyKeepsPartOfALoopThatIsLargerThanTheCache() {
+    assertThat(savedShare("frequency", "--cache-size", "20M", "--eviction", "frequency"))
         .isGreaterThanOrEqualTo(0.4);
   }
 
   @Test
-  void theDefaultIsLeastRecentlyUsedWhichKeepsNoneOfIt() throws IOException {
-    assertThat(savedShare("default", FILES, "--cache-size", "20M")).isLessThanOrEqualTo(0);
+  void theDefaultIsLeastRecentlyUsedWhichKeepsNoneOfIt() {
+    assertThat(savedShare("default", "--cache-size", "20M")).isLessThanOrEqualTo(0);
   }
 
   @Test
-  void sizeZeroTurnsCachingOff() throws IOException {
-    assertThat(savedShare("none", FILES.subList(0, 2), "--cache-size", "0")).isLessThanOrEqualTo(0);
+  void sizeZeroTurnsCachingOffInTheKernelToo() {
+    Relay relay = RIG.relay(server.port());
+    mount("none", relay, "--cache-size", "0")
+        .ok("for round in 1 2 3; do cmp \"$A/file0\" \"$E/file0\"; done");
+    assertThat(relay.bytesToClient()).isGreaterThan(3L * MIB);
   }
 
   /** The share of the bytes that two rounds do not download, after two rounds to warm up. */
-  private static double savedShare(String name, List<Noise> files, String... flags)
-      throws IOException {
+  private static double savedShare(String name, String... flags) {
     Relay relay = RIG.relay(server.port());
-    Path dir = RIG.mount(name, relay.address(), server.keyFile(), Launch.with(flags)).dir();
-    readTwice(files, dir);
+    Shell shell = mount(name, relay, flags);
+    String twoRounds =
+        """
+        import os, pathlib
+        for original in sorted(pathlib.Path(os.environ["E"]).iterdir()) * 2:
+            with open(os.environ["A"] + "/" + original.name, "rb") as file:
+                # The kernel's pages would otherwise answer for files that were evicted.
+                os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+                assert file.read() == original.read_bytes()
+        """;
+    shell.python(twoRounds);
     long before = relay.bytesToClient();
-    readTwice(files, dir);
-    return 1 - (relay.bytesToClient() - before) / (2.0 * files.size() * FILE_BYTES);
+    shell.python(twoRounds);
+    return 1 - (relay.bytesToClient() - before) / (2.0 * FILES * MIB);
   }
 
-  private static void readTwice(List<Noise> files, Path dir) throws IOException {
-    for (int round = 0; round < 2; round++) {
-      for (Noise file : files) {
-        file.read(dir);
-      }
-    }
+  private static Shell mount(String name, Relay relay, String... flags) {
+    Mount mount = RIG.mount(name, relay.address(), server.keyFile(), Launch.with(flags));
+    return RIG.shell().with("A", mount.dir()).with("E", server.export());
   }
 }
