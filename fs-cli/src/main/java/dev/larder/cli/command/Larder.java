@@ -7,6 +7,7 @@ import dev.larder.cli.input.NativeText;
 import dev.larder.cli.input.UserPaths;
 import dev.larder.cli.output.ExitCode;
 import dev.larder.cli.output.Failure;
+import dev.larder.cli.output.Logging;
 import dev.larder.cli.output.Terminal;
 import dev.larder.protocol.Endpoint;
 import dev.larder.protocol.SetupException;
@@ -60,6 +61,11 @@ public final class Larder {
 
   /** Runs a command line, and returns its exit code. */
   public static int run(String... arguments) {
+    // Before any library can ask for a logger.
+    System.setProperty("java.util.logging.manager", Logging.LastingManager.class.getName());
+    if (arguments.length > 0 && List.of("mount", "serve").contains(arguments[0])) {
+      WarmUp.start();
+    }
     // Reading a command's annotations takes time, so read only those of the one in use.
     boolean known = arguments.length > 0 && NAMES.contains(arguments[0]);
     CommandLine command = commandLine(known ? List.of(arguments[0]) : NAMES);

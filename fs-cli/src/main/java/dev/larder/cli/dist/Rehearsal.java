@@ -3,17 +3,14 @@ package dev.larder.cli.dist;
 import dev.larder.cli.command.Larder;
 import dev.larder.cli.control.StatusReport;
 import dev.larder.cli.output.Json;
-import dev.larder.cli.output.Logging;
 import dev.larder.protocol.Key;
 import dev.larder.server.Server;
 import dev.larder.server.ServerConfig;
 import java.io.File;
 import java.io.IOException;
+import java.lang.ProcessBuilder.Redirect;
 import java.net.InetSocketAddress;
-import java.net.StandardProtocolFamily;
 import java.net.URISyntaxException;
-import java.net.UnixDomainSocketAddress;
-import java.nio.channels.ServerSocketChannel;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.List;
@@ -21,8 +18,9 @@ import java.util.jar.JarEntry;
 import java.util.jar.JarFile;
 
 /**
- * Loads the classes that commands need at their start, for the JVM to list and archive. It mounts
- * nothing, because a build or an installation may not be allowed to.
+ * Does what commands do at their start, so that the JVM can list the classes and lambdas to
+ * archive. What cannot be done here, such as a mount on a machine without FUSE, only makes the list
+ * shorter.
  */
 public final class Rehearsal {
   /** One class from each jar that is loaded whole. */
@@ -36,34 +34,50 @@ public final class Rehearsal {
 
   private Rehearsal() {}
 
-  /** The one argument is a scratch directory. */
+  /** The arguments are a scratch directory, and "mount" if a mount would harm nothing. */
   public static void main(String[] arguments)
-      throws IOException, ReflectiveOperationException, URISyntaxException {
+      throws IOException, InterruptedException, ReflectiveOperationException, URISyntaxException {
     Path scratch = Path.of(arguments[0]);
+    Path export = Files.createDirectory(scratch.resolve("export"));
+    Larder.run("--help");
     Path keyFile = scratch.resolve("key");
-    Logging.start(false, scratch.resolve("rehearsal.log"));
+    InetSocketAddress loopback = new InetSocketAddress("127.0.0.1", 0);
     ServerConfig config =
         new ServerConfig(
-            Files.createDirectory(scratch.resolve("export")),
-            scratch.resolve("state"),
-            new InetSocketAddress("127.0.0.1", 0),
-            Key.loadOrCreate(keyFile),
-            false);
-    try (Server server = Server.start(config)) {
-      Larder.run("doctor", "127.0.0.1:" + server.address().getPort(), "--key-file=" + keyFile);
+            export, scratch.resolve("state"), loopback, Key.loadOrCreate(keyFile), false);
+    String address = "127.0.0.1:" + Server.start(config).address().getPort();
+    boolean canMount = Larder.run("doctor", address, "--key-file=" + keyFile) == 0;
+    if (canMount && List.of(arguments).contains("mount")) {
+      useMount(address, scratch);
     }
-    Larder.run("--help");
-    Larder.run("status", scratch.toString());
-    Larder.commandLine().parseArgs("mount", "host", "dir", "-o", "cache-size=1G,timeout=1");
     Json.write(Json.read("{}", StatusReport.class));
-    try (ServerSocketChannel socket = ServerSocketChannel.open(StandardProtocolFamily.UNIX)) {
-      socket.bind(UnixDomainSocketAddress.of(scratch.resolve("socket")));
-    }
-    new ProcessBuilder("true").start().onExit().join();
     for (String member : WHOLE_JARS) {
       loadJarOf(load(member));
     }
     System.exit(0);
+  }
+
+  private static void useMount(String address, Path scratch)
+      throws IOException, InterruptedException {
+    Path point = Files.createDirectory(scratch.resolve("point"));
+    String files = "key-file=" + scratch.resolve("key") + ",cache-dir=" + scratch.resolve("cache");
+    Thread mount =
+        new Thread(() -> Larder.run("mount", address, point.toString(), "-f", "-o", files));
+    mount.start();
+    while (Larder.run("status", point.toString()) != 0) {
+      mount.join(200);
+      if (!mount.isAlive()) {
+        return;
+      }
+    }
+    // In another process, because this one must make no system call on its own mount.
+    String work = "cd \"$0\" && mkdir d && seq 99999 >d/f && mv d/f d/g && cat d/g && ls -lR";
+    new ProcessBuilder("sh", "-c", work, point.toString())
+        .redirectOutput(Redirect.DISCARD)
+        .start()
+        .waitFor();
+    Larder.run("status", point.toString(), "--json");
+    Larder.run("recover", point.toString());
   }
 
   private static void loadJarOf(Class<?> member)

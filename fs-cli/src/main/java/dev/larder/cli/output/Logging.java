@@ -17,10 +17,6 @@ import org.jspecify.annotations.Nullable;
 public final class Logging {
   private static final long FILE_LIMIT = 4L << 20;
 
-  static {
-    System.setProperty("java.util.logging.manager", LastingManager.class.getName());
-  }
-
   // Held here because the manager forgets a logger, and its level, that nothing refers to.
   private static final Logger LARDER = Logger.getLogger("dev.larder");
 
