@@ -45,7 +45,6 @@ start_volume() {
 # This shell is process 1 of its namespaces: when it ends, so do Gluster and all mounts.
 run_inside() {
   local step status=0 storage=("-Dlarder.storageA=$scratch/a" "-Dlarder.storageB=$scratch/b")
-  trap 'exit 130' INT TERM
   start_volume >/dev/null
   for step in "${steps[@]}"; do
     echo "== $step"
@@ -62,6 +61,9 @@ run_inside() {
   done
   return $status
 }
+
+# With a trap, the shell waits for its child to end before it cleans up.
+trap 'exit 130' INT TERM
 
 steps=()
 cost_flags=()
