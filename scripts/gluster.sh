@@ -37,7 +37,8 @@ start_volume() {
   gluster --mode=script volume start larder
   for view in a b; do
     mkdir "$scratch/$view"
-    mount -t glusterfs -o attribute-timeout=0,entry-timeout=0 "$address:/larder" "$scratch/$view"
+    mount -t glusterfs -o attribute-timeout=0,entry-timeout=0,direct-io-mode=enable \
+      "$address:/larder" "$scratch/$view"
     [[ $(findmnt -no FSTYPE "$scratch/$view") == fuse.glusterfs ]]
   done
 }
@@ -88,7 +89,7 @@ fi
 prepare_machine glusterfs-server iproute2 util-linux python3 sqlite3 attr
 build_if_stale
 # The namespace has no network, so a small test makes Maven fetch its test runner now.
-[[ ${steps[*]} == cost ]] || run_tests RelayIT
+[[ -d integration-tests/target/failsafe-reports ]] || run_tests RelayIT
 
 scratch=$(mktemp -d -t larder-gluster.XXXXXX)
 trap 'rm -rf --one-file-system "$scratch"' EXIT
