@@ -1,6 +1,7 @@
 package dev.larder.it.cli;
 
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.awaitility.Awaitility.await;
 
 import dev.larder.it.harness.Job;
 import dev.larder.it.harness.Result;
@@ -58,7 +59,10 @@ class ReadmeIT {
             nsenter -t $A -n sh -ec 'ip address add 192.0.2.1/24 dev wire; ip link set wire up'
             nsenter -t $B -n sh -ec 'ip address add 192.0.2.2/24 dev wire; ip link set wire up'
             """);
-    on(serverHost, "server", steps.get(0)).awaitLine("Serving ", BUILD);
+    Job server = on(serverHost, "server", steps.get(0));
+    // Not a whole line: Maven may leave a color code in front.
+    await().atMost(BUILD).until(() -> server.stdout().contains("Serving ") || !server.isAlive());
+    assertThat(server.stdout()).as(server.stderr()).contains("on 0.0.0.0:7733");
     on(serverHost, "server", steps.get(1)).await(BUILD).ok();
     Files.copy(RIG.dir("server").resolve("laptop.key"), RIG.dir("laptop").resolve("laptop.key"));
     Result mounted =
