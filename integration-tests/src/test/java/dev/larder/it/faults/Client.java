@@ -1,11 +1,12 @@
 package dev.larder.it.faults;
 
+import static java.nio.charset.StandardCharsets.UTF_8;
+
 import dev.larder.it.harness.Server;
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.AttrChange;
 import dev.larder.protocol.Key;
 import dev.larder.protocol.Limits;
-import dev.larder.protocol.Name;
 import dev.larder.protocol.Ranges;
 import dev.larder.protocol.Ref;
 import dev.larder.protocol.RemotePath;
@@ -70,12 +71,12 @@ final class Client implements AutoCloseable {
   private final AtomicLong numbers = new AtomicLong();
   private final int port;
   private final Key key;
-  private final Reply.Welcome welcome;
   private final ScheduledFuture<?> heartbeat;
 
   Client(Server server) {
     port = server.port();
     key = Key.load(server.keyFile());
+    Reply.Welcome welcome;
     try {
       welcome = greet(Lane.CONTROL);
       greet(Lane.DEMAND);
@@ -116,10 +117,6 @@ final class Client implements AutoCloseable {
     socket.getOutputStream().write(frame.array(), 0, frame.limit());
   }
 
-  Ref root() {
-    return new Ref(welcome.root(), RemotePath.ROOT);
-  }
-
   /** A number that this session has not used, for a hold or a stage. */
   long newNumber() {
     return numbers.incrementAndGet();
@@ -129,9 +126,9 @@ final class Client implements AutoCloseable {
     return new Request.Op(session, newNumber());
   }
 
-  /** Whatever has this name in the export's root. */
-  static Ref named(String name) {
-    return new Ref(0, RemotePath.ROOT.child(Name.of(name)));
+  /** Whatever has this path. */
+  static Ref named(String path) {
+    return new Ref(0, RemotePath.of(path.getBytes(UTF_8)));
   }
 
   Attr stat(Ref file) {
@@ -139,18 +136,17 @@ final class Client implements AutoCloseable {
     return found.facts().attr(found.id()).orElseThrow();
   }
 
-  /** The file that has this name in the export's root now. */
-  Ref find(String name) {
-    return new Ref(stat(named(name)).id(), named(name).path());
+  /** The file that has this path now. */
+  Ref find(String path) {
+    return new Ref(stat(named(path)).id(), named(path).path());
   }
 
-  /** Creates a file in the export's root, or replaces its content. */
-  Reply.Published write(Ref file, Version base, byte[] content) {
+  Reply.Published create(Ref directory, Ref file, byte[] content) {
     List<Request.Extent> inline = List.of(new Request.Extent(0, content));
     Request.Patch patch =
-        new Request.Patch(base, content.length, 0, new Ranges(), inline, new Ranges(), -1);
+        new Request.Patch(Version.NONE, content.length, 0, new Ranges(), inline, new Ranges(), -1);
     AttrChange mode = AttrChange.ofMode(0644);
-    return call(new Request.Publish(newOp(), file, welcome.root(), false, patch, mode, 0, false));
+    return call(new Request.Publish(newOp(), file, directory.id(), true, patch, mode, 0, false));
   }
 
   <R extends Reply> R call(Request<R> request) {

@@ -44,7 +44,7 @@ public final class FuzzTargets {
 
   /** The records that Larder keeps on disk. */
   private static final List<Class<?>> STORED =
-      classes(
+      classes("proxy.cache.Index$Closed", "proxy.cache.CacheDir$Tenant", "proxy.metadata.NameStore$Saved",
           "server.Intent",
           "server.Receipts$Receipt",
           "server.Staging$Arrival",

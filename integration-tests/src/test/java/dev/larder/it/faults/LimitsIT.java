@@ -125,7 +125,7 @@ class LimitsIT {
     assertRefused(
         Errno.EUSERS,
         "limit of connections",
-        () -> Stream.generate(this::client).limit(CONNECTIONS).forEach(Client::root));
+        () -> Stream.generate(this::client).limit(CONNECTIONS).forEach(Client::newOp));
     assertThat(opened.size()).isGreaterThan(CONNECTIONS / 4);
   }
 

@@ -18,25 +18,27 @@ import java.util.Collections;
 import java.util.List;
 import java.util.Random;
 
-/** One busy client of the soak test. It has a file of its own, and reads the others'. */
+/** One busy client of the soak test. It writes a file in its team's directory, and reads the rest. */
 final class SoakClient implements AutoCloseable {
+  static final int TEAM = 10;
+
   private static final int BLOCKS = 2;
   private static final int SIZE = BLOCKS * Blocks.SIZE;
 
   private final Server server;
   private final int number;
-  private final int clients;
+  private final Ref directory;
   private final Random random;
   private Client client;
   private Version version;
 
-  SoakClient(Server server, int number, int clients) {
+  SoakClient(Server server, int number) {
     this.server = server;
     this.number = number;
-    this.clients = clients;
     random = new Random(number);
     client = new Client(server);
-    version = client.write(Client.named("file" + number), Version.NONE, noise(SIZE)).version();
+    directory = client.find(pathOf(""));
+    version = client.create(directory, Client.named(pathOf("file" + number % TEAM)), noise(SIZE)).version();
   }
 
   void step() {
@@ -44,11 +46,11 @@ final class SoakClient implements AutoCloseable {
     if (choice < 40) {
       assertThat(client.stat(Client.named(anyFile())).isFile()).isTrue();
     } else if (choice < 45) {
-      client.call(new Request.ListDirectory(client.root(), 0));
+      client.call(new Request.ListDirectory(directory, 0));
     } else if (choice < 70) {
       read(client.find(anyFile()));
     } else if (choice < 82) {
-      edit(client.find("file" + number));
+      edit(client.find(pathOf("file" + number % TEAM)));
     } else if (choice < 89) {
       createAndRemove();
     } else if (choice < 99) {
@@ -88,9 +90,9 @@ final class SoakClient implements AutoCloseable {
   }
 
   private void createAndRemove() {
-    Ref file = Client.named("temporary" + number + "." + random.nextLong());
-    client.write(file, Version.NONE, noise(Blocks.PAGE));
-    client.call(new Request.Remove(client.newOp(), client.root(), file.path().last(), false));
+    Ref file = Client.named(pathOf("temporary" + random.nextLong()));
+    client.create(directory, file, noise(Blocks.PAGE));
+    client.call(new Request.Remove(client.newOp(), directory, file.path().last(), false));
   }
 
   private void lock(Ref file) {
@@ -121,7 +123,11 @@ final class SoakClient implements AutoCloseable {
   }
 
   private String anyFile() {
-    return "file" + random.nextInt(clients);
+    return pathOf("file" + random.nextInt(TEAM));
+  }
+
+  private String pathOf(String name) {
+    return "team" + number / TEAM + "/" + name;
   }
 
   private byte[] noise(int size) {

@@ -23,7 +23,7 @@ import org.junit.jupiter.api.extension.RegisterExtension;
 /** One server on a small heap under many busy clients. {@code scripts/soak.sh} runs it. */
 @Tag("long")
 class SoakIT {
-  private static final int CLIENTS = Integer.getInteger("larder.clients", 200);
+  private static final int CLIENTS = 200;
   private static final int SECONDS = Integer.getInteger("larder.seconds", 600);
   private static final int SAMPLES = 20;
   private static final int STEP_MILLIS = 1000;
@@ -40,7 +40,8 @@ class SoakIT {
     Usage alone = sampleAfter("alone", 1000);
     List<SoakClient> clients = new ArrayList<>();
     for (int number = 0; number < CLIENTS; number++) {
-      clients.add(new SoakClient(server, number, CLIENTS));
+      rig.dir("server-export/team" + number / SoakClient.TEAM);
+      clients.add(new SoakClient(server, number));
     }
     long period = SECONDS * 1000L / SAMPLES;
     sampleAfter("idle", period);
