@@ -53,7 +53,8 @@ class BadLinkIT {
     site.link().heal();
     program.run(
         """
-        eventually(lambda: outcome(os.mkdir, A / "healed"), "ok", 30)
+        eventually(lambda: outcome(os.utime, A), "ok", 30)
+        os.mkdir(A / "healed")
         assert (E / "healed").is_dir() and not (E / "later").exists()
         """);
   }
@@ -119,7 +120,7 @@ class BadLinkIT {
     program.fails("EHOSTDOWN", "os.close(report)");
     program.fails("EHOSTDOWN", "os.close(scrap)");
     Result unmount = site.shell().run("larder unmount \"$A\" 2>&1");
-    assertThat(unmount.ok()).contains("report", "scrap", "larder recover");
+    assertThat(unmount.ok()).contains("2 unpublished files", "larder recover");
     site.a().awaitExit();
     site.link().heal();
     site.a().start();
