@@ -40,9 +40,16 @@ enum { CALL_COUNT = sizeof CALLS / sizeof *CALLS };
 
 /* Returns the descriptor on which this thread's watched calls are announced. */
 static int install_filter(void) {
-  struct sock_filter code[2 * CALL_COUNT + 2];
-  int at = 0;
-  code[at++] = (struct sock_filter)BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr));
+  struct sock_filter code[2 * CALL_COUNT + 7] = {
+      BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
+      /* An open counts only if it may make or cut a file. */
+      BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, SYS_openat, 0, 4),
+      BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, args[2])),
+      BPF_JUMP(BPF_JMP | BPF_JSET | BPF_K, O_CREAT | O_TRUNC | (O_TMPFILE & ~O_DIRECTORY), 0, 1),
+      BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_USER_NOTIF),
+      BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
+  };
+  int at = 6;
   for (int i = 0; i < CALL_COUNT; i++) {
     code[at++] = (struct sock_filter)BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, CALLS[i].number, 0, 1);
     code[at++] = (struct sock_filter)BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_USER_NOTIF);
@@ -64,15 +71,11 @@ static const char *name_of(int number) {
   return CALLS[i].name;
 }
 
-static int changes_a_disk(const struct seccomp_data *call) {
-  return call->nr != SYS_openat || (call->args[2] & (O_CREAT | O_TRUNC | (O_TMPFILE & ~O_DIRECTORY)));
-}
-
 /* Returns the errno for this call, 0 to let it run, or -1 to kill. */
 static int verdict(const struct seccomp_data *call, int steps) {
   static int step;
   int first, error, count;
-  FILE *plan = changes_a_disk(call) ? fopen("plan", "r") : NULL;
+  FILE *plan = fopen("plan", "r");
   if (!plan) {
     return 0;
   }

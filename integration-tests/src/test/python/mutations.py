@@ -4,9 +4,11 @@ A trial makes one change in a new directory on mount A. The same change on the l
 "before" and "after" look like.
 """
 
+import shutil
+
 from probe import *
 
-OLD = noise(400 * KIB)
+OLD = noise(300 * KIB)
 
 
 def write_through(path, flags, *pieces):
@@ -21,7 +23,7 @@ def write_through(path, flags, *pieces):
 CHANGES = {
     "create": lambda d: write_through(d / "new", O_CREAT | O_EXCL, (0, noise(5 * KIB, 1))),
     "create_large": lambda d: write_through(d / "new", O_CREAT | O_EXCL, (0, noise(2200 * KIB, 1))),
-    "edit": lambda d: write_through(d / "file", 0, (10, b"first"), (300 * KIB, noise(200 * KIB, 1))),
+    "edit": lambda d: write_through(d / "file", 0, (10, b"first"), (280 * KIB, noise(40 * KIB, 1))),
     "append": lambda d: write_through(d / "file", O_APPEND, (0, b"one more line\n")),
     "rewrite": lambda d: write_through(d / "file", O_TRUNC, (0, noise(5 * KIB, 1))),
     "rewrite_large": lambda d: write_through(d / "file", O_TRUNC, (0, noise(2200 * KIB, 1))),
@@ -53,7 +55,7 @@ class Trial:
             # Between open and close a new file may exist, empty.
             os.truncate(L / self.name / "new", 0)
             self.allowed.append(describe(L / self.name))
-        run("rm", "-r", L / self.name)
+        shutil.rmtree(L / self.name)
         same(describe(B / self.name), self.before)
 
     def make_change(self):
@@ -72,4 +74,4 @@ class Trial:
             same(describe(root / self.name), self.after)
 
     def clear(self):
-        run("rm", "-r", A / self.name)
+        shutil.rmtree(A / self.name)

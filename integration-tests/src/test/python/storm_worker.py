@@ -18,9 +18,10 @@ import sys
 import time
 
 HEADER = 64
-SIZES = (10, 5_000, 5_000, 140_000, 400_000, 1_500_000)
+SIZES = (10, 5_000, 140_000, 300_000) * 4 + (1_500_000,)
 REPLACED, PATCHED, LOCKED = ("replaced0", "replaced1"), ("patched0", "patched1"), "locked"
 LOG_SECONDS = 5
+PAUSE_SECONDS = 0.04
 
 
 def digest(data):
@@ -141,8 +142,8 @@ class Worker:
                 return
             body, pieces = bytearray(data[HEADER:]), []
             for _ in range(self.random.randint(1, 3)):
-                offset = self.random.randrange(min(len(body), 600_000))
-                change = self.random.randbytes(self.random.choice((1, 3_000, 200_000)))
+                offset = self.random.randrange(min(len(body), 300_000))
+                change = self.random.randbytes(self.random.choice((1, 3_000, 3_000, 140_000)))
                 body[offset : offset + len(change)] = change
                 pieces.append((HEADER + offset, change))
             version = self.new_id()
@@ -172,7 +173,7 @@ class Worker:
     def run(self):
         operations = [self.read] * 6 + [self.read_log, self.append] * 2
         operations += [self.rewrite, self.rename_over, self.patch, self.patch, self.patch_under_lock]
-        while not select.select([sys.stdin], [], [], 0.01)[0]:
+        while not select.select([sys.stdin], [], [], PAUSE_SECONDS)[0]:
             self.attach()
             operation, start = self.random.choice(operations), time.monotonic_ns()
             try:

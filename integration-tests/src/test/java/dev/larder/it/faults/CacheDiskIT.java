@@ -15,6 +15,8 @@ import org.junit.jupiter.api.Timeout;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
 /** A program writes a file on a mount, and the cache's disk fails at each step in turn. */
+@Tag("long")
+@Timeout(3600)
 class CacheDiskIT {
   private static final List<String> WRITES = List.of("create", "edit", "append", "rewrite");
 
@@ -27,24 +29,20 @@ class CacheDiskIT {
   @Test
   void anErrorAtAnyStepLeavesAWholeVersion() throws Exception {
     start(rig.scratch());
-    Steps.walk("cache EIO", WRITES, 1, this::fail);
+    Steps.walk("cache EIO", WRITES, this::fail);
   }
 
   @Test
-  @Tag("long")
-  @Timeout(3600)
   void aPowerLossAtAnyStepLeavesAWholeVersion() throws Exception {
     LoopDisk disk = new LoopDisk(rig, "disk");
     start(disk.dir());
-    Steps.walk("cache power loss", WRITES, 1, (change, step) -> crash(change, step, List.of(disk)));
+    Steps.walk("cache power loss", WRITES, (change, step) -> crash(change, step, List.of(disk)));
   }
 
   @Test
-  @Tag("long")
-  @Timeout(3600)
   void aKillAtAnyStepLeavesAWholeVersion() throws Exception {
     start(rig.scratch());
-    Steps.walk("mount kill -9", WRITES, 1, (change, step) -> crash(change, step, List.of()));
+    Steps.walk("mount kill -9", WRITES, (change, step) -> crash(change, step, List.of()));
   }
 
   private List<String> fail(String change, int step) throws IOException {

@@ -16,6 +16,7 @@ import dev.larder.protocol.wire.Frame;
 import dev.larder.protocol.wire.Malformed;
 import dev.larder.protocol.wire.Message;
 import dev.larder.protocol.wire.Sealed;
+import dev.larder.proxy.cache.Index;
 import java.io.ByteArrayInputStream;
 import java.io.DataInputStream;
 import java.io.EOFException;
@@ -44,7 +45,7 @@ public final class FuzzTargets {
 
   /** The records that Larder keeps on disk. */
   private static final List<Class<?>> STORED =
-      classes("proxy.cache.Index$Closed", "proxy.cache.CacheDir$Tenant", "proxy.metadata.NameStore$Saved",
+      classes("proxy.cache.Index$Closed", "proxy.files.Note", "proxy.files.Warmer$Pins", "server.KeyRing$Content", "proxy.cache.CacheDir$Tenant", "proxy.metadata.NameStore$Saved",
           "server.Intent",
           "server.Receipts$Receipt",
           "server.Staging$Arrival",
@@ -83,6 +84,9 @@ public final class FuzzTargets {
     // A fuzzer cannot guess checksums, so it also gets a correct one.
     ByteBuffer sealed = ByteBuffer.allocate(8 + input.length).putInt(input.length);
     unseal(type, sealed.putInt(~Blocks.checksum(input, 0, input.length)).put(input).array());
+    if (type == Index.Closed.class) {
+      require(Index.replay(sealed.flip()).size() <= 1);
+    }
   }
 
   private static void keys(byte[] input) {

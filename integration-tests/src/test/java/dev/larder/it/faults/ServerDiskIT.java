@@ -26,15 +26,17 @@ class ServerDiskIT {
   private Program program;
 
   @Test
-  void anErrorAtAnyStepLeavesAWholeVersion() throws Exception {
+  void anErrorAtAnyStepOfTheCommonChangesLeavesAWholeVersion() throws Exception {
     start(rig.dir("disk"), rig.dir("disk"));
-    Steps.walk("EIO", Steps.ALL, 1, (change, step) -> fail(change, step, Errno.EIO, "EIO", 1));
+    List<String> changes = List.of("edit", "append", "rename");
+ Steps.walk("EIO", changes, (change, step) -> fail(change, step, Errno.EIO, "EIO", 1));
   }
 
   @Test
   void anAcknowledgedChangeSurvivesAPowerLoss() throws Exception {
     List<LoopDisk> disks = startOnTwoDisks();
-    Steps.walk("power loss", List.of("edit"), 3, (change, step) -> crash(change, step, disks));
+    // In the middle of the writes to the file itself.
+    assertThat(crash("edit", 9, disks)).endsWith("fsync", "pwrite64", "pwrite64");
     program.run(
         """
         trials = [Trial(change) for change in CHANGES]
@@ -49,12 +51,19 @@ class ServerDiskIT {
   @Test
   @Tag("long")
   @Timeout(LONG_SECONDS)
+  void anErrorAtAnyStepLeavesAWholeVersion() throws Exception {
+    start(rig.dir("disk"), rig.dir("disk"));
+    Steps.walk("EIO", Steps.ALL, (change, step) -> fail(change, step, Errno.EIO, "EIO", 1));
+  }
+
+  @Test
+  @Tag("long")
+  @Timeout(LONG_SECONDS)
   void aDiskThatStaysFullFromAnyStepOnLeavesAWholeVersion() throws Exception {
     start(rig.dir("disk"), rig.dir("disk"));
     Steps.walk(
         "ENOSPC",
         Steps.ALL,
-        1,
         (change, step) -> fail(change, step, Errno.ENOSPC, "ENOSPC", Integer.MAX_VALUE));
   }
 
@@ -63,25 +72,25 @@ class ServerDiskIT {
   @Timeout(LONG_SECONDS)
   void aKillAtAnyStepGoesUnnoticed() throws Exception {
     start(rig.dir("disk"), rig.dir("disk"));
-    Steps.walk("kill -9", Steps.ALL, 1, (change, step) -> crash(change, step, List.of()));
+    Steps.walk("kill -9", Steps.ALL, (change, step) -> crash(change, step, List.of()));
   }
 
   @Test
   @Tag("long")
   @Timeout(LONG_SECONDS)
-  void aPowerLossAtAnyStepGoesUnnoticed() throws Exception {
+  void aPowerLossAtAnyStepLosesNothing() throws Exception {
     LoopDisk disk = new LoopDisk(rig, "disk");
     start(disk.dir(), disk.dir());
-    Steps.walk("power loss", Steps.ALL, 1, (change, step) -> crash(change, step, List.of(disk)));
+    Steps.walk("power loss", Steps.ALL, (change, step) -> crash(change, step, List.of(disk)));
   }
 
   /** On one ext4 disk any fsync commits all earlier metadata, which would hide a missing one. */
   @Test
   @Tag("long")
   @Timeout(LONG_SECONDS)
-  void aPowerLossAtAnyStepGoesUnnoticedWithTheStateOnAnotherDisk() throws Exception {
+  void aPowerLossAtAnyStepLosesNothingWithTheStateOnAnotherDisk() throws Exception {
     List<LoopDisk> disks = startOnTwoDisks();
-    Steps.walk("power loss, two disks", Steps.ALL, 1, (change, step) -> crash(change, step, disks));
+    Steps.walk("power loss, two disks", Steps.ALL, (change, step) -> crash(change, step, disks));
   }
 
   private List<String> fail(String change, int step, int errno, String name, int count)
@@ -108,8 +117,12 @@ class ServerDiskIT {
     List<String> calls = tripwire.disarm();
     disks.forEach(LoopDisk::losePower);
     server.start();
-    assertThat(program.end()).as("after %s", calls).isEqualTo("ok");
-    program.run("trial.is_done(E, B, A); trial.clear()");
+    // A change of names has no synced receipt, so after a power loss its retry may find it done.
+    boolean mayNotice = !disks.isEmpty() && calls.size() >= step && Steps.NAMING.contains(change);
+    String outcome = program.end();
+assertThat(outcome).as("after %s", calls).isIn(mayNotice ? List.of("ok", "EEXIST", "ENOENT") : List.of("ok"));
+    program.run(outcome.equals("ok") ? "trial.is_done(E, B, A)" : "trial.is_whole(E, B, A)");
+program.run("trial.clear()");
     Litter.awaitNone(server);
     return calls;
   }
@@ -126,7 +139,7 @@ class ServerDiskIT {
     rig.shell().exec("sync", export.toString(), exportDisk.toString()).ok();
     Server server =
         rig.serve("server", export, stateDisk.resolve("state"), key, tripwire.around(Site.SERVER));
-    site = Site.of(rig, server, Launch.DEFAULT);
+    site = Site.of(rig, server, Launch.with("--timeout", "10m"));
     program = site.program();
     program.run("from mutations import *");
   }

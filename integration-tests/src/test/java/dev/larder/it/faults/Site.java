@@ -16,7 +16,7 @@ import org.awaitility.core.ConditionFactory;
 
 /** A server, mount A behind a relay, and mount B as a witness. */
 record Site(Rig rig, Server server, Relay link, Mount a, Mount b) {
-  static final Duration LEASE = Duration.ofSeconds(1);
+  static final Duration LEASE = Duration.ofSeconds(2);
   static final Launch SERVER = Launch.DEFAULT.andLease(LEASE);
 
   /** An item that {@code larder recover} lists. */

@@ -7,11 +7,9 @@ import java.util.stream.Stream;
 
 /** Walks through the disk calls of the changes in {@code mutations.py}. */
 final class Steps {
-  static final List<String> PUBLISHES =
-      List.of("create", "create_large", "edit", "append", "rewrite", "rewrite_large", "truncate");
-  static final List<String> OTHERS =
-      List.of("mkdir", "rmdir", "symlink", "link", "unlink", "rename", "chmod", "setxattr");
-  static final List<String> ALL = Stream.concat(PUBLISHES.stream(), OTHERS.stream()).toList();
+  static final List<String> NAMING = List.of("create", "create_large", "mkdir", "rmdir", "symlink", "link", "unlink", "rename");
+  private static final List<String> IN_PLACE = List.of("edit", "append", "rewrite", "rewrite_large", "truncate", "chmod", "setxattr");
+  static final List<String> ALL = Stream.concat(IN_PLACE.stream(), NAMING.stream()).toList();
 
   /** One change with a fault at one step. */
   interface Trial {
@@ -21,14 +19,14 @@ final class Steps {
 
   private Steps() {}
 
-  /** Tries every {@code stride}th step of each change, and last a step beyond its end. */
-  static void walk(String fault, List<String> changes, int stride, Trial trial) throws Exception {
+  /** Tries every step of each change, and last a step beyond its end. */
+  static void walk(String fault, List<String> changes, Trial trial) throws Exception {
     int trials = 0;
     for (String change : changes) {
       List<String> calls;
       int step = 0;
       do {
-        step += stride;
+        step++;
         trials++;
         try {
           calls = trial.run(change, step);

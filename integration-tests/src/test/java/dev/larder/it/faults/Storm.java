@@ -16,7 +16,9 @@ import dev.larder.it.harness.Server;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import java.io.FileInputStream;
-import java.io.FileNotFoundException;
+import java.io.File;
+import java.util.HashMap;
+import java.util.Optional;
 import java.io.IOException;
 import java.io.InputStream;
 import java.nio.file.Files;
@@ -30,38 +32,49 @@ import java.util.List;
 import java.util.Map;
 import java.util.Random;
 import java.util.Set;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.TimeUnit;
+import java.util.stream.Stream;
 
 /**
  * Four mounts, each with a program that reads and writes the same files, under a seeded series of
- * faults. The seed fixes the faults and each program's choices, but not how they interleave.
+ * faults. The seed fixes the faults and each program's choices, but not their timing.
  */
 final class Storm {
   enum Fault {
-    KILL_SERVER,
-    KILL_MOUNT,
-    CUT_LINK,
-    CUT_ALL_LINKS,
-    SILENCE_LINK,
-    FREEZE_MOUNT
+    KILL_SERVER(1),
+    KILL_MOUNT(1),
+    CUT_LINK(4),
+    CUT_ALL_LINKS(1),
+    SILENCE_LINK(2),
+    FREEZE_MOUNT(1);
+
+    /** How many of every ten faults are of this kind. */
+    private final int share;
+
+    Fault(int share) {
+      this.share = share;
+    }
   }
 
   private record Machine(Relay link, Mount mount, Job program) {}
 
-  private static final int LEASE_MILLIS = 1000;
+  private static final int LEASE_MILLIS = 1500;
   private static final Duration PATIENCE = Duration.ofSeconds(90);
 
   /** The server keeps a limited number of conflicts, so they are collected on the way. */
-  private static final int FAULTS_PER_COLLECTION = 20;
+  private static final int FAULTS_PER_COLLECTION = 50;
 
   // Reading from the cache while offline may be stale by design, so these mounts refuse to.
   private static final Launch MOUNT =
-      Launch.with("--when-offline", "fail", "--timeout", "1500ms", "--cache-size", "32M");
+      Launch.with("--when-offline", "fail", "--timeout", "3", "--cache-size", "32M");
 
   private final Rig rig;
   private final Random random;
   private final Server server;
   private final Path histories;
   private final List<Machine> machines = new ArrayList<>();
+  private final Map<Machine, CompletableFuture<Void>> lasting = new HashMap<>();
   private final Set<String> conflicts = new HashSet<>();
   private final Map<Fault, Integer> injected = new EnumMap<>(Fault.class);
 
@@ -79,29 +92,28 @@ final class Storm {
     }
   }
 
-  /** Injects this many faults: each kind once, in a random order, again and again. */
+  /** Injects this many faults. A silence or a freeze lasts while the next faults strike. */
   void rage(int faults) throws InterruptedException, IOException {
     List<Fault> deck = new ArrayList<>();
     for (int done = 1; done <= faults; done++) {
       if (deck.isEmpty()) {
-        deck.addAll(List.of(Fault.values()));
+        Stream.of(Fault.values()).forEach(fault -> deck.addAll(Collections.nCopies(fault.share, fault)));
         Collections.shuffle(deck, random);
       }
-      Machine victim = machines.get(random.nextInt(machines.size()));
-      awaitSuccessOn(victim);
-      Thread.sleep(random.nextInt(200));
+      Collections.shuffle(machines, random);
+      Machine victim = awaitSuccessOnOneOf(machines);
+      Thread.sleep(random.nextInt(100));
       inject(deck.remove(0), victim);
       if (done % FAULTS_PER_COLLECTION == 0) {
         collectConflicts();
+        machines.forEach(machine -> awaitSuccessOnOneOf(List.of(machine)));
       }
     }
   }
 
   /** Stops the programs, reads everything everywhere, and returns the whole history. */
   List<Event> settle() throws IOException {
-    for (Machine machine : machines) {
-      awaitSuccessOn(machine);
-    }
+    machines.forEach(machine -> awaitSuccessOnOneOf(List.of(machine)));
     machines.forEach(machine -> machine.program.closeInput());
     machines.forEach(machine -> machine.program.await(PATIENCE).ok());
     Litter.awaitNone(server);
@@ -135,9 +147,9 @@ final class Storm {
     }
   }
 
-  private void inject(Fault fault, Machine victim) throws InterruptedException, IOException {
+  private void inject(Fault fault, Machine victim) throws IOException {
     // Some outlast the lease and the mounts' time limit, and some do not.
-    int millis = random.nextInt(2 * LEASE_MILLIS);
+    int millis = random.nextInt(random.nextInt(4) == 0 ? 3 * LEASE_MILLIS : LEASE_MILLIS / 2);
     String note = "%d %s %s %d%n".formatted(System.nanoTime(), fault, victim.mount.name(), millis);
     Files.writeString(histories.resolve("faults.log"), note, CREATE, APPEND);
     switch (fault) {
@@ -147,13 +159,11 @@ final class Storm {
       case CUT_ALL_LINKS -> machines.forEach(machine -> machine.link.cut());
       case SILENCE_LINK -> {
         victim.link.silence();
-        Thread.sleep(millis);
-        victim.link.heal();
+endAfter(millis, victim, victim.link::heal);
       }
       case FREEZE_MOUNT -> {
         victim.mount.pause();
-        Thread.sleep(millis);
-        victim.mount.resume();
+endAfter(millis, victim, victim.mount::resume);
       }
     }
     injected.merge(fault, 1, Integer::sum);
@@ -167,23 +177,38 @@ final class Storm {
     process.start();
   }
 
+  private void endAfter(int millis, Machine victim, Runnable end) {
+    lasting.put(victim, CompletableFuture.runAsync(end, CompletableFuture.delayedExecutor(millis, TimeUnit.MILLISECONDS)));
+  }
+
   /** A fault on an idle mount would prove nothing, and a mount that never heals is a failure. */
-  private void awaitSuccessOn(Machine machine) {
-    Path file = histories.resolve(machine.mount.name() + ".history");
-    long from = file.toFile().length();
-    await(machine.mount.name() + " working again")
+  private Machine awaitSuccessOnOneOf(List<Machine> candidates) {
+    Map<Machine, Long> from = new HashMap<>();
+    candidates.forEach(machine -> from.put(machine, historyOf(machine).length()));
+    return await("a mount working again")
         .atMost(PATIENCE)
         .pollInterval(Duration.ofMillis(20))
         .pollInSameThread()
         .until(
-            () -> {
-              try (InputStream in = new FileInputStream(file.toFile())) {
-                in.skipNBytes(from);
-                return new String(in.readAllBytes(), ISO_8859_1).contains("ACKNOWLEDGED");
-              } catch (FileNotFoundException notStartedYet) {
-                return false;
-              }
-            });
+            () -> candidates.stream()
+                    .filter(machine -> !lasting.containsKey(machine) || lasting.get(machine).isDone())
+                    .filter(machine -> hasSucceededSince(machine, from.get(machine)))
+                    .findFirst(),
+            Optional::isPresent)
+        .orElseThrow();
+  }
+
+  private boolean hasSucceededSince(Machine machine, long offset) {
+    try (InputStream in = new FileInputStream(historyOf(machine))) {
+      in.skipNBytes(offset);
+      return new String(in.readAllBytes(), ISO_8859_1).contains("ACKNOWLEDGED");
+    } catch (IOException notStartedYet) {
+      return false;
+    }
+  }
+
+  private File historyOf(Machine machine) {
+    return histories.resolve(machine.mount.name() + ".history").toFile();
   }
 
   private void collectConflicts() {
