@@ -45,7 +45,13 @@ public final class FuzzTargets {
 
   /** The records that Larder keeps on disk. */
   private static final List<Class<?>> STORED =
-      classes("proxy.cache.Index$Closed", "proxy.files.Note", "proxy.files.Warmer$Pins", "server.KeyRing$Content", "proxy.cache.CacheDir$Tenant", "proxy.metadata.NameStore$Saved",
+      classes(
+          "proxy.cache.Index$Closed",
+          "proxy.files.Note",
+          "proxy.files.Warmer$Pins",
+          "server.KeyRing$Content",
+          "proxy.cache.CacheDir$Tenant",
+          "proxy.metadata.NameStore$Saved",
           "server.Intent",
           "server.Receipts$Receipt",
           "server.Staging$Arrival",

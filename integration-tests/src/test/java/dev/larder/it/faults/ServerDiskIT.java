@@ -29,7 +29,7 @@ class ServerDiskIT {
   void anErrorAtAnyStepOfTheCommonChangesLeavesAWholeVersion() throws Exception {
     start(rig.dir("disk"), rig.dir("disk"));
     List<String> changes = List.of("edit", "append", "rename");
- Steps.walk("EIO", changes, (change, step) -> fail(change, step, Errno.EIO, "EIO", 1));
+    Steps.walk("EIO", changes, (change, step) -> fail(change, step, Errno.EIO, "EIO", 1));
   }
 
   @Test
@@ -120,9 +120,11 @@ class ServerDiskIT {
     // A change of names has no synced receipt, so after a power loss its retry may find it done.
     boolean mayNotice = !disks.isEmpty() && calls.size() >= step && Steps.NAMING.contains(change);
     String outcome = program.end();
-assertThat(outcome).as("after %s", calls).isIn(mayNotice ? List.of("ok", "EEXIST", "ENOENT") : List.of("ok"));
+    assertThat(outcome)
+        .as("after %s", calls)
+        .isIn(mayNotice ? List.of("ok", "EEXIST", "ENOENT") : List.of("ok"));
     program.run(outcome.equals("ok") ? "trial.is_done(E, B, A)" : "trial.is_whole(E, B, A)");
-program.run("trial.clear()");
+    program.run("trial.clear()");
     Litter.awaitNone(server);
     return calls;
   }

@@ -18,7 +18,9 @@ import java.util.Collections;
 import java.util.List;
 import java.util.Random;
 
-/** One busy client of the soak test. It writes a file in its team's directory, and reads the rest. */
+/**
+ * One busy client of the soak test. It writes a file in its team's directory, and reads the rest.
+ */
 final class SoakClient implements AutoCloseable {
   static final int TEAM = 10;
 
@@ -38,7 +40,10 @@ final class SoakClient implements AutoCloseable {
     random = new Random(number);
     client = new Client(server);
     directory = client.find(pathOf(""));
-    version = client.create(directory, Client.named(pathOf("file" + number % TEAM)), noise(SIZE)).version();
+    version =
+        client
+            .create(directory, Client.named(pathOf("file" + number % TEAM)), noise(SIZE))
+            .version();
   }
 
   void step() {

@@ -36,7 +36,7 @@ class SpaceIT {
   @AfterEach
   void empty() {
     program.close();
-    site.shell().ok("rm -f ./*/ballast \"$A\"/*");
+    site.shell().ok("rm -f {export,state,cache}/ballast \"$A\"/*");
     Litter.awaitNone(site.server());
   }
 
@@ -53,7 +53,7 @@ class SpaceIT {
         everywhere("f", noise(MIB))
         assert not (E / "new").exists() or (E / "new").read_bytes() == b""
         """);
-    site.shell().ok("rm ./*/ballast");
+    site.shell().ok("rm -f {export,state,cache}/ballast");
     program.run("(A / 'f').write_bytes(b'fits'); everywhere('f', b'fits')");
     discardKeptWork("f", "new");
   }
@@ -75,7 +75,7 @@ class SpaceIT {
     fill("cache", "0");
     program.fails("ENOSPC", "(A / 'f').write_bytes(noise(2 * MIB, 1))");
     program.run("everywhere('f', noise(MIB))");
-    site.shell().ok("rm ./*/ballast");
+    site.shell().ok("rm -f {export,state,cache}/ballast");
     program.run("(A / 'f').write_bytes(b'fits'); everywhere('f', b'fits')");
     discardKeptWork("f");
   }

@@ -7,8 +7,10 @@ import java.util.stream.Stream;
 
 /** Walks through the disk calls of the changes in {@code mutations.py}. */
 final class Steps {
-  static final List<String> NAMING = List.of("create", "create_large", "mkdir", "rmdir", "symlink", "link", "unlink", "rename");
-  private static final List<String> IN_PLACE = List.of("edit", "append", "rewrite", "rewrite_large", "truncate", "chmod", "setxattr");
+  static final List<String> NAMING =
+      List.of("create", "create_large", "mkdir", "rmdir", "symlink", "link", "unlink", "rename");
+  private static final List<String> IN_PLACE =
+      List.of("edit", "append", "rewrite", "rewrite_large", "truncate", "chmod", "setxattr");
   static final List<String> ALL = Stream.concat(IN_PLACE.stream(), NAMING.stream()).toList();
 
   /** One change with a fault at one step. */

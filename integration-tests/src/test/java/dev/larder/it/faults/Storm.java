@@ -15,10 +15,8 @@ import dev.larder.it.harness.Rig;
 import dev.larder.it.harness.Server;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
-import java.io.FileInputStream;
 import java.io.File;
-import java.util.HashMap;
-import java.util.Optional;
+import java.io.FileInputStream;
 import java.io.IOException;
 import java.io.InputStream;
 import java.nio.file.Files;
@@ -27,9 +25,11 @@ import java.time.Duration;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.EnumMap;
+import java.util.HashMap;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 import java.util.Random;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
@@ -43,13 +43,13 @@ import java.util.stream.Stream;
 final class Storm {
   enum Fault {
     KILL_SERVER(1),
-    KILL_MOUNT(1),
-    CUT_LINK(4),
-    CUT_ALL_LINKS(1),
-    SILENCE_LINK(2),
-    FREEZE_MOUNT(1);
+    KILL_MOUNT(2),
+    CUT_LINK(8),
+    CUT_ALL_LINKS(2),
+    SILENCE_LINK(5),
+    FREEZE_MOUNT(2);
 
-    /** How many of every ten faults are of this kind. */
+    /** How many of every twenty faults are of this kind. */
     private final int share;
 
     Fault(int share) {
@@ -92,12 +92,16 @@ final class Storm {
     }
   }
 
-  /** Injects this many faults. A silence or a freeze lasts while the next faults strike. */
+  /**
+   * Injects this many faults. A silence, a freeze or a mount's restart lasts while the next faults
+   * strike.
+   */
   void rage(int faults) throws InterruptedException, IOException {
     List<Fault> deck = new ArrayList<>();
     for (int done = 1; done <= faults; done++) {
       if (deck.isEmpty()) {
-        Stream.of(Fault.values()).forEach(fault -> deck.addAll(Collections.nCopies(fault.share, fault)));
+        Stream.of(Fault.values())
+            .forEach(fault -> deck.addAll(Collections.nCopies(fault.share, fault)));
         Collections.shuffle(deck, random);
       }
       Collections.shuffle(machines, random);
@@ -153,32 +157,45 @@ final class Storm {
     String note = "%d %s %s %d%n".formatted(System.nanoTime(), fault, victim.mount.name(), millis);
     Files.writeString(histories.resolve("faults.log"), note, CREATE, APPEND);
     switch (fault) {
-      case KILL_SERVER -> crash(server);
-      case KILL_MOUNT -> crash(victim.mount);
+      case KILL_SERVER -> {
+        // A mount cannot start without its server.
+        lasting.values().forEach(CompletableFuture::join);
+        kill(server);
+        server.start();
+      }
+      case KILL_MOUNT -> {
+        kill(victim.mount);
+        endAfter(0, victim, victim.mount::start);
+      }
       case CUT_LINK -> victim.link.cut();
-      case CUT_ALL_LINKS -> machines.forEach(machine -> machine.link.cut());
+      case CUT_ALL_LINKS ->
+          machines.stream().filter(this::isFreeOfFaults).forEach(machine -> machine.link.cut());
       case SILENCE_LINK -> {
         victim.link.silence();
-endAfter(millis, victim, victim.link::heal);
+        endAfter(millis, victim, victim.link::heal);
       }
       case FREEZE_MOUNT -> {
         victim.mount.pause();
-endAfter(millis, victim, victim.mount::resume);
+        endAfter(millis, victim, victim.mount::resume);
       }
     }
     injected.merge(fault, 1, Integer::sum);
   }
 
-  private static void crash(LarderProcess process) {
+  private static void kill(LarderProcess process) {
     if (!process.isAlive()) {
       throw new AssertionError(process.name() + " has ended by itself");
     }
     process.kill();
-    process.start();
   }
 
   private void endAfter(int millis, Machine victim, Runnable end) {
-    lasting.put(victim, CompletableFuture.runAsync(end, CompletableFuture.delayedExecutor(millis, TimeUnit.MILLISECONDS)));
+    lasting.put(
+        victim,
+        CompletableFuture.runAsync(
+            end,
+            CompletableFuture.delayedExecutor(
+                millis, TimeUnit.MILLISECONDS, task -> new Thread(task).start())));
   }
 
   /** A fault on an idle mount would prove nothing, and a mount that never heals is a failure. */
@@ -190,12 +207,20 @@ endAfter(millis, victim, victim.mount::resume);
         .pollInterval(Duration.ofMillis(20))
         .pollInSameThread()
         .until(
-            () -> candidates.stream()
-                    .filter(machine -> !lasting.containsKey(machine) || lasting.get(machine).isDone())
+            () ->
+                candidates.stream()
+                    .filter(this::isFreeOfFaults)
                     .filter(machine -> hasSucceededSince(machine, from.get(machine)))
                     .findFirst(),
             Optional::isPresent)
         .orElseThrow();
+  }
+
+  private boolean isFreeOfFaults(Machine machine) {
+    if (lasting.containsKey(machine) && lasting.get(machine).isDone()) {
+      lasting.remove(machine).join();
+    }
+    return !lasting.containsKey(machine);
   }
 
   private boolean hasSucceededSince(Machine machine, long offset) {

@@ -20,7 +20,7 @@ import org.junit.jupiter.api.extension.RegisterExtension;
 
 /** The seeded fault test. {@code scripts/faults.sh} runs it with more faults. */
 class StormIT {
-  private static final int FAULTS = Integer.getInteger("larder.faults", 10);
+  private static final int FAULTS = Integer.getInteger("larder.faults", 20);
   private static final long SEED = Long.getLong("larder.seed", 1);
 
   @RegisterExtension final Rig rig = new Rig();
