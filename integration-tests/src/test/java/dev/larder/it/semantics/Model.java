@@ -1,5 +1,6 @@
 package dev.larder.it.semantics;
 
+import static java.nio.file.LinkOption.NOFOLLOW_LINKS;
 import static java.nio.file.StandardOpenOption.READ;
 import static java.nio.file.StandardOpenOption.WRITE;
 
@@ -65,6 +66,16 @@ final class Model {
       view.dirty = false;
       for (View other : views) {
         other.current &= other == view || !other.inode.equals(view.inode);
+      }
+    }
+  }
+
+  /** A link, or a rename over another name, first publishes what this mount has written. */
+  void publishBeforeNaming(int mount, Path file) throws IOException {
+    if (Files.isRegularFile(file, NOFOLLOW_LINKS)) {
+      Optional<View> view = currentView(mount, file);
+      if (view.isPresent()) {
+        publish(view.get());
       }
     }
   }

@@ -21,6 +21,7 @@ import java.util.stream.Stream;
  */
 final class ModelRun implements AutoCloseable {
   private static final List<String> NAMES = List.of("p", "q", "r", "s", "t");
+  private static final String DONE = "done";
   private static final int MAX_HANDLES = 8;
   private static final int MAX_DEPTH = 3;
   private static final int FULL_CHECK_INTERVAL = 500;
@@ -96,24 +97,38 @@ final class ModelRun implements AutoCloseable {
               mount,
               "symlink " + path + " to " + target,
               root -> done(Files.createSymbolicLink(root.resolve(path), Path.of(target))));
-      case 3 ->
-          both(
-              mount,
-              "link " + other + " to " + path,
-              root -> done(Files.createLink(root.resolve(other), root.resolve(path))));
-      case 4, 5, 6 -> {
-        if (!model.hasWriter(reference.resolve(other))) {
-          both(
-              mount,
-              "rename " + path + " to " + other,
-              root -> done(Files.move(root.resolve(path), root.resolve(other), ATOMIC_MOVE)));
-        }
-      }
+      case 3 -> link(mount, path, other);
+      case 4, 5, 6 -> rename(mount, path, other);
       default -> {
         if (!model.hasWriter(reference.resolve(path))) {
           both(mount, "remove " + path, root -> Files.deleteIfExists(root.resolve(path)));
         }
       }
+    }
+  }
+
+  private void link(int mount, String from, String to) throws IOException {
+    if (both(
+        mount,
+        "link " + from + " as " + to,
+        root -> done(Files.createLink(root.resolve(to), root.resolve(from))))) {
+      model.publishBeforeNaming(mount, reference.resolve(to));
+    }
+  }
+
+  private void rename(int mount, String from, String to) throws IOException {
+    Path target = reference.resolve(to);
+    if (model.hasWriter(target)) {
+      return;
+    }
+    boolean replaces = Files.exists(target, NOFOLLOW_LINKS);
+    boolean moved =
+        both(
+            mount,
+            "rename " + from + " to " + to,
+            root -> done(Files.move(root.resolve(from), root.resolve(to), ATOMIC_MOVE)));
+    if (moved && replaces) {
+      model.publishBeforeNaming(mount, target);
     }
   }
 
@@ -217,9 +232,12 @@ final class ModelRun implements AutoCloseable {
     assertThat(list(export)).isEqualTo(list(reference));
   }
 
-  private void both(int mount, String step, Call call) throws IOException {
+  /** Makes the call on a mount and in the reference, and returns whether it was done. */
+  private boolean both(int mount, String step, Call call) throws IOException {
     steps.add(step + " on " + mount);
-    assertThat(outcome(call, mounts.get(mount))).isEqualTo(outcome(call, reference));
+    String actual = outcome(call, mounts.get(mount));
+    assertThat(actual).isEqualTo(outcome(call, reference));
+    return actual.equals(DONE);
   }
 
   private static String outcome(Call call, Path root) {
@@ -233,7 +251,7 @@ final class ModelRun implements AutoCloseable {
   }
 
   private static String done(Path ignored) {
-    return "done";
+    return DONE;
   }
 
   private static Map<String, Object> describe(Path path) throws IOException {
