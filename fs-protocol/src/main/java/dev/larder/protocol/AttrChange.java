@@ -40,6 +40,26 @@ public record AttrChange(int mode, int uid, int gid, long atime, long mtime) {
         later.mtime == KEEP_TIME ? mtime : later.mtime);
   }
 
+  /** This change without the mode, user or group where the other sets them. */
+  public AttrChange without(AttrChange other) {
+    return new AttrChange(
+        other.mode == KEEP ? mode : KEEP,
+        other.uid == KEEP ? uid : KEEP,
+        other.gid == KEEP ? gid : KEEP,
+        atime,
+        mtime);
+  }
+
+  /** This change without the mode, user or group where the file has them already. */
+  public AttrChange withoutOwnerAndModeOf(Attr attr) {
+    return new AttrChange(
+        mode == (attr.mode() & Mode.PERMISSIONS) ? KEEP : mode,
+        uid == attr.uid() ? KEEP : uid,
+        gid == attr.gid() ? KEEP : gid,
+        atime,
+        mtime);
+  }
+
   public Attr applyTo(Attr attr) {
     return new Attr(
         attr.id(),

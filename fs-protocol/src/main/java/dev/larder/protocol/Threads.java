@@ -1,5 +1,6 @@
 package dev.larder.protocol;
 
+import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CountDownLatch;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.Executors;
@@ -43,6 +44,17 @@ public final class Threads {
       stop.countDown();
       join(thread, 5000);
     };
+  }
+
+  /** Leaves work that no one waits for to itself. A failure is only traced. */
+  @SuppressWarnings("FutureReturnValueIgnored")
+  public static void letRun(CompletableFuture<?> work) {
+    work.whenComplete(
+        (result, failure) -> {
+          if (failure != null) {
+            LOG.debug("background work failed: {}", failure.getMessage());
+          }
+        });
   }
 
   /** Returns whether the latch opened in time. */

@@ -115,12 +115,4 @@ final class Browser {
     }
     return new Reply.Xattrs(xattrs);
   }
-
-  Reply.Space space() {
-    try (Item root = store.export.root()) {
-      long[] words = Inodes.statfs(root.fd());
-      long unit = words[9] != 0 ? words[9] : words[1];
-      return new Reply.Space(unit, words[2], words[3], words[4], words[5], words[6]);
-    }
-  }
 }

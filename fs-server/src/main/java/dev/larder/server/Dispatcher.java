@@ -70,7 +70,7 @@ final class Dispatcher {
     } else if (message instanceof Request.GetXattrs request) {
       return browser.getXattrs(request);
     } else if (message instanceof Request.GetSpace) {
-      return browser.space();
+      return store.export.measureSpace();
     } else if (message instanceof Request.Open request) {
       return holds.open(session, request);
     } else if (message instanceof Request.Prefetch request) {

@@ -13,6 +13,7 @@ import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Inodes;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.sys.Stat;
+import dev.larder.protocol.wire.Reply;
 import java.nio.file.Path;
 import java.util.ArrayDeque;
 import java.util.Deque;
@@ -50,6 +51,7 @@ final class Export implements Held {
 
   private final Fd root;
   private final long rootFilesystem;
+  private volatile Reply.Space space;
   private final Map<Long, Boolean> isNetwork = new ConcurrentHashMap<>();
   private final Deque<Move> moves = new ArrayDeque<>();
   private final Cache<Long, Boolean> deleted =
@@ -58,6 +60,23 @@ final class Export implements Held {
   Export(Path directory) {
     root = Fd.open(directory, Posix.O_PATH | Posix.O_DIRECTORY);
     rootFilesystem = root.stat().filesystem();
+    space = spaceOf(root);
+  }
+
+  Reply.Space measureSpace() {
+    space = spaceOf(root);
+    return space;
+  }
+
+  /** The room as last measured, for a heartbeat, which must not wait for the disk. */
+  Reply.Space lastSpace() {
+    return space;
+  }
+
+  private static Reply.Space spaceOf(Fd directory) {
+    long[] words = Inodes.statfs(directory);
+    long unit = words[9] != 0 ? words[9] : words[1];
+    return new Reply.Space(unit, words[2], words[3], words[4], words[5], words[6]);
   }
 
   Item root() {

@@ -57,7 +57,8 @@ final class RequestLoop {
       if (frame.message() instanceof Request.Acknowledge acknowledge) {
         session.acknowledge(acknowledge.notice());
       } else if (frame.message() instanceof Request.Heartbeat) {
-        session.renew(peer, frame.id(), new Reply.Pulse(store.conflicts.count()));
+        session.renew(
+            peer, frame.id(), new Reply.Pulse(store.conflicts.count(), store.export.lastSpace()));
       } else if (lane == Request.Lane.BULK) {
         // One at a time: uploads land in order, and the socket's buffers do the queueing.
         serve(session, peer, share, frame, memory);

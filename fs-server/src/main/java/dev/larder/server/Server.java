@@ -96,6 +96,7 @@ public final class Server implements Held {
   }
 
   private void clean(boolean shared) {
+    store.export.measureSpace();
     store.roster.prune();
     store.staging.prune(store.roster);
     store.history.prune(store.guards);

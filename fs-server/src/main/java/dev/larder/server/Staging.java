@@ -107,6 +107,9 @@ final class Staging {
     }
     Disk.delete(logOf(fileOf(session, stage)));
     Disk.delete(fileOf(session, stage));
+    if (Disk.list(directoryOf(session)).equals(List.of(ONLY_COPY))) {
+      Disk.delete(directoryOf(session).resolve(ONLY_COPY));
+    }
   }
 
   /** Forgets what is in memory. The files stay for {@link #prune}. */

@@ -4,6 +4,7 @@ import dev.larder.protocol.Facts;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.Version;
+import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Stat;
 import java.util.ArrayDeque;
 import java.util.Deque;
@@ -32,6 +33,11 @@ final class Store implements Held {
     boolean shared = config.sharedStorage();
     try {
       export = own(new Export(config.export()));
+      try (Item root = export.root()) {
+        if (export.isOnNetwork(root.fd(), root.stat())) {
+          Fd.distrustPageCache();
+        }
+      }
       state = own(new StateDir(config.stateDir(), shared));
       roster = own(new Roster(state, shared));
       staging = new Staging(state);

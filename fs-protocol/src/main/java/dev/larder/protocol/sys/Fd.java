@@ -13,6 +13,7 @@ import dev.larder.protocol.Ranges;
 import dev.larder.protocol.Text;
 import java.nio.ByteBuffer;
 import java.nio.file.Path;
+import java.util.Arrays;
 import java.util.Optional;
 
 /**
@@ -32,12 +33,27 @@ public final class Fd implements Held {
   private static final int F_OFD_SETLK = 37;
   private static final int F_OFD_SETLKW = 38;
 
+  private static final int FADV_DONTNEED = 4;
+
+  private static volatile boolean pageCacheIsStale;
+
   private final Object subject;
   private volatile int number;
 
   Fd(long result, Object subject) {
     this.number = (int) Posix.check(result, subject);
     this.subject = subject;
+    if (pageCacheIsStale) {
+      Posix.C.posix_fadvise(number, 0, 0, FADV_DONTNEED);
+    }
+  }
+
+  /**
+   * Has every later open drop the file's cached pages. A cluster filesystem may keep them although
+   * another machine has overwritten the file, as GlusterFS does by default.
+   */
+  public static void distrustPageCache() {
+    pageCacheIsStale = true;
   }
 
   /** Opens a path of Larder's own. A file that this creates is private to its user. */
@@ -74,7 +90,7 @@ public final class Fd implements Held {
     return stat;
   }
 
-  /** Reads until the length is reached or the file ends, and returns the count. */
+  /** Reads until the length is reached or the file ends, zeroes the rest, and returns the count. */
   public int read(long offset, byte[] into, int from, int length) {
     int done = 0;
     while (done < length) {
@@ -85,6 +101,8 @@ public final class Fd implements Held {
       }
       done += (int) count;
     }
+    // jnr copies its whole scratch buffer back, however little was read.
+    Arrays.fill(into, from + done, from + length, (byte) 0);
     return done;
   }
 

@@ -38,6 +38,8 @@ public interface LibC {
 
   int sync_file_range(int fd, long offset, long length, int flags);
 
+  int posix_fadvise(int fd, long offset, long length, int advice);
+
   int flock(int fd, int operation);
 
   int fcntl(int fd, int command, byte[] argument);

@@ -46,7 +46,8 @@ public interface Reply extends Message {
       Standing standing)
       implements Reply {}
 
-  record Pulse(int conflicts) implements Reply {}
+  /** Brings the figures that a mount shows without asking. */
+  record Pulse(int conflicts, Space space) implements Reply {}
 
   record Found(Facts facts, long id) implements WithFacts {}
 

@@ -94,10 +94,13 @@ public final class Attributes {
       core.remote.mutate(op -> new Request.SetAttr(op, core.ref(inode), change));
     }
     // Or the next publish would bring back what was folded before.
-    views.forEach(inode, view -> view.fold(change, false));
+    views.forEach(inode, view -> view.overrideFolded(change));
   }
 
-  /** Lets the change travel with a publish that is due, where no one could tell the difference. */
+  /**
+   * Lets the change travel with a publish that is due: times of unpublished content, and whatever a
+   * program sets through the descriptor of a file that it is still creating.
+   */
   private boolean fold(Caller caller, Inode inode, AttrChange change) {
     boolean sure;
     synchronized (core.lock) {
@@ -111,7 +114,10 @@ public final class Attributes {
       views.forEach(
           inode,
           view -> {
-            boolean isNew = inode.isUnborn() || view.creator == caller.thread();
+            boolean isNew =
+                inode.isUnborn()
+                    || (view.creator == caller.thread()
+                        && (onlyTimes || Processes.isChangingByDescriptor(caller.thread())));
             if ((isNew || onlyTimes) && view.fold(change, isNew)) {
               folded.set(true);
             }

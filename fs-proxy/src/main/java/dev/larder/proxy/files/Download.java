@@ -8,6 +8,7 @@ import dev.larder.protocol.FsException;
 import dev.larder.protocol.Limits;
 import dev.larder.protocol.Ranges;
 import dev.larder.protocol.Ref;
+import dev.larder.protocol.Threads;
 import dev.larder.protocol.Version;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
@@ -55,7 +56,7 @@ final class Download {
   private final Core core;
   private final Copy copy;
   private final Supplier<Ref> ref;
-  private final long hold;
+
   private final Version version;
   private final long size;
 
@@ -63,6 +64,7 @@ final class Download {
   private final Map<Long, CompletableFuture<Void>> inFlight = new HashMap<>();
   private final NavigableMap<Long, byte[]> loose = new TreeMap<>();
   private @Nullable Donor donor;
+  private long hold;
   private boolean held;
   private boolean filling;
   private boolean noRoom;
@@ -209,7 +211,7 @@ final class Download {
     }
     Request.Read request = request(first, older);
     long start = System.nanoTime();
-    var unused =
+    Threads.letRun(
         core.remote
             .send(Request.Lane.BULK, request)
             .thenAcceptAsync(
@@ -223,7 +225,7 @@ final class Download {
                   unclaim(first, count, arrival);
                   pump();
                 },
-                core.remote.workers());
+                core.remote.workers()));
   }
 
   private void adjustWindow(int count, long nanos) {
@@ -299,14 +301,16 @@ final class Download {
   }
 
   private Request.Read request(long first, List<byte @Nullable []> older) {
+    long number;
     synchronized (copy) {
       held = true;
+      number = hold;
     }
     List<byte[]> hashes = new ArrayList<>();
     for (byte[] bytes : older) {
       hashes.add(bytes == null ? NO_HASH : Blocks.hash(bytes));
     }
-    return new Request.Read(ref.get(), hold, version, first, hashes);
+    return new Request.Read(ref.get(), number, version, first, hashes);
   }
 
   private List<Reply.Block> blocksOf(Request.Read request, Answer<Reply.Content> answer) {
@@ -376,6 +380,8 @@ final class Download {
       if (held) {
         held = false;
         core.remote.tell(new Request.Release(hold));
+        // The release may arrive after a later read, of a block that turns out damaged.
+        hold = core.nextNumber();
       }
       Donor source = donor;
       donor = null;

@@ -1,5 +1,7 @@
 package dev.larder.proxy.files;
 
+import static java.util.Objects.requireNonNull;
+
 import dev.larder.protocol.AttrChange;
 import dev.larder.protocol.Blocks;
 import dev.larder.protocol.Errno;
@@ -16,6 +18,7 @@ import dev.larder.proxy.remote.Answer;
 import dev.larder.proxy.remote.Remote;
 import dev.larder.proxy.remote.Signals;
 import java.util.Optional;
+import java.util.concurrent.atomic.AtomicReference;
 import java.util.function.BiConsumer;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
@@ -37,7 +40,9 @@ final class Draft {
   /** Where the additions begin while the file has only been appended to; else -1. */
   long appendedFrom;
 
-  volatile AttrChange attrs = AttrChange.NONE;
+  /** What the publish will set. A recall trims it without the lock. */
+  final AtomicReference<AttrChange> attrs = new AtomicReference<>(AttrChange.NONE);
+
   volatile long changedAt = Posix.now();
   boolean underLock;
 
@@ -69,15 +74,19 @@ final class Draft {
     upload.written.addAll(publish.written());
     upload.zeroed.addAll(publish.zeroed());
     appendedFrom = publish.appendedFrom();
-    attrs = publish.attrs();
+    attrs.set(publish.attrs());
     underLock = publish.underLock();
   }
 
   void touch() {
     changedAt = Posix.now();
-    attrs = attrs.then(AttrChange.ofTimes(AttrChange.KEEP_TIME, changedAt));
+    attrs.updateAndGet(folded -> folded.then(AttrChange.ofTimes(AttrChange.KEEP_TIME, changedAt)));
     underLock |= core.holdsLocks;
     lastFailure = null;
+  }
+
+  AttrChange attrs() {
+    return requireNonNull(attrs.get());
   }
 
   boolean isUnanswered() {
@@ -192,7 +201,7 @@ final class Draft {
           upload.written,
           upload.zeroed,
           appendedFrom,
-          inode.isUnborn() ? Births.attrsOf(inode.last).then(attrs) : attrs);
+          inode.isUnborn() ? Births.attrsOf(inode.last).then(attrs()) : attrs());
     }
   }
 

@@ -288,7 +288,7 @@ public final class Locks {
           && (view.inode.equals(owner.inode)
               || handle.opener() == holding.process
               || view.lastWriteNanos >= holding.sinceNanos)) {
-        var unused = view.fail(cause);
+        view.fail(cause);
       }
     }
   }

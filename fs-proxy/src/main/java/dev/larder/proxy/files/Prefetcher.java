@@ -8,6 +8,7 @@ import dev.larder.protocol.Limits;
 import dev.larder.protocol.Mode;
 import dev.larder.protocol.Ranges;
 import dev.larder.protocol.Ref;
+import dev.larder.protocol.Threads;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import dev.larder.proxy.cache.Copy;
@@ -87,10 +88,10 @@ final class Prefetcher {
           return;
         }
         Ref ref = new Ref(entry.id(), directory.path().child(entry.name()));
-        var unused =
+        Threads.letRun(
             core.metadata
                 .listLater(entry.id(), () -> ref)
-                .whenComplete((listed, failure) -> listings.release());
+                .whenComplete((listed, failure) -> listings.release()));
       }
     }
   }
@@ -138,7 +139,7 @@ final class Prefetcher {
         wanted.put(new Ref(entry.id(), directory.path().child(entry.name())), known.attr());
       }
     }
-    var unused = fetch(wanted, Urgency.GUESS);
+    Threads.letRun(fetch(wanted, Urgency.GUESS));
   }
 
   boolean isWanted(Attr attr) {
@@ -178,7 +179,7 @@ final class Prefetcher {
   private CompletableFuture<?> send(List<Ref> batch, Urgency urgency) {
     CompletableFuture<Void> done = new CompletableFuture<>();
     batch.forEach(ref -> arriving.put(ref.id(), done));
-    var unused =
+    Threads.letRun(
         core.remote
             .send(Request.Lane.DEMAND, new Request.Prefetch(batch))
             .thenAcceptAsync(
@@ -191,7 +192,7 @@ final class Prefetcher {
                   }
                   batch.forEach(ref -> arriving.remove(ref.id(), done));
                   done.complete(null);
-                });
+                }));
     return done;
   }
 

@@ -16,6 +16,8 @@ import java.util.stream.Stream;
 /** What {@code /proc} tells of the programs that call us. Nothing here touches the mount. */
 public final class Processes {
   private static final int OWNER_WRITE = 0200;
+  private static final int SYS_FCHMOD = 91;
+  private static final int SYS_FCHOWN = 93;
 
   /** SIGHUP, SIGINT, SIGQUIT, SIGKILL and SIGTERM. */
   private static final long STOP_SIGNALS = 1 | 1 << 1 | 1 << 2 | 1 << 8 | 1 << 14;
@@ -41,6 +43,12 @@ public final class Processes {
         .map(name -> field(status, name))
         .anyMatch(
             mask -> !mask.isEmpty() && (Long.parseUnsignedLong(mask, 16) & STOP_SIGNALS) != 0);
+  }
+
+  /** Whether the thread is in fchmod or fchown. FUSE does not tell those from chmod and chown. */
+  static boolean isChangingByDescriptor(int thread) {
+    String call = read(thread + "/syscall");
+    return call.startsWith(SYS_FCHMOD + " ") || call.startsWith(SYS_FCHOWN + " ");
   }
 
   /** How many descriptors the process has for a file of this mount. */

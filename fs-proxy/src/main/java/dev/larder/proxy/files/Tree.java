@@ -5,7 +5,6 @@ import dev.larder.protocol.FsException;
 import dev.larder.protocol.Mode;
 import dev.larder.protocol.Name;
 import dev.larder.protocol.wire.Reply;
-import dev.larder.protocol.wire.Request;
 import dev.larder.proxy.metadata.Known;
 import dev.larder.proxy.metadata.Listed;
 import java.util.ArrayList;
@@ -133,6 +132,15 @@ public final class Tree {
   }
 
   public Reply.Space space() {
-    return core.remote.call(new Request.GetSpace()).reply();
+    return core.remote.space();
+  }
+
+  /** Where a node is, for the log. */
+  public String describe(long node) {
+    try {
+      return core.ref(core.inodeOf(node)).path().toString();
+    } catch (FsException e) {
+      return "node " + node;
+    }
   }
 }

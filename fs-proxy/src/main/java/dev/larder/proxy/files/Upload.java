@@ -148,6 +148,7 @@ final class Upload {
       throw new FsException(
           Errno.EIO, "the server lost uploaded data that the cache had no room for");
     }
+    abandon();
     staged.clear();
     offered.clear();
     stage = core.nextNumber();

@@ -39,6 +39,8 @@ import org.slf4j.LoggerFactory;
 final class View {
   private static final Logger LOG = LoggerFactory.getLogger(View.class);
 
+  private static final int FETCH_TRIES = 32;
+
   final Inode inode;
   final Copy copy;
 
@@ -120,11 +122,13 @@ final class View {
     Draft changes = draft;
     if (changes != null) {
       Attr attr =
-          changes.attrs.applyTo(
-              newest.withContent(
-                  copy.size(),
-                  Math.max(copy.storedBytes() / 512, copy.isComplete() ? 0 : frozen.sectors()),
-                  frozen.mtime()));
+          changes
+              .attrs()
+              .applyTo(
+                  newest.withContent(
+                      copy.size(),
+                      Math.max(copy.storedBytes() / 512, copy.isComplete() ? 0 : frozen.sectors()),
+                      frozen.mtime()));
       return attr.withIdentity(attr.id(), attr.links(), Math.max(attr.ctime(), changes.changedAt));
     }
     Attr attr = newest.withContent(copy.size(), frozen.sectors(), frozen.mtime());
@@ -144,7 +148,7 @@ final class View {
   }
 
   byte[] block(long block) {
-    while (true) {
+    for (int tries = 0; tries < FETCH_TRIES; tries++) {
       byte[] data = copy.read(block);
       if (data == null) {
         data = copy.isSpilled(block) ? spilled(block) : download.fetch(block);
@@ -154,6 +158,7 @@ final class View {
         return data.length == length ? data : Arrays.copyOf(data, length);
       }
     }
+    throw new FsException(Errno.EIO, "the cache's disk damages a block as soon as it is stored");
   }
 
   byte[] blockToSend(long block) {
@@ -267,9 +272,20 @@ final class View {
         return false;
       }
       Draft changes = draft();
-      changes.attrs = changes.attrs.then(attrs);
+      changes.attrs.updateAndGet(folded -> folded.then(attrs));
       changes.changedAt = Posix.now();
       return true;
+    }
+  }
+
+  /** Notes a change that the server has made already, so that no earlier folded one undoes it. */
+  void overrideFolded(AttrChange made) {
+    try (Held held = Signals.lock(change)) {
+      Draft changes = draft;
+      if (changes != null) {
+        changes.attrs.updateAndGet(
+            folded -> folded.without(made).then(AttrChange.ofTimes(made.atime(), made.mtime())));
+      }
     }
   }
 
@@ -394,6 +410,11 @@ final class View {
   void bornAs(Attr attr) {
     base = attr.version();
     fileId = attr.id();
+    Draft changes = draft;
+    if (changes != null) {
+      // What has gone with it must not undo a later chmod or chown from elsewhere.
+      changes.attrs.updateAndGet(folded -> folded.withoutOwnerAndModeOf(attr));
+    }
   }
 
   /**

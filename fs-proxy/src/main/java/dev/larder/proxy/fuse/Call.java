@@ -2,9 +2,11 @@ package dev.larder.proxy.fuse;
 
 import static java.util.Objects.requireNonNull;
 
+import dev.larder.protocol.Name;
 import dev.larder.proxy.files.Caller;
 import dev.larder.proxy.files.Entry;
 import dev.larder.proxy.files.Processes;
+import dev.larder.proxy.files.Tree;
 import dev.larder.proxy.remote.Signals;
 import org.jspecify.annotations.Nullable;
 
@@ -20,6 +22,8 @@ final class Call implements Signals {
   /** The other node of a link or a rename. */
   long otherNode;
 
+  @Nullable Tree tree;
+  @Nullable Name name;
   int renameFlags;
   long lockOwner;
   boolean byHandle;
@@ -42,6 +46,12 @@ final class Call implements Signals {
   /** A request of the loop's own, which only libfuse is to act on. */
   static Call internal(int opcode) {
     return new Call(opcode, 0, 0, new Caller(0, 0, 0));
+  }
+
+  /** The file that the call is about, for the log. */
+  String subject() {
+    String path = tree == null ? "" : tree.describe(node);
+    return name == null ? path : path + "/" + name;
   }
 
   boolean isInternal() {

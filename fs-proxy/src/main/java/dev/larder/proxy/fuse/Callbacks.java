@@ -406,6 +406,9 @@ final class Callbacks extends FuseStubFS {
   }
 
   private static Name nameOf(String path) {
-    return Name.of(path.substring(path.lastIndexOf('/') + 1).getBytes(ISO_8859_1));
+    Name name = Name.of(path.substring(path.lastIndexOf('/') + 1).getBytes(ISO_8859_1));
+    Call call = Call.current();
+    call.name = call.name == null ? name : call.name;
+    return name;
   }
 }

@@ -19,14 +19,15 @@ final class Guard {
     try {
       int result = action.getAsInt();
       if (LOG.isDebugEnabled()) {
-        LOG.debug("{} node {} -> {}", name, Call.current().node, result);
+        LOG.debug("{} {} -> {}", name, Call.current().subject(), result);
       }
       return result;
     } catch (FsException e) {
       if (e.is(Errno.EIO, Errno.EPROTO, Errno.ENOTCONN)) {
-        LOG.warn("{} failed: {}", name, e.getMessage());
-      } else {
-        LOG.debug("{} -> errno {}: {}", name, e.errno(), e.getMessage());
+        LOG.warn("{} {} failed: {}", name, Call.current().subject(), e.getMessage());
+      } else if (LOG.isDebugEnabled()) {
+        LOG.debug(
+            "{} {} -> errno {}: {}", name, Call.current().subject(), e.errno(), e.getMessage());
       }
       // ENOTCONN would tell programs that the mount itself is dead.
       return -(e.is(Errno.ENOTCONN) ? Errno.EHOSTDOWN : e.errno());

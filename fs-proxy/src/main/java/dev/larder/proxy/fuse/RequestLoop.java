@@ -132,6 +132,7 @@ final class RequestLoop {
   }
 
   private void serveAtLength(Call call, Pointer request, long length, long directory) {
+    call.tree = fs.tree;
     running.put(call.unique, call);
     if (idle.decrementAndGet() == 0 && threads.get() < MOST_THREADS) {
       addThread();

@@ -11,6 +11,7 @@ import dev.larder.protocol.FsException;
 import dev.larder.protocol.Mode;
 import dev.larder.protocol.Name;
 import dev.larder.protocol.Ref;
+import dev.larder.protocol.Threads;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import dev.larder.proxy.remote.Answer;
@@ -23,7 +24,6 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicLong;
-import java.util.concurrent.atomic.AtomicReference;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
@@ -176,19 +176,21 @@ public final class Metadata {
 
   /** The file that has this name now. */
   public Optional<Known> lookup(long directory, Supplier<Ref> ref, Name name) {
-    AtomicReference<Optional<Known>> last = new AtomicReference<>();
+    Supplier<Optional<Known>> fetch = () -> fetchEntry(directory, ref, name);
+    Known known;
+    boolean heard;
     synchronized (this) {
       Directory.Entry entry = entry(directory, name);
-      Known known = entry == null || entry.id() == 0 ? null : peek(entry.id());
-      if (entry != null && (entry.id() == 0 || known != null)) {
-        if (validMillis(entry.date(), entry.leased()) > 0
-            && (known == null || known.validMillis() > 0)) {
-          return Optional.ofNullable(known);
-        }
-        last.set(Optional.ofNullable(known));
+      known = entry == null || entry.id() == 0 ? null : peek(entry.id());
+      heard = entry != null && (entry.id() == 0 || known != null);
+      if (entry != null
+          && heard
+          && validMillis(entry.date(), entry.leased()) > 0
+          && (known == null || known.validMillis() > 0)) {
+        return Optional.ofNullable(known);
       }
     }
-    return orOffline(last.get(), () -> fetchEntry(directory, ref, name));
+    return heard ? orOffline(Optional.ofNullable(known), fetch) : fetch.get();
   }
 
   private Optional<Known> fetchEntry(long id, Supplier<Ref> ref, Name name) {
@@ -202,7 +204,7 @@ public final class Metadata {
           && self != null
           && self.attr().leased()
           && self.attr().size() <= LARGEST_LISTED_UNASKED) {
-        var unused = listLater(id, ref);
+        Threads.letRun(listLater(id, ref));
       }
     }
     Directory before = directoryNow(id);
@@ -233,7 +235,7 @@ public final class Metadata {
     }
     if (running != null) {
       // It may have begun before this call, so its result counts only through its lease.
-      var unused = remote.await(running.exceptionally(failure -> List.of()));
+      remote.await(running.exceptionally(failure -> List.of()));
       return list(id, ref);
     }
     return orOffline(last, () -> fetchListing(id, ref));

@@ -160,7 +160,7 @@ public final class Connector implements Held {
         next.call(new Request.Ready());
       }
     } catch (SetupException e) {
-      next.close(e.getMessage());
+      next.close(e.toString());
       throw e;
     } catch (RuntimeException e) {
       next.close(e.toString());
@@ -189,7 +189,7 @@ public final class Connector implements Held {
         current.close("no answer within the lease");
       } else if (Posix.uptimeMillis() >= nextBeat) {
         nextBeat = Posix.uptimeMillis() + interval;
-        var unused = current.beat();
+        Threads.letRun(current.beat());
         current.checkLanes(Math.max(60_000, 2 * timeoutMillis));
       }
       Threads.sleep(Math.min(interval, TICK_MILLIS));

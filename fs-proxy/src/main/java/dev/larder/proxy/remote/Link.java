@@ -29,6 +29,7 @@ import java.util.concurrent.LinkedBlockingQueue;
 import java.util.concurrent.atomic.AtomicLong;
 import java.util.concurrent.atomic.LongAdder;
 import java.util.function.Supplier;
+import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -57,6 +58,7 @@ public final class Link {
   private volatile long lastHeard = Posix.uptimeMillis();
   private volatile long roundTripNanos;
   private volatile int conflicts;
+  private volatile Reply.@Nullable Space space;
 
   Link(
       long epoch,
@@ -159,6 +161,7 @@ public final class Link {
             pulse -> {
               roundTripNanos = System.nanoTime() - start;
               conflicts = pulse.reply().conflicts();
+              space = pulse.reply().space();
               renewFrom(sent);
             });
   }
@@ -171,7 +174,7 @@ public final class Link {
           if (now - channel.lastHeard > limitMillis) {
             close("the " + lane + " lane is silent");
           } else if (now - channel.lastHeard > limitMillis / 3) {
-            var unused = send(lane, new Request.Heartbeat());
+            Threads.letRun(send(lane, new Request.Heartbeat()));
           }
         });
   }
@@ -193,6 +196,11 @@ public final class Link {
     return conflicts;
   }
 
+  /** The export's room at the last heartbeat, unless this mount has changed something since. */
+  Reply.@Nullable Space space() {
+    return space;
+  }
+
   boolean isClosed() {
     return closed.isDone();
   }
@@ -207,7 +215,7 @@ public final class Link {
       for (Channel channel : lanes.values()) {
         channel.queue.clear();
         channel.queue.add(Optional.empty());
-        var unused = channel.connection.thenAccept(Connection::close);
+        Threads.letRun(channel.connection.thenAccept(Connection::close));
       }
       failAll();
     }
@@ -274,6 +282,11 @@ public final class Link {
       if (LOG.isDebugEnabled() && !(reply instanceof Reply.Pulse)) {
         LOG.debug(
             "{} -> {}", call.request.getClass().getSimpleName(), reply.getClass().getSimpleName());
+      }
+      if (call.request instanceof Request.Mutation) {
+        space = null;
+      } else if (reply instanceof Reply.Space measured) {
+        space = measured;
       }
       call.reply.complete(reply);
     }

@@ -2,6 +2,7 @@ package dev.larder.proxy.remote;
 
 import static java.util.Objects.requireNonNull;
 
+import dev.larder.protocol.Blocks;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
@@ -41,6 +42,7 @@ public final class Remote implements Held {
   private final Operations operations;
   private volatile long gaveUpAt = -1;
   private volatile long trustedDownUntil;
+  private volatile Reply.Space lastSpace = new Reply.Space(Blocks.PAGE, 0, 0, 0, 0, 0);
 
   public Remote(Connector connector) {
     this.connector = connector;
@@ -239,6 +241,16 @@ public final class Remote implements Held {
     }
   }
 
+  /** The export's room, at most a heartbeat old. Programs such as find ask on every run. */
+  public Reply.Space space() {
+    if (!isDown()) {
+      Link link = connector.link();
+      Reply.Space known = link == null ? null : link.space();
+      lastSpace = known != null ? known : call(new Request.GetSpace()).reply();
+    }
+    return lastSpace;
+  }
+
   public Duration roundTrip() {
     Link link = connector.link();
     return Duration.ofNanos(link == null ? 0 : link.roundTripNanos());
@@ -256,7 +268,7 @@ public final class Remote implements Held {
 
   private static void waitBriefly(CompletableFuture<?> reply) {
     CountDownLatch done = new CountDownLatch(1);
-    var unused = reply.whenComplete((result, failure) -> done.countDown());
+    Threads.letRun(reply.whenComplete((result, failure) -> done.countDown()));
     Threads.await(done, SLOW_MILLIS);
   }
 
