@@ -9,9 +9,13 @@ import dev.larder.protocol.sys.Stat;
 import java.util.ArrayDeque;
 import java.util.Deque;
 import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
 
 /** The parts that together read and change the export, wired up once. */
 final class Store implements Held {
+  private static final Logger LOG = LoggerFactory.getLogger(Store.class);
+
   final Export export;
   final StateDir state;
   final Roster roster;
@@ -65,6 +69,9 @@ final class Store implements Held {
     for (long guard : journal.guardsWithFiles()) {
       try (Held held = guards.write(guard)) {
         journal.dropPartial(guard);
+      } catch (FsException e) {
+        // That file stays withheld, and the others are served.
+        LOG.debug("cannot complete an interrupted change yet: {}", e.getMessage());
       }
     }
   }

@@ -323,7 +323,7 @@ public final class Copy {
       cache.moveToWork(this);
       modified = new Ranges();
       former = new Checksums();
-      file().truncate(size);
+      setLength(size);
     } finally {
       settleCharge();
     }
@@ -418,7 +418,7 @@ public final class Copy {
       return false;
     }
     try {
-      file().truncate(newSize);
+      setLength(newSize);
       size = newSize;
     } finally {
       settleCharge();
@@ -434,6 +434,13 @@ public final class Copy {
 
   public synchronized void sync() {
     file().sync();
+  }
+
+  // Even a truncation from 0 to 0 makes ext4 write the file out when it is closed.
+  private void setLength(long length) {
+    if (file().stat().size() != length) {
+      file().truncate(length);
+    }
   }
 
   private void touch(Ranges blocks) {

@@ -130,6 +130,8 @@ final class Download {
         return demand(block);
       } finally {
         unclaim(block, 1, requireNonNull(arrival));
+        // This request may have been what kept the window shut.
+        core.remote.workers().execute(this::pump);
       }
     }
     if (arrival != null) {

@@ -9,6 +9,7 @@ import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.Ranges;
 import dev.larder.protocol.sys.Disk;
+import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
@@ -17,6 +18,7 @@ import dev.larder.proxy.cache.Copy;
 import dev.larder.proxy.remote.Answer;
 import dev.larder.proxy.remote.Remote;
 import dev.larder.proxy.remote.Signals;
+import java.nio.file.Path;
 import java.util.Optional;
 import java.util.concurrent.atomic.AtomicReference;
 import java.util.function.BiConsumer;
@@ -224,7 +226,15 @@ final class Draft {
     if (core.cache.isEnabled()) {
       Note note =
           new Note(view.ref(), view.base, absent, copy.hasSpilled(), changedAt, reason, publish);
-      Disk.replace(core.cache.directory().note(copy.id()), Sealed.seal(note), durable);
+      Path file = core.cache.directory().note(copy.id());
+      if (durable) {
+        Disk.replace(file, Sealed.seal(note), true);
+      } else {
+        // One write is atomic against a kill, and a rename over a file would make ext4 flush it.
+        try (Fd fd = Fd.open(file, Posix.O_WRONLY | Posix.O_CREAT)) {
+          fd.write(0, Sealed.seal(note));
+        }
+      }
     }
     notedAbsent = absent;
   }

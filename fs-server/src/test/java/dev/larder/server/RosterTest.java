@@ -1,0 +1,38 @@
+package dev.larder.server;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.io.TempDir;
+
+class RosterTest {
+  @Test
+  void theNextServerWaitsForAMountUntilItIsBack(@TempDir Path directory) {
+    try (StateDir state = new StateDir(directory, false)) {
+      try (Roster first = new Roster(state, false)) {
+        assertThat(first.join(7)).isFalse();
+      }
+      try (Roster second = new Roster(state, false)) {
+        assertThat(second.isAwaiting()).isTrue();
+        assertThat(second.join(7)).isTrue();
+        second.release(7);
+        assertThat(second.isAwaiting()).isFalse();
+      }
+    }
+  }
+
+  @Test
+  void aMountThatOthersNoLongerWaitForCannotReclaim(@TempDir Path directory) throws IOException {
+    try (StateDir state = new StateDir(directory, false)) {
+      // Session 7 of a dead server 1, whose term is 0 ms.
+      Files.createFile(state.directory("sessions").resolve("7-1-0"));
+      try (Roster roster = new Roster(state, false)) {
+        assertThat(roster.isAwaiting()).isFalse();
+        assertThat(roster.join(7)).isFalse();
+      }
+    }
+  }
+}
