@@ -18,6 +18,8 @@ run_tests() {
 
 start_volume() {
   local directory option view
+  # This namespace's copies of the machine's Larder mounts would keep them from ending.
+  umount --all --lazy --no-canonicalize --types fuse.larder
   ip link set lo up
   ip link add brick type veth peer name brick-peer
   ip address add "$address/24" dev brick
@@ -94,4 +96,5 @@ build_if_stale
 scratch=$(mktemp -d -t larder-gluster.XXXXXX)
 trap 'rm -rf --one-file-system "$scratch"' EXIT
 chmod 755 "$scratch"
-LARDER_GLUSTER_SCRATCH=$scratch unshare --net --mount --pid --mount-proc --kill-child "$script" "$@"
+LARDER_GLUSTER_SCRATCH=$scratch unshare --net --mount --propagation private \
+  --pid --mount-proc --kill-child "$script" "$@"
