@@ -47,13 +47,15 @@ start_volume() {
 
 # This shell is process 1 of its namespaces: when it ends, so do Gluster and all mounts.
 run_inside() {
-  local step status=0 storage=("-Dlarder.storageA=$scratch/a" "-Dlarder.storageB=$scratch/b")
+  local step status=0 flags=("-Dlarder.storageA=$scratch/a" "-Dlarder.storageB=$scratch/b")
+  # Every sync waits for two bricks, so the tests with many rounds need longer.
+  flags+=(-Dlarder.commandSeconds=600 -Djunit.jupiter.execution.timeout.default=660s -Dit.timeLimit=0)
   start_volume >/dev/null
   for step in "${steps[@]}"; do
     echo "== $step"
     if case $step in
-      suite) run_tests SharedStorageIT -o "${storage[@]}" ;;
-      failover) run_tests 'FailoverIT,HalfDonePublishIT' -o "${storage[@]}" ;;
+      suite) run_tests SharedStorageIT -o "${flags[@]}" ;;
+      failover) run_tests 'FailoverIT,HalfDonePublishIT' -o "${flags[@]}" ;;
       cost) run_bench_class ClusterCost "$scratch/a" "$scratch/b" "${cost_flags[@]}" ;;
       esac then
       echo "== $step passed"
