@@ -63,4 +63,48 @@ class PackageIT {
                 """);
     assertThat(output).matches("larder \\d+\\.\\d+\\.\\d+\nthrough");
   }
+
+  @Test
+  void anOrdinaryUserMountsAndRootCanLook() {
+    String asUser =
+        """
+        cd ~ && point=$(printf 'caf\\303\\251') && mkdir export "$point"
+        larder mount --serve export "$point"
+        echo through > "$point/file"
+        larder pin "$point"
+        larder unmount "$point"
+        larder mount --serve export "$point"
+        """;
+    // A private /dev/fuse that anyone may open, as on a desktop, and a private /tmp for the socket.
+    String asRoot =
+        """
+        mkdir -p stage && mount -t tmpfs none stage && mkdir stage/{tmp,home}
+        tar -xzf "$BUILT"/larder-*.tar.gz -C stage --strip-components 1
+        mknod -m 666 stage/fuse c 10 229 && mount --bind stage/fuse /dev/fuse
+        chmod 1777 stage/tmp && chown 65534 stage/home
+        mount --bind stage /mnt && mount --bind /mnt/tmp /tmp && cd /
+        PATH=/mnt/bin:$PATH
+        setpriv --reuid 65534 --regid 65534 --clear-groups env -i "PATH=$PATH" HOME=/mnt/home sh -ec "$AS_USER"
+        pid=$(larder status "/mnt/home/$(printf 'caf\\303\\251')" --json | sed -E 's/.*"pid":([0-9]+).*/\\1/')
+        kill "$pid"
+        timeout 30 tail --pid "$pid" -s 0.1 -f /dev/null
+        cat /mnt/home/export/file
+        grep ' /mnt/home/' /proc/self/mounts || echo 'not mounted'
+        """;
+    Result result =
+        shell()
+            .with("AS_USER", asUser)
+            .exec(
+                "unshare",
+                "--mount",
+                "--pid",
+                "--kill-child",
+                "--mount-proc",
+                "bash",
+                "-ec",
+                asRoot);
+    assertThat(result.ok())
+        .contains("Pinned caf\u00e9: 1 file", "Unmounted ")
+        .endsWith("through\nnot mounted");
+  }
 }
