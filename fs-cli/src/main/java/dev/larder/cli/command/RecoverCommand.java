@@ -74,7 +74,7 @@ final class RecoverCommand extends Subcommand {
     MountTable.Entry mount = Mounts.around(UserPaths.absolute(directory));
     ControlClient control = new ControlClient(mount);
     if (restore != null) {
-      restore(control, mount.mountPoint(), restore);
+      restore(control, Mounts.origin(mount), restore);
     } else if (discard != null) {
       control.call(Operation.DISCARD_KEPT, NativeText.bytes(discard), String.class);
       Terminal.say("Discarded " + discard);

@@ -13,6 +13,7 @@ import dev.larder.proxy.MountTable;
 import java.io.File;
 import java.io.IOException;
 import java.nio.file.Path;
+import java.util.Optional;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
@@ -53,18 +54,23 @@ final class UnmountCommand extends Subcommand {
       Terminal.say("Waiting for " + Terminal.count(uploads, "file") + " to reach the server");
     }
     control.call(Operation.AWAIT_PUBLISHES, String.class);
-    StatusReport last =
+    Optional<StatusReport> last =
         control.end(
-            status -> {
+            () -> {
               if (force) {
-                ProcessHandle.of(status.pid()).ifPresent(ProcessHandle::destroy);
+                ProcessHandle.of(before.pid()).ifPresent(ProcessHandle::destroy);
               } else {
                 fusermount("-u", point);
               }
             });
     Terminal.say("Unmounted " + point);
+    if (last.isEmpty()) {
+      Terminal.say(
+          "Its process goes on: a bind mount or a container may still have the mount. To end it: kill "
+              + before.pid());
+    }
     // A closed mount no longer hears of conflicts.
-    sayWhatIsKept(last, before.conflicts(), point);
+    sayWhatIsKept(last.orElse(before), before.conflicts(), point);
     return 0;
   }
 

@@ -11,9 +11,12 @@ import java.net.UnixDomainSocketAddress;
 import java.nio.channels.SocketChannel;
 import java.nio.file.Path;
 import java.time.Duration;
+import java.util.Objects;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ExecutionException;
 import java.util.concurrent.TimeUnit;
+import java.util.concurrent.TimeoutException;
 import java.util.function.Consumer;
 
 /** A command's end of one mount's control socket. Every call makes a connection of its own. */
@@ -22,6 +25,8 @@ public final class ControlClient {
 
   /** A status needs no server, so only a process that is stopped takes this long. */
   private static final Duration STATUS_LIMIT = Duration.ofSeconds(10);
+
+  private static final Duration END_LIMIT = Duration.ofSeconds(10);
 
   private final MountTable.Entry mount;
 
@@ -80,19 +85,33 @@ public final class ControlClient {
     }
   }
 
-  /** Runs {@code unmount}, waits until the mount's process has ended, and gives its last status. */
-  public StatusReport end(Consumer<StatusReport> unmount) throws IOException {
+  /**
+   * Runs {@code unmount}, waits until the mount's process has ended, and gives its last status. It
+   * is empty if the process goes on with nothing to publish, as when a copy of the mount remains.
+   */
+  public Optional<StatusReport> end(Runnable unmount) throws IOException {
     try (ControlLink link = request(Operation.AWAIT_END, NOTHING)) {
-      StatusReport last = receive(link).as(StatusReport.class);
-      unmount.accept(last);
-      last = receive(link).as(StatusReport.class);
-      try {
-        link.receive();
-      } catch (IOException processEnded) {
-        return last;
+      receive(link);
+      unmount.run();
+      CompletableFuture<StatusReport> ended = CompletableFuture.supplyAsync(() -> lastWord(link));
+      while (true) {
+        try {
+          return Optional.of(ended.get(END_LIMIT.toMillis(), TimeUnit.MILLISECONDS));
+        } catch (TimeoutException e) {
+          if (isAlive() && status().transfers().uploads() == 0) {
+            return Optional.empty();
+          }
+        } catch (ExecutionException | InterruptedException e) {
+          throw Failure.of(Objects.requireNonNullElse(e.getCause(), e));
+        }
       }
-      throw new IOException("the mount went on after its last word");
     }
+  }
+
+  private StatusReport lastWord(ControlLink link) {
+    StatusReport last = receive(link).as(StatusReport.class);
+    link.awaitClose();
+    return last;
   }
 
   private ControlLink request(Operation operation, byte[] argument) throws IOException {

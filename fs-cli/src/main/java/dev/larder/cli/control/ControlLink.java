@@ -62,6 +62,15 @@ final class ControlLink implements Closeable {
     return new Frame(header.get(0), read(length).array());
   }
 
+  /** Returns when the other side, which has no more to say, has closed or ended. */
+  void awaitClose() {
+    try {
+      channel.read(ByteBuffer.allocate(1));
+    } catch (IOException reset) {
+      // That is an end too.
+    }
+  }
+
   @Override
   public void close() throws IOException {
     channel.close();

@@ -42,8 +42,23 @@ public final class Mounts {
 
   /** The bytes of a resolved path's part below the mount point. */
   public static byte[] inside(Entry mount, Path resolved) {
+    Path origin = origin(mount);
+    if (!origin.equals(mount.mountPoint())) {
+      throw new Failure(
+          ExitCode.USAGE,
+          mount.mountPoint() + " is a bind mount; name the same files under " + origin);
+    }
     return NativeText.bytes(
         NativeText.text(resolved).substring(NativeText.text(mount.mountPoint()).length()));
+  }
+
+  /** Where the export's root is mounted. A later entry may be a bind mount of any part of it. */
+  public static Path origin(Entry mount) {
+    return MountTable.read().stream()
+        .filter(entry -> entry.device().equals(mount.device()))
+        .findFirst()
+        .orElse(mount)
+        .mountPoint();
   }
 
   /** The innermost mount around a resolved path, if that is one of Larder's. */

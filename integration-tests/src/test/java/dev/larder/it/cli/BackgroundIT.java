@@ -82,6 +82,15 @@ class BackgroundIT {
   }
 
   @Test
+  void aBindMountNeitherMisleadsPinNorHangsUnmount() {
+    shell.ok(
+        "mkdir whole part; larder mount $SERVER whole; mkdir whole/sub; mount --bind whole/sub part");
+    assertRefused(shell.larder("pin", "part"), 2, "bind mount", "whole");
+    assertThat(shell.ok("larder unmount whole")).contains("Its process goes on");
+    assertThat(shell.ok("echo on > part/file; umount part; cat export/sub/file")).isEqualTo("on");
+  }
+
+  @Test
   void aBusyMountNeedsForceAndKeepsWhatWasNotClosed() {
     shell.ok("mkdir busy; larder mount $SERVER busy; echo old > busy/draft");
     try (Job writer =
