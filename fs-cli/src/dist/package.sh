@@ -16,7 +16,7 @@ install -D -m 755 -t "$tree/bin" "$root/bin/larder"
 install -D -m 755 -t "$tree/sbin" "$dist/mount.larder"
 ln -s mount.larder "$tree/sbin/mount.fuse.larder"
 install -D -m 755 -t "$tree/share/larder" "$dist/archive-classes"
-install -D -m 644 -t "$tree/share/larder" "$target/larder.jar"
+install -D -m 644 -t "$tree/share/larder" "$target/larder.jar" "$dist/compiler.json"
 install -D -m 644 -t "$tree/share/larder/lib" "$target"/lib/*.jar
 install -D -m 644 -t "$tree/lib/systemd/system" "$dist"/systemd/*.service
 install -D -m 644 -t "$tree/share/man/man8" "$dist/man/mount.larder.8"

@@ -9,6 +9,7 @@ import dev.larder.protocol.SetupException;
 import dev.larder.protocol.Text;
 import dev.larder.protocol.Threads;
 import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.wire.BatchingSocket;
 import dev.larder.protocol.wire.Connection;
 import dev.larder.protocol.wire.Frame;
 import dev.larder.protocol.wire.Malformed;
@@ -65,7 +66,7 @@ final class Listener implements Held {
 
   private static ServerSocket bind(InetSocketAddress address) {
     try {
-      ServerSocket socket = new ServerSocket();
+      ServerSocket socket = new BatchingSocket.Listener();
       socket.setReuseAddress(true);
       socket.bind(address, 1024);
       return socket;

@@ -1,5 +1,6 @@
 package dev.larder.protocol.wire;
 
+import dev.larder.protocol.Blocks;
 import dev.larder.protocol.Held;
 import java.io.DataInputStream;
 import java.io.IOException;
@@ -33,7 +34,11 @@ public final class Connection implements Held {
     synchronized (compressor) {
       ByteBuffer frame = compressor.shrink(plain);
       long start = System.nanoTime();
-      out.write(frame.array(), 0, frame.limit());
+      if (frame.limit() >= Blocks.SIZE && transport instanceof BatchingSocket batching) {
+        batching.writeGathered(out, frame.array(), frame.limit());
+      } else {
+        out.write(frame.array(), 0, frame.limit());
+      }
       compressor.sent(frame.limit(), System.nanoTime() - start);
       traffic.sent.add(frame.limit());
     }

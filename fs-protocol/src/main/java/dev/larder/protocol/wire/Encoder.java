@@ -17,7 +17,7 @@ final class Encoder {
     if (buffer.remaining() < bytes) {
       // Content comes in several blocks, so one step to a whole chunk saves copying them again.
       int wanted = buffer.position() + bytes;
-      int ahead = bytes >= Blocks.SIZE ? Limits.CHUNK_BYTES + Blocks.PAGE : 0;
+      int ahead = buffer.position() >= Blocks.SIZE ? Limits.CHUNK_BYTES + Blocks.PAGE : 0;
       int capacity = Math.max(Math.max(wanted + 64, ahead), buffer.capacity() * 2);
       buffer = ByteBuffer.allocate(capacity).put(buffer.flip());
     }
