@@ -24,6 +24,7 @@ public final class Filesystem implements Events {
   public final Tree tree;
   public final Names names;
   public final Attributes attributes;
+  public final Opener opener;
   public final OpenFiles files;
   public final Locks locks;
   public final Warmer warmer;
@@ -45,12 +46,14 @@ public final class Filesystem implements Events {
     Prefetcher prefetcher = new Prefetcher(core);
     views = new Views(core, prefetcher);
     births = new Births(core);
-    files = new OpenFiles(core, views, prefetcher);
-    Refresher refresher = new Refresher(core, views, files);
+    Handles handles = new Handles(core, views);
+    files = new OpenFiles(core, views, handles);
+    opener = new Opener(core, views, handles, files, prefetcher);
+    Refresher refresher = new Refresher(core, views, handles);
     tree = new Tree(core, births, prefetcher);
-    names = new Names(core, tree, births, views, files);
+    names = new Names(core, tree, births, views, handles, opener);
     attributes = new Attributes(core, views, births, refresher);
-    locks = new Locks(core, views, files, refresher, births);
+    locks = new Locks(core, views, handles, refresher, births);
     warmer = new Warmer(core, views, prefetcher);
     kept = new KeptWork(core, views);
   }

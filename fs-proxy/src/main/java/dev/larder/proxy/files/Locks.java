@@ -46,17 +46,17 @@ public final class Locks {
 
   private final Core core;
   private final Views views;
-  private final OpenFiles files;
+  private final Handles handles;
   private final Refresher refresher;
   private final Births births;
 
   // Guarded by the table's lock.
   private final Map<Owner, Holding> holdings = new HashMap<>();
 
-  Locks(Core core, Views views, OpenFiles files, Refresher refresher, Births births) {
+  Locks(Core core, Views views, Handles handles, Refresher refresher, Births births) {
     this.core = core;
     this.views = views;
-    this.files = files;
+    this.handles = handles;
     this.refresher = refresher;
     this.births = births;
   }
@@ -64,7 +64,7 @@ public final class Locks {
   /** Takes, changes or releases a lock: of flock(2) if {@code whole}, else of fcntl(2). */
   public void set(
       Caller caller, long handleId, long ownerId, boolean whole, RangeLock lock, boolean wait) {
-    Handle handle = files.handle(handleId);
+    Handle handle = handles.get(handleId);
     Owner owner = new Owner(handle.node().inode, ownerId, whole);
     boolean holding;
     synchronized (core.lock) {
@@ -77,7 +77,7 @@ public final class Locks {
       }
       return;
     }
-    files.use(handle, View::requireSound);
+    handles.use(handle, View::requireSound);
     if (holding && (whole || lock.type() == LockType.READ)) {
       // This may give up an exclusive lock.
       publishAll(owner.inode);
@@ -177,7 +177,7 @@ public final class Locks {
   }
 
   public Optional<Obstacle> test(long handleId, long ownerId, RangeLock lock) {
-    Owner asker = new Owner(files.handle(handleId).node().inode, ownerId, false);
+    Owner asker = new Owner(handles.get(handleId).node().inode, ownerId, false);
     synchronized (core.lock) {
       for (Map.Entry<Owner, Holding> entry : holdings.entrySet()) {
         Owner owner = entry.getKey();
@@ -281,7 +281,7 @@ public final class Locks {
         new FsException(
             Errno.EIO, "a lock on " + core.ref(owner.inode).path() + " lapsed with the lease");
     LOG.warn(cause.getMessage());
-    for (Handle handle : files.handles()) {
+    for (Handle handle : handles.all()) {
       View view = handle.node().view;
       if (view != null
           && (view.isDirty() || handle.writable())

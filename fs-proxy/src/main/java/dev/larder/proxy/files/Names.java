@@ -29,14 +29,16 @@ public final class Names {
   private final Tree tree;
   private final Births births;
   private final Views views;
-  private final OpenFiles files;
+  private final Handles handles;
+  private final Opener opener;
 
-  Names(Core core, Tree tree, Births births, Views views, OpenFiles files) {
+  Names(Core core, Tree tree, Births births, Views views, Handles handles, Opener opener) {
     this.core = core;
     this.tree = tree;
     this.births = births;
     this.views = views;
-    this.files = files;
+    this.handles = handles;
+    this.opener = opener;
   }
 
   /** Makes a directory, a symlink or a special file, or an empty file that is not opened. */
@@ -90,7 +92,7 @@ public final class Names {
 
   private @Nullable Created createUnborn(
       Caller caller, Place place, int mode, AttrChange attrs, boolean exclusive) {
-    int opener = Processes.processOf(caller.thread());
+    int process = Processes.processOf(caller.thread());
     Inode inode;
     Held commit;
     synchronized (core.lock) {
@@ -108,7 +110,7 @@ public final class Names {
         view.fold(AttrChange.NONE, true);
         synchronized (core.lock) {
           long millis = births.delegatedMillis(place.directory());
-          return joined(caller, opener, view, core.table.bind(place, inode, millis, millis));
+          return joined(caller, process, view, core.table.bind(place, inode, millis, millis));
         }
       } finally {
         views.release(view);
@@ -119,7 +121,7 @@ public final class Names {
   private Created openNew(Caller caller, Place place, Known made) {
     Entry entry = tree.bind(place, made);
     Inode inode = core.inodeOf(entry.node());
-    int opener = Processes.processOf(caller.thread());
+    int process = Processes.processOf(caller.thread());
     try (Held opening = Signals.lock(inode.opening)) {
       View view =
           made.attr().size() == 0
@@ -127,7 +129,7 @@ public final class Names {
               : views.acquire(inode, Views.Purpose.WRITE);
       try {
         synchronized (core.lock) {
-          return joined(caller, opener, view, entry);
+          return joined(caller, process, view, entry);
         }
       } finally {
         views.release(view);
@@ -138,11 +140,11 @@ public final class Names {
     }
   }
 
-  private Created joined(Caller caller, int opener, View view, Entry entry) {
+  private Created joined(Caller caller, int process, View view, Entry entry) {
     Node node = core.table.node(entry.node());
     view.creator = caller.thread();
     // Writable whatever the flags, so that the close publishes the new file.
-    long handle = files.join(node, node.view != null ? node.view : view, true, opener).id();
+    long handle = handles.join(node, node.view != null ? node.view : view, true, process).id();
     return new Created(
         new Entry(node.id, core.table.tell(node), entry.nameMillis(), entry.attrMillis()), handle);
   }
@@ -169,7 +171,7 @@ public final class Names {
       }
       long handle;
       try {
-        handle = files.open(caller, node, flags, true);
+        handle = opener.open(caller, node, flags, true);
       } catch (FsException e) {
         if (!e.is(Errno.ENOENT)) {
           throw e;

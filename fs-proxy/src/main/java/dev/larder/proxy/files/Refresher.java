@@ -21,12 +21,12 @@ import java.util.Optional;
 final class Refresher {
   private final Core core;
   private final Views views;
-  private final OpenFiles files;
+  private final Handles handles;
 
-  Refresher(Core core, Views views, OpenFiles files) {
+  Refresher(Core core, Views views, Handles handles) {
     this.core = core;
     this.views = views;
-    this.files = files;
+    this.handles = handles;
   }
 
   /** Brings a handle to the newest version, which the reply to its lock has just told us of. */
@@ -68,7 +68,7 @@ final class Refresher {
     View newest = views.acquire(node.inode, isPrivate ? Views.Purpose.WRITE : Views.Purpose.READ);
     View old;
     synchronized (core.lock) {
-      old = files.moveNode(node, newest);
+      old = handles.moveNode(node, newest);
     }
     views.release(old);
     views.release(newest);

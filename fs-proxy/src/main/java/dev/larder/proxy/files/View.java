@@ -7,25 +7,21 @@ import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.Limits;
-import dev.larder.protocol.Ranges;
 import dev.larder.protocol.Ref;
 import dev.larder.protocol.Version;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import dev.larder.proxy.cache.Copy;
-import dev.larder.proxy.cache.Urgency;
 import dev.larder.proxy.metadata.Known;
 import dev.larder.proxy.remote.Answer;
 import dev.larder.proxy.remote.Signals;
 import java.util.Arrays;
 import java.util.HashSet;
-import java.util.List;
 import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.locks.ReentrantLock;
 import java.util.function.LongFunction;
-import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -181,22 +177,12 @@ final class View {
   /** Returns where the bytes went. After a failure the view never publishes. */
   long write(long offset, byte[] data, boolean append) {
     try (Held held = Signals.lock(change)) {
-      long oldSize = copy.size();
-      long start = append ? oldSize : offset;
+      long start = append ? copy.size() : offset;
       if (start > Limits.FILE_BYTES - data.length) {
         throw new FsException(Errno.EFBIG, "the file would be too large");
       }
       try {
-        Draft changes = edit(append);
-        changes.upload.zeroed(oldSize, start);
-        Ranges.of(start, start + data.length)
-            .forEachPiece(
-                Blocks.SIZE,
-                piece -> writePiece(changes, piece, data, (int) (piece.start() - start)));
-        changes.noteChange(start, start + data.length);
-        if (!inode.deletedHere) {
-          changes.upload.sendBehind(start, start + data.length);
-        }
+        edit(append).write(start, data);
         return start;
       } catch (RuntimeException e) {
         throw fail(e);
@@ -204,29 +190,13 @@ final class View {
     }
   }
 
-  private void writePiece(Draft changes, Ranges.Range piece, byte[] data, int from) {
-    fetchEdges(changes, piece.start(), piece.end());
-    withRoom(
-        changes,
-        piece.start() / Blocks.SIZE,
-        urgency -> copy.write(piece.start(), data, from, (int) piece.length(), urgency));
-    changes.upload.wrote(piece.start(), piece.end());
-  }
-
   void truncate(long size) {
     if (size > Limits.FILE_BYTES) {
       throw new FsException(Errno.EFBIG, "the file would be too large");
     }
     try (Held held = Signals.lock(change)) {
-      long oldSize = copy.size();
-      zeroWithin(size, oldSize);
-      Draft changes = edit(false);
-      if (!copy.resize(size)) {
-        throw core.cache.full();
-      }
-      changes.upload.forget(size, Long.MAX_VALUE);
-      changes.upload.zeroed(oldSize, size);
-      changes.noteChange(0, 0);
+      zeroWithin(size, copy.size());
+      edit(false).resize(size);
     }
   }
 
@@ -245,19 +215,9 @@ final class View {
       if (start >= end) {
         return;
       }
-      Draft changes = edit(false);
+      Editor editor = edit(false);
       try {
-        // One block at each end at a time, so that fetching one edge cannot spill the other.
-        long inner = Math.min(end, Blocks.count(start) * Blocks.SIZE);
-        for (Ranges.Range part :
-            List.of(new Ranges.Range(start, inner), new Ranges.Range(inner, end))) {
-          if (part.length() > 0) {
-            fetchEdges(changes, part.start(), part.end());
-            copy.zero(part.start(), part.end());
-          }
-        }
-        changes.upload.zeroed(start, end);
-        changes.noteChange(start, end);
+        editor.zero(start, end);
       } catch (RuntimeException e) {
         throw fail(e);
       }
@@ -294,14 +254,14 @@ final class View {
     draft().resume(publish);
   }
 
-  private Draft edit(boolean append) {
+  private Editor edit(boolean append) {
     requireSound();
     settleUnanswered();
     Draft changes = draft();
     changes.touch();
     changes.appendedFrom = append ? changes.appendedFrom : -1;
     lastWriteNanos = System.nanoTime();
-    return changes;
+    return new Editor(core, this, changes);
   }
 
   // Until we know what the server did with it, that publish must stay as it was sent.
@@ -321,37 +281,6 @@ final class View {
       draft = changes;
     }
     return changes;
-  }
-
-  private void fetchEdges(Draft changes, long start, long end) {
-    for (long next = copy.firstNeeded(start, end); next >= 0; next = copy.firstNeeded(start, end)) {
-      long block = next;
-      byte[] data = block(block);
-      withRoom(changes, block, urgency -> copy.fill(block, data, urgency));
-    }
-  }
-
-  private void withRoom(Draft changes, long block, Predicate<Urgency> store) {
-    if (tryStore(store, Urgency.WRITE)) {
-      return;
-    }
-    changes.upload.spill(block);
-    changes.note();
-    if (!tryStore(store, Urgency.LAST_RESORT)) {
-      throw core.cache.full();
-    }
-  }
-
-  private boolean tryStore(Predicate<Urgency> store, Urgency urgency) {
-    while (true) {
-      try {
-        return store.test(urgency);
-      } catch (FsException e) {
-        if (!e.is(Errno.ENOSPC, Errno.EDQUOT) || !core.cache.relieveDisk()) {
-          throw e;
-        }
-      }
-    }
   }
 
   /** Makes the changes a new version on the server, or throws and keeps them. */

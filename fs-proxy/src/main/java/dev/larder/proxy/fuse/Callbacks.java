@@ -192,7 +192,7 @@ final class Callbacks extends FuseStubFS {
 
   @Override
   public int truncate(String path, long size) {
-    return withCall("truncate", call -> fs().files.truncate(call.caller, call.node, size));
+    return withCall("truncate", call -> fs().opener.truncate(call.caller, call.node, size));
   }
 
   @Override
@@ -210,7 +210,7 @@ final class Callbacks extends FuseStubFS {
             if ((flags & Posix.O_TRUNC) != 0) {
               fs().attributes.dropPrivileges(call.caller, call.node);
             }
-            opened(info, fs().files.open(call.caller, call.node, flags));
+            opened(info, fs().opener.open(call.caller, call.node, flags));
           }
         });
   }

@@ -7,6 +7,7 @@ import dev.larder.protocol.Key;
 import dev.larder.protocol.Limits;
 import dev.larder.protocol.SetupException;
 import dev.larder.protocol.Text;
+import dev.larder.protocol.wire.BatchingSocket;
 import dev.larder.protocol.wire.Catalog;
 import dev.larder.protocol.wire.Connection;
 import dev.larder.protocol.wire.Malformed;
@@ -41,7 +42,7 @@ public final class Dialer {
   /** Throws {@link SetupException}. */
   public Greeted dial(
       Endpoint server, long session, long link, Request.Lane lane, long predecessor) {
-    Socket socket = new Socket();
+    Socket socket = new BatchingSocket();
     try {
       connect(socket, server);
       socket.setSoTimeout(GREETING_MILLIS);
