@@ -28,7 +28,8 @@ import org.junit.jupiter.api.extension.ExtensionContext;
  */
 public final class Rig
     implements AutoCloseable, BeforeAllCallback, AfterEachCallback, AfterAllCallback {
-  private static final Duration COMMAND_LIMIT = Duration.ofSeconds(90);
+  private static final Duration COMMAND_LIMIT =
+      Duration.ofSeconds(Long.getLong("larder.commandSeconds", 90));
   private static final int LOG_TAIL_CHARS = 8_000;
 
   private final Path scratch;

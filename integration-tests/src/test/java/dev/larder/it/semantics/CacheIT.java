@@ -127,22 +127,25 @@ class CacheIT extends MountedSuite {
   void withNothingToEvictAWriteFailsAndItsHandleNeverPublishes() {
     python(
         """
-        (B / "f").write_bytes(b"old")
-        writer = os.open(A / "f", O_WRONLY)
-        os.write(writer, b"new")
-        sizes = [SIZE] * 3 + [512 * KIB] * 6 + [64 * KIB] * 16
-        readers = []
-        for number, size in enumerate(sizes):
-            (B / f"held{number}").write_bytes(noise(size, number))
-            readers.append(os.open(A / f"held{number}", O_RDONLY))
-            same(contents(readers[-1]), noise(size, number))
-        fails("ENOSPC", lambda: [os.write(writer, noise(MIB)) for _ in range(4)])
+        create(*"pqr")
+        readers = [os.open(A / name, O_RDONLY) for name in "pqr"]
+        for fd in readers:
+            contents(fd)
+        # One writer can spill to the server, so it takes many to use up the last room.
+        for number in range(200):
+            name = f"f{number}"
+            (B / name).write_bytes(b"old")
+            writer = os.open(A / name, O_WRONLY)
+            result = outcome(os.write, writer, noise(127 * KIB))
+            if result != "ok":
+                break
+        same(result, "ENOSPC")
         for fd in readers:
             os.close(fd)
         assert outcome(os.fsync, writer) != "ok"
         assert outcome(os.close, writer) != "ok"
         time.sleep(0.2)
-        everywhere("f", b"old")
+        everywhere(name, b"old")
         """);
     assertThat(topology().a().log()).contains("--cache-size");
   }
