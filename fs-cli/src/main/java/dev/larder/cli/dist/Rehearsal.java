@@ -9,6 +9,7 @@ import dev.larder.server.ServerConfig;
 import java.io.File;
 import java.io.IOException;
 import java.lang.ProcessBuilder.Redirect;
+import java.net.InetAddress;
 import java.net.InetSocketAddress;
 import java.net.URISyntaxException;
 import java.nio.file.Files;
@@ -41,7 +42,7 @@ public final class Rehearsal {
     Path export = Files.createDirectory(scratch.resolve("export"));
     Larder.run("--help");
     Path keyFile = scratch.resolve("key");
-    InetSocketAddress loopback = new InetSocketAddress("127.0.0.1", 0);
+    InetSocketAddress loopback = new InetSocketAddress(InetAddress.getLoopbackAddress(), 0);
     ServerConfig config =
         new ServerConfig(
             export, scratch.resolve("state"), loopback, Key.loadOrCreate(keyFile), false);
