@@ -68,7 +68,14 @@ final class Creator {
     try (Item file = store.export.item(unnamed, request.file().path(), directory.id())) {
       staged.writeTo(unnamed, 0, 0);
       return name(
-          request, file, directory, () -> At.link(unnamed, directory.fd(), nameOf(request)));
+          request,
+          file,
+          directory,
+          () -> {
+            At.link(unnamed, directory.fd(), nameOf(request));
+            // Without a journal, syncing the directory leaves the new link count behind.
+            unnamed.sync();
+          });
     }
   }
 

@@ -137,7 +137,11 @@ final class Namespace {
               if (At.stat(directory.fd(), name) != null) {
                 throw new FsException(Errno.EEXIST, name + " exists");
               }
-              Runnable link = () -> At.link(file.fd(), directory.fd(), name);
+              Runnable link =
+                  () -> {
+                    At.link(file.fd(), directory.fd(), name);
+                    file.sync();
+                  };
               change(
                   request.op(),
                   Intent.Kind.APPEARS,
