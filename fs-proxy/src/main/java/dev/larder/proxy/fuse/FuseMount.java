@@ -187,9 +187,12 @@ public final class FuseMount {
     if (Posix.C.umount2(Posix.terminated(mountPoint), MNT_DETACH | UMOUNT_NOFOLLOW) == 0) {
       return true;
     }
+    // Java 17 encodes arguments in the default charset, and later versions by the locale.
+    Charset charset = Runtime.version().feature() == 17 ? Charset.defaultCharset() : UTF_8;
+    String argument = new String(mountPoint.toString().getBytes(UTF_8), charset);
     try {
       Process helper =
-          new ProcessBuilder("fusermount", "-u", "-q", "-z", "--", mountPoint.toString())
+          new ProcessBuilder("fusermount", "-u", "-q", "-z", "--", argument)
               .redirectError(ProcessBuilder.Redirect.DISCARD)
               .start();
       return helper.waitFor(10, TimeUnit.SECONDS) && helper.exitValue() == 0;
