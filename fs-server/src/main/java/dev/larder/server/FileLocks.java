@@ -71,14 +71,18 @@ final class FileLocks {
     if (!unlock && request.action() != Request.LockAction.RECLAIM) {
       store.roster.awaitReturns();
     }
-    try (Item item = unlock ? null : store.export.search(request.file())) {
-      Target target = enter(request.file().id(), item);
+    // A negative id is a file that was deleted before it reached us, and is known to one mount
+    // only.
+    boolean local = request.file().id() < 0;
+    long id = local ? (request.file().id() ^ session.id) | Long.MIN_VALUE : request.file().id();
+    try (Item item = unlock || local ? null : store.export.search(request.file())) {
+      Target target = enter(id, item);
       Reply.Locked result;
       try {
         result =
             decide(new Owner(session, request.owner(), request.whole()), peer, target, request);
       } finally {
-        leave(request.file().id(), target);
+        leave(id, target);
       }
       // Looked at once the lock is held, so that it shows the last holder's writes.
       Facts facts =

@@ -3,15 +3,18 @@ package dev.larder.server;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.LockType;
+import dev.larder.protocol.Mode;
 import dev.larder.protocol.sys.Disk;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.sys.Stat;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.HashMap;
 import java.util.Map;
+import java.util.OptionalLong;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
@@ -78,17 +81,42 @@ final class History {
     return steps;
   }
 
+  /**
+   * If a server has just given the file this stamp, the stamp at which its content last changed.
+   * This is how servers on shared storage learn of each other's changes.
+   */
+  OptionalLong contentAt(long id, long stamp, Stat stat) {
+    if (shared == null
+        || !Mode.is(stat.mode(), Mode.FILE)
+        || Posix.now() - stat.ctime() > FAILOVER.toNanos()) {
+      return OptionalLong.empty();
+    }
+    Map<Long, Map.Entry<Long, Step>> arrivals = new HashMap<>();
+    steps(id).entrySet().forEach(step -> arrivals.put(step.getValue().to, step));
+    if (!arrivals.containsKey(stamp)) {
+      return OptionalLong.empty();
+    }
+    long content = stamp;
+    for (var step = arrivals.remove(content);
+        step != null && Disk.stat(step.getValue().file).map(s -> s.size() == 0).orElse(false);
+        step = arrivals.remove(content)) {
+      content = step.getKey();
+    }
+    return OptionalLong.of(content);
+  }
+
   /** Deletes the steps that no reader needs. */
   void prune(Guards guards) {
     if (roster.isAwaiting()) {
       return;
     }
     for (long id : Disk.listIds(directory, "")) {
-      if (isHeld(id)) {
+      boolean held = isHeld(id);
+      if (held || (shared != null && !StateDir.idleFor(directoryOf(id), FAILOVER))) {
         steps(id).values().stream()
-            .filter(step -> StateDir.idleFor(step.file, OLDEST_STEP))
+            .filter(step -> StateDir.idleFor(step.file, held ? OLDEST_STEP : FAILOVER))
             .forEach(step -> Disk.delete(step.file));
-      } else if (shared == null || StateDir.idleFor(directoryOf(id), FAILOVER)) {
+      } else {
         try (Held guard = guards.write(id)) {
           if (!isHeld(id)) {
             Disk.delete(directoryOf(id));

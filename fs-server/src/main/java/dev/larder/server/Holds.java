@@ -69,8 +69,7 @@ final class Holds {
       if (request.haveAll() && request.have().sameContent(version)) {
         return new Reply.Opened(facts, attr, changed, new Ranges(), Optional.empty(), false);
       }
-      Snapshot snapshot =
-          new Snapshot(item, stat, version, store.history, request.have().stamp() == 0);
+      Snapshot snapshot = new Snapshot(item, stat, version, store.history, changed.isEmpty());
       boolean keep = false;
       try {
         if (version.isProvisional()) {
@@ -86,6 +85,7 @@ final class Holds {
                 : Optional.empty();
         Ranges holes = snapshot.holes(HOLES_PER_FILE);
         if (!small && request.hold() != 0) {
+          snapshot.sampleEnds();
           put(session, request.hold(), snapshot);
           keep = true;
         }

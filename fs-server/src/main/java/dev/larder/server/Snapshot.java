@@ -8,6 +8,7 @@ import dev.larder.protocol.Ranges;
 import dev.larder.protocol.Version;
 import dev.larder.protocol.sys.Disk;
 import dev.larder.protocol.sys.Fd;
+import dev.larder.protocol.sys.Inodes;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.sys.Stat;
 import java.nio.file.Path;
@@ -34,12 +35,15 @@ final class Snapshot implements Held {
   private long size;
   private long stamp;
   private Stat seen;
+  private byte[] seenAt;
   private boolean closed;
 
   /** Set once the stamp no longer vouches for the content. */
   private @Nullable List<byte[]> hashes;
 
-  /** Checksums of all that the reader has of this version, if it began with nothing. */
+  /**
+   * Checksums of all that the reader has of this version, if every block of it comes through here.
+   */
   private @Nullable Map<Long, Integer> served;
 
   /** Of the version that the file is at. If that is provisional, the content is hashed now. */
@@ -50,6 +54,7 @@ final class Snapshot implements Held {
     content = item.open(Posix.O_RDONLY);
     held = history.hold(id);
     seen = stat;
+    seenAt = Inodes.pathOf(content);
     size = stat.size();
     stamp = Versions.stamp(id, stat);
     served = readerIsEmpty ? new HashMap<>() : null;
@@ -78,6 +83,14 @@ final class Snapshot implements Held {
     hashes = hashAll();
   }
 
+  /** Notes the first and last block, which tell an append from a rewrite that is longer. */
+  synchronized void sampleEnds() {
+    if (served != null && hashes == null) {
+      read(0);
+      read(Blocks.count(size) - 1);
+    }
+  }
+
   synchronized Ranges holes(int limit) {
     Ranges all = Ranges.of(0, size);
     if (hashes != null || seen.sectors() * 512 >= size) {
@@ -87,6 +100,7 @@ final class Snapshot implements Held {
     if (holes.rangeCount() > limit) {
       holes.removeFrom(holes.list().get(limit).start());
     }
+    served = holes.isEmpty() ? served : null;
     return Blocks.bytesOf(holes, size);
   }
 
@@ -105,6 +119,9 @@ final class Snapshot implements Held {
     }
     if (hashes == null) {
       hashes = hashesIfOnlyGrown();
+    } else {
+      // Larder's own changes can still be undone.
+      followHistory(Versions.stamp(id, content.stat()));
     }
     byte[] data = assemble(block);
     if (!Arrays.equals(Blocks.hash(data), hashes.get((int) block))) {
@@ -116,15 +133,22 @@ final class Snapshot implements Held {
   private boolean isAccountedFor() {
     Stat now = content.stat();
     long current = Versions.stamp(id, now);
-    // Losing its last name moves a file's ctime, as in a save by rename.
-    boolean onlyUnlinked =
-        now.links() == 0
-            && seen.links() > 0
-            && now.size() == seen.size()
-            && now.mtime() == seen.mtime();
-    if (!followHistory(current) && !onlyUnlinked) {
+    if (current == stamp) {
+      return true;
+    }
+    byte[] nowAt = Inodes.pathOf(content);
+    // A direct rename, unlink or chmod moves ctime too, and shows in what it has changed.
+    boolean otherCause =
+        !Arrays.equals(nowAt, seenAt)
+            || now.links() != seen.links()
+            || now.mode() != seen.mode()
+            || now.uid() != seen.uid()
+            || now.gid() != seen.gid();
+    boolean looksIntact = now.size() == seen.size() && now.mtime() == seen.mtime();
+    if (!followHistory(current) && !(otherCause && looksIntact)) {
       return false;
     }
+    seenAt = nowAt;
     stamp = current;
     seen = now;
     return true;

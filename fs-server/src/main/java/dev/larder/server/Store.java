@@ -21,7 +21,7 @@ final class Store implements Held {
   final Roster roster;
   final Staging staging;
   final Sessions sessions;
-  final Versions versions = new Versions();
+  final Versions versions;
   final Receipts receipts;
   final Journal journal;
   final History history;
@@ -49,6 +49,7 @@ final class Store implements Held {
       receipts = new Receipts(state);
       journal = new Journal(state, shared, receipts);
       history = new History(state, shared ? own(new ByteLocks(state.file("holds"))) : null, roster);
+      versions = new Versions(history);
       conflicts = new Conflicts(state);
       recovery = new Recovery(export, journal, receipts, history, versions, conflicts);
       guards = new Guards(shared ? own(new ByteLocks(state.file("guards"))) : null, recovery);

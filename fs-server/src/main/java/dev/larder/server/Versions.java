@@ -35,6 +35,12 @@ final class Versions {
               (id, line) -> 1 + line.steps.stream().mapToInt(s -> 1 + s.changed.rangeCount()).sum())
           .build();
 
+  private final History history;
+
+  Versions(History history) {
+    this.history = history;
+  }
+
   static long stamp(long id, Stat stat) {
     long hash = mix(mix(mix(mix(id) + stat.size()) + stat.mtime()) + stat.ctime());
     return Math.max(1, hash >>> 1);
@@ -48,7 +54,7 @@ final class Versions {
 
   Version of(long id, Stat stat) {
     long stamp = stamp(id, stat);
-    Line line = lineAt(id, stamp);
+    Line line = lineOf(id, stat);
     return line == null ? new Version(stamp, stamp) : line.newest;
   }
 
@@ -61,7 +67,7 @@ final class Versions {
     long tick = Posix.nanosOf(stat.ctime()) == 0 ? COARSE_TICK_MILLIS : TICK_MILLIS;
     long age = (Posix.now() - stat.ctime()) / 1_000_000;
     // Larder sets an exact mtime after its own writes, which any later write replaces.
-    boolean settled = Math.abs(age) >= tick || lineAt(id, stamp(id, stat)) != null;
+    boolean settled = Math.abs(age) >= tick || lineOf(id, stat) != null;
     return settled ? 0 : tick - age;
   }
 
@@ -110,6 +116,16 @@ final class Versions {
   private List<Step> stepsTo(long id, Version version) {
     Line line = lineAt(id, version.stamp());
     return line == null ? List.of() : line.steps;
+  }
+
+  private @Nullable Line lineOf(long id, Stat stat) {
+    long stamp = stamp(id, stat);
+    if (lineAt(id, stamp) == null) {
+      history
+          .contentAt(id, stamp, stat)
+          .ifPresent(content -> lines.put(id, new Line(new Version(stamp, content), List.of())));
+    }
+    return lineAt(id, stamp);
   }
 
   private @Nullable Line lineAt(long id, long stamp) {

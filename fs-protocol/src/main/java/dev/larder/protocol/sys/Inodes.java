@@ -43,6 +43,13 @@ public final class Inodes {
     return Arrays.copyOf(target, (int) Posix.check(length, inode));
   }
 
+  /** Where the kernel says that an open file is now; no bytes if it cannot. */
+  public static byte[] pathOf(Fd file) {
+    byte[] path = new byte[4096];
+    long length = Posix.C.readlinkat(Posix.AT_FDCWD, file.self(), path, path.length);
+    return Arrays.copyOf(path, (int) Math.max(0, length));
+  }
+
   /** A number that tells this inode from earlier ones with its inode number; 0 if unknown. */
   public static int generation(Fd inode) {
     ByteBuffer handle = Posix.struct(8 + HANDLE_MAX).putInt(0, HANDLE_MAX);

@@ -100,5 +100,9 @@ public interface LibC {
 
   int setsid();
 
+  int ioctl(int fd, long request, @In int[] argument);
+
+  long syscall(long number, long first, long second, long third);
+
   String strerror(int errno);
 }

@@ -57,6 +57,7 @@ public final class Copy {
 
   private @Nullable Checksums former;
   private boolean recorded;
+  private boolean inIndex;
 
   // These belong to the cache, and are guarded by it.
   long charge;
@@ -77,6 +78,7 @@ public final class Copy {
     copy.missing = entry.missing();
     copy.checksums.unpack(entry.stored(), entry.checksums());
     copy.recorded = true;
+    copy.inIndex = true;
     return copy;
   }
 
@@ -91,6 +93,7 @@ public final class Copy {
 
   synchronized Index.Entry entry() {
     recorded = true;
+    inIndex = true;
     return new Index.Entry(
         id, fileId, version, size, stored.copy(), missing.copy(), checksums.pack(stored));
   }
@@ -236,6 +239,7 @@ public final class Copy {
     if (!missing.contains(block) && !spilled.contains(block)) {
       return true;
     }
+    outdateRecord();
     int length = Math.min(data.length, Blocks.length(block, size));
     drop(Ranges.of(block, block + 1));
     if (!Blocks.isZero(data, 0, length)) {
@@ -319,6 +323,7 @@ public final class Copy {
     if (!cache.resize(this, chargeFor(new Ranges(), size) + NOTE_BYTES, Urgency.LAST_RESORT)) {
       throw cache.full();
     }
+    outdateRecord();
     try {
       cache.moveToWork(this);
       modified = new Ranges();
@@ -432,6 +437,17 @@ public final class Copy {
     spilled.addAll(blocks);
   }
 
+  /** The stored blocks that have not been written, and so can be fetched again. */
+  public synchronized Ranges unmodified() {
+    return stored.copy().removeAll(requireNonNull(modified)).removeAll(unsummed);
+  }
+
+  /** Gives up unmodified blocks. */
+  public synchronized void shed(Ranges blocks) {
+    drop(blocks);
+    missing.addAll(blocks);
+  }
+
   public synchronized void sync() {
     file().sync();
   }
@@ -468,6 +484,7 @@ public final class Copy {
   private void drop(Ranges blocks) {
     for (Ranges.Range range : blocks.list()) {
       for (Ranges.Range gone : stored.within(range.start(), range.end()).list()) {
+        outdateRecord();
         if (!file().punch(gone.start() * Blocks.SIZE, gone.end() * Blocks.SIZE)) {
           throw new FsException(Errno.EIO, "the cache's filesystem cannot punch holes");
         }
@@ -477,6 +494,15 @@ public final class Copy {
       }
     }
     unsummed.removeAll(blocks);
+  }
+
+  // After a crash, the index must not describe a file that has changed since.
+  private void outdateRecord() {
+    if (inIndex) {
+      inIndex = false;
+      cache.withdrawRecord(this);
+    }
+    recorded = false;
   }
 
   private void settleCharge() {

@@ -329,6 +329,11 @@ public final class FileCache implements Held {
     copy.charge = charge;
   }
 
+  synchronized void withdrawRecord(Copy copy) {
+    index.append(copy.id, Optional.of(Index.Entry.withdrawn(copy.id)));
+    makeRoom(0);
+  }
+
   Fd openFile(Copy copy, boolean work) {
     if (!enabled && Disk.stat(directory.work(copy.id)).isEmpty()) {
       return Fd.inMemory();

@@ -36,6 +36,11 @@ public final class Index implements Held {
       Ranges stored,
       Ranges missing,
       byte[] checksums) {
+    /** An entry that only cancels the copy's earlier ones. */
+    static Entry withdrawn(long copy) {
+      return new Entry(copy, 0, Version.NONE, -1, new Ranges(), new Ranges(), new byte[0]);
+    }
+
     boolean isPlausible() {
       return size >= 0
           && size <= Limits.FILE_BYTES

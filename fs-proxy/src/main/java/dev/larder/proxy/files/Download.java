@@ -403,6 +403,19 @@ final class Download {
     return Optional.of(request(0, List.of()));
   }
 
+  /** Makes sure that blocks can still be fetched later. Returns false if the version is gone. */
+  boolean holdVersion() {
+    try {
+      core.remote.call(request(0, List.of()));
+      return true;
+    } catch (FsException e) {
+      if (e.is(Errno.ESTALE)) {
+        return false;
+      }
+      throw e;
+    }
+  }
+
   /** Copies what the donor has of this version, so that it need not be fetched later. */
   void drainDonor() {
     for (long block = copy.nextMissing(0);

@@ -127,7 +127,8 @@ final class Draft {
       }
       throw new FsException(Errno.EIO, "the server keeps losing the upload");
     } catch (FsException e) {
-      lastFailure = e;
+      // A program that is killed in a slow close has still closed: the release finishes the job.
+      lastFailure = e.is(Errno.EINTR) && core.remote.isAnswering() ? null : e;
       if (!Remote.isUnanswered(e)) {
         unanswered = null;
         endOperation();

@@ -11,6 +11,8 @@ import java.util.function.Predicate;
 
 /** Changes a draft's bytes: fetches the blocks that it keeps part of, and finds room. */
 final class Editor {
+  private static final int BLOCKS_SHED_AT_ONCE = 64;
+
   private final Core core;
   private final View view;
   private final Draft draft;
@@ -78,11 +80,25 @@ final class Editor {
     if (tryStore(store, Urgency.WRITE)) {
       return;
     }
+    if (shedUnmodified(block) && tryStore(store, Urgency.WRITE)) {
+      return;
+    }
     draft.upload.spill(block);
     draft.note();
     if (!tryStore(store, Urgency.LAST_RESORT)) {
       throw core.cache.full();
     }
+  }
+
+  // A file that is synced as it grows fills the cache with blocks that the server has already.
+  private boolean shedUnmodified(long keptBlock) {
+    Ranges blocks = copy.unmodified().remove(keptBlock, keptBlock + 1);
+    if (blocks.isEmpty() || view.diverged || !view.download().holdVersion()) {
+      return false;
+    }
+    copy.shed(blocks.removeFrom(blocks.next(0) + BLOCKS_SHED_AT_ONCE));
+    draft.note();
+    return true;
   }
 
   private boolean tryStore(Predicate<Urgency> store, Urgency urgency) {

@@ -27,6 +27,14 @@ final class Node {
 
   int handles;
 
+  /** The name that the kernel was last given for a directory, and whether it had another before. */
+  @Nullable Place lastName;
+
+  boolean displaced;
+
+  /** Whether this is a second node of a directory, which lasts for one rename. */
+  boolean isAlias;
+
   /** Whether the content has changed through another node since the pages were last dropped. */
   boolean pagesInDoubt;
 

@@ -14,6 +14,7 @@ import dev.larder.proxy.metadata.Metadata;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
 import java.util.Collection;
+import java.util.Collections;
 import java.util.Deque;
 import java.util.HashMap;
 import java.util.HashSet;
@@ -105,7 +106,10 @@ final class NodeTable implements Metadata.Listener {
 
   /** Gives an unborn file the id that the server has given it. */
   void born(Inode inode, long id) {
-    inodes.remove(inode.id, inode);
+    if (!inodes.remove(inode.id, inode)) {
+      // It only stands in for a publish of an earlier process.
+      return;
+    }
     inode.id = id;
     inode.last = inode.last.withIdentity(id, inode.last.links(), inode.last.ctime());
     numbers.put(id, inode.number);
@@ -162,6 +166,8 @@ final class NodeTable implements Metadata.Listener {
   Entry bind(Place place, Node node, long nameMillis, long attrMillis) {
     long millis = options.isolate() && node.inode.isFile() ? 0 : nameMillis;
     node.lookups++;
+    node.displaced |=
+        node.inode.type == Mode.DIRECTORY && node.lastName != null && !node.lastName.equals(place);
     attach(
         place,
         new Inode.Binding(
@@ -174,6 +180,7 @@ final class NodeTable implements Metadata.Listener {
     place.directory().bound.put(place.name(), binding);
     binding.node().names.add(place);
     binding.node().inode.seenAt(place);
+    binding.node().lastName = place;
   }
 
   Inode.@Nullable Binding detach(Place place) {
@@ -184,9 +191,25 @@ final class NodeTable implements Metadata.Listener {
     return binding;
   }
 
+  /**
+   * Swaps a directory's node, just bound, for a new one. The kernel keeps one name for each
+   * directory, and during a rename it cannot move the name that it has from before another mount's
+   * rename.
+   */
+  Entry aliasFor(Place place, Node node) {
+    Node alias = newNode(node.inode);
+    alias.isAlias = true;
+    forget(node.id, 1);
+    return bind(place, alias, 0, 0);
+  }
+
   private Node pickNode(Inode inode) {
     if (!inode.isFile()) {
-      return inode.nodes.isEmpty() ? newNode(inode) : inode.nodes.get(0);
+      if (inode.nodes.isEmpty() || inode.nodes.get(0).isAlias) {
+        newNode(inode);
+        Collections.rotate(inode.nodes, 1);
+      }
+      return inode.nodes.get(0);
     }
     if (options.isolate()) {
       return newNode(inode);

@@ -117,7 +117,8 @@ public final class OpenFiles {
         handle,
         view -> {
           view.requireSound();
-          if (view.isDirty() && !isStillHeld(handle, view)) {
+          if ((view.isDirty() || view.creator != 0) && !isStillHeld(handle, view)) {
+            view.creator = 0;
             try {
               view.publish();
             } catch (FsException e) {

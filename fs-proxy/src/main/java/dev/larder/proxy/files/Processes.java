@@ -3,6 +3,7 @@ package dev.larder.proxy.files;
 import static java.nio.charset.StandardCharsets.ISO_8859_1;
 
 import dev.larder.protocol.FsException;
+import dev.larder.protocol.Threads;
 import dev.larder.protocol.sys.At;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Posix;
@@ -11,16 +12,18 @@ import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.Set;
 import java.util.stream.Stream;
 
 /** What {@code /proc} tells of the programs that call us. Nothing here touches the mount. */
 public final class Processes {
   private static final int OWNER_WRITE = 0200;
-  private static final int SYS_FCHMOD = 91;
-  private static final int SYS_FCHOWN = 93;
 
-  /** SIGHUP, SIGINT, SIGQUIT, SIGKILL and SIGTERM. */
-  private static final long STOP_SIGNALS = 1 | 1 << 1 | 1 << 2 | 1 << 8 | 1 << 14;
+  // System call numbers on x86-64.
+  private static final Set<String> FCHMOD_AND_FCHOWN = Set.of("91", "93");
+  private static final Set<String> RENAMES = Set.of("82", "264", "316");
+
+  private static final long SIGKILL_BIT = 1 << 8;
 
   private volatile String device = "";
   private volatile String mountId = "";
@@ -37,18 +40,29 @@ public final class Processes {
     return group.isEmpty() ? thread : Integer.parseInt(group);
   }
 
-  public static boolean isAskedToStop(int thread) {
-    String status = read(thread + "/status");
-    return Stream.of("SigPnd", "ShdPnd")
-        .map(name -> field(status, name))
-        .anyMatch(
-            mask -> !mask.isEmpty() && (Long.parseUnsignedLong(mask, 16) & STOP_SIGNALS) != 0);
+  /** Whether a signal is about to end the thread. The kernel marks every fatal one as SIGKILL. */
+  public static boolean isBeingKilled(int thread) {
+    String mask = field(read(thread + "/status"), "SigPnd");
+    return !mask.isEmpty() && (Long.parseUnsignedLong(mask, 16) & SIGKILL_BIT) != 0;
   }
 
   /** Whether the thread is in fchmod or fchown. FUSE does not tell those from chmod and chown. */
   static boolean isChangingByDescriptor(int thread) {
+    return isInCall(thread, FCHMOD_AND_FCHOWN);
+  }
+
+  static boolean isRenaming(int thread) {
+    return isInCall(thread, RENAMES);
+  }
+
+  private static boolean isInCall(int thread, Set<String> numbers) {
     String call = read(thread + "/syscall");
-    return call.startsWith(SYS_FCHMOD + " ") || call.startsWith(SYS_FCHOWN + " ");
+    // It may not have gone to sleep on its request yet.
+    for (int tries = 0; call.startsWith("running") && tries < 20; tries++) {
+      Threads.sleep(tries == 0 ? 0 : 1);
+      call = read(thread + "/syscall");
+    }
+    return numbers.contains(call.split(" ", 2)[0]);
   }
 
   /** How many descriptors the process has for a file of this mount. */

@@ -36,6 +36,11 @@ public final class Tree {
     Place place = new Place(core.inodeOf(parent), name);
     Optional<Entry> entry = find(place);
     synchronized (core.lock) {
+      Node node = entry.map(found -> core.table.node(found.node())).orElse(null);
+      if (node != null && node.displaced) {
+        node.displaced = Processes.isRenaming(caller.thread());
+        entry = node.displaced ? Optional.of(core.table.aliasFor(place, node)) : entry;
+      }
       core.retries.lookedUp(caller, entry.map(Entry::node).orElse(0L));
     }
     return entry.orElseThrow(() -> new FsException(Errno.ENOENT, "no such name"));
@@ -57,9 +62,14 @@ public final class Tree {
   /** Like a lookup, but only if that needs no server; else null. */
   public @Nullable Entry lookupKnown(long parent, Name name) {
     synchronized (core.lock) {
-      return core.options.isolate()
-          ? null
-          : bindIfKnown(new Place(core.table.node(parent).inode, name));
+      Entry entry =
+          core.options.isolate()
+              ? null
+              : bindIfKnown(new Place(core.table.node(parent).inode, name));
+      if (entry != null) {
+        core.table.node(entry.node()).displaced = false;
+      }
+      return entry;
     }
   }
 

@@ -62,7 +62,7 @@ final class View {
   /** Whether the content is no version that the server has, although all of it was published. */
   volatile boolean diverged;
 
-  /** The thread that created the file, until its first publish. */
+  /** The thread that created the file, until its first close or publish. */
   volatile int creator;
 
   /** Whether every newer version so far has only added to this one. */

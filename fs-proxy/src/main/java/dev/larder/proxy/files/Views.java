@@ -54,7 +54,7 @@ final class Views {
         return current;
       }
       if (inode.isUnborn() || inode.deletedHere) {
-        throw new FsException(Errno.ENOENT, "the file is gone");
+        throw new FsException(Errno.ESTALE, "the file is gone, but its name may not be");
       }
     }
     prefetcher.awaitFile(inode.id);

@@ -73,7 +73,7 @@ final class Call implements Signals {
   }
 
   @Override
-  public boolean stopping() {
-    return Processes.isAskedToStop(caller.thread());
+  public boolean fatal() {
+    return Processes.isBeingKilled(caller.thread());
   }
 }

@@ -4,6 +4,7 @@ import dev.larder.protocol.Name;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.proxy.files.Kernel;
 import java.nio.ByteBuffer;
+import org.jspecify.annotations.Nullable;
 
 /** The FUSE device: replies and notifications go straight to it. */
 public final class Device implements Kernel {
@@ -11,7 +12,10 @@ public final class Device implements Kernel {
 
   private volatile int fd = -1;
 
+  private volatile @Nullable Notifier notifier;
+
   void attach(int descriptor) {
+    notifier = new Notifier(descriptor);
     fd = descriptor;
   }
 
@@ -26,9 +30,21 @@ public final class Device implements Kernel {
 
   /** Sends what has been put into a {@link #message}. Returns whether the kernel took it. */
   boolean send(long unique, int status, ByteBuffer message) {
+    int length = seal(unique, status, message);
+    return fd >= 0 && Posix.C.write(fd, message.array(), length) == length;
+  }
+
+  private void notifyAndWait(int code, ByteBuffer message) {
+    Notifier waiting = notifier;
+    if (waiting != null) {
+      waiting.send(message.array(), seal(0, code, message));
+    }
+  }
+
+  private static int seal(long unique, int status, ByteBuffer message) {
     int length = message.position();
     message.putInt(0, length).putInt(4, status).putLong(8, unique);
-    return fd >= 0 && Posix.C.write(fd, message.array(), length) == length;
+    return length;
   }
 
   @Override
@@ -38,16 +54,14 @@ public final class Device implements Kernel {
 
   @Override
   public void dropPages(long node) {
-    send(0, Abi.NOTIFY_INVAL_INODE, message(24).putLong(node).putLong(0).putLong(0));
+    notifyAndWait(Abi.NOTIFY_INVAL_INODE, message(24).putLong(node).putLong(0).putLong(0));
   }
 
   @Override
   public void dropEntry(long directory, Name name, boolean gently) {
     byte[] bytes = name.bytes();
     ByteBuffer message = message(17 + bytes.length).putLong(directory).putInt(bytes.length);
-    send(
-        0,
-        Abi.NOTIFY_INVAL_ENTRY,
-        message.putInt(gently ? EXPIRE_ONLY : 0).put(bytes).put((byte) 0));
+    notifyAndWait(
+        Abi.NOTIFY_INVAL_ENTRY, message.putInt(gently ? EXPIRE_ONLY : 0).put(bytes).put((byte) 0));
   }
 }

@@ -159,7 +159,7 @@ public final class Remote implements Held {
     if (connector.isClosed()) {
       throw new FsException(Errno.EHOSTDOWN, "the mount is ending");
     }
-    Signals.check(silence > SLOW_MILLIS + connector.timeoutMillis() / 10);
+    Signals.check(silence > slowMillis());
     if (silence > connector.timeoutMillis()) {
       if (!hasGivenUp()) {
         LOG.warn("{} is silent: calls that need it fail until it is back", connector.server());
@@ -171,6 +171,16 @@ public final class Remote implements Held {
       }
       throw unreachable();
     }
+  }
+
+  // More than the time between two heartbeats, which is at most a quarter of the timeout.
+  private long slowMillis() {
+    return SLOW_MILLIS + Math.min(connector.timeoutMillis() / 4, 2500);
+  }
+
+  /** Whether the server has been heard lately. */
+  public boolean isAnswering() {
+    return isConnected() && Posix.uptimeMillis() - connector.lastHeard() <= slowMillis();
   }
 
   private boolean hasGivenUp() {

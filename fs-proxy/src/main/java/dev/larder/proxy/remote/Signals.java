@@ -15,13 +15,13 @@ public interface Signals {
   /** Any signal, which ends a wait for a lock or for a silent server. */
   boolean any();
 
-  /** A signal that asks the program to stop, which ends every wait. */
-  boolean stopping();
+  /** A signal that ends the program, and so every wait. */
+  boolean fatal();
 
   /** Throws EINTR if the program should stop waiting. */
   static void check(boolean anySignalCounts) {
     Signals signals = CURRENT.get();
-    if (signals != null && signals.any() && (anySignalCounts || signals.stopping())) {
+    if (signals != null && signals.any() && (anySignalCounts || signals.fatal())) {
       throw new FsException(Errno.EINTR, "interrupted by a signal");
     }
   }
