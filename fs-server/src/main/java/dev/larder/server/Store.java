@@ -1,5 +1,6 @@
 package dev.larder.server;
 
+import dev.larder.protocol.Errno;
 import dev.larder.protocol.Facts;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
@@ -86,13 +87,18 @@ final class Store implements Held {
    * Returns what the author learns.
    */
   Facts announcing(Session author, Announcement announcement, Runnable change) {
-    Facts facts;
     try {
       change.run();
-    } finally {
-      facts = announcement.send(author);
+    } catch (RuntimeException e) {
+      // An error carries no facts, so the author hears by notice, unless it was a plain refusal.
+      boolean refused =
+          e instanceof FsException error && error.is(Errno.ENOENT, Errno.EEXIST, Errno.ENOTEMPTY);
+      announcement.send(refused ? author : null);
       sessions.await(announcement.pending());
+      throw e;
     }
+    Facts facts = announcement.send(author);
+    sessions.await(announcement.pending());
     return facts;
   }
 
