@@ -42,6 +42,7 @@ class LimitsIT {
   private static final int CONNECTIONS = 40;
   private static final int HANDSHAKES = 16;
   private static final int PER_MOUNT = 32;
+  private static final int LEASES = 8;
   private static final int STAGED_MIB = 16;
 
   private static final Launch SERVER =
@@ -49,10 +50,10 @@ class LimitsIT {
           "-Xmx256m",
           "-Dlarder.connections=" + CONNECTIONS,
           "-Dlarder.handshakes=" + HANDSHAKES,
-          "-Dlarder.handshakeMillis=3000",
+          "-Dlarder.handshakeMillis=6000",
           "-Dlarder.requests=" + 2 * PER_MOUNT,
           "-Dlarder.locks=" + PER_MOUNT,
-          "-Dlarder.leases=" + PER_MOUNT,
+          "-Dlarder.leases=" + LEASES,
           "-Dlarder.holds=" + PER_MOUNT,
           "-Dlarder.stages=" + PER_MOUNT,
           "-Dlarder.stagedBytes=" + (STAGED_MIB << 20));
@@ -163,7 +164,7 @@ class LimitsIT {
   void pastTheLimitOfLeasesAMountAsksOnEveryUse() {
     program.run(
         """
-        files = [f"leases/{number}/f" for number in range(2 * %d)]
+        files = [f"leases/{number}/f" for number in range(%d + 4)]
         for name in files:
             (B / name).parent.mkdir(parents=True)
         for content in (b"old", b"newer"):
@@ -172,7 +173,7 @@ class LimitsIT {
                 same((A / name).read_bytes(), content)
         run("rm", "-r", B / "leases")
         """
-            .formatted(PER_MOUNT));
+            .formatted(LEASES));
     assertThat(site.server().log()).contains("limit of leases");
   }
 

@@ -16,7 +16,7 @@ final class LoopDisk {
   LoopDisk(Rig rig, String name) {
     dir = rig.dir(name);
     shell = rig.shell().with("DIR", dir);
-    shell.ok("truncate -s 256M \"$DIR.img\"; /sbin/mkfs.ext4 -q -b 4096 \"$DIR.img\"; " + MOUNT);
+    shell.ok("truncate -s 128M \"$DIR.img\"; /sbin/mkfs.ext4 -q -b 4096 \"$DIR.img\"; " + MOUNT);
   }
 
   Path dir() {
@@ -32,6 +32,7 @@ final class LoopDisk {
         assert os.path.ismount(os.environ["DIR"])
         fcntl.ioctl(os.open(os.environ["DIR"], os.O_RDONLY), EXT4_IOC_SHUTDOWN, struct.pack("I", NO_LOG_FLUSH))
         """);
-    shell.ok("umount \"$DIR\"; " + MOUNT);
+    // A copy, because another mount namespace may keep the dead filesystem on the old image alive.
+    shell.ok("umount \"$DIR\"; cp \"$DIR.img\" \"$DIR.new\"; mv \"$DIR.new\" \"$DIR.img\"; " + MOUNT);
   }
 }

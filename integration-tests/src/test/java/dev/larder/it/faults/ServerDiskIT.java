@@ -114,6 +114,7 @@ class ServerDiskIT {
     program.begin("trial.make_change()");
     Site.soon().until(() -> program.hasEnded() || !server.isAlive());
     server.kill();
+    server.awaitExit();
     List<String> calls = tripwire.disarm();
     disks.forEach(LoopDisk::losePower);
     server.start();

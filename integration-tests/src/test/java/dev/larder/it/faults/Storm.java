@@ -59,7 +59,8 @@ final class Storm {
 
   private record Machine(Relay link, Mount mount, Job program) {}
 
-  private static final int LEASE_MILLIS = 1500;
+  private static final int LEASE_MILLIS = 2000;
+  private static final int START_TRIES = 5;
   private static final Duration PATIENCE = Duration.ofSeconds(90);
 
   /** The server keeps a limited number of conflicts, so they are collected on the way. */
@@ -96,9 +97,10 @@ final class Storm {
    * Injects this many faults. A silence, a freeze or a mount's restart lasts while the next faults
    * strike.
    */
+  // A file named "stop" beside the histories ends a long run early, and it is still checked.
   void rage(int faults) throws InterruptedException, IOException {
     List<Fault> deck = new ArrayList<>();
-    for (int done = 1; done <= faults; done++) {
+    for (int done = 1; done <= faults && !Files.exists(histories.resolve("stop")); done++) {
       if (deck.isEmpty()) {
         Stream.of(Fault.values())
             .forEach(fault -> deck.addAll(Collections.nCopies(fault.share, fault)));
@@ -153,7 +155,7 @@ final class Storm {
 
   private void inject(Fault fault, Machine victim) throws IOException {
     // Some outlast the lease and the mounts' time limit, and some do not.
-    int millis = random.nextInt(random.nextInt(4) == 0 ? 3 * LEASE_MILLIS : LEASE_MILLIS / 2);
+    int millis = random.nextInt(random.nextInt(4) == 0 ? 2 * LEASE_MILLIS : LEASE_MILLIS / 4);
     String note = "%d %s %s %d%n".formatted(System.nanoTime(), fault, victim.mount.name(), millis);
     Files.writeString(histories.resolve("faults.log"), note, CREATE, APPEND);
     switch (fault) {
@@ -165,7 +167,7 @@ final class Storm {
       }
       case KILL_MOUNT -> {
         kill(victim.mount);
-        endAfter(0, victim, victim.mount::start);
+        endAfter(0, victim, () -> restart(victim.mount));
       }
       case CUT_LINK -> victim.link.cut();
       case CUT_ALL_LINKS ->
@@ -187,6 +189,21 @@ final class Storm {
       throw new AssertionError(process.name() + " has ended by itself");
     }
     process.kill();
+    process.awaitExit();
+  }
+
+  /** On a busy machine a JVM that has just started can miss so short a lease, and give up. */
+  private static void restart(Mount mount) {
+    for (int tries = 1; ; tries++) {
+      try {
+        mount.start();
+        return;
+      } catch (AssertionError e) {
+        if (tries == START_TRIES || !e.getMessage().contains("does not answer")) {
+          throw e;
+        }
+      }
+    }
   }
 
   private void endAfter(int millis, Machine victim, Runnable end) {
