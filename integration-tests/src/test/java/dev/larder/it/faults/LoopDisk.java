@@ -33,6 +33,7 @@ final class LoopDisk {
         fcntl.ioctl(os.open(os.environ["DIR"], os.O_RDONLY), EXT4_IOC_SHUTDOWN, struct.pack("I", NO_LOG_FLUSH))
         """);
     // A copy, because another mount namespace may keep the dead filesystem on the old image alive.
-    shell.ok("umount \"$DIR\"; cp \"$DIR.img\" \"$DIR.new\"; mv \"$DIR.new\" \"$DIR.img\"; " + MOUNT);
+    shell.ok(
+        "umount \"$DIR\"; cp \"$DIR.img\" \"$DIR.new\"; mv \"$DIR.new\" \"$DIR.img\"; " + MOUNT);
   }
 }
