@@ -75,6 +75,16 @@ final class Invalidator {
     }
   }
 
+  /**
+   * Gives the dropping of a moved directory's old name a moment. While that holds the old parent's
+   * lock, the kernel cannot give the directory its new name. The caller holds the lock.
+   */
+  void awaitDoubts(Node node) {
+    for (int waits = 0; node.doubts > 0 && waits < 10; waits++) {
+      Threads.waitOn(lock, PATIENCE_MILLIS);
+    }
+  }
+
   private void work(long directory, Deque<Job> queue) {
     while (true) {
       Job job;

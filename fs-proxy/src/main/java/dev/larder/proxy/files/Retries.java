@@ -20,12 +20,17 @@ final class Retries {
 
   /** The error that sends the caller round again. */
   FsException bounce(Caller caller, Node node) {
+    admit(caller, node);
+    return new FsException(Errno.ESTALE, "the name must be looked up again");
+  }
+
+  /** Treats the caller's next use of the node as its second try. */
+  void admit(Caller caller, Node node) {
     long now = System.nanoTime();
     if (byThread.size() > MANY) {
       byThread.values().removeIf(retry -> retry.expiresNanos < now);
     }
     byThread.put(caller.thread(), new Retry(node.id, now + LIFE_NANOS));
-    return new FsException(Errno.ESTALE, "the name must be looked up again");
   }
 
   /** Follows the second walk, to the node that it ends at; 0 if it found none. */

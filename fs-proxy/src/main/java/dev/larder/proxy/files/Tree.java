@@ -40,8 +40,15 @@ public final class Tree {
       if (node != null && node.displaced) {
         node.displaced = Processes.isRenaming(caller.thread());
         entry = node.displaced ? Optional.of(core.table.aliasFor(place, node)) : entry;
+        if (!node.displaced) {
+          core.table.invalidator.awaitDoubts(node);
+        }
       }
       core.retries.lookedUp(caller, entry.map(Entry::node).orElse(0L));
+      if (node != null && node.doubts > 0 && node.inode.type == Mode.DIRECTORY) {
+        // This walk has come by a name that is right, and may have no second try left.
+        core.retries.admit(caller, node);
+      }
     }
     return entry.orElseThrow(() -> new FsException(Errno.ENOENT, "no such name"));
   }
