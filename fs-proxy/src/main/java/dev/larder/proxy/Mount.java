@@ -171,6 +171,7 @@ public final class Mount implements Held {
               }
             });
     chores.add(Threads.every(500, "pins", fs.warmer::refreshPins));
+    chores.add(Threads.every(500, "releases", remote::tellAgain));
     chores.add(Threads.every(1000, "publishes", fs.kept::finishPublishes));
     chores.add(Threads.every(SAVE_NAMES_MILLIS, "names", () -> names.save(welcome())));
   }

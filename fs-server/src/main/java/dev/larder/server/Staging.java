@@ -1,5 +1,7 @@
 package dev.larder.server;
 
+import static java.util.Objects.requireNonNull;
+
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Limits;
@@ -17,6 +19,8 @@ import java.util.List;
 import java.util.Map;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
 
 /**
  * Bytes that mounts upload ahead of a publish. A stage is a sparse file with the bytes at their own
@@ -26,7 +30,8 @@ import java.util.concurrent.ConcurrentHashMap;
 final class Staging {
   private record Arrival(String boot, Ranges bytes) {}
 
-  private static final String LOG = ".log";
+  private static final Logger LOG = LoggerFactory.getLogger(Staging.class);
+  private static final String LOG_SUFFIX = ".log";
   private static final String ONLY_COPY = "only-copy";
   private static final Duration ONLY_COPY_RETENTION = Duration.ofHours(1);
 
@@ -35,6 +40,9 @@ final class Staging {
 
   // What has arrived, by session and stage. Each inner map is its own lock.
   private final Map<Long, Map<Long, Ranges>> arrived = new ConcurrentHashMap<>();
+
+  // Dropped stages that the disk has not let us delete yet.
+  private final Set<Path> undeleted = ConcurrentHashMap.newKeySet();
 
   Staging(StateDir state) {
     directory = state.directory("staging");
@@ -100,15 +108,28 @@ final class Staging {
     return directoryOf(session).resolve(Disk.nameOf(stage));
   }
 
+  /** Never fails, since the publish that used the stage has been made. */
   void drop(long session, long stage) {
     Map<Long, Ranges> stages = stagesOf(session);
     synchronized (stages) {
       stages.remove(stage);
     }
-    Disk.delete(logOf(fileOf(session, stage)));
-    Disk.delete(fileOf(session, stage));
-    if (Disk.list(directoryOf(session)).equals(List.of(ONLY_COPY))) {
-      Disk.delete(directoryOf(session).resolve(ONLY_COPY));
+    delete(fileOf(session, stage));
+  }
+
+  private void delete(Path stage) {
+    Path siblings = requireNonNull(stage.getParent());
+    try {
+      Disk.delete(logOf(stage));
+      Disk.delete(stage);
+      if (Disk.list(siblings).equals(List.of(ONLY_COPY))) {
+        Disk.delete(siblings.resolve(ONLY_COPY));
+      }
+      undeleted.remove(stage);
+    } catch (FsException e) {
+      if (undeleted.add(stage)) {
+        LOG.warn("cannot delete a stage yet: {}", e.getMessage());
+      }
     }
   }
 
@@ -122,8 +143,9 @@ final class Staging {
     Disk.delete(directoryOf(session));
   }
 
-  /** Deletes the stages of sessions that no server has. */
+  /** Deletes the stages that were dropped, and those of sessions that no server has. */
   void prune(Roster roster) {
+    undeleted.forEach(this::delete);
     List<Long> present = Disk.listIds(directory, "");
     Set<Long> living = present.isEmpty() ? Set.of() : roster.sessions();
     for (long session : present) {
@@ -168,6 +190,6 @@ final class Staging {
   }
 
   private static Path logOf(Path stage) {
-    return stage.resolveSibling(stage.getFileName() + LOG);
+    return stage.resolveSibling(stage.getFileName() + LOG_SUFFIX);
   }
 }

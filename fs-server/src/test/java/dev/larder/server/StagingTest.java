@@ -4,6 +4,8 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.larder.protocol.Ranges;
 import dev.larder.protocol.wire.Request;
+import java.io.IOException;
+import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.List;
 import org.junit.jupiter.api.Test;
@@ -31,6 +33,25 @@ class StagingTest {
       staging.write(5, upload(0, true));
       staging.drop(5, 1);
       assertThat(directory.resolve("staging/5")).isEmptyDirectory();
+    }
+  }
+
+  @Test
+  void aStageThatCannotBeDeletedGoesLater(@TempDir Path directory) throws IOException {
+    try (StateDir state = new StateDir(directory, false);
+        Roster roster = new Roster(state, false)) {
+      roster.join(5);
+      Staging staging = new Staging(state);
+      staging.write(5, upload(0, false));
+      Path stages = directory.resolve("staging/5");
+      Path aside = Files.move(stages, directory.resolve("aside"));
+      Files.createFile(stages);
+      staging.drop(5, 1);
+      Files.delete(stages);
+      Files.move(aside, stages);
+
+      staging.prune(roster);
+      assertThat(stages).isEmptyDirectory();
     }
   }
 }

@@ -112,9 +112,13 @@ public final class Link {
   /** Sends without waiting. The result fails with ENOTCONN if the link closes first. */
   public <R extends Reply> CompletableFuture<Answer<R>> send(
       Request.Lane lane, Request<R> request) {
-    if (!(request instanceof Request.Heartbeat)) {
-      requests.increment();
-    }
+    requests.increment();
+    return sendUncounted(lane, request);
+  }
+
+  /** For a request that no program waits for. */
+  <R extends Reply> CompletableFuture<Answer<R>> sendUncounted(
+      Request.Lane lane, Request<R> request) {
     long id = ids.incrementAndGet();
     CompletableFuture<Message> reply = new CompletableFuture<>();
     waiting.put(id, new Waiting(request, reply));
@@ -139,11 +143,6 @@ public final class Link {
     }
   }
 
-  /** Sends a request that has no reply. */
-  void tell(Request.Lane lane, Request<Reply.Done> request) {
-    channel(lane).queue.add(Optional.of(new Frame(0, request, 0)));
-  }
-
   /** The error inside a failed future's exception. */
   public static FsException errorOf(Throwable failure) {
     Throwable cause = failure instanceof FsException ? failure : failure.getCause();
@@ -156,7 +155,7 @@ public final class Link {
   CompletableFuture<?> beat() {
     long sent = Posix.uptimeMillis();
     long start = System.nanoTime();
-    return send(Request.Lane.CONTROL, new Request.Heartbeat())
+    return sendUncounted(Request.Lane.CONTROL, new Request.Heartbeat())
         .thenAccept(
             pulse -> {
               roundTripNanos = System.nanoTime() - start;
@@ -174,7 +173,7 @@ public final class Link {
           if (now - channel.lastHeard > limitMillis) {
             close("the " + lane + " lane is silent");
           } else if (now - channel.lastHeard > limitMillis / 3) {
-            Threads.letRun(send(lane, new Request.Heartbeat()));
+            Threads.letRun(sendUncounted(lane, new Request.Heartbeat()));
           }
         });
   }
@@ -302,7 +301,8 @@ public final class Link {
             events.recall(recall.directory(), Epoch.date(epoch, recall.sequence()));
           }
           events.settle();
-          tell(Request.Lane.CONTROL, new Request.Acknowledge(id));
+          Frame acknowledgement = new Frame(0, new Request.Acknowledge(id), 0);
+          channel(Request.Lane.CONTROL).queue.add(Optional.of(acknowledgement));
         });
   }
 

@@ -12,7 +12,9 @@ import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import java.time.Duration;
+import java.util.Queue;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ConcurrentLinkedQueue;
 import java.util.concurrent.CountDownLatch;
 import java.util.concurrent.ExecutionException;
 import java.util.concurrent.Executor;
@@ -40,6 +42,7 @@ public final class Remote implements Held {
 
   private final Connector connector;
   private final Operations operations;
+  private final Queue<Request<Reply.Done>> untold = new ConcurrentLinkedQueue<>();
   private volatile long gaveUpAt = -1;
   private volatile long trustedDownUntil;
   private volatile Reply.Space lastSpace = new Reply.Space(Blocks.PAGE, 0, 0, 0, 0, 0);
@@ -104,11 +107,27 @@ public final class Remote implements Held {
         : link.send(lane, request);
   }
 
-  /** Sends, behind the transfers under way, a request that matters only while the link lives. */
+  /** Gives back a hold or a stage, behind the transfers under way. Does not wait. */
   public void tell(Request<Reply.Done> request) {
     Link link = connector.link();
-    if (link != null) {
-      link.tell(Request.Lane.BULK, request);
+    if (link == null) {
+      untold.add(request);
+      return;
+    }
+    Threads.letRun(
+        link.sendUncounted(Request.Lane.BULK, request)
+            .whenComplete(
+                (done, failure) -> {
+                  if (failure != null && isUnanswered(Link.errorOf(failure))) {
+                    untold.add(request);
+                  }
+                }));
+  }
+
+  /** Repeats what a lost link has swallowed. The session outlives it, with all that it holds. */
+  public void tellAgain() {
+    for (int left = isConnected() ? untold.size() : 0; left > 0; left--) {
+      tell(untold.remove());
     }
   }
 
