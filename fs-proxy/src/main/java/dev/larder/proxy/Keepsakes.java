@@ -43,7 +43,8 @@ final class Keepsakes {
               item.path(),
               item.size(),
               Instant.EPOCH.plusNanos(item.time()),
-              item.reason()));
+              item.reason(),
+              item.whole()));
     }
     try {
       for (Reply.Conflict conflict : remote.isDown() ? List.<Reply.Conflict>of() : conflicts()) {
@@ -54,7 +55,8 @@ final class Keepsakes {
                 conflict.path(),
                 conflict.size(),
                 Instant.EPOCH.plusNanos(conflict.time()),
-                Text.printable(conflict.reason())));
+                Text.printable(conflict.reason()),
+                true));
       }
     } catch (FsException e) {
       // Unpublished work must stay in reach when the server is not.

@@ -134,6 +134,12 @@ final class RecoverCommand extends Subcommand {
               + "); the item is still kept, so try another place with --to");
     }
     Terminal.say("Restored " + id + " to " + shown);
+    for (KeptReport item : control.call(Operation.LIST_KEPT, KeptReport[].class)) {
+      if (item.id().equals(id) && !item.whole()) {
+        Terminal.complain(
+            "the cache may not have had all of this file, so check it: " + item.reason());
+      }
+    }
     control.call(Operation.DISCARD_KEPT, idBytes, String.class);
   }
 

@@ -6,7 +6,7 @@ import java.util.Locale;
 
 /** A kept item. The components are the fields of {@code larder recover --json}. */
 public record KeptReport(
-    String id, String kind, String path, long size, String time, String reason) {
+    String id, String kind, String path, long size, String time, String reason, boolean whole) {
 
   static KeptReport of(KeptItem item) {
     return new KeptReport(
@@ -15,6 +15,7 @@ public record KeptReport(
         item.path().toString(),
         item.size(),
         item.time().truncatedTo(ChronoUnit.SECONDS).toString(),
-        item.reason());
+        item.reason(),
+        item.whole());
   }
 }

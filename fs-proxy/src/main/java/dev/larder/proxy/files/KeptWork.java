@@ -33,7 +33,9 @@ import org.slf4j.LoggerFactory;
 
 /** Work that could not be published, and publishes that an earlier process left unfinished. */
 public final class KeptWork {
-  public record Item(long id, RemotePath path, long size, long time, String reason) {}
+  /** {@code whole} says that the cache has every byte. */
+  public record Item(
+      long id, RemotePath path, long size, long time, String reason, boolean whole) {}
 
   private static final Logger LOG = LoggerFactory.getLogger(KeptWork.class);
 
@@ -117,13 +119,20 @@ public final class KeptWork {
     Note note = noteOf(id).orElse(null);
     if (note == null) {
       RemotePath unknown = RemotePath.ROOT.child(Name.of("unnamed-" + Disk.nameOf(id)));
-      return new Item(id, unknown, stat.size(), stat.mtime(), "its name was lost from the cache");
+      return new Item(
+          id,
+          unknown,
+          stat.size(),
+          stat.mtime(),
+          "its name was lost from the cache, and so was any record of gaps",
+          false);
     }
     String gaps =
         note.spilled()
             ? "; incomplete: parts that did not fit the cache are lost"
             : note.absent().isEmpty() ? "" : "; its unchanged parts come from the server's file";
-    return new Item(id, note.file().path(), stat.size(), note.time(), note.reason() + gaps);
+    return new Item(
+        id, note.file().path(), stat.size(), note.time(), note.reason() + gaps, gaps.isEmpty());
   }
 
   /** Writes an item's content to an empty file. */

@@ -103,4 +103,21 @@ class FileCacheTest {
       assertThat(copy.absent()).isEqualTo(Ranges.of(1, 2));
     }
   }
+
+  @Test
+  void aCopyThatWasChangingAtACrashIsForgotten() {
+    try (CacheDir directory = new CacheDir(root, 1)) {
+      try (FileCache cache = open(directory)) {
+        cache.release(fetch(cache, 1, 2 * Blocks.SIZE), false);
+        cache.release(fetch(cache, 2, 2 * Blocks.SIZE), false);
+        Copy changing = cache.acquire(1);
+        changing.beginWork();
+        changing.zero(0, Blocks.SIZE);
+        changing.endWork(1, new Version(7, 7));
+      }
+      try (FileCache cache = open(directory)) {
+        assertThat(Stream.of(1, 2).filter(id -> cache.peek(id) != null)).containsExactly(2);
+      }
+    }
+  }
 }

@@ -130,12 +130,30 @@ class BadLinkIT {
     program.run("everywhere('report', noise(MIB))");
     List<Kept> report = site.kept("report");
     assertThat(report).extracting(Kept::kind).containsExactly("unpublished");
-    site.restore(report.get(0));
+    assertThat(site.restore(report.get(0))).doesNotContain("check it");
     program.run("same((L / 'restored').read_bytes(), b'edited' + noise(MIB)[6:])");
     site.shell()
         .with("ID", site.kept("scrap").get(0).id())
         .ok("larder recover \"$A\" --discard \"$ID\"");
     assertThat(site.a().status().number("kept")).isZero();
+  }
+
+  @Test
+  void restoringPartOfAFileSaysWhereTheRestCameFrom() {
+    mountWith(IMPATIENT);
+    program.run(
+        """
+        (B / "partial").write_bytes(noise(MIB))
+        partial = os.open(A / "partial", O_WRONLY)
+        os.write(partial, b"edited")
+        """);
+    site.link().refuse();
+    program.fails("EHOSTDOWN", "os.close(partial)");
+    site.link().heal();
+    mountWith(IMPATIENT);
+
+    assertThat(site.restore(site.kept("partial").get(0))).contains("check it", "the server's file");
+    program.run("same((L / 'restored').read_bytes(), b'edited' + noise(MIB)[6:])");
   }
 
   @Test

@@ -166,6 +166,50 @@ class CrashIT {
     program.run("same((L / 'restored').read_bytes(), b'new content')");
   }
 
+  @Test
+  void aMountThatIsKilledWhileItWaitsForTheKernelEnds() {
+    program.run("(A / 'busy').mkdir(); (A / 'busy/old').touch(); (B / 'busy/old').stat()");
+    site.link().silence();
+    program.run("other = fork(os.unlink, B / 'busy/old')");
+    Site.soon().until(() -> Files.notExists(site.server().export().resolve("busy/old")));
+    // This call holds the directory's lock, which the notice of the unlink needs.
+    program.begin("os.mkdir(A / 'busy/new')");
+    Site.soon().during(Duration.ofMillis(200)).until(() -> !program.hasEnded());
+    site.server().pause();
+    try {
+      site.link().heal();
+      String blocked =
+          "grep -qs '(larder-notifier) D' /proc/%d/task/*/stat".formatted(site.a().pid());
+      Site.soon().until(() -> site.shell().run(blocked).exitCode() == 0);
+      site.a().kill();
+    } finally {
+      site.server().resume();
+    }
+
+    assertThat(site.a().isAlive()).isFalse();
+    assertThat(program.end()).isNotEqualTo("ok");
+    site.a().start();
+    program.run("join(other)");
+  }
+
+  @Test
+  void aStageThatIsGivenUpWhileTheLinkIsDownIsDeleted() {
+    program.run(
+        """
+        scrap = os.open(A / "scrap", O_WRONLY | O_CREAT)
+        os.write(scrap, noise(2 * MIB))
+        os.unlink(A / "scrap")
+        """);
+    Site.soon()
+        .until(() -> !Litter.filesUnder(site.server().stateDir().resolve("staging")).isEmpty());
+    site.link().silence();
+    program.run("os.close(scrap); time.sleep(0.2)");
+    site.link().cut();
+    site.link().heal();
+
+    Litter.awaitNone(site.server());
+  }
+
   /** Lets the request through, and cuts the link while the reply is on its way. */
   private void loseReply(String change, String name, long size) throws Exception {
     site.link().roundTrip(Duration.ofMillis(400));

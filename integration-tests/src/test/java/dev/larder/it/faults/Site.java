@@ -60,11 +60,12 @@ record Site(Rig rig, Server server, Relay link, Mount a, Mount b) {
         .toList();
   }
 
-  /** Restores an item to L/restored. */
-  void restore(Kept item) {
-    shell()
+  /** Restores an item to L/restored, and returns what the command said. */
+  String restore(Kept item) {
+    return shell()
         .with("ID", item.id)
-        .ok("rm -f \"$L/restored\"; larder recover \"$A\" --restore \"$ID\" --to \"$L/restored\"");
+        .ok(
+            "rm -f \"$L/restored\"; larder recover \"$A\" --restore \"$ID\" --to \"$L/restored\" 2>&1");
   }
 
   /** Returns when the relay has passed this many more bytes, in both directions together. */

@@ -147,4 +147,28 @@ class RaceIT extends MountedSuite {
         same(contents(fd), b"kept")
         """);
   }
+
+  @Test
+  void aDirectoryThatAnotherMountHasJustMovedCanBeWalked() {
+    python(
+        """
+        for name in "pq":
+            (A / name).mkdir()
+        (A / "p/d").mkdir()
+        (A / "p/d/f").write_bytes(b"kept")
+        def keep_locked(directory):
+            while not (L / "done").exists():
+                (directory / "busy").mkdir()
+                (directory / "busy").rmdir()
+        children = [fork(keep_locked, A / name) for name in "pq"]
+        try:
+            for old, new in ["pq", "qp"] * 50:
+                os.rename(B / old / "d", B / new / "d")
+                same((A / new / "d/f").read_bytes(), b"kept")
+                fails("ENOENT", os.stat, A / old / "d/f")
+        finally:
+            (L / "done").touch()
+            join(*children)
+        """);
+  }
 }
