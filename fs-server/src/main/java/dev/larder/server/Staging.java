@@ -66,9 +66,11 @@ final class Staging {
         Fd log = Fd.open(logOf(file), Posix.O_WRONLY | Posix.O_CREAT | Posix.O_APPEND)) {
       for (Request.Extent extent : request.extents()) {
         data.write(extent.offset(), extent.data());
-        if (request.forNewFile()) {
-          data.startSync(extent.offset(), extent.data().length);
-        }
+      }
+      if (request.forNewFile() && !bytes.isEmpty()) {
+        // Each request to the disk has its price, so a chunk goes as one.
+        long start = bytes.next(0);
+        data.startSync(start, bytes.nextGap(start) - start);
       }
       log.write(0, Sealed.seal(new Arrival(boot, bytes)));
     }

@@ -72,16 +72,24 @@ public final class Catalog {
   private Catalog() {}
 
   /** The reply as the type that the request declares. Throws the error of a failure. */
-  @SuppressWarnings("unchecked")
   public static <R extends Reply> R answerTo(Request<R> request, Message reply) {
+    return answerAs(replyTypeOf(request), reply);
+  }
+
+  @SuppressWarnings("unchecked")
+  public static <R extends Reply> Class<R> replyTypeOf(Request<R> request) {
+    return (Class<R>) REPLY_TYPES.get(request.getClass());
+  }
+
+  public static <R extends Reply> R answerAs(Class<R> type, Message reply) {
     if (reply instanceof Reply.Failure failure) {
       // The kernel takes only errnos in this range.
       boolean valid = failure.errno() > 0 && failure.errno() < 512;
       throw new FsException(valid ? failure.errno() : Errno.EIO, Text.printable(failure.message()));
     }
-    if (!REPLY_TYPES.get(request.getClass()).isInstance(reply)) {
+    if (!type.isInstance(reply)) {
       throw new FsException(Errno.EPROTO, "the server's reply is of the wrong kind");
     }
-    return (R) reply;
+    return type.cast(reply);
   }
 }

@@ -72,10 +72,10 @@ final class Compressor {
     return ByteBuffer.wrap(packed, 0, Frame.HEADER + size).putInt(0, size).putInt(4, length);
   }
 
-  static byte[] expand(byte[] packed, int length) throws Malformed {
+  static byte[] expand(byte[] packed, int packedLength, int length) throws Malformed {
     byte[] body = new byte[length];
     try {
-      if (Zstd.decompressByteArray(body, 0, length, packed, 0, packed.length) == length) {
+      if (Zstd.decompressByteArray(body, 0, length, packed, 0, packedLength) == length) {
         return body;
       }
     } catch (ZstdException e) {

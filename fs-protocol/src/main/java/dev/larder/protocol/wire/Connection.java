@@ -42,6 +42,7 @@ public final class Connection implements Held {
       compressor.sent(frame.limit(), System.nanoTime() - start);
       traffic.sent.add(frame.limit());
     }
+    ChunkBuffers.giveBack(plain.array());
   }
 
   public Frame receive(int limit) throws IOException {

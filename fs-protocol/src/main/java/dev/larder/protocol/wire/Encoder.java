@@ -1,7 +1,6 @@
 package dev.larder.protocol.wire;
 
 import dev.larder.protocol.Blocks;
-import dev.larder.protocol.Limits;
 import java.nio.ByteBuffer;
 
 /** A growing buffer of big-endian values. */
@@ -17,9 +16,9 @@ final class Encoder {
     if (buffer.remaining() < bytes) {
       // Content comes in several blocks, so one step to a whole chunk saves copying them again.
       int wanted = buffer.position() + bytes;
-      int ahead = buffer.position() >= Blocks.SIZE ? Limits.CHUNK_BYTES + Blocks.PAGE : 0;
+      int ahead = buffer.position() >= Blocks.SIZE ? ChunkBuffers.BYTES : 0;
       int capacity = Math.max(Math.max(wanted + 64, ahead), buffer.capacity() * 2);
-      buffer = ByteBuffer.allocate(capacity).put(buffer.flip());
+      buffer = ByteBuffer.wrap(ChunkBuffers.take(capacity)).put(buffer.flip());
     }
     return buffer;
   }

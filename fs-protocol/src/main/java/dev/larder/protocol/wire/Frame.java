@@ -37,12 +37,14 @@ public record Frame(long id, Message message, int bytes) {
       throw new Malformed("unknown kind of message " + kind);
     }
     beforeBody.accept(Math.max(length, expanded));
-    byte[] body = new byte[length];
-    in.readFully(body);
-    if (expanded > 0) {
-      body = Compressor.expand(body, expanded);
-    }
-    Message message = Codec.decode(Catalog.KINDS.get(kind), ByteBuffer.wrap(body));
+    byte[] received = ChunkBuffers.take(length);
+    in.readFully(received, 0, length);
+    ByteBuffer body =
+        expanded > 0
+            ? ByteBuffer.wrap(Compressor.expand(received, length, expanded))
+            : ByteBuffer.wrap(received, 0, length);
+    Message message = Codec.decode(Catalog.KINDS.get(kind), body);
+    ChunkBuffers.giveBack(received);
     return new Frame(header.getLong(), message, HEADER + length);
   }
 

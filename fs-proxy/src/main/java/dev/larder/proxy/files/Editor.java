@@ -32,7 +32,7 @@ final class Editor {
         .forEachPiece(Blocks.SIZE, piece -> writePiece(piece, data, (int) (piece.start() - start)));
     draft.noteChange(start, end);
     if (!view.inode.deletedHere) {
-      draft.upload.sendBehind(start, end);
+      draft.upload.sendBehind(start, data);
     }
   }
 

@@ -81,7 +81,8 @@ final class Upload {
   }
 
   /** Sends the whole chunks that a writer has just left behind it. Errors wait for the publish. */
-  void sendBehind(long start, long end) {
+  void sendBehind(long start, byte[] data) {
+    long end = start + data.length;
     long boundary = end / Limits.CHUNK_BYTES * Limits.CHUNK_BYTES;
     long from = start / Limits.CHUNK_BYTES * Limits.CHUNK_BYTES;
     if (from == boundary
@@ -91,7 +92,13 @@ final class Upload {
       return;
     }
     try {
-      send(Ranges.of(from, boundary).removeAll(staged.within(from, boundary)), false);
+      if (data.length == Limits.CHUNK_BYTES && start == from && !offerAll && !copy.wasRewritten()) {
+        // The write is the chunk, so it need not be read back from the disk.
+        awaitAllBut(CHUNKS_IN_FLIGHT);
+        sendExtents(List.of(new Request.Extent(start, data)), Ranges.of(start, end));
+      } else {
+        send(Ranges.of(from, boundary).removeAll(staged.within(from, boundary)), false);
+      }
     } catch (FsException e) {
       refused = !Remote.isUnanswered(e);
     }
@@ -211,9 +218,14 @@ final class Upload {
       }
     }
     if (!extents.isEmpty()) {
-      Request.Stage request = new Request.Stage(stage, extents, isNewFile(), false);
-      track(sent, core.remote.send(Request.Lane.BULK, request).thenApply(answer -> true));
+      sendExtents(extents, sent);
     }
+  }
+
+  private void sendExtents(List<Request.Extent> extents, Ranges bytes) {
+    used = true;
+    Request.Stage request = new Request.Stage(stage, extents, isNewFile(), false);
+    track(bytes, core.remote.send(Request.Lane.BULK, request).thenApply(answer -> true));
   }
 
   private void track(Ranges bytes, CompletableFuture<Boolean> done) {

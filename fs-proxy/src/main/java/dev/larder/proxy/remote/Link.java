@@ -35,7 +35,8 @@ import org.slf4j.LoggerFactory;
 
 /** The three lanes to one server, from their opening until any of them fails. */
 public final class Link {
-  private record Waiting(Request<?> request, CompletableFuture<Message> reply) {}
+  /** Has only the request's kind, so that its content can be freed once it is sent. */
+  private record Waiting(Class<?> kind, CompletableFuture<Message> reply) {}
 
   private static final class Channel {
     final CompletableFuture<Connection> connection = new CompletableFuture<>();
@@ -121,14 +122,15 @@ public final class Link {
       Request.Lane lane, Request<R> request) {
     long id = ids.incrementAndGet();
     CompletableFuture<Message> reply = new CompletableFuture<>();
-    waiting.put(id, new Waiting(request, reply));
+    waiting.put(id, new Waiting(request.getClass(), reply));
     channel(lane).queue.add(Optional.of(new Frame(id, request, 0)));
     if (isClosed()) {
       failAll();
     }
+    Class<R> expected = Catalog.replyTypeOf(request);
     return reply.thenApply(
         message -> {
-          R typed = Catalog.answerTo(request, message);
+          R typed = Catalog.answerAs(expected, message);
           long sequence = typed instanceof Reply.WithFacts told ? told.facts().sequence() : 0;
           return new Answer<>(typed, Epoch.date(epoch, sequence));
         });
@@ -279,10 +281,9 @@ public final class Link {
     Waiting call = waiting.remove(id);
     if (call != null) {
       if (LOG.isDebugEnabled() && !(reply instanceof Reply.Pulse)) {
-        LOG.debug(
-            "{} -> {}", call.request.getClass().getSimpleName(), reply.getClass().getSimpleName());
+        LOG.debug("{} -> {}", call.kind.getSimpleName(), reply.getClass().getSimpleName());
       }
-      if (call.request instanceof Request.Mutation) {
+      if (Request.Mutation.class.isAssignableFrom(call.kind)) {
         space = null;
       } else if (reply instanceof Reply.Space measured) {
         space = measured;
