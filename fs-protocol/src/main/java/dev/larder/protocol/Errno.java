@@ -24,7 +24,6 @@ public final class Errno {
   public static final int ENAMETOOLONG = 36;
   public static final int ENOLCK = 37;
   public static final int ENOTEMPTY = 39;
-  public static final int ELOOP = 40;
   public static final int ENODATA = 61;
   public static final int EPROTO = 71;
   public static final int EOPNOTSUPP = 95;

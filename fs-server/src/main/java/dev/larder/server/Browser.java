@@ -1,18 +1,16 @@
 package dev.larder.server;
 
-import static java.nio.charset.StandardCharsets.US_ASCII;
-
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.Facts;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Limits;
 import dev.larder.protocol.Name;
+import dev.larder.protocol.XattrNames;
 import dev.larder.protocol.sys.At;
 import dev.larder.protocol.sys.Inodes;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import java.util.ArrayList;
-import java.util.Arrays;
 import java.util.Collection;
 import java.util.LinkedHashSet;
 import java.util.List;
@@ -26,17 +24,11 @@ final class Browser {
 
   private static final int SMALL_DIRECTORY_ENTRIES = 1024;
   private static final int XATTR_BYTES = Limits.CHUNK_BYTES;
-  private static final byte[] USER_NAMESPACE = "user.".getBytes(US_ASCII);
 
   private final Store store;
 
   Browser(Store store) {
     this.store = store;
-  }
-
-  static boolean isUserXattr(byte[] name) {
-    int length = USER_NAMESPACE.length;
-    return name.length >= length && Arrays.equals(name, 0, length, USER_NAMESPACE, 0, length);
   }
 
   Reply.Found getAttr(Session session, Request.GetAttr request) {
@@ -103,7 +95,7 @@ final class Browser {
       long bytes = 0;
       for (byte[] name : Inodes.listXattrs(item.fd())) {
         Optional<byte[]> value =
-            isUserXattr(name) ? Inodes.getXattr(item.fd(), name) : Optional.empty();
+            XattrNames.isShared(name) ? Inodes.getXattr(item.fd(), name) : Optional.empty();
         if (value.isPresent()) {
           bytes += value.get().length;
           if (bytes > XATTR_BYTES) {

@@ -8,6 +8,7 @@ import dev.larder.protocol.Held;
 import dev.larder.protocol.Mode;
 import dev.larder.protocol.Name;
 import dev.larder.protocol.Ref;
+import dev.larder.protocol.XattrNames;
 import dev.larder.protocol.sys.At;
 import dev.larder.protocol.sys.Inodes;
 import dev.larder.protocol.sys.Posix;
@@ -264,7 +265,7 @@ final class Namespace {
   }
 
   Reply.Changed setXattr(Session session, Request.SetXattr request) {
-    if (!Browser.isUserXattr(request.name())) {
+    if (!XattrNames.isShared(request.name())) {
       throw new FsException(Errno.EOPNOTSUPP, "only user.* attributes are supported");
     }
     return changeInode(

@@ -4,6 +4,7 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
+import dev.larder.protocol.Limits;
 import dev.larder.protocol.Ref;
 import dev.larder.protocol.RemotePath;
 import java.io.ByteArrayInputStream;
@@ -18,9 +19,11 @@ import java.time.Duration;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.HexFormat;
+import java.util.IdentityHashMap;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Random;
 import org.junit.jupiter.api.Test;
 
 class WireFormatTest {
@@ -94,6 +97,22 @@ class WireFormatTest {
     assertThat(compressor.shrink(text)).isSameAs(text);
     compressor.sent(16 << 20, Duration.ofHours(1).toNanos());
     assertThat(compressor.shrink(text).limit()).isLessThan(text.limit());
+  }
+
+  @Test
+  void largeFramesShareBuffersButNotBytes() throws IOException {
+    Random random = new Random(1);
+    Map<byte[], Frame> frames = new IdentityHashMap<>();
+    for (int round = 0; round < 20; round++) {
+      byte[] data = new byte[Limits.CHUNK_BYTES - random.nextInt(Limits.CHUNK_BYTES / 2)];
+      random.nextBytes(data);
+      Arrays.fill(data, 0, round % 2 * data.length / 4, (byte) 0);
+      ByteBuffer plain = Frame.encode(round, new Reply.Bytes(data));
+      frames.put(data, read(new Compressor().shrink(plain), Limits.FRAME_BYTES));
+      ChunkBuffers.giveBack(plain.array());
+    }
+    frames.forEach(
+        (data, frame) -> assertThat(((Reply.Bytes) frame.message()).data()).isEqualTo(data));
   }
 
   private static Frame read(ByteBuffer frame, int limit) throws IOException {

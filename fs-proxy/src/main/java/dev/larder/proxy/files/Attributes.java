@@ -1,11 +1,10 @@
 package dev.larder.proxy.files;
 
-import static java.nio.charset.StandardCharsets.US_ASCII;
-
 import dev.larder.protocol.AttrChange;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Mode;
+import dev.larder.protocol.XattrNames;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import dev.larder.proxy.metadata.Known;
@@ -16,7 +15,6 @@ import java.util.concurrent.atomic.AtomicBoolean;
 
 /** The calls that read and change attributes, symlinks' targets and xattrs. */
 public final class Attributes {
-  private static final byte[] USER_NAMESPACE = "user.".getBytes(US_ASCII);
 
   private static final int GROUP_EXECUTE = 010;
 
@@ -190,8 +188,7 @@ public final class Attributes {
 
   // Answered here, because the kernel asks for security.capability before every write.
   private static void requireUserXattr(byte[] name) {
-    int length = USER_NAMESPACE.length;
-    if (name.length < length || !Arrays.equals(name, 0, length, USER_NAMESPACE, 0, length)) {
+    if (!XattrNames.isShared(name)) {
       throw new FsException(Errno.EOPNOTSUPP, "only user.* attributes are supported");
     }
   }

@@ -13,9 +13,6 @@ final class Abi {
   static final int FORGET = 2;
   static final int GETATTR = 3;
   static final int SETATTR = 4;
-  static final int SYMLINK = 6;
-  static final int MKNOD = 8;
-  static final int MKDIR = 9;
   static final int RENAME = 12;
   static final int LINK = 13;
   static final int OPEN = 14;
