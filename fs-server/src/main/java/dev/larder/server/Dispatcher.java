@@ -22,7 +22,7 @@ final class Dispatcher {
   private final Store store;
   private final Browser browser;
   private final Namespace namespace;
-  private final Holds holds;
+  final Holds holds;
   final Publisher publisher;
   final FileLocks locks;
 

@@ -35,6 +35,7 @@ final class Holds {
 
   private final Store store;
   private final Map<Session, Map<Long, Snapshot>> held = new HashMap<>();
+  private final LapsedHolds lapsed = new LapsedHolds();
 
   Holds(Store store) {
     this.store = store;
@@ -124,10 +125,8 @@ final class Holds {
       throw new FsException(Errno.EINVAL, "a read is larger than a chunk");
     }
     try (Held guard = store.guards.read(request.file().id())) {
-      Snapshot snapshot = get(session, request.hold());
-      if (snapshot == null
-          || snapshot.id != request.file().id()
-          || !snapshot.version.sameContent(request.version())) {
+      Snapshot snapshot = getOrTakeBack(session, request);
+      if (snapshot == null || !snapshot.answers(request)) {
         snapshot = holdAgain(session, request, snapshot == null);
       }
       List<Reply.Block> blocks = new ArrayList<>();
@@ -196,6 +195,10 @@ final class Holds {
     }
   }
 
+  synchronized void pruneLapsed() {
+    lapsed.prune();
+  }
+
   private static Reply.Block describe(byte[] data, byte[] knownHash) {
     if (Blocks.isZero(data, 0, data.length)) {
       return new Reply.Block(Reply.BlockKind.ZERO, NO_BYTES);
@@ -208,6 +211,17 @@ final class Holds {
 
   private synchronized @Nullable Snapshot get(Session session, long hold) {
     return held.getOrDefault(session, Map.of()).get(hold);
+  }
+
+  private synchronized @Nullable Snapshot getOrTakeBack(Session session, Request.Read request) {
+    Snapshot snapshot = get(session, request.hold());
+    if (snapshot == null && !session.hasEnded()) {
+      snapshot = lapsed.take(session, request);
+      if (snapshot != null) {
+        put(session, request.hold(), snapshot);
+      }
+    }
+    return snapshot;
   }
 
   private synchronized Snapshot putIfAbsent(Session session, long hold, Snapshot snapshot) {
@@ -231,7 +245,9 @@ final class Holds {
 
   private synchronized void releaseAll(Session session) {
     Map<Long, Snapshot> snapshots = held.remove(session);
-    if (snapshots != null) {
+    if (snapshots != null && session.mayReturn) {
+      snapshots.forEach((hold, snapshot) -> lapsed.add(session, hold, snapshot));
+    } else if (snapshots != null) {
       snapshots.values().forEach(Snapshot::close);
     }
   }

@@ -99,6 +99,7 @@ public final class Server implements Held {
     store.export.measureSpace();
     store.roster.prune();
     store.staging.prune(store.roster);
+    dispatcher.holds.pruneLapsed();
     store.history.prune(store.guards);
     store.completeInterrupted();
     if (shared) {

@@ -7,6 +7,7 @@ final class ServerLimits {
   static final int HANDSHAKES = Integer.getInteger("larder.handshakes", 256);
   static final int CONNECTIONS = Integer.getInteger("larder.connections", 4096);
   static final int SEND_MILLIS = Integer.getInteger("larder.sendMillis", 120_000);
+  static final int LAPSED_MILLIS = Integer.getInteger("larder.lapsedMillis", 600_000);
   static final int REQUESTS_PER_CONNECTION = Integer.getInteger("larder.requests", 256);
   static final int REQUESTS = Integer.getInteger("larder.allRequests", 4096);
 

@@ -38,6 +38,9 @@ final class Session {
   /** Whether it may take back locks that a dead server held for it. Ends when it is ready. */
   volatile boolean mayReclaim;
 
+  /** Set if it ends only because its lease ran out, so that the mount may still be running. */
+  volatile boolean mayReturn;
+
   Session(long id, Grant grant) {
     this.id = id;
     this.grant = grant;

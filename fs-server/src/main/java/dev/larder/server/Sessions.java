@@ -73,7 +73,7 @@ final class Sessions {
   void await(List<Session.Pending> notices) {
     for (Session.Pending pending : notices) {
       if (!Threads.await(pending.acknowledged(), pending.deadline() - Posix.uptimeMillis())) {
-        expel(pending.session(), "did not answer within its lease");
+        expelForNow(pending.session(), "did not answer within its lease");
       }
     }
   }
@@ -82,7 +82,7 @@ final class Sessions {
     for (Session session : all()) {
       session.closeStuckLanes();
       if (session.hasLapsed()) {
-        expel(session, "let its lease run out");
+        expelForNow(session, "let its lease run out");
       }
     }
   }
@@ -104,6 +104,11 @@ final class Sessions {
     staging.forget(session.id);
     roster.leave(session.id);
     return true;
+  }
+
+  private void expelForNow(Session session, String why) {
+    session.mayReturn = true;
+    expel(session, why);
   }
 
   private void endPredecessor(Request.Hello hello, Grant grant) {

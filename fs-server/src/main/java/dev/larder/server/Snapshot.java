@@ -11,6 +11,7 @@ import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Inodes;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.sys.Stat;
+import dev.larder.protocol.wire.Request;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.Arrays;
@@ -58,6 +59,10 @@ final class Snapshot implements Held {
     size = stat.size();
     stamp = Versions.stamp(id, stat);
     served = readerIsEmpty ? new HashMap<>() : null;
+  }
+
+  boolean answers(Request.Read request) {
+    return id == request.file().id() && version.sameContent(request.version());
   }
 
   /** Goes back to the version that was asked for, which the file may have left. */
