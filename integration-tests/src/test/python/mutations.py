@@ -63,7 +63,7 @@ class Trial:
 
     def is_whole(self, *roots):
         """All these places show one state, which is the old or the new."""
-        state = describe(roots[0] / self.name)
+        state = self.seen = describe(roots[0] / self.name)
         if state not in self.allowed:
             same(state, self.after)
         for root in roots[1:]:

@@ -48,6 +48,27 @@ final class Announcement {
 
   /** Notifies all but the author, who has entered the directories, and returns what it learns. */
   Facts send(@Nullable Session author) {
+    try {
+      return describeAndSend(author);
+    } catch (RuntimeException e) {
+      // With no facts to tell, no mount may go on trusting its old ones.
+      spots.forEach(spot -> endLeases(spot.directory.id()));
+      for (Item file : files) {
+        endLeases(file.id());
+        endLeases(file.parent());
+      }
+      throw e;
+    }
+  }
+
+  /** Ends every lease on an inode, and tells those who had one. */
+  void endLeases(long id) {
+    Set<Session> holders = leases.forget(id);
+    Notice notice = new Notice.Update(observer.begin(), List.of(id));
+    holders.forEach(session -> pending.add(session.notify(notice)));
+  }
+
+  private Facts describeAndSend(@Nullable Session author) {
     // The number comes first: a session that gets a lease after this looks with a higher one.
     Facts facts = observer.begin();
     Map<Long, Set<Session>> lookers = new HashMap<>();

@@ -64,11 +64,15 @@ final class Receipts {
 
   /** Takes back a receipt that could not be made durable. */
   void withdraw(Request.Op op) {
-    if (latestInSlot(op).filter(receipt -> receipt.number == op.number()).isPresent()) {
-      try (Fd file = Fd.open(fileOf(op.session()), Posix.O_RDWR)) {
+    if (Disk.stat(fileOf(op.session())).isEmpty()) {
+      return;
+    }
+    try (Fd file = Fd.open(fileOf(op.session()), Posix.O_RDWR)) {
+      if (latestInSlot(op).filter(receipt -> receipt.number == op.number()).isPresent()) {
         file.write(offsetOf(op), new byte[SLOT_BYTES]);
-        file.sync();
       }
+      // Also if it is gone: an earlier try may have failed here.
+      file.sync();
     }
   }
 

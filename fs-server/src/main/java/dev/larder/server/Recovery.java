@@ -6,7 +6,9 @@ import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Stat;
 import dev.larder.protocol.wire.Request;
 import java.time.Duration;
+import java.util.Map;
 import java.util.Objects;
+import java.util.concurrent.ConcurrentHashMap;
 import java.util.stream.Stream;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -24,6 +26,9 @@ final class Recovery {
   private final History history;
   private final Versions versions;
   private final Conflicts conflicts;
+
+  // By guard: failed publishes whose receipts the disk has not let us take back yet.
+  private final Map<Long, Request.Op> failed = new ConcurrentHashMap<>();
 
   Recovery(
       Export export,
@@ -46,6 +51,7 @@ final class Recovery {
 
   /** The caller holds the guard for writing. */
   void complete(long guard) {
+    withdrawFailed(guard);
     try (UndoFile file = UndoFile.open(journal.fileOf(guard))) {
       if (file != null && file.intent().undo().isPresent()) {
         completeOverwrite(guard, file);
@@ -60,13 +66,22 @@ final class Recovery {
 
   /** Undoes an overwrite that failed in this process, on the descriptor that it used. */
   void abort(Request.Op op, Item item, Fd content) {
-    receipts.withdraw(op);
+    failed.put(item.id(), op);
+    withdrawFailed(item.id());
     try (UndoFile file = UndoFile.open(journal.fileOf(item.id()))) {
       if (file != null) {
         undo(file, item, content);
       }
     }
     complete(item.id());
+  }
+
+  private void withdrawFailed(long guard) {
+    Request.Op op = failed.get(guard);
+    if (op != null) {
+      receipts.withdraw(op);
+      failed.remove(guard);
+    }
   }
 
   private void completeNames(Intent intent) {

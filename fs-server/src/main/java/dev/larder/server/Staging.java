@@ -127,6 +127,10 @@ final class Staging {
       if (Disk.list(siblings).equals(List.of(ONLY_COPY))) {
         Disk.delete(siblings.resolve(ONLY_COPY));
       }
+      // Or else a power loss brings it back, and its mount has no reason to drop it again.
+      if (Files.isDirectory(siblings)) {
+        Disk.sync(siblings);
+      }
       undeleted.remove(stage);
     } catch (FsException e) {
       if (undeleted.add(stage)) {

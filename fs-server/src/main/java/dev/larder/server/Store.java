@@ -93,13 +93,18 @@ final class Store implements Held {
       // An error carries no facts, so the author hears by notice, unless it was a plain refusal.
       boolean refused =
           e instanceof FsException error && error.is(Errno.ENOENT, Errno.EEXIST, Errno.ENOTEMPTY);
-      announcement.send(refused ? author : null);
-      sessions.await(announcement.pending());
+      sendAndWait(announcement, refused ? author : null);
       throw e;
     }
-    Facts facts = announcement.send(author);
-    sessions.await(announcement.pending());
-    return facts;
+    return sendAndWait(announcement, author);
+  }
+
+  private Facts sendAndWait(Announcement announcement, @Nullable Session author) {
+    try {
+      return announcement.send(author);
+    } finally {
+      sessions.await(announcement.pending());
+    }
   }
 
   /** Runs a change that leaves a file's content alone, so that copies of it stay good. */

@@ -6,7 +6,6 @@ import dev.larder.protocol.Name;
 import dev.larder.protocol.Ref;
 import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.Threads;
-import dev.larder.protocol.wire.Notice;
 import java.util.HashMap;
 import java.util.HashSet;
 import java.util.LinkedHashMap;
@@ -111,9 +110,7 @@ final class Watcher implements Held {
   }
 
   private void forget(long id) {
-    Set<Session> holders = leases.forget(id);
-    Notice notice = new Notice.Update(observer.begin(), List.of(id));
-    holders.forEach(session -> session.notify(notice));
+    new Announcement(observer, leases).endLeases(id);
   }
 
   // A mount that reconnects trusts nothing that it knew before.

@@ -33,10 +33,22 @@ class ServerDiskIT {
   }
 
   @Test
+  void aDiskThatFillsAsAPublishCommitsLeavesNoMountStale() throws Exception {
+    start(rig.dir("disk"), rig.dir("disk"));
+    // The receipt can be neither synced nor taken back.
+    assertThat(fillDisk("edit", 15).subList(12, 15)).containsExactly("openat", "pwrite64", "fsync");
+    program.run("same(trial.seen, trial.before)");
+    // The journal cannot be cleared, so the server cannot describe the file.
+    assertThat(fillDisk("edit", 16).get(15)).isEqualTo("unlinkat");
+  }
+
+  @Test
   void anAcknowledgedChangeSurvivesAPowerLoss() throws Exception {
     List<LoopDisk> disks = startOnTwoDisks();
     // In the middle of the writes to the file itself.
     assertThat(crash("edit", 9, disks)).endsWith("fsync", "pwrite64", "pwrite64");
+    // Right after the acknowledgement, when the deleted stage must not come back.
+    crash("rewrite_large", 1000, disks);
     program.run(
         """
         trials = [Trial(change) for change in CHANGES]
@@ -61,10 +73,7 @@ class ServerDiskIT {
   @Timeout(LONG_SECONDS)
   void aDiskThatStaysFullFromAnyStepOnLeavesAWholeVersion() throws Exception {
     start(rig.dir("disk"), rig.dir("disk"));
-    Steps.walk(
-        "ENOSPC",
-        Steps.ALL,
-        (change, step) -> fail(change, step, Errno.ENOSPC, "ENOSPC", Integer.MAX_VALUE));
+    Steps.walk("ENOSPC", Steps.ALL, this::fillDisk);
   }
 
   @Test
@@ -91,6 +100,10 @@ class ServerDiskIT {
   void aPowerLossAtAnyStepLosesNothingWithTheStateOnAnotherDisk() throws Exception {
     List<LoopDisk> disks = startOnTwoDisks();
     Steps.walk("power loss, two disks", Steps.ALL, (change, step) -> crash(change, step, disks));
+  }
+
+  private List<String> fillDisk(String change, int step) throws IOException {
+    return fail(change, step, Errno.ENOSPC, "ENOSPC", Integer.MAX_VALUE);
   }
 
   private List<String> fail(String change, int step, int errno, String name, int count)
