@@ -14,6 +14,7 @@
     <it.excludedTags>long</it.excludedTags>
     <!-- Seconds for all tests together; 0 is no limit. Each test has a limit of its own too. -->
     <it.timeLimit>1800</it.timeLimit>
+    <it.forks>2</it.forks>
   </properties>
 
   <dependencies>
@@ -40,6 +41,11 @@
       <plugin>
         <artifactId>maven-failsafe-plugin</artifactId>
         <configuration>
+          <forkCount>${it.forks}</forkCount>
+          <jvm>${project.basedir}/bin/java</jvm>
+          <environmentVariables>
+            <LARDER_JAVA_HOME>${java.home}</LARDER_JAVA_HOME>
+          </environmentVariables>
           <excludedGroups>${it.excludedTags}</excludedGroups>
           <forkedProcessTimeoutInSeconds>${it.timeLimit}</forkedProcessTimeoutInSeconds>
           <failIfNoSpecifiedTests>false</failIfNoSpecifiedTests>

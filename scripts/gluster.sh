@@ -13,7 +13,7 @@ address=192.0.2.1
 # Runs the test classes $1. Further arguments go to Maven.
 run_tests() {
   mvn -B -q -Dquick verify -pl integration-tests -am -Dtest=none \
-    -Dsurefire.failIfNoSpecifiedTests=false "-Dit.test=$1" "${@:2}"
+    -Dsurefire.failIfNoSpecifiedTests=false -Dit.forks=1 "-Dit.test=$1" "${@:2}"
 }
 
 start_volume() {
