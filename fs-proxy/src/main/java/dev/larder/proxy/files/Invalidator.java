@@ -6,6 +6,7 @@ import java.util.ArrayDeque;
 import java.util.Deque;
 import java.util.HashMap;
 import java.util.Map;
+import java.util.Set;
 import java.util.concurrent.Executor;
 
 /**
@@ -67,6 +68,7 @@ final class Invalidator {
           if (!job.doubted) {
             job.doubted = true;
             job.node.doubts++;
+            job.node.admitted = Set.of();
             job.node.told = null;
             kernel.dropAttrs(job.node.id);
           }

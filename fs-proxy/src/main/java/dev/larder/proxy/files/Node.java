@@ -4,6 +4,7 @@ import dev.larder.protocol.Attr;
 import dev.larder.protocol.Version;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Set;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -43,6 +44,9 @@ final class Node {
 
   /** How many outdated names of this node the kernel has not been able to drop yet. */
   int doubts;
+
+  /** For a directory in doubt, the threads that have walked to it afresh since then. */
+  Set<Integer> admitted = Set.of();
 
   Node(long id, Inode inode, Version version) {
     this.id = id;

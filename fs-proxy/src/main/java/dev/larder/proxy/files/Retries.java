@@ -2,8 +2,10 @@ package dev.larder.proxy.files;
 
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
+import dev.larder.protocol.Mode;
 import java.time.Duration;
 import java.util.HashMap;
+import java.util.HashSet;
 import java.util.Map;
 
 /**
@@ -31,6 +33,11 @@ final class Retries {
       byThread.values().removeIf(retry -> retry.expiresNanos < now);
     }
     byThread.put(caller.thread(), new Retry(node.id, now + LIFE_NANOS));
+    // A call that changes a name checks the directory once more, after its walk has moved on.
+    if (node.doubts > 0 && node.inode.type == Mode.DIRECTORY) {
+      node.admitted = node.admitted.isEmpty() ? new HashSet<>() : node.admitted;
+      node.admitted.add(caller.thread());
+    }
   }
 
   /** Follows the second walk, to the node that it ends at; 0 if it found none. */
@@ -41,7 +48,8 @@ final class Retries {
 
   boolean isRetry(Caller caller, Node node) {
     Retry retry = byThread.get(caller.thread());
-    return retry != null && retry.node == node.id && retry.expiresNanos > System.nanoTime();
+    return node.admitted.contains(caller.thread())
+        || (retry != null && retry.node == node.id && retry.expiresNanos > System.nanoTime());
   }
 
   void done(Caller caller) {

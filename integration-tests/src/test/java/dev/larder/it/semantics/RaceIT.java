@@ -149,6 +149,29 @@ class RaceIT extends MountedSuite {
   }
 
   @Test
+  void namesCanBeMadeInADirectoryWhoseOldNameTheKernelCannotDropYet() {
+    python(
+        """
+        (A / "p/d").mkdir(parents=True)
+        os.chdir(A / "p/d")
+        names(B / "p")
+        frozen = status(B)["pid"]
+        os.kill(frozen, signal.SIGSTOP)
+        try:
+            # This holds the kernel's lock on p while the server waits for B.
+            children = [fork(os.mkdir, A / "p/waits")]
+            eventually((E / "p/waits").exists, True)
+            os.rename(E / "p/d", E / "moved")
+            time.sleep(0.5)
+            children.append(fork(os.mkdir, "made"))
+            eventually((E / "moved/made").exists, True, 5)
+        finally:
+            os.kill(frozen, signal.SIGCONT)
+        join(*children)
+        """);
+  }
+
+  @Test
   void aDirectoryThatAnotherMountHasJustMovedCanBeWalked() {
     python(
         """
