@@ -49,7 +49,7 @@ start_volume() {
 run_inside() {
   local step status=0 flags=("-Dlarder.storageA=$scratch/a" "-Dlarder.storageB=$scratch/b")
   # Every sync waits for two bricks, so the tests with many rounds need longer.
-  flags+=(-Dlarder.commandSeconds=600 -Djunit.jupiter.execution.timeout.default=660s -Dit.timeLimit=0)
+  flags+=(-Dlarder.commandSeconds=1800 -Djunit.jupiter.execution.timeout.default=31m -Dit.timeLimit=0)
   start_volume >/dev/null
   for step in "${steps[@]}"; do
     echo "== $step"
