@@ -19,12 +19,23 @@ interface LockTests extends MountedTests {
         fcntl.flock(a, fcntl.LOCK_EX | fcntl.LOCK_NB)
         fails("EAGAIN", fcntl.flock, b, fcntl.LOCK_SH | fcntl.LOCK_NB)
         fails("EAGAIN", fcntl.flock, os.open(A / "f", O_RDWR), fcntl.LOCK_SH | fcntl.LOCK_NB)
-        # The two kinds of lock do not meet.
-        fcntl.lockf(b, fcntl.LOCK_EX | fcntl.LOCK_NB)
         os.rename(B / "f", B / "g")
         fails("EAGAIN", fcntl.flock, os.open(B / "g", O_RDWR), fcntl.LOCK_SH | fcntl.LOCK_NB)
         os.close(a)
         fcntl.flock(b, fcntl.LOCK_EX)
+        """);
+  }
+
+  /** On a local disk they never meet. GlusterFS and NFS treat an flock as a range. */
+  @Test
+  default void theTwoKindsOfLockMeetOnlyIfTheyDoInTheExport() {
+    python(
+        """
+        def range_beside_flock(one, other):
+            fcntl.flock(os.open(one, O_RDWR | O_CREAT), fcntl.LOCK_EX)
+            return outcome(fcntl.lockf, os.open(other, O_RDWR), fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+        same(range_beside_flock(A / "f", B / "f"), range_beside_flock(E / "g", E / "g"))
         """);
   }
 
