@@ -86,9 +86,20 @@ class SoakIT {
     Thread.sleep(millis);
     double load = 100.0 * (Usage.cpuMillis(server.pid()) - cpu) / millis;
     long done = steps.sum();
-    Usage usage = Usage.of(rig, server.pid());
+    Usage usage = measure();
     System.out.printf("%-5s %6d steps, %5.1f%% of a core, %s%n", phase, done, load, usage);
     return usage;
+  }
+
+  /** The JVM cannot collect during some native calls. It then warns, and counts garbage as live. */
+  private Usage measure() throws IOException {
+    while (true) {
+      int logged = server.log().length();
+      Usage usage = Usage.of(rig, server.pid());
+      if (server.log().indexOf("GC was skipped", logged) < 0) {
+        return usage;
+      }
+    }
   }
 
   /** The first quarter is for warming up. */
