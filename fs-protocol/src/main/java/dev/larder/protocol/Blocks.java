@@ -1,5 +1,6 @@
 package dev.larder.protocol;
 
+import java.nio.ByteBuffer;
 import java.security.MessageDigest;
 import java.security.NoSuchAlgorithmException;
 import java.util.Arrays;
@@ -61,22 +62,34 @@ public final class Blocks {
     return Arrays.equals(data, from, to, ZEROS, 0, to - from);
   }
 
+  /** Whether what remains of the buffer, up to one block, is all zero. */
+  public static boolean isZero(ByteBuffer data) {
+    return data.mismatch(ByteBuffer.wrap(ZEROS, 0, data.remaining())) < 0;
+  }
+
   /** The pages of the data that are not all zero, as positions in the array. */
   public static Ranges nonZeroPages(byte[] data) {
     Ranges pages = new Ranges();
+    int start = 0;
     for (int at = 0; at < data.length; at += PAGE) {
       int end = Math.min(data.length, at + PAGE);
-      if (!isZero(data, at, end)) {
-        pages.add(at, end);
+      if (data[at] == 0 && isZero(data, at, end)) {
+        pages.add(start, at);
+        start = end;
       }
     }
-    return pages;
+    return pages.add(start, data.length);
   }
 
   /** A quick checksum, against damage. */
   public static int checksum(byte[] data, int from, int length) {
+    return checksum(ByteBuffer.wrap(data, from, length));
+  }
+
+  /** The same, of what remains of the buffer, which this uses up. */
+  public static int checksum(ByteBuffer data) {
     CRC32C crc = new CRC32C();
-    crc.update(data, from, length);
+    crc.update(data);
     return (int) crc.getValue();
   }
 

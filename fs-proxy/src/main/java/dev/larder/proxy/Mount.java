@@ -168,6 +168,7 @@ public final class Mount implements Held {
               if (entry.mountPoint().equals(config.mountPoint())) {
                 mountId = id;
                 fs.processes().setMount(id, entry.device());
+                FuseMount.widenReadAhead(entry.device());
               }
             });
     chores.add(Threads.every(500, "pins", fs.warmer::refreshPins));

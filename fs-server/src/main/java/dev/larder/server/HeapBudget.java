@@ -23,8 +23,8 @@ final class HeapBudget {
                   Math.min(1 << 30, Runtime.getRuntime().maxMemory() / 5 / 1024)),
           true);
 
-  static Semaphore connectionShare() {
-    return new Semaphore(CONNECTION_KIB, true);
+  static Semaphore connectionShare(int chunks) {
+    return new Semaphore(chunks * CONNECTION_KIB, true);
   }
 
   /** Waits for room for a message of this size. */

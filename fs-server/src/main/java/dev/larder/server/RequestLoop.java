@@ -41,8 +41,20 @@ final class RequestLoop {
   /** Returns only by throwing, when the connection ends. */
   void run(Session session, Request.Lane lane, Peer peer, Connection connection)
       throws IOException {
+    Semaphore bulkTurn = new Semaphore(1);
+    try {
+      readAll(session, lane, peer, connection, bulkTurn);
+    } finally {
+      // The next link waits for this thread, so that no old upload lands after a new one.
+      bulkTurn.acquireUninterruptibly();
+    }
+  }
+
+  private void readAll(
+      Session session, Request.Lane lane, Peer peer, Connection connection, Semaphore bulkTurn)
+      throws IOException {
     Semaphore inFlight = new Semaphore(ServerLimits.REQUESTS_PER_CONNECTION);
-    Share share = new Share(HeapBudget.connectionShare(), HeapBudget.connectionShare());
+    Share share = new Share(HeapBudget.connectionShare(lane == Request.Lane.BULK ? 2 : 1), HeapBudget.connectionShare(1));
     while (true) {
       Closer memory = new Closer();
       Frame frame;
@@ -61,9 +73,16 @@ final class RequestLoop {
             peer, frame.id(), new Reply.Pulse(store.conflicts.count(), store.export.lastSpace()));
       } else if (lane == Request.Lane.BULK) {
         // One at a time: uploads land in order, and the socket's buffers do the queueing.
-        serve(session, peer, share, frame, memory);
+        bulkTurn.acquireUninterruptibly();
+        memory.<Held>add(bulkTurn::release);
+        if (frame.message() instanceof Request.Stage) {
+          // The next chunk is decrypted while this one goes to the disk.
+          serveAside(session, peer, share, frame, memory);
+        } else {
+          serve(session, peer, share, frame, memory);
+        }
       } else if (admit(inFlight, memory)) {
-        workers.execute(() -> serve(session, peer, share, frame, memory));
+        serveAside(session, peer, share, frame, memory);
       } else {
         refused.increment();
         memory.close();
@@ -80,6 +99,15 @@ final class RequestLoop {
       held.<Held>add(limit::release);
     }
     return true;
+  }
+
+  private void serveAside(Session session, Peer peer, Share share, Frame frame, Held held) {
+    try {
+      workers.execute(() -> serve(session, peer, share, frame, held));
+    } catch (RuntimeException | OutOfMemoryError noThread) {
+      held.close();
+      throw noThread;
+    }
   }
 
   private void serve(Session session, Peer peer, Share share, Frame frame, Held held) {

@@ -13,7 +13,6 @@ import dev.larder.protocol.Ranges;
 import dev.larder.protocol.Text;
 import java.nio.ByteBuffer;
 import java.nio.file.Path;
-import java.util.Arrays;
 import java.util.Optional;
 
 /**
@@ -92,17 +91,23 @@ public final class Fd implements Held {
 
   /** Reads until the length is reached or the file ends, zeroes the rest, and returns the count. */
   public int read(long offset, byte[] into, int from, int length) {
-    int done = 0;
-    while (done < length) {
-      ByteBuffer rest = ByteBuffer.wrap(into, from + done, length - done);
-      long count = Posix.check(Posix.C.pread(number, rest, length - done, offset + done), subject);
+    return read(offset, ByteBuffer.wrap(into, from, length));
+  }
+
+  /** The same for what remains of a buffer, whose position stays. A direct one spares a copy. */
+  public int read(long offset, ByteBuffer into) {
+    ByteBuffer rest = into.slice();
+    while (rest.hasRemaining()) {
+      long at = offset + rest.position();
+      long count = Posix.check(Posix.C.pread(number, rest, rest.remaining(), at), subject);
       if (count == 0) {
         break;
       }
-      done += (int) count;
+      rest.position(rest.position() + (int) count);
     }
+    int done = rest.position();
     // jnr copies its whole scratch buffer back, however little was read.
-    Arrays.fill(into, from + done, from + length, (byte) 0);
+    rest.put(new byte[rest.remaining()]);
     return done;
   }
 
@@ -183,6 +188,11 @@ public final class Fd implements Held {
   /** Starts writing these bytes to the disk, so that a later {@link #sync} has less to wait for. */
   public void startSync(long offset, long length) {
     Posix.C.sync_file_range(number, offset, length, SYNC_FILE_RANGE_WRITE);
+  }
+
+  /** Frees the pages of these bytes that are on the disk, and starts writing the others out. */
+  public void dropPages(long offset, long length) {
+    Posix.C.posix_fadvise(number, offset, length, FADV_DONTNEED);
   }
 
   /** {@code flock} without waiting. Returns false if another holder is in the way. */

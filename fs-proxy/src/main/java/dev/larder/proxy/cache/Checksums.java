@@ -17,15 +17,22 @@ final class Checksums {
   private @Nullable Map<Long, int[]> others;
 
   /** Ignores trailing zeros, so that a block's checksum stays right when its file grows. */
-  static int of(byte[] data, int from, int length) {
-    int end = from + length;
-    while (end - from >= Blocks.PAGE && Blocks.isZero(data, end - Blocks.PAGE, end)) {
+  static int of(ByteBuffer data) {
+    int start = data.position();
+    int end = data.limit();
+    while (end - start >= Blocks.PAGE
+        && data.get(end - 1) == 0
+        && Blocks.isZero(data.slice(end - Blocks.PAGE, Blocks.PAGE))) {
       end -= Blocks.PAGE;
     }
-    while (end > from && data[end - 1] == 0) {
+    while (end > start && data.get(end - 1) == 0) {
       end--;
     }
-    return Blocks.checksum(data, from, end - from) + (end - from);
+    return Blocks.checksum(data.slice(start, end - start)) + (end - start);
+  }
+
+  static int of(byte[] data, int from, int length) {
+    return of(ByteBuffer.wrap(data, from, length));
   }
 
   static int of(byte[] data) {

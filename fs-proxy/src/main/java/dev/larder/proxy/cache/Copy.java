@@ -9,6 +9,7 @@ import dev.larder.protocol.FsException;
 import dev.larder.protocol.Ranges;
 import dev.larder.protocol.Version;
 import dev.larder.protocol.sys.Fd;
+import java.nio.ByteBuffer;
 import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
@@ -173,6 +174,23 @@ public final class Copy {
     return stored.contains(block) ? readStored(block) : new byte[Blocks.length(block, size)];
   }
 
+  /**
+   * Puts a stored block into the buffer, with no copy in between. Returns false, and leaves the
+   * position alone, if the block does not fit or it takes {@link #read} to get it.
+   */
+  public synchronized boolean readInto(long block, ByteBuffer into) {
+    int length = Blocks.length(block, size);
+    if (length == 0
+        || length > into.remaining()
+        || isAbsent(block)
+        || !stored.contains(block)
+        || !readStored(block, into.slice(into.position(), length))) {
+      return false;
+    }
+    into.position(into.position() + length);
+    return true;
+  }
+
   /** The older bytes that a missing block has here, if any. */
   public synchronized byte @Nullable [] readOutdated(long block) {
     return missing.contains(block) && stored.contains(block) ? readStored(block) : null;
@@ -207,9 +225,13 @@ public final class Copy {
 
   private byte @Nullable [] readStored(long block) {
     byte[] data = new byte[Blocks.length(block, size)];
+    return readStored(block, ByteBuffer.wrap(data)) ? data : null;
+  }
+
+  private boolean readStored(long block, ByteBuffer data) {
     int count;
     try {
-      count = file().read(block * Blocks.SIZE, data, 0, data.length);
+      count = file().read(block * Blocks.SIZE, data);
     } catch (FsException e) {
       if (!e.is(Errno.EIO)) {
         throw e;
@@ -217,9 +239,9 @@ public final class Copy {
       count = -1;
     }
     if (unsummed.contains(block)
-        ? count == data.length
+        ? count == data.remaining()
         : checksums.get(block) == Checksums.of(data)) {
-      return data;
+      return true;
     }
     if (unsummed.contains(block) || (modified != null && modified.contains(block))) {
       throw new FsException(Errno.EIO, "unsent data is damaged in " + file());
@@ -227,7 +249,7 @@ public final class Copy {
     LOG.warn("{} is damaged at block {}, which will be fetched again", file(), block);
     drop(Ranges.of(block, block + 1));
     missing.add(block, block + 1);
-    return null;
+    return false;
   }
 
   /**
@@ -465,12 +487,19 @@ public final class Copy {
       stored
           .within(range.start(), range.end())
           .removeAll(before.within(range.start(), range.end()))
-          .forEachPiece(1, b -> requireNonNull(former).put(b.start(), checksums.get(b.start())));
+          .forEachPiece(1, block -> rememberChecksum(block.start()));
     }
     before.addAll(blocks);
     unsummed.addAll(blocks);
     missing.removeAll(blocks);
     spilled.removeAll(blocks);
+  }
+
+  // A block that has only just been given room counts as stored too, but has no checksum.
+  private void rememberChecksum(long block) {
+    if (checksums.get(block) != 0) {
+      requireNonNull(former).put(block, checksums.get(block));
+    }
   }
 
   private boolean reserve(Ranges blocks, long newSize, Urgency urgency) {

@@ -5,6 +5,7 @@ import dev.larder.protocol.FsException;
 import dev.larder.protocol.Ref;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.proxy.cache.FileCache;
+import dev.larder.proxy.cache.ServedPages;
 import dev.larder.proxy.metadata.Known;
 import dev.larder.proxy.metadata.Metadata;
 import dev.larder.proxy.remote.Remote;
@@ -22,6 +23,7 @@ final class Core {
   final NodeTable table;
   final Object lock;
   final Owners owners;
+  final ServedPages servedPages;
   final Retries retries = new Retries();
   final Processes processes = new Processes();
   final Counters counters = new Counters();
@@ -51,6 +53,7 @@ final class Core {
     table = new NodeTable(metadata, cache, kernel, options, remote.workers());
     lock = table.lock;
     owners = new Owners(server);
+    servedPages = new ServedPages(cache.directory(), remote.workers());
   }
 
   /** A number for a handle, a hold, a stage or an unborn file. */

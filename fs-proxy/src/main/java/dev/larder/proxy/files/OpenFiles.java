@@ -6,6 +6,7 @@ import dev.larder.protocol.FsException;
 import dev.larder.protocol.Ranges;
 import dev.larder.protocol.Version;
 import dev.larder.protocol.sys.Posix;
+import java.nio.ByteBuffer;
 import java.util.List;
 import java.util.function.Consumer;
 import org.slf4j.Logger;
@@ -13,11 +14,6 @@ import org.slf4j.LoggerFactory;
 
 /** The calls on open files. */
 public final class OpenFiles {
-  /** Takes the bytes of a read, piece by piece. */
-  public interface Sink {
-    void put(int position, byte[] data, int from, int length);
-  }
-
   private static final Logger LOG = LoggerFactory.getLogger(OpenFiles.class);
 
   private final Core core;
@@ -30,27 +26,25 @@ public final class OpenFiles {
     this.handles = handles;
   }
 
-  /** Returns the count, which is short only at the end of the file. */
-  public int read(long handleId, long offset, int length, Sink sink) {
+  /** Fills an empty buffer. Returns the count, which is short only at the end of the file. */
+  public int read(long handleId, long offset, ByteBuffer into) {
     View view = handles.retain(handles.get(handleId));
     try {
       view.download().fillBehind();
-      int done = 0;
-      while (done < length) {
-        long position = offset + done;
-        if (position >= view.copy.size()) {
+      while (into.hasRemaining() && offset + into.position() < view.copy.size()) {
+        long block = (offset + into.position()) / Blocks.SIZE;
+        int from = (int) ((offset + into.position()) % Blocks.SIZE);
+        if (from == 0 && view.copy.readInto(block, into)) {
+          continue;
+        }
+        byte[] data = view.block(block);
+        if (data.length <= from) {
           break;
         }
-        byte[] block = view.block(position / Blocks.SIZE);
-        int from = (int) (position % Blocks.SIZE);
-        int count = Math.min(length - done, block.length - from);
-        if (count <= 0) {
-          break;
-        }
-        sink.put(done, block, from, count);
-        done += count;
+        into.put(data, from, Math.min(into.remaining(), data.length - from));
       }
-      return done;
+      core.servedPages.served(view.copy, offset, offset + into.position());
+      return into.position();
     } finally {
       views.release(view);
     }

@@ -52,6 +52,8 @@ final class Abi {
 
   static final int LARGEST_WRITE = 1 << 20;
 
+  private static final int KEEP_CACHE = 2;
+
   private Abi() {}
 
   /** Writes a {@code fuse_entry_out} up to its attributes. */
@@ -71,6 +73,11 @@ final class Abi {
     out.putInt(attr.mode()).putInt(attr.links());
     out.putInt(owners.uid(attr.uid())).putInt(owners.gid(attr.gid()));
     out.putInt((int) attr.device()).putInt(Blocks.SIZE).putInt(0);
+  }
+
+  /** Writes a file's {@code fuse_open_out}. Its pages are right by then, so the kernel keeps them. */
+  static ByteBuffer putOpened(ByteBuffer out, long handle) {
+    return out.putLong(handle).putInt(KEEP_CACHE).putInt(0);
   }
 
   static int nanosOf(long millis) {

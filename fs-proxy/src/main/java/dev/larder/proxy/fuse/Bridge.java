@@ -78,16 +78,13 @@ final class Bridge {
   }
 
   void pass(Call call, Pointer request, long length, long directory) {
-    // libfuse counts the opens of a node, and another thread may get the release.
-    boolean counted = call.opcode == Abi.OPEN || call.opcode == Abi.RELEASE;
-    request.putLong(Abi.IN_NODE, counted ? Abi.ROOT : directory);
+    request.putLong(Abi.IN_NODE, directory);
     switch (call.opcode) {
       case Abi.GETATTR -> call.byHandle = (request.getInt(Abi.IN_BODY) & GETATTR_BY_HANDLE) != 0;
       case Abi.LINK, Abi.RENAME -> call.otherNode = swap(request, Abi.IN_BODY, directory);
       case Abi.RENAME2 -> asPlainRename(call, request, length, directory);
       // With one owner for all, libfuse's own list of locks never finds a conflict.
       case Abi.GETLK, Abi.SETLK, Abi.SETLKW -> call.lockOwner = swap(request, Abi.IN_BODY + 8, 0);
-      case Abi.FLUSH, Abi.RELEASE -> call.lockOwner = swap(request, Abi.IN_BODY + 16, 0);
       default -> {}
     }
     libfuse.fuse_session_process(session, request.address(), length, channel);
@@ -151,11 +148,7 @@ final class Bridge {
     }
     Abi.putAttr(out, entry.attr(), fs.owners());
     if (call.opcode == Abi.CREATE) {
-      out.putLong(original.getLong(Abi.ENTRY_OUT)).putLong(original.getLong(Abi.ENTRY_OUT + 8));
-      // libfuse has counted this open on a node that is about to go; the release will name the
-      // root.
-      tellLibfuse(Abi.OPEN, Abi.ROOT, new byte[8]);
-      call.bind();
+      Abi.putOpened(out, call.handle);
     }
     device.send(call.unique, 0, out);
   }

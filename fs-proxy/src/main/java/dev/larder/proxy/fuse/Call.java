@@ -31,6 +31,8 @@ final class Call implements Signals {
   /** What the callbacks have found or made, for the reply. */
   @Nullable Entry entry;
 
+  long handle;
+
   /** The node that libfuse made for the reply's name, which it must forget again. */
   long libfuseNode;
 

@@ -3,6 +3,7 @@ package dev.larder.proxy.fuse;
 import static java.nio.charset.StandardCharsets.ISO_8859_1;
 import static java.util.Objects.requireNonNull;
 
+import com.kenai.jffi.MemoryIO;
 import dev.larder.protocol.AttrChange;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
@@ -34,8 +35,6 @@ import ru.serce.jnrfuse.struct.Timespec;
  * path only the last name, whose characters are its bytes.
  */
 final class Callbacks extends FuseStubFS {
-  private static final int KEEP_CACHE = 2;
-  private static final int FILE_INFO_BITS = 20;
   private static final int OPERATIONS_BITS = 304;
   private static final int UTIME_OMIT_OK = 4;
   private static final long UTIME_NOW = (1L << 30) - 1;
@@ -201,21 +200,6 @@ final class Callbacks extends FuseStubFS {
   }
 
   @Override
-  public int open(String path, FuseFileInfo info) {
-    return withCall(
-        "open",
-        call -> {
-          if (!call.isInternal()) {
-            int flags = info.flags.get();
-            if ((flags & Posix.O_TRUNC) != 0) {
-              fs().attributes.dropPrivileges(call.caller, call.node);
-            }
-            opened(info, fs().opener.open(call.caller, call.node, flags));
-          }
-        });
-  }
-
-  @Override
   public int create(String path, long mode, FuseFileInfo info) {
     return withCall(
         "create",
@@ -223,19 +207,15 @@ final class Callbacks extends FuseStubFS {
           Names.Created created =
               fs().names.create(call.caller, call.node, nameOf(path), (int) mode, info.flags.get());
           call.entry = created.entry();
-          opened(info, created.handle());
+          call.handle = created.handle();
         });
-  }
-
-  private static void opened(FuseFileInfo info, long handle) {
-    info.fh.set(handle);
-    jnr.ffi.Struct.getMemory(info).putInt(FILE_INFO_BITS, KEEP_CACHE);
   }
 
   @Override
   public int read(String path, Pointer buffer, long size, long offset, FuseFileInfo info) {
     return Guard.result(
-        "read", () -> fs().files.read(info.fh.get(), offset, (int) size, buffer::put));
+        "read", () -> fs().files.read(info.fh.get(), offset,
+        MemoryIO.getInstance().newDirectByteBuffer(buffer.address(), (int) size)));
   }
 
   @Override
@@ -265,26 +245,8 @@ final class Callbacks extends FuseStubFS {
   }
 
   @Override
-  public int flush(String path, FuseFileInfo info) {
-    return Guard.run("flush", () -> fs().files.flush(info.fh.get()));
-  }
-
-  @Override
   public int fsync(String path, int dataOnly, FuseFileInfo info) {
     return Guard.run("fsync", () -> fs().files.sync(info.fh.get()));
-  }
-
-  @Override
-  public int release(String path, FuseFileInfo info) {
-    return Guard.run(
-        "release",
-        () -> {
-          try {
-            fs().locks.release(info.fh.get());
-          } finally {
-            fs().files.release(info.fh.get());
-          }
-        });
   }
 
   @Override

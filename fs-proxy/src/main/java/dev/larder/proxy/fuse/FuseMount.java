@@ -3,6 +3,8 @@ package dev.larder.proxy.fuse;
 import static java.nio.charset.StandardCharsets.ISO_8859_1;
 import static java.nio.charset.StandardCharsets.UTF_8;
 
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Limits;
 import dev.larder.protocol.SetupException;
 import dev.larder.protocol.Text;
 import dev.larder.protocol.Threads;
@@ -179,6 +181,18 @@ public final class FuseMount {
       }
       byte[] text = captured.read(0, (int) Math.min(1000, captured.stat().size()));
       return Text.printable(new String(text, UTF_8).strip().replace("\n", "; "));
+    }
+  }
+
+  /**
+   * Has the kernel read ahead in requests as large as a chunk. A mount can ask for 128 KiB at most;
+   * only root can set more, on the mount's device ("major:minor").
+   */
+  public static void widenReadAhead(String device) {
+    try (Fd setting = Fd.open(Path.of("/sys/class/bdi", device, "read_ahead_kb"), Posix.O_WRONLY)) {
+      setting.write(0, Integer.toString(Limits.CHUNK_BYTES / 1024).getBytes(UTF_8));
+    } catch (FsException e) {
+      LOG.debug("the kernel's read-ahead stays as it is: {}", e.getMessage());
     }
   }
 

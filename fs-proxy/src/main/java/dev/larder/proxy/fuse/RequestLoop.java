@@ -8,14 +8,12 @@ import dev.larder.protocol.Threads;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.proxy.files.Caller;
 import dev.larder.proxy.files.Filesystem;
-import java.nio.ByteBuffer;
 import java.util.Arrays;
 import java.util.Map;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.CountDownLatch;
 import java.util.concurrent.atomic.AtomicInteger;
-import java.util.function.Supplier;
 import jnr.ffi.Pointer;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -27,7 +25,6 @@ final class RequestLoop {
   private static final Logger LOG = LoggerFactory.getLogger(RequestLoop.class);
   private static final int BUFFER_BYTES = Abi.LARGEST_WRITE + Blocks.PAGE;
   private static final int MOST_THREADS = 1024;
-  private static final int SEEK_DATA = 3;
   private static final byte[] CAPABILITY =
       Posix.terminated("security.capability".getBytes(US_ASCII));
 
@@ -35,6 +32,7 @@ final class RequestLoop {
   private final Device device;
   private final Filesystem fs;
   private final Directories directories;
+  private final DirectCalls direct;
   private final Map<Long, Call> running = new ConcurrentHashMap<>();
   private final AtomicInteger idle = new AtomicInteger();
   private final AtomicInteger threads = new AtomicInteger();
@@ -47,6 +45,7 @@ final class RequestLoop {
     this.device = device;
     this.fs = fs;
     directories = new Directories(fs);
+    direct = new DirectCalls(device, fs, directories);
   }
 
   void addThread() {
@@ -139,37 +138,8 @@ final class RequestLoop {
     }
     try {
       call.bind();
-      switch (call.opcode) {
-        case Abi.READDIRPLUS ->
-            answer(
-                call,
-                "readdir",
-                () ->
-                    directories.read(
-                        call.node,
-                        request.getLong(Abi.IN_BODY),
-                        request.getLong(Abi.IN_BODY + 8),
-                        request.getInt(Abi.IN_BODY + 16)));
-        case Abi.LSEEK ->
-            answer(
-                call,
-                "lseek",
-                () ->
-                    Device.message(8)
-                        .putLong(
-                            fs.files.seek(
-                                request.getLong(Abi.IN_BODY),
-                                request.getLong(Abi.IN_BODY + 8),
-                                request.getInt(Abi.IN_BODY + 16) == SEEK_DATA)));
-        case Abi.FSYNCDIR ->
-            answer(
-                call,
-                "fsyncdir",
-                () -> {
-                  fs.names.syncDirectory(call.node);
-                  return Device.message(0);
-                });
-        default -> bridge.pass(call, request, length, directory);
+      if (!direct.serve(call, request)) {
+        bridge.pass(call, request, length, directory);
       }
     } catch (RuntimeException e) {
       LOG.error("request {} failed", call.opcode, e);
@@ -177,13 +147,6 @@ final class RequestLoop {
     } finally {
       running.remove(call.unique);
       idle.incrementAndGet();
-    }
-  }
-
-  private void answer(Call call, String operation, Supplier<ByteBuffer> reply) {
-    int status = Guard.run(operation, () -> device.send(call.unique, 0, reply.get()));
-    if (status != 0) {
-      device.send(call.unique, status, Device.message(0));
     }
   }
 }
