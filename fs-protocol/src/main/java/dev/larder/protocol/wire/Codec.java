@@ -8,7 +8,7 @@ import dev.larder.protocol.Limits;
 import dev.larder.protocol.Name;
 import dev.larder.protocol.Ranges;
 import java.lang.reflect.Constructor;
-import java.lang.reflect.Method;
+import java.lang.reflect.Field;
 import java.lang.reflect.ParameterizedType;
 import java.lang.reflect.RecordComponent;
 import java.nio.BufferUnderflowException;
@@ -82,25 +82,26 @@ public final class Codec {
   private static Form recordForm(Class<?> type) {
     RecordComponent[] components = type.getRecordComponents();
     Class<?>[] types = new Class<?>[components.length];
-    Method[] accessors = new Method[components.length];
+    // Fields, because the JVM would generate a class for each accessor.
+    Field[] fields = new Field[components.length];
     Form[] forms = new Form[components.length];
-    for (int i = 0; i < components.length; i++) {
-      types[i] = components[i].getType();
-      forms[i] = formOf(components[i].getGenericType());
-      accessors[i] = components[i].getAccessor();
-      accessors[i].setAccessible(true);
-    }
     Constructor<?> constructor;
     try {
+      for (int i = 0; i < components.length; i++) {
+        types[i] = components[i].getType();
+        forms[i] = formOf(components[i].getGenericType());
+        fields[i] = type.getDeclaredField(components[i].getName());
+        fields[i].setAccessible(true);
+      }
       constructor = type.getDeclaredConstructor(types);
-    } catch (NoSuchMethodException e) {
+    } catch (NoSuchFieldException | NoSuchMethodException e) {
       throw new IllegalStateException(e);
     }
     constructor.setAccessible(true);
     return new Form(
         (out, value) -> {
           for (int i = 0; i < forms.length; i++) {
-            forms[i].writer.write(out, accessors[i].invoke(value));
+            forms[i].writer.write(out, fields[i].get(value));
           }
         },
         in -> {

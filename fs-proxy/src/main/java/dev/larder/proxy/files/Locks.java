@@ -68,7 +68,7 @@ public final class Locks {
     Owner owner = new Owner(handle.node().inode, ownerId, whole);
     boolean holding;
     synchronized (core.lock) {
-      holding = holdings.containsKey(owner);
+      holding = !holdings.isEmpty() && holdings.containsKey(owner);
     }
     if (lock.type() == LockType.UNLOCK) {
       // Every close asks for this, so it must cost nothing where no lock is held.

@@ -1,6 +1,7 @@
 package dev.larder.proxy.fuse;
 
 import dev.larder.protocol.Mode;
+import dev.larder.protocol.Name;
 import dev.larder.proxy.files.Entry;
 import dev.larder.proxy.files.Filesystem;
 import dev.larder.proxy.files.Tree;
@@ -12,6 +13,7 @@ import java.util.concurrent.atomic.AtomicLong;
 /** Reads directories with READDIRPLUS, which libfuse 2 lacks: one reply also answers the stats. */
 final class Directories {
   private static final int DIRENT = 24;
+  private static final int LONGEST_ENTRY = Abi.ENTRY_OUT + DIRENT + Name.MAX_LENGTH + 1;
   private static final byte[][] DOTS = {{'.'}, {'.', '.'}};
 
   private final Filesystem fs;
@@ -38,8 +40,9 @@ final class Directories {
       listing = fs.tree.list(node);
       listings.put(handle, listing);
     }
-    ByteBuffer out = Device.message(size);
-    for (long index = offset; index < listing.children().size() + DOTS.length; index++) {
+    long count = listing.children().size() + DOTS.length;
+    ByteBuffer out = Device.message((int) Math.min(size, Math.max(0, count - offset) * LONGEST_ENTRY));
+    for (long index = offset; index < count; index++) {
       Tree.Child child =
           index < DOTS.length ? null : listing.children().get((int) index - DOTS.length);
       byte[] name = child == null ? DOTS[(int) index] : child.name().bytes();

@@ -202,6 +202,11 @@ public final class Connector implements Held {
     return current != null && current.leaseMillis() > 0 ? current : null;
   }
 
+  /** The link even if its lease has run out. */
+  @Nullable Link latestLink() {
+    return link;
+  }
+
   /** Waits a little for a link. */
   synchronized @Nullable Link awaitLink(long millis) {
     if (link() == null && !closed) {

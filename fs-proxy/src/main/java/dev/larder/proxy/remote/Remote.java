@@ -248,7 +248,7 @@ public final class Remote implements Held {
 
   /** For how long a leased fact of this date can be relied on; 0 if it cannot. */
   public long validMillis(long date) {
-    Link link = connector.link();
+    Link link = connector.latestLink();
     return link == null || link.epoch() != Epoch.of(date) ? 0 : link.leaseMillis();
   }
 
