@@ -54,7 +54,10 @@ final class RequestLoop {
       Session session, Request.Lane lane, Peer peer, Connection connection, Semaphore bulkTurn)
       throws IOException {
     Semaphore inFlight = new Semaphore(ServerLimits.REQUESTS_PER_CONNECTION);
-    Share share = new Share(HeapBudget.connectionShare(lane == Request.Lane.BULK ? 2 : 1), HeapBudget.connectionShare(1));
+    Share share =
+        new Share(
+            HeapBudget.connectionShare(lane == Request.Lane.BULK ? 2 : 1),
+            HeapBudget.connectionShare(1));
     while (true) {
       Closer memory = new Closer();
       Frame frame;

@@ -329,7 +329,9 @@ public final class Copy {
 
   /** Notes a newer name for the same content. Returns whether that was news. */
   synchronized boolean restamp(Version same) {
-    boolean news = version.sameContent(same) && (version.stamp() != same.stamp() || version.content() != same.content());
+    boolean news =
+        version.sameContent(same)
+            && (version.stamp() != same.stamp() || version.content() != same.content());
     if (news) {
       version = same;
       recorded = false;

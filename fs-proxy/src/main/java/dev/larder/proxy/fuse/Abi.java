@@ -75,7 +75,9 @@ final class Abi {
     out.putInt((int) attr.device()).putInt(Blocks.SIZE).putInt(0);
   }
 
-  /** Writes a file's {@code fuse_open_out}. Its pages are right by then, so the kernel keeps them. */
+  /**
+   * Writes a file's {@code fuse_open_out}. Its pages are right by then, so the kernel keeps them.
+   */
   static ByteBuffer putOpened(ByteBuffer out, long handle) {
     return out.putLong(handle).putInt(KEEP_CACHE).putInt(0);
   }

@@ -214,8 +214,13 @@ final class Callbacks extends FuseStubFS {
   @Override
   public int read(String path, Pointer buffer, long size, long offset, FuseFileInfo info) {
     return Guard.result(
-        "read", () -> fs().files.read(info.fh.get(), offset,
-        MemoryIO.getInstance().newDirectByteBuffer(buffer.address(), (int) size)));
+        "read",
+        () ->
+            fs().files
+                .read(
+                    info.fh.get(),
+                    offset,
+                    MemoryIO.getInstance().newDirectByteBuffer(buffer.address(), (int) size)));
   }
 
   @Override

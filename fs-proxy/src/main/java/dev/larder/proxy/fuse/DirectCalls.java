@@ -34,7 +34,8 @@ final class DirectCalls {
       case Abi.RELEASE -> reply(call, Guard.run("release", () -> release(handleOf(request))));
       case Abi.READDIRPLUS -> answer(call, "readdir", () -> readDirectory(call, request));
       case Abi.LSEEK -> answer(call, "lseek", () -> seek(request));
-      case Abi.FSYNCDIR -> reply(call, Guard.run("fsyncdir", () -> fs.names.syncDirectory(call.node)));
+      case Abi.FSYNCDIR ->
+          reply(call, Guard.run("fsyncdir", () -> fs.names.syncDirectory(call.node)));
       default -> {
         return false;
       }

@@ -41,7 +41,8 @@ final class Directories {
       listings.put(handle, listing);
     }
     long count = listing.children().size() + DOTS.length;
-    ByteBuffer out = Device.message((int) Math.min(size, Math.max(0, count - offset) * LONGEST_ENTRY));
+    ByteBuffer out =
+        Device.message((int) Math.min(size, Math.max(0, count - offset) * LONGEST_ENTRY));
     for (long index = offset; index < count; index++) {
       Tree.Child child =
           index < DOTS.length ? null : listing.children().get((int) index - DOTS.length);
