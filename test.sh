@@ -9,7 +9,7 @@ packages=(
   # Mounting, and the checks
   libfuse2 fuse3 shellcheck
   # Programs that the tests run on mounts, and the disks and faults that they make
-  attr e2fsprogs fio gcc git libc6-dev linux-libc-dev make mount python3 rsync sqlite3 util-linux vim
+  attr e2fsprogs fio gcc git libc6-dev linux-libc-dev make mount python3 rsync sqlite3 util-linux util-linux-extra vim
   # The tests of the command and its packages
   bsdutils groff-base iproute2 systemd
 )

@@ -13,18 +13,18 @@ final class HeapBudget {
   private static final int COUNTED_BYTES = 16 * 1024;
 
   /** A chunk is in memory up to three times: as blocks, encoded, and compressed. */
-  private static final int CONNECTION_KIB = 3 * Limits.CHUNK_BYTES / 1024;
+  private static final int CHUNK_KIB = 3 * Limits.CHUNK_BYTES / 1024;
 
   private final Semaphore all =
       new Semaphore(
           (int)
               Math.max(
-                  4 * CONNECTION_KIB,
-                  Math.min(1 << 30, Runtime.getRuntime().maxMemory() / 5 / 1024)),
+                  4 * CHUNK_KIB, Math.min(1 << 30, Runtime.getRuntime().maxMemory() / 5 / 1024)),
           true);
 
+  /** What one connection may take in one direction: room for this many chunks. */
   static Semaphore connectionShare(int chunks) {
-    return new Semaphore(chunks * CONNECTION_KIB, true);
+    return new Semaphore(chunks * CHUNK_KIB, true);
   }
 
   /** Waits for room for a message of this size. */
@@ -32,7 +32,7 @@ final class HeapBudget {
     if (bytes < COUNTED_BYTES) {
       return () -> {};
     }
-    int kibibytes = (int) Math.min(CONNECTION_KIB, 3 * bytes / 1024);
+    int kibibytes = (int) Math.min(CHUNK_KIB, 3 * bytes / 1024);
     share.acquireUninterruptibly(kibibytes);
     all.acquireUninterruptibly(kibibytes);
     return () -> {

@@ -4,6 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import dev.larder.protocol.Blocks;
+import java.nio.ByteBuffer;
 import java.nio.file.Path;
 import java.util.Arrays;
 import org.junit.jupiter.api.Test;
@@ -20,6 +21,17 @@ class FdTest {
       assertThat(file.read(0, noise, 0, noise.length)).isEqualTo(3);
       assertThat(noise).startsWith(7, 7, 7);
       assertThat(Blocks.isZero(noise, 3, noise.length)).isTrue();
+    }
+  }
+
+  @Test
+  void aShortReadIntoADirectBufferTouchesOnlyWhatRemainsOfIt(@TempDir Path directory) {
+    try (Fd file = Fd.open(directory.resolve("f"), Posix.O_RDWR | Posix.O_CREAT)) {
+      file.write(0, new byte[] {1, 2, 3});
+      ByteBuffer buffer = ByteBuffer.allocateDirect(6).put(new byte[] {9, 9, 9, 9, 9, 9});
+      assertThat(file.read(1, buffer.position(1).limit(5))).isEqualTo(2);
+      assertThat(buffer.position()).isEqualTo(1);
+      assertThat(buffer.clear()).isEqualTo(ByteBuffer.wrap(new byte[] {9, 2, 3, 0, 0, 9}));
     }
   }
 

@@ -329,6 +329,7 @@ public final class Copy {
 
   /** Notes a newer name for the same content. Returns whether that was news. */
   synchronized boolean restamp(Version same) {
+    // Not the record's equals, whose first use takes a new JVM many milliseconds.
     boolean news =
         version.sameContent(same)
             && (version.stamp() != same.stamp() || version.content() != same.content());

@@ -31,6 +31,7 @@ final class Call implements Signals {
   /** What the callbacks have found or made, for the reply. */
   @Nullable Entry entry;
 
+  /** The handle of a file that the call has created and opened. */
   long handle;
 
   /** The node that libfuse made for the reply's name, which it must forget again. */

@@ -10,7 +10,7 @@ import jnr.ffi.Pointer;
 
 /**
  * The requests that do not pass through libfuse: those that version 2 cannot express, and opening
- * and closing. Those are all that a cached file costs, and libfuse would nearly double that.
+ * and closing. Those are all that a cached file costs, so libfuse's share of them would show.
  */
 final class DirectCalls {
   private static final int SEEK_DATA = 3;

@@ -40,7 +40,7 @@ final class Directories {
       listing = fs.tree.list(node);
       listings.put(handle, listing);
     }
-    long count = listing.children().size() + DOTS.length;
+    int count = listing.children().size() + DOTS.length;
     ByteBuffer out =
         Device.message((int) Math.min(size, Math.max(0, count - offset) * LONGEST_ENTRY));
     for (long index = offset; index < count; index++) {

@@ -10,6 +10,7 @@ import dev.larder.protocol.Version;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Posix;
 import java.io.IOException;
+import java.nio.ByteBuffer;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayDeque;
@@ -101,6 +102,26 @@ class FileCacheTest {
       assertThat(copy.read(0)).hasSize(Blocks.SIZE);
       assertThat(copy.read(1)).isNull();
       assertThat(copy.absent()).isEqualTo(Ranges.of(1, 2));
+    }
+  }
+
+  @Test
+  void onlyASoundBlockThatFitsIsReadIntoABuffer() {
+    try (CacheDir directory = new CacheDir(root, 1);
+        FileCache cache = open(directory)) {
+      Copy copy = fetch(cache, 1, 2 * Blocks.SIZE + 10);
+      try (Fd file = Fd.open(directory.data(copy.id()), Posix.O_WRONLY)) {
+        file.write(Blocks.SIZE + 5, new byte[] {2});
+      }
+      ByteBuffer buffer = ByteBuffer.allocateDirect(Blocks.SIZE + 10);
+      assertThat(copy.readInto(1, buffer)).as("damaged").isFalse();
+      assertThat(copy.absent()).isEqualTo(Ranges.of(1, 2));
+      assertThat(copy.readInto(0, buffer)).isTrue();
+      assertThat(copy.readInto(0, buffer)).as("too long").isFalse();
+      assertThat(copy.readInto(2, buffer)).isTrue();
+      byte[] ones = new byte[buffer.capacity()];
+      Arrays.fill(ones, (byte) 1);
+      assertThat(buffer.flip()).isEqualTo(ByteBuffer.wrap(ones));
     }
   }
 

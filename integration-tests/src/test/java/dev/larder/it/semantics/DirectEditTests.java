@@ -22,6 +22,27 @@ interface DirectEditTests extends MountedTests {
   }
 
   @Test
+  default void anEditIsSeenWhileOthersKeepComing() {
+    python(
+        """
+        import threading
+        (A / "f").write_bytes(b"version 0")
+        done = threading.Event()
+        def churn():
+            while not done.wait(0.002):
+                (E / "busy").write_bytes(b"again")
+        threading.Thread(target=churn, daemon=True).start()
+        for turn in range(1, 6):
+            same((B / "f").read_bytes(), b"version %d" % (turn - 1))
+            with open(E / "f", "r+b") as file:
+                file.write(b"version %d" % turn)
+            eventually((B / "f").read_bytes, b"version %d" % turn, seconds=1)
+            time.sleep(0.1)
+        done.set()
+        """);
+  }
+
+  @Test
   default void namesAndAttributesAreSeen() {
     python(
         """

@@ -44,7 +44,7 @@ class BigFileTrafficIT {
     shell = RIG.shell().with("E", export);
     shell.ok(
         """
-        for name in changed synced filled dammed; do cp noise "$E/$name"; done
+        for name in changed synced filled dammed served; do cp noise "$E/$name"; done
         for part in {1..16}; do cat noise; done > "$E/gibibyte"
         mkdir "$E/aside"
         echo small > "$E/aside/small"
@@ -127,6 +127,25 @@ class BigFileTrafficIT {
     writer.await(PATIENCE).ok();
     shell.ok("cmp \"$E/uploaded\" noise; cmp \"$A/uploaded\" noise");
     assertThat(relay.bytesToServer() - sent).as("bytes sent").isLessThan(MEDIUM * 102 / 100);
+  }
+
+  @Test
+  void kernelReadsAheadInWholeChunks() {
+    assertThat(shell.ok("cat \"/sys/class/bdi/$(mountpoint -d \"$A\")/read_ahead_kb\""))
+        .isEqualTo("1024");
+  }
+
+  @Test
+  void largeFileDoesNotStayInMemoryTwice() {
+    Mount reader = RIG.mount("served", server);
+    Shell there = shell.with("S", reader.dir()).with("DATA", reader.cacheDir().resolve("data"));
+    there.ok("cmp noise \"$S/served\"");
+    reader.remount();
+    String resident = "find \"$DATA\" -type f -size +1M -exec fincore -bno RES {} +";
+    there.ok("find \"$DATA\" -type f -exec sync {} + -exec cksum {} +");
+    assertThat(Long.parseLong(there.ok(resident).strip())).isGreaterThan(MEDIUM / 2);
+    there.ok("cmp noise \"$S/served\"");
+    await().atMost(PATIENCE).until(() -> Long.parseLong(there.ok(resident).strip()) < MEDIUM / 2);
   }
 
   @Test

@@ -103,6 +103,14 @@ class SmallFileTrafficIT {
   }
 
   @Test
+  void newFileOfSeveralBlocksTakesOneRequestToo() throws Exception {
+    shell.ok("mkdir larger; for n in {1..10}; do head -c 500000 /dev/urandom > larger/$n; done");
+    Cost cost = cost("mkdir \"$A/new/larger\"; cp larger/* \"$A/new/larger\"");
+    assertThat(cost.requests()).isBetween(10L, 10L + DIRECTORY_REQUESTS);
+    shell.ok("diff -r larger \"$E/new/larger\"");
+  }
+
+  @Test
   void newFileInASeenDirectoryTakesTwoRequests() throws Exception {
     shell.ok("ls \"$B/new/seen\"");
     Cost cost = cost("tar -C \"$A/new/seen\" -xf files.tar");
