@@ -37,6 +37,7 @@ final class Staging {
 
   private final Path directory;
   private final String boot = Posix.bootId();
+  private final EarlyFlush earlyFlush = new EarlyFlush();
 
   // What has arrived, by session and stage. Each inner map is its own lock.
   private final Map<Long, Map<Long, Ranges>> arrived = new ConcurrentHashMap<>();
@@ -70,7 +71,9 @@ final class Staging {
       if (request.forNewFile() && !bytes.isEmpty()) {
         // Each request to the disk has its price, so a chunk goes as one.
         long start = bytes.next(0);
-        data.startSync(start, bytes.nextGap(start) - start);
+        long end = bytes.nextGap(start);
+        data.startSync(start, end - start);
+        earlyFlush.wrote(start, end, logOf(file));
       }
       log.write(0, Sealed.seal(new Arrival(boot, bytes)));
     }
