@@ -9,6 +9,7 @@ import dev.larder.protocol.Errno;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.Collections;
 import java.util.List;
 import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
@@ -61,6 +62,20 @@ class ServerDiskIT {
   }
 
   @Test
+  void aLongUploadIsFlushedOnItsWayAndSurvivesAPowerLoss() throws Exception {
+    LoopDisk disk = new LoopDisk(rig, "disk");
+    start(disk.dir(), disk.dir());
+    tripwire.arm(Integer.MAX_VALUE, Errno.EIO, 0);
+    program.run("fd = os.open(A / 'long', O_WRONLY | O_CREAT); os.write(fd, noise(40 * MIB))");
+    Site.soon().until(this::writesBeforeLastSync, writes -> writes >= 32);
+    program.run("os.close(fd)");
+    site.server().kill();
+    disk.losePower();
+    site.server().start();
+    program.run("same((E / 'long').read_bytes(), noise(40 * MIB))");
+  }
+
+  @Test
   @Tag("long")
   @Timeout(LONG_SECONDS)
   void anErrorAtAnyStepLeavesAWholeVersion() throws Exception {
@@ -100,6 +115,11 @@ class ServerDiskIT {
   void aPowerLossAtAnyStepLosesNothingWithTheStateOnAnotherDisk() throws Exception {
     List<LoopDisk> disks = startOnTwoDisks();
     Steps.walk("power loss, two disks", Steps.ALL, (change, step) -> crash(change, step, disks));
+  }
+
+  private int writesBeforeLastSync() throws IOException {
+    List<String> calls = tripwire.calls();
+    return Collections.frequency(calls.subList(0, calls.lastIndexOf("fsync") + 1), "pwrite64");
   }
 
   private List<String> fillDisk(String change, int step) throws IOException {

@@ -33,6 +33,10 @@ final class Tripwire {
   /** Returns the calls that were made or tried since {@link #arm}. */
   List<String> disarm() throws IOException {
     Files.delete(dir.resolve("plan"));
+    return calls();
+  }
+
+  List<String> calls() throws IOException {
     return Files.readAllLines(dir.resolve("steps"));
   }
 }
