@@ -6,8 +6,6 @@ import dev.larder.protocol.Name;
 import dev.larder.protocol.Ref;
 import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.Threads;
-import dev.larder.protocol.sys.Posix;
-import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.HashSet;
 import java.util.LinkedHashMap;
@@ -22,9 +20,6 @@ final class Watcher implements Held {
   private static final Logger LOG = LoggerFactory.getLogger(Watcher.class);
   private static final int EVENTS_PER_ROUND = 16_384;
   private static final int NAMES_PER_NOTICE = 512;
-
-  /** inotify also reports Larder's own changes, so a run of them would cost a notice for each. */
-  private static final long ROUND_MILLIS = 200;
 
   private final Export export;
   private final Inotify inotify;
@@ -44,11 +39,13 @@ final class Watcher implements Held {
   }
 
   private void run() {
-    long lastRound = 0;
     while (!closed) {
       if (inotify.await(100)) {
-        List<Inotify.Event> events = gatherUntil(lastRound + ROUND_MILLIS);
-        lastRound = Posix.uptimeMillis();
+        List<Inotify.Event> events = inotify.drain(EVENTS_PER_ROUND);
+        if (events.size() < EVENTS_PER_ROUND) {
+          // This gathers a burst into one notice, and lets the files' stamps settle.
+          Threads.sleep(Versions.TICK_MILLIS + 5);
+        }
         try {
           report(events);
         } catch (RuntimeException e) {
@@ -56,19 +53,6 @@ final class Watcher implements Held {
         }
       }
     }
-  }
-
-  private List<Inotify.Event> gatherUntil(long earliestEnd) {
-    List<Inotify.Event> events = new ArrayList<>();
-    do {
-      events.addAll(inotify.drain(EVENTS_PER_ROUND));
-      if (events.size() >= EVENTS_PER_ROUND) {
-        break;
-      }
-      // This lets the files' stamps settle.
-      Threads.sleep(Versions.TICK_MILLIS + 5);
-    } while (Posix.uptimeMillis() < earliestEnd);
-    return events;
   }
 
   private void report(List<Inotify.Event> events) {
