@@ -46,7 +46,7 @@ class SpaceIT {
     program.run("(A / 'f').write_bytes(noise(MIB)); names(B)");
     fill(disk, "256K");
     program.fails("ENOSPC", "(A / 'f').write_bytes(noise(2 * MIB, 1))");
-    program.fails("ENOSPC", "with open(A / 'f', 'ab') as file: file.write(noise(600 * KIB))");
+    program.fails("ENOSPC", "with open(A / 'f', 'ab') as file: file.write(noise(2 * MIB))");
     program.fails("ENOSPC", "(A / 'new').write_bytes(noise(2 * MIB, 1))");
     program.run(
         """
@@ -59,12 +59,29 @@ class SpaceIT {
   }
 
   @Test
+  void anAppendThatTravelsWithItsPublishNeedsRoomInTheExportOnly() {
+    String append = "with open(A / 'f', 'ab') as file: file.write(noise(600 * KIB, 1))";
+    program.run("(A / 'f').write_bytes(noise(MIB))");
+    fill("state", "256K");
+    program.run(append);
+    fill("export", "256K");
+    program.fails("ENOSPC", append);
+    program.run("everywhere('f', noise(MIB) + noise(600 * KIB, 1))");
+    discardKeptWork("f");
+  }
+
+  @Test
   void filesCanBeReadAndDeletedWhileBothServerDisksAreFull() {
     program.run("(B / 'f').write_bytes(noise(MIB))");
     fill("export", "0");
     fill("state", "0");
     program.run(
-        "same((A / 'f').read_bytes(), noise(MIB)); os.unlink(A / 'f'); same(names(B), ['ballast'])");
+        """
+        eventually(lambda: names(B), ["ballast", "f"], seconds=1)
+        same((A / "f").read_bytes(), noise(MIB))
+        os.unlink(A / "f")
+        same(names(B), ["ballast"])
+        """);
   }
 
   @Test

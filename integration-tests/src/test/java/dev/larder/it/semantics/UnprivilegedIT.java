@@ -60,6 +60,7 @@ class UnprivilegedIT {
   @Test
   void theServerUsersFilesAppearAsTheMountingUsers() {
     RIG.shell().ok("echo root > server/export/roots; chmod 644 server/export/roots");
+    awaitOnMount("roots");
     String owners =
         onMount(
             """
@@ -108,8 +109,14 @@ class UnprivilegedIT {
   @Test
   void whatTheServerUserMayNotDoIsRefused() {
     RIG.shell().ok("cd server/export; echo secret > closed; chmod 600 closed");
+    awaitOnMount("closed");
     String errors = onMount("touch mine; ! cat closed 2>&1; ! chown root mine 2>&1");
     assertThat(errors).contains("Permission denied", "Operation not permitted");
+  }
+
+  /** A direct edit may take up to a second to show. */
+  private static void awaitOnMount(String name) {
+    onMount("test -e " + name + " || sleep 1");
   }
 
   private static String onMount(String script) {
