@@ -44,14 +44,21 @@ final class Checker {
   private final Map<String, Long> appliedBy = new HashMap<>();
 
   private final Set<String> conflicts;
+  private final List<String> unclaimedLapses;
 
-  private Checker(Set<String> conflicts) {
+  private Checker(Set<String> conflicts, List<String> lapses) {
     this.conflicts = conflicts;
+    unclaimedLapses = new ArrayList<>(lapses);
   }
 
-  /** Checks a history, given the versions that the server kept as conflicts. */
-  static List<Violation> check(List<Event> history, Set<String> conflicts) {
-    Checker checker = new Checker(conflicts);
+  /**
+   * Checks a history.
+   *
+   * @param conflicts the versions that the server kept
+   * @param lapses a worker's name for each lock that its mount lost with its lease
+   */
+  static List<Violation> check(List<Event> history, Set<String> conflicts, List<String> lapses) {
+    Checker checker = new Checker(conflicts, lapses);
     history.forEach(checker::note);
     history.stream().collect(groupingBy(Event::file)).forEach(checker::checkFile);
     return checker.violations;
@@ -65,9 +72,17 @@ final class Checker {
       event.ids().forEach(id -> appliedBy.merge(id, event.end(), Math::min));
     } else if (event.kind() == Kind.TORN) {
       report(Breach.TORN, "%s", event);
-    } else if (event.kind() == Kind.ERROR && !EXPECTED_ERRORS.contains(event.error())) {
+    } else if (event.kind() == Kind.ERROR && !isExplained(event)) {
       report(Breach.WRONG_ERROR, "%s", event);
     }
+  }
+
+  // What was written under a lock fails with EIO once the mount knows that the lock has lapsed.
+  private boolean isExplained(Event error) {
+    return EXPECTED_ERRORS.contains(error.error())
+        || ("EIO".equals(error.error())
+            && error.file().equals("patch_under_lock")
+            && unclaimedLapses.remove(error.worker()));
   }
 
   private void checkFile(String file, List<Event> events) {

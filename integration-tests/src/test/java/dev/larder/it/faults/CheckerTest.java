@@ -23,6 +23,7 @@ import org.junit.jupiter.api.Test;
 class CheckerTest {
   private final List<Event> history = new ArrayList<>();
   private final Set<String> conflicts = new HashSet<>();
+  private final List<String> lapses = new ArrayList<>();
   private String file = "replaced";
 
   @Test
@@ -95,6 +96,17 @@ class CheckerTest {
   }
 
   @Test
+  void aLapsedLockExplainsOneEioUnderALockOfItsMount() {
+    lapses.addAll(List.of("a", "b"));
+    Event underLock = new Event(Kind.ERROR, "a", "patch_under_lock", 0, 1, List.of(), null, "EIO");
+    history.add(underLock);
+    assertThat(breaches()).isEmpty();
+    history.add(underLock);
+    history.add(new Event(Kind.ERROR, "b", "append", 0, 1, List.of(), null, "EIO"));
+    assertThat(breaches()).containsExactly(WRONG_ERROR, WRONG_ERROR);
+  }
+
+  @Test
   void aLogHasEachAcknowledgedLineOnce() {
     file = "log1";
     write(ACKNOWLEDGED, "a", 0, 1, null);
@@ -141,6 +153,6 @@ class CheckerTest {
   }
 
   private List<Breach> breaches() {
-    return Checker.check(history, conflicts).stream().map(Checker.Violation::kind).toList();
+    return Checker.check(history, conflicts, lapses).stream().map(Checker.Violation::kind).toList();
   }
 }

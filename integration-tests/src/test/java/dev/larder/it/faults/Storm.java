@@ -142,6 +142,20 @@ final class Storm {
     return conflicts;
   }
 
+  /** A mount's name for each lock that it has reported as lapsed. */
+  List<String> lapses() {
+    List<String> names = new ArrayList<>();
+    for (Machine machine : machines) {
+      machine
+          .mount
+          .log()
+          .lines()
+          .filter(line -> line.matches(".*WARN +a lock on .* lapsed with the lease"))
+          .forEach(line -> names.add(machine.mount.name()));
+    }
+    return names;
+  }
+
   Map<Fault, Integer> injected() {
     return injected;
   }

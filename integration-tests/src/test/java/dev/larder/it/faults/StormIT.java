@@ -39,7 +39,7 @@ class StormIT {
     } finally {
       storm.saveLogs();
     }
-    List<Violation> violations = Checker.check(history, storm.conflicts());
+    List<Violation> violations = Checker.check(history, storm.conflicts(), storm.lapses());
     System.out.printf(
         "seed %d, history in %s%nfaults %s%nevents %s%nerrors %s%nconflicts %d%nviolations %s%n",
         SEED,
