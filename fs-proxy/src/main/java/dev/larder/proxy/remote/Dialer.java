@@ -89,7 +89,10 @@ public final class Dialer {
       message = server + " refused the connection: " + cause;
     } else if (e instanceof UnknownHostException) {
       message = "cannot find the host " + server.host() + ": check its name";
-    } else if (e instanceof SSLException || e instanceof Malformed || e instanceof EOFException) {
+    } else if (e instanceof EOFException) {
+      // The handshake is over by then, so it is the right server.
+      message = server + " closed the connection before it answered: see the server's log";
+    } else if (e instanceof SSLException || e instanceof Malformed) {
       message = "no Larder server answers at " + server + " (" + cause + "): check the port";
     } else {
       message = "cannot reach " + server + " (" + cause + "): is 'larder serve' listening there?";

@@ -5,6 +5,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import dev.larder.it.harness.Job;
 import dev.larder.it.harness.Rig;
 import java.time.Duration;
+import org.junit.jupiter.api.AfterAll;
 import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
@@ -21,6 +22,7 @@ class UnprivilegedIT {
   @RegisterExtension static final Rig RIG = new Rig();
 
   private static Job namespace;
+  private static Job server;
 
   @BeforeAll
   static void start() {
@@ -31,7 +33,7 @@ class UnprivilegedIT {
             """
             mkdir -p install/fs-cli/target dev server/export user/mount
             cp -r "$ROOT/bin" install
-            cp -r "$ROOT"/fs-cli/target/{larder.jar,lib} install/fs-cli/target
+            cp -r "$ROOT"/fs-cli/target/{larder.jar,lib} "$ROOT/fs-cli/src/dist/compiler.json" install/fs-cli/target
             chmod -R a+rX install
             chown -R daemon: server
             chown -R nobody: user
@@ -48,13 +50,21 @@ class UnprivilegedIT {
                   read -r line'
                 """);
     namespace.awaitLine("ready", PATIENCE);
-    String serving =
-        as(SERVER_USER, "server", "exec larder serve export --listen 127.0.0.1:0 --key-file key")
-            .awaitLine("Serving ", PATIENCE);
+    server =
+        as(SERVER_USER, "server", "exec larder serve export --listen 127.0.0.1:0 --key-file key");
+    String serving = server.awaitLine("Serving ", PATIENCE);
     String address = serving.substring(serving.lastIndexOf(' ') + 1);
     RIG.shell().ok("install -o nobody -m 600 server/key user/key");
     as(MOUNT_USER, "user", "exec larder mount " + address + " mount --key-file key --foreground")
         .awaitLine("Mounted ", PATIENCE);
+  }
+
+  /** The rig prints the logs of its own servers only. */
+  @AfterAll
+  static void printServerLog() {
+    if (server != null) {
+      System.err.printf("--- log of the server%n%s%s%n", server.stdout(), server.stderr());
+    }
   }
 
   @Test
