@@ -1,20 +1,15 @@
 package dev.larder.proxy.cache;
 
-import dev.larder.protocol.FsException;
+import dev.larder.protocol.OptionalWork;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Posix;
 import java.util.concurrent.Executor;
-import java.util.concurrent.atomic.AtomicBoolean;
-import org.slf4j.Logger;
-import org.slf4j.LoggerFactory;
 
 /**
  * Frees the memory of a large copy's file behind a program that reads it through. The kernel has
  * those bytes as pages of the mount's file by then, and would otherwise keep them twice.
  */
 public final class ServedPages {
-  private static final Logger LOG = LoggerFactory.getLogger(ServedPages.class);
-
   private static final long SMALLEST_FILE = 64 << 20;
   private static final long STEP = 8 << 20;
 
@@ -22,21 +17,18 @@ public final class ServedPages {
   private static final long REACH = 8 * STEP;
 
   private final CacheDir directory;
-  private final Executor workers;
-
-  // One at a time: a slow disk then costs memory, and never holds a reader up.
-  private final AtomicBoolean busy = new AtomicBoolean();
+  private final OptionalWork drops;
 
   public ServedPages(CacheDir directory, Executor workers) {
     this.directory = directory;
-    this.workers = workers;
+    drops = new OptionalWork("free served pages", workers);
   }
 
   /** Notes that the kernel has been given these bytes. */
   public void served(Copy copy, long start, long end) {
     long passed = end / STEP * STEP;
-    if (passed > start && copy.size() >= SMALLEST_FILE && busy.compareAndSet(false, true)) {
-      workers.execute(() -> drop(copy, Math.max(0, passed - REACH), passed));
+    if (passed > start && copy.size() >= SMALLEST_FILE) {
+      drops.offer(() -> drop(copy, Math.max(0, passed - REACH), passed));
     }
   }
 
@@ -44,10 +36,6 @@ public final class ServedPages {
   private void drop(Copy copy, long start, long end) {
     try (Fd file = Fd.open(directory.data(copy.id), Posix.O_RDONLY)) {
       file.dropPages(start, end - start);
-    } catch (FsException e) {
-      LOG.debug("no pages to free: {}", e.getMessage());
-    } finally {
-      busy.set(false);
     }
   }
 }
