@@ -23,7 +23,12 @@ public final class OptionalWork {
 
   public void offer(Runnable task) {
     if (busy.compareAndSet(false, true)) {
-      workers.execute(() -> run(task));
+      try {
+        workers.execute(() -> run(task));
+      } catch (RuntimeException | OutOfMemoryError noThread) {
+        busy.set(false);
+        LOG.debug("no thread to {}: {}", purpose, noThread.toString());
+      }
     }
   }
 
