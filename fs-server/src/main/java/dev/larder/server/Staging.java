@@ -24,8 +24,8 @@ import org.slf4j.LoggerFactory;
 
 /**
  * Bytes that mounts upload ahead of a publish. A stage is a sparse file with the bytes at their own
- * offsets, and a log of which have arrived. Neither is synced, so the log counts only on the boot
- * that wrote it.
+ * offsets, and a log of which have arrived. Neither is sure to be on the disk, so the log counts
+ * only on the boot that wrote it.
  */
 final class Staging {
   private record Arrival(String boot, Ranges bytes) {}
