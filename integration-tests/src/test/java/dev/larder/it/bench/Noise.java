@@ -12,6 +12,7 @@ import java.util.zip.CRC32C;
 /** A file of seeded random bytes, which nothing can compress, known by its checksum. */
 public record Noise(String name, long size, long checksum) {
   public static final int MIB = 1 << 20;
+  private static final int PAGE = 4096;
 
   public static Noise create(Path directory, String name, long size) throws IOException {
     SplittableRandom random = new SplittableRandom(name.hashCode());
@@ -40,7 +41,7 @@ public record Noise(String name, long size, long checksum) {
    */
   public double read(Path directory) throws IOException {
     CRC32C seen = new CRC32C();
-    ByteBuffer buffer = ByteBuffer.allocateDirect(MIB);
+    ByteBuffer buffer = readBuffer();
     long length = 0;
     long checking = 0;
     long start = System.nanoTime();
@@ -57,5 +58,13 @@ public record Noise(String name, long size, long checksum) {
       throw new AssertionError("Wrong bytes (" + length + ") in " + directory.resolve(name));
     }
     return nanos / 1e9;
+  }
+
+  /**
+   * Starts on a page, as the buffers of cat and dd do. A few bytes past one, where malloc puts
+   * large blocks, some processors copy five times slower, which hides what the filesystem costs.
+   */
+  static ByteBuffer readBuffer() {
+    return ByteBuffer.allocateDirect(MIB + PAGE).alignedSlice(PAGE).slice(0, MIB);
   }
 }
