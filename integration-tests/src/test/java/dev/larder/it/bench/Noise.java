@@ -1,5 +1,6 @@
 package dev.larder.it.bench;
 
+import dev.larder.protocol.Blocks;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.nio.channels.FileChannel;
@@ -12,7 +13,6 @@ import java.util.zip.CRC32C;
 /** A file of seeded random bytes, which nothing can compress, known by its checksum. */
 public record Noise(String name, long size, long checksum) {
   public static final int MIB = 1 << 20;
-  private static final int PAGE = 4096;
 
   public static Noise create(Path directory, String name, long size) throws IOException {
     SplittableRandom random = new SplittableRandom(name.hashCode());
@@ -65,6 +65,6 @@ public record Noise(String name, long size, long checksum) {
    * large blocks, some processors copy five times slower, which hides what the filesystem costs.
    */
   static ByteBuffer readBuffer() {
-    return ByteBuffer.allocateDirect(MIB + PAGE).alignedSlice(PAGE).slice(0, MIB);
+    return ByteBuffer.allocateDirect(MIB + Blocks.PAGE).alignedSlice(Blocks.PAGE).slice(0, MIB);
   }
 }
