@@ -32,6 +32,10 @@
       <property name="file" value="${config}/import-control.xml"/>
       <property name="path" value=".*/src/main/.*"/>
     </module>
+    <module name="ImportControl">
+      <property name="file" value="${config}/server-imports.xml"/>
+      <property name="path" value=".*/fs-server/src/main/.*"/>
+    </module>
   </module>
   <module name="SuppressWarningsFilter"/>
 </module>
