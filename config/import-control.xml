@@ -1,26 +1,44 @@
 <?xml version="1.0"?>
 <!DOCTYPE import-control PUBLIC "-//Checkstyle//DTD ImportControl Configuration 1.4//EN"
   "https://checkstyle.org/dtds/import_control_1_4.dtd">
-<!-- Imports in the proxy point down only: fuse, files, metadata, cache, remote. -->
+<!-- In the mount, each package may import only those that it names. They all lie below it. -->
 <import-control pkg="dev.larder" strategyOnMismatch="allowed">
   <disallow pkg="io.netty"/>
   <disallow pkg="java.rmi"/>
   <disallow pkg="ru.serce"/>
   <subpackage name="proxy">
+    <disallow pkg="dev.larder.server"/>
     <subpackage name="fuse">
       <allow pkg="ru.serce"/>
+      <allow pkg="dev\.larder\.proxy\.(files|remote)" regex="true" exact-match="true"/>
+      <disallow pkg="dev.larder.proxy"/>
     </subpackage>
     <subpackage name="files">
-      <disallow pkg="dev.larder.proxy.fuse"/>
+      <!-- Released types that depend on nothing else here, and so may be used from below. -->
+      <allow class="dev\.larder\.proxy\.files\.(Caller|Counters|Entry|Note|Options|Processes)" regex="true"/>
+      <allow pkg="dev\.larder\.proxy\.(metadata|cache|remote)" regex="true"/>
+      <allow pkg="dev\.larder\.proxy\.files\.[a-z]+" regex="true" local-only="true"/>
+      <disallow pkg="dev.larder.proxy"/>
+      <subpackage name="lock">
+        <allow pkg="dev\.larder\.proxy\.files\.(open|kernel|inode)" regex="true"/>
+      </subpackage>
+      <subpackage name="open">
+        <allow pkg="dev\.larder\.proxy\.files\.(read|write|kernel|inode)" regex="true"/>
+      </subpackage>
+      <subpackage name="(read|write)" regex="true">
+        <allow pkg="dev.larder.proxy.files.inode"/>
+      </subpackage>
+      <subpackage name="kernel">
+        <allow class="dev.larder.proxy.files.Kernel"/>
+        <allow pkg="dev\.larder\.proxy\.files\.(inode|process)" regex="true"/>
+      </subpackage>
     </subpackage>
     <subpackage name="metadata">
-      <disallow pkg="dev\.larder\.proxy\.(fuse|files)" regex="true"/>
+      <allow pkg="dev\.larder\.proxy\.(cache|remote)" regex="true"/>
+      <disallow pkg="dev.larder.proxy"/>
     </subpackage>
-    <subpackage name="cache">
-      <disallow pkg="dev\.larder\.proxy\.(fuse|files|metadata)" regex="true"/>
-    </subpackage>
-    <subpackage name="remote">
-      <disallow pkg="dev\.larder\.proxy\.(fuse|files|metadata|cache)" regex="true"/>
+    <subpackage name="(cache|remote)" regex="true">
+      <disallow pkg="dev.larder.proxy"/>
     </subpackage>
   </subpackage>
 </import-control>

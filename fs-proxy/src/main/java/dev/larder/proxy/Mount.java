@@ -45,7 +45,7 @@ public final class Mount implements Held {
   private final NameStore names;
   private final Device device = new Device();
   private final Filesystem fs;
-  private final Keepsakes keepsakes;
+  private final KeptItems keptItems;
   private final List<Held> chores = new ArrayList<>();
   private final AtomicBoolean claimed = new AtomicBoolean();
   private Reply.@Nullable Welcome savedWelcome;
@@ -77,7 +77,7 @@ public final class Mount implements Held {
             config.writeThrough(),
             config.followAppends());
     fs = new Filesystem(remote, metadata, cache, device, options, this::welcome);
-    keepsakes = new Keepsakes(fs.kept, remote);
+    keptItems = new KeptItems(fs.kept, remote);
   }
 
   /** Returns when the mount is usable. Throws {@link SetupException}. */
@@ -233,16 +233,16 @@ public final class Mount implements Held {
 
   /** Conflicts are left out while the server is unreachable. */
   public List<KeptItem> kept() {
-    return keepsakes.list();
+    return keptItems.list();
   }
 
   /** Writes a kept item's content to a file, which must not be in the mount. */
   public void export(String id, Path file) {
-    keepsakes.export(id, file);
+    keptItems.export(id, file);
   }
 
   public void discard(String id) {
-    keepsakes.discard(id);
+    keptItems.discard(id);
   }
 
   /** Unmounts if need be, lets publishes finish, and keeps what is still open for writing. */

@@ -7,129 +7,142 @@ import dev.larder.protocol.Mode;
 import dev.larder.protocol.XattrNames;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
-import dev.larder.proxy.metadata.Known;
+import dev.larder.proxy.files.inode.Inode;
+import dev.larder.proxy.files.inode.InodeExtras;
+import dev.larder.proxy.files.inode.InodeTable;
+import dev.larder.proxy.files.kernel.KernelAttrs;
+import dev.larder.proxy.files.kernel.KernelInode;
+import dev.larder.proxy.files.kernel.KernelInodes;
+import dev.larder.proxy.files.open.DeferredCreates;
+import dev.larder.proxy.files.open.Refresher;
+import dev.larder.proxy.files.open.Views;
+import dev.larder.proxy.remote.Remote;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.atomic.AtomicBoolean;
 
-/** The calls that read and change attributes, symlinks' targets and xattrs. */
+/** The calls that read and change a file's mode, owner and times. */
 public final class Attributes {
-
   private static final int GROUP_EXECUTE = 010;
 
-  private final Core core;
+  private final Remote remote;
+  private final InodeTable inodes;
+  private final KernelInodes nodes;
+  private final KernelAttrs kernelAttrs;
   private final Views views;
-  private final Births births;
+  private final DeferredCreates creates;
   private final Refresher refresher;
+  private final InodeExtras extras;
+  private final Owners owners;
+  private final WriteAccess access;
+  private final boolean followAppends;
 
-  Attributes(Core core, Views views, Births births, Refresher refresher) {
-    this.core = core;
+  Attributes(
+      Remote remote,
+      InodeTable inodes,
+      KernelInodes nodes,
+      KernelAttrs kernelAttrs,
+      Views views,
+      DeferredCreates creates,
+      Refresher refresher,
+      Owners owners,
+      WriteAccess access,
+      Options options) {
+    this.remote = remote;
+    this.inodes = inodes;
+    this.nodes = nodes;
+    this.kernelAttrs = kernelAttrs;
     this.views = views;
-    this.births = births;
+    this.creates = creates;
     this.refresher = refresher;
+    this.extras = new InodeExtras(remote, inodes);
+    this.owners = owners;
+    this.access = access;
+    this.followAppends = options.followAppends();
   }
 
-  /** {@code byHandle} says that the call surely did not come by a path. */
+  /** {@code byHandle} says that the kernel asks on behalf of an open file, and not of a path. */
   public Entry get(Caller caller, long nodeId, boolean byHandle) {
-    Node node;
-    boolean doubted;
-    synchronized (core.lock) {
-      node = core.table.node(nodeId);
-      doubted = node.doubts > 0 && !byHandle && !core.retries.isRetry(caller, node);
-    }
-    // An fstat looks the same as a stat, but it is not retried, and it wants the old file anyway.
-    if (doubted && core.processes.descriptors(caller.thread(), node.inode.number, false) == 0) {
-      synchronized (core.lock) {
-        throw core.retries.bounce(caller, node);
-      }
+    KernelInode node = nodes.get(nodeId);
+    if (!byHandle) {
+      kernelAttrs.requireRightName(caller, node);
     }
     try {
-      core.attr(node.inode);
-      if (core.options.followAppends()) {
+      inodes.attrOf(node.inode());
+      if (followAppends) {
         refresher.followAppends(node);
       }
     } catch (FsException e) {
-      // A file that is gone, or open while the server is, stays as it was last seen.
-      if (!e.is(Errno.ESTALE)
-          && !(e.is(Errno.EHOSTDOWN) && (node.handles > 0 || nodeId == NodeTable.ROOT_NODE))) {
+      // The last known attributes serve for a file that has been deleted elsewhere. Without a
+      // server they also serve for an open file, and for the root so that it can be unmounted.
+      boolean neededOffline = node.view() != null || nodeId == KernelInodes.ROOT;
+      if (!e.is(Errno.ESTALE) && !(e.is(Errno.EHOSTDOWN) && neededOffline)) {
         throw e;
       }
     }
     return current(nodeId);
   }
 
-  /** The attributes as they are known, after a change of them. */
+  /** The attributes as they are known now, without asking the server. */
   public Entry current(long nodeId) {
-    synchronized (core.lock) {
-      Node node = core.table.node(nodeId);
-      Known known = core.metadata.peek(node.inode.id);
-      long millis = known == null || node.doubts > 0 ? 0 : known.validMillis();
-      return new Entry(nodeId, core.table.tell(node), 0, millis);
-    }
+    return kernelAttrs.handOut(nodeId);
   }
 
   /** Changes the mode, owner or times. The owner is in this machine's ids. */
   public void set(Caller caller, long nodeId, AttrChange local) {
-    core.requireWritable();
+    access.require();
     AttrChange change =
         new AttrChange(
             local.mode(),
-            core.owners.uid(local.uid()),
-            core.owners.gid(local.gid()),
+            owners.uid(local.uid()),
+            owners.gid(local.gid()),
             local.atime(),
             local.mtime());
-    Inode inode = core.inodeOf(nodeId);
-    if (fold(caller, inode, change)) {
+    Inode inode = nodes.inodeOf(nodeId);
+    if (setAtPublish(caller, inode, change)) {
       return;
     }
-    if (inode.deletedHere) {
-      synchronized (core.lock) {
-        inode.last = change.applyTo(inode.last);
-      }
+    if (inode.isRemoved()) {
+      inodes.changeRemoved(inode, change);
     } else {
-      births.bear(inode);
-      core.remote.mutate(op -> new Request.SetAttr(op, core.ref(inode), change));
+      creates.send(inode);
+      remote.mutate(op -> new Request.SetAttr(op, inodes.ref(inode), change));
     }
-    // Or the next publish would bring back what was folded before.
-    views.forEach(inode, view -> view.overrideFolded(change));
+    views.forEach(inode, view -> view.attrsSetOnServer(change));
   }
 
   /**
-   * Lets the change travel with a publish that is due: times of unpublished content, and whatever a
-   * program sets through the descriptor of a file that it is still creating.
+   * Saves a round trip by leaving the change to a publish that is due. That is done for the times
+   * of unpublished content, and for whatever a program sets through the descriptor of a file that
+   * it is still creating; but not for a change that the server might refuse. Returns whether it
+   * was.
    */
-  private boolean fold(Caller caller, Inode inode, AttrChange change) {
-    boolean sure;
-    synchronized (core.lock) {
-      boolean privileged =
-          change.mode() != AttrChange.KEEP && (change.mode() & (Mode.SETUID | Mode.SETGID)) != 0;
-      sure = !inode.views.isEmpty() && !privileged && core.owners.isSureToPass(change, inode.last);
+  private boolean setAtPublish(Caller caller, Inode inode, AttrChange change) {
+    boolean privileged =
+        change.mode() != AttrChange.KEEP && (change.mode() & (Mode.SETUID | Mode.SETGID)) != 0;
+    if (privileged || !owners.isSureToPass(change, inode.attr())) {
+      return false;
     }
     boolean onlyTimes = change.mode() == AttrChange.KEEP && !change.changesOwner();
-    AtomicBoolean folded = new AtomicBoolean();
-    if (sure) {
-      views.forEach(
-          inode,
-          view -> {
-            boolean isNew =
-                inode.isUnborn()
-                    || (view.creator == caller.thread()
-                        && (onlyTimes || Processes.isChangingByDescriptor(caller.thread())));
-            if ((isNew || onlyTimes) && view.fold(change, isNew)) {
-              folded.set(true);
-            }
-          });
-    }
-    return folded.get();
+    AtomicBoolean taken = new AtomicBoolean();
+    views.forEach(
+        inode,
+        view -> {
+          boolean isNew =
+              inode.isLocalOnly()
+                  || (view.creator() == caller.thread()
+                      && (onlyTimes || Processes.isChangingByDescriptor(caller.thread())));
+          if ((isNew || onlyTimes) && view.setAttrsAtPublish(change, isNew)) {
+            taken.set(true);
+          }
+        });
+    return taken.get();
   }
 
   /** Clears setuid and setgid before a truncating open, which the kernel leaves to us. */
   public void dropPrivileges(Caller caller, long nodeId) {
-    int mode;
-    synchronized (core.lock) {
-      mode = core.table.shown(core.table.node(nodeId)).mode();
-    }
+    int mode = kernelAttrs.shown(nodeId).mode();
     int privileged = mode & (Mode.SETUID | ((mode & GROUP_EXECUTE) != 0 ? Mode.SETGID : 0));
     if (privileged != 0 && caller.uid() != 0) {
       set(caller, nodeId, AttrChange.ofMode(mode & ~privileged));
@@ -137,34 +150,11 @@ public final class Attributes {
   }
 
   public byte[] readLink(long nodeId) {
-    Inode inode = core.inodeOf(nodeId);
-    long stamp = core.attr(inode).attr().version().stamp();
-    Inode.Stamped<byte[]> target = inode.target;
-    if (target == null || target.stamp() != stamp) {
-      target =
-          new Inode.Stamped<>(
-              stamp, core.remote.call(new Request.ReadLink(core.ref(inode))).reply().data());
-      inode.target = target;
-    }
-    return target.value();
+    return extras.target(nodes.inodeOf(nodeId));
   }
 
   public List<Reply.Xattr> xattrs(long nodeId) {
-    Inode inode = core.inodeOf(nodeId);
-    if (inode.isUnborn()
-        || inode.deletedHere
-        || !(inode.isFile() || inode.type == Mode.DIRECTORY)) {
-      return List.of();
-    }
-    long stamp = core.attr(inode).attr().version().stamp();
-    Inode.Stamped<List<Reply.Xattr>> xattrs = inode.xattrs;
-    if (xattrs == null || xattrs.stamp() != stamp) {
-      xattrs =
-          new Inode.Stamped<>(
-              stamp, core.remote.call(new Request.GetXattrs(core.ref(inode))).reply().xattrs());
-      inode.xattrs = xattrs;
-    }
-    return xattrs.value();
+    return extras.xattrs(nodes.inodeOf(nodeId));
   }
 
   public byte[] xattr(long nodeId, byte[] name) {
@@ -179,14 +169,14 @@ public final class Attributes {
   /** Sets an attribute, or removes it if there is no value. */
   public void setXattr(long nodeId, byte[] name, Optional<byte[]> value, int flags) {
     requireUserXattr(name);
-    core.requireWritable();
-    Inode inode = core.inodeOf(nodeId);
-    births.bear(inode);
-    inode.xattrs = null;
-    core.remote.mutate(op -> new Request.SetXattr(op, core.ref(inode), name, value, flags));
+    access.require();
+    Inode inode = nodes.inodeOf(nodeId);
+    creates.send(inode);
+    extras.forgetXattrs(inode);
+    remote.mutate(op -> new Request.SetXattr(op, inodes.ref(inode), name, value, flags));
   }
 
-  // Answered here, because the kernel asks for security.capability before every write.
+  // The server would refuse these too. Programs such as ls ask for them on every file.
   private static void requireUserXattr(byte[] name) {
     if (!XattrNames.isShared(name)) {
       throw new FsException(Errno.EOPNOTSUPP, "only user.* attributes are supported");

@@ -1,17 +1,39 @@
 package dev.larder.proxy.files;
 
-import dev.larder.protocol.Attr;
 import dev.larder.protocol.Facts;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Ref;
 import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.proxy.cache.FileCache;
+import dev.larder.proxy.cache.ServedPages;
+import dev.larder.proxy.files.inode.DeferredFiles;
+import dev.larder.proxy.files.inode.InodeTable;
+import dev.larder.proxy.files.inode.ViewTable;
+import dev.larder.proxy.files.kernel.Handles;
+import dev.larder.proxy.files.kernel.Invalidator;
+import dev.larder.proxy.files.kernel.KernelAttrs;
+import dev.larder.proxy.files.kernel.KernelCache;
+import dev.larder.proxy.files.kernel.KernelInodes;
+import dev.larder.proxy.files.kernel.KernelNames;
+import dev.larder.proxy.files.kernel.KernelPages;
+import dev.larder.proxy.files.kernel.Retries;
+import dev.larder.proxy.files.lock.HeldLocks;
+import dev.larder.proxy.files.lock.LockRequests;
+import dev.larder.proxy.files.open.DeferredCreates;
+import dev.larder.proxy.files.open.Refresher;
+import dev.larder.proxy.files.open.TreeFetcher;
+import dev.larder.proxy.files.open.View;
+import dev.larder.proxy.files.open.ViewOpener;
+import dev.larder.proxy.files.open.Views;
+import dev.larder.proxy.files.read.Downloads;
+import dev.larder.proxy.files.read.Prefetcher;
+import dev.larder.proxy.files.read.TreeWalker;
+import dev.larder.proxy.files.write.Drafts;
 import dev.larder.proxy.metadata.Metadata;
 import dev.larder.proxy.remote.Events;
 import dev.larder.proxy.remote.Link;
 import dev.larder.proxy.remote.Remote;
-import java.util.ArrayList;
 import java.util.List;
 import java.util.function.Supplier;
 import org.slf4j.Logger;
@@ -30,9 +52,18 @@ public final class Filesystem implements Events {
   public final Warmer warmer;
   public final KeptWork kept;
 
-  private final Core core;
+  private final Metadata metadata;
+  private final FileCache cache;
+  private final Supplier<Reply.Welcome> server;
+  private final Owners owners;
+  private final Processes processes = new Processes();
+  private final Counters counters = new Counters();
+  private final InodeTable inodes;
+  private final KernelInodes nodes;
+  private final Invalidator invalidator;
   private final Views views;
-  private final Births births;
+  private final DeferredCreates creates;
+  private final LockRequests lockRequests;
 
   /** {@code server} gives the latest greeting of a server. */
   public Filesystem(
@@ -42,42 +73,113 @@ public final class Filesystem implements Events {
       Kernel kernel,
       Options options,
       Supplier<Reply.Welcome> server) {
-    core = new Core(remote, metadata, cache, kernel, options, server);
-    Prefetcher prefetcher = new Prefetcher(core);
-    views = new Views(core, prefetcher);
-    births = new Births(core);
-    Handles handles = new Handles(core, views);
-    files = new OpenFiles(core, views, handles);
-    opener = new Opener(core, views, handles, files, prefetcher);
-    Refresher refresher = new Refresher(core, views, handles);
-    tree = new Tree(core, births, prefetcher);
-    names = new Names(core, tree, births, views, handles, opener);
-    attributes = new Attributes(core, views, births, refresher);
-    locks = new Locks(core, views, handles, refresher, births);
-    warmer = new Warmer(core, views, prefetcher);
-    kept = new KeptWork(core, views);
+    this.metadata = metadata;
+    this.cache = cache;
+    this.server = server;
+    owners = new Owners(server);
+    WriteAccess access = new WriteAccess(options.readOnly(), server);
+
+    inodes = new InodeTable(metadata, cache);
+    DeferredFiles deferred = new DeferredFiles(inodes, remote);
+    ViewTable viewTable = new ViewTable(inodes, deferred);
+
+    nodes = new KernelInodes(inodes);
+    invalidator = new Invalidator(inodes.lock, kernel, remote.workers());
+    Retries retries = new Retries();
+    Handles handles = new Handles(inodes, viewTable, nodes);
+    KernelCache kernelCache = new KernelCache(nodes, kernel, invalidator, options);
+    inodes.listen(kernelCache);
+    KernelNames kernelNames =
+        new KernelNames(
+            inodes, deferred, metadata, nodes, kernelCache, invalidator, retries, options);
+    KernelAttrs kernelAttrs =
+        new KernelAttrs(inodes.lock, metadata, nodes, kernelCache, retries, processes);
+    KernelPages pages =
+        new KernelPages(
+            inodes,
+            nodes,
+            kernelCache,
+            handles,
+            retries,
+            kernel,
+            remote.workers(),
+            cache.isEnabled());
+
+    HeldLocks heldLocks = new HeldLocks();
+    Downloads downloads = new Downloads(remote, cache, counters);
+    Prefetcher prefetcher = new Prefetcher(remote, metadata, cache, inodes, options);
+    Drafts drafts = new Drafts(remote, cache, inodes, counters, heldLocks::any);
+    views = new Views(inodes, viewTable, handles, cache, downloads, drafts);
+    ViewOpener viewOpener =
+        new ViewOpener(
+            views, inodes, metadata, remote, cache, downloads, prefetcher, counters, options);
+    Refresher refresher = new Refresher(remote, downloads, handles, pages, views, viewOpener);
+    creates = new DeferredCreates(remote, inodes, deferred, viewTable, views);
+    lockRequests = new LockRequests(remote, inodes, handles, views, heldLocks);
+
+    ServedPages servedPages = new ServedPages(cache.directory(), remote.workers());
+    files = new OpenFiles(handles, pages, views, servedPages, processes, options);
+    opener =
+        new Opener(
+            metadata, inodes, nodes, pages, handles, views, viewOpener, files, access, options);
+    tree = new Tree(remote, metadata, inodes, deferred, nodes, kernelNames, prefetcher);
+    Creator creator =
+        new Creator(
+            remote,
+            metadata,
+            inodes,
+            deferred,
+            nodes,
+            kernelNames,
+            kernelAttrs,
+            pages,
+            views,
+            viewOpener,
+            tree,
+            opener,
+            owners,
+            options);
+    names =
+        new Names(
+            remote, cache, inodes, deferred, nodes, kernelNames, views, creates, creator, access);
+    attributes =
+        new Attributes(
+            remote, inodes, nodes, kernelAttrs, views, creates, refresher, owners, access, options);
+    locks = new Locks(handles, views, refresher, creates, heldLocks, lockRequests);
+    TreeWalker walker = new TreeWalker(metadata, prefetcher, this::root);
+    warmer =
+        new Warmer(
+            remote,
+            metadata,
+            cache,
+            inodes,
+            pages,
+            views,
+            walker,
+            new TreeFetcher(remote, cache, inodes, views, viewOpener, prefetcher));
+    kept = new KeptWork(remote, cache, downloads, views);
   }
 
   /** Loads the cache and finds the root. Call it once the export is known. */
   public void start() {
-    core.cache.load(warmer.loadPins());
-    Attr root =
-        core.metadata.attr(core.rootId(), () -> new Ref(core.rootId(), RemotePath.ROOT)).attr();
-    synchronized (core.lock) {
-      core.table.plantRoot(root);
-    }
+    cache.load(warmer.loadPins());
+    nodes.addRoot(metadata.attr(root().id(), this::root).attr());
+  }
+
+  private Ref root() {
+    return new Ref(server.get().root(), RemotePath.ROOT);
   }
 
   public Owners owners() {
-    return core.owners;
+    return owners;
   }
 
   public Processes processes() {
-    return core.processes;
+    return processes;
   }
 
   public Counters counters() {
-    return core.counters;
+    return counters;
   }
 
   /** Secures the changes of files that are still open, for when the mount ends. */
@@ -86,32 +188,28 @@ public final class Filesystem implements Events {
   }
 
   @Override
-  public void learn(Facts facts, long date, List<Long> forgotten, boolean isNotice) {
-    core.metadata.learn(facts, date, forgotten, isNotice, core.table);
+  public void learn(Facts facts, long sequence, List<Long> forgotten, boolean isNotice) {
+    inodes.learn(facts, sequence, forgotten, isNotice);
   }
 
   @Override
   public void settle() {
-    core.table.invalidator.settle();
+    invalidator.settle();
   }
 
   @Override
-  public void recall(long directory, long date) {
-    births.recall(directory, date);
+  public void recall(long directory, long sequence) {
+    creates.recall(directory, sequence);
   }
 
   @Override
   public void resume(Link link) {
-    List<Download> downloads = new ArrayList<>();
-    synchronized (core.lock) {
-      core.table.distrustAll();
-      core.table.inodes().forEach(inode -> inode.views.forEach(v -> downloads.add(v.download())));
-    }
-    locks.resume(link);
-    births.resume(link);
-    for (Download download : downloads) {
+    inodes.endAllLeases();
+    lockRequests.resume(link);
+    creates.resume(link);
+    for (View view : views.peekAll()) {
       try {
-        download.renewal().ifPresent(link::call);
+        view.download().renewal().ifPresent(link::call);
       } catch (FsException e) {
         LOG.debug("cannot hold a version again: {}", e.getMessage());
       }

@@ -5,7 +5,6 @@ import dev.larder.protocol.Blocks;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Limits;
-import dev.larder.protocol.Mode;
 import dev.larder.protocol.Name;
 import dev.larder.protocol.Ranges;
 import dev.larder.protocol.Ref;
@@ -19,8 +18,12 @@ import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import dev.larder.protocol.wire.Sealed;
 import dev.larder.proxy.cache.CacheDir;
-import dev.larder.proxy.cache.Copy;
-import dev.larder.proxy.metadata.Known;
+import dev.larder.proxy.cache.FileCache;
+import dev.larder.proxy.files.open.View;
+import dev.larder.proxy.files.open.Views;
+import dev.larder.proxy.files.read.Downloads;
+import dev.larder.proxy.files.write.Draft;
+import dev.larder.proxy.remote.Remote;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.Comparator;
@@ -39,28 +42,32 @@ public final class KeptWork {
 
   private static final Logger LOG = LoggerFactory.getLogger(KeptWork.class);
 
-  private final Core core;
+  private final Remote remote;
+  private final FileCache cache;
+  private final Downloads downloads;
   private final Views views;
   private final CacheDir directory;
   private final Set<Long> inherited = ConcurrentHashMap.newKeySet();
 
-  KeptWork(Core core, Views views) {
-    this.core = core;
+  KeptWork(Remote remote, FileCache cache, Downloads downloads, Views views) {
+    this.remote = remote;
+    this.cache = cache;
+    this.downloads = downloads;
     this.views = views;
-    directory = core.cache.directory();
+    directory = cache.directory();
     inherited.addAll(directory.workIds());
   }
 
   /** Finishes the publishes that were under way when the last process died. */
   public synchronized void finishPublishes() {
     for (long id : List.copyOf(inherited)) {
-      if (!core.remote.isConnected()) {
+      if (!remote.isConnected()) {
         return;
       }
       inherited.remove(id);
       Note note = noteOf(id).orElse(null);
       if (note == null && Disk.stat(directory.work(id)).map(Stat::size).orElse(0L) == 0) {
-        core.cache.discardWork(id);
+        cache.discardWork(id);
       } else if (note != null && !note.spilled()) {
         note.publish().filter(Draft::canResume).ifPresent(plan -> finish(id, note, plan));
       }
@@ -68,37 +75,12 @@ public final class KeptWork {
   }
 
   private void finish(long id, Note note, Note.Publish plan) {
-    Ref file = note.file();
-    long fileId = file.id() == 0 ? -core.nextNumber() : file.id();
-    int mode = Mode.FILE | 0644;
-    Attr attr = new Attr(fileId, mode, 1, 0, 0, 0, 0, 0, 0, 0, 0, note.base(), false);
-    // These stand outside the table: no program has the file open.
-    Inode inode = new Inode(attr, fileId);
-    inode.path = file.path();
-    inode.exclusive = plan.exclusive();
-    if (file.id() == 0) {
-      Inode parent =
-          new Inode(
-              new Attr(
-                  plan.directory(), Mode.DIRECTORY, 1, 0, 0, 0, 0, 0, 0, 0, 0, Version.NONE, false),
-              0);
-      parent.path = file.path().parent();
-      inode.seenAt(new Place(parent, file.path().last()));
-    }
-    Copy copy = core.cache.openWork(id, fileId, note.base(), note.absent());
-    View view =
-        new View(core, inode, copy, new Known(attr, 0, 0), true, core.nextNumber(), false, null);
+    RemotePath path = note.file().path();
     try {
-      view.resume(plan);
-      view.publish();
-      LOG.info("finished the interrupted publish of {}", file.path());
+      views.finishPublish(id, note, plan);
+      LOG.info("finished the interrupted publish of {}", path);
     } catch (FsException e) {
-      LOG.warn("cannot finish the interrupted publish of {}: {}", file.path(), e.getMessage());
-    } finally {
-      view.close();
-      synchronized (core.lock) {
-        core.table.dropIfUnused(inode);
-      }
+      LOG.warn("cannot finish the interrupted publish of {}: {}", path, e.getMessage());
     }
   }
 
@@ -152,10 +134,10 @@ public final class KeptWork {
   }
 
   private void fillFromServer(Ref file, Ranges blocks, long size, Fd target) {
-    long hold = core.nextNumber();
+    long hold = downloads.newHold();
     Attr attr;
     try {
-      attr = views.ask(file, hold, Version.NONE, false, false).reply().attr();
+      attr = downloads.open(file, hold, Version.NONE, false, false).reply().attr();
     } catch (FsException e) {
       if (!e.is(Errno.ESTALE, Errno.ENOENT)) {
         throw e;
@@ -174,20 +156,20 @@ public final class KeptWork {
                     new Request.Read(file, hold, attr.version(), piece.start(), noHashes);
                 long block = piece.start();
                 for (Reply.Block content :
-                    core.remote.call(Request.Lane.DEMAND, request, () -> {}).reply().blocks()) {
+                    remote.call(Request.Lane.DEMAND, request, () -> {}).reply().blocks()) {
                   int length = Math.min(content.data().length, Blocks.length(block, size));
                   target.write(block++ * Blocks.SIZE, content.data(), 0, length);
                 }
               });
     } finally {
-      core.remote.tell(new Request.Release(hold));
+      remote.tell(new Request.Release(hold));
     }
   }
 
   public void discard(long id) {
     requireKept(id);
     inherited.remove(id);
-    core.cache.discardWork(id);
+    cache.discardWork(id);
   }
 
   private void requireKept(long id) {

@@ -4,8 +4,14 @@ import dev.larder.protocol.Blocks;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Ranges;
-import dev.larder.protocol.Version;
 import dev.larder.protocol.sys.Posix;
+import dev.larder.proxy.cache.ServedPages;
+import dev.larder.proxy.files.inode.ViewState;
+import dev.larder.proxy.files.kernel.Handle;
+import dev.larder.proxy.files.kernel.Handles;
+import dev.larder.proxy.files.kernel.KernelPages;
+import dev.larder.proxy.files.open.View;
+import dev.larder.proxy.files.open.Views;
 import java.nio.ByteBuffer;
 import java.util.List;
 import java.util.function.Consumer;
@@ -16,19 +22,31 @@ import org.slf4j.LoggerFactory;
 public final class OpenFiles {
   private static final Logger LOG = LoggerFactory.getLogger(OpenFiles.class);
 
-  private final Core core;
-  private final Views views;
   private final Handles handles;
+  private final KernelPages pages;
+  private final Views views;
+  private final ServedPages servedPages;
+  private final Processes processes;
+  private final boolean writeThrough;
 
-  OpenFiles(Core core, Views views, Handles handles) {
-    this.core = core;
-    this.views = views;
+  OpenFiles(
+      Handles handles,
+      KernelPages pages,
+      Views views,
+      ServedPages servedPages,
+      Processes processes,
+      Options options) {
     this.handles = handles;
+    this.pages = pages;
+    this.views = views;
+    this.servedPages = servedPages;
+    this.processes = processes;
+    this.writeThrough = options.writeThrough();
   }
 
   /** Fills an empty buffer. Returns the count, which is short only at the end of the file. */
   public int read(long handleId, long offset, ByteBuffer into) {
-    View view = handles.retain(handles.get(handleId));
+    View view = views.retain(handles.get(handleId));
     try {
       view.download().fillBehind();
       while (into.hasRemaining() && offset + into.position() < view.copy.size()) {
@@ -43,7 +61,7 @@ public final class OpenFiles {
         }
         into.put(data, from, Math.min(into.remaining(), data.length - from));
       }
-      core.servedPages.served(view.copy, offset, offset + into.position());
+      servedPages.served(view.copy, offset, offset + into.position());
       return into.position();
     } finally {
       views.release(view);
@@ -58,7 +76,7 @@ public final class OpenFiles {
         view -> {
           if (view.write(offset, data, (flags & Posix.O_APPEND) != 0) != offset) {
             // The kernel had an old size, so it has put these bytes into the wrong page.
-            dropPagesLater(handle.node());
+            pages.dropLater(handle.node());
           }
         });
   }
@@ -83,7 +101,7 @@ public final class OpenFiles {
 
   /** The next offset that has data, or that is a hole. */
   public long seek(long handleId, long offset, boolean toData) {
-    View view = handles.retain(handles.get(handleId));
+    View view = views.retain(handles.get(handleId));
     try {
       long size = view.copy.size();
       Ranges data = Blocks.bytesOf(view.copy.occupied(), size);
@@ -98,7 +116,7 @@ public final class OpenFiles {
   }
 
   public void sync(long handleId) {
-    handles.use(handles.get(handleId), View::publish);
+    views.use(handles.get(handleId), View::publish);
   }
 
   /** One descriptor is being closed. Publishes, unless the opener can still write. */
@@ -107,16 +125,16 @@ public final class OpenFiles {
     if (!handle.writable()) {
       return;
     }
-    handles.use(
+    views.use(
         handle,
         view -> {
           view.requireSound();
-          if ((view.isDirty() || view.creator != 0) && !isStillHeld(handle, view)) {
-            view.creator = 0;
+          if ((view.state.isDirty() || view.creator() != 0) && !isStillHeld(handle, view)) {
+            view.setCreator(0);
             try {
               view.publish();
             } catch (FsException e) {
-              view.withdraw();
+              view.supersede();
               throw e;
             }
           }
@@ -125,20 +143,17 @@ public final class OpenFiles {
 
   // A shell's "> file" closes one descriptor before the first write, and the file is still empty.
   private boolean isStillHeld(Handle handle, View view) {
-    int held = core.processes.descriptors(handle.opener(), view.inode.number, true);
-    if (held == 0) {
-      return false;
-    }
-    synchronized (core.lock) {
-      for (Handle other : view.inode.views.size() > 1 ? handles.all() : List.<Handle>of()) {
-        View otherView = other.node().view;
-        if (other.opener() == handle.opener()
-            && otherView != null
-            && !otherView.equals(view)
-            && otherView.inode.equals(view.inode)
-            && otherView.isDirty()) {
-          held--;
-        }
+    int held = processes.descriptors(handle.opener(), view.inode.number, true);
+    // The descriptors of the opener's other versions of this file have the same inode number.
+    for (Handle other :
+        held > 0 && views.count(view.inode) > 1 ? handles.all() : List.<Handle>of()) {
+      ViewState otherView = other.node().view();
+      if (other.opener() == handle.opener()
+          && otherView != null
+          && !otherView.equals(view.state)
+          && otherView.inode.equals(view.inode)
+          && otherView.isDirty()) {
+        held--;
       }
     }
     return held > 0;
@@ -148,63 +163,32 @@ public final class OpenFiles {
   public void release(long handleId) {
     Handle handle = handles.get(handleId);
     try {
-      handles.use(
+      views.use(
           handle,
           view -> {
-            boolean last;
-            synchronized (core.lock) {
-              last = handle.writable() && --view.writers == 0;
-            }
-            if (last && view.awaitsPublish()) {
+            if (handles.stopWriting(handle) && view.awaitsPublish()) {
               view.publish();
             }
           });
     } catch (FsException e) {
       LOG.debug("the last publish failed: {}", e.getMessage());
     } finally {
-      handles.leave(handle);
+      views.leave(handle);
     }
   }
 
   private void change(Handle handle, Consumer<View> action) {
-    handles.use(
+    views.use(
         handle,
         view -> {
           try {
             action.accept(view);
           } finally {
-            afterChange(handle.node(), view);
+            pages.changedThrough(handle.node(), view.state);
           }
-          if (core.options.writeThrough()) {
+          if (writeThrough) {
             view.publish();
           }
         });
-  }
-
-  // The kernel knows of the change only on the node through which it was made.
-  private void afterChange(Node changed, View view) {
-    synchronized (core.lock) {
-      for (Node node : view.inode.nodes) {
-        if (node.equals(changed) || view.isPrivate) {
-          continue;
-        }
-        if (view.equals(node.view)) {
-          dropPagesLater(node);
-        } else if (node.view == null && !view.superseded) {
-          node.version = Version.NONE;
-          if (node.told != null) {
-            core.table.dropAttrs(node);
-          }
-        }
-      }
-    }
-  }
-
-  private void dropPagesLater(Node node) {
-    synchronized (core.lock) {
-      node.pagesInDoubt = true;
-      core.table.dropAttrs(node);
-    }
-    core.remote.workers().execute(() -> core.kernel.dropPages(node.id));
   }
 }

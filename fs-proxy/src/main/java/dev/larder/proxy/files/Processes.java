@@ -35,7 +35,7 @@ public final class Processes {
   }
 
   /** The process that a thread belongs to. */
-  static int processOf(int thread) {
+  public static int processOf(int thread) {
     String group = field(read(thread + "/status"), "Tgid");
     return group.isEmpty() ? thread : Integer.parseInt(group);
   }
@@ -47,11 +47,11 @@ public final class Processes {
   }
 
   /** Whether the thread is in fchmod or fchown. FUSE does not tell those from chmod and chown. */
-  static boolean isChangingByDescriptor(int thread) {
+  public static boolean isChangingByDescriptor(int thread) {
     return isInCall(thread, FCHMOD_AND_FCHOWN);
   }
 
-  static boolean isRenaming(int thread) {
+  public static boolean isRenaming(int thread) {
     return isInCall(thread, RENAMES);
   }
 
@@ -66,7 +66,7 @@ public final class Processes {
   }
 
   /** How many descriptors the process has for a file of this mount. */
-  int descriptors(int process, long inodeNumber, boolean writableOnly) {
+  public int descriptors(int process, long inodeNumber, boolean writableOnly) {
     int count = 0;
     try (Fd directory = Fd.open(Path.of("/proc/" + process + "/fd"), Posix.O_PATH)) {
       for (At.Dirent entry : At.entries(directory, 0, Integer.MAX_VALUE)) {

@@ -1,4 +1,8 @@
-/** The filesystem itself: names, open files, publishing and locks. It knows nothing of FUSE. */
+/**
+ * The filesystem's calls, which know nothing of FUSE, and {@link
+ * dev.larder.proxy.files.Filesystem}, which wires them to the packages below this one. The calls
+ * hold little state of their own.
+ */
 @NullMarked
 package dev.larder.proxy.files;
 

@@ -39,6 +39,7 @@ final class Abi {
   static final long ROOT = 1;
 
   // fuse_in_header
+  static final int IN_LENGTH = 0;
   static final int IN_OPCODE = 4;
   static final int IN_UNIQUE = 8;
   static final int IN_NODE = 16;

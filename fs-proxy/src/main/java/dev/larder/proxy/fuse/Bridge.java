@@ -60,7 +60,8 @@ final class Bridge {
   }
 
   /** Starts libfuse, but answers in a newer version of the protocol than it knows. */
-  void init(Call call, Pointer request, long length) {
+  void init(Call call, Pointer request) {
+    long length = request.getInt(Abi.IN_LENGTH);
     Call.internal(Abi.INIT).bind();
     libfuse.fuse_session_process(session, request.address(), length, channel);
     ByteBuffer out = Device.message(64).putInt(7).putInt(MINOR_VERSION);
@@ -77,7 +78,8 @@ final class Bridge {
     return tellLibfuse(Abi.LOOKUP, Abi.ROOT, name).libfuseNode;
   }
 
-  void pass(Call call, Pointer request, long length, long directory) {
+  void pass(Call call, Pointer request, long directory) {
+    long length = request.getInt(Abi.IN_LENGTH);
     request.putLong(Abi.IN_NODE, directory);
     switch (call.opcode) {
       case Abi.GETATTR -> call.byHandle = (request.getInt(Abi.IN_BODY) & GETATTR_BY_HANDLE) != 0;

@@ -1,5 +1,6 @@
 package dev.larder.proxy.fuse;
 
+import dev.larder.protocol.Errno;
 import dev.larder.protocol.LockType;
 import dev.larder.protocol.RangeLock;
 import dev.larder.protocol.sys.Posix;
@@ -8,10 +9,7 @@ import java.nio.ByteBuffer;
 import java.util.function.Supplier;
 import jnr.ffi.Pointer;
 
-/**
- * The requests that do not pass through libfuse: those that version 2 cannot express, and opening
- * and closing. Those are all that a cached file costs, so libfuse's share of them would show.
- */
+/** Decodes and answers the requests that {@link Routes} keeps from libfuse. */
 final class DirectCalls {
   private static final int SEEK_DATA = 3;
   private static final RangeLock NO_LOCKS = RangeLock.wholeFile(LockType.UNLOCK);
@@ -20,60 +18,90 @@ final class DirectCalls {
   private final Filesystem fs;
   private final Directories directories;
 
-  DirectCalls(Device device, Filesystem fs, Directories directories) {
+  DirectCalls(Device device, Filesystem fs) {
     this.device = device;
     this.fs = fs;
-    this.directories = directories;
+    this.directories = new Directories(fs);
   }
 
-  /** Returns false if the request is for libfuse. */
-  boolean serve(Call call, Pointer request) {
-    switch (call.opcode) {
-      case Abi.OPEN -> answer(call, "open", () -> open(call, request.getInt(Abi.IN_BODY)));
-      case Abi.FLUSH -> flush(call, handleOf(request), request.getLong(Abi.IN_BODY + 16));
-      case Abi.RELEASE -> reply(call, Guard.run("release", () -> release(handleOf(request))));
-      case Abi.READDIRPLUS -> answer(call, "readdir", () -> readDirectory(call, request));
-      case Abi.LSEEK -> answer(call, "lseek", () -> seek(request));
-      case Abi.FSYNCDIR ->
-          reply(call, Guard.run("fsyncdir", () -> fs.names.syncDirectory(call.node)));
-      default -> {
-        return false;
-      }
-    }
-    return true;
+  void forget(Call call, Pointer request) {
+    fs.tree.forget(call.node, request.getLong(Abi.IN_BODY));
   }
 
-  private ByteBuffer open(Call call, int flags) {
-    if ((flags & Posix.O_TRUNC) != 0) {
-      fs.attributes.dropPrivileges(call.caller, call.node);
+  void forgetMany(Call call, Pointer request) {
+    for (long i = 0; i < request.getInt(Abi.IN_BODY); i++) {
+      long at = Abi.IN_BODY + 8 + 16 * i;
+      fs.tree.forget(request.getLong(at), request.getLong(at + 8));
     }
-    return Abi.putOpened(Device.message(16), fs.opener.open(call.caller, call.node, flags));
+  }
+
+  void open(Call call, Pointer request) {
+    int flags = request.getInt(Abi.IN_BODY);
+    answer(
+        call,
+        "open",
+        () -> {
+          if ((flags & Posix.O_TRUNC) != 0) {
+            fs.attributes.dropPrivileges(call.caller, call.node);
+          }
+          return Abi.putOpened(Device.message(16), fs.opener.open(call.caller, call.node, flags));
+        });
   }
 
   // Any close ends its process's fcntl locks on the file, also one that fails.
-  private void flush(Call call, long handle, long lockOwner) {
+  void flush(Call call, Pointer request) {
+    long handle = handleOf(request);
+    long lockOwner = request.getLong(Abi.IN_BODY + 16);
     int status = Guard.run("flush", () -> fs.files.flush(handle));
     Guard.run("unlock", () -> fs.locks.set(call.caller, handle, lockOwner, false, NO_LOCKS, false));
     reply(call, status);
   }
 
-  private void release(long handle) {
-    try {
-      fs.locks.release(handle);
-    } finally {
-      fs.files.release(handle);
-    }
+  void release(Call call, Pointer request) {
+    long handle = handleOf(request);
+    int status =
+        Guard.run(
+            "release",
+            () -> {
+              try {
+                fs.locks.release(handle);
+              } finally {
+                fs.files.release(handle);
+              }
+            });
+    reply(call, status);
   }
 
-  private ByteBuffer readDirectory(Call call, Pointer request) {
-    long offset = request.getLong(Abi.IN_BODY + 8);
-    return directories.read(call.node, handleOf(request), offset, request.getInt(Abi.IN_BODY + 16));
-  }
-
-  private ByteBuffer seek(Pointer request) {
+  void seek(Call call, Pointer request) {
     long offset = request.getLong(Abi.IN_BODY + 8);
     boolean toData = request.getInt(Abi.IN_BODY + 16) == SEEK_DATA;
-    return Device.message(8).putLong(fs.files.seek(handleOf(request), offset, toData));
+    answer(
+        call,
+        "lseek",
+        () -> Device.message(8).putLong(fs.files.seek(handleOf(request), offset, toData)));
+  }
+
+  void openDirectory(Call call, Pointer request) {
+    device.send(call.unique, 0, directories.open());
+  }
+
+  void readDirectory(Call call, Pointer request) {
+    long offset = request.getLong(Abi.IN_BODY + 8);
+    int size = request.getInt(Abi.IN_BODY + 16);
+    answer(call, "readdir", () -> directories.read(call.node, handleOf(request), offset, size));
+  }
+
+  void syncDirectory(Call call, Pointer request) {
+    reply(call, Guard.run("fsyncdir", () -> fs.names.syncDirectory(call.node)));
+  }
+
+  void releaseDirectory(Call call, Pointer request) {
+    directories.release(handleOf(request));
+    reply(call, 0);
+  }
+
+  void noSuchXattr(Call call, Pointer request) {
+    reply(call, -Errno.ENODATA);
   }
 
   private static long handleOf(Pointer request) {

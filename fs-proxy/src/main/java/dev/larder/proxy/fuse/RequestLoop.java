@@ -1,6 +1,6 @@
 package dev.larder.proxy.fuse;
 
-import static java.nio.charset.StandardCharsets.US_ASCII;
+import static java.util.Objects.requireNonNull;
 
 import dev.larder.protocol.Blocks;
 import dev.larder.protocol.Errno;
@@ -8,7 +8,6 @@ import dev.larder.protocol.Threads;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.proxy.files.Caller;
 import dev.larder.proxy.files.Filesystem;
-import java.util.Arrays;
 import java.util.Map;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
@@ -25,14 +24,11 @@ final class RequestLoop {
   private static final Logger LOG = LoggerFactory.getLogger(RequestLoop.class);
   private static final int BUFFER_BYTES = Abi.LARGEST_WRITE + Blocks.PAGE;
   private static final int MOST_THREADS = 1024;
-  private static final byte[] CAPABILITY =
-      Posix.terminated("security.capability".getBytes(US_ASCII));
 
   private final Bridge bridge;
   private final Device device;
   private final Filesystem fs;
-  private final Directories directories;
-  private final DirectCalls direct;
+  private final Routes routes;
   private final Map<Long, Call> running = new ConcurrentHashMap<>();
   private final AtomicInteger idle = new AtomicInteger();
   private final AtomicInteger threads = new AtomicInteger();
@@ -44,8 +40,7 @@ final class RequestLoop {
     this.bridge = bridge;
     this.device = device;
     this.fs = fs;
-    directories = new Directories(fs);
-    direct = new DirectCalls(device, fs, directories);
+    routes = new Routes(new DirectCalls(device, fs), this::init, this::interrupt);
   }
 
   void addThread() {
@@ -80,57 +75,32 @@ final class RequestLoop {
               request.getLong(Abi.IN_UNIQUE),
               request.getLong(Abi.IN_NODE),
               caller);
-      if (call.opcode == Abi.INIT) {
-        bridge.init(call, request, length);
-        ready.countDown();
-      } else if (!servedAtOnce(call, request)) {
+      Routes.Route route = routes.of(call.opcode, request);
+      if (route.mayWait()) {
         directory = directory != 0 ? directory : bridge.newDirectory();
-        serveAtLength(call, request, length, directory);
+        serveAtLength(route, call, request, directory);
+      } else {
+        requireNonNull(route.handler()).serve(call, request);
       }
     }
   }
 
-  private boolean servedAtOnce(Call call, Pointer request) {
-    switch (call.opcode) {
-      case Abi.FORGET -> fs.tree.forget(call.node, request.getLong(Abi.IN_BODY));
-      case Abi.BATCH_FORGET -> {
-        for (long i = 0; i < request.getInt(Abi.IN_BODY); i++) {
-          long at = Abi.IN_BODY + 8 + 16 * i;
-          fs.tree.forget(request.getLong(at), request.getLong(at + 8));
-        }
-      }
-      case Abi.INTERRUPT -> {
-        Call target = running.get(request.getLong(Abi.IN_BODY));
-        if (target != null) {
-          target.interrupted = true;
-        } else {
-          // Another thread may have read the request but not noted it yet. The kernel will ask
-          // again.
-          device.send(call.unique, -Errno.EAGAIN, Device.message(0));
-        }
-      }
-      case Abi.OPENDIR -> device.send(call.unique, 0, directories.open());
-      case Abi.RELEASEDIR -> {
-        directories.release(request.getLong(Abi.IN_BODY));
-        device.send(call.unique, 0, Device.message(0));
-      }
-      case Abi.GETXATTR -> {
-        // The kernel asks this before every write.
-        byte[] name = new byte[CAPABILITY.length];
-        request.get(Abi.IN_BODY + 8, name, 0, name.length);
-        if (!Arrays.equals(name, CAPABILITY)) {
-          return false;
-        }
-        device.send(call.unique, -Errno.ENODATA, Device.message(0));
-      }
-      default -> {
-        return false;
-      }
-    }
-    return true;
+  private void init(Call call, Pointer request) {
+    bridge.init(call, request);
+    ready.countDown();
   }
 
-  private void serveAtLength(Call call, Pointer request, long length, long directory) {
+  private void interrupt(Call call, Pointer request) {
+    Call target = running.get(request.getLong(Abi.IN_BODY));
+    if (target != null) {
+      target.interrupted = true;
+    } else {
+      // Another thread may have read the request but not noted it yet. The kernel will ask again.
+      device.send(call.unique, -Errno.EAGAIN, Device.message(0));
+    }
+  }
+
+  private void serveAtLength(Routes.Route route, Call call, Pointer request, long directory) {
     call.tree = fs.tree;
     running.put(call.unique, call);
     if (idle.decrementAndGet() == 0 && threads.get() < MOST_THREADS) {
@@ -138,8 +108,10 @@ final class RequestLoop {
     }
     try {
       call.bind();
-      if (!direct.serve(call, request)) {
-        bridge.pass(call, request, length, directory);
+      if (route.handler() != null) {
+        route.handler().serve(call, request);
+      } else {
+        bridge.pass(call, request, directory);
       }
     } catch (RuntimeException e) {
       LOG.error("request {} failed", call.opcode, e);

@@ -11,7 +11,7 @@ import org.jspecify.annotations.Nullable;
 /** What is known of one directory's names. Guarded by {@link Metadata}. */
 final class Directory {
   /** With id 0 for a name that is absent. */
-  record Entry(long id, int type, long date, boolean leased) {}
+  record Entry(long id, int type, long sequence, boolean leased) {}
 
   static final long NEVER = -1;
   private static final int ABSENT_NAMES = 4096;
@@ -25,7 +25,7 @@ final class Directory {
 
   private boolean listingLeased;
 
-  /** A fact from before this date may have been overtaken by one that is forgotten. */
+  /** A fact from before this sequence number may have been overtaken by one that is forgotten. */
   private long floor;
 
   long newest;
@@ -38,16 +38,16 @@ final class Directory {
   }
 
   /** Returns false if something newer is known. */
-  boolean learn(Name name, long id, int type, long date, boolean leased) {
+  boolean learn(Name name, long id, int type, long sequence, boolean leased) {
     Entry old = entries.get(name);
-    if (old == null ? date < listed : date < old.date) {
+    if (old == null ? sequence < listed : sequence < old.sequence) {
       return false;
     }
     count(old, -1);
-    Entry entry = new Entry(id, type, date, leased && date >= floor);
+    Entry entry = new Entry(id, type, sequence, leased && sequence >= floor);
     entries.put(name, entry);
     count(entry, 1);
-    newest = Math.max(newest, date);
+    newest = Math.max(newest, sequence);
     if (absent > ABSENT_NAMES + entries.size() / 2) {
       removeIf(each -> each.id == 0 && each.leased);
       floor = newest;
@@ -55,25 +55,26 @@ final class Directory {
     return true;
   }
 
-  /** Every name has been learned at this date or later, so older entries are gone. */
-  void completeAt(long date, boolean leased) {
-    if (date >= listed) {
-      removeIf(entry -> entry.date < date);
-      listed = date;
-      listingLeased = leased && date >= floor;
-      newest = Math.max(newest, date);
+  /** Every name has been learned at this sequence number or later, so older entries are gone. */
+  void completeAt(long sequence, boolean leased) {
+    if (sequence >= listed) {
+      removeIf(entry -> entry.sequence < sequence);
+      listed = sequence;
+      listingLeased = leased && sequence >= floor;
+      newest = Math.max(newest, sequence);
     }
   }
 
   /** The server has stopped watching this directory. */
-  void distrust(long date) {
-    floor = Math.max(floor, date);
-    listingLeased &= listed > date;
+  void distrust(long sequence) {
+    floor = Math.max(floor, sequence);
+    listingLeased &= listed > sequence;
     entries.replaceAll(
         (name, entry) -> {
           count(entry, -1);
           Entry doubted =
-              new Entry(entry.id, entry.type, entry.date, entry.leased && entry.date > date);
+              new Entry(
+                  entry.id, entry.type, entry.sequence, entry.leased && entry.sequence > sequence);
           count(doubted, 1);
           return doubted;
         });

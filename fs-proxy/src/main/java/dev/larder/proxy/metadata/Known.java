@@ -3,8 +3,13 @@ package dev.larder.proxy.metadata;
 import dev.larder.protocol.Attr;
 
 /**
- * Attributes and their date.
+ * Attributes and their sequence number.
  *
  * @param validMillis for how long the kernel may go on using them
  */
-public record Known(Attr attr, long date, long validMillis) {}
+public record Known(Attr attr, long sequence, long validMillis) {
+  /** The same as {@link #sequence}, under its released name. */
+  public long date() {
+    return sequence;
+  }
+}

@@ -31,20 +31,19 @@ import org.jspecify.annotations.Nullable;
  * The newest facts about each file and name. They are served while their lease holds, or while the
  * server is unreachable; otherwise the server is asked.
  *
- * <p>This object's monitor also guards the table of what the kernel has been told, so that a change
- * cannot slip between reading a fact and noting that it was handed out.
+ * <p>This object's monitor guards it, and is never held while the server is asked.
  */
 public final class Metadata {
   /** Hears of each fact that is the newest, under the monitor. */
   public interface Listener {
-    void attr(Attr attr, long date);
+    void attr(Attr attr, long sequence);
 
     void entry(long directory, Name name, long id, boolean isNotice);
 
     void forgotten(long id);
   }
 
-  private record Dated(Attr attr, long date) {}
+  private record Heard(Attr attr, long sequence) {}
 
   private static final int MOST_ATTRS = 300_000;
   private static final int MOST_NAMES = 400_000;
@@ -56,14 +55,14 @@ public final class Metadata {
 
   private final Remote remote;
   private final boolean servesOffline;
-  private final Cache<Long, Dated> attrs;
+  private final Cache<Long, Heard> attrs;
   private final Cache<Long, Directory> directories;
 
   // Directories with a listing under way are kept here too, safe from eviction.
   private final Map<Long, Directory> loading = new HashMap<>();
   private final Map<Long, CompletableFuture<List<Listed>>> listings = new HashMap<>();
 
-  /** The date of the newest fact that was evicted. */
+  /** The sequence number of the newest fact that was evicted. */
   private final AtomicLong floor = new AtomicLong();
 
   private long changes;
@@ -75,8 +74,8 @@ public final class Metadata {
         Caffeine.newBuilder()
             .executor(Runnable::run)
             .maximumSize(MOST_ATTRS)
-            .<Long, Dated>evictionListener(
-                (id, dated, cause) -> raiseFloor(requireNonNull(dated).date))
+            .<Long, Heard>evictionListener(
+                (id, heard, cause) -> raiseFloor(requireNonNull(heard).sequence))
             .build();
     directories =
         Caffeine.newBuilder()
@@ -88,50 +87,50 @@ public final class Metadata {
             .build();
   }
 
-  private void raiseFloor(long date) {
-    floor.accumulateAndGet(date, Math::max);
+  private void raiseFloor(long sequence) {
+    floor.accumulateAndGet(sequence, Math::max);
   }
 
   public synchronized void learn(
-      Facts facts, long date, List<Long> forgotten, boolean isNotice, Listener listener) {
+      Facts facts, long sequence, List<Long> forgotten, boolean isNotice, Listener listener) {
     Map<Long, Integer> types = new HashMap<>();
     for (Attr attr : facts.attrs()) {
       types.put(attr.id(), attr.mode() & Mode.TYPE);
-      Dated old = attrs.getIfPresent(attr.id());
-      if (old == null || old.date <= date) {
-        boolean sure = old != null || date >= floor.get();
+      Heard old = attrs.getIfPresent(attr.id());
+      if (old == null || old.sequence <= sequence) {
+        boolean sure = old != null || sequence >= floor.get();
         attrs.put(
-            attr.id(), new Dated(sure ? attr : attr.withVersion(attr.version(), false), date));
+            attr.id(), new Heard(sure ? attr : attr.withVersion(attr.version(), false), sequence));
         changes += old != null && old.attr.version().stamp() == attr.version().stamp() ? 0 : 1;
-        listener.attr(attr, date);
+        listener.attr(attr, sequence);
       }
     }
     for (Facts.Entry entry : facts.entries()) {
       Directory directory = directory(entry.directory());
       int type = types.getOrDefault(entry.id(), 0);
-      if (directory.learn(entry.name(), entry.id(), type, date, entry.leased())) {
+      if (directory.learn(entry.name(), entry.id(), type, sequence, entry.leased())) {
         reweigh(entry.directory(), directory);
         listener.entry(entry.directory(), entry.name(), entry.id(), isNotice);
       }
     }
     for (long id : forgotten) {
-      Dated old = attrs.getIfPresent(id);
+      Heard old = attrs.getIfPresent(id);
       if (old == null) {
-        raiseFloor(date);
-      } else if (old.date < date) {
-        attrs.put(id, new Dated(old.attr.withVersion(old.attr.version(), false), date));
+        raiseFloor(sequence);
+      } else if (old.sequence < sequence) {
+        attrs.put(id, new Heard(old.attr.withVersion(old.attr.version(), false), sequence));
       }
-      directory(id).distrust(date);
+      directory(id).distrust(sequence);
       listener.forgotten(id);
     }
   }
 
   /** The last attributes heard, however old. */
   public synchronized @Nullable Known peek(long id) {
-    Dated dated = attrs.getIfPresent(id);
-    return dated == null
+    Heard heard = attrs.getIfPresent(id);
+    return heard == null
         ? null
-        : new Known(dated.attr, dated.date, validMillis(dated.date, dated.attr.leased()));
+        : new Known(heard.attr, heard.sequence, validMillis(heard.sequence, heard.attr.leased()));
   }
 
   /** The id last heard for the name: 0 if it was absent, -1 if nothing is known. */
@@ -143,7 +142,7 @@ public final class Metadata {
   /** For how long the name can be relied on to lead to this file; 0 if it cannot. */
   public synchronized long entryValidMillis(long directory, Name name, long id) {
     Directory.Entry entry = entry(directory, name);
-    return entry == null || entry.id() != id ? 0 : validMillis(entry.date(), entry.leased());
+    return entry == null || entry.id() != id ? 0 : validMillis(entry.sequence(), entry.leased());
   }
 
   /** Whether the server is unreachable, and old facts may stand in for it. */
@@ -165,13 +164,13 @@ public final class Metadata {
     Answer<Reply.Found> answer = remote.call(new Request.GetAttr(ref));
     return newest(
         answer.reply().facts().attr(answer.reply().id()).orElseThrow(Metadata::incomplete),
-        answer.date());
+        answer.sequence());
   }
 
   /** These attributes, or newer ones that have been learned since. */
-  public Known newest(Attr attr, long date) {
+  public Known newest(Attr attr, long sequence) {
     Known known = peek(attr.id());
-    return known != null && known.date() >= date ? known : new Known(attr, date, 0);
+    return known != null && known.sequence() >= sequence ? known : new Known(attr, sequence, 0);
   }
 
   /** The file that has this name now. */
@@ -185,7 +184,7 @@ public final class Metadata {
       heard = entry != null && (entry.id() == 0 || known != null);
       if (entry != null
           && heard
-          && validMillis(entry.date(), entry.leased()) > 0
+          && validMillis(entry.sequence(), entry.leased()) > 0
           && (known == null || known.validMillis() > 0)) {
         return Optional.ofNullable(known);
       }
@@ -214,11 +213,11 @@ public final class Metadata {
       synchronized (this) {
         // Unless it was evicted meanwhile, with some of these names in it.
         if (before.equals(directories.getIfPresent(id))) {
-          before.completeAt(answer.date(), isLeased(facts, id));
+          before.completeAt(answer.sequence(), isLeased(facts, id));
         }
       }
     }
-    return facts.named(id, name).map(attr -> newest(attr, answer.date()));
+    return facts.named(id, name).map(attr -> newest(attr, answer.sequence()));
   }
 
   /** The directory's names now. */
@@ -285,14 +284,14 @@ public final class Metadata {
       Answer<Reply.Listing> first = remote.call(new Request.ListDirectory(ref.get(), 0));
       for (Answer<Reply.Listing> page = first; page.reply().next() != Reply.Listing.END; ) {
         page = remote.call(new Request.ListDirectory(ref.get(), page.reply().next()));
-        if (Epoch.of(page.date()) != Epoch.of(first.date())) {
+        if (Epoch.of(page.sequence()) != Epoch.of(first.sequence())) {
           // Another link, perhaps to another server: the earlier pages have no lease.
           first = remote.call(new Request.ListDirectory(ref.get(), 0));
           page = first;
         }
       }
       synchronized (this) {
-        directory.completeAt(first.date(), isLeased(first.reply().facts(), id));
+        directory.completeAt(first.sequence(), isLeased(first.reply().facts(), id));
         changes++;
         return directory.names();
       }
@@ -306,8 +305,8 @@ public final class Metadata {
   }
 
   /** Notes that a directory which this mount has just made is empty. */
-  public synchronized void startEmpty(long id, long date) {
-    directory(id).completeAt(date, true);
+  public synchronized void startEmpty(long id, long sequence) {
+    directory(id).completeAt(sequence, true);
   }
 
   // Asks the server; but if it cannot be reached, what it last said will do.
@@ -333,14 +332,14 @@ public final class Metadata {
   /** A directory's facts, for {@link #restore}; or null if none is known. */
   synchronized NameStore.@Nullable Saved save(long id) {
     Directory directory = directories.getIfPresent(id);
-    Dated self = attrs.getIfPresent(id);
+    Heard self = attrs.getIfPresent(id);
     if (directory == null || self == null || self.attr.links() == 0) {
       return null;
     }
     boolean complete = directory.listed != Directory.NEVER;
     List<NameStore.Child> children = new ArrayList<>();
     for (Listed listed : directory.names()) {
-      Dated child = attrs.getIfPresent(listed.id());
+      Heard child = attrs.getIfPresent(listed.id());
       complete &= child != null;
       if (child != null) {
         children.add(new NameStore.Child(listed.name(), child.attr));
@@ -352,12 +351,12 @@ public final class Metadata {
   /** Adds saved facts where there are none. They are older than any, and have no lease. */
   synchronized void restore(NameStore.Saved saved) {
     long id = saved.directory().id();
-    attrs.asMap().putIfAbsent(id, new Dated(saved.directory(), 0));
+    attrs.asMap().putIfAbsent(id, new Heard(saved.directory(), 0));
     Directory directory = directory(id);
     for (NameStore.Child child : saved.children()) {
       Attr attr = child.attr();
       if (directory.learn(child.name(), attr.id(), attr.mode() & Mode.TYPE, 0, false)) {
-        attrs.asMap().putIfAbsent(attr.id(), new Dated(attr, 0));
+        attrs.asMap().putIfAbsent(attr.id(), new Heard(attr, 0));
       }
     }
     if (saved.complete()) {
@@ -374,8 +373,8 @@ public final class Metadata {
     return validMillis(directory.listed, directory.isListingLeased()) > 0;
   }
 
-  private long validMillis(long date, boolean leased) {
-    return leased ? remote.validMillis(date) : 0;
+  private long validMillis(long sequence, boolean leased) {
+    return leased ? remote.validMillis(sequence) : 0;
   }
 
   private Directory.@Nullable Entry entry(long id, Name name) {

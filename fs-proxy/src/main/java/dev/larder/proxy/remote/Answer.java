@@ -2,5 +2,10 @@ package dev.larder.proxy.remote;
 
 import dev.larder.protocol.wire.Reply;
 
-/** A reply, and the {@link Epoch} date of its facts. */
-public record Answer<R extends Reply>(R reply, long date) {}
+/** A reply, and the {@link Epoch} sequence number of its facts. */
+public record Answer<R extends Reply>(R reply, long sequence) {
+  /** The same as {@link #sequence}, under its released name. */
+  public long date() {
+    return sequence;
+  }
+}

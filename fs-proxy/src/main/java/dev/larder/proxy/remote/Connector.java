@@ -7,7 +7,7 @@ import dev.larder.protocol.Held;
 import dev.larder.protocol.SetupException;
 import dev.larder.protocol.Text;
 import dev.larder.protocol.Threads;
-import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.time.Clock;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import dev.larder.protocol.wire.Traffic;
@@ -36,6 +36,7 @@ public final class Connector implements Held {
   private final long predecessor;
   private final LongConsumer checkExport;
   final ExecutorService workers = Threads.pool("worker");
+  final Clock clock;
   final LongAdder requests = new LongAdder();
 
   // All guarded by this, which is notified of every change.
@@ -45,7 +46,7 @@ public final class Connector implements Held {
   private volatile Reply.@Nullable Welcome welcome;
   private @Nullable SetupException lastFailure;
   private long failedAttemptStart;
-  private long lastHeard = Posix.uptimeMillis();
+  private long lastHeard;
   private boolean hurry;
   private volatile boolean closed;
 
@@ -60,6 +61,19 @@ public final class Connector implements Held {
       long session,
       long predecessor,
       LongConsumer checkExport) {
+    this(servers, dialer, timeout, session, predecessor, checkExport, Clock.SYSTEM);
+  }
+
+  public Connector(
+      List<Endpoint> servers,
+      Dialer dialer,
+      Duration timeout,
+      long session,
+      long predecessor,
+      LongConsumer checkExport,
+      Clock clock) {
+    this.clock = clock;
+    lastHeard = clock.millis();
     this.servers = servers;
     this.dialer = dialer;
     this.timeoutMillis = timeout.toMillis();
@@ -87,7 +101,7 @@ public final class Connector implements Held {
   private void run(Events events) {
     long pause = 10;
     while (!closed) {
-      long start = Posix.uptimeMillis();
+      long start = clock.millis();
       try {
         Link next = connectToAny(events);
         String why = next.whenClosed().join();
@@ -99,7 +113,7 @@ public final class Connector implements Held {
         if (!closed) {
           LOG.warn("lost {} ({}); reconnecting", server(), Text.printable(why));
         }
-        if (Posix.uptimeMillis() - start > 1000) {
+        if (clock.millis() - start > 1000) {
           pause = 10;
           continue;
         }
@@ -143,11 +157,11 @@ public final class Connector implements Held {
 
   private Link connect(Endpoint endpoint, Events events) {
     long epoch = ++epochs;
-    long dialed = Posix.uptimeMillis();
+    long dialed = clock.millis();
     Dialer.Greeted control =
         dialer.dial(
             endpoint, session, epoch, Request.Lane.CONTROL, welcome == null ? predecessor : 0);
-    Link next = new Link(epoch, control.welcome(), dialed, events, workers, requests);
+    Link next = new Link(epoch, control.welcome(), dialed, events, workers, requests, clock);
     next.open(Request.Lane.CONTROL, control::connection);
     try {
       checkExport.accept(control.welcome().export());
@@ -187,8 +201,8 @@ public final class Connector implements Held {
     while (!current.isClosed()) {
       if (current.leaseMillis() == 0) {
         current.close("no answer within the lease");
-      } else if (Posix.uptimeMillis() >= nextBeat) {
-        nextBeat = Posix.uptimeMillis() + interval;
+      } else if (clock.millis() >= nextBeat) {
+        nextBeat = clock.millis() + interval;
         Threads.letRun(current.beat());
         current.checkLanes(Math.max(60_000, 2 * timeoutMillis));
       }

@@ -7,7 +7,6 @@ import dev.larder.protocol.Key;
 import dev.larder.protocol.Limits;
 import dev.larder.protocol.SetupException;
 import dev.larder.protocol.Text;
-import dev.larder.protocol.wire.BatchingSocket;
 import dev.larder.protocol.wire.Catalog;
 import dev.larder.protocol.wire.Connection;
 import dev.larder.protocol.wire.Malformed;
@@ -17,7 +16,6 @@ import dev.larder.protocol.wire.Tls;
 import dev.larder.protocol.wire.Traffic;
 import java.io.EOFException;
 import java.io.IOException;
-import java.net.InetSocketAddress;
 import java.net.Socket;
 import java.net.UnknownHostException;
 import javax.net.ssl.SSLException;
@@ -27,14 +25,19 @@ public final class Dialer {
   /** A connection that the server has accepted. */
   public record Greeted(Connection connection, Reply.Welcome welcome) {}
 
-  private static final int CONNECT_MILLIS = 3000;
   private static final int GREETING_MILLIS = 5000;
 
   private final Key key;
   private final Tls tls;
+  private final Transport transport;
   final Traffic traffic = new Traffic();
 
   public Dialer(Key key) {
+    this(key, new TcpTransport());
+  }
+
+  public Dialer(Key key, Transport transport) {
+    this.transport = transport;
     this.key = key;
     this.tls = Tls.forMount(key);
   }
@@ -42,9 +45,13 @@ public final class Dialer {
   /** Throws {@link SetupException}. */
   public Greeted dial(
       Endpoint server, long session, long link, Request.Lane lane, long predecessor) {
-    Socket socket = new BatchingSocket();
+    Socket socket;
     try {
-      connect(socket, server);
+      socket = transport.connect(server);
+    } catch (IOException e) {
+      throw explain(server, e);
+    }
+    try {
       socket.setSoTimeout(GREETING_MILLIS);
       Connection connection = tls.secure(socket, traffic);
       Request.Hello hello =
@@ -61,14 +68,6 @@ public final class Dialer {
     } catch (IOException | FsException e) {
       Connection.closeQuietly(socket);
       throw explain(server, e);
-    }
-  }
-
-  private static void connect(Socket socket, Endpoint server) throws IOException {
-    socket.connect(new InetSocketAddress(server.host(), server.port()), CONNECT_MILLIS);
-    // TCP lets a socket reach itself on a local port where nothing listens.
-    if (socket.getLocalSocketAddress().equals(socket.getRemoteSocketAddress())) {
-      throw new java.net.ConnectException("Connection refused");
     }
   }
 

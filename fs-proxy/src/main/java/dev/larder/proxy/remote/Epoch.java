@@ -9,11 +9,17 @@ public final class Epoch {
 
   private Epoch() {}
 
-  public static long date(long epoch, long sequence) {
+  /** The mount's sequence number for the server's sequence number on this link. */
+  public static long sequence(long epoch, long sequence) {
     return (epoch << SEQUENCE_BITS) | (sequence & ((1L << SEQUENCE_BITS) - 1));
   }
 
-  public static long of(long date) {
-    return date >>> SEQUENCE_BITS;
+  /** The same as {@link #sequence}, under its released name. */
+  public static long date(long epoch, long sequence) {
+    return sequence(epoch, sequence);
+  }
+
+  public static long of(long sequence) {
+    return sequence >>> SEQUENCE_BITS;
   }
 }

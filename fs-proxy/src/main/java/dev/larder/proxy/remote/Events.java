@@ -9,12 +9,12 @@ public interface Events {
    * Called on a connection's reader, before the reply or notice has any other effect. It must not
    * wait for the server.
    */
-  void learn(Facts facts, long date, List<Long> forgotten, boolean isNotice);
+  void learn(Facts facts, long sequence, List<Long> forgotten, boolean isNotice);
 
   /** Returns once the kernel has dropped what the facts so far have outdated. */
   void settle();
 
-  void recall(long directory, long date);
+  void recall(long directory, long sequence);
 
   /** Takes back, over a new link and before any other call uses it, what the last one held. */
   void resume(Link link);

@@ -7,7 +7,7 @@ import dev.larder.protocol.Facts;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Limits;
 import dev.larder.protocol.Threads;
-import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.time.Clock;
 import dev.larder.protocol.wire.Catalog;
 import dev.larder.protocol.wire.Connection;
 import dev.larder.protocol.wire.Frame;
@@ -41,7 +41,11 @@ public final class Link {
   private static final class Channel {
     final CompletableFuture<Connection> connection = new CompletableFuture<>();
     final BlockingQueue<Optional<Frame>> queue = new LinkedBlockingQueue<>();
-    volatile long lastHeard = Posix.uptimeMillis();
+    volatile long lastHeard;
+
+    Channel(long now) {
+      lastHeard = now;
+    }
   }
 
   private static final Logger LOG = LoggerFactory.getLogger(Link.class);
@@ -51,12 +55,13 @@ public final class Link {
   private final Events events;
   private final Executor workers;
   private final LongAdder requests;
+  private final Clock clock;
   private final Map<Request.Lane, Channel> lanes = new java.util.EnumMap<>(Request.Lane.class);
   private final Map<Long, Waiting> waiting = new ConcurrentHashMap<>();
   private final AtomicLong ids = new AtomicLong(1);
   private final CompletableFuture<String> closed = new CompletableFuture<>();
   private volatile long leaseEnd;
-  private volatile long lastHeard = Posix.uptimeMillis();
+  private volatile long lastHeard;
   private volatile long roundTripNanos;
   private volatile int conflicts;
   private volatile Reply.@Nullable Space space;
@@ -67,7 +72,10 @@ public final class Link {
       long dialed,
       Events events,
       Executor workers,
-      LongAdder requests) {
+      LongAdder requests,
+      Clock clock) {
+    this.clock = clock;
+    lastHeard = clock.millis();
     this.epoch = epoch;
     this.welcome = welcome;
     this.events = events;
@@ -75,7 +83,7 @@ public final class Link {
     this.requests = requests;
     renewFrom(dialed);
     for (Request.Lane lane : Request.Lane.values()) {
-      lanes.put(lane, new Channel());
+      lanes.put(lane, new Channel(lastHeard));
     }
   }
 
@@ -132,7 +140,7 @@ public final class Link {
         message -> {
           R typed = Catalog.answerAs(expected, message);
           long sequence = typed instanceof Reply.WithFacts told ? told.facts().sequence() : 0;
-          return new Answer<>(typed, Epoch.date(epoch, sequence));
+          return new Answer<>(typed, Epoch.sequence(epoch, sequence));
         });
   }
 
@@ -155,7 +163,7 @@ public final class Link {
 
   /** Renews the lease. */
   CompletableFuture<?> beat() {
-    long sent = Posix.uptimeMillis();
+    long sent = clock.millis();
     long start = System.nanoTime();
     return sendUncounted(Request.Lane.CONTROL, new Request.Heartbeat())
         .thenAccept(
@@ -169,7 +177,7 @@ public final class Link {
 
   /** Keeps idle lanes alive in firewalls, and closes the link if one has died in silence. */
   void checkLanes(long limitMillis) {
-    long now = Posix.uptimeMillis();
+    long now = clock.millis();
     lanes.forEach(
         (lane, channel) -> {
           if (now - channel.lastHeard > limitMillis) {
@@ -182,7 +190,7 @@ public final class Link {
 
   /** For how long the leases still hold. */
   long leaseMillis() {
-    return isClosed() ? 0 : Math.max(0, leaseEnd - Posix.uptimeMillis());
+    return isClosed() ? 0 : Math.max(0, leaseEnd - clock.millis());
   }
 
   long lastHeard() {
@@ -261,7 +269,7 @@ public final class Link {
   private void read(Channel channel, Connection connection) throws IOException {
     while (!isClosed()) {
       Frame frame = connection.receive(Limits.FRAME_BYTES);
-      lastHeard = Posix.uptimeMillis();
+      lastHeard = clock.millis();
       channel.lastHeard = lastHeard;
       if (frame.message() instanceof Notice notice) {
         onNotice(frame.id(), notice);
@@ -299,7 +307,7 @@ public final class Link {
     workers.execute(
         () -> {
           if (notice instanceof Notice.Recall recall) {
-            events.recall(recall.directory(), Epoch.date(epoch, recall.sequence()));
+            events.recall(recall.directory(), Epoch.sequence(epoch, recall.sequence()));
           }
           events.settle();
           Frame acknowledgement = new Frame(0, new Request.Acknowledge(id), 0);
@@ -308,7 +316,7 @@ public final class Link {
   }
 
   private void learn(Facts facts, List<Long> forgotten, boolean isNotice) {
-    events.learn(facts, Epoch.date(epoch, facts.sequence()), forgotten, isNotice);
+    events.learn(facts, Epoch.sequence(epoch, facts.sequence()), forgotten, isNotice);
   }
 
   private Channel channel(Request.Lane lane) {

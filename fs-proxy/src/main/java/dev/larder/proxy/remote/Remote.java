@@ -8,7 +8,7 @@ import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.SetupException;
 import dev.larder.protocol.Threads;
-import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.time.Clock;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import java.time.Duration;
@@ -20,6 +20,7 @@ import java.util.concurrent.ExecutionException;
 import java.util.concurrent.Executor;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.TimeoutException;
+import java.util.concurrent.atomic.AtomicLong;
 import java.util.function.Function;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -42,6 +43,7 @@ public final class Remote implements Held {
 
   private final Connector connector;
   private final Operations operations;
+  private final AtomicLong numbers = new AtomicLong();
   private final Queue<Request<Reply.Done>> untold = new ConcurrentLinkedQueue<>();
   private volatile long gaveUpAt = -1;
   private volatile long trustedDownUntil;
@@ -61,6 +63,15 @@ public final class Remote implements Held {
     return operations;
   }
 
+  public Clock clock() {
+    return connector.clock;
+  }
+
+  /** A number that is new in this session, for a hold or a stage. */
+  public long nextNumber() {
+    return numbers.incrementAndGet();
+  }
+
   public Executor workers() {
     return connector.workers;
   }
@@ -72,7 +83,7 @@ public final class Remote implements Held {
   /** {@code beforeSending} runs before each try, and may throw to prevent it. */
   public <R extends Reply> Answer<R> call(
       Request.Lane lane, Request<R> request, Runnable beforeSending) {
-    long start = Posix.uptimeMillis();
+    long start = clock().millis();
     while (true) {
       Link link = awaitLink(start);
       beforeSending.run();
@@ -133,7 +144,7 @@ public final class Remote implements Held {
 
   /** Waits for something that the server's answer will complete. */
   public <T> T await(CompletableFuture<T> result) {
-    return await(result, Posix.uptimeMillis());
+    return await(result, clock().millis());
   }
 
   private <T> T await(CompletableFuture<T> result, long start) {
@@ -152,7 +163,7 @@ public final class Remote implements Held {
 
   /** Waits until a request could be sent. */
   public void awaitConnection() {
-    awaitLink(Posix.uptimeMillis());
+    awaitLink(clock().millis());
   }
 
   private Link awaitLink(long start) {
@@ -160,7 +171,7 @@ public final class Remote implements Held {
     if (link != null && !hasGivenUp()) {
       return link;
     }
-    if (hasGivenUp() || Posix.uptimeMillis() - connector.lastHeard() > connector.timeoutMillis()) {
+    if (hasGivenUp() || clock().millis() - connector.lastHeard() > connector.timeoutMillis()) {
       if (isDown()) {
         throw unreachable();
       }
@@ -173,7 +184,7 @@ public final class Remote implements Held {
   }
 
   private void checkPatience(long start) {
-    long now = Posix.uptimeMillis();
+    long now = clock().millis();
     long silence = now - Math.max(start, connector.lastHeard());
     if (connector.isClosed()) {
       throw new FsException(Errno.EHOSTDOWN, "the mount is ending");
@@ -199,7 +210,7 @@ public final class Remote implements Held {
 
   /** Whether the server has been heard lately. */
   public boolean isAnswering() {
-    return isConnected() && Posix.uptimeMillis() - connector.lastHeard() <= slowMillis();
+    return isConnected() && clock().millis() - connector.lastHeard() <= slowMillis();
   }
 
   private boolean hasGivenUp() {
@@ -212,7 +223,7 @@ public final class Remote implements Held {
    * whose server has just returned, serves nothing stale.
    */
   public boolean isDown() {
-    long start = Posix.uptimeMillis();
+    long start = clock().millis();
     if (connector.link() != null) {
       return false;
     }
@@ -223,14 +234,14 @@ public final class Remote implements Held {
     boolean known = connector.lastFailure() != null || trustedDownUntil > connector.lastHeard();
     long deadline = start + (known || hasGivenUp() ? PROBE_MILLIS : FIRST_CHANCE_MILLIS);
     connector.hurry();
-    while (!connector.hasFailedSince(start) && Posix.uptimeMillis() < deadline) {
+    while (!connector.hasFailedSince(start) && clock().millis() < deadline) {
       if (connector.awaitLink(10) != null) {
         return false;
       }
     }
     requireWelcome();
     // A quick verdict is cheap to repeat. A slow one is reused, or every call would crawl.
-    long now = Posix.uptimeMillis();
+    long now = clock().millis();
     trustedDownUntil = now + Math.min(1000, 5 + 3 * (now - start));
     return connector.link() == null;
   }
@@ -246,10 +257,10 @@ public final class Remote implements Held {
     return new FsException(Errno.EHOSTDOWN, connector.server() + " does not answer");
   }
 
-  /** For how long a leased fact of this date can be relied on; 0 if it cannot. */
-  public long validMillis(long date) {
+  /** For how long a leased fact of this sequence number can be relied on; 0 if it cannot. */
+  public long validMillis(long sequence) {
     Link link = connector.latestLink();
-    return link == null || link.epoch() != Epoch.of(date) ? 0 : link.leaseMillis();
+    return link == null || link.epoch() != Epoch.of(sequence) ? 0 : link.leaseMillis();
   }
 
   /** The number of the link in use, or 0. */

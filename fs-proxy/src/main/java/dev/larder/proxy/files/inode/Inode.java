@@ -1,0 +1,166 @@
+package dev.larder.proxy.files.inode;
+
+import dev.larder.protocol.Attr;
+import dev.larder.protocol.Mode;
+import dev.larder.protocol.Name;
+import dev.larder.protocol.RemotePath;
+import java.util.ArrayList;
+import java.util.Collections;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.concurrent.locks.ReentrantLock;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * A file or directory that the kernel, or some work of ours, refers to. It changes only under the
+ * {@link TableLock}; the public methods need no lock unless they say so.
+ */
+public final class Inode {
+  /** Where the file exists. */
+  public enum Life {
+    /** Created here in a delegated directory. The server hears of it at its publish or a recall. */
+    DEFERRED,
+    ON_SERVER,
+    /** This mount removed its last name, so what is written to it goes nowhere. */
+    REMOVED,
+    /** Removed while it was deferred. The server never knew it. */
+    DISCARDED
+  }
+
+  private static final int ENTRIES_REMEMBERED = 8;
+
+  /** What programs see as {@code st_ino}. It never changes, unlike {@link #id}. */
+  public final long number;
+
+  public final int type;
+
+  /** Held while a view of the file is opened or closed, so that opens share one download. */
+  public final ReentrantLock opening = new ReentrantLock();
+
+  /**
+   * Held while the server is told to create, publish or remove the file, to keep those in order.
+   */
+  public final ReentrantLock commit = new ReentrantLock();
+
+  final List<ViewState> views = new ArrayList<>(0);
+
+  /** Where it has been seen, the latest last. */
+  final List<DirEntry> entries = new ArrayList<>(1);
+
+  /** The deferred files in this directory. */
+  final Map<Name, Inode> deferred;
+
+  /** Where it is if it has no entries. */
+  RemotePath path = RemotePath.ROOT;
+
+  /** Its kernel inodes, and the work of ours that has no view yet. */
+  int users;
+
+  private final boolean exclusive;
+  private volatile Life life;
+  private volatile Attr attr;
+
+  private Inode(Attr attr, long number, Life life, boolean exclusive) {
+    this.attr = attr;
+    this.number = number;
+    this.life = life;
+    this.exclusive = exclusive;
+    type = attr.mode() & Mode.TYPE;
+    deferred = attr.isDirectory() ? new HashMap<>() : Collections.emptyMap();
+  }
+
+  static Inode onServer(Attr attr, long number) {
+    return new Inode(attr, number, Life.ON_SERVER, false);
+  }
+
+  static Inode deferred(Attr attr, long number, boolean exclusive) {
+    return new Inode(attr, number, Life.DEFERRED, exclusive);
+  }
+
+  /** The server's id of the file; 0 while it has none. */
+  public long id() {
+    return attr.id();
+  }
+
+  /** The newest attributes heard, without what is unpublished. */
+  public Attr attr() {
+    return attr;
+  }
+
+  public Life life() {
+    return life;
+  }
+
+  /** Whether the server has never known the file. */
+  public boolean isLocalOnly() {
+    Life now = life;
+    return now == Life.DEFERRED || now == Life.DISCARDED;
+  }
+
+  public boolean isRemoved() {
+    Life now = life;
+    return now == Life.REMOVED || now == Life.DISCARDED;
+  }
+
+  public boolean isOnServer() {
+    return life == Life.ON_SERVER;
+  }
+
+  public boolean isFile() {
+    return type == Mode.FILE;
+  }
+
+  public boolean isDirectory() {
+    return type == Mode.DIRECTORY;
+  }
+
+  /** Whether a deferred file was created with {@code O_EXCL}. */
+  public boolean isExclusive() {
+    return exclusive;
+  }
+
+  /** The view that new opens share, if there is one. The caller holds the table lock. */
+  public @Nullable ViewState currentView() {
+    ViewState current = null;
+    for (ViewState view : views) {
+      // A file that the server does not have cannot be opened in any other version.
+      boolean shared = !view.isPrivate && (!view.isSuperseded() || !isOnServer());
+      if (shared && (current == null || view.isDirty())) {
+        current = view;
+      }
+    }
+    return current;
+  }
+
+  /** Whether these are attributes of this file, and not of a later one with a reused id. */
+  boolean matches(Attr other) {
+    return type == (other.mode() & Mode.TYPE) && !(isRemoved() && other.links() > 0);
+  }
+
+  void update(Attr newer) {
+    attr = newer;
+  }
+
+  void madeOnServer(long id) {
+    if (life != Life.DEFERRED) {
+      throw new IllegalStateException("a file that is " + life + " cannot be made");
+    }
+    attr = attr.withIdentity(id, attr.links(), attr.ctime());
+    life = Life.ON_SERVER;
+  }
+
+  void remove() {
+    life = isLocalOnly() ? Life.DISCARDED : Life.REMOVED;
+  }
+
+  void seenAt(DirEntry entry) {
+    if (entries.isEmpty() || !entries.get(entries.size() - 1).equals(entry)) {
+      entries.remove(entry);
+      if (entries.size() == ENTRIES_REMEMBERED) {
+        entries.remove(0);
+      }
+      entries.add(entry);
+    }
+  }
+}

@@ -1,0 +1,155 @@
+package dev.larder.proxy.files.inode;
+
+import dev.larder.protocol.Attr;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.wire.Reply;
+import dev.larder.proxy.remote.Answer;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Set;
+import org.jspecify.annotations.Nullable;
+
+/** The open views: who uses each, and every change of its {@link ViewState}. */
+public final class ViewTable {
+  private final InodeTable table;
+  private final DeferredFiles deferred;
+  private final TableLock lock;
+  private final Set<ViewState> open = new HashSet<>();
+
+  public ViewTable(InodeTable table, DeferredFiles deferred) {
+    this.table = table;
+    this.deferred = deferred;
+    this.lock = table.lock;
+  }
+
+  /** Enters a new view, whose one user is the caller. */
+  public void add(ViewState view) {
+    synchronized (lock) {
+      open.add(view);
+      view.inode.views.add(view);
+      table.recheck(view.inode);
+    }
+  }
+
+  public ViewState retain(ViewState view) {
+    synchronized (lock) {
+      view.users++;
+      return view;
+    }
+  }
+
+  /** The view that new opens share, if there is one. The caller must release it. */
+  public @Nullable ViewState retainCurrent(Inode inode) {
+    synchronized (lock) {
+      ViewState current = inode.currentView();
+      return current == null ? null : retain(current);
+    }
+  }
+
+  public List<ViewState> retainAll(Inode inode) {
+    synchronized (lock) {
+      inode.views.forEach(this::retain);
+      return List.copyOf(inode.views);
+    }
+  }
+
+  public List<ViewState> retainAll() {
+    synchronized (lock) {
+      open.forEach(this::retain);
+      return List.copyOf(open);
+    }
+  }
+
+  /** Ends one use, unless it is the last. Returns whether it did. */
+  public boolean releaseUnlessLast(ViewState view) {
+    synchronized (lock) {
+      if (view.users == 1) {
+        return false;
+      }
+      view.users--;
+      return true;
+    }
+  }
+
+  /** Ends one use. Returns true if it was the last, so that the view has left the table. */
+  public boolean release(ViewState view) {
+    synchronized (lock) {
+      if (--view.users > 0) {
+        return false;
+      }
+      open.remove(view);
+      view.inode.views.remove(view);
+      deferred.withdraw(view.inode);
+      table.dropIfUnused(view.inode);
+      return true;
+    }
+  }
+
+  public @Nullable ViewState current(Inode inode) {
+    synchronized (lock) {
+      return inode.currentView();
+    }
+  }
+
+  public int count(Inode inode) {
+    synchronized (lock) {
+      return inode.views.size();
+    }
+  }
+
+  public Attr describe(ViewState view) {
+    synchronized (lock) {
+      return view.describe();
+    }
+  }
+
+  public void beginChanges(ViewState view, ViewState.Changes changes) {
+    synchronized (lock) {
+      view.beginChanges(changes);
+    }
+  }
+
+  /** {@code exact} says that the server's new version is the view's content. */
+  public void published(ViewState view, Answer<Reply.Published> answer, boolean exact) {
+    Reply.Published reply = answer.reply();
+    Inode inode = view.inode;
+    synchronized (lock) {
+      // A publish goes to whichever file has replaced the one that was opened.
+      boolean sameFile = inode.isLocalOnly() || reply.id() == inode.id();
+      ViewState.Standing standing =
+          !exact
+              ? ViewState.Standing.DIVERGED
+              : sameFile ? ViewState.Standing.NEWEST : ViewState.Standing.SUPERSEDED;
+      view.published(reply.version(), answer.sequence(), standing);
+      if (inode.isLocalOnly() && reply.id() != 0) {
+        table.madeOnServer(inode, reply.id());
+      }
+      deferred.withdraw(inode);
+    }
+  }
+
+  /** The view has moved to a newer version. */
+  public void advanced(ViewState view, Attr attr, long sequence) {
+    synchronized (lock) {
+      view.advanced(attr, sequence);
+      table.recheck(view.inode);
+    }
+  }
+
+  /** Sends new opens to the server's version, until a publish succeeds. */
+  public void supersede(ViewState view) {
+    synchronized (lock) {
+      view.supersede();
+      table.recheck(view.inode);
+    }
+  }
+
+  /** Bars the view from ever publishing. Returns false if it had failed before. */
+  public boolean fail(ViewState view, FsException cause) {
+    synchronized (lock) {
+      boolean first = view.fail(cause);
+      table.recheck(view.inode);
+      return first;
+    }
+  }
+}

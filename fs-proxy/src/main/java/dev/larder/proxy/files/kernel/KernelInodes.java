@@ -1,0 +1,149 @@
+package dev.larder.proxy.files.kernel;
+
+import static java.util.Objects.requireNonNull;
+
+import dev.larder.protocol.Attr;
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Name;
+import dev.larder.protocol.RemotePath;
+import dev.larder.proxy.files.inode.DirEntry;
+import dev.larder.proxy.files.inode.Inode;
+import dev.larder.proxy.files.inode.InodeTable;
+import dev.larder.proxy.files.inode.TableLock;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import org.jspecify.annotations.Nullable;
+
+/** The kernel's inodes and the names that it has for them. It records; it decides nothing. */
+public final class KernelInodes {
+  /** A name that the kernel has for a node, and until when it will use it without asking. */
+  record Binding(KernelInode node, long untilNanos) {}
+
+  public static final long ROOT = 1;
+
+  private final InodeTable table;
+  private final TableLock lock;
+  private final Map<Long, KernelInode> byId = new HashMap<>();
+  private final Map<Inode, List<KernelInode>> byInode = new HashMap<>();
+  private final Map<Inode, Map<Name, Binding>> byDirectory = new HashMap<>();
+  private long lastId = ROOT - 1;
+
+  public KernelInodes(InodeTable table) {
+    this.table = table;
+    this.lock = table.lock;
+  }
+
+  /** Makes the first node, which the kernel has from the start and never forgets. */
+  public void addRoot(Attr attr) {
+    synchronized (lock) {
+      Inode root = table.retain(attr, RemotePath.ROOT);
+      create(root).lookups = Long.MAX_VALUE / 2;
+      table.release(root);
+    }
+  }
+
+  public KernelInode get(long id) {
+    synchronized (lock) {
+      KernelInode node = byId.get(id);
+      if (node == null) {
+        throw new FsException(Errno.ESTALE, "the kernel used a node that it had forgotten");
+      }
+      return node;
+    }
+  }
+
+  public Inode inodeOf(long id) {
+    return get(id).inode;
+  }
+
+  public void forget(long id, long count) {
+    synchronized (lock) {
+      KernelInode node = byId.get(id);
+      if (node != null) {
+        node.lookups -= count;
+        dropIfUnused(node);
+      }
+    }
+  }
+
+  // The rest needs the table lock.
+
+  /** The inode's nodes, oldest first. */
+  List<KernelInode> of(Inode inode) {
+    return byInode.getOrDefault(inode, List.of());
+  }
+
+  /** The node of a directory that its names are cached under. */
+  static KernelInode primary(List<KernelInode> directory) {
+    return directory.stream().filter(node -> !node.isAlias).findFirst().orElse(directory.get(0));
+  }
+
+  KernelInode create(Inode inode) {
+    KernelInode node = new KernelInode(++lastId, inode, inode.attr().version());
+    byId.put(node.id, node);
+    link(node);
+    return node;
+  }
+
+  /** Makes a closed node stand for another file. */
+  void repoint(KernelInode node, Inode inode) {
+    unlink(node);
+    node.inode = inode;
+    link(node);
+  }
+
+  void dropIfUnused(KernelInode node) {
+    if (node.lookups <= 0 && node.handles == 0) {
+      List.copyOf(node.names).forEach(this::detach);
+      byId.remove(node.id);
+      unlink(node);
+    }
+  }
+
+  Map<Name, Binding> namesIn(Inode directory) {
+    return byDirectory.getOrDefault(directory, Map.of());
+  }
+
+  @Nullable Binding at(DirEntry entry) {
+    return namesIn(entry.directory()).get(entry.name());
+  }
+
+  void attach(DirEntry entry, Binding binding) {
+    detach(entry);
+    byDirectory
+        .computeIfAbsent(entry.directory(), unused -> new HashMap<>())
+        .put(entry.name(), binding);
+    binding.node.names.add(entry);
+    binding.node.lastName = entry;
+    table.seenAt(binding.node.inode, entry);
+  }
+
+  @Nullable Binding detach(DirEntry entry) {
+    Map<Name, Binding> names = byDirectory.get(entry.directory());
+    Binding binding = names == null ? null : names.remove(entry.name());
+    if (names != null && binding != null) {
+      binding.node.names.remove(entry);
+      if (names.isEmpty()) {
+        byDirectory.remove(entry.directory());
+      }
+    }
+    return binding;
+  }
+
+  private void link(KernelInode node) {
+    table.retain(node.inode);
+    byInode.computeIfAbsent(node.inode, unused -> new ArrayList<>(1)).add(node);
+  }
+
+  private void unlink(KernelInode node) {
+    List<KernelInode> siblings = requireNonNull(byInode.get(node.inode));
+    siblings.remove(node);
+    if (siblings.isEmpty()) {
+      byInode.remove(node.inode);
+    }
+    table.release(node.inode);
+  }
+}

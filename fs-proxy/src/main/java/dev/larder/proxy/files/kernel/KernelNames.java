@@ -1,0 +1,225 @@
+package dev.larder.proxy.files.kernel;
+
+import dev.larder.protocol.Held;
+import dev.larder.protocol.Name;
+import dev.larder.protocol.Version;
+import dev.larder.proxy.files.Caller;
+import dev.larder.proxy.files.Entry;
+import dev.larder.proxy.files.Options;
+import dev.larder.proxy.files.Processes;
+import dev.larder.proxy.files.inode.DeferredFiles;
+import dev.larder.proxy.files.inode.DirEntry;
+import dev.larder.proxy.files.inode.Inode;
+import dev.larder.proxy.files.inode.InodeTable;
+import dev.larder.proxy.files.inode.TableLock;
+import dev.larder.proxy.files.inode.ViewState;
+import dev.larder.proxy.metadata.Known;
+import dev.larder.proxy.metadata.Metadata;
+import java.util.List;
+import java.util.Optional;
+import org.jspecify.annotations.Nullable;
+
+/** Decides which node a name leads to, and for how long the kernel may rely on that. */
+public final class KernelNames {
+  /** A reply takes a moment to reach the kernel, which starts its timeout only then. */
+  private static final long MARGIN_MILLIS = 2000;
+
+  private final InodeTable table;
+  private final TableLock lock;
+  private final DeferredFiles deferred;
+  private final Metadata metadata;
+  private final KernelInodes nodes;
+  private final KernelCache cache;
+  private final Invalidator invalidator;
+  private final Retries retries;
+  private final boolean isolate;
+
+  public KernelNames(
+      InodeTable table,
+      DeferredFiles deferred,
+      Metadata metadata,
+      KernelInodes nodes,
+      KernelCache cache,
+      Invalidator invalidator,
+      Retries retries,
+      Options options) {
+    this.table = table;
+    this.lock = table.lock;
+    this.deferred = deferred;
+    this.metadata = metadata;
+    this.nodes = nodes;
+    this.cache = cache;
+    this.invalidator = invalidator;
+    this.retries = retries;
+    this.isolate = options.isolate();
+  }
+
+  /** Binds the name if a lease or a delegation says where it leads; else returns null. */
+  public @Nullable Entry bindIfKnown(DirEntry entry) {
+    synchronized (lock) {
+      Inode unsent = deferred.at(entry);
+      if (unsent != null) {
+        return bindDeferred(entry, unsent);
+      }
+      long id = table.idAt(entry);
+      Known known = id > 0 ? metadata.peek(id) : null;
+      boolean valid = known != null && known.validMillis() > 0 && validMillis(entry, id) > 0;
+      return known != null && valid ? bind(entry, known) : null;
+    }
+  }
+
+  /** The same for an entry of a listing, which the kernel is free to ignore. */
+  public @Nullable Entry bindListed(long parent, Name name) {
+    synchronized (lock) {
+      Entry entry = isolate ? null : bindIfKnown(new DirEntry(nodes.inodeOf(parent), name));
+      if (entry != null) {
+        nodes.get(entry.node()).moved = false;
+      }
+      return entry;
+    }
+  }
+
+  /** Notes that the kernel is about to have this name for the file. */
+  public Entry bind(DirEntry entry, Known found) {
+    synchronized (lock) {
+      Known known = metadata.newest(found.attr(), found.sequence());
+      Inode inode = table.retain(known.attr(), entry);
+      // Without a lease on the file, each use must come through a lookup to find a newer version.
+      long nameMillis = Math.min(validMillis(entry, inode.id()), known.validMillis());
+      Entry bound = bind(entry, pick(inode), nameMillis, known.validMillis());
+      table.release(inode);
+      return bound;
+    }
+  }
+
+  public Entry bindDeferred(DirEntry entry, Inode inode) {
+    synchronized (lock) {
+      long millis = deferred.delegatedMillis(entry.directory());
+      return bind(entry, pick(inode), millis, millis);
+    }
+  }
+
+  /** Returns what to answer to a lookup that has found this. */
+  public Optional<Entry> finishLookup(Caller caller, DirEntry entry, Optional<Entry> found) {
+    synchronized (lock) {
+      Optional<Entry> answer = found;
+      KernelInode node = found.map(each -> nodes.get(each.node())).orElse(null);
+      if (node != null && node.moved) {
+        node.moved = Processes.isRenaming(caller.thread());
+        if (node.moved) {
+          answer = Optional.of(aliasFor(entry, node));
+        } else {
+          invalidator.awaitStaleNames(node);
+        }
+      }
+      retries.lookedUp(caller, answer.map(Entry::node).orElse(0L));
+      if (node != null && node.staleNames > 0 && node.inode.isDirectory()) {
+        // This walk has come by a name that is right, and may have no second try left.
+        retries.admit(caller, node);
+      }
+      return answer;
+    }
+  }
+
+  /** The file that the kernel means by this name, if it is in use. */
+  public @Nullable Inode inodeAt(DirEntry entry) {
+    synchronized (lock) {
+      Inode unsent = deferred.at(entry);
+      KernelInodes.Binding binding = nodes.at(entry);
+      if (unsent != null) {
+        return unsent;
+      }
+      return binding != null ? binding.node().inode : table.find(table.idAt(entry));
+    }
+  }
+
+  /**
+   * Marks names that a local call is about to change. Closing the result checks them against the
+   * newest facts, whatever has happened.
+   */
+  public Held changing(DirEntry one, DirEntry other) {
+    synchronized (lock) {
+      cache.setChanging(one, true);
+      cache.setChanging(other, true);
+    }
+    return () -> {
+      synchronized (lock) {
+        for (DirEntry entry : List.of(one, other)) {
+          cache.setChanging(entry, false);
+          table.recheck(entry);
+        }
+      }
+    };
+  }
+
+  /** A local call has removed the name, so the kernel drops it by itself. */
+  public void removed(DirEntry entry) {
+    synchronized (lock) {
+      nodes.detach(entry);
+    }
+  }
+
+  /** A local call has moved the name, and the kernel moves its own along with its timeout. */
+  public void renamed(DirEntry from, DirEntry to, boolean exchanged) {
+    synchronized (lock) {
+      KernelInodes.Binding source = nodes.detach(from);
+      KernelInodes.Binding target = nodes.detach(to);
+      rebind(to, source);
+      if (exchanged) {
+        rebind(from, target);
+      }
+    }
+  }
+
+  private void rebind(DirEntry entry, KernelInodes.@Nullable Binding binding) {
+    if (binding != null) {
+      nodes.attach(entry, binding);
+    } else {
+      cache.dropUntracked(entry);
+    }
+  }
+
+  private long validMillis(DirEntry entry, long id) {
+    return metadata.entryValidMillis(entry.directory().id(), entry.name(), id);
+  }
+
+  private Entry bind(DirEntry entry, KernelInode node, long nameMillis, long attrMillis) {
+    long millis = isolate && node.inode.isFile() ? 0 : nameMillis;
+    node.lookups++;
+    node.moved |= node.inode.isDirectory() && node.lastName != null && !node.lastName.equals(entry);
+    long until = System.nanoTime() + (millis == 0 ? 0 : millis + MARGIN_MILLIS) * 1_000_000;
+    nodes.attach(entry, new KernelInodes.Binding(node, until));
+    return new Entry(node.id, cache.handOut(node), millis, node.staleNames > 0 ? 0 : attrMillis);
+  }
+
+  // The kernel keeps one name for each directory. During a rename it cannot move the name that it
+  // has from before another mount's rename, so it gets a second node for the new one.
+  private Entry aliasFor(DirEntry entry, KernelInode node) {
+    KernelInode alias = nodes.create(node.inode);
+    alias.isAlias = true;
+    nodes.forget(node.id, 1);
+    return bind(entry, alias, 0, 0);
+  }
+
+  private KernelInode pick(Inode inode) {
+    if (!inode.isFile()) {
+      List<KernelInode> all = nodes.of(inode);
+      KernelInode primary = all.isEmpty() ? null : KernelInodes.primary(all);
+      return primary == null || primary.isAlias ? nodes.create(inode) : primary;
+    }
+    if (isolate) {
+      return nodes.create(inode);
+    }
+    ViewState current = inode.currentView();
+    Version wanted = current == null ? inode.attr().version() : current.base();
+    KernelInode closed = null;
+    for (KernelInode node : nodes.of(inode)) {
+      if (node.view != null && node.view.equals(current)) {
+        return node;
+      } else if (node.view == null && node.version.sameContent(wanted)) {
+        closed = node;
+      }
+    }
+    return closed != null ? closed : nodes.create(inode);
+  }
+}

@@ -1,0 +1,215 @@
+package dev.larder.proxy.files.kernel;
+
+import dev.larder.protocol.Attr;
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Version;
+import dev.larder.proxy.files.Caller;
+import dev.larder.proxy.files.Entry;
+import dev.larder.proxy.files.Kernel;
+import dev.larder.proxy.files.inode.DirEntry;
+import dev.larder.proxy.files.inode.Inode;
+import dev.larder.proxy.files.inode.InodeTable;
+import dev.larder.proxy.files.inode.TableLock;
+import dev.larder.proxy.files.inode.ViewState;
+import java.util.concurrent.Executor;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Keeps each node's size and pages in the kernel those of the view that its handles use. The kernel
+ * keeps pages across opens, so this decides when they must go.
+ */
+public final class KernelPages {
+  /** A new handle, and what to tell the kernel of its node. */
+  public record Joined(long handle, Entry entry) {}
+
+  private final InodeTable table;
+  private final TableLock lock;
+  private final KernelInodes nodes;
+  private final KernelCache cache;
+  private final Handles handles;
+  private final Retries retries;
+  private final Kernel kernel;
+  private final Executor workers;
+  private final boolean keepsPages;
+
+  /** {@code keepsPages} is false for a mount that is to cache nothing. */
+  public KernelPages(
+      InodeTable table,
+      KernelInodes nodes,
+      KernelCache cache,
+      Handles handles,
+      Retries retries,
+      Kernel kernel,
+      Executor workers,
+      boolean keepsPages) {
+    this.table = table;
+    this.lock = table.lock;
+    this.nodes = nodes;
+    this.cache = cache;
+    this.handles = handles;
+    this.retries = retries;
+    this.kernel = kernel;
+    this.workers = workers;
+    this.keepsPages = keepsPages;
+  }
+
+  /**
+   * Sends an open of an outdated node to look its name up again. Returns true if this is the
+   * caller's second try, which the kernel will not repeat.
+   */
+  public boolean beginOpen(Caller caller, KernelInode node) {
+    synchronized (lock) {
+      boolean lastTry = retries.isRetry(caller, node);
+      retries.done(caller);
+      if (!lastTry && (node.staleNames > 0 || isOutdated(node))) {
+        throw retries.request(caller, node);
+      }
+      return lastTry;
+    }
+  }
+
+  /** The error that makes the kernel look the name up again and repeat the open. */
+  public FsException retryOpen(Caller caller, KernelInode node) {
+    synchronized (lock) {
+      return retries.request(caller, node);
+    }
+  }
+
+  private static boolean isOutdated(KernelInode node) {
+    if (node.view != null) {
+      return node.view.isSuperseded();
+    }
+    ViewState current = node.inode.currentView();
+    return !node.version.sameContent(
+        current == null ? node.inode.attr().version() : current.base());
+  }
+
+  /**
+   * Points a closed node at the file that has taken its name. Returns false if it is open, or if
+   * the permissions that the kernel has checked are not those of that file.
+   */
+  public boolean follow(KernelInode node, Attr successor) {
+    synchronized (lock) {
+      Attr old = node.inode.attr();
+      DirEntry entry = table.entryOf(node.inode);
+      if (node.view != null
+          || entry == null
+          || successor.mode() != old.mode()
+          || successor.uid() != old.uid()
+          || successor.gid() != old.gid()) {
+        return false;
+      }
+      Inode inode = table.retain(successor, entry);
+      nodes.repoint(node, inode);
+      table.release(inode);
+      return true;
+    }
+  }
+
+  /** Opens the node in the view that it is open in already. Returns null if it is closed. */
+  public @Nullable Handle joinOpen(
+      KernelInode node, boolean writable, int opener, boolean isolate) {
+    synchronized (lock) {
+      ViewState view = node.view;
+      if (view != null && writable && isolate && !view.isPrivate) {
+        throw new FsException(Errno.EACCES, "under --isolate a reader cannot become a writer");
+      }
+      return view == null ? null : handles.join(node, view, writable, opener);
+    }
+  }
+
+  /** Opens the node of a file that has just been created. */
+  public Joined joinCreated(Entry entry, ViewState view, int opener) {
+    synchronized (lock) {
+      KernelInode node = nodes.get(entry.node());
+      // Writable whatever the flags, so that the close publishes the new file.
+      Handle handle = handles.join(node, node.view != null ? node.view : view, true, opener);
+      return new Joined(
+          handle.id(),
+          new Entry(node.id, cache.handOut(node), entry.nameMillis(), entry.attrMillis()));
+    }
+  }
+
+  /** Opens the node in this view. The caller holds the inode's {@code opening}. */
+  public Handle join(
+      KernelInode node, ViewState view, boolean writable, int opener, boolean lastTry) {
+    boolean fits;
+    Handle handle;
+    synchronized (lock) {
+      if (node.view != null && !node.view.equals(view)) {
+        throw new FsException(Errno.ESTALE, "the node is open in an older version");
+      }
+      fits = node.view != null || (node.version.sameContent(view.base()) && !view.isDirty());
+      Attr cached = node.cachedAttr;
+      if (!fits && !lastTry && (cached == null || cached.size() != view.copy.size())) {
+        throw new FsException(Errno.ESTALE, "the kernel has the size of another version");
+      }
+      fits &= node.view != null || keepsPages;
+      node.cachedAttr = fits ? cached : null;
+      node.pagesStale &= fits;
+      handle = handles.join(node, view, writable, opener);
+    }
+    if (!fits) {
+      // No one else has the node open, and other opens wait for us.
+      kernel.dropPages(node.id);
+    }
+    return handle;
+  }
+
+  /** The view has changed through this node. The kernel knows nothing of that on the others. */
+  public void changedThrough(KernelInode changed, ViewState view) {
+    synchronized (lock) {
+      for (KernelInode node : nodes.of(view.inode)) {
+        if (node.equals(changed) || view.isPrivate) {
+          continue;
+        }
+        if (view.equals(node.view)) {
+          dropLater(node);
+        } else if (node.view == null && !view.isSuperseded()) {
+          node.version = Version.NONE;
+          if (node.cachedAttr != null) {
+            cache.dropAttrs(node);
+          }
+        }
+      }
+    }
+  }
+
+  /** Drops the pages from another thread, since the caller's request may have some locked. */
+  public void dropLater(KernelInode node) {
+    synchronized (lock) {
+      node.pagesStale = true;
+      cache.dropAttrs(node);
+    }
+    workers.execute(() -> kernel.dropPages(node.id));
+  }
+
+  /** Returns when the node has no pages of an older version. {@code moved} says that it had. */
+  public void catchUp(KernelInode node, boolean moved) {
+    synchronized (lock) {
+      if (!moved && !node.pagesStale) {
+        return;
+      }
+      node.pagesStale = false;
+      node.cachedAttr = null;
+    }
+    kernel.dropPages(node.id);
+  }
+
+  /** The view has grown by another machine's append, which leaves its pages right. */
+  public void grown(ViewState view) {
+    synchronized (lock) {
+      nodes.of(view.inode).stream()
+          .filter(node -> view.equals(node.view))
+          .forEach(cache::dropAttrs);
+    }
+  }
+
+  /** Has the next open of the file drop its pages. */
+  public void evict(Inode inode) {
+    synchronized (lock) {
+      nodes.of(inode).forEach(node -> node.version = Version.NONE);
+    }
+  }
+}

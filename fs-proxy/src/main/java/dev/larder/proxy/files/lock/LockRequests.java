@@ -1,0 +1,172 @@
+package dev.larder.proxy.files.lock;
+
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.LockType;
+import dev.larder.protocol.RangeLock;
+import dev.larder.protocol.Ranges;
+import dev.larder.protocol.Ref;
+import dev.larder.protocol.wire.Reply;
+import dev.larder.protocol.wire.Request;
+import dev.larder.proxy.files.inode.Inode;
+import dev.larder.proxy.files.inode.InodeTable;
+import dev.larder.proxy.files.kernel.Handle;
+import dev.larder.proxy.files.kernel.Handles;
+import dev.larder.proxy.files.open.View;
+import dev.larder.proxy.files.open.Views;
+import dev.larder.proxy.remote.Answer;
+import dev.larder.proxy.remote.Epoch;
+import dev.larder.proxy.remote.Link;
+import dev.larder.proxy.remote.Remote;
+import java.util.List;
+import java.util.Optional;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** Asks the server for locks, and keeps {@link HeldLocks} in step with its answers. */
+public final class LockRequests {
+  private static final Logger LOG = LoggerFactory.getLogger(LockRequests.class);
+  private static final RangeLock NO_LOCKS = RangeLock.wholeFile(LockType.UNLOCK);
+
+  private final Remote remote;
+  private final InodeTable inodes;
+  private final Handles handles;
+  private final Views views;
+  private final HeldLocks held;
+
+  public LockRequests(
+      Remote remote, InodeTable inodes, Handles handles, Views views, HeldLocks held) {
+    this.remote = remote;
+    this.inodes = inodes;
+    this.handles = handles;
+    this.views = views;
+    this.held = held;
+  }
+
+  /** Returns whether the lock was granted. With {@code WAIT}, the server tries for a moment. */
+  public boolean acquire(
+      LockOwner owner, RangeLock lock, Request.LockAction action, long handle, int process) {
+    while (true) {
+      Answer<Reply.Locked> answer = send(owner, lock, action);
+      if (!answer.reply().granted()) {
+        if (owner.whole()) {
+          // A conversion that fails gives up the old lock, as flock(2) says.
+          held.released(owner, NO_LOCKS);
+        }
+        return false;
+      }
+      if (held.granted(
+          owner, lock, handle, process, () -> Epoch.of(answer.sequence()) == remote.epoch())) {
+        return true;
+      }
+    }
+  }
+
+  /** Publishes the file, and then releases. */
+  public void unlock(LockOwner owner, RangeLock unlock) {
+    try {
+      publishAll(owner.inode());
+    } finally {
+      held.released(owner, unlock);
+      send(owner, unlock, Request.LockAction.TRY);
+    }
+  }
+
+  /** What fails to get out under the lock must never get out after it. */
+  public void publishAll(Inode inode) {
+    views.forEach(
+        inode,
+        view -> {
+          try {
+            if (view.state.isDirty() && view.isSound()) {
+              view.publish();
+            }
+          } catch (FsException e) {
+            throw view.fail(e);
+          }
+        });
+  }
+
+  /** A lock that the server knows to be in the way of this one. */
+  public Optional<RangeLock> test(LockOwner asker, RangeLock lock) {
+    return remote.call(request(asker, lock, Request.LockAction.TEST)).reply().obstacle();
+  }
+
+  /** Agrees with the server on what is held, before anything else uses the new link. */
+  public void resume(Link link) {
+    held.all().forEach((owner, holding) -> resume(link, owner, holding));
+  }
+
+  private void resume(Link link, LockOwner owner, HeldLocks.Holding holding) {
+    List<RangeLock> locks = holding.locks();
+    Reply.Standing standing = link.welcome().standing();
+    boolean kept =
+        standing == Reply.Standing.RESUMED
+            || (standing == Reply.Standing.RECLAIM && reclaim(link, owner, locks));
+    if (holding.uncertain() || !kept) {
+      Ranges free = Ranges.of(0, Long.MAX_VALUE);
+      (kept ? locks : List.<RangeLock>of()).forEach(lock -> free.remove(lock.start(), lock.end()));
+      for (Ranges.Range range : free.list()) {
+        RangeLock unlock = new RangeLock(LockType.UNLOCK, range.start(), range.end());
+        link.call(request(owner, unlock, Request.LockAction.TRY));
+      }
+    }
+    if (!kept && !locks.isEmpty()) {
+      failWritesUnder(owner, holding);
+      held.released(owner, NO_LOCKS);
+    }
+    held.setUncertain(owner, false);
+  }
+
+  private boolean reclaim(Link link, LockOwner owner, List<RangeLock> locks) {
+    try {
+      return locks.stream()
+          .allMatch(
+              lock ->
+                  link.call(request(owner, lock, Request.LockAction.RECLAIM)).reply().granted());
+    } catch (FsException e) {
+      if (Remote.isUnanswered(e)) {
+        throw e;
+      }
+      return false;
+    }
+  }
+
+  // A lock may guard any file, such as a database's journal, so this errs on the wide side.
+  private void failWritesUnder(LockOwner owner, HeldLocks.Holding holding) {
+    FsException cause =
+        new FsException(
+            Errno.EIO, "a lock on " + inodes.ref(owner.inode()).path() + " lapsed with the lease");
+    LOG.warn(cause.getMessage());
+    for (Handle handle : handles.all()) {
+      View view = views.peek(handle.node());
+      if (view != null
+          && (view.state.isDirty() || handle.writable())
+          && (view.inode.equals(owner.inode())
+              || handle.opener() == holding.process()
+              || view.wasWrittenSince(holding.sinceNanos()))) {
+        view.fail(cause);
+      }
+    }
+  }
+
+  private Answer<Reply.Locked> send(LockOwner owner, RangeLock lock, Request.LockAction action) {
+    try {
+      return remote.call(request(owner, lock, action));
+    } catch (FsException e) {
+      if (Remote.isUnanswered(e)) {
+        held.setUncertain(owner, true);
+        remote.reconnect("a request for a lock was abandoned");
+      }
+      throw e;
+    }
+  }
+
+  private Request.Lock request(LockOwner owner, RangeLock lock, Request.LockAction action) {
+    Inode inode = owner.inode();
+    // In the protocol, a negative id is a file that only this mount knows.
+    long id = inode.isLocalOnly() ? -inode.number : inode.id();
+    return new Request.Lock(
+        new Ref(id, inodes.ref(inode).path()), owner.id(), owner.whole(), lock, action);
+  }
+}

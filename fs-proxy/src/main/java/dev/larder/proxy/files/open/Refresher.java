@@ -1,0 +1,176 @@
+package dev.larder.proxy.files.open;
+
+import static java.util.Objects.requireNonNull;
+
+import dev.larder.protocol.Blocks;
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Held;
+import dev.larder.protocol.Limits;
+import dev.larder.protocol.Ranges;
+import dev.larder.protocol.wire.Reply;
+import dev.larder.protocol.wire.Request;
+import dev.larder.proxy.files.inode.Inode;
+import dev.larder.proxy.files.inode.ViewState;
+import dev.larder.proxy.files.kernel.Handle;
+import dev.larder.proxy.files.kernel.Handles;
+import dev.larder.proxy.files.kernel.KernelInode;
+import dev.larder.proxy.files.kernel.KernelPages;
+import dev.larder.proxy.files.read.Downloads;
+import dev.larder.proxy.remote.Answer;
+import dev.larder.proxy.remote.Remote;
+import dev.larder.proxy.remote.Signals;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.List;
+import java.util.Optional;
+
+/** The two exceptions to the fixed view: taking a lock, and {@code --follow-appends}. */
+public final class Refresher {
+  private final Remote remote;
+  private final Downloads downloads;
+  private final Handles handles;
+  private final KernelPages pages;
+  private final Views views;
+  private final ViewOpener viewOpener;
+
+  public Refresher(
+      Remote remote,
+      Downloads downloads,
+      Handles handles,
+      KernelPages pages,
+      Views views,
+      ViewOpener viewOpener) {
+    this.remote = remote;
+    this.downloads = downloads;
+    this.handles = handles;
+    this.pages = pages;
+    this.views = views;
+    this.viewOpener = viewOpener;
+  }
+
+  /** Brings a handle to the newest version, which the reply to its lock has just told us of. */
+  public void bringUpToDate(Handle handle) {
+    KernelInode node = handle.node();
+    Inode inode = node.inode();
+    boolean stale;
+    try (Held opening = Signals.lock(inode.opening)) {
+      View view = requireNonNull(views.peek(node));
+      // A deleted file has no newer version.
+      stale =
+          view.state.isSuperseded()
+              && !view.state.isDirty()
+              && view.isSound()
+              && inode.attr().links() > 0;
+      try {
+        if (stale && mayAdvanceInPlace(node, view)) {
+          view.advance(hold -> Optional.of(ask(view, hold)));
+        } else if (stale) {
+          switchView(node, view.state.isPrivate);
+        }
+      } catch (FsException e) {
+        if (!e.is(Errno.ESTALE)) {
+          throw e;
+        }
+      }
+    }
+    pages.catchUp(node, stale);
+  }
+
+  private boolean mayAdvanceInPlace(KernelInode node, View view) {
+    return handles.isAloneInView(node)
+        && (view.state.isPrivate || views.peekCurrent(view.inode) == null);
+  }
+
+  private void switchView(KernelInode node, boolean isPrivate) {
+    View newest =
+        viewOpener.acquire(
+            node.inode(), isPrivate ? ViewOpener.Purpose.WRITE : ViewOpener.Purpose.READ);
+    views.move(node, newest);
+    views.release(newest);
+  }
+
+  /** Lets an open file grow, if all that has happened to it elsewhere is an append. */
+  public void followAppends(KernelInode node) {
+    try (Held opening = Signals.lock(node.inode().opening)) {
+      View view = views.peek(node);
+      if (view != null
+          && view.state.standing() == ViewState.Standing.SUPERSEDED
+          && view.isFollowing()
+          && view.inode.attr().size() > view.copy.size()
+          && view.advance(hold -> openIfGrown(view, hold))) {
+        pages.grown(view.state);
+      }
+    }
+  }
+
+  private Optional<Answer<Reply.Opened>> openIfGrown(View view, long hold) {
+    long size = view.copy.size();
+    Answer<Reply.Opened> answer = ask(view, hold);
+    Reply.Opened opened = answer.reply();
+    boolean grown =
+        opened.attr().size() >= size
+            && opened
+                .changed()
+                .map(bytes -> bytes.within(0, size).isEmpty())
+                .orElseGet(() -> startsAlike(view, hold, opened));
+    if (!grown) {
+      view.stopFollowing();
+      remote.tell(new Request.Release(hold));
+      return Optional.empty();
+    }
+    Optional<Ranges> added = Optional.of(Ranges.of(size, opened.attr().size()));
+    return Optional.of(
+        new Answer<>(
+            new Reply.Opened(
+                opened.facts(),
+                opened.attr(),
+                added,
+                opened.holes(),
+                opened.firstBlock(),
+                opened.held()),
+            answer.sequence()));
+  }
+
+  // After a direct edit the server does not know what changed, so every block is compared.
+  private boolean startsAlike(View view, long hold, Reply.Opened opened) {
+    long count = Blocks.count(view.copy.size());
+    for (long first = 0; first < count; first += Limits.CHUNK_BLOCKS) {
+      List<byte[]> ours = new ArrayList<>();
+      for (long block = first; block < Math.min(count, first + Limits.CHUNK_BLOCKS); block++) {
+        ours.add(view.block(block));
+      }
+      List<byte[]> hashes = ours.stream().map(Blocks::hash).toList();
+      List<Reply.Block> theirs =
+          opened.held()
+              ? remote
+                  .call(
+                      Request.Lane.DEMAND,
+                      new Request.Read(view.ref(), hold, opened.attr().version(), first, hashes),
+                      () -> {})
+                  .reply()
+                  .blocks()
+              : opened.firstBlock().stream().toList();
+      for (int i = 0; i < ours.size(); i++) {
+        if (i >= theirs.size() || !startsWith(theirs.get(i), ours.get(i))) {
+          return false;
+        }
+      }
+    }
+    return true;
+  }
+
+  private static boolean startsWith(Reply.Block block, byte[] start) {
+    return switch (block.kind()) {
+      case SAME -> true;
+      case ZERO -> Blocks.isZero(start, 0, start.length);
+      case DATA ->
+          block.data().length >= start.length
+              && Arrays.equals(block.data(), 0, start.length, start, 0, start.length);
+    };
+  }
+
+  private Answer<Reply.Opened> ask(View view, long hold) {
+    return downloads.open(view.ref(), hold, view.copy.version(), view.copy.isComplete(), true);
+  }
+}

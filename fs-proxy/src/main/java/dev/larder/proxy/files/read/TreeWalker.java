@@ -1,0 +1,83 @@
+package dev.larder.proxy.files.read;
+
+import dev.larder.protocol.Attr;
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Name;
+import dev.larder.protocol.Ref;
+import dev.larder.protocol.RemotePath;
+import dev.larder.proxy.metadata.Known;
+import dev.larder.proxy.metadata.Listed;
+import dev.larder.proxy.metadata.Metadata;
+import java.util.ArrayDeque;
+import java.util.Collection;
+import java.util.Deque;
+import java.util.HashSet;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.Set;
+import java.util.function.BiConsumer;
+import java.util.function.Supplier;
+
+/** Finds the files below paths, for pinning, prefetching and evicting. */
+public final class TreeWalker {
+  private final Metadata metadata;
+  private final Prefetcher prefetcher;
+  private final Supplier<Ref> root;
+
+  public TreeWalker(Metadata metadata, Prefetcher prefetcher, Supplier<Ref> root) {
+    this.metadata = metadata;
+    this.prefetcher = prefetcher;
+    this.root = root;
+  }
+
+  /** Each file once, under one of its names. */
+  public Map<Ref, Attr> filesBelow(Collection<RemotePath> paths, boolean mustExist) {
+    Map<Ref, Attr> files = new LinkedHashMap<>();
+    Set<Long> seen = new HashSet<>();
+    Deque<Ref> directories = new ArrayDeque<>();
+    BiConsumer<RemotePath, Attr> visit =
+        (path, attr) -> {
+          if (attr.isFile() && seen.add(attr.id())) {
+            files.put(new Ref(attr.id(), path), attr);
+          } else if (attr.isDirectory() && seen.add(attr.id())) {
+            directories.add(new Ref(attr.id(), path));
+          }
+        };
+    for (RemotePath path : paths) {
+      Optional<Attr> found = resolve(path);
+      if (found.isEmpty() && mustExist) {
+        throw new FsException(Errno.ENOENT, path + " does not exist");
+      }
+      found.ifPresent(attr -> visit.accept(path, attr));
+    }
+    while (!directories.isEmpty()) {
+      Ref directory = directories.removeFirst();
+      List<Listed> names = metadata.list(directory.id(), () -> directory);
+      prefetcher.listAhead(directory, names);
+      for (Listed entry : names) {
+        Known known = metadata.peek(entry.id());
+        Ref ref = new Ref(entry.id(), directory.path().child(entry.name()));
+        visit.accept(ref.path(), (known != null ? known : metadata.fetchAttr(ref)).attr());
+      }
+    }
+    return files;
+  }
+
+  private Optional<Attr> resolve(RemotePath path) {
+    Ref step = root.get();
+    Optional<Attr> found = Optional.of(metadata.attr(step.id(), root).attr());
+    for (Name name : path.names()) {
+      Ref directory = step;
+      found =
+          found
+              .filter(Attr::isDirectory)
+              .flatMap(unused -> metadata.lookup(directory.id(), () -> directory, name))
+              .map(Known::attr);
+      step = new Ref(found.map(Attr::id).orElse(0L), step.path().child(name));
+    }
+    return found;
+  }
+}

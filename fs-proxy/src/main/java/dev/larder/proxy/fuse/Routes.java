@@ -1,0 +1,81 @@
+package dev.larder.proxy.fuse;
+
+import static java.nio.charset.StandardCharsets.US_ASCII;
+
+import dev.larder.protocol.sys.Posix;
+import java.util.Arrays;
+import jnr.ffi.Pointer;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * The one place that says how each of the kernel's requests is served. All go through libfuse to
+ * the {@link Callbacks}, except those that are listed here, each with its reason.
+ */
+final class Routes {
+  /** Serves one request. The buffer is good until it returns. */
+  interface Handler {
+    void serve(Call call, Pointer request);
+  }
+
+  /**
+   * @param handler null for a request that goes through libfuse
+   * @param mayWait whether it may take long, so that another thread must read the device meanwhile
+   */
+  record Route(@Nullable Handler handler, boolean mayWait) {}
+
+  private static final Route LIBFUSE = new Route(null, true);
+  private static final byte[] CAPABILITY =
+      Posix.terminated("security.capability".getBytes(US_ASCII));
+
+  private final Route[] byOpcode = new Route[Abi.LSEEK + 1];
+  private final Route noCapability;
+
+  Routes(DirectCalls direct, Handler init, Handler interrupt) {
+    Arrays.fill(byOpcode, LIBFUSE);
+
+    // libfuse 2 would settle on a protocol too old for the requests below.
+    atOnce(Abi.INIT, init);
+    // The nodes are ours, not libfuse's.
+    atOnce(Abi.FORGET, direct::forget);
+    atOnce(Abi.BATCH_FORGET, direct::forgetMany);
+    // libfuse passes an interrupt on as a signal to the thread, which Java code cannot take.
+    atOnce(Abi.INTERRUPT, interrupt);
+
+    // libfuse 2 lacks these two, and so cannot have the handles of directories either.
+    waiting(Abi.LSEEK, direct::seek);
+    waiting(Abi.READDIRPLUS, direct::readDirectory);
+    atOnce(Abi.OPENDIR, direct::openDirectory);
+    atOnce(Abi.RELEASEDIR, direct::releaseDirectory);
+    waiting(Abi.FSYNCDIR, direct::syncDirectory);
+
+    // jnr-fuse cannot set an open's flags. These three are also all that a cached file costs, so
+    // libfuse's share of them would show.
+    waiting(Abi.OPEN, direct::open);
+    waiting(Abi.FLUSH, direct::flush);
+    waiting(Abi.RELEASE, direct::release);
+
+    // The kernel asks for this one xattr before every write.
+    noCapability = new Route(direct::noSuchXattr, false);
+  }
+
+  Route of(int opcode, Pointer request) {
+    if (opcode == Abi.GETXATTR && asksForCapability(request)) {
+      return noCapability;
+    }
+    return opcode >= 0 && opcode < byOpcode.length ? byOpcode[opcode] : LIBFUSE;
+  }
+
+  private static boolean asksForCapability(Pointer request) {
+    byte[] name = new byte[CAPABILITY.length];
+    request.get(Abi.IN_BODY + 8, name, 0, name.length);
+    return Arrays.equals(name, CAPABILITY);
+  }
+
+  private void atOnce(int opcode, Handler handler) {
+    byOpcode[opcode] = new Route(handler, false);
+  }
+
+  private void waiting(int opcode, Handler handler) {
+    byOpcode[opcode] = new Route(handler, true);
+  }
+}

@@ -1,0 +1,11 @@
+package dev.larder.proxy.remote;
+
+import dev.larder.protocol.Endpoint;
+import java.io.IOException;
+import java.net.Socket;
+
+/** Carries the bytes of one lane to a server. TLS goes on top. */
+public interface Transport {
+  /** A connected socket. */
+  Socket connect(Endpoint server) throws IOException;
+}
