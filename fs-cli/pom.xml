@@ -96,6 +96,34 @@
               <silent>true</silent>
             </configuration>
           </execution>
+          <!-- native/ARCHITECTURE, by Java's name for it, is where NativeLibraries looks. -->
+          <execution>
+            <id>native-libraries</id>
+            <phase>package</phase>
+            <goals>
+              <goal>unpack-dependencies</goal>
+            </goals>
+            <configuration>
+              <includeArtifactIds>jffi,zstd-jni</includeArtifactIds>
+              <includes>jni/x86_64-Linux/*.so,jni/aarch64-Linux/*.so,linux/amd64/*.so,linux/aarch64/*.so</includes>
+              <outputDirectory>${project.build.directory}/native</outputDirectory>
+              <silent>true</silent>
+              <fileMappers>
+                <fileMapper implementation="org.codehaus.plexus.components.io.filemappers.RegExpFileMapper">
+                  <pattern>^jni/x86_64-Linux/</pattern>
+                  <replacement>amd64/</replacement>
+                </fileMapper>
+                <fileMapper implementation="org.codehaus.plexus.components.io.filemappers.RegExpFileMapper">
+                  <pattern>^jni/aarch64-Linux/</pattern>
+                  <replacement>aarch64/</replacement>
+                </fileMapper>
+                <fileMapper implementation="org.codehaus.plexus.components.io.filemappers.RegExpFileMapper">
+                  <pattern>^linux/(\w+)/.*</pattern>
+                  <replacement>$1/libzstd-jni.so</replacement>
+                </fileMapper>
+              </fileMappers>
+            </configuration>
+          </execution>
         </executions>
       </plugin>
       <plugin>

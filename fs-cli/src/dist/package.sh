@@ -18,6 +18,9 @@ ln -s mount.larder "$tree/sbin/mount.fuse.larder"
 install -D -m 755 -t "$tree/share/larder" "$dist/archive-classes"
 install -D -m 644 -t "$tree/share/larder" "$target/larder.jar" "$dist/compiler.json"
 install -D -m 644 -t "$tree/share/larder/lib" "$target"/lib/*.jar
+for libraries in "$target"/native/*; do
+  install -D -m 644 -t "$tree/share/larder/native/${libraries##*/}" "$libraries"/*.so
+done
 install -D -m 644 -t "$tree/lib/systemd/system" "$dist"/systemd/*.service
 install -D -m 644 -t "$tree/share/man/man8" "$dist/man/mount.larder.8"
 install -D -m 644 -t "$tree/share/doc/larder" "$root/README.md"

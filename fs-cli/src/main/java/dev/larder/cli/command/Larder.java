@@ -63,6 +63,7 @@ public final class Larder {
   public static int run(String... arguments) {
     // Before any library can ask for a logger.
     System.setProperty("java.util.logging.manager", Logging.LastingManager.class.getName());
+    NativeLibraries.locate();
     if (arguments.length > 0 && List.of("mount", "serve").contains(arguments[0])) {
       WarmUp.start();
     }

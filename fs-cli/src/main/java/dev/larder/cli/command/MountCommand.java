@@ -91,6 +91,7 @@ final class MountCommand extends Subcommand {
     }
     // Before any native code is loaded.
     Preflight.checkArchitecture();
+    NativeLibraries.require();
     List<Endpoint> servers = embedded == null ? Endpoint.parseList(first) : List.of();
     Path mountPoint = Larder.localPath(requireNonNullElse(second, first));
     // An embedded server's port changes from run to run, and its export does not.

@@ -68,6 +68,7 @@ final class ServeCommand extends Subcommand {
 
   @Override
   int run() throws InterruptedException {
+    NativeLibraries.require();
     Export export =
         new Export(
             directory,
