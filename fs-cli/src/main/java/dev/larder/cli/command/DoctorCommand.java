@@ -53,8 +53,9 @@ final class DoctorCommand extends Subcommand {
     List<Endpoint> servers = addresses == null ? List.of() : Endpoint.parseList(addresses);
     // The launcher has refused a Java that is missing or too old.
     check("Java", () -> Runtime.version() + " in " + System.getProperty("java.home"));
-    check(
-        "Architecture", () -> passes(Preflight::checkArchitecture, System.getProperty("os.arch")));
+    if (!checkSystem()) {
+      return firstFault.number();
+    }
     check("libfuse", () -> passes(Preflight::checkLibfuse, "version 2 is installed"));
     check("fusermount", DoctorCommand::findFusermount);
     check("/dev/fuse", () -> passes(Preflight::checkDevice, "usable"));
@@ -76,16 +77,45 @@ final class DoctorCommand extends Subcommand {
     return firstFault.number();
   }
 
+  /** Returns whether native calls work, which the later checks need. */
+  private boolean checkSystem() {
+    String linux = System.getProperty("os.version");
+    String glibc = Glibc.version();
+    String system = System.getProperty("os.arch") + ", Linux " + linux + ", glibc " + glibc;
+    check("Architecture", () -> passes(Preflight::checkArchitecture, system));
+    checkQuietly("Linux", () -> Minimum.LINUX.check(linux));
+    boolean loaded = checkQuietly("Libraries", NativeLibraries::require);
+    // Without the libraries, the C library cannot be asked.
+    if (loaded) {
+      checkQuietly("glibc", () -> Minimum.GLIBC.check(glibc));
+    }
+    return loaded;
+  }
+
   private boolean check(String subject, Callable<String> test) {
     try {
       show("ok", subject, test.call());
       return true;
     } catch (Exception e) {
-      Failure failure = Failure.of(e);
-      show("FAIL", subject, failure.line());
-      firstFault = firstFault == ExitCode.OK ? failure.code() : firstFault;
+      showFault(subject, Failure.of(e));
       return false;
     }
+  }
+
+  /** Prints a line only for a fault. */
+  private boolean checkQuietly(String subject, Runnable test) {
+    try {
+      test.run();
+      return true;
+    } catch (Failure failure) {
+      showFault(subject, failure);
+      return false;
+    }
+  }
+
+  private void showFault(String subject, Failure failure) {
+    show("FAIL", subject, failure.line());
+    firstFault = firstFault == ExitCode.OK ? failure.code() : firstFault;
   }
 
   private static void show(String verdict, String subject, String detail) {
