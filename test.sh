@@ -1,29 +1,41 @@
 #!/usr/bin/env bash
-# Installs what the tests need, then runs every check and test. Arguments go to Maven.
+# Usage: ./test.sh [--quick] [MAVEN_FLAG...]
+# Installs what the tests need, then runs every check and test.
+# --quick runs only the lint, format and type checks and the unit tests, which need no root or FUSE.
 set -euo pipefail
 cd "$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")"
 # shellcheck source=scripts/prerequisites.sh
 source scripts/prerequisites.sh
 
-packages=(
-  # Mounting, and the checks
-  libfuse2 fuse3 shellcheck
-  # Programs that the tests run on mounts, and the disks and faults that they make
-  attr e2fsprogs fio gcc git libc6-dev linux-libc-dev make mount python3 rsync sqlite3 util-linux util-linux-extra vim
-  # The tests of the command and its packages
-  bsdutils groff-base iproute2 systemd
-)
-mapfile -t tools < <(missing_build_tools)
-install_packages "${packages[@]}" "${tools[@]}"
-
-if ((EUID != 0)); then
-  echo "test.sh: the tests make mounts and namespaces, which needs root; run: sudo ./test.sh" >&2
-  exit 3
+packages=()
+if [[ ${1:-} == --quick ]]; then
+  shift
+  phase='test'
+else
+  phase=verify
+  packages=(
+    # Mounting
+    libfuse2 fuse3
+    # Programs that the tests run on mounts, and the disks and faults that they make
+    acl attr btrfs-progs e2fsprogs fio gcc git inotify-tools libc6-dev linux-libc-dev make mount python3
+    rsync sqlite3 util-linux util-linux-extra vim xfsprogs
+    # The tests of the command and its packages
+    binutils bsdutils groff-base iproute2 systemd
+  )
+  if ((EUID != 0)); then
+    echo "test.sh: the tests make mounts and namespaces, which needs root; run: sudo ./test.sh" >&2
+    echo "Without root, ./test.sh --quick runs the checks and the unit tests." >&2
+    exit 3
+  fi
 fi
+mapfile -t tools < <(missing_build_tools)
+# Any shellcheck will do, so that a user who may not install packages can bring their own.
+command -v shellcheck >/dev/null || tools+=(shellcheck)
+install_packages "${packages[@]}" "${tools[@]}"
 
 # A script is any file that starts with a shell's #! line or ends in .sh.
 mapfile -t scripts < <(find . \( -name .git -o -name target \) -prune -o -type f \
   -exec awk 'FILENAME ~ /\.sh$/ || /^#!.*[\/ ](ba)?sh$/ { print FILENAME } { nextfile }' {} +)
 shellcheck --external-sources "${scripts[@]}"
 
-exec mvn -B --no-transfer-progress verify "$@"
+exec mvn -B --no-transfer-progress "$phase" "$@"

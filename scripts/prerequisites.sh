@@ -18,6 +18,7 @@ missing_build_tools() {
 # it prints the command that does and fails.
 install_packages() {
   local package missing=() elevate=()
+  (($#)) || return 0
   if ! command -v dpkg-query >/dev/null; then
     echo "This is not a Debian system, so these packages are not checked: $*" >&2
     return 0
