@@ -84,7 +84,7 @@ public abstract class LarderProcess {
       throw new IllegalStateException(name + " is still running");
     }
     List<String> command = new ArrayList<>(launch.wrapper());
-    command.add(Rig.launcher().toString());
+    command.add(launch.launcher().toString());
     command.addAll(arguments);
     command.addAll(launch.flags());
     Map<String, String> environment = new HashMap<>(launch.environment());
