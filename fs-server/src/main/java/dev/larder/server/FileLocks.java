@@ -95,7 +95,7 @@ final class FileLocks {
     boolean patient =
         request.action() == Request.LockAction.WAIT
             || request.action() == Request.LockAction.RECLAIM;
-    long deadline = Posix.uptimeMillis() + (patient ? WAIT_MILLIS : 0);
+    long deadline = store.clock.millis() + (patient ? WAIT_MILLIS : 0);
     synchronized (target) {
       while (true) {
         // The mount repeats on its new link what it had asked on this one, and then moves on.
@@ -103,7 +103,7 @@ final class FileLocks {
           throw new FsException(Errno.ENOTCONN, "the connection is closed");
         }
         Reply.Locked result = attempt(owner, target, request);
-        if (result.granted() || Posix.uptimeMillis() >= deadline) {
+        if (result.granted() || store.clock.millis() >= deadline) {
           return result;
         }
         Threads.waitOn(target, POLL_MILLIS);

@@ -35,10 +35,11 @@ final class Holds {
 
   private final Store store;
   private final Map<Session, Map<Long, Snapshot>> held = new HashMap<>();
-  private final LapsedHolds lapsed = new LapsedHolds();
+  private final LapsedHolds lapsed;
 
   Holds(Store store) {
     this.store = store;
+    lapsed = new LapsedHolds(store.clock);
     store.sessions.whenEnded(this::releaseAll);
   }
 

@@ -1,6 +1,6 @@
 package dev.larder.server;
 
-import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.time.Clock;
 import dev.larder.protocol.wire.Request;
 import java.util.Iterator;
 import java.util.LinkedHashMap;
@@ -18,13 +18,19 @@ final class LapsedHolds {
 
   private final Map<Key, Kept> oldestFirst = new LinkedHashMap<>();
 
+  private final Clock clock;
+
+  LapsedHolds(Clock clock) {
+    this.clock = clock;
+  }
+
   void add(Session session, long hold, Snapshot snapshot) {
     Key key = new Key(session.id, hold);
     Kept earlier = oldestFirst.remove(key);
     if (earlier != null) {
       earlier.snapshot.close();
     }
-    oldestFirst.put(key, new Kept(snapshot, Posix.uptimeMillis() + ServerLimits.LAPSED_MILLIS));
+    oldestFirst.put(key, new Kept(snapshot, clock.millis() + ServerLimits.LAPSED_MILLIS));
     prune();
   }
 
@@ -42,7 +48,7 @@ final class LapsedHolds {
   void prune() {
     for (Iterator<Kept> all = oldestFirst.values().iterator(); all.hasNext(); ) {
       Kept kept = all.next();
-      if (oldestFirst.size() <= ServerLimits.HOLDS && kept.untilMillis > Posix.uptimeMillis()) {
+      if (oldestFirst.size() <= ServerLimits.HOLDS && kept.untilMillis > clock.millis()) {
         return;
       }
       kept.snapshot.close();

@@ -91,7 +91,7 @@ final class Listener implements Held {
 
   /** Closes the connections that are past the handshake time, or the oldest if too many wait. */
   void dropStrangers() {
-    long now = Posix.uptimeMillis();
+    long now = store.clock.millis();
     synchronized (strangers) {
       Iterator<Map.Entry<Socket, Long>> oldest = strangers.entrySet().iterator();
       while (oldest.hasNext()) {
@@ -110,7 +110,7 @@ final class Listener implements Held {
       try {
         Socket client = socket.accept();
         synchronized (strangers) {
-          strangers.put(client, Posix.uptimeMillis() + ServerLimits.HANDSHAKE_MILLIS);
+          strangers.put(client, store.clock.millis() + ServerLimits.HANDSHAKE_MILLIS);
         }
         dropStrangers();
         Threads.start("connection", () -> serve(client));

@@ -8,6 +8,7 @@ import dev.larder.protocol.Threads;
 import dev.larder.protocol.sys.Disk;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.time.Clock;
 import java.nio.file.Path;
 import java.security.SecureRandom;
 import java.util.ArrayList;
@@ -30,6 +31,7 @@ final class Roster implements Held {
     }
   }
 
+  private final Clock clock;
   private final Path sessions;
   private final Path servers;
   private final boolean shared;
@@ -39,7 +41,8 @@ final class Roster implements Held {
   // Sessions of dead servers, and until when each is awaited. Guarded by this.
   private final Map<Mark, Long> awaited = new HashMap<>();
 
-  Roster(StateDir state, boolean shared) {
+  Roster(StateDir state, boolean shared, Clock clock) {
+    this.clock = clock;
     this.shared = shared;
     sessions = state.directory("sessions");
     servers = state.directory("servers");
@@ -56,7 +59,7 @@ final class Roster implements Held {
   boolean join(long session) {
     Fd.open(fileOf(own(session)), Posix.O_WRONLY | Posix.O_CREAT).close();
     Disk.sync(sessions);
-    long now = Posix.uptimeMillis();
+    long now = clock.millis();
     synchronized (this) {
       // Past its deadline others may have had its locks. Before, it gets a full term to reclaim.
       awaited.replaceAll(
@@ -87,7 +90,7 @@ final class Roster implements Held {
   boolean isExpected(long session) {
     List<Mark> earlier =
         marks().stream().filter(mark -> mark.session == session && mark.server != self).toList();
-    long now = Posix.uptimeMillis();
+    long now = clock.millis();
     synchronized (this) {
       return earlier.stream().anyMatch(mark -> awaited.getOrDefault(mark, Long.MAX_VALUE) > now);
     }
@@ -100,7 +103,7 @@ final class Roster implements Held {
   }
 
   synchronized boolean isAwaiting() {
-    long now = Posix.uptimeMillis();
+    long now = clock.millis();
     return awaited.values().stream().anyMatch(deadline -> deadline > now);
   }
 
@@ -128,7 +131,7 @@ final class Roster implements Held {
     if (shared) {
       findOrphans();
     }
-    long now = Posix.uptimeMillis();
+    long now = clock.millis();
     synchronized (this) {
       for (Mark mark : List.copyOf(awaited.keySet())) {
         if (awaited.getOrDefault(mark, now) <= now) {
@@ -143,7 +146,7 @@ final class Roster implements Held {
     Map<Long, Boolean> living = new HashMap<>();
     List<Mark> orphans =
         marks().stream().filter(m -> !living.computeIfAbsent(m.server, this::isAlive)).toList();
-    long now = Posix.uptimeMillis();
+    long now = clock.millis();
     synchronized (this) {
       awaited.keySet().retainAll(orphans);
       orphans.forEach(mark -> awaited.putIfAbsent(mark, now + mark.termMillis));

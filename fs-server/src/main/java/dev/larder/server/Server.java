@@ -5,6 +5,7 @@ import dev.larder.protocol.Held;
 import dev.larder.protocol.SetupException;
 import dev.larder.protocol.Text;
 import dev.larder.protocol.Threads;
+import dev.larder.protocol.time.Clock;
 import java.net.InetSocketAddress;
 import java.nio.file.Files;
 import java.util.List;
@@ -41,6 +42,11 @@ public final class Server implements Held {
 
   /** Undoes what a crash left half done, and then listens. */
   public static Server start(ServerConfig config) {
+    return start(config, Clock.SYSTEM);
+  }
+
+  /** The same, measuring leases and deadlines by this clock. It may jump ahead. */
+  public static Server start(ServerConfig config, Clock clock) {
     if (!Files.isDirectory(config.export())) {
       throw new SetupException(
           SetupException.Kind.INPUT,
@@ -48,7 +54,7 @@ public final class Server implements Held {
     }
     Store store;
     try {
-      store = new Store(config);
+      store = new Store(config, clock);
     } catch (FsException e) {
       throw new SetupException(
           SetupException.Kind.INPUT, e.getMessage() + ": check the export and --state-dir");

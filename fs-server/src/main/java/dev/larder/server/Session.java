@@ -3,7 +3,7 @@ package dev.larder.server;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.sys.Disk;
-import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.time.Clock;
 import dev.larder.protocol.wire.Notice;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
@@ -24,6 +24,7 @@ final class Session {
   /** A notice that was sent, and the moment when the mount can no longer be relying on old news. */
   record Pending(Session session, CountDownLatch acknowledged, long deadline) {}
 
+  private final Clock clock;
   final long id;
   final Grant grant;
 
@@ -32,7 +33,7 @@ final class Session {
   private long link = Long.MIN_VALUE;
   private long notices;
   private long noticesBeforeLink;
-  private long leaseEnd = Posix.uptimeMillis() + ServerLimits.LEASE_MILLIS;
+  private long leaseEnd;
   private boolean ended;
 
   /** Whether it may take back locks that a dead server held for it. Ends when it is ready. */
@@ -41,7 +42,9 @@ final class Session {
   /** Set if it ends only because its lease ran out, so that the mount may still be running. */
   volatile boolean mayReturn;
 
-  Session(long id, Grant grant) {
+  Session(long id, Grant grant, Clock clock) {
+    this.clock = clock;
+    leaseEnd = clock.millis() + ServerLimits.LEASE_MILLIS;
     this.id = id;
     this.grant = grant;
   }
@@ -63,7 +66,7 @@ final class Session {
     if (control) {
       link = hello.link();
       noticesBeforeLink = notices;
-      leaseEnd = Posix.uptimeMillis() + ServerLimits.LEASE_MILLIS;
+      leaseEnd = clock.millis() + ServerLimits.LEASE_MILLIS;
     }
     lanes.put(hello.lane(), peer);
     // Under the lock, so that it goes ahead of any notice on the new link.
@@ -78,7 +81,7 @@ final class Session {
     }
     // On the other lanes a heartbeat only shows that the connection works.
     if (peer.equals(lanes.get(Request.Lane.CONTROL))) {
-      leaseEnd = Posix.uptimeMillis() + ServerLimits.LEASE_MILLIS;
+      leaseEnd = clock.millis() + ServerLimits.LEASE_MILLIS;
     }
     peer.post(frame, pulse);
   }
@@ -112,7 +115,7 @@ final class Session {
   }
 
   synchronized boolean hasLapsed() {
-    return Posix.uptimeMillis() > leaseEnd || unacknowledged.size() > 16 * ServerLimits.REQUESTS;
+    return clock.millis() > leaseEnd || unacknowledged.size() > 16 * ServerLimits.REQUESTS;
   }
 
   synchronized boolean hasEnded() {

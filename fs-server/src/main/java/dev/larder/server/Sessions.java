@@ -3,7 +3,7 @@ package dev.larder.server;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Threads;
-import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.time.Clock;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import java.util.Collection;
@@ -22,10 +22,12 @@ final class Sessions {
 
   private final Map<Long, Session> living = new ConcurrentHashMap<>();
   private final List<Consumer<Session>> onEnd = new CopyOnWriteArrayList<>();
+  private final Clock clock;
   private final Roster roster;
   private final Staging staging;
 
-  Sessions(Roster roster, Staging staging) {
+  Sessions(Roster roster, Staging staging, Clock clock) {
+    this.clock = clock;
     this.roster = roster;
     this.staging = staging;
   }
@@ -52,7 +54,7 @@ final class Sessions {
       session = living.get(hello.session());
       Reply.Standing standing = Reply.Standing.RESUMED;
       if (session == null && hello.lane() == Request.Lane.CONTROL) {
-        session = new Session(hello.session(), grant);
+        session = new Session(hello.session(), grant, clock);
         session.mayReclaim = roster.join(session.id);
         living.put(session.id, session);
         standing = Reply.Standing.NEW;
@@ -72,7 +74,10 @@ final class Sessions {
   /** Waits for acknowledgements. A mount that gives none in time loses its session. */
   void await(List<Session.Pending> notices) {
     for (Session.Pending pending : notices) {
-      if (!Threads.await(pending.acknowledged(), pending.deadline() - Posix.uptimeMillis())) {
+      while (!Threads.await(pending.acknowledged(), 50)) {
+        if (clock.millis() <= pending.deadline()) {
+          continue;
+        }
         expelForNow(pending.session(), "did not answer within its lease");
       }
     }

@@ -7,6 +7,7 @@ import dev.larder.protocol.Held;
 import dev.larder.protocol.Version;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Stat;
+import dev.larder.protocol.time.Clock;
 import java.util.ArrayDeque;
 import java.util.Deque;
 import org.jspecify.annotations.Nullable;
@@ -17,6 +18,7 @@ import org.slf4j.LoggerFactory;
 final class Store implements Held {
   private static final Logger LOG = LoggerFactory.getLogger(Store.class);
 
+  final Clock clock;
   final Export export;
   final StateDir state;
   final Roster roster;
@@ -34,7 +36,8 @@ final class Store implements Held {
 
   private final Deque<Held> parts = new ArrayDeque<>();
 
-  Store(ServerConfig config) {
+  Store(ServerConfig config, Clock clock) {
+    this.clock = clock;
     boolean shared = config.sharedStorage();
     try {
       export = own(new Export(config.export()));
@@ -44,9 +47,9 @@ final class Store implements Held {
         }
       }
       state = own(new StateDir(config.stateDir(), shared));
-      roster = own(new Roster(state, shared));
+      roster = own(new Roster(state, shared, clock));
       staging = new Staging(state);
-      sessions = new Sessions(roster, staging);
+      sessions = new Sessions(roster, staging, clock);
       receipts = new Receipts(state);
       journal = new Journal(state, shared, receipts);
       history = new History(state, shared ? own(new ByteLocks(state.file("holds"))) : null, roster);

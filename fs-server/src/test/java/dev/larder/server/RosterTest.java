@@ -2,6 +2,7 @@ package dev.larder.server;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import dev.larder.protocol.time.Clock;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -12,10 +13,10 @@ class RosterTest {
   @Test
   void theNextServerWaitsForAMountUntilItIsBack(@TempDir Path directory) {
     try (StateDir state = new StateDir(directory, false)) {
-      try (Roster first = new Roster(state, false)) {
+      try (Roster first = new Roster(state, false, Clock.SYSTEM)) {
         assertThat(first.join(7)).isFalse();
       }
-      try (Roster second = new Roster(state, false)) {
+      try (Roster second = new Roster(state, false, Clock.SYSTEM)) {
         assertThat(second.isAwaiting()).isTrue();
         assertThat(second.join(7)).isTrue();
         second.release(7);
@@ -29,7 +30,7 @@ class RosterTest {
     try (StateDir state = new StateDir(directory, false)) {
       // Session 7 of a dead server 1, whose term is 0 ms.
       Files.createFile(state.directory("sessions").resolve("7-1-0"));
-      try (Roster roster = new Roster(state, false)) {
+      try (Roster roster = new Roster(state, false, Clock.SYSTEM)) {
         assertThat(roster.isAwaiting()).isFalse();
         assertThat(roster.join(7)).isFalse();
       }

@@ -3,6 +3,7 @@ package dev.larder.server;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.larder.protocol.Ranges;
+import dev.larder.protocol.time.Clock;
 import dev.larder.protocol.wire.Request;
 import java.io.IOException;
 import java.nio.file.Files;
@@ -39,7 +40,7 @@ class StagingTest {
   @Test
   void aStageThatCannotBeDeletedGoesLater(@TempDir Path directory) throws IOException {
     try (StateDir state = new StateDir(directory, false);
-        Roster roster = new Roster(state, false)) {
+        Roster roster = new Roster(state, false, Clock.SYSTEM)) {
       roster.join(5);
       Staging staging = new Staging(state);
       staging.write(5, upload(0, false));
