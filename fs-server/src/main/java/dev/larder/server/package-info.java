@@ -1,4 +1,8 @@
-/** Exports a plain directory: sessions, leases, versions, publishing and locks. */
+/**
+ * The server's public classes, and the wiring that builds a server from the packages below. Their
+ * imports point one way: {@code net}, {@code ops}, {@code lease}, {@code store}, {@code stage},
+ * {@code session}, {@code export}, {@code support}.
+ */
 @NullMarked
 package dev.larder.server;
 

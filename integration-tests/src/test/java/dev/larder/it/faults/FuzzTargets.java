@@ -53,8 +53,8 @@ public final class FuzzTargets {
           "proxy.cache.CacheDir$Tenant",
           "proxy.metadata.NameStore$Saved",
           "server.Intent",
-          "server.Receipts$Receipt",
-          "server.Staging$Arrival",
+          "server.store.Receipts$Receipt",
+          "server.stage.Staging$Arrival",
           "protocol.wire.Reply$Conflict");
 
   private FuzzTargets() {}

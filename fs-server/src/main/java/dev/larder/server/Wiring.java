@@ -1,0 +1,213 @@
+package dev.larder.server;
+
+import dev.larder.protocol.Held;
+import dev.larder.protocol.Threads;
+import dev.larder.protocol.sys.Fd;
+import dev.larder.protocol.time.Clock;
+import dev.larder.protocol.wire.Tls;
+import dev.larder.server.export.Export;
+import dev.larder.server.export.Item;
+import dev.larder.server.lease.Announcer;
+import dev.larder.server.lease.Inotify;
+import dev.larder.server.lease.Leases;
+import dev.larder.server.lease.Observer;
+import dev.larder.server.lease.Watcher;
+import dev.larder.server.net.Admission;
+import dev.larder.server.net.Dispatcher;
+import dev.larder.server.net.Listener;
+import dev.larder.server.net.RequestLoop;
+import dev.larder.server.ops.ConflictRequests;
+import dev.larder.server.ops.ContentReads;
+import dev.larder.server.ops.Creator;
+import dev.larder.server.ops.FileLocks;
+import dev.larder.server.ops.Holds;
+import dev.larder.server.ops.Lookups;
+import dev.larder.server.ops.Namespace;
+import dev.larder.server.ops.Overwriter;
+import dev.larder.server.ops.Publisher;
+import dev.larder.server.ops.SessionRequests;
+import dev.larder.server.ops.Uploads;
+import dev.larder.server.session.SessionRegistry;
+import dev.larder.server.session.Sessions;
+import dev.larder.server.stage.Staging;
+import dev.larder.server.store.ClusterLocks;
+import dev.larder.server.store.Conflicts;
+import dev.larder.server.store.History;
+import dev.larder.server.store.InodeLocks;
+import dev.larder.server.store.IntentLog;
+import dev.larder.server.store.Receipts;
+import dev.larder.server.store.Recovery;
+import dev.larder.server.store.Versions;
+import dev.larder.server.support.Closer;
+import dev.larder.server.support.StateDir;
+import java.util.concurrent.Executor;
+import java.util.function.Supplier;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** Builds a server's parts, gives each the others that it uses, and starts the periodic tasks. */
+final class Wiring {
+  /** What {@link Server} needs of the parts once they run. */
+  record Running(Listener listener, Held periodicTasks, Supplier<ServerStats> stats) {}
+
+  private static final Logger LOG = LoggerFactory.getLogger(Wiring.class);
+
+  private final ServerConfig config;
+  private final Clock clock;
+  private final Export export;
+  private final StateDir state;
+  private final SessionRegistry registry;
+  private final Sessions sessions;
+  private final Staging staging;
+  private final Receipts receipts;
+  private final IntentLog intents;
+  private final History history;
+  private final Versions versions;
+  private final Conflicts conflicts;
+  private final Recovery recovery;
+  private final InodeLocks inodeLocks;
+  private final Leases leases;
+  private final Observer observer;
+  private final Announcer announcer;
+  private final Holds holds;
+  private final FileLocks locks;
+  private final Publisher publisher;
+
+  /** Opens the export and the state, and recovers. What must be closed goes into {@code opened}. */
+  Wiring(ServerConfig config, Clock clock, Closer opened) {
+    this.config = config;
+    this.clock = clock;
+    boolean shared = config.sharedStorage();
+    export = opened.add(new Export(config.export()));
+    try (Item root = export.root()) {
+      if (export.isOnNetwork(root.fd(), root.stat())) {
+        Fd.distrustPageCache();
+        if (!shared) {
+          LOG.warn("the export is on a network filesystem: no leases, so mounts ask on every use");
+        }
+      }
+    }
+    state = opened.add(new StateDir(config.stateDir(), shared));
+    registry = opened.add(new SessionRegistry(state, shared, clock));
+    sessions = new Sessions(registry, clock);
+    staging = new Staging(state);
+
+    receipts = new Receipts(state);
+    intents = new IntentLog(state, shared, receipts);
+    history = new History(state, clusterLocks("holds", opened), registry);
+    versions = new Versions(history);
+    conflicts = new Conflicts(state);
+    recovery = new Recovery(export, intents, receipts, history, versions, conflicts);
+    inodeLocks = new InodeLocks(clusterLocks("guards", opened), recovery);
+
+    Inotify inotify = opened.add(new Inotify());
+    leases = new Leases(export, inotify, !shared);
+    observer = new Observer(export, leases, sessions, inodeLocks, versions);
+    announcer = new Announcer(observer, leases, sessions);
+
+    holds = new Holds(versions, history, clock);
+    locks = new FileLocks(export, registry, observer, clock);
+    Creator creator = new Creator(export, staging, versions, intents, inodeLocks);
+    Overwriter overwriter = new Overwriter(versions, receipts, intents, history, recovery);
+    publisher =
+        new Publisher(
+            export,
+            staging,
+            versions,
+            receipts,
+            conflicts,
+            inodeLocks,
+            observer,
+            announcer,
+            holds,
+            creator,
+            overwriter);
+
+    sessions.whenEnded(leases::release);
+    sessions.whenEnded(holds::releaseAll);
+    sessions.whenEnded(locks::releaseAll);
+    sessions.whenEnded(session -> staging.forget(session.id()));
+    sessions.whenGone(staging::dropAll);
+
+    inodeLocks.recoverAll();
+    opened.add(new Watcher(export, inotify, leases, announcer, sessions));
+  }
+
+  Running listen(Executor workers) {
+    SessionRequests sessionRequests = new SessionRequests(export, sessions, intents, conflicts);
+    RequestLoop loop =
+        new RequestLoop(dispatcher(sessionRequests), sessionRequests::pulse, workers);
+    Authenticator keys = new Authenticator(config.key(), new KeyRing(config.stateDir()), sessions);
+    Admission admission;
+    try (Item root = export.root()) {
+      admission = new Admission(keys::grantFor, sessions, state.id() ^ root.id(), root.id());
+    }
+    Listener listener =
+        new Listener(config.listen(), Tls.forServer(config.key()), admission, loop, workers, clock);
+
+    Closer tasks = new Closer();
+    tasks.add(
+        Threads.every(
+            KeyRing.POLL_MILLIS,
+            "deadlines",
+            () -> {
+              listener.dropUnauthenticated();
+              sessions.expelLapsed();
+              keys.expelRevoked();
+            }));
+    tasks.add(Threads.every(500, "cleaning", this::clean));
+    tasks.add(Threads.every(60_000, "retention", this::applyRetention));
+    return new Running(listener, tasks, () -> stats(listener, loop));
+  }
+
+  private Dispatcher dispatcher(SessionRequests sessionRequests) {
+    return new Dispatcher(
+        registry,
+        intents,
+        sessionRequests,
+        new Lookups(export, observer),
+        new ContentReads(export, versions, history, inodeLocks, observer, holds),
+        new Namespace(export, versions, receipts, intents, inodeLocks, leases, observer, announcer),
+        new Uploads(export, staging),
+        publisher,
+        locks,
+        new ConflictRequests(conflicts));
+  }
+
+  private void clean() {
+    export.measureSpace();
+    registry.prune();
+    staging.prune(registry::sessions);
+    holds.pruneLapsed();
+    history.prune(inodeLocks::write);
+    inodeLocks.recoverAll();
+    if (config.sharedStorage()) {
+      conflicts.recount();
+    }
+  }
+
+  private void applyRetention() {
+    conflicts.prune();
+    receipts.prune();
+  }
+
+  private ServerStats stats(Listener listener, RequestLoop loop) {
+    return new ServerStats(
+        sessions.all().size(),
+        listener.connections(),
+        loop.served(),
+        listener.traffic().sent(),
+        listener.traffic().received(),
+        publisher.publishes(),
+        listener.refused() + loop.refused(),
+        leases.count(),
+        locks.count(),
+        staging.bytes(),
+        conflicts.count());
+  }
+
+  private @Nullable ClusterLocks clusterLocks(String name, Closer opened) {
+    return config.sharedStorage() ? opened.add(new ClusterLocks(state.file(name))) : null;
+  }
+}

@@ -1,0 +1,123 @@
+package dev.larder.server.export;
+
+import dev.larder.protocol.Attr;
+import dev.larder.protocol.AttrChange;
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Mode;
+import dev.larder.protocol.Version;
+import dev.larder.protocol.sys.Fd;
+import dev.larder.protocol.sys.Inodes;
+import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.sys.Stat;
+import dev.larder.server.support.Grant;
+
+/** Sets owners, modes and times, within what the server's user and the mount's key may do. */
+public final class Attributes {
+  private static final int OWNER_READ_WRITE = 0600;
+  private static final int PRIVILEGED = Mode.SETUID | Mode.SETGID;
+
+  private Attributes() {}
+
+  public static Attr of(long id, Stat stat, Version version, boolean leased) {
+    return new Attr(
+        id,
+        stat.mode(),
+        stat.links(),
+        stat.uid(),
+        stat.gid(),
+        stat.device(),
+        stat.size(),
+        stat.sectors(),
+        stat.atime(),
+        stat.mtime(),
+        stat.ctime(),
+        version,
+        leased);
+  }
+
+  /** Refuses what only the owner's key may make. */
+  public static void requireAllowed(Grant grant, int mode) {
+    boolean device = Mode.is(mode, Mode.BLOCK_DEVICE) || Mode.is(mode, Mode.CHARACTER_DEVICE);
+    boolean privileged = (mode & PRIVILEGED) != 0 && !Mode.is(mode, Mode.DIRECTORY);
+    if (!grant.isOwner() && (device || privileged)) {
+      throw new FsException(Errno.EPERM, "an added key cannot make devices or setuid files");
+    }
+  }
+
+  /** The mode that a file keeps when this key changes its content. */
+  public static int modeAfterWrite(Grant grant, int mode) {
+    return grant.isOwner() ? mode : mode & ~PRIVILEGED;
+  }
+
+  public static void apply(Item item, AttrChange change) {
+    // The owner first, because a chown clears the setuid bit.
+    if (change.changesOwner()) {
+      Inodes.chown(item.fd(), change.uid(), change.gid());
+    }
+    if (change.mode() != AttrChange.KEEP) {
+      if (Mode.is(item.stat().mode(), Mode.SYMLINK)) {
+        throw new FsException(Errno.EOPNOTSUPP, "a symlink has no mode");
+      }
+      Inodes.chmod(item.fd(), change.mode());
+    }
+    if (change.changesTimes()) {
+      Inodes.setTimes(item.fd(), change.atime(), change.mtime());
+    }
+  }
+
+  /** Gives a new file its attributes, whatever the server's umask. */
+  public static void initialize(Item item, int mode, AttrChange attrs) {
+    int inherited = item.isDirectory() ? item.stat().mode() & Mode.SETGID : 0;
+    settle(item, AttrChange.ofMode(mode | inherited).then(attrs));
+  }
+
+  /** Restores the mode, which a write may have reduced, and applies the change. */
+  public static void afterWriting(Item item, Attr before, AttrChange change) {
+    settle(item, AttrChange.ofMode(before.mode()).then(change));
+  }
+
+  /**
+   * Opens even a read-only file of the server's user: a mount may have had it open since before.
+   */
+  public static Fd openForWriting(Item item) {
+    try {
+      return item.open(Posix.O_RDWR);
+    } catch (FsException e) {
+      Stat stat = item.fd().stat();
+      if (!e.is(Errno.EACCES) || stat.uid() != Posix.getuid()) {
+        throw e;
+      }
+      Inodes.chmod(item.fd(), stat.mode() | OWNER_READ_WRITE);
+      try {
+        return item.open(Posix.O_RDWR);
+      } finally {
+        Inodes.chmod(item.fd(), stat.mode());
+      }
+    }
+  }
+
+  // An ordinary user can write files that it cannot give away or backdate. The write still counts.
+  private static void settle(Item item, AttrChange change) {
+    Stat now = item.fd().stat();
+    Attr wanted = change.applyTo(of(item.id(), now, Version.NONE, false));
+    boolean newOwner = wanted.uid() != now.uid() || wanted.gid() != now.gid();
+    if (newOwner) {
+      ifPermitted(item, AttrChange.ofOwner(wanted.uid(), wanted.gid()));
+    }
+    if ((newOwner || wanted.mode() != now.mode()) && !Mode.is(now.mode(), Mode.SYMLINK)) {
+      ifPermitted(item, AttrChange.ofMode(wanted.mode()));
+    }
+    ifPermitted(item, AttrChange.ofTimes(change.atime(), change.mtime()));
+  }
+
+  private static void ifPermitted(Item item, AttrChange change) {
+    try {
+      apply(item, change);
+    } catch (FsException e) {
+      if (!e.is(Errno.EPERM)) {
+        throw e;
+      }
+    }
+  }
+}

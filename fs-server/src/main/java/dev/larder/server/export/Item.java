@@ -1,0 +1,54 @@
+package dev.larder.server.export;
+
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Held;
+import dev.larder.protocol.Mode;
+import dev.larder.protocol.RemotePath;
+import dev.larder.protocol.sys.Fd;
+import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.sys.Stat;
+
+/**
+ * A file of the export, held by an {@code O_PATH} descriptor, so that no later swap of a name can
+ * redirect a request.
+ *
+ * @param stat as it was when the file was found
+ * @param parent the directory in which it was found; 0 for the root
+ */
+public record Item(Fd fd, long id, Stat stat, RemotePath path, long parent) implements Held {
+  public boolean isDirectory() {
+    return Mode.is(stat.mode(), Mode.DIRECTORY);
+  }
+
+  public boolean isFile() {
+    return Mode.is(stat.mode(), Mode.FILE);
+  }
+
+  /** Opens a regular file's content. Nothing else is ever opened: a device or FIFO could block. */
+  public Fd open(int flags) {
+    if (!isFile()) {
+      throw new FsException(isDirectory() ? Errno.EISDIR : Errno.EINVAL, path + " is not a file");
+    }
+    return fd.reopen(flags);
+  }
+
+  /** Makes the inode durable, and a directory's entries with it. */
+  public void sync() {
+    if (isFile() || isDirectory()) {
+      try (Fd readable = fd.reopen(Posix.O_RDONLY)) {
+        readable.sync();
+      } catch (FsException e) {
+        // Only a file that this user may read can be synced.
+        if (!e.is(Errno.EACCES)) {
+          throw e;
+        }
+      }
+    }
+  }
+
+  @Override
+  public void close() {
+    fd.close();
+  }
+}

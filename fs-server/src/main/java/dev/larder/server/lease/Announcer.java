@@ -1,0 +1,50 @@
+package dev.larder.server.lease;
+
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.Facts;
+import dev.larder.protocol.FsException;
+import dev.larder.server.session.Session;
+import dev.larder.server.session.Sessions;
+import org.jspecify.annotations.Nullable;
+
+/** Makes sure that no mount goes on trusting what a change has outdated. */
+public final class Announcer {
+  private final Observer observer;
+  private final Leases leases;
+  private final Sessions sessions;
+
+  public Announcer(Observer observer, Leases leases, Sessions sessions) {
+    this.observer = observer;
+    this.leases = leases;
+    this.sessions = sessions;
+  }
+
+  public Announcement begin() {
+    return new Announcement(observer, leases);
+  }
+
+  /**
+   * Runs a change and then, even if it failed halfway, waits until every other mount has heard.
+   * Returns what the author learns.
+   */
+  public Facts run(Session author, Announcement announcement, Runnable change) {
+    try {
+      change.run();
+    } catch (RuntimeException e) {
+      // An error carries no facts, so the author hears by notice, unless it was a plain refusal.
+      boolean refused =
+          e instanceof FsException error && error.is(Errno.ENOENT, Errno.EEXIST, Errno.ENOTEMPTY);
+      sendAndWait(announcement, refused ? author : null);
+      throw e;
+    }
+    return sendAndWait(announcement, author);
+  }
+
+  private Facts sendAndWait(Announcement announcement, @Nullable Session author) {
+    try {
+      return announcement.send(author);
+    } finally {
+      sessions.await(announcement.pending());
+    }
+  }
+}

@@ -1,0 +1,74 @@
+package dev.larder.server.lease;
+
+import dev.larder.protocol.Held;
+import dev.larder.protocol.Name;
+import dev.larder.protocol.sys.Fd;
+import dev.larder.protocol.sys.Posix;
+import java.nio.ByteBuffer;
+import java.util.ArrayList;
+import java.util.List;
+import org.jspecify.annotations.Nullable;
+
+/** The kernel's reports of changes in watched directories and files. */
+public final class Inotify implements Held {
+  /** The name is null for an event on the watched inode itself. */
+  record Event(int watch, int mask, int cookie, @Nullable Name name) {
+    boolean is(int flag) {
+      return (mask & flag) != 0;
+    }
+  }
+
+  static final int MOVED_FROM = 0x40;
+  static final int MOVED_TO = 0x80;
+  static final int OVERFLOW = 0x4000;
+  static final int WATCH_REMOVED = 0x8000;
+
+  /** Writes, attributes, closes after writing, moves, creations and deletions. */
+  private static final int CHANGES = 0x2 | 0x4 | 0x8 | MOVED_FROM | MOVED_TO | 0x100 | 0x200;
+
+  private static final int SKIP_UNLINKED = 0x4000000;
+  private static final short POLLIN = 1;
+  private static final int EVENT_HEADER = 16;
+
+  private final int fd = Posix.C.inotify_init1(Posix.O_NONBLOCK | Posix.O_CLOEXEC);
+  private final ByteBuffer buffer = Posix.struct(64 * 1024);
+
+  /** Returns the watch's number, or a negative one if the kernel will not watch this. */
+  int watch(Fd inode) {
+    return Posix.C.inotify_add_watch(fd, inode.self(), CHANGES | SKIP_UNLINKED);
+  }
+
+  void unwatch(int watch) {
+    Posix.C.inotify_rm_watch(fd, watch);
+  }
+
+  /** Returns whether there are events. */
+  public boolean await(int millis) {
+    return Posix.C.poll(Posix.struct(8).putInt(fd).putShort(POLLIN).array(), 1, millis) > 0;
+  }
+
+  /** The events that wait now, up to about {@code limit}. */
+  public List<Event> drain(int limit) {
+    List<Event> events = new ArrayList<>();
+    while (events.size() < limit) {
+      long length = Posix.C.read(fd, buffer.array(), buffer.capacity());
+      if (length <= 0) {
+        break;
+      }
+      for (int at = 0; at < length; at += EVENT_HEADER + buffer.getInt(at + 12)) {
+        Name name =
+            buffer.getInt(at + 12) == 0
+                ? null
+                : Name.of(Posix.untilNul(buffer.array(), at + EVENT_HEADER));
+        events.add(
+            new Event(buffer.getInt(at), buffer.getInt(at + 4), buffer.getInt(at + 8), name));
+      }
+    }
+    return events;
+  }
+
+  @Override
+  public void close() {
+    Posix.C.close(fd);
+  }
+}

@@ -1,0 +1,191 @@
+package dev.larder.server.lease;
+
+import static java.util.Objects.requireNonNull;
+
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.Ref;
+import dev.larder.protocol.RemotePath;
+import dev.larder.protocol.sys.Posix;
+import dev.larder.server.export.Export;
+import dev.larder.server.export.Item;
+import dev.larder.server.session.Session;
+import dev.larder.server.support.ServerLimits;
+import java.util.HashMap;
+import java.util.HashSet;
+import java.util.Map;
+import java.util.Objects;
+import java.util.Set;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * Who must hear of a change. A lease on an inode covers its attributes. A session that has looked
+ * into a directory also has its entries covered, and the attributes of the files that have no other
+ * name. A lease exists only while inotify watches its inode.
+ */
+public final class Leases {
+  private static final class Lease {
+    final int watch;
+    final Set<Session> holders = new HashSet<>(2);
+
+    /** The holders whose lease also covers the entries of this directory. */
+    final Set<Session> entryHolders = new HashSet<>(2);
+
+    RemotePath path;
+
+    /** The session that may defer files in this directory. */
+    @Nullable Session delegate;
+
+    Lease(int watch, RemotePath path) {
+      this.watch = watch;
+      this.path = path;
+    }
+  }
+
+  private static final Logger LOG = LoggerFactory.getLogger(Leases.class);
+
+  private final Export export;
+  private final Inotify inotify;
+  private final boolean enabled;
+
+  /** Guards the fields below, and every {@link Lease}. */
+  private final Object lock = new Object();
+
+  private final Map<Long, Lease> byId = new HashMap<>();
+  private final Map<Integer, Long> byWatch = new HashMap<>();
+  private final Map<Session, Set<Long>> bySession = new HashMap<>();
+  private boolean warned;
+
+  public Leases(Export export, Inotify inotify, boolean enabled) {
+    this.export = export;
+    this.inotify = inotify;
+    this.enabled = enabled;
+  }
+
+  /** Returns whether the session now has the lease. Call it before reading what it covers. */
+  public boolean grant(Session session, Item item, boolean withEntries) {
+    synchronized (lock) {
+      if (!enabled || session.hasEnded() || export.isOnNetwork(item.fd(), item.stat())) {
+        return false;
+      }
+      Set<Long> held = bySession.computeIfAbsent(session, unused -> new HashSet<>());
+      if (held.size() >= ServerLimits.LEASES && !held.contains(item.id())) {
+        return refuse("a mount is at the limit of leases");
+      }
+      Lease lease = byId.get(item.id());
+      if (lease == null) {
+        int watch = inotify.watch(item.fd());
+        if (watch < 0) {
+          return !Set.of(Errno.EACCES, Errno.ENOENT).contains(Posix.errno())
+              && refuse("inotify has no room (raise fs.inotify.max_user_watches)");
+        }
+        lease = new Lease(watch, item.path());
+        byId.put(item.id(), lease);
+        byWatch.put(watch, item.id());
+      }
+      lease.path = item.path();
+      lease.holders.add(session);
+      held.add(item.id());
+      if (withEntries) {
+        lease.entryHolders.add(session);
+      }
+      return true;
+    }
+  }
+
+  Set<Session> holders(long id) {
+    synchronized (lock) {
+      Lease lease = byId.get(id);
+      return lease == null ? Set.of() : Set.copyOf(lease.holders);
+    }
+  }
+
+  Set<Session> entryHolders(long directory) {
+    synchronized (lock) {
+      Lease lease = byId.get(directory);
+      return lease == null ? Set.of() : Set.copyOf(lease.entryHolders);
+    }
+  }
+
+  /** Hands the directory to the session, if no other has looked at it. */
+  public boolean delegate(Session session, long directory) {
+    synchronized (lock) {
+      Lease lease = byId.get(directory);
+      if (lease == null || !lease.entryHolders.equals(Set.of(session))) {
+        return false;
+      }
+      lease.delegate = session;
+      return true;
+    }
+  }
+
+  @Nullable Session delegateOf(long directory) {
+    synchronized (lock) {
+      Lease lease = byId.get(directory);
+      return lease == null ? null : lease.delegate;
+    }
+  }
+
+  void endDelegation(long directory) {
+    synchronized (lock) {
+      Lease lease = byId.get(directory);
+      if (lease != null) {
+        lease.delegate = null;
+      }
+    }
+  }
+
+  /** The inode that a watch is on, and where it was last seen. */
+  @Nullable Ref watched(int watch) {
+    synchronized (lock) {
+      Long id = byWatch.get(watch);
+      Lease lease = id == null ? null : byId.get(id);
+      return id == null || lease == null ? null : new Ref(id, lease.path);
+    }
+  }
+
+  /** Ends every lease on an inode, and returns the sessions that had one. */
+  public Set<Session> forget(long id) {
+    synchronized (lock) {
+      Lease lease = byId.remove(id);
+      if (lease == null) {
+        return Set.of();
+      }
+      byWatch.remove(lease.watch);
+      inotify.unwatch(lease.watch);
+      lease.holders.forEach(session -> bySession.getOrDefault(session, new HashSet<>()).remove(id));
+      return lease.holders;
+    }
+  }
+
+  public void release(Session session) {
+    synchronized (lock) {
+      for (long id : Objects.requireNonNullElse(bySession.remove(session), Set.<Long>of())) {
+        Lease lease = requireNonNull(byId.get(id));
+        lease.holders.remove(session);
+        lease.entryHolders.remove(session);
+        if (session.equals(lease.delegate)) {
+          lease.delegate = null;
+        }
+        if (lease.holders.isEmpty()) {
+          forget(id);
+        }
+      }
+    }
+  }
+
+  public long count() {
+    synchronized (lock) {
+      return bySession.values().stream().mapToLong(Set::size).sum();
+    }
+  }
+
+  private boolean refuse(String why) {
+    if (!warned) {
+      warned = true;
+      LOG.warn("{}: where there is no lease, mounts ask on every use", why);
+    }
+    return false;
+  }
+}

@@ -1,0 +1,152 @@
+package dev.larder.server.lease;
+
+import dev.larder.protocol.Attr;
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.Facts;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Held;
+import dev.larder.protocol.Mode;
+import dev.larder.protocol.Name;
+import dev.larder.protocol.Ref;
+import dev.larder.protocol.sys.At;
+import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.sys.Stat;
+import dev.larder.protocol.wire.Notice;
+import dev.larder.server.export.Attributes;
+import dev.larder.server.export.Export;
+import dev.larder.server.export.Item;
+import dev.larder.server.session.Session;
+import dev.larder.server.session.Sessions;
+import dev.larder.server.store.InodeLocks;
+import dev.larder.server.store.Versions;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Set;
+import java.util.concurrent.atomic.AtomicLong;
+
+/**
+ * Turns the state of the disk into facts. The order makes them safe to cache: first the lease, then
+ * the sequence number, then the look at the disk. Whatever changes after that look is reported with
+ * a higher sequence.
+ */
+public final class Observer {
+  private final Export export;
+  private final Leases leases;
+  private final Sessions sessions;
+  private final InodeLocks inodeLocks;
+  private final Versions versions;
+  private final AtomicLong sequence = new AtomicLong();
+
+  public Observer(
+      Export export, Leases leases, Sessions sessions, InodeLocks inodeLocks, Versions versions) {
+    this.export = export;
+    this.leases = leases;
+    this.sessions = sessions;
+    this.inodeLocks = inodeLocks;
+    this.versions = versions;
+  }
+
+  long nextSequence() {
+    return sequence.incrementAndGet();
+  }
+
+  /**
+   * Leases a directory's entries to the session if it can, and recalls any delegation. Returns
+   * whether it has the lease.
+   */
+  public boolean enter(Session session, Item directory) {
+    boolean leased = leases.grant(session, directory, true);
+    recall(session, directory.id());
+    return leased;
+  }
+
+  /**
+   * If another session has the directory's delegation, waits until it has made its deferred files.
+   */
+  void recall(Session asker, long directory) {
+    Session delegate = leases.delegateOf(directory);
+    if (delegate != null && !delegate.equals(asker)) {
+      sessions.await(List.of(delegate.notify(new Notice.Recall(nextSequence(), directory))));
+      leases.endDelegation(directory);
+    }
+  }
+
+  /** The attributes of one file, leased to the session if they can be. */
+  public Facts describe(Session session, Item item) {
+    boolean covered = false;
+    if (!item.isDirectory() && item.parent() != 0) {
+      try (Item parent = export.find(new Ref(item.parent(), item.path().parent()))) {
+        // The parent's lease covers the file only if it is still there once the lease is on.
+        covered = parent != null && enter(session, parent) && hasChild(parent, item);
+      }
+    }
+    long taken = nextSequence();
+    return new Facts(taken, List.of(attr(Set.of(session), item, covered)), List.of());
+  }
+
+  /** Adds what has this name now. The audience has entered the directory, with a lease or not. */
+  public void addEntry(
+      Set<Session> audience, Item directory, Name name, boolean leased, Facts into) {
+    try (Item child = export.child(directory, name)) {
+      if (child != null) {
+        into.attrs().add(attr(audience, child, leased));
+      }
+      into.entries()
+          .add(new Facts.Entry(directory.id(), name, child == null ? 0 : child.id(), leased));
+    }
+  }
+
+  /** Empty facts to add to. */
+  public Facts begin() {
+    return new Facts(nextSequence(), new ArrayList<>(), new ArrayList<>());
+  }
+
+  /** The file's attributes now. {@code covered} says whether its directory is leased. */
+  public Attr attr(Set<Session> audience, Item item, boolean covered) {
+    if (!needsOwnLease(item.stat())) {
+      Attr attr = read(item, covered);
+      if (attr.links() <= 1) {
+        return attr;
+      }
+    }
+    boolean leased = true;
+    for (Session session : audience) {
+      leased &= leases.grant(session, item, false);
+    }
+    return read(item, leased);
+  }
+
+  // Directories and files with several names change without their parent's watch hearing of it.
+  private static boolean needsOwnLease(Stat stat) {
+    return Mode.is(stat.mode(), Mode.DIRECTORY) || stat.links() > 1;
+  }
+
+  private boolean hasChild(Item parent, Item item) {
+    Stat there = At.stat(parent.fd(), item.path().last());
+    return there != null && there.inode() == item.stat().inode();
+  }
+
+  private Attr read(Item item, boolean leased) {
+    try {
+      if (!item.isFile()) {
+        Stat stat = item.fd().stat();
+        return Attributes.of(item.id(), stat, versions.of(item.id(), stat), leased);
+      }
+      Attr shown = inodeLocks.shown(item.id());
+      if (shown != null) {
+        return shown.withVersion(shown.version(), leased);
+      }
+      try (Held locked = inodeLocks.read(item.id())) {
+        Stat stat = item.fd().stat();
+        return Attributes.of(item.id(), stat, versions.reportable(item.id(), stat), leased);
+      }
+    } catch (FsException e) {
+      if (!e.is(Errno.ESTALE, Errno.ENOENT)) {
+        throw e;
+      }
+      // A network filesystem cannot describe a file that has lost its last name.
+      Attr last = Attributes.of(item.id(), item.stat(), versions.of(item.id(), item.stat()), false);
+      return last.withIdentity(item.id(), 0, Posix.now());
+    }
+  }
+}

@@ -1,0 +1,134 @@
+package dev.larder.server.lease;
+
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Held;
+import dev.larder.protocol.Name;
+import dev.larder.protocol.Ref;
+import dev.larder.protocol.RemotePath;
+import dev.larder.protocol.Threads;
+import dev.larder.server.export.Export;
+import dev.larder.server.export.Item;
+import dev.larder.server.session.Session;
+import dev.larder.server.session.Sessions;
+import dev.larder.server.store.Versions;
+import java.util.HashMap;
+import java.util.HashSet;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** Passes edits that are made directly in the export on to the mounts. */
+public final class Watcher implements Held {
+  private static final Logger LOG = LoggerFactory.getLogger(Watcher.class);
+  private static final int EVENTS_PER_ROUND = 16_384;
+  private static final int NAMES_PER_NOTICE = 512;
+
+  private final Export export;
+  private final Inotify inotify;
+  private final Leases leases;
+  private final Announcer announcer;
+  private final Sessions sessions;
+  private final Thread thread;
+  private volatile boolean closed;
+
+  public Watcher(
+      Export export, Inotify inotify, Leases leases, Announcer announcer, Sessions sessions) {
+    this.export = export;
+    this.inotify = inotify;
+    this.leases = leases;
+    this.announcer = announcer;
+    this.sessions = sessions;
+    thread = Threads.start("watcher", this::run);
+  }
+
+  private void run() {
+    while (!closed) {
+      if (inotify.await(100)) {
+        List<Inotify.Event> events = inotify.drain(EVENTS_PER_ROUND);
+        if (events.size() < EVENTS_PER_ROUND) {
+          // This gathers a burst into one notice, and lets the files' stamps settle.
+          Threads.sleep(Versions.TICK_MILLIS + 5);
+        }
+        try {
+          report(events);
+        } catch (RuntimeException e) {
+          startOver("direct edits could not be reported (" + e + ")");
+        }
+      }
+    }
+  }
+
+  private void report(List<Inotify.Event> events) {
+    Map<Integer, Set<Name>> changed = new LinkedHashMap<>();
+    Map<Integer, RemotePath> leaving = new HashMap<>();
+    for (Inotify.Event event : events) {
+      Ref watched = leases.watched(event.watch());
+      Name name = event.name();
+      if (event.is(Inotify.OVERFLOW)) {
+        startOver("inotify's queue overflowed");
+      } else if (watched != null && event.is(Inotify.WATCH_REMOVED)) {
+        forget(watched.id());
+      } else if (watched != null) {
+        Set<Name> names = changed.computeIfAbsent(event.watch(), unused -> new HashSet<>());
+        if (name != null) {
+          names.add(name);
+          noteMove(event, watched.path().child(name), leaving);
+        }
+      }
+    }
+    changed.forEach(this::announce);
+  }
+
+  private void noteMove(Inotify.Event event, RemotePath path, Map<Integer, RemotePath> leaving) {
+    if (event.is(Inotify.MOVED_FROM)) {
+      leaving.put(event.cookie(), path);
+    } else if (event.is(Inotify.MOVED_TO) && leaving.containsKey(event.cookie())) {
+      export.moved(leaving.remove(event.cookie()), path);
+    }
+  }
+
+  private void announce(int watch, Set<Name> changed) {
+    Ref watched = leases.watched(watch);
+    if (watched == null) {
+      return;
+    }
+    try (Item item = export.find(watched)) {
+      if (item == null) {
+        forget(watched.id());
+        return;
+      }
+      List<Name> names =
+          leases.entryHolders(item.id()).isEmpty() ? List.of() : List.copyOf(changed);
+      int next = 0;
+      do {
+        Announcement announcement = announcer.begin().file(item);
+        int end = Math.min(names.size(), next + NAMES_PER_NOTICE);
+        names.subList(next, end).forEach(name -> announcement.name(item, name));
+        announcement.send(null);
+        next = end;
+      } while (next < names.size());
+    } catch (FsException e) {
+      LOG.debug("cannot look at {}: {}", watched.path(), e.getMessage());
+      forget(watched.id());
+    }
+  }
+
+  private void forget(long id) {
+    announcer.begin().endLeases(id);
+  }
+
+  // A mount that reconnects trusts nothing that it knew before.
+  private void startOver(String why) {
+    LOG.warn("{}: all mounts will check their caches again", why);
+    sessions.all().forEach(Session::disconnect);
+  }
+
+  @Override
+  public void close() {
+    closed = true;
+    Threads.join(thread, 2000);
+  }
+}

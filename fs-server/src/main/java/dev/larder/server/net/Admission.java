@@ -1,0 +1,56 @@
+package dev.larder.server.net;
+
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.wire.Reply;
+import dev.larder.protocol.wire.Request;
+import dev.larder.server.session.Peer;
+import dev.larder.server.session.Session;
+import dev.larder.server.session.Sessions;
+import dev.larder.server.support.Grant;
+import dev.larder.server.support.ServerLimits;
+import java.util.function.Function;
+
+/** Decides whether a greeting gets a session, and what the server tells it. */
+public final class Admission {
+  private final Function<byte[], Grant> keys;
+  private final Sessions sessions;
+  private final long exportId;
+  private final long rootId;
+
+  /** {@code keys} says what a secret allows, or throws the refusal. */
+  public Admission(Function<byte[], Grant> keys, Sessions sessions, long exportId, long rootId) {
+    this.keys = keys;
+    this.sessions = sessions;
+    this.exportId = exportId;
+    this.rootId = rootId;
+  }
+
+  /** Returns what the greeting's key allows, or throws the refusal. */
+  Grant check(Request.Hello hello) {
+    Grant grant = keys.apply(hello.secret());
+    if (hello.protocol() != Request.PROTOCOL_VERSION) {
+      throw new FsException(
+          Errno.EPROTO, "this server speaks protocol " + Request.PROTOCOL_VERSION + ": upgrade it");
+    }
+    return grant;
+  }
+
+  Session welcome(Request.Hello hello, Grant grant, Peer peer, long frame) {
+    return sessions.admit(
+        hello,
+        grant,
+        peer,
+        frame,
+        standing ->
+            new Reply.Welcome(
+                exportId,
+                rootId,
+                ServerLimits.LEASE_MILLIS,
+                Posix.getuid(),
+                Posix.getgid(),
+                grant.readOnly(),
+                standing));
+  }
+}

@@ -1,0 +1,142 @@
+package dev.larder.server.net;
+
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.wire.Message;
+import dev.larder.protocol.wire.Reply;
+import dev.larder.protocol.wire.Request;
+import dev.larder.server.ops.ConflictRequests;
+import dev.larder.server.ops.ContentReads;
+import dev.larder.server.ops.FileLocks;
+import dev.larder.server.ops.Lookups;
+import dev.larder.server.ops.Namespace;
+import dev.larder.server.ops.Publisher;
+import dev.larder.server.ops.SessionRequests;
+import dev.larder.server.ops.Uploads;
+import dev.larder.server.session.Peer;
+import dev.larder.server.session.Session;
+import dev.larder.server.session.SessionRegistry;
+import dev.larder.server.store.IntentLog;
+import java.util.HashMap;
+import java.util.Map;
+import java.util.function.BiFunction;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** Says for each kind of request who may make it, and which class in {@code ops} serves it. */
+public final class Dispatcher {
+  private interface Handler<R> {
+    Reply serve(Session session, Peer peer, R request);
+  }
+
+  private static final Logger LOG = LoggerFactory.getLogger(Dispatcher.class);
+
+  private final SessionRegistry registry;
+  private final IntentLog intents;
+
+  /** Filled by the constructor, and only read after that. */
+  private final Map<Class<?>, Handler<Message>> handlers = new HashMap<>();
+
+  public Dispatcher(
+      SessionRegistry registry,
+      IntentLog intents,
+      SessionRequests sessions,
+      Lookups lookups,
+      ContentReads reads,
+      Namespace namespace,
+      Uploads uploads,
+      Publisher publisher,
+      FileLocks locks,
+      ConflictRequests conflicts) {
+    this.registry = registry;
+    this.intents = intents;
+
+    anyKey(Request.Ready.class, (session, request) -> sessions.ready(session));
+    anyKey(Request.Goodbye.class, sessions::goodbye);
+
+    anyKey(Request.GetAttr.class, lookups::getAttr);
+    anyKey(Request.Lookup.class, lookups::lookup);
+    anyKey(Request.ListDirectory.class, lookups::list);
+    anyKey(Request.ReadLink.class, (session, request) -> lookups.readLink(request));
+    anyKey(Request.GetXattrs.class, (session, request) -> lookups.getXattrs(request));
+    anyKey(Request.GetSpace.class, (session, request) -> lookups.space());
+
+    anyKey(Request.Open.class, reads::open);
+    anyKey(Request.Prefetch.class, reads::prefetch);
+    anyKey(Request.Read.class, reads::read);
+    anyKey(Request.Release.class, reads::release);
+
+    mutation(Request.Make.class, namespace::make);
+    mutation(Request.Link.class, namespace::link);
+    mutation(Request.Remove.class, namespace::remove);
+    mutation(Request.Rename.class, namespace::rename);
+    mutation(Request.SetAttr.class, namespace::setAttr);
+    mutation(Request.SetXattr.class, namespace::setXattr);
+
+    writingKey(Request.Stage.class, uploads::stage);
+    writingKey(Request.StageKnown.class, uploads::stageKnown);
+    anyKey(Request.ReadStage.class, uploads::read);
+    anyKey(Request.DropStage.class, uploads::drop);
+    mutation(Request.Publish.class, publisher::publish);
+
+    add(Request.Lock.class, locks::lock);
+
+    anyKey(Request.ListConflicts.class, (session, request) -> conflicts.list());
+    anyKey(Request.ReadConflict.class, (session, request) -> conflicts.read(request));
+    writingKey(Request.DropConflict.class, (session, request) -> conflicts.drop(request));
+  }
+
+  /** Never throws: an error becomes a failure reply. */
+  Reply answer(Session session, Peer peer, Message request) {
+    String kind = request.getClass().getSimpleName();
+    try {
+      Handler<Message> handler = handlers.get(request.getClass());
+      if (handler == null) {
+        throw new FsException(Errno.EPROTO, "this is not a request");
+      }
+      Reply reply = handler.serve(session, peer, request);
+      LOG.debug("{} {}", session, kind);
+      return reply;
+    } catch (FsException e) {
+      LOG.debug("{} {}: {}", session, kind, e.getMessage());
+      return new Reply.Failure(e.errno(), e.getMessage());
+    } catch (RuntimeException e) {
+      LOG.error("{} {} failed", session, kind, e);
+      return new Reply.Failure(Errno.EIO, "the server failed; see its log");
+    }
+  }
+
+  /** A change of the export. After a restart it waits until the earlier mounts have reclaimed. */
+  private <R extends Request.Mutation> void mutation(
+      Class<R> kind, BiFunction<Session, R, Reply> serve) {
+    writingKey(
+        kind,
+        (session, request) -> {
+          intents.requireSlotFree(request.op());
+          if (!(request instanceof Request.Make make && make.reclaim())) {
+            registry.awaitReclaims();
+          }
+          return serve.apply(session, request);
+        });
+  }
+
+  private <R> void writingKey(Class<R> kind, BiFunction<Session, R, Reply> serve) {
+    anyKey(
+        kind,
+        (session, request) -> {
+          if (session.grant().readOnly()) {
+            throw new FsException(Errno.EROFS, "this key is read-only");
+          }
+          return serve.apply(session, request);
+        });
+  }
+
+  private <R> void anyKey(Class<R> kind, BiFunction<Session, R, Reply> serve) {
+    add(kind, (session, peer, request) -> serve.apply(session, request));
+  }
+
+  private <R> void add(Class<R> kind, Handler<R> handler) {
+    handlers.put(
+        kind, (session, peer, request) -> handler.serve(session, peer, kind.cast(request)));
+  }
+}

@@ -1,0 +1,189 @@
+package dev.larder.server.net;
+
+import dev.larder.protocol.Endpoint;
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Held;
+import dev.larder.protocol.Limits;
+import dev.larder.protocol.SetupException;
+import dev.larder.protocol.Text;
+import dev.larder.protocol.Threads;
+import dev.larder.protocol.time.Clock;
+import dev.larder.protocol.wire.BatchingSocket;
+import dev.larder.protocol.wire.Connection;
+import dev.larder.protocol.wire.Frame;
+import dev.larder.protocol.wire.Malformed;
+import dev.larder.protocol.wire.Reply;
+import dev.larder.protocol.wire.Request;
+import dev.larder.protocol.wire.Tls;
+import dev.larder.protocol.wire.Traffic;
+import dev.larder.server.session.Peer;
+import dev.larder.server.session.Session;
+import dev.larder.server.support.Grant;
+import dev.larder.server.support.ServerLimits;
+import java.io.IOException;
+import java.net.InetSocketAddress;
+import java.net.ServerSocket;
+import java.net.Socket;
+import java.util.Iterator;
+import java.util.LinkedHashMap;
+import java.util.Map;
+import java.util.Set;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.Executor;
+import java.util.concurrent.atomic.LongAdder;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** Accepts connections and lets in those that show a key. */
+public final class Listener implements Held {
+  private static final Logger LOG = LoggerFactory.getLogger(Listener.class);
+
+  private final ServerSocket socket;
+  private final Tls tls;
+  private final Admission admission;
+  private final RequestLoop loop;
+  private final Executor workers;
+  private final Clock clock;
+  private final Traffic traffic = new Traffic();
+  private final LongAdder refused = new LongAdder();
+  private final Set<Socket> admitted = ConcurrentHashMap.newKeySet();
+
+  /** Guards {@link #unauthenticated}, and additions to {@link #admitted}. */
+  private final Object lock = new Object();
+
+  /** The connections that have not shown a key yet, oldest first, each with its deadline. */
+  private final Map<Socket, Long> unauthenticated = new LinkedHashMap<>();
+
+  public Listener(
+      InetSocketAddress address,
+      Tls tls,
+      Admission admission,
+      RequestLoop loop,
+      Executor workers,
+      Clock clock) {
+    this.tls = tls;
+    this.admission = admission;
+    this.loop = loop;
+    this.workers = workers;
+    this.clock = clock;
+    socket = bind(address);
+    Threads.start("accept", this::acceptAll);
+  }
+
+  private static ServerSocket bind(InetSocketAddress address) {
+    try {
+      ServerSocket socket = new BatchingSocket.Listener();
+      socket.setReuseAddress(true);
+      socket.bind(address, 1024);
+      return socket;
+    } catch (IOException e) {
+      throw new SetupException(
+          SetupException.Kind.INPUT,
+          "cannot listen on "
+              + new Endpoint(address.getHostString(), address.getPort())
+              + " ("
+              + e.getMessage()
+              + "): choose another address with --listen");
+    }
+  }
+
+  public InetSocketAddress address() {
+    return (InetSocketAddress) socket.getLocalSocketAddress();
+  }
+
+  public Traffic traffic() {
+    return traffic;
+  }
+
+  public long refused() {
+    return refused.sum();
+  }
+
+  public int connections() {
+    return admitted.size();
+  }
+
+  /** Closes the connections that are past the handshake time, or the oldest if too many wait. */
+  public void dropUnauthenticated() {
+    long now = clock.millis();
+    synchronized (lock) {
+      Iterator<Map.Entry<Socket, Long>> oldest = unauthenticated.entrySet().iterator();
+      while (oldest.hasNext()) {
+        Map.Entry<Socket, Long> waiting = oldest.next();
+        if (waiting.getValue() > now && unauthenticated.size() <= ServerLimits.HANDSHAKES) {
+          return;
+        }
+        Connection.closeQuietly(waiting.getKey());
+        oldest.remove();
+      }
+    }
+  }
+
+  private void acceptAll() {
+    while (!socket.isClosed()) {
+      try {
+        Socket client = socket.accept();
+        synchronized (lock) {
+          unauthenticated.put(client, clock.millis() + ServerLimits.HANDSHAKE_MILLIS);
+        }
+        dropUnauthenticated();
+        Threads.start("connection", () -> serve(client));
+      } catch (IOException e) {
+        if (!socket.isClosed()) {
+          LOG.warn("cannot accept a connection: {}", e.getMessage());
+          Threads.sleep(200);
+        }
+      }
+    }
+  }
+
+  private void serve(Socket client) {
+    try (client;
+        Connection connection = tls.secure(client, traffic);
+        Peer peer = new Peer(connection, workers, clock)) {
+      Frame first = connection.receive(Limits.GREETING_BYTES);
+      if (!(first.message() instanceof Request.Hello hello)) {
+        throw new Malformed("the first message is no greeting");
+      }
+      Session session;
+      try {
+        session = admit(client, hello, peer, first.id());
+      } catch (FsException e) {
+        refused.increment();
+        LOG.info("refused {}: {}", client.getInetAddress().getHostAddress(), e.getMessage());
+        peer.send(first.id(), new Reply.Failure(e.errno(), e.getMessage()));
+        return;
+      }
+      loop.run(session, hello.lane(), peer, connection);
+    } catch (IOException e) {
+      LOG.debug("a connection ended: {}", Text.printable(e.toString()));
+    } finally {
+      admitted.remove(client);
+      synchronized (lock) {
+        unauthenticated.remove(client);
+      }
+    }
+  }
+
+  private Session admit(Socket client, Request.Hello hello, Peer peer, long frame) {
+    Grant grant = admission.check(hello);
+    synchronized (lock) {
+      if (admitted.size() >= ServerLimits.CONNECTIONS) {
+        throw new FsException(Errno.EUSERS, "the server is at its limit of connections");
+      }
+      unauthenticated.remove(client);
+      admitted.add(client);
+    }
+    return admission.welcome(hello, grant, peer, frame);
+  }
+
+  @Override
+  public void close() {
+    Connection.closeQuietly(socket);
+    admitted.forEach(Connection::closeQuietly);
+    synchronized (lock) {
+      unauthenticated.keySet().forEach(Connection::closeQuietly);
+    }
+  }
+}

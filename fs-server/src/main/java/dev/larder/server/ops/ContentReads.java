@@ -1,0 +1,192 @@
+package dev.larder.server.ops;
+
+import dev.larder.protocol.Attr;
+import dev.larder.protocol.Blocks;
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.Facts;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Held;
+import dev.larder.protocol.Limits;
+import dev.larder.protocol.Ranges;
+import dev.larder.protocol.Ref;
+import dev.larder.protocol.Threads;
+import dev.larder.protocol.Version;
+import dev.larder.protocol.sys.Stat;
+import dev.larder.protocol.wire.Reply;
+import dev.larder.protocol.wire.Request;
+import dev.larder.server.export.Attributes;
+import dev.larder.server.export.Export;
+import dev.larder.server.export.Item;
+import dev.larder.server.lease.Observer;
+import dev.larder.server.session.Session;
+import dev.larder.server.store.History;
+import dev.larder.server.store.InodeLocks;
+import dev.larder.server.store.Snapshot;
+import dev.larder.server.store.Versions;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.List;
+import java.util.Optional;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** Serves the content of files. */
+public final class ContentReads {
+  private static final Logger LOG = LoggerFactory.getLogger(ContentReads.class);
+  private static final int HOLES_PER_FILE = 16_384;
+  private static final int OPEN_TRIES = 8;
+  private static final byte[] NO_BYTES = {};
+
+  private final Export export;
+  private final Versions versions;
+  private final History history;
+  private final InodeLocks inodeLocks;
+  private final Observer observer;
+  private final Holds holds;
+
+  public ContentReads(
+      Export export,
+      Versions versions,
+      History history,
+      InodeLocks inodeLocks,
+      Observer observer,
+      Holds holds) {
+    this.export = export;
+    this.versions = versions;
+    this.history = history;
+    this.inodeLocks = inodeLocks;
+    this.observer = observer;
+    this.holds = holds;
+  }
+
+  public Reply.Opened open(Session session, Request.Open request) {
+    try (Item item = export.open(request.file())) {
+      for (int tries = 1; ; tries++) {
+        long unsettled = versions.millisUntilSettled(item.id(), item.fd().stat());
+        if (unsettled > 0 && unsettled <= 2 * Versions.TICK_MILLIS) {
+          Threads.sleep(unsettled + 1);
+        }
+        try {
+          return open(session, request, item);
+        } catch (FsException e) {
+          if (!e.is(Errno.ESTALE) || tries == OPEN_TRIES) {
+            throw e;
+          }
+        }
+      }
+    }
+  }
+
+  private Reply.Opened open(Session session, Request.Open request, Item item) {
+    Facts facts = observer.describe(session, item);
+    try (Held locked = inodeLocks.read(item.id())) {
+      Stat stat = item.fd().stat();
+      Version version = versions.reportable(item.id(), stat);
+      Attr attr = Attributes.of(item.id(), stat, version, false);
+      Optional<Ranges> changed = versions.changedSince(item.id(), request.have(), version);
+      if (request.haveAll() && request.have().sameContent(version)) {
+        return new Reply.Opened(facts, attr, changed, new Ranges(), Optional.empty(), false);
+      }
+      Snapshot snapshot = new Snapshot(item, stat, version, history, changed.isEmpty());
+      boolean keep = false;
+      try {
+        if (version.isProvisional()) {
+          snapshot.hashNow();
+        }
+        boolean small = stat.size() <= Blocks.SIZE;
+        boolean firstIsNew =
+            request.have().stamp() == 0
+                || changed.map(bytes -> !bytes.within(0, Blocks.SIZE).isEmpty()).orElse(false);
+        Optional<Reply.Block> first =
+            stat.size() > 0 && (small || (request.wantFirstBlock() && firstIsNew))
+                ? Optional.of(describe(snapshot.read(0), NO_BYTES))
+                : Optional.empty();
+        Ranges holes = snapshot.holes(HOLES_PER_FILE);
+        if (!small && request.hold() != 0) {
+          snapshot.sampleEnds();
+          holds.put(session, request.hold(), snapshot);
+          keep = true;
+        }
+        return new Reply.Opened(facts, attr, changed, holes, first, keep);
+      } finally {
+        if (!keep) {
+          snapshot.close();
+        }
+      }
+    }
+  }
+
+  public Reply.Prefetched prefetch(Session session, Request.Prefetch request) {
+    if (request.files().size() > Limits.PREFETCH_FILES) {
+      throw new FsException(Errno.EINVAL, "too many files in one prefetch");
+    }
+    List<Reply.Opened> files = new ArrayList<>();
+    long bytes = 0;
+    for (Ref ref : request.files()) {
+      try (Item item = export.open(ref)) {
+        if (item.isFile() && item.stat().size() <= Blocks.SIZE && bytes < Limits.CHUNK_BYTES) {
+          Reply.Opened file =
+              open(session, new Request.Open(ref, 0, Version.NONE, false, true), item);
+          files.add(file);
+          bytes += file.attr().size();
+        }
+      } catch (FsException e) {
+        LOG.debug("not prefetched: {}", e.getMessage());
+      }
+    }
+    return new Reply.Prefetched(files);
+  }
+
+  public Reply.Content read(Session session, Request.Read request) {
+    if (request.hashes().size() > Limits.CHUNK_BLOCKS) {
+      throw new FsException(Errno.EINVAL, "a read is larger than a chunk");
+    }
+    try (Held locked = inodeLocks.read(request.file().id())) {
+      Snapshot snapshot = holds.getOrTakeBack(session, request);
+      if (snapshot == null || !snapshot.answers(request)) {
+        snapshot = holdAgain(session, request, snapshot == null);
+      }
+      List<Reply.Block> blocks = new ArrayList<>();
+      for (byte[] hash : request.hashes()) {
+        blocks.add(describe(snapshot.read(request.firstBlock() + blocks.size()), hash));
+      }
+      return new Reply.Content(blocks);
+    }
+  }
+
+  // After a restart or a failover, or for a cached block that turned out damaged.
+  private Snapshot holdAgain(Session session, Request.Read request, boolean numberIsFree) {
+    Item found = numberIsFree ? export.search(request.file()) : null;
+    if (found == null) {
+      throw new FsException(Errno.ESTALE, request.file().path() + " is gone in that version");
+    }
+    try (Item item = found) {
+      Stat stat = item.fd().stat();
+      Snapshot snapshot = new Snapshot(item, stat, request.version(), history, false);
+      try {
+        if (!versions.of(item.id(), stat).sameContent(request.version())) {
+          snapshot.rewind();
+        }
+        return holds.putIfAbsent(session, request.hold(), snapshot);
+      } catch (FsException e) {
+        snapshot.close();
+        throw e;
+      }
+    }
+  }
+
+  public Reply.Done release(Session session, Request.Release request) {
+    holds.release(session, request.hold());
+    return new Reply.Done();
+  }
+
+  private static Reply.Block describe(byte[] data, byte[] knownHash) {
+    if (Blocks.isZero(data, 0, data.length)) {
+      return new Reply.Block(Reply.BlockKind.ZERO, NO_BYTES);
+    }
+    if (knownHash.length > 0 && Arrays.equals(knownHash, Blocks.hash(data))) {
+      return new Reply.Block(Reply.BlockKind.SAME, NO_BYTES);
+    }
+    return new Reply.Block(Reply.BlockKind.DATA, data);
+  }
+}

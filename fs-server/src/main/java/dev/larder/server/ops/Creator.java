@@ -1,0 +1,169 @@
+package dev.larder.server.ops;
+
+import static java.nio.charset.StandardCharsets.US_ASCII;
+import static java.util.Objects.requireNonNull;
+
+import dev.larder.protocol.AttrChange;
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Held;
+import dev.larder.protocol.Mode;
+import dev.larder.protocol.Name;
+import dev.larder.protocol.Ranges;
+import dev.larder.protocol.Ref;
+import dev.larder.protocol.Version;
+import dev.larder.protocol.sys.At;
+import dev.larder.protocol.sys.Disk;
+import dev.larder.protocol.sys.Fd;
+import dev.larder.protocol.sys.Inodes;
+import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.wire.Request;
+import dev.larder.server.Intent;
+import dev.larder.server.export.Attributes;
+import dev.larder.server.export.Export;
+import dev.larder.server.export.Item;
+import dev.larder.server.session.Session;
+import dev.larder.server.stage.StagedPatch;
+import dev.larder.server.stage.Staging;
+import dev.larder.server.store.InodeLocks;
+import dev.larder.server.store.IntentLog;
+import dev.larder.server.store.Versions;
+import java.util.Optional;
+
+/** Makes a new file with its content: complete and durable first, and only then given its name. */
+public final class Creator {
+  enum Made {
+    WHOLE,
+    /** The filesystem has no unnamed files, so the content must follow as a second version. */
+    EMPTY,
+    /** The name is taken. */
+    NOTHING
+  }
+
+  /** From this size on, moving the stage into place beats copying it. */
+  private static final long ADOPTED_BYTES = 4 << 20;
+
+  private static final int DEFAULT_MODE = 0644;
+  private static final byte[] DEFAULT_ACL = "system.posix_acl_default".getBytes(US_ASCII);
+
+  private final Export export;
+  private final Staging staging;
+  private final Versions versions;
+  private final IntentLog intents;
+  private final InodeLocks inodeLocks;
+
+  public Creator(
+      Export export, Staging staging, Versions versions, IntentLog intents, InodeLocks inodeLocks) {
+    this.export = export;
+    this.staging = staging;
+    this.versions = versions;
+    this.intents = intents;
+    this.inodeLocks = inodeLocks;
+  }
+
+  public Made create(Request.Publish request, StagedPatch staged, Item directory, Session session) {
+    if (At.stat(directory.fd(), nameOf(request)) != null) {
+      return Made.NOTHING;
+    }
+    if (isAdoptable(staged, directory)) {
+      try {
+        return adopt(request, staged, directory, session);
+      } catch (FsException e) {
+        // A bind mount lies between the two, or the filesystem cannot rename without replacing.
+        if (!e.is(Errno.EXDEV, Errno.EINVAL)) {
+          throw e;
+        }
+      }
+    }
+    Fd unnamed;
+    try {
+      unnamed = At.openUnnamed(directory.fd(), modeOf(request) & 0777);
+    } catch (FsException e) {
+      if (!e.is(Errno.EOPNOTSUPP, Errno.EISDIR)) {
+        throw e;
+      }
+      return createEmpty(request, directory);
+    }
+    try (Item file = export.item(unnamed, request.file().path(), directory.id())) {
+      staged.writeTo(unnamed, 0, 0);
+      return name(
+          request,
+          file,
+          directory,
+          () -> {
+            At.link(unnamed, directory.fd(), nameOf(request));
+            // On a filesystem without a journal, syncing the directory leaves the new link count
+            // behind.
+            unnamed.sync();
+          });
+    }
+  }
+
+  private boolean isAdoptable(StagedPatch staged, Item directory) {
+    return staged.patch().staged().total() >= ADOPTED_BYTES
+        && Disk.stat(staged.stage()).orElseThrow().filesystem() == directory.stat().filesystem()
+        && Inodes.getXattr(directory.fd(), DEFAULT_ACL).isEmpty();
+  }
+
+  private Made adopt(Request.Publish request, StagedPatch staged, Item directory, Session session) {
+    Request.Patch patch = staged.patch();
+    Fd stage = Fd.open(staged.stage(), Posix.O_RDWR);
+    try (Item file = export.item(stage, request.file().path(), directory.id());
+        Fd stages = Fd.open(requireNonNull(staged.stage().getParent()), Posix.O_PATH)) {
+      stage.zero(Ranges.of(0, file.stat().size()).removeAll(patch.staged()));
+      staged.writeInline(stage, 0, 0);
+      Name stageName = Name.of(Disk.nameOf(patch.stage()));
+      return name(
+          request,
+          file,
+          directory,
+          () -> {
+            At.rename(stages, stageName, directory.fd(), nameOf(request), Posix.RENAME_NOREPLACE);
+            staging.drop(session.id(), patch.stage());
+          });
+    }
+  }
+
+  private Made name(Request.Publish request, Item file, Item directory, Runnable giveName) {
+    file.fd().truncate(request.patch().size());
+    Attributes.initialize(file, modeOf(request), request.attrs());
+    file.fd().sync();
+    Ref ref = new Ref(file.id(), directory.path().child(nameOf(request)));
+    try (Held parentLock = inodeLocks.write(directory.id());
+        Held locked = inodeLocks.write(file.id())) {
+      if (At.stat(directory.fd(), nameOf(request)) != null) {
+        return Made.NOTHING;
+      }
+      intents.changeNames(
+          directory,
+          new Intent(request.op(), Intent.Kind.APPEARS, ref, Optional.empty()),
+          () -> {
+            giveName.run();
+            directory.sync();
+          });
+      Version version = versions.created(file.id(), file.fd().stat());
+      intents.noteApplied(request.op(), file.id(), version.stamp());
+      return Made.WHOLE;
+    }
+  }
+
+  private Made createEmpty(Request.Publish request, Item directory) {
+    try (Held locked = inodeLocks.write(directory.id())) {
+      if (At.stat(directory.fd(), nameOf(request)) != null) {
+        return Made.NOTHING;
+      }
+      At.mknod(directory.fd(), nameOf(request), Mode.FILE | (modeOf(request) & 0777), 0);
+      directory.sync();
+      return Made.EMPTY;
+    }
+  }
+
+  private static Name nameOf(Request.Publish request) {
+    return request.file().path().last();
+  }
+
+  private static int modeOf(Request.Publish request) {
+    int mode = request.attrs().mode();
+    return mode == AttrChange.KEEP ? DEFAULT_MODE : mode;
+  }
+}

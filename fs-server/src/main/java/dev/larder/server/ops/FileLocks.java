@@ -1,0 +1,235 @@
+package dev.larder.server.ops;
+
+import static java.util.Objects.requireNonNull;
+
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.Facts;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.LockSet;
+import dev.larder.protocol.LockType;
+import dev.larder.protocol.RangeLock;
+import dev.larder.protocol.Threads;
+import dev.larder.protocol.sys.Fd;
+import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.time.Clock;
+import dev.larder.protocol.wire.Reply;
+import dev.larder.protocol.wire.Request;
+import dev.larder.server.export.Export;
+import dev.larder.server.export.Item;
+import dev.larder.server.lease.Observer;
+import dev.larder.server.session.Peer;
+import dev.larder.server.session.Session;
+import dev.larder.server.session.SessionRegistry;
+import dev.larder.server.support.ServerLimits;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.concurrent.ConcurrentHashMap;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Programs' locks, taken on the export's own files with a descriptor for each owner. So the kernel,
+ * or the cluster filesystem, decides between mounts, between servers, and against direct users.
+ */
+public final class FileLocks {
+  private record Owner(Session session, long owner, boolean whole) {}
+
+  private record Holding(Fd fd, LockSet locks) {}
+
+  /** A file with locks or with requests for them. Its monitor guards its holdings. */
+  private static final class Target {
+    final Fd inode;
+    final Map<Owner, Holding> holdings = new HashMap<>();
+    int users;
+
+    Target(Fd inode) {
+      this.inode = inode;
+    }
+  }
+
+  private static final long WAIT_MILLIS = 200;
+
+  /** Other servers and direct users give no word when they unlock. */
+  private static final long POLL_MILLIS = 20;
+
+  private final Export export;
+  private final SessionRegistry registry;
+  private final Observer observer;
+  private final Clock clock;
+
+  /** Guards {@link #targets} and each one's count of users. */
+  private final Object lock = new Object();
+
+  private final Map<Long, Target> targets = new HashMap<>();
+  private final Map<Session, Integer> counts = new ConcurrentHashMap<>();
+
+  public FileLocks(Export export, SessionRegistry registry, Observer observer, Clock clock) {
+    this.export = export;
+    this.registry = registry;
+    this.observer = observer;
+    this.clock = clock;
+  }
+
+  public long count() {
+    return counts.values().stream().mapToLong(Integer::longValue).sum();
+  }
+
+  public Reply.Locked lock(Session session, Peer peer, Request.Lock request) {
+    RangeLock lock = request.lock();
+    if (lock.start() < 0 || lock.end() <= lock.start()) {
+      throw new FsException(Errno.EINVAL, "a lock's range is empty");
+    }
+    boolean unlock = lock.type() == LockType.UNLOCK;
+    if (request.action() == Request.LockAction.RECLAIM
+        && !(session.mayReclaim() && registry.isExpected(session.id()))) {
+      throw new FsException(Errno.ENOLCK, "this mount's locks have lapsed");
+    }
+    if (!unlock && request.action() != Request.LockAction.RECLAIM) {
+      registry.awaitReclaims();
+    }
+    // A negative id is a deferred file that was deleted, so only one mount knows of it.
+    boolean local = request.file().id() < 0;
+    long id = local ? (request.file().id() ^ session.id()) | Long.MIN_VALUE : request.file().id();
+    try (Item item = unlock || local ? null : export.search(request.file())) {
+      Target target = enter(id, item);
+      Reply.Locked result;
+      try {
+        result =
+            decide(new Owner(session, request.owner(), request.whole()), peer, target, request);
+      } finally {
+        leave(id, target);
+      }
+      // Looked at once the lock is held, so that it shows the last holder's writes.
+      Facts facts =
+          item != null && result.granted() ? observer.describe(session, item) : Facts.NONE;
+      return new Reply.Locked(facts, result.granted(), result.obstacle());
+    }
+  }
+
+  private Reply.Locked decide(Owner owner, Peer peer, Target target, Request.Lock request) {
+    boolean waits =
+        request.action() == Request.LockAction.WAIT
+            || request.action() == Request.LockAction.RECLAIM;
+    long deadline = clock.millis() + (waits ? WAIT_MILLIS : 0);
+    synchronized (target) {
+      while (true) {
+        // The mount repeats on its new link what it had asked on this one, and then moves on.
+        if (peer.isClosed() || owner.session.hasEnded()) {
+          throw new FsException(Errno.ENOTCONN, "the connection is closed");
+        }
+        Reply.Locked result = attempt(owner, target, request);
+        if (result.granted() || clock.millis() >= deadline) {
+          return result;
+        }
+        Threads.waitOn(target, POLL_MILLIS);
+      }
+    }
+  }
+
+  private Reply.Locked attempt(Owner owner, Target target, Request.Lock request) {
+    RangeLock lock = request.lock();
+    if (lock.type() != LockType.UNLOCK
+        && counts.getOrDefault(owner.session, 0) >= ServerLimits.LOCKS) {
+      throw new FsException(Errno.ENOLCK, "this mount is at the limit of locks");
+    }
+    Holding holding =
+        target.holdings.computeIfAbsent(
+            owner, unused -> new Holding(open(target, owner), new LockSet()));
+    int before = holding.locks.size();
+    try {
+      if (request.action() == Request.LockAction.TEST) {
+        Optional<RangeLock> obstacle = holding.fd.obstacle(lock);
+        return new Reply.Locked(Facts.NONE, false, obstacle);
+      }
+      boolean granted = set(holding, owner, lock);
+      boolean isFirst = before == 0 && request.action() != Request.LockAction.RECLAIM;
+      if (granted && isFirst && lock.type() != LockType.UNLOCK && registry.isAwaitingNow()) {
+        // It may have been free only because its holder's server has just died.
+        set(holding, owner, RangeLock.wholeFile(LockType.UNLOCK));
+        granted = false;
+      } else if (granted) {
+        target.notifyAll();
+      }
+      return new Reply.Locked(Facts.NONE, granted, Optional.empty());
+    } finally {
+      int change = holding.locks.size() - before;
+      counts.compute(owner.session, (unused, count) -> sumOrNull(count, change));
+      if (holding.locks.size() == 0) {
+        target.holdings.remove(owner);
+        holding.fd.close();
+      }
+    }
+  }
+
+  private static boolean set(Holding holding, Owner owner, RangeLock lock) {
+    boolean granted = owner.whole ? holding.fd.tryFlock(lock.type()) : holding.fd.lock(lock, false);
+    if (granted) {
+      holding.locks.apply(lock);
+    } else if (owner.whole) {
+      // A conversion that fails gives up the old lock, as flock(2) says.
+      holding.locks.apply(RangeLock.wholeFile(LockType.UNLOCK));
+    }
+    return granted;
+  }
+
+  private static @Nullable Integer sumOrNull(@Nullable Integer count, int change) {
+    int sum = (count == null ? 0 : count) + change;
+    return sum == 0 ? null : sum;
+  }
+
+  private static Fd open(Target target, Owner owner) {
+    if (!owner.whole && !owner.session.grant().readOnly()) {
+      try {
+        return target.inode.reopen(Posix.O_RDWR);
+      } catch (FsException e) {
+        // A file that cannot be written can still have read locks.
+        if (e.is(Errno.EMFILE)) {
+          throw e;
+        }
+      }
+    }
+    return target.inode.reopen(Posix.O_RDONLY);
+  }
+
+  private Target enter(long id, @Nullable Item item) {
+    synchronized (lock) {
+      // Programs can still lock a deleted file that they have open, so it gets a stand-in.
+      Target target =
+          targets.computeIfAbsent(
+              id, unused -> new Target(item == null ? Fd.inMemory() : item.open(Posix.O_PATH)));
+      target.users++;
+      return target;
+    }
+  }
+
+  private void leave(long id, Target target) {
+    synchronized (lock) {
+      if (--target.users == 0 && target.holdings.isEmpty()) {
+        targets.remove(id);
+        target.inode.close();
+      }
+    }
+  }
+
+  public void releaseAll(Session session) {
+    Map<Long, Target> all;
+    synchronized (lock) {
+      all = Map.copyOf(targets);
+      all.values().forEach(target -> target.users++);
+    }
+    all.forEach(
+        (id, target) -> {
+          synchronized (target) {
+            for (Owner owner : List.copyOf(target.holdings.keySet())) {
+              if (owner.session.equals(session)) {
+                requireNonNull(target.holdings.remove(owner)).fd.close();
+                target.notifyAll();
+              }
+            }
+          }
+          leave(id, target);
+        });
+    counts.remove(session);
+  }
+}

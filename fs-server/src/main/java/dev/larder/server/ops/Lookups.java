@@ -1,0 +1,120 @@
+package dev.larder.server.ops;
+
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.Facts;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Limits;
+import dev.larder.protocol.Name;
+import dev.larder.protocol.XattrNames;
+import dev.larder.protocol.sys.At;
+import dev.larder.protocol.sys.Inodes;
+import dev.larder.protocol.wire.Reply;
+import dev.larder.protocol.wire.Request;
+import dev.larder.server.export.Export;
+import dev.larder.server.export.Item;
+import dev.larder.server.lease.Observer;
+import dev.larder.server.session.Session;
+import java.util.ArrayList;
+import java.util.Collection;
+import java.util.LinkedHashSet;
+import java.util.List;
+import java.util.Optional;
+import java.util.Set;
+
+/** Answers questions about names and attributes. */
+public final class Lookups {
+  /** A directory of this size on disk has at most a few thousand entries. */
+  private static final long SMALL_DIRECTORY_BYTES = 32 * 1024;
+
+  private static final int SMALL_DIRECTORY_ENTRIES = 1024;
+  private static final int XATTR_BYTES = Limits.CHUNK_BYTES;
+
+  private final Export export;
+  private final Observer observer;
+
+  public Lookups(Export export, Observer observer) {
+    this.export = export;
+    this.observer = observer;
+  }
+
+  public Reply.Found getAttr(Session session, Request.GetAttr request) {
+    try (Item item = export.open(request.file())) {
+      return new Reply.Found(observer.describe(session, item), item.id());
+    }
+  }
+
+  public Reply.Listing lookup(Session session, Request.Lookup request) {
+    try (Item directory = export.openDirectory(request.directory())) {
+      boolean leased = observer.enter(session, directory);
+      if (leased && request.mayList() && directory.stat().size() <= SMALL_DIRECTORY_BYTES) {
+        Facts facts = observer.begin();
+        List<At.Dirent> entries = At.entries(directory.fd(), 0, SMALL_DIRECTORY_ENTRIES);
+        if (entries.size() < SMALL_DIRECTORY_ENTRIES) {
+          Set<Name> names = new LinkedHashSet<>();
+          entries.forEach(entry -> names.add(entry.name()));
+          names.add(request.name());
+          return page(session, directory, true, names, facts, Reply.Listing.END);
+        }
+      }
+      Facts facts = observer.begin();
+      return page(
+          session, directory, leased, List.of(request.name()), facts, Reply.Listing.ONE_NAME);
+    }
+  }
+
+  public Reply.Listing list(Session session, Request.ListDirectory request) {
+    try (Item directory = export.openDirectory(request.directory())) {
+      boolean leased = observer.enter(session, directory);
+      Facts facts = observer.begin();
+      List<At.Dirent> entries = At.entries(directory.fd(), request.from(), Limits.LISTING_PAGE);
+      long next =
+          entries.size() < Limits.LISTING_PAGE
+              ? Reply.Listing.END
+              : entries.get(entries.size() - 1).next();
+      List<Name> names = entries.stream().map(At.Dirent::name).toList();
+      return page(session, directory, leased, names, facts, next);
+    }
+  }
+
+  private Reply.Listing page(
+      Session session,
+      Item directory,
+      boolean leased,
+      Collection<Name> names,
+      Facts facts,
+      long next) {
+    Set<Session> audience = Set.of(session);
+    facts.attrs().add(observer.attr(audience, directory, false));
+    names.forEach(name -> observer.addEntry(audience, directory, name, leased, facts));
+    return new Reply.Listing(facts, next);
+  }
+
+  public Reply.Space space() {
+    return export.measureSpace();
+  }
+
+  public Reply.Bytes readLink(Request.ReadLink request) {
+    try (Item item = export.open(request.file())) {
+      return new Reply.Bytes(Inodes.readLink(item.fd()));
+    }
+  }
+
+  public Reply.Xattrs getXattrs(Request.GetXattrs request) {
+    List<Reply.Xattr> xattrs = new ArrayList<>();
+    try (Item item = export.open(request.file())) {
+      long bytes = 0;
+      for (byte[] name : Inodes.listXattrs(item.fd())) {
+        Optional<byte[]> value =
+            XattrNames.isShared(name) ? Inodes.getXattr(item.fd(), name) : Optional.empty();
+        if (value.isPresent()) {
+          bytes += value.get().length;
+          if (bytes > XATTR_BYTES) {
+            throw new FsException(Errno.ERANGE, item.path() + " has over 1 MiB of xattrs");
+          }
+          xattrs.add(new Reply.Xattr(name, value.get()));
+        }
+      }
+    }
+    return new Reply.Xattrs(xattrs);
+  }
+}

@@ -1,0 +1,397 @@
+package dev.larder.server.ops;
+
+import dev.larder.protocol.AttrChange;
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.Facts;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Held;
+import dev.larder.protocol.Mode;
+import dev.larder.protocol.Name;
+import dev.larder.protocol.Ref;
+import dev.larder.protocol.XattrNames;
+import dev.larder.protocol.sys.At;
+import dev.larder.protocol.sys.Inodes;
+import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.wire.Reply;
+import dev.larder.protocol.wire.Request;
+import dev.larder.server.Intent;
+import dev.larder.server.export.Attributes;
+import dev.larder.server.export.Export;
+import dev.larder.server.export.Item;
+import dev.larder.server.lease.Announcement;
+import dev.larder.server.lease.Announcer;
+import dev.larder.server.lease.Leases;
+import dev.larder.server.lease.Observer;
+import dev.larder.server.session.Session;
+import dev.larder.server.store.InodeLocks;
+import dev.larder.server.store.IntentLog;
+import dev.larder.server.store.Receipts;
+import dev.larder.server.store.Versions;
+import dev.larder.server.support.Closer;
+import java.util.Optional;
+import java.util.concurrent.atomic.AtomicBoolean;
+import java.util.function.Consumer;
+import org.jspecify.annotations.Nullable;
+
+/** Changes names and attributes: each change durably, and once however often it is sent. */
+public final class Namespace {
+  private final Export export;
+  private final Versions versions;
+  private final Receipts receipts;
+  private final IntentLog intents;
+  private final InodeLocks inodeLocks;
+  private final Leases leases;
+  private final Observer observer;
+  private final Announcer announcer;
+
+  public Namespace(
+      Export export,
+      Versions versions,
+      Receipts receipts,
+      IntentLog intents,
+      InodeLocks inodeLocks,
+      Leases leases,
+      Observer observer,
+      Announcer announcer) {
+    this.export = export;
+    this.versions = versions;
+    this.receipts = receipts;
+    this.intents = intents;
+    this.inodeLocks = inodeLocks;
+    this.leases = leases;
+    this.observer = observer;
+    this.announcer = announcer;
+  }
+
+  public Reply.Changed make(Session session, Request.Make request) {
+    int mode = request.mode();
+    Attributes.requireAllowed(session.grant(), mode);
+    if (request.attrs().mode() != AttrChange.KEEP) {
+      throw new FsException(Errno.EINVAL, "a new file has one mode");
+    }
+    Name name = request.name();
+    try (Item directory = enter(session, request.directory())) {
+      if (request.mayDefer() && !isDone(request.op()) && At.stat(directory.fd(), name) == null) {
+        Facts facts = observer.begin();
+        if (leases.delegate(session, directory.id())) {
+          return new Reply.Changed(facts, false, directory.id());
+        }
+      }
+      AtomicBoolean made = new AtomicBoolean();
+      Facts facts =
+          announcer.run(
+              session,
+              announcer.begin().name(directory, name),
+              () -> made.set(makeUnlessTaken(directory, request)));
+      boolean newDirectory = made.get() && Mode.is(mode, Mode.DIRECTORY);
+      return new Reply.Changed(
+          facts, made.get(), newDirectory ? delegateIfEmpty(session, directory, name) : 0);
+    }
+  }
+
+  private boolean makeUnlessTaken(Item directory, Request.Make request) {
+    Name name = request.name();
+    try (Held locked = inodeLocks.write(directory.id())) {
+      if (isDone(request.op())) {
+        // The first try may have died before it set the mode and owner.
+        initialize(directory, request, false);
+        return true;
+      }
+      if (At.stat(directory.fd(), name) != null) {
+        return false;
+      }
+      change(
+          request.op(),
+          Intent.Kind.APPEARS,
+          directory,
+          name,
+          0,
+          () -> {
+            int permissions = request.mode() & 0777;
+            switch (request.mode() & Mode.TYPE) {
+              case Mode.DIRECTORY -> At.mkdir(directory.fd(), name, permissions);
+              case Mode.SYMLINK -> At.symlink(directory.fd(), name, request.target());
+              default ->
+                  At.mknod(
+                      directory.fd(),
+                      name,
+                      (request.mode() & Mode.TYPE) | permissions,
+                      request.device());
+            }
+            initialize(directory, request, true);
+          });
+      return true;
+    }
+  }
+
+  private void initialize(Item directory, Request.Make request, boolean justMade) {
+    try (Item item = export.child(directory, request.name())) {
+      if (item == null
+          || !Mode.is(item.stat().mode(), request.mode() & Mode.TYPE)
+          || (item.isFile() && (item.stat().size() > 0 || item.stat().links() > 1))) {
+        return;
+      }
+      try (Held locked = item.isFile() ? inodeLocks.write(item.id()) : () -> {}) {
+        Attributes.initialize(item, request.mode(), request.attrs());
+        if (justMade && item.isFile()) {
+          versions.created(item.id(), item.fd().stat());
+        }
+      }
+      item.sync();
+    }
+  }
+
+  // The mount takes a directory that it gets with its own mkdir to be empty.
+  private long delegateIfEmpty(Session session, Item parent, Name name) {
+    try (Item made = export.child(parent, name)) {
+      if (made == null) {
+        return 0;
+      }
+      boolean delegated =
+          made.isDirectory()
+              && leases.grant(session, made, true)
+              && At.entries(made.fd(), 0, 1).isEmpty()
+              && leases.delegate(session, made.id());
+      return delegated ? made.id() : 0;
+    }
+  }
+
+  public Reply.Changed link(Session session, Request.Link request) {
+    Name name = request.name();
+    try (Item directory = enter(session, request.directory());
+        Item file = export.open(request.file())) {
+      return changed(
+          session,
+          announcer.begin().name(directory, name).file(file),
+          () -> {
+            try (Held locked = inodeLocks.write(directory.id());
+                Held content = lockFiles(file, null)) {
+              if (isDone(request.op())) {
+                return;
+              }
+              if (At.stat(directory.fd(), name) != null) {
+                throw new FsException(Errno.EEXIST, name + " exists");
+              }
+              Runnable link =
+                  () -> {
+                    At.link(file.fd(), directory.fd(), name);
+                    file.sync();
+                  };
+              change(
+                  request.op(),
+                  Intent.Kind.APPEARS,
+                  directory,
+                  name,
+                  file.id(),
+                  () -> versions.keepingContent(file, false, link));
+            }
+          });
+    }
+  }
+
+  public Reply.Changed remove(Session session, Request.Remove request) {
+    Name name = request.name();
+    try (Item directory = enter(session, request.directory());
+        Closer closer = new Closer()) {
+      if (request.isDirectory()) {
+        recallChild(session, directory, name);
+      }
+      Announcement announcement = announcer.begin().name(directory, name);
+      return changed(
+          session,
+          announcement,
+          () -> {
+            try (Held locked = inodeLocks.write(directory.id())) {
+              if (isDone(request.op())) {
+                return;
+              }
+              Item victim = closer.add(existing(directory, name));
+              announcement.file(victim);
+              Runnable remove = () -> At.remove(directory.fd(), name, request.isDirectory());
+              try (Held content = lockFiles(victim, null)) {
+                change(
+                    request.op(),
+                    Intent.Kind.VANISHES,
+                    directory,
+                    name,
+                    victim.id(),
+                    () -> versions.keepingContent(victim, false, remove));
+              }
+              noteIfLastName(victim);
+            }
+          });
+    }
+  }
+
+  public Reply.Changed rename(Session session, Request.Rename request) {
+    if ((request.flags() & ~(Posix.RENAME_NOREPLACE | Posix.RENAME_EXCHANGE)) != 0) {
+      throw new FsException(Errno.EINVAL, "unknown flags for rename");
+    }
+    try (Item from = enter(session, request.fromDirectory());
+        Item to = enter(session, request.toDirectory());
+        Closer closer = new Closer()) {
+      recallChild(session, to, request.to());
+      Announcement announcement =
+          announcer.begin().name(from, request.from()).name(to, request.to());
+      return changed(
+          session,
+          announcement,
+          () -> {
+            try (Held locked = inodeLocks.write(from.id(), to.id())) {
+              if (!isDone(request.op())) {
+                Item moved = closer.add(existing(from, request.from()));
+                Item replaced = export.child(to, request.to());
+                announcement.file(replaced == null ? null : closer.add(replaced));
+                move(request, from, to, moved, replaced);
+              }
+            }
+          });
+    }
+  }
+
+  private void move(
+      Request.Rename request, Item from, Item to, Item moved, @Nullable Item replaced) {
+    Runnable rename =
+        () -> {
+          At.rename(from.fd(), request.from(), to.fd(), request.to(), request.flags());
+          export.moved(moved.path(), to.path().child(request.to()));
+          if (from.id() != to.id()) {
+            from.sync();
+          }
+        };
+    try (Held content = lockFiles(moved, replaced)) {
+      change(
+          request.op(),
+          Intent.Kind.APPEARS,
+          to,
+          request.to(),
+          moved.id(),
+          () ->
+              versions.keepingContent(
+                  moved, false, () -> versions.keepingContent(replaced, false, rename)));
+    }
+    if (replaced != null && request.flags() == 0 && replaced.id() != moved.id()) {
+      noteIfLastName(replaced);
+    }
+  }
+
+  public Reply.Changed setAttr(Session session, Request.SetAttr request) {
+    AttrChange change = request.change();
+    return changeInode(
+        session,
+        request.op(),
+        request.file(),
+        change.mtime() != AttrChange.KEEP_TIME,
+        item -> {
+          if (change.mode() != AttrChange.KEEP) {
+            Attributes.requireAllowed(
+                session.grant(),
+                (item.stat().mode() & Mode.TYPE) | (change.mode() & Mode.PERMISSIONS));
+          } else if (change.changesOwner()) {
+            // A device that changes hands is as good as a new one.
+            Attributes.requireAllowed(session.grant(), item.stat().mode() & Mode.TYPE);
+          }
+          if (change.isEmpty()) {
+            Inodes.chown(item.fd(), AttrChange.KEEP, AttrChange.KEEP);
+          }
+          Attributes.apply(item, change);
+        });
+  }
+
+  public Reply.Changed setXattr(Session session, Request.SetXattr request) {
+    if (!XattrNames.isShared(request.name())) {
+      throw new FsException(Errno.EOPNOTSUPP, "only user.* attributes are supported");
+    }
+    return changeInode(
+        session,
+        request.op(),
+        request.file(),
+        false,
+        item ->
+            request
+                .value()
+                .ifPresentOrElse(
+                    value -> Inodes.setXattr(item.fd(), request.name(), value, request.flags()),
+                    () -> Inodes.removeXattr(item.fd(), request.name())));
+  }
+
+  private Reply.Changed changeInode(
+      Session session, Request.Op op, Ref file, boolean setsMtime, Consumer<Item> change) {
+    try (Item item = export.open(file)) {
+      return changed(
+          session,
+          announcer.begin().file(item),
+          () -> {
+            try (Held locked = inodeLocks.write(item.id())) {
+              if (!isDone(op)) {
+                versions.keepingContent(item, setsMtime, () -> change.accept(item));
+                item.sync();
+                intents.noteApplied(op, item.id(), 0);
+              }
+            }
+          });
+    }
+  }
+
+  private Reply.Changed changed(Session session, Announcement announcement, Runnable change) {
+    return new Reply.Changed(announcer.run(session, announcement, change), true, 0);
+  }
+
+  private void change(
+      Request.Op op, Intent.Kind kind, Item directory, Name name, long id, Runnable change) {
+    Intent intent =
+        new Intent(op, kind, new Ref(id, directory.path().child(name)), Optional.empty());
+    intents.changeNames(
+        directory,
+        intent,
+        () -> {
+          change.run();
+          directory.sync();
+        });
+  }
+
+  private boolean isDone(Request.Op op) {
+    return receipts.find(op).isPresent();
+  }
+
+  private Item enter(Session session, Ref ref) {
+    Item directory = export.openDirectory(ref);
+    try {
+      observer.enter(session, directory);
+      return directory;
+    } catch (RuntimeException e) {
+      directory.close();
+      throw e;
+    }
+  }
+
+  // A directory that looks empty may have files that another mount has not sent yet.
+  private void recallChild(Session session, Item directory, Name name) {
+    try (Item child = export.child(directory, name)) {
+      if (child != null && child.isDirectory()) {
+        observer.enter(session, child);
+      }
+    }
+  }
+
+  private Item existing(Item directory, Name name) {
+    Item item = export.child(directory, name);
+    if (item == null) {
+      throw new FsException(Errno.ENOENT, name + " does not exist");
+    }
+    return item;
+  }
+
+  private Held lockFiles(Item one, @Nullable Item other) {
+    if (other == null || !other.isFile()) {
+      return one.isFile() ? inodeLocks.write(one.id()) : () -> {};
+    }
+    return inodeLocks.write(one.isFile() ? one.id() : other.id(), other.id());
+  }
+
+  private void noteIfLastName(Item item) {
+    if (item.isFile() && item.stat().links() == 1) {
+      export.deleted(item.id());
+    }
+  }
+}

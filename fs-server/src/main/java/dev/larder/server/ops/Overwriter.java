@@ -1,0 +1,129 @@
+package dev.larder.server.ops;
+
+import dev.larder.protocol.Attr;
+import dev.larder.protocol.AttrChange;
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Ranges;
+import dev.larder.protocol.Ref;
+import dev.larder.protocol.Threads;
+import dev.larder.protocol.Version;
+import dev.larder.protocol.sys.Fd;
+import dev.larder.protocol.sys.Inodes;
+import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.sys.Stat;
+import dev.larder.protocol.wire.Reply;
+import dev.larder.protocol.wire.Request;
+import dev.larder.server.Intent;
+import dev.larder.server.export.Attributes;
+import dev.larder.server.export.Item;
+import dev.larder.server.stage.StagedPatch;
+import dev.larder.server.store.History;
+import dev.larder.server.store.IntentLog;
+import dev.larder.server.store.Receipts;
+import dev.larder.server.store.Recovery;
+import dev.larder.server.store.Versions;
+import java.util.Optional;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * Changes a file in place, which keeps its inode, links, owner and xattrs, and costs work in
+ * proportion to the change. The order is what makes it atomic, also across a power loss:
+ *
+ * <ol>
+ *   <li>sync the bytes that will be lost into the intents;
+ *   <li>write and sync the file;
+ *   <li>sync the receipt, which commits; without it, recovery puts the old bytes back.
+ * </ol>
+ */
+public final class Overwriter {
+  private static final Logger LOG = LoggerFactory.getLogger(Overwriter.class);
+  private static final int STAMP_TRIES = 2500;
+
+  private final Versions versions;
+  private final Receipts receipts;
+  private final IntentLog intents;
+  private final History history;
+  private final Recovery recovery;
+
+  public Overwriter(
+      Versions versions, Receipts receipts, IntentLog intents, History history, Recovery recovery) {
+    this.versions = versions;
+    this.receipts = receipts;
+    this.intents = intents;
+    this.history = history;
+    this.recovery = recovery;
+  }
+
+  /**
+   * The caller holds the file's inode lock.
+   *
+   * @param append whether to put only the patch's additions at the file's end
+   */
+  Version overwrite(
+      Request.Op op,
+      Item item,
+      Fd content,
+      Attr before,
+      StagedPatch staged,
+      AttrChange attrs,
+      boolean append) {
+    Request.Patch patch = staged.patch();
+    long start = append ? patch.appendedFrom() : 0;
+    long shift = append ? before.size() - start : 0;
+    long size = patch.size() + shift;
+    Ranges changed = append ? new Ranges() : staged.touched();
+    changed.add(Math.min(size, before.size()), Math.max(size, before.size()));
+    Intent.Undo undo = new Intent.Undo(before, changed.within(0, before.size()), Posix.now());
+    Ref file = new Ref(item.id(), item.path());
+    Stat after;
+    try {
+      intents.beginOverwrite(
+          new Intent(op, Intent.Kind.OVERWRITES, file, Optional.of(undo)), content);
+      if (!append) {
+        content.zero(patch.zeroed().within(0, Math.min(size, before.size())));
+      }
+      staged.writeTo(content, start, shift);
+      // An append leaves alone whatever a direct writer may have added since.
+      if (!append || content.stat().size() < size) {
+        content.truncate(size);
+      }
+      after = stampAnew(item, content, before, attrs);
+      content.sync();
+      Reply.Outcome outcome = append ? Reply.Outcome.APPENDED : Reply.Outcome.APPLIED;
+      receipts.write(op, outcome, item.id(), Versions.stamp(item.id(), after), true);
+    } catch (FsException e) {
+      LOG.warn("cannot publish {}: {}", item.path(), e.getMessage());
+      try {
+        recovery.abort(op, item, content);
+      } catch (FsException again) {
+        LOG.error("cannot restore {} yet, so it is withheld: {}", item.path(), again.getMessage());
+      }
+      throw e;
+    }
+    Version version = versions.changed(item.id(), before.version(), after, changed);
+
+    history.keep(item.id(), before.version().stamp(), version.stamp(), intents.fileOf(item.id()));
+    try {
+      intents.end(item.id());
+    } catch (FsException e) {
+      LOG.warn("a journal file stays until the next use of {}: {}", item.path(), e.getMessage());
+    }
+    return version;
+  }
+
+  // Two versions must never share a stamp, however coarse the disk's clock.
+  private static Stat stampAnew(Item item, Fd content, Attr before, AttrChange attrs) {
+    for (int tries = 0; tries < STAMP_TRIES; tries++) {
+      Attributes.afterWriting(item, before, attrs);
+      Stat after = content.stat();
+      if (Versions.stamp(item.id(), after) != before.version().stamp()) {
+        return after;
+      }
+      Threads.sleep(1);
+      Inodes.chown(content, AttrChange.KEEP, AttrChange.KEEP);
+    }
+    throw new FsException(Errno.EIO, "the export's filesystem does not update ctime");
+  }
+}

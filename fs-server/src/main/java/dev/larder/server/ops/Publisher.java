@@ -1,0 +1,257 @@
+package dev.larder.server.ops;
+
+import static java.util.Objects.requireNonNull;
+
+import dev.larder.protocol.Attr;
+import dev.larder.protocol.AttrChange;
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.Facts;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Held;
+import dev.larder.protocol.Mode;
+import dev.larder.protocol.Name;
+import dev.larder.protocol.Ranges;
+import dev.larder.protocol.Ref;
+import dev.larder.protocol.RemotePath;
+import dev.larder.protocol.Version;
+import dev.larder.protocol.sys.Fd;
+import dev.larder.protocol.sys.Stat;
+import dev.larder.protocol.wire.Reply;
+import dev.larder.protocol.wire.Request;
+import dev.larder.server.export.Attributes;
+import dev.larder.server.export.Export;
+import dev.larder.server.export.Item;
+import dev.larder.server.lease.Announcer;
+import dev.larder.server.lease.Observer;
+import dev.larder.server.session.Session;
+import dev.larder.server.stage.StagedPatch;
+import dev.larder.server.stage.Staging;
+import dev.larder.server.store.Conflicts;
+import dev.larder.server.store.InodeLocks;
+import dev.larder.server.store.Receipts;
+import dev.larder.server.store.Versions;
+import java.util.Optional;
+import java.util.concurrent.atomic.AtomicReference;
+import java.util.concurrent.atomic.LongAdder;
+import org.jspecify.annotations.Nullable;
+
+/** Decides what a publish means for the file as it is now, and has it done. */
+public final class Publisher {
+  private record Result(Reply.Outcome outcome, long id, Version version) {
+    static Result of(Reply.Outcome outcome) {
+      return new Result(outcome, 0, Version.NONE);
+    }
+  }
+
+  private final Export export;
+  private final Staging staging;
+  private final Versions versions;
+  private final Receipts receipts;
+  private final Conflicts conflicts;
+  private final InodeLocks inodeLocks;
+  private final Observer observer;
+  private final Announcer announcer;
+  private final Holds holds;
+  private final Creator creator;
+  private final Overwriter overwriter;
+  private final LongAdder publishes = new LongAdder();
+
+  public Publisher(
+      Export export,
+      Staging staging,
+      Versions versions,
+      Receipts receipts,
+      Conflicts conflicts,
+      InodeLocks inodeLocks,
+      Observer observer,
+      Announcer announcer,
+      Holds holds,
+      Creator creator,
+      Overwriter overwriter) {
+    this.export = export;
+    this.staging = staging;
+    this.versions = versions;
+    this.receipts = receipts;
+    this.conflicts = conflicts;
+    this.inodeLocks = inodeLocks;
+    this.observer = observer;
+    this.announcer = announcer;
+    this.holds = holds;
+    this.creator = creator;
+    this.overwriter = overwriter;
+  }
+
+  public long publishes() {
+    return publishes.sum();
+  }
+
+  public Reply.Published publish(Session session, Request.Publish request) {
+    Request.Patch patch = request.patch();
+    StagedPatch staged = new StagedPatch(patch, staging.fileOf(session.id(), patch.stage()));
+    staged.validate();
+    if (request.attrs().mode() != AttrChange.KEEP) {
+      Attributes.requireAllowed(
+          session.grant(), Mode.FILE | (request.attrs().mode() & Mode.PERMISSIONS));
+    }
+    Reply.Published reply =
+        request.file().id() == 0
+            ? publishNew(session, request, staged)
+            : publishExisting(session, request, staged);
+    if (reply.outcome() != Reply.Outcome.NEEDS_WHOLE && !patch.staged().isEmpty()) {
+      staging.drop(session.id(), patch.stage());
+    }
+    return reply;
+  }
+
+  private Reply.Published publishNew(Session session, Request.Publish request, StagedPatch staged) {
+    RemotePath path = request.file().path();
+    Item found = export.search(new Ref(request.directory(), path.parent()));
+    if (found == null) {
+      return reply(Facts.NONE, setAside(session, request, staged));
+    }
+    try (Item directory = found) {
+      observer.enter(session, directory);
+      AtomicReference<Result> result = new AtomicReference<>();
+      Facts facts =
+          announcer.run(
+              session,
+              announcer.begin().name(directory, path.last()),
+              () -> result.set(create(session, request, staged, directory)));
+      return reply(facts, requireNonNull(result.get()));
+    }
+  }
+
+  private Result create(
+      Session session, Request.Publish request, StagedPatch staged, Item directory) {
+    Optional<Result> early = replayOrRefuse(session, request);
+    if (early.isPresent()) {
+      return early.get();
+    }
+    Name name = request.file().path().last();
+    Creator.Made made = creator.create(request, staged, directory, session);
+    try (Item item = export.child(directory, name)) {
+      if (made == Creator.Made.WHOLE) {
+        publishes.increment();
+        return finishCreated(session, request, item);
+      }
+      if (item == null || !item.isFile() || (made == Creator.Made.NOTHING && request.exclusive())) {
+        return replay(request)
+            .orElseThrow(() -> new FsException(Errno.EEXIST, name + " was made by someone else"));
+      }
+      return overwrite(session, request, staged, item);
+    }
+  }
+
+  private Result finishCreated(Session session, Request.Publish request, @Nullable Item item) {
+    Result result = replay(request).orElse(Result.of(Reply.Outcome.APPLIED));
+    if (item != null && item.id() == result.id && request.hold() != 0) {
+      try (Held locked = inodeLocks.read(item.id())) {
+        holds.moveTo(session, request.hold(), item, result.version);
+      }
+    }
+    return result;
+  }
+
+  private Reply.Published publishExisting(
+      Session session, Request.Publish request, StagedPatch staged) {
+    // The file wherever it has moved to; or else whatever has replaced it, since last close wins.
+    Item found = export.search(request.file());
+    try (Item item = found != null ? found : export.at(request.file().path())) {
+      if (item == null || !item.isFile()) {
+        return reply(Facts.NONE, setAside(session, request, staged));
+      }
+      AtomicReference<Result> result = new AtomicReference<>();
+      Facts facts =
+          announcer.run(
+              session,
+              announcer.begin().file(item),
+              () -> result.set(overwrite(session, request, staged, item)));
+      return reply(facts, requireNonNull(result.get()));
+    }
+  }
+
+  private Result overwrite(
+      Session session, Request.Publish request, StagedPatch staged, Item item) {
+    try (Held locked = inodeLocks.write(item.id())) {
+      Optional<Result> early = replayOrRefuse(session, request);
+      if (early.isPresent()) {
+        return early.get();
+      }
+      Stat stat = item.fd().stat();
+      Attr before = Attributes.of(item.id(), stat, versions.of(item.id(), stat), false);
+      boolean seen = request.patch().base().sameContent(before.version());
+      boolean append = !seen && request.file().id() != 0 && staged.isAppend();
+      if (!seen && !append && !staged.isWhole()) {
+        return Result.of(Reply.Outcome.NEEDS_WHOLE);
+      }
+      try (Held shown = inodeLocks.show(before);
+          Fd content = Attributes.openForWriting(item)) {
+        if (!seen && !append && before.size() > 0) {
+          conflicts.keep(item, content, "replaced by a mount that had not seen it");
+        }
+        int mode = Attributes.modeAfterWrite(session.grant(), before.mode());
+        AttrChange attrs = AttrChange.ofMode(mode).then(request.attrs());
+        Version version =
+            overwriter.overwrite(request.op(), item, content, before, staged, attrs, append);
+        publishes.increment();
+        if (!append && request.hold() != 0) {
+          holds.moveTo(session, request.hold(), item, version);
+        }
+        return new Result(
+            append ? Reply.Outcome.APPENDED : Reply.Outcome.APPLIED, item.id(), version);
+      }
+    }
+  }
+
+  // The file was deleted. It must not come back, and what was written must not be lost.
+  private Result setAside(Session session, Request.Publish request, StagedPatch staged) {
+    Optional<Result> early = replayOrRefuse(session, request);
+    if (early.isPresent()) {
+      return early.get();
+    }
+    if (!staged.isWhole() && !staged.isAppend()) {
+      return Result.of(Reply.Outcome.NEEDS_WHOLE);
+    }
+    long start = staged.isWhole() ? 0 : request.patch().appendedFrom();
+    long size = request.patch().size() - start;
+    if (size > 0) {
+      conflicts.keep(
+          Versions.mix(request.op().session() + request.op().number()) >>> 1,
+          request.file().path(),
+          size,
+          start == 0 ? "written after it was deleted" : "appended after it was deleted",
+          copy -> staged.writeTo(copy, start, -start));
+    }
+    receipts.write(request.op(), Reply.Outcome.SET_ASIDE, 0, 0, false);
+    return Result.of(Reply.Outcome.SET_ASIDE);
+  }
+
+  private Optional<Result> replayOrRefuse(Session session, Request.Publish request) {
+    Optional<Result> done = replay(request);
+    if (done.isPresent()) {
+      return done;
+    }
+    if (request.underLock() && (session.hasEnded() || request.op().session() != session.id())) {
+      throw new FsException(Errno.ENOLCK, "the locks under which this was written have lapsed");
+    }
+    Ranges staged = request.patch().staged();
+    if (!staged.isEmpty()
+        && !staged
+            .copy()
+            .removeAll(staging.contents(session.id(), request.patch().stage()))
+            .isEmpty()) {
+      return Optional.of(Result.of(Reply.Outcome.NEEDS_STAGE));
+    }
+    return Optional.empty();
+  }
+
+  private Optional<Result> replay(Request.Publish request) {
+    return receipts
+        .find(request.op())
+        .map(r -> new Result(r.outcome(), r.id(), new Version(r.stamp(), r.stamp())));
+  }
+
+  private static Reply.Published reply(Facts facts, Result result) {
+    return new Reply.Published(facts, result.outcome, result.id, result.version);
+  }
+}

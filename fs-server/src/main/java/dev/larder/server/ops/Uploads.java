@@ -1,0 +1,67 @@
+package dev.larder.server.ops;
+
+import dev.larder.protocol.Blocks;
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.sys.Fd;
+import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.wire.Reply;
+import dev.larder.protocol.wire.Request;
+import dev.larder.server.export.Export;
+import dev.larder.server.export.Item;
+import dev.larder.server.session.Session;
+import dev.larder.server.stage.Staging;
+import java.util.Arrays;
+import java.util.List;
+import java.util.Optional;
+
+/** Fills, reads and drops stages. */
+public final class Uploads {
+  private final Export export;
+  private final Staging staging;
+
+  public Uploads(Export export, Staging staging) {
+    this.export = export;
+    this.staging = staging;
+  }
+
+  public Reply.Done stage(Session session, Request.Stage request) {
+    staging.write(session.id(), request);
+    return new Reply.Done();
+  }
+
+  public Reply.Staged stageKnown(Session session, Request.StageKnown request) {
+    Optional<byte[]> data = readKnown(request);
+    if (data.isPresent()) {
+      List<Request.Extent> block = List.of(new Request.Extent(request.offset(), data.get()));
+      staging.write(session.id(), new Request.Stage(request.stage(), block, false, false));
+    }
+    return new Reply.Staged(data.isPresent());
+  }
+
+  public Reply.Bytes read(Session session, Request.ReadStage request) {
+    return new Reply.Bytes(staging.read(session.id(), request));
+  }
+
+  public Reply.Done drop(Session session, Request.DropStage request) {
+    staging.drop(session.id(), request.stage());
+    return new Reply.Done();
+  }
+
+  /** Reads a block of the file as it is now, if it has this hash. */
+  private Optional<byte[]> readKnown(Request.StageKnown request) {
+    if (request.length() < 0 || request.length() > Blocks.SIZE || request.offset() < 0) {
+      throw new FsException(Errno.EINVAL, "not a block");
+    }
+    try (Item item = export.find(request.file())) {
+      if (item == null) {
+        return Optional.empty();
+      }
+      byte[] data = new byte[request.length()];
+      try (Fd content = item.open(Posix.O_RDONLY)) {
+        content.read(request.offset(), data, 0, data.length);
+      }
+      return Optional.of(data).filter(d -> Arrays.equals(Blocks.hash(d), request.hash()));
+    }
+  }
+}

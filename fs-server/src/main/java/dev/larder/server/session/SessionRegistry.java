@@ -1,0 +1,207 @@
+package dev.larder.server.session;
+
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Held;
+import dev.larder.protocol.LockType;
+import dev.larder.protocol.Threads;
+import dev.larder.protocol.sys.Disk;
+import dev.larder.protocol.sys.Fd;
+import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.time.Clock;
+import dev.larder.server.support.ServerLimits;
+import dev.larder.server.support.StateDir;
+import java.nio.file.Path;
+import java.security.SecureRandom;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.HashMap;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+
+/**
+ * Which sessions hold leases or locks, on disk, so that a server can honour those of one that died.
+ * Each session has an empty file named "session-server-term", and each server locks a file of its
+ * own for as long as it lives.
+ */
+public final class SessionRegistry implements Held {
+  private record Entry(long session, long server, long termMillis) {
+    String name() {
+      return Disk.nameOf(session) + "-" + Disk.nameOf(server) + "-" + Disk.nameOf(termMillis);
+    }
+  }
+
+  private final Clock clock;
+  private final Path sessions;
+  private final Path servers;
+  private final boolean shared;
+  private final long self = new SecureRandom().nextLong();
+  private final Fd alive;
+
+  /** Guards {@link #awaited}, and is notified when a session is back. */
+  private final Object lock = new Object();
+
+  /** Sessions of dead servers, and until when each is awaited. */
+  private final Map<Entry, Long> awaited = new HashMap<>();
+
+  public SessionRegistry(StateDir state, boolean shared, Clock clock) {
+    this.clock = clock;
+    this.shared = shared;
+    sessions = state.directory("sessions");
+    servers = state.directory("servers");
+    // Locked before it gets its name, or a peer could take this server for dead.
+    Path unnamed = servers.resolve(Disk.nameOf(self) + Disk.PARTIAL);
+    alive = Fd.open(unnamed, Posix.O_RDWR | Posix.O_CREAT);
+    alive.tryFlock(LockType.WRITE);
+    Disk.rename(unnamed, servers.resolve(Disk.nameOf(self)));
+    Disk.listIds(servers, "").forEach(this::isAlive);
+    findOrphans();
+  }
+
+  /** Records a session. Returns whether another server had it, so that it may reclaim its locks. */
+  public boolean join(long session) {
+    Fd.open(fileOf(own(session)), Posix.O_WRONLY | Posix.O_CREAT).close();
+    Disk.sync(sessions);
+    long now = clock.millis();
+    synchronized (lock) {
+      // Past its deadline others may have had its locks. Before, it gets a full term to reclaim.
+      awaited.replaceAll(
+          (entry, deadline) ->
+              entry.session == session && deadline > now ? now + entry.termMillis : deadline);
+    }
+    return isExpected(session);
+  }
+
+  /** Stops waiting for a session: it is back, or it is known to be dead. */
+  public void release(long session) {
+    for (Entry entry : entries()) {
+      if (entry.session == session && entry.server != self) {
+        Disk.delete(fileOf(entry));
+      }
+    }
+    synchronized (lock) {
+      awaited.keySet().removeIf(entry -> entry.session == session);
+      lock.notifyAll();
+    }
+  }
+
+  public void leave(long session) {
+    Disk.delete(fileOf(own(session)));
+  }
+
+  /** Whether others still wait for this session, or its last server still holds its locks. */
+  public boolean isExpected(long session) {
+    List<Entry> earlier =
+        entries().stream()
+            .filter(entry -> entry.session == session && entry.server != self)
+            .toList();
+    long now = clock.millis();
+    synchronized (lock) {
+      return earlier.stream().anyMatch(entry -> awaited.getOrDefault(entry, Long.MAX_VALUE) > now);
+    }
+  }
+
+  public Set<Long> sessions() {
+    Set<Long> all = new HashSet<>();
+    entries().forEach(entry -> all.add(entry.session));
+    return all;
+  }
+
+  public boolean isAwaiting() {
+    synchronized (lock) {
+      long now = clock.millis();
+      return awaited.values().stream().anyMatch(deadline -> deadline > now);
+    }
+  }
+
+  /** Whether a dead server's mounts may still come for their locks, as of this moment. */
+  public boolean isAwaitingNow() {
+    if (shared) {
+      findOrphans();
+    }
+    return isAwaiting();
+  }
+
+  /** Waits until the mounts of a dead server are back, or their leases have run out. */
+  public void awaitReclaims() {
+    while (isAwaiting() && isAwaitingNow()) {
+      synchronized (lock) {
+        if (isAwaiting()) {
+          Threads.waitOn(lock, 20);
+        }
+      }
+    }
+  }
+
+  /** Gives up on the sessions that did not come back in time. */
+  public void prune() {
+    if (shared) {
+      findOrphans();
+    }
+    long now = clock.millis();
+    synchronized (lock) {
+      for (Entry entry : List.copyOf(awaited.keySet())) {
+        if (awaited.getOrDefault(entry, now) <= now) {
+          Disk.delete(fileOf(entry));
+          awaited.remove(entry);
+        }
+      }
+    }
+  }
+
+  private void findOrphans() {
+    Map<Long, Boolean> living = new HashMap<>();
+    List<Entry> orphans =
+        entries().stream().filter(m -> !living.computeIfAbsent(m.server, this::isAlive)).toList();
+    long now = clock.millis();
+    synchronized (lock) {
+      awaited.keySet().retainAll(orphans);
+      orphans.forEach(entry -> awaited.putIfAbsent(entry, now + entry.termMillis));
+    }
+  }
+
+  private boolean isAlive(long server) {
+    if (server == self) {
+      return true;
+    }
+    Path file = servers.resolve(Disk.nameOf(server));
+    try (Fd fd = Fd.open(file, Posix.O_RDONLY)) {
+      if (!fd.tryFlock(LockType.READ)) {
+        return true;
+      }
+      Disk.delete(file);
+    } catch (FsException e) {
+      if (!e.is(Errno.ENOENT, Errno.ESTALE)) {
+        throw e;
+      }
+    }
+    return false;
+  }
+
+  private List<Entry> entries() {
+    List<Entry> entries = new ArrayList<>();
+    for (String name : Disk.list(sessions)) {
+      long[] parts =
+          Arrays.stream(name.split("-", -1)).flatMapToLong(p -> Disk.idOf(p).stream()).toArray();
+      if (parts.length == 3) {
+        entries.add(new Entry(parts[0], parts[1], parts[2]));
+      }
+    }
+    return entries;
+  }
+
+  private Entry own(long session) {
+    return new Entry(session, self, ServerLimits.LEASE_MILLIS);
+  }
+
+  private Path fileOf(Entry entry) {
+    return sessions.resolve(entry.name());
+  }
+
+  @Override
+  public void close() {
+    alive.close();
+  }
+}

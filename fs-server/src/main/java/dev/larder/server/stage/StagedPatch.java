@@ -1,0 +1,78 @@
+package dev.larder.server.stage;
+
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Limits;
+import dev.larder.protocol.Ranges;
+import dev.larder.protocol.sys.Fd;
+import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.wire.Request;
+import java.nio.file.Path;
+import java.util.List;
+
+/** A patch together with its stage, ready to be written to a file. */
+public record StagedPatch(Request.Patch patch, Path stage) {
+  static Ranges rangesOf(List<Request.Extent> extents) {
+    Ranges bytes = new Ranges();
+    for (Request.Extent extent : extents) {
+      if (extent.offset() < 0 || extent.offset() > Limits.FILE_BYTES - extent.data().length) {
+        throw new FsException(Errno.EFBIG, "an offset is out of range");
+      }
+      bytes.add(extent.offset(), extent.offset() + extent.data().length);
+    }
+    return bytes;
+  }
+
+  public void validate() {
+    if (patch.size() < 0
+        || patch.size() > Limits.FILE_BYTES
+        || patch.appendedFrom() > patch.size()
+        || touched().next(patch.size()) >= 0) {
+      throw new FsException(Errno.EINVAL, "a patch reaches past the size that it states");
+    }
+  }
+
+  /** Every byte that the patch sets. */
+  public Ranges touched() {
+    return rangesOf(patch.inline()).addAll(patch.staged()).addAll(patch.zeroed());
+  }
+
+  /** Whether the patch needs no base. */
+  public boolean isWhole() {
+    return touched().covers(0, patch.size());
+  }
+
+  public boolean isAppend() {
+    return patch.appendedFrom() >= 0 && touched().covers(patch.appendedFrom(), patch.size());
+  }
+
+  /** Writes the patch's bytes from {@code start} on, each {@code shift} further into the file. */
+  public void writeTo(Fd file, long start, long shift) {
+    if (!patch.staged().isEmpty()) {
+      try (Fd source = Fd.open(stage, Posix.O_RDONLY)) {
+        patch
+            .staged()
+            .within(start, patch.size())
+            .forEachPiece(
+                Limits.CHUNK_BYTES,
+                piece -> {
+                  file.write(
+                      piece.start() + shift, source.read(piece.start(), (int) piece.length()));
+                  file.startSync(piece.start() + shift, piece.length());
+                });
+      }
+    }
+    writeInline(file, start, shift);
+  }
+
+  public void writeInline(Fd file, long start, long shift) {
+    for (Request.Extent extent : patch.inline()) {
+      int skipped = (int) Math.max(0, Math.min(extent.data().length, start - extent.offset()));
+      file.write(
+          extent.offset() + skipped + shift,
+          extent.data(),
+          skipped,
+          extent.data().length - skipped);
+    }
+  }
+}

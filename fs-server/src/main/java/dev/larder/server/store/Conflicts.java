@@ -1,0 +1,136 @@
+package dev.larder.server.store;
+
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Limits;
+import dev.larder.protocol.Ranges;
+import dev.larder.protocol.RemotePath;
+import dev.larder.protocol.sys.Disk;
+import dev.larder.protocol.sys.Fd;
+import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.sys.Stat;
+import dev.larder.protocol.wire.Reply;
+import dev.larder.protocol.wire.Sealed;
+import dev.larder.server.export.Item;
+import dev.larder.server.support.ServerLimits;
+import dev.larder.server.support.StateDir;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.Comparator;
+import java.util.List;
+import java.util.function.Consumer;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** Versions that would otherwise be lost: each a plain file, beside a note of where it was. */
+public final class Conflicts {
+  private static final Logger LOG = LoggerFactory.getLogger(Conflicts.class);
+  private static final String NOTE = ".note";
+
+  private final Path directory;
+  private volatile int count;
+
+  public Conflicts(StateDir state) {
+    directory = state.directory("conflicts");
+    prune();
+  }
+
+  /** Keeps a file's present content. Keeping one version twice keeps it once. */
+  public void keep(Item item, Fd content, String reason) {
+    Stat stat = content.stat();
+    keep(
+        Versions.stamp(item.id(), stat),
+        item.path(),
+        stat.size(),
+        reason,
+        copy -> content.copyTo(copy, content.dataWithin(Ranges.of(0, stat.size())), 0));
+  }
+
+  /** Keeps, durably, what {@code fill} writes. */
+  public void keep(long id, RemotePath path, long size, String reason, Consumer<Fd> fill) {
+    if (Disk.stat(noteOf(id)).isPresent()) {
+      return;
+    }
+    try (Fd copy = Fd.open(fileOf(id), Posix.O_RDWR | Posix.O_CREAT | Posix.O_TRUNC)) {
+      copy.truncate(size);
+      fill.accept(copy);
+      copy.sync();
+      Reply.Conflict note = new Reply.Conflict(id, path, size, Posix.now(), reason);
+      Disk.replace(noteOf(id), Sealed.seal(note), true);
+    } catch (FsException e) {
+      Disk.delete(fileOf(id));
+      throw e;
+    }
+    LOG.warn("kept a conflict for {} ({}); see 'larder recover'", path, reason);
+    recount();
+  }
+
+  /** Newest first. */
+  public List<Reply.Conflict> list() {
+    List<Reply.Conflict> all = new ArrayList<>();
+    for (long id : Disk.listIds(directory, NOTE)) {
+      Sealed.read(Reply.Conflict.class, noteOf(id)).ifPresent(all::add);
+    }
+    all.sort(Comparator.comparingLong(Reply.Conflict::time).reversed());
+    return all;
+  }
+
+  public byte[] read(long id, long offset) {
+    try (Fd file = Fd.open(fileOf(id), Posix.O_RDONLY)) {
+      long left = Math.max(0, file.stat().size() - offset);
+      return file.read(offset, (int) Math.min(left, Limits.CHUNK_BYTES));
+    }
+  }
+
+  public void drop(long id) {
+    delete(id);
+    recount();
+  }
+
+  public int count() {
+    return count;
+  }
+
+  public void recount() {
+    count = Disk.listIds(directory, NOTE).size();
+  }
+
+  /** Applies the retention limits, oldest first. The newest conflict stays whatever its size. */
+  public void prune() {
+    long oldest = Posix.now() - Duration.ofDays(ServerLimits.CONFLICT_DAYS).toNanos();
+    long bytes = 0;
+    int position = 0;
+    for (Reply.Conflict conflict : list()) {
+      bytes += Disk.stat(fileOf(conflict.id())).map(stat -> stat.sectors() * 512).orElse(0L);
+      position++;
+      if (conflict.time() < oldest
+          || position > ServerLimits.CONFLICTS
+          || (position > 1 && bytes > ServerLimits.CONFLICT_BYTES)) {
+        LOG.warn("dropped the conflict for {}: past the retention limit", conflict.path());
+        delete(conflict.id());
+      }
+    }
+    for (String name : Disk.list(directory)) {
+      Path file = directory.resolve(name);
+      boolean noted = name.endsWith(NOTE) || Files.exists(directory.resolve(name + NOTE));
+      if (!noted && StateDir.idleFor(file, Duration.ofMinutes(10))) {
+        Disk.delete(file);
+      }
+    }
+    recount();
+  }
+
+  private void delete(long id) {
+    Disk.delete(noteOf(id));
+    Disk.delete(fileOf(id));
+  }
+
+  private Path fileOf(long id) {
+    return directory.resolve(Disk.nameOf(id));
+  }
+
+  private Path noteOf(long id) {
+    return directory.resolve(Disk.nameOf(id) + NOTE);
+  }
+}

@@ -1,0 +1,151 @@
+package dev.larder.server.store;
+
+import static java.util.Objects.requireNonNull;
+
+import dev.larder.protocol.Attr;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Held;
+import dev.larder.protocol.LockType;
+import java.util.HashMap;
+import java.util.Map;
+import java.util.concurrent.locks.Lock;
+import java.util.concurrent.locks.ReentrantReadWriteLock;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * One read-write lock for each file or directory, across servers on shared storage. Whoever takes
+ * one first completes any change that was left half done under it. Take directories before files.
+ * They are not reentrant.
+ */
+public final class InodeLocks {
+  private static final class Entry {
+    final ReentrantReadWriteLock lock = new ReentrantReadWriteLock();
+    int users;
+    volatile @Nullable Attr shown;
+  }
+
+  private static final Logger LOG = LoggerFactory.getLogger(InodeLocks.class);
+
+  /** Guards {@link #entries} and each one's count of users. */
+  private final Object tableLock = new Object();
+
+  private final Map<Long, Entry> entries = new HashMap<>();
+  private final @Nullable ClusterLocks shared;
+  private final Recovery recovery;
+
+  public InodeLocks(@Nullable ClusterLocks shared, Recovery recovery) {
+    this.shared = shared;
+    this.recovery = recovery;
+  }
+
+  public Held read(long id) {
+    while (true) {
+      Held held = acquire(id, LockType.READ);
+      try {
+        if (!recovery.isNeeded(id)) {
+          return held;
+        }
+      } catch (RuntimeException e) {
+        held.close();
+        throw e;
+      }
+      held.close();
+      write(id).close();
+    }
+  }
+
+  public Held write(long id) {
+    Held held = acquire(id, LockType.WRITE);
+    try {
+      if (recovery.isNeeded(id)) {
+        recovery.complete(id);
+      }
+      return held;
+    } catch (RuntimeException e) {
+      held.close();
+      throw e;
+    }
+  }
+
+  /** Takes two locks in a fixed order. They may be one and the same. */
+  public Held write(long one, long other) {
+    Held first = write(Math.min(one, other));
+    if (one == other) {
+      return first;
+    }
+    try {
+      Held second = write(Math.max(one, other));
+      return () -> {
+        second.close();
+        first.close();
+      };
+    } catch (RuntimeException e) {
+      first.close();
+      throw e;
+    }
+  }
+
+  /** Finishes or undoes what a crash, of this server or of a peer, left half done. */
+  public void recoverAll() {
+    for (long id : recovery.pending()) {
+      try (Held locked = write(id)) {
+        recovery.dropPartial(id);
+      } catch (FsException e) {
+        // That file stays withheld, and the others are served.
+        LOG.debug("cannot complete an interrupted change yet: {}", e.getMessage());
+      }
+    }
+  }
+
+  /** While a writer works on a file, shows its old attributes, so that a listing need not wait. */
+  public Held show(Attr old) {
+    Entry entry;
+    synchronized (tableLock) {
+      entry = requireNonNull(entries.get(old.id()));
+    }
+    entry.shown = old;
+    return () -> entry.shown = null;
+  }
+
+  public @Nullable Attr shown(long id) {
+    synchronized (tableLock) {
+      Entry entry = entries.get(id);
+      return entry == null ? null : entry.shown;
+    }
+  }
+
+  @SuppressWarnings("LockNotBeforeTry")
+  private Held acquire(long id, LockType type) {
+    Entry entry;
+    synchronized (tableLock) {
+      entry = entries.computeIfAbsent(id, unused -> new Entry());
+      entry.users++;
+    }
+    Lock lock = type == LockType.READ ? entry.lock.readLock() : entry.lock.writeLock();
+    lock.lock();
+    Held local =
+        () -> {
+          lock.unlock();
+          synchronized (tableLock) {
+            if (--entry.users == 0) {
+              entries.remove(id);
+            }
+          }
+        };
+    if (shared == null) {
+      return local;
+    }
+    try {
+      Held everywhere = shared.lock(id, type);
+      return () -> {
+        everywhere.close();
+        local.close();
+      };
+    } catch (RuntimeException e) {
+      local.close();
+      throw e;
+    }
+  }
+}

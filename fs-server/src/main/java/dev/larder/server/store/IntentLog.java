@@ -1,0 +1,148 @@
+package dev.larder.server.store;
+
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.sys.Disk;
+import dev.larder.protocol.sys.Fd;
+import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.wire.Reply;
+import dev.larder.protocol.wire.Request;
+import dev.larder.protocol.wire.Sealed;
+import dev.larder.server.Intent;
+import dev.larder.server.export.Item;
+import dev.larder.server.support.StateDir;
+import java.nio.file.Path;
+import java.util.HashSet;
+import java.util.Map;
+import java.util.Set;
+import java.util.concurrent.ConcurrentHashMap;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * The changes that are under way: one file for each, named by the id that it holds. A file that is
+ * there when no one holds that id entries a change that was cut short.
+ */
+public final class IntentLog {
+  private static final Logger LOG = LoggerFactory.getLogger(IntentLog.class);
+
+  private final Path directory;
+  private final boolean shared;
+  private final Receipts receipts;
+
+  // The records that this server knows of. Without shared storage there are no others.
+  private final Set<Long> open = ConcurrentHashMap.newKeySet();
+
+  // Changes of content that have neither been committed nor undone.
+  private final Map<Long, Request.Op> undecided = new ConcurrentHashMap<>();
+
+  public IntentLog(StateDir state, boolean shared, Receipts receipts) {
+    this.directory = state.directory("journal");
+    this.shared = shared;
+    this.receipts = receipts;
+    open.addAll(idsWithRecords());
+  }
+
+  Set<Long> idsWithRecords() {
+    Set<Long> ids = new HashSet<>(Disk.listIds(directory, ""));
+    ids.addAll(Disk.listIds(directory, Disk.PARTIAL));
+    return ids;
+  }
+
+  boolean has(long id) {
+    return open.contains(id) || (shared && Disk.stat(fileOf(id)).isPresent());
+  }
+
+  public Path fileOf(long id) {
+    return directory.resolve(Disk.nameOf(id));
+  }
+
+  /** Records a change of content. Once this returns, the old bytes survive a power loss. */
+  public void beginOverwrite(Intent intent, Fd content) {
+    long id = intent.file().id();
+    open.add(id);
+    markUndecided(id, intent.op());
+    UndoFile.write(partialOf(id), intent, content);
+    Disk.rename(partialOf(id), fileOf(id));
+    sync();
+  }
+
+  /**
+   * Makes a change of names, and gives it a receipt. Neither record is synced, or even needed: a
+   * full disk must not prevent a deletion, and without them a retry fails but does no harm.
+   */
+  public void changeNames(Item parent, Intent intent, Runnable change) {
+    open.add(parent.id());
+    unlessFull(
+        () -> {
+          try (Fd fd = Fd.open(fileOf(parent.id()), Posix.O_WRONLY | Posix.O_CREAT)) {
+            fd.write(0, Sealed.seal(intent));
+          }
+        });
+    try {
+      change.run();
+    } catch (FsException e) {
+      end(parent.id());
+      throw e;
+    }
+    noteApplied(intent.op(), intent.file().id(), 0);
+    end(parent.id());
+  }
+
+  /** Gives a mutation a receipt that is not synced. */
+  public void noteApplied(Request.Op op, long id, long stamp) {
+    unlessFull(() -> receipts.write(op, Reply.Outcome.APPLIED, id, stamp, false));
+  }
+
+  void markUndecided(long id, Request.Op op) {
+    undecided.put(id, op);
+  }
+
+  /** A later receipt in a slot would make an undecided change look committed, so refuse it. */
+  public void requireSlotFree(Request.Op op) {
+    for (Request.Op other : undecided.values()) {
+      if (other.session() == op.session()
+          && other.number() != op.number()
+          && Receipts.slotOf(other) == Receipts.slotOf(op)) {
+        throw new FsException(Errno.EIO, "an earlier publish could not be undone yet");
+      }
+    }
+  }
+
+  public void end(long id) {
+    Disk.delete(fileOf(id));
+    open.remove(id);
+    undecided.remove(id);
+  }
+
+  void dropPartial(long id) {
+    Disk.delete(partialOf(id));
+  }
+
+  /** Forgets a session's receipts, once no power loss can bring back a file that needs them. */
+  public void forgetSession(long session) {
+    sync();
+    if (idsWithRecords().isEmpty()) {
+      receipts.forget(session);
+    }
+  }
+
+  public void sync() {
+    Disk.sync(directory);
+  }
+
+  private Path partialOf(long id) {
+    return directory.resolve(Disk.nameOf(id) + Disk.PARTIAL);
+  }
+
+  private static void unlessFull(Runnable write) {
+    try {
+      write.run();
+    } catch (FsException e) {
+      if (!e.is(Errno.ENOSPC, Errno.EDQUOT)) {
+        throw e;
+      }
+      LOG.debug("no room in the state directory: {}", e.getMessage());
+    }
+  }
+}

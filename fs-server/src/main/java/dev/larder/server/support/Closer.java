@@ -1,0 +1,20 @@
+package dev.larder.server.support;
+
+import dev.larder.protocol.Held;
+import java.util.ArrayDeque;
+import java.util.Deque;
+
+/** Closes things that are opened in an inner scope and needed in an outer one. */
+public final class Closer implements Held {
+  private final Deque<Held> held = new ArrayDeque<>();
+
+  public <T extends Held> T add(T resource) {
+    held.push(resource);
+    return resource;
+  }
+
+  @Override
+  public void close() {
+    held.forEach(Held::close);
+  }
+}

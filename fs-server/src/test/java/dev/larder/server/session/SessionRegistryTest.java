@@ -1,0 +1,40 @@
+package dev.larder.server.session;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import dev.larder.protocol.time.Clock;
+import dev.larder.server.support.StateDir;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.io.TempDir;
+
+class SessionRegistryTest {
+  @Test
+  void theNextServerWaitsForAMountUntilItIsBack(@TempDir Path directory) {
+    try (StateDir state = new StateDir(directory, false)) {
+      try (SessionRegistry first = new SessionRegistry(state, false, Clock.SYSTEM)) {
+        assertThat(first.join(7)).isFalse();
+      }
+      try (SessionRegistry second = new SessionRegistry(state, false, Clock.SYSTEM)) {
+        assertThat(second.isAwaiting()).isTrue();
+        assertThat(second.join(7)).isTrue();
+        second.release(7);
+        assertThat(second.isAwaiting()).isFalse();
+      }
+    }
+  }
+
+  @Test
+  void aMountThatOthersNoLongerWaitForCannotReclaim(@TempDir Path directory) throws IOException {
+    try (StateDir state = new StateDir(directory, false)) {
+      // Session 7 of a dead server 1, whose term is 0 ms.
+      Files.createFile(state.directory("sessions").resolve("7-1-0"));
+      try (SessionRegistry registry = new SessionRegistry(state, false, Clock.SYSTEM)) {
+        assertThat(registry.isAwaiting()).isFalse();
+        assertThat(registry.join(7)).isFalse();
+      }
+    }
+  }
+}

@@ -1,0 +1,57 @@
+package dev.larder.server.stage;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import dev.larder.protocol.Ranges;
+import dev.larder.protocol.wire.Request;
+import dev.larder.server.support.StateDir;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.List;
+import java.util.Set;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.io.TempDir;
+
+class StagingTest {
+  private static Request.Stage upload(long offset, boolean onlyCopy) {
+    return new Request.Stage(1, List.of(new Request.Extent(offset, new byte[10])), false, onlyCopy);
+  }
+
+  @Test
+  void aRestartedServerKnowsWhichBytesArrived(@TempDir Path directory) {
+    try (StateDir state = new StateDir(directory, false)) {
+      new Staging(state).write(5, upload(100, false));
+      Staging restarted = new Staging(state);
+      restarted.write(5, upload(0, false));
+      assertThat(restarted.contents(5, 1)).isEqualTo(Ranges.of(0, 10).add(100, 110));
+    }
+  }
+
+  @Test
+  void theLastStageLeavesNothingBehind(@TempDir Path directory) {
+    try (StateDir state = new StateDir(directory, false)) {
+      Staging staging = new Staging(state);
+      staging.write(5, upload(0, true));
+      staging.drop(5, 1);
+      assertThat(directory.resolve("staging/5")).isEmptyDirectory();
+    }
+  }
+
+  @Test
+  void aStageThatCannotBeDeletedGoesLater(@TempDir Path directory) throws IOException {
+    try (StateDir state = new StateDir(directory, false)) {
+      Staging staging = new Staging(state);
+      staging.write(5, upload(0, false));
+      Path stages = directory.resolve("staging/5");
+      Path aside = Files.move(stages, directory.resolve("aside"));
+      Files.createFile(stages);
+      staging.drop(5, 1);
+      Files.delete(stages);
+      Files.move(aside, stages);
+
+      staging.prune(() -> Set.of(5L));
+      assertThat(stages).isEmptyDirectory();
+    }
+  }
+}
