@@ -33,17 +33,31 @@ public final class Threads {
             name,
             () -> {
               while (!await(stop, millis)) {
-                try {
-                  task.run();
-                } catch (RuntimeException e) {
-                  LOG.warn("{} failed: {}", name, e.toString());
-                }
+                runLogged(name, task);
               }
             });
     return () -> {
       stop.countDown();
       join(thread, 5000);
     };
+  }
+
+  /** Runs a task whose failure, even an {@link Error}, must not end the thread. */
+  public static void runLogged(String name, Runnable task) {
+    try {
+      task.run();
+    } catch (RuntimeException | Error e) {
+      warn(name, e);
+    }
+  }
+
+  @SuppressWarnings("EmptyCatch")
+  private static void warn(String name, Throwable failure) {
+    try {
+      LOG.warn("{} failed: {}", name, failure.toString());
+    } catch (OutOfMemoryError e) {
+      // There is no room even for the message.
+    }
   }
 
   /** Leaves work that no one waits for to itself. A failure is only traced. */

@@ -8,9 +8,11 @@ import dev.larder.protocol.wire.Tls;
 import dev.larder.server.export.Export;
 import dev.larder.server.export.Item;
 import dev.larder.server.lease.Announcer;
+import dev.larder.server.lease.Delegations;
 import dev.larder.server.lease.Inotify;
 import dev.larder.server.lease.Leases;
 import dev.larder.server.lease.Observer;
+import dev.larder.server.lease.Sequence;
 import dev.larder.server.lease.Watcher;
 import dev.larder.server.net.Admission;
 import dev.larder.server.net.Dispatcher;
@@ -40,6 +42,7 @@ import dev.larder.server.store.Recovery;
 import dev.larder.server.store.Versions;
 import dev.larder.server.support.Closer;
 import dev.larder.server.support.StateDir;
+import java.util.List;
 import java.util.concurrent.Executor;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
@@ -52,6 +55,7 @@ final class Wiring {
   record Running(Listener listener, Held periodicTasks, Supplier<ServerStats> stats) {}
 
   private static final Logger LOG = LoggerFactory.getLogger(Wiring.class);
+  private static final long DEADLINE_MILLIS = 50;
 
   private final ServerConfig config;
   private final Clock clock;
@@ -68,6 +72,7 @@ final class Wiring {
   private final Recovery recovery;
   private final InodeLocks inodeLocks;
   private final Leases leases;
+  private final Delegations delegations;
   private final Observer observer;
   private final Announcer announcer;
   private final Holds holds;
@@ -103,8 +108,10 @@ final class Wiring {
 
     Inotify inotify = opened.add(new Inotify());
     leases = new Leases(export, inotify, !shared);
-    observer = new Observer(export, leases, sessions, inodeLocks, versions);
-    announcer = new Announcer(observer, leases, sessions);
+    Sequence sequence = new Sequence();
+    delegations = new Delegations(leases, sessions, sequence);
+    observer = new Observer(export, leases, delegations, sequence, inodeLocks, versions);
+    announcer = new Announcer(observer, leases, delegations, sessions);
 
     holds = new Holds(versions, history, clock);
     locks = new FileLocks(export, registry, observer, clock);
@@ -125,6 +132,7 @@ final class Wiring {
             overwriter);
 
     sessions.whenEnded(leases::release);
+    sessions.whenEnded(delegations::release);
     sessions.whenEnded(holds::releaseAll);
     sessions.whenEnded(locks::releaseAll);
     sessions.whenEnded(session -> staging.forget(session.id()));
@@ -148,48 +156,58 @@ final class Wiring {
 
     Closer tasks = new Closer();
     tasks.add(
-        Threads.every(
-            KeyRing.POLL_MILLIS,
-            "deadlines",
-            () -> {
-              listener.dropUnauthenticated();
-              sessions.expelLapsed();
-              keys.expelRevoked();
-            }));
-    tasks.add(Threads.every(500, "cleaning", this::clean));
-    tasks.add(Threads.every(60_000, "retention", this::applyRetention));
+        every(DEADLINE_MILLIS, "deadlines", listener::dropUnauthenticated, sessions::expelLapsed));
+    tasks.add(every(KeyRing.POLL_MILLIS, "keys", keys::expelRevoked));
+    tasks.add(
+        every(
+            500,
+            "cleaning",
+            export::measureSpace,
+            registry::prune,
+            () -> staging.prune(registry::sessions),
+            holds::pruneLapsed,
+            delegations::prune,
+            () -> history.prune(inodeLocks::write),
+            inodeLocks::recoverAll,
+            this::recountConflicts));
+    tasks.add(every(60_000, "retention", conflicts::prune, receipts::prune));
     return new Running(listener, tasks, () -> stats(listener, loop));
   }
 
   private Dispatcher dispatcher(SessionRequests sessionRequests) {
     return new Dispatcher(
+        sessions,
         registry,
         intents,
         sessionRequests,
         new Lookups(export, observer),
         new ContentReads(export, versions, history, inodeLocks, observer, holds),
-        new Namespace(export, versions, receipts, intents, inodeLocks, leases, observer, announcer),
+        new Namespace(
+            export,
+            versions,
+            receipts,
+            intents,
+            inodeLocks,
+            leases,
+            delegations,
+            observer,
+            announcer),
         new Uploads(export, staging),
         publisher,
         locks,
         new ConflictRequests(conflicts));
   }
 
-  private void clean() {
-    export.measureSpace();
-    registry.prune();
-    staging.prune(registry::sessions);
-    holds.pruneLapsed();
-    history.prune(inodeLocks::write);
-    inodeLocks.recoverAll();
+  /** A step that fails does not keep the later ones from running. */
+  private static Held every(long millis, String name, Runnable... steps) {
+    return Threads.every(
+        millis, name, () -> List.of(steps).forEach(step -> Threads.runLogged(name, step)));
+  }
+
+  private void recountConflicts() {
     if (config.sharedStorage()) {
       conflicts.recount();
     }
-  }
-
-  private void applyRetention() {
-    conflicts.prune();
-    receipts.prune();
   }
 
   private ServerStats stats(Listener listener, RequestLoop loop) {

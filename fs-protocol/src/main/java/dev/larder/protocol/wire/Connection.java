@@ -34,15 +34,25 @@ public final class Connection implements Held {
     synchronized (compressor) {
       ByteBuffer frame = compressor.shrink(plain);
       long start = System.nanoTime();
+      write(frame);
+      compressor.sent(frame.limit(), System.nanoTime() - start);
+      traffic.sent.add(frame.limit());
+    }
+    ChunkBuffers.giveBack(plain.array());
+  }
+
+  private void write(ByteBuffer frame) throws IOException {
+    try {
       if (frame.limit() >= Blocks.SIZE && transport instanceof BatchingSocket batching) {
         batching.writeGathered(out, frame.array(), frame.limit());
       } else {
         out.write(frame.array(), 0, frame.limit());
       }
-      compressor.sent(frame.limit(), System.nanoTime() - start);
-      traffic.sent.add(frame.limit());
+    } catch (RuntimeException | Error e) {
+      // The peer would take the next frame for the rest of this one.
+      close();
+      throw e;
     }
-    ChunkBuffers.giveBack(plain.array());
   }
 
   public Frame receive(int limit) throws IOException {

@@ -20,13 +20,15 @@ public final class Announcement {
 
   private final Observer observer;
   private final Leases leases;
+  private final Delegations delegations;
   private final List<DirEntry> names = new ArrayList<>();
   private final List<Item> files = new ArrayList<>();
   private final List<Session.Pending> pending = new ArrayList<>();
 
-  Announcement(Observer observer, Leases leases) {
+  Announcement(Observer observer, Leases leases, Delegations delegations) {
     this.observer = observer;
     this.leases = leases;
+    this.delegations = delegations;
   }
 
   /** A name that may lead elsewhere now, or to a file that has changed. */
@@ -52,7 +54,7 @@ public final class Announcement {
   public Facts send(@Nullable Session author) {
     try {
       return describeAndSend(author);
-    } catch (RuntimeException e) {
+    } catch (RuntimeException | Error e) {
       // The new state cannot be read, so end the leases on the old one.
       names.forEach(changed -> endLeases(changed.directory.id()));
       for (Item file : files) {
@@ -66,6 +68,7 @@ public final class Announcement {
   /** Ends every lease on an inode, and tells those who had one. */
   void endLeases(long id) {
     Set<Session> holders = leases.forget(id);
+    delegations.leaseEnded(id);
     Notice notice = new Notice.Update(observer.begin(), List.of(id));
     holders.forEach(session -> pending.add(session.notify(notice)));
   }

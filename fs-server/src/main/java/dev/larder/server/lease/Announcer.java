@@ -11,16 +11,18 @@ import org.jspecify.annotations.Nullable;
 public final class Announcer {
   private final Observer observer;
   private final Leases leases;
+  private final Delegations delegations;
   private final Sessions sessions;
 
-  public Announcer(Observer observer, Leases leases, Sessions sessions) {
+  public Announcer(Observer observer, Leases leases, Delegations delegations, Sessions sessions) {
     this.observer = observer;
     this.leases = leases;
+    this.delegations = delegations;
     this.sessions = sessions;
   }
 
   public Announcement begin() {
-    return new Announcement(observer, leases);
+    return new Announcement(observer, leases, delegations);
   }
 
   /**
@@ -30,7 +32,7 @@ public final class Announcer {
   public Facts run(Session author, Announcement announcement, Runnable change) {
     try {
       change.run();
-    } catch (RuntimeException e) {
+    } catch (RuntimeException | Error e) {
       // An error carries no facts, so the author hears by notice, unless it was a plain refusal.
       boolean refused =
           e instanceof FsException error && error.is(Errno.ENOENT, Errno.EEXIST, Errno.ENOTEMPTY);

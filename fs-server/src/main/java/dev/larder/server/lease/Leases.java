@@ -34,9 +34,6 @@ public final class Leases {
 
     RemotePath path;
 
-    /** The session that may defer files in this directory. */
-    @Nullable Session delegate;
-
     Lease(int watch, RemotePath path) {
       this.watch = watch;
       this.path = path;
@@ -80,6 +77,10 @@ public final class Leases {
           return !Set.of(Errno.EACCES, Errno.ENOENT).contains(Posix.errno())
               && refuse("inotify has no room (raise fs.inotify.max_user_watches)");
         }
+        if (byWatch.containsKey(watch)) {
+          // This inode is leased under another id, and that lease gets its events.
+          return false;
+        }
         lease = new Lease(watch, item.path());
         byId.put(item.id(), lease);
         byWatch.put(watch, item.id());
@@ -105,34 +106,6 @@ public final class Leases {
     synchronized (lock) {
       Lease lease = byId.get(directory);
       return lease == null ? Set.of() : Set.copyOf(lease.entryHolders);
-    }
-  }
-
-  /** Hands the directory to the session, if no other has looked at it. */
-  public boolean delegate(Session session, long directory) {
-    synchronized (lock) {
-      Lease lease = byId.get(directory);
-      if (lease == null || !lease.entryHolders.equals(Set.of(session))) {
-        return false;
-      }
-      lease.delegate = session;
-      return true;
-    }
-  }
-
-  @Nullable Session delegateOf(long directory) {
-    synchronized (lock) {
-      Lease lease = byId.get(directory);
-      return lease == null ? null : lease.delegate;
-    }
-  }
-
-  void endDelegation(long directory) {
-    synchronized (lock) {
-      Lease lease = byId.get(directory);
-      if (lease != null) {
-        lease.delegate = null;
-      }
     }
   }
 
@@ -165,9 +138,7 @@ public final class Leases {
         Lease lease = requireNonNull(byId.get(id));
         lease.holders.remove(session);
         lease.entryHolders.remove(session);
-        if (session.equals(lease.delegate)) {
-          lease.delegate = null;
-        }
+
         if (lease.holders.isEmpty()) {
           forget(id);
         }

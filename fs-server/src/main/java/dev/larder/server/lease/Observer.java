@@ -11,18 +11,15 @@ import dev.larder.protocol.Ref;
 import dev.larder.protocol.sys.At;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.sys.Stat;
-import dev.larder.protocol.wire.Notice;
 import dev.larder.server.export.Attributes;
 import dev.larder.server.export.Export;
 import dev.larder.server.export.Item;
 import dev.larder.server.session.Session;
-import dev.larder.server.session.Sessions;
 import dev.larder.server.store.InodeLocks;
 import dev.larder.server.store.Versions;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Set;
-import java.util.concurrent.atomic.AtomicLong;
 
 /**
  * Turns the state of the disk into facts. The order makes them safe to cache: first the lease, then
@@ -32,22 +29,24 @@ import java.util.concurrent.atomic.AtomicLong;
 public final class Observer {
   private final Export export;
   private final Leases leases;
-  private final Sessions sessions;
+  private final Delegations delegations;
   private final InodeLocks inodeLocks;
   private final Versions versions;
-  private final AtomicLong sequence = new AtomicLong();
+  private final Sequence sequence;
 
   public Observer(
-      Export export, Leases leases, Sessions sessions, InodeLocks inodeLocks, Versions versions) {
+      Export export,
+      Leases leases,
+      Delegations delegations,
+      Sequence sequence,
+      InodeLocks inodeLocks,
+      Versions versions) {
     this.export = export;
     this.leases = leases;
-    this.sessions = sessions;
+    this.delegations = delegations;
+    this.sequence = sequence;
     this.inodeLocks = inodeLocks;
     this.versions = versions;
-  }
-
-  long nextSequence() {
-    return sequence.incrementAndGet();
   }
 
   /**
@@ -56,18 +55,19 @@ public final class Observer {
    */
   public boolean enter(Session session, Item directory) {
     boolean leased = leases.grant(session, directory, true);
-    recall(session, directory.id());
+    delegations.recall(session, directory.id());
     return leased;
   }
 
-  /**
-   * If another session has the directory's delegation, waits until it has made its deferred files.
-   */
-  void recall(Session asker, long directory) {
-    Session delegate = leases.delegateOf(directory);
-    if (delegate != null && !delegate.equals(asker)) {
-      sessions.await(List.of(delegate.notify(new Notice.Recall(nextSequence(), directory))));
-      leases.endDelegation(directory);
+  /** Like {@link #enter}, and no other session gets the delegation until the result is closed. */
+  public Held enterToChange(Session session, Item directory) {
+    Held kept = delegations.keepFromOthers(session, directory.id());
+    try {
+      enter(session, directory);
+      return kept;
+    } catch (RuntimeException | Error e) {
+      kept.close();
+      throw e;
     }
   }
 
@@ -80,7 +80,7 @@ public final class Observer {
         covered = parent != null && enter(session, parent) && hasChild(parent, item);
       }
     }
-    long taken = nextSequence();
+    long taken = sequence.next();
     return new Facts(taken, List.of(attr(Set.of(session), item, covered)), List.of());
   }
 
@@ -98,7 +98,7 @@ public final class Observer {
 
   /** Empty facts to add to. */
   public Facts begin() {
-    return new Facts(nextSequence(), new ArrayList<>(), new ArrayList<>());
+    return new Facts(sequence.next(), new ArrayList<>(), new ArrayList<>());
   }
 
   /** The file's attributes now. {@code covered} says whether its directory is leased. */

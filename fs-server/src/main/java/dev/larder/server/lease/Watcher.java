@@ -8,7 +8,6 @@ import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.Threads;
 import dev.larder.server.export.Export;
 import dev.larder.server.export.Item;
-import dev.larder.server.session.Session;
 import dev.larder.server.session.Sessions;
 import dev.larder.server.store.Versions;
 import java.util.HashMap;
@@ -46,18 +45,23 @@ public final class Watcher implements Held {
 
   private void run() {
     while (!closed) {
-      if (inotify.await(100)) {
-        List<Inotify.Event> events = inotify.drain(EVENTS_PER_ROUND);
-        if (events.size() < EVENTS_PER_ROUND) {
-          // This gathers a burst into one notice, and lets the files' stamps settle.
-          Threads.sleep(Versions.TICK_MILLIS + 5);
-        }
-        try {
-          report(events);
-        } catch (RuntimeException e) {
-          startOver("direct edits could not be reported (" + e + ")");
-        }
+      Threads.runLogged("watching the export", this::reportNext);
+    }
+  }
+
+  private void reportNext() {
+    if (!inotify.await(100)) {
+      return;
+    }
+    try {
+      List<Inotify.Event> events = inotify.drain(EVENTS_PER_ROUND);
+      if (events.size() < EVENTS_PER_ROUND) {
+        // This gathers a burst into one notice, and lets the files' stamps settle.
+        Threads.sleep(Versions.TICK_MILLIS + 5);
       }
+      report(events);
+    } catch (RuntimeException | Error e) {
+      startOver("direct edits could not be reported (" + e + ")");
     }
   }
 
@@ -122,8 +126,8 @@ public final class Watcher implements Held {
 
   // A mount that reconnects trusts nothing that it knew before.
   private void startOver(String why) {
+    sessions.disconnectAll();
     LOG.warn("{}: all mounts will check their caches again", why);
-    sessions.all().forEach(Session::disconnect);
   }
 
   @Override

@@ -2,6 +2,7 @@ package dev.larder.server.net;
 
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
+import dev.larder.protocol.Held;
 import dev.larder.protocol.wire.Message;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
@@ -16,6 +17,7 @@ import dev.larder.server.ops.Uploads;
 import dev.larder.server.session.Peer;
 import dev.larder.server.session.Session;
 import dev.larder.server.session.SessionRegistry;
+import dev.larder.server.session.Sessions;
 import dev.larder.server.store.IntentLog;
 import java.util.HashMap;
 import java.util.Map;
@@ -31,6 +33,7 @@ public final class Dispatcher {
 
   private static final Logger LOG = LoggerFactory.getLogger(Dispatcher.class);
 
+  private final Sessions sessions;
   private final SessionRegistry registry;
   private final IntentLog intents;
 
@@ -38,9 +41,10 @@ public final class Dispatcher {
   private final Map<Class<?>, Handler<Message>> handlers = new HashMap<>();
 
   public Dispatcher(
+      Sessions sessions,
       SessionRegistry registry,
       IntentLog intents,
-      SessionRequests sessions,
+      SessionRequests sessionRequests,
       Lookups lookups,
       ContentReads reads,
       Namespace namespace,
@@ -48,11 +52,12 @@ public final class Dispatcher {
       Publisher publisher,
       FileLocks locks,
       ConflictRequests conflicts) {
+    this.sessions = sessions;
     this.registry = registry;
     this.intents = intents;
 
-    anyKey(Request.Ready.class, (session, request) -> sessions.ready(session));
-    anyKey(Request.Goodbye.class, sessions::goodbye);
+    anyKey(Request.Ready.class, (session, request) -> sessionRequests.ready(session));
+    anyKey(Request.Goodbye.class, sessionRequests::goodbye);
 
     anyKey(Request.GetAttr.class, lookups::getAttr);
     anyKey(Request.Lookup.class, lookups::lookup);
@@ -89,7 +94,7 @@ public final class Dispatcher {
   /** Never throws: an error becomes a failure reply. */
   Reply answer(Session session, Peer peer, Message request) {
     String kind = request.getClass().getSimpleName();
-    try {
+    try (Held progress = sessions.serving(session, request)) {
       Handler<Message> handler = handlers.get(request.getClass());
       if (handler == null) {
         throw new FsException(Errno.EPROTO, "this is not a request");
@@ -100,7 +105,7 @@ public final class Dispatcher {
     } catch (FsException e) {
       LOG.debug("{} {}: {}", session, kind, e.getMessage());
       return new Reply.Failure(e.errno(), e.getMessage());
-    } catch (RuntimeException e) {
+    } catch (RuntimeException | Error e) {
       LOG.error("{} {} failed", session, kind, e);
       return new Reply.Failure(Errno.EIO, "the server failed; see its log");
     }

@@ -122,18 +122,23 @@ public final class Listener implements Held {
 
   private void acceptAll() {
     while (!socket.isClosed()) {
-      try {
-        Socket client = socket.accept();
-        synchronized (lock) {
-          unauthenticated.put(client, clock.millis() + ServerLimits.HANDSHAKE_MILLIS);
-        }
-        dropUnauthenticated();
-        Threads.start("connection", () -> serve(client));
-      } catch (IOException e) {
-        if (!socket.isClosed()) {
-          LOG.warn("cannot accept a connection: {}", e.getMessage());
-          Threads.sleep(200);
-        }
+      Threads.runLogged("accepting a connection", this::acceptNext);
+    }
+  }
+
+  private void acceptNext() {
+    try {
+      Socket client = socket.accept();
+      // If no thread can be had, it is closed at its deadline.
+      synchronized (lock) {
+        unauthenticated.put(client, clock.millis() + ServerLimits.HANDSHAKE_MILLIS);
+      }
+      dropUnauthenticated();
+      Threads.start("connection", () -> serve(client));
+    } catch (IOException e) {
+      if (!socket.isClosed()) {
+        LOG.warn("cannot accept a connection: {}", e.getMessage());
+        Threads.sleep(200);
       }
     }
   }
@@ -141,7 +146,7 @@ public final class Listener implements Held {
   private void serve(Socket client) {
     try (client;
         Connection connection = tls.secure(client, traffic);
-        Peer peer = new Peer(connection, workers, clock)) {
+        SocketPeer peer = new SocketPeer(connection, workers, clock)) {
       Frame first = connection.receive(Limits.GREETING_BYTES);
       if (!(first.message() instanceof Request.Hello hello)) {
         throw new Malformed("the first message is no greeting");

@@ -10,7 +10,6 @@ import dev.larder.protocol.wire.Frame;
 import dev.larder.protocol.wire.Message;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
-import dev.larder.server.session.Peer;
 import dev.larder.server.session.Session;
 import dev.larder.server.support.Closer;
 import dev.larder.server.support.ServerLimits;
@@ -20,10 +19,14 @@ import java.util.concurrent.Executor;
 import java.util.concurrent.Semaphore;
 import java.util.concurrent.atomic.LongAdder;
 import java.util.function.Supplier;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
 
 /** Reads authenticated connections' requests, within the limits on threads and memory. */
 public final class RequestLoop {
   private record Share(Semaphore incoming, Semaphore outgoing) {}
+
+  private static final Logger LOG = LoggerFactory.getLogger(RequestLoop.class);
 
   private final Supplier<Reply.Pulse> pulse;
   private final Dispatcher dispatcher;
@@ -52,7 +55,7 @@ public final class RequestLoop {
   }
 
   /** Returns only by throwing, when the connection ends. */
-  public void run(Session session, Request.Lane lane, Peer peer, Connection connection)
+  public void run(Session session, Request.Lane lane, SocketPeer peer, Connection connection)
       throws IOException {
     Semaphore bulkTurn = new Semaphore(1);
     try {
@@ -64,7 +67,11 @@ public final class RequestLoop {
   }
 
   private void readAll(
-      Session session, Request.Lane lane, Peer peer, Connection connection, Semaphore bulkTurn)
+      Session session,
+      Request.Lane lane,
+      SocketPeer peer,
+      Connection connection,
+      Semaphore bulkTurn)
       throws IOException {
     Semaphore inFlight = new Semaphore(ServerLimits.REQUESTS_PER_CONNECTION);
     Share share =
@@ -78,7 +85,7 @@ public final class RequestLoop {
         frame =
             connection.receive(
                 Limits.FRAME_BYTES, size -> memory.add(incoming.take(share.incoming, size)));
-      } catch (IOException | RuntimeException e) {
+      } catch (IOException | RuntimeException | Error e) {
         memory.close();
         throw e;
       }
@@ -116,16 +123,16 @@ public final class RequestLoop {
     return true;
   }
 
-  private void serveAside(Session session, Peer peer, Share share, Frame frame, Held held) {
+  private void serveAside(Session session, SocketPeer peer, Share share, Frame frame, Held held) {
     try {
       workers.execute(() -> serve(session, peer, share, frame, held));
-    } catch (RuntimeException | OutOfMemoryError noThread) {
+    } catch (RuntimeException | Error noThread) {
       held.close();
       throw noThread;
     }
   }
 
-  private void serve(Session session, Peer peer, Share share, Frame frame, Held held) {
+  private void serve(Session session, SocketPeer peer, Share share, Frame frame, Held held) {
     try (held;
         Held memory = outgoing.take(share.outgoing, replyBytes(frame.message()))) {
       if (peer.isClosed()) {
@@ -137,7 +144,22 @@ public final class RequestLoop {
         peer.send(frame.id(), reply);
       }
     } catch (FsException e) {
-      peer.send(frame.id(), new Reply.Failure(e.errno(), e.getMessage()));
+      fail(peer, frame, e.errno(), e.getMessage());
+    } catch (RuntimeException | Error e) {
+      fail(peer, frame, Errno.EIO, "the server failed; see its log");
+      LOG.error("cannot answer {}", session, e);
+    }
+  }
+
+  // If even this cannot be sent, a closed connection makes the mount ask again.
+  private static void fail(SocketPeer peer, Frame request, int errno, String message) {
+    try {
+      if (request.id() != 0) {
+        peer.send(request.id(), new Reply.Failure(errno, message));
+      }
+    } catch (RuntimeException | Error e) {
+      peer.close();
+      throw e;
     }
   }
 

@@ -20,6 +20,7 @@ import dev.larder.server.export.Export;
 import dev.larder.server.export.Item;
 import dev.larder.server.lease.Announcement;
 import dev.larder.server.lease.Announcer;
+import dev.larder.server.lease.Delegations;
 import dev.larder.server.lease.Leases;
 import dev.larder.server.lease.Observer;
 import dev.larder.server.session.Session;
@@ -41,6 +42,7 @@ public final class Namespace {
   private final IntentLog intents;
   private final InodeLocks inodeLocks;
   private final Leases leases;
+  private final Delegations delegations;
   private final Observer observer;
   private final Announcer announcer;
 
@@ -51,6 +53,7 @@ public final class Namespace {
       IntentLog intents,
       InodeLocks inodeLocks,
       Leases leases,
+      Delegations delegations,
       Observer observer,
       Announcer announcer) {
     this.export = export;
@@ -59,6 +62,7 @@ public final class Namespace {
     this.intents = intents;
     this.inodeLocks = inodeLocks;
     this.leases = leases;
+    this.delegations = delegations;
     this.observer = observer;
     this.announcer = announcer;
   }
@@ -70,10 +74,11 @@ public final class Namespace {
       throw new FsException(Errno.EINVAL, "a new file has one mode");
     }
     Name name = request.name();
-    try (Item directory = enter(session, request.directory())) {
+    try (Closer closer = new Closer()) {
+      Item directory = enter(session, request.directory(), closer);
       if (request.mayDefer() && !isDone(request.op()) && At.stat(directory.fd(), name) == null) {
         Facts facts = observer.begin();
-        if (leases.delegate(session, directory.id())) {
+        if (delegations.grant(session, directory.id())) {
           return new Reply.Changed(facts, false, directory.id());
         }
       }
@@ -151,15 +156,16 @@ public final class Namespace {
           made.isDirectory()
               && leases.grant(session, made, true)
               && At.entries(made.fd(), 0, 1).isEmpty()
-              && leases.delegate(session, made.id());
+              && delegations.grant(session, made.id());
       return delegated ? made.id() : 0;
     }
   }
 
   public Reply.Changed link(Session session, Request.Link request) {
     Name name = request.name();
-    try (Item directory = enter(session, request.directory());
-        Item file = export.open(request.file())) {
+    try (Closer closer = new Closer()) {
+      Item directory = enter(session, request.directory(), closer);
+      Item file = closer.add(export.open(request.file()));
       return changed(
           session,
           announcer.begin().name(directory, name).file(file),
@@ -191,10 +197,10 @@ public final class Namespace {
 
   public Reply.Changed remove(Session session, Request.Remove request) {
     Name name = request.name();
-    try (Item directory = enter(session, request.directory());
-        Closer closer = new Closer()) {
+    try (Closer closer = new Closer()) {
+      Item directory = enter(session, request.directory(), closer);
       if (request.isDirectory()) {
-        recallChild(session, directory, name);
+        recallChild(session, directory, name, closer);
       }
       Announcement announcement = announcer.begin().name(directory, name);
       return changed(
@@ -227,10 +233,10 @@ public final class Namespace {
     if ((request.flags() & ~(Posix.RENAME_NOREPLACE | Posix.RENAME_EXCHANGE)) != 0) {
       throw new FsException(Errno.EINVAL, "unknown flags for rename");
     }
-    try (Item from = enter(session, request.fromDirectory());
-        Item to = enter(session, request.toDirectory());
-        Closer closer = new Closer()) {
-      recallChild(session, to, request.to());
+    try (Closer closer = new Closer()) {
+      Item from = enter(session, request.fromDirectory(), closer);
+      Item to = enter(session, request.toDirectory(), closer);
+      recallChild(session, to, request.to(), closer);
       Announcement announcement =
           announcer.begin().name(from, request.from()).name(to, request.to());
       return changed(
@@ -354,22 +360,17 @@ public final class Namespace {
     return receipts.find(op).isPresent();
   }
 
-  private Item enter(Session session, Ref ref) {
-    Item directory = export.openDirectory(ref);
-    try {
-      observer.enter(session, directory);
-      return directory;
-    } catch (RuntimeException e) {
-      directory.close();
-      throw e;
-    }
+  private Item enter(Session session, Ref ref, Closer closer) {
+    Item directory = closer.add(export.openDirectory(ref));
+    closer.add(observer.enterToChange(session, directory));
+    return directory;
   }
 
-  // A directory that looks empty may have files that another mount has not sent yet.
-  private void recallChild(Session session, Item directory, Name name) {
+  // A directory that looks empty may have another mount's deferred files.
+  private void recallChild(Session session, Item directory, Name name, Closer closer) {
     try (Item child = export.child(directory, name)) {
       if (child != null && child.isDirectory()) {
-        observer.enter(session, child);
+        closer.add(observer.enterToChange(session, child));
       }
     }
   }

@@ -93,7 +93,7 @@ public final class Overwriter {
       content.sync();
       Reply.Outcome outcome = append ? Reply.Outcome.APPENDED : Reply.Outcome.APPLIED;
       receipts.write(op, outcome, item.id(), Versions.stamp(item.id(), after), true);
-    } catch (FsException e) {
+    } catch (RuntimeException | Error e) {
       LOG.warn("cannot publish {}: {}", item.path(), e.getMessage());
       try {
         recovery.abort(op, item, content);

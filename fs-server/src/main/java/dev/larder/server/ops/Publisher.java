@@ -109,8 +109,8 @@ public final class Publisher {
     if (found == null) {
       return reply(Facts.NONE, setAside(session, request, staged));
     }
-    try (Item directory = found) {
-      observer.enter(session, directory);
+    try (Item directory = found;
+        Held entered = observer.enterToChange(session, directory)) {
       AtomicReference<Result> result = new AtomicReference<>();
       Facts facts =
           announcer.run(

@@ -2,8 +2,10 @@ package dev.larder.server.session;
 
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
+import dev.larder.protocol.Held;
 import dev.larder.protocol.sys.Disk;
 import dev.larder.protocol.time.Clock;
+import dev.larder.protocol.wire.Message;
 import dev.larder.protocol.wire.Notice;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
@@ -11,7 +13,6 @@ import dev.larder.server.support.Grant;
 import dev.larder.server.support.ServerLimits;
 import java.util.ArrayList;
 import java.util.EnumMap;
-import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.concurrent.CountDownLatch;
@@ -19,41 +20,52 @@ import java.util.concurrent.CountDownLatch;
 /**
  * One mount, across its reconnections, for as long as it renews its lease.
  *
- * <p>Notices and renewals leave in one order, under {@link #lock}. So a mount that has seen a
- * renewal has seen every earlier notice, and a notice need wait no longer than the lease that was
- * running when it was sent.
+ * <p>Notices and renewals leave in one order, under {@link #lock}, so a mount that has seen a
+ * renewal has seen every earlier notice. A mount that is stuck on a notice gets no more renewals,
+ * and its session lasts to the end of the lease that it already has: until then it may rely on it.
  */
 public final class Session {
-  /** A notice that was sent, and the moment when the mount can no longer be relying on old news. */
-  public record Pending(Session session, CountDownLatch acknowledged, long deadline) {}
+  /** A notice that was sent. The latch also opens when the session ends. */
+  public record Pending(Session session, CountDownLatch acknowledged) {
+    public boolean isAnswered() {
+      return acknowledged.getCount() == 0;
+    }
+  }
 
-  private final Clock clock;
+  enum State {
+    /**
+     * It may take back the locks that a dead server held for it, until it says that it is ready.
+     */
+    RECLAIMING,
+    ACTIVE,
+    /** It ended because its lease ran out, so the mount may still be running. */
+    LAPSED,
+    /** It ended for good: the mount unmounted, was restarted, or lost its key. */
+    CLOSED
+  }
+
   private final long id;
   private final Grant grant;
+  private final Clock clock;
+  private final long started;
 
   /** Guards the fields below. */
   private final Object lock = new Object();
 
   private final Map<Request.Lane, Peer> lanes = new EnumMap<>(Request.Lane.class);
-  private final Map<Long, CountDownLatch> unacknowledged = new HashMap<>();
+  private final OpenNotices notices;
+  private State state;
   private long link = Long.MIN_VALUE;
-  private long notices;
-  private long noticesBeforeLink;
   private long leaseEnd;
-  private boolean ended;
 
-  /** Whether it may take back locks that a dead server held for it. Ends when it is ready. */
-  private volatile boolean mayReclaim;
-
-  /** Set if it ends only because its lease ran out, so that the mount may still be running. */
-  private volatile boolean mayReturn;
-
-  Session(long id, Grant grant, boolean mayReclaim, Clock clock) {
-    this.mayReclaim = mayReclaim;
-    this.clock = clock;
-    leaseEnd = clock.millis() + ServerLimits.LEASE_MILLIS;
+  Session(long id, Grant grant, State state, Clock clock) {
     this.id = id;
     this.grant = grant;
+    this.state = state;
+    this.clock = clock;
+    notices = new OpenNotices(clock);
+    started = clock.millis();
+    leaseEnd = started + ServerLimits.LEASE_MILLIS;
   }
 
   public long id() {
@@ -64,24 +76,55 @@ public final class Session {
     return grant;
   }
 
+  long ageMillis() {
+    return clock.millis() - started;
+  }
+
   public boolean mayReclaim() {
-    return mayReclaim;
+    synchronized (lock) {
+      return state == State.RECLAIMING;
+    }
   }
 
+  /** Whether it has ended in a way that the mount may come back from. */
   public boolean mayReturn() {
-    return mayReturn;
+    synchronized (lock) {
+      return state == State.LAPSED;
+    }
   }
 
-  void markLapsed() {
-    mayReturn = true;
+  public boolean hasEnded() {
+    synchronized (lock) {
+      return state == State.LAPSED || state == State.CLOSED;
+    }
+  }
+
+  /** Once true it stays true, because a lease that has run out is never renewed. */
+  boolean isLeaseOver() {
+    synchronized (lock) {
+      return clock.millis() > leaseEnd;
+    }
+  }
+
+  boolean isStuck() {
+    synchronized (lock) {
+      return notices.isStuck();
+    }
   }
 
   /** Adds a connection, and returns those that it replaces, closed. */
   List<Peer> attach(Request.Hello hello, Peer peer, long frame, Reply welcome) {
     synchronized (lock) {
       boolean control = hello.lane() == Request.Lane.CONTROL;
-      if (ended || (control ? hello.link() <= link : hello.link() != link)) {
+      if (hasEnded() || (control ? hello.link() <= link : hello.link() != link)) {
         throw new FsException(Errno.ENOTCONN, "this connection belongs to an older link");
+      }
+      if (control) {
+        if (!extendLease()) {
+          throw new FsException(Errno.ENOTCONN, "this mount did not answer a notice in time");
+        }
+        link = hello.link();
+        notices.newLink();
       }
       List<Peer> replaced = new ArrayList<>();
       for (Request.Lane lane : Request.Lane.values()) {
@@ -91,76 +134,72 @@ public final class Session {
           replaced.add(old);
         }
       }
-      if (control) {
-        link = hello.link();
-        noticesBeforeLink = notices;
-        leaseEnd = clock.millis() + ServerLimits.LEASE_MILLIS;
-      }
       lanes.put(hello.lane(), peer);
       // Under the lock, so that it goes ahead of any notice on the new link.
-
       peer.post(frame, welcome);
       return replaced;
     }
   }
 
+  /** Answers a heartbeat, unless the answer would promise a lease that the mount cannot have. */
   public void renew(Peer peer, long frame, Reply.Pulse pulse) {
     synchronized (lock) {
-      if (ended) {
-        return;
-      }
       // On the other lanes a heartbeat only shows that the connection works.
-      if (peer.equals(lanes.get(Request.Lane.CONTROL))) {
-        leaseEnd = clock.millis() + ServerLimits.LEASE_MILLIS;
+      if (!hasEnded() && (!peer.equals(lanes.get(Request.Lane.CONTROL)) || extendLease())) {
+        peer.post(frame, pulse);
       }
-      peer.post(frame, pulse);
     }
+  }
+
+  private boolean extendLease() {
+    if (isLeaseOver() || notices.isStuck()) {
+      return false;
+    }
+    leaseEnd = clock.millis() + ServerLimits.LEASE_MILLIS;
+    return true;
   }
 
   public Pending notify(Notice notice) {
     synchronized (lock) {
-      CountDownLatch acknowledged = new CountDownLatch(ended ? 0 : 1);
-      if (!ended) {
-        unacknowledged.put(++notices, acknowledged);
+      CountDownLatch acknowledged = new CountDownLatch(hasEnded() ? 0 : 1);
+      if (!hasEnded()) {
+        long number = notices.add(notice, acknowledged);
         Peer control = lanes.get(Request.Lane.CONTROL);
         if (control != null) {
-          control.post(notices, notice);
+          control.post(number, notice);
         }
       }
-      return new Pending(this, acknowledged, leaseEnd);
+      return new Pending(this, acknowledged);
     }
   }
 
   public void acknowledge(long notice) {
     synchronized (lock) {
-      CountDownLatch acknowledged = unacknowledged.remove(notice);
-      if (acknowledged != null) {
-        acknowledged.countDown();
+      notices.acknowledge(notice);
+    }
+  }
+
+  /** Counts a request, until the result is closed, as progress on any notice that it may answer. */
+  Held workOn(Message request) {
+    synchronized (lock) {
+      if (!notices.beginWork(request)) {
+        return () -> {};
       }
     }
+    return () -> {
+      synchronized (lock) {
+        notices.endWork(request);
+      }
+    };
   }
 
   /** The mount has dropped all that it knew, which answers the notices of its earlier links. */
   public void ready() {
     synchronized (lock) {
-      mayReclaim = false;
-      for (long notice : List.copyOf(unacknowledged.keySet())) {
-        if (notice <= noticesBeforeLink) {
-          acknowledge(notice);
-        }
+      if (state == State.RECLAIMING) {
+        state = State.ACTIVE;
       }
-    }
-  }
-
-  boolean hasLapsed() {
-    synchronized (lock) {
-      return clock.millis() > leaseEnd || unacknowledged.size() > 16 * ServerLimits.REQUESTS;
-    }
-  }
-
-  public boolean hasEnded() {
-    synchronized (lock) {
-      return ended;
+      notices.acknowledgeEarlierLinks();
     }
   }
 
@@ -170,21 +209,20 @@ public final class Session {
     }
   }
 
-  public void disconnect() {
+  void disconnect() {
     synchronized (lock) {
       lanes.values().forEach(Peer::close);
     }
   }
 
   /** Returns false if it had already ended. */
-  public boolean end() {
+  public boolean end(State ending) {
     synchronized (lock) {
-      if (ended) {
+      if (hasEnded()) {
         return false;
       }
-      ended = true;
-      unacknowledged.values().forEach(CountDownLatch::countDown);
-      unacknowledged.clear();
+      state = ending;
+      notices.acknowledgeAll();
       return true;
     }
   }

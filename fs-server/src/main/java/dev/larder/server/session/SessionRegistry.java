@@ -64,14 +64,19 @@ public final class SessionRegistry implements Held {
   public boolean join(long session) {
     Fd.open(fileOf(own(session)), Posix.O_WRONLY | Posix.O_CREAT).close();
     Disk.sync(sessions);
-    long now = clock.millis();
+    extend(session);
+    return isExpected(session);
+  }
+
+  /** Gives a dead server's session a full term from now to reclaim. */
+  void extend(long session) {
     synchronized (lock) {
-      // Past its deadline others may have had its locks. Before, it gets a full term to reclaim.
+      long now = clock.millis();
+      // Past its deadline it is too late: others may have had its locks.
       awaited.replaceAll(
           (entry, deadline) ->
               entry.session == session && deadline > now ? now + entry.termMillis : deadline);
     }
-    return isExpected(session);
   }
 
   /** Stops waiting for a session: it is back, or it is known to be dead. */

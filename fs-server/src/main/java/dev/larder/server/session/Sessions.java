@@ -2,11 +2,14 @@ package dev.larder.server.session;
 
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
+import dev.larder.protocol.Held;
 import dev.larder.protocol.Threads;
 import dev.larder.protocol.time.Clock;
+import dev.larder.protocol.wire.Message;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import dev.larder.server.support.Grant;
+import dev.larder.server.support.ServerLimits;
 import java.util.Collection;
 import java.util.List;
 import java.util.Map;
@@ -21,6 +24,9 @@ import org.slf4j.LoggerFactory;
 /** The living sessions. Ending one gives back all that it held. */
 public final class Sessions {
   private static final Logger LOG = LoggerFactory.getLogger(Sessions.class);
+
+  /** How often a wait reads the clock, which may jump. */
+  private static final long POLL_MILLIS = 50;
 
   /** Held while a session starts or ends. {@link #living} can be read without it. */
   private final Object lock = new Object();
@@ -60,10 +66,16 @@ public final class Sessions {
     List<Peer> replaced;
     synchronized (lock) {
       endPredecessor(hello, grant);
+      Session earlier = living.get(hello.session());
+      if (earlier != null) {
+        expelIfLapsed(earlier);
+      }
       session = living.get(hello.session());
       Reply.Standing standing = Reply.Standing.RESUMED;
       if (session == null && hello.lane() == Request.Lane.CONTROL) {
-        session = new Session(hello.session(), grant, registry.join(hello.session()), clock);
+        Session.State state =
+            registry.join(hello.session()) ? Session.State.RECLAIMING : Session.State.ACTIVE;
+        session = new Session(hello.session(), grant, state, clock);
         living.put(session.id(), session);
         standing = Reply.Standing.NEW;
         LOG.debug("{} joined", session);
@@ -87,7 +99,7 @@ public final class Sessions {
 
   /** The mount is unmounting. */
   public void leave(Session session) {
-    end(session);
+    end(session, Session.State.CLOSED);
     gone(session.id());
   }
 
@@ -96,14 +108,26 @@ public final class Sessions {
     onGone.forEach(discard -> discard.accept(session));
   }
 
-  /** Waits for acknowledgements. A mount that gives none in time loses its session. */
+  /**
+   * Counts a request as progress, so that a mount which works through a backlog keeps its session.
+   * Close the result once it is served.
+   */
+  public Held serving(Session session, Message request) {
+    if (OpenNotices.isReclaim(request)
+        && session.mayReclaim()
+        && session.ageMillis() < ServerLimits.NOTICE_MILLIS) {
+      registry.extend(session.id());
+    }
+    return session.workOn(request);
+  }
+
+  /**
+   * Waits until each notice is acknowledged, or its mount can no longer be relying on its lease.
+   */
   public void await(List<Session.Pending> notices) {
     for (Session.Pending pending : notices) {
-      while (!Threads.await(pending.acknowledged(), 50)) {
-        if (clock.millis() <= pending.deadline()) {
-          continue;
-        }
-        expelLapsed(pending.session(), "did not answer within its lease");
+      while (!Threads.await(pending.acknowledged(), POLL_MILLIS)) {
+        expelIfLapsed(pending.session());
       }
     }
   }
@@ -111,36 +135,48 @@ public final class Sessions {
   public void expelLapsed() {
     for (Session session : all()) {
       session.closeStuckLanes();
-      if (session.hasLapsed()) {
-        expelLapsed(session, "let its lease run out");
-      }
+      expelIfLapsed(session);
     }
   }
 
+  /** Ends a session for good. */
   public void expel(Session session, String why) {
+    expel(session, Session.State.CLOSED, why);
+  }
+
+  /** Has every mount connect again, after which it trusts nothing that it knew. */
+  public void disconnectAll() {
+    all().forEach(Session::disconnect);
+  }
+
+  private void expelIfLapsed(Session session) {
+    if (session.isLeaseOver()) {
+      expel(
+          session,
+          Session.State.LAPSED,
+          session.isStuck() ? "did not answer a notice in time" : "let its lease run out");
+    }
+  }
+
+  private void expel(Session session, Session.State ending, String why) {
     session.disconnect();
-    if (end(session)) {
+    if (end(session, ending)) {
       LOG.info("{} {}", session, why);
     }
   }
 
   /** Returns false if the session had already ended. */
-  private boolean end(Session session) {
+  private boolean end(Session session, Session.State ending) {
     synchronized (lock) {
-      if (!session.end()) {
+      if (!session.end(ending)) {
         return false;
       }
       living.remove(session.id());
-      onEnd.forEach(release -> release.accept(session));
-
-      registry.leave(session.id());
+      onEnd.forEach(
+          release -> Threads.runLogged("ending " + session, () -> release.accept(session)));
+      Threads.runLogged("ending " + session, () -> registry.leave(session.id()));
       return true;
     }
-  }
-
-  private void expelLapsed(Session session, String why) {
-    session.markLapsed();
-    expel(session, why);
   }
 
   private void endPredecessor(Request.Hello hello, Grant grant) {

@@ -47,7 +47,7 @@ public final class InodeLocks {
         if (!recovery.isNeeded(id)) {
           return held;
         }
-      } catch (RuntimeException e) {
+      } catch (RuntimeException | Error e) {
         held.close();
         throw e;
       }
@@ -63,7 +63,7 @@ public final class InodeLocks {
         recovery.complete(id);
       }
       return held;
-    } catch (RuntimeException e) {
+    } catch (RuntimeException | Error e) {
       held.close();
       throw e;
     }
@@ -81,7 +81,7 @@ public final class InodeLocks {
         second.close();
         first.close();
       };
-    } catch (RuntimeException e) {
+    } catch (RuntimeException | Error e) {
       first.close();
       throw e;
     }
@@ -143,7 +143,7 @@ public final class InodeLocks {
         everywhere.close();
         local.close();
       };
-    } catch (RuntimeException e) {
+    } catch (RuntimeException | Error e) {
       local.close();
       throw e;
     }

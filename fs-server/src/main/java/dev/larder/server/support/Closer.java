@@ -15,6 +15,8 @@ public final class Closer implements Held {
 
   @Override
   public void close() {
-    held.forEach(Held::close);
+    while (!held.isEmpty()) {
+      held.pop().close();
+    }
   }
 }

@@ -3,6 +3,7 @@ package dev.larder.server.support;
 /** What one server allows. A system property {@code larder.<name>} overrides each. */
 public final class ServerLimits {
   public static final int LEASE_MILLIS = Integer.getInteger("larder.leaseMillis", 10_000);
+  public static final int NOTICE_MILLIS = Integer.getInteger("larder.noticeMillis", 3_600_000);
   public static final int HANDSHAKE_MILLIS = Integer.getInteger("larder.handshakeMillis", 10_000);
   public static final int HANDSHAKES = Integer.getInteger("larder.handshakes", 256);
   public static final int CONNECTIONS = Integer.getInteger("larder.connections", 4096);
