@@ -3,7 +3,12 @@ package dev.larder.protocol;
 /**
  * What {@code stat} says of a file. Times are nanoseconds since 1970.
  *
- * @param id the inode number mixed with its generation, so that a reused inode has a new id
+ * @param id tells the file from every other of the export, also from an earlier one with its inode
+ *     number
+ * @param device the number of a device node. For a directory with a default ACL it is {@code 01000
+ *     | p}, where p is the nine permission bits that the ACL allows a new file; a mount then sends
+ *     {@code requested & p} as a new file's mode, in place of applying the umask. Otherwise it is
+ *     0.
  * @param leased whether the server will report the next change
  */
 public record Attr(

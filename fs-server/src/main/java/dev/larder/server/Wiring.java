@@ -11,6 +11,7 @@ import dev.larder.server.lease.Announcer;
 import dev.larder.server.lease.Delegations;
 import dev.larder.server.lease.Inotify;
 import dev.larder.server.lease.Leases;
+import dev.larder.server.lease.MountWatcher;
 import dev.larder.server.lease.Observer;
 import dev.larder.server.lease.Sequence;
 import dev.larder.server.lease.Watcher;
@@ -21,6 +22,7 @@ import dev.larder.server.net.RequestLoop;
 import dev.larder.server.ops.ConflictRequests;
 import dev.larder.server.ops.ContentReads;
 import dev.larder.server.ops.Creator;
+import dev.larder.server.ops.DirectoryCheck;
 import dev.larder.server.ops.FileLocks;
 import dev.larder.server.ops.Holds;
 import dev.larder.server.ops.Lookups;
@@ -37,12 +39,12 @@ import dev.larder.server.store.Conflicts;
 import dev.larder.server.store.History;
 import dev.larder.server.store.InodeLocks;
 import dev.larder.server.store.IntentLog;
+import dev.larder.server.store.MappedWrites;
 import dev.larder.server.store.Receipts;
 import dev.larder.server.store.Recovery;
 import dev.larder.server.store.Versions;
 import dev.larder.server.support.Closer;
 import dev.larder.server.support.StateDir;
-import java.util.List;
 import java.util.concurrent.Executor;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
@@ -71,6 +73,8 @@ final class Wiring {
   private final Conflicts conflicts;
   private final Recovery recovery;
   private final InodeLocks inodeLocks;
+  private final MappedWrites mappedWrites;
+  private final DirectoryCheck directories;
   private final Leases leases;
   private final Delegations delegations;
   private final Observer observer;
@@ -86,7 +90,7 @@ final class Wiring {
     boolean shared = config.sharedStorage();
     export = opened.add(new Export(config.export()));
     try (Item root = export.root()) {
-      if (export.isOnNetwork(root.fd(), root.stat())) {
+      if (root.volume().isOnNetwork()) {
         Fd.distrustPageCache();
         if (!shared) {
           LOG.warn("the export is on a network filesystem: no leases, so mounts ask on every use");
@@ -106,8 +110,11 @@ final class Wiring {
     recovery = new Recovery(export, intents, receipts, history, versions, conflicts);
     inodeLocks = new InodeLocks(clusterLocks("guards", opened), recovery);
 
+    mappedWrites = new MappedWrites(versions, inodeLocks);
+    directories = new DirectoryCheck(export, state, sessions);
+
     Inotify inotify = opened.add(new Inotify());
-    leases = new Leases(export, inotify, !shared);
+    leases = new Leases(inotify, !shared);
     Sequence sequence = new Sequence();
     delegations = new Delegations(leases, sessions, sequence);
     observer = new Observer(export, leases, delegations, sequence, inodeLocks, versions);
@@ -127,6 +134,7 @@ final class Wiring {
             inodeLocks,
             observer,
             announcer,
+            mappedWrites,
             holds,
             creator,
             overwriter);
@@ -139,7 +147,7 @@ final class Wiring {
     sessions.whenGone(staging::dropAll);
 
     inodeLocks.recoverAll();
-    opened.add(new Watcher(export, inotify, leases, announcer, sessions));
+    opened.add(new Watcher(export, inotify, leases, announcer, sessions, mappedWrites));
   }
 
   Running listen(Executor workers) {
@@ -149,7 +157,9 @@ final class Wiring {
     Authenticator keys = new Authenticator(config.key(), new KeyRing(config.stateDir()), sessions);
     Admission admission;
     try (Item root = export.root()) {
-      admission = new Admission(keys::grantFor, sessions, state.id() ^ root.id(), root.id());
+      admission =
+          new Admission(
+              keys::grantFor, directories, sessions, state.id() ^ root.shortId(), root.id());
     }
     Listener listener =
         new Listener(config.listen(), Tls.forServer(config.key()), admission, loop, workers, clock);
@@ -158,8 +168,10 @@ final class Wiring {
     tasks.add(
         every(DEADLINE_MILLIS, "deadlines", listener::dropUnauthenticated, sessions::expelLapsed));
     tasks.add(every(KeyRing.POLL_MILLIS, "keys", keys::expelRevoked));
+    tasks.add(every(100, "mounts", new MountWatcher(export, leases, announcer, sessions)::poll));
+    tasks.add(every(500, "directories", directories::refresh));
     tasks.add(
-        every(
+        whileInPlace(
             500,
             "cleaning",
             export::measureSpace,
@@ -167,10 +179,10 @@ final class Wiring {
             () -> staging.prune(registry::sessions),
             holds::pruneLapsed,
             delegations::prune,
-            () -> history.prune(inodeLocks::write),
+            () -> history.prune(intents::has, inodeLocks::write),
             inodeLocks::recoverAll,
             this::recountConflicts));
-    tasks.add(every(60_000, "retention", conflicts::prune, receipts::prune));
+    tasks.add(whileInPlace(60_000, "retention", conflicts::prune, receipts::prune));
     return new Running(listener, tasks, () -> stats(listener, loop));
   }
 
@@ -178,10 +190,11 @@ final class Wiring {
     return new Dispatcher(
         sessions,
         registry,
+        directories,
         intents,
         sessionRequests,
         new Lookups(export, observer),
-        new ContentReads(export, versions, history, inodeLocks, observer, holds),
+        new ContentReads(export, versions, history, inodeLocks, observer, mappedWrites, holds),
         new Namespace(
             export,
             versions,
@@ -198,10 +211,27 @@ final class Wiring {
         new ConflictRequests(conflicts));
   }
 
-  /** A step that fails does not keep the later ones from running. */
   private static Held every(long millis, String name, Runnable... steps) {
+    return Threads.every(millis, name, () -> runEach(name, steps));
+  }
+
+  /** For tasks that delete files, which in a replaced state directory may be another server's. */
+  private Held whileInPlace(long millis, String name, Runnable... steps) {
     return Threads.every(
-        millis, name, () -> List.of(steps).forEach(step -> Threads.runLogged(name, step)));
+        millis,
+        name,
+        () -> {
+          if (directories.isWell()) {
+            runEach(name, steps);
+          }
+        });
+  }
+
+  /** A step that fails does not keep the later ones from running. */
+  private static void runEach(String name, Runnable... steps) {
+    for (Runnable step : steps) {
+      Threads.runLogged(name, step);
+    }
   }
 
   private void recountConflicts() {

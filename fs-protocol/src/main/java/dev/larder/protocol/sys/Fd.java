@@ -23,7 +23,10 @@ public final class Fd implements Held {
   private static final int SEEK_DATA = 3;
   private static final int SEEK_HOLE = 4;
   private static final int PUNCH_HOLE_KEEP_SIZE = 3;
+  private static final int SYNC_FILE_RANGE_WAIT_BEFORE = 1;
   private static final int SYNC_FILE_RANGE_WRITE = 2;
+  private static final long FS_IOC_FIEMAP = 0xc020660bL;
+  private static final int FIEMAP_FLAG_SYNC = 1;
   private static final int LOCK_SH = 1;
   private static final int LOCK_EX = 2;
   private static final int LOCK_NB = 4;
@@ -188,6 +191,28 @@ public final class Fd implements Held {
   /** Starts writing these bytes to the disk, so that a later {@link #sync} has less to wait for. */
   public void startSync(long offset, long length) {
     Posix.C.sync_file_range(number, offset, length, SYNC_FILE_RANGE_WRITE);
+  }
+
+  /** Starts writing every changed page, also those that have changed again while being written. */
+  public void startSyncOfAll() {
+    Posix.C.sync_file_range(number, 0, 0, SYNC_FILE_RANGE_WAIT_BEFORE | SYNC_FILE_RANGE_WRITE);
+  }
+
+  /**
+   * Writes the changed pages, but does not flush the drive. Unlike {@link #startSyncOfAll} it
+   * reaches the file beneath overlayfs. Returns false where the filesystem cannot.
+   */
+  public boolean writePages() {
+    ByteBuffer firstByte = Posix.struct(32).putLong(8, 1).putInt(16, FIEMAP_FLAG_SYNC);
+    return Posix.C.ioctl(number, FS_IOC_FIEMAP, firstByte.array()) == 0;
+  }
+
+  /**
+   * Throws if the kernel has failed to write any of the file's pages since this descriptor was
+   * opened, or last asked. It waits for writes under way, and starts none.
+   */
+  public void checkWrites() {
+    Posix.check(Posix.C.sync_file_range(number, 0, 0, SYNC_FILE_RANGE_WAIT_BEFORE), subject);
   }
 
   /** Frees the pages of these bytes that are on the disk, and starts writing the others out. */

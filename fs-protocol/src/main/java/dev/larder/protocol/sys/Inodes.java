@@ -1,7 +1,6 @@
 package dev.larder.protocol.sys;
 
 import dev.larder.protocol.AttrChange;
-import dev.larder.protocol.Blocks;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.Mode;
 import java.nio.ByteBuffer;
@@ -14,7 +13,7 @@ import java.util.Optional;
 public final class Inodes {
   private static final long UTIME_OMIT = (1L << 30) - 2;
   private static final int XATTR_MAX = 64 * 1024;
-  private static final int HANDLE_MAX = 128;
+  private static final int XATTR_USUAL = 256;
 
   private Inodes() {}
 
@@ -52,11 +51,13 @@ public final class Inodes {
 
   /** A number that tells this inode from earlier ones with its inode number; 0 if unknown. */
   public static int generation(Fd inode) {
-    ByteBuffer handle = Posix.struct(8 + HANDLE_MAX).putInt(0, HANDLE_MAX);
-    int result =
-        Posix.C.name_to_handle_at(
-            inode.number(), Posix.EMPTY_PATH, handle.array(), new byte[8], Posix.AT_EMPTY_PATH);
-    return result < 0 ? 0 : Blocks.checksum(handle.array(), 8, handle.getInt(0));
+    FileHandle handle = FileHandle.of(inode);
+    return handle == null ? 0 : handle.checksum();
+  }
+
+  /** When the inode was made; 0 if the filesystem does not say. */
+  public static long birthTime(Fd inode) {
+    return Stat.birthTime(inode);
   }
 
   /** The names of the inode's extended attributes. */
@@ -77,8 +78,12 @@ public final class Inodes {
   }
 
   public static Optional<byte[]> getXattr(Fd inode, byte[] name) {
-    byte[] value = new byte[XATTR_MAX];
+    byte[] value = new byte[XATTR_USUAL];
     long length = Posix.C.getxattr(inode.self(), Posix.terminated(name), value, value.length);
+    if (length < 0 && Posix.errno() == Errno.ERANGE) {
+      value = new byte[XATTR_MAX];
+      length = Posix.C.getxattr(inode.self(), Posix.terminated(name), value, value.length);
+    }
     if (length < 0 && (Posix.errno() == Errno.ENODATA || Posix.errno() == Errno.EOPNOTSUPP)) {
       return Optional.empty();
     }

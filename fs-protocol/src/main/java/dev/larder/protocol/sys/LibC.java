@@ -4,7 +4,10 @@ import java.nio.ByteBuffer;
 import jnr.ffi.annotations.In;
 import jnr.ffi.annotations.Out;
 
-/** The C library, as jnr-ffi binds it. Paths are NUL-terminated bytes. */
+/**
+ * The C library, as jnr-ffi binds it. Paths are NUL-terminated bytes. Only functions of glibc 2.28
+ * are bound; later ones go through {@code syscall}.
+ */
 public interface LibC {
   int openat(int directory, @In byte[] path, int flags, int mode);
 
@@ -50,11 +53,15 @@ public interface LibC {
 
   int fstatfs(int fd, @Out byte[] result);
 
-  long getdents64(int fd, @Out byte[] buffer, long length);
+  default long getdents64(int fd, byte[] buffer, long length) {
+    return syscall(SyscallNumbers.getdents64(), fd, buffer, length);
+  }
 
   int mkdirat(int directory, @In byte[] path, int mode);
 
-  int mknodat(int directory, @In byte[] path, int mode, long device);
+  default int mknodat(int directory, byte[] path, int mode, long device) {
+    return (int) syscall(SyscallNumbers.mknodat(), directory, path, mode, device);
+  }
 
   int symlinkat(@In byte[] target, int directory, @In byte[] path);
 
@@ -103,6 +110,14 @@ public interface LibC {
   int ioctl(int fd, long request, @In int[] argument);
 
   long syscall(long number, long first, long second, long third);
+
+  long syscall(long number, long fd, @Out byte[] buffer, long length);
+
+  long syscall(long number, long fd, @In byte[] path, long third, long fourth);
+
+  int ioctl(int fd, long request, byte[] argument);
+
+  int getrlimit(int resource, @Out long[] limits);
 
   String strerror(int errno);
 }

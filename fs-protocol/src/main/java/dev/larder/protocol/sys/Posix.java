@@ -46,6 +46,7 @@ public final class Posix {
   static final byte[] EMPTY_PATH = {0};
 
   private static final int CLOCK_BOOTTIME = 7;
+  private static final int RLIMIT_NOFILE = 7;
 
   private Posix() {}
 
@@ -91,6 +92,13 @@ public final class Posix {
 
   public static int getgid() {
     return C.getegid();
+  }
+
+  /** How many descriptors this process may have open. */
+  public static long descriptorLimit() {
+    long[] limits = new long[2];
+    check(C.getrlimit(RLIMIT_NOFILE, limits), "the limit of open files");
+    return limits[0] < 0 ? Long.MAX_VALUE : limits[0];
   }
 
   /** Leaves the terminal's session. Returns false for a process that leads its group. */

@@ -20,6 +20,7 @@ public record Stat(
     long ctime) {
 
   private static final int BASIC_STATS = 0x7ff;
+  private static final int BIRTH_TIME = 0x800;
 
   /** Returns null where nothing has that path. */
   static @Nullable Stat of(int directory, byte[] path, int flags, Object subject) {
@@ -42,6 +43,15 @@ public record Stat(
         timeAt(raw, 64),
         timeAt(raw, 112),
         timeAt(raw, 96));
+  }
+
+  static long birthTime(Fd inode) {
+    ByteBuffer raw = Posix.struct(256);
+    Posix.check(
+        Posix.C.statx(
+            inode.number(), Posix.EMPTY_PATH, Posix.AT_EMPTY_PATH, BIRTH_TIME, raw.array()),
+        inode);
+    return (raw.getInt(0) & BIRTH_TIME) == 0 ? 0 : timeAt(raw, 80);
   }
 
   private static long timeAt(ByteBuffer raw, int offset) {

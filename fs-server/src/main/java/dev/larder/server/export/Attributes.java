@@ -19,14 +19,14 @@ public final class Attributes {
 
   private Attributes() {}
 
-  public static Attr of(long id, Stat stat, Version version, boolean leased) {
+  public static Attr of(Item item, Stat stat, Version version, boolean leased) {
     return new Attr(
-        id,
+        item.id(),
         stat.mode(),
         stat.links(),
         stat.uid(),
         stat.gid(),
-        stat.device(),
+        item.isDirectory() ? defaultAclOf(item) : stat.device(),
         stat.size(),
         stat.sectors(),
         stat.atime(),
@@ -34,6 +34,18 @@ public final class Attributes {
         stat.ctime(),
         version,
         leased);
+  }
+
+  private static int defaultAclOf(Item directory) {
+    try {
+      return Acls.summaryOfDefault(directory.fd());
+    } catch (FsException e) {
+      // A directory that is gone, or that a network filesystem hides from us, gets no new files.
+      if (!e.is(Errno.ENOENT, Errno.ESTALE, Errno.EACCES)) {
+        throw e;
+      }
+      return 0;
+    }
   }
 
   /** Refuses what only the owner's key may make. */
@@ -100,7 +112,7 @@ public final class Attributes {
   // An ordinary user can write files that it cannot give away or backdate. The write still counts.
   private static void settle(Item item, AttrChange change) {
     Stat now = item.fd().stat();
-    Attr wanted = change.applyTo(of(item.id(), now, Version.NONE, false));
+    Attr wanted = change.applyTo(of(item, now, Version.NONE, false));
     boolean newOwner = wanted.uid() != now.uid() || wanted.gid() != now.gid();
     if (newOwner) {
       ifPermitted(item, AttrChange.ofOwner(wanted.uid(), wanted.gid()));

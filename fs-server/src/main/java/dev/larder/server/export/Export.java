@@ -14,13 +14,12 @@ import dev.larder.protocol.sys.Inodes;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.sys.Stat;
 import dev.larder.protocol.wire.Reply;
+import dev.larder.server.support.StateDir;
 import java.nio.file.Path;
 import java.util.ArrayDeque;
 import java.util.Deque;
 import java.util.List;
-import java.util.Map;
 import java.util.Set;
-import java.util.concurrent.ConcurrentHashMap;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -28,39 +27,41 @@ import org.jspecify.annotations.Nullable;
  * descriptor and never through a symlink, so no request can leave the export.
  */
 public final class Export implements Held {
-  private record Move(RemotePath from, RemotePath to) {}
-
-  /** NFS, SMB, CIFS, SMB2, FUSE, Ceph, 9p, AFS, GFS2, OCFS2, Lustre and GPFS. */
-  private static final Set<Long> NETWORK_FILESYSTEMS =
-      Set.of(
-          0x6969L,
-          0x517bL,
-          0xff534d42L,
-          0xfe534d42L,
-          0x65735546L,
-          0xc36400L,
-          0x1021997L,
-          0x6b414653L,
-          0x1161970L,
-          0x7461636fL,
-          0xbd00bd0L,
-          0x47504653L);
-
-  private static final int MOVES_REMEMBERED = 4096;
   private static final int SEARCH_ENTRIES = 1_000_000;
 
+  private final Path location;
   private final Fd root;
-  private final long rootFilesystem;
+  private final Stat rootAtStart;
+  private final Volumes volumes;
+  private final FileIds ids;
+  private final MountTable mounts;
+  private final RecentMoves moves = new RecentMoves();
   private volatile Reply.Space space;
-  private final Map<Long, Boolean> isNetwork = new ConcurrentHashMap<>();
-  private final Deque<Move> moves = new ArrayDeque<>();
   private final Cache<Long, Boolean> deleted =
       Caffeine.newBuilder().maximumSize(20_000).executor(Runnable::run).build();
 
   public Export(Path directory) {
     root = Fd.open(directory, Posix.O_PATH | Posix.O_DIRECTORY);
-    rootFilesystem = root.stat().filesystem();
+    location = directory;
+    rootAtStart = root.stat();
+    volumes = new Volumes(root);
+    ids = new FileIds(volumes.root());
+    mounts = new MountTable(root);
     space = spaceOf(root);
+  }
+
+  /** Whether the path that the server was given still leads to the directory that it serves. */
+  public boolean isInPlace() {
+    return StateDir.leadsTo(location, rootAtStart);
+  }
+
+  public boolean isMountPoint(RemotePath path) {
+    return mounts.isMountPoint(path);
+  }
+
+  /** The paths on which something may have been mounted or unmounted since the last call. */
+  public Set<RemotePath> takeMountChanges() {
+    return mounts.takeChanges();
   }
 
   public Reply.Space measureSpace() {
@@ -80,27 +81,20 @@ public final class Export implements Held {
   }
 
   public Item root() {
-    return item(root.reopen(Posix.O_PATH), RemotePath.ROOT, 0);
+    return item(root.reopen(Posix.O_PATH), RemotePath.ROOT, volumes.root(), 0);
   }
 
-  /** Whether other machines may change this file without inotify hearing of it. */
-  public boolean isOnNetwork(Fd fd, Stat stat) {
-    return isNetwork.computeIfAbsent(
-        stat.filesystem(), unused -> NETWORK_FILESYSTEMS.contains(Inodes.statfs(fd)[0]));
+  /** Wraps the descriptor of a file in this directory, or for it. The item then owns it. */
+  public Item item(Fd fd, Item parent, Name name) {
+    return item(fd, parent.path().child(name), parent.volume(), parent.id());
   }
 
-  /** Wraps a descriptor, which the item then owns. */
-  public Item item(Fd fd, RemotePath path, long parent) {
+  private Item item(Fd fd, RemotePath path, Volume parentVolume, long parent) {
     try {
       Stat stat = fd.stat();
-      // A network filesystem's generations differ from machine to machine.
-      long salt = isOnNetwork(fd, stat) ? 0 : Inodes.generation(fd);
-      if (stat.filesystem() != rootFilesystem) {
-        salt += stat.filesystem() * 0x9e3779b1L;
-      }
-      // Twenty bits keep the ids of ordinary disks exact in a double, as JavaScript holds them.
-      long id = (stat.inode() ^ ((salt & 0xfffff) << 32)) & Long.MAX_VALUE;
-      return new Item(fd, Math.max(1, id), stat, path, parent);
+      Volume volume = volumes.of(fd, stat, parentVolume, path);
+      FileIds.Ids both = ids.of(fd, stat, volume, path.isRoot());
+      return new Item(fd, both.id(), both.shortId(), volume, stat, path, parent);
     } catch (FsException e) {
       fd.close();
       throw e;
@@ -110,7 +104,7 @@ public final class Export implements Held {
   public @Nullable Item child(Item directory, Name name) {
     try {
       Fd fd = At.open(directory.fd(), name, Posix.O_PATH, 0);
-      return item(fd, directory.path().child(name), directory.id());
+      return item(fd, directory, name);
     } catch (FsException e) {
       if (e.is(Errno.ENOENT, Errno.ESTALE)) {
         return null;
@@ -138,21 +132,23 @@ public final class Export implements Held {
     if (item != null || ref.id() == 0) {
       return item;
     }
-    List<Move> recent;
-    synchronized (moves) {
-      recent = List.copyOf(moves);
-    }
-    // The path is from some moment in this history, so follow it from each move that it fits.
-    int tries = 0;
-    for (int first = recent.size() - 1; first >= 0 && item == null && tries < 8; first--) {
-      if (ref.path().startsWith(recent.get(first).from)) {
-        RemotePath path = ref.path();
-        for (Move move : recent.subList(first, recent.size())) {
-          path = path.afterMove(move.from, move.to);
-        }
-        item = matching(ref.id(), path);
-        tries++;
+    for (RemotePath path : moves.follow(ref.path())) {
+      if ((item = matching(ref.id(), path)) != null) {
+        break;
       }
+    }
+    return item;
+  }
+
+  /**
+   * Like {@link #find}, and also knows a file at the reference's very path by its short id. That is
+   * for what a mount had open or unsent when its server was upgraded.
+   */
+  public @Nullable Item findByEitherId(Ref ref) {
+    Item item = find(ref);
+    if (item == null && (item = at(ref.path())) != null && !item.hasId(ref.id())) {
+      item.close();
+      return null;
     }
     return item;
   }
@@ -175,19 +171,34 @@ public final class Export implements Held {
     return item;
   }
 
-  /** Like {@link #find}, but as a last resort looks through the export for the file's inode. */
+  /** Like {@link #findByEitherId}, but as a last resort looks through the export for the file. */
   public @Nullable Item search(Ref ref) {
-    Item item = find(ref);
+    Item item = findByEitherId(ref);
     if (item != null || deleted.getIfPresent(ref.id()) != null) {
       return item;
     }
     Deque<RemotePath> queue = new ArrayDeque<>(List.of(RemotePath.ROOT));
     for (int seen = 0; !queue.isEmpty() && seen < SEARCH_ENTRIES; ) {
-      RemotePath directory = queue.removeFirst();
-      for (At.Dirent entry : entriesOf(directory)) {
+      RemotePath next = queue.removeFirst();
+      List<At.Dirent> entries = List.of();
+      try (Item found = at(next)) {
+        // The entry of a subvolume or a mount point does not have its inode number.
+        if (found != null && found.id() == ref.id()) {
+          return matching(ref.id(), next);
+        }
+        if (found != null && found.isDirectory()) {
+          entries = At.entries(found.fd(), 0, SEARCH_ENTRIES);
+        }
+      } catch (FsException e) {
+        if (!e.is(Errno.EACCES, Errno.ENOENT)) {
+          throw e;
+        }
+      }
+      for (At.Dirent entry : entries) {
         seen++;
-        RemotePath path = directory.child(entry.name());
-        if ((int) entry.inode() == (int) ref.id() && (item = matching(ref.id(), path)) != null) {
+        RemotePath path = next.child(entry.name());
+        if (FileIds.mayHaveInode(ref.id(), entry.inode())
+            && (item = matching(ref.id(), path)) != null) {
           return item;
         }
         if (entry.maybeDirectory() && ref.path().startsWith(path)) {
@@ -201,31 +212,12 @@ public final class Export implements Held {
   }
 
   public void moved(RemotePath from, RemotePath to) {
-    Move move = new Move(from, to);
-    synchronized (moves) {
-      if (moves.size() == MOVES_REMEMBERED) {
-        moves.removeFirst();
-      }
-      moves.addLast(move);
-    }
+    moves.add(from, to);
   }
 
   /** Notes that a file has lost its last name, which spares a search for it. */
   public void deleted(long id) {
     deleted.put(id, true);
-  }
-
-  private List<At.Dirent> entriesOf(RemotePath path) {
-    try (Item directory = at(path)) {
-      return directory == null || !directory.isDirectory()
-          ? List.of()
-          : At.entries(directory.fd(), 0, SEARCH_ENTRIES);
-    } catch (FsException e) {
-      if (e.is(Errno.EACCES, Errno.ENOENT)) {
-        return List.of();
-      }
-      throw e;
-    }
   }
 
   private @Nullable Item matching(long id, RemotePath path) {
@@ -239,6 +231,7 @@ public final class Export implements Held {
 
   @Override
   public void close() {
+    mounts.close();
     root.close();
   }
 }

@@ -6,6 +6,7 @@ import dev.larder.protocol.Held;
 import dev.larder.protocol.Mode;
 import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.sys.Fd;
+import dev.larder.protocol.sys.Inodes;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.sys.Stat;
 
@@ -13,10 +14,32 @@ import dev.larder.protocol.sys.Stat;
  * A file of the export, held by an {@code O_PATH} descriptor, so that no later swap of a name can
  * redirect a request.
  *
+ * @param shortId what Larder 0.1.0 called it, which is its id on an ordinary disk
  * @param stat as it was when the file was found
  * @param parent the directory in which it was found; 0 for the root
  */
-public record Item(Fd fd, long id, Stat stat, RemotePath path, long parent) implements Held {
+public record Item(
+    Fd fd, long id, long shortId, Volume volume, Stat stat, RemotePath path, long parent)
+    implements Held {
+  public boolean hasId(long other) {
+    return other == id || other == shortId;
+  }
+
+  /**
+   * Whether this is the file that had another id at this path at that time: its short id under
+   * another {@code st_dev}, or its id before overlayfs copied it up.
+   */
+  public boolean hadId(long other, long time) {
+    if (id == shortId
+        || !FileIds.mayHaveInode(other, stat.inode())
+        || (FileIds.isHashed(other) && !volume.isOverlay())) {
+      return false;
+    }
+    // An inode that was already there has not been deleted and used again since.
+    long birth = Inodes.birthTime(fd);
+    return birth == 0 ? other == shortId : birth <= time;
+  }
+
   public boolean isDirectory() {
     return Mode.is(stat.mode(), Mode.DIRECTORY);
   }

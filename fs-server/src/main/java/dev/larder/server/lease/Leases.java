@@ -6,7 +6,6 @@ import dev.larder.protocol.Errno;
 import dev.larder.protocol.Ref;
 import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.sys.Posix;
-import dev.larder.server.export.Export;
 import dev.larder.server.export.Item;
 import dev.larder.server.session.Session;
 import dev.larder.server.support.ServerLimits;
@@ -42,7 +41,6 @@ public final class Leases {
 
   private static final Logger LOG = LoggerFactory.getLogger(Leases.class);
 
-  private final Export export;
   private final Inotify inotify;
   private final boolean enabled;
 
@@ -54,8 +52,8 @@ public final class Leases {
   private final Map<Session, Set<Long>> bySession = new HashMap<>();
   private boolean warned;
 
-  public Leases(Export export, Inotify inotify, boolean enabled) {
-    this.export = export;
+  public Leases(Inotify inotify, boolean enabled) {
+
     this.inotify = inotify;
     this.enabled = enabled;
   }
@@ -63,7 +61,7 @@ public final class Leases {
   /** Returns whether the session now has the lease. Call it before reading what it covers. */
   public boolean grant(Session session, Item item, boolean withEntries) {
     synchronized (lock) {
-      if (!enabled || session.hasEnded() || export.isOnNetwork(item.fd(), item.stat())) {
+      if (!enabled || session.hasEnded() || item.volume().isOnNetwork()) {
         return false;
       }
       Set<Long> held = bySession.computeIfAbsent(session, unused -> new HashSet<>());

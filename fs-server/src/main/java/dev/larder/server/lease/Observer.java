@@ -5,7 +5,6 @@ import dev.larder.protocol.Errno;
 import dev.larder.protocol.Facts;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
-import dev.larder.protocol.Mode;
 import dev.larder.protocol.Name;
 import dev.larder.protocol.Ref;
 import dev.larder.protocol.sys.At;
@@ -103,7 +102,7 @@ public final class Observer {
 
   /** The file's attributes now. {@code covered} says whether its directory is leased. */
   public Attr attr(Set<Session> audience, Item item, boolean covered) {
-    if (!needsOwnLease(item.stat())) {
+    if (!needsOwnLease(item)) {
       Attr attr = read(item, covered);
       if (attr.links() <= 1) {
         return attr;
@@ -116,9 +115,9 @@ public final class Observer {
     return read(item, leased);
   }
 
-  // Directories and files with several names change without their parent's watch hearing of it.
-  private static boolean needsOwnLease(Stat stat) {
-    return Mode.is(stat.mode(), Mode.DIRECTORY) || stat.links() > 1;
+  // These can change without their parent's watch hearing of it.
+  private boolean needsOwnLease(Item item) {
+    return item.isDirectory() || item.stat().links() > 1 || export.isMountPoint(item.path());
   }
 
   private boolean hasChild(Item parent, Item item) {
@@ -130,7 +129,7 @@ public final class Observer {
     try {
       if (!item.isFile()) {
         Stat stat = item.fd().stat();
-        return Attributes.of(item.id(), stat, versions.of(item.id(), stat), leased);
+        return Attributes.of(item, stat, versions.of(item.id(), stat), leased);
       }
       Attr shown = inodeLocks.shown(item.id());
       if (shown != null) {
@@ -138,14 +137,14 @@ public final class Observer {
       }
       try (Held locked = inodeLocks.read(item.id())) {
         Stat stat = item.fd().stat();
-        return Attributes.of(item.id(), stat, versions.reportable(item.id(), stat), leased);
+        return Attributes.of(item, stat, versions.reportable(item.id(), stat), leased);
       }
     } catch (FsException e) {
       if (!e.is(Errno.ESTALE, Errno.ENOENT)) {
         throw e;
       }
       // A network filesystem cannot describe a file that has lost its last name.
-      Attr last = Attributes.of(item.id(), item.stat(), versions.of(item.id(), item.stat()), false);
+      Attr last = Attributes.of(item, item.stat(), versions.of(item.id(), item.stat()), false);
       return last.withIdentity(item.id(), 0, Posix.now());
     }
   }

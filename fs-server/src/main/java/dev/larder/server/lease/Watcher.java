@@ -9,6 +9,7 @@ import dev.larder.protocol.Threads;
 import dev.larder.server.export.Export;
 import dev.larder.server.export.Item;
 import dev.larder.server.session.Sessions;
+import dev.larder.server.store.MappedWrites;
 import dev.larder.server.store.Versions;
 import java.util.HashMap;
 import java.util.HashSet;
@@ -16,6 +17,7 @@ import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
+import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -30,11 +32,18 @@ public final class Watcher implements Held {
   private final Leases leases;
   private final Announcer announcer;
   private final Sessions sessions;
+  private final MappedWrites mappedWrites;
   private final Thread thread;
   private volatile boolean closed;
 
   public Watcher(
-      Export export, Inotify inotify, Leases leases, Announcer announcer, Sessions sessions) {
+      Export export,
+      Inotify inotify,
+      Leases leases,
+      Announcer announcer,
+      Sessions sessions,
+      MappedWrites mappedWrites) {
+    this.mappedWrites = mappedWrites;
     this.export = export;
     this.inotify = inotify;
     this.leases = leases;
@@ -68,6 +77,7 @@ public final class Watcher implements Held {
   private void report(List<Inotify.Event> events) {
     Map<Integer, Set<Name>> changed = new LinkedHashMap<>();
     Map<Integer, RemotePath> leaving = new HashMap<>();
+    Set<Inotify.Event> checked = new HashSet<>();
     for (Inotify.Event event : events) {
       Ref watched = leases.watched(event.watch());
       Name name = event.name();
@@ -76,6 +86,9 @@ public final class Watcher implements Held {
       } else if (watched != null && event.is(Inotify.WATCH_REMOVED)) {
         forget(watched.id());
       } else if (watched != null) {
+        if (event.is(Inotify.CLOSE_WRITE) && mappedWrites.hasChecksums() && checked.add(event)) {
+          checkMappedWrites(watched, name);
+        }
         Set<Name> names = changed.computeIfAbsent(event.watch(), unused -> new HashSet<>());
         if (name != null) {
           names.add(name);
@@ -84,6 +97,18 @@ public final class Watcher implements Held {
       }
     }
     changed.forEach(this::announce);
+  }
+
+  private void checkMappedWrites(Ref watched, @Nullable Name name) {
+    try (Item item = export.find(watched);
+        Item child = item == null || name == null ? null : export.child(item, name)) {
+      Item closedFile = name == null ? item : child;
+      if (closedFile != null) {
+        mappedWrites.check(closedFile);
+      }
+    } catch (FsException e) {
+      LOG.debug("cannot look at {}: {}", watched.path(), e.getMessage());
+    }
   }
 
   private void noteMove(Inotify.Event event, RemotePath path, Map<Integer, RemotePath> leaving) {

@@ -5,6 +5,7 @@ import dev.larder.protocol.FsException;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
+import dev.larder.server.ops.DirectoryCheck;
 import dev.larder.server.session.Peer;
 import dev.larder.server.session.Session;
 import dev.larder.server.session.Sessions;
@@ -15,25 +16,33 @@ import java.util.function.Function;
 /** Decides whether a greeting gets a session, and what the server tells it. */
 public final class Admission {
   private final Function<byte[], Grant> keys;
+  private final DirectoryCheck directories;
   private final Sessions sessions;
   private final long exportId;
   private final long rootId;
 
   /** {@code keys} says what a secret allows, or throws the refusal. */
-  public Admission(Function<byte[], Grant> keys, Sessions sessions, long exportId, long rootId) {
+  public Admission(
+      Function<byte[], Grant> keys,
+      DirectoryCheck directories,
+      Sessions sessions,
+      long exportId,
+      long rootId) {
     this.keys = keys;
+    this.directories = directories;
     this.sessions = sessions;
     this.exportId = exportId;
     this.rootId = rootId;
   }
 
   /** Returns what the greeting's key allows, or throws the refusal. */
-  Grant check(Request.Hello hello) {
+  public Grant check(Request.Hello hello) {
     Grant grant = keys.apply(hello.secret());
     if (hello.protocol() != Request.PROTOCOL_VERSION) {
       throw new FsException(
           Errno.EPROTO, "this server speaks protocol " + Request.PROTOCOL_VERSION + ": upgrade it");
     }
+    directories.require();
     return grant;
   }
 

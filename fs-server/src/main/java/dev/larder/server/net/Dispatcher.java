@@ -8,6 +8,7 @@ import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import dev.larder.server.ops.ConflictRequests;
 import dev.larder.server.ops.ContentReads;
+import dev.larder.server.ops.DirectoryCheck;
 import dev.larder.server.ops.FileLocks;
 import dev.larder.server.ops.Lookups;
 import dev.larder.server.ops.Namespace;
@@ -35,6 +36,7 @@ public final class Dispatcher {
 
   private final Sessions sessions;
   private final SessionRegistry registry;
+  private final DirectoryCheck directories;
   private final IntentLog intents;
 
   /** Filled by the constructor, and only read after that. */
@@ -43,6 +45,7 @@ public final class Dispatcher {
   public Dispatcher(
       Sessions sessions,
       SessionRegistry registry,
+      DirectoryCheck directories,
       IntentLog intents,
       SessionRequests sessionRequests,
       Lookups lookups,
@@ -54,6 +57,7 @@ public final class Dispatcher {
       ConflictRequests conflicts) {
     this.sessions = sessions;
     this.registry = registry;
+    this.directories = directories;
     this.intents = intents;
 
     anyKey(Request.Ready.class, (session, request) -> sessionRequests.ready(session));
@@ -121,6 +125,7 @@ public final class Dispatcher {
           if (!(request instanceof Request.Make make && make.reclaim())) {
             registry.awaitReclaims();
           }
+          directories.require();
           return serve.apply(session, request);
         });
   }

@@ -21,6 +21,7 @@ import dev.larder.server.lease.Observer;
 import dev.larder.server.session.Session;
 import dev.larder.server.store.History;
 import dev.larder.server.store.InodeLocks;
+import dev.larder.server.store.MappedWrites;
 import dev.larder.server.store.Snapshot;
 import dev.larder.server.store.Versions;
 import java.util.ArrayList;
@@ -42,6 +43,7 @@ public final class ContentReads {
   private final History history;
   private final InodeLocks inodeLocks;
   private final Observer observer;
+  private final MappedWrites mappedWrites;
   private final Holds holds;
 
   public ContentReads(
@@ -50,7 +52,9 @@ public final class ContentReads {
       History history,
       InodeLocks inodeLocks,
       Observer observer,
+      MappedWrites mappedWrites,
       Holds holds) {
+    this.mappedWrites = mappedWrites;
     this.export = export;
     this.versions = versions;
     this.history = history;
@@ -60,7 +64,9 @@ public final class ContentReads {
   }
 
   public Reply.Opened open(Session session, Request.Open request) {
-    try (Item item = export.open(request.file())) {
+    Item found = export.findByEitherId(request.file());
+    try (Item item = found != null ? found : export.open(request.file())) {
+      mappedWrites.check(item);
       for (int tries = 1; ; tries++) {
         long unsettled = versions.millisUntilSettled(item.id(), item.fd().stat());
         if (unsettled > 0 && unsettled <= 2 * Versions.TICK_MILLIS) {
@@ -82,7 +88,7 @@ public final class ContentReads {
     try (Held locked = inodeLocks.read(item.id())) {
       Stat stat = item.fd().stat();
       Version version = versions.reportable(item.id(), stat);
-      Attr attr = Attributes.of(item.id(), stat, version, false);
+      Attr attr = Attributes.of(item, stat, version, false);
       Optional<Ranges> changed = versions.changedSince(item.id(), request.have(), version);
       if (request.haveAll() && request.have().sameContent(version)) {
         return new Reply.Opened(facts, attr, changed, new Ranges(), Optional.empty(), false);
@@ -90,6 +96,7 @@ public final class ContentReads {
       Snapshot snapshot = new Snapshot(item, stat, version, history, changed.isEmpty());
       boolean keep = false;
       try {
+        mappedWrites.beforeReading(item, snapshot.content(), version);
         if (version.isProvisional()) {
           snapshot.hashNow();
         }
@@ -141,11 +148,10 @@ public final class ContentReads {
     if (request.hashes().size() > Limits.CHUNK_BLOCKS) {
       throw new FsException(Errno.EINVAL, "a read is larger than a chunk");
     }
-    try (Held locked = inodeLocks.read(request.file().id())) {
-      Snapshot snapshot = holds.getOrTakeBack(session, request);
-      if (snapshot == null || !snapshot.answers(request)) {
-        snapshot = holdAgain(session, request, snapshot == null);
-      }
+    Snapshot held = holds.getOrTakeBack(session, request);
+    Snapshot snapshot =
+        held != null && held.answers(request) ? held : holdAgain(session, request, held == null);
+    try (Held locked = inodeLocks.read(snapshot.id())) {
       List<Reply.Block> blocks = new ArrayList<>();
       for (byte[] hash : request.hashes()) {
         blocks.add(describe(snapshot.read(request.firstBlock() + blocks.size()), hash));
@@ -160,11 +166,12 @@ public final class ContentReads {
     if (found == null) {
       throw new FsException(Errno.ESTALE, request.file().path() + " is gone in that version");
     }
-    try (Item item = found) {
+    try (Item item = found;
+        Held locked = inodeLocks.read(item.id())) {
       Stat stat = item.fd().stat();
       Snapshot snapshot = new Snapshot(item, stat, request.version(), history, false);
       try {
-        if (!versions.of(item.id(), stat).sameContent(request.version())) {
+        if (!versions.isCurrent(item, stat, request.version())) {
           snapshot.rewind();
         }
         return holds.putIfAbsent(session, request.hold(), snapshot);

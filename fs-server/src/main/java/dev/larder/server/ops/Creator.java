@@ -1,6 +1,5 @@
 package dev.larder.server.ops;
 
-import static java.nio.charset.StandardCharsets.US_ASCII;
 import static java.util.Objects.requireNonNull;
 
 import dev.larder.protocol.AttrChange;
@@ -17,8 +16,10 @@ import dev.larder.protocol.sys.Disk;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Inodes;
 import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.sys.Stat;
 import dev.larder.protocol.wire.Request;
 import dev.larder.server.Intent;
+import dev.larder.server.export.Acls;
 import dev.larder.server.export.Attributes;
 import dev.larder.server.export.Export;
 import dev.larder.server.export.Item;
@@ -44,7 +45,6 @@ public final class Creator {
   private static final long ADOPTED_BYTES = 4 << 20;
 
   private static final int DEFAULT_MODE = 0644;
-  private static final byte[] DEFAULT_ACL = "system.posix_acl_default".getBytes(US_ASCII);
 
   private final Export export;
   private final Staging staging;
@@ -84,7 +84,7 @@ public final class Creator {
       }
       return createEmpty(request, directory);
     }
-    try (Item file = export.item(unnamed, request.file().path(), directory.id())) {
+    try (Item file = export.item(unnamed, directory, nameOf(request))) {
       staged.writeTo(unnamed, 0, 0);
       return name(
           request,
@@ -99,16 +99,38 @@ public final class Creator {
     }
   }
 
-  private boolean isAdoptable(StagedPatch staged, Item directory) {
-    return staged.patch().staged().total() >= ADOPTED_BYTES
-        && Disk.stat(staged.stage()).orElseThrow().filesystem() == directory.stat().filesystem()
-        && Inodes.getXattr(directory.fd(), DEFAULT_ACL).isEmpty();
+  private static boolean isAdoptable(StagedPatch staged, Item directory) {
+    if (staged.patch().staged().total() < ADOPTED_BYTES) {
+      return false;
+    }
+    try (Fd stage = Fd.open(staged.stage(), Posix.O_PATH)) {
+      // A rename passes on no ACL: it would lack the directory's, or keep the state directory's.
+      return stage.stat().filesystem() == directory.stat().filesystem()
+          && Acls.summaryOfDefault(directory.fd()) == 0
+          && !Acls.hasAcl(stage)
+          && takesGroup(stage, directory.stat());
+    }
+  }
+
+  // A new file gets the group of a setgid directory even if its maker is not in that group.
+  private static boolean takesGroup(Fd stage, Stat directory) {
+    try {
+      if ((directory.mode() & Mode.SETGID) != 0) {
+        Inodes.chown(stage, AttrChange.KEEP, directory.gid());
+      }
+      return true;
+    } catch (FsException e) {
+      if (!e.is(Errno.EPERM, Errno.EINVAL)) {
+        throw e;
+      }
+      return false;
+    }
   }
 
   private Made adopt(Request.Publish request, StagedPatch staged, Item directory, Session session) {
     Request.Patch patch = staged.patch();
     Fd stage = Fd.open(staged.stage(), Posix.O_RDWR);
-    try (Item file = export.item(stage, request.file().path(), directory.id());
+    try (Item file = export.item(stage, directory, nameOf(request));
         Fd stages = Fd.open(requireNonNull(staged.stage().getParent()), Posix.O_PATH)) {
       stage.zero(Ranges.of(0, file.stat().size()).removeAll(patch.staged()));
       staged.writeInline(stage, 0, 0);

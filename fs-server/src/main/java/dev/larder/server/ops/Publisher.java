@@ -28,8 +28,10 @@ import dev.larder.server.stage.StagedPatch;
 import dev.larder.server.stage.Staging;
 import dev.larder.server.store.Conflicts;
 import dev.larder.server.store.InodeLocks;
+import dev.larder.server.store.MappedWrites;
 import dev.larder.server.store.Receipts;
 import dev.larder.server.store.Versions;
+import dev.larder.server.support.Hashing;
 import java.util.Optional;
 import java.util.concurrent.atomic.AtomicReference;
 import java.util.concurrent.atomic.LongAdder;
@@ -51,6 +53,7 @@ public final class Publisher {
   private final InodeLocks inodeLocks;
   private final Observer observer;
   private final Announcer announcer;
+  private final MappedWrites mappedWrites;
   private final Holds holds;
   private final Creator creator;
   private final Overwriter overwriter;
@@ -65,6 +68,7 @@ public final class Publisher {
       InodeLocks inodeLocks,
       Observer observer,
       Announcer announcer,
+      MappedWrites mappedWrites,
       Holds holds,
       Creator creator,
       Overwriter overwriter) {
@@ -76,6 +80,7 @@ public final class Publisher {
     this.inodeLocks = inodeLocks;
     this.observer = observer;
     this.announcer = announcer;
+    this.mappedWrites = mappedWrites;
     this.holds = holds;
     this.creator = creator;
     this.overwriter = overwriter;
@@ -144,9 +149,9 @@ public final class Publisher {
 
   private Result finishCreated(Session session, Request.Publish request, @Nullable Item item) {
     Result result = replay(request).orElse(Result.of(Reply.Outcome.APPLIED));
-    if (item != null && item.id() == result.id && request.hold() != 0) {
+    if (item != null && item.id() == result.id) {
       try (Held locked = inodeLocks.read(item.id())) {
-        holds.moveTo(session, request.hold(), item, result.version);
+        handOver(session, request, item, result.version);
       }
     }
     return result;
@@ -178,8 +183,8 @@ public final class Publisher {
         return early.get();
       }
       Stat stat = item.fd().stat();
-      Attr before = Attributes.of(item.id(), stat, versions.of(item.id(), stat), false);
-      boolean seen = request.patch().base().sameContent(before.version());
+      Attr before = Attributes.of(item, stat, versions.of(item.id(), stat), false);
+      boolean seen = versions.isCurrent(item, stat, request.patch().base());
       boolean append = !seen && request.file().id() != 0 && staged.isAppend();
       if (!seen && !append && !staged.isWhole()) {
         return Result.of(Reply.Outcome.NEEDS_WHOLE);
@@ -194,12 +199,20 @@ public final class Publisher {
         Version version =
             overwriter.overwrite(request.op(), item, content, before, staged, attrs, append);
         publishes.increment();
-        if (!append && request.hold() != 0) {
-          holds.moveTo(session, request.hold(), item, version);
+        if (!append) {
+          handOver(session, request, item, version);
         }
         return new Result(
             append ? Reply.Outcome.APPENDED : Reply.Outcome.APPLIED, item.id(), version);
       }
+    }
+  }
+
+  /** The writer's copy is now this version. The caller holds the inode lock. */
+  private void handOver(Session session, Request.Publish request, Item item, Version version) {
+    mappedWrites.published(item, version);
+    if (request.hold() != 0) {
+      holds.moveTo(session, request.hold(), item, version);
     }
   }
 
@@ -216,7 +229,7 @@ public final class Publisher {
     long size = request.patch().size() - start;
     if (size > 0) {
       conflicts.keep(
-          Versions.mix(request.op().session() + request.op().number()) >>> 1,
+          Hashing.mix(request.op().session() + request.op().number()) >>> 1,
           request.file().path(),
           size,
           start == 0 ? "written after it was deleted" : "appended after it was deleted",

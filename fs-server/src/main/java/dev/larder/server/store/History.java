@@ -21,6 +21,7 @@ import java.util.OptionalLong;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.function.Consumer;
 import java.util.function.LongFunction;
+import java.util.function.LongPredicate;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -111,8 +112,11 @@ public final class History {
     return OptionalLong.of(content);
   }
 
-  /** Deletes the steps that no reader needs. {@code lockForWriting} takes an inode lock. */
-  public void prune(LongFunction<Held> lockForWriting) {
+  /**
+   * Deletes the steps that no reader needs. It passes over the files that {@code isBusy} names, and
+   * takes an inode lock with {@code lockForWriting}.
+   */
+  public void prune(LongPredicate isBusy, LongFunction<Held> lockForWriting) {
     if (registry.isAwaiting()) {
       return;
     }
@@ -122,7 +126,7 @@ public final class History {
         steps(id).values().stream()
             .filter(step -> StateDir.idleFor(step.file, held ? OLDEST_STEP : FAILOVER))
             .forEach(step -> Disk.delete(step.file));
-      } else {
+      } else if (!isBusy.test(id)) {
         try (Held locked = lockForWriting.apply(id)) {
           if (!isHeld(id)) {
             Disk.delete(directoryOf(id));

@@ -8,6 +8,7 @@ import dev.larder.protocol.Held;
 import dev.larder.protocol.LockType;
 import java.util.HashMap;
 import java.util.Map;
+import java.util.Set;
 import java.util.concurrent.locks.Lock;
 import java.util.concurrent.locks.ReentrantReadWriteLock;
 import org.jspecify.annotations.Nullable;
@@ -89,13 +90,20 @@ public final class InodeLocks {
 
   /** Finishes or undoes what a crash, of this server or of a peer, left half done. */
   public void recoverAll() {
-    for (long id : recovery.pending()) {
-      try (Held locked = write(id)) {
-        recovery.dropPartial(id);
-      } catch (FsException e) {
-        // That file stays withheld, and the others are served.
-        LOG.debug("cannot complete an interrupted change yet: {}", e.getMessage());
-      }
+    Set<Long> first = recovery.pending();
+    first.forEach(this::recover);
+    if (!first.isEmpty()) {
+      // Completing a record may have filed it under another id.
+      recovery.pending().stream().filter(id -> !first.contains(id)).forEach(this::recover);
+    }
+  }
+
+  private void recover(long id) {
+    try (Held locked = write(id)) {
+      recovery.dropPartial(id);
+    } catch (FsException e) {
+      // That file stays withheld, and the others are served.
+      LOG.debug("cannot complete an interrupted change yet: {}", e.getMessage());
     }
   }
 

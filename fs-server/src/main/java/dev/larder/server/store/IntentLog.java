@@ -49,7 +49,7 @@ public final class IntentLog {
     return ids;
   }
 
-  boolean has(long id) {
+  public boolean has(long id) {
     return open.contains(id) || (shared && Disk.stat(fileOf(id)).isPresent());
   }
 
@@ -113,6 +113,44 @@ public final class IntentLog {
     Disk.delete(fileOf(id));
     open.remove(id);
     undecided.remove(id);
+  }
+
+  /**
+   * Decides that a change of content is to be undone, although its file cannot be found now. The
+   * record stays, and the mount's retry may get a receipt without that committing it.
+   */
+  void markUnmatched(long id, Intent intent) {
+    Fd.open(markerOf(intent), Posix.O_WRONLY | Posix.O_CREAT).close();
+    sync();
+    undecided.remove(id);
+  }
+
+  boolean isUnmatched(Intent intent) {
+    return Disk.stat(markerOf(intent)).isPresent();
+  }
+
+  void dropMarker(Intent intent) {
+    Disk.delete(markerOf(intent));
+  }
+
+  /** Files a record under the id that its file has now. */
+  public void move(long id, long newId) {
+    if (!open.add(newId)) {
+      throw new FsException(Errno.EIO, "another change of the file is under way");
+    }
+    Disk.rename(fileOf(id), fileOf(newId));
+    open.remove(id);
+    Request.Op op = undecided.remove(id);
+    if (op != null) {
+      undecided.put(newId, op);
+    }
+  }
+
+  // The start time is in its name, so that one left behind cannot apply to a later change.
+  private Path markerOf(Intent intent) {
+    long started = intent.undo().orElseThrow().started();
+    return directory.resolve(
+        Disk.nameOf(intent.file().id()) + "-" + Disk.nameOf(started) + ".unmatched");
   }
 
   void dropPartial(long id) {

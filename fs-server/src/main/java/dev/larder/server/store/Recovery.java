@@ -2,6 +2,9 @@ package dev.larder.server.store;
 
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.AttrChange;
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Text;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Stat;
 import dev.larder.protocol.wire.Request;
@@ -15,6 +18,7 @@ import java.util.Objects;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -35,6 +39,9 @@ public final class Recovery {
   // By file id: failed publishes whose receipts the disk has not let us take back yet.
   private final Map<Long, Request.Op> failed = new ConcurrentHashMap<>();
 
+  /** The records whose files this server has searched for in vain, by id. */
+  private final Map<Long, Intent> unmatched = new ConcurrentHashMap<>();
+
   public Recovery(
       Export export,
       IntentLog intents,
@@ -50,9 +57,26 @@ public final class Recovery {
     this.conflicts = conflicts;
   }
 
-  /** The ids that have a record, whole or partial. */
+  /** The ids whose records, whole or partial, it is worth trying to complete now. */
   public Set<Long> pending() {
-    return intents.idsWithRecords();
+    Set<Long> ids = intents.idsWithRecords();
+    unmatched.keySet().retainAll(ids);
+    // A search of the whole export is too costly to repeat until something is at the path.
+    unmatched.forEach(
+        (id, intent) -> {
+          if (!isAtItsPath(intent)) {
+            ids.remove(id);
+          }
+        });
+    return ids;
+  }
+
+  private boolean isAtItsPath(Intent intent) {
+    try (Item item = export.at(intent.file().path())) {
+      return item != null && isFileOf(intent, item);
+    } catch (FsException e) {
+      return false;
+    }
   }
 
   /** The caller holds the inode lock for writing. */
@@ -64,7 +88,7 @@ public final class Recovery {
     return intents.has(id);
   }
 
-  /** The caller holds the inode lock for writing. */
+  /** The caller holds the inode lock for writing. If this throws, the file must not be served. */
   void complete(long id) {
     withdrawFailed(id);
     try (UndoFile file = UndoFile.open(intents.fileOf(id))) {
@@ -102,7 +126,7 @@ public final class Recovery {
   private void completeNames(Intent intent) {
     try (Item found = export.at(intent.file().path())) {
       long id = intent.file().id();
-      boolean there = found != null && (id == 0 || found.id() == id);
+      boolean there = found != null && (id == 0 || found.hasId(id));
       if (there == (intent.kind() == Intent.Kind.APPEARS) && !hasReceipt(intent.op())) {
         // The receipt says that it is durable, and the sync may have been what was cut off.
         try (Item directory = export.at(intent.file().path().parent())) {
@@ -114,8 +138,10 @@ public final class Recovery {
   }
 
   private void completeOverwrite(long id, UndoFile file) {
-    Request.Op op = file.intent().op();
-    if (hasReceipt(op)) {
+    Intent intent = file.intent();
+    Request.Op op = intent.op();
+    boolean wasUnmatched = intents.isUnmatched(intent);
+    if (!wasUnmatched && hasReceipt(op)) {
       Receipts.Receipt receipt = receipts.latestInSlot(op).orElseThrow();
       if (receipt.number() == op.number()) {
         long before = file.undo().before().version().stamp();
@@ -123,9 +149,16 @@ public final class Recovery {
       }
       return;
     }
-    intents.markUndecided(id, op);
-    try (Item item = export.search(file.intent().file())) {
+    if (!wasUnmatched) {
+      intents.markUndecided(id, op);
+    }
+    try (Item item = findFileOf(intent)) {
       if (item == null) {
+        throw keepUnmatched(id, intent);
+      }
+      if (item.id() != id) {
+        // It is undone under the inode lock of that id.
+        intents.move(id, item.id());
         return;
       }
       try (Fd content = Attributes.openForWriting(item)) {
@@ -136,6 +169,41 @@ public final class Recovery {
       }
       LOG.info("undid an interrupted publish of {}", item.path());
     }
+    if (wasUnmatched) {
+      // Or a power loss could bring the record back without its marker.
+      intents.sync();
+      intents.dropMarker(intent);
+    }
+  }
+
+  private @Nullable Item findFileOf(Intent intent) {
+    Item found = export.search(intent.file());
+    Item item = found != null ? found : export.at(intent.file().path());
+    if (item != null && !isFileOf(intent, item)) {
+      item.close();
+      return null;
+    }
+    return item;
+  }
+
+  private static boolean isFileOf(Intent intent, Item item) {
+    Intent.Undo undo = intent.undo().orElseThrow();
+    // An older snapshot of the file has its inode number and birth time, but an earlier ctime.
+    return item.id() == intent.file().id()
+        || (item.isFile()
+            && item.hadId(intent.file().id(), undo.started())
+            && item.stat().ctime() >= undo.before().ctime());
+  }
+
+  private FsException keepUnmatched(long id, Intent intent) {
+    intents.markUnmatched(id, intent);
+    if (unmatched.put(id, intent) == null) {
+      LOG.warn(
+          "cannot find {}, which an interrupted publish may have left half written. Its old bytes are kept in {} and are put back when it is in the export again; if it is gone for good, delete that record",
+          intent.file().path(),
+          Text.printable(intents.fileOf(id)));
+    }
+    return new FsException(Errno.EIO, intent.file().path() + " has an interrupted publish to undo");
   }
 
   private void undo(UndoFile file, Item item, Fd content) {

@@ -28,6 +28,7 @@ import org.jspecify.annotations.Nullable;
  */
 public final class Snapshot implements Held {
   private final long id;
+  private final long shortId;
   private final Version version;
 
   private final Fd content;
@@ -55,6 +56,7 @@ public final class Snapshot implements Held {
   /** Of the version that the file is at. If that is provisional, the content is hashed now. */
   public Snapshot(Item item, Stat stat, Version version, History history, boolean readerIsEmpty) {
     this.id = item.id();
+    this.shortId = item.shortId();
     this.version = version;
     this.history = history;
     content = item.open(Posix.O_RDONLY);
@@ -66,12 +68,21 @@ public final class Snapshot implements Held {
     served = readerIsEmpty ? new HashMap<>() : null;
   }
 
+  public long id() {
+    return id;
+  }
+
+  public Fd content() {
+    return content;
+  }
+
   public Version version() {
     return version;
   }
 
   public boolean answers(Request.Read request) {
-    return id == request.file().id() && version.sameContent(request.version());
+    long asked = request.file().id();
+    return (asked == id || asked == shortId) && version.sameContent(request.version());
   }
 
   /** Goes back to the version that was asked for, which the file may have left. */

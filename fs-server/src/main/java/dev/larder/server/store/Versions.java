@@ -8,6 +8,7 @@ import dev.larder.protocol.Version;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.sys.Stat;
 import dev.larder.server.export.Item;
+import dev.larder.server.support.Hashing;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
@@ -45,20 +46,23 @@ public final class Versions {
   }
 
   public static long stamp(long id, Stat stat) {
-    long hash = mix(mix(mix(mix(id) + stat.size()) + stat.mtime()) + stat.ctime());
+    long hash =
+        Hashing.mix(
+            Hashing.mix(Hashing.mix(Hashing.mix(id) + stat.size()) + stat.mtime()) + stat.ctime());
     return Math.max(1, hash >>> 1);
-  }
-
-  public static long mix(long value) {
-    long mixed = (value ^ (value >>> 30)) * 0xbf58476d1ce4e5b9L;
-    mixed = (mixed ^ (mixed >>> 27)) * 0x94d049bb133111ebL;
-    return mixed ^ (mixed >>> 31);
   }
 
   public Version of(long id, Stat stat) {
     long stamp = stamp(id, stat);
     Line line = lineOf(id, stat);
     return line == null ? new Version(stamp, stamp) : line.newest;
+  }
+
+  /** Whether the file has this content, also if the stamp was made from its short id. */
+  public boolean isCurrent(Item item, Stat stat, Version version) {
+    long byShortId = stamp(item.shortId(), stat);
+    return version.sameContent(of(item.id(), stat))
+        || version.sameContent(new Version(byShortId, byShortId));
   }
 
   /** The version to tell a mount: provisional while another write could leave the same stamp. */

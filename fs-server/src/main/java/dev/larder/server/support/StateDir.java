@@ -1,5 +1,7 @@
 package dev.larder.server.support;
 
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.LockType;
 import dev.larder.protocol.SetupException;
@@ -8,9 +10,12 @@ import dev.larder.protocol.sys.Disk;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.FormatFile;
 import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.sys.Stat;
 import java.nio.file.Path;
 import java.security.SecureRandom;
 import java.time.Duration;
+import java.util.List;
+import java.util.concurrent.CopyOnWriteArrayList;
 
 /** The server's state directory, locked against servers that would not coordinate with this one. */
 public final class StateDir implements Held {
@@ -18,7 +23,9 @@ public final class StateDir implements Held {
 
   private final Path root;
   private final Fd lock;
+  private final Stat lockAtStart;
   private final long id;
+  private final List<Path> subdirectories = new CopyOnWriteArrayList<>();
 
   public StateDir(Path root, boolean shared) {
     this.root = root;
@@ -32,6 +39,7 @@ public final class StateDir implements Held {
               + Text.printable(root)
               + ": stop it, or start every server with --shared-storage");
     }
+    lockAtStart = lock.stat();
     FormatFile format = new FormatFile(root, "state", FORMAT);
     if (format.read().isEmpty()) {
       format.create(new SecureRandom().nextLong());
@@ -57,7 +65,31 @@ public final class StateDir implements Held {
 
   public Path directory(String name) {
     Disk.createDirectories(file(name));
+    subdirectories.add(file(name));
     return file(name);
+  }
+
+  /** Whether its path still leads to the directory that this server has locked. */
+  public boolean isInPlace() {
+    return leadsTo(file("lock"), lockAtStart);
+  }
+
+  public boolean hasSubdirectories() {
+    return subdirectories.stream().allMatch(path -> Disk.stat(path).isPresent());
+  }
+
+  /** Whether a path leads to an inode that is held open, so that no other can have its number. */
+  public static boolean leadsTo(Path path, Stat held) {
+    try {
+      return Disk.stat(path)
+          .filter(now -> now.filesystem() == held.filesystem() && now.inode() == held.inode())
+          .isPresent();
+    } catch (FsException e) {
+      if (!e.is(Errno.ENOTDIR, Errno.ESTALE)) {
+        throw e;
+      }
+      return false;
+    }
   }
 
   /** Whether nothing has changed this file or directory for so long. */
