@@ -3,6 +3,7 @@ package dev.larder.server;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.Threads;
 import dev.larder.protocol.sys.Fd;
+import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.time.Clock;
 import dev.larder.protocol.wire.Tls;
 import dev.larder.server.export.Export;
@@ -44,6 +45,7 @@ import dev.larder.server.store.Receipts;
 import dev.larder.server.store.Recovery;
 import dev.larder.server.store.Versions;
 import dev.larder.server.support.Closer;
+import dev.larder.server.support.Descriptors;
 import dev.larder.server.support.StateDir;
 import java.util.concurrent.Executor;
 import java.util.function.Supplier;
@@ -100,7 +102,8 @@ final class Wiring {
     state = opened.add(new StateDir(config.stateDir(), shared));
     registry = opened.add(new SessionRegistry(state, shared, clock));
     sessions = new Sessions(registry, clock);
-    staging = new Staging(state);
+    Descriptors descriptors = new Descriptors(Posix.descriptorLimit());
+    staging = opened.add(new Staging(state, descriptors, clock));
 
     receipts = new Receipts(state);
     intents = new IntentLog(state, shared, receipts);
@@ -120,8 +123,9 @@ final class Wiring {
     observer = new Observer(export, leases, delegations, sequence, inodeLocks, versions);
     announcer = new Announcer(observer, leases, delegations, sessions);
 
-    holds = new Holds(versions, history, clock);
-    locks = new FileLocks(export, registry, observer, clock);
+    holds = new Holds(versions, history, descriptors, clock);
+    descriptors.whenShort(holds::dropOldestLapsed);
+    locks = new FileLocks(export, registry, observer, descriptors, clock);
     Creator creator = new Creator(export, staging, versions, intents, inodeLocks);
     Overwriter overwriter = new Overwriter(versions, receipts, intents, history, recovery);
     publisher =
@@ -143,8 +147,12 @@ final class Wiring {
     sessions.whenEnded(delegations::release);
     sessions.whenEnded(holds::releaseAll);
     sessions.whenEnded(locks::releaseAll);
-    sessions.whenEnded(session -> staging.forget(session.id()));
+    sessions.whenEnded(session -> staging.sessionEnded(session.id()));
     sessions.whenGone(staging::dropAll);
+
+    // A server in a longer-lived process must not keep its mounts' locks and files.
+    opened.add(locks);
+    opened.add(holds);
 
     inodeLocks.recoverAll();
     opened.add(new Watcher(export, inotify, leases, announcer, sessions, mappedWrites));

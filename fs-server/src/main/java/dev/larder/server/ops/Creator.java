@@ -103,7 +103,7 @@ public final class Creator {
     if (staged.patch().staged().total() < ADOPTED_BYTES) {
       return false;
     }
-    try (Fd stage = Fd.open(staged.stage(), Posix.O_PATH)) {
+    try (Fd stage = staged.openStage(Posix.O_PATH)) {
       // A rename passes on no ACL: it would lack the directory's, or keep the state directory's.
       return stage.stat().filesystem() == directory.stat().filesystem()
           && Acls.summaryOfDefault(directory.fd()) == 0
@@ -129,9 +129,9 @@ public final class Creator {
 
   private Made adopt(Request.Publish request, StagedPatch staged, Item directory, Session session) {
     Request.Patch patch = staged.patch();
-    Fd stage = Fd.open(staged.stage(), Posix.O_RDWR);
+    Fd stage = staged.openStage(Posix.O_RDWR);
     try (Item file = export.item(stage, directory, nameOf(request));
-        Fd stages = Fd.open(requireNonNull(staged.stage().getParent()), Posix.O_PATH)) {
+        Fd stages = Fd.open(requireNonNull(staged.stagePath().getParent()), Posix.O_PATH)) {
       stage.zero(Ranges.of(0, file.stat().size()).removeAll(patch.staged()));
       staged.writeInline(stage, 0, 0);
       Name stageName = Name.of(Disk.nameOf(patch.stage()));
@@ -140,6 +140,7 @@ public final class Creator {
           file,
           directory,
           () -> {
+            staged.requireIntact();
             At.rename(stages, stageName, directory.fd(), nameOf(request), Posix.RENAME_NOREPLACE);
             staging.drop(session.id(), patch.stage());
           });

@@ -5,6 +5,7 @@ import static java.util.Objects.requireNonNull;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.Facts;
 import dev.larder.protocol.FsException;
+import dev.larder.protocol.Held;
 import dev.larder.protocol.LockSet;
 import dev.larder.protocol.LockType;
 import dev.larder.protocol.RangeLock;
@@ -20,6 +21,7 @@ import dev.larder.server.lease.Observer;
 import dev.larder.server.session.Peer;
 import dev.larder.server.session.Session;
 import dev.larder.server.session.SessionRegistry;
+import dev.larder.server.support.Descriptors;
 import dev.larder.server.support.ServerLimits;
 import java.util.HashMap;
 import java.util.List;
@@ -32,20 +34,21 @@ import org.jspecify.annotations.Nullable;
  * Programs' locks, taken on the export's own files with a descriptor for each owner. So the kernel,
  * or the cluster filesystem, decides between mounts, between servers, and against direct users.
  */
-public final class FileLocks {
+public final class FileLocks implements Held {
   private record Owner(Session session, long owner, boolean whole) {}
 
-  private record Holding(Fd fd, LockSet locks) {}
+  private record Holding(Fd fd, Held descriptor, LockSet locks) {
+    void close() {
+      fd.close();
+      descriptor.close();
+    }
+  }
 
   /** A file with locks or with requests for them. Its monitor guards its holdings. */
   private static final class Target {
-    final Fd inode;
+
     final Map<Owner, Holding> holdings = new HashMap<>();
     int users;
-
-    Target(Fd inode) {
-      this.inode = inode;
-    }
   }
 
   private static final long WAIT_MILLIS = 200;
@@ -56,6 +59,7 @@ public final class FileLocks {
   private final Export export;
   private final SessionRegistry registry;
   private final Observer observer;
+  private final Descriptors descriptors;
   private final Clock clock;
 
   /** Guards {@link #targets} and each one's count of users. */
@@ -64,7 +68,13 @@ public final class FileLocks {
   private final Map<Long, Target> targets = new HashMap<>();
   private final Map<Session, Integer> counts = new ConcurrentHashMap<>();
 
-  public FileLocks(Export export, SessionRegistry registry, Observer observer, Clock clock) {
+  public FileLocks(
+      Export export,
+      SessionRegistry registry,
+      Observer observer,
+      Descriptors descriptors,
+      Clock clock) {
+    this.descriptors = descriptors;
     this.export = export;
     this.registry = registry;
     this.observer = observer;
@@ -92,11 +102,12 @@ public final class FileLocks {
     boolean local = request.file().id() < 0;
     long id = local ? (request.file().id() ^ session.id()) | Long.MIN_VALUE : request.file().id();
     try (Item item = unlock || local ? null : export.search(request.file())) {
-      Target target = enter(id, item);
+      Target target = enter(id);
       Reply.Locked result;
       try {
         result =
-            decide(new Owner(session, request.owner(), request.whole()), peer, target, request);
+            decide(
+                new Owner(session, request.owner(), request.whole()), peer, target, item, request);
       } finally {
         leave(id, target);
       }
@@ -107,7 +118,8 @@ public final class FileLocks {
     }
   }
 
-  private Reply.Locked decide(Owner owner, Peer peer, Target target, Request.Lock request) {
+  private Reply.Locked decide(
+      Owner owner, Peer peer, Target target, @Nullable Item item, Request.Lock request) {
     boolean waits =
         request.action() == Request.LockAction.WAIT
             || request.action() == Request.LockAction.RECLAIM;
@@ -118,7 +130,7 @@ public final class FileLocks {
         if (peer.isClosed() || owner.session.hasEnded()) {
           throw new FsException(Errno.ENOTCONN, "the connection is closed");
         }
-        Reply.Locked result = attempt(owner, target, request);
+        Reply.Locked result = attempt(owner, target, item, request);
         if (result.granted() || clock.millis() >= deadline) {
           return result;
         }
@@ -127,15 +139,23 @@ public final class FileLocks {
     }
   }
 
-  private Reply.Locked attempt(Owner owner, Target target, Request.Lock request) {
+  private Reply.Locked attempt(
+      Owner owner, Target target, @Nullable Item item, Request.Lock request) {
     RangeLock lock = request.lock();
+    if (lock.type() == LockType.UNLOCK
+        && request.action() != Request.LockAction.TEST
+        && !target.holdings.containsKey(owner)) {
+      return new Reply.Locked(Facts.NONE, true, Optional.empty());
+    }
     if (lock.type() != LockType.UNLOCK
         && counts.getOrDefault(owner.session, 0) >= ServerLimits.LOCKS) {
       throw new FsException(Errno.ENOLCK, "this mount is at the limit of locks");
     }
-    Holding holding =
-        target.holdings.computeIfAbsent(
-            owner, unused -> new Holding(open(target, owner), new LockSet()));
+    Holding holding = target.holdings.get(owner);
+    if (holding == null) {
+      holding = newHolding(target, item, owner);
+      target.holdings.put(owner, holding);
+    }
     int before = holding.locks.size();
     try {
       if (request.action() == Request.LockAction.TEST) {
@@ -157,7 +177,7 @@ public final class FileLocks {
       counts.compute(owner.session, (unused, count) -> sumOrNull(count, change));
       if (holding.locks.size() == 0) {
         target.holdings.remove(owner);
-        holding.fd.close();
+        holding.close();
       }
     }
   }
@@ -178,10 +198,28 @@ public final class FileLocks {
     return sum == 0 ? null : sum;
   }
 
-  private static Fd open(Target target, Owner owner) {
+  private Holding newHolding(Target target, @Nullable Item item, Owner owner) {
+    Held descriptor = descriptors.take(owner.session.id(), 1, Errno.ENOLCK);
+    try (Fd inode = inodeOf(target, item)) {
+      return new Holding(open(inode, owner), descriptor, new LockSet());
+    } catch (RuntimeException | Error e) {
+      descriptor.close();
+      throw e;
+    }
+  }
+
+  private static Fd inodeOf(Target target, @Nullable Item item) {
+    if (!target.holdings.isEmpty()) {
+      return target.holdings.values().iterator().next().fd.reopen(Posix.O_PATH);
+    }
+    // Programs can still lock a deleted file that they have open, so it gets a stand-in.
+    return item == null ? Fd.inMemory() : item.open(Posix.O_PATH);
+  }
+
+  private static Fd open(Fd inode, Owner owner) {
     if (!owner.whole && !owner.session.grant().readOnly()) {
       try {
-        return target.inode.reopen(Posix.O_RDWR);
+        return inode.reopen(Posix.O_RDWR);
       } catch (FsException e) {
         // A file that cannot be written can still have read locks.
         if (e.is(Errno.EMFILE)) {
@@ -189,15 +227,12 @@ public final class FileLocks {
         }
       }
     }
-    return target.inode.reopen(Posix.O_RDONLY);
+    return inode.reopen(Posix.O_RDONLY);
   }
 
-  private Target enter(long id, @Nullable Item item) {
+  private Target enter(long id) {
     synchronized (lock) {
-      // Programs can still lock a deleted file that they have open, so it gets a stand-in.
-      Target target =
-          targets.computeIfAbsent(
-              id, unused -> new Target(item == null ? Fd.inMemory() : item.open(Posix.O_PATH)));
+      Target target = targets.computeIfAbsent(id, unused -> new Target());
       target.users++;
       return target;
     }
@@ -207,7 +242,6 @@ public final class FileLocks {
     synchronized (lock) {
       if (--target.users == 0 && target.holdings.isEmpty()) {
         targets.remove(id);
-        target.inode.close();
       }
     }
   }
@@ -223,7 +257,7 @@ public final class FileLocks {
           synchronized (target) {
             for (Owner owner : List.copyOf(target.holdings.keySet())) {
               if (owner.session.equals(session)) {
-                requireNonNull(target.holdings.remove(owner)).fd.close();
+                requireNonNull(target.holdings.remove(owner)).close();
                 target.notifyAll();
               }
             }
@@ -231,5 +265,10 @@ public final class FileLocks {
           leave(id, target);
         });
     counts.remove(session);
+  }
+
+  @Override
+  public void close() {
+    List.copyOf(counts.keySet()).forEach(this::releaseAll);
   }
 }

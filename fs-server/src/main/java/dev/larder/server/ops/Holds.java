@@ -2,6 +2,7 @@ package dev.larder.server.ops;
 
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
+import dev.larder.protocol.Held;
 import dev.larder.protocol.Version;
 import dev.larder.protocol.sys.Stat;
 import dev.larder.protocol.time.Clock;
@@ -11,6 +12,7 @@ import dev.larder.server.session.Session;
 import dev.larder.server.store.History;
 import dev.larder.server.store.Snapshot;
 import dev.larder.server.store.Versions;
+import dev.larder.server.support.Descriptors;
 import dev.larder.server.support.ServerLimits;
 import java.util.HashMap;
 import java.util.Map;
@@ -19,11 +21,12 @@ import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /** The versions that mounts are still fetching, by session and by the mount's number for each. */
-public final class Holds {
+public final class Holds implements Held {
   private static final Logger LOG = LoggerFactory.getLogger(Holds.class);
 
   private final Versions versions;
   private final History history;
+  private final Descriptors descriptors;
 
   /** Guards {@link #held} and {@link #lapsed}. */
   private final Object lock = new Object();
@@ -31,7 +34,8 @@ public final class Holds {
   private final Map<Session, Map<Long, Snapshot>> held = new HashMap<>();
   private final LapsedHolds lapsed;
 
-  public Holds(Versions versions, History history, Clock clock) {
+  public Holds(Versions versions, History history, Descriptors descriptors, Clock clock) {
+    this.descriptors = descriptors;
     this.versions = versions;
     this.history = history;
     lapsed = new LapsedHolds(clock);
@@ -62,6 +66,13 @@ public final class Holds {
   public void pruneLapsed() {
     synchronized (lock) {
       lapsed.prune();
+    }
+  }
+
+  /** Makes room for a living mount. Returns false if no lapsed one has a hold. */
+  public boolean dropOldestLapsed() {
+    synchronized (lock) {
+      return lapsed.dropOldest();
     }
   }
 
@@ -103,6 +114,12 @@ public final class Holds {
         snapshot.close();
         throw new FsException(Errno.EMFILE, "this mount is at the limit of files being fetched");
       }
+      try {
+        snapshot.countIn(descriptors, session.id());
+      } catch (FsException e) {
+        snapshot.close();
+        throw e;
+      }
       held.computeIfAbsent(session, unused -> new HashMap<>()).put(hold, snapshot);
     }
   }
@@ -115,6 +132,15 @@ public final class Holds {
       } else if (snapshots != null) {
         snapshots.values().forEach(Snapshot::close);
       }
+    }
+  }
+
+  @Override
+  public void close() {
+    synchronized (lock) {
+      held.values().forEach(snapshots -> snapshots.values().forEach(Snapshot::close));
+      held.clear();
+      lapsed.dropAll();
     }
   }
 }

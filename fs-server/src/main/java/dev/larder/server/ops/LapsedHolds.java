@@ -48,6 +48,21 @@ final class LapsedHolds {
     return kept.snapshot;
   }
 
+  void dropAll() {
+    oldestFirst.values().forEach(kept -> kept.snapshot.close());
+    oldestFirst.clear();
+  }
+
+  boolean dropOldest() {
+    Iterator<Kept> all = oldestFirst.values().iterator();
+    if (!all.hasNext()) {
+      return false;
+    }
+    all.next().snapshot.close();
+    all.remove();
+    return true;
+  }
+
   void prune() {
     for (Iterator<Kept> all = oldestFirst.values().iterator(); all.hasNext(); ) {
       Kept kept = all.next();

@@ -10,7 +10,6 @@ import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.Mode;
 import dev.larder.protocol.Name;
-import dev.larder.protocol.Ranges;
 import dev.larder.protocol.Ref;
 import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.Version;
@@ -92,8 +91,7 @@ public final class Publisher {
 
   public Reply.Published publish(Session session, Request.Publish request) {
     Request.Patch patch = request.patch();
-    StagedPatch staged = new StagedPatch(patch, staging.fileOf(session.id(), patch.stage()));
-    staged.validate();
+    StagedPatch staged = staging.prepare(session.id(), patch);
     if (request.attrs().mode() != AttrChange.KEEP) {
       Attributes.requireAllowed(
           session.grant(), Mode.FILE | (request.attrs().mode() & Mode.PERMISSIONS));
@@ -128,7 +126,7 @@ public final class Publisher {
 
   private Result create(
       Session session, Request.Publish request, StagedPatch staged, Item directory) {
-    Optional<Result> early = replayOrRefuse(session, request);
+    Optional<Result> early = replayOrRefuse(session, request, staged);
     if (early.isPresent()) {
       return early.get();
     }
@@ -178,7 +176,7 @@ public final class Publisher {
   private Result overwrite(
       Session session, Request.Publish request, StagedPatch staged, Item item) {
     try (Held locked = inodeLocks.write(item.id())) {
-      Optional<Result> early = replayOrRefuse(session, request);
+      Optional<Result> early = replayOrRefuse(session, request, staged);
       if (early.isPresent()) {
         return early.get();
       }
@@ -218,7 +216,7 @@ public final class Publisher {
 
   // The file was deleted. It must not come back, and what was written must not be lost.
   private Result setAside(Session session, Request.Publish request, StagedPatch staged) {
-    Optional<Result> early = replayOrRefuse(session, request);
+    Optional<Result> early = replayOrRefuse(session, request, staged);
     if (early.isPresent()) {
       return early.get();
     }
@@ -239,7 +237,8 @@ public final class Publisher {
     return Result.of(Reply.Outcome.SET_ASIDE);
   }
 
-  private Optional<Result> replayOrRefuse(Session session, Request.Publish request) {
+  private Optional<Result> replayOrRefuse(
+      Session session, Request.Publish request, StagedPatch staged) {
     Optional<Result> done = replay(request);
     if (done.isPresent()) {
       return done;
@@ -247,12 +246,7 @@ public final class Publisher {
     if (request.underLock() && (session.hasEnded() || request.op().session() != session.id())) {
       throw new FsException(Errno.ENOLCK, "the locks under which this was written have lapsed");
     }
-    Ranges staged = request.patch().staged();
-    if (!staged.isEmpty()
-        && !staged
-            .copy()
-            .removeAll(staging.contents(session.id(), request.patch().stage()))
-            .isEmpty()) {
+    if (!staged.isComplete()) {
       return Optional.of(Result.of(Reply.Outcome.NEEDS_STAGE));
     }
     return Optional.empty();

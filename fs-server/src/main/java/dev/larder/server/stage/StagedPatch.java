@@ -1,5 +1,7 @@
 package dev.larder.server.stage;
 
+import static java.util.Objects.requireNonNull;
+
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Limits;
@@ -9,9 +11,45 @@ import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.wire.Request;
 import java.nio.file.Path;
 import java.util.List;
+import org.jspecify.annotations.Nullable;
 
 /** A patch together with its stage, ready to be written to a file. */
-public record StagedPatch(Request.Patch patch, Path stage) {
+public final class StagedPatch {
+  private final Request.Patch patch;
+  private final Path stagePath;
+  private final @Nullable Stage stage;
+
+  StagedPatch(Request.Patch patch, Path stagePath, @Nullable Stage stage) {
+    this.patch = patch;
+    this.stagePath = stagePath;
+    this.stage = stage;
+    validate();
+  }
+
+  public Request.Patch patch() {
+    return patch;
+  }
+
+  public Path stagePath() {
+    return stagePath;
+  }
+
+  /** Whether every byte that the patch takes from the stage is there. */
+  public boolean isComplete() {
+    return patch.staged().isEmpty() || (stage != null && stage.has(patch.staged()));
+  }
+
+  public Fd openStage(int flags) {
+    return requireNonNull(stage).reopen(flags);
+  }
+
+  /** Throws if the stage has lost bytes to a disk error. Call it after reading or syncing it. */
+  public void requireIntact() {
+    if (stage != null) {
+      stage.requireIntact();
+    }
+  }
+
   static Ranges rangesOf(List<Request.Extent> extents) {
     Ranges bytes = new Ranges();
     for (Request.Extent extent : extents) {
@@ -23,7 +61,7 @@ public record StagedPatch(Request.Patch patch, Path stage) {
     return bytes;
   }
 
-  public void validate() {
+  private void validate() {
     if (patch.size() < 0
         || patch.size() > Limits.FILE_BYTES
         || patch.appendedFrom() > patch.size()
@@ -49,7 +87,7 @@ public record StagedPatch(Request.Patch patch, Path stage) {
   /** Writes the patch's bytes from {@code start} on, each {@code shift} further into the file. */
   public void writeTo(Fd file, long start, long shift) {
     if (!patch.staged().isEmpty()) {
-      try (Fd source = Fd.open(stage, Posix.O_RDONLY)) {
+      try (Fd source = openStage(Posix.O_RDONLY)) {
         patch
             .staged()
             .within(start, patch.size())
@@ -61,6 +99,7 @@ public record StagedPatch(Request.Patch patch, Path stage) {
                   file.startSync(piece.start() + shift, piece.length());
                 });
       }
+      requireIntact();
     }
     writeInline(file, start, shift);
   }

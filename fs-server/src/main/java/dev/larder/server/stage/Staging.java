@@ -4,19 +4,21 @@ import static java.util.Objects.requireNonNull;
 
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
+import dev.larder.protocol.Held;
 import dev.larder.protocol.Limits;
 import dev.larder.protocol.Ranges;
 import dev.larder.protocol.sys.Disk;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.time.Clock;
 import dev.larder.protocol.wire.Request;
-import dev.larder.protocol.wire.Sealed;
+import dev.larder.server.support.Descriptors;
 import dev.larder.server.support.ServerLimits;
 import dev.larder.server.support.StateDir;
 import java.nio.file.Files;
 import java.nio.file.Path;
-import java.time.Duration;
 import java.util.HashMap;
+import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
@@ -25,112 +27,86 @@ import java.util.function.Supplier;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
-/**
- * Bytes that mounts upload ahead of a publish. A stage is a sparse file with the bytes at their own
- * offsets, and a log of which have arrived. Neither is sure to be on the disk, so the log counts
- * only on the boot that wrote it.
- */
-public final class Staging {
-  private record Arrival(String boot, Ranges bytes) {}
-
+/** The bytes that mounts upload ahead of a publish: a directory of stages for each session. */
+public final class Staging implements Held {
   private static final Logger LOG = LoggerFactory.getLogger(Staging.class);
-  private static final String LOG_SUFFIX = ".log";
+
+  /** Marks a session that has dropped its own copy of some staged bytes. */
   private static final String ONLY_COPY = "only-copy";
-  private static final Duration ONLY_COPY_RETENTION = Duration.ofHours(1);
 
   private final Path directory;
-  private final String boot = Posix.bootId();
+  private final Descriptors descriptors;
+  private final Clock clock;
   private final EarlyFlush earlyFlush = new EarlyFlush();
+  private final Map<Long, SessionStages> bySession = new ConcurrentHashMap<>();
 
-  // What has arrived, by session and stage. Each inner map is its own lock.
-  private final Map<Long, Map<Long, Ranges>> arrived = new ConcurrentHashMap<>();
+  /** Sessions that have ended here and not staged since. Another server may have them. */
+  private final Set<Long> away = ConcurrentHashMap.newKeySet();
 
-  // Dropped stages that the disk has not let us delete yet.
+  /** When each session was first seen to be on no server. Only {@link #prune} uses it. */
+  private final Map<Long, Long> lapsedAt = new HashMap<>();
+
+  /** Dropped stages that the disk has not let us delete yet. */
   private final Set<Path> undeleted = ConcurrentHashMap.newKeySet();
 
-  public Staging(StateDir state) {
+  public Staging(StateDir state, Descriptors descriptors, Clock clock) {
     directory = state.directory("staging");
+    this.descriptors = descriptors;
+    this.clock = clock;
   }
 
   public void write(long session, Request.Stage request) {
     Ranges bytes = StagedPatch.rangesOf(request.extents());
-    Map<Long, Ranges> stages = stagesOf(session);
-    synchronized (stages) {
-      if (!stages.containsKey(request.stage()) && stages.size() >= ServerLimits.STAGES) {
-        throw new FsException(Errno.EMFILE, "this mount is at the limit of open uploads");
-      }
-      if (total(stages) + bytes.total() > ServerLimits.STAGED_BYTES) {
-        throw new FsException(Errno.EDQUOT, "this mount is at the limit of staged bytes");
-      }
-      stages.computeIfAbsent(request.stage(), stage -> readLog(session, stage));
-    }
-    Path file = fileOf(session, request.stage());
-    Disk.createDirectories(directoryOf(session));
-    try (Fd data = Fd.open(file, Posix.O_WRONLY | Posix.O_CREAT);
-        Fd log = Fd.open(logOf(file), Posix.O_WRONLY | Posix.O_CREAT | Posix.O_APPEND)) {
-      for (Request.Extent extent : request.extents()) {
-        data.write(extent.offset(), extent.data());
-      }
-      if (request.forNewFile() && !bytes.isEmpty()) {
-        // Each request to the disk has its price, so a chunk goes as one.
-        long start = bytes.next(0);
-        long end = bytes.nextGap(start);
-        data.startSync(start, end - start);
-        earlyFlush.wrote(start, end, logOf(file));
-      }
-      log.write(0, Sealed.seal(new Arrival(boot, bytes)));
-    }
+    SessionStages stages = stagesOf(session);
+    away.remove(session);
+    stages.forWriting(request.stage(), bytes.total()).write(request, bytes, earlyFlush);
+    stages.recount(request.stage());
     if (request.onlyCopy()) {
       Fd.open(directoryOf(session).resolve(ONLY_COPY), Posix.O_CREAT | Posix.O_TRUNC).close();
     }
-    synchronized (stages) {
-      stages.computeIfPresent(request.stage(), (stage, known) -> known.addAll(bytes));
-    }
+  }
+
+  /** Checks a patch, and pairs it with its stage. */
+  public StagedPatch prepare(long session, Request.Patch patch) {
+    Stage stage = patch.staged().isEmpty() ? null : stagesOf(session).find(patch.stage());
+    return new StagedPatch(patch, fileOf(session, patch.stage()), stage);
   }
 
   /** The bytes that a stage has. */
-  public Ranges contents(long session, long stage) {
-    if (Disk.stat(fileOf(session, stage)).isEmpty()) {
-      return new Ranges();
-    }
-    Map<Long, Ranges> stages = stagesOf(session);
-    synchronized (stages) {
-      Ranges known = stages.get(stage);
-      return known != null ? known.copy() : readLog(session, stage);
-    }
+  Ranges contents(long session, long number) {
+    Stage stage = stagesOf(session).find(number);
+    return stage == null ? new Ranges() : stage.contents();
   }
 
   public byte[] read(long session, Request.ReadStage request) {
-    long end = request.offset() + request.length();
-    if (request.length() < 0
+    Stage stage = stagesOf(session).find(request.stage());
+    if (stage == null
+        || request.length() < 0
         || request.length() > Limits.CHUNK_BYTES
-        || !contents(session, request.stage()).covers(request.offset(), end)) {
+        || request.offset() < 0
+        || request.offset() > Limits.FILE_BYTES
+        || !stage.has(Ranges.of(request.offset(), request.offset() + request.length()))) {
       throw new FsException(Errno.EIO, "the server no longer has these uploaded bytes");
     }
-    try (Fd data = Fd.open(fileOf(session, request.stage()), Posix.O_RDONLY)) {
-      return data.read(request.offset(), request.length());
+    try (Fd file = stage.reopen(Posix.O_RDONLY)) {
+      byte[] data = file.read(request.offset(), request.length());
+      stage.requireIntact();
+      return data;
     }
-  }
-
-  public Path fileOf(long session, long stage) {
-    return directoryOf(session).resolve(Disk.nameOf(stage));
   }
 
   /** Never fails, since the publish that used the stage has been made. */
   public void drop(long session, long stage) {
-    Map<Long, Ranges> stages = stagesOf(session);
-    synchronized (stages) {
-      stages.remove(stage);
-    }
-    delete(fileOf(session, stage));
+    SessionStages stages = bySession.get(session);
+    delete(fileOf(session, stage), stages == null || stages.close(stage));
   }
 
-  private void delete(Path stage) {
+  private void delete(Path stage, boolean mayBeLast) {
     Path siblings = requireNonNull(stage.getParent());
     try {
-      Disk.delete(logOf(stage));
+      Disk.delete(Stage.logOf(stage));
       Disk.delete(stage);
-      if (Disk.list(siblings).equals(List.of(ONLY_COPY))) {
+      if (mayBeLast && Disk.list(siblings).equals(List.of(ONLY_COPY))) {
         Disk.delete(siblings.resolve(ONLY_COPY));
       }
       // Or else a power loss brings it back, and its mount has no reason to drop it again.
@@ -145,63 +121,71 @@ public final class Staging {
     }
   }
 
-  /** Forgets what is in memory. The files stay for {@link #prune}. */
-  public void forget(long session) {
-    arrived.remove(session);
+  /** The stages stay open for the mount's return, until {@link #prune} deletes them. */
+  public void sessionEnded(long session) {
+    away.add(session);
   }
 
   public void dropAll(long session) {
-    forget(session);
+    SessionStages stages = bySession.remove(session);
+    if (stages != null) {
+      stages.close();
+    }
     Disk.delete(directoryOf(session));
   }
 
-  /** Deletes the stages that were dropped, and those of sessions that no server has. */
+  /**
+   * Deletes the stages that were dropped, and those of sessions that no server has. Where they are
+   * a mount's only copy, it waits an hour from when it first sees that. Only one thread may call
+   * it.
+   */
   public void prune(Supplier<Set<Long>> livingSessions) {
-    undeleted.forEach(this::delete);
-    List<Long> present = Disk.listIds(directory, "");
+    undeleted.forEach(stage -> delete(stage, true));
+    Set<Long> present = new HashSet<>(Disk.listIds(directory, ""));
+    present.addAll(bySession.keySet());
     Set<Long> living = present.isEmpty() ? Set.of() : livingSessions.get();
+    away.retainAll(present);
+    lapsedAt.keySet().removeIf(session -> living.contains(session) || !present.contains(session));
     for (long session : present) {
-      Path marker = directoryOf(session).resolve(ONLY_COPY);
-      if (!living.contains(session)
-          && (!Files.exists(marker) || StateDir.idleFor(marker, ONLY_COPY_RETENTION))) {
-        dropAll(session);
+      if (!living.contains(session)) {
+        pruneLapsed(session);
+      } else if (away.contains(session)) {
+        stagesOf(session).closeDeleted();
       }
+    }
+  }
+
+  private void pruneLapsed(long session) {
+    long lapsed = lapsedAt.computeIfAbsent(session, unused -> clock.millis());
+    if (Disk.stat(directoryOf(session).resolve(ONLY_COPY)).isEmpty()) {
+      dropAll(session);
+    } else if (clock.millis() - lapsed > ServerLimits.ONLY_COPY_MILLIS) {
+      LOG.warn(
+          "dropped the unfinished uploads of mount {}, which has not come back",
+          Disk.nameOf(session));
+      dropAll(session);
     }
   }
 
   public long bytes() {
-    long sum = 0;
-    for (Map<Long, Ranges> stages : arrived.values()) {
-      synchronized (stages) {
-        sum += total(stages);
-      }
-    }
-    return sum;
+    return bySession.values().stream().mapToLong(SessionStages::bytes).sum();
   }
 
-  private static long total(Map<Long, Ranges> stages) {
-    return stages.values().stream().mapToLong(Ranges::total).sum();
+  private SessionStages stagesOf(long session) {
+    return bySession.computeIfAbsent(
+        session, unused -> new SessionStages(session, directoryOf(session), descriptors));
   }
 
-  private Ranges readLog(long session, long stage) {
-    Ranges bytes = new Ranges();
-    for (Arrival arrival : Sealed.readAll(Arrival.class, logOf(fileOf(session, stage)))) {
-      if (arrival.boot.equals(boot)) {
-        bytes.addAll(arrival.bytes);
-      }
-    }
-    return bytes;
-  }
-
-  private Map<Long, Ranges> stagesOf(long session) {
-    return arrived.computeIfAbsent(session, unused -> new HashMap<>());
+  private Path fileOf(long session, long stage) {
+    return directoryOf(session).resolve(Disk.nameOf(stage));
   }
 
   private Path directoryOf(long session) {
     return directory.resolve(Disk.nameOf(session));
   }
 
-  private static Path logOf(Path stage) {
-    return stage.resolveSibling(stage.getFileName() + LOG_SUFFIX);
+  @Override
+  public void close() {
+    bySession.values().forEach(SessionStages::close);
   }
 }

@@ -64,6 +64,10 @@ public final class History {
     };
   }
 
+  int descriptorsPerHold() {
+    return shared == null ? 0 : 1;
+  }
+
   /** Takes over a committed undo file, if a reader may need it. */
   public void keep(long id, long from, long to, Path undoFile) {
     addStep(id, from, to, step -> Disk.rename(undoFile, step));

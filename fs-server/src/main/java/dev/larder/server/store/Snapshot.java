@@ -13,7 +13,7 @@ import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.sys.Stat;
 import dev.larder.protocol.wire.Request;
 import dev.larder.server.export.Item;
-import java.nio.file.Path;
+import dev.larder.server.support.Descriptors;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.HashMap;
@@ -38,7 +38,8 @@ public final class Snapshot implements Held {
   /** Guards the fields below. */
   private final Object lock = new Object();
 
-  private final List<Path> undoFiles = new ArrayList<>();
+  private OldBytes oldBytes = new OldBytes();
+  private @Nullable Held descriptors;
   private long size;
   private long stamp;
   private Stat seen;
@@ -85,19 +86,29 @@ public final class Snapshot implements Held {
     return (asked == id || asked == shortId) && version.sameContent(request.version());
   }
 
+  /** Counts its descriptors against the budget, for a snapshot that outlasts its request. */
+  public void countIn(Descriptors budget, long session) {
+    synchronized (lock) {
+      if (descriptors != null) {
+        return;
+      }
+    }
+    // Outside the lock, because making room closes other snapshots.
+    Held taken = budget.take(session, 1 + history.descriptorsPerHold(), Errno.EMFILE);
+    synchronized (lock) {
+      descriptors = taken;
+    }
+  }
+
   /** Goes back to the version that was asked for, which the file may have left. */
   public void rewind() {
     synchronized (lock) {
       long now = stamp;
       for (long from : new long[] {version.stamp(), version.content()}) {
         stamp = from;
-        undoFiles.clear();
+        oldBytes = new OldBytes();
         if (followHistory(now)) {
-          if (!undoFiles.isEmpty()) {
-            try (UndoFile first = openUndo(undoFiles.get(0))) {
-              size = first.undo().before().size();
-            }
-          }
+          size = oldBytes.oldSize().orElse(size);
           return;
         }
       }
@@ -196,7 +207,7 @@ public final class Snapshot implements Held {
     Map<Long, History.Step> steps = history.steps(id);
     for (History.Step step = steps.remove(stamp); step != null; step = steps.remove(stamp)) {
       if (Disk.stat(step.file()).orElseThrow(this::overwritten).size() > 0) {
-        undoFiles.add(step.file());
+        oldBytes.add(step.file());
       }
       stamp = step.to();
     }
@@ -206,12 +217,7 @@ public final class Snapshot implements Held {
   private byte[] assemble(long block) {
     byte[] data = new byte[Blocks.length(block, size)];
     content.read(block * Blocks.SIZE, data, 0, data.length);
-    // Newest first, so that the oldest saved bytes win.
-    for (int i = undoFiles.size() - 1; i >= 0; i--) {
-      try (UndoFile undo = openUndo(undoFiles.get(i))) {
-        undo.overlay(block * Blocks.SIZE, data);
-      }
-    }
+    oldBytes.overlay(block * Blocks.SIZE, data);
     return data;
   }
 
@@ -244,18 +250,10 @@ public final class Snapshot implements Held {
         throw overwritten();
       }
     }
-    if (undoFiles.isEmpty() && content.stat().size() < size) {
+    if (oldBytes.oldSize().isEmpty() && content.stat().size() < size) {
       throw overwritten();
     }
     return all;
-  }
-
-  private UndoFile openUndo(Path file) {
-    UndoFile undo = UndoFile.open(file);
-    if (undo == null) {
-      throw overwritten();
-    }
-    return undo;
   }
 
   private FsException overwritten() {
@@ -269,6 +267,9 @@ public final class Snapshot implements Held {
         closed = true;
         content.close();
         held.close();
+        if (descriptors != null) {
+          descriptors.close();
+        }
       }
     }
   }

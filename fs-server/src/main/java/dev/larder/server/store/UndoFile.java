@@ -12,7 +12,6 @@ import dev.larder.protocol.wire.Sealed;
 import dev.larder.server.Intent;
 import java.nio.ByteBuffer;
 import java.nio.file.Path;
-import java.util.Arrays;
 import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 
@@ -59,15 +58,6 @@ record UndoFile(Fd fd, Intent intent, long dataOffset) implements Held {
 
   Intent.Undo undo() {
     return intent.undo().orElseThrow();
-  }
-
-  /** Puts the saved bytes into {@code data}, which holds the file from {@code offset} on. */
-  void overlay(long offset, byte[] data) {
-    for (Ranges.Range range : undo().saved().within(offset, offset + data.length).list()) {
-      int from = (int) (range.start() - offset);
-      Arrays.fill(data, from, from + (int) range.length(), (byte) 0);
-      fd.read(dataOffset + range.start(), data, from, (int) range.length());
-    }
   }
 
   /** Gives the file its old bytes and size. It may be repeated. */

@@ -3,7 +3,9 @@ package dev.larder.server.stage;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.larder.protocol.Ranges;
+import dev.larder.protocol.time.Clock;
 import dev.larder.protocol.wire.Request;
+import dev.larder.server.support.Descriptors;
 import dev.larder.server.support.StateDir;
 import java.io.IOException;
 import java.nio.file.Files;
@@ -21,8 +23,8 @@ class StagingTest {
   @Test
   void aRestartedServerKnowsWhichBytesArrived(@TempDir Path directory) {
     try (StateDir state = new StateDir(directory, false)) {
-      new Staging(state).write(5, upload(100, false));
-      Staging restarted = new Staging(state);
+      new Staging(state, new Descriptors(1024), Clock.SYSTEM).write(5, upload(100, false));
+      Staging restarted = new Staging(state, new Descriptors(1024), Clock.SYSTEM);
       restarted.write(5, upload(0, false));
       assertThat(restarted.contents(5, 1)).isEqualTo(Ranges.of(0, 10).add(100, 110));
     }
@@ -31,7 +33,7 @@ class StagingTest {
   @Test
   void theLastStageLeavesNothingBehind(@TempDir Path directory) {
     try (StateDir state = new StateDir(directory, false)) {
-      Staging staging = new Staging(state);
+      Staging staging = new Staging(state, new Descriptors(1024), Clock.SYSTEM);
       staging.write(5, upload(0, true));
       staging.drop(5, 1);
       assertThat(directory.resolve("staging/5")).isEmptyDirectory();
@@ -41,7 +43,7 @@ class StagingTest {
   @Test
   void aStageThatCannotBeDeletedGoesLater(@TempDir Path directory) throws IOException {
     try (StateDir state = new StateDir(directory, false)) {
-      Staging staging = new Staging(state);
+      Staging staging = new Staging(state, new Descriptors(1024), Clock.SYSTEM);
       staging.write(5, upload(0, false));
       Path stages = directory.resolve("staging/5");
       Path aside = Files.move(stages, directory.resolve("aside"));

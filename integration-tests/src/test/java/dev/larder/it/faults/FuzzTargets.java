@@ -54,7 +54,7 @@ public final class FuzzTargets {
           "proxy.metadata.NameStore$Saved",
           "server.Intent",
           "server.store.Receipts$Receipt",
-          "server.stage.Staging$Arrival",
+          "server.stage.Stage$Arrival",
           "protocol.wire.Reply$Conflict");
 
   private FuzzTargets() {}

@@ -1,0 +1,166 @@
+package dev.larder.server.stage;
+
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Held;
+import dev.larder.protocol.Ranges;
+import dev.larder.protocol.sys.Disk;
+import dev.larder.protocol.sys.Fd;
+import dev.larder.protocol.sys.Inodes;
+import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.sys.Stat;
+import dev.larder.protocol.wire.Request;
+import dev.larder.protocol.wire.Sealed;
+import dev.larder.server.support.StateDir;
+import java.nio.file.Path;
+import java.util.Set;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * One upload: a sparse file with the bytes at their own offsets, and a log of which have arrived.
+ * Neither is sure to be on the disk, so the log counts only on the boot that wrote it.
+ *
+ * <p>The file stays open from the first write to the publish. If the kernel fails to write a page,
+ * it may drop it and later read back other bytes, and only an open file is sure to hear of that.
+ */
+public final class Stage implements Held {
+  private record Arrival(String boot, Ranges bytes) {}
+
+  /** ext4, XFS, btrfs, F2FS, tmpfs and ZFS. Others, such as overlayfs, tell only an fsync. */
+  private static final Set<Long> REPORT_WITHOUT_SYNC =
+      Set.of(0xef53L, 0x58465342L, 0x9123683eL, 0xf2f52010L, 0x01021994L, 0x2fc12fc1L);
+
+  private static final String BOOT = Posix.bootId();
+
+  private final Path path;
+  private final Held descriptor;
+  private final Fd file;
+  private final Stat identity;
+
+  /** Guards the fields below, and the use of {@link #file}. */
+  private final Object lock = new Object();
+
+  private final Ranges arrived;
+  private @Nullable FsException failure;
+  private boolean closed;
+
+  /** Opens the stage, or makes it. It then owns {@code descriptor}, its share of the budget. */
+  Stage(Path path, Held descriptor) {
+    this.path = path;
+    this.descriptor = descriptor;
+    if (Disk.stat(path).isEmpty() && Disk.stat(logOf(path)).isPresent()) {
+      Disk.delete(logOf(path));
+    }
+    arrived = readLog();
+    file = Fd.open(path, Posix.O_RDONLY | Posix.O_CREAT);
+    try {
+      identity = file.stat();
+    } catch (FsException e) {
+      file.close();
+      throw e;
+    }
+  }
+
+  static Path logOf(Path stage) {
+    return stage.resolveSibling(stage.getFileName() + ".log");
+  }
+
+  /** False once the file has been deleted, as by another server. */
+  public boolean exists() {
+    return StateDir.leadsTo(path, identity);
+  }
+
+  public void write(Request.Stage request, Ranges bytes, EarlyFlush earlyFlush) {
+    try (Fd data = reopen(Posix.O_WRONLY);
+        Fd log = Fd.open(logOf(path), Posix.O_WRONLY | Posix.O_CREAT | Posix.O_APPEND)) {
+      for (Request.Extent extent : request.extents()) {
+        data.write(extent.offset(), extent.data());
+      }
+      if (request.forNewFile() && !bytes.isEmpty()) {
+        // One request for the whole chunk is cheaper than one for each extent.
+        long start = bytes.next(0);
+        long end = bytes.nextGap(start);
+        data.startSync(start, end - start);
+        earlyFlush.wrote(start, end, logOf(path));
+      }
+      log.write(0, Sealed.seal(new Arrival(BOOT, bytes)));
+    }
+    synchronized (lock) {
+      arrived.addAll(bytes);
+    }
+  }
+
+  public boolean has(Ranges bytes) {
+    synchronized (lock) {
+      // Another server may have taken the rest.
+      return bytes.copy().removeAll(arrived).isEmpty()
+          || bytes.copy().removeAll(contents()).isEmpty();
+    }
+  }
+
+  Ranges contents() {
+    synchronized (lock) {
+      return arrived.addAll(readLog()).copy();
+    }
+  }
+
+  public long total() {
+    synchronized (lock) {
+      return arrived.total();
+    }
+  }
+
+  public Fd reopen(int flags) {
+    synchronized (lock) {
+      requireOpen();
+      return file.reopen(flags);
+    }
+  }
+
+  /** Call it after reading or syncing the file. Once it has thrown, it always does. */
+  public void requireIntact() {
+    synchronized (lock) {
+      requireOpen();
+      try {
+        if (failure == null && REPORT_WITHOUT_SYNC.contains(Inodes.statfs(file)[0])) {
+          file.checkWrites();
+        } else if (failure == null) {
+          file.sync();
+        }
+      } catch (FsException e) {
+        failure = e;
+      }
+      if (failure != null) {
+        throw new FsException(
+            failure.errno(), "uploaded bytes did not reach the disk: " + failure.getMessage());
+      }
+    }
+  }
+
+  private void requireOpen() {
+    if (closed) {
+      throw new FsException(Errno.EIO, "the stage has been dropped");
+    }
+  }
+
+  private Ranges readLog() {
+    Ranges bytes = new Ranges();
+    for (Arrival arrival : Sealed.readAll(Arrival.class, logOf(path))) {
+      if (arrival.boot.equals(BOOT)) {
+        bytes.addAll(arrival.bytes);
+      }
+    }
+    return bytes;
+  }
+
+  @Override
+  public void close() {
+    synchronized (lock) {
+      if (!closed) {
+        closed = true;
+        file.close();
+        descriptor.close();
+      }
+    }
+  }
+}
