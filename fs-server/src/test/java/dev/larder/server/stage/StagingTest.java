@@ -6,6 +6,8 @@ import dev.larder.protocol.Ranges;
 import dev.larder.protocol.time.Clock;
 import dev.larder.protocol.wire.Request;
 import dev.larder.server.support.Descriptors;
+import dev.larder.server.support.ManualClock;
+import dev.larder.server.support.ServerLimits;
 import dev.larder.server.support.StateDir;
 import java.io.IOException;
 import java.nio.file.Files;
@@ -54,6 +56,38 @@ class StagingTest {
 
       staging.prune(() -> Set.of(5L));
       assertThat(stages).isEmptyDirectory();
+    }
+  }
+
+  @Test
+  void anOnlyCopyIsKeptForAnHourFromTheLatestLapse(@TempDir Path directory) {
+    try (StateDir state = new StateDir(directory, false)) {
+      ManualClock clock = new ManualClock();
+      Staging staging = new Staging(state, new Descriptors(1024), clock);
+      staging.write(5, upload(0, true));
+      for (int lapse = 0; lapse < 2; lapse++) {
+        clock.advance(10L * ServerLimits.ONLY_COPY_MILLIS);
+        staging.prune(() -> Set.of(5L));
+        staging.prune(Set::of);
+        clock.advance(ServerLimits.ONLY_COPY_MILLIS);
+        staging.prune(Set::of);
+        assertThat(staging.contents(5, 1)).isEqualTo(Ranges.of(0, 10));
+      }
+      clock.advance(1);
+      staging.prune(Set::of);
+      assertThat(directory.resolve("staging")).isEmptyDirectory();
+    }
+  }
+
+  @Test
+  void aStageThatWasDeletedBehindItsBackStartsEmpty(@TempDir Path directory) throws IOException {
+    try (StateDir state = new StateDir(directory, false)) {
+      Staging staging = new Staging(state, new Descriptors(1024), Clock.SYSTEM);
+      staging.write(5, upload(0, false));
+      Files.delete(directory.resolve("staging/5/1"));
+      staging.write(5, upload(100, false));
+      assertThat(staging.contents(5, 1)).isEqualTo(Ranges.of(100, 110));
+      assertThat(staging.bytes()).isEqualTo(10);
     }
   }
 }
