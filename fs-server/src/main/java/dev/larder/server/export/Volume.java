@@ -56,7 +56,7 @@ public record Volume(long device, long type, long tag, Generation generation, lo
       !"false".equals(System.getProperty("larder.fileHandles"));
 
   /** Examines the filesystem that this inode is on. */
-  public static Volume of(Fd inode, Stat stat, long type, long tag) {
+  static Volume of(Fd inode, Stat stat, long type, long tag) {
     Generation generation = generationOn(inode, type);
     boolean needsUpper = type == OVERLAY && generation == Generation.BIRTH_TIME;
     return new Volume(

@@ -46,12 +46,12 @@ public final class Announcement {
   }
 
   /** The notices that {@link #send} has sent. */
-  public List<Session.Pending> pending() {
+  List<Session.Pending> pending() {
     return pending;
   }
 
   /** Notifies every lease holder but the author, and returns the facts for the author's reply. */
-  public Facts send(@Nullable Session author) {
+  Facts send(@Nullable Session author) {
     try {
       return describeAndSend(author);
     } catch (RuntimeException | Error e) {

@@ -45,12 +45,12 @@ public final class Inotify implements Held {
   }
 
   /** Returns whether there are events. */
-  public boolean await(int millis) {
+  boolean await(int millis) {
     return Posix.C.poll(Posix.struct(8).putInt(fd).putShort(POLLIN).array(), 1, millis) > 0;
   }
 
   /** The events that wait now, up to about {@code limit}. */
-  public List<Event> drain(int limit) {
+  List<Event> drain(int limit) {
     List<Event> events = new ArrayList<>();
     while (events.size() < limit) {
       long length = Posix.C.read(fd, buffer.array(), buffer.capacity());

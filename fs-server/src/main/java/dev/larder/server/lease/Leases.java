@@ -117,7 +117,7 @@ public final class Leases {
   }
 
   /** Ends every lease on an inode, and returns the sessions that had one. */
-  public Set<Session> forget(long id) {
+  Set<Session> forget(long id) {
     synchronized (lock) {
       Lease lease = byId.remove(id);
       if (lease == null) {

@@ -8,7 +8,7 @@ import java.util.concurrent.atomic.AtomicLong;
 public final class Sequence {
   private final AtomicLong last = new AtomicLong();
 
-  public long next() {
+  long next() {
     return last.incrementAndGet();
   }
 }

@@ -36,7 +36,7 @@ public final class Admission {
   }
 
   /** Returns what the greeting's key allows, or throws the refusal. */
-  public Grant check(Request.Hello hello) {
+  Grant check(Request.Hello hello) {
     Grant grant = keys.apply(hello.secret());
     if (hello.protocol() != Request.PROTOCOL_VERSION) {
       throw new FsException(

@@ -55,7 +55,7 @@ public final class RequestLoop {
   }
 
   /** Returns only by throwing, when the connection ends. */
-  public void run(Session session, Request.Lane lane, SocketPeer peer, Connection connection)
+  void run(Session session, Request.Lane lane, SocketPeer peer, Connection connection)
       throws IOException {
     Semaphore bulkTurn = new Semaphore(1);
     try {

@@ -61,7 +61,7 @@ public final class Creator {
     this.inodeLocks = inodeLocks;
   }
 
-  public Made create(Request.Publish request, StagedPatch staged, Item directory, Session session) {
+  Made create(Request.Publish request, StagedPatch staged, Item directory, Session session) {
     if (At.stat(directory.fd(), nameOf(request)) != null) {
       return Made.NOTHING;
     }

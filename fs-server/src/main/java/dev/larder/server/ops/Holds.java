@@ -53,7 +53,7 @@ public final class Holds implements Held {
     }
   }
 
-  public void release(Session session, long hold) {
+  void release(Session session, long hold) {
     synchronized (lock) {
       Map<Long, Snapshot> snapshots = held.get(session);
       Snapshot snapshot = snapshots == null ? null : snapshots.remove(hold);
@@ -95,7 +95,7 @@ public final class Holds implements Held {
     }
   }
 
-  public Snapshot putIfAbsent(Session session, long hold, Snapshot snapshot) {
+  Snapshot putIfAbsent(Session session, long hold, Snapshot snapshot) {
     synchronized (lock) {
       Snapshot other = get(session, hold);
       if (other != null && other.version().sameContent(snapshot.version())) {
@@ -107,7 +107,7 @@ public final class Holds implements Held {
     }
   }
 
-  public void put(Session session, long hold, Snapshot snapshot) {
+  void put(Session session, long hold, Snapshot snapshot) {
     synchronized (lock) {
       release(session, hold);
       if (session.hasEnded() || held.getOrDefault(session, Map.of()).size() >= ServerLimits.HOLDS) {

@@ -194,7 +194,7 @@ public final class Session {
   }
 
   /** The mount has dropped all that it knew, which answers the notices of its earlier links. */
-  public void ready() {
+  void ready() {
     synchronized (lock) {
       if (state == State.RECLAIMING) {
         state = State.ACTIVE;
@@ -216,7 +216,7 @@ public final class Session {
   }
 
   /** Returns false if it had already ended. */
-  public boolean end(State ending) {
+  boolean end(State ending) {
     synchronized (lock) {
       if (hasEnded()) {
         return false;

@@ -61,7 +61,7 @@ public final class SessionRegistry implements Held {
   }
 
   /** Records a session. Returns whether another server had it, so that it may reclaim its locks. */
-  public boolean join(long session) {
+  boolean join(long session) {
     Fd.open(fileOf(own(session)), Posix.O_WRONLY | Posix.O_CREAT).close();
     Disk.sync(sessions);
     extend(session);
@@ -80,7 +80,7 @@ public final class SessionRegistry implements Held {
   }
 
   /** Stops waiting for a session: it is back, or it is known to be dead. */
-  public void release(long session) {
+  void release(long session) {
     for (Entry entry : entries()) {
       if (entry.session == session && entry.server != self) {
         Disk.delete(fileOf(entry));
@@ -92,7 +92,7 @@ public final class SessionRegistry implements Held {
     }
   }
 
-  public void leave(long session) {
+  void leave(long session) {
     Disk.delete(fileOf(own(session)));
   }
 

@@ -66,11 +66,11 @@ public final class Stage implements Held {
   }
 
   /** False once the file has been deleted, as by another server. */
-  public boolean exists() {
+  boolean exists() {
     return StateDir.leadsTo(path, identity);
   }
 
-  public void write(Request.Stage request, Ranges bytes, EarlyFlush earlyFlush) {
+  void write(Request.Stage request, Ranges bytes, EarlyFlush earlyFlush) {
     try (Fd data = reopen(Posix.O_WRONLY);
         Fd log = Fd.open(logOf(path), Posix.O_WRONLY | Posix.O_CREAT | Posix.O_APPEND)) {
       for (Request.Extent extent : request.extents()) {
@@ -90,7 +90,7 @@ public final class Stage implements Held {
     }
   }
 
-  public boolean has(Ranges bytes) {
+  boolean has(Ranges bytes) {
     synchronized (lock) {
       // Another server may have taken the rest.
       return bytes.copy().removeAll(arrived).isEmpty()
@@ -104,13 +104,13 @@ public final class Stage implements Held {
     }
   }
 
-  public long total() {
+  long total() {
     synchronized (lock) {
       return arrived.total();
     }
   }
 
-  public Fd reopen(int flags) {
+  Fd reopen(int flags) {
     synchronized (lock) {
       requireOpen();
       return file.reopen(flags);
@@ -118,7 +118,7 @@ public final class Stage implements Held {
   }
 
   /** Call it after reading or syncing the file. Once it has thrown, it always does. */
-  public void requireIntact() {
+  void requireIntact() {
     synchronized (lock) {
       requireOpen();
       try {

@@ -22,7 +22,7 @@ public final class ClusterLocks implements Held {
   }
 
   /** Waits for the lock. Each holder has a descriptor of its own, so threads exclude each other. */
-  public Held lock(long id, LockType type) {
+  Held lock(long id, LockType type) {
     Fd fd = take();
     try {
       fd.lock(byteOf(id, type), true);

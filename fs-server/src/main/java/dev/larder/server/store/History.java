@@ -55,7 +55,7 @@ public final class History {
   /**
    * Has the file's steps kept until the result is closed. The caller holds the file's inode lock.
    */
-  public Held hold(long id) {
+  Held hold(long id) {
     Held everywhere = shared == null ? () -> {} : shared.lock(id, LockType.READ);
     readers.merge(id, 1, Integer::sum);
     return () -> {
@@ -74,7 +74,7 @@ public final class History {
   }
 
   /** Records that the stamp changed but the content did not. */
-  public void link(long id, long from, long to) {
+  void link(long id, long from, long to) {
     addStep(id, from, to, step -> Fd.open(step, Posix.O_WRONLY | Posix.O_CREAT).close());
   }
 

@@ -134,7 +134,7 @@ public final class IntentLog {
   }
 
   /** Files a record under the id that its file has now. */
-  public void move(long id, long newId) {
+  void move(long id, long newId) {
     if (!open.add(newId)) {
       throw new FsException(Errno.EIO, "another change of the file is under way");
     }
@@ -165,7 +165,7 @@ public final class IntentLog {
     }
   }
 
-  public void sync() {
+  void sync() {
     Disk.sync(directory);
   }
 

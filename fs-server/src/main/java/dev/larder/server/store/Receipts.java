@@ -77,7 +77,7 @@ public final class Receipts {
     }
   }
 
-  public void forget(long session) {
+  void forget(long session) {
     Disk.delete(fileOf(session));
   }
 

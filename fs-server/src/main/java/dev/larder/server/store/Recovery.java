@@ -58,7 +58,7 @@ public final class Recovery {
   }
 
   /** The ids whose records, whole or partial, it is worth trying to complete now. */
-  public Set<Long> pending() {
+  Set<Long> pending() {
     Set<Long> ids = intents.idsWithRecords();
     unmatched.keySet().retainAll(ids);
     // A search of the whole export is too costly to repeat until something is at the path.

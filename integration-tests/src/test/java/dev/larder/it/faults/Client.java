@@ -45,7 +45,7 @@ import javax.net.ssl.TrustManager;
 import javax.net.ssl.X509TrustManager;
 
 /** A session as a mount has one, with three lanes and heartbeats, but with no cache or retries. */
-final class Client implements AutoCloseable {
+public final class Client implements AutoCloseable {
   /** The test has just started the server itself, so there is nothing to pin. */
   private static final class AnyServer implements X509TrustManager {
     @Override
@@ -73,7 +73,7 @@ final class Client implements AutoCloseable {
   private final Key key;
   private final ScheduledFuture<?> heartbeat;
 
-  Client(Server server) {
+  public Client(Server server) {
     port = server.port();
     key = Key.load(server.keyFile());
     Reply.Welcome welcome;
@@ -122,7 +122,7 @@ final class Client implements AutoCloseable {
     return numbers.incrementAndGet();
   }
 
-  Request.Op newOp() {
+  public Request.Op newOp() {
     return new Request.Op(session, newNumber());
   }
 
@@ -131,13 +131,13 @@ final class Client implements AutoCloseable {
     return new Ref(0, RemotePath.of(path.getBytes(UTF_8)));
   }
 
-  Attr stat(Ref file) {
+  public Attr stat(Ref file) {
     Reply.Found found = call(new Request.GetAttr(file));
     return found.facts().attr(found.id()).orElseThrow();
   }
 
   /** The file that has this path now. */
-  Ref find(String path) {
+  public Ref find(String path) {
     return new Ref(stat(named(path)).id(), named(path).path());
   }
 
@@ -149,11 +149,11 @@ final class Client implements AutoCloseable {
     return call(new Request.Publish(newOp(), file, directory.id(), true, patch, mode, 0, false));
   }
 
-  <R extends Reply> R call(Request<R> request) {
+  public <R extends Reply> R call(Request<R> request) {
     return call(Lane.DEMAND, request);
   }
 
-  <R extends Reply> R call(Lane lane, Request<R> request) {
+  public <R extends Reply> R call(Lane lane, Request<R> request) {
     return Catalog.answerTo(request, send(lane, request).join());
   }
 

@@ -12,7 +12,7 @@ import java.time.Duration;
  * A Python process that runs one snippet after another, so that it can hold files open while a test
  * causes a fault. Snippets have what {@code probe.py} defines.
  */
-final class Program implements AutoCloseable {
+public final class Program implements AutoCloseable {
   private static final Duration PATIENCE = Duration.ofSeconds(60);
   private static final String LOOP =
       """
@@ -30,7 +30,7 @@ final class Program implements AutoCloseable {
   private int snippets;
 
   /** The shell must have the variables A, B, E and L. */
-  Program(Shell shell) {
+  public Program(Shell shell) {
     job =
         shell
             .with("PYTHONPATH", Rig.root().resolve("integration-tests/src/test/python"))
@@ -39,30 +39,30 @@ final class Program implements AutoCloseable {
   }
 
   /** Runs a snippet that must succeed. */
-  void run(String snippet) {
+  public void run(String snippet) {
     fails("ok", snippet);
   }
 
-  void fails(String errno, String snippet) {
+  public void fails(String errno, String snippet) {
     assertThat(outcome(snippet)).as(snippet).isEqualTo(errno);
   }
 
   /** "ok", "interrupted", or the name of the errno that ended the snippet. */
-  String outcome(String snippet) {
+  public String outcome(String snippet) {
     begin(snippet);
     return end();
   }
 
-  void begin(String snippet) {
+  public void begin(String snippet) {
     job.send(new JsonPrimitive(snippet).toString());
     job.awaitLine(++snippets + " began", PATIENCE);
   }
 
-  boolean hasEnded() {
+  public boolean hasEnded() {
     return !job.isAlive() || job.stdout().contains("\n" + snippets + " ended ");
   }
 
-  String end() {
+  public String end() {
     return job.awaitLine(snippets + " ended ", PATIENCE).split(" ")[2];
   }
 

@@ -15,24 +15,24 @@ import org.awaitility.Awaitility;
 import org.awaitility.core.ConditionFactory;
 
 /** A server, mount A behind a relay, and mount B as a witness. */
-record Site(Rig rig, Server server, Relay link, Mount a, Mount b) {
-  static final Duration LEASE = Duration.ofSeconds(2);
-  static final Launch SERVER = Launch.DEFAULT.andLease(LEASE);
+public record Site(Rig rig, Server server, Relay link, Mount a, Mount b) {
+  public static final Duration LEASE = Duration.ofSeconds(2);
+  public static final Launch SERVER = Launch.DEFAULT.andLease(LEASE);
 
   /** An item that {@code larder recover} lists. */
-  record Kept(String id, String kind, String path, long size) {}
+  public record Kept(String id, String kind, String path, long size) {}
 
-  static Site of(Rig rig, Server server, Launch mountA) {
+  public static Site of(Rig rig, Server server, Launch mountA) {
     return of(rig, server, rig.scratch().resolve("a-cache"), mountA);
   }
 
-  static Site of(Rig rig, Server server, Path cacheOfA, Launch mountA) {
+  public static Site of(Rig rig, Server server, Path cacheOfA, Launch mountA) {
     Relay link = rig.relay(server.port());
     Mount a = rig.mount("a", link.address(), server.keyFile(), cacheOfA, mountA);
     return new Site(rig, server, link, a, rig.mount("b", server));
   }
 
-  static ConditionFactory soon() {
+  public static ConditionFactory soon() {
     return Awaitility.await()
         .atMost(Duration.ofSeconds(30))
         .pollInterval(Duration.ofMillis(10))
@@ -40,7 +40,7 @@ record Site(Rig rig, Server server, Relay link, Mount a, Mount b) {
   }
 
   /** Knows the mounts as A and B, the export as E, and a local directory as L. */
-  Shell shell() {
+  public Shell shell() {
     return rig.shell()
         .with("A", a.dir())
         .with("B", b.dir())
@@ -48,12 +48,12 @@ record Site(Rig rig, Server server, Relay link, Mount a, Mount b) {
         .with("L", rig.dir("local"));
   }
 
-  Program program() {
+  public Program program() {
     return new Program(shell());
   }
 
   /** What mount A lists as kept for a file. */
-  List<Kept> kept(String path) {
+  public List<Kept> kept(String path) {
     String json = rig.shell().larder("recover", a.dir().toString(), "--json").ok();
     return Stream.of(new Gson().fromJson(json, Kept[].class))
         .filter(item -> ("/" + item.path).endsWith("/" + path))

@@ -1,0 +1,7 @@
+package dev.larder.it.exports;
+
+class OverlayExportIT extends ExportSuite {
+  OverlayExportIT() {
+    super(Filesystem.OVERLAY);
+  }
+}

@@ -1,0 +1,7 @@
+package dev.larder.it.exports;
+
+class TmpfsExportIT extends ExportSuite {
+  TmpfsExportIT() {
+    super(Filesystem.TMPFS);
+  }
+}

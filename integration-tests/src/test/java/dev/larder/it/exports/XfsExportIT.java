@@ -1,0 +1,7 @@
+package dev.larder.it.exports;
+
+class XfsExportIT extends ExportSuite {
+  XfsExportIT() {
+    super(Filesystem.XFS);
+  }
+}
