@@ -88,7 +88,10 @@ public final class ContentReads {
     try (Held locked = inodeLocks.read(item.id())) {
       Stat stat = item.fd().stat();
       Version version = versions.reportable(item.id(), stat);
-      Attr attr = Attributes.of(item, stat, version, false);
+      // A mount that asks by the short id checks that it is answered by that one.
+      long asked = request.file().id() == 0 ? item.id() : request.file().id();
+      Attr attr =
+          Attributes.of(item, stat, version, false).withIdentity(asked, stat.links(), stat.ctime());
       Optional<Ranges> changed = versions.changedSince(item.id(), request.have(), version);
       if (request.haveAll() && request.have().sameContent(version)) {
         return new Reply.Opened(facts, attr, changed, new Ranges(), Optional.empty(), false);

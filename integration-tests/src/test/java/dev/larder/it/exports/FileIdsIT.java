@@ -92,6 +92,8 @@ class FileIdsIT {
 
     try (Client client = new Client(rig.serve("server"))) {
       assertThat(client.find("f").id()).isNotEqualTo(old.id());
+      assertThat(client.call(new Request.Open(old, 2, Version.NONE, false, false)).attr().id())
+          .isEqualTo(old.id());
       Reply.Content read = client.call(new Request.Read(old, 1, base, 0, List.of(new byte[0])));
       assertThat(read.blocks().get(0).data()).asString().isEqualTo("old content");
       List<Request.Extent> edit = List.of(new Request.Extent(0, "new".getBytes(UTF_8)));

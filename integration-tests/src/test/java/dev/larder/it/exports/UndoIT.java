@@ -8,7 +8,14 @@ import dev.larder.it.faults.Tripwire;
 import dev.larder.it.harness.Launch;
 import dev.larder.it.harness.Rig;
 import dev.larder.it.harness.Shell;
+import dev.larder.protocol.Ref;
+import dev.larder.protocol.sys.Disk;
+import dev.larder.protocol.wire.Sealed;
+import dev.larder.server.Intent;
 import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.nio.file.StandardOpenOption;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
@@ -52,6 +59,24 @@ class UndoIT {
         """);
     site.server().start();
     shell.ok("cmp old \"$E/sub/f\"; cmp old \"$B/sub/f\"");
+  }
+
+  @Test
+  void aRecordWithTheShortIdFromAnotherDeviceNumberStillFindsItsFile() throws IOException {
+    Path journal = site.server().stateDir().resolve("journal");
+    Path record = journal.resolve(Disk.list(journal).get(0));
+    Intent intent = Sealed.read(Intent.class, record).orElseThrow();
+    long inode = Disk.stat(site.server().export().resolve("sub/f")).orElseThrow().inode();
+    Ref old = new Ref(inode | (0x12345L << 32), intent.file().path());
+    Files.write(
+        record,
+        Sealed.seal(new Intent(intent.op(), intent.kind(), old, intent.undo())),
+        StandardOpenOption.WRITE);
+    Files.move(record, journal.resolve(Disk.nameOf(old.id())));
+
+    site.server().start();
+    shell.ok("cmp old \"$E/sub/f\"");
+    assertThat(journal).isEmptyDirectory();
   }
 
   @Test
