@@ -37,12 +37,14 @@ public final class Admission {
 
   /** Returns what the greeting's key allows, or throws the refusal. */
   Grant check(Request.Hello hello) {
+    // First, because without its state directory the server knows no added key.
+    directories.require();
     Grant grant = keys.apply(hello.secret());
     if (hello.protocol() != Request.PROTOCOL_VERSION) {
       throw new FsException(
           Errno.EPROTO, "this server speaks protocol " + Request.PROTOCOL_VERSION + ": upgrade it");
     }
-    directories.require();
+
     return grant;
   }
 

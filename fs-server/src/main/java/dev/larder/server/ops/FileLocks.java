@@ -126,7 +126,7 @@ public final class FileLocks implements Held {
     long deadline = clock.millis() + (waits ? WAIT_MILLIS : 0);
     synchronized (target) {
       while (true) {
-        // The mount repeats on its new link what it had asked on this one, and then moves on.
+        // The mount asks again on its new link, and may have unlocked there by now.
         if (peer.isClosed() || owner.session.hasEnded()) {
           throw new FsException(Errno.ENOTCONN, "the connection is closed");
         }

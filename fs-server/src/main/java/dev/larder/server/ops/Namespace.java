@@ -146,7 +146,7 @@ public final class Namespace {
     }
   }
 
-  // The mount takes a directory that it gets with its own mkdir to be empty.
+  // A mount assumes that a directory is empty if its mkdir brings the delegation.
   private long delegateIfEmpty(Session session, Item parent, Name name) {
     try (Item made = export.child(parent, name)) {
       if (made == null) {
@@ -294,7 +294,7 @@ public final class Namespace {
                 session.grant(),
                 (item.stat().mode() & Mode.TYPE) | (change.mode() & Mode.PERMISSIONS));
           } else if (change.changesOwner()) {
-            // A device that changes hands is as good as a new one.
+            // Giving a device node to another user grants as much as making one.
             Attributes.requireAllowed(session.grant(), item.stat().mode() & Mode.TYPE);
           }
           if (change.isEmpty()) {

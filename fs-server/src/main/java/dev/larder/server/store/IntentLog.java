@@ -20,8 +20,8 @@ import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /**
- * The changes that are under way: one file for each, named by the id that it holds. A file that is
- * there when no one holds that id entries a change that was cut short.
+ * The changes that are under way: one file for each, named by the id whose inode lock the change
+ * holds. A file that is there when no one holds that lock marks a change that was cut short.
  */
 public final class IntentLog {
   private static final Logger LOG = LoggerFactory.getLogger(IntentLog.class);

@@ -54,7 +54,7 @@ public final class Snapshot implements Held {
    */
   private @Nullable Map<Long, Integer> served;
 
-  /** Of the version that the file is at. If that is provisional, the content is hashed now. */
+  /** Starts at the file as it is now. {@code readerIsEmpty} says that the mount has none of it. */
   public Snapshot(Item item, Stat stat, Version version, History history, boolean readerIsEmpty) {
     this.id = item.id();
     this.shortId = item.shortId();
@@ -176,6 +176,7 @@ public final class Snapshot implements Held {
     }
   }
 
+  /** Whether every change since the version was taken is known to leave it readable. */
   private boolean isAccountedFor() {
     Stat now = content.stat();
     long current = Versions.stamp(id, now);
