@@ -64,4 +64,25 @@ public abstract class QuickTwoMountSuite extends TwoMountSuite {
   public void sqliteWritersOnTwoMountsLoseNoUpdate() {
     super.sqliteWritersOnTwoMountsLoseNoUpdate();
   }
+
+  @Test
+  @Tag("long")
+  @Override
+  public void replacingByRenameNeverShowsAMissingFile() {
+    super.replacingByRenameNeverShowsAMissingFile();
+  }
+
+  @Test
+  @Tag("long")
+  @Override
+  public void exclusiveCreateHasOneWinner() {
+    super.exclusiveCreateHasOneWinner();
+  }
+
+  @Test
+  @Tag("long")
+  @Override
+  public void manyWaitersDoNotStarveTheMount() {
+    super.manyWaitersDoNotStarveTheMount();
+  }
 }
