@@ -1,0 +1,237 @@
+package dev.larder.server.export;
+
+import com.github.benmanes.caffeine.cache.Cache;
+import com.github.benmanes.caffeine.cache.Caffeine;
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Held;
+import dev.larder.protocol.Name;
+import dev.larder.protocol.Ref;
+import dev.larder.protocol.RemotePath;
+import dev.larder.protocol.sys.At;
+import dev.larder.protocol.sys.Fd;
+import dev.larder.protocol.sys.Inodes;
+import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.sys.Stat;
+import dev.larder.protocol.wire.Reply;
+import dev.larder.server.support.StateDir;
+import java.nio.file.Path;
+import java.util.ArrayDeque;
+import java.util.Deque;
+import java.util.List;
+import java.util.Set;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Finds files in the exported directory. Every path is walked one name at a time from the root's
+ * descriptor and never through a symlink, so no request can leave the export.
+ */
+public final class Export implements Held {
+  private static final int SEARCH_ENTRIES = 1_000_000;
+
+  private final Path location;
+  private final Fd root;
+  private final Stat rootAtStart;
+  private final Volumes volumes;
+  private final FileIds ids;
+  private final MountTable mounts;
+  private final RecentMoves moves = new RecentMoves();
+  private volatile Reply.Space space;
+  private final Cache<Long, Boolean> deleted =
+      Caffeine.newBuilder().maximumSize(20_000).executor(Runnable::run).build();
+
+  public Export(Path directory) {
+    root = Fd.open(directory, Posix.O_PATH | Posix.O_DIRECTORY);
+    location = directory;
+    rootAtStart = root.stat();
+    volumes = new Volumes(root);
+    ids = new FileIds(volumes.root());
+    mounts = new MountTable(root);
+    space = spaceOf(root);
+  }
+
+  /** Whether the path that the server was given still leads to the directory that it serves. */
+  public boolean isInPlace() {
+    return StateDir.leadsTo(location, rootAtStart);
+  }
+
+  public boolean isMountPoint(RemotePath path) {
+    return mounts.isMountPoint(path);
+  }
+
+  /** The paths on which something may have been mounted or unmounted since the last call. */
+  public Set<RemotePath> takeMountChanges() {
+    return mounts.takeChanges();
+  }
+
+  public Reply.Space measureSpace() {
+    space = spaceOf(root);
+    return space;
+  }
+
+  /** The room as last measured, for a heartbeat, which must not wait for the disk. */
+  public Reply.Space lastSpace() {
+    return space;
+  }
+
+  private static Reply.Space spaceOf(Fd directory) {
+    long[] words = Inodes.statfs(directory);
+    long unit = words[9] != 0 ? words[9] : words[1];
+    return new Reply.Space(unit, words[2], words[3], words[4], words[5], words[6]);
+  }
+
+  public Item root() {
+    return item(root.reopen(Posix.O_PATH), RemotePath.ROOT, volumes.root(), 0);
+  }
+
+  /** Wraps the descriptor of a file in this directory, or for it. The item then owns it. */
+  public Item item(Fd fd, Item parent, Name name) {
+    return item(fd, parent.path().child(name), parent.volume(), parent.id());
+  }
+
+  private Item item(Fd fd, RemotePath path, Volume parentVolume, long parent) {
+    try {
+      Stat stat = fd.stat();
+      Volume volume = volumes.of(fd, stat, parentVolume, path);
+      FileIds.Ids both = ids.of(fd, stat, volume, path.isRoot());
+      return new Item(fd, both.id(), both.shortId(), volume, stat, path, parent);
+    } catch (FsException e) {
+      fd.close();
+      throw e;
+    }
+  }
+
+  public @Nullable Item child(Item directory, Name name) {
+    try {
+      Fd fd = At.open(directory.fd(), name, Posix.O_PATH, 0);
+      return item(fd, directory, name);
+    } catch (FsException e) {
+      if (e.is(Errno.ENOENT, Errno.ESTALE)) {
+        return null;
+      }
+      throw e;
+    }
+  }
+
+  public @Nullable Item at(RemotePath path) {
+    Item item = root();
+    for (Name name : path.names()) {
+      try (Item directory = item) {
+        item = directory.isDirectory() ? child(directory, name) : null;
+      }
+      if (item == null) {
+        return null;
+      }
+    }
+    return item;
+  }
+
+  /** The file at the reference's path, or where recent renames have taken it. */
+  public @Nullable Item find(Ref ref) {
+    Item item = matching(ref.id(), ref.path());
+    if (item != null || ref.id() == 0) {
+      return item;
+    }
+    for (RemotePath path : moves.follow(ref.path())) {
+      if ((item = matching(ref.id(), path)) != null) {
+        break;
+      }
+    }
+    return item;
+  }
+
+  /**
+   * Like {@link #find}, and also knows a file at the reference's very path by its short id. That is
+   * for what a mount had open or unsent when its server was upgraded.
+   */
+  public @Nullable Item findByEitherId(Ref ref) {
+    Item item = find(ref);
+    if (item == null && (item = at(ref.path())) != null && !item.hasId(ref.id())) {
+      item.close();
+      return null;
+    }
+    return item;
+  }
+
+  public Item open(Ref ref) {
+    Item item = find(ref);
+    if (item == null) {
+      throw new FsException(
+          ref.id() == 0 ? Errno.ENOENT : Errno.ESTALE, ref.path() + " is no longer there");
+    }
+    return item;
+  }
+
+  public Item openDirectory(Ref ref) {
+    Item item = open(ref);
+    if (!item.isDirectory()) {
+      item.close();
+      throw new FsException(Errno.ENOTDIR, ref.path() + " is not a directory");
+    }
+    return item;
+  }
+
+  /** Like {@link #findByEitherId}, but as a last resort looks through the export for the file. */
+  public @Nullable Item search(Ref ref) {
+    Item item = findByEitherId(ref);
+    if (item != null || deleted.getIfPresent(ref.id()) != null) {
+      return item;
+    }
+    Deque<RemotePath> queue = new ArrayDeque<>(List.of(RemotePath.ROOT));
+    for (int seen = 0; !queue.isEmpty() && seen < SEARCH_ENTRIES; ) {
+      RemotePath next = queue.removeFirst();
+      List<At.Dirent> entries = List.of();
+      try (Item found = at(next)) {
+        // The entry of a subvolume or a mount point does not have its inode number.
+        if (found != null && found.id() == ref.id()) {
+          return matching(ref.id(), next);
+        }
+        if (found != null && found.isDirectory()) {
+          entries = At.entries(found.fd(), 0, SEARCH_ENTRIES);
+        }
+      } catch (FsException e) {
+        if (!e.is(Errno.EACCES, Errno.ENOENT)) {
+          throw e;
+        }
+      }
+      for (At.Dirent entry : entries) {
+        seen++;
+        RemotePath path = next.child(entry.name());
+        if (FileIds.mayHaveInode(ref.id(), entry.inode())
+            && (item = matching(ref.id(), path)) != null) {
+          return item;
+        }
+        if (entry.maybeDirectory() && ref.path().startsWith(path)) {
+          queue.addFirst(path);
+        } else if (entry.maybeDirectory()) {
+          queue.addLast(path);
+        }
+      }
+    }
+    return null;
+  }
+
+  public void moved(RemotePath from, RemotePath to) {
+    moves.add(from, to);
+  }
+
+  /** Notes that a file has lost its last name, which spares a search for it. */
+  public void deleted(long id) {
+    deleted.put(id, true);
+  }
+
+  private @Nullable Item matching(long id, RemotePath path) {
+    Item item = at(path);
+    if (item != null && id != 0 && item.id() != id) {
+      item.close();
+      return null;
+    }
+    return item;
+  }
+
+  @Override
+  public void close() {
+    mounts.close();
+    root.close();
+  }
+}

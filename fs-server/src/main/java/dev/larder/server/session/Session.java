@@ -1,0 +1,234 @@
+package dev.larder.server.session;
+
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Held;
+import dev.larder.protocol.sys.Disk;
+import dev.larder.protocol.time.Clock;
+import dev.larder.protocol.wire.Message;
+import dev.larder.protocol.wire.Notice;
+import dev.larder.protocol.wire.Reply;
+import dev.larder.protocol.wire.Request;
+import dev.larder.server.support.Grant;
+import dev.larder.server.support.ServerLimits;
+import java.util.ArrayList;
+import java.util.EnumMap;
+import java.util.List;
+import java.util.Map;
+import java.util.concurrent.CountDownLatch;
+
+/**
+ * One mount, across its reconnections, for as long as it renews its lease.
+ *
+ * <p>Notices and renewals leave in one order, under {@link #lock}, so a mount that has seen a
+ * renewal has seen every earlier notice. A mount that is stuck on a notice gets no more renewals,
+ * and its session lasts to the end of the lease that it already has: until then it may rely on it.
+ */
+public final class Session {
+  /** A notice that was sent. The latch also opens when the session ends. */
+  public record Pending(Session session, CountDownLatch acknowledged) {
+    public boolean isAnswered() {
+      return acknowledged.getCount() == 0;
+    }
+  }
+
+  enum State {
+    /**
+     * It may take back the locks that a dead server held for it, until it says that it is ready.
+     */
+    RECLAIMING,
+    ACTIVE,
+    /** It ended because its lease ran out, so the mount may still be running. */
+    LAPSED,
+    /** It ended for good: the mount unmounted, was restarted, or lost its key. */
+    CLOSED
+  }
+
+  private final long id;
+  private final Grant grant;
+  private final Clock clock;
+  private final long started;
+
+  /** Guards the fields below. */
+  private final Object lock = new Object();
+
+  private final Map<Request.Lane, Peer> lanes = new EnumMap<>(Request.Lane.class);
+  private final OpenNotices notices;
+  private State state;
+  private long link = Long.MIN_VALUE;
+  private long leaseEnd;
+
+  Session(long id, Grant grant, State state, Clock clock) {
+    this.id = id;
+    this.grant = grant;
+    this.state = state;
+    this.clock = clock;
+    notices = new OpenNotices(clock);
+    started = clock.millis();
+    leaseEnd = started + ServerLimits.LEASE_MILLIS;
+  }
+
+  public long id() {
+    return id;
+  }
+
+  public Grant grant() {
+    return grant;
+  }
+
+  long ageMillis() {
+    return clock.millis() - started;
+  }
+
+  public boolean mayReclaim() {
+    synchronized (lock) {
+      return state == State.RECLAIMING;
+    }
+  }
+
+  /** Whether it has ended in a way that the mount may come back from. */
+  public boolean mayReturn() {
+    synchronized (lock) {
+      return state == State.LAPSED;
+    }
+  }
+
+  public boolean hasEnded() {
+    synchronized (lock) {
+      return state == State.LAPSED || state == State.CLOSED;
+    }
+  }
+
+  /** Once true it stays true, because a lease that has run out is never renewed. */
+  boolean isLeaseOver() {
+    synchronized (lock) {
+      return clock.millis() > leaseEnd;
+    }
+  }
+
+  boolean isStuck() {
+    synchronized (lock) {
+      return notices.isStuck();
+    }
+  }
+
+  /** Adds a connection, and returns those that it replaces, closed. */
+  List<Peer> attach(Request.Hello hello, Peer peer, long frame, Reply welcome) {
+    synchronized (lock) {
+      boolean control = hello.lane() == Request.Lane.CONTROL;
+      if (hasEnded() || (control ? hello.link() <= link : hello.link() != link)) {
+        throw new FsException(Errno.ENOTCONN, "this connection belongs to an older link");
+      }
+      if (control) {
+        if (!extendLease()) {
+          throw new FsException(Errno.ENOTCONN, "this mount did not answer a notice in time");
+        }
+        link = hello.link();
+        notices.newLink();
+      }
+      List<Peer> replaced = new ArrayList<>();
+      for (Request.Lane lane : Request.Lane.values()) {
+        Peer old = control || lane == hello.lane() ? lanes.remove(lane) : null;
+        if (old != null) {
+          old.close();
+          replaced.add(old);
+        }
+      }
+      lanes.put(hello.lane(), peer);
+      // Under the lock, so that it goes ahead of any notice on the new link.
+      peer.post(frame, welcome);
+      return replaced;
+    }
+  }
+
+  /** Answers a heartbeat, unless the answer would promise a lease that the mount cannot have. */
+  public void renew(Peer peer, long frame, Reply.Pulse pulse) {
+    synchronized (lock) {
+      // On the other lanes a heartbeat only shows that the connection works.
+      if (!hasEnded() && (!peer.equals(lanes.get(Request.Lane.CONTROL)) || extendLease())) {
+        peer.post(frame, pulse);
+      }
+    }
+  }
+
+  private boolean extendLease() {
+    if (isLeaseOver() || notices.isStuck()) {
+      return false;
+    }
+    leaseEnd = clock.millis() + ServerLimits.LEASE_MILLIS;
+    return true;
+  }
+
+  public Pending notify(Notice notice) {
+    synchronized (lock) {
+      CountDownLatch acknowledged = new CountDownLatch(hasEnded() ? 0 : 1);
+      if (!hasEnded()) {
+        long number = notices.add(notice, acknowledged);
+        Peer control = lanes.get(Request.Lane.CONTROL);
+        if (control != null) {
+          control.post(number, notice);
+        }
+      }
+      return new Pending(this, acknowledged);
+    }
+  }
+
+  public void acknowledge(long notice) {
+    synchronized (lock) {
+      notices.acknowledge(notice);
+    }
+  }
+
+  /** Counts a request, until the result is closed, as progress on any notice that it may answer. */
+  Held workOn(Message request) {
+    synchronized (lock) {
+      if (!notices.beginWork(request)) {
+        return () -> {};
+      }
+    }
+    return () -> {
+      synchronized (lock) {
+        notices.endWork(request);
+      }
+    };
+  }
+
+  /** The mount has dropped all that it knew, which answers the notices of its earlier links. */
+  void ready() {
+    synchronized (lock) {
+      if (state == State.RECLAIMING) {
+        state = State.ACTIVE;
+      }
+      notices.acknowledgeEarlierLinks();
+    }
+  }
+
+  void closeStuckLanes() {
+    synchronized (lock) {
+      lanes.values().stream().filter(Peer::isStuck).forEach(Peer::close);
+    }
+  }
+
+  void disconnect() {
+    synchronized (lock) {
+      lanes.values().forEach(Peer::close);
+    }
+  }
+
+  /** Returns false if it had already ended. */
+  boolean end(State ending) {
+    synchronized (lock) {
+      if (hasEnded()) {
+        return false;
+      }
+      state = ending;
+      notices.acknowledgeAll();
+      return true;
+    }
+  }
+
+  @Override
+  public String toString() {
+    return "mount " + Disk.nameOf(id);
+  }
+}

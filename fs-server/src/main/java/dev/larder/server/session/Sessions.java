@@ -1,0 +1,194 @@
+package dev.larder.server.session;
+
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Held;
+import dev.larder.protocol.Threads;
+import dev.larder.protocol.time.Clock;
+import dev.larder.protocol.wire.Message;
+import dev.larder.protocol.wire.Reply;
+import dev.larder.protocol.wire.Request;
+import dev.larder.server.support.Grant;
+import dev.larder.server.support.ServerLimits;
+import java.util.Collection;
+import java.util.List;
+import java.util.Map;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.CopyOnWriteArrayList;
+import java.util.function.Consumer;
+import java.util.function.Function;
+import java.util.function.LongConsumer;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** The living sessions. Ending one gives back all that it held. */
+public final class Sessions {
+  private static final Logger LOG = LoggerFactory.getLogger(Sessions.class);
+
+  /** How often a wait reads the clock, which may jump. */
+  private static final long POLL_MILLIS = 50;
+
+  /** Held while a session starts or ends. {@link #living} can be read without it. */
+  private final Object lock = new Object();
+
+  private final Map<Long, Session> living = new ConcurrentHashMap<>();
+  private final List<Consumer<Session>> onEnd = new CopyOnWriteArrayList<>();
+  private final Clock clock;
+  private final SessionRegistry registry;
+  private final List<LongConsumer> onGone = new CopyOnWriteArrayList<>();
+
+  public Sessions(SessionRegistry registry, Clock clock) {
+    this.clock = clock;
+    this.registry = registry;
+  }
+
+  public void whenEnded(Consumer<Session> release) {
+    onEnd.add(release);
+  }
+
+  /** Hears the id of a session whose mount has unmounted or died, and so will not return. */
+  public void whenGone(LongConsumer discard) {
+    onGone.add(discard);
+  }
+
+  public Collection<Session> all() {
+    return living.values();
+  }
+
+  /** Finds or starts the session, and welcomes the connection into it. */
+  public Session admit(
+      Request.Hello hello,
+      Grant grant,
+      Peer peer,
+      long frame,
+      Function<Reply.Standing, Reply.Welcome> welcome) {
+    Session session;
+    List<Peer> replaced;
+    synchronized (lock) {
+      endPredecessor(hello, grant);
+      Session earlier = living.get(hello.session());
+      if (earlier != null) {
+        expelIfLapsed(earlier);
+      }
+      session = living.get(hello.session());
+      Reply.Standing standing = Reply.Standing.RESUMED;
+      if (session == null && hello.lane() == Request.Lane.CONTROL) {
+        Session.State state =
+            registry.join(hello.session()) ? Session.State.RECLAIMING : Session.State.ACTIVE;
+        session = new Session(hello.session(), grant, state, clock);
+        living.put(session.id(), session);
+        standing = Reply.Standing.NEW;
+        LOG.debug("{} joined", session);
+      }
+      if (session == null || !session.grant().equals(grant)) {
+        throw new FsException(Errno.ENOTCONN, "there is no such session");
+      }
+      standing = session.mayReclaim() ? Reply.Standing.RECLAIM : standing;
+      replaced = session.attach(hello, peer, frame, welcome.apply(standing));
+    }
+    // An upload of the old link must not land after its retry on the new one.
+    replaced.forEach(Peer::awaitReader);
+    return session;
+  }
+
+  /** The mount has reclaimed what it held, so no one need wait for it. */
+  public void ready(Session session) {
+    session.ready();
+    registry.release(session.id());
+  }
+
+  /** The mount is unmounting. */
+  public void leave(Session session) {
+    end(session, Session.State.CLOSED);
+    gone(session.id());
+  }
+
+  private void gone(long session) {
+    registry.release(session);
+    onGone.forEach(discard -> discard.accept(session));
+  }
+
+  /**
+   * Counts a request as progress, so that a mount which works through a backlog keeps its session.
+   * Close the result once it is served.
+   */
+  public Held serving(Session session, Message request) {
+    if (OpenNotices.isReclaim(request)
+        && session.mayReclaim()
+        && session.ageMillis() < ServerLimits.NOTICE_MILLIS) {
+      registry.extend(session.id());
+    }
+    return session.workOn(request);
+  }
+
+  /**
+   * Waits until each notice is acknowledged, or its mount can no longer be relying on its lease.
+   */
+  public void await(List<Session.Pending> notices) {
+    for (Session.Pending pending : notices) {
+      while (!Threads.await(pending.acknowledged(), POLL_MILLIS)) {
+        expelIfLapsed(pending.session());
+      }
+    }
+  }
+
+  public void expelLapsed() {
+    for (Session session : all()) {
+      session.closeStuckLanes();
+      expelIfLapsed(session);
+    }
+  }
+
+  /** Ends a session for good. */
+  public void expel(Session session, String why) {
+    expel(session, Session.State.CLOSED, why);
+  }
+
+  /** Has every mount connect again, after which it trusts nothing that it knew. */
+  public void disconnectAll() {
+    all().forEach(Session::disconnect);
+  }
+
+  private void expelIfLapsed(Session session) {
+    if (session.isLeaseOver()) {
+      expel(
+          session,
+          Session.State.LAPSED,
+          session.isStuck() ? "did not answer a notice in time" : "let its lease run out");
+    }
+  }
+
+  private void expel(Session session, Session.State ending, String why) {
+    session.disconnect();
+    if (end(session, ending)) {
+      LOG.info("{} {}", session, why);
+    }
+  }
+
+  /** Returns false if the session had already ended. */
+  private boolean end(Session session, Session.State ending) {
+    synchronized (lock) {
+      if (!session.end(ending)) {
+        return false;
+      }
+      living.remove(session.id());
+      onEnd.forEach(
+          release -> Threads.runLogged("ending " + session, () -> release.accept(session)));
+      Threads.runLogged("ending " + session, () -> registry.leave(session.id()));
+      return true;
+    }
+  }
+
+  private void endPredecessor(Request.Hello hello, Grant grant) {
+    if (hello.predecessor() == 0 || hello.lane() != Request.Lane.CONTROL) {
+      return;
+    }
+    Session dead = living.get(hello.predecessor());
+    if (dead == null || dead.grant().equals(grant)) {
+      if (dead != null) {
+        expel(dead, "was restarted");
+      }
+      gone(hello.predecessor());
+    }
+  }
+}

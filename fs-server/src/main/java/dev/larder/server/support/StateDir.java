@@ -1,0 +1,104 @@
+package dev.larder.server.support;
+
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Held;
+import dev.larder.protocol.LockType;
+import dev.larder.protocol.SetupException;
+import dev.larder.protocol.Text;
+import dev.larder.protocol.sys.Disk;
+import dev.larder.protocol.sys.Fd;
+import dev.larder.protocol.sys.FormatFile;
+import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.sys.Stat;
+import java.nio.file.Path;
+import java.security.SecureRandom;
+import java.time.Duration;
+import java.util.List;
+import java.util.concurrent.CopyOnWriteArrayList;
+
+/** The server's state directory, locked against servers that would not coordinate with this one. */
+public final class StateDir implements Held {
+  private static final int FORMAT = 1;
+
+  private final Path root;
+  private final Fd lock;
+  private final Stat lockAtStart;
+  private final long id;
+  private final List<Path> subdirectories = new CopyOnWriteArrayList<>();
+
+  public StateDir(Path root, boolean shared) {
+    this.root = root;
+    Disk.createDirectories(root);
+    lock = Fd.open(root.resolve("lock"), Posix.O_RDWR | Posix.O_CREAT);
+    if (!lock.tryFlock(shared ? LockType.READ : LockType.WRITE)) {
+      lock.close();
+      throw new SetupException(
+          SetupException.Kind.INPUT,
+          "another server uses the state directory "
+              + Text.printable(root)
+              + ": stop it, or start every server with --shared-storage");
+    }
+    lockAtStart = lock.stat();
+    FormatFile format = new FormatFile(root, "state", FORMAT);
+    if (format.read().isEmpty()) {
+      format.create(new SecureRandom().nextLong());
+    }
+    id =
+        format
+            .read()
+            .orElseThrow(
+                () ->
+                    new SetupException(
+                        SetupException.Kind.INPUT,
+                        Text.printable(file(FormatFile.NAME))
+                            + " is not Larder's: choose another --state-dir"));
+  }
+
+  public long id() {
+    return id;
+  }
+
+  public Path file(String name) {
+    return root.resolve(name);
+  }
+
+  public Path directory(String name) {
+    Disk.createDirectories(file(name));
+    subdirectories.add(file(name));
+    return file(name);
+  }
+
+  /** Whether its path still leads to the directory that this server has locked. */
+  public boolean isInPlace() {
+    return leadsTo(file("lock"), lockAtStart);
+  }
+
+  public boolean hasSubdirectories() {
+    return subdirectories.stream().allMatch(path -> Disk.stat(path).isPresent());
+  }
+
+  /** Whether a path leads to an inode that is held open, so that no other can have its number. */
+  public static boolean leadsTo(Path path, Stat held) {
+    try {
+      return Disk.stat(path)
+          .filter(now -> now.filesystem() == held.filesystem() && now.inode() == held.inode())
+          .isPresent();
+    } catch (FsException e) {
+      if (!e.is(Errno.ENOTDIR, Errno.ESTALE)) {
+        throw e;
+      }
+      return false;
+    }
+  }
+
+  /** Whether nothing has changed this file or directory for so long. */
+  public static boolean idleFor(Path path, Duration time) {
+    return Disk.stat(path).map(stat -> Posix.now() - stat.ctime() > time.toNanos()).orElse(false);
+  }
+
+  @Override
+  public void close() {
+    lock.close();
+  }
+}
