@@ -10,7 +10,7 @@ import java.util.concurrent.atomic.AtomicInteger;
  * A new directory for one test. Scripts know it as A and B on the two mounts and as E in the
  * export; L is an empty directory on the local disk. Python scripts start with {@code probe.py}.
  */
-public record Sandbox(String name, Shell shell) {
+record Sandbox(String name, Shell shell) {
   private static final AtomicInteger NUMBER = new AtomicInteger();
   private static final String PRELUDE = "from probe import *\n";
 
@@ -31,11 +31,11 @@ public record Sandbox(String name, Shell shell) {
     return new Sandbox(name, shell.with(variable, value));
   }
 
-  public String bash(String script) {
+  String bash(String script) {
     return shell.ok(script);
   }
 
-  public String python(String script) {
+  String python(String script) {
     return shell.python(PRELUDE + script);
   }
 
