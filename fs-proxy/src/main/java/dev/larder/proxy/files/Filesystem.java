@@ -163,6 +163,7 @@ public final class Filesystem implements Events {
   /** Loads the cache and finds the root. Call it once the export is known. */
   public void start() {
     cache.load(warmer.loadPins());
+    inodes.start();
     nodes.addRoot(metadata.attr(root().id(), this::root).attr());
   }
 
@@ -190,6 +191,7 @@ public final class Filesystem implements Events {
   @Override
   public void learn(Facts facts, long sequence, List<Long> forgotten, boolean isNotice) {
     inodes.learn(facts, sequence, forgotten, isNotice);
+    creates.leasesEnded(forgotten, sequence);
   }
 
   @Override

@@ -133,6 +133,12 @@ public final class Inode {
     return current;
   }
 
+  /** What programs see of the file through this view, or none. The caller holds the table lock. */
+  public Attr shown(@Nullable ViewState view) {
+    Attr base = view == null ? attr : view.describe();
+    return base.withIdentity(number, isRemoved() ? 0 : base.links(), base.ctime());
+  }
+
   /** Whether these are attributes of this file, and not of a later one with a reused id. */
   boolean matches(Attr other) {
     return type == (other.mode() & Mode.TYPE) && !(isRemoved() && other.links() > 0);

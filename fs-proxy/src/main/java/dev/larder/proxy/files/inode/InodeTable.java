@@ -64,6 +64,9 @@ public final class InodeTable {
     listener = only;
   }
 
+  /** Call it once the cache is loaded. */
+  public void start() {}
+
   public void learn(Facts facts, long sequence, List<Long> forgotten, boolean isNotice) {
     synchronized (lock) {
       metadata.learn(facts, sequence, forgotten, isNotice, learner);

@@ -96,10 +96,7 @@ public final class KernelCache implements InodeTable.Listener {
   }
 
   Attr shown(KernelInode node) {
-    Inode inode = node.inode;
-    ViewState view = node.view != null ? node.view : inode.currentView();
-    Attr attr = view == null ? inode.attr() : view.describe();
-    return attr.withIdentity(inode.number, inode.isRemoved() ? 0 : attr.links(), attr.ctime());
+    return node.inode.shown(node.view != null ? node.view : node.inode.currentView());
   }
 
   void dropAttrs(KernelInode node) {

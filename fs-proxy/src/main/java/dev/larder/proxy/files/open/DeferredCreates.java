@@ -1,5 +1,7 @@
 package dev.larder.proxy.files.open;
 
+import java.util.List;
+
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.AttrChange;
 import dev.larder.protocol.Errno;
@@ -55,6 +57,9 @@ public final class DeferredCreates {
   public void sendAllIn(Inode directory) {
     deferred.in(directory).values().forEach(this::send);
   }
+
+  /** The server has lost track of these. It must not wait. */
+  public void leasesEnded(List<Long> ids, long sequence) {}
 
   /** Gives a delegated directory back, which takes making its deferred files. */
   public void recall(long directory, long sequence) {
