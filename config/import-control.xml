@@ -15,7 +15,7 @@
     </subpackage>
     <subpackage name="files">
       <!-- Released types that depend on nothing else here, and so may be used from below. -->
-      <allow class="dev\.larder\.proxy\.files\.(Caller|Counters|Entry|Note|Options|Processes)" regex="true"/>
+      <allow class="dev\.larder\.proxy\.files\.(Caller|Counters|Entry|Note|Options)" regex="true"/>
       <allow pkg="dev\.larder\.proxy\.(metadata|cache|remote)" regex="true"/>
       <allow pkg="dev\.larder\.proxy\.files\.[a-z]+" regex="true" local-only="true"/>
       <disallow pkg="dev.larder.proxy"/>

@@ -13,6 +13,7 @@ import json
 import mmap
 import os
 import random
+import resource
 import signal
 import socket
 import stat

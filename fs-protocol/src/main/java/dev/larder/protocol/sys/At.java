@@ -6,13 +6,14 @@ import java.util.ArrayList;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 
-/** Calls on one name in an open directory. None of them follows a symlink. */
+/** Calls on one name in an open directory. None of them follows a symlink unless it says so. */
 public final class At {
   /** One result of {@code getdents}; {@code next} is where the reading goes on after it. */
   public record Dirent(Name name, long inode, boolean maybeDirectory, long next) {}
 
   private static final int DT_UNKNOWN = 0;
   private static final int DT_DIR = 4;
+  private static final int AT_STATX_DONT_SYNC = 0x4000;
 
   private At() {}
 
@@ -29,6 +30,11 @@ public final class At {
 
   public static @Nullable Stat stat(Fd directory, Name name) {
     return Stat.of(directory.number(), path(name), Posix.AT_SYMLINK_NOFOLLOW, name);
+  }
+
+  /** Follows the link, and takes what the kernel has without asking a FUSE or network server. */
+  public static @Nullable Stat statCachedTarget(Fd directory, Name name) {
+    return Stat.of(directory.number(), path(name), AT_STATX_DONT_SYNC, name);
   }
 
   public static void mkdir(Fd directory, Name name, int mode) {

@@ -58,10 +58,12 @@ public record Stat(
     return Posix.nanos(raw.getLong(offset), raw.getInt(offset + 8));
   }
 
-  // The kernel's 32-bit encoding, which both mknod and FUSE take.
   private static long deviceAt(ByteBuffer raw, int offset) {
-    long major = raw.getInt(offset);
-    long minor = raw.getInt(offset + 4);
+    return deviceOf(raw.getInt(offset), raw.getInt(offset + 4));
+  }
+
+  /** The kernel's 32-bit encoding, which both mknod and FUSE take. */
+  public static long deviceOf(long major, long minor) {
     return (minor & 0xff) | (major << 8) | ((minor & ~0xffL) << 12);
   }
 }

@@ -10,6 +10,7 @@ import dev.larder.protocol.wire.Request;
 import dev.larder.proxy.files.inode.Inode;
 import dev.larder.proxy.files.inode.InodeExtras;
 import dev.larder.proxy.files.inode.InodeTable;
+import dev.larder.proxy.files.kernel.Handles;
 import dev.larder.proxy.files.kernel.KernelAttrs;
 import dev.larder.proxy.files.kernel.KernelInode;
 import dev.larder.proxy.files.kernel.KernelInodes;
@@ -30,6 +31,8 @@ public final class Attributes {
   private final InodeTable inodes;
   private final KernelInodes nodes;
   private final KernelAttrs kernelAttrs;
+  private final Handles handles;
+  private final Tree tree;
   private final Views views;
   private final DeferredCreates creates;
   private final Refresher refresher;
@@ -43,6 +46,8 @@ public final class Attributes {
       InodeTable inodes,
       KernelInodes nodes,
       KernelAttrs kernelAttrs,
+      Handles handles,
+      Tree tree,
       Views views,
       DeferredCreates creates,
       Refresher refresher,
@@ -53,6 +58,8 @@ public final class Attributes {
     this.inodes = inodes;
     this.nodes = nodes;
     this.kernelAttrs = kernelAttrs;
+    this.handles = handles;
+    this.tree = tree;
     this.views = views;
     this.creates = creates;
     this.refresher = refresher;
@@ -65,8 +72,25 @@ public final class Attributes {
   /** {@code byHandle} says that the kernel asks on behalf of an open file, and not of a path. */
   public Entry get(Caller caller, long nodeId, boolean byHandle) {
     KernelInode node = nodes.get(nodeId);
-    if (!byHandle) {
-      kernelAttrs.requireRightName(caller, node);
+    if (byHandle) {
+      refresh(node);
+      return kernelAttrs.handOutForHandle(node, null);
+    }
+    kernelAttrs.requireRightName(caller, node);
+    refresh(node);
+    return kernelAttrs.handOutForStat(caller, node);
+  }
+
+  /** The same for an open file whose handle is known. */
+  public Entry getByHandle(long nodeId, long handleId) {
+    KernelInode node = nodes.get(nodeId);
+    refresh(node);
+    return kernelAttrs.handOutForHandle(node, handles.get(handleId));
+  }
+
+  private void refresh(KernelInode node) {
+    if (node.inode().isDirectory()) {
+      tree.checkLapsedNames(node);
     }
     try {
       inodes.attrOf(node.inode());
@@ -76,12 +100,11 @@ public final class Attributes {
     } catch (FsException e) {
       // The last known attributes serve for a file that has been deleted elsewhere. Without a
       // server they also serve for an open file, and for the root so that it can be unmounted.
-      boolean neededOffline = node.view() != null || nodeId == KernelInodes.ROOT;
+      boolean neededOffline = node.view() != null || node.id == KernelInodes.ROOT;
       if (!e.is(Errno.ESTALE) && !(e.is(Errno.EHOSTDOWN) && neededOffline)) {
         throw e;
       }
     }
-    return current(nodeId);
   }
 
   /** The attributes as they are known now, without asking the server. */
@@ -99,8 +122,9 @@ public final class Attributes {
             owners.gid(local.gid()),
             local.atime(),
             local.mtime());
-    Inode inode = nodes.inodeOf(nodeId);
-    if (setAtPublish(caller, inode, change)) {
+    KernelInode node = nodes.get(nodeId);
+    Inode inode = node.inode();
+    if (setAtPublish(caller, node, change)) {
       return;
     }
     if (inode.isRemoved()) {
@@ -118,7 +142,8 @@ public final class Attributes {
    * it is still creating; but not for a change that the server might refuse. Returns whether it
    * was.
    */
-  private boolean setAtPublish(Caller caller, Inode inode, AttrChange change) {
+  private boolean setAtPublish(Caller caller, KernelInode node, AttrChange change) {
+    Inode inode = node.inode();
     boolean privileged =
         change.mode() != AttrChange.KEEP && (change.mode() & (Mode.SETUID | Mode.SETGID)) != 0;
     if (privileged || !owners.isSureToPass(change, inode.attr())) {
@@ -131,8 +156,9 @@ public final class Attributes {
         view -> {
           boolean isNew =
               inode.isLocalOnly()
-                  || (view.creator() == caller.thread()
-                      && (onlyTimes || Processes.isChangingByDescriptor(caller.thread())));
+                  || (view.creator() != 0
+                      && view.creator() == caller.thread()
+                      && (onlyTimes || node.isReachedOnlyByCreator(caller.thread())));
           if ((isNew || onlyTimes) && view.setAttrsAtPublish(change, isNew)) {
             taken.set(true);
           }

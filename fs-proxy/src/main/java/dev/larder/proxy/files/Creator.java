@@ -13,7 +13,9 @@ import dev.larder.proxy.files.inode.DeferredFiles;
 import dev.larder.proxy.files.inode.DirEntry;
 import dev.larder.proxy.files.inode.Inode;
 import dev.larder.proxy.files.inode.InodeTable;
+import dev.larder.proxy.files.kernel.Access;
 import dev.larder.proxy.files.kernel.KernelAttrs;
+import dev.larder.proxy.files.kernel.KernelInode;
 import dev.larder.proxy.files.kernel.KernelInodes;
 import dev.larder.proxy.files.kernel.KernelNames;
 import dev.larder.proxy.files.kernel.KernelPages;
@@ -99,17 +101,19 @@ final class Creator {
     // The server may refuse a setuid file, and a program should hear of that at once.
     boolean mayDefer =
         !options.isolate() && !options.writeThrough() && (mode & (Mode.SETUID | Mode.SETGID)) == 0;
+    // Writable whatever the flags, so that the close publishes the new file.
+    Access access = Access.of(caller, flags, true);
     for (int tries = 0; tries < CREATE_TRIES; tries++) {
       AttrChange attrs = attrsFor(caller, entry);
       KernelPages.Joined unsent =
-          mayDefer ? createDeferred(caller, entry, mode, attrs, exclusive) : null;
+          mayDefer ? createDeferred(access, entry, mode, attrs, exclusive) : null;
       if (unsent != null) {
         return unsent;
       }
       Answer<Reply.Changed> answer =
           sendMake(entry, mode, 0, NO_TARGET, attrs, mayDefer && tries == 0);
       if (answer.reply().applied()) {
-        return openNew(caller, entry, madeAt(entry, answer));
+        return openNew(access, entry, madeAt(entry, answer));
       } else if (answer.reply().delegated() != 0) {
         deferred.delegate(answer.reply().delegated(), answer.sequence());
       } else if (exclusive) {
@@ -126,7 +130,7 @@ final class Creator {
 
   // The file gets its view before its name, so that a recall never finds it without one.
   private KernelPages.@Nullable Joined createDeferred(
-      Caller caller, DirEntry entry, int mode, AttrChange attrs, boolean exclusive) {
+      Access access, DirEntry entry, int mode, AttrChange attrs, boolean exclusive) {
     if (!deferred.mayDefer(entry)) {
       return null;
     }
@@ -135,14 +139,14 @@ final class Creator {
     try {
       view.setAttrsAtPublish(AttrChange.NONE, true);
       return deferred.add(entry, inode)
-          ? join(caller, view, names.bindDeferred(entry, inode))
+          ? join(access, view, names.bindDeferred(entry, inode))
           : null;
     } finally {
       views.release(view);
     }
   }
 
-  private KernelPages.Joined openNew(Caller caller, DirEntry entry, Known made) {
+  private KernelPages.Joined openNew(Access access, DirEntry entry, Known made) {
     Entry bound = names.bind(entry, made);
     Inode inode = nodes.inodeOf(bound.node());
     try (Held opening = Signals.lock(inode.opening)) {
@@ -151,7 +155,7 @@ final class Creator {
               ? viewOpener.ofNewFile(inode, made)
               : viewOpener.acquire(inode, ViewOpener.Purpose.WRITE);
       try {
-        return join(caller, view, bound);
+        return join(access, view, bound);
       } finally {
         views.release(view);
       }
@@ -161,9 +165,9 @@ final class Creator {
     }
   }
 
-  private KernelPages.Joined join(Caller caller, View view, Entry bound) {
-    view.setCreator(caller.thread());
-    return pages.joinCreated(bound, view.state, Processes.processOf(caller.thread()));
+  private KernelPages.Joined join(Access access, View view, Entry bound) {
+    view.setCreator(access.thread());
+    return pages.joinCreated(bound, view.state, access);
   }
 
   // Another mount made the file between the kernel's lookup and this call.
@@ -182,7 +186,8 @@ final class Creator {
         // over.
         throw new FsException(Errno.ESTALE, "the name must be looked up again");
       }
-      long handle = opener.open(caller, nodes.get(found.node()), flags, true);
+      KernelInode node = nodes.get(found.node());
+      long handle = opener.open(caller, node, node, flags, true);
       return new KernelPages.Joined(
           handle, new Entry(found.node(), kernelAttrs.handOut(found.node()).attr(), 0, 0));
     } catch (FsException e) {

@@ -10,6 +10,7 @@ import dev.larder.proxy.cache.ServedPages;
 import dev.larder.proxy.files.inode.DeferredFiles;
 import dev.larder.proxy.files.inode.InodeTable;
 import dev.larder.proxy.files.inode.ViewTable;
+import dev.larder.proxy.files.kernel.BoundFiles;
 import dev.larder.proxy.files.kernel.Handles;
 import dev.larder.proxy.files.kernel.Invalidator;
 import dev.larder.proxy.files.kernel.KernelAttrs;
@@ -17,9 +18,11 @@ import dev.larder.proxy.files.kernel.KernelCache;
 import dev.larder.proxy.files.kernel.KernelInodes;
 import dev.larder.proxy.files.kernel.KernelNames;
 import dev.larder.proxy.files.kernel.KernelPages;
+import dev.larder.proxy.files.kernel.LapsedNames;
 import dev.larder.proxy.files.kernel.Retries;
 import dev.larder.proxy.files.lock.HeldLocks;
 import dev.larder.proxy.files.lock.LockRequests;
+import dev.larder.proxy.files.lock.LockWaits;
 import dev.larder.proxy.files.open.DeferredCreates;
 import dev.larder.proxy.files.open.Refresher;
 import dev.larder.proxy.files.open.TreeFetcher;
@@ -85,15 +88,26 @@ public final class Filesystem implements Events {
 
     nodes = new KernelInodes(inodes);
     invalidator = new Invalidator(inodes.lock, kernel, remote.workers());
-    Retries retries = new Retries();
+    Retries retries = new Retries(remote.clock());
     Handles handles = new Handles(inodes, viewTable, nodes);
     KernelCache kernelCache = new KernelCache(nodes, kernel, invalidator, options);
     inodes.listen(kernelCache);
     KernelNames kernelNames =
         new KernelNames(
             inodes, deferred, metadata, nodes, kernelCache, invalidator, retries, options);
+    BoundFiles boundFiles = new BoundFiles(inodes.lock, nodes, handles, processes.bindMounts);
     KernelAttrs kernelAttrs =
-        new KernelAttrs(inodes.lock, metadata, nodes, kernelCache, retries, processes);
+        new KernelAttrs(
+            inodes.lock,
+            metadata,
+            nodes,
+            kernelCache,
+            retries,
+            processes.descriptors,
+            boundFiles,
+            options);
+    LapsedNames lapsedNames =
+        new LapsedNames(inodes.lock, deferred, metadata, nodes, kernelCache, invalidator);
     KernelPages pages =
         new KernelPages(
             inodes,
@@ -115,14 +129,26 @@ public final class Filesystem implements Events {
             views, inodes, metadata, remote, cache, downloads, prefetcher, counters, options);
     Refresher refresher = new Refresher(remote, downloads, handles, pages, views, viewOpener);
     creates = new DeferredCreates(remote, inodes, deferred, viewTable, views);
-    lockRequests = new LockRequests(remote, inodes, handles, views, heldLocks);
+    LockWaits lockWaits = new LockWaits(heldLocks, remote.workers());
+    lockRequests = new LockRequests(remote, inodes, handles, views, heldLocks, lockWaits);
 
     ServedPages servedPages = new ServedPages(cache.directory(), remote.workers());
-    files = new OpenFiles(handles, pages, views, servedPages, processes, options);
+    files = new OpenFiles(handles, pages, views, servedPages, processes.descriptors, options);
     opener =
         new Opener(
-            metadata, inodes, nodes, pages, handles, views, viewOpener, files, access, options);
-    tree = new Tree(remote, metadata, inodes, deferred, nodes, kernelNames, prefetcher);
+            metadata,
+            inodes,
+            nodes,
+            pages,
+            boundFiles,
+            handles,
+            views,
+            viewOpener,
+            files,
+            access,
+            options);
+    tree =
+        new Tree(remote, metadata, inodes, deferred, nodes, kernelNames, lapsedNames, prefetcher);
     Creator creator =
         new Creator(
             remote,
@@ -144,8 +170,20 @@ public final class Filesystem implements Events {
             remote, cache, inodes, deferred, nodes, kernelNames, views, creates, creator, access);
     attributes =
         new Attributes(
-            remote, inodes, nodes, kernelAttrs, views, creates, refresher, owners, access, options);
-    locks = new Locks(handles, views, refresher, creates, heldLocks, lockRequests);
+            remote,
+            inodes,
+            nodes,
+            kernelAttrs,
+            handles,
+            tree,
+            views,
+            creates,
+            refresher,
+            owners,
+            access,
+            options);
+    locks =
+        new Locks(handles, pages, views, refresher, creates, heldLocks, lockRequests, lockWaits);
     TreeWalker walker = new TreeWalker(metadata, prefetcher, this::root);
     warmer =
         new Warmer(

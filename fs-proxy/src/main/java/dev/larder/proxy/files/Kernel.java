@@ -14,7 +14,15 @@ public interface Kernel {
    * Waits for the directory's kernel lock, which a local call may hold while it waits for the
    * server.
    *
-   * @param gently whether to have the name checked again instead of dropping it
+   * @param gently whether to have the name checked again instead of dropping it (Linux 6.2)
    */
   void dropEntry(long directory, Name name, boolean gently);
+
+  /**
+   * Like {@link #dropEntry}, and tells the node's watchers that it is deleted once no one has it
+   * open.
+   */
+  default void deleteEntry(long directory, Name name, long node) {
+    dropEntry(directory, name, false);
+  }
 }

@@ -26,6 +26,9 @@ public final class Names {
   /** A file that was created and opened in one call. */
   public record Created(Entry entry, long handle) {}
 
+  /** In a directory's {@link Attr#device}. */
+  private static final int HAS_DEFAULT_ACL = 01000;
+
   private final Remote remote;
   private final FileCache cache;
   private final InodeTable inodes;
@@ -58,6 +61,13 @@ public final class Names {
     this.creates = creates;
     this.creator = creator;
     this.access = access;
+  }
+
+  /** The mode of a new file. A default ACL on its directory takes the place of the umask. */
+  public int maskedMode(long parent, int requested, int umask) {
+    long acl = nodes.inodeOf(parent).attr().device();
+    int removed = (acl & HAS_DEFAULT_ACL) != 0 ? ~(int) acl : umask;
+    return requested & ~(removed & 0777);
   }
 
   /** Makes a directory, a symlink or a special file, or an empty file that is not opened. */

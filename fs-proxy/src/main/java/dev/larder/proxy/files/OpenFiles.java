@@ -5,6 +5,7 @@ import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Ranges;
 import dev.larder.protocol.sys.Posix;
+import dev.larder.proxy.cache.Copy;
 import dev.larder.proxy.cache.ServedPages;
 import dev.larder.proxy.files.inode.ViewState;
 import dev.larder.proxy.files.kernel.Handle;
@@ -12,8 +13,10 @@ import dev.larder.proxy.files.kernel.Handles;
 import dev.larder.proxy.files.kernel.KernelPages;
 import dev.larder.proxy.files.open.View;
 import dev.larder.proxy.files.open.Views;
+import dev.larder.proxy.files.process.Descriptors;
 import java.nio.ByteBuffer;
 import java.util.List;
+import java.util.OptionalInt;
 import java.util.function.Consumer;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -26,7 +29,7 @@ public final class OpenFiles {
   private final KernelPages pages;
   private final Views views;
   private final ServedPages servedPages;
-  private final Processes processes;
+  private final Descriptors descriptors;
   private final boolean writeThrough;
 
   OpenFiles(
@@ -34,13 +37,13 @@ public final class OpenFiles {
       KernelPages pages,
       Views views,
       ServedPages servedPages,
-      Processes processes,
+      Descriptors descriptors,
       Options options) {
     this.handles = handles;
     this.pages = pages;
     this.views = views;
     this.servedPages = servedPages;
-    this.processes = processes;
+    this.descriptors = descriptors;
     this.writeThrough = options.writeThrough();
   }
 
@@ -68,13 +71,21 @@ public final class OpenFiles {
     }
   }
 
+  /** Whether the kernel must keep the handle's reads and writes out of its pages. */
+  public boolean bypassesPages(long handleId) {
+    return handles.get(handleId).bypassesPages();
+  }
+
   /** {@code flags} are those of the open file, or 0 for a write through a mapping. */
   public void write(long handleId, long offset, byte[] data, int flags) {
     Handle handle = handles.get(handleId);
+    boolean append = (flags & Posix.O_APPEND) != 0 && pages.isAppend(handle, offset);
     change(
         handle,
+        offset + data.length,
+        append,
         view -> {
-          if (view.write(offset, data, (flags & Posix.O_APPEND) != 0) != offset) {
+          if (view.write(offset, data, append) != offset) {
             // The kernel had an old size, so it has put these bytes into the wrong page.
             pages.dropLater(handle.node());
           }
@@ -82,13 +93,15 @@ public final class OpenFiles {
   }
 
   public void truncate(long handleId, long size) {
-    change(handles.get(handleId), view -> view.truncate(size));
+    change(handles.get(handleId), size, true, view -> view.truncate(size));
   }
 
   /** {@code fallocate}, which reserves nothing: the server's room shows at the publish. */
   public void allocate(long handleId, long start, long end, boolean zero, boolean keepSize) {
     change(
         handles.get(handleId),
+        keepSize ? 0 : end,
+        false,
         view -> {
           if (!keepSize) {
             view.extend(end);
@@ -101,12 +114,16 @@ public final class OpenFiles {
 
   /** The next offset that has data, or that is a hole. */
   public long seek(long handleId, long offset, boolean toData) {
-    View view = views.retain(handles.get(handleId));
+    Handle handle = handles.get(handleId);
+    View view = views.retain(handle);
     try {
-      long size = view.copy.size();
-      Ranges data = Blocks.bytesOf(view.copy.occupied(), size);
-      long found = toData ? data.next(offset) : data.nextGap(offset);
-      if (offset < 0 || offset >= size || found < 0) {
+      long found = seek(view.copy, offset, toData);
+      // What looks like a hole may have been stored to through a mapping.
+      boolean seesHole = toData ? found != offset : found < view.copy.size();
+      if (seesHole && offset < view.copy.size() && pages.writeBack(handle.node())) {
+        found = seek(view.copy, offset, toData);
+      }
+      if (found < 0) {
         throw new FsException(Errno.ENXIO, "there is nothing more to find");
       }
       return found;
@@ -115,12 +132,23 @@ public final class OpenFiles {
     }
   }
 
+  private static long seek(Copy copy, long offset, boolean toData) {
+    long size = copy.size();
+    Ranges data = Blocks.bytesOf(copy.occupied(), size);
+    return offset < 0 || offset >= size ? -1 : toData ? data.next(offset) : data.nextGap(offset);
+  }
+
   public void sync(long handleId) {
     views.use(handles.get(handleId), View::publish);
   }
 
   /** One descriptor is being closed. Publishes, unless the opener can still write. */
   public void flush(long handleId) {
+    flush(handleId, handles.get(handleId).opener());
+  }
+
+  /** The same, for a close by this thread. */
+  public void flush(long handleId, int closer) {
     Handle handle = handles.get(handleId);
     if (!handle.writable()) {
       return;
@@ -129,7 +157,7 @@ public final class OpenFiles {
         handle,
         view -> {
           view.requireSound();
-          if ((view.state.isDirty() || view.creator() != 0) && !isStillHeld(handle, view)) {
+          if ((view.state.isDirty() || view.creator() != 0) && !isStillHeld(handle, view, closer)) {
             view.setCreator(0);
             try {
               view.publish();
@@ -142,8 +170,15 @@ public final class OpenFiles {
   }
 
   // A shell's "> file" closes one descriptor before the first write, and the file is still empty.
-  private boolean isStillHeld(Handle handle, View view) {
-    int held = processes.descriptors(handle.opener(), view.inode.number, true);
+  private boolean isStillHeld(Handle handle, View view, int closer) {
+    boolean emptied = view.copy.size() == 0 && view.inode.attr().size() > 0;
+    OptionalInt seen =
+        descriptors.countWritable(handle.access().writer(), closer, view.inode.number, emptied);
+    if (seen.isEmpty()) {
+      // This may be the last close, which must publish. Only an emptying waits for the release.
+      return emptied;
+    }
+    int held = seen.getAsInt();
     // The descriptors of the opener's other versions of this file have the same inode number.
     for (Handle other :
         held > 0 && views.count(view.inode) > 1 ? handles.all() : List.<Handle>of()) {
@@ -177,14 +212,15 @@ public final class OpenFiles {
     }
   }
 
-  private void change(Handle handle, Consumer<View> action) {
+  /** {@link KernelPages#changedThrough} describes {@code end} and {@code isSize}. */
+  private void change(Handle handle, long end, boolean isSize, Consumer<View> action) {
     views.use(
         handle,
         view -> {
           try {
             action.accept(view);
           } finally {
-            pages.changedThrough(handle.node(), view.state);
+            pages.changedThrough(handle, view.state, end, isSize);
           }
           if (writeThrough) {
             view.publish();

@@ -7,6 +7,8 @@ import dev.larder.protocol.Ref;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.proxy.files.inode.Inode;
 import dev.larder.proxy.files.inode.InodeTable;
+import dev.larder.proxy.files.kernel.Access;
+import dev.larder.proxy.files.kernel.BoundFiles;
 import dev.larder.proxy.files.kernel.Handle;
 import dev.larder.proxy.files.kernel.Handles;
 import dev.larder.proxy.files.kernel.KernelInode;
@@ -22,10 +24,14 @@ import dev.larder.proxy.remote.Signals;
 public final class Opener {
   private static final int FOLLOW_TRIES = 64;
 
+  /** The kernel's own flag on the open of a program that it is about to run. */
+  private static final int FOR_EXEC = 040;
+
   private final Metadata metadata;
   private final InodeTable inodes;
   private final KernelInodes nodes;
   private final KernelPages pages;
+  private final BoundFiles boundFiles;
   private final Handles handles;
   private final Views views;
   private final ViewOpener viewOpener;
@@ -38,6 +44,7 @@ public final class Opener {
       InodeTable inodes,
       KernelInodes nodes,
       KernelPages pages,
+      BoundFiles boundFiles,
       Handles handles,
       Views views,
       ViewOpener viewOpener,
@@ -48,6 +55,7 @@ public final class Opener {
     this.inodes = inodes;
     this.nodes = nodes;
     this.pages = pages;
+    this.boundFiles = boundFiles;
     this.handles = handles;
     this.views = views;
     this.viewOpener = viewOpener;
@@ -59,11 +67,21 @@ public final class Opener {
   /** Returns the handle. The kernel may keep the node's pages: they are right, or were dropped. */
   public long open(Caller caller, long nodeId, int flags) {
     KernelInode node = nodes.get(nodeId);
-    return open(caller, node, flags, pages.beginOpen(caller, node));
+    boolean lastTry = pages.beginOpen(caller, node);
+    // A program runs from the kernel's pages, so it cannot bypass them.
+    if (!lastTry || (flags & FOR_EXEC) != 0 || !boundFiles.isBlocked(caller, node)) {
+      return open(caller, node, node, flags, lastTry);
+    }
+    KernelInode standIn = boundFiles.standInFor(node);
+    try {
+      return open(caller, standIn, node, flags, true);
+    } finally {
+      nodes.forget(standIn.id, 1);
+    }
   }
 
-  /** {@code lastTry} says that the kernel will not look the name up again after an ESTALE. */
-  long open(Caller caller, KernelInode node, int flags, boolean lastTry) {
+  /** {@link KernelPages.Attempt} describes the arguments. */
+  long open(Caller caller, KernelInode node, KernelInode via, int flags, boolean lastTry) {
     boolean truncate = (flags & Posix.O_TRUNC) != 0;
     boolean writable = truncate || (flags & Posix.O_ACCMODE) != Posix.O_RDONLY;
     if (writable) {
@@ -73,7 +91,11 @@ public final class Opener {
         truncate
             ? ViewOpener.Purpose.REPLACE
             : writable ? ViewOpener.Purpose.WRITE : ViewOpener.Purpose.READ;
-    Handle handle = joinFollowing(caller, node, purpose, lastTry);
+    Handle handle =
+        joinFollowing(
+            caller,
+            new KernelPages.Attempt(node, via, Access.of(caller, flags, writable), lastTry),
+            purpose);
     try {
       if (truncate) {
         files.truncate(handle.id(), 0);
@@ -90,14 +112,15 @@ public final class Opener {
 
   // A file that is replaced again and again must not make an open fail.
   private Handle joinFollowing(
-      Caller caller, KernelInode node, ViewOpener.Purpose purpose, boolean lastTry) {
+      Caller caller, KernelPages.Attempt attempt, ViewOpener.Purpose purpose) {
+    KernelInode node = attempt.node();
     for (int tries = 0; ; tries++) {
       try {
-        return join(caller, node, purpose, lastTry);
+        return join(attempt, purpose);
       } catch (FsException e) {
         if (!e.is(Errno.ESTALE) || tries == FOLLOW_TRIES) {
           throw e;
-        } else if (!lastTry) {
+        } else if (!attempt.lastTry()) {
           throw pages.retryOpen(caller, node);
         }
         Ref name = new Ref(0, inodes.ref(node.inode()).path());
@@ -108,20 +131,21 @@ public final class Opener {
     }
   }
 
-  private Handle join(
-      Caller caller, KernelInode node, ViewOpener.Purpose purpose, boolean lastTry) {
+  private Handle join(KernelPages.Attempt attempt, ViewOpener.Purpose purpose) {
+    KernelInode node = attempt.node();
     Inode inode = node.inode();
-    boolean writable = purpose != ViewOpener.Purpose.READ;
-    int opener = writable ? Processes.processOf(caller.thread()) : 0;
     try (Held opening = Signals.lock(inode.opening)) {
       // The open began while the node's version was the newest, or it comes by way of /proc.
-      Handle shared = lastTry || isolate ? pages.joinOpen(node, writable, opener, isolate) : null;
+      Handle shared = attempt.lastTry() ? pages.joinOpen(node, attempt.access(), isolate) : null;
       if (shared != null) {
         return shared;
+      } else if (isolate && node.view() != null) {
+        throw new FsException(Errno.ESTALE, "another open has taken the node");
       }
+      long lookups = node.lookups();
       View view = viewOpener.acquireForProgram(inode, purpose);
       try {
-        return pages.join(node, view.state, writable, opener, lastTry);
+        return pages.join(attempt, view.state, lookups);
       } finally {
         views.release(view);
       }

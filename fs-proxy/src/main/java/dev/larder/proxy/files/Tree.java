@@ -9,8 +9,10 @@ import dev.larder.proxy.files.inode.DeferredFiles;
 import dev.larder.proxy.files.inode.DirEntry;
 import dev.larder.proxy.files.inode.Inode;
 import dev.larder.proxy.files.inode.InodeTable;
+import dev.larder.proxy.files.kernel.KernelInode;
 import dev.larder.proxy.files.kernel.KernelInodes;
 import dev.larder.proxy.files.kernel.KernelNames;
+import dev.larder.proxy.files.kernel.LapsedNames;
 import dev.larder.proxy.files.read.Prefetcher;
 import dev.larder.proxy.metadata.Listed;
 import dev.larder.proxy.metadata.Metadata;
@@ -36,7 +38,9 @@ public final class Tree {
   private final DeferredFiles deferred;
   private final KernelInodes nodes;
   private final KernelNames names;
+  private final LapsedNames lapsedNames;
   private final Prefetcher prefetcher;
+  private final LapsedNames.Source server = new Server();
 
   Tree(
       Remote remote,
@@ -45,6 +49,7 @@ public final class Tree {
       DeferredFiles deferred,
       KernelInodes nodes,
       KernelNames names,
+      LapsedNames lapsedNames,
       Prefetcher prefetcher) {
     this.remote = remote;
     this.metadata = metadata;
@@ -52,6 +57,7 @@ public final class Tree {
     this.deferred = deferred;
     this.nodes = nodes;
     this.names = names;
+    this.lapsedNames = lapsedNames;
     this.prefetcher = prefetcher;
   }
 
@@ -71,6 +77,24 @@ public final class Tree {
     return inDirectory(
             () -> metadata.lookup(directory.id(), () -> inodes.ref(directory), entry.name()))
         .map(found -> names.bind(entry, found));
+  }
+
+  /** Checks the names that the kernel has in a directory, if their lease has ended. */
+  void checkLapsedNames(KernelInode directory) {
+    lapsedNames.check(directory, server);
+  }
+
+  private final class Server implements LapsedNames.Source {
+    @Override
+    public void lookUp(DirEntry entry) {
+      Inode directory = entry.directory();
+      metadata.lookup(directory.id(), () -> inodes.ref(directory), entry.name());
+    }
+
+    @Override
+    public void list(Inode directory) {
+      metadata.list(directory.id(), () -> inodes.ref(directory));
+    }
   }
 
   /** Like a lookup, but only if that needs no server; else null. */

@@ -13,10 +13,15 @@ final class Abi {
   static final int FORGET = 2;
   static final int GETATTR = 3;
   static final int SETATTR = 4;
+  static final int MKNOD = 8;
+  static final int MKDIR = 9;
   static final int RENAME = 12;
   static final int LINK = 13;
   static final int OPEN = 14;
+  static final int READ = 15;
+  static final int WRITE = 16;
   static final int RELEASE = 18;
+  static final int FSYNC = 20;
   static final int GETXATTR = 22;
   static final int FLUSH = 25;
   static final int INIT = 26;
@@ -35,6 +40,7 @@ final class Abi {
 
   static final int NOTIFY_INVAL_INODE = 2;
   static final int NOTIFY_INVAL_ENTRY = 3;
+  static final int NOTIFY_DELETE = 6;
 
   static final long ROOT = 1;
 
@@ -53,6 +59,7 @@ final class Abi {
 
   static final int LARGEST_WRITE = 1 << 20;
 
+  private static final int DIRECT_IO = 1;
   private static final int KEEP_CACHE = 2;
 
   private Abi() {}
@@ -79,8 +86,8 @@ final class Abi {
   /**
    * Writes a file's {@code fuse_open_out}. Its pages are right by then, so the kernel keeps them.
    */
-  static ByteBuffer putOpened(ByteBuffer out, long handle) {
-    return out.putLong(handle).putInt(KEEP_CACHE).putInt(0);
+  static ByteBuffer putOpened(ByteBuffer out, long handle, boolean bypassesPages) {
+    return out.putLong(handle).putInt(KEEP_CACHE | (bypassesPages ? DIRECT_IO : 0)).putInt(0);
   }
 
   static int nanosOf(long millis) {

@@ -23,21 +23,25 @@ final class Bridge {
   private static final int MINOR_VERSION = 28;
 
   /**
-   * Async reads, POSIX locks, atomic O_TRUNC, big writes, flock, readdirplus, parallel calls in a
-   * directory, and large requests.
+   * Async reads, POSIX locks, atomic O_TRUNC, big writes, modes without the umask, flock,
+   * readdirplus, parallel calls in a directory, and large requests.
    */
   private static final int CAPABILITIES =
-      1 | 1 << 1 | 1 << 3 | 1 << 5 | 1 << 10 | 1 << 13 | 1 << 18 | 1 << 22;
+      1 | 1 << 1 | 1 << 3 | 1 << 5 | 1 << 6 | 1 << 10 | 1 << 13 | 1 << 18 | 1 << 22;
 
   /** Releases count as background requests, so a low limit would let slow reads hold them up. */
   private static final short BACKGROUND_REQUESTS = 256;
 
   private static final int GETATTR_BY_HANDLE = 1;
 
+  /** The kernel names an owner only for a read that goes straight to the program. */
+  private static final int READ_HAS_OWNER = 2;
+
   private final LibFuse2 libfuse;
   private final long session;
   private final Device device;
   private final Filesystem fs;
+  private final Admission admission;
   private final jnr.ffi.Runtime runtime = jnr.ffi.Runtime.getSystemRuntime();
   private final AtomicLong directories = new AtomicLong();
 
@@ -46,11 +50,12 @@ final class Bridge {
   private final Pointer operations = jnr.ffi.Memory.allocateDirect(runtime, 3 * Long.BYTES, true);
   private final long channel;
 
-  Bridge(LibFuse2 libfuse, long session, Device device, Filesystem fs) {
+  Bridge(LibFuse2 libfuse, long session, Device device, Filesystem fs, Admission admission) {
     this.libfuse = libfuse;
     this.session = session;
     this.device = device;
     this.fs = fs;
+    this.admission = admission;
 
     operations.putPointer(
         Long.BYTES, runtime.getClosureManager().getClosurePointer(LibFuse2.Send.class, send));
@@ -82,11 +87,17 @@ final class Bridge {
     long length = request.getInt(Abi.IN_LENGTH);
     request.putLong(Abi.IN_NODE, directory);
     switch (call.opcode) {
-      case Abi.GETATTR -> call.byHandle = (request.getInt(Abi.IN_BODY) & GETATTR_BY_HANDLE) != 0;
+      case Abi.GETATTR ->
+          call.handle =
+              (request.getInt(Abi.IN_BODY) & GETATTR_BY_HANDLE) != 0
+                  ? request.getLong(Abi.IN_BODY + 8)
+                  : 0;
+      case Abi.READ -> call.fillsPages = (request.getInt(Abi.IN_BODY + 20) & READ_HAS_OWNER) == 0;
+      case Abi.MKDIR -> call.umask = request.getInt(Abi.IN_BODY + 4);
+      case Abi.MKNOD, Abi.CREATE -> call.umask = request.getInt(Abi.IN_BODY + 8);
       case Abi.LINK, Abi.RENAME -> call.otherNode = swap(request, Abi.IN_BODY, directory);
       case Abi.RENAME2 -> asPlainRename(call, request, length, directory);
-      // With one owner for all, libfuse's own list of locks never finds a conflict.
-      case Abi.GETLK, Abi.SETLK, Abi.SETLKW -> call.lockOwner = swap(request, Abi.IN_BODY + 8, 0);
+
       default -> {}
     }
     libfuse.fuse_session_process(session, request.address(), length, channel);
@@ -143,14 +154,15 @@ final class Bridge {
   private void replyWith(Call call, Entry entry, Pointer original) {
     ByteBuffer out = Device.message(Abi.ENTRY_OUT + 16);
     if (call.opcode == Abi.GETATTR || call.opcode == Abi.SETATTR) {
-      out.putLong(entry.attrMillis() / 1000).putInt(Abi.nanosOf(entry.attrMillis())).putInt(0);
+      long millis = admission.attrMillis(entry);
+      out.putLong(millis / 1000).putInt(Abi.nanosOf(millis)).putInt(0);
     } else {
       call.libfuseNode = original.getLong(0);
       Abi.putEntryHead(out, entry);
     }
     Abi.putAttr(out, entry.attr(), fs.owners());
     if (call.opcode == Abi.CREATE) {
-      Abi.putOpened(out, call.handle);
+      Abi.putOpened(out, call.handle, false);
     }
     device.send(call.unique, 0, out);
   }

@@ -8,6 +8,8 @@ import dev.larder.proxy.files.Entry;
 import dev.larder.proxy.files.Processes;
 import dev.larder.proxy.files.Tree;
 import dev.larder.proxy.remote.Signals;
+import java.util.concurrent.CompletableFuture;
+import jnr.ffi.Pointer;
 import org.jspecify.annotations.Nullable;
 
 /** The request that this thread is serving: what libfuse's path API does not pass on. */
@@ -25,13 +27,18 @@ final class Call implements Signals {
   @Nullable Tree tree;
   @Nullable Name name;
   int renameFlags;
-  long lockOwner;
-  boolean byHandle;
+  int umask;
+
+  /** Whether a read is for the kernel's pages. */
+  boolean fillsPages;
+
+  /** Set by a handler that returns before it has answered. */
+  @Nullable CompletableFuture<?> answered;
 
   /** What the callbacks have found or made, for the reply. */
   @Nullable Entry entry;
 
-  /** The handle of a file that the call has created and opened. */
+  /** The open file that a getattr is for, or that a create has made; else 0. */
   long handle;
 
   /** The node that libfuse made for the reply's name, which it must forget again. */
@@ -44,6 +51,15 @@ final class Call implements Signals {
     this.unique = unique;
     this.node = node;
     this.caller = caller;
+  }
+
+  static Call of(Pointer request) {
+    return new Call(
+        request.getInt(Abi.IN_OPCODE),
+        request.getLong(Abi.IN_UNIQUE),
+        request.getLong(Abi.IN_NODE),
+        new Caller(
+            request.getInt(Abi.IN_PID), request.getInt(Abi.IN_UID), request.getInt(Abi.IN_GID)));
   }
 
   /** A request of the loop's own, which only libfuse is to act on. */
@@ -63,6 +79,10 @@ final class Call implements Signals {
 
   static Call current() {
     return requireNonNull(CURRENT_CALL.get());
+  }
+
+  static @Nullable Call currentOrNull() {
+    return CURRENT_CALL.get();
   }
 
   void bind() {

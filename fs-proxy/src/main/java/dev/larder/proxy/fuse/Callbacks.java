@@ -7,15 +7,12 @@ import com.kenai.jffi.MemoryIO;
 import dev.larder.protocol.AttrChange;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
-import dev.larder.protocol.LockType;
 import dev.larder.protocol.Mode;
 import dev.larder.protocol.Name;
-import dev.larder.protocol.RangeLock;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.proxy.files.Entry;
 import dev.larder.proxy.files.Filesystem;
-import dev.larder.proxy.files.Locks;
 import dev.larder.proxy.files.Names;
 import java.io.ByteArrayOutputStream;
 import java.nio.ByteBuffer;
@@ -25,7 +22,6 @@ import jnr.ffi.Pointer;
 import org.jspecify.annotations.Nullable;
 import ru.serce.jnrfuse.FuseStubFS;
 import ru.serce.jnrfuse.struct.FileStat;
-import ru.serce.jnrfuse.struct.Flock;
 import ru.serce.jnrfuse.struct.FuseFileInfo;
 import ru.serce.jnrfuse.struct.Statvfs;
 import ru.serce.jnrfuse.struct.Timespec;
@@ -39,11 +35,7 @@ final class Callbacks extends FuseStubFS {
   private static final int UTIME_OMIT_OK = 4;
   private static final long UTIME_NOW = (1L << 30) - 1;
   private static final long UTIME_OMIT = (1L << 30) - 2;
-  private static final int F_GETLK = 5;
-  private static final int F_SETLKW = 7;
-  private static final int LOCK_SH = 1;
-  private static final int LOCK_NB = 4;
-  private static final int LOCK_UN = 8;
+
   private static final int FALLOC_KEEP_SIZE = 1;
   private static final int FALLOC_PUNCH_OR_ZERO = 0x2 | 0x10;
   private static final byte[] NO_TARGET = {};
@@ -78,7 +70,10 @@ final class Callbacks extends FuseStubFS {
           Entry entry =
               switch (call.opcode) {
                 case Abi.LOOKUP -> fs().tree.lookup(call.caller, call.node, nameOf(path));
-                case Abi.GETATTR -> fs().attributes.get(call.caller, call.node, call.byHandle);
+                case Abi.GETATTR ->
+                    call.handle != 0
+                        ? fs().attributes.getByHandle(call.node, call.handle)
+                        : fs().attributes.get(call.caller, call.node, false);
                 case Abi.SETATTR -> fs().attributes.current(call.node);
                 default -> requireNonNull(call.entry);
               };
@@ -123,9 +118,15 @@ final class Callbacks extends FuseStubFS {
   private int make(String operation, String path, int mode, long device, byte[] target) {
     return withCall(
         operation,
-        call ->
-            call.entry =
-                fs().names.make(call.caller, call.node, nameOf(path), mode, device, target));
+        call -> {
+          // A symlink has every permission, whatever the umask or a default ACL says.
+          int masked =
+              Mode.is(mode, Mode.SYMLINK)
+                  ? mode
+                  : fs().names.maskedMode(call.node, mode, call.umask);
+          call.entry =
+              fs().names.make(call.caller, call.node, nameOf(path), masked, device, target);
+        });
   }
 
   @Override
@@ -201,11 +202,16 @@ final class Callbacks extends FuseStubFS {
 
   @Override
   public int create(String path, long mode, FuseFileInfo info) {
+    if (Call.current().opcode == Abi.MKNOD) {
+      // libfuse turns the mknod of a regular file into a create, but nothing is to be opened.
+      return mknod(path, mode, 0);
+    }
     return withCall(
         "create",
         call -> {
+          int masked = fs().names.maskedMode(call.node, (int) mode, call.umask);
           Names.Created created =
-              fs().names.create(call.caller, call.node, nameOf(path), (int) mode, info.flags.get());
+              fs().names.create(call.caller, call.node, nameOf(path), masked, info.flags.get());
           call.entry = created.entry();
           call.handle = created.handle();
         });
@@ -215,12 +221,14 @@ final class Callbacks extends FuseStubFS {
   public int read(String path, Pointer buffer, long size, long offset, FuseFileInfo info) {
     return Guard.result(
         "read",
-        () ->
-            fs().files
-                .read(
-                    info.fh.get(),
-                    offset,
-                    MemoryIO.getInstance().newDirectByteBuffer(buffer.address(), (int) size)));
+        () -> {
+          if (Call.current().fillsPages && fs().files.bypassesPages(info.fh.get())) {
+            throw new FsException(Errno.ESTALE, "the kernel's pages belong to an older version");
+          }
+          ByteBuffer into =
+              MemoryIO.getInstance().newDirectByteBuffer(buffer.address(), (int) size);
+          return fs().files.read(info.fh.get(), offset, into);
+        });
   }
 
   @Override
@@ -252,48 +260,6 @@ final class Callbacks extends FuseStubFS {
   @Override
   public int fsync(String path, int dataOnly, FuseFileInfo info) {
     return Guard.run("fsync", () -> fs().files.sync(info.fh.get()));
-  }
-
-  @Override
-  public int lock(String path, FuseFileInfo info, int command, Flock flock) {
-    return withCall(
-        "lock",
-        call -> {
-          RangeLock lock =
-              RangeLock.of(
-                  LockType.of(flock.l_type.intValue()), flock.l_start.get(), flock.l_len.get());
-          if (command != F_GETLK) {
-            fs().locks
-                .set(call.caller, info.fh.get(), call.lockOwner, false, lock, command == F_SETLKW);
-            return;
-          }
-          Optional<Locks.Obstacle> obstacle = fs().locks.test(info.fh.get(), call.lockOwner, lock);
-          RangeLock held =
-              obstacle.map(Locks.Obstacle::lock).orElse(RangeLock.wholeFile(LockType.UNLOCK));
-          flock.l_type.set(held.type().code());
-          flock.l_start.set(held.start());
-          flock.l_len.set(held.posixLength());
-          flock.l_pid.set(obstacle.map(Locks.Obstacle::process).orElse(0));
-        });
-  }
-
-  @Override
-  public int flock(String path, FuseFileInfo info, int operation) {
-    LockType type =
-        (operation & LOCK_UN) != 0
-            ? LockType.UNLOCK
-            : (operation & LOCK_SH) != 0 ? LockType.READ : LockType.WRITE;
-    return withCall(
-        "flock",
-        call ->
-            fs().locks
-                .set(
-                    call.caller,
-                    info.fh.get(),
-                    call.lockOwner,
-                    true,
-                    RangeLock.wholeFile(type),
-                    (operation & LOCK_NB) == 0));
   }
 
   @Override

@@ -4,6 +4,7 @@ import dev.larder.protocol.Name;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.proxy.files.Kernel;
 import java.nio.ByteBuffer;
+import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
 /** The FUSE device: replies and notifications go straight to it. */
@@ -32,6 +33,18 @@ public final class Device implements Kernel {
   boolean send(long unique, int status, ByteBuffer message) {
     int length = seal(unique, status, message);
     return fd >= 0 && Posix.C.write(fd, message.array(), length) == length;
+  }
+
+  void reply(Call call, int status) {
+    send(call.unique, status, message(0));
+  }
+
+  /** Replies with the body, or with the error that making it throws. */
+  void answer(Call call, String operation, Supplier<ByteBuffer> body) {
+    int status = Guard.run(operation, () -> send(call.unique, 0, body.get()));
+    if (status != 0) {
+      reply(call, status);
+    }
   }
 
   private void notifyAndWait(int code, ByteBuffer message) {
@@ -63,5 +76,13 @@ public final class Device implements Kernel {
     ByteBuffer message = message(17 + bytes.length).putLong(directory).putInt(bytes.length);
     notifyAndWait(
         Abi.NOTIFY_INVAL_ENTRY, message.putInt(gently ? EXPIRE_ONLY : 0).put(bytes).put((byte) 0));
+  }
+
+  @Override
+  public void deleteEntry(long directory, Name name, long node) {
+    byte[] bytes = name.bytes();
+    ByteBuffer message = message(25 + bytes.length).putLong(directory).putLong(node);
+    notifyAndWait(
+        Abi.NOTIFY_DELETE, message.putInt(bytes.length).putInt(0).put(bytes).put((byte) 0));
   }
 }

@@ -1,18 +1,13 @@
 package dev.larder.proxy.fuse;
 
 import dev.larder.protocol.Errno;
-import dev.larder.protocol.LockType;
-import dev.larder.protocol.RangeLock;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.proxy.files.Filesystem;
-import java.nio.ByteBuffer;
-import java.util.function.Supplier;
 import jnr.ffi.Pointer;
 
-/** Decodes and answers the requests that {@link Routes} keeps from libfuse. */
+/** Decodes and answers the requests that {@link Routes} keeps from libfuse, apart from locks. */
 final class DirectCalls {
   private static final int SEEK_DATA = 3;
-  private static final RangeLock NO_LOCKS = RangeLock.wholeFile(LockType.UNLOCK);
 
   private final Device device;
   private final Filesystem fs;
@@ -37,14 +32,15 @@ final class DirectCalls {
 
   void open(Call call, Pointer request) {
     int flags = request.getInt(Abi.IN_BODY);
-    answer(
+    device.answer(
         call,
         "open",
         () -> {
           if ((flags & Posix.O_TRUNC) != 0) {
             fs.attributes.dropPrivileges(call.caller, call.node);
           }
-          return Abi.putOpened(Device.message(16), fs.opener.open(call.caller, call.node, flags));
+          long handle = fs.opener.open(call.caller, call.node, flags);
+          return Abi.putOpened(Device.message(16), handle, fs.files.bypassesPages(handle));
         });
   }
 
@@ -52,9 +48,9 @@ final class DirectCalls {
   void flush(Call call, Pointer request) {
     long handle = handleOf(request);
     long lockOwner = request.getLong(Abi.IN_BODY + 16);
-    int status = Guard.run("flush", () -> fs.files.flush(handle));
-    Guard.run("unlock", () -> fs.locks.set(call.caller, handle, lockOwner, false, NO_LOCKS, false));
-    reply(call, status);
+    int status = Guard.run("flush", () -> fs.files.flush(handle, call.caller.thread()));
+    Guard.run("unlock", () -> fs.locks.flush(handle, lockOwner));
+    device.reply(call, status);
   }
 
   void release(Call call, Pointer request) {
@@ -69,13 +65,13 @@ final class DirectCalls {
                 fs.files.release(handle);
               }
             });
-    reply(call, status);
+    device.reply(call, status);
   }
 
   void seek(Call call, Pointer request) {
     long offset = request.getLong(Abi.IN_BODY + 8);
     boolean toData = request.getInt(Abi.IN_BODY + 16) == SEEK_DATA;
-    answer(
+    device.answer(
         call,
         "lseek",
         () -> Device.message(8).putLong(fs.files.seek(handleOf(request), offset, toData)));
@@ -88,34 +84,24 @@ final class DirectCalls {
   void readDirectory(Call call, Pointer request) {
     long offset = request.getLong(Abi.IN_BODY + 8);
     int size = request.getInt(Abi.IN_BODY + 16);
-    answer(call, "readdir", () -> directories.read(call.node, handleOf(request), offset, size));
+    device.answer(
+        call, "readdir", () -> directories.read(call.node, handleOf(request), offset, size));
   }
 
   void syncDirectory(Call call, Pointer request) {
-    reply(call, Guard.run("fsyncdir", () -> fs.names.syncDirectory(call.node)));
+    device.reply(call, Guard.run("fsyncdir", () -> fs.names.syncDirectory(call.node)));
   }
 
   void releaseDirectory(Call call, Pointer request) {
     directories.release(handleOf(request));
-    reply(call, 0);
+    device.reply(call, 0);
   }
 
   void noSuchXattr(Call call, Pointer request) {
-    reply(call, -Errno.ENODATA);
+    device.reply(call, -Errno.ENODATA);
   }
 
   private static long handleOf(Pointer request) {
     return request.getLong(Abi.IN_BODY);
-  }
-
-  private void answer(Call call, String operation, Supplier<ByteBuffer> body) {
-    int status = Guard.run(operation, () -> device.send(call.unique, 0, body.get()));
-    if (status != 0) {
-      reply(call, status);
-    }
-  }
-
-  private void reply(Call call, int status) {
-    device.send(call.unique, status, Device.message(0));
   }
 }

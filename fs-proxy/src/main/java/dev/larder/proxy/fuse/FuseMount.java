@@ -127,8 +127,10 @@ public final class FuseMount {
               + "): "
               + (badOption ? "check -o" : "run 'larder doctor'"));
     }
-    Bridge bridge = new Bridge(libfuse, libfuse.fuse_get_session(handles[1]), device, fs);
-    RequestLoop started = new RequestLoop(bridge, device, fs);
+    Admission admission = new Admission(userOptions);
+    Bridge bridge =
+        new Bridge(libfuse, libfuse.fuse_get_session(handles[1]), device, fs, admission);
+    RequestLoop started = new RequestLoop(bridge, device, fs, admission);
     loop = started;
     started.addThread();
     if (!Threads.await(started.ready, 10_000)) {

@@ -3,6 +3,7 @@ package dev.larder.proxy.fuse;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import java.util.function.IntSupplier;
+import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -22,23 +23,32 @@ final class Guard {
         LOG.debug("{} {} -> {}", name, Call.current().subject(), result);
       }
       return result;
-    } catch (FsException e) {
+    } catch (Throwable e) {
+      return errno(name, Call.currentOrNull(), e);
+    }
+  }
+
+  /** Logs a failure, and returns its negative errno. */
+  static int errno(String name, @Nullable Call call, Throwable failure) {
+    try {
+      if (!(failure instanceof FsException e)) {
+        LOG.error("{} failed", name, failure);
+        return -Errno.EIO;
+      }
       if (e.is(Errno.EIO, Errno.EPROTO, Errno.ENOTCONN)) {
-        LOG.warn("{} {} failed: {}", name, Call.current().subject(), e.getMessage());
+        LOG.warn("{} {} failed: {}", name, subjectOf(call), e.getMessage());
       } else if (LOG.isDebugEnabled()) {
-        LOG.debug(
-            "{} {} -> errno {}: {}", name, Call.current().subject(), e.errno(), e.getMessage());
+        LOG.debug("{} {} -> errno {}: {}", name, subjectOf(call), e.errno(), e.getMessage());
       }
       // ENOTCONN would tell programs that the mount itself is dead.
       return -(e.is(Errno.ENOTCONN) ? Errno.EHOSTDOWN : e.errno());
-    } catch (Throwable e) {
-      try {
-        LOG.error("{} failed", name, e);
-      } catch (Throwable whileLogging) {
-        return -Errno.EIO;
-      }
+    } catch (Throwable whileLogging) {
       return -Errno.EIO;
     }
+  }
+
+  private static String subjectOf(@Nullable Call call) {
+    return call == null ? "" : call.subject();
   }
 
   static int run(String name, Runnable action) {

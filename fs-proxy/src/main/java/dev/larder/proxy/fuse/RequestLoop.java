@@ -6,21 +6,25 @@ import dev.larder.protocol.Blocks;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.Threads;
 import dev.larder.protocol.sys.Posix;
-import dev.larder.proxy.files.Caller;
 import dev.larder.proxy.files.Filesystem;
+import java.util.LinkedHashMap;
 import java.util.Map;
 import java.util.Set;
+import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.CountDownLatch;
-import java.util.concurrent.atomic.AtomicInteger;
 import jnr.ffi.Pointer;
+import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /**
- * Threads that read the kernel's requests. There is always one free, so that none can block all.
+ * Threads that read the kernel's requests. One of them is always reading, so that a signal can
+ * reach a call that waits. When no more can be started, that one puts slow requests in a backlog.
  */
 final class RequestLoop {
+  private record Postponed(Routes.Route route, Call call, byte[] request) {}
+
   private static final Logger LOG = LoggerFactory.getLogger(RequestLoop.class);
   private static final int BUFFER_BYTES = Abi.LARGEST_WRITE + Blocks.PAGE;
   private static final int MOST_THREADS = 1024;
@@ -28,61 +32,139 @@ final class RequestLoop {
   private final Bridge bridge;
   private final Device device;
   private final Filesystem fs;
+  private final Admission admission;
   private final Routes routes;
-  private final Map<Long, Call> running = new ConcurrentHashMap<>();
-  private final AtomicInteger idle = new AtomicInteger();
-  private final AtomicInteger threads = new AtomicInteger();
+  private final Map<Long, Call> unanswered = new ConcurrentHashMap<>();
+
+  // Guarded by this.
+  private final Map<Long, Postponed> backlog = new LinkedHashMap<>();
+  private int threads;
+  private int reading;
 
   final CountDownLatch ready = new CountDownLatch(1);
   final CountDownLatch unmounted = new CountDownLatch(1);
 
-  RequestLoop(Bridge bridge, Device device, Filesystem fs) {
+  RequestLoop(Bridge bridge, Device device, Filesystem fs, Admission admission) {
     this.bridge = bridge;
     this.device = device;
     this.fs = fs;
-    routes = new Routes(new DirectCalls(device, fs), this::init, this::interrupt);
+    this.admission = admission;
+    routes =
+        new Routes(
+            new DirectCalls(device, fs),
+            new LockCalls(device, fs.locks),
+            this::init,
+            this::interrupt);
   }
 
-  void addThread() {
-    threads.incrementAndGet();
-    idle.incrementAndGet();
-    Threads.start("fuse", this::serve);
+  synchronized void addThread() {
+    Pointer request =
+        jnr.ffi.Memory.allocateDirect(jnr.ffi.Runtime.getSystemRuntime(), BUFFER_BYTES, false);
+    Threads.start("fuse", new Reader(request));
+    threads++;
+    reading++;
   }
 
   boolean isBusy() {
-    return !running.isEmpty();
+    return !unanswered.isEmpty();
   }
 
-  private void serve() {
-    Pointer request =
-        jnr.ffi.Memory.allocateDirect(jnr.ffi.Runtime.getSystemRuntime(), BUFFER_BYTES, false);
-    long directory = 0;
-    while (true) {
-      long length = Posix.C.read(device.fd(), request.address(), BUFFER_BYTES);
-      if (length < 0) {
-        if (!Set.of(Errno.EINTR, Errno.EAGAIN, Errno.ENOENT).contains(Posix.errno())) {
+  /** One thread, its buffer, and its directory in libfuse's tree. */
+  private final class Reader implements Runnable {
+    private final Pointer request;
+    private long directory;
+
+    Reader(Pointer request) {
+      this.request = request;
+    }
+
+    @Override
+    public void run() {
+      while (true) {
+        if (Posix.C.read(device.fd(), request.address(), BUFFER_BYTES) >= 0) {
+          long unique = request.getLong(Abi.IN_UNIQUE);
+          try {
+            dispatch(Call.of(request));
+          } catch (RuntimeException | Error e) {
+            fail(unique, e);
+          }
+        } else if (!Set.of(Errno.EINTR, Errno.EAGAIN, Errno.ENOENT).contains(Posix.errno())) {
           unmounted.countDown();
           return;
         }
-        continue;
-      }
-      Caller caller =
-          new Caller(
-              request.getInt(Abi.IN_PID), request.getInt(Abi.IN_UID), request.getInt(Abi.IN_GID));
-      Call call =
-          new Call(
-              request.getInt(Abi.IN_OPCODE),
-              request.getLong(Abi.IN_UNIQUE),
-              request.getLong(Abi.IN_NODE),
-              caller);
-      Routes.Route route = routes.of(call.opcode, request);
-      if (route.mayWait()) {
-        directory = directory != 0 ? directory : bridge.newDirectory();
-        serveAtLength(route, call, request, directory);
-      } else {
-        requireNonNull(route.handler()).serve(call, request);
       }
     }
+
+    private void dispatch(Call call) {
+      Routes.Route route = routes.of(call.opcode, request);
+      if (!admission.admits(call)) {
+        device.reply(call, -Errno.EACCES);
+      } else if (!route.mayWait()) {
+        requireNonNull(route.handler()).serve(call, request);
+      } else if (stopReadingOrPostpone(route, call, request)) {
+        serve(route, call);
+        for (Postponed next = nextOrRead(); next != null; next = nextOrRead()) {
+          request.put(0, next.request, 0, next.request.length);
+          serve(next.route, next.call);
+        }
+      }
+    }
+
+    private void serve(Routes.Route route, Call call) {
+      try {
+        call.tree = fs.tree;
+        directory = directory != 0 ? directory : bridge.newDirectory();
+        call.bind();
+        if (route.handler() != null) {
+          route.handler().serve(call, request);
+        } else {
+          bridge.pass(call, request, directory);
+        }
+        CompletableFuture<?> later = call.answered;
+        if (later == null) {
+          unanswered.remove(call.unique);
+        } else {
+          Threads.letRun(later.whenComplete((result, failure) -> unanswered.remove(call.unique)));
+        }
+      } catch (RuntimeException | Error e) {
+        fail(call.unique, e);
+      }
+    }
+  }
+
+  /** Returns whether this thread may serve the call. If so, it must go on with the backlog. */
+  private synchronized boolean stopReadingOrPostpone(
+      Routes.Route route, Call call, Pointer request) {
+    unanswered.put(call.unique, call);
+    if (reading == 1 && threads < MOST_THREADS) {
+      Threads.runLogged("starting a thread", this::addThread);
+    }
+    if (reading > 1 || threads == 1) {
+      reading--;
+      return true;
+    }
+    byte[] copy = new byte[request.getInt(Abi.IN_LENGTH)];
+    request.get(0, copy, 0, copy.length);
+    backlog.put(call.unique, new Postponed(route, call, copy));
+    return false;
+  }
+
+  private synchronized @Nullable Postponed nextOrRead() {
+    if (backlog.isEmpty()) {
+      reading++;
+      return null;
+    }
+    return backlog.remove(backlog.keySet().iterator().next());
+  }
+
+  private void fail(long unique, Throwable failure) {
+    Threads.runLogged(
+        "failing a request",
+        () -> {
+          unanswered.remove(unique);
+          device.send(unique, -Errno.EIO, Device.message(0));
+          LOG.error("a request failed", failure);
+        });
   }
 
   private void init(Call call, Pointer request) {
@@ -91,34 +173,26 @@ final class RequestLoop {
   }
 
   private void interrupt(Call call, Pointer request) {
-    Call target = running.get(request.getLong(Abi.IN_BODY));
-    if (target != null) {
-      target.interrupted = true;
-    } else {
+    Call target = unanswered.get(request.getLong(Abi.IN_BODY));
+    if (target == null) {
       // Another thread may have read the request but not noted it yet. The kernel will ask again.
-      device.send(call.unique, -Errno.EAGAIN, Device.message(0));
+      device.reply(call, -Errno.EAGAIN);
+      return;
+    }
+    target.interrupted = true;
+    if (withdraw(target)) {
+      unanswered.remove(target.unique);
+      device.reply(target, -Errno.EINTR);
+    } else if (target.opcode == Abi.SETLKW) {
+      fs.locks.endInterruptedWaits();
     }
   }
 
-  private void serveAtLength(Routes.Route route, Call call, Pointer request, long directory) {
-    call.tree = fs.tree;
-    running.put(call.unique, call);
-    if (idle.decrementAndGet() == 0 && threads.get() < MOST_THREADS) {
-      addThread();
-    }
-    try {
-      call.bind();
-      if (route.handler() != null) {
-        route.handler().serve(call, request);
-      } else {
-        bridge.pass(call, request, directory);
-      }
-    } catch (RuntimeException e) {
-      LOG.error("request {} failed", call.opcode, e);
-      device.send(call.unique, -Errno.EIO, Device.message(0));
-    } finally {
-      running.remove(call.unique);
-      idle.incrementAndGet();
-    }
+  // A program that is killed has still closed its files.
+  private synchronized boolean withdraw(Call call) {
+    return backlog.containsKey(call.unique)
+        && call.opcode != Abi.FLUSH
+        && (call.opcode == Abi.SETLKW || call.fatal())
+        && backlog.remove(call.unique) != null;
   }
 }

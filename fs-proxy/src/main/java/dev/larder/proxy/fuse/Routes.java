@@ -30,7 +30,7 @@ final class Routes {
   private final Route[] byOpcode = new Route[Abi.LSEEK + 1];
   private final Route noCapability;
 
-  Routes(DirectCalls direct, Handler init, Handler interrupt) {
+  Routes(DirectCalls direct, LockCalls locks, Handler init, Handler interrupt) {
     Arrays.fill(byOpcode, LIBFUSE);
 
     // libfuse 2 would settle on a protocol too old for the requests below.
@@ -54,6 +54,11 @@ final class Routes {
     waiting(Abi.FLUSH, direct::flush);
     waiting(Abi.RELEASE, direct::release);
 
+    // A wait for a lock is answered later from another thread, which libfuse's path API cannot do.
+    // It would also keep a list of locks of its own.
+    waiting(Abi.SETLKW, locks::set);
+    waiting(Abi.SETLK, locks::set);
+    waiting(Abi.GETLK, locks::test);
     // The kernel asks for this one xattr before every write.
     noCapability = new Route(direct::noSuchXattr, false);
   }

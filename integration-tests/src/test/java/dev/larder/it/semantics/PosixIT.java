@@ -8,7 +8,12 @@ import dev.larder.it.harness.Topology;
 
 /** One mount behaves as a local disk does, and the other mount and the export agree with it. */
 class PosixIT extends MountedSuite
-    implements FileCallTests, AttributeTests, OpenFileTests, ProgramTests, DirectEditTests {
+    implements FileCallTests,
+        AttributeTests,
+        OpenFileTests,
+        ProgramTests,
+        DirectEditTests,
+        UnusualCallTests {
   @Override
   Topology start(Rig rig) {
     // The server and one mount start in the C locale, which must not change any name.

@@ -57,7 +57,16 @@ public final class Handles {
         return false;
       }
       handle.node().writers--;
-      return sharers(handle.node()).allMatch(node -> node.writers == 0);
+      handle.node().mappers -= handle.access().mappable() ? 1 : 0;
+      table.recheck(handle.node().inode);
+      return !hasWriters(handle.node());
+    }
+  }
+
+  /** Whether a handle may write the view that this node is open in. */
+  public boolean hasWriters(KernelInode node) {
+    synchronized (lock) {
+      return sharers(node).anyMatch(sharer -> sharer.writers > 0);
     }
   }
 
@@ -89,24 +98,28 @@ public final class Handles {
     synchronized (lock) {
       ViewState from = requireNonNull(node.view);
       node.view = views.retain(to);
+      node.size.mayBecome(to.copy.size());
       return from;
     }
   }
 
   /** The caller holds the table lock. */
-  Handle join(KernelInode node, ViewState view, boolean writable, int opener) {
+  Handle join(KernelInode node, KernelInode via, ViewState view, Access access) {
     if (node.view == null) {
       node.view = views.retain(view);
     }
     node.handles++;
-    node.writers += writable ? 1 : 0;
-    Handle handle = new Handle(++lastId, node, writable, opener);
+    node.writers += access.writable() ? 1 : 0;
+    node.mappers += access.mappable() ? 1 : 0;
+    node.size.mayBecome(view.copy.size());
+    Handle handle = new Handle(++lastId, node, via, access);
     handles.put(handle.id(), handle);
     table.recheck(node.inode);
     return handle;
   }
 
-  private Stream<KernelInode> sharers(KernelInode node) {
+  /** The nodes that are open in this one's view. The caller holds the table lock. */
+  Stream<KernelInode> sharers(KernelInode node) {
     ViewState view = requireNonNull(node.view);
     return nodes.of(node.inode).stream().filter(other -> view.equals(other.view));
   }

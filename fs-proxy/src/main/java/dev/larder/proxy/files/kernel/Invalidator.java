@@ -1,5 +1,7 @@
 package dev.larder.proxy.files.kernel;
 
+import static java.util.Objects.requireNonNull;
+
 import dev.larder.protocol.Name;
 import dev.larder.protocol.Threads;
 import dev.larder.proxy.files.Kernel;
@@ -7,9 +9,13 @@ import dev.larder.proxy.files.inode.TableLock;
 import java.util.ArrayDeque;
 import java.util.Deque;
 import java.util.HashMap;
+import java.util.HashSet;
+import java.util.List;
 import java.util.Map;
 import java.util.Set;
 import java.util.concurrent.Executor;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
 
 /**
  * Has the kernel drop outdated names.
@@ -24,24 +30,26 @@ public final class Invalidator {
   private static final class Job {
     final Name name;
     final KernelInode node;
-    final boolean gently;
     boolean overdue;
 
-    Job(Name name, KernelInode node, boolean gently) {
+    Job(Name name, KernelInode node) {
       this.name = name;
       this.node = node;
-      this.gently = gently;
     }
   }
 
+  private static final Logger LOG = LoggerFactory.getLogger(Invalidator.class);
   private static final long PATIENCE_MILLIS = 10;
 
   private final TableLock lock;
   private final Kernel kernel;
   private final Executor workers;
 
-  // By the directory's node. A job stays in its queue until it is done.
+  /** By the directory's node. A job stays in its queue until it is done. */
   private final Map<Long, Deque<Job>> queues = new HashMap<>();
+
+  /** The directories whose queue has lost its worker to an error. */
+  private final Set<Long> stalled = new HashSet<>();
 
   public Invalidator(TableLock lock, Kernel kernel, Executor workers) {
     this.lock = lock;
@@ -50,11 +58,11 @@ public final class Invalidator {
   }
 
   /** The caller holds the lock. */
-  void dropEntry(long directory, Name name, KernelInode node, boolean gently) {
+  void dropEntry(long directory, Name name, KernelInode node) {
     Deque<Job> queue = queues.computeIfAbsent(directory, unused -> new ArrayDeque<>());
-    queue.add(new Job(name, node, gently));
+    queue.add(new Job(name, node));
     if (queue.size() == 1) {
-      workers.execute(() -> work(directory, queue));
+      start(directory);
     }
   }
 
@@ -62,6 +70,7 @@ public final class Invalidator {
   public void settle() {
     long deadline = System.nanoTime() + PATIENCE_MILLIS * 1_000_000;
     synchronized (lock) {
+      List.copyOf(stalled).forEach(this::start);
       while (!queues.isEmpty() && System.nanoTime() < deadline) {
         Threads.waitOn(lock, PATIENCE_MILLIS);
       }
@@ -70,6 +79,7 @@ public final class Invalidator {
           if (!job.overdue) {
             job.overdue = true;
             job.node.staleNames++;
+            job.node.staleRound++;
             job.node.admitted = Set.of();
             job.node.cachedAttr = null;
             kernel.dropAttrs(job.node.id);
@@ -89,13 +99,37 @@ public final class Invalidator {
     }
   }
 
+  private void start(long directory) {
+    Deque<Job> queue = requireNonNull(queues.get(directory));
+    stalled.remove(directory);
+    orStall(
+        directory, () -> workers.execute(() -> orStall(directory, () -> work(directory, queue))));
+  }
+
+  private void orStall(long directory, Runnable step) {
+    try {
+      step.run();
+    } catch (RuntimeException | Error e) {
+      synchronized (lock) {
+        stalled.add(directory);
+      }
+      LOG.warn("cannot have the kernel drop a name yet: {}", e.toString());
+    }
+  }
+
   private void work(long directory, Deque<Job> queue) {
     while (true) {
       Job job;
+      boolean retired;
       synchronized (lock) {
         job = queue.getFirst();
+        retired = job.node.isRetired;
       }
-      kernel.dropEntry(directory, job.name, job.gently);
+      if (retired) {
+        kernel.deleteEntry(directory, job.name, job.node.id);
+      } else {
+        kernel.dropEntry(directory, job.name, false);
+      }
       // The node may have been on its way to the kernel, with attributes that are outdated now.
       kernel.dropAttrs(job.node.id);
       synchronized (lock) {

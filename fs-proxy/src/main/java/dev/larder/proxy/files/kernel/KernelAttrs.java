@@ -1,21 +1,28 @@
 package dev.larder.proxy.files.kernel;
 
+import static java.util.Objects.requireNonNull;
+
 import dev.larder.protocol.Attr;
 import dev.larder.proxy.files.Caller;
 import dev.larder.proxy.files.Entry;
-import dev.larder.proxy.files.Processes;
+import dev.larder.proxy.files.Options;
 import dev.larder.proxy.files.inode.TableLock;
+import dev.larder.proxy.files.process.Descriptors;
 import dev.larder.proxy.metadata.Known;
 import dev.larder.proxy.metadata.Metadata;
+import org.jspecify.annotations.Nullable;
 
 /** Decides which attributes the kernel gets for a node, and for how long it may keep them. */
 public final class KernelAttrs {
+
   private final TableLock lock;
   private final Metadata metadata;
   private final KernelInodes nodes;
   private final KernelCache cache;
   private final Retries retries;
-  private final Processes processes;
+  private final Descriptors descriptors;
+  private final BoundFiles boundFiles;
+  private final boolean followAppends;
 
   public KernelAttrs(
       TableLock lock,
@@ -23,25 +30,37 @@ public final class KernelAttrs {
       KernelInodes nodes,
       KernelCache cache,
       Retries retries,
-      Processes processes) {
+      Descriptors descriptors,
+      BoundFiles boundFiles,
+      Options options) {
     this.lock = lock;
     this.metadata = metadata;
     this.nodes = nodes;
     this.cache = cache;
     this.retries = retries;
-    this.processes = processes;
+    this.descriptors = descriptors;
+    this.boundFiles = boundFiles;
+    this.followAppends = options.followAppends();
   }
 
   /** Sends a caller that may have come by an outdated name to look it up again. */
   public void requireRightName(Caller caller, KernelInode node) {
     synchronized (lock) {
-      if (node.staleNames == 0 || retries.isRetry(caller, node)) {
+      if (node.move != null && node.move.threads().contains(caller.thread())) {
+        // The thread has got into the directory, so the kernel has taken its new name.
+        node.move = null;
+      }
+      if (retries.cameByRightName(caller, node) || node.staleNames == 0) {
         return;
       }
     }
     // FUSE does not tell fstat from stat. The kernel would pass ESTALE from an fstat on to the
-    // program, so a caller that has the file open is answered.
-    if (processes.descriptors(caller.thread(), node.inode.number, false) == 0) {
+    // program, so a caller that has the file open is answered, and so is one that may have.
+    int open =
+        descriptors
+            .count(caller.thread(), node.inode.number, false)
+            .orElse(node.view == null ? 0 : 1);
+    if (open == 0) {
       synchronized (lock) {
         throw retries.request(caller, node);
       }
@@ -52,9 +71,43 @@ public final class KernelAttrs {
   public Entry handOut(long nodeId) {
     synchronized (lock) {
       KernelInode node = nodes.get(nodeId);
+      Attr attr = cache.handOut(node);
       Known known = metadata.peek(node.inode.id());
-      long millis = known == null || node.staleNames > 0 ? 0 : known.validMillis();
-      return new Entry(nodeId, cache.handOut(node), 0, millis);
+      boolean brief = known == null || node.mustBeAsked() || node.isRetired;
+      return new Entry(nodeId, attr, 0, brief ? 0 : requireNonNull(known).validMillis());
+    }
+  }
+
+  /** The answer to a program's stat or fstat. */
+  public Entry handOutForStat(Caller caller, KernelInode node) {
+    boolean newest = boundFiles.showsNewest(caller, node);
+    synchronized (lock) {
+      Attr own = cache.shown(node);
+      if (!(newest || staysRetired(node)) || !hasWhatItNeeds(node, own)) {
+        return handOut(node.id);
+      }
+      // The kernel passes an answer on to the program without keeping it, if the attributes have
+      // been dropped since it asked.
+      cache.dropAttrs(node);
+      return new Entry(node.id, newest ? node.inode.shown(node.inode.currentView()) : own, 0, 0);
+    }
+  }
+
+  /** The answer to the kernel's own question about an open file, which is for its size. */
+  public Entry handOutForHandle(KernelInode node, @Nullable Handle handle) {
+    synchronized (lock) {
+      Entry entry = handOut(node.id);
+      Attr attr = entry.attr();
+      if (handle != null && handle.bypassesPages()) {
+        // A smaller size would cut the pages of the node's own version off.
+        long size = Math.max(attr.size(), cache.shown(handle.node()).size());
+        node.size.mayBecome(size);
+        attr = attr.withContent(size, attr.sectors(), attr.mtime());
+        return new Entry(node.id, attr.withIdentity(attr.id(), 0, attr.ctime()), 0, 0);
+      }
+      return staysRetired(node)
+          ? new Entry(node.id, attr.withIdentity(attr.id(), 0, attr.ctime()), 0, 0)
+          : entry;
     }
   }
 
@@ -63,5 +116,19 @@ public final class KernelAttrs {
     synchronized (lock) {
       return cache.shown(nodes.get(nodeId));
     }
+  }
+
+  // Watchers hear of a retired node's end only if the kernel counts no links at its last close.
+  private boolean staysRetired(KernelInode node) {
+    return node.isRetired && node.isOpenInOlderVersion() && !followAppends;
+  }
+
+  private static boolean hasWhatItNeeds(KernelInode node, Attr attr) {
+    Attr last = node.lastAttr;
+    return last != null
+        && node.size.latest() == attr.size()
+        && last.mode() == attr.mode()
+        && last.uid() == attr.uid()
+        && last.gid() == attr.gid();
   }
 }

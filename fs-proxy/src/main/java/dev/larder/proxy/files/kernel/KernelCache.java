@@ -1,6 +1,7 @@
 package dev.larder.proxy.files.kernel;
 
 import dev.larder.protocol.Attr;
+import dev.larder.protocol.Blocks;
 import dev.larder.protocol.Name;
 import dev.larder.protocol.Version;
 import dev.larder.proxy.files.Kernel;
@@ -8,7 +9,6 @@ import dev.larder.proxy.files.Options;
 import dev.larder.proxy.files.inode.DirEntry;
 import dev.larder.proxy.files.inode.Inode;
 import dev.larder.proxy.files.inode.InodeTable;
-import dev.larder.proxy.files.inode.ViewState;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
@@ -20,6 +20,8 @@ import org.jspecify.annotations.Nullable;
  * anything for longer than the lease that covers it, so a stopped mount stops serving by itself.
  */
 public final class KernelCache implements InodeTable.Listener {
+  private static final int SECTORS_IN_A_PAGE = Blocks.PAGE / 512;
+
   private final KernelInodes nodes;
   private final Kernel kernel;
   private final Invalidator invalidator;
@@ -38,9 +40,10 @@ public final class KernelCache implements InodeTable.Listener {
   @Override
   public void changed(Inode inode) {
     for (KernelInode node : nodes.of(inode)) {
-      ViewState view = node.view;
-      boolean outdated = view != null && view.isSuperseded();
+      boolean outdated = node.isOpenInOlderVersion();
       if (outdated && !inode.isLocalOnly()) {
+        // The next lookup will get another node.
+        node.isRetired = true;
         dropNames(node);
       }
       Attr cached = node.cachedAttr;
@@ -56,22 +59,22 @@ public final class KernelCache implements InodeTable.Listener {
     if (binding != null
         && !binding.node().inode.equals(inode)
         && (isNotice || !changing.contains(entry))) {
-      dropName(entry, false);
+      binding.node().isRetired |= binding.node().inode.attr().links() == 0;
+      dropName(entry);
     }
   }
 
   @Override
   public void leaseEnded(Inode inode) {
+    Map<Name, KernelInodes.Binding> children = nodes.namesIn(inode);
     for (KernelInode node : nodes.of(inode)) {
+      // LapsedNames takes it from here.
+      node.uncheckedLapses += children.isEmpty() ? 0 : 1;
       if (node.cachedAttr != null) {
         dropAttrs(node);
       }
     }
-    Map<Name, KernelInodes.Binding> children = Map.copyOf(nodes.namesIn(inode));
     children.values().forEach(binding -> kernel.dropAttrs(binding.node().id));
-    // Dropping a directory's name outright would fail getcwd() below it.
-    children.forEach(
-        (name, binding) -> dropName(new DirEntry(inode, name), binding.node().inode.isDirectory()));
   }
 
   @Override
@@ -91,12 +94,19 @@ public final class KernelCache implements InodeTable.Listener {
 
   /** The node's attributes, which the kernel is about to have. */
   Attr handOut(KernelInode node) {
-    node.cachedAttr = shown(node);
-    return node.cachedAttr;
+    Attr attr = shown(node);
+    node.cachedAttr = attr;
+    node.lastAttr = attr;
+    node.size.mayBecome(attr.size());
+    return attr;
   }
 
   Attr shown(KernelInode node) {
-    return node.inode.shown(node.view != null ? node.view : node.inode.currentView());
+    Attr attr = node.inode.shown(node.view != null ? node.view : node.inode.currentView());
+    // A mapping may hold data that we have not seen, and tar takes a file with no blocks for zeros.
+    return node.mappers > 0 && attr.sectors() == 0 && attr.size() > 0
+        ? attr.withContent(attr.size(), SECTORS_IN_A_PAGE, attr.mtime())
+        : attr;
   }
 
   void dropAttrs(KernelInode node) {
@@ -109,23 +119,23 @@ public final class KernelCache implements InodeTable.Listener {
 
   /** Has the kernel drop a name whose node we do not know. */
   void dropUntracked(DirEntry entry) {
-    List<KernelInode> directory = nodes.of(entry.directory());
-    if (!directory.isEmpty()) {
-      KernelInode unknown = new KernelInode(0, entry.directory(), Version.NONE);
-      invalidator.dropEntry(KernelInodes.primary(directory).id, entry.name(), unknown, false);
-    }
+    drop(entry, new KernelInode(0, entry.directory(), Version.NONE));
   }
 
   private void dropNames(KernelInode node) {
-    List.copyOf(node.names).forEach(entry -> dropName(entry, false));
+    List.copyOf(node.names).forEach(this::dropName);
   }
 
-  private void dropName(DirEntry entry, boolean gently) {
+  void dropName(DirEntry entry) {
     KernelInodes.Binding binding = nodes.detach(entry);
-    List<KernelInode> directory = nodes.of(entry.directory());
-    if (binding != null && binding.untilNanos() > System.nanoTime() && !directory.isEmpty()) {
-      invalidator.dropEntry(
-          KernelInodes.primary(directory).id, entry.name(), binding.node(), gently);
+    if (binding != null && (binding.isLive() || binding.node().isRetired)) {
+      drop(entry, binding.node());
+    }
+  }
+
+  private void drop(DirEntry entry, KernelInode node) {
+    for (KernelInode directory : nodes.of(entry.directory())) {
+      invalidator.dropEntry(directory.id, entry.name(), node);
     }
   }
 

@@ -20,26 +20,27 @@ public final class KernelInode {
   volatile Inode inode;
 
   /** How many times the kernel has been given this node and has not forgotten it. */
-  long lookups;
+  volatile long lookups;
 
   final List<DirEntry> names = new ArrayList<>(1);
 
-  /** The content that the kernel's size and pages belong to, while the node is not open. */
-  Version version;
+  /** The name that the kernel was last given. */
+  @Nullable DirEntry lastName;
+
+  /** Whether this is a further node that was made for one call. No lookup gets it again. */
+  boolean isAlias;
 
   /** What the node's handles read and write. */
   volatile @Nullable ViewState view;
 
   int handles;
   int writers;
+  int mappers;
 
-  /** The name that the kernel was last given for a directory, and whether it had another before. */
-  @Nullable DirEntry lastName;
+  /** The content that the kernel's size and pages belong to, while the node is not open. */
+  Version version;
 
-  boolean moved;
-
-  /** Whether this is a second node of a directory, which lasts for one rename. */
-  boolean isAlias;
+  final KernelSize size;
 
   /** Whether the content has changed through another node since the pages were last dropped. */
   boolean pagesStale;
@@ -47,16 +48,38 @@ public final class KernelInode {
   /** The attributes that the kernel has, or null if it knows that it must ask. */
   @Nullable Attr cachedAttr;
 
+  /** The attributes that the kernel was last given. */
+  @Nullable Attr lastAttr;
+
+  /** The thread that created the file, until any call reaches the node by name; else 0. */
+  volatile int creator;
+
+  /** Whether the kernel is to treat the node as deleted, so that its watchers hear of its end. */
+  boolean isRetired;
+
   /** How many outdated names of this node the kernel has not been able to drop yet. */
   int staleNames;
 
+  /** Counts the times that a name of the node has become stale. */
+  int staleRound;
+
   /** For a directory with stale names, the threads that have since reached it by its right one. */
   Set<Integer> admitted = Set.of();
+
+  /** For a directory that has a new name which the kernel may not have taken yet. */
+  @Nullable Move move;
+
+  /** For a directory, how many of its leases have ended since its names were last checked. */
+  int uncheckedLapses;
+
+  /** The threads that have been given a directory's new name since that time. */
+  record Move(Set<Integer> threads, long sinceNanos) {}
 
   KernelInode(long id, Inode inode, Version version) {
     this.id = id;
     this.inode = inode;
     this.version = version;
+    size = new KernelSize(inode.attr().size());
   }
 
   public Inode inode() {
@@ -65,5 +88,25 @@ public final class KernelInode {
 
   public @Nullable ViewState view() {
     return view;
+  }
+
+  public long lookups() {
+    return lookups;
+  }
+
+  /** Whether the thread can only be using the descriptor that it got by creating the file. */
+  public boolean isReachedOnlyByCreator(int thread) {
+    return thread != 0 && creator == thread;
+  }
+
+  /** Whether it is open in a version that new opens must not get. */
+  boolean isOpenInOlderVersion() {
+    ViewState open = view;
+    return open != null && open.isSuperseded();
+  }
+
+  /** Whether the kernel must ask for the attributes at each use, so that we hear of that use. */
+  boolean mustBeAsked() {
+    return staleNames > 0 || uncheckedLapses > 0 || move != null;
   }
 }

@@ -20,7 +20,11 @@ import org.jspecify.annotations.Nullable;
 /** The kernel's inodes and the names that it has for them. It records; it decides nothing. */
 public final class KernelInodes {
   /** A name that the kernel has for a node, and until when it will use it without asking. */
-  record Binding(KernelInode node, long untilNanos) {}
+  record Binding(KernelInode node, long untilNanos) {
+    boolean isLive() {
+      return untilNanos - System.nanoTime() > 0;
+    }
+  }
 
   public static final long ROOT = 1;
 
@@ -76,11 +80,6 @@ public final class KernelInodes {
     return byInode.getOrDefault(inode, List.of());
   }
 
-  /** The node of a directory that its names are cached under. */
-  static KernelInode primary(List<KernelInode> directory) {
-    return directory.stream().filter(node -> !node.isAlias).findFirst().orElse(directory.get(0));
-  }
-
   KernelInode create(Inode inode) {
     KernelInode node = new KernelInode(++lastId, inode, inode.attr().version());
     byId.put(node.id, node);
@@ -112,10 +111,13 @@ public final class KernelInodes {
   }
 
   void attach(DirEntry entry, Binding binding) {
-    detach(entry);
+    Binding old = detach(entry);
+    // Another node of the directory may still have the name with its earlier timeout.
+    boolean outlasts =
+        old != null && old.node.equals(binding.node) && old.untilNanos - binding.untilNanos > 0;
     byDirectory
         .computeIfAbsent(entry.directory(), unused -> new HashMap<>())
-        .put(entry.name(), binding);
+        .put(entry.name(), outlasts ? requireNonNull(old) : binding);
     binding.node.names.add(entry);
     binding.node.lastName = entry;
     table.seenAt(binding.node.inode, entry);

@@ -2,11 +2,9 @@ package dev.larder.proxy.files.kernel;
 
 import dev.larder.protocol.Held;
 import dev.larder.protocol.Name;
-import dev.larder.protocol.Version;
 import dev.larder.proxy.files.Caller;
 import dev.larder.proxy.files.Entry;
 import dev.larder.proxy.files.Options;
-import dev.larder.proxy.files.Processes;
 import dev.larder.proxy.files.inode.DeferredFiles;
 import dev.larder.proxy.files.inode.DirEntry;
 import dev.larder.proxy.files.inode.Inode;
@@ -15,6 +13,8 @@ import dev.larder.proxy.files.inode.TableLock;
 import dev.larder.proxy.files.inode.ViewState;
 import dev.larder.proxy.metadata.Known;
 import dev.larder.proxy.metadata.Metadata;
+import java.time.Duration;
+import java.util.HashSet;
 import java.util.List;
 import java.util.Optional;
 import org.jspecify.annotations.Nullable;
@@ -23,6 +23,9 @@ import org.jspecify.annotations.Nullable;
 public final class KernelNames {
   /** A reply takes a moment to reach the kernel, which starts its timeout only then. */
   private static final long MARGIN_MILLIS = 2000;
+
+  /** The longest that the kernel is expected to take to repeat a call that it could not finish. */
+  private static final long REPEAT_NANOS = Duration.ofSeconds(2).toNanos();
 
   private final InodeTable table;
   private final TableLock lock;
@@ -71,11 +74,7 @@ public final class KernelNames {
   /** The same for an entry of a listing, which the kernel is free to ignore. */
   public @Nullable Entry bindListed(long parent, Name name) {
     synchronized (lock) {
-      Entry entry = isolate ? null : bindIfKnown(new DirEntry(nodes.inodeOf(parent), name));
-      if (entry != null) {
-        nodes.get(entry.node()).moved = false;
-      }
-      return entry;
+      return isolate ? null : bindIfKnown(new DirEntry(nodes.inodeOf(parent), name));
     }
   }
 
@@ -102,23 +101,41 @@ public final class KernelNames {
   /** Returns what to answer to a lookup that has found this. */
   public Optional<Entry> finishLookup(Caller caller, DirEntry entry, Optional<Entry> found) {
     synchronized (lock) {
-      Optional<Entry> answer = found;
-      KernelInode node = found.map(each -> nodes.get(each.node())).orElse(null);
-      if (node != null && node.moved) {
-        node.moved = Processes.isRenaming(caller.thread());
-        if (node.moved) {
-          answer = Optional.of(aliasFor(entry, node));
-        } else {
-          invalidator.awaitStaleNames(node);
-        }
+      if (found.isEmpty()) {
+        retries.lookedUp(caller, null);
+        return found;
       }
-      retries.lookedUp(caller, answer.map(Entry::node).orElse(0L));
-      if (node != null && node.staleNames > 0 && node.inode.isDirectory()) {
-        // This walk has come by a name that is right, and may have no second try left.
-        retries.admit(caller, node);
+      Entry answer = found.get();
+      KernelInode node = nodes.get(answer.node());
+      if (needsAlias(caller, node)) {
+        answer = aliasFor(entry, node);
+        node = nodes.get(answer.node());
+      } else if (node.move != null) {
+        invalidator.awaitStaleNames(node);
       }
-      return answer;
+      // This walk has come by a name that is right, and may have no second try left.
+      retries.admit(caller, node);
+      // A second try must ask for the attributes, so that we know when it is over.
+      return Optional.of(
+          retries.lookedUp(caller, node)
+              ? new Entry(answer.node(), answer.attr(), answer.nameMillis(), 0)
+              : answer);
     }
+  }
+
+  private boolean needsAlias(Caller caller, KernelInode node) {
+    KernelInode.Move move = node.move;
+    if (move == null) {
+      // Under --isolate, another open has taken the node between this one's lookup and its open.
+      return isolate && node.inode.isFile() && retries.wasJustRefused(caller);
+    }
+    // The kernel keeps one name for each directory. During a rename it cannot move the name that
+    // it has from before another mount's rename. It then tries once more, and needs a second node.
+    if (System.nanoTime() - move.sinceNanos() > REPEAT_NANOS) {
+      move = new KernelInode.Move(new HashSet<>(), System.nanoTime());
+      node.move = move;
+    }
+    return !move.threads().add(caller.thread()) || retries.wasJustRefused(caller);
   }
 
   /** The file that the kernel means by this name, if it is in use. */
@@ -156,6 +173,7 @@ public final class KernelNames {
   public void removed(DirEntry entry) {
     synchronized (lock) {
       nodes.detach(entry);
+      dropUnderAliases(entry);
     }
   }
 
@@ -168,12 +186,23 @@ public final class KernelNames {
       if (exchanged) {
         rebind(from, target);
       }
+      dropUnderAliases(from);
+      dropUnderAliases(to);
+    }
+  }
+
+  // The kernel changes a name only under the node of the directory that the call went through.
+  private void dropUnderAliases(DirEntry entry) {
+    if (nodes.of(entry.directory()).size() > 1) {
+      cache.dropUntracked(entry);
     }
   }
 
   private void rebind(DirEntry entry, KernelInodes.@Nullable Binding binding) {
     if (binding != null) {
       nodes.attach(entry, binding);
+      binding.node().move = null;
+      binding.node().creator = 0;
     } else {
       cache.dropUntracked(entry);
     }
@@ -186,14 +215,16 @@ public final class KernelNames {
   private Entry bind(DirEntry entry, KernelInode node, long nameMillis, long attrMillis) {
     long millis = isolate && node.inode.isFile() ? 0 : nameMillis;
     node.lookups++;
-    node.moved |= node.inode.isDirectory() && node.lastName != null && !node.lastName.equals(entry);
+    node.creator = 0;
+    node.isRetired = false;
+    if (node.inode.isDirectory() && node.lastName != null && !node.lastName.equals(entry)) {
+      node.move = new KernelInode.Move(new HashSet<>(), System.nanoTime());
+    }
     long until = System.nanoTime() + (millis == 0 ? 0 : millis + MARGIN_MILLIS) * 1_000_000;
     nodes.attach(entry, new KernelInodes.Binding(node, until));
-    return new Entry(node.id, cache.handOut(node), millis, node.staleNames > 0 ? 0 : attrMillis);
+    return new Entry(node.id, cache.handOut(node), millis, node.mustBeAsked() ? 0 : attrMillis);
   }
 
-  // The kernel keeps one name for each directory. During a rename it cannot move the name that it
-  // has from before another mount's rename, so it gets a second node for the new one.
   private Entry aliasFor(DirEntry entry, KernelInode node) {
     KernelInode alias = nodes.create(node.inode);
     alias.isAlias = true;
@@ -201,24 +232,19 @@ public final class KernelNames {
     return bind(entry, alias, 0, 0);
   }
 
+  // A closed node serves any version. Watches and mounts hang on it, and would be lost with it.
   private KernelInode pick(Inode inode) {
-    if (!inode.isFile()) {
-      List<KernelInode> all = nodes.of(inode);
-      KernelInode primary = all.isEmpty() ? null : KernelInodes.primary(all);
-      return primary == null || primary.isAlias ? nodes.create(inode) : primary;
-    }
-    if (isolate) {
-      return nodes.create(inode);
-    }
     ViewState current = inode.currentView();
-    Version wanted = current == null ? inode.attr().version() : current.base();
     KernelInode closed = null;
     for (KernelInode node : nodes.of(inode)) {
-      if (node.view != null && node.view.equals(current)) {
+      if (node.isAlias) {
+        continue;
+      } else if (node.view != null && !isolate && node.view.equals(current)) {
         return node;
-      } else if (node.view == null && node.version.sameContent(wanted)) {
-        closed = node;
       }
+      boolean better =
+          closed == null || (!isolate && closed.names.isEmpty() && !node.names.isEmpty());
+      closed = node.view == null && better ? node : closed;
     }
     return closed != null ? closed : nodes.create(inode);
   }

@@ -12,6 +12,7 @@ import dev.larder.proxy.files.inode.Inode;
 import dev.larder.proxy.files.inode.InodeTable;
 import dev.larder.proxy.files.inode.TableLock;
 import dev.larder.proxy.files.inode.ViewState;
+import java.util.List;
 import java.util.concurrent.Executor;
 import org.jspecify.annotations.Nullable;
 
@@ -60,9 +61,8 @@ public final class KernelPages {
    */
   public boolean beginOpen(Caller caller, KernelInode node) {
     synchronized (lock) {
-      boolean lastTry = retries.isRetry(caller, node);
-      retries.done(caller);
-      if (!lastTry && (node.staleNames > 0 || isOutdated(node))) {
+      boolean lastTry = retries.takeForOpen(caller, node);
+      if (!lastTry && (node.staleNames > 0 || node.isOpenInOlderVersion())) {
         throw retries.request(caller, node);
       }
       return lastTry;
@@ -74,15 +74,6 @@ public final class KernelPages {
     synchronized (lock) {
       return retries.request(caller, node);
     }
-  }
-
-  private static boolean isOutdated(KernelInode node) {
-    if (node.view != null) {
-      return node.view.isSuperseded();
-    }
-    ViewState current = node.inode.currentView();
-    return !node.version.sameContent(
-        current == null ? node.inode.attr().version() : current.base());
   }
 
   /**
@@ -108,47 +99,62 @@ public final class KernelPages {
   }
 
   /** Opens the node in the view that it is open in already. Returns null if it is closed. */
-  public @Nullable Handle joinOpen(
-      KernelInode node, boolean writable, int opener, boolean isolate) {
+  public @Nullable Handle joinOpen(KernelInode node, Access access, boolean isolate) {
     synchronized (lock) {
       ViewState view = node.view;
-      if (view != null && writable && isolate && !view.isPrivate) {
+      if (view != null && access.writable() && isolate && !view.isPrivate) {
         throw new FsException(Errno.EACCES, "under --isolate a reader cannot become a writer");
       }
-      return view == null ? null : handles.join(node, view, writable, opener);
+      return view == null ? null : handles.join(node, node, view, access);
     }
   }
 
   /** Opens the node of a file that has just been created. */
-  public Joined joinCreated(Entry entry, ViewState view, int opener) {
+  public Joined joinCreated(Entry entry, ViewState view, Access access) {
     synchronized (lock) {
       KernelInode node = nodes.get(entry.node());
-      // Writable whatever the flags, so that the close publishes the new file.
-      Handle handle = handles.join(node, node.view != null ? node.view : view, true, opener);
+      Handle handle = handles.join(node, node, node.view != null ? node.view : view, access);
+      node.creator = access.thread();
+      // FUSE does not tell fchmod from chmod. With no timeout, a call by name needs a lookup first.
+      long nameMillis = node.inode.isLocalOnly() ? entry.nameMillis() : 0;
       return new Joined(
-          handle.id(),
-          new Entry(node.id, cache.handOut(node), entry.nameMillis(), entry.attrMillis()));
+          handle.id(), new Entry(node.id, cache.handOut(node), nameMillis, entry.attrMillis()));
     }
   }
 
-  /** Opens the node in this view. The caller holds the inode's {@code opening}. */
-  public Handle join(
-      KernelInode node, ViewState view, boolean writable, int opener, boolean lastTry) {
+  /**
+   * One try at opening a node.
+   *
+   * @param via see {@link Handle#via}
+   * @param lastTry whether the kernel will not look the name up again after an ESTALE
+   */
+  public record Attempt(KernelInode node, KernelInode via, Access access, boolean lastTry) {}
+
+  /**
+   * Opens the node in this view. The caller holds the inode's {@code opening}.
+   *
+   * @param lookups the node's count of them from before the view was acquired
+   */
+  public Handle join(Attempt attempt, ViewState view, long lookups) {
+    KernelInode node = attempt.node;
     boolean fits;
     Handle handle;
     synchronized (lock) {
       if (node.view != null && !node.view.equals(view)) {
         throw new FsException(Errno.ESTALE, "the node is open in an older version");
       }
+      if (node.view == null && view.isSuperseded() && node.lookups != lookups) {
+        throw new FsException(Errno.ESTALE, "a lookup has promised the node to a newer version");
+      }
       fits = node.view != null || (node.version.sameContent(view.base()) && !view.isDirty());
       Attr cached = node.cachedAttr;
-      if (!fits && !lastTry && (cached == null || cached.size() != view.copy.size())) {
+      if (!fits && !attempt.lastTry && (cached == null || cached.size() != view.copy.size())) {
         throw new FsException(Errno.ESTALE, "the kernel has the size of another version");
       }
       fits &= node.view != null || keepsPages;
       node.cachedAttr = fits ? cached : null;
       node.pagesStale &= fits;
-      handle = handles.join(node, view, writable, opener);
+      handle = handles.join(node, attempt.via, view, attempt.access);
     }
     if (!fits) {
       // No one else has the node open, and other opens wait for us.
@@ -157,14 +163,37 @@ public final class KernelPages {
     return handle;
   }
 
-  /** The view has changed through this node. The kernel knows nothing of that on the others. */
-  public void changedThrough(KernelInode changed, ViewState view) {
+  /** Whether a write at this offset, through a handle with {@code O_APPEND}, is an append. */
+  public boolean isAppend(Handle handle, long offset) {
     synchronized (lock) {
+      return handle.bypassesPages() || handle.node().size.mayBe(offset);
+    }
+  }
+
+  /**
+   * The view has changed through this handle. The kernel knows nothing of that on the other nodes.
+   *
+   * @param end the offset up to which the kernel believes that the call has reached
+   * @param isSize whether the kernel now has that as the size, as after a truncation or an append
+   */
+  public void changedThrough(Handle handle, ViewState view, long end, boolean isSize) {
+    long size = view.copy.size();
+    synchronized (lock) {
+      if (handle.bypassesPages()) {
+        // The kernel has taken the call to change the size of the older version.
+        handle.via().size.mayBecome(end);
+        cache.dropAttrs(handle.via());
+      } else if (isSize && end == size) {
+        handle.node().size.is(size);
+      } else {
+        handle.node().size.reached(end, size);
+      }
       for (KernelInode node : nodes.of(view.inode)) {
-        if (node.equals(changed) || view.isPrivate) {
+        if (node.equals(handle.node()) || view.isPrivate) {
           continue;
         }
         if (view.equals(node.view)) {
+          node.size.mayBecome(size);
           dropLater(node);
         } else if (node.view == null && !view.isSuperseded()) {
           node.version = Version.NONE;
@@ -174,6 +203,20 @@ public final class KernelPages {
         }
       }
     }
+  }
+
+  /**
+   * Has the kernel send us what has been stored through mappings of this open node's view. Returns
+   * false if there can be no such thing. Hold no lock.
+   */
+  public boolean writeBack(KernelInode open) {
+    List<KernelInode> mappable;
+    synchronized (lock) {
+      mappable = handles.sharers(open).filter(node -> node.mappers > 0).toList();
+    }
+    // FUSE has no other way to ask for it: the kernel writes a page before it drops it.
+    mappable.forEach(node -> kernel.dropPages(node.id));
+    return !mappable.isEmpty();
   }
 
   /** Drops the pages from another thread, since the caller's request may have some locked. */
@@ -193,6 +236,7 @@ public final class KernelPages {
       }
       node.pagesStale = false;
       node.cachedAttr = null;
+      node.size.mayBecome(cache.shown(node).size());
     }
     kernel.dropPages(node.id);
   }
@@ -200,9 +244,12 @@ public final class KernelPages {
   /** The view has grown by another machine's append, which leaves its pages right. */
   public void grown(ViewState view) {
     synchronized (lock) {
-      nodes.of(view.inode).stream()
-          .filter(node -> view.equals(node.view))
-          .forEach(cache::dropAttrs);
+      for (KernelInode node : nodes.of(view.inode)) {
+        if (view.equals(node.view)) {
+          node.size.mayBecome(view.copy.size());
+          cache.dropAttrs(node);
+        }
+      }
     }
   }
 

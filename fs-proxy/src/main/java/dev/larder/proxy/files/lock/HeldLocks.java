@@ -1,18 +1,28 @@
 package dev.larder.proxy.files.lock;
 
+import dev.larder.protocol.Held;
 import dev.larder.protocol.LockSet;
 import dev.larder.protocol.LockType;
 import dev.larder.protocol.RangeLock;
-import java.util.ArrayList;
+import dev.larder.protocol.Ranges;
+import dev.larder.protocol.Threads;
+import dev.larder.proxy.files.inode.Inode;
+import dev.larder.proxy.remote.Signals;
+import java.time.Duration;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
+import java.util.concurrent.ConcurrentHashMap;
 import java.util.function.BooleanSupplier;
 
 /**
  * The locks that the server has granted to this mount. They are recorded to take them back after a
  * server restart, and to know what is lost with a lease. Its monitor guards it, and is a leaf.
+ *
+ * <p>The locks of an open file (flock and {@code F_OFD_SETLK}) end with its last close, but the
+ * kernel reports that only after the close has returned. By then it may have given the same owner
+ * to another open file. So each range remembers the handle that it was taken through.
  */
 public final class HeldLocks {
   /**
@@ -27,27 +37,71 @@ public final class HeldLocks {
 
   private static final class State {
     final LockSet locks = new LockSet();
-    final long sinceNanos = System.nanoTime();
-    long handle;
+    final Map<Long, Ranges> byHandle = new HashMap<>();
+    long sinceNanos;
     int process;
     boolean uncertain;
+
+    /** Requests for more locks that are under way. */
+    int asking;
+
+    /** Ended handles whose locks are being released. */
+    int ending;
+
+    /** When a descriptor of one of its handles was last closed. */
+    long closedNanos = System.nanoTime() - RECENT_NANOS;
   }
 
-  private final Map<LockOwner, State> owners = new HashMap<>();
-  private volatile boolean any;
+  /** For so long after a close, the report of the handle's end may still come. */
+  private static final long RECENT_NANOS = Duration.ofSeconds(1).toNanos();
 
-  /** Whether any lock is held on this mount. */
+  /** The kernel has sent that report before any later request, so only our threads can delay it. */
+  private static final long REPORT_NANOS = Duration.ofMillis(200).toNanos();
+
+  private static final long POLL_MILLIS = 20;
+
+  private final Map<Inode, Map<LockOwner, State>> files = new ConcurrentHashMap<>();
+
+  /** Whether any lock is held or asked for on this mount. */
   public boolean any() {
-    return any;
+    return !files.isEmpty();
   }
 
   public boolean holds(LockOwner owner) {
-    if (!any) {
+    if (!files.containsKey(owner.inode())) {
       return false;
     }
     synchronized (this) {
-      return owners.containsKey(owner);
+      State state = ownersOf(owner.inode()).get(owner);
+      return state != null && (state.locks.size() > 0 || state.uncertain);
     }
+  }
+
+  /** Whether the owner has the whole file to itself. */
+  public synchronized boolean holdsAll(LockOwner owner) {
+    State state = ownersOf(owner.inode()).get(owner);
+    return state != null && state.locks.locks().contains(RangeLock.wholeFile(LockType.WRITE));
+  }
+
+  /** Keeps the owner's request apart from the release of an ended handle's locks, until closed. */
+  synchronized Held asking(LockOwner owner) {
+    while (stateOf(owner).ending > 0) {
+      Signals.check(false);
+      Threads.waitOn(this, POLL_MILLIS);
+    }
+    State state = stateOf(owner);
+    state.asking++;
+    return () -> update(owner, () -> state.asking--);
+  }
+
+  /** The other side of {@link #asking}. */
+  synchronized Held ending(LockOwner owner) {
+    State state = stateOf(owner);
+    state.ending++;
+    while (state.asking > 0) {
+      Threads.waitOn(this, POLL_MILLIS);
+    }
+    return () -> update(owner, () -> state.ending--);
   }
 
   /**
@@ -60,74 +114,132 @@ public final class HeldLocks {
       return false;
     }
     State state = stateOf(owner);
-    state.locks.apply(lock);
-    state.handle = handle;
+    state.sinceNanos = state.locks.size() == 0 ? System.nanoTime() : state.sinceNanos;
+    apply(state, lock);
+    state.byHandle.computeIfAbsent(handle, unused -> new Ranges()).add(lock.start(), lock.end());
     state.process = process;
     return true;
   }
 
   synchronized void released(LockOwner owner, RangeLock unlock) {
-    State state = owners.get(owner);
-    if (state != null) {
-      state.locks.apply(unlock);
-      dropIfEmpty(owner, state);
-    }
+    update(owner, () -> apply(stateOf(owner), unlock));
   }
 
   synchronized void setUncertain(LockOwner owner, boolean uncertain) {
-    State state = stateOf(owner);
-    state.uncertain = uncertain;
-    dropIfEmpty(owner, state);
+    update(owner, () -> stateOf(owner).uncertain = uncertain);
   }
 
-  /** An fcntl lock of another owner on this mount that excludes this one. */
+  /** Notes that one of the handle's descriptors has been closed. It may have been the last. */
+  public void closed(Inode inode, long handle) {
+    for (LockOwner owner : takenThrough(inode, handle)) {
+      update(owner, () -> stateOf(owner).closedNanos = System.nanoTime());
+    }
+  }
+
+  /** Gives the locks in the way a moment to end, if their files may just have been closed. */
+  public synchronized void awaitClosed(LockOwner asker, RangeLock lock) {
+    long deadline = System.nanoTime() + REPORT_NANOS;
+    while (mayEndSoon(asker, lock, System.nanoTime() - deadline < 0)) {
+      Signals.check(false);
+      Threads.waitOn(this, POLL_MILLIS);
+    }
+  }
+
+  private boolean mayEndSoon(LockOwner asker, RangeLock lock, boolean reportMayCome) {
+    for (Map.Entry<LockOwner, State> entry : ownersOf(asker.inode()).entrySet()) {
+      State state = entry.getValue();
+      boolean justClosed = reportMayCome && System.nanoTime() - state.closedNanos < RECENT_NANOS;
+      if (state.ending > 0 || (justClosed && obstacle(entry, asker, lock).isPresent())) {
+        return true;
+      }
+    }
+    return false;
+  }
+
+  /** A lock of the same kind, of another owner on this mount, that excludes this one. */
   public synchronized Optional<Conflict> conflict(LockOwner asker, RangeLock lock) {
-    for (Map.Entry<LockOwner, State> entry : owners.entrySet()) {
-      LockOwner owner = entry.getKey();
-      if (owner.inode().equals(asker.inode()) && !owner.whole() && owner.id() != asker.id()) {
-        for (RangeLock held : entry.getValue().locks.locks()) {
-          boolean overlaps = held.start() < lock.end() && lock.start() < held.end();
-          if (overlaps && (held.type() == LockType.WRITE || lock.type() == LockType.WRITE)) {
-            return Optional.of(new Conflict(held, entry.getValue().process));
-          }
-        }
+    for (Map.Entry<LockOwner, State> entry : ownersOf(asker.inode()).entrySet()) {
+      Optional<RangeLock> obstacle = obstacle(entry, asker, lock);
+      if (obstacle.isPresent()) {
+        return Optional.of(new Conflict(obstacle.get(), entry.getValue().process));
       }
     }
     return Optional.empty();
   }
 
-  /** The owners whose last lock was taken through this handle. */
-  public synchronized List<LockOwner> takenThrough(long handle) {
-    List<LockOwner> found = new ArrayList<>();
-    owners.forEach(
-        (owner, state) -> {
-          if (state.handle == handle && state.locks.size() > 0) {
-            found.add(owner);
-          }
-        });
-    return found;
+  private static Optional<RangeLock> obstacle(
+      Map.Entry<LockOwner, State> other, LockOwner asker, RangeLock lock) {
+    if (other.getKey().whole() != asker.whole() || other.getKey().id() == asker.id()) {
+      return Optional.empty();
+    }
+    for (RangeLock held : other.getValue().locks.locks()) {
+      boolean overlaps = held.start() < lock.end() && lock.start() < held.end();
+      if (overlaps && (held.type() == LockType.WRITE || lock.type() == LockType.WRITE)) {
+        return Optional.of(held);
+      }
+    }
+    return Optional.empty();
+  }
+
+  /** The owners that have locks which were last taken through this handle. */
+  public List<LockOwner> takenThrough(Inode inode, long handle) {
+    if (!files.containsKey(inode)) {
+      return List.of();
+    }
+    synchronized (this) {
+      return ownersOf(inode).entrySet().stream()
+          .filter(entry -> entry.getValue().byHandle.containsKey(handle))
+          .map(Map.Entry::getKey)
+          .toList();
+    }
+  }
+
+  synchronized Ranges rangesTakenThrough(LockOwner owner, long handle) {
+    State state = ownersOf(owner.inode()).get(owner);
+    return state == null ? new Ranges() : state.byHandle.getOrDefault(handle, new Ranges()).copy();
   }
 
   synchronized Map<LockOwner, Holding> all() {
     Map<LockOwner, Holding> all = new HashMap<>();
-    owners.forEach(
-        (owner, state) ->
-            all.put(
-                owner,
-                new Holding(
-                    state.locks.locks(), state.process, state.sinceNanos, state.uncertain)));
+    for (Map<LockOwner, State> owners : files.values()) {
+      owners.forEach(
+          (owner, state) -> {
+            if (holds(owner)) {
+              all.put(
+                  owner,
+                  new Holding(
+                      state.locks.locks(), state.process, state.sinceNanos, state.uncertain));
+            }
+          });
+    }
     return all;
   }
 
-  private State stateOf(LockOwner owner) {
-    any = true;
-    return owners.computeIfAbsent(owner, unused -> new State());
+  private static void apply(State state, RangeLock lock) {
+    state.locks.apply(lock);
+    state.byHandle.values().removeIf(ranges -> ranges.remove(lock.start(), lock.end()).isEmpty());
   }
 
-  private void dropIfEmpty(LockOwner owner, State state) {
-    if (state.locks.size() == 0 && !state.uncertain) {
+  private Map<LockOwner, State> ownersOf(Inode inode) {
+    return files.getOrDefault(inode, Map.of());
+  }
+
+  private State stateOf(LockOwner owner) {
+    return files
+        .computeIfAbsent(owner.inode(), unused -> new HashMap<>())
+        .computeIfAbsent(owner, unused -> new State());
+  }
+
+  private synchronized void update(LockOwner owner, Runnable change) {
+    change.run();
+    State state = stateOf(owner);
+    if (state.locks.size() == 0 && !state.uncertain && state.asking == 0 && state.ending == 0) {
+      Map<LockOwner, State> owners = ownersOf(owner.inode());
       owners.remove(owner);
-      any = !owners.isEmpty();
+      if (owners.isEmpty()) {
+        files.remove(owner.inode());
+      }
     }
+    notifyAll();
   }
 }

@@ -2,6 +2,7 @@ package dev.larder.proxy.files.lock;
 
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
+import dev.larder.protocol.Held;
 import dev.larder.protocol.LockType;
 import dev.larder.protocol.RangeLock;
 import dev.larder.protocol.Ranges;
@@ -33,18 +34,35 @@ public final class LockRequests {
   private final Handles handles;
   private final Views views;
   private final HeldLocks held;
+  private final LockWaits waits;
 
   public LockRequests(
-      Remote remote, InodeTable inodes, Handles handles, Views views, HeldLocks held) {
+      Remote remote,
+      InodeTable inodes,
+      Handles handles,
+      Views views,
+      HeldLocks held,
+      LockWaits waits) {
     this.remote = remote;
     this.inodes = inodes;
     this.handles = handles;
     this.views = views;
     this.held = held;
+    this.waits = waits;
   }
 
   /** Returns whether the lock was granted. With {@code WAIT}, the server tries for a moment. */
   public boolean acquire(
+      LockOwner owner, RangeLock lock, Request.LockAction action, long handle, int process) {
+    try (Held turn = held.asking(owner)) {
+      return acquireOnCurrentLink(owner, lock, action, handle, process);
+    } finally {
+      // A conversion may have made room for others.
+      waits.wake(owner.inode());
+    }
+  }
+
+  private boolean acquireOnCurrentLink(
       LockOwner owner, RangeLock lock, Request.LockAction action, long handle, int process) {
     while (true) {
       Answer<Reply.Locked> answer = send(owner, lock, action);
@@ -68,7 +86,28 @@ public final class LockRequests {
       publishAll(owner.inode());
     } finally {
       held.released(owner, unlock);
-      send(owner, unlock, Request.LockAction.TRY);
+      try {
+        send(owner, unlock, Request.LockAction.TRY);
+      } finally {
+        waits.wake(owner.inode());
+      }
+    }
+  }
+
+  /** Releases what the owner has taken through a handle that has ended. */
+  public void unlockTakenThrough(LockOwner owner, long handle) {
+    try (Held turn = held.ending(owner)) {
+      FsException failure = null;
+      for (Ranges.Range range : held.rangesTakenThrough(owner, handle).list()) {
+        try {
+          unlock(owner, new RangeLock(LockType.UNLOCK, range.start(), range.end()));
+        } catch (FsException e) {
+          failure = e;
+        }
+      }
+      if (failure != null) {
+        throw failure;
+      }
     }
   }
 
@@ -114,6 +153,7 @@ public final class LockRequests {
     if (!kept && !locks.isEmpty()) {
       failWritesUnder(owner, holding);
       held.released(owner, NO_LOCKS);
+      waits.wake(owner.inode());
     }
     held.setUncertain(owner, false);
   }

@@ -1,7 +1,5 @@
 package dev.larder.proxy.files.open;
 
-import java.util.List;
-
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.AttrChange;
 import dev.larder.protocol.Errno;
@@ -19,6 +17,7 @@ import dev.larder.proxy.remote.Answer;
 import dev.larder.proxy.remote.Link;
 import dev.larder.proxy.remote.Remote;
 import dev.larder.proxy.remote.Signals;
+import java.util.List;
 import java.util.function.Function;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;

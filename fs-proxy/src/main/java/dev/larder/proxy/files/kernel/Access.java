@@ -1,0 +1,22 @@
+package dev.larder.proxy.files.kernel;
+
+import dev.larder.protocol.sys.Posix;
+import dev.larder.proxy.files.Caller;
+import dev.larder.proxy.files.process.Writer;
+
+/**
+ * What an open may do, and who made it.
+ *
+ * @param mappable whether it may store through a mapping, which the kernel does not report at once
+ * @param writer the process whose last close publishes
+ */
+public record Access(boolean writable, boolean mappable, int thread, Writer writer) {
+  /** Call it while the caller is in its open. */
+  public static Access of(Caller caller, int flags, boolean writable) {
+    return new Access(
+        writable,
+        (flags & Posix.O_ACCMODE) == Posix.O_RDWR,
+        caller.thread(),
+        writable ? Writer.of(caller.thread()) : Writer.NONE);
+  }
+}

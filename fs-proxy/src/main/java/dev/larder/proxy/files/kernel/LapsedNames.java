@@ -1,0 +1,106 @@
+package dev.larder.proxy.files.kernel;
+
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.FsException;
+import dev.larder.proxy.files.inode.DeferredFiles;
+import dev.larder.proxy.files.inode.DirEntry;
+import dev.larder.proxy.files.inode.Inode;
+import dev.larder.proxy.files.inode.TableLock;
+import dev.larder.proxy.metadata.Known;
+import dev.larder.proxy.metadata.Metadata;
+import java.util.ArrayList;
+import java.util.List;
+
+/**
+ * The names that the kernel has in a directory whose lease has ended. Dropping them all would
+ * detach what is mounted on them and fail {@code getcwd} below them. Instead they are checked when
+ * the kernel next asks for the directory's attributes, which it does before it uses any name in it.
+ */
+public final class LapsedNames {
+  /** For more names than this, one listing is cheaper than looking each up. */
+  private static final int MOST_LOOKUPS = 8;
+
+  /** Asks the server. This package may not. */
+  public interface Source {
+    void lookUp(DirEntry entry);
+
+    void list(Inode directory);
+  }
+
+  private final TableLock lock;
+  private final DeferredFiles deferred;
+  private final Metadata metadata;
+  private final KernelInodes nodes;
+  private final KernelCache cache;
+  private final Invalidator invalidator;
+
+  public LapsedNames(
+      TableLock lock,
+      DeferredFiles deferred,
+      Metadata metadata,
+      KernelInodes nodes,
+      KernelCache cache,
+      Invalidator invalidator) {
+    this.lock = lock;
+    this.deferred = deferred;
+    this.metadata = metadata;
+    this.nodes = nodes;
+    this.cache = cache;
+    this.invalidator = invalidator;
+  }
+
+  /** Returns once every name that the kernel can use in the directory is under a lease again. */
+  public void check(KernelInode directory, Source source) {
+    int lapses;
+    List<DirEntry> doubted;
+    synchronized (lock) {
+      lapses = directory.uncheckedLapses;
+      if (lapses == 0) {
+        return;
+      }
+      doubted = doubtedIn(directory.inode);
+    }
+    try {
+      if (doubted.size() > MOST_LOOKUPS) {
+        source.list(directory.inode);
+      } else {
+        doubted.forEach(source::lookUp);
+      }
+    } catch (FsException e) {
+      // After any other failure the names are still in doubt, and go.
+      if (e.is(Errno.EINTR)) {
+        throw e;
+      }
+    }
+    synchronized (lock) {
+      doubtedIn(directory.inode).forEach(cache::dropName);
+    }
+    invalidator.settle();
+    synchronized (lock) {
+      directory.uncheckedLapses =
+          directory.uncheckedLapses == lapses ? 0 : directory.uncheckedLapses;
+    }
+  }
+
+  private List<DirEntry> doubtedIn(Inode directory) {
+    List<DirEntry> doubted = new ArrayList<>();
+    nodes
+        .namesIn(directory)
+        .forEach(
+            (name, binding) -> {
+              DirEntry entry = new DirEntry(directory, name);
+              if (binding.isLive() && !isLeased(entry, binding.node().inode)) {
+                doubted.add(entry);
+              }
+            });
+    return doubted;
+  }
+
+  private boolean isLeased(DirEntry entry, Inode inode) {
+    Known known = metadata.peek(inode.id());
+    return inode.equals(deferred.at(entry))
+        || (metadata.entryValidMillis(entry.directory().id(), entry.name(), inode.id()) > 0
+            && known != null
+            && known.validMillis() > 0);
+  }
+}

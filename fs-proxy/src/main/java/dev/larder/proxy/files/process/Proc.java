@@ -1,0 +1,59 @@
+package dev.larder.proxy.files.process;
+
+import static java.nio.charset.StandardCharsets.ISO_8859_1;
+
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.sys.Fd;
+import dev.larder.protocol.sys.Posix;
+import java.nio.file.Path;
+
+/** Reads the small files of {@code /proc}. What cannot be read is empty. */
+public final class Proc {
+  /** The id that FUSE gives a caller from outside the mount's pid namespace. */
+  public static final int HIDDEN = 0;
+
+  private static final long SIGKILL_BIT = 1 << 8;
+
+  /** A {@code /proc} of an outer namespace lists several ids for us, and means others by ours. */
+  private static final boolean USES_OUR_IDS = !field(read("self/status"), "NSpid").contains("\t");
+
+  private Proc() {}
+
+  /** The process that a thread belongs to, or {@link #HIDDEN}. */
+  public static int processOf(int thread) {
+    String group = status(thread, "Tgid");
+    return group.isEmpty() ? HIDDEN : Integer.parseInt(group);
+  }
+
+  /** Whether a signal is about to end the thread. The kernel marks every fatal one as SIGKILL. */
+  public static boolean isBeingKilled(int thread) {
+    String mask = status(thread, "SigPnd");
+    return !mask.isEmpty() && (Long.parseUnsignedLong(mask, 16) & SIGKILL_BIT) != 0;
+  }
+
+  static boolean canName(int thread) {
+    return thread != HIDDEN && USES_OUR_IDS;
+  }
+
+  /** A field of the thread's {@code status}. */
+  static String status(int thread, String name) {
+    return canName(thread) ? field(read(thread + "/status"), name) : "";
+  }
+
+  /** The start of a file, named by its path below {@code /proc}. */
+  public static String read(String name) {
+    try (Fd file = Fd.open(Path.of("/proc/" + name), Posix.O_RDONLY)) {
+      byte[] text = new byte[4096];
+      long length = Posix.C.read(file.number(), text, text.length);
+      return new String(text, 0, (int) Math.max(0, length), ISO_8859_1);
+    } catch (FsException e) {
+      return "";
+    }
+  }
+
+  private static String field(String text, String name) {
+    int start = text.indexOf("\n" + name + ":");
+    int end = text.indexOf('\n', start + 1);
+    return start < 0 || end < 0 ? "" : text.substring(start + name.length() + 2, end).strip();
+  }
+}
