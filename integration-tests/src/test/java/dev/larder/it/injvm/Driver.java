@@ -1,0 +1,171 @@
+package dev.larder.it.injvm;
+
+import static dev.larder.protocol.sys.Posix.O_APPEND;
+import static dev.larder.protocol.sys.Posix.O_CREAT;
+import static dev.larder.protocol.sys.Posix.O_EXCL;
+import static dev.larder.protocol.sys.Posix.O_RDONLY;
+import static dev.larder.protocol.sys.Posix.O_TRUNC;
+import static dev.larder.protocol.sys.Posix.O_WRONLY;
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import dev.larder.protocol.Attr;
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Mode;
+import dev.larder.protocol.Name;
+import dev.larder.protocol.sys.Posix;
+import dev.larder.proxy.files.Caller;
+import dev.larder.proxy.files.Entry;
+import dev.larder.proxy.files.Filesystem;
+import dev.larder.proxy.files.Names;
+import java.util.List;
+import java.util.Optional;
+import java.util.function.Supplier;
+
+/**
+ * Turns a program's calls on paths into calls on a filesystem, as the kernel does. Paths are
+ * relative to the root, which is "". Errors are thrown as {@link FsException}.
+ *
+ * <p>Every call comes from the same {@link #CALLER}, so make one at a time.
+ */
+class Driver {
+  /** This process has no descriptor on the filesystem, so every close counts as its last. */
+  static final Caller CALLER =
+      new Caller((int) ProcessHandle.current().pid(), Posix.getuid(), Posix.getgid());
+
+  private static final long ROOT = 1;
+
+  private final Filesystem fs;
+
+  Driver(Filesystem fs) {
+    this.fs = fs;
+  }
+
+  /** With the flags of {@code open(2)}. */
+  OpenFile open(String path, int flags) {
+    return repeatIfStale(
+        () -> {
+          long parent = parentOf(path);
+          Optional<Entry> found = find(parent, nameOf(path));
+          if (found.isEmpty() && (flags & O_CREAT) != 0) {
+            Names.Created made = fs.names.create(CALLER, parent, nameOf(path), 0644, flags);
+            return new OpenFile(fs, made.entry().node(), made.handle(), flags);
+          }
+          long node = found.orElseThrow(() -> new FsException(Errno.ENOENT, path)).node();
+          if ((flags & O_EXCL) != 0) {
+            throw new FsException(Errno.EEXIST, path);
+          }
+          return new OpenFile(fs, node, fs.opener.open(CALLER, node, flags), flags);
+        });
+  }
+
+  OpenFile createExclusive(String path) {
+    return open(path, O_WRONLY | O_CREAT | O_EXCL);
+  }
+
+  String read(String path) {
+    return new String(readBytes(path), UTF_8);
+  }
+
+  byte[] readBytes(String path) {
+    try (OpenFile file = open(path, O_RDONLY)) {
+      return file.readBytes();
+    }
+  }
+
+  /** Creates or replaces the file. */
+  void write(String path, String text) {
+    write(path, text.getBytes(UTF_8));
+  }
+
+  void write(String path, byte[] data) {
+    try (OpenFile file = open(path, O_WRONLY | O_CREAT | O_TRUNC)) {
+      file.write(data);
+    }
+  }
+
+  void append(String path, String text) {
+    try (OpenFile file = open(path, O_WRONLY | O_APPEND)) {
+      file.write(text);
+    }
+  }
+
+  Attr stat(String path) {
+    return repeatIfStale(() -> fs.attributes.get(CALLER, nodeOf(path), false).attr());
+  }
+
+  List<String> list(String path) {
+    return repeatIfStale(() -> fs.tree.list(nodeOf(path))).children().stream()
+        .map(child -> child.name().toString())
+        .sorted()
+        .toList();
+  }
+
+  void mkdir(String path) {
+    int mode = Mode.DIRECTORY | 0755;
+    runTwiceIfStale(
+        () -> fs.names.make(CALLER, parentOf(path), nameOf(path), mode, 0, new byte[0]));
+  }
+
+  void unlink(String path) {
+    runTwiceIfStale(
+        () -> {
+          nodeOf(path);
+          fs.names.remove(parentOf(path), nameOf(path), false);
+        });
+  }
+
+  /** With the flags of {@code renameat2}. */
+  void rename(String from, String to, int flags) {
+    runTwiceIfStale(
+        () -> {
+          // The filesystem counts on the kernel to have looked both names up.
+          nodeOf(from);
+          find(parentOf(to), nameOf(to));
+          fs.names.rename(parentOf(from), nameOf(from), parentOf(to), nameOf(to), flags);
+        });
+  }
+
+  private long nodeOf(String path) {
+    return path.isEmpty() ? ROOT : fs.tree.lookup(CALLER, parentOf(path), nameOf(path)).node();
+  }
+
+  private long parentOf(String path) {
+    return nodeOf(path.substring(0, Math.max(0, path.lastIndexOf('/'))));
+  }
+
+  private static Name nameOf(String path) {
+    return Name.of(path.substring(path.lastIndexOf('/') + 1));
+  }
+
+  private Optional<Entry> find(long parent, Name name) {
+    try {
+      return Optional.of(fs.tree.lookup(CALLER, parent, name));
+    } catch (FsException e) {
+      if (e.is(Errno.ENOENT)) {
+        return Optional.empty();
+      }
+      throw e;
+    }
+  }
+
+  private static void runTwiceIfStale(Runnable call) {
+    repeatIfStale(
+        () -> {
+          call.run();
+          return true;
+        });
+  }
+
+  // After ESTALE the kernel walks the path again, but only once.
+  private static <T> T repeatIfStale(Supplier<T> call) {
+    try {
+      return call.get();
+    } catch (FsException e) {
+      if (e.is(Errno.ESTALE)) {
+        return call.get();
+      }
+      throw e;
+    }
+  }
+}
