@@ -36,10 +36,7 @@ class LeaseTest extends TwoMounts {
 
     Future<?> write = inBackground(() -> b.write("f", "new"));
     await("a notice to the silent mount", a.network::hasDroppedFromServer);
-    pass(a.leaseTermMillis() / 2);
-    assertThat(write).as("a write while the silent mount relies on its lease").isNotDone();
-    pass(a.leaseTermMillis() / 2 + 1);
-    write.get();
+    assertWaitsForOneTerm(write);
 
     a.network.restore();
     // A connection that was refused in this very millisecond would still count as an outage.

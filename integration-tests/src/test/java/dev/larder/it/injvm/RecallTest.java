@@ -116,8 +116,7 @@ class RecallTest extends TwoMounts {
               }
             });
     await("a recall to the silent mount", a.network::hasDroppedFromServer);
-    passLeaseTerm();
-    create.get();
+    assertWaitsForOneTerm(create);
     a.network.restore();
 
     assertFails(Errno.EEXIST, file::close);

@@ -95,11 +95,7 @@ class ReconnectionTest extends TwoMounts {
       a.network.refuse();
       restartServer();
 
-      Future<?> lock = inBackground(rival::lock);
-      pass(a.leaseTermMillis() / 2);
-      assertThat(lock).isNotDone();
-      pass(a.leaseTermMillis() / 2 + 1);
-      lock.get();
+      assertWaitsForOneTerm(inBackground(rival::lock));
     }
 
     a.network.restore();

@@ -23,6 +23,8 @@ import java.util.concurrent.Callable;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.Executors;
 import java.util.concurrent.Future;
+import java.util.concurrent.TimeUnit;
+import java.util.concurrent.TimeoutException;
 import java.util.logging.Level;
 import java.util.logging.Logger;
 import org.assertj.core.api.ThrowableAssert.ThrowingCallable;
@@ -143,6 +145,16 @@ abstract class TwoMounts {
   /** Lets the leases of silent mounts run out, by the least time that does it. */
   void passLeaseTerm() {
     pass(a.leaseTermMillis() + 1);
+  }
+
+  /** Lets a term pass. The call must wait until just before its end, and then succeed. */
+  void assertWaitsForOneTerm(Future<?> call) throws Exception {
+    pass(a.leaseTermMillis() - 1);
+    // A call that does not wait needs a moment to show it. One that does cannot end meanwhile.
+    assertThatThrownBy(() -> call.get(200, TimeUnit.MILLISECONDS), "the call is still waiting")
+        .isInstanceOf(TimeoutException.class);
+    pass(2);
+    call.get();
   }
 
   Future<?> inBackground(Runnable calls) {
