@@ -10,7 +10,6 @@ import dev.larder.protocol.wire.Request;
 import dev.larder.proxy.files.inode.Inode;
 import dev.larder.proxy.files.inode.InodeExtras;
 import dev.larder.proxy.files.inode.InodeTable;
-import dev.larder.proxy.files.kernel.Handles;
 import dev.larder.proxy.files.kernel.KernelAttrs;
 import dev.larder.proxy.files.kernel.KernelInode;
 import dev.larder.proxy.files.kernel.KernelInodes;
@@ -31,7 +30,7 @@ public final class Attributes {
   private final InodeTable inodes;
   private final KernelInodes nodes;
   private final KernelAttrs kernelAttrs;
-  private final Handles handles;
+
   private final Tree tree;
   private final Views views;
   private final DeferredCreates creates;
@@ -46,7 +45,6 @@ public final class Attributes {
       InodeTable inodes,
       KernelInodes nodes,
       KernelAttrs kernelAttrs,
-      Handles handles,
       Tree tree,
       Views views,
       DeferredCreates creates,
@@ -58,7 +56,7 @@ public final class Attributes {
     this.inodes = inodes;
     this.nodes = nodes;
     this.kernelAttrs = kernelAttrs;
-    this.handles = handles;
+
     this.tree = tree;
     this.views = views;
     this.creates = creates;
@@ -74,7 +72,7 @@ public final class Attributes {
     KernelInode node = nodes.get(nodeId);
     if (byHandle) {
       refresh(node);
-      return kernelAttrs.handOutForHandle(node, null);
+      return kernelAttrs.handOutForHandle(node, 0);
     }
     kernelAttrs.requireRightName(caller, node);
     refresh(node);
@@ -85,7 +83,7 @@ public final class Attributes {
   public Entry getByHandle(long nodeId, long handleId) {
     KernelInode node = nodes.get(nodeId);
     refresh(node);
-    return kernelAttrs.handOutForHandle(node, handles.get(handleId));
+    return kernelAttrs.handOutForHandle(node, handleId);
   }
 
   private void refresh(KernelInode node) {

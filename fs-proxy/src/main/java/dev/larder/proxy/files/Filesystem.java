@@ -10,16 +10,11 @@ import dev.larder.proxy.cache.ServedPages;
 import dev.larder.proxy.files.inode.DeferredFiles;
 import dev.larder.proxy.files.inode.InodeTable;
 import dev.larder.proxy.files.inode.ViewTable;
-import dev.larder.proxy.files.kernel.BoundFiles;
 import dev.larder.proxy.files.kernel.Handles;
 import dev.larder.proxy.files.kernel.Invalidator;
 import dev.larder.proxy.files.kernel.KernelAttrs;
-import dev.larder.proxy.files.kernel.KernelCache;
 import dev.larder.proxy.files.kernel.KernelInodes;
-import dev.larder.proxy.files.kernel.KernelNames;
 import dev.larder.proxy.files.kernel.KernelPages;
-import dev.larder.proxy.files.kernel.LapsedNames;
-import dev.larder.proxy.files.kernel.Retries;
 import dev.larder.proxy.files.lock.HeldLocks;
 import dev.larder.proxy.files.lock.LockRequests;
 import dev.larder.proxy.files.lock.LockWaits;
@@ -86,39 +81,14 @@ public final class Filesystem implements Events {
     DeferredFiles deferred = new DeferredFiles(inodes, remote);
     ViewTable viewTable = new ViewTable(inodes, deferred);
 
-    nodes = new KernelInodes(inodes);
-    invalidator = new Invalidator(inodes.lock, kernel, remote.workers());
-    Retries retries = new Retries(remote.clock());
-    Handles handles = new Handles(inodes, viewTable, nodes);
-    KernelCache kernelCache = new KernelCache(nodes, kernel, invalidator, options);
-    inodes.listen(kernelCache);
-    KernelNames kernelNames =
-        new KernelNames(
-            inodes, deferred, metadata, nodes, kernelCache, invalidator, retries, options);
-    BoundFiles boundFiles = new BoundFiles(inodes.lock, nodes, handles, processes.bindMounts);
-    KernelAttrs kernelAttrs =
-        new KernelAttrs(
-            inodes.lock,
-            metadata,
-            nodes,
-            kernelCache,
-            retries,
-            processes.descriptors,
-            boundFiles,
-            options);
-    LapsedNames lapsedNames =
-        new LapsedNames(inodes.lock, deferred, metadata, nodes, kernelCache, invalidator);
-    KernelPages pages =
-        new KernelPages(
-            inodes,
-            nodes,
-            kernelCache,
-            handles,
-            retries,
-            kernel,
-            remote.workers(),
-            cache.isEnabled());
-
+    KernelWiring wiring =
+        new KernelWiring(
+            remote, metadata, cache, inodes, deferred, viewTable, kernel, processes, options);
+    nodes = wiring.nodes;
+    invalidator = wiring.invalidator;
+    Handles handles = wiring.handles;
+    KernelAttrs attrs = wiring.attrs;
+    KernelPages pages = wiring.pages;
     HeldLocks heldLocks = new HeldLocks();
     Downloads downloads = new Downloads(remote, cache, counters);
     Prefetcher prefetcher = new Prefetcher(remote, metadata, cache, inodes, options);
@@ -131,8 +101,8 @@ public final class Filesystem implements Events {
     creates = new DeferredCreates(remote, inodes, deferred, viewTable, views);
     LockWaits lockWaits = new LockWaits(heldLocks, remote.workers());
     lockRequests = new LockRequests(remote, inodes, handles, views, heldLocks, lockWaits);
-
     ServedPages servedPages = new ServedPages(cache.directory(), remote.workers());
+
     files = new OpenFiles(handles, pages, views, servedPages, processes.descriptors, options);
     opener =
         new Opener(
@@ -140,7 +110,7 @@ public final class Filesystem implements Events {
             inodes,
             nodes,
             pages,
-            boundFiles,
+            wiring.boundFiles,
             handles,
             views,
             viewOpener,
@@ -148,7 +118,15 @@ public final class Filesystem implements Events {
             access,
             options);
     tree =
-        new Tree(remote, metadata, inodes, deferred, nodes, kernelNames, lapsedNames, prefetcher);
+        new Tree(
+            remote,
+            metadata,
+            inodes,
+            deferred,
+            nodes,
+            wiring.names,
+            wiring.lapsedNames,
+            prefetcher);
     Creator creator =
         new Creator(
             remote,
@@ -156,8 +134,8 @@ public final class Filesystem implements Events {
             inodes,
             deferred,
             nodes,
-            kernelNames,
-            kernelAttrs,
+            wiring.names,
+            attrs,
             pages,
             views,
             viewOpener,
@@ -167,34 +145,15 @@ public final class Filesystem implements Events {
             options);
     names =
         new Names(
-            remote, cache, inodes, deferred, nodes, kernelNames, views, creates, creator, access);
+            remote, cache, inodes, deferred, nodes, wiring.names, views, creates, creator, access);
     attributes =
         new Attributes(
-            remote,
-            inodes,
-            nodes,
-            kernelAttrs,
-            handles,
-            tree,
-            views,
-            creates,
-            refresher,
-            owners,
-            access,
-            options);
+            remote, inodes, nodes, attrs, tree, views, creates, refresher, owners, access, options);
     locks =
         new Locks(handles, pages, views, refresher, creates, heldLocks, lockRequests, lockWaits);
     TreeWalker walker = new TreeWalker(metadata, prefetcher, this::root);
-    warmer =
-        new Warmer(
-            remote,
-            metadata,
-            cache,
-            inodes,
-            pages,
-            views,
-            walker,
-            new TreeFetcher(remote, cache, inodes, views, viewOpener, prefetcher));
+    TreeFetcher fetcher = new TreeFetcher(remote, cache, inodes, views, viewOpener, prefetcher);
+    warmer = new Warmer(remote, metadata, cache, inodes, pages, views, walker, fetcher);
     kept = new KeptWork(remote, cache, downloads, views);
   }
 

@@ -142,7 +142,7 @@ public final class Opener {
       } else if (isolate && node.view() != null) {
         throw new FsException(Errno.ESTALE, "another open has taken the node");
       }
-      long lookups = node.lookups();
+      long lookups = nodes.lookupsOf(node);
       View view = viewOpener.acquireForProgram(inode, purpose);
       try {
         return pages.join(attempt, view.state, lookups);

@@ -8,6 +8,8 @@ import dev.larder.it.harness.Launch;
 import dev.larder.it.harness.Result;
 import dev.larder.it.harness.Rig;
 import dev.larder.it.harness.Server;
+import java.io.IOException;
+import java.nio.file.Files;
 import java.time.Duration;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
@@ -80,15 +82,16 @@ class ServerResourcesIT {
   }
 
   @Test
-  void anErrorInAWorkerIsAnswered() {
-    // The first frame that is compressed throws a LinkageError.
-    Server server = rig.serve("server", Launch.DEFAULT.andJvm("-DZstdNativePath=/nonexistent"));
+  void anErrorInAWorkerIsAnswered() throws IOException {
+    // The first request for a lock loads this class, and so throws a LinkageError.
+    Files.writeString(
+        rig.dir("boot/dev/larder/server/ops").resolve("FileLocks$Target.class"), "damaged");
+    Server server =
+        rig.serve("server", Launch.DEFAULT.andJvm("-Xbootclasspath/a:" + rig.dir("boot")));
     Site site = Site.of(rig, server, Launch.DEFAULT);
-    site.shell()
-        .ok("seq 10000 > \"$L/f\"; mv \"$L/f\" \"$E\"; until [ -e \"$A/f\" ]; do sleep 0.05; done");
-    Result read =
-        site.shell().within(Duration.ofSeconds(15)).run("cmp \"$A/f\" \"$E/f\" 2>&1 || true");
-    assertThat(read.ok()).matches("|.*Input/output error");
+    Result lock =
+        site.shell().within(Duration.ofSeconds(15)).run("flock \"$A/f\" true 2>&1 || true");
+    assertThat(lock.ok()).contains("Input/output error");
   }
 
   @Test

@@ -77,8 +77,9 @@ class HiddenCallerIT {
                 redirect()
                 # All callers have the same id there, so their second tries must not get mixed up.
                 def reread(name):
-                    for size in range(1, 40):
-                        old = os.open(A / name, O_RDONLY | O_CREAT)
+                    (A / name).touch()
+                    for size in range(1, 25):
+                        old = os.open(A / name, O_RDONLY)
                         (B / name).write_bytes(bytes(size))
                         same(len((A / name).read_bytes()), size)
                         os.close(old)

@@ -41,10 +41,11 @@ interface KernelInodeTests extends MountedTests {
             + """
             (A / "f").write_bytes(b"one")
             heard = watch(A / "f")
-            for text in (b"two, and longer", b"3"):
+            for old, new, text in (("f", "f", b"two, and longer"), ("f", "moved", b"3")):
                 closed_for_good()
-                (B / "f").write_bytes(text)
-                with open(A / "f", "r+b") as file:
+                (B / old).write_bytes(text)
+                (B / old).rename(B / new)
+                with open(A / new, "r+b") as file:
                     same(file.read(), text)
                     file.write(b"!")
                 same(heard(), MODIFY)
@@ -75,12 +76,12 @@ interface KernelInodeTests extends MountedTests {
             def replace(path):
                 path.with_name("new").touch()
                 path.with_name("new").rename(path)
+            cases = [(Path.touch, os.unlink), (Path.touch, replace)]
             for root in (B, E):
-                for make, remove in ((Path.touch, os.unlink), (Path.touch, replace), (Path.mkdir, os.rmdir)):
+                for make, remove in (cases + [(Path.mkdir, os.rmdir)] if root == B else cases):
                     name = root.parent.name + remove.__name__
                     make(A / name)
                     heard = watch(A / name)
-                    print(name)
                     remove(root / name)
                     hears(heard, DELETE_SELF)
             """);

@@ -10,7 +10,6 @@ import dev.larder.proxy.files.inode.TableLock;
 import dev.larder.proxy.files.process.Descriptors;
 import dev.larder.proxy.metadata.Known;
 import dev.larder.proxy.metadata.Metadata;
-import org.jspecify.annotations.Nullable;
 
 /** Decides which attributes the kernel gets for a node, and for how long it may keep them. */
 public final class KernelAttrs {
@@ -18,6 +17,7 @@ public final class KernelAttrs {
   private final TableLock lock;
   private final Metadata metadata;
   private final KernelInodes nodes;
+  private final Handles handles;
   private final KernelCache cache;
   private final Retries retries;
   private final Descriptors descriptors;
@@ -28,6 +28,7 @@ public final class KernelAttrs {
       TableLock lock,
       Metadata metadata,
       KernelInodes nodes,
+      Handles handles,
       KernelCache cache,
       Retries retries,
       Descriptors descriptors,
@@ -36,6 +37,7 @@ public final class KernelAttrs {
     this.lock = lock;
     this.metadata = metadata;
     this.nodes = nodes;
+    this.handles = handles;
     this.cache = cache;
     this.retries = retries;
     this.descriptors = descriptors;
@@ -93,8 +95,12 @@ public final class KernelAttrs {
     }
   }
 
-  /** The answer to the kernel's own question about an open file, which is for its size. */
-  public Entry handOutForHandle(KernelInode node, @Nullable Handle handle) {
+  /**
+   * The answer to the kernel's own question about an open file, which is for its size. The handle
+   * is 0 if unknown.
+   */
+  public Entry handOutForHandle(KernelInode node, long handleId) {
+    Handle handle = handleId == 0 ? null : handles.get(handleId);
     synchronized (lock) {
       Entry entry = handOut(node.id);
       Attr attr = entry.attr();

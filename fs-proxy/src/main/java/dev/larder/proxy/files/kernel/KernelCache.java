@@ -9,6 +9,8 @@ import dev.larder.proxy.files.Options;
 import dev.larder.proxy.files.inode.DirEntry;
 import dev.larder.proxy.files.inode.Inode;
 import dev.larder.proxy.files.inode.InodeTable;
+import dev.larder.proxy.metadata.Known;
+import dev.larder.proxy.metadata.Metadata;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
@@ -22,6 +24,7 @@ import org.jspecify.annotations.Nullable;
 public final class KernelCache implements InodeTable.Listener {
   private static final int SECTORS_IN_A_PAGE = Blocks.PAGE / 512;
 
+  private final Metadata metadata;
   private final KernelInodes nodes;
   private final Kernel kernel;
   private final Invalidator invalidator;
@@ -30,7 +33,13 @@ public final class KernelCache implements InodeTable.Listener {
   /** Names that a local call is changing, which the kernel will update itself. */
   private final Set<DirEntry> changing = new HashSet<>();
 
-  public KernelCache(KernelInodes nodes, Kernel kernel, Invalidator invalidator, Options options) {
+  public KernelCache(
+      Metadata metadata,
+      KernelInodes nodes,
+      Kernel kernel,
+      Invalidator invalidator,
+      Options options) {
+    this.metadata = metadata;
     this.nodes = nodes;
     this.kernel = kernel;
     this.invalidator = invalidator;
@@ -59,9 +68,23 @@ public final class KernelCache implements InodeTable.Listener {
     if (binding != null
         && !binding.node().inode.equals(inode)
         && (isNotice || !changing.contains(entry))) {
-      binding.node().isRetired |= binding.node().inode.attr().links() == 0;
+      KernelInode node = binding.node();
+      node.isRetired |= hasLostItsLastName(node.inode, entry);
+      // The kernel never again lets anything be made in a directory that it knows as deleted.
+      node.isAlias |= node.isRetired && node.inode.isDirectory();
       dropName(entry);
     }
+  }
+
+  private boolean hasLostItsLastName(Inode inode, DirEntry lost) {
+    if (inode.isDirectory() || inode.attr().links() != 1) {
+      return inode.attr().links() == 0;
+    }
+    // Of an edit in the export the server reports only the names. A file that has just been moved
+    // is described under its new one, together with the directory.
+    Known file = metadata.peek(inode.id());
+    Known directory = metadata.peek(lost.directory().id());
+    return file != null && directory != null && file.sequence() < directory.sequence();
   }
 
   @Override

@@ -20,14 +20,14 @@ public final class KernelInode {
   volatile Inode inode;
 
   /** How many times the kernel has been given this node and has not forgotten it. */
-  volatile long lookups;
+  long lookups;
 
   final List<DirEntry> names = new ArrayList<>(1);
 
   /** The name that the kernel was last given. */
   @Nullable DirEntry lastName;
 
-  /** Whether this is a further node that was made for one call. No lookup gets it again. */
+  /** Whether no lookup may get this node again, as for one that was made for a single call. */
   boolean isAlias;
 
   /** What the node's handles read and write. */
@@ -88,10 +88,6 @@ public final class KernelInode {
 
   public @Nullable ViewState view() {
     return view;
-  }
-
-  public long lookups() {
-    return lookups;
   }
 
   /** Whether the thread can only be using the descriptor that it got by creating the file. */

@@ -59,6 +59,12 @@ public final class KernelInodes {
     }
   }
 
+  public long lookupsOf(KernelInode node) {
+    synchronized (lock) {
+      return node.lookups;
+    }
+  }
+
   public Inode inodeOf(long id) {
     return get(id).inode;
   }

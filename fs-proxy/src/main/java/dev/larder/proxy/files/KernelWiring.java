@@ -1,0 +1,66 @@
+package dev.larder.proxy.files;
+
+import dev.larder.proxy.cache.FileCache;
+import dev.larder.proxy.files.inode.DeferredFiles;
+import dev.larder.proxy.files.inode.InodeTable;
+import dev.larder.proxy.files.inode.ViewTable;
+import dev.larder.proxy.files.kernel.BoundFiles;
+import dev.larder.proxy.files.kernel.Handles;
+import dev.larder.proxy.files.kernel.Invalidator;
+import dev.larder.proxy.files.kernel.KernelAttrs;
+import dev.larder.proxy.files.kernel.KernelCache;
+import dev.larder.proxy.files.kernel.KernelInodes;
+import dev.larder.proxy.files.kernel.KernelNames;
+import dev.larder.proxy.files.kernel.KernelPages;
+import dev.larder.proxy.files.kernel.LapsedNames;
+import dev.larder.proxy.files.kernel.Retries;
+import dev.larder.proxy.metadata.Metadata;
+import dev.larder.proxy.remote.Remote;
+
+/** Makes the parts of the {@code kernel} package, for {@link Filesystem}. */
+final class KernelWiring {
+  final KernelInodes nodes;
+  final Invalidator invalidator;
+  final Handles handles;
+  final KernelNames names;
+  final LapsedNames lapsedNames;
+  final BoundFiles boundFiles;
+  final KernelAttrs attrs;
+  final KernelPages pages;
+
+  KernelWiring(
+      Remote remote,
+      Metadata metadata,
+      FileCache copies,
+      InodeTable inodes,
+      DeferredFiles deferred,
+      ViewTable views,
+      Kernel kernel,
+      Processes processes,
+      Options options) {
+    nodes = new KernelInodes(inodes);
+    invalidator = new Invalidator(inodes.lock, kernel, remote.workers());
+    handles = new Handles(inodes, views, nodes);
+    Retries retries = new Retries(remote.clock());
+    KernelCache cache = new KernelCache(metadata, nodes, kernel, invalidator, options);
+    inodes.listen(cache);
+    names =
+        new KernelNames(inodes, deferred, metadata, nodes, cache, invalidator, retries, options);
+    lapsedNames = new LapsedNames(inodes.lock, deferred, metadata, nodes, cache, invalidator);
+    boundFiles = new BoundFiles(inodes.lock, nodes, handles, processes.bindMounts);
+    attrs =
+        new KernelAttrs(
+            inodes.lock,
+            metadata,
+            nodes,
+            handles,
+            cache,
+            retries,
+            processes.descriptors,
+            boundFiles,
+            options);
+    pages =
+        new KernelPages(
+            inodes, nodes, cache, handles, retries, kernel, remote.workers(), copies.isEnabled());
+  }
+}
