@@ -18,6 +18,12 @@ public final class Limits {
   /** Mutations of one mount that may be unanswered at once. */
   public static final int OPERATION_SLOTS = 1024;
 
+  /** Changes in one batch, which also carries at most two chunks of content. */
+  public static final int BATCH_CHANGES = 512;
+
+  /** Names in the answer to one request for a delegation. */
+  public static final int DELEGATED_NAMES = 8192;
+
   public static final long FILE_BYTES = 1L << 60;
 
   private Limits() {}

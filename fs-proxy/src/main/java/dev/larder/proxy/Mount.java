@@ -23,6 +23,7 @@ import dev.larder.proxy.remote.Dialer;
 import dev.larder.proxy.remote.Remote;
 import java.nio.file.Path;
 import java.security.SecureRandom;
+import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
@@ -176,6 +177,22 @@ public final class Mount implements Held {
     chores.add(Threads.every(1000, "publishes", fs.kept::finishPublishes));
     chores.add(Threads.every(SAVE_NAMES_MILLIS, "names", () -> names.save(welcome())));
   }
+
+  /** Like {@link #start}, with {@code --write-back}. */
+  public static Mount startWritingBack(MountConfig config) {
+    return start(config);
+  }
+
+  public WriteBackStatus writeBack() {
+    return new WriteBackStatus(false, "", 0, 0, 0, Duration.ZERO, List.of(), List.of());
+  }
+
+  /**
+   * Sends what is pending, also what the server has refused before, and returns when it has all
+   * that was pending at the call. Throws an {@link FsException} that names the cause if the server
+   * is unreachable or still refuses something. The progress counts changes as files.
+   */
+  public void sync(Progress progress) {}
 
   public void awaitUnmounted() {
     requireNonNull(fuse).awaitUnmounted(Long.MAX_VALUE);

@@ -58,7 +58,13 @@ public final class Catalog {
           Request.ListConflicts.class,
           Reply.Conflicts.class,
           Request.ReadConflict.class,
-          Request.DropConflict.class);
+          Request.DropConflict.class,
+          Request.Delegate.class,
+          Reply.Delegated.class,
+          Request.Undelegate.class,
+          Request.Batch.class,
+          Reply.Applied.class,
+          Request.DropJournal.class);
 
   private static final ClassValue<Class<?>> REPLY_TYPES =
       new ClassValue<>() {

@@ -131,4 +131,56 @@ public interface Reply extends Message {
   record Conflict(long id, RemotePath path, long size, long time, String reason) {}
 
   record Conflicts(List<Conflict> conflicts) implements Reply {}
+
+  /**
+   * The directories that the mount now has; none if it must go on asking.
+   *
+   * @param listed those of them whose every name is in the facts
+   */
+  record Delegated(Facts facts, List<Long> directories, List<Long> listed) implements WithFacts {}
+
+  /** Why a change of a batch was not simply applied. */
+  enum Deviation {
+    /** The server could not make it, and nothing of it was done. The mount keeps it. */
+    REFUSED,
+    /** It depends on a change that was refused, and was not tried. The mount keeps it. */
+    BLOCKED,
+    /** Someone else's change keeps the name, and the mount's file is beside it. */
+    CONFLICT,
+    /** A removal, rename or link gave way to someone else's change. No content is lost. */
+    YIELDED
+  }
+
+  /**
+   * One such change.
+   *
+   * @param index of the change in its batch
+   * @param path the conflict copy, or else the change's own
+   */
+  record Deviated(int index, Deviation kind, int errno, String message, RemotePath path) {}
+
+  /**
+   * What a batch has made of one key.
+   *
+   * @param id the file that the key now means, which for a conflict is the copy; 0 if it has none
+   * @param version of a regular file, after the batch's last change of it; {@link Version#NONE} if
+   *     its content is not what the mount believes, as after a merged append
+   */
+  record Settled(long key, long id, Version version) {}
+
+  /**
+   * The answer to a batch.
+   *
+   * @param facts every name that the batch mentions or has made, their directories, and its files
+   * @param files one for each key that a change is meant for, unless all those were kept back
+   * @param delegated the new directories that the mount now has. All their names are in the facts.
+   * @param needsStage if so, a stage was incomplete, and the same batch must be sent with new ones
+   */
+  record Applied(
+      Facts facts,
+      List<Settled> files,
+      List<Deviated> deviations,
+      List<Long> delegated,
+      boolean needsStage)
+      implements WithFacts {}
 }

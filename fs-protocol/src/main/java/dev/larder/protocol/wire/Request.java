@@ -6,6 +6,7 @@ import dev.larder.protocol.RangeLock;
 import dev.larder.protocol.Ranges;
 import dev.larder.protocol.Ref;
 import dev.larder.protocol.Version;
+import dev.larder.protocol.journal.Change;
 import java.util.List;
 import java.util.Optional;
 
@@ -16,6 +17,12 @@ import java.util.Optional;
  */
 public interface Request<R extends Reply> extends Message {
   int PROTOCOL_VERSION = 1;
+
+  /**
+   * Protocol 1 and the requests of write-back. A mount that needs those greets with this number
+   * first, and with 1 if the server refuses it with {@code EPROTO}.
+   */
+  int WRITE_BACK_PROTOCOL = 2;
 
   /** A mount has a connection for each, so that urgent messages never queue behind content. */
   enum Lane {
@@ -208,4 +215,31 @@ public interface Request<R extends Reply> extends Message {
   record ReadConflict(long id, long offset) implements Request<Reply.Bytes> {}
 
   record DropConflict(long id) implements Request<Reply.Done> {}
+
+  /**
+   * Asks for a directory, to change without asking: its names, its own attributes, and the files in
+   * it. No other mount sees any of those until this one has answered a {@link Notice.Recall}.
+   *
+   * @param around an ancestor below which further directories are wanted, or the directory itself
+   * @param entries about how many names those further directories may have together
+   */
+  record Delegate(Ref directory, Ref around, int entries) implements Request<Reply.Delegated> {}
+
+  /** Gives directories back unasked. Nothing in them is pending. */
+  record Undelegate(List<Long> directories) implements Request<Reply.Done> {}
+
+  /**
+   * Applies changes from a journal in order, durably, and once however often it is sent. A mount
+   * sends the next only when it has the answer.
+   *
+   * @param number grows with each new batch of the journal
+   * @param known the mount had the answers up to this batch before it logged any change that it has
+   *     yet to have applied, so the server may forget what those batches made of its keys
+   * @param host the mount's machine, for the names of conflict copies
+   */
+  record Batch(long journal, long number, long known, String host, List<Change> changes)
+      implements Request<Reply.Applied> {}
+
+  /** Says that a journal has ended with all its batches answered. */
+  record DropJournal(long journal) implements Request<Reply.Done> {}
 }

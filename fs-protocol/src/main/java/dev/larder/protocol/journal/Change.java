@@ -1,0 +1,58 @@
+package dev.larder.protocol.journal;
+
+import dev.larder.protocol.AttrChange;
+import dev.larder.protocol.wire.Request;
+import java.util.Optional;
+
+/**
+ * One change of the tree. A file is named by its key: the server's id, or the {@linkplain
+ * #isLocalKey number} that the mount gave it if the mount had not heard its id yet. Paths are as
+ * they were on the mount, so they are right once all earlier changes have been applied.
+ *
+ * @param place where the file is, or is made. It is {@link Place#NONE} for the root.
+ * @param to the new name of a link or a rename; else {@link Place#NONE}
+ * @param replaced what a rename or a create takes its name from
+ * @param mode of a new file, with its type
+ * @param attrs what to set; for a new file, its owner and times
+ * @param target of a new symlink
+ * @param content of a write, or of a new regular file. It covers every byte, unless it is an
+ *     append. Its base is not used.
+ * @param time when the change was made, by the mount's clock
+ */
+public record Change(
+    Kind kind,
+    Expected file,
+    Place place,
+    Place to,
+    Expected replaced,
+    int mode,
+    AttrChange attrs,
+    byte[] target,
+    Optional<Request.Patch> content,
+    long time) {
+
+  /** What a change does. */
+  public enum Kind {
+    /** Makes a regular file, a directory or a symlink. */
+    CREATE,
+    WRITE,
+    SET_ATTRS,
+    LINK,
+    /** Removes a name. {@link #mode} has the file's type. */
+    REMOVE,
+    /** {@link #mode} has the file's type. */
+    RENAME
+  }
+
+  private static final long FIRST_LOCAL_KEY = 1L << 52;
+
+  /** No server gives an id in this range. */
+  public static boolean isLocalKey(long key) {
+    return key >= FIRST_LOCAL_KEY && key < 2 * FIRST_LOCAL_KEY;
+  }
+
+  public Change withContent(Request.Patch patch) {
+    return new Change(
+        kind, file, place, to, replaced, mode, attrs, target, Optional.of(patch), time);
+  }
+}
