@@ -1,0 +1,164 @@
+/** What people see of the journal: its figures, and the changes that need their attention. */
+public final class Backlog {
+  /** The pending changes. {@code since} is the time of the oldest. */
+  public record Figures(long changes, long bytes, long files, long since) {}
+
+  /**
+   * The refused or stranded changes of one file, or a damaged file of the journal.
+   *
+   * @param id odd for the latter
+   * @param onlyWaits whether the refusal was another file's
+   * @param whole whether it has all of a file's content
+   */
+  public record Item(long id, RemotePath path, long size, long time, String reason, boolean onlyWaits, boolean whole) {}
+
+  private final Journal journal;
+  private final Sender sender;
+
+  public Backlog(Journal journal, Sender sender) {
+    this.journal = journal;
+    this.sender = sender;
+  }
+
+  /** Of the entries up to this one. Stranded ones count as kept work, not as pending. */
+  public Figures figures(long through) {
+    synchronized (journal.lock) {
+      List<Logged> pending =
+          journal.live.headMap(through, true).values().stream().filter(entry -> entry.stage != Logged.Stage.STRANDED).toList();
+      return new Figures(
+          pending.size(),
+          pending.stream().mapToLong(Logged::bytes).sum(),
+          pending.stream().mapToLong(Logged::key).distinct().count(),
+          pending.isEmpty() ? 0 : pending.get(0).change.time());
+    }
+  }
+
+  /** The refused changes alone. */
+  public List<Item> refused() {
+    synchronized (journal.lock) {
+      return groups().stream().filter(group -> group.get(0).refusal != null).map(Backlog::describe).toList();
+    }
+  }
+
+  public List<Item> items() {
+    List<Item> items = new ArrayList<>();
+    synchronized (journal.lock) {
+      groups().forEach(group -> items.add(describe(group)));
+    }
+    for (long number : journal.segments.damagedCopies()) {
+      RemotePath path = RemotePath.ROOT.child(Name.of("damaged-journal-" + number));
+      String reason = "a damaged part of the journal, as raw bytes";
+      Disk.stat(journal.segments.damagedCopy(number))
+          .ifPresent(stat -> items.add(new Item(2 * number + 1, path, stat.size(), stat.mtime(), reason, false, false)));
+    }
+    return items;
+  }
+
+  /** Writes the content that the item's changes give its file into an empty file. */
+  public void export(long id, Fd target) {
+    if (isDamagedCopy(id)) {
+      target.write(0, Disk.read(journal.segments.damagedCopy(id / 2)).orElseThrow(Backlog::unknown));
+      return;
+    }
+    sender.betweenBatches(() -> withContent(group(id)).forEach(entry -> write(entry, target)));
+  }
+
+  private void write(Logged entry, Fd target) {
+    Request.Patch patch = journal.segments.read(entry.spot).entry().orElseThrow().change().content().orElseThrow();
+    target.truncate(patch.size());
+    patch.inline().forEach(extent -> target.write(extent.offset(), extent.data()));
+    for (Line.Spot spot : entry.pieces) {
+      Request.Extent piece = journal.segments.read(spot).piece().orElseThrow();
+      target.write(piece.offset(), piece.data());
+    }
+  }
+
+  public void discard(long id) {
+    if (isDamagedCopy(id)) {
+      journal.segments.discardDamagedCopy(id / 2);
+      return;
+    }
+    sender.betweenBatches(
+        () -> {
+          List<Logged> group = group(id);
+          if (group.stream().anyMatch(entry -> entry.stage == Logged.Stage.SENDING)) {
+            throw new FsException(Errno.EAGAIN, "the change is being sent again, and the server has not answered");
+          }
+          group.forEach(journal::end);
+          journal.writeCheckpoint();
+          journal.retryRefused();
+        });
+  }
+
+  private boolean isDamagedCopy(long id) {
+    return id % 2 == 1 && journal.segments.damagedCopies().contains(id / 2);
+  }
+
+  private List<Logged> group(long id) {
+    return groups().stream().filter(group -> idOf(group) == id).findFirst().orElseThrow(Backlog::unknown);
+  }
+
+  /** For each file, its changes from the first that has been kept back. */
+  private Collection<List<Logged>> groups() {
+    Map<Long, List<Logged>> byFile = new LinkedHashMap<>();
+    for (Logged entry : journal.live.values()) {
+      long group = entry.stage == Logged.Stage.STRANDED ? -entry.key() : entry.key();
+      if (entry.refusal != null || entry.stage == Logged.Stage.STRANDED || byFile.containsKey(group)) {
+        byFile.computeIfAbsent(group, unused -> new ArrayList<>()).add(entry);
+      }
+    }
+    return byFile.values();
+  }
+
+  /** The last change with whole content, and the appends after it. */
+  private static List<Logged> withContent(List<Logged> group) {
+    List<Logged> needed = new ArrayList<>();
+    for (Logged entry : group) {
+      if (entry.size >= 0) {
+        needed.removeIf(earlier -> !entry.isPartial);
+        needed.add(entry);
+      }
+    }
+    return needed;
+  }
+
+  private static Item describe(List<Logged> group) {
+    Logged first = group.get(0);
+    Change last = group.get(group.size() - 1).change;
+    List<Logged> content = withContent(group);
+    FsException refusal = first.refusal;
+    String cause =
+        refusal == null
+            ? "the journal is damaged before it"
+            : (first.onlyWaits ? "it waits for a refused change: " : "refused: ") + refusal.getMessage();
+    boolean whole = !content.isEmpty() && !content.get(0).isPartial;
+    String what =
+        content.isEmpty() ? describe(last) + "; " : whole ? "" : "only its appended end is here; ";
+    return new Item(
+        idOf(group),
+        (last.kind() == Change.Kind.RENAME ? last.to() : last.place()).path(),
+        content.isEmpty() ? 0 : content.get(content.size() - 1).size,
+        last.time(),
+        what + cause,
+        first.onlyWaits,
+        whole);
+  }
+
+  private static String describe(Change change) {
+    return switch (change.kind()) {
+      case CREATE -> Mode.is(change.mode(), Mode.DIRECTORY) ? "a new directory" : "a new symlink to " + Text.printable(change.target());
+      case WRITE, SET_ATTRS -> "a change of attributes";
+      case LINK -> "a link as " + change.to().path();
+      case REMOVE -> "a removal";
+      case RENAME -> "a rename from " + change.place().path();
+    };
+  }
+
+  private static long idOf(List<Logged> group) {
+    return 2 * group.get(0).sequence;
+  }
+
+  private static FsException unknown() {
+    return new FsException(Errno.ENOENT, "nothing is kept under that id");
+  }
+}

@@ -1,0 +1,97 @@
+/**
+ * Merges neighbouring changes of one file before they are sent. Since nothing lay between them, the
+ * server still passes only through states that the mount had. The result depends on the input
+ * alone, so a later process builds the same batch again.
+ */
+final class Coalescer {
+  /**
+   * A change to send.
+   *
+   * @param pieces where the staged part of its content is
+   * @param sources the sequence numbers of the entries that it stands for
+   */
+  record Planned(Change change, List<Line.Spot> pieces, Ranges sources) {}
+
+  private Coalescer() {}
+
+  /** Entries that are not among the result's sources have cancelled each other. */
+  static List<Planned> coalesce(List<Line.Entry> entries) {
+    Deque<Planned> plan = new ArrayDeque<>();
+    for (Line.Entry entry : entries) {
+      Planned next = new Planned(entry.change(), entry.pieces(), Ranges.of(entry.sequence(), entry.sequence() + 1));
+      while (next != null && !plan.isEmpty() && isSameFile(plan.getLast(), next)) {
+        Planned merged = merge(plan.getLast(), next);
+        if (merged == null && !undoes(plan.getLast().change, next.change)) {
+          break;
+        }
+        plan.removeLast();
+        next = merged;
+      }
+      if (next != null) {
+        plan.add(next);
+      }
+    }
+    return List.copyOf(plan);
+  }
+
+  private static boolean isSameFile(Planned first, Planned second) {
+    return first.change.file().key() == second.change.file().key();
+  }
+
+  private static boolean undoes(Change first, Change second) {
+    return second.kind() == Change.Kind.REMOVE && isPlainCreateOf(first, second.place());
+  }
+
+  private static boolean isPlainCreateOf(Change change, Place place) {
+    return change.kind() == Change.Kind.CREATE && change.replaced().key() == 0 && change.place().isSameName(place);
+  }
+
+  private static @Nullable Planned merge(Planned earlier, Planned later) {
+    Change first = earlier.change;
+    Change second = later.change;
+    Ranges sources = earlier.sources.copy().addAll(later.sources);
+    boolean hasContent = first.content().isPresent();
+    if (hasContent && second.kind() == Change.Kind.WRITE) {
+      Request.Patch patch = follow(earlier, later);
+      return patch == null ? null : new Planned(amend(first, second, first.place(), first.replaced(), patch), later.pieces, sources);
+    }
+    if (hasContent && second.kind() == Change.Kind.SET_ATTRS) {
+      return new Planned(amend(first, second, first.place(), first.replaced(), first.content().get()), earlier.pieces, sources);
+    }
+    if (hasContent && second.kind() == Change.Kind.RENAME && isPlainCreateOf(first, second.place())) {
+      return new Planned(amend(first, second, second.to(), second.replaced(), first.content().get()), earlier.pieces, sources);
+    }
+    if (first.kind() == Change.Kind.LINK && second.kind() == Change.Kind.REMOVE && first.place().isSameName(second.place())) {
+      Change rename = Changes.naming(Change.Kind.RENAME, first.file(), first.mode(), first.place(), first.to(), Expected.NONE, second.time());
+      return new Planned(rename, List.of(), sources);
+    }
+    return null;
+  }
+
+  /** The content after both; null if it would take two stages. */
+  private static Request.@Nullable Patch follow(Planned earlier, Planned later) {
+    Request.Patch first = earlier.change.content().orElseThrow();
+    Request.Patch second = later.change.content().orElseThrow();
+    long appendedFrom = second.appendedFrom() < 0 ? -1 : first.appendedFrom();
+    if (Changes.isWhole(second)) {
+      return new Request.Patch(Version.NONE, second.size(), 0, second.staged(), second.inline(), second.zeroed(), appendedFrom);
+    }
+    if (!earlier.pieces.isEmpty() || !later.pieces.isEmpty() || second.appendedFrom() != first.size()) {
+      return null;
+    }
+    List<Request.Extent> inline = new ArrayList<>(first.inline());
+    inline.addAll(second.inline());
+    Ranges zeroed = first.zeroed().copy().addAll(second.zeroed());
+    return new Request.Patch(Version.NONE, second.size(), 0, new Ranges(), inline, zeroed, appendedFrom);
+  }
+
+  private static Change amend(Change first, Change second, Place place, Expected replaced, Request.Patch content) {
+    AttrChange attrs = first.attrs().then(second.attrs());
+    int mode = first.mode();
+    if (first.kind() == Change.Kind.CREATE && attrs.mode() != AttrChange.KEEP) {
+      mode = Mode.FILE | attrs.mode();
+      attrs = attrs.without(AttrChange.ofMode(0));
+    }
+    return new Change(first.kind(), first.file(), place, Place.NONE, replaced, mode, attrs, first.target(), Optional.of(content), second.time());
+  }
+}

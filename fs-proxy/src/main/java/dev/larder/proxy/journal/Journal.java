@@ -1,0 +1,328 @@
+/**
+ * The changes that have been acknowledged to programs and that the server has not applied, in the
+ * order in which they happened. A change is in the journal's files before its call returns, and is
+ * synced before it is sent.
+ *
+ * <p>{@link #lock} guards it. Callers hold that too, so that deciding on a change, logging it and
+ * showing its effect are one step. Nothing waits for the server while it is held.
+ */
+public final class Journal {
+  /** The entries of one batch, as they go to the server. */
+  record Batch(long number, long known, List<Logged> entries, boolean isFrozen) {}
+
+  private record Waiter(long through, CompletableFuture<Void> done) {}
+
+  private static final Logger LOG = LoggerFactory.getLogger(Journal.class);
+  private static final int MOST_ENTRIES = 65_536;
+  private static final long BATCH_BYTES = 2L * Limits.CHUNK_BYTES;
+
+  public final Object lock = new Object();
+
+  final Segments segments;
+
+  /** By sequence number. */
+  final NavigableMap<Long, Logged> live = new TreeMap<>();
+
+  private final FileCache cache;
+
+  /** The live entries that are unsent or being sent. */
+  private final NavigableMap<Long, Logged> onTheirWay = new TreeMap<>();
+
+  private final List<Waiter> waiters = new ArrayList<>();
+
+  /** The ids that local keys have got, for as long as entries may use both. */
+  private final Map<Long, Long> ids = new HashMap<>();
+
+  /** Their lines are needed until a checkpoint says that they have ended. */
+ private final List<Logged> ended = new ArrayList<>();
+
+ private Line.@Nullable Spot checkpoint;
+  private long last;
+  private long batch;
+  private long answered;
+  private long weight;
+  private volatile boolean drained = true;
+
+  public Journal(FileCache cache) {
+    this.cache = cache;
+    segments = new Segments(cache);
+  }
+
+  /** Takes over what an earlier process left. Call it once the cache is loaded. */
+  public void load() {
+    synchronized (lock) {
+      Inheritance found = new Inheritance(segments);
+      last = found.last;
+      batch = found.batch;
+      checkpoint = found.checkpointSpot;
+      if (checkpoint != null) {
+        segments.retain(checkpoint);
+      }
+      for (Logged entry : found.live.values()) {
+        segments.retain(entry.spot);
+        add(entry);
+      }
+      boolean unanswered = live.values().stream().anyMatch(entry -> entry.stage == Logged.Stage.SENDING);
+      answered = unanswered ? batch - 1 : batch;
+      found.damaged.forEach(segments::keepDamaged);
+      if (found.hasGap || !found.damaged.isEmpty()) {
+        LOG.warn("the journal is damaged: the changes before the damage will be sent, and 'larder recover' has the rest");
+      }
+      if (live.isEmpty()) {
+        checkpoint = null;
+        segments.deleteAll();
+      } else if (found.hasGap) {
+        writeCheckpoint();
+      }
+    }
+  }
+
+  /** The most content that one change may have. */
+  public long largestPayload() {
+    return Math.min(cache.limit() / 16, 256 << 20);
+  }
+
+  /** The entry that must have been sent before a change of this weight fits; 0 if it fits now. */
+  public long blocker(long more) {
+    synchronized (lock) {
+      long excess = weight + more - cache.limit() / 4;
+      long surplus = live.size() + 1L - MOST_ENTRIES;
+      long through = 0;
+      for (Iterator<Logged> all = live.values().iterator(); (excess > 0 || surplus > 0) && all.hasNext(); surplus--) {
+        Logged entry = all.next();
+        excess -= entry.weight;
+        through = entry.sequence;
+      }
+      return through;
+    }
+  }
+
+  public Payload newPayload(long bytes) {
+    return new Payload(segments, bytes);
+  }
+
+  /**
+   * Logs a change. Returns false, with nothing logged, if there is no room. The caller holds the
+   * lock.
+   *
+   * @param held the bytes of the cache that stay in use until it has been applied
+   */
+  public boolean append(Change change, @Nullable Payload payload, long held, Logged.Effect effect) {
+    Line.Entry line = new Line.Entry(last + 1, answered, change, payload == null ? List.of() : List.copyOf(payload.pieces));
+    Line.Spot spot;
+    try {
+      spot = segments.append(Line.of(line));
+    } catch (FsException e) {
+      LOG.debug("cannot write the journal: {}", e.getMessage());
+      spot = null;
+    }
+    if (spot == null) {
+      return false;
+    }
+    Logged entry = new Logged(line, spot);
+    entry.weight += held;
+    entry.effect = effect;
+    last++;
+    add(entry);
+    if (onTheirWay.size() == 1 || onTheirWay.size() == Limits.BATCH_CHANGES) {
+      lock.notifyAll();
+    }
+    return true;
+  }
+
+  private void add(Logged entry) {
+    entry.pieces.forEach(segments::retain);
+    live.put(entry.sequence, entry);
+    weight += entry.weight;
+    move(entry, entry.stage);
+  }
+
+  /** Whether nothing is on its way to the server. */
+  public boolean isDrained() {
+    return drained;
+  }
+
+  /** The sequence number of the latest entry. */
+  public long last() {
+    synchronized (lock) {
+      return last;
+    }
+  }
+
+  /** Completes when each entry up to this one has been applied or refused. It hurries the sender. */
+  public CompletableFuture<Void> whenSent(long through) {
+    synchronized (lock) {
+      Waiter waiter = new Waiter(through, new CompletableFuture<>());
+      waiters.add(waiter);
+      wakeWaiters();
+      lock.notifyAll();
+      return waiter.done;
+    }
+  }
+
+  // The rest is for the sender, which holds the lock.
+
+  boolean isUrgent() {
+    return !waiters.isEmpty() || onTheirWay.size() >= Limits.BATCH_CHANGES;
+  }
+
+  /** The batch that is unanswered; or else the next, which may be empty. */
+  Batch nextBatch() {
+    List<Logged> entries = new ArrayList<>();
+    boolean isFrozen = answered < batch;
+    long bytes = 0;
+    Blocked blocked = isFrozen ? null : blockedByRefused();
+    for (Logged entry : List.copyOf(onTheirWay.values())) {
+      if (isFrozen) {
+        if (entry.stage == Logged.Stage.SENDING) {
+          entries.add(entry);
+        }
+      } else if (blocked != null && blocked.blocks(entry.change)) {
+        blocked.add(entry.change);
+        refuse(entry, firstRefusal(), true);
+      } else if (entries.isEmpty() || (entries.size() < Limits.BATCH_CHANGES && bytes + entry.spot.length() <= BATCH_BYTES)) {
+        entries.add(entry);
+        bytes += entry.spot.length();
+      } else {
+        break;
+      }
+    }
+    wakeWaiters();
+    long known = live.isEmpty() ? answered : live.firstEntry().getValue().known;
+    return new Batch(isFrozen ? batch : batch + 1, known, entries, isFrozen);
+  }
+
+  private @Nullable Blocked blockedByRefused() {
+    if (live.size() == onTheirWay.size()) {
+      return null;
+    }
+    Blocked blocked = new Blocked(key -> ids.getOrDefault(key, key));
+    live.values().stream().filter(entry -> entry.stage == Logged.Stage.REFUSED).forEach(entry -> blocked.add(entry.change));
+    return blocked;
+  }
+
+  FsException firstRefusal() {
+    return live.values().stream()
+        .filter(entry -> !entry.onlyWaits)
+        .map(entry -> entry.refusal)
+        .filter(Objects::nonNull)
+        .findFirst()
+        .orElseGet(() -> new FsException(Errno.EIO, "an earlier change was refused"));
+  }
+
+  /** From here on the batch may have been applied. The sender must sync before it sends. */
+  void freeze(Batch next) {
+    next.entries.forEach(entry -> move(entry, Logged.Stage.SENDING));
+    batch = next.number;
+    try {
+      writeCheckpoint();
+    } catch (FsException e) {
+      next.entries.forEach(entry -> move(entry, Logged.Stage.UNSENT));
+      batch = answered;
+      throw e;
+    }
+  }
+
+  /** Ends the batch, whose entries have each been ended, refused or stranded. */
+  void finishBatch(List<Reply.Settled> files) {
+    answered = batch;
+    files.stream().filter(file -> Change.isLocalKey(file.key()) && file.id() != 0).forEach(file -> ids.put(file.key(), file.id()));
+    if (!ids.isEmpty()) {
+      Set<Long> used = new HashSet<>();
+      for (Logged entry : live.values()) {
+        Change change = entry.change;
+        Collections.addAll(used, entry.key(), change.replaced().key(), change.place().directory(), change.to().directory());
+      }
+      ids.keySet().retainAll(used);
+    }
+    try {
+      writeCheckpoint();
+    } catch (FsException e) {
+      // The next process would send the batch again, which the server answers without applying it.
+      LOG.debug("cannot write the journal: {}", e.getMessage());
+    }
+    wakeWaiters();
+  }
+
+  void end(Logged entry) {
+    onTheirWay.remove(entry.sequence);
+    live.remove(entry.sequence);
+    weight -= entry.weight;
+    drained = onTheirWay.isEmpty();
+    ended.add(entry);
+    if (entry.effect != null) {
+      entry.effect.end();
+    }
+  }
+
+  void refuse(Logged entry, FsException cause, boolean onlyWaits) {
+    entry.refusal = cause;
+    entry.onlyWaits = onlyWaits;
+    move(entry, Logged.Stage.REFUSED);
+    if (entry.effect != null) {
+      entry.effect.refused(cause);
+    }
+  }
+
+  void move(Logged entry, Logged.Stage stage) {
+    entry.stage = stage;
+    if (entry.isOnItsWay()) {
+      onTheirWay.put(entry.sequence, entry);
+    } else {
+      onTheirWay.remove(entry.sequence);
+    }
+    drained = onTheirWay.isEmpty();
+  }
+
+  /** Has the refused entries sent again. Returns whether there are any. */
+  boolean retryRefused() {
+    List<Logged> refused = live.values().stream().filter(entry -> entry.stage == Logged.Stage.REFUSED).toList();
+    refused.forEach(entry -> move(entry, Logged.Stage.UNSENT));
+    lock.notifyAll();
+    return !refused.isEmpty();
+  }
+
+  /** Tells those who wait that nothing can be sent for now. */
+  void failWaiters(FsException cause) {
+    waiters.forEach(waiter -> waiter.done.completeExceptionally(cause));
+    waiters.clear();
+  }
+
+  private void wakeWaiters() {
+    long first = onTheirWay.isEmpty() ? Long.MAX_VALUE : onTheirWay.firstKey();
+    waiters.removeIf(waiter -> waiter.done.isDone() || (waiter.through < first && waiter.done.complete(null)));
+  }
+
+  void writeCheckpoint() {
+    Line.Checkpoint next = new Line.Checkpoint(batch, last, new Ranges(), new Ranges(), new Ranges());
+    for (Logged entry : live.values()) {
+      next.live().add(entry.sequence, entry.sequence + 1);
+      if (entry.stage == Logged.Stage.SENDING) {
+        next.sending().add(entry.sequence, entry.sequence + 1);
+      } else if (entry.stage == Logged.Stage.STRANDED) {
+        next.stranded().add(entry.sequence, entry.sequence + 1);
+      }
+    }
+    Line.Spot earlier = checkpoint;
+    checkpoint = requireNonNull(segments.append(Line.of(next)));
+    if (earlier != null) {
+      segments.release(earlier);
+    }
+    for (Logged entry : ended) {
+      segments.release(entry.spot);
+      entry.pieces.forEach(segments::release);
+    }
+    ended.clear();
+  }
+
+  /** Deletes the files if nothing is pending. Returns the journal's id if it did, and else 0. */
+  long deleteIfEmpty() {
+    long id = live.isEmpty() ? segments.id() : 0;
+    if (id != 0) {
+      checkpoint = null;
+      ended.clear();
+      segments.deleteAll();
+    }
+    return id;
+  }
+}

@@ -1,0 +1,36 @@
+/** One record in a journal's files. Exactly one of its parts is present. */
+public record Line(
+    Optional<Entry> entry, Optional<Request.Extent> piece, Optional<Checkpoint> checkpoint) {
+
+  /** Where a line is. */
+  public record Spot(long segment, long position, int length) {}
+
+  /**
+   * A change.
+   *
+   * @param known the last batch that had been answered when it was logged
+   * @param pieces the lines with content that is too large to be part of this one
+   */
+  public record Entry(long sequence, long known, Change change, List<Spot> pieces) {}
+
+  /**
+   * What has become of the entries up to {@code last}. The latest checkpoint holds.
+   *
+   * @param sending the entries of that batch, unless it has been answered
+   * @param live those that the server has not applied
+   * @param stranded the live ones that came after damage, and so are never sent
+   */
+  public record Checkpoint(long batch, long last, Ranges sending, Ranges live, Ranges stranded) {}
+
+  static Line of(Entry entry) {
+    return new Line(Optional.of(entry), Optional.empty(), Optional.empty());
+  }
+
+  static Line of(Request.Extent piece) {
+    return new Line(Optional.empty(), Optional.of(piece), Optional.empty());
+  }
+
+  static Line of(Checkpoint checkpoint) {
+    return new Line(Optional.empty(), Optional.empty(), Optional.of(checkpoint));
+  }
+}

@@ -1,0 +1,79 @@
+/** A change that the server has not applied. Guarded by the journal's lock. */
+public final class Logged {
+  /** How far it has come. */
+  enum Stage {
+    UNSENT,
+    /** In a batch that may have been applied. That batch must be sent again exactly as it was. */
+    SENDING,
+    /** The server has refused it, or it waits for a change that was. It will be tried again. */
+    REFUSED,
+    /** The journal is damaged at or before it, so it is never sent. */
+    STRANDED
+  }
+
+  /** What the mount shows in place of the server's state until the change has been applied. */
+  public interface Effect {
+    /** The server has refused the change, or one that it depends on. */
+    void refused(FsException cause);
+
+    /** The change has been applied, has given way to another mount's, or has been discarded. */
+    void end();
+  }
+
+  final long sequence;
+  final long known;
+
+  /** Without its content, which stays on the disk. */
+  final Change change;
+
+  final Line.Spot spot;
+  final List<Line.Spot> pieces;
+
+  /** The size of the file, if the change has content; else -1. */
+  final long size;
+
+  /** Whether that content is only the end of the file. */
+  final boolean isPartial;
+
+  /** What it keeps from being evicted, in the journal and in the cache. */
+  long weight;
+
+  /** Null for the change of an earlier process. */
+  @Nullable Effect effect;
+
+  Stage stage = Stage.UNSENT;
+
+  /** The last refusal, also while it is being tried again. */
+  @Nullable FsException refusal;
+
+  /** Whether that was another change's. */
+  boolean onlyWaits;
+
+  Logged(Line.Entry entry, Line.Spot spot) {
+    Change whole = entry.change();
+    sequence = entry.sequence();
+    known = entry.known();
+    change = Changes.withContent(whole, Optional.empty());
+    this.spot = spot;
+    pieces = entry.pieces();
+    size = whole.content().map(Request.Patch::size).orElse(-1L);
+    isPartial = whole.content().map(patch -> !Changes.isWhole(patch)).orElse(false);
+    weight = bytes();
+  }
+
+  public long key() {
+    return change.file().key();
+  }
+
+  public @Nullable Effect effect() {
+    return effect;
+  }
+
+  long bytes() {
+    return spot.length() + pieces.stream().mapToLong(Line.Spot::length).sum();
+  }
+
+  boolean isOnItsWay() {
+    return stage == Stage.UNSENT || stage == Stage.SENDING;
+  }
+}

@@ -1,0 +1,40 @@
+/**
+ * The content of a change that is about to be logged. What is too large for the change's own line
+ * goes into the journal first, without the journal's lock.
+ */
+public final class Payload implements Held {
+  private final Segments segments;
+  private final boolean inline;
+  private final List<Request.Extent> extents = new ArrayList<>();
+  private final Ranges covered = new Ranges();
+
+  final List<Line.Spot> pieces = new ArrayList<>();
+
+  Payload(Segments segments, long bytes) {
+    this.segments = segments;
+    inline = bytes <= Limits.CHUNK_BYTES;
+  }
+
+  /** Returns false if the cache has no room. */
+  public boolean add(long offset, byte[] data) {
+    Request.Extent extent = new Request.Extent(offset, data);
+    covered.add(offset, offset + data.length);
+    if (inline) {
+      return extents.add(extent);
+    }
+    Line.Spot spot = segments.append(Line.of(extent));
+    return spot != null && pieces.add(spot);
+  }
+
+  /** The file from {@code start} on. What has not been added is zero. */
+  public Request.Patch patch(long start, long size, long appendedFrom) {
+    Ranges zeroed = Ranges.of(start, size).removeAll(covered);
+    return new Request.Patch(Version.NONE, size, 0, inline ? new Ranges() : covered, extents, zeroed, appendedFrom);
+  }
+
+  /** A change that has been logged keeps the pieces. */
+  @Override
+  public void close() {
+    pieces.forEach(segments::release);
+  }
+}

@@ -1,0 +1,246 @@
+/**
+ * A journal's files, within the cache's budget. Lines are only ever appended, and a file goes when
+ * none of its lines is needed. This object's monitor guards it, and is not held during a sync.
+ */
+final class Segments {
+  private static final class Segment {
+    final long number;
+    @Nullable Fd file;
+    long length;
+    long reserved;
+
+    /** The lines that are still needed, and the syncs under way. */
+    int users;
+
+    boolean unsynced;
+
+    Segment(long number) {
+      this.number = number;
+    }
+  }
+
+  static final String DAMAGED = ".damaged";
+
+  private static final int FORMAT = 1;
+  private static final long LARGEST_SEGMENT = 4 << 20;
+  private static final long RESERVED_AT_ONCE = 4L * Blocks.PAGE;
+
+  private final FileCache cache;
+  private final Path directory;
+  private final FormatFile format;
+  private final NavigableMap<Long, Segment> segments = new TreeMap<>();
+  private long id;
+  private long lastNumber;
+  private @Nullable Segment open;
+  private boolean hasNewName;
+
+  Segments(FileCache cache) {
+    this.cache = cache;
+    directory = cache.directory().file(CacheDir.JOURNAL);
+    format = new FormatFile(directory, "journal", FORMAT);
+  }
+
+  /** Reads an earlier process's lines, oldest first. Returns the files that are damaged. */
+  synchronized List<Long> load(BiConsumer<Line.Spot, Line> reader) {
+    List<Long> damaged = new ArrayList<>();
+    for (long number : damagedCopies()) {
+      cache.recount(damagedCopy(number), 0);
+      lastNumber = Math.max(lastNumber, number);
+    }
+    List<Long> numbers = numbers("");
+    id = numbers.isEmpty() ? 0 : format.read().orElseGet(() -> idAtStartOf(numbers.get(0)));
+    for (long number : numbers) {
+      segments.put(number, new Segment(number));
+      lastNumber = Math.max(lastNumber, number);
+      cache.recount(pathOf(number), 0);
+      if (SegmentScan.read(id, number, Disk.read(pathOf(number)).orElse(new byte[0]), reader)) {
+        damaged.add(number);
+      }
+    }
+    return damaged;
+  }
+
+  private long idAtStartOf(long number) {
+    byte[] bytes = Disk.read(pathOf(number)).orElse(new byte[0]);
+    return ByteBuffer.wrap(Arrays.copyOf(bytes, Long.BYTES)).getLong();
+  }
+
+  /** The journal's id; 0 until something has been appended. */
+  synchronized long id() {
+    return id;
+  }
+
+  /**
+   * Appends a line, which the caller must {@linkplain #release release}. Returns null if the cache
+   * has no room, unless it is a checkpoint: without those no room would ever come free.
+   */
+  synchronized Line.@Nullable Spot append(Line line) {
+    Segment segment = openSegment();
+    byte[] bytes = SegmentScan.frame(id, line);
+    // The spare page is for checkpoints, and for the file's extents.
+    long needed = Blocks.wholePages(segment.length + bytes.length) + Blocks.PAGE - segment.reserved;
+    if (needed > 0) {
+      long more = Math.max(needed, RESERVED_AT_ONCE);
+      boolean isCheckpoint = line.checkpoint().isPresent();
+      if (cache.reserve(more, isCheckpoint ? Urgency.LAST_RESORT : Urgency.WRITE)) {
+        segment.reserved += more;
+      } else if (!isCheckpoint) {
+        return null;
+      }
+    }
+    try {
+      fileOf(segment).write(segment.length, bytes);
+    } catch (FsException e) {
+      // A later line must not come after half of this one.
+      open = null;
+      throw e;
+    }
+    Line.Spot spot = new Line.Spot(segment.number, segment.length, bytes.length);
+    segment.length += bytes.length;
+    segment.users++;
+    segment.unsynced = true;
+    return spot;
+  }
+
+  private Segment openSegment() {
+    Segment segment = open;
+    if (segment != null && segment.length < Math.min(LARGEST_SEGMENT, cache.limit() / 64)) {
+      return segment;
+    }
+    if (id == 0) {
+      Disk.createDirectories(directory);
+      long newId = new SecureRandom().nextLong() | 1;
+      format.write(newId);
+      Disk.sync(requireNonNull(directory.getParent()));
+      id = newId;
+    }
+    segment = new Segment(++lastNumber);
+    segment.file = Fd.open(pathOf(segment.number), Posix.O_RDWR | Posix.O_CREAT | Posix.O_EXCL);
+    segments.put(segment.number, segment);
+    open = segment;
+    hasNewName = true;
+    return segment;
+  }
+
+  /** Throws EIO if the line is damaged. */
+  Line read(Line.Spot spot) {
+    Fd file;
+    long journal;
+    synchronized (this) {
+      file = fileOf(requireNonNull(segments.get(spot.segment())));
+      journal = id;
+    }
+    return SegmentScan.next(journal, ByteBuffer.wrap(file.read(spot.position(), spot.length())))
+        .orElseThrow(() -> new FsException(Errno.EIO, "the journal is damaged in " + file));
+  }
+
+  synchronized void retain(Line.Spot spot) {
+    requireNonNull(segments.get(spot.segment())).users++;
+  }
+
+  synchronized void release(Line.Spot spot) {
+    requireNonNull(segments.get(spot.segment())).users--;
+  }
+
+  synchronized boolean hasUnneeded() {
+    return segments.values().stream().anyMatch(this::isUnneeded);
+  }
+
+  /** Makes every line so far durable, and then deletes the files that were not needed before. */
+  void sync() {
+    List<Segment> unneeded;
+    List<Segment> unsynced;
+    boolean withNames;
+    synchronized (this) {
+      unneeded = segments.values().stream().filter(this::isUnneeded).toList();
+      unsynced = segments.values().stream().filter(each -> each.unsynced && each.users > 0).toList();
+      for (Segment segment : unsynced) {
+        segment.unsynced = false;
+        segment.users++;
+      }
+      withNames = hasNewName;
+      hasNewName = false;
+    }
+    boolean done = false;
+    try {
+      unsynced.forEach(segment -> requireNonNull(segment.file).sync());
+      if (withNames) {
+        Disk.sync(directory);
+      }
+      done = true;
+    } finally {
+      synchronized (this) {
+        hasNewName |= withNames && !done;
+        for (Segment segment : unsynced) {
+          segment.unsynced |= !done;
+          segment.users--;
+        }
+        (done ? unneeded : List.<Segment>of()).forEach(this::delete);
+      }
+    }
+  }
+
+  /** Deletes every file, oldest first, so that the last checkpoint goes last. */
+  synchronized void deleteAll() {
+    List.copyOf(segments.values()).forEach(this::delete);
+    open = null;
+    id = 0;
+  }
+
+  /** Keeps a damaged file under a second name, for {@code larder recover}. */
+  synchronized void keepDamaged(long number) {
+    if (Disk.stat(damagedCopy(number)).isEmpty()) {
+      try (Fd parent = Fd.open(directory, Posix.O_PATH)) {
+        Fd file = fileOf(requireNonNull(segments.get(number)));
+        At.link(file, parent, Name.of(Disk.nameOf(number) + DAMAGED));
+      }
+      cache.recount(damagedCopy(number), 0);
+    }
+  }
+
+  List<Long> damagedCopies() {
+    return numbers(DAMAGED);
+  }
+
+  Path damagedCopy(long number) {
+    return directory.resolve(Disk.nameOf(number) + DAMAGED);
+  }
+
+  void discardDamagedCopy(long number) {
+    Disk.delete(damagedCopy(number));
+    cache.recount(damagedCopy(number), 0);
+  }
+
+  private List<Long> numbers(String ending) {
+    return Disk.stat(directory).isEmpty()
+        ? List.of()
+        : Disk.listIds(directory, ending).stream().sorted().toList();
+  }
+
+  private boolean isUnneeded(Segment segment) {
+    return segment.users == 0 && !segment.equals(open);
+  }
+
+  private void delete(Segment segment) {
+    if (segments.remove(segment.number) != null) {
+      if (segment.file != null) {
+        segment.file.close();
+      }
+      Disk.delete(pathOf(segment.number));
+      cache.recount(pathOf(segment.number), segment.reserved);
+    }
+  }
+
+  private Fd fileOf(Segment segment) {
+    if (segment.file == null) {
+      segment.file = Fd.open(pathOf(segment.number), Posix.O_RDWR);
+      // The process that wrote it may have been killed before it synced.
+      segment.file.sync();
+    }
+    return segment.file;
+  }
+
+  private Path pathOf(long number) {
+    return directory.resolve(Disk.nameOf(number));
+  }
+}

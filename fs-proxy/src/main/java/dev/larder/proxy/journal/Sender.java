@@ -1,0 +1,367 @@
+/** Sends the journal to the server, one batch at a time, and settles each answer. */
+public final class Sender implements Held {
+  /** Hears each answer under the journal's lock, before the batch's entries end. */
+  public interface Listener {
+    void answered(List<Logged> entries, Answer<Reply.Applied> answer);
+  }
+
+  /** A link, or whichever link is current. */
+  private interface Route {
+    <R extends Reply> CompletableFuture<Answer<R>> send(Request.Lane lane, Request<R> request);
+  }
+
+  /** A conflict copy that one of this mount's changes has become. */
+  public record Conflict(RemotePath path, RemotePath copy) {}
+
+  private static final Logger LOG = LoggerFactory.getLogger(Sender.class);
+
+  /** Lets the calls that make one file arrive together, so that they become one change. */
+  private static final long GATHER_MILLIS = 5;
+
+  private static final long POLL_MILLIS = 50;
+  private static final long FIRST_PAUSE_MILLIS = 1000;
+  private static final long LONGEST_PAUSE_MILLIS = 16_000;
+  private static final int PIECES_IN_FLIGHT = 64;
+  private static final int STAGE_TRIES = 3;
+  private static final int CONFLICTS_REMEMBERED = 100;
+  private static final String HOST = hostName();
+
+  private final Journal journal;
+  private final Remote remote;
+  private final Listener listener;
+
+  /** Held while a batch is under way. It comes before the journal's lock. */
+  private final ReentrantLock turn = new ReentrantLock();
+
+  // Guarded by the journal's lock.
+  private final Deque<Conflict> conflicts = new ArrayDeque<>();
+  private long retryAt;
+  private long pause = FIRST_PAUSE_MILLIS;
+
+  /** Why no batch can be sent at all, if that is not just a lost link. */
+  private volatile @Nullable FsException stall;
+
+  private volatile boolean closed;
+
+  public Sender(Journal journal, Remote remote, Listener listener) {
+    this.journal = journal;
+    this.remote = remote;
+    this.listener = listener;
+  }
+
+  public void start() {
+    Threads.start(
+        "journal",
+        () -> {
+          while (!closed) {
+            Threads.runLogged("sending the journal", this::step);
+          }
+        });
+  }
+
+  private void step() {
+    boolean due = awaitWork();
+    turn.lock();
+    try {
+      if (due && !closed) {
+        sendNext(remote::send, remote.speaksWriteBack());
+      } else if (!closed && (!remote.isConnected() || journal.segments.hasUnneeded())) {
+        journal.segments.sync();
+      }
+    } catch (FsException e) {
+      noteFailure(e);
+    } catch (RuntimeException | Error e) {
+      noteFailure(new FsException(Errno.EIO, e.toString()));
+      throw e;
+    } finally {
+      turn.unlock();
+    }
+  }
+
+  private boolean awaitWork() {
+    synchronized (journal.lock) {
+      if (journal.isDrained() || !remote.isConnected() || (stall != null && !journal.isUrgent())) {
+        Threads.waitOn(journal.lock, journal.live.isEmpty() ? FIRST_PAUSE_MILLIS : POLL_MILLIS);
+      }
+      if (journal.live.isEmpty() || !remote.isConnected()) {
+        return false;
+      }
+      boolean retries = retryAt != 0 && remote.clock().millis() >= retryAt;
+      if (retries) {
+        retryAt = 0;
+        journal.retryRefused();
+      }
+      if (!journal.isDrained() && !journal.isUrgent()) {
+        Threads.waitOn(journal.lock, GATHER_MILLIS);
+      }
+      return !journal.isDrained() && (stall == null || retries || journal.isUrgent());
+    }
+  }
+
+  private void noteFailure(FsException cause) {
+    if (cause.is(Errno.ENOTCONN, Errno.EUSERS)) {
+      Threads.sleep(GATHER_MILLIS);
+      return;
+    }
+    if (stall == null) {
+      LOG.warn("cannot send the pending changes: {}", cause.getMessage());
+    }
+    synchronized (journal.lock) {
+      stall = cause;
+      scheduleRetry();
+      journal.failWaiters(cause);
+    }
+  }
+
+  /** Sends all that is pending over a new link, before the server lets other mounts go on. */
+  public void resume(Link link) {
+    turn.lock();
+    try {
+      while (!journal.isDrained()) {
+        sendNext(link::send, link.speaksWriteBack());
+      }
+    } catch (FsException e) {
+      if (e.is(Errno.ENOTCONN)) {
+        throw e;
+      }
+      noteFailure(e);
+    } finally {
+      turn.unlock();
+    }
+  }
+
+  /** Has the refused changes tried again now. */
+  public void retry() {
+    synchronized (journal.lock) {
+      journal.retryRefused();
+    }
+  }
+
+  /** Runs an action while no batch is under way. */
+  void betweenBatches(Runnable action) {
+    try (Held held = Signals.lock(turn)) {
+      synchronized (journal.lock) {
+        action.run();
+      }
+    }
+  }
+
+  public @Nullable FsException stall() {
+    return stall;
+  }
+
+  public List<Conflict> conflicts() {
+    synchronized (journal.lock) {
+      return List.copyOf(conflicts);
+    }
+  }
+
+  private void sendNext(Route route, boolean isUnderstood) {
+    if (!isUnderstood) {
+      throw remote.isConnected()
+          ? new FsException(Errno.EOPNOTSUPP, "the server is too old for write-back: upgrade it")
+          : new FsException(Errno.ENOTCONN, "not connected");
+    }
+    Journal.Batch batch;
+    synchronized (journal.lock) {
+      batch = journal.nextBatch();
+    }
+    List<Coalescer.Planned> plan = batch.entries().isEmpty() ? null : planOrStrand(batch);
+    if (plan == null) {
+      return;
+    }
+    // A batch that was sent before may have been applied, and then needs no stages.
+    List<Change> changes = stageAll(route, batch, plan, !batch.isFrozen());
+    if (changes == null) {
+      return;
+    }
+    if (!batch.isFrozen()) {
+      synchronized (journal.lock) {
+        journal.freeze(batch);
+      }
+    }
+    if (plan.isEmpty()) {
+      settle(batch, plan, new Answer<>(new Reply.Applied(Facts.NONE, List.of(), List.of(), List.of(), false), 0));
+      return;
+    }
+    journal.segments.sync();
+    Journal.Batch frozen = new Journal.Batch(batch.number(), batch.known(), batch.entries(), true);
+    for (int tries = 0; tries < STAGE_TRIES; tries++) {
+      Request.Batch request = new Request.Batch(journal.segments.id(), batch.number(), batch.known(), HOST, changes);
+      Answer<Reply.Applied> answer;
+      try {
+        answer = join(route.send(Request.Lane.DEMAND, request));
+      } finally {
+        dropStages(changes);
+      }
+      if (!answer.reply().needsStage()) {
+        settle(batch, plan, answer);
+        return;
+      }
+      changes = requireNonNull(stageAll(route, frozen, plan, true));
+    }
+    throw new FsException(Errno.EIO, "the server keeps losing the upload");
+  }
+
+  /** Returns null if an entry can no longer be read. */
+  private @Nullable List<Coalescer.Planned> planOrStrand(Journal.Batch batch) {
+    List<Line.Entry> lines = new ArrayList<>();
+    for (Logged entry : batch.entries()) {
+      try {
+        lines.add(journal.segments.read(entry.spot).entry().orElseThrow());
+      } catch (FsException e) {
+        setAside(batch, List.of(entry), e);
+        return null;
+      }
+    }
+    return Coalescer.coalesce(lines);
+  }
+
+  /** Keeps back entries that this side cannot send. A frozen batch can only go whole. */
+  private void setAside(Journal.Batch batch, List<Logged> entries, FsException cause) {
+    if (batch.isFrozen()) {
+      throw cause;
+    }
+    synchronized (journal.lock) {
+      entries.forEach(entry -> refuse(entry, cause, false));
+    }
+  }
+
+  /** The changes with stages of their own. Returns null if one had to be kept back. */
+  private @Nullable List<Change> stageAll(Route route, Journal.Batch batch, List<Coalescer.Planned> plan, boolean fill) {
+    List<Change> changes = new ArrayList<>();
+    for (Coalescer.Planned planned : plan) {
+      Change change = planned.change();
+      if (planned.pieces().isEmpty()) {
+        changes.add(change);
+        continue;
+      }
+      Request.Patch patch = change.content().orElseThrow();
+      long stage = remote.nextNumber();
+      changes.add(change.withContent(new Request.Patch(patch.base(), patch.size(), stage, patch.staged(), patch.inline(), patch.zeroed(), patch.appendedFrom())));
+      try {
+        upload(route, stage, fill ? planned.pieces() : List.of(), change.kind() == Change.Kind.CREATE);
+      } catch (FsException e) {
+        dropStages(changes);
+        if (e.is(Errno.ENOTCONN, Errno.EUSERS)) {
+          throw e;
+        }
+        setAside(batch, sourcesOf(planned, batch), e);
+        return null;
+      }
+    }
+    return changes;
+  }
+
+  private void upload(Route route, long stage, List<Line.Spot> pieces, boolean forNewFile) {
+    Deque<CompletableFuture<Answer<Reply.Done>>> inFlight = new ArrayDeque<>();
+    int perRequest = Limits.CHUNK_BLOCKS;
+    for (int first = 0; first < pieces.size(); first += perRequest) {
+      List<Request.Extent> extents =
+          pieces.subList(first, Math.min(pieces.size(), first + perRequest)).stream()
+              .map(spot -> journal.segments.read(spot).piece().orElseThrow())
+              .toList();
+      inFlight.add(route.send(Request.Lane.BULK, new Request.Stage(stage, extents, forNewFile, false)));
+      if (inFlight.size() * perRequest >= PIECES_IN_FLIGHT) {
+        join(inFlight.remove());
+      }
+    }
+    inFlight.forEach(Sender::join);
+  }
+
+  private void dropStages(List<Change> changes) {
+    changes.stream()
+        .flatMap(change -> change.content().stream())
+        .filter(patch -> patch.stage() != 0)
+        .forEach(patch -> remote.tell(new Request.DropStage(patch.stage())));
+  }
+
+  private void settle(Journal.Batch batch, List<Coalescer.Planned> plan, Answer<Reply.Applied> answer) {
+    synchronized (journal.lock) {
+      for (Reply.Deviated deviation : answer.reply().deviations()) {
+        if (deviation.index() < 0 || deviation.index() >= plan.size()) {
+          throw new FsException(Errno.EPROTO, "the server answered a change that was not sent");
+        }
+      }
+      answer.reply().deviations().forEach(deviation -> note(deviation, plan.get(deviation.index()), batch));
+      listener.answered(batch.entries(), answer);
+      batch.entries().stream().filter(entry -> entry.stage == Logged.Stage.SENDING).forEach(journal::end);
+      journal.finishBatch(answer.reply().files());
+      stall = null;
+      pause = retryAt == 0 && journal.live.isEmpty() ? FIRST_PAUSE_MILLIS : pause;
+    }
+  }
+
+  private void note(Reply.Deviated deviation, Coalescer.Planned planned, Journal.Batch batch) {
+    RemotePath path = planned.change().place().path();
+    String message = Text.printable(deviation.message());
+    switch (deviation.kind()) {
+      case REFUSED -> {
+        int errno = deviation.errno() > 0 && deviation.errno() < 512 ? deviation.errno() : Errno.EIO;
+        sourcesOf(planned, batch).forEach(entry -> refuse(entry, new FsException(errno, message), false));
+      }
+      case BLOCKED -> sourcesOf(planned, batch).forEach(entry -> refuse(entry, journal.firstRefusal(), true));
+      case CONFLICT -> {
+        LOG.warn("{} was changed elsewhere too; this mount's version is now {}", path, deviation.path());
+        conflicts.add(new Conflict(path, deviation.path()));
+        if (conflicts.size() > CONFLICTS_REMEMBERED) {
+          conflicts.removeFirst();
+        }
+      }
+      case YIELDED -> LOG.warn("a change of {} gave way to another: {}", path, message);
+    }
+  }
+
+  private void refuse(Logged entry, FsException cause, boolean onlyWaits) {
+    if (entry.refusal == null && !onlyWaits) {
+      LOG.warn("a change of {} is refused, and kept; see 'larder recover': {}", entry.change.place().path(), cause.getMessage());
+    }
+    journal.refuse(entry, cause, onlyWaits);
+    scheduleRetry();
+  }
+
+  private void scheduleRetry() {
+    if (retryAt == 0) {
+      retryAt = remote.clock().millis() + pause;
+      pause = Math.min(LONGEST_PAUSE_MILLIS, 2 * pause);
+    }
+  }
+
+  private static List<Logged> sourcesOf(Coalescer.Planned planned, Journal.Batch batch) {
+    return batch.entries().stream().filter(entry -> planned.sources().contains(entry.sequence)).toList();
+  }
+
+  private static <T> T join(CompletableFuture<T> reply) {
+    try {
+      return reply.join();
+    } catch (CompletionException e) {
+      throw Link.errorOf(e);
+    }
+  }
+
+  private static String hostName() {
+    try (Fd file = Fd.open(Path.of("/proc/sys/kernel/hostname"), Posix.O_RDONLY)) {
+      byte[] name = new byte[64];
+      long length = Posix.C.read(file.number(), name, name.length);
+      return new String(name, 0, (int) Math.max(0, length), UTF_8).strip();
+    } catch (FsException e) {
+      return "unknown";
+    }
+  }
+
+  /** Ends the journal if nothing is pending, and else makes it durable for the next mount. */
+  @Override
+  public void close() {
+    closed = true;
+    long id;
+    synchronized (journal.lock) {
+      id = journal.deleteIfEmpty();
+      journal.lock.notifyAll();
+    }
+    if (id != 0) {
+      Threads.letRun(remote.send(Request.Lane.CONTROL, new Request.DropJournal(id)));
+    } else {
+      journal.segments.sync();
+    }
+  }
+}
