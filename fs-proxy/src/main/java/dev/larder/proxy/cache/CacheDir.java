@@ -23,10 +23,22 @@ public final class CacheDir implements Held {
   /** Who has the lock. The boot and the inode tell this directory from a copy of it. */
   private record Tenant(long session, String boot, long inode) {}
 
+  /** The file of the inode numbers and times that programs have seen. */
+  public static final String IDENTITIES = "identities";
+
   private static final int FORMAT = 1;
   private static final String NOTE = ".note";
   private static final Set<String> OWN_NAMES =
-      Set.of("lock", FormatFile.NAME, "index", "names", "pins", "data", "work", "lost+found");
+      Set.of(
+          "lock",
+          FormatFile.NAME,
+          "index",
+          "names",
+          "pins",
+          IDENTITIES,
+          "data",
+          "work",
+          "lost+found");
 
   private final Path root;
   private final Fd lock;
@@ -112,7 +124,7 @@ public final class CacheDir implements Held {
       if (!mayEmpty) {
         throw refusal("belongs to another export: pass another --cache-dir, or delete this one");
       }
-      List.of("index", "names", "pins").forEach(name -> Disk.delete(file(name)));
+      List.of("index", "names", "pins", IDENTITIES).forEach(name -> Disk.delete(file(name)));
       Disk.listIds(file("data"), "").forEach(id -> Disk.delete(data(id)));
     }
     if (!format.read().equals(OptionalLong.of(export))) {

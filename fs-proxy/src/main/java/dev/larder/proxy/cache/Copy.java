@@ -8,9 +8,11 @@ import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Ranges;
 import dev.larder.protocol.Version;
+import dev.larder.protocol.sys.Disk;
 import dev.larder.protocol.sys.Fd;
 import java.nio.ByteBuffer;
 import java.util.Optional;
+import java.util.concurrent.atomic.AtomicReference;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -27,25 +29,22 @@ import org.slf4j.LoggerFactory;
  *   <li>None of these: all zero.
  * </ul>
  *
- * <p>Room is taken from the budget before any byte is written. No method waits for the network.
+ * <p>Room is taken from the budget before any byte is written. No method waits for the network, and
+ * those that are not synchronized, apart from {@link #sync}, do not wait for the disk.
  */
 public final class Copy {
   private static final Logger LOG = LoggerFactory.getLogger(Copy.class);
 
-  /** For a block's extents, and for its checksum in the index while that is rewritten. */
-  private static final int BLOCK_OVERHEAD = 256;
-
-  /** For a file's directory entry, and its record in the index. */
-  private static final int FILE_OVERHEAD = 256;
-
-  /** For the note beside unsent work, and the next one. */
-  private static final int NOTE_BYTES = 4 * Blocks.PAGE;
-
   final long id;
   private final FileCache cache;
   private long fileId;
-  private Version version;
-  private long size;
+
+  // These are read without the monitor, which is held while the disk is used.
+  private final AtomicReference<Version> version;
+  private volatile long size;
+  private volatile long storedBytes;
+  private volatile boolean complete = true;
+
   private Ranges stored = new Ranges();
   private Ranges missing = new Ranges();
   private final Ranges spilled = new Ranges();
@@ -53,10 +52,10 @@ public final class Copy {
   private final Checksums checksums = new Checksums();
   private @Nullable Fd file;
 
-  /** The blocks that were written, and their checksums from before; null unless this is work. */
-  private @Nullable Ranges modified;
+  /** Null unless this is work. */
+  private @Nullable Modified modified;
 
-  private @Nullable Checksums former;
+  private Version recordedVersion = Version.NONE;
   private boolean recorded;
   private boolean inIndex;
 
@@ -69,7 +68,7 @@ public final class Copy {
     this.cache = cache;
     this.id = id;
     this.fileId = fileId;
-    this.version = version;
+    this.version = new AtomicReference<>(version);
     this.size = size;
   }
 
@@ -78,29 +77,33 @@ public final class Copy {
     copy.stored = entry.stored();
     copy.missing = entry.missing();
     copy.checksums.unpack(entry.stored(), entry.checksums());
+    copy.recordedVersion = entry.version();
     copy.recorded = true;
     copy.inIndex = true;
+    copy.summarize();
     return copy;
   }
 
   /** Takes up the work that an earlier process left, whose checksums are lost. */
   synchronized void recover(Ranges absent) {
-    modified = new Ranges();
+    modified = new Modified();
     size = file().stat().size();
     missing = absent.within(0, Blocks.count(size));
     stored = Blocks.touching(file().dataWithin(Ranges.of(0, size))).removeAll(missing);
     unsummed.addAll(stored);
+    summarize();
   }
 
   synchronized Index.Entry entry() {
     recorded = true;
     inIndex = true;
+    recordedVersion = version();
     return new Index.Entry(
-        id, fileId, version, size, stored.copy(), missing.copy(), checksums.pack(stored));
+        id, fileId, recordedVersion, size, stored.copy(), missing.copy(), checksums.pack(stored));
   }
 
   synchronized boolean isRecorded() {
-    return recorded;
+    return recorded && isSameStamp(recordedVersion, version());
   }
 
   public long id() {
@@ -111,16 +114,16 @@ public final class Copy {
     return fileId;
   }
 
-  public synchronized Version version() {
-    return version;
+  public Version version() {
+    return requireNonNull(version.get());
   }
 
-  public synchronized long size() {
+  public long size() {
     return size;
   }
 
-  public synchronized boolean isComplete() {
-    return missing.isEmpty() && spilled.isEmpty();
+  public boolean isComplete() {
+    return complete;
   }
 
   public synchronized boolean isWork() {
@@ -159,11 +162,8 @@ public final class Copy {
     return stored.copy().removeAll(missing);
   }
 
-  public synchronized long storedBytes() {
-    long last = Blocks.count(size) - 1;
-    long unused =
-        stored.contains(last) ? Blocks.SIZE - Blocks.wholePages(Blocks.length(last, size)) : 0;
-    return stored.total() * Blocks.SIZE - unused;
+  public long storedBytes() {
+    return storedBytes;
   }
 
   /** The block's bytes, or null if it is missing or spilled. A damaged one becomes missing. */
@@ -198,29 +198,24 @@ public final class Copy {
 
   /** The block as it is in that version, if this copy still has it so. */
   public synchronized byte @Nullable [] readAsOf(long block, Version wanted) {
-    boolean changed = modified != null && modified.contains(block);
-    return changed || !version.sameContent(wanted) || block >= Blocks.count(size)
+    return isModified(block) || !version().sameContent(wanted) || block >= Blocks.count(size)
         ? null
         : read(block);
   }
 
   /** Whether the block had these bytes before it was written, as far as a checksum can tell. */
   public synchronized boolean resembles(long block, byte[] data) {
-    return former != null && former.get(block) != 0 && former.get(block) == Checksums.of(data);
+    return modified != null && modified.resembles(block, data);
   }
 
   /** Whether stored blocks have been overwritten or cut off. */
   public synchronized boolean wasRewritten() {
-    return former != null && !former.isEmpty();
+    return modified != null && modified.replacedAny();
   }
 
   /** The most room that a file with this much data takes. */
   public static long roomFor(long bytes) {
-    long count = Blocks.count(bytes);
-    return FILE_OVERHEAD
-        + Blocks.wholePages(bytes)
-        + count * BLOCK_OVERHEAD
-        + (count > 1 ? Blocks.PAGE : 0);
+    return Room.forFile(bytes);
   }
 
   private byte @Nullable [] readStored(long block) {
@@ -243,12 +238,13 @@ public final class Copy {
         : checksums.get(block) == Checksums.of(data)) {
       return true;
     }
-    if (unsummed.contains(block) || (modified != null && modified.contains(block))) {
+    if (unsummed.contains(block) || isModified(block)) {
       throw new FsException(Errno.EIO, "unsent data is damaged in " + file());
     }
     LOG.warn("{} is damaged at block {}, which will be fetched again", file(), block);
     drop(Ranges.of(block, block + 1));
     missing.add(block, block + 1);
+    summarize();
     return false;
   }
 
@@ -287,6 +283,7 @@ public final class Copy {
     missing.remove(block, block + 1);
     spilled.remove(block, block + 1);
     recorded = false;
+    summarize();
     return true;
   }
 
@@ -295,6 +292,7 @@ public final class Copy {
     if (stored.contains(block)) {
       missing.remove(block, block + 1);
       recorded = false;
+      summarize();
     }
   }
 
@@ -321,23 +319,21 @@ public final class Copy {
     missing.addAll(unknown).addAll(spilled).removeAll(zero).removeFrom(count);
     spilled.clear();
     fileId = attr.id();
-    version = attr.version();
     size = attr.size();
     recorded = false;
     settleCharge();
+    version.set(attr.version());
   }
 
   /** Notes a newer name for the same content. Returns whether that was news. */
-  synchronized boolean restamp(Version same) {
-    // Not the record's equals, whose first use takes a new JVM many milliseconds.
-    boolean news =
-        version.sameContent(same)
-            && (version.stamp() != same.stamp() || version.content() != same.content());
-    if (news) {
-      version = same;
-      recorded = false;
-    }
-    return news;
+  boolean restamp(Version same) {
+    Version old = version();
+    return old.sameContent(same) && !isSameStamp(old, same) && version.compareAndSet(old, same);
+  }
+
+  // Not the record's equals, whose first use takes a new JVM many milliseconds.
+  private static boolean isSameStamp(Version one, Version other) {
+    return one.stamp() == other.stamp() && one.content() == other.content();
   }
 
   /** Turns this into unsent work, which no eviction and no damage to the index can remove. */
@@ -345,14 +341,13 @@ public final class Copy {
     if (modified != null) {
       return;
     }
-    if (!cache.resize(this, chargeFor(new Ranges(), size) + NOTE_BYTES, Urgency.LAST_RESORT)) {
+    if (!cache.resize(this, chargeFor(new Ranges(), size) + Room.NOTE_BYTES, Urgency.LAST_RESORT)) {
       throw cache.full();
     }
     outdateRecord();
     try {
       cache.moveToWork(this);
-      modified = new Ranges();
-      former = new Checksums();
+      modified = new Modified();
       setLength(size);
     } finally {
       settleCharge();
@@ -366,15 +361,39 @@ public final class Copy {
       cache.moveFromWork(this);
     }
     modified = null;
-    former = null;
     fileId = newFileId;
-    version = newVersion;
+    version.set(newVersion);
     if (newVersion.stamp() != 0) {
       missing.addAll(spilled);
       spilled.clear();
     }
     recorded = false;
     settleCharge();
+  }
+
+  /** Whether this is work in which nothing has changed since it had that size. */
+  synchronized boolean isUnmodified(long formerSize) {
+    return modified != null && modified.blocks.isEmpty() && size == formerSize;
+  }
+
+  /** Becomes all zero, and returns a new copy that has taken over the file of unmodified work. */
+  synchronized Copy handOver() {
+    Copy heir = new Copy(cache, cache.newCopyId(), fileId, version(), size);
+    Disk.rename(cache.directory().work(id), cache.directory().data(heir.id));
+    closeFile();
+    heir.stored = stored.copy();
+    heir.missing = missing.copy();
+    heir.checksums.unpack(stored, checksums.pack(stored));
+    touch(Ranges.of(0, Blocks.count(size)));
+    stored.clear();
+    unsummed.clear();
+    long moved = heir.chargeFor(new Ranges(), size);
+    heir.summarize();
+    synchronized (cache) {
+      settleCharge();
+      cache.setCharge(heir, moved);
+    }
+    return heir;
   }
 
   /** Reads a block, and gives it a checksum if it has none. */
@@ -417,6 +436,7 @@ public final class Copy {
     }
     touch(blocks);
     size = Math.max(size, end);
+    summarize();
     file().write(offset, data, from, length);
     for (long block = Blocks.count(offset); block < end / Blocks.SIZE; block++) {
       checksums.put(
@@ -440,6 +460,7 @@ public final class Copy {
     }
     touch(whole);
     drop(whole);
+    summarize();
   }
 
   /** Sets the size. Bytes that are cut off have been zeroed. Returns false if there is no room. */
@@ -460,21 +481,28 @@ public final class Copy {
   public synchronized void spill(Ranges blocks) {
     drop(blocks);
     spilled.addAll(blocks);
+    summarize();
   }
 
   /** The stored blocks that have not been written, and so can be fetched again. */
   public synchronized Ranges unmodified() {
-    return stored.copy().removeAll(requireNonNull(modified)).removeAll(unsummed);
+    return stored.copy().removeAll(requireNonNull(modified).blocks).removeAll(unsummed);
   }
 
   /** Gives up unmodified blocks. */
   public synchronized void shed(Ranges blocks) {
     drop(blocks);
     missing.addAll(blocks);
+    summarize();
   }
 
-  public synchronized void sync() {
-    file().sync();
+  /** Reads and writes go on meanwhile. The caller is a user, so the file stays open. */
+  public void sync() {
+    Fd open;
+    synchronized (this) {
+      open = file();
+    }
+    open.sync();
   }
 
   // Even a truncation from 0 to 0 makes ext4 write the file out when it is closed.
@@ -485,24 +513,14 @@ public final class Copy {
   }
 
   private void touch(Ranges blocks) {
-    Ranges before = requireNonNull(modified);
-    for (Ranges.Range range : blocks.list()) {
-      stored
-          .within(range.start(), range.end())
-          .removeAll(before.within(range.start(), range.end()))
-          .forEachPiece(1, block -> rememberChecksum(block.start()));
-    }
-    before.addAll(blocks);
+    requireNonNull(modified).add(blocks, stored, checksums);
     unsummed.addAll(blocks);
     missing.removeAll(blocks);
     spilled.removeAll(blocks);
   }
 
-  // A block that has only just been given room counts as stored too, but has no checksum.
-  private void rememberChecksum(long block) {
-    if (checksums.get(block) != 0) {
-      requireNonNull(former).put(block, checksums.get(block));
-    }
+  private boolean isModified(long block) {
+    return modified != null && modified.blocks.contains(block);
   }
 
   private boolean reserve(Ranges blocks, long newSize, Urgency urgency) {
@@ -538,26 +556,18 @@ public final class Copy {
   }
 
   private void settleCharge() {
+    summarize();
     cache.setCharge(this, chargeFor(new Ranges(), size));
+  }
+
+  private void summarize() {
+    storedBytes = Room.dataBytes(stored, size);
+    complete = missing.isEmpty() && spilled.isEmpty();
   }
 
   /** The room that the copy takes with these further blocks, at that size. */
   synchronized long chargeFor(Ranges more, long newSize) {
-    long count = stored.total();
-    for (Ranges.Range range : more.list()) {
-      count += range.length() - stored.within(range.start(), range.end()).total();
-    }
-    long last = Blocks.count(newSize) - 1;
-    long unused =
-        last >= 0 && (stored.contains(last) || more.contains(last))
-            ? Blocks.SIZE - Blocks.wholePages(Blocks.length(last, newSize))
-            : 0;
-    long extents = count > 1 ? Blocks.PAGE : 0;
-    return FILE_OVERHEAD
-        + count * (Blocks.SIZE + BLOCK_OVERHEAD)
-        - unused
-        + extents
-        + (modified == null ? 0 : NOTE_BYTES);
+    return Room.forCopy(stored, more, newSize) + (modified == null ? 0 : Room.NOTE_BYTES);
   }
 
   // Opened only when needed: a file that the kernel has cached is opened and closed without it.

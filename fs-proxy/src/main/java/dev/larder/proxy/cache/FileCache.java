@@ -19,6 +19,7 @@ import java.util.Map;
 import java.util.Objects;
 import java.util.Optional;
 import java.util.Set;
+import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.atomic.AtomicLong;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
@@ -43,6 +44,9 @@ public final class FileCache implements Held {
   /** For the lock and format files, and for directories and the index to grow before we look. */
   private static final long SLACK = 8L * Blocks.PAGE;
 
+  /** Parked copies are known to the eviction by numbers from here on, which no file has. */
+  private static final long PARKED = 1L << 52;
+
   private static final long LARGEST_MARGIN = 8 << 20;
   private static final int CREATIONS_PER_LOOK = 16;
 
@@ -51,7 +55,11 @@ public final class FileCache implements Held {
   private final long limit;
   private final Index index;
   private final Eviction eviction;
-  private final Map<Long, Copy> newest = new HashMap<>();
+  private final LateWrites lateWrites = new LateWrites();
+
+  /** Changed only under the monitor. */
+  private final Map<Long, Copy> newest = new ConcurrentHashMap<>();
+
   private final Map<Path, Long> otherFiles = new HashMap<>();
   private final AtomicLong nextId = new AtomicLong(Posix.now() / 1000);
   private Set<Long> pinned = Set.of();
@@ -97,7 +105,7 @@ public final class FileCache implements Held {
     files.forEach(id -> Disk.delete(directory.data(id)));
     directory.noteIds().stream().filter(id -> !work.contains(id)).forEach(this::discardWork);
     work.forEach(this::countWork);
-    for (String name : List.of("names", "pins", "index")) {
+    for (String name : List.of("names", "pins", CacheDir.IDENTITIES, "index")) {
       if (!enabled) {
         Disk.delete(directory.file(name));
       } else if (!name.equals("index")) {
@@ -106,6 +114,11 @@ public final class FileCache implements Held {
     }
     directoryBytes = directory.directoryBytes();
     makeRoom(0);
+  }
+
+  /** Has a task that uses the disk run on another thread, and before the cache is closed. */
+  public void writeLater(Runnable task) {
+    lateWrites.add(task);
   }
 
   public boolean isEnabled() {
@@ -127,7 +140,7 @@ public final class FileCache implements Held {
   }
 
   /** A look at the file's newest copy, which may be evicted at any moment. */
-  public synchronized @Nullable Copy peek(long file) {
+  public @Nullable Copy peek(long file) {
     return newest.get(file);
   }
 
@@ -138,7 +151,7 @@ public final class FileCache implements Held {
 
   /** A new, empty copy that is not in the index. The caller must release it. */
   public Copy create(long file) {
-    Copy copy = new Copy(this, nextId.incrementAndGet(), file, Version.NONE, 0);
+    Copy copy = new Copy(this, newCopyId(), file, Version.NONE, 0);
     copy.users = 1;
     return copy;
   }
@@ -192,18 +205,23 @@ public final class FileCache implements Held {
     }
   }
 
-  /** Notes that a file's content is the same under a newer stamp, as after a rename or a chmod. */
+  /**
+   * Notes that a file's content is the same under a newer stamp, as after a rename or a chmod. It
+   * waits for no lock that is held while the disk is used.
+   */
   public void restamp(long file, Version version) {
     Copy copy = peek(file);
-    if (copy != null) {
-      synchronized (copy) {
-        if (copy.restamp(version)) {
-          synchronized (this) {
-            if (copy.users == 0 && copy.equals(newest.get(file))) {
-              record(copy);
-              makeRoom(0);
-            }
-          }
+    if (copy != null && copy.restamp(version)) {
+      writeLater(() -> recordIfIdle(copy));
+    }
+  }
+
+  private void recordIfIdle(Copy copy) {
+    synchronized (copy) {
+      synchronized (this) {
+        if (copy.users == 0 && copy.equals(newest.get(copy.indexedAs)) && !copy.isRecorded()) {
+          record(copy);
+          makeRoom(0);
         }
       }
     }
@@ -241,21 +259,30 @@ public final class FileCache implements Held {
   public boolean store(String name, byte[] content, boolean durable) {
     Path file = directory.file(name);
     long bytes = Blocks.wholePages(content.length) + Blocks.PAGE;
-    synchronized (this) {
-      if (!enabled || !hasRoom(bytes, Urgency.READ)) {
-        return false;
-      }
-      charged += bytes;
+    if (!reserve(bytes, Urgency.READ)) {
+      return false;
     }
     try {
       Disk.replace(file, content, durable);
       return true;
     } finally {
-      synchronized (this) {
-        charged -= bytes;
-        count(file);
-      }
+      recount(file, bytes);
     }
+  }
+
+  /** Takes room for one of the cache's own files to grow. Returns false if there is none. */
+  synchronized boolean reserve(long bytes, Urgency urgency) {
+    if (!enabled || !hasRoom(bytes, urgency)) {
+      return false;
+    }
+    charged += bytes;
+    return true;
+  }
+
+  /** Gives back reserved room, and counts the file as it is now. */
+  synchronized void recount(Path file, long reserved) {
+    charged -= reserved;
+    count(file);
   }
 
   public synchronized void discardWork(long id) {
@@ -327,6 +354,38 @@ public final class FileCache implements Held {
   synchronized void setCharge(Copy copy, long charge) {
     charged += charge - copy.charge;
     copy.charge = charge;
+  }
+
+  long newCopyId() {
+    return nextId.incrementAndGet();
+  }
+
+  /** Ends the only use of a copy that is not in the index, but keeps it until it is evicted. */
+  void park(Copy copy) {
+    copy.closeFile();
+    synchronized (this) {
+      copy.users = 0;
+      copy.indexedAs = PARKED + copy.id;
+      becomeIdle(copy);
+      makeRoom(0);
+    }
+  }
+
+  /** Takes a parked copy into use again. Returns false if it has been evicted. */
+  synchronized boolean unpark(Copy copy) {
+    if (!leaveIdle(copy)) {
+      return false;
+    }
+    eviction.forget(copy);
+    copy.users = 1;
+    return true;
+  }
+
+  /** Makes a copy its file's newest, if the other still is. */
+  synchronized void promoteInPlaceOf(Copy other, Copy copy) {
+    if (other.equals(newest.get(other.indexedAs))) {
+      promote(copy, other.indexedAs);
+    }
   }
 
   synchronized void withdrawRecord(Copy copy) {
@@ -436,10 +495,12 @@ public final class FileCache implements Held {
     }
   }
 
-  private void leaveIdle(Copy copy) {
-    if (eviction.withdraw(copy)) {
+  private boolean leaveIdle(Copy copy) {
+    boolean wasIdle = eviction.withdraw(copy);
+    if (wasIdle) {
       evictable -= copy.charge;
     }
+    return wasIdle;
   }
 
   private void delete(Copy copy) {
@@ -462,7 +523,10 @@ public final class FileCache implements Held {
   }
 
   @Override
-  public synchronized void close() {
-    index.close();
+  public void close() {
+    lateWrites.finish();
+    synchronized (this) {
+      index.close();
+    }
   }
 }

@@ -14,6 +14,7 @@ import dev.larder.proxy.files.kernel.KernelPages;
 import dev.larder.proxy.files.open.TreeFetcher;
 import dev.larder.proxy.files.open.Views;
 import dev.larder.proxy.files.read.TreeWalker;
+import dev.larder.proxy.metadata.ChangeWatch;
 import dev.larder.proxy.metadata.Metadata;
 import dev.larder.proxy.remote.Remote;
 import java.util.Collection;
@@ -22,6 +23,7 @@ import java.util.List;
 import java.util.Locale;
 import java.util.Map;
 import java.util.Set;
+import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -51,7 +53,7 @@ public final class Warmer {
 
   // Guarded by this.
   private Pins pins = new Pins(List.of(), List.of());
-  private long seenChanges = -1;
+  private @Nullable ChangeWatch watch;
   private long seenEpoch;
   private long lastRefresh;
   private boolean warned;
@@ -133,17 +135,19 @@ public final class Warmer {
   public synchronized void refreshPins() {
     long now = remote.clock().millis();
     boolean quiet =
-        seenChanges == metadata.changes()
+        watch != null
+            && !watch.hasChanged()
             && seenEpoch == remote.epoch()
             && now - lastRefresh < UNLEASED_REFRESH_MILLIS;
     if (pins.paths.isEmpty() || quiet || !remote.isConnected() || !cache.isEnabled()) {
       return;
     }
-    seenChanges = metadata.changes();
+    ChangeWatch changes = metadata.newWatch();
+    watch = changes;
     seenEpoch = remote.epoch();
     lastRefresh = now;
     try {
-      Map<Ref, Attr> all = walker.filesBelow(pins.paths, false);
+      Map<Ref, Attr> all = walker.filesBelow(pins.paths, false, changes);
       requireRoom(pins.paths.get(0), all, cache.pinnableBytes(), false);
       save(pins.paths, all);
       fetcher.fetch(all, (filesDone, filesTotal, bytesDone, bytesTotal) -> {});
@@ -167,6 +171,7 @@ public final class Warmer {
         cache.setPinned(Set.copyOf(pins.files));
         throw cache.full();
       }
+      watch = next.paths.equals(pins.paths) ? watch : null;
       pins = next;
     }
   }

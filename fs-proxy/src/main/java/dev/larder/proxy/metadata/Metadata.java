@@ -66,6 +66,7 @@ public final class Metadata {
   private final AtomicLong floor = new AtomicLong();
 
   private long changes;
+  private ChangeWatch watch = new ChangeWatch();
 
   public Metadata(Remote remote, boolean servesOffline) {
     this.remote = remote;
@@ -101,14 +102,21 @@ public final class Metadata {
         boolean sure = old != null || sequence >= floor.get();
         attrs.put(
             attr.id(), new Heard(sure ? attr : attr.withVersion(attr.version(), false), sequence));
-        changes += old != null && old.attr.version().stamp() == attr.version().stamp() ? 0 : 1;
+        if (old == null || old.attr.version().stamp() != attr.version().stamp()) {
+          changes++;
+          watch.fileChanged(attr.id());
+        }
         listener.attr(attr, sequence);
       }
     }
     for (Facts.Entry entry : facts.entries()) {
       Directory directory = directory(entry.directory());
       int type = types.getOrDefault(entry.id(), 0);
+      Directory.Entry old = directory.get(entry.name());
       if (directory.learn(entry.name(), entry.id(), type, sequence, entry.leased())) {
+        if (old == null || old.id() != entry.id()) {
+          watch.nameChanged(entry.directory(), entry.name());
+        }
         reweigh(entry.directory(), directory);
         listener.entry(entry.directory(), entry.name(), entry.id(), isNotice);
       }
@@ -121,6 +129,7 @@ public final class Metadata {
         attrs.put(id, new Heard(old.attr.withVersion(old.attr.version(), false), sequence));
       }
       directory(id).distrust(sequence);
+      watch.forgotten(id);
       listener.forgotten(id);
     }
   }
@@ -322,6 +331,12 @@ public final class Metadata {
       }
       return last;
     }
+  }
+
+  /** Starts a watch, which takes the place of the last one. */
+  public synchronized ChangeWatch newWatch() {
+    watch = new ChangeWatch();
+    return watch;
   }
 
   /** Grows whenever there is something new to save. */

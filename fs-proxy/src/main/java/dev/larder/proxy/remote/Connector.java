@@ -119,6 +119,8 @@ public final class Connector implements Held {
         }
       } catch (SetupException e) {
         noteFailure(e, start);
+      } catch (RuntimeException | Error e) {
+        Threads.runLogged("connecting", () -> startOver(e, start));
       }
       synchronized (this) {
         if (!hurry && !closed) {
@@ -128,6 +130,18 @@ public final class Connector implements Held {
       }
       pause = Math.min(LONGEST_PAUSE_MILLIS, pause * 2);
     }
+  }
+
+  // This thread must outlive any failure, or no call would ever get a link again.
+  private synchronized void startOver(Throwable failure, long attemptStart) {
+    Link current = link;
+    link = null;
+    if (current != null) {
+      current.close(failure.toString());
+    }
+    noteFailure(
+        new SetupException(SetupException.Kind.UNREACHABLE, "cannot connect: " + failure),
+        attemptStart);
   }
 
   private synchronized void noteFailure(SetupException e, long attemptStart) {
@@ -162,8 +176,8 @@ public final class Connector implements Held {
         dialer.dial(
             endpoint, session, epoch, Request.Lane.CONTROL, welcome == null ? predecessor : 0);
     Link next = new Link(epoch, control.welcome(), dialed, events, workers, requests, clock);
-    next.open(Request.Lane.CONTROL, control::connection);
     try {
+      next.open(Request.Lane.CONTROL, control::connection);
       checkExport.accept(control.welcome().export());
       for (Request.Lane lane : List.of(Request.Lane.DEMAND, Request.Lane.BULK)) {
         next.open(lane, () -> dialer.dial(endpoint, session, epoch, lane, 0).connection());
@@ -176,7 +190,7 @@ public final class Connector implements Held {
     } catch (SetupException e) {
       next.close(e.toString());
       throw e;
-    } catch (RuntimeException e) {
+    } catch (RuntimeException | Error e) {
       next.close(e.toString());
       throw new SetupException(SetupException.Kind.UNREACHABLE, endpoint + ": " + e.getMessage());
     }
@@ -196,6 +210,14 @@ public final class Connector implements Held {
   }
 
   private void keepAlive(Link current) {
+    try {
+      beatUntilClosed(current);
+    } finally {
+      current.close("the heartbeat ended");
+    }
+  }
+
+  private void beatUntilClosed(Link current) {
     long interval = Math.max(20, Math.min(current.welcome().leaseMillis(), timeoutMillis) / 4);
     long nextBeat = 0;
     while (!current.isClosed()) {

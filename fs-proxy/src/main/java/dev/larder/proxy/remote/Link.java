@@ -220,12 +220,15 @@ public final class Link {
   }
 
   void close(String why) {
-    if (closed.complete(why)) {
-      for (Channel channel : lanes.values()) {
-        channel.queue.clear();
-        channel.queue.add(Optional.empty());
-        Threads.letRun(channel.connection.thenAccept(Connection::close));
+    try {
+      if (closed.complete(why)) {
+        for (Channel channel : lanes.values()) {
+          channel.queue.clear();
+          channel.queue.add(Optional.empty());
+          Threads.letRun(channel.connection.thenAccept(Connection::close));
+        }
       }
+    } finally {
       failAll();
     }
   }
@@ -286,7 +289,8 @@ public final class Link {
     } else if (reply instanceof Reply.Prefetched prefetched) {
       prefetched.files().forEach(file -> learn(file.facts(), List.of(), false));
     }
-    Waiting call = waiting.remove(id);
+    // It stays listed until it is complete, so that an error here fails it with the link.
+    Waiting call = waiting.get(id);
     if (call != null) {
       if (LOG.isDebugEnabled() && !(reply instanceof Reply.Pulse)) {
         LOG.debug("{} -> {}", call.kind.getSimpleName(), reply.getClass().getSimpleName());
@@ -297,6 +301,7 @@ public final class Link {
         space = measured;
       }
       call.reply.complete(reply);
+      waiting.remove(id);
     }
   }
 
@@ -306,12 +311,18 @@ public final class Link {
     }
     workers.execute(
         () -> {
-          if (notice instanceof Notice.Recall recall) {
-            events.recall(recall.directory(), Epoch.sequence(epoch, recall.sequence()));
+          try {
+            if (notice instanceof Notice.Recall recall) {
+              events.recall(recall.directory(), Epoch.sequence(epoch, recall.sequence()));
+            }
+            events.settle();
+            Frame acknowledgement = new Frame(0, new Request.Acknowledge(id), 0);
+            channel(Request.Lane.CONTROL).queue.add(Optional.of(acknowledgement));
+          } catch (RuntimeException | Error e) {
+            // Other mounts wait for this notice. A new link does all that it could ask for.
+            close("a notice could not be applied");
+            throw e;
           }
-          events.settle();
-          Frame acknowledgement = new Frame(0, new Request.Acknowledge(id), 0);
-          channel(Request.Lane.CONTROL).queue.add(Optional.of(acknowledgement));
         });
   }
 

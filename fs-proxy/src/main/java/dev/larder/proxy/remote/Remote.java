@@ -246,6 +246,11 @@ public final class Remote implements Held {
     return connector.link() == null;
   }
 
+  /** Whether the mount started offline, and the server is still unreachable. */
+  public boolean isDownSinceStart() {
+    return connector.welcome() == null && isDown();
+  }
+
   private void requireWelcome() {
     SetupException failure = connector.lastFailure();
     if (failure != null && failure.kind() == SetupException.Kind.KEY) {

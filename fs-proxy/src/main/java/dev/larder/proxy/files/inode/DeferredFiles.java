@@ -5,10 +5,8 @@ import dev.larder.protocol.AttrChange;
 import dev.larder.protocol.Name;
 import dev.larder.protocol.Version;
 import dev.larder.proxy.remote.Remote;
-import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
-import java.util.concurrent.atomic.AtomicLong;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -17,17 +15,10 @@ import org.jspecify.annotations.Nullable;
  * may, the server recalls it.
  */
 public final class DeferredFiles {
-  /** Above every id that an ordinary disk gives, and still exact in a double. */
-  private static final long FIRST_NUMBER = 1L << 52;
-
   private final InodeTable table;
   private final TableLock lock;
   private final Remote remote;
-  private final AtomicLong numbers = new AtomicLong(FIRST_NUMBER);
-
-  // By directory, the sequence numbers of its latest delegation and of its latest recall.
-  private final Map<Long, Long> delegated = new HashMap<>();
-  private final Map<Long, Long> recalled = new HashMap<>();
+  private final Delegations delegations = new Delegations();
 
   public DeferredFiles(InodeTable table, Remote remote) {
     this.table = table;
@@ -37,18 +28,14 @@ public final class DeferredFiles {
 
   public void delegate(long directory, long sequence) {
     synchronized (lock) {
-      // The recall may have overtaken the reply.
-      if (sequence > recalled.getOrDefault(directory, 0L)) {
-        delegated.put(directory, sequence);
-      }
+      delegations.grant(directory, sequence);
     }
   }
 
   /** Ends a delegation, and returns the files that must now be made. */
   public List<Inode> recall(long directoryId, long sequence) {
     synchronized (lock) {
-      recalled.merge(directoryId, sequence, Math::max);
-      delegated.remove(directoryId);
+      delegations.recall(directoryId, sequence);
       Inode directory = table.find(directoryId);
       return directory == null ? List.of() : List.copyOf(directory.deferred.values());
     }
@@ -57,16 +44,15 @@ public final class DeferredFiles {
   /** Delegations end with their link. */
   public void recallAll() {
     synchronized (lock) {
-      delegated.clear();
-      recalled.clear();
+      delegations.clear();
     }
   }
 
   /** For how long the directory is ours; 0 if it is not. */
   public long delegatedMillis(Inode directory) {
     synchronized (lock) {
-      Long sequence = delegated.get(directory.id());
-      return sequence == null ? 0 : remote.validMillis(sequence);
+      long sequence = delegations.sequenceOf(directory.id());
+      return sequence == 0 ? 0 : remote.validMillis(sequence);
     }
   }
 
@@ -77,7 +63,7 @@ public final class DeferredFiles {
   /** A new file that has no name until it is {@linkplain #add added}. */
   public Inode newFile(int mode, AttrChange attrs, boolean exclusive) {
     Attr blank = new Attr(0, mode, 1, 0, 0, 0, 0, 0, 0, 0, attrs.mtime(), Version.NONE, false);
-    return Inode.deferred(attrs.applyTo(blank), numbers.incrementAndGet(), exclusive);
+    return Inode.deferred(attrs.applyTo(blank), table.newNumber(), exclusive);
   }
 
   /** Gives a new file its name. Returns false if the directory has been recalled meanwhile. */
@@ -101,15 +87,6 @@ public final class DeferredFiles {
   public Map<Name, Inode> in(Inode directory) {
     synchronized (lock) {
       return Map.copyOf(directory.deferred);
-    }
-  }
-
-  /** Notes that the server has made the file, empty. */
-  public void made(Inode inode, Attr attr) {
-    synchronized (lock) {
-      inode.views.forEach(view -> view.rebase(attr.version()));
-      table.madeOnServer(inode, attr.id());
-      withdraw(inode);
     }
   }
 

@@ -57,6 +57,11 @@ public final class Inode {
   /** Its kernel inodes, and the work of ours that has no view yet. */
   int users;
 
+  Identity identity;
+
+  /** While a publish is under way: the visible attributes from before it. */
+  @Nullable Attr held;
+
   private final boolean exclusive;
   private volatile Life life;
   private volatile Attr attr;
@@ -64,6 +69,7 @@ public final class Inode {
   private Inode(Attr attr, long number, Life life, boolean exclusive) {
     this.attr = attr;
     this.number = number;
+    identity = Identity.of(number);
     this.life = life;
     this.exclusive = exclusive;
     type = attr.mode() & Mode.TYPE;
@@ -135,8 +141,27 @@ public final class Inode {
 
   /** What programs see of the file through this view, or none. The caller holds the table lock. */
   public Attr shown(@Nullable ViewState view) {
-    Attr base = view == null ? attr : view.describe();
+    Attr base = view == null ? visible() : view.describe();
     return base.withIdentity(number, isRemoved() ? 0 : base.links(), base.ctime());
+  }
+
+  /** Whether it only serves a publish of an earlier process, so that no program sees it. */
+  boolean isStandIn() {
+    return number == 0;
+  }
+
+  /** The newest attributes, with the times that programs see. */
+  Attr visible() {
+    Attr before = held;
+    return before == null
+        ? identity.applyTo(attr)
+        : attr.withContent(attr.size(), attr.sectors(), before.mtime())
+            .withIdentity(attr.id(), attr.links(), before.ctime());
+  }
+
+  /** Whether these may be the result of our publish, which is heard of before it is answered. */
+  boolean mayBeOwn(Attr newer) {
+    return held != null && !held.version().sameContent(newer.version());
   }
 
   /** Whether these are attributes of this file, and not of a later one with a reused id. */
@@ -146,6 +171,9 @@ public final class Inode {
 
   void update(Attr newer) {
     attr = newer;
+    if (held != null && !mayBeOwn(newer)) {
+      held = identity.applyTo(newer);
+    }
   }
 
   void madeOnServer(long id) {

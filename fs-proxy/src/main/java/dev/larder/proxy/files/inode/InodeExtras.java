@@ -43,6 +43,10 @@ public final class InodeExtras {
     long stamp = inodes.attrOf(inode).attr().version().stamp();
     Stamped<T> last = known.get(inode);
     if (last == null || last.stamp != stamp) {
+      if (remote.isDownSinceStart()) {
+        // These are not saved for an offline start, and a mere "ls -l" asks for them.
+        throw remote.unreachable();
+      }
       last = new Stamped<>(stamp, fetch.apply(inodes.ref(inode)));
       known.put(inode, last);
     }

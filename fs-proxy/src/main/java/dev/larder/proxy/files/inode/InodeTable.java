@@ -7,6 +7,7 @@ import dev.larder.protocol.AttrChange;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.Facts;
 import dev.larder.protocol.FsException;
+import dev.larder.protocol.Held;
 import dev.larder.protocol.Mode;
 import dev.larder.protocol.Name;
 import dev.larder.protocol.Ref;
@@ -21,6 +22,7 @@ import java.util.Deque;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 
 /** The inodes in use, by the server's id. It keeps them in step with the newest facts. */
@@ -48,15 +50,16 @@ public final class InodeTable {
   private final FileCache cache;
   private final Map<Long, Inode> inodes = new HashMap<>();
   private final Metadata.Listener learner = new Learner();
-
-  /** The inode numbers of files that had one before the server gave them an id. */
-  private final Map<Long, Long> numbers = new HashMap<>();
+  private final Identities identities;
+  private final Runnable saveIdentities;
 
   private @Nullable Listener listener;
 
   public InodeTable(Metadata metadata, FileCache cache) {
     this.metadata = metadata;
     this.cache = cache;
+    identities = new Identities(cache, Identities.MOST);
+    saveIdentities = identities::save;
   }
 
   /** Call it once, before the table is used. */
@@ -65,12 +68,15 @@ public final class InodeTable {
   }
 
   /** Call it once the cache is loaded. */
-  public void start() {}
+  public void start() {
+    identities.load();
+  }
 
   public void learn(Facts facts, long sequence, List<Long> forgotten, boolean isNotice) {
     synchronized (lock) {
       metadata.learn(facts, sequence, forgotten, isNotice, learner);
     }
+    saveLater();
   }
 
   /** For a new link, which starts with no leases. */
@@ -109,8 +115,12 @@ public final class InodeTable {
     Inode inode = inodes.get(attr.id());
     // Where the export's filesystem has no generations, an id can come back as another file.
     if (inode == null || !inode.matches(attr)) {
-      inode = Inode.onServer(attr, numberOf(attr.id()));
+      Identity identity = identities.get(attr.id());
+      inode = Inode.onServer(attr, identity.number());
+      inode.identity = identity;
       inodes.put(attr.id(), inode);
+      // The facts may have come before the identities were loaded.
+      followNewest(attr.id());
     }
     inode.users++;
     return inode;
@@ -152,8 +162,54 @@ public final class InodeTable {
   /** The inode number that programs see for the file with this id. */
   public long numberOf(long id) {
     synchronized (lock) {
-      return numbers.getOrDefault(id, id);
+      Inode inode = inodes.get(id);
+      return inode != null && !inode.isRemoved() ? inode.number : identities.get(id).number();
     }
+  }
+
+  /** What programs see of the file through this view. */
+  public Attr shown(ViewState view) {
+    synchronized (lock) {
+      return view.inode.shown(view);
+    }
+  }
+
+  /** The same for a publish's note. One of an earlier process may not know. */
+  public Optional<Attr> shownIfKnown(ViewState view) {
+    synchronized (lock) {
+      return Optional.ofNullable(view.inode.isStandIn() ? view.shownEarlier : shown(view));
+    }
+  }
+
+  /**
+   * Keeps the file's times as they are until its publish is answered, or the result is closed. The
+   * caller holds the inode's commit lock.
+   */
+  public Held holdTimes(Inode inode) {
+    synchronized (lock) {
+      inode.held = inode.visible();
+    }
+    return () -> {
+      synchronized (lock) {
+        if (inode.held != null) {
+          inode.held = null;
+          followNewest(inode.id());
+          recheck(inode);
+        }
+      }
+      saveLater();
+    };
+  }
+
+  /** Notes that a program has set the file's mtime on the server, which is then the one to show. */
+  public void mtimeSet(Inode inode) {
+    synchronized (lock) {
+      if (inode.isOnServer()) {
+        setIdentity(inode.id(), inode, inode.identity.withServerMtime());
+        recheck(inode);
+      }
+    }
+    saveLater();
   }
 
   /** The inode's current attributes, without what is unpublished. It may ask the server. */
@@ -254,19 +310,88 @@ public final class InodeTable {
       // It only stands in for a publish of an earlier process.
       return;
     }
-    numbers.put(id, inode.number);
     Inode twin = inodes.put(id, inode);
     if (twin != null) {
       listener().replaced(twin);
     }
   }
 
+  long newNumber() {
+    return identities.newNumber();
+  }
+
+  /**
+   * Goes on showing a file as before, now that the server has stored it under this id.
+   *
+   * @param shown what programs saw, with the inode number in place of the id
+   * @param stored the server's attributes, if they are the result of our change alone
+   */
+  void keepIdentity(Inode inode, long id, Attr shown, @Nullable Attr stored) {
+    Inode inUse = inodes.get(id);
+    if (inUse != null && !inUse.equals(inode)) {
+      // We stand in for an earlier process, and programs have seen the file since.
+      return;
+    }
+    boolean unchanged =
+        stored != null
+            && stored.mode() == shown.mode()
+            && stored.uid() == shown.uid()
+            && stored.gid() == shown.gid()
+            && stored.links() == shown.links();
+    Identity identity =
+        stored != null && unchanged
+            ? Identity.keeping(shown, stored)
+            : Identity.changedSince(shown, stored);
+    inode.identity = identity;
+    inode.held = null;
+    identities.put(id, identity);
+    followNewest(id);
+  }
+
+  /** Has the identities outlast a kill of the process. The caller does not hold the table lock. */
+  void saveIdentities() {
+    identities.save();
+  }
+
+  private void saveLater() {
+    if (identities.hasUnsaved()) {
+      cache.writeLater(saveIdentities);
+    }
+  }
+
+  private void followNewest(long id) {
+    Known known = metadata.peek(id);
+    // What was saved for an offline start may be older than the identity.
+    if (known != null && known.sequence() > 0) {
+      follow(known.attr());
+    }
+  }
+
+  private void follow(Attr attr) {
+    Inode found = inodes.get(attr.id());
+    Inode inode = found != null && found.matches(attr) ? found : null;
+    if (inode == null || !inode.mayBeOwn(attr)) {
+      Identity identity = inode != null ? inode.identity : identities.get(attr.id());
+      Identity next = identity.isRedundant(attr.id()) ? identity : identity.after(attr);
+      if (!next.isSameAs(identity)) {
+        setIdentity(attr.id(), inode, next);
+      }
+    }
+    if (attr.links() == 0) {
+      identities.remove(attr.id());
+    }
+  }
+
+  private void setIdentity(long id, @Nullable Inode inode, Identity identity) {
+    if (inode != null) {
+      inode.identity = identity;
+    }
+    identities.put(id, identity);
+  }
+
   void dropIfUnused(Inode inode) {
     if (isUnused(inode)) {
       inodes.remove(inode.id(), inode);
-      if (inode.attr().links() == 0) {
-        numbers.remove(inode.id());
-      }
     }
   }
 
@@ -276,7 +401,7 @@ public final class InodeTable {
 
   private void update(Inode inode, Attr attr, long sequence) {
     inode.update(attr);
-    inode.views.forEach(view -> view.compare(attr, sequence));
+    inode.views.forEach(view -> view.compare(inode.visible(), sequence));
     listener().changed(inode);
   }
 
@@ -290,11 +415,10 @@ public final class InodeTable {
       if (attr.isFile()) {
         cache.restamp(attr.id(), attr.version());
       }
+      follow(attr);
       Inode inode = inodes.get(attr.id());
       if (inode != null && inode.matches(attr)) {
         update(inode, attr, sequence);
-      } else if (inode == null && attr.links() == 0) {
-        numbers.remove(attr.id());
       }
     }
 

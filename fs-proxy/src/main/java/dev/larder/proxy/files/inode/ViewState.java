@@ -44,7 +44,13 @@ public final class ViewState {
   private volatile @Nullable Changes changes;
   private volatile @Nullable FsException failure;
 
-  // The attributes of this version, and the sequence number at which it was the newest.
+  /** For a publish of an earlier process: how its programs saw the file, if that is known. */
+  @Nullable Attr shownEarlier;
+
+  /** So that a change moves ctime even if our clock is behind the server's. */
+  private long leastCtime;
+
+  // The visible attributes of this version, and the sequence number at which it was the newest.
   private Attr frozen;
   private long sequence;
 
@@ -85,13 +91,16 @@ public final class ViewState {
 
   /** The file's attributes as this view's handles see them. The caller holds the table lock. */
   public Attr describe() {
-    Attr newest = inode.attr();
+    return describe(inode.visible());
+  }
+
+  Attr describe(Attr newest) {
     Changes pending = changes;
     if (pending != null) {
       long sectors = Math.max(copy.storedBytes() / 512, copy.isComplete() ? 0 : frozen.sectors());
       Attr attr = pending.attrs().applyTo(newest.withContent(copy.size(), sectors, frozen.mtime()));
-      return attr.withIdentity(
-          attr.id(), attr.links(), Math.max(attr.ctime(), pending.changedAt()));
+      long changedAt = Math.max(leastCtime, pending.changedAt());
+      return attr.withIdentity(attr.id(), attr.links(), Math.max(attr.ctime(), changedAt));
     }
     Attr attr = newest.withContent(copy.size(), frozen.sectors(), frozen.mtime());
     return isSuperseded() ? attr.withIdentity(attr.id(), attr.links(), frozen.ctime()) : attr;
@@ -112,6 +121,12 @@ public final class ViewState {
 
   void beginChanges(Changes begun) {
     changes = begun;
+    leastCtime = inode.visible().ctime() + 1;
+  }
+
+  /** Gives the attributes that the view was made with the times that programs see. */
+  void added() {
+    frozen = inode.identity.applyTo(frozen);
   }
 
   void rebase(Version version) {
@@ -128,7 +143,7 @@ public final class ViewState {
   }
 
   void advanced(Attr attr, long attrSequence) {
-    frozen = attr;
+    frozen = inode.identity.applyTo(attr);
     sequence = attrSequence;
     base = attr.version();
     moveTo(Standing.NEWEST);

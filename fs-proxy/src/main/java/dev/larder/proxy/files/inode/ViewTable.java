@@ -25,6 +25,7 @@ public final class ViewTable {
   /** Enters a new view, whose one user is the caller. */
   public void add(ViewState view) {
     synchronized (lock) {
+      view.added();
       open.add(view);
       view.inode.views.add(view);
       table.recheck(view.inode);
@@ -109,6 +110,31 @@ public final class ViewTable {
     }
   }
 
+  /** Notes how the programs of an earlier process saw the file whose publish the view finishes. */
+  public void resumed(ViewState view, Attr shown) {
+    synchronized (lock) {
+      view.shownEarlier = shown;
+    }
+  }
+
+  /**
+   * Notes that the server has made the view's deferred file, which programs saw as {@code shown}.
+   */
+  public void made(ViewState view, Attr attr, Attr shown) {
+    Inode inode = view.inode;
+    // After a lost reply, another mount may have written it. That is no base for our changes.
+    boolean empty = attr.size() == 0;
+    synchronized (lock) {
+      if (empty) {
+        inode.views.forEach(each -> each.rebase(attr.version()));
+      }
+      table.madeOnServer(inode, attr.id());
+      table.keepIdentity(inode, attr.id(), shown, empty ? attr : null);
+      deferred.withdraw(inode);
+    }
+    table.saveIdentities();
+  }
+
   /** {@code exact} says that the server's new version is the view's content. */
   public void published(ViewState view, Answer<Reply.Published> answer, boolean exact) {
     Reply.Published reply = answer.reply();
@@ -120,12 +146,32 @@ public final class ViewTable {
           !exact
               ? ViewState.Standing.DIVERGED
               : sameFile ? ViewState.Standing.NEWEST : ViewState.Standing.SUPERSEDED;
+      Attr shown = shownBeforePublish(view);
       view.published(reply.version(), answer.sequence(), standing);
       if (inode.isLocalOnly() && reply.id() != 0) {
         table.madeOnServer(inode, reply.id());
       }
+      if (shown != null && sameFile && reply.id() != 0) {
+        Attr stored =
+            reply
+                .facts()
+                .attr(reply.id())
+                .filter(attr -> exact && attr.version().stamp() == reply.version().stamp())
+                .orElse(null);
+        table.keepIdentity(inode, reply.id(), shown, stored);
+      }
       deferred.withdraw(inode);
     }
+    table.saveIdentities();
+  }
+
+  private static @Nullable Attr shownBeforePublish(ViewState view) {
+    Inode inode = view.inode;
+    if (inode.isStandIn()) {
+      return view.shownEarlier;
+    }
+    Attr attr = view.describe(inode.held != null ? inode.held : inode.visible());
+    return attr.withIdentity(inode.number, attr.links(), attr.ctime());
   }
 
   /** The view has moved to a newer version. */

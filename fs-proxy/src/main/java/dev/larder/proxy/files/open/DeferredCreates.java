@@ -1,25 +1,25 @@
 package dev.larder.proxy.files.open;
 
-import java.util.List;
-
-import dev.larder.protocol.Attr;
-import dev.larder.protocol.AttrChange;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
-import dev.larder.protocol.Ref;
+import dev.larder.protocol.Threads;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import dev.larder.proxy.files.inode.DeferredFiles;
-import dev.larder.proxy.files.inode.DirEntry;
 import dev.larder.proxy.files.inode.Inode;
 import dev.larder.proxy.files.inode.InodeTable;
 import dev.larder.proxy.files.inode.ViewTable;
+import dev.larder.proxy.files.write.Draft;
 import dev.larder.proxy.remote.Answer;
 import dev.larder.proxy.remote.Link;
 import dev.larder.proxy.remote.Remote;
 import dev.larder.proxy.remote.Signals;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.concurrent.TimeUnit;
 import java.util.function.Function;
+import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -29,47 +29,101 @@ import org.slf4j.LoggerFactory;
 public final class DeferredCreates {
   private static final Logger LOG = LoggerFactory.getLogger(DeferredCreates.class);
 
+  /** Well below the operation slots, and the requests that a server takes at once. */
+  private static final int WINDOW = 32;
+
+  /** For a thread that had a file's lock on the last link to let go of it. */
+  private static final long LOCK_MILLIS = 100;
+
+  private static final long BUSY_MILLIS = 20;
+
   private final Remote remote;
-  private final InodeTable inodes;
   private final DeferredFiles deferred;
-  private final ViewTable table;
   private final Views views;
+  private final Parallel recalls;
+
+  /** Its own, since the helpers of recalls wait for the link that is being resumed. */
+  private final Parallel reclaims;
 
   public DeferredCreates(
       Remote remote, InodeTable inodes, DeferredFiles deferred, ViewTable table, Views views) {
     this.remote = remote;
-    this.inodes = inodes;
     this.deferred = deferred;
-    this.table = table;
     this.views = views;
+    recalls = new Parallel(remote.workers(), WINDOW - 1);
+    reclaims = new Parallel(remote.workers(), WINDOW - 1);
   }
 
   /** Makes the file, if it is deferred. */
   public void send(Inode inode) {
     if (inode.isLocalOnly()) {
-      try (Held commit = Signals.lock(inode.commit)) {
-        send(inode, false, remote::call);
-      }
+      settlePublish(inode);
+      sendOnAnyLink(inode, false);
     }
   }
 
   /** Makes every deferred file of a directory. */
   public void sendAllIn(Inode directory) {
-    deferred.in(directory).values().forEach(this::send);
+    recalls.forEach(List.copyOf(deferred.in(directory).values()), this::send);
   }
 
-  /** The server has lost track of these. It must not wait. */
-  public void leasesEnded(List<Long> ids, long sequence) {}
+  /** Takes the file's commit lock, once it is certain whether the server has the file. */
+  public Held lockSettled(Inode inode) {
+    settlePublish(inode);
+    Held commit = Signals.lock(inode.commit);
+    try {
+      Draft draft = draftOf(inode);
+      if (draft != null) {
+        draft.make().settle();
+      }
+      return commit;
+    } catch (RuntimeException | Error e) {
+      commit.close();
+      throw e;
+    }
+  }
+
+  private void settlePublish(Inode inode) {
+    Draft draft = draftOf(inode);
+    if (draft == null || !draft.isUnanswered()) {
+      return;
+    }
+    try {
+      views.forEach(inode, View::publish);
+    } catch (FsException e) {
+      if (Remote.isUnanswered(e)) {
+        throw e;
+      }
+    }
+  }
+
+  /**
+   * The server has lost track of these. An older server ends a directory's delegation with that,
+   * and sends no recall. It does not wait.
+   */
+  public void leasesEnded(List<Long> ids, long sequence) {
+    List<Inode> files = new ArrayList<>();
+    ids.forEach(id -> files.addAll(deferred.recall(id, sequence)));
+    if (!files.isEmpty()) {
+      remote.workers().execute(() -> sendRecalled(files));
+    }
+  }
 
   /** Gives a delegated directory back, which takes making its deferred files. */
   public void recall(long directory, long sequence) {
-    for (Inode inode : deferred.recall(directory, sequence)) {
-      try (Held commit = Signals.lock(inode.commit)) {
-        send(inode, true, remote::call);
-      } catch (FsException e) {
-        LOG.debug("cannot make a recalled file: {}", e.getMessage());
-      }
-    }
+    sendRecalled(deferred.recall(directory, sequence));
+  }
+
+  private void sendRecalled(List<Inode> files) {
+    recalls.forEach(
+        files,
+        inode -> {
+          try {
+            sendOnAnyLink(inode, true);
+          } catch (FsException e) {
+            LOG.debug("cannot make a recalled file: {}", e.getMessage());
+          }
+        });
   }
 
   /**
@@ -77,63 +131,85 @@ public final class DeferredCreates {
    */
   public void resume(Link link) {
     deferred.recallAll();
-    for (View view : views.peekAll()) {
-      Inode inode = view.inode;
-      // Whoever has the lock is waiting for this link, to make the file itself.
-      if (inode.isLocalOnly() && inode.commit.tryLock()) {
-        try {
-          send(inode, true, link::call);
-        } catch (FsException e) {
+    List<Inode> files =
+        views.peekAll().stream().map(view -> view.inode).filter(Inode::isLocalOnly).toList();
+    long deadline = remote.clock().millis() + LOCK_MILLIS;
+    reclaims.forEach(
+        files,
+        inode -> {
+          // Whoever keeps the lock is waiting for this link, to make the file itself.
+          if (tryLock(inode, deadline - remote.clock().millis())) {
+            try {
+              reclaim(inode, link);
+            } finally {
+              inode.commit.unlock();
+            }
+          }
+        });
+  }
+
+  private static boolean tryLock(Inode inode, long millis) {
+    try {
+      return inode.commit.tryLock(millis, TimeUnit.MILLISECONDS);
+    } catch (InterruptedException e) {
+      throw Threads.interrupted();
+    }
+  }
+
+  private void reclaim(Inode inode, Link link) {
+    while (true) {
+      try {
+        send(inode, true, link::call);
+        return;
+      } catch (FsException e) {
+        if (e.is(Errno.ENOTCONN)) {
+          // Each further try would only take an operation slot.
+          throw e;
+        } else if (!e.is(Errno.EUSERS)) {
           LOG.debug("cannot make a file again: {}", e.getMessage());
-        } finally {
-          inode.commit.unlock();
+          return;
+        }
+        Threads.sleep(BUSY_MILLIS);
+      }
+    }
+  }
+
+  // It waits for a link without the lock, so that the new link's resumption can make the file.
+  private void sendOnAnyLink(Inode inode, boolean reclaim) {
+    while (inode.life() == Inode.Life.DEFERRED) {
+      remote.awaitConnection();
+      try (Held commit = Signals.lock(inode.commit)) {
+        send(inode, reclaim, request -> remote.await(remote.send(Request.Lane.CONTROL, request)));
+        return;
+      } catch (FsException e) {
+        if (!e.is(Errno.ENOTCONN, Errno.EUSERS)) {
+          throw e;
         }
       }
+      Threads.sleep(BUSY_MILLIS);
+      Signals.check(false);
     }
   }
 
   // The caller holds the inode's commit lock.
   private void send(
       Inode inode, boolean reclaim, Function<Request<Reply.Changed>, Answer<Reply.Changed>> call) {
-    DirEntry entry = inodes.entryOf(inode);
+    Draft draft = draftOf(inode);
+    // A publish that is unanswered may have made the file, and its retry will tell.
+    if (draft != null && isDue(inode) && !draft.isUnanswered()) {
+      draft.make().send(reclaim, call);
+    }
+  }
+
+  private boolean isDue(Inode inode) {
+    Draft draft = draftOf(inode);
     View view = views.peekCurrent(inode);
-    if (inode.life() != Inode.Life.DEFERRED
-        || entry == null
-        || view == null
-        || !view.awaitsPublish()) {
-      return;
-    }
-    Attr attr = table.describe(view.state);
-    AttrChange attrs =
-        new AttrChange(AttrChange.KEEP, attr.uid(), attr.gid(), attr.atime(), attr.mtime());
-    Ref directory = inodes.ref(entry.directory());
-    Request.Op op = remote.operations().begin();
-    Reply.Changed reply;
-    try {
-      reply =
-          call.apply(
-                  new Request.Make(
-                      op,
-                      directory,
-                      entry.name(),
-                      attr.mode(),
-                      0,
-                      new byte[0],
-                      attrs,
-                      false,
-                      reclaim))
-              .reply();
-    } finally {
-      remote.operations().end(op);
-    }
-    Attr made =
-        reply
-            .facts()
-            .named(directory.id(), entry.name())
-            .filter(unused -> reply.applied())
-            .orElseThrow(
-                () -> new FsException(Errno.ESTALE, entry.name() + " was made by someone else"));
-    view.madeOnServer(made);
-    deferred.made(inode, made);
+    return draft != null && view != null && (view.awaitsPublish() || draft.make().isUnanswered());
+  }
+
+  /** The changes of a deferred file; null for any other. */
+  private @Nullable Draft draftOf(Inode inode) {
+    View view = inode.life() == Inode.Life.DEFERRED ? views.peekCurrent(inode) : null;
+    return view == null ? null : view.peekDraft();
   }
 }

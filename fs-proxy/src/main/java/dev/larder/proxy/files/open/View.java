@@ -171,6 +171,9 @@ public final class View implements DraftSource {
         return start;
       } catch (RuntimeException e) {
         throw fail(e);
+      } catch (Error e) {
+        failHalfWritten(e);
+        throw e;
       }
     }
   }
@@ -180,6 +183,9 @@ public final class View implements DraftSource {
       throw new FsException(Errno.EFBIG, "the file would be too large");
     }
     try (Held held = Signals.lock(change)) {
+      if (size == 0) {
+        edit(false).beforeEmptying();
+      }
       zeroWithin(size, copy.size());
       edit(false).resize(size);
     }
@@ -205,8 +211,15 @@ public final class View implements DraftSource {
         editor.zero(start, end);
       } catch (RuntimeException e) {
         throw fail(e);
+      } catch (Error e) {
+        failHalfWritten(e);
+        throw e;
       }
     }
+  }
+
+  private void failHalfWritten(Error cause) {
+    table.fail(state, new FsException(Errno.EIO, cause.toString()));
   }
 
   /** Has attributes travel with the next publish. Returns false if none is due and none may be. */
@@ -232,7 +245,8 @@ public final class View implements DraftSource {
   }
 
   /** Takes over a publish of an earlier process. */
-  void resume(Note.Publish publish) {
+  void resume(Note.Publish publish, Optional<Attr> shown) {
+    shown.ifPresent(attr -> table.resumed(state, attr));
     draft().resume(publish);
   }
 
@@ -296,12 +310,26 @@ public final class View implements DraftSource {
     creator = 0;
   }
 
-  /** Notes that the server has made the deferred file, empty. */
-  void madeOnServer(Attr attr) {
+  @Override
+  public void madeOnServer(Attr attr, Attr shown) {
     fileId = attr.id();
     Draft changes = draft;
     if (changes != null) {
       changes.madeOnServer(attr);
+    }
+    table.made(state, attr, shown);
+  }
+
+  /** The unpublished changes, for a caller without the change lock. They may end at any moment. */
+  @Nullable Draft peekDraft() {
+    return draft;
+  }
+
+  /** Puts the version that the changes were made to back into the cache, for other opens. */
+  void restoreBase() {
+    Draft changes = draft;
+    if (changes != null) {
+      changes.restoreBase();
     }
   }
 
@@ -397,6 +425,9 @@ public final class View implements DraftSource {
                 ? "unpublished work for {} is kept; see 'larder recover'"
                 : "unpublished work for {} is lost, since there is no cache",
             ref().path());
+      }
+      if (!inode.isRemoved()) {
+        changes.restoreBase();
       }
       changes.close();
     }

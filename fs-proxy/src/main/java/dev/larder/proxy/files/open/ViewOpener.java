@@ -81,6 +81,10 @@ public final class ViewOpener {
       throw new FsException(Errno.ESTALE, "the file is gone, but its name may not be");
     }
     prefetcher.awaitFile(inode.id());
+    if (views.count(inode) > 0 && metadata.isOffline()) {
+      // Changes that could not be published may have taken the cached copy.
+      views.forEach(inode, View::restoreBase);
+    }
     boolean firm =
         known != null
             && !(known.attr().version().isProvisional() && (asked || remote.isConnected()));

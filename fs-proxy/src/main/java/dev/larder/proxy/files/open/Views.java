@@ -14,6 +14,7 @@ import dev.larder.proxy.files.kernel.Handles;
 import dev.larder.proxy.files.kernel.KernelInode;
 import dev.larder.proxy.files.read.Downloads;
 import dev.larder.proxy.files.write.Drafts;
+import dev.larder.proxy.files.write.ShownNote;
 import dev.larder.proxy.metadata.Known;
 import java.util.List;
 import java.util.Map;
@@ -69,7 +70,7 @@ public final class Views {
     Copy copy = cache.openWork(work, inode.id(), note.base(), note.absent());
     View view = create(inode, copy, new Known(inode.attr(), 0, 0), true);
     try {
-      view.resume(plan);
+      view.resume(plan, ShownNote.read(cache.directory().note(work), plan.op()));
       view.publish();
     } finally {
       view.close();

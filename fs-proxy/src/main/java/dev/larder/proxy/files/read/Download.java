@@ -139,11 +139,9 @@ public final class Download {
         mine = true;
       }
     }
-    if (noRoom && run > 1) {
-      remote.workers().execute(this::pump);
-    }
     if (mine) {
       try {
+        pumpIfStreaming();
         return demand(block);
       } finally {
         unclaim(block, 1, requireNonNull(arrival));
@@ -151,11 +149,18 @@ public final class Download {
         remote.workers().execute(this::pump);
       }
     }
+    pumpIfStreaming();
     if (arrival != null) {
       remote.await(arrival);
     }
     synchronized (copy) {
       return loose.get(block);
+    }
+  }
+
+  private void pumpIfStreaming() {
+    if (noRoom && run > 1) {
+      remote.workers().execute(this::pump);
     }
   }
 
@@ -207,10 +212,18 @@ public final class Download {
       }
       try {
         fetchAhead(first, count, arrival);
-      } catch (FsException e) {
-        stopFilling(e);
-        unclaim(first, count, arrival);
+      } catch (RuntimeException | Error e) {
+        abandon(first, count, arrival, e);
       }
+    }
+  }
+
+  // Readers that wait for these blocks then ask for them themselves.
+  private void abandon(long first, int count, CompletableFuture<Void> arrival, Throwable cause) {
+    try {
+      stopFilling(Link.errorOf(cause));
+    } finally {
+      unclaim(first, count, arrival);
     }
   }
 
@@ -243,7 +256,14 @@ public final class Download {
                   unclaim(first, count, arrival);
                   pump();
                 },
-                remote.workers()));
+                remote.workers())
+            .whenComplete(
+                (nothing, failure) -> {
+                  // The step above has failed, or found no thread.
+                  if (failure != null && !arrival.isDone()) {
+                    abandon(first, count, arrival, failure);
+                  }
+                }));
   }
 
   private void adjustWindow(int count, long nanos) {
@@ -305,17 +325,23 @@ public final class Download {
   }
 
   private void unclaim(long first, int count, CompletableFuture<Void> arrival) {
-    synchronized (copy) {
-      for (int i = 0; i < count; i++) {
-        inFlight.remove(first + i);
+    try {
+      synchronized (copy) {
+        if (!inFlight.remove(first, arrival)) {
+          return;
+        }
+        for (int i = 1; i < count; i++) {
+          inFlight.remove(first + i);
+        }
+        blocksAhead.addAndGet(-count);
+        if (inFlight.isEmpty()) {
+          counters.downloads.decrementAndGet();
+        }
+        finishIfDone();
       }
-      blocksAhead.addAndGet(-count);
-      if (inFlight.isEmpty()) {
-        counters.downloads.decrementAndGet();
-      }
-      finishIfDone();
+    } finally {
+      arrival.complete(null);
     }
-    arrival.complete(null);
   }
 
   private Request.Read request(long first, List<byte @Nullable []> older) {

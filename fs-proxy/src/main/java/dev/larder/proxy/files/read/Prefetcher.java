@@ -164,8 +164,9 @@ public final class Prefetcher {
 
   public boolean isCached(Attr attr) {
     Copy copy = cache.peek(attr.id());
+    // The version first: a copy that moves to another becomes incomplete before it says so.
     return attr.size() == 0
-        || (copy != null && copy.isComplete() && copy.version().sameContent(attr.version()));
+        || (copy != null && copy.version().sameContent(attr.version()) && copy.isComplete());
   }
 
   /** Fetches small files in batches. The result never fails; it says when they have been tried. */
@@ -184,29 +185,29 @@ public final class Prefetcher {
       }
     }
     if (!batch.isEmpty()) {
-      batches.add(send(batch, urgency));
+      batches.add(send(List.copyOf(batch), urgency));
     }
     return CompletableFuture.allOf(batches.toArray(new CompletableFuture<?>[0]));
   }
 
   private CompletableFuture<?> send(List<Ref> batch, Urgency urgency) {
-    CompletableFuture<Void> done = new CompletableFuture<>();
-    batch.forEach(ref -> arriving.put(ref.id(), done));
-    Threads.letRun(
+    // The files are entered last, so that no failure here leaves an open waiting for one.
+    CompletableFuture<?> done =
         remote
             .send(Request.Lane.DEMAND, new Request.Prefetch(batch))
             .thenAcceptAsync(
                 answer -> answer.reply().files().forEach(file -> store(file, urgency)),
                 remote.workers())
-            .whenComplete(
+            .handle(
                 (nothing, failure) -> {
                   if (failure != null) {
                     LOG.debug("a prefetch failed: {}", failure.getMessage());
                   }
-                  batch.forEach(ref -> arriving.remove(ref.id(), done));
-                  done.complete(null);
-                }));
-    return done;
+                  return batch;
+                });
+    batch.forEach(ref -> arriving.put(ref.id(), done));
+    return done.whenComplete(
+        (nothing, failure) -> batch.forEach(ref -> arriving.remove(ref.id(), done)));
   }
 
   private void store(Reply.Opened file, Urgency urgency) {

@@ -3,9 +3,11 @@ package dev.larder.proxy.files.read;
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
+import dev.larder.protocol.Mode;
 import dev.larder.protocol.Name;
 import dev.larder.protocol.Ref;
 import dev.larder.protocol.RemotePath;
+import dev.larder.proxy.metadata.ChangeWatch;
 import dev.larder.proxy.metadata.Known;
 import dev.larder.proxy.metadata.Listed;
 import dev.larder.proxy.metadata.Metadata;
@@ -35,6 +37,12 @@ public final class TreeWalker {
 
   /** Each file once, under one of its names. */
   public Map<Ref, Attr> filesBelow(Collection<RemotePath> paths, boolean mustExist) {
+    return filesBelow(paths, mustExist, new ChangeWatch());
+  }
+
+  /** The same. Whatever the result depends on is added to the watch before it is read. */
+  public Map<Ref, Attr> filesBelow(
+      Collection<RemotePath> paths, boolean mustExist, ChangeWatch watch) {
     Map<Ref, Attr> files = new LinkedHashMap<>();
     Set<Long> seen = new HashSet<>();
     Deque<Ref> directories = new ArrayDeque<>();
@@ -47,7 +55,7 @@ public final class TreeWalker {
           }
         };
     for (RemotePath path : paths) {
-      Optional<Attr> found = resolve(path);
+      Optional<Attr> found = resolve(path, watch);
       if (found.isEmpty() && mustExist) {
         throw new FsException(Errno.ENOENT, path + " does not exist");
       }
@@ -55,9 +63,13 @@ public final class TreeWalker {
     }
     while (!directories.isEmpty()) {
       Ref directory = directories.removeFirst();
+      watch.addDirectory(directory.id());
       List<Listed> names = metadata.list(directory.id(), () -> directory);
       prefetcher.listAhead(directory, names);
       for (Listed entry : names) {
+        if (entry.type() != Mode.DIRECTORY) {
+          watch.addFile(entry.id());
+        }
         Known known = metadata.peek(entry.id());
         Ref ref = new Ref(entry.id(), directory.path().child(entry.name()));
         visit.accept(ref.path(), (known != null ? known : metadata.fetchAttr(ref)).attr());
@@ -66,17 +78,23 @@ public final class TreeWalker {
     return files;
   }
 
-  private Optional<Attr> resolve(RemotePath path) {
+  private Optional<Attr> resolve(RemotePath path, ChangeWatch watch) {
     Ref step = root.get();
     Optional<Attr> found = Optional.of(metadata.attr(step.id(), root).attr());
     for (Name name : path.names()) {
       Ref directory = step;
+      watch.addName(directory.id(), name);
       found =
           found
               .filter(Attr::isDirectory)
               .flatMap(unused -> metadata.lookup(directory.id(), () -> directory, name))
               .map(Known::attr);
       step = new Ref(found.map(Attr::id).orElse(0L), step.path().child(name));
+    }
+    if (found.isPresent() && found.get().isFile()) {
+      watch.addFile(step.id());
+      Known newest = metadata.peek(step.id());
+      return newest == null ? found : Optional.of(newest.attr());
     }
     return found;
   }

@@ -39,6 +39,7 @@ public final class Draft implements ViewState.Changes {
   private final Editor editor;
   private final Upload upload;
   private final WorkNote note;
+  private final DeferredMake make;
 
   /** What the publish will set. A recall trims it without the lock. */
   private final AtomicReference<AttrChange> attrs = new AtomicReference<>(AttrChange.NONE);
@@ -75,6 +76,7 @@ public final class Draft implements ViewState.Changes {
     this.editor = editor;
     this.upload = upload;
     this.note = note;
+    make = new DeferredMake(remote, table, view, source);
     appendedFrom = view.copy.size();
   }
 
@@ -127,6 +129,15 @@ public final class Draft implements ViewState.Changes {
   /** The server has made the deferred file. What went with it must not undo a later chmod. */
   public void madeOnServer(Attr attr) {
     attrs.updateAndGet(earlier -> earlier.withoutOwnerAndModeOf(attr));
+  }
+
+  public DeferredMake make() {
+    return make;
+  }
+
+  /** Puts the version that the changes were made to back into the cache, as far as it can. */
+  public void restoreBase() {
+    editor.base().restore();
   }
 
   public boolean isUnanswered() {
@@ -184,7 +195,7 @@ public final class Draft implements ViewState.Changes {
     if (earlier != null) {
       patch = earlier.patch();
     } else {
-      note.publishing(plan(number));
+      note.publishing(plan(number), table.shownIfKnown(view));
       patch = upload.finish(view.base(), appendedFrom);
     }
     Reply.Outcome outcome;
@@ -192,20 +203,23 @@ public final class Draft implements ViewState.Changes {
       if (view.inode.isRemoved()) {
         return true;
       }
+      make.settle();
       Request.Publish request = earlier != null ? earlier : request(plan(number), patch);
-      Answer<Reply.Published> answer =
-          remote.call(
-              Request.Lane.DEMAND,
-              request,
-              () -> {
-                source.requireSound();
-                unanswered = request;
-              });
-      unanswered = null;
-      outcome = answer.reply().outcome();
-      if (outcome != Reply.Outcome.NEEDS_WHOLE && outcome != Reply.Outcome.NEEDS_STAGE) {
-        done.accept(request, answer);
-        return true;
+      try (Held times = table.holdTimes(view.inode)) {
+        Answer<Reply.Published> answer =
+            remote.call(
+                Request.Lane.DEMAND,
+                request,
+                () -> {
+                  source.requireSound();
+                  unanswered = request;
+                });
+        unanswered = null;
+        outcome = answer.reply().outcome();
+        if (outcome != Reply.Outcome.NEEDS_WHOLE && outcome != Reply.Outcome.NEEDS_STAGE) {
+          done.accept(request, answer);
+          return true;
+        }
       }
     }
     if (outcome == Reply.Outcome.NEEDS_WHOLE) {
@@ -243,10 +257,12 @@ public final class Draft implements ViewState.Changes {
         isNew ? initial.then(attrs()) : attrs());
   }
 
-  /** Gives back the stage and the operation's slot. */
+  /** Gives back the stage, the operations' slots and the base's room. */
   public void close() {
     upload.abandon();
     endOperation();
+    make.close();
+    editor.base().close();
     counters.unsent.decrementAndGet();
   }
 

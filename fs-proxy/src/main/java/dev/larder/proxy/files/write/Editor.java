@@ -6,6 +6,7 @@ import dev.larder.protocol.FsException;
 import dev.larder.protocol.Ranges;
 import dev.larder.proxy.cache.Copy;
 import dev.larder.proxy.cache.FileCache;
+import dev.larder.proxy.cache.SavedBase;
 import dev.larder.proxy.cache.Urgency;
 import dev.larder.proxy.files.inode.Inode;
 import dev.larder.proxy.files.inode.ViewState;
@@ -22,6 +23,7 @@ public final class Editor {
   private final Upload upload;
   private final WorkNote note;
   private final Copy copy;
+  private final SavedBase base;
 
   Editor(FileCache cache, ViewState view, DraftSource source, Upload upload, WorkNote note) {
     this.cache = cache;
@@ -30,10 +32,21 @@ public final class Editor {
     this.upload = upload;
     this.note = note;
     this.copy = view.copy;
+    base = new SavedBase(cache, copy);
+  }
+
+  SavedBase base() {
+    return base;
+  }
+
+  /** Call it before the whole content is cut off. */
+  public void beforeEmptying() {
+    base.saveAll();
   }
 
   public void write(long start, byte[] data) {
     long end = start + data.length;
+    base.save(start, end);
     upload.zeroed(copy.size(), start);
     Ranges.of(start, end)
         .forEachPiece(Blocks.SIZE, piece -> writePiece(piece, data, (int) (piece.start() - start)));
@@ -45,6 +58,7 @@ public final class Editor {
 
   /** Zeroes bytes within the file. */
   public void zero(long start, long end) {
+    base.save(start, end);
     // One end at a time, so that fetching one edge cannot spill the other.
     long inner = Math.min(end, Blocks.count(start) * Blocks.SIZE);
     for (Ranges.Range part :

@@ -1,5 +1,6 @@
 package dev.larder.proxy.files.write;
 
+import dev.larder.protocol.Attr;
 import dev.larder.protocol.Blocks;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Ranges;
@@ -12,6 +13,7 @@ import dev.larder.proxy.cache.Copy;
 import dev.larder.proxy.cache.FileCache;
 import dev.larder.proxy.files.Note;
 import dev.larder.proxy.files.inode.ViewState;
+import java.nio.ByteBuffer;
 import java.nio.file.Path;
 import java.util.Optional;
 import java.util.function.Supplier;
@@ -23,6 +25,7 @@ import org.slf4j.LoggerFactory;
 final class WorkNote {
   private static final Logger LOG = LoggerFactory.getLogger(WorkNote.class);
   private static final String NEVER_CLOSED = "the mount ended before the file was closed";
+  private static final byte[] NOTHING = {};
 
   /** The note has little room in the cache's budget. */
   private static final int MOST_RANGES = 200;
@@ -58,16 +61,17 @@ final class WorkNote {
   }
 
   void rewrite() {
-    write(NEVER_CLOSED, Optional.empty(), false);
+    write(NEVER_CLOSED, Optional.empty(), NOTHING, false);
   }
 
   /** Lets the next process finish this publish. Without the plan the work is only kept. */
-  void publishing(Note.Publish plan) {
+  void publishing(Note.Publish plan, Optional<Attr> shown) {
     boolean fits = plan.written().rangeCount() + plan.zeroed().rangeCount() <= MOST_RANGES;
     try {
       write(
           "the mount ended while the file was being published",
           fits ? Optional.of(plan) : Optional.empty(),
+          shown.map(attr -> Sealed.seal(new ShownNote(plan.op(), attr))).orElse(NOTHING),
           false);
     } catch (FsException e) {
       LOG.debug("publishing without a note: {}", e.getMessage());
@@ -78,25 +82,29 @@ final class WorkNote {
   void keep(String reason) {
     try {
       view.copy.sync();
-      write(reason, Optional.empty(), true);
+      write(reason, Optional.empty(), NOTHING, true);
     } catch (FsException e) {
       LOG.warn("cannot secure the unsent work for {}: {}", ref.get().path(), e.getMessage());
     }
   }
 
-  private void write(String reason, Optional<Note.Publish> publish, boolean durable) {
+  private void write(
+      String reason, Optional<Note.Publish> publish, byte[] trailer, boolean durable) {
     Copy copy = view.copy;
     Ranges absent = copy.absent();
     if (cache.isEnabled()) {
       Note note =
           new Note(ref.get(), view.base(), absent, copy.hasSpilled(), changedAt, reason, publish);
       Path file = cache.directory().note(copy.id());
+      byte[] first = Sealed.seal(note);
+      byte[] bytes =
+          ByteBuffer.allocate(first.length + trailer.length).put(first).put(trailer).array();
       if (durable) {
-        Disk.replace(file, Sealed.seal(note), true);
+        Disk.replace(file, bytes, true);
       } else {
         // One write is atomic against a kill, and a rename over a file would make ext4 flush it.
         try (Fd fd = Fd.open(file, Posix.O_WRONLY | Posix.O_CREAT)) {
-          fd.write(0, Sealed.seal(note));
+          fd.write(0, bytes);
         }
       }
     }
