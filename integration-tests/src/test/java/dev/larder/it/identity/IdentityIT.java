@@ -113,6 +113,20 @@ class IdentityIT {
   }
 
   @Test
+  void aCloseDuringTheRecallChangesNothing() {
+    program.run("(A / 'raced').mkdir(); fd = write(A / 'raced/log', O_CREAT | O_APPEND)");
+    site.link().roundTrip(Duration.ofMillis(200));
+    program.run(
+        """
+        listing = ThreadPoolExecutor().submit(names, B / "raced")
+        eventually((E / "raced/log").exists, True)
+        os.close(fd)
+        same(listing.result(), ["log"])
+        unchanged()
+        """);
+  }
+
+  @Test
   void noOtherValueShowsWhileThePublishIsUnderWay() {
     program.run("(A / 'watched').write_text('old'); names(B)");
     site.link().roundTrip(ROUND_TRIP);

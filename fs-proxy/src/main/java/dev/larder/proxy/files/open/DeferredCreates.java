@@ -89,7 +89,13 @@ public final class DeferredCreates {
       return;
     }
     try {
-      views.forEach(inode, View::publish);
+      views.forEach(
+          inode,
+          view -> {
+            if (view.isSound()) {
+              view.publish();
+            }
+          });
     } catch (FsException e) {
       if (Remote.isUnanswered(e)) {
         throw e;

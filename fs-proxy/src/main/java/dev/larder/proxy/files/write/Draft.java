@@ -233,8 +233,18 @@ public final class Draft implements ViewState.Changes {
   private Request.Publish request(Note.Publish plan, Request.Patch patch) {
     long hold = view.copy.isComplete() ? 0 : remote.nextNumber();
     Ref file = table.ref(view.inode);
+    // A deferred file may have been made during the upload, and so have a base now.
+    Request.Patch based =
+        new Request.Patch(
+            view.base(),
+            patch.size(),
+            patch.stage(),
+            patch.staged(),
+            patch.inline(),
+            patch.zeroed(),
+            patch.appendedFrom());
     return new Request.Publish(
-        plan.op(), file, plan.directory(), plan.exclusive(), patch, plan.attrs(), hold, underLock);
+        plan.op(), file, plan.directory(), plan.exclusive(), based, plan.attrs(), hold, underLock);
   }
 
   private Note.Publish plan(Request.Op number) {
