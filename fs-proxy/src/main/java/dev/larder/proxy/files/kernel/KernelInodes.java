@@ -20,7 +20,11 @@ import org.jspecify.annotations.Nullable;
 /** The kernel's inodes and the names that it has for them. It records; it decides nothing. */
 public final class KernelInodes {
   /** A name that the kernel has for a node, and until when it will use it without asking. */
-  record Binding(KernelInode node, long untilNanos) {}
+  record Binding(KernelInode node, long untilNanos) {
+    boolean isLive() {
+      return untilNanos - System.nanoTime() > 0;
+    }
+  }
 
   public static final long ROOT = 1;
 
@@ -55,6 +59,12 @@ public final class KernelInodes {
     }
   }
 
+  public long lookupsOf(KernelInode node) {
+    synchronized (lock) {
+      return node.lookups;
+    }
+  }
+
   public Inode inodeOf(long id) {
     return get(id).inode;
   }
@@ -74,11 +84,6 @@ public final class KernelInodes {
   /** The inode's nodes, oldest first. */
   List<KernelInode> of(Inode inode) {
     return byInode.getOrDefault(inode, List.of());
-  }
-
-  /** The node of a directory that its names are cached under. */
-  static KernelInode primary(List<KernelInode> directory) {
-    return directory.stream().filter(node -> !node.isAlias).findFirst().orElse(directory.get(0));
   }
 
   KernelInode create(Inode inode) {
@@ -112,10 +117,13 @@ public final class KernelInodes {
   }
 
   void attach(DirEntry entry, Binding binding) {
-    detach(entry);
+    Binding old = detach(entry);
+    // Another node of the directory may still have the name with its earlier timeout.
+    boolean outlasts =
+        old != null && old.node.equals(binding.node) && old.untilNanos - binding.untilNanos > 0;
     byDirectory
         .computeIfAbsent(entry.directory(), unused -> new HashMap<>())
-        .put(entry.name(), binding);
+        .put(entry.name(), outlasts ? requireNonNull(old) : binding);
     binding.node.names.add(entry);
     binding.node.lastName = entry;
     table.seenAt(binding.node.inode, entry);
