@@ -19,6 +19,10 @@
       <allow pkg="dev\.larder\.proxy\.(metadata|cache|remote)" regex="true"/>
       <allow pkg="dev\.larder\.proxy\.files\.[a-z]+" regex="true" local-only="true"/>
       <disallow pkg="dev.larder.proxy"/>
+      <subpackage name="writeback">
+        <allow pkg="dev.larder.proxy.journal"/>
+        <allow pkg="dev\.larder\.proxy\.files\.(lock|open|write|inode)" regex="true"/>
+      </subpackage>
       <subpackage name="lock">
         <allow pkg="dev\.larder\.proxy\.files\.(open|kernel|inode)" regex="true"/>
       </subpackage>
@@ -33,7 +37,7 @@
         <allow pkg="dev\.larder\.proxy\.files\.(inode|process)" regex="true"/>
       </subpackage>
     </subpackage>
-    <subpackage name="metadata">
+    <subpackage name="(journal|metadata)" regex="true">
       <allow pkg="dev\.larder\.proxy\.(cache|remote)" regex="true"/>
       <disallow pkg="dev.larder.proxy"/>
     </subpackage>

@@ -1,5 +1,7 @@
 package dev.larder.proxy;
 
+import dev.larder.proxy.journal.Backlog;
+
 import dev.larder.protocol.Blocks;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
@@ -19,16 +21,19 @@ import java.util.List;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
-/** One list of all kept content: this cache's unpublished work, and the server's conflicts. */
+/** One list of all kept content: this cache's unpublished work and refused changes, and the server's conflicts. */
 final class KeptItems {
   private static final Logger LOG = LoggerFactory.getLogger(KeptItems.class);
   private static final String CONFLICT = "c";
   private static final String WORK = "u";
+ private static final String LOGGED = "j";
 
   private final KeptWork work;
-  private final Remote remote;
+  private final Backlog backlog;
+ private final Remote remote;
 
-  KeptItems(KeptWork work, Remote remote) {
+  KeptItems(KeptWork work, Backlog backlog, Remote remote) {
+ this.backlog = backlog;
     this.work = work;
     this.remote = remote;
   }
@@ -45,6 +50,9 @@ final class KeptItems {
               Instant.EPOCH.plusNanos(item.time()),
               item.reason(),
               item.whole()));
+    }
+    for (Backlog.Item item : backlog.items()) {
+      items.add(new KeptItem(LOGGED + Disk.nameOf(item.id()), KeptItem.Kind.UNPUBLISHED, item.path(), item.size(), Instant.EPOCH.plusNanos(item.time()), item.reason(), item.whole()));
     }
     try {
       for (Reply.Conflict conflict : remote.isDown() ? List.<Reply.Conflict>of() : conflicts()) {
@@ -70,6 +78,9 @@ final class KeptItems {
       if (id.startsWith(WORK)) {
         work.export(numberOf(id), target);
         return;
+      } else if (id.startsWith(LOGGED)) {
+        backlog.export(numberOf(id), target);
+        return;
       }
       Reply.Conflict conflict = conflict(id);
       target.truncate(conflict.size());
@@ -94,6 +105,8 @@ final class KeptItems {
   void discard(String id) {
     if (id.startsWith(WORK)) {
       work.discard(numberOf(id));
+    } else if (id.startsWith(LOGGED)) {
+      backlog.discard(numberOf(id));
     } else {
       remote.call(new Request.DropConflict(conflict(id).id()));
     }
@@ -112,7 +125,7 @@ final class KeptItems {
   }
 
   private static long numberOf(String id) {
-    if (!id.startsWith(WORK) && !id.startsWith(CONFLICT)) {
+    if (!id.startsWith(WORK) && !id.startsWith(LOGGED) && !id.startsWith(CONFLICT)) {
       throw unknown(id);
     }
     return Disk.idOf(id.substring(1)).orElseThrow(() -> unknown(id));

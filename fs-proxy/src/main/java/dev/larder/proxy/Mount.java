@@ -1,5 +1,8 @@
 package dev.larder.proxy;
 
+import dev.larder.proxy.journal.Backlog;
+import dev.larder.protocol.sys.Posix;
+
 import static java.util.Objects.requireNonNull;
 
 import dev.larder.protocol.Endpoint;
@@ -78,11 +81,20 @@ public final class Mount implements Held {
             config.writeThrough(),
             config.followAppends());
     fs = new Filesystem(remote, metadata, cache, device, options, this::welcome);
-    keptItems = new KeptItems(fs.kept, remote);
+    keptItems = new KeptItems(fs.kept, fs.writeBack.backlog, remote);
   }
 
   /** Returns when the mount is usable. Throws {@link SetupException}. */
   public static Mount start(MountConfig config) {
+    return start(config, false);
+  }
+
+  /** Like {@link #start}, with {@code --write-back}. */
+  public static Mount startWritingBack(MountConfig config) {
+    return start(config, true);
+  }
+
+  private static Mount start(MountConfig config, boolean writeBack) {
     Preflight.checkArchitecture();
     // Binding libfuse and starting TLS each take a while, and neither needs the other.
     CompletableFuture<Dialer> dialer = inBackground(() -> new Dialer(config.key()));
@@ -92,7 +104,7 @@ public final class Mount implements Held {
     CompletableFuture<FuseMount> fuse = inBackground(FuseMount::new);
     Mount mount = new Mount(config, result(dialer));
     try {
-      mount.connect();
+      mount.connect(writeBack);
       mount.attach(result(fuse));
       return mount;
     } catch (RuntimeException e) {
@@ -116,7 +128,12 @@ public final class Mount implements Held {
     }
   }
 
-  private void connect() {
+  private void connect(boolean writeBack) {
+    if (writeBack) {
+      fs.writeBack.request();
+    } else if (directory.hasJournal()) {
+      remote.askForWriteBack();
+    }
     savedWelcome = config.offline() ? NameStore.savedWelcome(directory).orElse(null) : null;
     if (savedWelcome != null) {
       claimed.set(true);
@@ -174,17 +191,23 @@ public final class Mount implements Held {
             });
     chores.add(Threads.every(500, "pins", fs.warmer::refreshPins));
     chores.add(Threads.every(500, "releases", remote::tellAgain));
+    if (fs.writeBack.isRequested()) {
+      chores.add(Threads.every(200, "kept-locks", fs.locks::giveBackIdle));
+      chores.add(Threads.every(1000, "delegations", fs.writeBack::probe));
+    }
     chores.add(Threads.every(1000, "publishes", fs.kept::finishPublishes));
     chores.add(Threads.every(SAVE_NAMES_MILLIS, "names", () -> names.save(welcome())));
   }
 
-  /** Like {@link #start}, with {@code --write-back}. */
-  public static Mount startWritingBack(MountConfig config) {
-    return start(config);
-  }
+  
 
   public WriteBackStatus writeBack() {
-    return new WriteBackStatus(false, "", 0, 0, 0, Duration.ZERO, List.of(), List.of());
+    Backlog.Figures figures = fs.writeBack.backlog.figures(Long.MAX_VALUE);
+    return new WriteBackStatus(
+        fs.writeBack.isRequested(), fs.writeBack.obstacle(), figures.changes(), figures.bytes(), figures.files(),
+        Duration.ofNanos(figures.changes() == 0 ? 0 : Math.max(0, Posix.now() - figures.since())),
+        fs.writeBack.backlog.refused().stream().filter(item -> !item.onlyWaits()).map(item -> new WriteBackStatus.Remark(item.path(), item.reason())).toList(),
+        fs.writeBack.conflicts().stream().map(each -> new WriteBackStatus.Remark(each.path(), each.copy().toString())).toList());
   }
 
   /**
@@ -192,7 +215,9 @@ public final class Mount implements Held {
    * that was pending at the call. Throws an {@link FsException} that names the cause if the server
    * is unreachable or still refuses something. The progress counts changes as files.
    */
-  public void sync(Progress progress) {}
+  public void sync(Progress progress) {
+ fs.writeBack.syncAll(progress::update);
+ }
 
   public void awaitUnmounted() {
     requireNonNull(fuse).awaitUnmounted(Long.MAX_VALUE);
@@ -225,8 +250,8 @@ public final class Mount implements Held {
         counters.bytesSaved.sum(),
         counters.downloads.get(),
         counters.uploads.get(),
-        counters.unsent.get(),
-        fs.kept.list().size(),
+        counters.unsent.get() + (int) fs.writeBack.backlog.figures(Long.MAX_VALUE).files(),
+        fs.kept.list().size() + fs.writeBack.backlog.items().size(),
         conflicts);
   }
 
@@ -279,6 +304,7 @@ public final class Mount implements Held {
       Threads.sleep(5);
     }
     awaitPublishes();
+    fs.writeBack.close();
     try {
       fs.keepOpenWork();
       names.save(welcome());

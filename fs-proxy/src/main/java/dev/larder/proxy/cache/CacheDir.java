@@ -26,7 +26,10 @@ public final class CacheDir implements Held {
   /** The file of the inode numbers and times that programs have seen. */
   public static final String IDENTITIES = "identities";
 
-  private static final int FORMAT = 1;
+  /** The directory of write-back's journal. */
+ public static final String JOURNAL = "journal";
+
+ private static final int FORMAT = 1;
   private static final String NOTE = ".note";
   private static final Set<String> OWN_NAMES =
       Set.of(
@@ -35,8 +38,7 @@ public final class CacheDir implements Held {
           "index",
           "names",
           "pins",
-          IDENTITIES,
-          "data",
+          IDENTITIES, JOURNAL, "data",
           "work",
           "lost+found");
 
@@ -117,7 +119,7 @@ public final class CacheDir implements Held {
   /** Ties the cache to an export. Another export's is refused, or emptied if {@code mayEmpty}. */
   public void claimFor(long export, boolean mayEmpty) {
     if (isForeignTo(export)) {
-      if (!workIds().isEmpty()) {
+      if (!workIds().isEmpty() || hasJournal()) {
         throw refusal(
             "holds unsent work for another export: mount that one, or pass another --cache-dir");
       }
@@ -152,13 +154,18 @@ public final class CacheDir implements Held {
     return Disk.listIds(file("work"), "");
   }
 
+  /** Whether an earlier mount may have left changes that the server does not have. */
+  public boolean hasJournal() {
+    return Disk.stat(file(JOURNAL)).isPresent() && !Disk.listIds(file(JOURNAL), "").isEmpty();
+  }
+
   List<Long> noteIds() {
     return Disk.listIds(file("work"), NOTE);
   }
 
   /** The room that the directories themselves take. On most disks they never shrink. */
   long directoryBytes() {
-    return bytesOf(root) + bytesOf(file("data")) + bytesOf(file("work"));
+    return bytesOf(root) + bytesOf(file("data")) + bytesOf(file("work")) + bytesOf(file(JOURNAL)) + bytesOf(file(JOURNAL).resolve(FormatFile.NAME));
   }
 
   static long bytesOf(Path path) {

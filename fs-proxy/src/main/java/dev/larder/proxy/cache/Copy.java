@@ -371,6 +371,13 @@ public final class Copy {
     settleCharge();
   }
 
+  /** The server has the content that was logged, as this file and version. */
+  public synchronized void settle(long newFileId, Version newVersion) {
+    fileId = newFileId;
+    version.set(newVersion);
+    recorded = false;
+  }
+
   /** Whether this is work in which nothing has changed since it had that size. */
   synchronized boolean isUnmodified(long formerSize) {
     return modified != null && modified.blocks.isEmpty() && size == formerSize;
@@ -578,7 +585,8 @@ public final class Copy {
     return file;
   }
 
-  synchronized void closeFile() {
+  /** The file opens again when it is needed. */
+ public synchronized void closeFile() {
     if (file != null) {
       file.close();
       file = null;

@@ -271,7 +271,7 @@ public final class FileCache implements Held {
   }
 
   /** Takes room for one of the cache's own files to grow. Returns false if there is none. */
-  synchronized boolean reserve(long bytes, Urgency urgency) {
+  public synchronized boolean reserve(long bytes, Urgency urgency) {
     if (!enabled || !hasRoom(bytes, urgency)) {
       return false;
     }
@@ -280,7 +280,7 @@ public final class FileCache implements Held {
   }
 
   /** Gives back reserved room, and counts the file as it is now. */
-  synchronized void recount(Path file, long reserved) {
+  public synchronized void recount(Path file, long reserved) {
     charged -= reserved;
     count(file);
   }

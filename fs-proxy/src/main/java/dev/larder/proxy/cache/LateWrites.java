@@ -7,7 +7,7 @@ import java.util.Set;
 import java.util.concurrent.Executor;
 
 /** Writes for threads that must not wait for the disk. A task that is still waiting runs once. */
-final class LateWrites {
+public final class LateWrites {
   private final Executor thread = Threads.pool("cache");
 
   /** Held while tasks run. It comes before this object's monitor, which guards the rest. */
@@ -16,7 +16,7 @@ final class LateWrites {
   private final Set<Runnable> waiting = new LinkedHashSet<>();
   private boolean started;
 
-  synchronized void add(Runnable task) {
+  public synchronized void add(Runnable task) {
     waiting.add(task);
     if (!started) {
       thread.execute(this::finish);
@@ -25,7 +25,7 @@ final class LateWrites {
   }
 
   /** Returns when every task so far has run. */
-  void finish() {
+  public void finish() {
     synchronized (running) {
       for (List<Runnable> tasks = take(); !tasks.isEmpty(); tasks = take()) {
         tasks.forEach(task -> Threads.runLogged("a write to the cache", task));

@@ -1,5 +1,7 @@
 package dev.larder.proxy.files;
 
+import dev.larder.proxy.files.writeback.LoggedNames;
+
 import dev.larder.protocol.AttrChange;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
@@ -35,7 +37,8 @@ public final class Attributes {
   private final Views views;
   private final DeferredCreates creates;
   private final Refresher refresher;
-  private final InodeExtras extras;
+  private final LoggedNames logged;
+ private final InodeExtras extras;
   private final Owners owners;
   private final WriteAccess access;
   private final boolean followAppends;
@@ -48,8 +51,7 @@ public final class Attributes {
       Tree tree,
       Views views,
       DeferredCreates creates,
-      Refresher refresher,
-      Owners owners,
+      Refresher refresher, LoggedNames logged, Owners owners,
       WriteAccess access,
       Options options) {
     this.remote = remote;
@@ -60,7 +62,7 @@ public final class Attributes {
     this.tree = tree;
     this.views = views;
     this.creates = creates;
-    this.refresher = refresher;
+    this.refresher = refresher; this.logged = logged;
     this.extras = new InodeExtras(remote, inodes);
     this.owners = owners;
     this.access = access;
@@ -127,9 +129,12 @@ public final class Attributes {
     }
     if (inode.isRemoved()) {
       inodes.changeRemoved(inode, change);
-    } else {
+    } else if (!(owners.isSureToPass(change, inode.attr()) && logged.setAttrs(inode, change))) {
       creates.send(inode);
       remote.mutate(op -> new Request.SetAttr(op, inodes.ref(inode), change));
+      if (change.mtime() != AttrChange.KEEP_TIME) {
+        inodes.mtimeSet(inode);
+      }
     }
     views.forEach(inode, view -> view.attrsSetOnServer(change));
   }
@@ -153,7 +158,7 @@ public final class Attributes {
         inode,
         view -> {
           boolean isNew =
-              inode.isLocalOnly()
+              (inode.isLocalOnly() && inode.life() != Inode.Life.LOGGED)
                   || (view.creator() != 0
                       && view.creator() == caller.thread()
                       && (onlyTimes || node.isReachedOnlyByCreator(caller.thread())));

@@ -1,5 +1,7 @@
 package dev.larder.proxy.files;
 
+import dev.larder.proxy.files.writeback.LoggedNames;
+
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.AttrChange;
 import dev.larder.protocol.Errno;
@@ -45,7 +47,8 @@ final class Creator {
   private final KernelPages pages;
   private final Views views;
   private final ViewOpener viewOpener;
-  private final Tree tree;
+  private final LoggedNames logged;
+ private final Tree tree;
   private final Opener opener;
   private final Owners owners;
   private final Options options;
@@ -61,8 +64,7 @@ final class Creator {
       KernelPages pages,
       Views views,
       ViewOpener viewOpener,
-      Tree tree,
-      Opener opener,
+      LoggedNames logged, Tree tree, Opener opener,
       Owners owners,
       Options options) {
     this.remote = remote;
@@ -75,15 +77,19 @@ final class Creator {
     this.pages = pages;
     this.views = views;
     this.viewOpener = viewOpener;
-    this.tree = tree;
+    this.logged = logged; this.tree = tree;
     this.opener = opener;
     this.owners = owners;
     this.options = options;
   }
 
   Entry make(Caller caller, DirEntry entry, int mode, long device, byte[] target) {
-    Answer<Reply.Changed> answer =
-        sendMake(entry, mode, device, target, attrsFor(caller, entry), false);
+    AttrChange attrs = attrsFor(caller, entry);
+    Entry inJournal = logged.make(entry, mode, attrs, target, inode -> names.bindLogged(entry, inode));
+    if (inJournal != null) {
+      return inJournal;
+    }
+    Answer<Reply.Changed> answer = sendMake(entry, mode, device, target, attrs, false);
     if (!answer.reply().applied()) {
       throw new FsException(Errno.EEXIST, "the name is taken");
     }
@@ -100,9 +106,14 @@ final class Creator {
     boolean exclusive = (flags & Posix.O_EXCL) != 0;
     // The server may refuse a setuid file, and a program should hear of that at once.
     boolean mayDefer =
-        !options.isolate() && !options.writeThrough() && (mode & (Mode.SETUID | Mode.SETGID)) == 0;
+        !options.isolate() && !options.writeThrough() && !logged.isActive() && (mode & (Mode.SETUID | Mode.SETGID)) == 0;
     // Writable whatever the flags, so that the close publishes the new file.
     Access access = Access.of(caller, flags, true);
+    KernelPages.Joined inJournal =
+        logged.create(entry, mode, attrsFor(caller, entry), view -> pages.joinCreated(names.bindLogged(entry, view.inode), view.state, access));
+    if (inJournal != null) {
+      return inJournal;
+    }
     for (int tries = 0; tries < CREATE_TRIES; tries++) {
       AttrChange attrs = attrsFor(caller, entry);
       KernelPages.Joined unsent =

@@ -1,5 +1,7 @@
 package dev.larder.proxy.files;
 
+import dev.larder.proxy.files.writeback.WriteBack;
+
 import dev.larder.protocol.Facts;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Ref;
@@ -49,6 +51,7 @@ public final class Filesystem implements Events {
   public final Locks locks;
   public final Warmer warmer;
   public final KeptWork kept;
+ public final WriteBack writeBack;
 
   private final Metadata metadata;
   private final FileCache cache;
@@ -99,11 +102,12 @@ public final class Filesystem implements Events {
             views, inodes, metadata, remote, cache, downloads, prefetcher, counters, options);
     Refresher refresher = new Refresher(remote, downloads, handles, pages, views, viewOpener);
     creates = new DeferredCreates(remote, inodes, deferred, viewTable, views);
-    LockWaits lockWaits = new LockWaits(heldLocks, remote.workers());
-    lockRequests = new LockRequests(remote, inodes, handles, views, heldLocks, lockWaits);
+    writeBack = new WriteBack(remote, metadata, cache, inodes, views, viewOpener, access::isDenied);
+ LockWaits lockWaits = new LockWaits(heldLocks, remote.workers());
+    lockRequests = new LockRequests(remote, inodes, handles, views, heldLocks, lockWaits, writeBack.lockKeeping());
     ServedPages servedPages = new ServedPages(cache.directory(), remote.workers());
 
-    files = new OpenFiles(handles, pages, views, servedPages, processes.descriptors, options);
+    files = new OpenFiles(handles, pages, views, servedPages, processes.descriptors, writeBack, options);
     opener =
         new Opener(
             metadata,
@@ -118,11 +122,7 @@ public final class Filesystem implements Events {
             access,
             options);
     tree =
-        new Tree(
-            remote,
-            metadata,
-            inodes,
-            deferred,
+        new Tree(remote, metadata, inodes,
             nodes,
             wiring.names,
             wiring.lapsedNames,
@@ -138,17 +138,15 @@ public final class Filesystem implements Events {
             attrs,
             pages,
             views,
-            viewOpener,
-            tree,
-            opener,
+            viewOpener, writeBack.names, tree, opener,
             owners,
             options);
     names =
         new Names(
-            remote, cache, inodes, deferred, nodes, wiring.names, views, creates, creator, access);
+            remote, cache, inodes, deferred, nodes, wiring.names, views, creates, creator, writeBack, access);
     attributes =
         new Attributes(
-            remote, inodes, nodes, attrs, tree, views, creates, refresher, owners, access, options);
+            remote, inodes, nodes, attrs, tree, views, creates, refresher, writeBack.names, owners, access, options);
     locks =
         new Locks(handles, pages, views, refresher, creates, heldLocks, lockRequests, lockWaits);
     TreeWalker walker = new TreeWalker(metadata, prefetcher, this::root);
@@ -161,6 +159,7 @@ public final class Filesystem implements Events {
   public void start() {
     cache.load(warmer.loadPins());
     inodes.start();
+ writeBack.start();
     nodes.addRoot(metadata.attr(root().id(), this::root).attr());
   }
 
@@ -182,7 +181,8 @@ public final class Filesystem implements Events {
 
   /** Secures the changes of files that are still open, for when the mount ends. */
   public void keepOpenWork() {
-    views.retainAll().forEach(View::keepIfIdle);
+    views.awaitLateReleases();
+ views.retainAll().forEach(View::keepIfIdle);
   }
 
   @Override
@@ -199,12 +199,14 @@ public final class Filesystem implements Events {
   @Override
   public void recall(long directory, long sequence) {
     creates.recall(directory, sequence);
+ writeBack.recall(directory, sequence, () -> lockRequests.giveBackKept(null));
   }
 
   @Override
   public void resume(Link link) {
     inodes.endAllLeases();
-    lockRequests.resume(link);
+    writeBack.resume(link);
+ lockRequests.resume(link);
     creates.resume(link);
     for (View view : views.peekAll()) {
       try {

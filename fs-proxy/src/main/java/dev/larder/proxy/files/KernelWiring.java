@@ -45,8 +45,8 @@ final class KernelWiring {
     KernelCache cache = new KernelCache(metadata, nodes, kernel, invalidator, options);
     inodes.listen(cache);
     names =
-        new KernelNames(inodes, deferred, metadata, nodes, cache, invalidator, retries, options);
-    lapsedNames = new LapsedNames(inodes.lock, deferred, metadata, nodes, cache, invalidator);
+        new KernelNames(inodes, deferred, metadata, nodes, cache, invalidator, retries, remote::leaseMillis, options);
+    lapsedNames = new LapsedNames(inodes.lock, deferred, inodes.overlay, metadata, nodes, cache, invalidator);
     boundFiles = new BoundFiles(inodes.lock, nodes, handles, processes.bindMounts);
     attrs =
         new KernelAttrs(
@@ -57,8 +57,7 @@ final class KernelWiring {
             cache,
             retries,
             processes.descriptors,
-            boundFiles,
-            options);
+            boundFiles, remote::leaseMillis, options);
     pages =
         new KernelPages(
             inodes, nodes, cache, handles, retries, kernel, remote.workers(), copies.isEnabled());

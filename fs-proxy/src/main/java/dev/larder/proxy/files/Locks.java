@@ -1,5 +1,7 @@
 package dev.larder.proxy.files;
 
+import dev.larder.proxy.files.inode.Inode;
+
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.LockType;
@@ -160,12 +162,19 @@ public final class Locks {
 
   /** Releases the locks that belong to an open file, as opposed to a process. */
   public void release(long handleId) {
-    for (LockOwner owner : held.takenThrough(handles.get(handleId).node().inode(), handleId)) {
+    Inode inode = handles.get(handleId).node().inode();
+    for (LockOwner owner : held.takenThrough(inode, handleId)) {
       try {
         requests.unlockTakenThrough(owner, handleId);
       } catch (FsException e) {
         LOG.debug("releasing a lock: {}", e.getMessage());
       }
     }
+    requests.giveBackKept(inode);
+  }
+
+  /** Releases on the server the locks that have been kept and not taken again. Call it often. */
+  public void giveBackIdle() {
+    requests.giveBackIdle();
   }
 }

@@ -1,5 +1,8 @@
 package dev.larder.proxy.files;
 
+import org.jspecify.annotations.Nullable;
+import dev.larder.proxy.files.writeback.WriteBack;
+
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.Name;
@@ -38,7 +41,8 @@ public final class Names {
   private final Views views;
   private final DeferredCreates creates;
   private final Creator creator;
-  private final WriteAccess access;
+  private final WriteBack writeBack;
+ private final WriteAccess access;
 
   Names(
       Remote remote,
@@ -49,8 +53,8 @@ public final class Names {
       KernelNames names,
       Views views,
       DeferredCreates creates,
-      Creator creator,
-      WriteAccess access) {
+      Creator creator, WriteBack writeBack, WriteAccess access) {
+ this.writeBack = writeBack;
     this.remote = remote;
     this.cache = cache;
     this.inodes = inodes;
@@ -84,9 +88,15 @@ public final class Names {
   public Entry link(long nodeId, long parent, Name name) {
     DirEntry entry = entryToChange(parent, name);
     Inode inode = nodes.inodeOf(nodeId);
-    creates.send(inode);
+    if (inode.life() == Inode.Life.DEFERRED) {
+      creates.send(inode);
+    }
     // The new name may be what tells others that the file is ready.
     publishIfWritten(inode);
+    if (writeBack.names.link(inode, entry)) {
+      return names.bindLogged(entry, inode);
+    }
+    creates.send(inode);
     Answer<Reply.Changed> answer =
         mutate(op -> new Request.Link(op, inodes.ref(inode), inodes.ref(entry.directory()), name));
     return names.bind(entry, Creator.madeAt(entry, answer));
@@ -95,10 +105,16 @@ public final class Names {
   public void remove(long parent, Name name, boolean isDirectory) {
     DirEntry entry = entryToChange(parent, name);
     Inode victim = names.inodeAt(entry);
+    if (victim != null && victim.isDirectory() == isDirectory && removeInJournal(entry, victim)) {
+      return;
+    }
+    if (victim != null && victim.life() == Inode.Life.LOGGED) {
+      creates.send(victim);
+    }
     if (victim != null && isDirectory) {
       creates.sendAllIn(victim);
     }
-    try (Held commit = victim == null ? () -> {} : Signals.lock(victim.commit);
+    try (Held commit = victim == null ? () -> {} : creates.lockSettled(victim);
         Held marked = names.changing(entry, entry)) {
       if (victim != null && victim.isLocalOnly()) {
         names.removed(entry);
@@ -111,6 +127,34 @@ public final class Names {
     }
   }
 
+  private boolean removeInJournal(DirEntry entry, Inode victim) {
+    try (Held marked = names.changing(entry, entry)) {
+      if (!writeBack.names.remove(entry, victim)) {
+        return false;
+      }
+      names.removed(entry);
+    }
+    evictIfRemoved(victim);
+    return true;
+  }
+
+  private boolean renameInJournal(DirEntry from, Inode moved, DirEntry to, @Nullable Inode victim) {
+    try (Held marked = names.changing(from, to)) {
+      if (!writeBack.names.rename(from, moved, to, victim)) {
+        return false;
+      }
+      names.renamed(from, to, false);
+    }
+    evictIfRemoved(victim);
+    return true;
+  }
+
+  private void evictIfRemoved(@Nullable Inode inode) {
+    if (inode != null && inode.life() == Inode.Life.REMOVED) {
+      cache.evict(inode.id());
+    }
+  }
+
   /** With the flags of {@code renameat2}. */
   public void rename(long fromParent, Name fromName, long toParent, Name toName, int flags) {
     DirEntry from = entryToChange(fromParent, fromName);
@@ -120,6 +164,10 @@ public final class Names {
     if (moved != null && victim != null) {
       // Others must get the old file or the new one, never the new one without its content.
       publishIfWritten(moved);
+    }
+    boolean isPlain = flags == 0 || (flags == Posix.RENAME_NOREPLACE && victim == null);
+    if (moved != null && isPlain && renameInJournal(from, moved, to, victim)) {
+      return;
     }
     if (moved != null) {
       creates.send(moved);
@@ -144,9 +192,11 @@ public final class Names {
     }
   }
 
-  /** Makes a directory's names durable. Only those of deferred files are not already. */
+  /** Makes a directory's names durable. Only deferred and logged ones are not already. */
   public void syncDirectory(long node) {
-    creates.sendAllIn(nodes.inodeOf(node));
+    Inode directory = nodes.inodeOf(node);
+    creates.sendAllIn(directory);
+    writeBack.sync(directory);
   }
 
   private void publishIfWritten(Inode inode) {

@@ -1,5 +1,7 @@
 package dev.larder.proxy.files;
 
+import dev.larder.proxy.files.writeback.WriteBack;
+
 import dev.larder.protocol.Blocks;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
@@ -30,15 +32,16 @@ public final class OpenFiles {
   private final Views views;
   private final ServedPages servedPages;
   private final Descriptors descriptors;
-  private final boolean writeThrough;
+  private final WriteBack writeBack;
+ private final boolean writeThrough;
 
   OpenFiles(
       Handles handles,
       KernelPages pages,
       Views views,
       ServedPages servedPages,
-      Descriptors descriptors,
-      Options options) {
+      Descriptors descriptors, WriteBack writeBack, Options options) {
+ this.writeBack = writeBack;
     this.handles = handles;
     this.pages = pages;
     this.views = views;
@@ -139,6 +142,13 @@ public final class OpenFiles {
   }
 
   public void sync(long handleId) {
+    Handle handle = handles.get(handleId);
+    views.use(handle, view -> view.publish(true, () -> true));
+    writeBack.sync(handle.node().inode());
+  }
+
+  /** Publishes as a close does, whoever else has the file open. */
+  void publish(long handleId) {
     views.use(handles.get(handleId), View::publish);
   }
 
@@ -202,7 +212,8 @@ public final class OpenFiles {
           handle,
           view -> {
             if (handles.stopWriting(handle) && view.awaitsPublish()) {
-              view.publish();
+              // The changes may be those of a later open, such as the truncation of a shell's ">".
+              view.publish(false, () -> !handles.hasWriters(handle.node()));
             }
           });
     } catch (FsException e) {

@@ -157,7 +157,7 @@ public final class Opener {
     long handle = open(caller, nodeId, Posix.O_WRONLY | (size == 0 ? Posix.O_TRUNC : 0));
     try {
       files.truncate(handle, size);
-      files.sync(handle);
+      files.publish(handle);
     } finally {
       files.release(handle);
     }

@@ -1,5 +1,7 @@
 package dev.larder.proxy.files;
 
+import dev.larder.proxy.files.inode.Overlay;
+
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Mode;
@@ -35,7 +37,7 @@ public final class Tree {
   private final Remote remote;
   private final Metadata metadata;
   private final InodeTable inodes;
-  private final DeferredFiles deferred;
+  
   private final KernelInodes nodes;
   private final KernelNames names;
   private final LapsedNames lapsedNames;
@@ -46,7 +48,7 @@ public final class Tree {
       Remote remote,
       Metadata metadata,
       InodeTable inodes,
-      DeferredFiles deferred,
+      
       KernelInodes nodes,
       KernelNames names,
       LapsedNames lapsedNames,
@@ -54,7 +56,7 @@ public final class Tree {
     this.remote = remote;
     this.metadata = metadata;
     this.inodes = inodes;
-    this.deferred = deferred;
+    
     this.nodes = nodes;
     this.names = names;
     this.lapsedNames = lapsedNames;
@@ -74,9 +76,10 @@ public final class Tree {
       return Optional.of(known);
     }
     Inode directory = entry.directory();
-    return inDirectory(
-            () -> metadata.lookup(directory.id(), () -> inodes.ref(directory), entry.name()))
-        .map(found -> names.bind(entry, found));
+    if (inodes.overlay.covers(entry)) {
+      return Optional.ofNullable(names.bindIfKnown(entry));
+    }
+    return names.bindLookedUp(entry, inDirectory(() -> metadata.lookup(directory.id(), () -> inodes.ref(directory), entry.name())));
   }
 
   /** Checks the names that the kernel has in a directory, if their lease has ended. */
@@ -109,17 +112,18 @@ public final class Tree {
   public Listing list(long node) {
     Inode directory = nodes.inodeOf(node);
     // Taken first: a file that reaches the server meanwhile is then in one of the two.
-    Map<Name, Inode> unsent = deferred.in(directory);
-    List<Listed> listed =
+    Overlay.Names local = inodes.overlay.in(directory);
+    Map<Name, Optional<Inode>> unsent = local.claimed();
+    List<Listed> listed = local.whole() ? List.of() :
         inDirectory(() -> metadata.list(directory.id(), () -> inodes.ref(directory)));
-    prefetcher.listed(directory, listed);
+    if (!local.whole()) { prefetcher.listed(directory, listed); }
     List<Child> children = new ArrayList<>();
     for (Listed entry : listed) {
       if (!unsent.containsKey(entry.name())) {
         children.add(new Child(entry.name(), inodes.numberOf(entry.id()), entry.type()));
       }
     }
-    unsent.forEach((name, inode) -> children.add(new Child(name, inode.number, Mode.FILE)));
+    unsent.forEach((name, file) -> file.ifPresent(inode -> children.add(new Child(name, inode.number, inode.type))));
     Inode parent = inodes.parentOf(directory);
     return new Listing(directory.number, (parent == null ? directory : parent).number, children);
   }

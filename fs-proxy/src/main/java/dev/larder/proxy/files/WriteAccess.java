@@ -15,8 +15,12 @@ final class WriteAccess {
     this.server = server;
   }
 
+  boolean isDenied() {
+    return readOnly || server.get().readOnly();
+  }
+
   void require() {
-    if (readOnly || server.get().readOnly()) {
+    if (isDenied()) {
       throw new FsException(Errno.EROFS, "this mount is read-only");
     }
   }

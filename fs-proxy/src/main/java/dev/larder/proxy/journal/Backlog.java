@@ -1,3 +1,21 @@
+package dev.larder.proxy.journal;
+
+import java.util.ArrayList;
+import dev.larder.protocol.journal.Change;
+import java.util.Collection;
+import dev.larder.protocol.sys.Disk;
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.sys.Fd;
+import dev.larder.protocol.FsException;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import dev.larder.protocol.Mode;
+import dev.larder.protocol.Name;
+import dev.larder.protocol.RemotePath;
+import dev.larder.protocol.wire.Request;
+import dev.larder.protocol.Text;
+
 /** What people see of the journal: its figures, and the changes that need their attention. */
 public final class Backlog {
   /** The pending changes. {@code since} is the time of the oldest. */

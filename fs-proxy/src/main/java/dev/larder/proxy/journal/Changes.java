@@ -1,3 +1,16 @@
+package dev.larder.proxy.journal;
+
+import dev.larder.protocol.AttrChange;
+import dev.larder.protocol.journal.Change;
+import dev.larder.protocol.journal.Expected;
+import java.util.List;
+import dev.larder.protocol.Mode;
+import java.util.Optional;
+import dev.larder.protocol.journal.Place;
+import dev.larder.protocol.Ranges;
+import dev.larder.protocol.wire.Request;
+import dev.larder.protocol.Version;
+
 /** Makes changes of each kind. */
 public final class Changes {
   private static final byte[] NO_TARGET = {};

@@ -1,3 +1,20 @@
+package dev.larder.proxy.journal;
+
+import java.util.ArrayDeque;
+import java.util.ArrayList;
+import dev.larder.protocol.AttrChange;
+import dev.larder.protocol.journal.Change;
+import java.util.Deque;
+import dev.larder.protocol.journal.Expected;
+import java.util.List;
+import dev.larder.protocol.Mode;
+import org.jspecify.annotations.Nullable;
+import java.util.Optional;
+import dev.larder.protocol.journal.Place;
+import dev.larder.protocol.Ranges;
+import dev.larder.protocol.wire.Request;
+import dev.larder.protocol.Version;
+
 /**
  * Merges neighbouring changes of one file before they are sent. Since nothing lay between them, the
  * server still passes only through states that the mount had. The result depends on the input

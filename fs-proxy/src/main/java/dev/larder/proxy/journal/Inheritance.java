@@ -1,3 +1,13 @@
+package dev.larder.proxy.journal;
+
+import java.util.HashSet;
+import java.util.List;
+import java.util.NavigableMap;
+import org.jspecify.annotations.Nullable;
+import dev.larder.protocol.Ranges;
+import java.util.Set;
+import java.util.TreeMap;
+
 /** What an earlier process has left in the journal. */
 final class Inheritance {
   final NavigableMap<Long, Logged> live = new TreeMap<>();

@@ -1,3 +1,30 @@
+package dev.larder.proxy.journal;
+
+import java.util.ArrayList;
+import dev.larder.protocol.journal.Blocked;
+import dev.larder.protocol.journal.Change;
+import java.util.Collections;
+import java.util.concurrent.CompletableFuture;
+import dev.larder.protocol.Errno;
+import dev.larder.proxy.cache.FileCache;
+import dev.larder.protocol.FsException;
+import java.util.HashMap;
+import java.util.HashSet;
+import java.util.Iterator;
+import dev.larder.protocol.Limits;
+import java.util.List;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+import java.util.Map;
+import java.util.NavigableMap;
+import org.jspecify.annotations.Nullable;
+import java.util.Objects;
+import dev.larder.protocol.Ranges;
+import dev.larder.protocol.wire.Reply;
+import java.util.Set;
+import java.util.TreeMap;
+import static java.util.Objects.requireNonNull;
+
 /**
  * The changes that have been acknowledged to programs and that the server has not applied, in the
  * order in which they happened. A change is in the journal's files before its call returns, and is

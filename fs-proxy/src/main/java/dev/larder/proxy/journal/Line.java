@@ -1,3 +1,11 @@
+package dev.larder.proxy.journal;
+
+import dev.larder.protocol.journal.Change;
+import java.util.List;
+import java.util.Optional;
+import dev.larder.protocol.Ranges;
+import dev.larder.protocol.wire.Request;
+
 /** One record in a journal's files. Exactly one of its parts is present. */
 public record Line(
     Optional<Entry> entry, Optional<Request.Extent> piece, Optional<Checkpoint> checkpoint) {

@@ -1,3 +1,12 @@
+package dev.larder.proxy.journal;
+
+import dev.larder.protocol.journal.Change;
+import dev.larder.protocol.FsException;
+import java.util.List;
+import org.jspecify.annotations.Nullable;
+import java.util.Optional;
+import dev.larder.protocol.wire.Request;
+
 /** A change that the server has not applied. Guarded by the journal's lock. */
 public final class Logged {
   /** How far it has come. */
@@ -69,7 +78,11 @@ public final class Logged {
     return effect;
   }
 
-  long bytes() {
+  public boolean isRefused() {
+ return stage == Stage.REFUSED;
+ }
+
+ long bytes() {
     return spot.length() + pieces.stream().mapToLong(Line.Spot::length).sum();
   }
 

@@ -1,3 +1,13 @@
+package dev.larder.proxy.journal;
+
+import java.util.ArrayList;
+import dev.larder.protocol.Held;
+import dev.larder.protocol.Limits;
+import java.util.List;
+import dev.larder.protocol.Ranges;
+import dev.larder.protocol.wire.Request;
+import dev.larder.protocol.Version;
+
 /**
  * The content of a change that is about to be logged. What is too large for the change's own line
  * goes into the journal first, without the journal's lock.

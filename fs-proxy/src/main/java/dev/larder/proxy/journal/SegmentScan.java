@@ -1,3 +1,11 @@
+package dev.larder.proxy.journal;
+
+import java.util.function.BiConsumer;
+import dev.larder.protocol.Blocks;
+import java.nio.ByteBuffer;
+import java.util.Optional;
+import dev.larder.protocol.wire.Sealed;
+
 /**
  * Reads what is intact in one of a journal's files. Each line starts with the journal's id, by which
  * the next one can be found after damage.

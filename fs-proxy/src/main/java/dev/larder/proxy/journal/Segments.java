@@ -1,3 +1,29 @@
+package dev.larder.proxy.journal;
+
+import java.util.ArrayList;
+import java.util.Arrays;
+import dev.larder.protocol.sys.At;
+import java.util.function.BiConsumer;
+import dev.larder.protocol.Blocks;
+import java.nio.ByteBuffer;
+import dev.larder.proxy.cache.CacheDir;
+import dev.larder.protocol.sys.Disk;
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.sys.Fd;
+import dev.larder.proxy.cache.FileCache;
+import dev.larder.protocol.sys.FormatFile;
+import dev.larder.protocol.FsException;
+import java.util.List;
+import dev.larder.protocol.Name;
+import java.util.NavigableMap;
+import org.jspecify.annotations.Nullable;
+import java.nio.file.Path;
+import dev.larder.protocol.sys.Posix;
+import java.security.SecureRandom;
+import java.util.TreeMap;
+import dev.larder.proxy.cache.Urgency;
+import static java.util.Objects.requireNonNull;
+
 /**
  * A journal's files, within the cache's budget. Lines are only ever appended, and a file goes when
  * none of its lines is needed. This object's monitor guards it, and is not held during a sync.
@@ -53,6 +79,8 @@ final class Segments {
       segments.put(number, new Segment(number));
       lastNumber = Math.max(lastNumber, number);
       cache.recount(pathOf(number), 0);
+ // The process that wrote it may have been killed before it synced.
+ Disk.sync(pathOf(number));
       if (SegmentScan.read(id, number, Disk.read(pathOf(number)).orElse(new byte[0]), reader)) {
         damaged.add(number);
       }
@@ -234,8 +262,7 @@ final class Segments {
   private Fd fileOf(Segment segment) {
     if (segment.file == null) {
       segment.file = Fd.open(pathOf(segment.number), Posix.O_RDWR);
-      // The process that wrote it may have been killed before it synced.
-      segment.file.sync();
+      
     }
     return segment.file;
   }

@@ -1,3 +1,36 @@
+package dev.larder.proxy.journal;
+
+import dev.larder.proxy.remote.Answer;
+import java.util.ArrayDeque;
+import java.util.ArrayList;
+import dev.larder.protocol.journal.Change;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.CompletionException;
+import java.util.Deque;
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.Facts;
+import dev.larder.protocol.sys.Fd;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Held;
+import dev.larder.protocol.Limits;
+import dev.larder.proxy.remote.Link;
+import java.util.List;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+import org.jspecify.annotations.Nullable;
+import java.nio.file.Path;
+import dev.larder.protocol.sys.Posix;
+import java.util.concurrent.locks.ReentrantLock;
+import dev.larder.proxy.remote.Remote;
+import dev.larder.protocol.RemotePath;
+import dev.larder.protocol.wire.Reply;
+import dev.larder.protocol.wire.Request;
+import dev.larder.proxy.remote.Signals;
+import dev.larder.protocol.Text;
+import dev.larder.protocol.Threads;
+import static java.nio.charset.StandardCharsets.UTF_8;
+import static java.util.Objects.requireNonNull;
+
 /** Sends the journal to the server, one batch at a time, and settles each answer. */
 public final class Sender implements Held {
   /** Hears each answer under the journal's lock, before the batch's entries end. */

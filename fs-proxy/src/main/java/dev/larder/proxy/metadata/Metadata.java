@@ -1,5 +1,9 @@
 package dev.larder.proxy.metadata;
 
+import dev.larder.proxy.files.Entry;
+import java.util.HashSet;
+import java.util.Set;
+
 import static java.util.Objects.requireNonNull;
 
 import com.github.benmanes.caffeine.cache.Cache;
@@ -316,6 +320,19 @@ public final class Metadata {
   /** Notes that a directory which this mount has just made is empty. */
   public synchronized void startEmpty(long id, long sequence) {
     directory(id).completeAt(sequence, true);
+  }
+
+  /** Notes that these facts, which have been learned, have all the names of these directories. */
+  public synchronized void completeListings(List<Long> ids, Facts facts, long sequence) {
+    Set<Long> whole = new HashSet<>(ids);
+    for (Facts.Entry fact : facts.entries()) {
+      // It may have been evicted meanwhile, with some of these names in it.
+      if (!fact.leased() || entry(fact.directory(), fact.name()) == null) {
+        whole.remove(fact.directory());
+      }
+    }
+    whole.forEach(id -> directory(id).completeAt(sequence, true));
+    changes += whole.size();
   }
 
   // Asks the server; but if it cannot be reached, what it last said will do.

@@ -38,6 +38,7 @@ public final class Connector implements Held {
   final ExecutorService workers = Threads.pool("worker");
   final Clock clock;
   final LongAdder requests = new LongAdder();
+ volatile boolean asksForWriteBack;
 
   // All guarded by this, which is notified of every change.
   private int server;
@@ -172,15 +173,16 @@ public final class Connector implements Held {
   private Link connect(Endpoint endpoint, Events events) {
     long epoch = ++epochs;
     long dialed = clock.millis();
-    Dialer.Greeted control =
-        dialer.dial(
-            endpoint, session, epoch, Request.Lane.CONTROL, welcome == null ? predecessor : 0);
-    Link next = new Link(epoch, control.welcome(), dialed, events, workers, requests, clock);
+    long dead = welcome == null ? predecessor : 0;
+    Dialer.Greeted newer = asksForWriteBack ? dialer.dial(endpoint, Request.WRITE_BACK_PROTOCOL, session, epoch, Request.Lane.CONTROL, dead) : null;
+    int protocol = newer != null ? Request.WRITE_BACK_PROTOCOL : Request.PROTOCOL_VERSION;
+    Dialer.Greeted control = newer != null ? newer : dialer.dial(endpoint, session, epoch, Request.Lane.CONTROL, dead);
+    Link next = new Link(epoch, protocol, control.welcome(), dialed, events, workers, requests, clock);
     try {
       next.open(Request.Lane.CONTROL, control::connection);
       checkExport.accept(control.welcome().export());
       for (Request.Lane lane : List.of(Request.Lane.DEMAND, Request.Lane.BULK)) {
-        next.open(lane, () -> dialer.dial(endpoint, session, epoch, lane, 0).connection());
+        next.open(lane, () -> requireNonNull(dialer.dial(endpoint, protocol, session, epoch, lane, 0)).connection());
       }
       Threads.start("heartbeat", () -> keepAlive(next));
       if (welcome != null) {

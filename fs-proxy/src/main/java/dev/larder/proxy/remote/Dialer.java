@@ -1,5 +1,7 @@
 package dev.larder.proxy.remote;
 
+import org.jspecify.annotations.Nullable;
+
 import dev.larder.protocol.Endpoint;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
@@ -45,6 +47,22 @@ public final class Dialer {
   /** Throws {@link SetupException}. */
   public Greeted dial(
       Endpoint server, long session, long link, Request.Lane lane, long predecessor) {
+    return dial(server, new Request.Hello(Request.PROTOCOL_VERSION, key.secret(), session, link, lane, predecessor));
+  }
+
+  /** The same in another protocol. Returns null if the server does not speak it. */
+  @Nullable Greeted dial(Endpoint server, int protocol, long session, long link, Request.Lane lane, long predecessor) {
+    try {
+      return dial(server, new Request.Hello(protocol, key.secret(), session, link, lane, predecessor));
+    } catch (SetupException e) {
+      if (protocol != Request.PROTOCOL_VERSION && e.getCause() instanceof FsException refusal && refusal.is(Errno.EPROTO)) {
+        return null;
+      }
+      throw e;
+    }
+  }
+
+  private Greeted dial(Endpoint server, Request.Hello hello) {
     Socket socket;
     try {
       socket = transport.connect(server);
@@ -54,9 +72,7 @@ public final class Dialer {
     try {
       socket.setSoTimeout(GREETING_MILLIS);
       Connection connection = tls.secure(socket, traffic);
-      Request.Hello hello =
-          new Request.Hello(
-              Request.PROTOCOL_VERSION, key.secret(), session, link, lane, predecessor);
+      
       connection.send(1, hello);
       Reply.Welcome welcome =
           Catalog.answerTo(hello, connection.receive(Limits.GREETING_BYTES).message());
@@ -67,7 +83,9 @@ public final class Dialer {
       return new Greeted(connection, welcome);
     } catch (IOException | FsException e) {
       Connection.closeQuietly(socket);
-      throw explain(server, e);
+      SetupException explained = explain(server, e);
+      explained.initCause(e);
+      throw explained;
     }
   }
 

@@ -51,6 +51,7 @@ public final class Link {
   private static final Logger LOG = LoggerFactory.getLogger(Link.class);
 
   private final long epoch;
+ private final int protocol;
   private final Reply.Welcome welcome;
   private final Events events;
   private final Executor workers;
@@ -67,8 +68,7 @@ public final class Link {
   private volatile Reply.@Nullable Space space;
 
   Link(
-      long epoch,
-      Reply.Welcome welcome,
+      long epoch, int protocol, Reply.Welcome welcome,
       long dialed,
       Events events,
       Executor workers,
@@ -76,7 +76,7 @@ public final class Link {
       Clock clock) {
     this.clock = clock;
     lastHeard = clock.millis();
-    this.epoch = epoch;
+    this.epoch = epoch; this.protocol = protocol;
     this.welcome = welcome;
     this.events = events;
     this.workers = workers;
@@ -114,7 +114,11 @@ public final class Link {
     return epoch;
   }
 
-  public Reply.Welcome welcome() {
+  public boolean speaksWriteBack() {
+ return protocol == Request.WRITE_BACK_PROTOCOL;
+ }
+
+ public Reply.Welcome welcome() {
     return welcome;
   }
 

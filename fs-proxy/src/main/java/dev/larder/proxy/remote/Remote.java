@@ -45,7 +45,8 @@ public final class Remote implements Held {
   private final Operations operations;
   private final AtomicLong numbers = new AtomicLong();
   private final Queue<Request<Reply.Done>> untold = new ConcurrentLinkedQueue<>();
-  private volatile long gaveUpAt = -1;
+  private volatile EarlierChanges earlier = EarlierChanges.NONE;
+ private volatile long gaveUpAt = -1;
   private volatile long trustedDownUntil;
   private volatile Reply.Space lastSpace = new Reply.Space(Blocks.PAGE, 0, 0, 0, 0, 0);
 
@@ -61,6 +62,26 @@ public final class Remote implements Held {
 
   public Operations operations() {
     return operations;
+  }
+
+  /** Has the next links speak the protocol of write-back, where the server does. */
+  public void askForWriteBack() {
+    connector.asksForWriteBack = true;
+  }
+
+  public boolean speaksWriteBack() {
+    Link link = connector.link();
+    return link != null && link.speaksWriteBack();
+  }
+
+  /** Has calls wait for these changes where they depend on them. */
+  public void waitFor(EarlierChanges changes) {
+    earlier = changes;
+  }
+
+  /** For a change that does not go through {@link #mutate}. Call it before naming any file. */
+  public void awaitEarlierChanges() {
+    earlier.awaitAll();
   }
 
   public Clock clock() {
@@ -83,6 +104,7 @@ public final class Remote implements Held {
   /** {@code beforeSending} runs before each try, and may throw to prevent it. */
   public <R extends Reply> Answer<R> call(
       Request.Lane lane, Request<R> request, Runnable beforeSending) {
+    earlier.awaitMoves();
     long start = clock().millis();
     while (true) {
       Link link = awaitLink(start);
@@ -101,7 +123,8 @@ public final class Remote implements Held {
 
   /** Applies a mutation once. */
   public Answer<Reply.Changed> mutate(Function<Request.Op, Request<Reply.Changed>> mutation) {
-    Request.Op op = operations.begin();
+    earlier.awaitAll();
+ Request.Op op = operations.begin();
     try {
       return call(mutation.apply(op));
     } finally {
@@ -268,7 +291,13 @@ public final class Remote implements Held {
     return link == null || link.epoch() != Epoch.of(sequence) ? 0 : link.leaseMillis();
   }
 
-  /** The number of the link in use, or 0. */
+  /** For how long the leases of the link in use still hold. */
+ public long leaseMillis() {
+ Link link = connector.latestLink();
+ return link == null ? 0 : link.leaseMillis();
+ }
+
+ /** The number of the link in use, or 0. */
   public long epoch() {
     Link link = connector.link();
     return link == null ? 0 : link.epoch();

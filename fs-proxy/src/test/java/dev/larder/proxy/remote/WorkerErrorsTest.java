@@ -74,8 +74,7 @@ class WorkerErrorsTest {
       Endpoint endpoint = new Endpoint("127.0.0.1", listener.getLocalPort());
       Dialer.Greeted greeted = new Dialer(KEY).dial(endpoint, 1, 1, Request.Lane.CONTROL, 0);
       Link link =
-          new Link(
-              1,
+          new Link(1, Request.PROTOCOL_VERSION,
               WELCOME,
               0,
               new FailingEvents(),

@@ -1,5 +1,7 @@
 package dev.larder.proxy.files.inode;
 
+import java.util.LinkedHashMap;
+
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.Mode;
 import dev.larder.protocol.Name;
@@ -21,10 +23,12 @@ public final class Inode {
   public enum Life {
     /** Created here in a delegated directory. The server hears of it at its publish or a recall. */
     DEFERRED,
+    /** Created here under write-back. It is in the journal, and the server has not answered. */
+    LOGGED,
     ON_SERVER,
     /** This mount removed its last name, so what is written to it goes nowhere. */
     REMOVED,
-    /** Removed while it was deferred. The server never knew it. */
+    /** Removed before the server had given it an id. */
     DISCARDED
   }
 
@@ -51,6 +55,12 @@ public final class Inode {
   /** The deferred files in this directory. */
   final Map<Name, Inode> deferred;
 
+  /** The names in this directory that changes in the journal have touched. */
+  final Map<Name, Pending.Claim> claims;
+
+  /** While changes of it are in the journal. Its attributes are then theirs, not the server's. */
+  volatile @Nullable Pending pending;
+
   /** Where it is if it has no entries. */
   RemotePath path = RemotePath.ROOT;
 
@@ -74,6 +84,7 @@ public final class Inode {
     this.exclusive = exclusive;
     type = attr.mode() & Mode.TYPE;
     deferred = attr.isDirectory() ? new HashMap<>() : Collections.emptyMap();
+ claims = attr.isDirectory() ? new LinkedHashMap<>(2) : Collections.emptyMap();
   }
 
   static Inode onServer(Attr attr, long number) {
@@ -84,12 +95,25 @@ public final class Inode {
     return new Inode(attr, number, Life.DEFERRED, exclusive);
   }
 
+  static Inode logged(Attr attr, long number) {
+    return new Inode(attr, number, Life.LOGGED, false);
+  }
+
   /** The server's id of the file; 0 while it has none. */
   public long id() {
     return attr.id();
   }
 
-  /** The newest attributes heard, without what is unpublished. */
+  /** How the journal names the file. */
+  public long key() {
+    return isLocalOnly() ? number : id();
+  }
+
+  public boolean hasLoggedChanges() {
+    return pending != null;
+  }
+
+  /** The newest attributes heard or logged, without what is unpublished. */
   public Attr attr() {
     return attr;
   }
@@ -98,10 +122,10 @@ public final class Inode {
     return life;
   }
 
-  /** Whether the server has never known the file. */
+  /** Whether the file has no id from the server. */
   public boolean isLocalOnly() {
     Life now = life;
-    return now == Life.DEFERRED || now == Life.DISCARDED;
+    return now == Life.DEFERRED || now == Life.LOGGED || now == Life.DISCARDED;
   }
 
   public boolean isRemoved() {
@@ -153,6 +177,7 @@ public final class Inode {
   /** The newest attributes, with the times that programs see. */
   Attr visible() {
     Attr before = held;
+ if (pending != null) { return attr; }
     return before == null
         ? identity.applyTo(attr)
         : attr.withContent(attr.size(), attr.sectors(), before.mtime())
@@ -169,7 +194,20 @@ public final class Inode {
     return type == (other.mode() & Mode.TYPE) && !(isRemoved() && other.links() > 0);
   }
 
+  void show(Attr logged) {
+    attr = logged;
+  }
+
   void update(Attr newer) {
+    Pending changes = pending;
+    if (changes != null) {
+      // Only attributes are pending, and they must not hide an edit that was made in the export.
+      if (isFile() && changes.contents == 0 && !attr.version().sameContent(newer.version()) && attr.mtime() != newer.mtime()) {
+        attr = attr.withContent(newer.size(), newer.sectors(), newer.mtime()).withVersion(newer.version(), false);
+        changes.diverged = true;
+      }
+      return;
+    }
     attr = newer;
     if (held != null && !mayBeOwn(newer)) {
       held = identity.applyTo(newer);
@@ -177,7 +215,7 @@ public final class Inode {
   }
 
   void madeOnServer(long id) {
-    if (life != Life.DEFERRED) {
+    if (life != Life.DEFERRED && life != Life.LOGGED) {
       throw new IllegalStateException("a file that is " + life + " cannot be made");
     }
     attr = attr.withIdentity(id, attr.links(), attr.ctime());

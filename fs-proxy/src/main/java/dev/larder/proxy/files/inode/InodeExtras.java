@@ -26,6 +26,10 @@ public final class InodeExtras {
   }
 
   public byte[] target(Inode inode) {
+    Pending pending = inode.pending;
+    if (pending != null && pending.target != null) {
+      return pending.target;
+    }
     return get(targets, inode, ref -> remote.call(new Request.ReadLink(ref)).reply().data());
   }
 

@@ -40,11 +40,15 @@ public final class InodeTable {
 
     /** Another inode has taken this one's id. */
     void replaced(Inode inode);
+
+ /** The content that had the first version while it was in the journal now has the second. */
+ void rebased(Inode inode, Version logged, Version stored);
   }
 
   private static final int DEEPEST = 1 << 14;
 
   public final TableLock lock = new TableLock();
+ public final Overlay overlay;
 
   private final Metadata metadata;
   private final FileCache cache;
@@ -60,6 +64,7 @@ public final class InodeTable {
     this.cache = cache;
     identities = new Identities(cache, Identities.MOST);
     saveIdentities = identities::save;
+ overlay = new Overlay(this, metadata);
   }
 
   /** Call it once, before the table is used. */
@@ -214,7 +219,7 @@ public final class InodeTable {
 
   /** The inode's current attributes, without what is unpublished. It may ask the server. */
   public Known attrOf(Inode inode) {
-    return inode.isOnServer()
+    return inode.isOnServer() && !inode.hasLoggedChanges()
         ? metadata.attr(inode.id(), () -> ref(inode))
         : new Known(inode.attr(), 0, 0);
   }
@@ -243,7 +248,7 @@ public final class InodeTable {
       List<DirEntry> entries = inode.entries;
       for (int i = entries.size() - 1; i >= 0; i--) {
         DirEntry entry = entries.get(i);
-        if (entries.size() == 1 || idAt(entry) == inode.id()) {
+        if (entries.size() == 1 || (overlay.covers(entry) ? inode.equals(overlay.at(entry)) : idAt(entry) == inode.id())) {
           return entry;
         }
       }
@@ -280,7 +285,7 @@ public final class InodeTable {
   /** Changes the attributes of a removed file, which exists only here. */
   public void changeRemoved(Inode inode, AttrChange change) {
     synchronized (lock) {
-      inode.update(change.applyTo(inode.attr()));
+      inode.show(change.applyTo(inode.attr()));
     }
   }
 
@@ -353,7 +358,15 @@ public final class InodeTable {
     identities.save();
   }
 
-  private void saveLater() {
+  void keepNumber(long id, long number) {
+    identities.put(id, Identity.of(number));
+  }
+
+  void rebased(Inode inode, Version logged, Version stored) {
+    listener().rebased(inode, logged, stored);
+  }
+
+  void saveLater() {
     if (identities.hasUnsaved()) {
       cache.writeLater(saveIdentities);
     }
@@ -370,7 +383,7 @@ public final class InodeTable {
   private void follow(Attr attr) {
     Inode found = inodes.get(attr.id());
     Inode inode = found != null && found.matches(attr) ? found : null;
-    if (inode == null || !inode.mayBeOwn(attr)) {
+    if (inode == null || !(inode.mayBeOwn(attr) || inode.hasLoggedChanges())) {
       Identity identity = inode != null ? inode.identity : identities.get(attr.id());
       Identity next = identity.isRedundant(attr.id()) ? identity : identity.after(attr);
       if (!next.isSameAs(identity)) {
@@ -425,7 +438,7 @@ public final class InodeTable {
     @Override
     public void entry(long directory, Name name, long id, boolean isNotice) {
       Inode parent = inodes.get(directory);
-      if (parent == null || !parent.isDirectory() || parent.deferred.containsKey(name)) {
+      if (parent == null || !parent.isDirectory() || parent.deferred.containsKey(name) || parent.claims.containsKey(name)) {
         return;
       }
       DirEntry entry = new DirEntry(parent, name);

@@ -142,6 +142,17 @@ public final class ViewState {
     moveTo(result);
   }
 
+  /** The changes are in the journal, and the file has these attributes with them. */
+  void logged(Attr attr) {
+    frozen = attr;
+    changes = null;
+    base = attr.version();
+  }
+
+  void diverge() {
+    moveTo(Standing.DIVERGED);
+  }
+
   void advanced(Attr attr, long attrSequence) {
     frozen = inode.identity.applyTo(attr);
     sequence = attrSequence;

@@ -1,5 +1,8 @@
 package dev.larder.proxy.files.kernel;
 
+import dev.larder.proxy.files.inode.Inode;
+import java.util.function.LongSupplier;
+
 import static java.util.Objects.requireNonNull;
 
 import dev.larder.protocol.Attr;
@@ -22,7 +25,8 @@ public final class KernelAttrs {
   private final Retries retries;
   private final Descriptors descriptors;
   private final BoundFiles boundFiles;
-  private final boolean followAppends;
+  private final LongSupplier leaseMillis;
+ private final boolean followAppends;
 
   public KernelAttrs(
       TableLock lock,
@@ -32,8 +36,8 @@ public final class KernelAttrs {
       KernelCache cache,
       Retries retries,
       Descriptors descriptors,
-      BoundFiles boundFiles,
-      Options options) {
+      BoundFiles boundFiles, LongSupplier leaseMillis, Options options) {
+ this.leaseMillis = leaseMillis;
     this.lock = lock;
     this.metadata = metadata;
     this.nodes = nodes;
@@ -75,8 +79,8 @@ public final class KernelAttrs {
       KernelInode node = nodes.get(nodeId);
       Attr attr = cache.handOut(node);
       Known known = metadata.peek(node.inode.id());
-      boolean brief = known == null || node.mustBeAsked() || node.isRetired;
-      return new Entry(nodeId, attr, 0, brief ? 0 : requireNonNull(known).validMillis());
+      long millis = node.inode.life() == Inode.Life.LOGGED ? leaseMillis.getAsLong() : known == null ? 0 : known.validMillis();
+      return new Entry(nodeId, attr, 0, node.mustBeAsked() || node.isRetired ? 0 : millis);
     }
   }
 

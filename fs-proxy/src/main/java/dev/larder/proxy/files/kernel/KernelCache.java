@@ -105,6 +105,13 @@ public final class KernelCache implements InodeTable.Listener {
     nodes.of(inode).forEach(this::dropNames);
   }
 
+  @Override
+  public void rebased(Inode inode, Version logged, Version stored) {
+    for (KernelInode node : nodes.of(inode)) {
+      node.version = node.version.sameContent(logged) ? stored : node.version;
+    }
+  }
+
   // The rest needs the table lock too.
 
   void setChanging(DirEntry entry, boolean isChanging) {

@@ -1,5 +1,7 @@
 package dev.larder.proxy.files.kernel;
 
+import java.util.function.LongSupplier;
+
 import dev.larder.protocol.Held;
 import dev.larder.protocol.Name;
 import dev.larder.proxy.files.Caller;
@@ -35,7 +37,8 @@ public final class KernelNames {
   private final KernelCache cache;
   private final Invalidator invalidator;
   private final Retries retries;
-  private final boolean isolate;
+  private final LongSupplier leaseMillis;
+ private final boolean isolate;
 
   public KernelNames(
       InodeTable table,
@@ -44,8 +47,8 @@ public final class KernelNames {
       KernelInodes nodes,
       KernelCache cache,
       Invalidator invalidator,
-      Retries retries,
-      Options options) {
+      Retries retries, LongSupplier leaseMillis, Options options) {
+ this.leaseMillis = leaseMillis;
     this.table = table;
     this.lock = table.lock;
     this.deferred = deferred;
@@ -63,6 +66,9 @@ public final class KernelNames {
       Inode unsent = deferred.at(entry);
       if (unsent != null) {
         return bindDeferred(entry, unsent);
+      } else if (table.overlay.covers(entry)) {
+        Inode logged = table.overlay.at(entry);
+        return logged == null ? null : bindLogged(entry, logged);
       }
       long id = table.idAt(entry);
       Known known = id > 0 ? metadata.peek(id) : null;
@@ -88,6 +94,22 @@ public final class KernelNames {
       Entry bound = bind(entry, pick(inode), nameMillis, known.validMillis());
       table.release(inode);
       return bound;
+    }
+  }
+
+  /** Binds a name as the server has just given it, unless the journal has changed it since. */
+  public Optional<Entry> bindLookedUp(DirEntry entry, Optional<Known> found) {
+    synchronized (lock) {
+      return table.overlay.covers(entry) ? Optional.ofNullable(bindIfKnown(entry)) : found.map(known -> bind(entry, known));
+    }
+  }
+
+  /** Binds a name that a change in the journal has given to the file. */
+  public Entry bindLogged(DirEntry entry, Inode inode) {
+    synchronized (lock) {
+      // The answer may have come already, with another name for the file.
+      long millis = table.overlay.leadsTo(entry, inode) ? leaseMillis.getAsLong() : 0;
+      return bind(entry, pick(inode), millis, millis);
     }
   }
 
@@ -145,6 +167,8 @@ public final class KernelNames {
       KernelInodes.Binding binding = nodes.at(entry);
       if (unsent != null) {
         return unsent;
+      } else if (table.overlay.covers(entry)) {
+        return table.overlay.at(entry);
       }
       return binding != null ? binding.node().inode : table.find(table.idAt(entry));
     }

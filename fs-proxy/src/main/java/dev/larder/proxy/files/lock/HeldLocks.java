@@ -1,5 +1,8 @@
 package dev.larder.proxy.files.lock;
 
+import java.util.ArrayList;
+import org.jspecify.annotations.Nullable;
+
 import dev.larder.protocol.Held;
 import dev.larder.protocol.LockSet;
 import dev.larder.protocol.LockType;
@@ -37,6 +40,11 @@ public final class HeldLocks {
 
   private static final class State {
     final LockSet locks = new LockSet();
+    
+    /** What the server has granted. It is more than the locks while some of that is only kept. */
+    final LockSet granted = new LockSet();
+
+    long keptSince;
     final Map<Long, Ranges> byHandle = new HashMap<>();
     long sinceNanos;
     int process;
@@ -114,15 +122,86 @@ public final class HeldLocks {
       return false;
     }
     State state = stateOf(owner);
+    state.granted.apply(lock);
+    take(state, lock, handle, process);
+    return true;
+  }
+
+  /** Takes a lock that the server has granted before, and that has been kept. Returns whether it did. */
+  synchronized boolean retake(LockOwner owner, RangeLock lock, long handle, int process) {
+    State state = ownersOf(owner.inode()).get(owner);
+    if (state == null || state.ending > 0 || state.asking > 0 || state.uncertain
+        || !rangesOf(state.granted, lock.type() == LockType.WRITE).covers(lock.start(), lock.end())) {
+      return false;
+    }
+    take(state, lock, handle, process);
+    return true;
+  }
+
+  /** Releases a lock here, and keeps it on the server. */
+  synchronized void keep(LockOwner owner, RangeLock unlock, long now) {
+    update(
+        owner,
+        () -> {
+          apply(stateOf(owner), unlock);
+          stateOf(owner).keptSince = now;
+        });
+  }
+
+  /** The owners that have kept more than they hold since this time or earlier, of one file or all. */
+  List<LockOwner> keepers(@Nullable Inode inode, long before) {
+    if (inode == null ? files.isEmpty() : !files.containsKey(inode)) {
+      return List.of();
+    }
+    List<LockOwner> keepers = new ArrayList<>();
+    synchronized (this) {
+      for (Map<LockOwner, State> owners : inode == null ? files.values() : List.of(ownersOf(inode))) {
+        owners.forEach(
+            (owner, state) -> {
+              if (state.keptSince <= before && !surplusOf(state).isEmpty()) {
+                keepers.add(owner);
+              }
+            });
+      }
+    }
+    return keepers;
+  }
+
+  /** Stops keeping, and returns the requests that make the server agree. */
+  synchronized List<RangeLock> takeSurplus(LockOwner owner) {
+    List<RangeLock> surplus = surplusOf(stateOf(owner));
+    update(owner, () -> surplus.forEach(stateOf(owner).granted::apply));
+    return surplus;
+  }
+
+  private static List<RangeLock> surplusOf(State state) {
+    List<RangeLock> surplus = new ArrayList<>();
+    Ranges unused = rangesOf(state.granted, false).removeAll(rangesOf(state.locks, false));
+    Ranges onlyRead = rangesOf(state.granted, true).removeAll(rangesOf(state.locks, true)).removeAll(unused);
+    unused.list().forEach(range -> surplus.add(new RangeLock(LockType.UNLOCK, range.start(), range.end())));
+    onlyRead.list().forEach(range -> surplus.add(new RangeLock(LockType.READ, range.start(), range.end())));
+    return surplus;
+  }
+
+  private static Ranges rangesOf(LockSet locks, boolean exclusiveOnly) {
+    Ranges ranges = new Ranges();
+    for (RangeLock lock : locks.locks()) {
+      if (!exclusiveOnly || lock.type() == LockType.WRITE) {
+        ranges.add(lock.start(), lock.end());
+      }
+    }
+    return ranges;
+  }
+
+  private static void take(State state, RangeLock lock, long handle, int process) {
     state.sinceNanos = state.locks.size() == 0 ? System.nanoTime() : state.sinceNanos;
     apply(state, lock);
     state.byHandle.computeIfAbsent(handle, unused -> new Ranges()).add(lock.start(), lock.end());
     state.process = process;
-    return true;
   }
 
   synchronized void released(LockOwner owner, RangeLock unlock) {
-    update(owner, () -> apply(stateOf(owner), unlock));
+    update(owner, () -> { apply(stateOf(owner), unlock); stateOf(owner).granted.apply(unlock); });
   }
 
   synchronized void setUncertain(LockOwner owner, boolean uncertain) {
@@ -233,7 +312,7 @@ public final class HeldLocks {
   private synchronized void update(LockOwner owner, Runnable change) {
     change.run();
     State state = stateOf(owner);
-    if (state.locks.size() == 0 && !state.uncertain && state.asking == 0 && state.ending == 0) {
+    if (state.granted.size() == 0 && !state.uncertain && state.asking == 0 && state.ending == 0) {
       Map<LockOwner, State> owners = ownersOf(owner.inode());
       owners.remove(owner);
       if (owners.isEmpty()) {

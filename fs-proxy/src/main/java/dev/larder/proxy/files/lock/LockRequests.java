@@ -1,5 +1,7 @@
 package dev.larder.proxy.files.lock;
 
+import org.jspecify.annotations.Nullable;
+
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
@@ -29,12 +31,16 @@ public final class LockRequests {
   private static final Logger LOG = LoggerFactory.getLogger(LockRequests.class);
   private static final RangeLock NO_LOCKS = RangeLock.wholeFile(LockType.UNLOCK);
 
-  private final Remote remote;
+  /** Programs that use the export directly cannot ask for a lock that is kept. */
+ private static final long KEPT_MILLIS = 500;
+
+ private final Remote remote;
   private final InodeTable inodes;
   private final Handles handles;
   private final Views views;
   private final HeldLocks held;
   private final LockWaits waits;
+ private final LockKeeping keeping;
 
   public LockRequests(
       Remote remote,
@@ -42,7 +48,8 @@ public final class LockRequests {
       Handles handles,
       Views views,
       HeldLocks held,
-      LockWaits waits) {
+      LockWaits waits, LockKeeping keeping) {
+ this.keeping = keeping;
     this.remote = remote;
     this.inodes = inodes;
     this.handles = handles;
@@ -54,6 +61,16 @@ public final class LockRequests {
   /** Returns whether the lock was granted. With {@code WAIT}, the server tries for a moment. */
   public boolean acquire(
       LockOwner owner, RangeLock lock, Request.LockAction action, long handle, int process) {
+    Inode inode = owner.inode();
+    if (keeping.mayKeep(inode) && !waits.anyOtherFor(owner) && held.retake(owner, lock, handle, process)) {
+      return true;
+    }
+    keeping.prepare(inode);
+    held.keepers(inode, Long.MAX_VALUE).stream().filter(other -> !other.equals(owner)).forEach(this::giveBack);
+    if (held.holds(owner) && (owner.whole() || lock.type() == LockType.READ)) {
+      // This may give up an exclusive lock.
+      remote.awaitEarlierChanges();
+    }
     try (Held turn = held.asking(owner)) {
       return acquireOnCurrentLink(owner, lock, action, handle, process);
     } finally {
@@ -82,8 +99,54 @@ public final class LockRequests {
 
   /** Publishes the file, and then releases. */
   public void unlock(LockOwner owner, RangeLock unlock) {
+    Inode inode = owner.inode();
+    if (!keeping.mayKeep(inode)) {
+      try (Held turn = held.asking(owner)) {
+        unlockOnServer(owner, unlock);
+      }
+      return;
+    }
+    try {
+      publishAll(inode);
+    } finally {
+      held.keep(owner, unlock, remote.clock().millis());
+      waits.wake(inode);
+    }
+    // A recall that came meanwhile has found nothing kept.
+    if (!keeping.mayKeep(inode) || waits.anyOtherFor(owner)) {
+      giveBack(owner);
+    }
+  }
+
+  /** Releases on the server what is only kept: of one file, or with null of all. */
+  public void giveBackKept(@Nullable Inode inode) {
+    held.keepers(inode, Long.MAX_VALUE).forEach(this::giveBackQuietly);
+  }
+
+  /** For a chore. */
+  public void giveBackIdle() {
+    held.keepers(null, remote.clock().millis() - KEPT_MILLIS).forEach(this::giveBackQuietly);
+  }
+
+  private void giveBackQuietly(LockOwner owner) {
+    try {
+      giveBack(owner);
+    } catch (FsException e) {
+      LOG.debug("giving a lock back: {}", e.getMessage());
+    }
+  }
+
+  private void giveBack(LockOwner owner) {
+    try (Held turn = held.ending(owner)) {
+      remote.awaitEarlierChanges();
+      held.takeSurplus(owner).forEach(lock -> send(owner, lock, Request.LockAction.TRY));
+    }
+  }
+
+  private void unlockOnServer(LockOwner owner, RangeLock unlock) {
     try {
       publishAll(owner.inode());
+      remote.awaitEarlierChanges();
     } finally {
       held.released(owner, unlock);
       try {
@@ -100,7 +163,7 @@ public final class LockRequests {
       FsException failure = null;
       for (Ranges.Range range : held.rangesTakenThrough(owner, handle).list()) {
         try {
-          unlock(owner, new RangeLock(LockType.UNLOCK, range.start(), range.end()));
+          unlockOnServer(owner, new RangeLock(LockType.UNLOCK, range.start(), range.end()));
         } catch (FsException e) {
           failure = e;
         }
@@ -128,11 +191,20 @@ public final class LockRequests {
 
   /** A lock that the server knows to be in the way of this one. */
   public Optional<RangeLock> test(LockOwner asker, RangeLock lock) {
+ held.keepers(asker.inode(), Long.MAX_VALUE).stream().filter(other -> !other.equals(asker)).forEach(this::giveBack);
     return remote.call(request(asker, lock, Request.LockAction.TEST)).reply().obstacle();
   }
 
   /** Agrees with the server on what is held, before anything else uses the new link. */
   public void resume(Link link) {
+    for (LockOwner owner : held.keepers(null, Long.MAX_VALUE)) {
+      for (RangeLock lock : held.takeSurplus(owner)) {
+        if (link.welcome().standing() == Reply.Standing.RESUMED) {
+          held.setUncertain(owner, true);
+          link.call(request(owner, lock, Request.LockAction.TRY));
+        }
+      }
+    }
     held.all().forEach((owner, holding) -> resume(link, owner, holding));
   }
 

@@ -98,7 +98,11 @@ public final class LockWaits {
     return wait.granted;
   }
 
-  /** Locks of this mount on the file have ended or changed. */
+  synchronized boolean anyOtherFor(LockOwner owner) {
+ return files.getOrDefault(owner.inode(), Set.of()).stream().anyMatch(wait -> !wait.owner.equals(owner));
+ }
+
+ /** Locks of this mount on the file have ended or changed. */
   public synchronized void wake(Inode inode) {
     Set<Wait> waits = files.getOrDefault(inode, Set.of());
     List<Wait> active = active(waits);

@@ -1,5 +1,7 @@
 package dev.larder.proxy.files.open;
 
+import dev.larder.proxy.files.inode.Overlay;
+
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
@@ -38,6 +40,7 @@ public final class DeferredCreates {
   private static final long BUSY_MILLIS = 20;
 
   private final Remote remote;
+ private final Overlay overlay;
   private final DeferredFiles deferred;
   private final Views views;
   private final Parallel recalls;
@@ -47,16 +50,22 @@ public final class DeferredCreates {
 
   public DeferredCreates(
       Remote remote, InodeTable inodes, DeferredFiles deferred, ViewTable table, Views views) {
-    this.remote = remote;
+    this.remote = remote; this.overlay = inodes.overlay;
     this.deferred = deferred;
     this.views = views;
     recalls = new Parallel(remote.workers(), WINDOW - 1);
     reclaims = new Parallel(remote.workers(), WINDOW - 1);
   }
 
-  /** Makes the file, if it is deferred. */
+  /** Makes the file, if it is deferred or only in the journal. */
   public void send(Inode inode) {
-    if (inode.isLocalOnly()) {
+    if (inode.life() == Inode.Life.LOGGED) {
+      remote.awaitEarlierChanges();
+      FsException refusal = overlay.refusalOf(inode);
+      if (refusal != null && inode.life() == Inode.Life.LOGGED) {
+        throw refusal;
+      }
+    } else if (inode.isLocalOnly()) {
       settlePublish(inode);
       sendOnAnyLink(inode, false);
     }

@@ -63,6 +63,9 @@ public final class Refresher {
               && view.isSound()
               && inode.attr().links() > 0;
       try {
+        if (stale && inode.hasLoggedChanges()) {
+          remote.awaitEarlierChanges();
+        }
         if (stale && mayAdvanceInPlace(node, view)) {
           view.advance(hold -> Optional.of(ask(view, hold)));
         } else if (stale) {

@@ -1,5 +1,7 @@
 package dev.larder.proxy.files.open;
 
+import java.util.function.BooleanSupplier;
+
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.AttrChange;
 import dev.larder.protocol.Blocks;
@@ -53,6 +55,7 @@ public final class View implements DraftSource {
   private final FileCache cache;
   private final Downloads downloads;
   private final Drafts drafts;
+ private final ContentLog log;
   private final ReentrantLock change = new ReentrantLock();
 
   private volatile Download download;
@@ -67,20 +70,22 @@ public final class View implements DraftSource {
   /** Whether every newer version so far has only added to this one. */
   private volatile boolean following = true;
 
-  private volatile long lastWriteNanos = Long.MIN_VALUE;
+  /** Whether the content is in the journal, so that the server cannot give any of it back. */
+ private volatile boolean unsettled;
+
+ private volatile long lastWriteNanos = Long.MIN_VALUE;
 
   View(
       InodeTable inodes,
       ViewTable table,
       FileCache cache,
       Downloads downloads,
-      Drafts drafts,
-      ViewState state) {
+      Drafts drafts, ContentLog log, ViewState state) {
     this.inodes = inodes;
     this.table = table;
     this.cache = cache;
     this.downloads = downloads;
-    this.drafts = drafts;
+    this.drafts = drafts; this.log = log;
     this.state = state;
     inode = state.inode;
     copy = state.copy;
@@ -144,7 +149,7 @@ public final class View implements DraftSource {
 
   @Override
   public boolean holdBase() {
-    return state.standing() != ViewState.Standing.DIVERGED && download.holdVersion();
+    return !unsettled && state.standing() != ViewState.Standing.DIVERGED && download.holdVersion();
   }
 
   private byte @Nullable [] spilled(long block) {
@@ -269,23 +274,70 @@ public final class View implements DraftSource {
   private Draft draft() {
     Draft changes = draft;
     if (changes == null) {
-      changes = drafts.begin(state, this);
+      changes = drafts.begin(state, this, log.largest());
       draft = changes;
       table.beginChanges(state, changes);
     }
     return changes;
   }
 
-  /** Makes the changes a new version on the server, or throws and keeps them. */
+  /** Makes the changes a new version on the server or in the journal, or throws and keeps them. */
   public void publish() {
+    publish(false, () -> true);
+  }
+
+  /**
+   * The same, if it is still due once no change is under way.
+   *
+   * @param urgent whether the caller goes on to wait for the journal
+   */
+  public void publish(boolean urgent, BooleanSupplier isDue) {
     requireSound();
     try (Held held = Signals.lock(change)) {
       requireSound();
       Draft changes = draft;
-      if (changes != null && !inode.isRemoved()) {
+      if (changes != null && !inode.isRemoved() && isDue.getAsBoolean() && !tryLog(changes, urgent)) {
         changes.publish((request, answer) -> published(changes, request, answer));
       }
     }
+  }
+
+  private boolean tryLog(Draft changes, boolean urgent) {
+    try {
+      return log.log(this, changes, urgent);
+    } catch (FsException e) {
+      // The publish finds out whether the cause lasts, and keeps the changes if it does.
+      LOG.debug("cannot log a file's changes: {}", e.getMessage());
+      return false;
+    }
+  }
+
+  /** The content is about to go into the journal. */
+  public void awaitSettling() {
+    unsettled = true;
+    download.close();
+  }
+
+  /** The changes are in the journal, under this version. */
+  public void logged(Draft changes, Version version) {
+    awaitSettling();
+    draft = null;
+    creator = 0;
+    changes.close();
+    copy.endWork(fileId, version);
+    // Thousands of files can be waiting.
+    copy.closeFile();
+  }
+
+  /** The server has the content that was logged last, as this version. */
+  public void settled(Version version) {
+    synchronized (copy) {
+      fileId = inode.id();
+      copy.settle(fileId, version);
+      download = downloads.start(copy, this::source, downloads.newHold(), false, null);
+      cache.promote(copy, fileId);
+    }
+    unsettled = false;
   }
 
   private void published(Draft changes, Request.Publish request, Answer<Reply.Published> answer) {
@@ -353,6 +405,7 @@ public final class View implements DraftSource {
         download.close();
         copy.advance(opened.attr(), opened.changed(), opened.holes());
         fetchFrom(opened, hold, null);
+ unsettled = false;
         cache.promote(copy, fileId);
       }
       table.advanced(state, opened.attr(), answer.get().sequence());

@@ -1,5 +1,7 @@
 package dev.larder.proxy.files.open;
 
+import dev.larder.proxy.cache.LateWrites;
+
 import static java.util.Objects.requireNonNull;
 
 import dev.larder.proxy.cache.Copy;
@@ -31,6 +33,8 @@ public final class Views {
   private final Downloads downloads;
   private final Drafts drafts;
   private final Map<ViewState, View> open = new ConcurrentHashMap<>();
+  private final LateWrites lateReleases = new LateWrites();
+  private @Nullable ContentLog log;
 
   public Views(
       InodeTable inodes,
@@ -47,10 +51,15 @@ public final class Views {
     this.drafts = drafts;
   }
 
+  /** Call it once, before any view is made. */
+  public void logContentTo(ContentLog only) {
+    log = only;
+  }
+
   /** A view that no one can find until it is {@linkplain #register registered}. */
   View create(Inode inode, Copy copy, Known known, boolean isPrivate) {
     return new View(
-        inodes, table, cache, downloads, drafts, new ViewState(inode, copy, known, isPrivate));
+        inodes, table, cache, downloads, drafts, requireNonNull(log), new ViewState(inode, copy, known, isPrivate));
   }
 
   /** Lets other opens share a new view. The caller must release it. */
@@ -108,6 +117,23 @@ public final class Views {
   /** The handle's view, which the caller must release. */
   public View retain(Handle handle) {
     return of(handles.retainView(handle));
+  }
+
+  /** One more use of a view that the caller is using. */
+  public void retain(View view) {
+    table.retain(view.state);
+  }
+
+  /** Releases from another thread, for a caller that opens may be waiting for. */
+  public void releaseLater(View view) {
+    if (!table.releaseUnlessLast(view.state)) {
+      lateReleases.add(() -> release(view));
+    }
+  }
+
+  /** Returns when those are done. */
+  public void awaitLateReleases() {
+    lateReleases.finish();
   }
 
   public void use(Handle handle, Consumer<View> action) {

@@ -131,6 +131,20 @@ public final class Draft implements ViewState.Changes {
     attrs.updateAndGet(earlier -> earlier.withoutOwnerAndModeOf(attr));
   }
 
+  /** Where the additions begin if the file has only been appended to; else -1. */
+  public long appendedFrom() {
+    return appendedFrom;
+  }
+
+  public long changedBytes() {
+    return upload.written().total();
+  }
+
+  /** Whether a publish has been begun, and may have been applied. */
+  public boolean hasBeenSent() {
+    return op != null;
+  }
+
   public DeferredMake make() {
     return make;
   }
@@ -167,6 +181,11 @@ public final class Draft implements ViewState.Changes {
   public void publish(BiConsumer<Request.Publish, Answer<Reply.Published>> done) {
     counters.uploads.incrementAndGet();
     try {
+      remote.awaitEarlierChanges();
+      FsException refusal = table.overlay.refusalOf(view.inode);
+      if (refusal != null) {
+        throw refusal;
+      }
       for (int tries = 0; tries < TRIES; tries++) {
         if (attempt(done)) {
           return;

@@ -31,11 +31,11 @@ public final class Drafts {
     this.holdsLocks = holdsLocks;
   }
 
-  public Draft begin(ViewState view, DraftSource source) {
+  public Draft begin(ViewState view, DraftSource source, long largestLogged) {
     view.copy.beginWork();
     Supplier<Ref> ref = () -> table.ref(view.inode);
     WorkNote note = new WorkNote(cache, view, ref);
-    Upload upload = new Upload(remote, view, source, ref);
+    Upload upload = new Upload(remote, view, source, ref, largestLogged);
     Editor editor = new Editor(cache, view, source, upload, note);
     counters.unsent.incrementAndGet();
     return new Draft(remote, table, counters, holdsLocks, view, source, editor, upload, note);

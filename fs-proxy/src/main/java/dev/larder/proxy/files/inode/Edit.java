@@ -1,0 +1,193 @@
+package dev.larder.proxy.files.inode;
+
+import java.util.ArrayList;
+import dev.larder.protocol.Attr;
+import dev.larder.protocol.FsException;
+import java.util.List;
+import org.jspecify.annotations.Nullable;
+import java.util.function.UnaryOperator;
+import dev.larder.protocol.Version;
+import static java.util.Objects.requireNonNull;
+
+/** One logged change's part of the {@link Overlay}. The caller holds the table lock throughout. */
+public final class Edit {
+  private final InodeTable table;
+  private final long time;
+  private final List<DirEntry> names = new ArrayList<>(2);
+
+  /** The file that the change is for comes first. */
+  private final List<Inode> files = new ArrayList<>(2);
+
+  /** The directories whose times and links follow from the names. */
+  private final List<Inode> parents = new ArrayList<>(2);
+
+  private boolean hasContent;
+  private boolean applied;
+
+  Edit(InodeTable table, long time) {
+    this.table = table;
+    this.time = time;
+  }
+
+  /** Changes a file's attributes, and with them its ctime. */
+  public void change(Inode inode, UnaryOperator<Attr> change) {
+    begin(inode, files);
+    Attr attr = change.apply(inode.attr());
+    show(inode, attr.withIdentity(attr.id(), attr.links(), Math.max(time, inode.attr().ctime() + 1)));
+  }
+
+  /** Shows a new file as it is. */
+  public void create(DirEntry entry, Inode inode, byte[] target) {
+    begin(inode, files).target = target;
+    claim(entry, inode);
+  }
+
+  /** Gives a file one name more or less. With its last it is removed. */
+  public void countLinks(Inode inode, int more) {
+    int links = inode.isDirectory() ? 0 : inode.attr().links() + more;
+    change(inode, attr -> attr.withIdentity(attr.id(), links, attr.ctime()));
+    if (links == 0) {
+      inode.remove();
+    }
+  }
+
+  /** Gives the name to a file that had none there. */
+  public void claim(DirEntry entry, Inode inode) {
+    setName(entry, inode, inode.isDirectory() ? 1 : 0);
+    inode.seenAt(entry);
+  }
+
+  /** Takes the name from the file that has it. */
+  public void unclaim(DirEntry entry, Inode former) {
+    setName(entry, null, former.isDirectory() ? -1 : 0);
+  }
+
+  private void setName(DirEntry entry, @Nullable Inode inode, int subdirectories) {
+    Inode directory = entry.directory();
+    Pending.Claim claim = directory.claims.computeIfAbsent(entry.name(), unused -> new Pending.Claim());
+    claim.inode = inode;
+    claim.changes++;
+    names.add(entry);
+    table.retain(directory);
+    begin(directory, parents);
+    Attr attr = directory.attr();
+    int links = attr.links() < 2 ? attr.links() : Math.max(2, attr.links() + subdirectories);
+    // The kernel drops a directory's attributes by itself when it changes a name in it.
+    directory.show(attr.withContent(attr.size(), attr.sectors(), time).withIdentity(attr.id(), links, time));
+  }
+
+  /** Makes the view's content the file's, under a version that only this mount knows. */
+  public void write(ViewState view, Version version) {
+    Inode inode = view.inode;
+    Attr attr = view.describe().withVersion(version, false);
+    Pending pending = files.contains(inode) ? requireNonNull(inode.pending) : begin(inode, files);
+    pending.contents++;
+    pending.view = view;
+    hasContent = true;
+    view.logged(attr);
+    show(inode, attr);
+  }
+
+  private Pending begin(Inode inode, List<Inode> among) {
+    Pending pending = inode.pending;
+    if (pending == null) {
+      pending = new Pending(inode.isLocalOnly() ? Version.NONE : inode.attr().version());
+      inode.show(inode.visible());
+      inode.pending = pending;
+    }
+    pending.changes++;
+    table.retain(inode);
+    among.add(inode);
+    return pending;
+  }
+
+  private void show(Inode inode, Attr attr) {
+    inode.show(attr);
+    inode.views.forEach(view -> view.compare(attr, 0));
+    table.recheck(inode);
+  }
+
+  /** The file that the change is for. */
+  public Inode subject() {
+    return files.get(0);
+  }
+
+  /** The server has applied it, or has let it give way. */
+  public void setApplied() {
+    applied = true;
+  }
+
+  /** The version that the view has on the server once this ends; null if it has none yet, or never. */
+  public @Nullable Version finalVersion() {
+    Pending pending = requireNonNull(subject().pending);
+    boolean isLast = hasContent && applied && pending.contents == 1;
+    return isLast && !pending.diverged && subject().isOnServer() ? pending.serverVersion : null;
+  }
+
+  public void refused(FsException cause) {
+    applied = false;
+    files.forEach(inode -> requireNonNull(inode.pending).refusal = cause);
+    names.forEach(entry -> claimOf(entry).refusal = cause);
+    // This may last, and must not hide what others do to the directories meanwhile.
+    parents.forEach(this::end);
+    parents.clear();
+  }
+
+  public void end() {
+    if (hasContent) {
+      endContent();
+    }
+    files.forEach(this::end);
+    for (DirEntry entry : names) {
+      if (--claimOf(entry).changes == 0) {
+        entry.directory().claims.remove(entry.name());
+        table.recheck(entry);
+      }
+      table.release(entry.directory());
+    }
+    parents.forEach(this::end);
+  }
+
+  private void endContent() {
+    Inode inode = subject();
+    Pending pending = requireNonNull(inode.pending);
+    Version version = finalVersion();
+    if (version != null) {
+      table.rebased(inode, inode.attr().version(), version);
+      requireNonNull(pending.view).rebase(version);
+      inode.show(inode.attr().withVersion(version, false));
+    } else if (!applied && !inode.isRemoved()) {
+      diverge(table, inode);
+    }
+    pending.view = --pending.contents == 0 ? null : pending.view;
+  }
+
+  private void end(Inode inode) {
+    Pending pending = requireNonNull(inode.pending);
+    if (--pending.changes == 0) {
+      Attr shown = inode.shown(null);
+      inode.pending = null;
+      if (inode.life() == Inode.Life.LOGGED) {
+        inode.remove();
+      } else if (inode.isOnServer() && !inode.isDirectory()) {
+        table.keepIdentity(inode, inode.id(), shown, pending.diverged || !applied ? null : pending.stored);
+      }
+      table.recheck(inode);
+    }
+    table.release(inode);
+  }
+
+  /** Sends new opens to the server's version. */
+  static void diverge(InodeTable table, Inode inode) {
+    Pending pending = requireNonNull(inode.pending);
+    pending.diverged = true;
+    if (pending.view != null) {
+      pending.view.diverge();
+    }
+    table.recheck(inode);
+  }
+
+  private static Pending.Claim claimOf(DirEntry entry) {
+    return requireNonNull(entry.directory().claims.get(entry.name()));
+  }
+}

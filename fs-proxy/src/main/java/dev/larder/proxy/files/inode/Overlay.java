@@ -1,0 +1,194 @@
+package dev.larder.proxy.files.inode;
+
+import dev.larder.protocol.Attr;
+import dev.larder.protocol.AttrChange;
+import dev.larder.protocol.Blocks;
+import dev.larder.protocol.journal.Change;
+import dev.larder.protocol.journal.Expected;
+import dev.larder.protocol.FsException;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import dev.larder.proxy.metadata.Metadata;
+import dev.larder.protocol.Mode;
+import dev.larder.protocol.Name;
+import org.jspecify.annotations.Nullable;
+import java.util.Objects;
+import java.util.Optional;
+import dev.larder.protocol.journal.Place;
+import dev.larder.protocol.wire.Reply;
+import dev.larder.protocol.Version;
+
+/**
+ * What programs see in place of the server's state while changes are in the journal: names that are
+ * claimed or gone, and files' attributes and content. It hangs on the inodes, which it keeps in use,
+ * so nothing evicts it. Each part goes when the last change that touched it has ended.
+ */
+public final class Overlay {
+  private static final long DIRECTORY_BYTES = Blocks.PAGE;
+
+  private final InodeTable table;
+  private final TableLock lock;
+  private final Metadata metadata;
+
+  public Overlay(InodeTable table, Metadata metadata) {
+    this.table = table;
+    this.lock = table.lock;
+    this.metadata = metadata;
+  }
+
+  /** Whether the overlay, and not the server, says where this name leads. */
+  public boolean covers(DirEntry entry) {
+    synchronized (lock) {
+      Inode directory = entry.directory();
+      return directory.isLocalOnly() || directory.claims.containsKey(entry.name());
+    }
+  }
+
+  /** The file that has a covered name; null if none has. */
+  public @Nullable Inode at(DirEntry entry) {
+    synchronized (lock) {
+      Pending.Claim claim = entry.directory().claims.get(entry.name());
+      return claim == null ? null : claim.inode;
+    }
+  }
+
+  /**
+   * A directory's covered names.
+   *
+   * @param whole whether it has no others
+   */
+  public record Names(Map<Name, Optional<Inode>> claimed, boolean whole) {}
+
+  public Names in(Inode directory) {
+    synchronized (lock) {
+      Map<Name, Optional<Inode>> claimed = new LinkedHashMap<>();
+      directory.claims.forEach((name, claim) -> claimed.put(name, Optional.ofNullable(claim.inode)));
+      directory.deferred.forEach((name, inode) -> claimed.put(name, Optional.of(inode)));
+      return new Names(claimed, directory.isLocalOnly());
+    }
+  }
+
+  /** Whether the name is sure to lead to this file, or with null to none. */
+  public boolean leadsTo(DirEntry entry, @Nullable Inode inode) {
+    synchronized (lock) {
+      if (covers(entry)) {
+        return Objects.equals(at(entry), inode);
+      }
+      return (inode == null || inode.isOnServer())
+          && !entry.directory().deferred.containsKey(entry.name())
+          && metadata.entryValidMillis(entry.directory().id(), entry.name(), inode == null ? 0 : inode.id()) > 0;
+    }
+  }
+
+  /** The names that are sure to lead to the file. It may have others. */
+  public List<DirEntry> namesOf(Inode inode) {
+    synchronized (lock) {
+      return inode.entries.stream().filter(entry -> leadsTo(entry, inode)).toList();
+    }
+  }
+
+  /** How a change is to name the file; null if we cannot say which version the server has. */
+  public @Nullable Expected expected(Inode inode) {
+    synchronized (lock) {
+      Pending pending = inode.pending;
+      Version version = pending != null ? pending.serverVersion : inode.attr().version();
+      if (inode.isRemoved() || (pending != null && pending.diverged) || (inode.isFile() && version.isProvisional())) {
+        return null;
+      }
+      return new Expected(inode.key(), inode.isFile() ? version : Version.NONE);
+    }
+  }
+
+  public Place placeOf(DirEntry entry) {
+    synchronized (lock) {
+      return new Place(entry.directory().key(), table.ref(entry.directory()).path().child(entry.name()));
+    }
+  }
+
+  /** Why the server has refused a change of this name, if it has. */
+  public @Nullable FsException refusalOf(DirEntry entry) {
+    synchronized (lock) {
+      Pending.Claim claim = entry.directory().claims.get(entry.name());
+      Inode directory = entry.directory();
+      return claim != null && claim.refusal != null ? claim.refusal : directory.isLocalOnly() ? refusalOf(directory) : null;
+    }
+  }
+
+  /** The same for a file. */
+  public @Nullable FsException refusalOf(Inode inode) {
+    synchronized (lock) {
+      return inode.pending == null ? null : inode.pending.refusal;
+    }
+  }
+
+  /** The same for a directory's names. */
+  public Optional<FsException> refusalIn(Inode directory) {
+    synchronized (lock) {
+      return directory.claims.values().stream().map(claim -> claim.refusal).filter(Objects::nonNull).findFirst();
+    }
+  }
+
+  /** A file, directory or symlink that no one can find until an {@link Edit} gives it a name. */
+  public Inode newInode(Inode directory, int mode, AttrChange attrs, int targetLength) {
+    Attr parent = directory.attr();
+    boolean isDirectory = Mode.is(mode, Mode.DIRECTORY);
+    // Some filesystems do not count a directory's links, and give each 1.
+    Attr blank =
+        new Attr(
+            0,
+            mode | (isDirectory ? parent.mode() & Mode.SETGID : 0),
+            isDirectory ? Math.min(2, Math.max(1, parent.links())) : 1,
+            0,
+            0,
+            isDirectory ? parent.device() : 0,
+            isDirectory ? DIRECTORY_BYTES : targetLength,
+            0,
+            0,
+            0,
+            attrs.mtime(),
+            Version.provisional(),
+            false);
+    return Inode.logged(attrs.applyTo(blank), table.newNumber());
+  }
+
+  public Edit newEdit(long time) {
+    return new Edit(table, time);
+  }
+
+  /** Takes note of what the server has made of a file's changes so far. */
+  public void settled(Inode inode, Reply.Settled result, @Nullable Attr stored) {
+    synchronized (lock) {
+      Pending pending = inode.pending;
+      if (pending == null || inode.isRemoved()) {
+        return;
+      }
+      if (inode.isLocalOnly() && result.id() != 0) {
+        table.madeOnServer(inode, result.id());
+        table.keepNumber(result.id(), inode.number);
+      }
+      pending.serverVersion = result.version();
+      pending.stored = stored != null && (!inode.isFile() || stored.version().sameContent(result.version())) ? stored : null;
+      if (result.id() != inode.id() || inode.isLocalOnly() || (inode.isFile() && result.version().stamp() == 0)) {
+        Edit.diverge(table, inode);
+      }
+    }
+  }
+
+  /** Lets a file that an earlier process made keep the inode number that it had then. */
+  public void settledEarlier(Reply.Settled result) {
+    synchronized (lock) {
+      if (Change.isLocalKey(result.key()) && result.id() != 0 && table.find(result.id()) == null) {
+        table.keepNumber(result.id(), result.key());
+      }
+    }
+  }
+
+  /** Runs steps that no lookup may see half of. */
+  public void atOnce(Runnable steps) {
+    synchronized (lock) {
+      steps.run();
+    }
+    table.saveLater();
+  }
+}

@@ -1,0 +1,12 @@
+package dev.larder.proxy.files.lock;
+
+import dev.larder.proxy.files.inode.Inode;
+
+/** Says where a lock may stay on the server after its unlock, so that taking it again is free. */
+public interface LockKeeping {
+  /** Tries to make {@link #mayKeep} true. It may ask the server. */
+  void prepare(Inode inode);
+
+  /** Whether we would be told, and waited for, before another mount could ask for a lock on it. */
+  boolean mayKeep(Inode inode);
+}

@@ -1,0 +1,16 @@
+package dev.larder.proxy.files.open;
+
+import dev.larder.proxy.files.write.Draft;
+
+/** Takes a view's changes in place of the server, under write-back. */
+public interface ContentLog {
+  /** The most written bytes that it may take; 0 if it takes none. */
+  long largest();
+
+  /**
+   * Returns false if the changes must be published instead. The caller holds the change lock.
+   *
+   * @param urgent whether the caller goes on to wait until the server has them
+   */
+  boolean log(View view, Draft changes, boolean urgent);
+}

@@ -1,0 +1,150 @@
+package dev.larder.proxy.files.writeback;
+
+import dev.larder.proxy.remote.Answer;
+import dev.larder.protocol.Attr;
+import dev.larder.protocol.journal.Change;
+import java.util.function.Consumer;
+import dev.larder.proxy.files.inode.Edit;
+import dev.larder.protocol.FsException;
+import java.util.HashMap;
+import dev.larder.proxy.files.inode.Inode;
+import dev.larder.proxy.journal.Journal;
+import java.util.List;
+import dev.larder.proxy.journal.Logged;
+import java.util.function.LongFunction;
+import java.util.Map;
+import dev.larder.proxy.metadata.Metadata;
+import org.jspecify.annotations.Nullable;
+import dev.larder.proxy.files.inode.Overlay;
+import dev.larder.proxy.journal.Payload;
+import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.wire.Reply;
+import dev.larder.proxy.journal.Sender;
+import dev.larder.protocol.Version;
+import dev.larder.proxy.files.open.View;
+import dev.larder.proxy.files.open.Views;
+
+/** Logs a change together with its part of the overlay, and ends both with the server's answer. */
+final class Recorder implements Sender.Listener {
+  /**
+   * A change that can be logged.
+   *
+   * @param show makes programs see it
+   */
+  record Decision(Change change, Consumer<Edit> show) {}
+
+  /** The view whose content a change has. It stays open until the server has that. */
+  record Content(View view, @Nullable Payload payload, long bytes) {}
+
+  private final class Effect implements Logged.Effect {
+    final Edit edit;
+    final @Nullable View view;
+    boolean isMove;
+
+    Effect(Edit edit, @Nullable View view) {
+      this.edit = edit;
+      this.view = view;
+    }
+
+    @Override
+    public void refused(FsException cause) {
+      overlay.atOnce(() -> edit.refused(cause));
+      endMove();
+    }
+
+    @Override
+    public void end() {
+      Version version = view == null ? null : edit.finalVersion();
+      if (view != null && version != null) {
+        view.settled(version);
+      }
+      overlay.atOnce(edit::end);
+      endMove();
+      if (view != null) {
+        views.releaseLater(view);
+      }
+    }
+
+    private void endMove() {
+      barrier.moves.addAndGet(isMove ? -1 : 0);
+      isMove = false;
+    }
+  }
+
+  private final Journal journal;
+  private final Overlay overlay;
+  private final Metadata metadata;
+  private final Views views;
+  private final Directories directories;
+  private final Barrier barrier;
+
+  Recorder(Journal journal, Overlay overlay, Metadata metadata, Views views, Directories directories, Barrier barrier) {
+    this.journal = journal;
+    this.overlay = overlay;
+    this.metadata = metadata;
+    this.views = views;
+    this.directories = directories;
+    this.barrier = barrier;
+  }
+
+  /** Waits until the journal has room. Returns false if refused changes take it up. */
+  boolean awaitRoom(long bytes) {
+    long blocker = journal.blocker(bytes);
+    if (blocker == 0) {
+      return true;
+    }
+    barrier.await(blocker);
+    return journal.blocker(bytes) == 0 || !journal.isDrained();
+  }
+
+  /**
+   * Returns false, with nothing done, if there is no room or {@code decide} returns null. That runs
+   * under the journal's lock, and is given the time.
+   */
+  boolean record(@Nullable Content content, LongFunction<@Nullable Decision> decide) {
+    synchronized (journal.lock) {
+      long time = Posix.now();
+      Decision decision = decide.apply(time);
+      if (decision == null) {
+        return false;
+      }
+      Effect effect = new Effect(overlay.newEdit(time), content == null ? null : content.view);
+      if (!journal.append(decision.change, content == null ? null : content.payload, content == null ? 0 : content.bytes, effect)) {
+        return false;
+      }
+      if (content != null) {
+        views.retain(content.view);
+      }
+      effect.isMove = decision.change.to().directory() != 0 && !Change.isLocalKey(decision.change.file().key());
+      barrier.moves.addAndGet(effect.isMove ? 1 : 0);
+      overlay.atOnce(() -> decision.show.accept(effect.edit));
+      return true;
+    }
+  }
+
+  @Override
+  public void answered(List<Logged> entries, Answer<Reply.Applied> answer) {
+    Reply.Applied reply = answer.reply();
+    Map<Long, Inode> subjects = new HashMap<>();
+    for (Logged entry : entries) {
+      if (entry.effect() instanceof Effect effect) {
+        subjects.put(entry.key(), effect.edit.subject());
+        if (!entry.isRefused()) {
+          effect.edit.setApplied();
+        }
+      }
+    }
+    metadata.completeListings(reply.delegated(), reply.facts(), answer.sequence());
+    directories.granted(reply.delegated(), answer.sequence());
+    Map<Long, Attr> attrs = new HashMap<>();
+    reply.facts().attrs().forEach(attr -> attrs.put(attr.id(), attr));
+    for (Reply.Settled file : reply.files()) {
+      Inode inode = subjects.get(file.key());
+      if (inode != null) {
+        overlay.settled(inode, file, attrs.get(file.id()));
+      } else {
+        overlay.settledEarlier(file);
+      }
+    }
+  }
+}

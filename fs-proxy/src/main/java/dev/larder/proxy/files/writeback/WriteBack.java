@@ -1,0 +1,201 @@
+package dev.larder.proxy.files.writeback;
+
+import dev.larder.proxy.journal.Backlog;
+import java.util.function.BooleanSupplier;
+import java.util.Comparator;
+import java.util.concurrent.CompletableFuture;
+import dev.larder.protocol.Errno;
+import dev.larder.proxy.cache.FileCache;
+import dev.larder.protocol.FsException;
+import dev.larder.proxy.files.inode.Inode;
+import dev.larder.proxy.files.inode.InodeTable;
+import dev.larder.proxy.journal.Journal;
+import dev.larder.proxy.remote.Link;
+import java.util.List;
+import dev.larder.proxy.files.lock.LockKeeping;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+import dev.larder.proxy.metadata.Metadata;
+import org.jspecify.annotations.Nullable;
+import dev.larder.proxy.files.inode.Overlay;
+import dev.larder.proxy.remote.Remote;
+import dev.larder.protocol.wire.Reply;
+import dev.larder.proxy.journal.Sender;
+import java.util.concurrent.TimeUnit;
+import dev.larder.proxy.files.open.ViewOpener;
+import dev.larder.proxy.files.open.Views;
+
+/** Write-back's parts, wired together, and its side of the connection's events. */
+public final class WriteBack {
+  /** Hears how many changes and bytes have been sent, and their totals. */
+  public interface Listener {
+    void update(long changesDone, long changesTotal, long bytesDone, long bytesTotal);
+  }
+
+  private static final Logger LOG = LoggerFactory.getLogger(WriteBack.class);
+  private static final long PROGRESS_MILLIS = 100;
+
+  public final LoggedNames names;
+  public final Backlog backlog;
+
+  private final Remote remote;
+  private final FileCache cache;
+  private final Overlay overlay;
+  private final Journal journal;
+  private final Sender sender;
+  private final Barrier barrier;
+  private final Directories directories;
+  private final BooleanSupplier isReadOnly;
+  private volatile boolean requested;
+
+  public WriteBack(Remote remote, Metadata metadata, FileCache cache, InodeTable inodes, Views views, ViewOpener viewOpener, BooleanSupplier isReadOnly) {
+    this.remote = remote;
+    this.cache = cache;
+    this.isReadOnly = isReadOnly;
+    overlay = inodes.overlay;
+    journal = new Journal(cache);
+    barrier = new Barrier(journal, remote);
+    directories = new Directories(remote, metadata, inodes, overlay, journal, barrier, this::isWanted);
+    Recorder recorder = new Recorder(journal, overlay, metadata, views, directories, barrier);
+    sender = new Sender(journal, remote, recorder);
+    names = new LoggedNames(metadata, inodes, overlay, views, viewOpener, directories, recorder);
+    backlog = new Backlog(journal, sender);
+    views.logContentTo(new LoggedContent(inodes, overlay, journal, directories, recorder));
+    remote.waitFor(barrier);
+  }
+
+  /** Turns write-back on. Call it before the first connection. */
+  public void request() {
+    requested = true;
+    remote.askForWriteBack();
+  }
+
+  public boolean isRequested() {
+    return requested;
+  }
+
+  private boolean isWanted() {
+    return requested && cache.isEnabled() && !isReadOnly.getAsBoolean();
+  }
+
+  /** Why changes wait for the server although write-back was requested; empty if they do not. */
+  public String obstacle() {
+    if (!requested || isWanted()) {
+      FsException stall = sender.stall();
+      return stall != null ? String.valueOf(stall.getMessage()) : requested ? directories.obstacle() : "";
+    }
+    return cache.isEnabled() ? "the key is read-only" : "there is no cache for the journal";
+  }
+
+  public LockKeeping lockKeeping() {
+    return directories;
+  }
+
+
+  public List<Sender.Conflict> conflicts() {
+    return sender.conflicts();
+  }
+
+  /** Sends what an earlier process left, so that programs never see the tree without it. */
+  public void start() {
+    journal.load();
+    barrier.inherited = journal.last();
+    if (requested || journal.last() > 0) {
+      sender.start();
+    }
+    if (remote.isConnected()) {
+      directories.probe();
+      quietly(barrier::awaitAll);
+    }
+  }
+
+  /** For a chore: keeps {@link #obstacle} current. */
+  public void probe() {
+    directories.probe();
+  }
+
+  /** {@code giveBackLocks} releases the locks that are only kept. */
+  public void recall(long directory, long sequence, Runnable giveBackLocks) {
+    Runnable release =
+        () -> {
+          // The first batch may make the directory, in which changes were logged until its answer.
+          quietly(barrier::awaitAll);
+          quietly(barrier::awaitAll);
+          giveBackLocks.run();
+        };
+    if (requested || !journal.isDrained()) {
+      quietly(() -> directories.recall(directory, sequence, release));
+    }
+  }
+
+  /** Other mounts wait for a session that goes on, so it must send its changes first. */
+  public void resume(Link link) {
+    if (link.welcome().standing() != Reply.Standing.NEW) {
+      sender.resume(link);
+    }
+  }
+
+  /** Returns when the server has everything so far, and throws if it has refused this file's. */
+  public void sync(Inode inode) {
+    barrier.awaitAll();
+    if (refusalOf(inode) != null) {
+      sender.retry();
+      barrier.awaitAll();
+      FsException refusal = refusalOf(inode);
+      if (refusal != null) {
+        throw refusal;
+      }
+    }
+  }
+
+  private @Nullable FsException refusalOf(Inode inode) {
+    FsException own = overlay.refusalOf(inode);
+    return own != null ? own : overlay.refusalIn(inode).orElse(null);
+  }
+
+  /** Returns when the server has everything so far, and throws if it has refused any of it. */
+  public void syncAll(Listener listener) {
+    long last = journal.last();
+    Backlog.Figures total = backlog.figures(last);
+    sender.retry();
+    CompletableFuture<Void> sent = journal.whenSent(last);
+    try {
+      while (!sent.isDone()) {
+        Backlog.Figures left = backlog.figures(last);
+        listener.update(total.changes() - left.changes(), total.changes(), total.bytes() - left.bytes(), total.bytes());
+        remote.awaitConnection();
+        remote.await(sent.copy().completeOnTimeout(null, PROGRESS_MILLIS, TimeUnit.MILLISECONDS));
+      }
+      remote.await(sent);
+    } finally {
+      sent.cancel(false);
+    }
+    long left = backlog.figures(last).changes();
+    if (left > 0) {
+      Backlog.Item first = backlog.refused().stream().min(Comparator.comparing(Backlog.Item::onlyWaits)).orElse(null);
+      String cause = first == null ? "" : ": " + first.path() + ": " + first.reason();
+      throw new FsException(Errno.EIO, "the server has not taken " + left + (left == 1 ? " change" : " changes") + cause);
+    }
+    listener.update(total.changes(), total.changes(), total.bytes(), total.bytes());
+  }
+
+  /** Sends what it can, and leaves the rest to the next mount. */
+  public void close() {
+    if (remote.isAnswering()) {
+      quietly(barrier::awaitAll);
+    }
+    long left = backlog.figures(Long.MAX_VALUE).changes();
+    if (left > 0) {
+      LOG.warn("{} changes are not on the server yet; the next mount with this cache sends them", left);
+    }
+    quietly(sender::close);
+  }
+
+  private static void quietly(Runnable step) {
+    try {
+      step.run();
+    } catch (FsException e) {
+      LOG.debug("write-back: {}", e.getMessage());
+    }
+  }
+}
