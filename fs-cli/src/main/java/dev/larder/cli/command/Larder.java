@@ -37,6 +37,7 @@ public final class Larder {
           "mount",
           "unmount",
           "status",
+          "sync",
           "prefetch",
           "pin",
           "unpin",
@@ -116,6 +117,7 @@ public final class Larder {
       case "mount" -> new MountCommand();
       case "unmount" -> new UnmountCommand();
       case "status" -> new StatusCommand();
+      case "sync" -> new SyncCommand();
       case "prefetch" -> new CacheCommand.Prefetch();
       case "pin" -> new CacheCommand.Pin();
       case "unpin" -> new CacheCommand.Unpin();

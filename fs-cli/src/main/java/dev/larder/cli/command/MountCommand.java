@@ -89,6 +89,7 @@ final class MountCommand extends Subcommand {
           ExitCode.USAGE,
           "give a server and a mount point: larder mount HOST:PORT DIR, or larder mount --serve EXPORT DIR");
     }
+    flags.requireCompatible();
     // Before any native code is loaded.
     Preflight.checkArchitecture();
     NativeLibraries.require();
@@ -98,10 +99,16 @@ final class MountCommand extends Subcommand {
     String source = embedded != null ? embedded.toString() : describe(servers);
     Path cache =
         requireNonNullElseGet(
-            flags.cacheDirectory, () -> Locations.cacheDirectory(mountPoint, source));
+            flags.cacheDirectory, () -> defaultCache(mountPoint, source).choose(flags.writeBack));
     Path keyFile = requireNonNullElseGet(flags.keyFile, Locations::keyFile);
     Path log = logFile == null && Background.isChild() ? Locations.logFile(mountPoint) : logFile;
     checkPlaces(mountPoint, cache, log);
+    if (flags.cacheDirectory == null) {
+      DefaultCache places = defaultCache(mountPoint, source);
+      if (cache.equals(places.lasting())) {
+        places.move().ifPresent(Terminal::complain);
+      }
+    }
     Logging.start(verbose, log);
     Metrics metrics = metricsAddress == null ? null : Metrics.listen(metricsAddress);
 
@@ -113,6 +120,7 @@ final class MountCommand extends Subcommand {
           mount(flags.config(servers, Key.load(keyFile), mountPoint, cache), log, lifetime);
       if (metrics != null) {
         metrics.showMount(mount::status);
+        metrics.showWriteBack(mount::writeBack);
       }
       lifetime.started();
       if (Background.isChild()) {
@@ -123,6 +131,12 @@ final class MountCommand extends Subcommand {
       mount.awaitUnmounted();
     }
     return 0;
+  }
+
+  private static DefaultCache defaultCache(Path mountPoint, String source) {
+    return new DefaultCache(
+        Locations.cacheDirectory(mountPoint, source),
+        Locations.writeBackDirectory(mountPoint, source));
   }
 
   /** A process that used files in its own mount would wait for itself. */
@@ -160,10 +174,10 @@ final class MountCommand extends Subcommand {
     return new Endpoint("127.0.0.1", server.address().getPort());
   }
 
-  private static Mount mount(MountConfig config, @Nullable Path log, Lifetime lifetime)
+  private Mount mount(MountConfig config, @Nullable Path log, Lifetime lifetime)
       throws IOException {
     Path sockets = ControlServer.prepareDirectory();
-    Mount mount = Mount.start(config);
+    Mount mount = flags.writeBack ? Mount.startWritingBack(config) : Mount.start(config);
     ControlServer control;
     try {
       control =
@@ -171,7 +185,7 @@ final class MountCommand extends Subcommand {
               sockets,
               config.mountPoint(),
               mount,
-              () -> StatusReport.of(mount.status(), config.cacheDir(), log));
+              () -> StatusReport.read(mount, config.cacheDir(), log));
     } catch (IOException | RuntimeException e) {
       mount.close();
       throw e;
@@ -179,6 +193,7 @@ final class MountCommand extends Subcommand {
     // In this order, 'larder unmount' hears of the end after the last publish.
     lifetime.atEnd(control::finish);
     lifetime.atEnd(mount::close);
+    lifetime.atEnd(control::beginClosing);
     return mount;
   }
 

@@ -2,6 +2,8 @@ package dev.larder.cli.command;
 
 import dev.larder.cli.input.MountOptions;
 import dev.larder.cli.input.Sizes;
+import dev.larder.cli.output.ExitCode;
+import dev.larder.cli.output.Failure;
 import dev.larder.protocol.Endpoint;
 import dev.larder.protocol.Key;
 import dev.larder.proxy.MountConfig;
@@ -51,7 +53,8 @@ final class MountFlags {
   @Option(
       names = "--cache-dir",
       paramLabel = "DIR",
-      description = "Where copies and unsent work are kept (default: under ~/.cache/larder).")
+      description =
+          "Where copies and unsent work are kept (default: under ~/.cache/larder, or from the first --write-back on under ~/.local/state/larder/caches).")
   @Nullable Path cacheDirectory;
 
   @Option(
@@ -88,6 +91,12 @@ final class MountFlags {
   boolean writeThrough;
 
   @Option(
+      names = "--write-back",
+      description =
+          "Complete changes on this machine, and send them in the background. fsync and 'larder sync' wait for the server.")
+  boolean writeBack;
+
+  @Option(
       names = "--follow-appends",
       description = "Let open files grow when another machine appends, for tail -f.")
   boolean followAppends;
@@ -117,6 +126,20 @@ final class MountFlags {
       description =
           "Comma-separated FUSE options, such as allow_other. Long flags work here too, without their dashes: cache-size=1G.")
   List<String> options = new ArrayList<>();
+
+  void requireCompatible() {
+    refuseWithWriteBack(
+        writeThrough, "--write-through, which makes every write wait for the server");
+    refuseWithWriteBack(isolate, "--isolate, which gives every writer a private copy");
+    refuseWithWriteBack(readOnly, "--read-only (ro), which allows no changes");
+  }
+
+  private void refuseWithWriteBack(boolean given, String flag) {
+    if (writeBack && given) {
+      throw new Failure(
+          ExitCode.USAGE, "--write-back cannot be combined with " + flag + "; give only one");
+    }
+  }
 
   MountConfig config(List<Endpoint> servers, Key key, Path mountPoint, Path cache) {
     return new MountConfig(

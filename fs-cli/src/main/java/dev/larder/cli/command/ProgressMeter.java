@@ -14,6 +14,15 @@ final class ProgressMeter implements Consumer<Tally>, AutoCloseable {
 
   private final boolean interactive = Terminal.isInteractive();
   private long lastLine = System.nanoTime();
+  private final String counted;
+
+  ProgressMeter() {
+    this("files");
+  }
+
+  ProgressMeter(String counted) {
+    this.counted = counted;
+  }
 
   @Override
   public void accept(Tally tally) {
@@ -39,17 +48,22 @@ final class ProgressMeter implements Consumer<Tally>, AutoCloseable {
     return "[" + "#".repeat(full) + "-".repeat(BAR_WIDTH - full) + "]";
   }
 
-  private static String figures(Tally tally) {
+  private String figures(Tally tally) {
     return String.format(
-        "%d%%  %s of %s  %d/%d files",
+        "%d%%  %s of %s  %d/%d %s",
         percent(tally),
         Sizes.format(tally.bytesDone()),
         Sizes.format(tally.bytesTotal()),
         tally.filesDone(),
-        tally.filesTotal());
+        tally.filesTotal(),
+        counted);
   }
 
   private static int percent(Tally tally) {
+    if (tally.bytesTotal() == 0) {
+      // Renames and deletions have no bytes.
+      return (int) Math.min(100, 100 * tally.filesDone() / Math.max(1, tally.filesTotal()));
+    }
     // Files can grow after they were counted.
     return (int)
         Math.min(

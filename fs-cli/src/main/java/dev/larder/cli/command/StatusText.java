@@ -3,6 +3,7 @@ package dev.larder.cli.command;
 import static dev.larder.cli.output.Terminal.count;
 
 import dev.larder.cli.control.StatusReport;
+import dev.larder.cli.control.WriteBackReport;
 import dev.larder.cli.input.Sizes;
 import dev.larder.cli.output.Terminal;
 import java.util.ArrayList;
@@ -11,6 +12,8 @@ import java.util.Locale;
 
 /** A mount's status for people. */
 final class StatusText {
+  private static final int MOST_LISTED = 5;
+
   private StatusText() {}
 
   static List<String> lines(StatusReport status) {
@@ -22,11 +25,12 @@ final class StatusText {
             ? row("Server", "%s, connected, round trip %.1f ms", status.server(), status.rttMs())
             : row("Server", "%s, NOT CONNECTED", status.server()));
     lines.add(row("Your work", "%s", work(status)));
+    lines.addAll(writeBack(status.writeBack()));
     if (status.conflicts() > 0) {
       lines.add(
           row("Conflicts", "%s kept on the server", count(status.conflicts(), "replaced version")));
     }
-    if (status.kept() + status.conflicts() > 0) {
+    if (status.kept() + status.conflicts() + status.writeBack().refused().size() > 0) {
       lines.add(row("", "see: larder recover %s", Terminal.quoted(status.mountPoint())));
     }
     lines.add(
@@ -58,13 +62,58 @@ final class StatusText {
     return lines;
   }
 
+  private static List<String> writeBack(WriteBackReport journal) {
+    List<String> lines = new ArrayList<>();
+    if (journal.active()) {
+      lines.add(row("Write-back", "on"));
+    } else if (journal.enabled()) {
+      lines.add(
+          row(
+              "Write-back",
+              "NOT IN USE, so changes wait for the server: %s",
+              String.valueOf(journal.reason())));
+    } else if (journal.pendingChanges() > 0) {
+      lines.add(row("Write-back", "off; the pending changes are an earlier mount's"));
+    }
+    list(
+        "Refused",
+        journal.refused().stream().map(it -> it.path() + ": " + it.reason()).toList(),
+        lines);
+    list("Conflict", journal.conflicts().stream().map(PendingChanges::describe).toList(), lines);
+    return lines;
+  }
+
+  private static void list(String label, List<String> items, List<String> lines) {
+    items.stream().limit(MOST_LISTED).forEach(item -> lines.add(row(label, "%s", item)));
+    if (items.size() > MOST_LISTED) {
+      lines.add(row("", "and %d more; --json lists them", items.size() - MOST_LISTED));
+    }
+  }
+
+  private static String age(long seconds) {
+    if (seconds < 120) {
+      return seconds + " s";
+    }
+    return seconds < 7200 ? seconds / 60 + " min" : seconds / 3600 + " h";
+  }
+
   private static String work(StatusReport status) {
     List<String> pending = new ArrayList<>();
+    WriteBackReport journal = status.writeBack();
+    if (journal.pendingChanges() > 0) {
+      pending.add(
+          PendingChanges.describe(journal)
+              + " pending, the oldest for "
+              + age(Math.round(journal.oldestSeconds())));
+    }
+    if (!journal.refused().isEmpty()) {
+      pending.add(count(journal.refused().size(), "change") + " REFUSED by the server");
+    }
     if (status.transfers().uploads() > 0) {
       pending.add(count(status.transfers().uploads(), "file") + " being published");
     }
-    if (status.unsentFiles() > 0) {
-      pending.add(count(status.unsentFiles(), "open file") + " with unsent changes");
+    if (status.openUnsentFiles() > 0) {
+      pending.add(count(status.openUnsentFiles(), "open file") + " with unsent changes");
     }
     if (status.kept() > 0) {
       pending.add(count(status.kept(), "file") + " NOT PUBLISHED, kept in the cache");

@@ -4,6 +4,7 @@ import dev.larder.cli.control.ControlClient;
 import dev.larder.cli.control.Mounts;
 import dev.larder.cli.control.Operation;
 import dev.larder.cli.control.StatusReport;
+import dev.larder.cli.control.WriteBackReport;
 import dev.larder.cli.input.NativeText;
 import dev.larder.cli.input.UserPaths;
 import dev.larder.cli.output.ExitCode;
@@ -22,7 +23,7 @@ import picocli.CommandLine.Parameters;
     name = "unmount",
     description = {
       "Unmount, once the server has all that was closed.",
-      "Waits for publishes under way and for the mount's process to end, and says what is kept for 'larder recover'. It also clears a mount whose process has died."
+      "Waits for publishes under way, for pending changes and for the mount's process to end, and says what is left for the next mount or for 'larder recover'. It also clears a mount whose process has died."
     })
 @SuppressWarnings("NullAway.Init")
 final class UnmountCommand extends Subcommand {
@@ -54,11 +55,13 @@ final class UnmountCommand extends Subcommand {
       Terminal.say("Waiting for " + Terminal.count(uploads, "file") + " to reach the server");
     }
     control.call(Operation.AWAIT_PUBLISHES, String.class);
+    before = sendPending(control);
+    long pid = before.pid();
     Optional<StatusReport> last =
         control.end(
             () -> {
               if (force) {
-                ProcessHandle.of(before.pid()).ifPresent(ProcessHandle::destroy);
+                ProcessHandle.of(pid).ifPresent(ProcessHandle::destroy);
               } else {
                 fusermount("-u", point);
               }
@@ -67,15 +70,40 @@ final class UnmountCommand extends Subcommand {
     if (last.isEmpty()) {
       Terminal.say(
           "Its process goes on: a bind mount or a container may still have the mount. To end it: kill "
-              + before.pid());
+              + pid);
     }
     // A closed mount no longer hears of conflicts.
     sayWhatIsKept(last.orElse(before), before.conflicts(), point);
     return 0;
   }
 
+  /** Returns the status afterwards. What cannot be sent is safe in the journal, so it goes on. */
+  private static StatusReport sendPending(ControlClient control) throws IOException {
+    StatusReport status = control.status();
+    WriteBackReport journal = status.writeBack();
+    if (journal.pendingChanges() > 0) {
+      Terminal.say("Waiting for " + PendingChanges.describe(journal) + " to reach the server");
+      try {
+        PendingChanges.send(control, journal);
+      } catch (Failure cause) {
+        Terminal.complain("cannot send everything: " + cause.line());
+      }
+      status = control.status();
+    }
+    PendingChanges.sayNewConflicts(control, status.writeBack());
+    return status;
+  }
+
   private static void sayWhatIsKept(StatusReport last, int conflicts, Path point) {
-    int unpublished = last.kept() + last.unsentFiles();
+    if (last.writeBack().pendingChanges() > 0) {
+      Terminal.say(
+          "Not on the server: "
+              + PendingChanges.describe(last.writeBack())
+              + ", kept in "
+              + last.cache().directory());
+      Terminal.say("The next mount with this cache sends what is left. Do not delete the cache.");
+    }
+    long unpublished = last.kept() + last.openUnsentFiles();
     if (unpublished > 0) {
       Terminal.say(
           "Not on the server: "

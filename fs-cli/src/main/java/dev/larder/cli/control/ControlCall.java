@@ -25,11 +25,13 @@ final class ControlCall implements Progress {
 
   private final Mount mount;
   private final Supplier<StatusReport> status;
+  private final ControlState state;
   private final ControlLink link;
   private Tally tally = new Tally(0, 0, 0, 0); // guarded by this
   private long nextProgress = System.nanoTime(); // guarded by this
 
-  ControlCall(Mount mount, Supplier<StatusReport> status, ControlLink link) {
+  ControlCall(Mount mount, Supplier<StatusReport> status, ControlState state, ControlLink link) {
+    this.state = state;
     this.mount = mount;
     this.status = status;
     this.link = link;
@@ -81,6 +83,12 @@ final class ControlCall implements Progress {
       }
       case DISCARD_KEPT -> done(() -> mount.discard(kept(id).id()));
       case AWAIT_PUBLISHES -> done(mount::awaitPublishes);
+      case SYNC -> {
+        mount.sync(this);
+        yield lastTally();
+      }
+      case NEW_CONFLICTS -> state.newAmong(WriteBackReport.of(mount.writeBack()).conflicts());
+      case IS_CLOSING -> state.isClosing();
     };
   }
 

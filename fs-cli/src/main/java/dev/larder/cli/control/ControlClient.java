@@ -71,7 +71,7 @@ public final class ControlClient {
     }
   }
 
-  /** Prefetches or pins. */
+  /** Prefetches, pins or syncs. */
   public Tally fetch(Operation operation, byte[] path, Consumer<Tally> progress)
       throws IOException {
     try (ControlLink link = request(operation, path)) {
@@ -98,7 +98,7 @@ public final class ControlClient {
         try {
           return Optional.of(ended.get(END_LIMIT.toMillis(), TimeUnit.MILLISECONDS));
         } catch (TimeoutException e) {
-          if (isAlive() && status().transfers().uploads() == 0) {
+          if (isAlive() && !isFinishing()) {
             return Optional.empty();
           }
         } catch (ExecutionException | InterruptedException e) {
@@ -106,6 +106,12 @@ public final class ControlClient {
         }
       }
     }
+  }
+
+  private boolean isFinishing() throws IOException {
+    StatusReport now = status();
+    return now.transfers().uploads() > 0
+        || (now.writeBack().pendingChanges() > 0 && call(Operation.IS_CLOSING, Boolean.class));
   }
 
   private StatusReport lastWord(ControlLink link) {

@@ -27,6 +27,7 @@ public final class ControlServer {
   private final Object socketInode;
   private final Mount mount;
   private final Supplier<StatusReport> status;
+  private final ControlState state = new ControlState();
   private final List<ControlLink> awaitingEnd = new ArrayList<>(); // guarded by this
 
   private ControlServer(Path socket, Mount mount, Supplier<StatusReport> status)
@@ -58,6 +59,11 @@ public final class ControlServer {
         new ControlServer(ControlSockets.socket(directory, entry.device()), mount, status);
     inBackground(server::acceptAll);
     return server;
+  }
+
+  /** Called before the mount closes, which may take long: tells commands that waiting will end. */
+  public void beginClosing() {
+    state.beginClosing();
   }
 
   /** Called once the mount has closed: tells those who wait for that, and removes the socket. */
@@ -100,7 +106,7 @@ public final class ControlServer {
         keepUntilEnd(link);
         return;
       }
-      new ControlCall(mount, status, link).answer(request);
+      new ControlCall(mount, status, state, link).answer(request);
     } catch (IOException | RuntimeException e) {
       LOG.debug("A control connection broke: {}", e.toString());
     }

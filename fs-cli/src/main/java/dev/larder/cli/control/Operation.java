@@ -23,5 +23,11 @@ public enum Operation {
   /** Returns when no publish is under way. */
   AWAIT_PUBLISHES,
   /** Answers at once, and again with a {@link StatusReport} when the mount has closed. */
-  AWAIT_END
+  AWAIT_END,
+  /** Sends the journal's changes, reports progress, and gives the last {@link Tally}. */
+  SYNC,
+  /** Gives an array of the {@link WriteBackReport.Conflict}s that it has not given before. */
+  NEW_CONFLICTS,
+  /** Gives whether the mount has begun to close. */
+  IS_CLOSING
 }

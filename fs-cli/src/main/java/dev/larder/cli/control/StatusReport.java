@@ -1,7 +1,10 @@
 package dev.larder.cli.control;
 
+import dev.larder.proxy.Mount;
 import dev.larder.proxy.MountStatus;
+import dev.larder.proxy.WriteBackStatus;
 import java.nio.file.Path;
+import java.util.Objects;
 import org.jspecify.annotations.Nullable;
 
 /** A mount's status. The components are the fields of {@code larder status --json}. */
@@ -19,7 +22,49 @@ public record StatusReport(
     int kept,
     int conflicts,
     long pid,
-    @Nullable String logFile) {
+    @Nullable String logFile,
+    WriteBackReport writeBack) {
+
+  private static final int MOST_READINGS = 5;
+
+  public StatusReport {
+    // The report of a mount that is older than write-back lacks the field.
+    writeBack = Objects.requireNonNullElse(writeBack, WriteBackReport.OFF);
+  }
+
+  /** The status of a mount that has no journal. */
+  public StatusReport(
+      String mountPoint,
+      String server,
+      boolean connected,
+      double rttMs,
+      long requests,
+      long bytesSent,
+      long bytesReceived,
+      Cache cache,
+      Transfers transfers,
+      int unsentFiles,
+      int kept,
+      int conflicts,
+      long pid,
+      @Nullable String logFile) {
+    this(
+        mountPoint,
+        server,
+        connected,
+        rttMs,
+        requests,
+        bytesSent,
+        bytesReceived,
+        cache,
+        transfers,
+        unsentFiles,
+        kept,
+        conflicts,
+        pid,
+        logFile,
+        WriteBackReport.OFF);
+  }
 
   /** The hit rate runs from 0 to 1. */
   public record Cache(
@@ -36,7 +81,29 @@ public record StatusReport(
   /** Files under way. */
   public record Transfers(int downloads, int uploads) {}
 
+  /** The unsent files that are not in the journal, because they are still open. */
+  public long openUnsentFiles() {
+    return Math.max(0, unsentFiles - writeBack.pendingFiles());
+  }
+
+  public static StatusReport read(Mount mount, Path cacheDirectory, @Nullable Path logFile) {
+    // Both count the journal's files. If they disagreed, the difference would pass for open files.
+    for (int readings = 1; ; readings++) {
+      long files = mount.writeBack().files();
+      MountStatus now = mount.status();
+      WriteBackStatus journal = mount.writeBack();
+      if (journal.files() == files || readings == MOST_READINGS) {
+        return of(now, WriteBackReport.of(journal), cacheDirectory, logFile);
+      }
+    }
+  }
+
   public static StatusReport of(MountStatus now, Path cacheDirectory, @Nullable Path logFile) {
+    return of(now, WriteBackReport.OFF, cacheDirectory, logFile);
+  }
+
+  private static StatusReport of(
+      MountStatus now, WriteBackReport writeBack, Path cacheDirectory, @Nullable Path logFile) {
     long opens = now.hits() + now.misses();
     return new StatusReport(
         now.mountPoint().toString(),
@@ -61,6 +128,7 @@ public record StatusReport(
         now.kept(),
         now.conflicts(),
         ProcessHandle.current().pid(),
-        logFile == null ? null : logFile.toString());
+        logFile == null ? null : logFile.toString(),
+        writeBack);
   }
 }

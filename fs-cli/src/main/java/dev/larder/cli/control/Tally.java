@@ -1,4 +1,4 @@
 package dev.larder.cli.control;
 
-/** How far a prefetch or pin has come. */
+/** How far a prefetch, pin or sync has come. */
 public record Tally(long filesDone, long filesTotal, long bytesDone, long bytesTotal) {}

@@ -34,6 +34,11 @@ public final class Locations {
     return base("XDG_CACHE_HOME", ".cache").resolve(name(mountPoint, server));
   }
 
+  /** The cache of a mount that writes back, out of the way of programs that clean caches. */
+  public static Path writeBackDirectory(Path mountPoint, String server) {
+    return state().resolve("caches").resolve(name(mountPoint, server));
+  }
+
   public static Path logFile(Path mountPoint) {
     return state().resolve("logs").resolve(name(mountPoint, "") + ".log");
   }

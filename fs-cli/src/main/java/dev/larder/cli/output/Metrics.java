@@ -2,6 +2,7 @@ package dev.larder.cli.output;
 
 import dev.larder.protocol.Endpoint;
 import dev.larder.proxy.MountStatus;
+import dev.larder.proxy.WriteBackStatus;
 import dev.larder.server.ServerStats;
 import io.prometheus.metrics.exporter.httpserver.HTTPServer;
 import io.prometheus.metrics.model.registry.PrometheusRegistry;
@@ -50,6 +51,10 @@ public final class Metrics {
     registry.register(() -> ofMount(status.get()));
   }
 
+  public void showWriteBack(Supplier<WriteBackStatus> status) {
+    registry.register(() -> ofWriteBack(status.get()));
+  }
+
   public void showServer(Supplier<ServerStats> stats) {
     registry.register(() -> ofServer(stats.get()));
   }
@@ -64,7 +69,8 @@ public final class Metrics {
         counter("mount_received_bytes", "Bytes received from the server", now.bytesReceived()),
         gauge("mount_downloads", "Files being fetched", now.downloads()),
         gauge("mount_uploads", "Files being published", now.uploads()),
-        gauge("mount_unsent_files", "Open files with unsent changes", now.unsentFiles()),
+        gauge(
+            "mount_unsent_files", "Files with unsent changes, open or pending", now.unsentFiles()),
         gauge("mount_kept_files", "Unpublished work kept in the cache", now.kept()),
         gauge("mount_conflicts", "Replaced versions that the server keeps", now.conflicts()),
         gauge("cache_used_bytes", "Disk space that the cache takes", (double) now.cacheUsedBytes()),
@@ -74,6 +80,17 @@ public final class Metrics {
         counter("cache_hits", "Opens that found the whole file cached", now.hits()),
         counter("cache_misses", "Opens that did not", now.misses()),
         counter("cache_saved_bytes", "Sizes of the files that were hits", now.bytesSaved()));
+  }
+
+  private static MetricSnapshots ofWriteBack(WriteBackStatus now) {
+    boolean active = now.requested() && now.obstacle().isEmpty();
+    double oldest = (double) now.oldest().toMillis() / 1e3;
+    return MetricSnapshots.of(
+        gauge("mount_write_back_active", "1 while changes complete on the mount", active ? 1 : 0),
+        gauge("mount_pending_changes", "Changes that the server lacks", (double) now.changes()),
+        gauge("mount_pending_bytes", "Size of the pending changes", (double) now.bytes()),
+        gauge("mount_oldest_pending_seconds", "Age of the oldest pending change", oldest),
+        gauge("mount_refused_changes", "Changes that the server refuses", now.refused().size()));
   }
 
   private static MetricSnapshots ofServer(ServerStats now) {

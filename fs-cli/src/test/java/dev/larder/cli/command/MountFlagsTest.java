@@ -3,6 +3,7 @@ package dev.larder.cli.command;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
+import dev.larder.cli.output.Failure;
 import dev.larder.protocol.Key;
 import dev.larder.proxy.MountConfig;
 import java.nio.file.Path;
@@ -96,6 +97,24 @@ class MountFlagsTest {
     assertThatThrownBy(() -> parse("-o", options))
         .isInstanceOf(CommandLine.ParameterException.class)
         .hasMessageContaining(cause);
+  }
+
+  @ParameterizedTest
+  @ValueSource(strings = {"--write-back", "-o write-back", "-o _netdev,write_back"})
+  void writeBackIsAFlagAndAnOption(String argument) {
+    MountFlags flags = parse(argument.split(" ", -1));
+    flags.requireCompatible();
+    assertThat(flags.writeBack).isTrue();
+    assertThat(flags.options).isEmpty();
+  }
+
+  @ParameterizedTest
+  @CsvSource({"--write-through, --write-through", "--isolate, --isolate", "-o ro, --read-only"})
+  void writeBackExcludesOtherModes(String argument, String named) {
+    parse(argument.split(" ", -1)).requireCompatible();
+    assertThatThrownBy(parse(("--write-back " + argument).split(" ", -1))::requireCompatible)
+        .isInstanceOf(Failure.class)
+        .hasMessageContaining("--write-back cannot be combined with " + named);
   }
 
   private static MountConfig config(String... flags) {

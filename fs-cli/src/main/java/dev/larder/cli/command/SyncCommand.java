@@ -1,0 +1,119 @@
+package dev.larder.cli.command;
+
+import static dev.larder.cli.output.Terminal.count;
+
+import dev.larder.cli.control.ControlClient;
+import dev.larder.cli.control.Mounts;
+import dev.larder.cli.control.Operation;
+import dev.larder.cli.control.StatusReport;
+import dev.larder.cli.control.WriteBackReport;
+import dev.larder.cli.input.UserPaths;
+import dev.larder.cli.output.ExitCode;
+import dev.larder.cli.output.Failure;
+import dev.larder.cli.output.Terminal;
+import dev.larder.proxy.MountTable;
+import java.io.IOException;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Set;
+import org.jspecify.annotations.Nullable;
+import picocli.CommandLine.Command;
+import picocli.CommandLine.Parameters;
+
+@Command(
+    name = "sync",
+    description = {
+      "Wait until the server has everything.",
+      "Exits with 0 only if the server has all that was written before the command began. It sends refused changes again, and names new conflict copies."
+    })
+final class SyncCommand extends Subcommand {
+  @Parameters(
+      arity = "0..1",
+      paramLabel = "DIR",
+      description = "Any path inside a mount, which is synced whole (default: all your mounts).")
+  @Nullable String directory;
+
+  @Override
+  int run() {
+    List<MountTable.Entry> mounts =
+        directory == null ? Mounts.mine() : List.of(Mounts.around(UserPaths.absolute(directory)));
+    if (mounts.isEmpty()) {
+      Terminal.say("You have no Larder mounts.");
+    }
+    int exitCode = 0;
+    // A bind mount is the same mount again.
+    Set<String> devices = new HashSet<>();
+    for (MountTable.Entry mount : mounts) {
+      try {
+        if (devices.add(mount.device())) {
+          sync(new ControlClient(mount));
+        }
+      } catch (IOException | RuntimeException e) {
+        exitCode = Failure.of(e).report();
+      }
+    }
+    return exitCode;
+  }
+
+  private static void sync(ControlClient control) throws IOException {
+    long open = send(control);
+    if (open > 0) {
+      // They may have been closed meanwhile.
+      open = send(control);
+    }
+    StatusReport after = control.status();
+    PendingChanges.sayNewConflicts(control, after.writeBack());
+    Terminal.say(verdict(after, open));
+  }
+
+  /** Returns the number of open files whose changes this did not send. */
+  private static long send(ControlClient control) throws IOException {
+    // The status comes first, since only it gives up on a process that is stopped.
+    StatusReport before = control.status();
+    if (before.transfers().uploads() > 0) {
+      control.call(Operation.AWAIT_PUBLISHES, String.class);
+      before = control.status();
+    }
+    try {
+      PendingChanges.send(control, before.writeBack());
+    } catch (Failure cause) {
+      WriteBackReport left = control.status().writeBack();
+      PendingChanges.sayNewConflicts(control, left);
+      throw new Failure(
+          cause.code(),
+          before.mountPoint()
+              + " still has "
+              + PendingChanges.describe(left)
+              + " to send: "
+              + cause.line());
+    }
+    return before.openUnsentFiles();
+  }
+
+  /** The line for a mount whose journal has been sent. Throws if the server lacks other work. */
+  static String verdict(StatusReport after, long openFiles) {
+    String point = after.mountPoint();
+    if (after.kept() > 0) {
+      throw new Failure(
+          ExitCode.FAILED,
+          point
+              + " keeps "
+              + count(after.kept(), "unpublished file")
+              + " that the server does not have; see: larder recover "
+              + Terminal.quoted(point));
+    }
+    if (openFiles > 0) {
+      throw new Failure(
+          ExitCode.FAILED,
+          point
+              + " has "
+              + count(openFiles, "open file")
+              + " with unsent changes; close what 'fuser -vm "
+              + Terminal.quoted(point)
+              + "' shows, and sync again");
+    }
+    return after.writeBack().pendingChanges() + after.unsentFiles() == 0
+        ? "Synced " + point + ": all on the server"
+        : "Synced " + point + ", apart from changes that were made meanwhile";
+  }
+}

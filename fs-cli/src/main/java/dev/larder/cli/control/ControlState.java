@@ -1,0 +1,24 @@
+package dev.larder.cli.control;
+
+import java.util.List;
+
+/** What a mount's control socket remembers from one command to the next. */
+final class ControlState {
+  private List<WriteBackReport.Conflict> named = List.of(); // guarded by this
+  private volatile boolean closing;
+
+  /** Those of the mount's latest conflicts that the last call did not see. */
+  synchronized List<WriteBackReport.Conflict> newAmong(List<WriteBackReport.Conflict> latest) {
+    List<WriteBackReport.Conflict> before = named;
+    named = latest;
+    return latest.stream().filter(conflict -> !before.contains(conflict)).toList();
+  }
+
+  void beginClosing() {
+    closing = true;
+  }
+
+  boolean isClosing() {
+    return closing;
+  }
+}
