@@ -26,6 +26,21 @@ from os import O_APPEND, O_CREAT, O_EXCL, O_RDONLY, O_RDWR, O_TRUNC, O_WRONLY
 from pathlib import Path
 
 A, B, E, L = (Path(os.environ[name]) for name in "ABEL")
+
+
+class _ExportBehindWriteBack(type(E)):
+    """Has both mounts send their journals before each use, since only mounts are made to wait."""
+
+    def __fspath__(self):
+        for fd in _mount_points:
+            os.fsync(fd)
+        return str(self)
+
+
+if os.environ.get("WRITE_BACK"):
+    _mount_points = [os.open(root.parent, O_RDONLY) for root in (A, B)]
+    E = _ExportBehindWriteBack(E)
+
 KIB, MIB = 1 << 10, 1 << 20
 
 libc = ctypes.CDLL(None, use_errno=True)

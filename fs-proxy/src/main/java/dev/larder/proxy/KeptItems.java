@@ -1,7 +1,5 @@
 package dev.larder.proxy;
 
-import dev.larder.proxy.journal.Backlog;
-
 import dev.larder.protocol.Blocks;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
@@ -13,6 +11,7 @@ import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import dev.larder.proxy.files.KeptWork;
+import dev.larder.proxy.journal.Backlog;
 import dev.larder.proxy.remote.Remote;
 import java.nio.file.Path;
 import java.time.Instant;
@@ -21,19 +20,22 @@ import java.util.List;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
-/** One list of all kept content: this cache's unpublished work and refused changes, and the server's conflicts. */
+/**
+ * One list of all kept content: this cache's unpublished work and refused changes, and the server's
+ * conflicts.
+ */
 final class KeptItems {
   private static final Logger LOG = LoggerFactory.getLogger(KeptItems.class);
   private static final String CONFLICT = "c";
   private static final String WORK = "u";
- private static final String LOGGED = "j";
+  private static final String LOGGED = "j";
 
   private final KeptWork work;
   private final Backlog backlog;
- private final Remote remote;
+  private final Remote remote;
 
   KeptItems(KeptWork work, Backlog backlog, Remote remote) {
- this.backlog = backlog;
+    this.backlog = backlog;
     this.work = work;
     this.remote = remote;
   }
@@ -52,7 +54,15 @@ final class KeptItems {
               item.whole()));
     }
     for (Backlog.Item item : backlog.items()) {
-      items.add(new KeptItem(LOGGED + Disk.nameOf(item.id()), KeptItem.Kind.UNPUBLISHED, item.path(), item.size(), Instant.EPOCH.plusNanos(item.time()), item.reason(), item.whole()));
+      items.add(
+          new KeptItem(
+              LOGGED + Disk.nameOf(item.id()),
+              KeptItem.Kind.UNPUBLISHED,
+              item.path(),
+              item.size(),
+              Instant.EPOCH.plusNanos(item.time()),
+              item.reason(),
+              item.whole()));
     }
     try {
       for (Reply.Conflict conflict : remote.isDown() ? List.<Reply.Conflict>of() : conflicts()) {

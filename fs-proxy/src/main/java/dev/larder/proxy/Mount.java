@@ -1,8 +1,5 @@
 package dev.larder.proxy;
 
-import dev.larder.proxy.journal.Backlog;
-import dev.larder.protocol.sys.Posix;
-
 import static java.util.Objects.requireNonNull;
 
 import dev.larder.protocol.Endpoint;
@@ -11,6 +8,7 @@ import dev.larder.protocol.Held;
 import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.SetupException;
 import dev.larder.protocol.Threads;
+import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.proxy.cache.CacheDir;
 import dev.larder.proxy.cache.FileCache;
@@ -19,6 +17,7 @@ import dev.larder.proxy.files.Filesystem;
 import dev.larder.proxy.files.Options;
 import dev.larder.proxy.fuse.Device;
 import dev.larder.proxy.fuse.FuseMount;
+import dev.larder.proxy.journal.Backlog;
 import dev.larder.proxy.metadata.Metadata;
 import dev.larder.proxy.metadata.NameStore;
 import dev.larder.proxy.remote.Connector;
@@ -199,15 +198,22 @@ public final class Mount implements Held {
     chores.add(Threads.every(SAVE_NAMES_MILLIS, "names", () -> names.save(welcome())));
   }
 
-  
-
   public WriteBackStatus writeBack() {
     Backlog.Figures figures = fs.writeBack.backlog.figures(Long.MAX_VALUE);
     return new WriteBackStatus(
-        fs.writeBack.isRequested(), fs.writeBack.obstacle(), figures.changes(), figures.bytes(), figures.files(),
+        fs.writeBack.isRequested(),
+        fs.writeBack.obstacle(),
+        figures.changes(),
+        figures.bytes(),
+        figures.files(),
         Duration.ofNanos(figures.changes() == 0 ? 0 : Math.max(0, Posix.now() - figures.since())),
-        fs.writeBack.backlog.refused().stream().filter(item -> !item.onlyWaits()).map(item -> new WriteBackStatus.Remark(item.path(), item.reason())).toList(),
-        fs.writeBack.conflicts().stream().map(each -> new WriteBackStatus.Remark(each.path(), each.copy().toString())).toList());
+        fs.writeBack.backlog.refused().stream()
+            .filter(item -> !item.onlyWaits())
+            .map(item -> new WriteBackStatus.Remark(item.path(), item.reason()))
+            .toList(),
+        fs.writeBack.conflicts().stream()
+            .map(each -> new WriteBackStatus.Remark(each.path(), each.copy().toString()))
+            .toList());
   }
 
   /**
@@ -216,8 +222,8 @@ public final class Mount implements Held {
    * is unreachable or still refuses something. The progress counts changes as files.
    */
   public void sync(Progress progress) {
- fs.writeBack.syncAll(progress::update);
- }
+    fs.writeBack.syncAll(progress::update);
+  }
 
   public void awaitUnmounted() {
     requireNonNull(fuse).awaitUnmounted(Long.MAX_VALUE);

@@ -27,9 +27,9 @@ public final class CacheDir implements Held {
   public static final String IDENTITIES = "identities";
 
   /** The directory of write-back's journal. */
- public static final String JOURNAL = "journal";
+  public static final String JOURNAL = "journal";
 
- private static final int FORMAT = 1;
+  private static final int FORMAT = 1;
   private static final String NOTE = ".note";
   private static final Set<String> OWN_NAMES =
       Set.of(
@@ -38,7 +38,9 @@ public final class CacheDir implements Held {
           "index",
           "names",
           "pins",
-          IDENTITIES, JOURNAL, "data",
+          IDENTITIES,
+          JOURNAL,
+          "data",
           "work",
           "lost+found");
 
@@ -165,7 +167,11 @@ public final class CacheDir implements Held {
 
   /** The room that the directories themselves take. On most disks they never shrink. */
   long directoryBytes() {
-    return bytesOf(root) + bytesOf(file("data")) + bytesOf(file("work")) + bytesOf(file(JOURNAL)) + bytesOf(file(JOURNAL).resolve(FormatFile.NAME));
+    return bytesOf(root)
+        + bytesOf(file("data"))
+        + bytesOf(file("work"))
+        + bytesOf(file(JOURNAL))
+        + bytesOf(file(JOURNAL).resolve(FormatFile.NAME));
   }
 
   static long bytesOf(Path path) {

@@ -586,7 +586,7 @@ public final class Copy {
   }
 
   /** The file opens again when it is needed. */
- public synchronized void closeFile() {
+  public synchronized void closeFile() {
     if (file != null) {
       file.close();
       file = null;

@@ -1,7 +1,5 @@
 package dev.larder.proxy.files;
 
-import dev.larder.proxy.files.writeback.LoggedNames;
-
 import dev.larder.protocol.AttrChange;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
@@ -18,6 +16,7 @@ import dev.larder.proxy.files.kernel.KernelInodes;
 import dev.larder.proxy.files.open.DeferredCreates;
 import dev.larder.proxy.files.open.Refresher;
 import dev.larder.proxy.files.open.Views;
+import dev.larder.proxy.files.writeback.LoggedNames;
 import dev.larder.proxy.remote.Remote;
 import java.util.Arrays;
 import java.util.List;
@@ -38,7 +37,7 @@ public final class Attributes {
   private final DeferredCreates creates;
   private final Refresher refresher;
   private final LoggedNames logged;
- private final InodeExtras extras;
+  private final InodeExtras extras;
   private final Owners owners;
   private final WriteAccess access;
   private final boolean followAppends;
@@ -51,7 +50,9 @@ public final class Attributes {
       Tree tree,
       Views views,
       DeferredCreates creates,
-      Refresher refresher, LoggedNames logged, Owners owners,
+      Refresher refresher,
+      LoggedNames logged,
+      Owners owners,
       WriteAccess access,
       Options options) {
     this.remote = remote;
@@ -62,7 +63,8 @@ public final class Attributes {
     this.tree = tree;
     this.views = views;
     this.creates = creates;
-    this.refresher = refresher; this.logged = logged;
+    this.refresher = refresher;
+    this.logged = logged;
     this.extras = new InodeExtras(remote, inodes);
     this.owners = owners;
     this.access = access;

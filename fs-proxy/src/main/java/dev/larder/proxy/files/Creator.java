@@ -1,7 +1,5 @@
 package dev.larder.proxy.files;
 
-import dev.larder.proxy.files.writeback.LoggedNames;
-
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.AttrChange;
 import dev.larder.protocol.Errno;
@@ -24,6 +22,7 @@ import dev.larder.proxy.files.kernel.KernelPages;
 import dev.larder.proxy.files.open.View;
 import dev.larder.proxy.files.open.ViewOpener;
 import dev.larder.proxy.files.open.Views;
+import dev.larder.proxy.files.writeback.LoggedNames;
 import dev.larder.proxy.metadata.Known;
 import dev.larder.proxy.metadata.Metadata;
 import dev.larder.proxy.remote.Answer;
@@ -48,7 +47,7 @@ final class Creator {
   private final Views views;
   private final ViewOpener viewOpener;
   private final LoggedNames logged;
- private final Tree tree;
+  private final Tree tree;
   private final Opener opener;
   private final Owners owners;
   private final Options options;
@@ -64,7 +63,9 @@ final class Creator {
       KernelPages pages,
       Views views,
       ViewOpener viewOpener,
-      LoggedNames logged, Tree tree, Opener opener,
+      LoggedNames logged,
+      Tree tree,
+      Opener opener,
       Owners owners,
       Options options) {
     this.remote = remote;
@@ -77,7 +78,8 @@ final class Creator {
     this.pages = pages;
     this.views = views;
     this.viewOpener = viewOpener;
-    this.logged = logged; this.tree = tree;
+    this.logged = logged;
+    this.tree = tree;
     this.opener = opener;
     this.owners = owners;
     this.options = options;
@@ -85,7 +87,8 @@ final class Creator {
 
   Entry make(Caller caller, DirEntry entry, int mode, long device, byte[] target) {
     AttrChange attrs = attrsFor(caller, entry);
-    Entry inJournal = logged.make(entry, mode, attrs, target, inode -> names.bindLogged(entry, inode));
+    Entry inJournal =
+        logged.make(entry, mode, attrs, target, inode -> names.bindLogged(entry, inode));
     if (inJournal != null) {
       return inJournal;
     }
@@ -106,11 +109,18 @@ final class Creator {
     boolean exclusive = (flags & Posix.O_EXCL) != 0;
     // The server may refuse a setuid file, and a program should hear of that at once.
     boolean mayDefer =
-        !options.isolate() && !options.writeThrough() && !logged.isActive() && (mode & (Mode.SETUID | Mode.SETGID)) == 0;
+        !options.isolate()
+            && !options.writeThrough()
+            && !logged.isActive()
+            && (mode & (Mode.SETUID | Mode.SETGID)) == 0;
     // Writable whatever the flags, so that the close publishes the new file.
     Access access = Access.of(caller, flags, true);
     KernelPages.Joined inJournal =
-        logged.create(entry, mode, attrsFor(caller, entry), view -> pages.joinCreated(names.bindLogged(entry, view.inode), view.state, access));
+        logged.create(
+            entry,
+            mode,
+            attrsFor(caller, entry),
+            view -> pages.joinCreated(names.bindLogged(entry, view.inode), view.state, access));
     if (inJournal != null) {
       return inJournal;
     }

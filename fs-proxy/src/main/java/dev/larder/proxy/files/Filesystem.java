@@ -1,7 +1,5 @@
 package dev.larder.proxy.files;
 
-import dev.larder.proxy.files.writeback.WriteBack;
-
 import dev.larder.protocol.Facts;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Ref;
@@ -17,19 +15,13 @@ import dev.larder.proxy.files.kernel.Invalidator;
 import dev.larder.proxy.files.kernel.KernelAttrs;
 import dev.larder.proxy.files.kernel.KernelInodes;
 import dev.larder.proxy.files.kernel.KernelPages;
-import dev.larder.proxy.files.lock.HeldLocks;
 import dev.larder.proxy.files.lock.LockRequests;
-import dev.larder.proxy.files.lock.LockWaits;
 import dev.larder.proxy.files.open.DeferredCreates;
-import dev.larder.proxy.files.open.Refresher;
 import dev.larder.proxy.files.open.TreeFetcher;
 import dev.larder.proxy.files.open.View;
-import dev.larder.proxy.files.open.ViewOpener;
 import dev.larder.proxy.files.open.Views;
-import dev.larder.proxy.files.read.Downloads;
-import dev.larder.proxy.files.read.Prefetcher;
 import dev.larder.proxy.files.read.TreeWalker;
-import dev.larder.proxy.files.write.Drafts;
+import dev.larder.proxy.files.writeback.WriteBack;
 import dev.larder.proxy.metadata.Metadata;
 import dev.larder.proxy.remote.Events;
 import dev.larder.proxy.remote.Link;
@@ -51,7 +43,7 @@ public final class Filesystem implements Events {
   public final Locks locks;
   public final Warmer warmer;
   public final KeptWork kept;
- public final WriteBack writeBack;
+  public final WriteBack writeBack;
 
   private final Metadata metadata;
   private final FileCache cache;
@@ -92,22 +84,20 @@ public final class Filesystem implements Events {
     Handles handles = wiring.handles;
     KernelAttrs attrs = wiring.attrs;
     KernelPages pages = wiring.pages;
-    HeldLocks heldLocks = new HeldLocks();
-    Downloads downloads = new Downloads(remote, cache, counters);
-    Prefetcher prefetcher = new Prefetcher(remote, metadata, cache, inodes, options);
-    Drafts drafts = new Drafts(remote, cache, inodes, counters, heldLocks::any);
-    views = new Views(inodes, viewTable, handles, cache, downloads, drafts);
-    ViewOpener viewOpener =
-        new ViewOpener(
-            views, inodes, metadata, remote, cache, downloads, prefetcher, counters, options);
-    Refresher refresher = new Refresher(remote, downloads, handles, pages, views, viewOpener);
-    creates = new DeferredCreates(remote, inodes, deferred, viewTable, views);
-    writeBack = new WriteBack(remote, metadata, cache, inodes, views, viewOpener, access::isDenied);
- LockWaits lockWaits = new LockWaits(heldLocks, remote.workers());
-    lockRequests = new LockRequests(remote, inodes, handles, views, heldLocks, lockWaits, writeBack.lockKeeping());
+    ViewWiring open =
+        new ViewWiring(
+            remote, metadata, cache, inodes, deferred, viewTable, handles, pages, counters, access,
+            options);
+    views = open.views;
+    creates = open.creates;
+    writeBack = open.writeBack;
+    lockRequests = open.lockRequests;
+    locks = open.locks;
     ServedPages servedPages = new ServedPages(cache.directory(), remote.workers());
 
-    files = new OpenFiles(handles, pages, views, servedPages, processes.descriptors, writeBack, options);
+    files =
+        new OpenFiles(
+            handles, pages, views, servedPages, processes.descriptors, writeBack, options);
     opener =
         new Opener(
             metadata,
@@ -117,49 +107,81 @@ public final class Filesystem implements Events {
             wiring.boundFiles,
             handles,
             views,
-            viewOpener,
+            open.opener,
             files,
             access,
             options);
     tree =
-        new Tree(remote, metadata, inodes,
-            nodes,
-            wiring.names,
-            wiring.lapsedNames,
-            prefetcher);
-    Creator creator =
-        new Creator(
+        new Tree(
+            remote, metadata, inodes, nodes, wiring.names, wiring.lapsedNames, open.prefetcher);
+    Creator creator = newCreator(remote, deferred, wiring, open, options);
+    names =
+        new Names(
             remote,
-            metadata,
+            cache,
             inodes,
             deferred,
             nodes,
             wiring.names,
-            attrs,
-            pages,
             views,
-            viewOpener, writeBack.names, tree, opener,
-            owners,
-            options);
-    names =
-        new Names(
-            remote, cache, inodes, deferred, nodes, wiring.names, views, creates, creator, writeBack, access);
+            creates,
+            creator,
+            writeBack,
+            access);
     attributes =
         new Attributes(
-            remote, inodes, nodes, attrs, tree, views, creates, refresher, writeBack.names, owners, access, options);
-    locks =
-        new Locks(handles, pages, views, refresher, creates, heldLocks, lockRequests, lockWaits);
-    TreeWalker walker = new TreeWalker(metadata, prefetcher, this::root);
-    TreeFetcher fetcher = new TreeFetcher(remote, cache, inodes, views, viewOpener, prefetcher);
-    warmer = new Warmer(remote, metadata, cache, inodes, pages, views, walker, fetcher);
-    kept = new KeptWork(remote, cache, downloads, views);
+            remote,
+            inodes,
+            nodes,
+            attrs,
+            tree,
+            views,
+            creates,
+            open.refresher,
+            writeBack.names,
+            owners,
+            access,
+            options);
+    warmer = newWarmer(remote, open, pages);
+    kept = new KeptWork(remote, cache, open.downloads, views);
+  }
+
+  private Creator newCreator(
+      Remote remote,
+      DeferredFiles deferred,
+      KernelWiring wiring,
+      ViewWiring open,
+      Options options) {
+    return new Creator(
+        remote,
+        metadata,
+        inodes,
+        deferred,
+        nodes,
+        wiring.names,
+        wiring.attrs,
+        wiring.pages,
+        views,
+        open.opener,
+        writeBack.names,
+        tree,
+        opener,
+        owners,
+        options);
+  }
+
+  private Warmer newWarmer(Remote remote, ViewWiring open, KernelPages pages) {
+    TreeWalker walker = new TreeWalker(metadata, open.prefetcher, this::root);
+    TreeFetcher fetcher =
+        new TreeFetcher(remote, cache, inodes, views, open.opener, open.prefetcher);
+    return new Warmer(remote, metadata, cache, inodes, pages, views, walker, fetcher);
   }
 
   /** Loads the cache and finds the root. Call it once the export is known. */
   public void start() {
     cache.load(warmer.loadPins());
     inodes.start();
- writeBack.start();
+    writeBack.start();
     nodes.addRoot(metadata.attr(root().id(), this::root).attr());
   }
 
@@ -182,7 +204,7 @@ public final class Filesystem implements Events {
   /** Secures the changes of files that are still open, for when the mount ends. */
   public void keepOpenWork() {
     views.awaitLateReleases();
- views.retainAll().forEach(View::keepIfIdle);
+    views.retainAll().forEach(View::keepIfIdle);
   }
 
   @Override
@@ -199,14 +221,14 @@ public final class Filesystem implements Events {
   @Override
   public void recall(long directory, long sequence) {
     creates.recall(directory, sequence);
- writeBack.recall(directory, sequence, () -> lockRequests.giveBackKept(null));
+    writeBack.recall(directory, sequence, () -> lockRequests.giveBackKept(null));
   }
 
   @Override
   public void resume(Link link) {
     inodes.endAllLeases();
     writeBack.resume(link);
- lockRequests.resume(link);
+    lockRequests.resume(link);
     creates.resume(link);
     for (View view : views.peekAll()) {
       try {

@@ -45,8 +45,18 @@ final class KernelWiring {
     KernelCache cache = new KernelCache(metadata, nodes, kernel, invalidator, options);
     inodes.listen(cache);
     names =
-        new KernelNames(inodes, deferred, metadata, nodes, cache, invalidator, retries, remote::leaseMillis, options);
-    lapsedNames = new LapsedNames(inodes.lock, deferred, inodes.overlay, metadata, nodes, cache, invalidator);
+        new KernelNames(
+            inodes,
+            deferred,
+            metadata,
+            nodes,
+            cache,
+            invalidator,
+            retries,
+            remote::leaseMillis,
+            options);
+    lapsedNames =
+        new LapsedNames(inodes.lock, deferred, inodes.overlay, metadata, nodes, cache, invalidator);
     boundFiles = new BoundFiles(inodes.lock, nodes, handles, processes.bindMounts);
     attrs =
         new KernelAttrs(
@@ -57,7 +67,9 @@ final class KernelWiring {
             cache,
             retries,
             processes.descriptors,
-            boundFiles, remote::leaseMillis, options);
+            boundFiles,
+            remote::leaseMillis,
+            options);
     pages =
         new KernelPages(
             inodes, nodes, cache, handles, retries, kernel, remote.workers(), copies.isEnabled());

@@ -1,13 +1,12 @@
 package dev.larder.proxy.files;
 
-import dev.larder.proxy.files.inode.Inode;
-
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.LockType;
 import dev.larder.protocol.RangeLock;
 import dev.larder.protocol.Threads;
 import dev.larder.protocol.wire.Request;
+import dev.larder.proxy.files.inode.Inode;
 import dev.larder.proxy.files.kernel.Handle;
 import dev.larder.proxy.files.kernel.Handles;
 import dev.larder.proxy.files.kernel.KernelPages;

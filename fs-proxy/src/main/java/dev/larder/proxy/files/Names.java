@@ -1,8 +1,5 @@
 package dev.larder.proxy.files;
 
-import org.jspecify.annotations.Nullable;
-import dev.larder.proxy.files.writeback.WriteBack;
-
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.Name;
@@ -19,10 +16,12 @@ import dev.larder.proxy.files.kernel.KernelNames;
 import dev.larder.proxy.files.kernel.KernelPages;
 import dev.larder.proxy.files.open.DeferredCreates;
 import dev.larder.proxy.files.open.Views;
+import dev.larder.proxy.files.writeback.WriteBack;
 import dev.larder.proxy.remote.Answer;
 import dev.larder.proxy.remote.Remote;
 import dev.larder.proxy.remote.Signals;
 import java.util.function.Function;
+import org.jspecify.annotations.Nullable;
 
 /** The calls that make, remove and move names. */
 public final class Names {
@@ -42,7 +41,7 @@ public final class Names {
   private final DeferredCreates creates;
   private final Creator creator;
   private final WriteBack writeBack;
- private final WriteAccess access;
+  private final WriteAccess access;
 
   Names(
       Remote remote,
@@ -53,8 +52,10 @@ public final class Names {
       KernelNames names,
       Views views,
       DeferredCreates creates,
-      Creator creator, WriteBack writeBack, WriteAccess access) {
- this.writeBack = writeBack;
+      Creator creator,
+      WriteBack writeBack,
+      WriteAccess access) {
+    this.writeBack = writeBack;
     this.remote = remote;
     this.cache = cache;
     this.inodes = inodes;

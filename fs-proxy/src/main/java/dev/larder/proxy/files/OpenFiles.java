@@ -1,7 +1,5 @@
 package dev.larder.proxy.files;
 
-import dev.larder.proxy.files.writeback.WriteBack;
-
 import dev.larder.protocol.Blocks;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
@@ -16,6 +14,7 @@ import dev.larder.proxy.files.kernel.KernelPages;
 import dev.larder.proxy.files.open.View;
 import dev.larder.proxy.files.open.Views;
 import dev.larder.proxy.files.process.Descriptors;
+import dev.larder.proxy.files.writeback.WriteBack;
 import java.nio.ByteBuffer;
 import java.util.List;
 import java.util.OptionalInt;
@@ -33,15 +32,17 @@ public final class OpenFiles {
   private final ServedPages servedPages;
   private final Descriptors descriptors;
   private final WriteBack writeBack;
- private final boolean writeThrough;
+  private final boolean writeThrough;
 
   OpenFiles(
       Handles handles,
       KernelPages pages,
       Views views,
       ServedPages servedPages,
-      Descriptors descriptors, WriteBack writeBack, Options options) {
- this.writeBack = writeBack;
+      Descriptors descriptors,
+      WriteBack writeBack,
+      Options options) {
+    this.writeBack = writeBack;
     this.handles = handles;
     this.pages = pages;
     this.views = views;

@@ -1,16 +1,13 @@
 package dev.larder.proxy.files;
 
-import dev.larder.proxy.files.inode.Overlay;
-
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
-import dev.larder.protocol.Mode;
 import dev.larder.protocol.Name;
 import dev.larder.protocol.wire.Reply;
-import dev.larder.proxy.files.inode.DeferredFiles;
 import dev.larder.proxy.files.inode.DirEntry;
 import dev.larder.proxy.files.inode.Inode;
 import dev.larder.proxy.files.inode.InodeTable;
+import dev.larder.proxy.files.inode.Overlay;
 import dev.larder.proxy.files.kernel.KernelInode;
 import dev.larder.proxy.files.kernel.KernelInodes;
 import dev.larder.proxy.files.kernel.KernelNames;
@@ -37,7 +34,7 @@ public final class Tree {
   private final Remote remote;
   private final Metadata metadata;
   private final InodeTable inodes;
-  
+
   private final KernelInodes nodes;
   private final KernelNames names;
   private final LapsedNames lapsedNames;
@@ -48,7 +45,6 @@ public final class Tree {
       Remote remote,
       Metadata metadata,
       InodeTable inodes,
-      
       KernelInodes nodes,
       KernelNames names,
       LapsedNames lapsedNames,
@@ -56,7 +52,7 @@ public final class Tree {
     this.remote = remote;
     this.metadata = metadata;
     this.inodes = inodes;
-    
+
     this.nodes = nodes;
     this.names = names;
     this.lapsedNames = lapsedNames;
@@ -79,7 +75,10 @@ public final class Tree {
     if (inodes.overlay.covers(entry)) {
       return Optional.ofNullable(names.bindIfKnown(entry));
     }
-    return names.bindLookedUp(entry, inDirectory(() -> metadata.lookup(directory.id(), () -> inodes.ref(directory), entry.name())));
+    return names.bindLookedUp(
+        entry,
+        inDirectory(
+            () -> metadata.lookup(directory.id(), () -> inodes.ref(directory), entry.name())));
   }
 
   /** Checks the names that the kernel has in a directory, if their lease has ended. */
@@ -114,16 +113,22 @@ public final class Tree {
     // Taken first: a file that reaches the server meanwhile is then in one of the two.
     Overlay.Names local = inodes.overlay.in(directory);
     Map<Name, Optional<Inode>> unsent = local.claimed();
-    List<Listed> listed = local.whole() ? List.of() :
-        inDirectory(() -> metadata.list(directory.id(), () -> inodes.ref(directory)));
-    if (!local.whole()) { prefetcher.listed(directory, listed); }
+    List<Listed> listed =
+        local.whole()
+            ? List.of()
+            : inDirectory(() -> metadata.list(directory.id(), () -> inodes.ref(directory)));
+    if (!local.whole()) {
+      prefetcher.listed(directory, listed);
+    }
     List<Child> children = new ArrayList<>();
     for (Listed entry : listed) {
       if (!unsent.containsKey(entry.name())) {
         children.add(new Child(entry.name(), inodes.numberOf(entry.id()), entry.type()));
       }
     }
-    unsent.forEach((name, file) -> file.ifPresent(inode -> children.add(new Child(name, inode.number, inode.type))));
+    unsent.forEach(
+        (name, file) ->
+            file.ifPresent(inode -> children.add(new Child(name, inode.number, inode.type))));
     Inode parent = inodes.parentOf(directory);
     return new Listing(directory.number, (parent == null ? directory : parent).number, children);
   }

@@ -1,20 +1,20 @@
 package dev.larder.proxy.journal;
 
-import java.util.ArrayList;
-import dev.larder.protocol.journal.Change;
-import java.util.Collection;
-import dev.larder.protocol.sys.Disk;
 import dev.larder.protocol.Errno;
-import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.FsException;
-import java.util.LinkedHashMap;
-import java.util.List;
-import java.util.Map;
 import dev.larder.protocol.Mode;
 import dev.larder.protocol.Name;
 import dev.larder.protocol.RemotePath;
-import dev.larder.protocol.wire.Request;
 import dev.larder.protocol.Text;
+import dev.larder.protocol.journal.Change;
+import dev.larder.protocol.sys.Disk;
+import dev.larder.protocol.sys.Fd;
+import dev.larder.protocol.wire.Request;
+import java.util.ArrayList;
+import java.util.Collection;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
 
 /** What people see of the journal: its figures, and the changes that need their attention. */
 public final class Backlog {
@@ -28,7 +28,14 @@ public final class Backlog {
    * @param onlyWaits whether the refusal was another file's
    * @param whole whether it has all of a file's content
    */
-  public record Item(long id, RemotePath path, long size, long time, String reason, boolean onlyWaits, boolean whole) {}
+  public record Item(
+      long id,
+      RemotePath path,
+      long size,
+      long time,
+      String reason,
+      boolean onlyWaits,
+      boolean whole) {}
 
   private final Journal journal;
   private final Sender sender;
@@ -42,7 +49,9 @@ public final class Backlog {
   public Figures figures(long through) {
     synchronized (journal.lock) {
       List<Logged> pending =
-          journal.live.headMap(through, true).values().stream().filter(entry -> entry.stage != Logged.Stage.STRANDED).toList();
+          journal.live.headMap(through, true).values().stream()
+              .filter(entry -> entry.stage != Logged.Stage.STRANDED)
+              .toList();
       return new Figures(
           pending.size(),
           pending.stream().mapToLong(Logged::bytes).sum(),
@@ -54,7 +63,10 @@ public final class Backlog {
   /** The refused changes alone. */
   public List<Item> refused() {
     synchronized (journal.lock) {
-      return groups().stream().filter(group -> group.get(0).refusal != null).map(Backlog::describe).toList();
+      return groups().stream()
+          .filter(group -> group.get(0).refusal != null)
+          .map(Backlog::describe)
+          .toList();
     }
   }
 
@@ -67,7 +79,11 @@ public final class Backlog {
       RemotePath path = RemotePath.ROOT.child(Name.of("damaged-journal-" + number));
       String reason = "a damaged part of the journal, as raw bytes";
       Disk.stat(journal.segments.damagedCopy(number))
-          .ifPresent(stat -> items.add(new Item(2 * number + 1, path, stat.size(), stat.mtime(), reason, false, false)));
+          .ifPresent(
+              stat ->
+                  items.add(
+                      new Item(
+                          2 * number + 1, path, stat.size(), stat.mtime(), reason, false, false)));
     }
     return items;
   }
@@ -75,14 +91,16 @@ public final class Backlog {
   /** Writes the content that the item's changes give its file into an empty file. */
   public void export(long id, Fd target) {
     if (isDamagedCopy(id)) {
-      target.write(0, Disk.read(journal.segments.damagedCopy(id / 2)).orElseThrow(Backlog::unknown));
+      target.write(
+          0, Disk.read(journal.segments.damagedCopy(id / 2)).orElseThrow(Backlog::unknown));
       return;
     }
     sender.betweenBatches(() -> withContent(group(id)).forEach(entry -> write(entry, target)));
   }
 
   private void write(Logged entry, Fd target) {
-    Request.Patch patch = journal.segments.read(entry.spot).entry().orElseThrow().change().content().orElseThrow();
+    Request.Patch patch =
+        journal.segments.read(entry.spot).entry().orElseThrow().change().content().orElseThrow();
     target.truncate(patch.size());
     patch.inline().forEach(extent -> target.write(extent.offset(), extent.data()));
     for (Line.Spot spot : entry.pieces) {
@@ -100,7 +118,8 @@ public final class Backlog {
         () -> {
           List<Logged> group = group(id);
           if (group.stream().anyMatch(entry -> entry.stage == Logged.Stage.SENDING)) {
-            throw new FsException(Errno.EAGAIN, "the change is being sent again, and the server has not answered");
+            throw new FsException(
+                Errno.EAGAIN, "the change is being sent again, and the server has not answered");
           }
           group.forEach(journal::end);
           journal.writeCheckpoint();
@@ -113,7 +132,10 @@ public final class Backlog {
   }
 
   private List<Logged> group(long id) {
-    return groups().stream().filter(group -> idOf(group) == id).findFirst().orElseThrow(Backlog::unknown);
+    return groups().stream()
+        .filter(group -> idOf(group) == id)
+        .findFirst()
+        .orElseThrow(Backlog::unknown);
   }
 
   /** For each file, its changes from the first that has been kept back. */
@@ -121,7 +143,9 @@ public final class Backlog {
     Map<Long, List<Logged>> byFile = new LinkedHashMap<>();
     for (Logged entry : journal.live.values()) {
       long group = entry.stage == Logged.Stage.STRANDED ? -entry.key() : entry.key();
-      if (entry.refusal != null || entry.stage == Logged.Stage.STRANDED || byFile.containsKey(group)) {
+      if (entry.refusal != null
+          || entry.stage == Logged.Stage.STRANDED
+          || byFile.containsKey(group)) {
         byFile.computeIfAbsent(group, unused -> new ArrayList<>()).add(entry);
       }
     }
@@ -148,7 +172,8 @@ public final class Backlog {
     String cause =
         refusal == null
             ? "the journal is damaged before it"
-            : (first.onlyWaits ? "it waits for a refused change: " : "refused: ") + refusal.getMessage();
+            : (first.onlyWaits ? "it waits for a refused change: " : "refused: ")
+                + refusal.getMessage();
     boolean whole = !content.isEmpty() && !content.get(0).isPartial;
     String what =
         content.isEmpty() ? describe(last) + "; " : whole ? "" : "only its appended end is here; ";
@@ -164,7 +189,10 @@ public final class Backlog {
 
   private static String describe(Change change) {
     return switch (change.kind()) {
-      case CREATE -> Mode.is(change.mode(), Mode.DIRECTORY) ? "a new directory" : "a new symlink to " + Text.printable(change.target());
+      case CREATE ->
+          Mode.is(change.mode(), Mode.DIRECTORY)
+              ? "a new directory"
+              : "a new symlink to " + Text.printable(change.target());
       case WRITE, SET_ATTRS -> "a change of attributes";
       case LINK -> "a link as " + change.to().path();
       case REMOVE -> "a removal";

@@ -1,19 +1,19 @@
 package dev.larder.proxy.journal;
 
+import dev.larder.protocol.AttrChange;
+import dev.larder.protocol.Mode;
+import dev.larder.protocol.Ranges;
+import dev.larder.protocol.Version;
+import dev.larder.protocol.journal.Change;
+import dev.larder.protocol.journal.Expected;
+import dev.larder.protocol.journal.Place;
+import dev.larder.protocol.wire.Request;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
-import dev.larder.protocol.AttrChange;
-import dev.larder.protocol.journal.Change;
 import java.util.Deque;
-import dev.larder.protocol.journal.Expected;
 import java.util.List;
-import dev.larder.protocol.Mode;
-import org.jspecify.annotations.Nullable;
 import java.util.Optional;
-import dev.larder.protocol.journal.Place;
-import dev.larder.protocol.Ranges;
-import dev.larder.protocol.wire.Request;
-import dev.larder.protocol.Version;
+import org.jspecify.annotations.Nullable;
 
 /**
  * Merges neighbouring changes of one file before they are sent. Since nothing lay between them, the
@@ -35,7 +35,9 @@ final class Coalescer {
   static List<Planned> coalesce(List<Line.Entry> entries) {
     Deque<Planned> plan = new ArrayDeque<>();
     for (Line.Entry entry : entries) {
-      Planned next = new Planned(entry.change(), entry.pieces(), Ranges.of(entry.sequence(), entry.sequence() + 1));
+      Planned next =
+          new Planned(
+              entry.change(), entry.pieces(), Ranges.of(entry.sequence(), entry.sequence() + 1));
       while (next != null && !plan.isEmpty() && isSameFile(plan.getLast(), next)) {
         Planned merged = merge(plan.getLast(), next);
         if (merged == null && !undoes(plan.getLast().change, next.change)) {
@@ -60,7 +62,9 @@ final class Coalescer {
   }
 
   private static boolean isPlainCreateOf(Change change, Place place) {
-    return change.kind() == Change.Kind.CREATE && change.replaced().key() == 0 && change.place().isSameName(place);
+    return change.kind() == Change.Kind.CREATE
+        && change.replaced().key() == 0
+        && change.place().isSameName(place);
   }
 
   private static @Nullable Planned merge(Planned earlier, Planned later) {
@@ -70,16 +74,37 @@ final class Coalescer {
     boolean hasContent = first.content().isPresent();
     if (hasContent && second.kind() == Change.Kind.WRITE) {
       Request.Patch patch = follow(earlier, later);
-      return patch == null ? null : new Planned(amend(first, second, first.place(), first.replaced(), patch), later.pieces, sources);
+      return patch == null
+          ? null
+          : new Planned(
+              amend(first, second, first.place(), first.replaced(), patch), later.pieces, sources);
     }
     if (hasContent && second.kind() == Change.Kind.SET_ATTRS) {
-      return new Planned(amend(first, second, first.place(), first.replaced(), first.content().get()), earlier.pieces, sources);
+      return new Planned(
+          amend(first, second, first.place(), first.replaced(), first.content().get()),
+          earlier.pieces,
+          sources);
     }
-    if (hasContent && second.kind() == Change.Kind.RENAME && isPlainCreateOf(first, second.place())) {
-      return new Planned(amend(first, second, second.to(), second.replaced(), first.content().get()), earlier.pieces, sources);
+    if (hasContent
+        && second.kind() == Change.Kind.RENAME
+        && isPlainCreateOf(first, second.place())) {
+      return new Planned(
+          amend(first, second, second.to(), second.replaced(), first.content().get()),
+          earlier.pieces,
+          sources);
     }
-    if (first.kind() == Change.Kind.LINK && second.kind() == Change.Kind.REMOVE && first.place().isSameName(second.place())) {
-      Change rename = Changes.naming(Change.Kind.RENAME, first.file(), first.mode(), first.place(), first.to(), Expected.NONE, second.time());
+    if (first.kind() == Change.Kind.LINK
+        && second.kind() == Change.Kind.REMOVE
+        && first.place().isSameName(second.place())) {
+      Change rename =
+          Changes.naming(
+              Change.Kind.RENAME,
+              first.file(),
+              first.mode(),
+              first.place(),
+              first.to(),
+              Expected.NONE,
+              second.time());
       return new Planned(rename, List.of(), sources);
     }
     return null;
@@ -91,24 +116,45 @@ final class Coalescer {
     Request.Patch second = later.change.content().orElseThrow();
     long appendedFrom = second.appendedFrom() < 0 ? -1 : first.appendedFrom();
     if (Changes.isWhole(second)) {
-      return new Request.Patch(Version.NONE, second.size(), 0, second.staged(), second.inline(), second.zeroed(), appendedFrom);
+      return new Request.Patch(
+          Version.NONE,
+          second.size(),
+          0,
+          second.staged(),
+          second.inline(),
+          second.zeroed(),
+          appendedFrom);
     }
-    if (!earlier.pieces.isEmpty() || !later.pieces.isEmpty() || second.appendedFrom() != first.size()) {
+    if (!earlier.pieces.isEmpty()
+        || !later.pieces.isEmpty()
+        || second.appendedFrom() != first.size()) {
       return null;
     }
     List<Request.Extent> inline = new ArrayList<>(first.inline());
     inline.addAll(second.inline());
     Ranges zeroed = first.zeroed().copy().addAll(second.zeroed());
-    return new Request.Patch(Version.NONE, second.size(), 0, new Ranges(), inline, zeroed, appendedFrom);
+    return new Request.Patch(
+        Version.NONE, second.size(), 0, new Ranges(), inline, zeroed, appendedFrom);
   }
 
-  private static Change amend(Change first, Change second, Place place, Expected replaced, Request.Patch content) {
+  private static Change amend(
+      Change first, Change second, Place place, Expected replaced, Request.Patch content) {
     AttrChange attrs = first.attrs().then(second.attrs());
     int mode = first.mode();
     if (first.kind() == Change.Kind.CREATE && attrs.mode() != AttrChange.KEEP) {
       mode = Mode.FILE | attrs.mode();
       attrs = attrs.without(AttrChange.ofMode(0));
     }
-    return new Change(first.kind(), first.file(), place, Place.NONE, replaced, mode, attrs, first.target(), Optional.of(content), second.time());
+    return new Change(
+        first.kind(),
+        first.file(),
+        place,
+        Place.NONE,
+        replaced,
+        mode,
+        attrs,
+        first.target(),
+        Optional.of(content),
+        second.time());
   }
 }

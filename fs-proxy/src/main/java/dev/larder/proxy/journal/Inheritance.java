@@ -1,12 +1,12 @@
 package dev.larder.proxy.journal;
 
+import dev.larder.protocol.Ranges;
 import java.util.HashSet;
 import java.util.List;
 import java.util.NavigableMap;
-import org.jspecify.annotations.Nullable;
-import dev.larder.protocol.Ranges;
 import java.util.Set;
 import java.util.TreeMap;
+import org.jspecify.annotations.Nullable;
 
 /** What an earlier process has left in the journal. */
 final class Inheritance {
@@ -23,14 +23,19 @@ final class Inheritance {
   Line.@Nullable Spot checkpointSpot;
 
   private final Set<Line.Spot> pieces = new HashSet<>();
-  private Line.Checkpoint checkpoint = new Line.Checkpoint(0, 0, new Ranges(), new Ranges(), new Ranges());
+  private Line.Checkpoint checkpoint =
+      new Line.Checkpoint(0, 0, new Ranges(), new Ranges(), new Ranges());
 
   Inheritance(Segments segments) {
     damaged = segments.load(this::add);
     last = Math.max(checkpoint.last(), live.isEmpty() ? 0 : live.lastKey());
-    batch = Math.max(checkpoint.batch(), live.values().stream().mapToLong(entry -> entry.known).max().orElse(0));
+    batch =
+        Math.max(
+            checkpoint.batch(),
+            live.values().stream().mapToLong(entry -> entry.known).max().orElse(0));
     Ranges expected = checkpoint.live().copy().add(checkpoint.last() + 1, last + 1);
-    live.values().removeIf(entry -> !expected.contains(entry.sequence) || !pieces.containsAll(entry.pieces));
+    live.values()
+        .removeIf(entry -> !expected.contains(entry.sequence) || !pieces.containsAll(entry.pieces));
     Ranges missing = expected.copy().removeAll(checkpoint.stranded());
     live.keySet().forEach(sequence -> missing.remove(sequence, sequence + 1));
     long gap = missing.isEmpty() ? Long.MAX_VALUE : missing.next(0);
@@ -38,7 +43,8 @@ final class Inheritance {
     boolean lostCheckpoint = batch > checkpoint.batch();
     // A batch that may have been applied can be repeated only whole.
     boolean brokenBatch = checkpoint.sending().next(gap) >= 0;
-    long strandedFrom = lostCheckpoint ? 0 : brokenBatch ? Math.min(gap, checkpoint.sending().next(0)) : gap;
+    long strandedFrom =
+        lostCheckpoint ? 0 : brokenBatch ? Math.min(gap, checkpoint.sending().next(0)) : gap;
     hasGap = strandedFrom != Long.MAX_VALUE;
     for (Logged entry : live.values()) {
       if (entry.sequence >= strandedFrom || checkpoint.stranded().contains(entry.sequence)) {

@@ -1,29 +1,30 @@
 package dev.larder.proxy.journal;
 
-import java.util.ArrayList;
+import static java.util.Objects.requireNonNull;
+
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Limits;
+import dev.larder.protocol.Ranges;
 import dev.larder.protocol.journal.Blocked;
 import dev.larder.protocol.journal.Change;
-import java.util.Collections;
-import java.util.concurrent.CompletableFuture;
-import dev.larder.protocol.Errno;
+import dev.larder.protocol.wire.Reply;
 import dev.larder.proxy.cache.FileCache;
-import dev.larder.protocol.FsException;
+import java.util.ArrayList;
+import java.util.Collections;
 import java.util.HashMap;
 import java.util.HashSet;
 import java.util.Iterator;
-import dev.larder.protocol.Limits;
 import java.util.List;
-import org.slf4j.Logger;
-import org.slf4j.LoggerFactory;
 import java.util.Map;
 import java.util.NavigableMap;
-import org.jspecify.annotations.Nullable;
 import java.util.Objects;
-import dev.larder.protocol.Ranges;
-import dev.larder.protocol.wire.Reply;
 import java.util.Set;
 import java.util.TreeMap;
-import static java.util.Objects.requireNonNull;
+import java.util.concurrent.CompletableFuture;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
 
 /**
  * The changes that have been acknowledged to programs and that the server has not applied, in the
@@ -61,9 +62,9 @@ public final class Journal {
   private final Map<Long, Long> ids = new HashMap<>();
 
   /** Their lines are needed until a checkpoint says that they have ended. */
- private final List<Logged> ended = new ArrayList<>();
+  private final List<Logged> ended = new ArrayList<>();
 
- private Line.@Nullable Spot checkpoint;
+  private Line.@Nullable Spot checkpoint;
   private long last;
   private long batch;
   private long answered;
@@ -89,11 +90,13 @@ public final class Journal {
         segments.retain(entry.spot);
         add(entry);
       }
-      boolean unanswered = live.values().stream().anyMatch(entry -> entry.stage == Logged.Stage.SENDING);
+      boolean unanswered =
+          live.values().stream().anyMatch(entry -> entry.stage == Logged.Stage.SENDING);
       answered = unanswered ? batch - 1 : batch;
       found.damaged.forEach(segments::keepDamaged);
       if (found.hasGap || !found.damaged.isEmpty()) {
-        LOG.warn("the journal is damaged: the changes before the damage will be sent, and 'larder recover' has the rest");
+        LOG.warn(
+            "the journal is damaged: the changes before the damage will be sent, and 'larder recover' has the rest");
       }
       if (live.isEmpty()) {
         checkpoint = null;
@@ -115,7 +118,9 @@ public final class Journal {
       long excess = weight + more - cache.limit() / 4;
       long surplus = live.size() + 1L - MOST_ENTRIES;
       long through = 0;
-      for (Iterator<Logged> all = live.values().iterator(); (excess > 0 || surplus > 0) && all.hasNext(); surplus--) {
+      for (Iterator<Logged> all = live.values().iterator();
+          (excess > 0 || surplus > 0) && all.hasNext();
+          surplus--) {
         Logged entry = all.next();
         excess -= entry.weight;
         through = entry.sequence;
@@ -135,7 +140,9 @@ public final class Journal {
    * @param held the bytes of the cache that stay in use until it has been applied
    */
   public boolean append(Change change, @Nullable Payload payload, long held, Logged.Effect effect) {
-    Line.Entry line = new Line.Entry(last + 1, answered, change, payload == null ? List.of() : List.copyOf(payload.pieces));
+    Line.Entry line =
+        new Line.Entry(
+            last + 1, answered, change, payload == null ? List.of() : List.copyOf(payload.pieces));
     Line.Spot spot;
     try {
       spot = segments.append(Line.of(line));
@@ -176,7 +183,9 @@ public final class Journal {
     }
   }
 
-  /** Completes when each entry up to this one has been applied or refused. It hurries the sender. */
+  /**
+   * Completes when each entry up to this one has been applied or refused. It hurries the sender.
+   */
   public CompletableFuture<Void> whenSent(long through) {
     synchronized (lock) {
       Waiter waiter = new Waiter(through, new CompletableFuture<>());
@@ -207,7 +216,9 @@ public final class Journal {
       } else if (blocked != null && blocked.blocks(entry.change)) {
         blocked.add(entry.change);
         refuse(entry, firstRefusal(), true);
-      } else if (entries.isEmpty() || (entries.size() < Limits.BATCH_CHANGES && bytes + entry.spot.length() <= BATCH_BYTES)) {
+      } else if (entries.isEmpty()
+          || (entries.size() < Limits.BATCH_CHANGES
+              && bytes + entry.spot.length() <= BATCH_BYTES)) {
         entries.add(entry);
         bytes += entry.spot.length();
       } else {
@@ -224,7 +235,9 @@ public final class Journal {
       return null;
     }
     Blocked blocked = new Blocked(key -> ids.getOrDefault(key, key));
-    live.values().stream().filter(entry -> entry.stage == Logged.Stage.REFUSED).forEach(entry -> blocked.add(entry.change));
+    live.values().stream()
+        .filter(entry -> entry.stage == Logged.Stage.REFUSED)
+        .forEach(entry -> blocked.add(entry.change));
     return blocked;
   }
 
@@ -253,12 +266,19 @@ public final class Journal {
   /** Ends the batch, whose entries have each been ended, refused or stranded. */
   void finishBatch(List<Reply.Settled> files) {
     answered = batch;
-    files.stream().filter(file -> Change.isLocalKey(file.key()) && file.id() != 0).forEach(file -> ids.put(file.key(), file.id()));
+    files.stream()
+        .filter(file -> Change.isLocalKey(file.key()) && file.id() != 0)
+        .forEach(file -> ids.put(file.key(), file.id()));
     if (!ids.isEmpty()) {
       Set<Long> used = new HashSet<>();
       for (Logged entry : live.values()) {
         Change change = entry.change;
-        Collections.addAll(used, entry.key(), change.replaced().key(), change.place().directory(), change.to().directory());
+        Collections.addAll(
+            used,
+            entry.key(),
+            change.replaced().key(),
+            change.place().directory(),
+            change.to().directory());
       }
       ids.keySet().retainAll(used);
     }
@@ -303,7 +323,8 @@ public final class Journal {
 
   /** Has the refused entries sent again. Returns whether there are any. */
   boolean retryRefused() {
-    List<Logged> refused = live.values().stream().filter(entry -> entry.stage == Logged.Stage.REFUSED).toList();
+    List<Logged> refused =
+        live.values().stream().filter(entry -> entry.stage == Logged.Stage.REFUSED).toList();
     refused.forEach(entry -> move(entry, Logged.Stage.UNSENT));
     lock.notifyAll();
     return !refused.isEmpty();
@@ -317,11 +338,13 @@ public final class Journal {
 
   private void wakeWaiters() {
     long first = onTheirWay.isEmpty() ? Long.MAX_VALUE : onTheirWay.firstKey();
-    waiters.removeIf(waiter -> waiter.done.isDone() || (waiter.through < first && waiter.done.complete(null)));
+    waiters.removeIf(
+        waiter -> waiter.done.isDone() || (waiter.through < first && waiter.done.complete(null)));
   }
 
   void writeCheckpoint() {
-    Line.Checkpoint next = new Line.Checkpoint(batch, last, new Ranges(), new Ranges(), new Ranges());
+    Line.Checkpoint next =
+        new Line.Checkpoint(batch, last, new Ranges(), new Ranges(), new Ranges());
     for (Logged entry : live.values()) {
       next.live().add(entry.sequence, entry.sequence + 1);
       if (entry.stage == Logged.Stage.SENDING) {

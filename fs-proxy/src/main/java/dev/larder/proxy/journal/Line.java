@@ -1,10 +1,10 @@
 package dev.larder.proxy.journal;
 
+import dev.larder.protocol.Ranges;
 import dev.larder.protocol.journal.Change;
+import dev.larder.protocol.wire.Request;
 import java.util.List;
 import java.util.Optional;
-import dev.larder.protocol.Ranges;
-import dev.larder.protocol.wire.Request;
 
 /** One record in a journal's files. Exactly one of its parts is present. */
 public record Line(

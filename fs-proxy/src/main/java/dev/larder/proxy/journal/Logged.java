@@ -1,11 +1,11 @@
 package dev.larder.proxy.journal;
 
-import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.FsException;
-import java.util.List;
-import org.jspecify.annotations.Nullable;
-import java.util.Optional;
+import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.wire.Request;
+import java.util.List;
+import java.util.Optional;
+import org.jspecify.annotations.Nullable;
 
 /** A change that the server has not applied. Guarded by the journal's lock. */
 public final class Logged {
@@ -79,10 +79,10 @@ public final class Logged {
   }
 
   public boolean isRefused() {
- return stage == Stage.REFUSED;
- }
+    return stage == Stage.REFUSED;
+  }
 
- long bytes() {
+  long bytes() {
     return spot.length() + pieces.stream().mapToLong(Line.Spot::length).sum();
   }
 

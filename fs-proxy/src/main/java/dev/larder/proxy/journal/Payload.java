@@ -1,12 +1,12 @@
 package dev.larder.proxy.journal;
 
-import java.util.ArrayList;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.Limits;
-import java.util.List;
 import dev.larder.protocol.Ranges;
-import dev.larder.protocol.wire.Request;
 import dev.larder.protocol.Version;
+import dev.larder.protocol.wire.Request;
+import java.util.ArrayList;
+import java.util.List;
 
 /**
  * The content of a change that is about to be logged. What is too large for the change's own line
@@ -39,7 +39,8 @@ public final class Payload implements Held {
   /** The file from {@code start} on. What has not been added is zero. */
   public Request.Patch patch(long start, long size, long appendedFrom) {
     Ranges zeroed = Ranges.of(start, size).removeAll(covered);
-    return new Request.Patch(Version.NONE, size, 0, inline ? new Ranges() : covered, extents, zeroed, appendedFrom);
+    return new Request.Patch(
+        Version.NONE, size, 0, inline ? new Ranges() : covered, extents, zeroed, appendedFrom);
   }
 
   /** A change that has been logged keeps the pieces. */

@@ -1,14 +1,14 @@
 package dev.larder.proxy.journal;
 
-import java.util.function.BiConsumer;
 import dev.larder.protocol.Blocks;
+import dev.larder.protocol.wire.Sealed;
 import java.nio.ByteBuffer;
 import java.util.Optional;
-import dev.larder.protocol.wire.Sealed;
+import java.util.function.BiConsumer;
 
 /**
- * Reads what is intact in one of a journal's files. Each line starts with the journal's id, by which
- * the next one can be found after damage.
+ * Reads what is intact in one of a journal's files. Each line starts with the journal's id, by
+ * which the next one can be found after damage.
  */
 public final class SegmentScan {
   private SegmentScan() {}

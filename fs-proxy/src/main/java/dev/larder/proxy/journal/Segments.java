@@ -1,28 +1,29 @@
 package dev.larder.proxy.journal;
 
+import static java.util.Objects.requireNonNull;
+
+import dev.larder.protocol.Blocks;
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Name;
+import dev.larder.protocol.sys.At;
+import dev.larder.protocol.sys.Disk;
+import dev.larder.protocol.sys.Fd;
+import dev.larder.protocol.sys.FormatFile;
+import dev.larder.protocol.sys.Posix;
+import dev.larder.proxy.cache.CacheDir;
+import dev.larder.proxy.cache.FileCache;
+import dev.larder.proxy.cache.Urgency;
+import java.nio.ByteBuffer;
+import java.nio.file.Path;
+import java.security.SecureRandom;
 import java.util.ArrayList;
 import java.util.Arrays;
-import dev.larder.protocol.sys.At;
-import java.util.function.BiConsumer;
-import dev.larder.protocol.Blocks;
-import java.nio.ByteBuffer;
-import dev.larder.proxy.cache.CacheDir;
-import dev.larder.protocol.sys.Disk;
-import dev.larder.protocol.Errno;
-import dev.larder.protocol.sys.Fd;
-import dev.larder.proxy.cache.FileCache;
-import dev.larder.protocol.sys.FormatFile;
-import dev.larder.protocol.FsException;
 import java.util.List;
-import dev.larder.protocol.Name;
 import java.util.NavigableMap;
-import org.jspecify.annotations.Nullable;
-import java.nio.file.Path;
-import dev.larder.protocol.sys.Posix;
-import java.security.SecureRandom;
 import java.util.TreeMap;
-import dev.larder.proxy.cache.Urgency;
-import static java.util.Objects.requireNonNull;
+import java.util.function.BiConsumer;
+import org.jspecify.annotations.Nullable;
 
 /**
  * A journal's files, within the cache's budget. Lines are only ever appended, and a file goes when
@@ -79,8 +80,8 @@ final class Segments {
       segments.put(number, new Segment(number));
       lastNumber = Math.max(lastNumber, number);
       cache.recount(pathOf(number), 0);
- // The process that wrote it may have been killed before it synced.
- Disk.sync(pathOf(number));
+      // The process that wrote it may have been killed before it synced.
+      Disk.sync(pathOf(number));
       if (SegmentScan.read(id, number, Disk.read(pathOf(number)).orElse(new byte[0]), reader)) {
         damaged.add(number);
       }
@@ -181,7 +182,8 @@ final class Segments {
     boolean withNames;
     synchronized (this) {
       unneeded = segments.values().stream().filter(this::isUnneeded).toList();
-      unsynced = segments.values().stream().filter(each -> each.unsynced && each.users > 0).toList();
+      unsynced =
+          segments.values().stream().filter(each -> each.unsynced && each.users > 0).toList();
       for (Segment segment : unsynced) {
         segment.unsynced = false;
         segment.users++;
@@ -262,7 +264,6 @@ final class Segments {
   private Fd fileOf(Segment segment) {
     if (segment.file == null) {
       segment.file = Fd.open(pathOf(segment.number), Posix.O_RDWR);
-      
     }
     return segment.file;
   }

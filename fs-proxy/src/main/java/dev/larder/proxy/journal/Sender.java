@@ -1,35 +1,36 @@
 package dev.larder.proxy.journal;
 
-import dev.larder.proxy.remote.Answer;
-import java.util.ArrayDeque;
-import java.util.ArrayList;
-import dev.larder.protocol.journal.Change;
-import java.util.concurrent.CompletableFuture;
-import java.util.concurrent.CompletionException;
-import java.util.Deque;
+import static java.nio.charset.StandardCharsets.UTF_8;
+import static java.util.Objects.requireNonNull;
+
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.Facts;
-import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.Limits;
-import dev.larder.proxy.remote.Link;
-import java.util.List;
-import org.slf4j.Logger;
-import org.slf4j.LoggerFactory;
-import org.jspecify.annotations.Nullable;
-import java.nio.file.Path;
-import dev.larder.protocol.sys.Posix;
-import java.util.concurrent.locks.ReentrantLock;
-import dev.larder.proxy.remote.Remote;
 import dev.larder.protocol.RemotePath;
-import dev.larder.protocol.wire.Reply;
-import dev.larder.protocol.wire.Request;
-import dev.larder.proxy.remote.Signals;
 import dev.larder.protocol.Text;
 import dev.larder.protocol.Threads;
-import static java.nio.charset.StandardCharsets.UTF_8;
-import static java.util.Objects.requireNonNull;
+import dev.larder.protocol.journal.Change;
+import dev.larder.protocol.sys.Fd;
+import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.wire.Reply;
+import dev.larder.protocol.wire.Request;
+import dev.larder.proxy.remote.Answer;
+import dev.larder.proxy.remote.Link;
+import dev.larder.proxy.remote.Remote;
+import dev.larder.proxy.remote.Signals;
+import java.nio.file.Path;
+import java.util.ArrayDeque;
+import java.util.ArrayList;
+import java.util.Deque;
+import java.util.List;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.CompletionException;
+import java.util.concurrent.locks.ReentrantLock;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
 
 /** Sends the journal to the server, one batch at a time, and settles each answer. */
 public final class Sender implements Held {
@@ -214,13 +215,17 @@ public final class Sender implements Held {
       }
     }
     if (plan.isEmpty()) {
-      settle(batch, plan, new Answer<>(new Reply.Applied(Facts.NONE, List.of(), List.of(), List.of(), false), 0));
+      settle(
+          batch,
+          plan,
+          new Answer<>(new Reply.Applied(Facts.NONE, List.of(), List.of(), List.of(), false), 0));
       return;
     }
     journal.segments.sync();
     Journal.Batch frozen = new Journal.Batch(batch.number(), batch.known(), batch.entries(), true);
     for (int tries = 0; tries < STAGE_TRIES; tries++) {
-      Request.Batch request = new Request.Batch(journal.segments.id(), batch.number(), batch.known(), HOST, changes);
+      Request.Batch request =
+          new Request.Batch(journal.segments.id(), batch.number(), batch.known(), HOST, changes);
       Answer<Reply.Applied> answer;
       try {
         answer = join(route.send(Request.Lane.DEMAND, request));
@@ -261,7 +266,8 @@ public final class Sender implements Held {
   }
 
   /** The changes with stages of their own. Returns null if one had to be kept back. */
-  private @Nullable List<Change> stageAll(Route route, Journal.Batch batch, List<Coalescer.Planned> plan, boolean fill) {
+  private @Nullable List<Change> stageAll(
+      Route route, Journal.Batch batch, List<Coalescer.Planned> plan, boolean fill) {
     List<Change> changes = new ArrayList<>();
     for (Coalescer.Planned planned : plan) {
       Change change = planned.change();
@@ -271,9 +277,19 @@ public final class Sender implements Held {
       }
       Request.Patch patch = change.content().orElseThrow();
       long stage = remote.nextNumber();
-      changes.add(change.withContent(new Request.Patch(patch.base(), patch.size(), stage, patch.staged(), patch.inline(), patch.zeroed(), patch.appendedFrom())));
+      changes.add(
+          change.withContent(
+              new Request.Patch(
+                  patch.base(),
+                  patch.size(),
+                  stage,
+                  patch.staged(),
+                  patch.inline(),
+                  patch.zeroed(),
+                  patch.appendedFrom())));
       try {
-        upload(route, stage, fill ? planned.pieces() : List.of(), change.kind() == Change.Kind.CREATE);
+        upload(
+            route, stage, fill ? planned.pieces() : List.of(), change.kind() == Change.Kind.CREATE);
       } catch (FsException e) {
         dropStages(changes);
         if (e.is(Errno.ENOTCONN, Errno.EUSERS)) {
@@ -294,7 +310,8 @@ public final class Sender implements Held {
           pieces.subList(first, Math.min(pieces.size(), first + perRequest)).stream()
               .map(spot -> journal.segments.read(spot).piece().orElseThrow())
               .toList();
-      inFlight.add(route.send(Request.Lane.BULK, new Request.Stage(stage, extents, forNewFile, false)));
+      inFlight.add(
+          route.send(Request.Lane.BULK, new Request.Stage(stage, extents, forNewFile, false)));
       if (inFlight.size() * perRequest >= PIECES_IN_FLIGHT) {
         join(inFlight.remove());
       }
@@ -309,16 +326,22 @@ public final class Sender implements Held {
         .forEach(patch -> remote.tell(new Request.DropStage(patch.stage())));
   }
 
-  private void settle(Journal.Batch batch, List<Coalescer.Planned> plan, Answer<Reply.Applied> answer) {
+  private void settle(
+      Journal.Batch batch, List<Coalescer.Planned> plan, Answer<Reply.Applied> answer) {
     synchronized (journal.lock) {
       for (Reply.Deviated deviation : answer.reply().deviations()) {
         if (deviation.index() < 0 || deviation.index() >= plan.size()) {
           throw new FsException(Errno.EPROTO, "the server answered a change that was not sent");
         }
       }
-      answer.reply().deviations().forEach(deviation -> note(deviation, plan.get(deviation.index()), batch));
+      answer
+          .reply()
+          .deviations()
+          .forEach(deviation -> note(deviation, plan.get(deviation.index()), batch));
       listener.answered(batch.entries(), answer);
-      batch.entries().stream().filter(entry -> entry.stage == Logged.Stage.SENDING).forEach(journal::end);
+      batch.entries().stream()
+          .filter(entry -> entry.stage == Logged.Stage.SENDING)
+          .forEach(journal::end);
       journal.finishBatch(answer.reply().files());
       stall = null;
       pause = retryAt == 0 && journal.live.isEmpty() ? FIRST_PAUSE_MILLIS : pause;
@@ -330,12 +353,16 @@ public final class Sender implements Held {
     String message = Text.printable(deviation.message());
     switch (deviation.kind()) {
       case REFUSED -> {
-        int errno = deviation.errno() > 0 && deviation.errno() < 512 ? deviation.errno() : Errno.EIO;
-        sourcesOf(planned, batch).forEach(entry -> refuse(entry, new FsException(errno, message), false));
+        int errno =
+            deviation.errno() > 0 && deviation.errno() < 512 ? deviation.errno() : Errno.EIO;
+        sourcesOf(planned, batch)
+            .forEach(entry -> refuse(entry, new FsException(errno, message), false));
       }
-      case BLOCKED -> sourcesOf(planned, batch).forEach(entry -> refuse(entry, journal.firstRefusal(), true));
+      case BLOCKED ->
+          sourcesOf(planned, batch).forEach(entry -> refuse(entry, journal.firstRefusal(), true));
       case CONFLICT -> {
-        LOG.warn("{} was changed elsewhere too; this mount's version is now {}", path, deviation.path());
+        LOG.warn(
+            "{} was changed elsewhere too; this mount's version is now {}", path, deviation.path());
         conflicts.add(new Conflict(path, deviation.path()));
         if (conflicts.size() > CONFLICTS_REMEMBERED) {
           conflicts.removeFirst();
@@ -347,7 +374,10 @@ public final class Sender implements Held {
 
   private void refuse(Logged entry, FsException cause, boolean onlyWaits) {
     if (entry.refusal == null && !onlyWaits) {
-      LOG.warn("a change of {} is refused, and kept; see 'larder recover': {}", entry.change.place().path(), cause.getMessage());
+      LOG.warn(
+          "a change of {} is refused, and kept; see 'larder recover': {}",
+          entry.change.place().path(),
+          cause.getMessage());
     }
     journal.refuse(entry, cause, onlyWaits);
     scheduleRetry();
@@ -361,7 +391,9 @@ public final class Sender implements Held {
   }
 
   private static List<Logged> sourcesOf(Coalescer.Planned planned, Journal.Batch batch) {
-    return batch.entries().stream().filter(entry -> planned.sources().contains(entry.sequence)).toList();
+    return batch.entries().stream()
+        .filter(entry -> planned.sources().contains(entry.sequence))
+        .toList();
   }
 
   private static <T> T join(CompletableFuture<T> reply) {

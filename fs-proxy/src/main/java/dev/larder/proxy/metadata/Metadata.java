@@ -1,9 +1,5 @@
 package dev.larder.proxy.metadata;
 
-import dev.larder.proxy.files.Entry;
-import java.util.HashSet;
-import java.util.Set;
-
 import static java.util.Objects.requireNonNull;
 
 import com.github.benmanes.caffeine.cache.Cache;
@@ -23,9 +19,11 @@ import dev.larder.proxy.remote.Epoch;
 import dev.larder.proxy.remote.Remote;
 import java.util.ArrayList;
 import java.util.HashMap;
+import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
+import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicLong;
 import java.util.function.Supplier;

@@ -38,7 +38,7 @@ public final class Connector implements Held {
   final ExecutorService workers = Threads.pool("worker");
   final Clock clock;
   final LongAdder requests = new LongAdder();
- volatile boolean asksForWriteBack;
+  volatile boolean asksForWriteBack;
 
   // All guarded by this, which is notified of every change.
   private int server;
@@ -174,15 +174,25 @@ public final class Connector implements Held {
     long epoch = ++epochs;
     long dialed = clock.millis();
     long dead = welcome == null ? predecessor : 0;
-    Dialer.Greeted newer = asksForWriteBack ? dialer.dial(endpoint, Request.WRITE_BACK_PROTOCOL, session, epoch, Request.Lane.CONTROL, dead) : null;
+    Dialer.Greeted newer =
+        asksForWriteBack
+            ? dialer.dial(
+                endpoint, Request.WRITE_BACK_PROTOCOL, session, epoch, Request.Lane.CONTROL, dead)
+            : null;
     int protocol = newer != null ? Request.WRITE_BACK_PROTOCOL : Request.PROTOCOL_VERSION;
-    Dialer.Greeted control = newer != null ? newer : dialer.dial(endpoint, session, epoch, Request.Lane.CONTROL, dead);
-    Link next = new Link(epoch, protocol, control.welcome(), dialed, events, workers, requests, clock);
+    Dialer.Greeted control =
+        newer != null ? newer : dialer.dial(endpoint, session, epoch, Request.Lane.CONTROL, dead);
+    Link next =
+        new Link(epoch, protocol, control.welcome(), dialed, events, workers, requests, clock);
     try {
       next.open(Request.Lane.CONTROL, control::connection);
       checkExport.accept(control.welcome().export());
       for (Request.Lane lane : List.of(Request.Lane.DEMAND, Request.Lane.BULK)) {
-        next.open(lane, () -> requireNonNull(dialer.dial(endpoint, protocol, session, epoch, lane, 0)).connection());
+        next.open(
+            lane,
+            () ->
+                requireNonNull(dialer.dial(endpoint, protocol, session, epoch, lane, 0))
+                    .connection());
       }
       Threads.start("heartbeat", () -> keepAlive(next));
       if (welcome != null) {

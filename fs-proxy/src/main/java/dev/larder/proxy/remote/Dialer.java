@@ -1,7 +1,5 @@
 package dev.larder.proxy.remote;
 
-import org.jspecify.annotations.Nullable;
-
 import dev.larder.protocol.Endpoint;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
@@ -21,6 +19,7 @@ import java.io.IOException;
 import java.net.Socket;
 import java.net.UnknownHostException;
 import javax.net.ssl.SSLException;
+import org.jspecify.annotations.Nullable;
 
 /** Opens one lane to a server, and says in plain words why it cannot. */
 public final class Dialer {
@@ -47,15 +46,22 @@ public final class Dialer {
   /** Throws {@link SetupException}. */
   public Greeted dial(
       Endpoint server, long session, long link, Request.Lane lane, long predecessor) {
-    return dial(server, new Request.Hello(Request.PROTOCOL_VERSION, key.secret(), session, link, lane, predecessor));
+    return dial(
+        server,
+        new Request.Hello(
+            Request.PROTOCOL_VERSION, key.secret(), session, link, lane, predecessor));
   }
 
   /** The same in another protocol. Returns null if the server does not speak it. */
-  @Nullable Greeted dial(Endpoint server, int protocol, long session, long link, Request.Lane lane, long predecessor) {
+  @Nullable Greeted dial(
+      Endpoint server, int protocol, long session, long link, Request.Lane lane, long predecessor) {
     try {
-      return dial(server, new Request.Hello(protocol, key.secret(), session, link, lane, predecessor));
+      return dial(
+          server, new Request.Hello(protocol, key.secret(), session, link, lane, predecessor));
     } catch (SetupException e) {
-      if (protocol != Request.PROTOCOL_VERSION && e.getCause() instanceof FsException refusal && refusal.is(Errno.EPROTO)) {
+      if (protocol != Request.PROTOCOL_VERSION
+          && e.getCause() instanceof FsException refusal
+          && refusal.is(Errno.EPROTO)) {
         return null;
       }
       throw e;
@@ -72,7 +78,7 @@ public final class Dialer {
     try {
       socket.setSoTimeout(GREETING_MILLIS);
       Connection connection = tls.secure(socket, traffic);
-      
+
       connection.send(1, hello);
       Reply.Welcome welcome =
           Catalog.answerTo(hello, connection.receive(Limits.GREETING_BYTES).message());

@@ -51,7 +51,7 @@ public final class Link {
   private static final Logger LOG = LoggerFactory.getLogger(Link.class);
 
   private final long epoch;
- private final int protocol;
+  private final int protocol;
   private final Reply.Welcome welcome;
   private final Events events;
   private final Executor workers;
@@ -68,7 +68,9 @@ public final class Link {
   private volatile Reply.@Nullable Space space;
 
   Link(
-      long epoch, int protocol, Reply.Welcome welcome,
+      long epoch,
+      int protocol,
+      Reply.Welcome welcome,
       long dialed,
       Events events,
       Executor workers,
@@ -76,7 +78,8 @@ public final class Link {
       Clock clock) {
     this.clock = clock;
     lastHeard = clock.millis();
-    this.epoch = epoch; this.protocol = protocol;
+    this.epoch = epoch;
+    this.protocol = protocol;
     this.welcome = welcome;
     this.events = events;
     this.workers = workers;
@@ -115,10 +118,10 @@ public final class Link {
   }
 
   public boolean speaksWriteBack() {
- return protocol == Request.WRITE_BACK_PROTOCOL;
- }
+    return protocol == Request.WRITE_BACK_PROTOCOL;
+  }
 
- public Reply.Welcome welcome() {
+  public Reply.Welcome welcome() {
     return welcome;
   }
 

@@ -46,7 +46,7 @@ public final class Remote implements Held {
   private final AtomicLong numbers = new AtomicLong();
   private final Queue<Request<Reply.Done>> untold = new ConcurrentLinkedQueue<>();
   private volatile EarlierChanges earlier = EarlierChanges.NONE;
- private volatile long gaveUpAt = -1;
+  private volatile long gaveUpAt = -1;
   private volatile long trustedDownUntil;
   private volatile Reply.Space lastSpace = new Reply.Space(Blocks.PAGE, 0, 0, 0, 0, 0);
 
@@ -124,7 +124,7 @@ public final class Remote implements Held {
   /** Applies a mutation once. */
   public Answer<Reply.Changed> mutate(Function<Request.Op, Request<Reply.Changed>> mutation) {
     earlier.awaitAll();
- Request.Op op = operations.begin();
+    Request.Op op = operations.begin();
     try {
       return call(mutation.apply(op));
     } finally {
@@ -292,12 +292,12 @@ public final class Remote implements Held {
   }
 
   /** For how long the leases of the link in use still hold. */
- public long leaseMillis() {
- Link link = connector.latestLink();
- return link == null ? 0 : link.leaseMillis();
- }
+  public long leaseMillis() {
+    Link link = connector.latestLink();
+    return link == null ? 0 : link.leaseMillis();
+  }
 
- /** The number of the link in use, or 0. */
+  /** The number of the link in use, or 0. */
   public long epoch() {
     Link link = connector.link();
     return link == null ? 0 : link.epoch();

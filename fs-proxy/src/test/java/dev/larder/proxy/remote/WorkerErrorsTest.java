@@ -74,7 +74,9 @@ class WorkerErrorsTest {
       Endpoint endpoint = new Endpoint("127.0.0.1", listener.getLocalPort());
       Dialer.Greeted greeted = new Dialer(KEY).dial(endpoint, 1, 1, Request.Lane.CONTROL, 0);
       Link link =
-          new Link(1, Request.PROTOCOL_VERSION,
+          new Link(
+              1,
+              Request.PROTOCOL_VERSION,
               WELCOME,
               0,
               new FailingEvents(),

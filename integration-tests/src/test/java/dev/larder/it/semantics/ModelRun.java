@@ -5,15 +5,18 @@ import static java.nio.file.StandardCopyOption.ATOMIC_MOVE;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import java.io.IOException;
+import java.nio.channels.FileChannel;
 import java.nio.file.FileSystemException;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.nio.file.attribute.FileTime;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
 import java.util.Random;
 import java.util.TreeMap;
 import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
 
 /**
  * One seeded sequence of operations, each on a random mount. A file has one writer at a time and is
@@ -37,11 +40,13 @@ final class ModelRun implements AutoCloseable {
   private final Path reference;
   private final List<Path> mounts;
   private final Path export;
+  private final boolean writeBack;
   private final Model model = new Model();
   private final List<ModelHandle> handles = new ArrayList<>();
   private final List<String> steps = new ArrayList<>();
 
-  ModelRun(long seed, Path reference, List<Path> mounts, Path export) {
+  ModelRun(long seed, Path reference, List<Path> mounts, Path export, boolean writeBack) {
+    this.writeBack = writeBack;
     this.seed = seed;
     this.random = new Random(seed);
     this.reference = reference;
@@ -204,9 +209,29 @@ final class ModelRun implements AutoCloseable {
       assertThat(Files.size(actual)).as("size of %s", actual).isEqualTo(content.length);
       ModelHandle.assertSameBytes(Files.readAllBytes(actual), content);
       if (!model.hasWriter(expected)) {
-        assertThat(Files.getLastModifiedTime(actual))
-            .as("mtime of %s", actual)
-            .isEqualTo(Files.getLastModifiedTime(export.resolve(path)));
+        FileTime shown = Files.getLastModifiedTime(actual);
+        Path stored = export.resolve(path);
+        // Only where it matters, so that changes stay pending across most operations.
+        if (writeBack && !shown.equals(mtimeOrNull(stored))) {
+          sendJournals();
+        }
+        assertThat(shown).as("mtime of %s", actual).isEqualTo(Files.getLastModifiedTime(stored));
+      }
+    }
+  }
+
+  private static @Nullable FileTime mtimeOrNull(Path file) {
+    try {
+      return Files.getLastModifiedTime(file);
+    } catch (IOException e) {
+      return null;
+    }
+  }
+
+  private void sendJournals() throws IOException {
+    for (Path mount : writeBack ? mounts : List.<Path>of()) {
+      try (FileChannel root = FileChannel.open(mount)) {
+        root.force(true);
       }
     }
   }
@@ -222,6 +247,7 @@ final class ModelRun implements AutoCloseable {
         for (int mount = 0; mount < mounts.size(); mount++) {
           inspect(mount, path);
         }
+        sendJournals();
         assertThat(describe(export.resolve(path))).as(path).isEqualTo(describe(expected));
         if (Files.isRegularFile(expected)) {
           ModelHandle.assertSameBytes(
@@ -229,6 +255,7 @@ final class ModelRun implements AutoCloseable {
         }
       }
     }
+    sendJournals();
     assertThat(list(export)).isEqualTo(list(reference));
   }
 

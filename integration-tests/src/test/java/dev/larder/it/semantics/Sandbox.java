@@ -22,7 +22,9 @@ record Sandbox(String name, Shell shell) {
             .with("A", topology.a().path(name))
             .with("B", topology.b().path(name))
             .with("E", topology.export().resolve(name))
-            .with("L", rig.dir("local/" + name));
+            .with("L", rig.dir("local/" + name))
+            .with(
+                "WRITE_BACK", topology.a().launch().flags().contains("--write-back") ? "yes" : "");
     shell.ok("mkdir \"$A\"");
     return new Sandbox(name, shell);
   }

@@ -1,13 +1,14 @@
 package dev.larder.proxy.files.inode;
 
-import java.util.ArrayList;
+import static java.util.Objects.requireNonNull;
+
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.FsException;
-import java.util.List;
-import org.jspecify.annotations.Nullable;
-import java.util.function.UnaryOperator;
 import dev.larder.protocol.Version;
-import static java.util.Objects.requireNonNull;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.function.UnaryOperator;
+import org.jspecify.annotations.Nullable;
 
 /** One logged change's part of the {@link Overlay}. The caller holds the table lock throughout. */
 public final class Edit {
@@ -33,7 +34,9 @@ public final class Edit {
   public void change(Inode inode, UnaryOperator<Attr> change) {
     begin(inode, files);
     Attr attr = change.apply(inode.attr());
-    show(inode, attr.withIdentity(attr.id(), attr.links(), Math.max(time, inode.attr().ctime() + 1)));
+    show(
+        inode,
+        attr.withIdentity(attr.id(), attr.links(), Math.max(time, inode.attr().ctime() + 1)));
   }
 
   /** Shows a new file as it is. */
@@ -64,7 +67,8 @@ public final class Edit {
 
   private void setName(DirEntry entry, @Nullable Inode inode, int subdirectories) {
     Inode directory = entry.directory();
-    Pending.Claim claim = directory.claims.computeIfAbsent(entry.name(), unused -> new Pending.Claim());
+    Pending.Claim claim =
+        directory.claims.computeIfAbsent(entry.name(), unused -> new Pending.Claim());
     claim.inode = inode;
     claim.changes++;
     names.add(entry);
@@ -73,7 +77,8 @@ public final class Edit {
     Attr attr = directory.attr();
     int links = attr.links() < 2 ? attr.links() : Math.max(2, attr.links() + subdirectories);
     // The kernel drops a directory's attributes by itself when it changes a name in it.
-    directory.show(attr.withContent(attr.size(), attr.sectors(), time).withIdentity(attr.id(), links, time));
+    directory.show(
+        attr.withContent(attr.size(), attr.sectors(), time).withIdentity(attr.id(), links, time));
   }
 
   /** Makes the view's content the file's, under a version that only this mount knows. */
@@ -117,7 +122,9 @@ public final class Edit {
     applied = true;
   }
 
-  /** The version that the view has on the server once this ends; null if it has none yet, or never. */
+  /**
+   * The version that the view has on the server once this ends; null if it has none yet, or never.
+   */
   public @Nullable Version finalVersion() {
     Pending pending = requireNonNull(subject().pending);
     boolean isLast = hasContent && applied && pending.contents == 1;
@@ -170,7 +177,8 @@ public final class Edit {
       if (inode.life() == Inode.Life.LOGGED) {
         inode.remove();
       } else if (inode.isOnServer() && !inode.isDirectory()) {
-        table.keepIdentity(inode, inode.id(), shown, pending.diverged || !applied ? null : pending.stored);
+        table.keepIdentity(
+            inode, inode.id(), shown, pending.diverged || !applied ? null : pending.stored);
       }
       table.recheck(inode);
     }

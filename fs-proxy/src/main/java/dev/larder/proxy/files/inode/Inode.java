@@ -1,7 +1,5 @@
 package dev.larder.proxy.files.inode;
 
-import java.util.LinkedHashMap;
-
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.Mode;
 import dev.larder.protocol.Name;
@@ -9,6 +7,7 @@ import dev.larder.protocol.RemotePath;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.HashMap;
+import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.concurrent.locks.ReentrantLock;
@@ -84,7 +83,7 @@ public final class Inode {
     this.exclusive = exclusive;
     type = attr.mode() & Mode.TYPE;
     deferred = attr.isDirectory() ? new HashMap<>() : Collections.emptyMap();
- claims = attr.isDirectory() ? new LinkedHashMap<>(2) : Collections.emptyMap();
+    claims = attr.isDirectory() ? new LinkedHashMap<>(2) : Collections.emptyMap();
   }
 
   static Inode onServer(Attr attr, long number) {
@@ -177,7 +176,9 @@ public final class Inode {
   /** The newest attributes, with the times that programs see. */
   Attr visible() {
     Attr before = held;
- if (pending != null) { return attr; }
+    if (pending != null) {
+      return attr;
+    }
     return before == null
         ? identity.applyTo(attr)
         : attr.withContent(attr.size(), attr.sectors(), before.mtime())
@@ -202,8 +203,13 @@ public final class Inode {
     Pending changes = pending;
     if (changes != null) {
       // Only attributes are pending, and they must not hide an edit that was made in the export.
-      if (isFile() && changes.contents == 0 && !attr.version().sameContent(newer.version()) && attr.mtime() != newer.mtime()) {
-        attr = attr.withContent(newer.size(), newer.sectors(), newer.mtime()).withVersion(newer.version(), false);
+      if (isFile()
+          && changes.contents == 0
+          && !attr.version().sameContent(newer.version())
+          && attr.mtime() != newer.mtime()) {
+        attr =
+            attr.withContent(newer.size(), newer.sectors(), newer.mtime())
+                .withVersion(newer.version(), false);
         changes.diverged = true;
       }
       return;

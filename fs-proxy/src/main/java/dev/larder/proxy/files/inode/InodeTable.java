@@ -41,14 +41,14 @@ public final class InodeTable {
     /** Another inode has taken this one's id. */
     void replaced(Inode inode);
 
- /** The content that had the first version while it was in the journal now has the second. */
- void rebased(Inode inode, Version logged, Version stored);
+    /** The content that had the first version while it was in the journal now has the second. */
+    void rebased(Inode inode, Version logged, Version stored);
   }
 
   private static final int DEEPEST = 1 << 14;
 
   public final TableLock lock = new TableLock();
- public final Overlay overlay;
+  public final Overlay overlay;
 
   private final Metadata metadata;
   private final FileCache cache;
@@ -64,7 +64,7 @@ public final class InodeTable {
     this.cache = cache;
     identities = new Identities(cache, Identities.MOST);
     saveIdentities = identities::save;
- overlay = new Overlay(this, metadata);
+    overlay = new Overlay(this, metadata);
   }
 
   /** Call it once, before the table is used. */
@@ -248,7 +248,10 @@ public final class InodeTable {
       List<DirEntry> entries = inode.entries;
       for (int i = entries.size() - 1; i >= 0; i--) {
         DirEntry entry = entries.get(i);
-        if (entries.size() == 1 || (overlay.covers(entry) ? inode.equals(overlay.at(entry)) : idAt(entry) == inode.id())) {
+        if (entries.size() == 1
+            || (overlay.covers(entry)
+                ? inode.equals(overlay.at(entry))
+                : idAt(entry) == inode.id())) {
           return entry;
         }
       }
@@ -438,7 +441,10 @@ public final class InodeTable {
     @Override
     public void entry(long directory, Name name, long id, boolean isNotice) {
       Inode parent = inodes.get(directory);
-      if (parent == null || !parent.isDirectory() || parent.deferred.containsKey(name) || parent.claims.containsKey(name)) {
+      if (parent == null
+          || !parent.isDirectory()
+          || parent.deferred.containsKey(name)
+          || parent.claims.containsKey(name)) {
         return;
       }
       DirEntry entry = new DirEntry(parent, name);

@@ -3,26 +3,26 @@ package dev.larder.proxy.files.inode;
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.AttrChange;
 import dev.larder.protocol.Blocks;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Mode;
+import dev.larder.protocol.Name;
+import dev.larder.protocol.Version;
 import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.journal.Expected;
-import dev.larder.protocol.FsException;
+import dev.larder.protocol.journal.Place;
+import dev.larder.protocol.wire.Reply;
+import dev.larder.proxy.metadata.Metadata;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
-import dev.larder.proxy.metadata.Metadata;
-import dev.larder.protocol.Mode;
-import dev.larder.protocol.Name;
-import org.jspecify.annotations.Nullable;
 import java.util.Objects;
 import java.util.Optional;
-import dev.larder.protocol.journal.Place;
-import dev.larder.protocol.wire.Reply;
-import dev.larder.protocol.Version;
+import org.jspecify.annotations.Nullable;
 
 /**
  * What programs see in place of the server's state while changes are in the journal: names that are
- * claimed or gone, and files' attributes and content. It hangs on the inodes, which it keeps in use,
- * so nothing evicts it. Each part goes when the last change that touched it has ended.
+ * claimed or gone, and files' attributes and content. It hangs on the inodes, which it keeps in
+ * use, so nothing evicts it. Each part goes when the last change that touched it has ended.
  */
 public final class Overlay {
   private static final long DIRECTORY_BYTES = Blocks.PAGE;
@@ -63,7 +63,8 @@ public final class Overlay {
   public Names in(Inode directory) {
     synchronized (lock) {
       Map<Name, Optional<Inode>> claimed = new LinkedHashMap<>();
-      directory.claims.forEach((name, claim) -> claimed.put(name, Optional.ofNullable(claim.inode)));
+      directory.claims.forEach(
+          (name, claim) -> claimed.put(name, Optional.ofNullable(claim.inode)));
       directory.deferred.forEach((name, inode) -> claimed.put(name, Optional.of(inode)));
       return new Names(claimed, directory.isLocalOnly());
     }
@@ -77,7 +78,9 @@ public final class Overlay {
       }
       return (inode == null || inode.isOnServer())
           && !entry.directory().deferred.containsKey(entry.name())
-          && metadata.entryValidMillis(entry.directory().id(), entry.name(), inode == null ? 0 : inode.id()) > 0;
+          && metadata.entryValidMillis(
+                  entry.directory().id(), entry.name(), inode == null ? 0 : inode.id())
+              > 0;
     }
   }
 
@@ -93,7 +96,9 @@ public final class Overlay {
     synchronized (lock) {
       Pending pending = inode.pending;
       Version version = pending != null ? pending.serverVersion : inode.attr().version();
-      if (inode.isRemoved() || (pending != null && pending.diverged) || (inode.isFile() && version.isProvisional())) {
+      if (inode.isRemoved()
+          || (pending != null && pending.diverged)
+          || (inode.isFile() && version.isProvisional())) {
         return null;
       }
       return new Expected(inode.key(), inode.isFile() ? version : Version.NONE);
@@ -102,7 +107,8 @@ public final class Overlay {
 
   public Place placeOf(DirEntry entry) {
     synchronized (lock) {
-      return new Place(entry.directory().key(), table.ref(entry.directory()).path().child(entry.name()));
+      return new Place(
+          entry.directory().key(), table.ref(entry.directory()).path().child(entry.name()));
     }
   }
 
@@ -111,7 +117,9 @@ public final class Overlay {
     synchronized (lock) {
       Pending.Claim claim = entry.directory().claims.get(entry.name());
       Inode directory = entry.directory();
-      return claim != null && claim.refusal != null ? claim.refusal : directory.isLocalOnly() ? refusalOf(directory) : null;
+      return claim != null && claim.refusal != null
+          ? claim.refusal
+          : directory.isLocalOnly() ? refusalOf(directory) : null;
     }
   }
 
@@ -125,7 +133,10 @@ public final class Overlay {
   /** The same for a directory's names. */
   public Optional<FsException> refusalIn(Inode directory) {
     synchronized (lock) {
-      return directory.claims.values().stream().map(claim -> claim.refusal).filter(Objects::nonNull).findFirst();
+      return directory.claims.values().stream()
+          .map(claim -> claim.refusal)
+          .filter(Objects::nonNull)
+          .findFirst();
     }
   }
 
@@ -168,8 +179,13 @@ public final class Overlay {
         table.keepNumber(result.id(), inode.number);
       }
       pending.serverVersion = result.version();
-      pending.stored = stored != null && (!inode.isFile() || stored.version().sameContent(result.version())) ? stored : null;
-      if (result.id() != inode.id() || inode.isLocalOnly() || (inode.isFile() && result.version().stamp() == 0)) {
+      pending.stored =
+          stored != null && (!inode.isFile() || stored.version().sameContent(result.version()))
+              ? stored
+              : null;
+      if (result.id() != inode.id()
+          || inode.isLocalOnly()
+          || (inode.isFile() && result.version().stamp() == 0)) {
         Edit.diverge(table, inode);
       }
     }

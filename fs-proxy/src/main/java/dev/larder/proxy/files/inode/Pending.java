@@ -2,8 +2,8 @@ package dev.larder.proxy.files.inode;
 
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.FsException;
-import org.jspecify.annotations.Nullable;
 import dev.larder.protocol.Version;
+import org.jspecify.annotations.Nullable;
 
 /** What a file's changes in the journal amount to. Guarded by the table lock. */
 final class Pending {

@@ -1,18 +1,15 @@
 package dev.larder.proxy.files.kernel;
 
-import dev.larder.proxy.files.inode.Inode;
-import java.util.function.LongSupplier;
-
-import static java.util.Objects.requireNonNull;
-
 import dev.larder.protocol.Attr;
 import dev.larder.proxy.files.Caller;
 import dev.larder.proxy.files.Entry;
 import dev.larder.proxy.files.Options;
+import dev.larder.proxy.files.inode.Inode;
 import dev.larder.proxy.files.inode.TableLock;
 import dev.larder.proxy.files.process.Descriptors;
 import dev.larder.proxy.metadata.Known;
 import dev.larder.proxy.metadata.Metadata;
+import java.util.function.LongSupplier;
 
 /** Decides which attributes the kernel gets for a node, and for how long it may keep them. */
 public final class KernelAttrs {
@@ -26,7 +23,7 @@ public final class KernelAttrs {
   private final Descriptors descriptors;
   private final BoundFiles boundFiles;
   private final LongSupplier leaseMillis;
- private final boolean followAppends;
+  private final boolean followAppends;
 
   public KernelAttrs(
       TableLock lock,
@@ -36,8 +33,10 @@ public final class KernelAttrs {
       KernelCache cache,
       Retries retries,
       Descriptors descriptors,
-      BoundFiles boundFiles, LongSupplier leaseMillis, Options options) {
- this.leaseMillis = leaseMillis;
+      BoundFiles boundFiles,
+      LongSupplier leaseMillis,
+      Options options) {
+    this.leaseMillis = leaseMillis;
     this.lock = lock;
     this.metadata = metadata;
     this.nodes = nodes;
@@ -79,7 +78,10 @@ public final class KernelAttrs {
       KernelInode node = nodes.get(nodeId);
       Attr attr = cache.handOut(node);
       Known known = metadata.peek(node.inode.id());
-      long millis = node.inode.life() == Inode.Life.LOGGED ? leaseMillis.getAsLong() : known == null ? 0 : known.validMillis();
+      long millis =
+          node.inode.life() == Inode.Life.LOGGED
+              ? leaseMillis.getAsLong()
+              : known == null ? 0 : known.validMillis();
       return new Entry(nodeId, attr, 0, node.mustBeAsked() || node.isRetired ? 0 : millis);
     }
   }

@@ -1,7 +1,5 @@
 package dev.larder.proxy.files.kernel;
 
-import java.util.function.LongSupplier;
-
 import dev.larder.protocol.Held;
 import dev.larder.protocol.Name;
 import dev.larder.proxy.files.Caller;
@@ -19,6 +17,7 @@ import java.time.Duration;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Optional;
+import java.util.function.LongSupplier;
 import org.jspecify.annotations.Nullable;
 
 /** Decides which node a name leads to, and for how long the kernel may rely on that. */
@@ -38,7 +37,7 @@ public final class KernelNames {
   private final Invalidator invalidator;
   private final Retries retries;
   private final LongSupplier leaseMillis;
- private final boolean isolate;
+  private final boolean isolate;
 
   public KernelNames(
       InodeTable table,
@@ -47,8 +46,10 @@ public final class KernelNames {
       KernelInodes nodes,
       KernelCache cache,
       Invalidator invalidator,
-      Retries retries, LongSupplier leaseMillis, Options options) {
- this.leaseMillis = leaseMillis;
+      Retries retries,
+      LongSupplier leaseMillis,
+      Options options) {
+    this.leaseMillis = leaseMillis;
     this.table = table;
     this.lock = table.lock;
     this.deferred = deferred;
@@ -100,7 +101,9 @@ public final class KernelNames {
   /** Binds a name as the server has just given it, unless the journal has changed it since. */
   public Optional<Entry> bindLookedUp(DirEntry entry, Optional<Known> found) {
     synchronized (lock) {
-      return table.overlay.covers(entry) ? Optional.ofNullable(bindIfKnown(entry)) : found.map(known -> bind(entry, known));
+      return table.overlay.covers(entry)
+          ? Optional.ofNullable(bindIfKnown(entry))
+          : found.map(known -> bind(entry, known));
     }
   }
 

@@ -116,7 +116,8 @@ public final class KernelPages {
       Handle handle = handles.join(node, node, node.view != null ? node.view : view, access);
       node.creator = access.thread();
       // FUSE does not tell fchmod from chmod. With no timeout, a call by name needs a lookup first.
-      long nameMillis = node.inode.isLocalOnly() || node.inode.hasLoggedChanges() ? entry.nameMillis() : 0;
+      long nameMillis =
+          node.inode.isLocalOnly() || node.inode.hasLoggedChanges() ? entry.nameMillis() : 0;
       return new Joined(
           handle.id(), new Entry(node.id, cache.handOut(node), nameMillis, entry.attrMillis()));
     }

@@ -1,12 +1,11 @@
 package dev.larder.proxy.files.kernel;
 
-import dev.larder.proxy.files.inode.Overlay;
-
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.proxy.files.inode.DeferredFiles;
 import dev.larder.proxy.files.inode.DirEntry;
 import dev.larder.proxy.files.inode.Inode;
+import dev.larder.proxy.files.inode.Overlay;
 import dev.larder.proxy.files.inode.TableLock;
 import dev.larder.proxy.metadata.Known;
 import dev.larder.proxy.metadata.Metadata;
@@ -31,7 +30,7 @@ public final class LapsedNames {
 
   private final TableLock lock;
   private final DeferredFiles deferred;
- private final Overlay overlay;
+  private final Overlay overlay;
   private final Metadata metadata;
   private final KernelInodes nodes;
   private final KernelCache cache;
@@ -39,12 +38,15 @@ public final class LapsedNames {
 
   public LapsedNames(
       TableLock lock,
-      DeferredFiles deferred, Overlay overlay, Metadata metadata,
+      DeferredFiles deferred,
+      Overlay overlay,
+      Metadata metadata,
       KernelInodes nodes,
       KernelCache cache,
       Invalidator invalidator) {
     this.lock = lock;
-    this.deferred = deferred; this.overlay = overlay;
+    this.deferred = deferred;
+    this.overlay = overlay;
     this.metadata = metadata;
     this.nodes = nodes;
     this.cache = cache;
@@ -100,7 +102,8 @@ public final class LapsedNames {
 
   private boolean isLeased(DirEntry entry, Inode inode) {
     Known known = metadata.peek(inode.id());
-    return inode.equals(deferred.at(entry)) || inode.equals(overlay.at(entry))
+    return inode.equals(deferred.at(entry))
+        || inode.equals(overlay.at(entry))
         || (metadata.entryValidMillis(entry.directory().id(), entry.name(), inode.id()) > 0
             && known != null
             && known.validMillis() > 0);

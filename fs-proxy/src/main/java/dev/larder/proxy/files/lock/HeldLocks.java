@@ -1,8 +1,5 @@
 package dev.larder.proxy.files.lock;
 
-import java.util.ArrayList;
-import org.jspecify.annotations.Nullable;
-
 import dev.larder.protocol.Held;
 import dev.larder.protocol.LockSet;
 import dev.larder.protocol.LockType;
@@ -12,12 +9,14 @@ import dev.larder.protocol.Threads;
 import dev.larder.proxy.files.inode.Inode;
 import dev.larder.proxy.remote.Signals;
 import java.time.Duration;
+import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.function.BooleanSupplier;
+import org.jspecify.annotations.Nullable;
 
 /**
  * The locks that the server has granted to this mount. They are recorded to take them back after a
@@ -40,7 +39,7 @@ public final class HeldLocks {
 
   private static final class State {
     final LockSet locks = new LockSet();
-    
+
     /** What the server has granted. It is more than the locks while some of that is only kept. */
     final LockSet granted = new LockSet();
 
@@ -127,11 +126,18 @@ public final class HeldLocks {
     return true;
   }
 
-  /** Takes a lock that the server has granted before, and that has been kept. Returns whether it did. */
+  /**
+   * Takes a lock that the server has granted before, and that has been kept. Returns whether it
+   * did.
+   */
   synchronized boolean retake(LockOwner owner, RangeLock lock, long handle, int process) {
     State state = ownersOf(owner.inode()).get(owner);
-    if (state == null || state.ending > 0 || state.asking > 0 || state.uncertain
-        || !rangesOf(state.granted, lock.type() == LockType.WRITE).covers(lock.start(), lock.end())) {
+    if (state == null
+        || state.ending > 0
+        || state.asking > 0
+        || state.uncertain
+        || !rangesOf(state.granted, lock.type() == LockType.WRITE)
+            .covers(lock.start(), lock.end())) {
       return false;
     }
     take(state, lock, handle, process);
@@ -148,14 +154,17 @@ public final class HeldLocks {
         });
   }
 
-  /** The owners that have kept more than they hold since this time or earlier, of one file or all. */
+  /**
+   * The owners that have kept more than they hold since this time or earlier, of one file or all.
+   */
   List<LockOwner> keepers(@Nullable Inode inode, long before) {
     if (inode == null ? files.isEmpty() : !files.containsKey(inode)) {
       return List.of();
     }
     List<LockOwner> keepers = new ArrayList<>();
     synchronized (this) {
-      for (Map<LockOwner, State> owners : inode == null ? files.values() : List.of(ownersOf(inode))) {
+      for (Map<LockOwner, State> owners :
+          inode == null ? files.values() : List.of(ownersOf(inode))) {
         owners.forEach(
             (owner, state) -> {
               if (state.keptSince <= before && !surplusOf(state).isEmpty()) {
@@ -177,9 +186,14 @@ public final class HeldLocks {
   private static List<RangeLock> surplusOf(State state) {
     List<RangeLock> surplus = new ArrayList<>();
     Ranges unused = rangesOf(state.granted, false).removeAll(rangesOf(state.locks, false));
-    Ranges onlyRead = rangesOf(state.granted, true).removeAll(rangesOf(state.locks, true)).removeAll(unused);
-    unused.list().forEach(range -> surplus.add(new RangeLock(LockType.UNLOCK, range.start(), range.end())));
-    onlyRead.list().forEach(range -> surplus.add(new RangeLock(LockType.READ, range.start(), range.end())));
+    Ranges onlyRead =
+        rangesOf(state.granted, true).removeAll(rangesOf(state.locks, true)).removeAll(unused);
+    unused
+        .list()
+        .forEach(range -> surplus.add(new RangeLock(LockType.UNLOCK, range.start(), range.end())));
+    onlyRead
+        .list()
+        .forEach(range -> surplus.add(new RangeLock(LockType.READ, range.start(), range.end())));
     return surplus;
   }
 
@@ -201,7 +215,12 @@ public final class HeldLocks {
   }
 
   synchronized void released(LockOwner owner, RangeLock unlock) {
-    update(owner, () -> { apply(stateOf(owner), unlock); stateOf(owner).granted.apply(unlock); });
+    update(
+        owner,
+        () -> {
+          apply(stateOf(owner), unlock);
+          stateOf(owner).granted.apply(unlock);
+        });
   }
 
   synchronized void setUncertain(LockOwner owner, boolean uncertain) {

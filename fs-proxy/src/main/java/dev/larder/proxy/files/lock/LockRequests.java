@@ -1,7 +1,5 @@
 package dev.larder.proxy.files.lock;
 
-import org.jspecify.annotations.Nullable;
-
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
@@ -23,6 +21,7 @@ import dev.larder.proxy.remote.Link;
 import dev.larder.proxy.remote.Remote;
 import java.util.List;
 import java.util.Optional;
+import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -32,15 +31,15 @@ public final class LockRequests {
   private static final RangeLock NO_LOCKS = RangeLock.wholeFile(LockType.UNLOCK);
 
   /** Programs that use the export directly cannot ask for a lock that is kept. */
- private static final long KEPT_MILLIS = 500;
+  private static final long KEPT_MILLIS = 500;
 
- private final Remote remote;
+  private final Remote remote;
   private final InodeTable inodes;
   private final Handles handles;
   private final Views views;
   private final HeldLocks held;
   private final LockWaits waits;
- private final LockKeeping keeping;
+  private final LockKeeping keeping;
 
   public LockRequests(
       Remote remote,
@@ -48,8 +47,9 @@ public final class LockRequests {
       Handles handles,
       Views views,
       HeldLocks held,
-      LockWaits waits, LockKeeping keeping) {
- this.keeping = keeping;
+      LockWaits waits,
+      LockKeeping keeping) {
+    this.keeping = keeping;
     this.remote = remote;
     this.inodes = inodes;
     this.handles = handles;
@@ -62,11 +62,15 @@ public final class LockRequests {
   public boolean acquire(
       LockOwner owner, RangeLock lock, Request.LockAction action, long handle, int process) {
     Inode inode = owner.inode();
-    if (keeping.mayKeep(inode) && !waits.anyOtherFor(owner) && held.retake(owner, lock, handle, process)) {
+    if (keeping.mayKeep(inode)
+        && !waits.anyOtherFor(owner)
+        && held.retake(owner, lock, handle, process)) {
       return true;
     }
     keeping.prepare(inode);
-    held.keepers(inode, Long.MAX_VALUE).stream().filter(other -> !other.equals(owner)).forEach(this::giveBack);
+    held.keepers(inode, Long.MAX_VALUE).stream()
+        .filter(other -> !other.equals(owner))
+        .forEach(this::giveBack);
     if (held.holds(owner) && (owner.whole() || lock.type() == LockType.READ)) {
       // This may give up an exclusive lock.
       remote.awaitEarlierChanges();
@@ -191,7 +195,9 @@ public final class LockRequests {
 
   /** A lock that the server knows to be in the way of this one. */
   public Optional<RangeLock> test(LockOwner asker, RangeLock lock) {
- held.keepers(asker.inode(), Long.MAX_VALUE).stream().filter(other -> !other.equals(asker)).forEach(this::giveBack);
+    held.keepers(asker.inode(), Long.MAX_VALUE).stream()
+        .filter(other -> !other.equals(asker))
+        .forEach(this::giveBack);
     return remote.call(request(asker, lock, Request.LockAction.TEST)).reply().obstacle();
   }
 

@@ -99,10 +99,11 @@ public final class LockWaits {
   }
 
   synchronized boolean anyOtherFor(LockOwner owner) {
- return files.getOrDefault(owner.inode(), Set.of()).stream().anyMatch(wait -> !wait.owner.equals(owner));
- }
+    return files.getOrDefault(owner.inode(), Set.of()).stream()
+        .anyMatch(wait -> !wait.owner.equals(owner));
+  }
 
- /** Locks of this mount on the file have ended or changed. */
+  /** Locks of this mount on the file have ended or changed. */
   public synchronized void wake(Inode inode) {
     Set<Wait> waits = files.getOrDefault(inode, Set.of());
     List<Wait> active = active(waits);

@@ -1,7 +1,5 @@
 package dev.larder.proxy.files.open;
 
-import dev.larder.proxy.files.inode.Overlay;
-
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
@@ -11,6 +9,7 @@ import dev.larder.protocol.wire.Request;
 import dev.larder.proxy.files.inode.DeferredFiles;
 import dev.larder.proxy.files.inode.Inode;
 import dev.larder.proxy.files.inode.InodeTable;
+import dev.larder.proxy.files.inode.Overlay;
 import dev.larder.proxy.files.inode.ViewTable;
 import dev.larder.proxy.files.write.Draft;
 import dev.larder.proxy.remote.Answer;
@@ -40,7 +39,7 @@ public final class DeferredCreates {
   private static final long BUSY_MILLIS = 20;
 
   private final Remote remote;
- private final Overlay overlay;
+  private final Overlay overlay;
   private final DeferredFiles deferred;
   private final Views views;
   private final Parallel recalls;
@@ -50,7 +49,8 @@ public final class DeferredCreates {
 
   public DeferredCreates(
       Remote remote, InodeTable inodes, DeferredFiles deferred, ViewTable table, Views views) {
-    this.remote = remote; this.overlay = inodes.overlay;
+    this.remote = remote;
+    this.overlay = inodes.overlay;
     this.deferred = deferred;
     this.views = views;
     recalls = new Parallel(remote.workers(), WINDOW - 1);

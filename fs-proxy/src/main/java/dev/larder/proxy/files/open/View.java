@@ -1,7 +1,5 @@
 package dev.larder.proxy.files.open;
 
-import java.util.function.BooleanSupplier;
-
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.AttrChange;
 import dev.larder.protocol.Blocks;
@@ -31,6 +29,7 @@ import dev.larder.proxy.remote.Signals;
 import java.util.Arrays;
 import java.util.Optional;
 import java.util.concurrent.locks.ReentrantLock;
+import java.util.function.BooleanSupplier;
 import java.util.function.LongFunction;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
@@ -55,7 +54,7 @@ public final class View implements DraftSource {
   private final FileCache cache;
   private final Downloads downloads;
   private final Drafts drafts;
- private final ContentLog log;
+  private final ContentLog log;
   private final ReentrantLock change = new ReentrantLock();
 
   private volatile Download download;
@@ -71,21 +70,24 @@ public final class View implements DraftSource {
   private volatile boolean following = true;
 
   /** Whether the content is in the journal, so that the server cannot give any of it back. */
- private volatile boolean unsettled;
+  private volatile boolean unsettled;
 
- private volatile long lastWriteNanos = Long.MIN_VALUE;
+  private volatile long lastWriteNanos = Long.MIN_VALUE;
 
   View(
       InodeTable inodes,
       ViewTable table,
       FileCache cache,
       Downloads downloads,
-      Drafts drafts, ContentLog log, ViewState state) {
+      Drafts drafts,
+      ContentLog log,
+      ViewState state) {
     this.inodes = inodes;
     this.table = table;
     this.cache = cache;
     this.downloads = downloads;
-    this.drafts = drafts; this.log = log;
+    this.drafts = drafts;
+    this.log = log;
     this.state = state;
     inode = state.inode;
     copy = state.copy;
@@ -296,7 +298,10 @@ public final class View implements DraftSource {
     try (Held held = Signals.lock(change)) {
       requireSound();
       Draft changes = draft;
-      if (changes != null && !inode.isRemoved() && isDue.getAsBoolean() && !tryLog(changes, urgent)) {
+      if (changes != null
+          && !inode.isRemoved()
+          && isDue.getAsBoolean()
+          && !tryLog(changes, urgent)) {
         changes.publish((request, answer) -> published(changes, request, answer));
       }
     }
@@ -405,7 +410,7 @@ public final class View implements DraftSource {
         download.close();
         copy.advance(opened.attr(), opened.changed(), opened.holes());
         fetchFrom(opened, hold, null);
- unsettled = false;
+        unsettled = false;
         cache.promote(copy, fileId);
       }
       table.advanced(state, opened.attr(), answer.get().sequence());

@@ -1,11 +1,10 @@
 package dev.larder.proxy.files.open;
 
-import dev.larder.proxy.cache.LateWrites;
-
 import static java.util.Objects.requireNonNull;
 
 import dev.larder.proxy.cache.Copy;
 import dev.larder.proxy.cache.FileCache;
+import dev.larder.proxy.cache.LateWrites;
 import dev.larder.proxy.files.Note;
 import dev.larder.proxy.files.inode.Inode;
 import dev.larder.proxy.files.inode.InodeTable;
@@ -59,7 +58,13 @@ public final class Views {
   /** A view that no one can find until it is {@linkplain #register registered}. */
   View create(Inode inode, Copy copy, Known known, boolean isPrivate) {
     return new View(
-        inodes, table, cache, downloads, drafts, requireNonNull(log), new ViewState(inode, copy, known, isPrivate));
+        inodes,
+        table,
+        cache,
+        downloads,
+        drafts,
+        requireNonNull(log),
+        new ViewState(inode, copy, known, isPrivate));
   }
 
   /** Lets other opens share a new view. The caller must release it. */

@@ -36,7 +36,7 @@ final class Upload {
   private final DraftSource source;
   private final Supplier<Ref> ref;
   private final Copy copy;
- private final long largestLogged;
+  private final long largestLogged;
   private final Deque<Sending> sending = new ArrayDeque<>();
 
   /** Blocks that were offered by their hash, which is not tried twice. */
@@ -54,8 +54,8 @@ final class Upload {
   private boolean offerAll;
 
   /** Up to {@code largestLogged} written bytes wait, since they may go through the journal. */
- Upload(Remote remote, ViewState view, DraftSource source, Supplier<Ref> ref, long largestLogged) {
- this.largestLogged = largestLogged;
+  Upload(Remote remote, ViewState view, DraftSource source, Supplier<Ref> ref, long largestLogged) {
+    this.largestLogged = largestLogged;
     this.remote = remote;
     this.inode = view.inode;
     this.source = source;
@@ -110,7 +110,11 @@ final class Upload {
     long end = start + data.length;
     long boundary = end / Limits.CHUNK_BYTES * Limits.CHUNK_BYTES;
     long from = start / Limits.CHUNK_BYTES * Limits.CHUNK_BYTES;
-    if (from == boundary || refused || written.total() <= largestLogged || !written.covers(from, boundary) || !remote.isConnected()) {
+    if (from == boundary
+        || refused
+        || written.total() <= largestLogged
+        || !written.covers(from, boundary)
+        || !remote.isConnected()) {
       return;
     }
     try {

@@ -1,11 +1,11 @@
 package dev.larder.proxy.files.writeback;
 
-import java.util.concurrent.atomic.AtomicInteger;
-import java.util.concurrent.CompletableFuture;
-import dev.larder.proxy.remote.EarlierChanges;
 import dev.larder.protocol.FsException;
 import dev.larder.proxy.journal.Journal;
+import dev.larder.proxy.remote.EarlierChanges;
 import dev.larder.proxy.remote.Remote;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.atomic.AtomicInteger;
 
 /** Makes whatever bypasses the journal wait until the server has the changes before it. */
 final class Barrier implements EarlierChanges {

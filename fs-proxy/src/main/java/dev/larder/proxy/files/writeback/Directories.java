@@ -1,33 +1,33 @@
 package dev.larder.proxy.files.writeback;
 
-import dev.larder.proxy.remote.Answer;
-import java.util.function.BooleanSupplier;
-import dev.larder.proxy.files.inode.DirEntry;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
-import java.util.HashSet;
-import dev.larder.proxy.files.inode.Inode;
-import dev.larder.proxy.files.inode.InodeTable;
-import dev.larder.proxy.journal.Journal;
-import dev.larder.proxy.metadata.Known;
 import dev.larder.protocol.Limits;
-import dev.larder.proxy.remote.Link;
-import java.util.List;
-import dev.larder.proxy.files.lock.LockKeeping;
-import org.slf4j.Logger;
-import org.slf4j.LoggerFactory;
-import dev.larder.proxy.metadata.Metadata;
-import org.jspecify.annotations.Nullable;
-import dev.larder.proxy.files.inode.Overlay;
-import java.util.concurrent.locks.ReentrantLock;
 import dev.larder.protocol.Ref;
-import dev.larder.proxy.remote.Remote;
 import dev.larder.protocol.RemotePath;
+import dev.larder.protocol.Threads;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
+import dev.larder.proxy.files.inode.DirEntry;
+import dev.larder.proxy.files.inode.Inode;
+import dev.larder.proxy.files.inode.InodeTable;
+import dev.larder.proxy.files.inode.Overlay;
+import dev.larder.proxy.files.lock.LockKeeping;
+import dev.larder.proxy.journal.Journal;
+import dev.larder.proxy.metadata.Known;
+import dev.larder.proxy.metadata.Metadata;
+import dev.larder.proxy.remote.Answer;
+import dev.larder.proxy.remote.Link;
+import dev.larder.proxy.remote.Remote;
+import java.util.HashSet;
+import java.util.List;
 import java.util.Set;
-import dev.larder.protocol.Threads;
 import java.util.concurrent.TimeUnit;
+import java.util.concurrent.locks.ReentrantLock;
+import java.util.function.BooleanSupplier;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
 
 /** Gets directories delegated, and gives them back. */
 final class Directories implements LockKeeping {
@@ -62,7 +62,14 @@ final class Directories implements LockKeeping {
   private volatile long refusedEpoch;
   private volatile String refusal = "";
 
-  Directories(Remote remote, Metadata metadata, InodeTable inodes, Overlay overlay, Journal journal, Barrier barrier, BooleanSupplier isWanted) {
+  Directories(
+      Remote remote,
+      Metadata metadata,
+      InodeTable inodes,
+      Overlay overlay,
+      Journal journal,
+      Barrier barrier,
+      BooleanSupplier isWanted) {
     this.remote = remote;
     this.metadata = metadata;
     this.inodes = inodes;
@@ -87,13 +94,17 @@ final class Directories implements LockKeeping {
       long epoch = remote.epoch();
       Ref nothing = new Ref(-1, RemotePath.ROOT);
       Threads.letRun(
-          remote.send(Request.Lane.CONTROL, new Request.Delegate(nothing, nothing, 0))
-              .whenComplete((answer, failure) -> noteVerdict(epoch, failure == null ? null : Link.errorOf(failure))));
+          remote
+              .send(Request.Lane.CONTROL, new Request.Delegate(nothing, nothing, 0))
+              .whenComplete(
+                  (answer, failure) ->
+                      noteVerdict(epoch, failure == null ? null : Link.errorOf(failure))));
     }
   }
 
   private void noteVerdict(long epoch, @Nullable FsException failure) {
-    String reason = failure != null && failure.is(Errno.EOPNOTSUPP) ? String.valueOf(failure.getMessage()) : "";
+    String reason =
+        failure != null && failure.is(Errno.EOPNOTSUPP) ? String.valueOf(failure.getMessage()) : "";
     if (!reason.isEmpty() && refusal.isEmpty()) {
       LOG.warn("write-back is off: {}", reason);
     }
@@ -127,7 +138,9 @@ final class Directories implements LockKeeping {
       return holds(inode);
     }
     List<DirEntry> names = overlay.namesOf(inode);
-    return !names.isEmpty() && names.size() == inode.attr().links() && names.stream().allMatch(name -> holds(name.directory()));
+    return !names.isEmpty()
+        && names.size() == inode.attr().links()
+        && names.stream().allMatch(name -> holds(name.directory()));
   }
 
   @Override
@@ -186,7 +199,9 @@ final class Directories implements LockKeeping {
     }
     Inode ancestor = widenGuess(directory);
     try {
-      Answer<Reply.Delegated> answer = remote.call(new Request.Delegate(inodes.ref(directory), inodes.ref(ancestor), guessNames));
+      Answer<Reply.Delegated> answer =
+          remote.call(
+              new Request.Delegate(inodes.ref(directory), inodes.ref(ancestor), guessNames));
       metadata.completeListings(answer.reply().listed(), answer.reply().facts(), answer.sequence());
       granted(answer.reply().directories(), answer.sequence());
     } catch (FsException e) {
@@ -207,7 +222,10 @@ final class Directories implements LockKeeping {
   private Inode widenGuess(Inode directory) {
     Inode earlier = remote.clock().millis() - lastMissAt < WALK_MILLIS ? around : null;
     Inode ancestor = earlier == null ? null : commonAncestor(earlier, directory);
-    guessNames = ancestor == null ? 0 : Math.min(Limits.DELEGATED_NAMES, Math.max(FIRST_GUESS_NAMES, 4 * guessNames));
+    guessNames =
+        ancestor == null
+            ? 0
+            : Math.min(Limits.DELEGATED_NAMES, Math.max(FIRST_GUESS_NAMES, 4 * guessNames));
     around = ancestor == null ? directory : ancestor;
     return around;
   }

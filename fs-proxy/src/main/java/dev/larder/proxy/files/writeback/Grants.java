@@ -68,7 +68,8 @@ final class Grants {
       shun(directory, CONTENDED_MILLIS);
     }
     // The time of the next chance, so that a directory that stays busy is shunned again at once.
-    recalls.put(directory, new Recall(sequence, Math.max(now, shunnedUntil.getOrDefault(directory, 0L))));
+    recalls.put(
+        directory, new Recall(sequence, Math.max(now, shunnedUntil.getOrDefault(directory, 0L))));
     if (recalls.size() > MOST_RECALLS) {
       forgottenRecall = Math.max(forgottenRecall, recalls.values().iterator().next().sequence);
       trim(recalls, MOST_RECALLS);
@@ -86,7 +87,11 @@ final class Grants {
   /** Gives up the directories that have not been used lately, and returns them. */
   List<Long> takeIdle() {
     long before = clock.millis() - IDLE_MILLIS;
-    List<Long> idle = granted.entrySet().stream().filter(each -> each.getValue().usedAt <= before).map(Map.Entry::getKey).toList();
+    List<Long> idle =
+        granted.entrySet().stream()
+            .filter(each -> each.getValue().usedAt <= before)
+            .map(Map.Entry::getKey)
+            .toList();
     idle.forEach(granted::remove);
     return idle;
   }

@@ -1,26 +1,26 @@
 package dev.larder.proxy.files.writeback;
 
-import java.util.Arrays;
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.Blocks;
-import dev.larder.protocol.journal.Change;
-import dev.larder.proxy.journal.Changes;
-import dev.larder.proxy.files.open.ContentLog;
-import dev.larder.proxy.files.inode.DirEntry;
-import dev.larder.proxy.files.write.Draft;
-import dev.larder.protocol.journal.Expected;
-import dev.larder.proxy.files.inode.Inode;
-import dev.larder.proxy.files.inode.InodeTable;
-import dev.larder.proxy.journal.Journal;
 import dev.larder.protocol.Limits;
 import dev.larder.protocol.Mode;
-import org.jspecify.annotations.Nullable;
-import dev.larder.proxy.files.inode.Overlay;
-import dev.larder.proxy.journal.Payload;
 import dev.larder.protocol.Ranges;
-import dev.larder.protocol.wire.Request;
 import dev.larder.protocol.Version;
+import dev.larder.protocol.journal.Change;
+import dev.larder.protocol.journal.Expected;
+import dev.larder.protocol.wire.Request;
+import dev.larder.proxy.files.inode.DirEntry;
+import dev.larder.proxy.files.inode.Inode;
+import dev.larder.proxy.files.inode.InodeTable;
+import dev.larder.proxy.files.inode.Overlay;
+import dev.larder.proxy.files.open.ContentLog;
 import dev.larder.proxy.files.open.View;
+import dev.larder.proxy.files.write.Draft;
+import dev.larder.proxy.journal.Changes;
+import dev.larder.proxy.journal.Journal;
+import dev.larder.proxy.journal.Payload;
+import java.util.Arrays;
+import org.jspecify.annotations.Nullable;
 
 /**
  * Puts a view's changes into the journal. The view's copy goes on being edited in place, so the
@@ -37,7 +37,12 @@ final class LoggedContent implements ContentLog {
   private final Directories directories;
   private final Recorder recorder;
 
-  LoggedContent(InodeTable inodes, Overlay overlay, Journal journal, Directories directories, Recorder recorder) {
+  LoggedContent(
+      InodeTable inodes,
+      Overlay overlay,
+      Journal journal,
+      Directories directories,
+      Recorder recorder) {
     this.inodes = inodes;
     this.overlay = overlay;
     this.journal = journal;
@@ -46,11 +51,11 @@ final class LoggedContent implements ContentLog {
   }
 
   @Override
- public long largest() {
- return directories.isActive() ? journal.largestPayload() : 0;
- }
+  public long largest() {
+    return directories.isActive() ? journal.largestPayload() : 0;
+  }
 
- @Override
+  @Override
   public boolean log(View view, Draft changes, boolean urgent) {
     Inode inode = view.inode;
     long size = view.copy.size();
@@ -72,7 +77,10 @@ final class LoggedContent implements ContentLog {
       Version version = Version.provisional();
       // Under one lock, or the answer could settle the copy before it has stopped being work.
       synchronized (journal.lock) {
-        boolean logged = recorder.record(new Recorder.Content(view, payload, weight), time -> decide(view, changes, patch, version, time));
+        boolean logged =
+            recorder.record(
+                new Recorder.Content(view, payload, weight),
+                time -> decide(view, changes, patch, version, time));
         if (logged) {
           view.logged(changes, version);
         }
@@ -110,7 +118,8 @@ final class LoggedContent implements ContentLog {
         byte[] summed = view.copy.sum(block);
         byte[] data = summed != null ? summed : view.block(block);
         int skipped = (int) (from - block * Blocks.SIZE);
-        if (!payload.add(from, skipped == 0 ? data : Arrays.copyOfRange(data, skipped, data.length))) {
+        if (!payload.add(
+            from, skipped == 0 ? data : Arrays.copyOfRange(data, skipped, data.length))) {
           return false;
         }
         from = (block + 1) * Blocks.SIZE;
@@ -119,13 +128,21 @@ final class LoggedContent implements ContentLog {
     return true;
   }
 
-  private Recorder.@Nullable Decision decide(View view, Draft changes, Request.Patch patch, Version version, long time) {
+  private Recorder.@Nullable Decision decide(
+      View view, Draft changes, Request.Patch patch, Version version, long time) {
     Expected file = overlay.expected(view.inode);
     DirEntry entry = inodes.entryOf(view.inode);
     if (file == null || entry == null || !view.isSound() || !mayLog(view)) {
       return null;
     }
-    Change write = Changes.of(Change.Kind.WRITE, file, view.inode.attr().mode(), overlay.placeOf(entry), changes.attrs(), time);
+    Change write =
+        Changes.of(
+            Change.Kind.WRITE,
+            file,
+            view.inode.attr().mode(),
+            overlay.placeOf(entry),
+            changes.attrs(),
+            time);
     return new Recorder.Decision(write.withContent(patch), edit -> edit.write(view.state, version));
   }
 }

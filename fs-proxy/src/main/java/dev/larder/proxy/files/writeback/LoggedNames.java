@@ -1,29 +1,29 @@
 package dev.larder.proxy.files.writeback;
 
 import dev.larder.protocol.AttrChange;
-import java.util.function.BooleanSupplier;
-import dev.larder.protocol.journal.Change;
-import dev.larder.proxy.journal.Changes;
-import dev.larder.proxy.files.inode.DirEntry;
-import dev.larder.protocol.journal.Expected;
 import dev.larder.protocol.FsException;
-import java.util.function.Function;
 import dev.larder.protocol.Held;
+import dev.larder.protocol.Mode;
+import dev.larder.protocol.journal.Change;
+import dev.larder.protocol.journal.Expected;
+import dev.larder.protocol.journal.Place;
+import dev.larder.proxy.files.inode.DirEntry;
 import dev.larder.proxy.files.inode.Inode;
 import dev.larder.proxy.files.inode.InodeTable;
-import dev.larder.proxy.metadata.Known;
-import java.util.List;
-import dev.larder.proxy.metadata.Metadata;
-import dev.larder.protocol.Mode;
-import org.jspecify.annotations.Nullable;
-import java.util.Optional;
 import dev.larder.proxy.files.inode.Overlay;
-import dev.larder.protocol.journal.Place;
-import dev.larder.proxy.remote.Remote;
-import dev.larder.proxy.remote.Signals;
 import dev.larder.proxy.files.open.View;
 import dev.larder.proxy.files.open.ViewOpener;
 import dev.larder.proxy.files.open.Views;
+import dev.larder.proxy.journal.Changes;
+import dev.larder.proxy.metadata.Known;
+import dev.larder.proxy.metadata.Metadata;
+import dev.larder.proxy.remote.Remote;
+import dev.larder.proxy.remote.Signals;
+import java.util.List;
+import java.util.Optional;
+import java.util.function.BooleanSupplier;
+import java.util.function.Function;
+import org.jspecify.annotations.Nullable;
 
 /**
  * Makes, removes and moves names, and sets attributes, in the journal. Each method says whether it
@@ -41,7 +41,14 @@ public final class LoggedNames {
   private final Directories directories;
   private final Recorder recorder;
 
-  LoggedNames(Metadata metadata, InodeTable inodes, Overlay overlay, Views views, ViewOpener viewOpener, Directories directories, Recorder recorder) {
+  LoggedNames(
+      Metadata metadata,
+      InodeTable inodes,
+      Overlay overlay,
+      Views views,
+      ViewOpener viewOpener,
+      Directories directories,
+      Recorder recorder) {
     this.metadata = metadata;
     this.inodes = inodes;
     this.overlay = overlay;
@@ -55,8 +62,11 @@ public final class LoggedNames {
     return directories.isActive();
   }
 
-  /** Makes a directory or a symlink, and gives it to {@code use} before anything else can happen. */
-  public <T> @Nullable T make(DirEntry entry, int mode, AttrChange attrs, byte[] target, Function<Inode, T> use) {
+  /**
+   * Makes a directory or a symlink, and gives it to {@code use} before anything else can happen.
+   */
+  public <T> @Nullable T make(
+      DirEntry entry, int mode, AttrChange attrs, byte[] target, Function<Inode, T> use) {
     boolean isSupported = Mode.is(mode, Mode.DIRECTORY) || Mode.is(mode, Mode.SYMLINK);
     if (!isSupported || !prepare(entry)) {
       return null;
@@ -64,7 +74,9 @@ public final class LoggedNames {
     Inode inode = overlay.newInode(entry.directory(), mode, attrs, target.length);
     inodes.retain(inode);
     try {
-      return recorder.record(null, time -> decideCreate(entry, inode, mode, attrs, target, null)) ? use.apply(inode) : null;
+      return recorder.record(null, time -> decideCreate(entry, inode, mode, attrs, target, null))
+          ? use.apply(inode)
+          : null;
     } finally {
       inodes.release(inode);
     }
@@ -79,14 +91,18 @@ public final class LoggedNames {
     View view = viewOpener.ofNewFile(inode, new Known(inode.attr(), 0, 0));
     try {
       view.awaitSettling();
-      boolean logged = recorder.record(new Recorder.Content(view, null, 0), time -> decideCreate(entry, inode, mode, attrs, NO_TARGET, view));
+      boolean logged =
+          recorder.record(
+              new Recorder.Content(view, null, 0),
+              time -> decideCreate(entry, inode, mode, attrs, NO_TARGET, view));
       return logged ? use.apply(view) : null;
     } finally {
       views.release(view);
     }
   }
 
-  private Recorder.@Nullable Decision decideCreate(DirEntry entry, Inode inode, int mode, AttrChange attrs, byte[] target, @Nullable View view) {
+  private Recorder.@Nullable Decision decideCreate(
+      DirEntry entry, Inode inode, int mode, AttrChange attrs, byte[] target, @Nullable View view) {
     if (!overlay.leadsTo(entry, null) || !mayChange(entry)) {
       return null;
     }
@@ -110,12 +126,22 @@ public final class LoggedNames {
           time -> {
             Expected file = overlay.expected(inode);
             List<DirEntry> names = overlay.namesOf(inode);
-            if (file == null || names.isEmpty() || !overlay.leadsTo(to, null) || !(isStuck(inode) || (mayChange(to) && directories.covers(inode)))) {
+            if (file == null
+                || names.isEmpty()
+                || !overlay.leadsTo(to, null)
+                || !(isStuck(inode) || (mayChange(to) && directories.covers(inode)))) {
               return null;
             }
             Place from = overlay.placeOf(names.get(0));
             return new Recorder.Decision(
-                Changes.naming(Change.Kind.LINK, file, inode.type, from, overlay.placeOf(to), Expected.NONE, time),
+                Changes.naming(
+                    Change.Kind.LINK,
+                    file,
+                    inode.type,
+                    from,
+                    overlay.placeOf(to),
+                    Expected.NONE,
+                    time),
                 edit -> {
                   edit.countLinks(inode, 1);
                   edit.claim(to, inode);
@@ -138,7 +164,13 @@ public final class LoggedNames {
               return null;
             }
             return new Recorder.Decision(
-                Changes.of(Change.Kind.REMOVE, file, victim.type, overlay.placeOf(entry), AttrChange.NONE, time),
+                Changes.of(
+                    Change.Kind.REMOVE,
+                    file,
+                    victim.type,
+                    overlay.placeOf(entry),
+                    AttrChange.NONE,
+                    time),
                 edit -> {
                   edit.countLinks(victim, -1);
                   edit.unclaim(entry, victim);
@@ -152,7 +184,10 @@ public final class LoggedNames {
     if (!prepare(from) || !prepare(to) || !prepare(moved) || moved.equals(victim)) {
       return false;
     }
-    if (victim != null && (!prepare(victim) || victim.isDirectory() != moved.isDirectory() || (victim.isDirectory() && !isEmpty(victim)))) {
+    if (victim != null
+        && (!prepare(victim)
+            || victim.isDirectory() != moved.isDirectory()
+            || (victim.isDirectory() && !isEmpty(victim)))) {
       return false;
     }
     try (Held commit = Signals.lock(moved.commit);
@@ -161,16 +196,30 @@ public final class LoggedNames {
     }
   }
 
-  private Recorder.@Nullable Decision decideRename(DirEntry from, Inode moved, DirEntry to, @Nullable Inode victim, long time) {
+  private Recorder.@Nullable Decision decideRename(
+      DirEntry from, Inode moved, DirEntry to, @Nullable Inode victim, long time) {
     Expected file = overlay.expected(moved);
     Expected replaced = victim == null ? Expected.NONE : overlay.expected(victim);
-    boolean isStuck = isStuck(moved) || overlay.refusalOf(to) != null || (victim != null && isStuck(victim));
-    boolean isCovered = mayChange(from, moved) && (victim == null ? mayChange(to) : mayChange(to, victim));
-    if (file == null || replaced == null || !overlay.leadsTo(from, moved) || !overlay.leadsTo(to, victim) || !(isStuck || isCovered)) {
+    boolean isStuck =
+        isStuck(moved) || overlay.refusalOf(to) != null || (victim != null && isStuck(victim));
+    boolean isCovered =
+        mayChange(from, moved) && (victim == null ? mayChange(to) : mayChange(to, victim));
+    if (file == null
+        || replaced == null
+        || !overlay.leadsTo(from, moved)
+        || !overlay.leadsTo(to, victim)
+        || !(isStuck || isCovered)) {
       return null;
     }
     return new Recorder.Decision(
-        Changes.naming(Change.Kind.RENAME, file, moved.type, overlay.placeOf(from), overlay.placeOf(to), replaced, time),
+        Changes.naming(
+            Change.Kind.RENAME,
+            file,
+            moved.type,
+            overlay.placeOf(from),
+            overlay.placeOf(to),
+            replaced,
+            time),
         edit -> {
           edit.change(moved, attr -> attr);
           if (victim != null) {
@@ -185,7 +234,10 @@ public final class LoggedNames {
   public boolean setAttrs(Inode inode, AttrChange change) {
     // The server may refuse these bits, and clears them when the owner changes.
     int modes = inode.attr().mode() | (change.mode() == AttrChange.KEEP ? 0 : change.mode());
-    boolean isPlain = inode.isDirectory() || Mode.is(modes, Mode.SYMLINK) || (inode.isFile() && (modes & PRIVILEGED) == 0);
+    boolean isPlain =
+        inode.isDirectory()
+            || Mode.is(modes, Mode.SYMLINK)
+            || (inode.isFile() && (modes & PRIVILEGED) == 0);
     if (!isPlain || change.isEmpty() || !prepare(inode)) {
       return false;
     }
@@ -216,10 +268,12 @@ public final class LoggedNames {
     if (!mayChange(entry)) {
       return false;
     }
-    return overlay.covers(entry) || orFalse(() -> {
-          metadata.lookup(directory.id(), () -> inodes.ref(directory), entry.name());
-          return true;
-        });
+    return overlay.covers(entry)
+        || orFalse(
+            () -> {
+              metadata.lookup(directory.id(), () -> inodes.ref(directory), entry.name());
+              return true;
+            });
   }
 
   private boolean prepare(Inode inode) {
@@ -234,7 +288,10 @@ public final class LoggedNames {
     Overlay.Names names = overlay.in(directory);
     return names.claimed().values().stream().allMatch(Optional::isEmpty)
         && (names.whole()
-            || orFalse(() -> metadata.list(directory.id(), () -> inodes.ref(directory)).stream().allMatch(listed -> names.claimed().containsKey(listed.name()))));
+            || orFalse(
+                () ->
+                    metadata.list(directory.id(), () -> inodes.ref(directory)).stream()
+                        .allMatch(listed -> names.claimed().containsKey(listed.name()))));
   }
 
   private static boolean orFalse(BooleanSupplier asksServer) {

@@ -1,28 +1,28 @@
 package dev.larder.proxy.files.writeback;
 
-import dev.larder.proxy.remote.Answer;
 import dev.larder.protocol.Attr;
-import dev.larder.protocol.journal.Change;
-import java.util.function.Consumer;
-import dev.larder.proxy.files.inode.Edit;
 import dev.larder.protocol.FsException;
-import java.util.HashMap;
-import dev.larder.proxy.files.inode.Inode;
-import dev.larder.proxy.journal.Journal;
-import java.util.List;
-import dev.larder.proxy.journal.Logged;
-import java.util.function.LongFunction;
-import java.util.Map;
-import dev.larder.proxy.metadata.Metadata;
-import org.jspecify.annotations.Nullable;
-import dev.larder.proxy.files.inode.Overlay;
-import dev.larder.proxy.journal.Payload;
+import dev.larder.protocol.Version;
+import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.wire.Reply;
-import dev.larder.proxy.journal.Sender;
-import dev.larder.protocol.Version;
+import dev.larder.proxy.files.inode.Edit;
+import dev.larder.proxy.files.inode.Inode;
+import dev.larder.proxy.files.inode.Overlay;
 import dev.larder.proxy.files.open.View;
 import dev.larder.proxy.files.open.Views;
+import dev.larder.proxy.journal.Journal;
+import dev.larder.proxy.journal.Logged;
+import dev.larder.proxy.journal.Payload;
+import dev.larder.proxy.journal.Sender;
+import dev.larder.proxy.metadata.Metadata;
+import dev.larder.proxy.remote.Answer;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.function.Consumer;
+import java.util.function.LongFunction;
+import org.jspecify.annotations.Nullable;
 
 /** Logs a change together with its part of the overlay, and ends both with the server's answer. */
 final class Recorder implements Sender.Listener {
@@ -78,7 +78,13 @@ final class Recorder implements Sender.Listener {
   private final Directories directories;
   private final Barrier barrier;
 
-  Recorder(Journal journal, Overlay overlay, Metadata metadata, Views views, Directories directories, Barrier barrier) {
+  Recorder(
+      Journal journal,
+      Overlay overlay,
+      Metadata metadata,
+      Views views,
+      Directories directories,
+      Barrier barrier) {
     this.journal = journal;
     this.overlay = overlay;
     this.metadata = metadata;
@@ -109,13 +115,18 @@ final class Recorder implements Sender.Listener {
         return false;
       }
       Effect effect = new Effect(overlay.newEdit(time), content == null ? null : content.view);
-      if (!journal.append(decision.change, content == null ? null : content.payload, content == null ? 0 : content.bytes, effect)) {
+      if (!journal.append(
+          decision.change,
+          content == null ? null : content.payload,
+          content == null ? 0 : content.bytes,
+          effect)) {
         return false;
       }
       if (content != null) {
         views.retain(content.view);
       }
-      effect.isMove = decision.change.to().directory() != 0 && !Change.isLocalKey(decision.change.file().key());
+      effect.isMove =
+          decision.change.to().directory() != 0 && !Change.isLocalKey(decision.change.file().key());
       barrier.moves.addAndGet(effect.isMove ? 1 : 0);
       overlay.atOnce(() -> decision.show.accept(effect.edit));
       return true;

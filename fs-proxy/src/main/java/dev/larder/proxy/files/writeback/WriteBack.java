@@ -1,29 +1,29 @@
 package dev.larder.proxy.files.writeback;
 
-import dev.larder.proxy.journal.Backlog;
-import java.util.function.BooleanSupplier;
-import java.util.Comparator;
-import java.util.concurrent.CompletableFuture;
 import dev.larder.protocol.Errno;
-import dev.larder.proxy.cache.FileCache;
 import dev.larder.protocol.FsException;
+import dev.larder.protocol.wire.Reply;
+import dev.larder.proxy.cache.FileCache;
 import dev.larder.proxy.files.inode.Inode;
 import dev.larder.proxy.files.inode.InodeTable;
-import dev.larder.proxy.journal.Journal;
-import dev.larder.proxy.remote.Link;
-import java.util.List;
-import dev.larder.proxy.files.lock.LockKeeping;
-import org.slf4j.Logger;
-import org.slf4j.LoggerFactory;
-import dev.larder.proxy.metadata.Metadata;
-import org.jspecify.annotations.Nullable;
 import dev.larder.proxy.files.inode.Overlay;
-import dev.larder.proxy.remote.Remote;
-import dev.larder.protocol.wire.Reply;
-import dev.larder.proxy.journal.Sender;
-import java.util.concurrent.TimeUnit;
+import dev.larder.proxy.files.lock.LockKeeping;
 import dev.larder.proxy.files.open.ViewOpener;
 import dev.larder.proxy.files.open.Views;
+import dev.larder.proxy.journal.Backlog;
+import dev.larder.proxy.journal.Journal;
+import dev.larder.proxy.journal.Sender;
+import dev.larder.proxy.metadata.Metadata;
+import dev.larder.proxy.remote.Link;
+import dev.larder.proxy.remote.Remote;
+import java.util.Comparator;
+import java.util.List;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.TimeUnit;
+import java.util.function.BooleanSupplier;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
 
 /** Write-back's parts, wired together, and its side of the connection's events. */
 public final class WriteBack {
@@ -48,14 +48,22 @@ public final class WriteBack {
   private final BooleanSupplier isReadOnly;
   private volatile boolean requested;
 
-  public WriteBack(Remote remote, Metadata metadata, FileCache cache, InodeTable inodes, Views views, ViewOpener viewOpener, BooleanSupplier isReadOnly) {
+  public WriteBack(
+      Remote remote,
+      Metadata metadata,
+      FileCache cache,
+      InodeTable inodes,
+      Views views,
+      ViewOpener viewOpener,
+      BooleanSupplier isReadOnly) {
     this.remote = remote;
     this.cache = cache;
     this.isReadOnly = isReadOnly;
     overlay = inodes.overlay;
     journal = new Journal(cache);
     barrier = new Barrier(journal, remote);
-    directories = new Directories(remote, metadata, inodes, overlay, journal, barrier, this::isWanted);
+    directories =
+        new Directories(remote, metadata, inodes, overlay, journal, barrier, this::isWanted);
     Recorder recorder = new Recorder(journal, overlay, metadata, views, directories, barrier);
     sender = new Sender(journal, remote, recorder);
     names = new LoggedNames(metadata, inodes, overlay, views, viewOpener, directories, recorder);
@@ -82,7 +90,9 @@ public final class WriteBack {
   public String obstacle() {
     if (!requested || isWanted()) {
       FsException stall = sender.stall();
-      return stall != null ? String.valueOf(stall.getMessage()) : requested ? directories.obstacle() : "";
+      return stall != null
+          ? String.valueOf(stall.getMessage())
+          : requested ? directories.obstacle() : "";
     }
     return cache.isEnabled() ? "the key is read-only" : "there is no cache for the journal";
   }
@@ -90,7 +100,6 @@ public final class WriteBack {
   public LockKeeping lockKeeping() {
     return directories;
   }
-
 
   public List<Sender.Conflict> conflicts() {
     return sender.conflicts();
@@ -162,7 +171,11 @@ public final class WriteBack {
     try {
       while (!sent.isDone()) {
         Backlog.Figures left = backlog.figures(last);
-        listener.update(total.changes() - left.changes(), total.changes(), total.bytes() - left.bytes(), total.bytes());
+        listener.update(
+            total.changes() - left.changes(),
+            total.changes(),
+            total.bytes() - left.bytes(),
+            total.bytes());
         remote.awaitConnection();
         remote.await(sent.copy().completeOnTimeout(null, PROGRESS_MILLIS, TimeUnit.MILLISECONDS));
       }
@@ -172,9 +185,14 @@ public final class WriteBack {
     }
     long left = backlog.figures(last).changes();
     if (left > 0) {
-      Backlog.Item first = backlog.refused().stream().min(Comparator.comparing(Backlog.Item::onlyWaits)).orElse(null);
+      Backlog.Item first =
+          backlog.refused().stream()
+              .min(Comparator.comparing(Backlog.Item::onlyWaits))
+              .orElse(null);
       String cause = first == null ? "" : ": " + first.path() + ": " + first.reason();
-      throw new FsException(Errno.EIO, "the server has not taken " + left + (left == 1 ? " change" : " changes") + cause);
+      throw new FsException(
+          Errno.EIO,
+          "the server has not taken " + left + (left == 1 ? " change" : " changes") + cause);
     }
     listener.update(total.changes(), total.changes(), total.bytes(), total.bytes());
   }
@@ -186,7 +204,8 @@ public final class WriteBack {
     }
     long left = backlog.figures(Long.MAX_VALUE).changes();
     if (left > 0) {
-      LOG.warn("{} changes are not on the server yet; the next mount with this cache sends them", left);
+      LOG.warn(
+          "{} changes are not on the server yet; the next mount with this cache sends them", left);
     }
     quietly(sender::close);
   }
