@@ -5,9 +5,21 @@
 <import-control pkg="dev.larder.server" strategyOnMismatch="allowed">
   <disallow pkg="dev.larder.proxy"/>
   <subpackage name="net">
+    <allow pkg="dev.larder.server.batch"/>
     <allow pkg="dev.larder.server.ops"/>
     <allow pkg="dev.larder.server.store"/>
     <allow pkg="dev.larder.server.session"/>
+    <allow pkg="dev.larder.server.support"/>
+    <disallow pkg="dev.larder.server"/>
+  </subpackage>
+  <subpackage name="batch">
+    <allow pkg="dev.larder.server.batch"/>
+    <allow pkg="dev.larder.server.ops"/>
+    <allow pkg="dev.larder.server.lease"/>
+    <allow pkg="dev.larder.server.store"/>
+    <allow pkg="dev.larder.server.stage"/>
+    <allow pkg="dev.larder.server.session"/>
+    <allow pkg="dev.larder.server.export"/>
     <allow pkg="dev.larder.server.support"/>
     <disallow pkg="dev.larder.server"/>
   </subpackage>

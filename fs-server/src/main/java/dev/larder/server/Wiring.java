@@ -6,6 +6,8 @@ import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.time.Clock;
 import dev.larder.protocol.wire.Tls;
+import dev.larder.server.batch.Batches;
+import dev.larder.server.batch.Ledgers;
 import dev.larder.server.export.Export;
 import dev.larder.server.export.Item;
 import dev.larder.server.lease.Announcer;
@@ -23,6 +25,7 @@ import dev.larder.server.net.RequestLoop;
 import dev.larder.server.ops.ConflictRequests;
 import dev.larder.server.ops.ContentReads;
 import dev.larder.server.ops.Creator;
+import dev.larder.server.ops.DelegationRequests;
 import dev.larder.server.ops.DirectoryCheck;
 import dev.larder.server.ops.FileLocks;
 import dev.larder.server.ops.Holds;
@@ -84,6 +87,8 @@ final class Wiring {
   private final Holds holds;
   private final FileLocks locks;
   private final Publisher publisher;
+  private final Overwriter overwriter;
+  private final Ledgers ledgers;
 
   /** Opens the export and the state, and recovers. What must be closed goes into {@code opened}. */
   Wiring(ServerConfig config, Clock clock, Closer opened) {
@@ -127,7 +132,8 @@ final class Wiring {
     descriptors.whenShort(holds::dropOldestLapsed);
     locks = new FileLocks(export, registry, observer, descriptors, clock);
     Creator creator = new Creator(export, staging, versions, intents, inodeLocks);
-    Overwriter overwriter = new Overwriter(versions, receipts, intents, history, recovery);
+    ledgers = new Ledgers(state);
+    overwriter = new Overwriter(versions, receipts, intents, history, recovery);
     publisher =
         new Publisher(
             export,
@@ -161,7 +167,7 @@ final class Wiring {
   Running listen(Executor workers) {
     SessionRequests sessionRequests = new SessionRequests(export, sessions, intents, conflicts);
     RequestLoop loop =
-        new RequestLoop(dispatcher(sessionRequests), sessionRequests::pulse, workers);
+        new RequestLoop(dispatcher(sessionRequests, workers), sessionRequests::pulse, workers);
     Authenticator keys = new Authenticator(config.key(), new KeyRing(config.stateDir()), sessions);
     Admission admission;
     try (Item root = export.root()) {
@@ -190,11 +196,11 @@ final class Wiring {
             () -> history.prune(intents::has, inodeLocks::write),
             inodeLocks::recoverAll,
             this::recountConflicts));
-    tasks.add(whileInPlace(60_000, "retention", conflicts::prune, receipts::prune));
+    tasks.add(whileInPlace(60_000, "retention", conflicts::prune, receipts::prune, ledgers::prune));
     return new Running(listener, tasks, () -> stats(listener, loop));
   }
 
-  private Dispatcher dispatcher(SessionRequests sessionRequests) {
+  private Dispatcher dispatcher(SessionRequests sessionRequests, Executor workers) {
     return new Dispatcher(
         sessions,
         registry,
@@ -216,7 +222,26 @@ final class Wiring {
         new Uploads(export, staging),
         publisher,
         locks,
-        new ConflictRequests(conflicts));
+        new ConflictRequests(conflicts),
+        new DelegationRequests(export, registry, sessions, leases, delegations, observer),
+        batches(workers));
+  }
+
+  private Batches batches(Executor workers) {
+    return new Batches(
+        ledgers,
+        export,
+        staging,
+        versions,
+        receipts,
+        intents,
+        inodeLocks,
+        mappedWrites,
+        overwriter,
+        observer,
+        announcer,
+        delegations,
+        workers);
   }
 
   private static Held every(long millis, String name, Runnable... steps) {

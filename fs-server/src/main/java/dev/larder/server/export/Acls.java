@@ -6,6 +6,7 @@ import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Inodes;
 import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
+import java.util.Arrays;
 import java.util.HashMap;
 import java.util.Map;
 
@@ -26,6 +27,12 @@ public final class Acls {
   /** A directory's default ACL as {@link Attr#device} carries it; 0 if it has none. */
   public static int summaryOfDefault(Fd directory) {
     return Inodes.getXattr(directory, DEFAULT).map(Acls::summarize).orElse(0);
+  }
+
+  /** Whether new files get the same ACL in both directories. */
+  public static boolean haveSameDefault(Fd one, Fd other) {
+    return Arrays.equals(
+        Inodes.getXattr(one, DEFAULT).orElse(null), Inodes.getXattr(other, DEFAULT).orElse(null));
   }
 
   public static boolean hasAcl(Fd file) {

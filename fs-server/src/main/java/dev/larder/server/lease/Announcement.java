@@ -2,7 +2,10 @@ package dev.larder.server.lease;
 
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.Facts;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Limits;
 import dev.larder.protocol.Name;
+import dev.larder.protocol.sys.At;
 import dev.larder.protocol.wire.Notice;
 import dev.larder.server.export.Item;
 import dev.larder.server.session.Session;
@@ -23,7 +26,19 @@ public final class Announcement {
   private final Delegations delegations;
   private final List<DirEntry> names = new ArrayList<>();
   private final List<Item> files = new ArrayList<>();
+  private final List<Attr> removed = new ArrayList<>();
+  private final List<Item> whole = new ArrayList<>();
+  private final List<Long> listed = new ArrayList<>();
   private final List<Session.Pending> pending = new ArrayList<>();
+
+  /** By directory, who had a lease on its entries before they were read. */
+  private final Map<Long, Set<Session>> entryHolders = new HashMap<>();
+
+  /** The directory in which each described file was found. */
+  private final Map<Long, Long> parents = new HashMap<>();
+
+  /** The files whose one remaining name is in an unknown directory. */
+  private final Set<Long> elsewhere = new HashSet<>();
 
   Announcement(Observer observer, Leases leases, Delegations delegations) {
     this.observer = observer;
@@ -43,6 +58,23 @@ public final class Announcement {
       files.add(file);
     }
     return this;
+  }
+
+  /** A file that has lost its last name, in a directory of which a name is announced. */
+  public Announcement removed(Attr last) {
+    removed.add(last);
+    return this;
+  }
+
+  /** A new directory and, if there is room, all its names. */
+  public Announcement wholeDirectory(Item directory) {
+    whole.add(directory);
+    return file(directory);
+  }
+
+  /** The whole directories for which there was room. */
+  public List<Long> listed() {
+    return listed;
   }
 
   /** The notices that {@link #send} has sent. */
@@ -76,56 +108,108 @@ public final class Announcement {
   private Facts describeAndSend(@Nullable Session author) {
     // Take the sequence first: a session that gets a lease later reads with a higher one.
     Facts facts = observer.begin();
-    Map<Long, Set<Session>> entryHolders = new HashMap<>();
-    Set<Session> inDirectories = new HashSet<>();
-    names.forEach(
-        changed -> entryHolders.computeIfAbsent(changed.directory.id(), leases::entryHolders));
-    files.forEach(file -> entryHolders.computeIfAbsent(file.parent(), leases::entryHolders));
-    entryHolders.values().forEach(inDirectories::addAll);
-    Set<Session> audience = new HashSet<>(inDirectories);
-    if (author != null) {
-      audience.add(author);
-    }
-    Set<Long> described = new HashSet<>();
+    addWholeDirectories();
+    Set<Long> directories = new HashSet<>();
     for (DirEntry changed : names) {
-      Set<Session> inside = entryHolders.getOrDefault(changed.directory.id(), Set.of());
-      observer.addEntry(audience, changed.directory, changed.name, !inside.isEmpty(), facts);
-      if (described.add(changed.directory.id())) {
+      long directory = changed.directory.id();
+      Set<Session> audience = audience(directory, author);
+      int before = facts.attrs().size();
+      observer.addEntry(
+          audience, changed.directory, changed.name, !inside(directory).isEmpty(), facts);
+      if (facts.attrs().size() > before) {
+        parents.put(facts.attrs().get(before).id(), directory);
+      }
+      if (directories.add(directory)) {
         facts.attrs().add(observer.attr(audience, changed.directory, false));
       }
     }
     for (Item file : files) {
-      if (facts.attr(file.id()).isEmpty()) {
-        boolean covered = !entryHolders.getOrDefault(file.parent(), Set.of()).isEmpty();
-        facts.attrs().add(observer.attr(audience, file, covered));
+      Set<Session> inside = inside(file.parent());
+      if (!directories.contains(file.id())
+          && parents.putIfAbsent(file.id(), file.parent()) == null) {
+        Attr attr = observer.attr(audience(file.parent(), author), file, !inside.isEmpty());
+        facts.attrs().add(attr);
+        if (!file.isDirectory() && file.stat().links() > 1 && attr.links() == 1) {
+          elsewhere.add(file.id());
+        }
       }
     }
-    Set<Session> recipients = new HashSet<>(inDirectories);
+    facts.attrs().addAll(removed);
+    Set<Session> recipients = new HashSet<>();
+    entryHolders.values().forEach(recipients::addAll);
     facts.attrs().forEach(attr -> recipients.addAll(leases.holders(attr.id())));
     for (Session session : recipients) {
       if (!session.equals(author)) {
-        Facts seen = forSession(facts, session, entryHolders, inDirectories.contains(session));
-        pending.add(session.notify(new Notice.Update(seen, List.of())));
+        pending.add(session.notify(new Notice.Update(forSession(facts, session), List.of())));
       }
     }
-    return author == null
-        ? facts
-        : forSession(facts, author, entryHolders, inDirectories.contains(author));
+    return author == null ? facts : forSession(facts, author);
+  }
+
+  private void addWholeDirectories() {
+    if (whole.isEmpty()) {
+      return;
+    }
+    Map<Long, Set<Name>> named = new HashMap<>();
+    names.forEach(
+        each ->
+            named.computeIfAbsent(each.directory.id(), unused -> new HashSet<>()).add(each.name));
+    int room = Limits.LISTING_PAGE;
+    for (Item directory : whole) {
+      List<At.Dirent> entries;
+      try {
+        entries = At.entries(directory.fd(), 0, room);
+      } catch (FsException e) {
+        // It has been removed, or the server may not read it.
+        continue;
+      }
+      if (entries.size() < room) {
+        room -= entries.size();
+        listed.add(directory.id());
+        Set<Name> known = named.getOrDefault(directory.id(), Set.of());
+        entries.stream()
+            .filter(entry -> !known.contains(entry.name()))
+            .forEach(entry -> name(directory, entry.name()));
+      }
+    }
+  }
+
+  private Set<Session> inside(long directory) {
+    return entryHolders.computeIfAbsent(directory, leases::entryHolders);
+  }
+
+  private Set<Session> audience(long directory, @Nullable Session author) {
+    Set<Session> audience = new HashSet<>(inside(directory));
+    if (author != null) {
+      audience.add(author);
+    }
+    return audience;
   }
 
   // Marks as unleased whatever this session will not hear about again.
-  private Facts forSession(
-      Facts facts, Session session, Map<Long, Set<Session>> entryHolders, boolean inDirectory) {
+  private Facts forSession(Facts facts, Session session) {
     List<Facts.Entry> entries = new ArrayList<>();
     for (Facts.Entry entry : facts.entries()) {
-      boolean leased = entryHolders.getOrDefault(entry.directory(), Set.of()).contains(session);
+      boolean leased = inside(entry.directory()).contains(session);
       entries.add(new Facts.Entry(entry.directory(), entry.name(), entry.id(), leased));
     }
     List<Attr> attrs = new ArrayList<>();
     for (Attr attr : facts.attrs()) {
-      boolean leased = inDirectory ? attr.leased() : leases.holders(attr.id()).contains(session);
-      attrs.add(attr.withVersion(attr.version(), leased));
+      attrs.add(attr.withVersion(attr.version(), isLeased(attr, session)));
     }
     return new Facts(facts.sequence(), attrs, entries);
+  }
+
+  private boolean isLeased(Attr attr, Session session) {
+    Long parent = parents.get(attr.id());
+    // Another session may be about to change it without a word.
+    if (parent != null
+        && !attr.isDirectory()
+        && (leases.isReservedAgainst(session, parent)
+            || (elsewhere.contains(attr.id()) && leases.hasReservationsAgainst(session)))) {
+      return false;
+    }
+    return leases.holders(attr.id()).contains(session)
+        || (parent != null && attr.leased() && inside(parent).contains(session));
   }
 }

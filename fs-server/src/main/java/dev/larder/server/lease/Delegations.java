@@ -4,6 +4,7 @@ import static java.util.Objects.requireNonNull;
 
 import dev.larder.protocol.Held;
 import dev.larder.protocol.wire.Notice;
+import dev.larder.server.export.Item;
 import dev.larder.server.session.Session;
 import dev.larder.server.session.Sessions;
 import java.util.ArrayList;
@@ -15,24 +16,37 @@ import java.util.Set;
 import org.jspecify.annotations.Nullable;
 
 /**
- * The directories in which one mount may defer files: create them without telling the server yet. A
- * delegation ends only when that mount has answered its recall, or with its session. In particular
- * it outlasts the directory's lease, since the mount goes on using it.
+ * The directories that one mount changes without telling the server yet. A plain delegation lets it
+ * defer new files. An exclusive one, for write-back, also covers the directory's attributes and the
+ * files in it, and no other session gets a lease on the directory meanwhile.
+ *
+ * <p>A delegation ends only when that mount has answered its recall or given it back, or with its
+ * session. In particular it outlasts the directory's lease, since the mount goes on using it.
  */
 public final class Delegations {
   private static final class Delegation {
     final Session session;
     Session.@Nullable Pending recall;
+    boolean exclusive;
+
+    /** The link on which the mount was told. */
+    long link;
 
     Delegation(Session session) {
       this.session = session;
     }
   }
 
+  /** The directories that one request has entered. */
+  private record Scope(boolean isBatch, Map<Long, Session> directories) {}
+
   /**
    * Most directories that lose their lease were deleted, so the oldest beyond this are recalled.
    */
   static final int WITHOUT_LEASE = 4096;
+
+  /** A thread serves one request at a time. */
+  private static final ThreadLocal<Scope> SCOPE = new ThreadLocal<>();
 
   private final Leases leases;
   private final Sessions sessions;
@@ -46,6 +60,14 @@ public final class Delegations {
 
   /** By directory, the sessions whose requests are changing its names now. */
   private final Map<Long, List<Session>> changing = new HashMap<>();
+
+  /** By directory, the sessions with a request under way that has looked at it. */
+  private final Map<Long, List<Session>> entered = new HashMap<>();
+
+  /** The sessions whose batches wait for a recall, and whose answer each waits for. */
+  private final Map<Session, Session> batchesWaiting = new HashMap<>();
+
+  private long exclusiveEnded;
 
   public Delegations(Leases leases, Sessions sessions, Sequence sequence) {
     this.leases = leases;
@@ -65,26 +87,167 @@ public final class Delegations {
           || !leases.entryHolders(directory).equals(Set.of(session))) {
         return false;
       }
-      byDirectory.put(directory, new Delegation(session));
+      byDirectory.putIfAbsent(directory, new Delegation(session));
       withoutLease.remove(directory);
       return true;
     }
   }
 
-  /** If another session has the delegation, waits until it has made its deferred files. */
-  void recall(Session asker, long directory) {
-    Session.Pending recall;
+  /**
+   * Gives the session a directory to itself, with a lease on its entries, unless another session
+   * has a delegation of it or a request in it. The others' leases are left to a {@link Revocation}.
+   * Take the reply's sequence before this call.
+   */
+  public boolean grantExclusive(Session session, Item directory) {
+    long id = directory.id();
+    long link = session.link();
+    synchronized (lock) {
+      Delegation present = current(id);
+      if ((present != null && (present.recall != null || !present.session.equals(session)))
+          || !changing.getOrDefault(id, List.of()).stream().allMatch(session::equals)
+          || !entered.getOrDefault(id, List.of()).stream().allMatch(session::equals)
+          || !leases.grant(session, directory, true)) {
+        return false;
+      }
+      Delegation delegation = byDirectory.computeIfAbsent(id, unused -> new Delegation(session));
+      delegation.exclusive = true;
+      delegation.link = link;
+      leases.reserve(session, id);
+      withoutLease.remove(id);
+      // No one else can be granted it before the others have heard that their leases are over.
+      noteEntered(session, id);
+      return true;
+    }
+  }
+
+  /** Whether the session has this directory to itself, even if it is being recalled. */
+  public boolean isExclusive(Session session, long directory) {
     synchronized (lock) {
       Delegation delegation = current(directory);
-      if (delegation == null || delegation.session.equals(asker)) {
+      return delegation != null && delegation.exclusive && delegation.session.equals(session);
+    }
+  }
+
+  /** Whether it also was told so on its present link, still has the lease, and may keep it. */
+  public boolean isUndisturbed(Session session, long directory) {
+    long link = session.link();
+    synchronized (lock) {
+      Delegation delegation = current(directory);
+      return delegation != null
+          && isExclusive(session, directory)
+          && delegation.recall == null
+          && delegation.link == link
+          && !withoutLease.contains(directory);
+    }
+  }
+
+  public boolean isAnothers(Session session, long directory) {
+    synchronized (lock) {
+      Delegation delegation = current(directory);
+      return delegation != null && !delegation.session.equals(session);
+    }
+  }
+
+  /** Ends the delegation, if it is this session's. */
+  public void giveBack(Session session, long directory) {
+    synchronized (lock) {
+      if (!isAnothers(session, directory)) {
+        remove(directory);
+      }
+    }
+  }
+
+  /**
+   * Until the result is closed, no other session gets to itself a directory that this thread
+   * enters. Otherwise a reply could be newer than the end of the lease that it promises.
+   */
+  public Held beginRequest(boolean isBatch) {
+    Scope own = new Scope(isBatch, new HashMap<>());
+    SCOPE.set(own);
+    return () -> {
+      SCOPE.remove();
+      if (!own.directories.isEmpty()) {
+        synchronized (lock) {
+          own.directories.forEach((directory, session) -> leave(entered, directory, session));
+        }
+      }
+    };
+  }
+
+  void noteEntered(Session session, long directory) {
+    Scope own = SCOPE.get();
+    if (own != null && own.directories.put(directory, session) == null) {
+      synchronized (lock) {
+        entered.computeIfAbsent(directory, unused -> new ArrayList<>(1)).add(session);
+      }
+    }
+  }
+
+  /** How many exclusive delegations have ended. Each may have brought changes. */
+  public long exclusiveEnded() {
+    synchronized (lock) {
+      return exclusiveEnded;
+    }
+  }
+
+  /** If another session has a delegation of either kind, waits until it has sent its changes. */
+  public void recall(Session asker, long directory) {
+    recall(asker, directory, true);
+  }
+
+  private void recall(Session asker, long directory, boolean plainToo) {
+    noteEntered(asker, directory);
+    Scope own = SCOPE.get();
+    boolean isBatch = own != null && own.isBatch;
+    Delegation delegation;
+    Session.Pending recall;
+    synchronized (lock) {
+      delegation = current(directory);
+      if (delegation == null
+          || delegation.session.equals(asker)
+          || !(plainToo || delegation.exclusive)) {
         return;
       }
       recall = sendRecall(directory, delegation);
+      if (isBatch) {
+        batchesWaiting.put(asker, delegation.session);
+      }
     }
-    sessions.await(List.of(recall));
-    synchronized (lock) {
-      removeIfAnswered(directory);
+    try {
+      sessions.await(
+          recall,
+          () -> {
+            synchronized (lock) {
+              return !delegation.equals(current(directory)) || (isBatch && breakCircle(asker));
+            }
+          });
+    } finally {
+      synchronized (lock) {
+        if (isBatch) {
+          batchesWaiting.remove(asker);
+        }
+        removeIfAnswered(directory);
+      }
     }
+  }
+
+  /** Like {@link #recall}, for what a plain delegation does not cover. */
+  public void recallExclusive(Session asker, long directory) {
+    recall(asker, directory, false);
+  }
+
+  // A mount answers a recall after its batch, so batches that wait for each other would never end.
+  // One goes ahead, and the other then meets its changes as it would after a lapse.
+  private boolean breakCircle(Session asker) {
+    Session next = batchesWaiting.get(asker);
+    for (int steps = batchesWaiting.size(); next != null && steps > 0; steps--) {
+      if (next.equals(asker)) {
+        batchesWaiting.remove(asker);
+        return true;
+      }
+      next = batchesWaiting.get(next);
+    }
+    return false;
   }
 
   /**
@@ -97,13 +260,17 @@ public final class Delegations {
     }
     return () -> {
       synchronized (lock) {
-        List<Session> all = requireNonNull(changing.get(directory));
-        all.remove(session);
-        if (all.isEmpty()) {
-          changing.remove(directory);
-        }
+        leave(changing, directory, session);
       }
     };
+  }
+
+  private static void leave(Map<Long, List<Session>> inside, long directory, Session session) {
+    List<Session> all = requireNonNull(inside.get(directory));
+    all.remove(session);
+    if (all.isEmpty()) {
+      inside.remove(directory);
+    }
   }
 
   void leaseEnded(long directory) {
@@ -129,8 +296,11 @@ public final class Delegations {
 
   public void release(Session session) {
     synchronized (lock) {
-      byDirectory.values().removeIf(delegation -> delegation.session.equals(session));
-      withoutLease.retainAll(byDirectory.keySet());
+      byDirectory.entrySet().stream()
+          .filter(each -> each.getValue().session.equals(session))
+          .map(Map.Entry::getKey)
+          .toList()
+          .forEach(this::remove);
     }
   }
 
@@ -149,8 +319,16 @@ public final class Delegations {
   private void removeIfAnswered(long directory) {
     Delegation delegation = byDirectory.get(directory);
     if (delegation != null && delegation.recall != null && delegation.recall.isAnswered()) {
-      byDirectory.remove(directory);
-      withoutLease.remove(directory);
+      remove(directory);
+    }
+  }
+
+  private void remove(long directory) {
+    Delegation delegation = byDirectory.remove(directory);
+    withoutLease.remove(directory);
+    if (delegation != null && delegation.exclusive) {
+      leases.unreserve(directory);
+      exclusiveEnded++;
     }
   }
 }

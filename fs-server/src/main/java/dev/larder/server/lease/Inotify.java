@@ -35,6 +35,10 @@ public final class Inotify implements Held {
   private final int fd = Posix.C.inotify_init1(Posix.O_NONBLOCK | Posix.O_CLOEXEC);
   private final ByteBuffer buffer = Posix.struct(64 * 1024);
 
+  boolean isOpen() {
+    return fd >= 0;
+  }
+
   /** Returns the watch's number, or a negative one if the kernel will not watch this. */
   int watch(Fd inode) {
     return Posix.C.inotify_add_watch(fd, inode.self(), CHANGES | SKIP_UNLINKED);

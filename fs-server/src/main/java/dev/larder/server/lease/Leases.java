@@ -13,6 +13,7 @@ import java.util.HashMap;
 import java.util.HashSet;
 import java.util.Map;
 import java.util.Objects;
+import java.util.Optional;
 import java.util.Set;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
@@ -50,6 +51,13 @@ public final class Leases {
   private final Map<Long, Lease> byId = new HashMap<>();
   private final Map<Integer, Long> byWatch = new HashMap<>();
   private final Map<Session, Set<Long>> bySession = new HashMap<>();
+
+  /** The directories that no other session than this one gets a lease on. */
+  private final Map<Long, Session> reserved = new HashMap<>();
+
+  /** The leased inodes that are no directories. */
+  private final Set<Long> files = new HashSet<>();
+
   private boolean warned;
 
   public Leases(Inotify inotify, boolean enabled) {
@@ -61,7 +69,10 @@ public final class Leases {
   /** Returns whether the session now has the lease. Call it before reading what it covers. */
   public boolean grant(Session session, Item item, boolean withEntries) {
     synchronized (lock) {
-      if (!enabled || session.hasEnded() || item.volume().isOnNetwork()) {
+      if (!enabled
+          || session.hasEnded()
+          || item.volume().isOnNetwork()
+          || isReservedAgainst(session, item.id())) {
         return false;
       }
       Set<Long> held = bySession.computeIfAbsent(session, unused -> new HashSet<>());
@@ -82,6 +93,9 @@ public final class Leases {
         lease = new Lease(watch, item.path());
         byId.put(item.id(), lease);
         byWatch.put(watch, item.id());
+        if (!item.isDirectory()) {
+          files.add(item.id());
+        }
       }
       lease.path = item.path();
       lease.holders.add(session);
@@ -90,6 +104,69 @@ public final class Leases {
         lease.entryHolders.add(session);
       }
       return true;
+    }
+  }
+
+  /** Why nothing in the export with this root ever gets a lease, if that is so. */
+  public Optional<String> whyNever(Item root) {
+    if (!enabled) {
+      return Optional.of("the server runs with --shared-storage");
+    }
+    if (root.volume().isOnNetwork()) {
+      return Optional.of("the export is on a network filesystem");
+    }
+    return inotify.isOpen() ? Optional.empty() : Optional.of("the server cannot use inotify");
+  }
+
+  /** Keeps other sessions from getting a lease on a directory. */
+  void reserve(Session session, long directory) {
+    synchronized (lock) {
+      reserved.put(directory, session);
+    }
+  }
+
+  void unreserve(long directory) {
+    synchronized (lock) {
+      reserved.remove(directory);
+    }
+  }
+
+  boolean isReservedAgainst(Session session, long directory) {
+    synchronized (lock) {
+      return !reserved.getOrDefault(directory, session).equals(session);
+    }
+  }
+
+  boolean hasReservationsAgainst(Session session) {
+    synchronized (lock) {
+      return !reserved.values().stream().allMatch(session::equals);
+    }
+  }
+
+  /** Whether another session has a lease on a file itself, rather than through its directory. */
+  boolean othersHoldFiles(Session session) {
+    synchronized (lock) {
+      return bySession.size() > 1
+          && files.stream().anyMatch(id -> !Set.of(session).containsAll(holders(id)));
+    }
+  }
+
+  /** Ends the other sessions' leases on an inode, and returns those sessions. */
+  Set<Session> takeFromOthers(Session session, long id) {
+    synchronized (lock) {
+      Lease lease = byId.get(id);
+      if (lease == null) {
+        return Set.of();
+      }
+      Set<Session> others = new HashSet<>(lease.holders);
+      others.remove(session);
+      lease.holders.removeAll(others);
+      lease.entryHolders.removeAll(others);
+      others.forEach(other -> requireNonNull(bySession.get(other)).remove(id));
+      if (lease.holders.isEmpty()) {
+        forget(id);
+      }
+      return others;
     }
   }
 
@@ -124,6 +201,7 @@ public final class Leases {
         return Set.of();
       }
       byWatch.remove(lease.watch);
+      files.remove(id);
       inotify.unwatch(lease.watch);
       lease.holders.forEach(session -> bySession.getOrDefault(session, new HashSet<>()).remove(id));
       return lease.holders;

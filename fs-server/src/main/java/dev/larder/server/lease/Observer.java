@@ -1,5 +1,7 @@
 package dev.larder.server.lease;
 
+import static java.util.Objects.requireNonNull;
+
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.Facts;
@@ -17,8 +19,11 @@ import dev.larder.server.session.Session;
 import dev.larder.server.store.InodeLocks;
 import dev.larder.server.store.Versions;
 import java.util.ArrayList;
+import java.util.HashSet;
 import java.util.List;
 import java.util.Set;
+import java.util.function.Supplier;
+import org.jspecify.annotations.Nullable;
 
 /**
  * Turns the state of the disk into facts. The order makes them safe to cache: first the lease, then
@@ -53,9 +58,51 @@ public final class Observer {
    * whether it has the lease.
    */
   public boolean enter(Session session, Item directory) {
+    delegations.noteEntered(session, directory.id());
     boolean leased = leases.grant(session, directory, true);
     delegations.recall(session, directory.id());
-    return leased;
+    // There is no lease while another session has the directory to itself.
+    return leased || leases.grant(session, directory, true);
+  }
+
+  /** Opens a file to read or change it, once no other session has pending changes of it. */
+  public Item open(Session session, Ref file) {
+    return requireNonNull(reach(session, () -> export.open(file)));
+  }
+
+  /** The same for any way to find a file. It looks again if those changes may have moved it. */
+  public @Nullable Item reach(Session session, Supplier<@Nullable Item> find) {
+    Set<Long> entered = new HashSet<>();
+    while (true) {
+      long ended = delegations.exclusiveEnded();
+      Item item = find.get();
+      if (item == null) {
+        return null;
+      }
+      long directory = item.isDirectory() ? item.id() : item.parent();
+      try {
+        if (!entered.add(directory)) {
+          return item;
+        }
+        delegations.recallExclusive(session, directory);
+      } catch (RuntimeException | Error e) {
+        item.close();
+        throw e;
+      }
+      if (delegations.exclusiveEnded() == ended) {
+        return item;
+      }
+      item.close();
+    }
+  }
+
+  /** If the name is that of a directory which another session has to itself, recalls it. */
+  public void recallNamed(Session session, Item directory, Name name) {
+    try (Item child = export.child(directory, name)) {
+      if (child != null && child.isDirectory()) {
+        delegations.recallExclusive(session, child.id());
+      }
+    }
   }
 
   /** Like {@link #enter}, and no other session gets the delegation until the result is closed. */

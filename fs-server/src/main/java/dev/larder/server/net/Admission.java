@@ -40,9 +40,15 @@ public final class Admission {
     // First, because without its state directory the server knows no added key.
     directories.require();
     Grant grant = keys.apply(hello.secret());
-    if (hello.protocol() != Request.PROTOCOL_VERSION) {
+    if (hello.protocol() != Request.PROTOCOL_VERSION
+        && hello.protocol() != Request.WRITE_BACK_PROTOCOL) {
       throw new FsException(
-          Errno.EPROTO, "this server speaks protocol " + Request.PROTOCOL_VERSION + ": upgrade it");
+          Errno.EPROTO,
+          "this server speaks protocol "
+              + Request.PROTOCOL_VERSION
+              + " and "
+              + Request.WRITE_BACK_PROTOCOL
+              + ": upgrade it");
     }
 
     return grant;

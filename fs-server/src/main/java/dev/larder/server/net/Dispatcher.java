@@ -6,8 +6,10 @@ import dev.larder.protocol.Held;
 import dev.larder.protocol.wire.Message;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
+import dev.larder.server.batch.Batches;
 import dev.larder.server.ops.ConflictRequests;
 import dev.larder.server.ops.ContentReads;
+import dev.larder.server.ops.DelegationRequests;
 import dev.larder.server.ops.DirectoryCheck;
 import dev.larder.server.ops.FileLocks;
 import dev.larder.server.ops.Lookups;
@@ -38,6 +40,7 @@ public final class Dispatcher {
   private final SessionRegistry registry;
   private final DirectoryCheck directories;
   private final IntentLog intents;
+  private final DelegationRequests delegations;
 
   /** Filled by the constructor, and only read after that. */
   private final Map<Class<?>, Handler<Message>> handlers = new HashMap<>();
@@ -54,7 +57,10 @@ public final class Dispatcher {
       Uploads uploads,
       Publisher publisher,
       FileLocks locks,
-      ConflictRequests conflicts) {
+      ConflictRequests conflicts,
+      DelegationRequests delegations,
+      Batches batches) {
+    this.delegations = delegations;
     this.sessions = sessions;
     this.registry = registry;
     this.directories = directories;
@@ -63,15 +69,15 @@ public final class Dispatcher {
     anyKey(Request.Ready.class, (session, request) -> sessionRequests.ready(session));
     anyKey(Request.Goodbye.class, sessionRequests::goodbye);
 
-    anyKey(Request.GetAttr.class, lookups::getAttr);
-    anyKey(Request.Lookup.class, lookups::lookup);
-    anyKey(Request.ListDirectory.class, lookups::list);
-    anyKey(Request.ReadLink.class, (session, request) -> lookups.readLink(request));
-    anyKey(Request.GetXattrs.class, (session, request) -> lookups.getXattrs(request));
+    read(Request.GetAttr.class, lookups::getAttr);
+    read(Request.Lookup.class, lookups::lookup);
+    read(Request.ListDirectory.class, lookups::list);
+    read(Request.ReadLink.class, lookups::readLink);
+    read(Request.GetXattrs.class, lookups::getXattrs);
     anyKey(Request.GetSpace.class, (session, request) -> lookups.space());
 
-    anyKey(Request.Open.class, reads::open);
-    anyKey(Request.Prefetch.class, reads::prefetch);
+    read(Request.Open.class, reads::open);
+    read(Request.Prefetch.class, reads::prefetch);
     anyKey(Request.Read.class, reads::read);
     anyKey(Request.Release.class, reads::release);
 
@@ -93,12 +99,18 @@ public final class Dispatcher {
     anyKey(Request.ListConflicts.class, (session, request) -> conflicts.list());
     anyKey(Request.ReadConflict.class, (session, request) -> conflicts.read(request));
     writingKey(Request.DropConflict.class, (session, request) -> conflicts.drop(request));
+
+    writeBack(Request.Delegate.class, delegations::delegate);
+    writeBack(Request.Undelegate.class, delegations::undelegate);
+    writeBack(Request.Batch.class, batches::apply);
+    writeBack(Request.DropJournal.class, (session, request) -> batches.drop(request));
   }
 
   /** Never throws: an error becomes a failure reply. */
   Reply answer(Session session, Peer peer, Message request) {
     String kind = request.getClass().getSimpleName();
-    try (Held progress = sessions.serving(session, request)) {
+    try (Held progress = sessions.serving(session, request);
+        Held scope = delegations.scopeOf(request)) {
       Handler<Message> handler = handlers.get(request.getClass());
       if (handler == null) {
         throw new FsException(Errno.EPROTO, "this is not a request");
@@ -124,6 +136,29 @@ public final class Dispatcher {
           intents.requireSlotFree(request.op());
           if (!(request instanceof Request.Make make && make.reclaim())) {
             registry.awaitReclaims();
+          }
+          directories.require();
+          return serve.apply(session, request);
+        });
+  }
+
+  /** A look at the export. After a restart it waits for the changes that are in journals. */
+  private <R> void read(Class<R> kind, BiFunction<Session, R, Reply> serve) {
+    anyKey(
+        kind,
+        (session, request) -> {
+          sessions.awaitJournals(session);
+          return serve.apply(session, request);
+        });
+  }
+
+  private <R> void writeBack(Class<R> kind, BiFunction<Session, R, Reply> serve) {
+    writingKey(
+        kind,
+        (session, request) -> {
+          if (!session.speaksWriteBack()) {
+            throw new FsException(
+                Errno.EPROTO, "this request needs protocol " + Request.WRITE_BACK_PROTOCOL);
           }
           directories.require();
           return serve.apply(session, request);

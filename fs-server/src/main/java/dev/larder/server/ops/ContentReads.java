@@ -64,8 +64,8 @@ public final class ContentReads {
   }
 
   public Reply.Opened open(Session session, Request.Open request) {
-    Item found = export.findByEitherId(request.file());
-    try (Item item = found != null ? found : export.open(request.file())) {
+    Item found = observer.reach(session, () -> export.findByEitherId(request.file()));
+    try (Item item = found != null ? found : observer.open(session, request.file())) {
       mappedWrites.check(item);
       for (int tries = 1; ; tries++) {
         long unsettled = versions.millisUntilSettled(item.id(), item.fd().stat());
@@ -133,7 +133,7 @@ public final class ContentReads {
     List<Reply.Opened> files = new ArrayList<>();
     long bytes = 0;
     for (Ref ref : request.files()) {
-      try (Item item = export.open(ref)) {
+      try (Item item = observer.open(session, ref)) {
         if (item.isFile() && item.stat().size() <= Blocks.SIZE && bytes < Limits.CHUNK_BYTES) {
           Reply.Opened file =
               open(session, new Request.Open(ref, 0, Version.NONE, false, true), item);

@@ -101,7 +101,8 @@ public final class FileLocks implements Held {
     // A negative id is a deferred file that was deleted, so only one mount knows of it.
     boolean local = request.file().id() < 0;
     long id = local ? (request.file().id() ^ session.id()) | Long.MIN_VALUE : request.file().id();
-    try (Item item = unlock || local ? null : export.search(request.file())) {
+    try (Item item =
+        unlock || local ? null : observer.reach(session, () -> export.search(request.file()))) {
       Target target = enter(id);
       Reply.Locked result;
       try {

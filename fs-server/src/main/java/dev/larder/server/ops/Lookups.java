@@ -38,7 +38,7 @@ public final class Lookups {
   }
 
   public Reply.Found getAttr(Session session, Request.GetAttr request) {
-    try (Item item = export.open(request.file())) {
+    try (Item item = observer.open(session, request.file())) {
       return new Reply.Found(observer.describe(session, item), item.id());
     }
   }
@@ -46,6 +46,7 @@ public final class Lookups {
   public Reply.Listing lookup(Session session, Request.Lookup request) {
     try (Item directory = export.openDirectory(request.directory())) {
       boolean leased = observer.enter(session, directory);
+      observer.recallNamed(session, directory, request.name());
       if (leased && request.mayList() && directory.stat().size() <= SMALL_DIRECTORY_BYTES) {
         Facts facts = observer.begin();
         List<At.Dirent> entries = At.entries(directory.fd(), 0, SMALL_DIRECTORY_ENTRIES);
@@ -93,15 +94,15 @@ public final class Lookups {
     return export.measureSpace();
   }
 
-  public Reply.Bytes readLink(Request.ReadLink request) {
-    try (Item item = export.open(request.file())) {
+  public Reply.Bytes readLink(Session session, Request.ReadLink request) {
+    try (Item item = observer.open(session, request.file())) {
       return new Reply.Bytes(Inodes.readLink(item.fd()));
     }
   }
 
-  public Reply.Xattrs getXattrs(Request.GetXattrs request) {
+  public Reply.Xattrs getXattrs(Session session, Request.GetXattrs request) {
     List<Reply.Xattr> xattrs = new ArrayList<>();
-    try (Item item = export.open(request.file())) {
+    try (Item item = observer.open(session, request.file())) {
       long bytes = 0;
       for (byte[] name : Inodes.listXattrs(item.fd())) {
         Optional<byte[]> value =

@@ -165,7 +165,7 @@ public final class Namespace {
     Name name = request.name();
     try (Closer closer = new Closer()) {
       Item directory = enter(session, request.directory(), closer);
-      Item file = closer.add(export.open(request.file()));
+      Item file = closer.add(observer.open(session, request.file()));
       return changed(
           session,
           announcer.begin().name(directory, name).file(file),
@@ -237,6 +237,7 @@ public final class Namespace {
       Item from = enter(session, request.fromDirectory(), closer);
       Item to = enter(session, request.toDirectory(), closer);
       recallChild(session, to, request.to(), closer);
+      observer.recallNamed(session, from, request.from());
       Announcement announcement =
           announcer.begin().name(from, request.from()).name(to, request.to());
       return changed(
@@ -323,7 +324,7 @@ public final class Namespace {
 
   private Reply.Changed changeInode(
       Session session, Request.Op op, Ref file, boolean setsMtime, Consumer<Item> change) {
-    try (Item item = export.open(file)) {
+    try (Item item = observer.open(session, file)) {
       return changed(
           session,
           announcer.begin().file(item),

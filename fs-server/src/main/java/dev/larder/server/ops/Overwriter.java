@@ -61,7 +61,7 @@ public final class Overwriter {
    *
    * @param append whether to put only the patch's additions at the file's end
    */
-  Version overwrite(
+  public Version overwrite(
       Request.Op op,
       Item item,
       Fd content,

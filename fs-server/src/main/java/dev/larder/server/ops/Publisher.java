@@ -158,8 +158,9 @@ public final class Publisher {
   private Reply.Published publishExisting(
       Session session, Request.Publish request, StagedPatch staged) {
     // The file wherever it has moved to; or else whatever has replaced it, since last close wins.
-    Item found = export.search(request.file());
-    try (Item item = found != null ? found : export.at(request.file().path())) {
+    Item found = observer.reach(session, () -> export.search(request.file()));
+    try (Item item =
+        found != null ? found : observer.reach(session, () -> export.at(request.file().path()))) {
       if (item == null || !item.isFile()) {
         return reply(Facts.NONE, setAside(session, request, staged));
       }

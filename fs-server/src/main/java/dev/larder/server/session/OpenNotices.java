@@ -88,10 +88,23 @@ final class OpenNotices {
         || (request instanceof Request.Read read && read.hashes().isEmpty());
   }
 
+  /** Whether a write-back mount sends this to empty its journal. */
+  static boolean isJournalWork(Message request) {
+    return request instanceof Request.Batch
+        || request instanceof Request.Stage
+        || request instanceof Request.StageKnown;
+  }
+
   /** Returns whether the request may be work on a notice; then {@link #endWork} must follow. */
-  boolean beginWork(Message request) {
+  boolean beginWork(Message request, boolean writeBack) {
+    // The journal is emptied before a recall is answered, and before a new link is ready.
+    boolean drains =
+        writeBack
+            && isJournalWork(request)
+            && (recalls > 0 || open.floorKey(lastBeforeLink) != null);
     boolean counts =
-        !open.isEmpty() && (isReclaim(request) || (recalls > 0 && mayBeRecalledFile(request)));
+        !open.isEmpty()
+            && (drains || isReclaim(request) || (recalls > 0 && mayBeRecalledFile(request)));
     working += counts ? 1 : 0;
     return counts;
   }
@@ -99,7 +112,8 @@ final class OpenNotices {
   void endWork(Message request) {
     working--;
     lastSignOfWork = clock.millis();
-    if (request instanceof Request.Make make && make.reclaim()) {
+    if (request instanceof Request.Batch
+        || (request instanceof Request.Make make && make.reclaim())) {
       lastStepDone = lastSignOfWork;
     }
   }

@@ -57,6 +57,7 @@ public final class Session {
   private State state;
   private long link = Long.MIN_VALUE;
   private long leaseEnd;
+  private boolean writeBack;
 
   Session(long id, Grant grant, State state, Clock clock) {
     this.id = id;
@@ -74,6 +75,20 @@ public final class Session {
 
   public Grant grant() {
     return grant;
+  }
+
+  /** Whether its link was opened with the protocol that has the requests of write-back. */
+  public boolean speaksWriteBack() {
+    synchronized (lock) {
+      return writeBack;
+    }
+  }
+
+  /** Grows each time that the mount connects again. */
+  public long link() {
+    synchronized (lock) {
+      return link;
+    }
   }
 
   long ageMillis() {
@@ -124,6 +139,7 @@ public final class Session {
           throw new FsException(Errno.ENOTCONN, "this mount did not answer a notice in time");
         }
         link = hello.link();
+        writeBack = hello.protocol() == Request.WRITE_BACK_PROTOCOL;
         notices.newLink();
       }
       List<Peer> replaced = new ArrayList<>();
@@ -182,7 +198,7 @@ public final class Session {
   /** Counts a request, until the result is closed, as progress on any notice that it may answer. */
   Held workOn(Message request) {
     synchronized (lock) {
-      if (!notices.beginWork(request)) {
+      if (!notices.beginWork(request, writeBack)) {
         return () -> {};
       }
     }

@@ -33,6 +33,9 @@ public final class SessionRegistry implements Held {
     }
   }
 
+  /** Ends the name of a second file, for a session that may have changes in a journal. */
+  private static final String WRITE_BACK = ".write-back";
+
   private final Clock clock;
   private final Path sessions;
   private final Path servers;
@@ -40,11 +43,20 @@ public final class SessionRegistry implements Held {
   private final long self = new SecureRandom().nextLong();
   private final Fd alive;
 
-  /** Guards {@link #awaited}, and is notified when a session is back. */
+  /** Held while a mark is made, so that one which exists is durable. */
+  private final Object marking = new Object();
+
+  /** Guards the collections below, and is notified when a session is back. */
   private final Object lock = new Object();
 
   /** Sessions of dead servers, and until when each is awaited. */
   private final Map<Entry, Long> awaited = new HashMap<>();
+
+  /** The sessions that had write-back delegations from the server before this one. */
+  private final Set<Long> withJournals = new HashSet<>();
+
+  /** The awaited sessions with a request under way that stops their time, once for each. */
+  private final List<Long> working = new ArrayList<>();
 
   public SessionRegistry(StateDir state, boolean shared, Clock clock) {
     this.clock = clock;
@@ -58,6 +70,76 @@ public final class SessionRegistry implements Held {
     Disk.rename(unnamed, servers.resolve(Disk.nameOf(self)));
     Disk.listIds(servers, "").forEach(this::isAlive);
     findOrphans();
+    readMarks();
+  }
+
+  private void readMarks() {
+    Set<String> marks = new HashSet<>(Disk.list(sessions));
+    marks.removeIf(name -> !name.endsWith(WRITE_BACK));
+    for (Entry entry : entries()) {
+      if (marks.remove(entry.name() + WRITE_BACK)) {
+        withJournals.add(entry.session);
+      }
+    }
+    marks.forEach(name -> Disk.delete(sessions.resolve(name)));
+  }
+
+  /** Has the next server keep readers waiting for this session. Call it before delegating. */
+  public void markWriteBack(long session) {
+    Path mark = markOf(own(session));
+    synchronized (marking) {
+      if (Disk.stat(mark).isEmpty()) {
+        Fd.open(mark, Posix.O_WRONLY | Posix.O_CREAT).close();
+        try {
+          Disk.sync(sessions);
+        } catch (FsException e) {
+          Disk.delete(mark);
+          throw e;
+        }
+      }
+    }
+  }
+
+  /** Stops an awaited session's time until the result is closed, and then gives it a full term. */
+  Held keepAwaiting(long session) {
+    synchronized (lock) {
+      long now = clock.millis();
+      working.add(session);
+      awaited.replaceAll(
+          (entry, deadline) ->
+              entry.session == session && deadline > now
+                  ? now + ServerLimits.NOTICE_MILLIS
+                  : deadline);
+    }
+    return () -> {
+      synchronized (lock) {
+        working.remove(Long.valueOf(session));
+        extend(session);
+      }
+    };
+  }
+
+  /** Whether this reader must wait for journals. Those who are awaited for their own never do. */
+  boolean isAwaitingJournals(long reader) {
+    synchronized (lock) {
+      if (withJournals.isEmpty()) {
+        return false;
+      }
+      long now = clock.millis();
+      withJournals.removeIf(
+          session ->
+              awaited.entrySet().stream()
+                  .noneMatch(each -> each.getKey().session == session && each.getValue() > now));
+      return !withJournals.isEmpty() && !withJournals.contains(reader);
+    }
+  }
+
+  void awaitJournals(long reader) {
+    synchronized (lock) {
+      while (isAwaitingJournals(reader)) {
+        Threads.waitOn(lock, 20);
+      }
+    }
   }
 
   /** Records a session. Returns whether another server had it, so that it may reclaim its locks. */
@@ -75,7 +157,9 @@ public final class SessionRegistry implements Held {
       // Past its deadline it is too late: others may have had its locks.
       awaited.replaceAll(
           (entry, deadline) ->
-              entry.session == session && deadline > now ? now + entry.termMillis : deadline);
+              entry.session == session && deadline > now && !working.contains(session)
+                  ? now + entry.termMillis
+                  : deadline);
     }
   }
 
@@ -83,7 +167,7 @@ public final class SessionRegistry implements Held {
   void release(long session) {
     for (Entry entry : entries()) {
       if (entry.session == session && entry.server != self) {
-        Disk.delete(fileOf(entry));
+        delete(entry);
       }
     }
     synchronized (lock) {
@@ -93,7 +177,7 @@ public final class SessionRegistry implements Held {
   }
 
   void leave(long session) {
-    Disk.delete(fileOf(own(session)));
+    delete(own(session));
   }
 
   /** Whether others still wait for this session, or its last server still holds its locks. */
@@ -149,7 +233,7 @@ public final class SessionRegistry implements Held {
     synchronized (lock) {
       for (Entry entry : List.copyOf(awaited.keySet())) {
         if (awaited.getOrDefault(entry, now) <= now) {
-          Disk.delete(fileOf(entry));
+          delete(entry);
           awaited.remove(entry);
         }
       }
@@ -199,6 +283,15 @@ public final class SessionRegistry implements Held {
 
   private Entry own(long session) {
     return new Entry(session, self, ServerLimits.LEASE_MILLIS);
+  }
+
+  private void delete(Entry entry) {
+    Disk.delete(fileOf(entry));
+    Disk.delete(markOf(entry));
+  }
+
+  private Path markOf(Entry entry) {
+    return sessions.resolve(entry.name() + WRITE_BACK);
   }
 
   private Path fileOf(Entry entry) {

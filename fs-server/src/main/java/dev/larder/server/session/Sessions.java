@@ -15,6 +15,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.CopyOnWriteArrayList;
+import java.util.function.BooleanSupplier;
 import java.util.function.Consumer;
 import java.util.function.Function;
 import java.util.function.LongConsumer;
@@ -118,17 +119,43 @@ public final class Sessions {
         && session.ageMillis() < ServerLimits.NOTICE_MILLIS) {
       registry.extend(session.id());
     }
-    return session.workOn(request);
+    Held work = session.workOn(request);
+    if (!(session.speaksWriteBack()
+        && OpenNotices.isJournalWork(request)
+        && session.mayReclaim())) {
+      return work;
+    }
+    Held awaited = registry.keepAwaiting(session.id());
+    return () -> {
+      awaited.close();
+      work.close();
+    };
+  }
+
+  /**
+   * After a restart, waits until the mounts that had directories to themselves have sent their
+   * changes.
+   */
+  public void awaitJournals(Session reader) {
+    if (registry.isAwaitingJournals(reader.id())) {
+      // This wait must not cost a resuming reader its own locks.
+      try (Held awaited = registry.keepAwaiting(reader.id())) {
+        registry.awaitJournals(reader.id());
+      }
+    }
   }
 
   /**
    * Waits until each notice is acknowledged, or its mount can no longer be relying on its lease.
    */
   public void await(List<Session.Pending> notices) {
-    for (Session.Pending pending : notices) {
-      while (!Threads.await(pending.acknowledged(), POLL_MILLIS)) {
-        expelIfLapsed(pending.session());
-      }
+    notices.forEach(pending -> await(pending, () -> false));
+  }
+
+  /** The same for one notice, unless the wait becomes {@code needless} first. */
+  public void await(Session.Pending pending, BooleanSupplier needless) {
+    while (!Threads.await(pending.acknowledged(), POLL_MILLIS) && !needless.getAsBoolean()) {
+      expelIfLapsed(pending.session());
     }
   }
 

@@ -75,6 +75,44 @@ public final class StagedPatch {
     return rangesOf(patch.inline()).addAll(patch.staged()).addAll(patch.zeroed());
   }
 
+  /** The bytes that the patch sets and that may be other than zero. */
+  public Ranges data() {
+    return rangesOf(patch.inline()).addAll(patch.staged());
+  }
+
+  /** What these bytes are once the patch is written to an empty file. */
+  public byte[] read(long offset, int length) {
+    byte[] bytes = new byte[length];
+    Ranges staged = patch.staged().within(offset, offset + length);
+    if (!staged.isEmpty()) {
+      try (Fd source = openStage(Posix.O_RDONLY)) {
+        staged
+            .list()
+            .forEach(
+                range ->
+                    source.read(
+                        range.start(),
+                        bytes,
+                        (int) (range.start() - offset),
+                        (int) range.length()));
+      }
+      requireIntact();
+    }
+    for (Request.Extent extent : patch.inline()) {
+      long start = Math.max(offset, extent.offset());
+      long end = Math.min(offset + length, extent.offset() + extent.data().length);
+      if (start < end) {
+        System.arraycopy(
+            extent.data(),
+            (int) (start - extent.offset()),
+            bytes,
+            (int) (start - offset),
+            (int) (end - start));
+      }
+    }
+    return bytes;
+  }
+
   /** Whether the patch needs no base. */
   public boolean isWhole() {
     return touched().covers(0, patch.size());

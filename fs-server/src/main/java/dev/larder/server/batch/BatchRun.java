@@ -1,0 +1,233 @@
+package dev.larder.server.batch;
+
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Mode;
+import dev.larder.protocol.Name;
+import dev.larder.protocol.RemotePath;
+import dev.larder.protocol.journal.Blocked;
+import dev.larder.protocol.journal.Change;
+import dev.larder.protocol.journal.Place;
+import dev.larder.protocol.wire.Reply;
+import dev.larder.protocol.wire.Request;
+import dev.larder.server.batch.LedgerRecord.Step;
+import dev.larder.server.export.Item;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Locale;
+import java.util.Objects;
+import java.util.Optional;
+import java.util.Set;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * Applies the changes of one batch that have no result yet, a group at a time:
+ *
+ * <ol>
+ *   <li>write the group's new files without names, and sync them;
+ *   <li>make each change, and add its result to the ledger;
+ *   <li>sync what has changed, and then the ledger.
+ * </ol>
+ *
+ * <p>After a power loss the last group is applied again. No name or file occurs twice in a group,
+ * so each change can tell from the export whether it has been made.
+ */
+final class BatchRun {
+  private record Slot(long directory, Name name) {}
+
+  private static final Logger LOG = LoggerFactory.getLogger(BatchRun.class);
+
+  /** Bounds the open files. */
+  private static final int GROUP_CHANGES = 128;
+
+  /** For a change whose names someone else changes just then. */
+  private static final int TRIES = 4;
+
+  private static final int MESSAGE_CHARACTERS = 300;
+
+  private final Tree tree;
+  private final Ledger ledger;
+  private final Effects effects;
+  private final Creations creations;
+  private final NameChanges names;
+  private final FileChanges files;
+  private final Blocked blocked;
+
+  /** Whether the group under way has done more than remove names. */
+  private boolean unrecordedMatters;
+
+  BatchRun(Tree tree, Effects effects, Creations creations, NameChanges names, FileChanges files) {
+    this.tree = tree;
+    this.ledger = tree.ledger();
+    this.effects = effects;
+    this.creations = creations;
+    this.names = names;
+    this.files = files;
+    blocked = new Blocked(tree::canonical);
+  }
+
+  /** {@code tasks} are the batch's last changes, for which the ledger has no step. */
+  void run(Request.Batch batch, List<Task> tasks) {
+    if (!ledger.unsyncedSteps().isEmpty()) {
+      ledger.unsyncedSteps().forEach(effects::syncAgain);
+      commit();
+    }
+    ledger.begin(
+        batch.number(),
+        batch.known(),
+        tasks.stream().mapToInt(task -> roomFor(task.change())).sum());
+    for (int i = 0; i < ledger.steps().size(); i++) {
+      Step step = ledger.steps().get(i);
+      effects.announceAgain(step);
+      if (step.settled().isEmpty()) {
+        blocked.add(batch.changes().get(i));
+      }
+    }
+    if (batch.changes().stream().anyMatch(change -> change.place().directory() == 0)) {
+      effects.announceRoot();
+    }
+    for (int from = 0; from < tasks.size(); ) {
+      List<Task> group = tasks.subList(from, endOfGroup(tasks, from));
+      if (ledger.canRecord()) {
+        creations.prepare(group.stream().filter(task -> !blocked.blocks(task.change())).toList());
+      }
+      group.forEach(task -> ledger.add(stepOf(task)));
+      commit();
+      from += group.size();
+    }
+    ledger.finish();
+  }
+
+  private void commit() {
+    effects.sync();
+    effects.endGroup();
+    try {
+      ledger.commit();
+    } catch (FsException e) {
+      // A full disk must not prevent a removal, and to make one again does no harm.
+      if (!e.is(Errno.ENOSPC, Errno.EDQUOT) || unrecordedMatters) {
+        throw e;
+      }
+      LOG.debug("no room for a ledger: {}", e.getMessage());
+    }
+    unrecordedMatters = false;
+  }
+
+  private static int roomFor(Change change) {
+    return 1024 + 8 * (change.place().path().bytes().length + change.to().path().bytes().length);
+  }
+
+  private int endOfGroup(List<Task> tasks, int from) {
+    Set<Object> seen = new HashSet<>();
+    for (int i = from; i < tasks.size(); i++) {
+      Change change = tasks.get(i).change();
+      boolean movesDirectory =
+          change.kind() == Change.Kind.RENAME && Mode.is(change.mode(), Mode.DIRECTORY);
+      boolean repeats = !seen.add(tree.canonical(change.file().key()));
+      repeats |= change.replaced().key() != 0 && !seen.add(tree.canonical(change.replaced().key()));
+      for (Place place : List.of(change.place(), change.to())) {
+        repeats |=
+            place.directory() != 0
+                && !seen.add(new Slot(tree.canonical(place.directory()), place.name()));
+      }
+      if (i > from && (repeats || movesDirectory || i - from == GROUP_CHANGES)) {
+        return i;
+      }
+      if (movesDirectory) {
+        return i + 1;
+      }
+    }
+    return tasks.size();
+  }
+
+  private Step stepOf(Task task) {
+    Change change = task.change();
+    int index = ledger.steps().size();
+    RemotePath path = change.place().path();
+    Optional<Reply.Settled> settled = Optional.empty();
+    Reply.Deviated deviation = null;
+    if (blocked.blocks(change)) {
+      deviation =
+          new Reply.Deviated(
+              index, Reply.Deviation.BLOCKED, 0, "it follows a change that was refused", path);
+    } else {
+      try {
+        Outcome outcome = applyWithRetries(task);
+        settled =
+            Optional.of(new Reply.Settled(change.file().key(), outcome.id(), outcome.version()));
+        unrecordedMatters |= change.kind() != Change.Kind.REMOVE;
+        if (outcome.deviation() != null) {
+          deviation =
+              new Reply.Deviated(
+                  index,
+                  outcome.deviation(),
+                  0,
+                  outcome.reason(),
+                  Objects.requireNonNullElse(outcome.path(), path));
+        }
+      } catch (FsException e) {
+        String message =
+            e.getMessage().substring(0, Math.min(MESSAGE_CHARACTERS, e.getMessage().length()));
+        deviation = new Reply.Deviated(index, Reply.Deviation.REFUSED, e.errno(), message, path);
+      }
+    }
+    if (settled.isEmpty()) {
+      blocked.add(change);
+    }
+    if (deviation != null) {
+      log(change, deviation);
+    }
+    mention(change.place());
+    mention(change.to());
+    return effects.endStep(settled, Optional.ofNullable(deviation));
+  }
+
+  private void mention(Place place) {
+    try {
+      Item directory = tree.directory(place);
+      if (directory != null) {
+        effects.mention(directory, place.name());
+      }
+    } catch (FsException e) {
+      LOG.debug("cannot describe {}: {}", place.path(), e.getMessage());
+    }
+  }
+
+  private Outcome applyWithRetries(Task task) {
+    if (task.change().kind() != Change.Kind.REMOVE && !ledger.canRecord()) {
+      throw new FsException(Errno.ENOSPC, "the server's state directory is full");
+    }
+    for (int tries = 1; ; tries++) {
+      try {
+        return switch (task.change().kind()) {
+          case CREATE -> creations.create(task);
+          case WRITE -> files.write(task);
+          case SET_ATTRS -> files.setAttrs(task);
+          case REMOVE -> names.remove(task);
+          case LINK, RENAME -> names.move(task);
+        };
+      } catch (FsException e) {
+        if (tries == TRIES || !e.is(Errno.ENOENT, Errno.EEXIST, Errno.ESTALE)) {
+          throw e;
+        }
+        tree.forgetPaths();
+      }
+    }
+  }
+
+  private void log(Change change, Reply.Deviated deviation) {
+    String what =
+        change.kind().name().toLowerCase(Locale.ROOT).replace('_', ' ')
+            + " of "
+            + change.place().path()
+            + " by "
+            + tree.session();
+    switch (deviation.kind()) {
+      case CONFLICT -> LOG.warn("conflict at the {}: its file is {}", what, deviation.path());
+      case YIELDED -> LOG.warn("left out the {}: {}", what, deviation.message());
+      case REFUSED -> LOG.warn("refused the {}: {}", what, deviation.message());
+      case BLOCKED -> LOG.debug("held back the {}", what);
+    }
+  }
+}

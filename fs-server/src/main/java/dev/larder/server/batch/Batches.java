@@ -1,0 +1,197 @@
+package dev.larder.server.batch;
+
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.Facts;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Limits;
+import dev.larder.protocol.Ranges;
+import dev.larder.protocol.RemotePath;
+import dev.larder.protocol.Version;
+import dev.larder.protocol.journal.Change;
+import dev.larder.protocol.wire.Codec;
+import dev.larder.protocol.wire.Reply;
+import dev.larder.protocol.wire.Request;
+import dev.larder.server.batch.LedgerRecord.Step;
+import dev.larder.server.export.Export;
+import dev.larder.server.lease.Announcement;
+import dev.larder.server.lease.Announcer;
+import dev.larder.server.lease.Delegations;
+import dev.larder.server.lease.Observer;
+import dev.larder.server.ops.Overwriter;
+import dev.larder.server.session.Session;
+import dev.larder.server.stage.StagedPatch;
+import dev.larder.server.stage.Staging;
+import dev.larder.server.store.InodeLocks;
+import dev.larder.server.store.IntentLog;
+import dev.larder.server.store.MappedWrites;
+import dev.larder.server.store.Receipts;
+import dev.larder.server.store.Versions;
+import dev.larder.server.support.Hashing;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.concurrent.Executor;
+
+/** Answers the requests that carry a journal's changes, or end it. */
+public final class Batches {
+  private static final Reply.Applied NEEDS_STAGE =
+      new Reply.Applied(Facts.NONE, List.of(), List.of(), List.of(), true);
+  private static final Request.Patch NO_CONTENT =
+      new Request.Patch(Version.NONE, 0, 0, new Ranges(), List.of(), new Ranges(), -1);
+
+  /** What the deviations' paths may take of a frame. The mount knows those that are left out. */
+  private static final int PATH_BYTES = Limits.FRAME_BYTES / 4;
+
+  private final Ledgers ledgers;
+  private final Export export;
+  private final Staging staging;
+  private final Versions versions;
+  private final Receipts receipts;
+  private final IntentLog intents;
+  private final InodeLocks inodeLocks;
+  private final MappedWrites mappedWrites;
+  private final Overwriter overwriter;
+  private final Observer observer;
+  private final Announcer announcer;
+  private final Delegations delegations;
+  private final Executor workers;
+
+  public Batches(
+      Ledgers ledgers,
+      Export export,
+      Staging staging,
+      Versions versions,
+      Receipts receipts,
+      IntentLog intents,
+      InodeLocks inodeLocks,
+      MappedWrites mappedWrites,
+      Overwriter overwriter,
+      Observer observer,
+      Announcer announcer,
+      Delegations delegations,
+      Executor workers) {
+    this.ledgers = ledgers;
+    this.export = export;
+    this.staging = staging;
+    this.versions = versions;
+    this.receipts = receipts;
+    this.intents = intents;
+    this.inodeLocks = inodeLocks;
+    this.mappedWrites = mappedWrites;
+    this.overwriter = overwriter;
+    this.observer = observer;
+    this.announcer = announcer;
+    this.delegations = delegations;
+    this.workers = workers;
+  }
+
+  public Reply.Applied apply(Session session, Request.Batch batch) {
+    BatchRules.check(batch);
+    return ledgers.with(batch.journal(), ledger -> apply(session, batch, ledger));
+  }
+
+  private Reply.Applied apply(Session session, Request.Batch batch, Ledger ledger) {
+    if (batch.number() < ledger.number()) {
+      throw new FsException(
+          Errno.ESTALE,
+          "batch " + batch.number() + " is older than this journal's batch " + ledger.number());
+    }
+    int done = batch.number() == ledger.number() ? ledger.steps().size() : 0;
+    if (done > batch.changes().size()) {
+      throw new FsException(Errno.EINVAL, "batch " + batch.number() + " had more changes before");
+    }
+    List<Task> tasks = new ArrayList<>();
+    for (int i = done; i < batch.changes().size(); i++) {
+      tasks.add(taskOf(session, batch, i));
+    }
+    if (!tasks.stream().allMatch(task -> task.content().staged().isComplete())) {
+      return NEEDS_STAGE;
+    }
+    Announcement announcement = announcer.begin();
+    Facts facts;
+    try (Tree tree = new Tree(session, ledger, export, observer, delegations);
+        Effects effects = new Effects(tree, announcement, workers)) {
+      FileStates states = new FileStates(tree, versions, inodeLocks, mappedWrites);
+      Creations creations = new Creations(tree, effects, states);
+      BatchRun run =
+          new BatchRun(
+              tree,
+              effects,
+              creations,
+              new NameChanges(tree, effects, states, creations),
+              new FileChanges(tree, effects, states, creations, receipts, intents, overwriter));
+      facts = announcer.run(session, announcement, () -> run.run(batch, tasks));
+    }
+    for (Change change : batch.changes()) {
+      change
+          .content()
+          .filter(patch -> !patch.staged().isEmpty())
+          .ifPresent(patch -> staging.drop(session.id(), patch.stage()));
+    }
+    // After the facts' sequence was taken, so that any recall of these has a higher one.
+    List<Long> delegated =
+        announcement.listed().stream()
+            .distinct()
+            .filter(id -> delegations.isUndisturbed(session, id))
+            .toList();
+    return new Reply.Applied(
+        facts, settledOf(ledger.steps()), deviationsOf(ledger.steps()), delegated, false);
+  }
+
+  private Task taskOf(Session session, Request.Batch batch, int index) {
+    Change change = batch.changes().get(index);
+    StagedPatch staged = staging.prepare(session.id(), change.content().orElse(NO_CONTENT));
+    BatchRules.checkContent(change, staged);
+    Request.Op op =
+        new Request.Op(
+            receiptsOf(batch.journal()), batch.number() * Limits.OPERATION_SLOTS + index);
+    return new Task(
+        change, op, new ConflictNames(batch.host(), change.time()), new Content(staged));
+  }
+
+  /** The number under which a journal's receipts are kept, as if it were a session's. */
+  private static long receiptsOf(long journal) {
+    return Hashing.mix(Request.WRITE_BACK_PROTOCOL, journal);
+  }
+
+  private static List<Reply.Settled> settledOf(List<Step> steps) {
+    Map<Long, Long> ids = new LinkedHashMap<>();
+    // By id, because a file may have been changed under both its keys.
+    Map<Long, Version> last = new HashMap<>();
+    for (Step step : steps) {
+      step.settled()
+          .ifPresent(
+              file -> {
+                ids.put(file.key(), file.id());
+                last.put(file.id(), file.version());
+              });
+    }
+    List<Reply.Settled> files = new ArrayList<>();
+    ids.forEach(
+        (key, id) -> files.add(new Reply.Settled(key, id, last.getOrDefault(id, Version.NONE))));
+    return files;
+  }
+
+  private static List<Reply.Deviated> deviationsOf(List<Step> steps) {
+    List<Reply.Deviated> all = new ArrayList<>();
+    long bytes = 0;
+    for (Reply.Deviated each : steps.stream().flatMap(step -> step.deviation().stream()).toList()) {
+      bytes += Codec.encode(each.path(), 0).limit();
+      boolean fits = bytes < PATH_BYTES || each.kind() == Reply.Deviation.CONFLICT;
+      all.add(
+          fits
+              ? each
+              : new Reply.Deviated(
+                  each.index(), each.kind(), each.errno(), each.message(), RemotePath.ROOT));
+    }
+    return all;
+  }
+
+  public Reply.Done drop(Request.DropJournal request) {
+    ledgers.drop(request.journal());
+    intents.forgetSession(receiptsOf(request.journal()));
+    return new Reply.Done();
+  }
+}

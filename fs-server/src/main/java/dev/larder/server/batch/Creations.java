@@ -1,0 +1,295 @@
+package dev.larder.server.batch;
+
+import dev.larder.protocol.AttrChange;
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Held;
+import dev.larder.protocol.Mode;
+import dev.larder.protocol.Name;
+import dev.larder.protocol.Version;
+import dev.larder.protocol.journal.Change;
+import dev.larder.protocol.journal.Place;
+import dev.larder.protocol.sys.At;
+import dev.larder.protocol.sys.Inodes;
+import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.sys.Stat;
+import dev.larder.protocol.wire.Request;
+import dev.larder.server.export.Attributes;
+import dev.larder.server.export.Item;
+import java.util.Arrays;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.concurrent.ConcurrentHashMap;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** Makes a batch's new files, directories and symlinks, and the directories that they miss. */
+final class Creations {
+  private static final Logger LOG = LoggerFactory.getLogger(Creations.class);
+  private static final int OWNER_ALL = 0700;
+
+  private final Tree tree;
+  private final Effects effects;
+  private final FileStates states;
+
+  /** The files of the group under way that are already on the disk, by their change's number. */
+  private final Map<Request.Op, NewFile> prepared = new ConcurrentHashMap<>();
+
+  Creations(Tree tree, Effects effects, FileStates states) {
+    this.tree = tree;
+    this.effects = effects;
+    this.states = states;
+  }
+
+  /** Writes and syncs a group's new files together. One that fails is tried again in its turn. */
+  void prepare(List<Task> group) {
+    prepared.clear();
+    // A directory that is yet to be made passes on what it inherits, so its parent stands in.
+    Map<Long, Item> standIns = new HashMap<>();
+    for (Task task : group) {
+      Change change = task.change();
+      if (change.kind() != Change.Kind.CREATE) {
+        continue;
+      }
+      try {
+        Item directory = standIns.get(change.place().directory());
+        directory = directory != null ? directory : tree.directory(change.place());
+        if (directory != null && Mode.is(change.mode(), Mode.DIRECTORY)) {
+          standIns.put(change.file().key(), directory);
+        } else if (directory != null && Mode.is(change.mode(), Mode.FILE)) {
+          Attributes.requireAllowed(tree.session().grant(), change.mode());
+          prepared.put(
+              task.op(),
+              effects.hold(
+                  NewFile.write(
+                      tree.export(),
+                      directory,
+                      change.place().name(),
+                      null,
+                      task.content(),
+                      change.mode(),
+                      change.attrs())));
+        }
+      } catch (FsException e) {
+        LOG.debug("cannot write {} ahead: {}", change.place().path(), e.getMessage());
+      }
+    }
+    effects.inParallel(
+        List.copyOf(prepared.entrySet()),
+        each -> {
+          try {
+            each.getValue().sync();
+          } catch (FsException e) {
+            prepared.remove(each.getKey());
+          }
+        });
+  }
+
+  Outcome create(Task task) {
+    Change change = task.change();
+    Attributes.requireAllowed(tree.session().grant(), change.mode());
+    Item directory = enterOrMake(change.place(), task);
+    Outcome outcome =
+        Mode.is(change.mode(), Mode.FILE)
+            ? createFile(task, directory, change.place().name(), change.mode(), change.attrs())
+            : createOther(task, directory);
+    tree.ledger().setAlias(change.file().key(), outcome.id(), List.of());
+    return outcome;
+  }
+
+  /** Puts the task's content at this name, or beside it if someone else's file is there. */
+  Outcome createFile(Task task, Item directory, Name base, int mode, AttrChange attrs) {
+    Change change = task.change();
+    Name first = tree.actualName(change.replaced(), directory, base);
+    for (int attempt = 0; ; attempt++) {
+      Name name = attempt == 0 ? first : task.copies().of(base, attempt);
+      Item there = effects.child(directory, name);
+      Version version;
+      if (there == null
+          || (attempt == 0 && !there.isDirectory() && tree.is(there, change.replaced()))) {
+        NewFile file = fileFor(task, directory, name, mode, attrs);
+        version = give(task, file, directory, name, there);
+        if (version != null) {
+          return finish(task, file.item(), version, directory, name);
+        }
+      }
+      if (there != null) {
+        try (Held locked = states.lockFiles(there, null)) {
+          version = states.versionIfSame(there, task.content());
+        }
+        if (version != null) {
+          if (tree.ledger().isInDoubt()) {
+            NewFile.removeIfThere(directory, task.temporary());
+          }
+          return finish(task, there, version, directory, name);
+        }
+      }
+      effects.mention(directory, name);
+    }
+  }
+
+  private Outcome finish(Task task, Item file, Version version, Item directory, Name name) {
+    effects.changedName(directory, name);
+    // On a filesystem without a journal, syncing the directory leaves the link count behind.
+    effects.changedInode(file, directory.path().child(name));
+    Name wanted = task.change().place().name();
+    return states.named(
+        file.id(), task.content().isWhole() ? version : Version.NONE, directory, name, wanted);
+  }
+
+  private NewFile fileFor(Task task, Item directory, Name name, int mode, AttrChange attrs) {
+    NewFile file = prepared.get(task.op());
+    if (file == null || !file.suits(directory)) {
+      if (file != null) {
+        file.close();
+      }
+      prepared.remove(task.op());
+      file =
+          effects.hold(
+              NewFile.write(
+                  tree.export(), directory, name, task.temporary(), task.content(), mode, attrs));
+      file.sync();
+      prepared.put(task.op(), file);
+    }
+    return file;
+  }
+
+  /** Returns null if the file that it was to replace has changed. */
+  private @Nullable Version give(
+      Task task, NewFile file, Item directory, Name name, @Nullable Item old) {
+    try (Held inDirectory = states.lock(directory);
+        Held locked = states.lockFiles(file.item(), old)) {
+      if (old == null) {
+        file.link(directory, name);
+      } else if (states.isExpected(old, task.change().replaced())) {
+        requireStill(directory, name, old);
+        states.unlinking(
+            old,
+            task.change().replaced(),
+            () -> file.replace(directory, name, tree.ledger().scratch(), task.temporary()));
+        effects.unlinked(old);
+      } else {
+        return null;
+      }
+      return states.created(file.item());
+    }
+  }
+
+  /** Call it under the directory's lock. Its error has the change tried again. */
+  static void requireStill(Item directory, Name name, Item item) {
+    Stat now = At.stat(directory.fd(), name);
+    if (now == null || now.inode() != item.stat().inode()) {
+      throw new FsException(Errno.ESTALE, name + " has just been replaced");
+    }
+  }
+
+  private Outcome createOther(Task task, Item directory) {
+    Change change = task.change();
+    Name wanted = change.place().name();
+    for (int attempt = 0; ; attempt++) {
+      Name name = attempt == 0 ? wanted : task.copies().of(wanted, attempt);
+      Item item = effects.child(directory, name);
+      boolean made = item == null;
+      if (item == null) {
+        item = make(directory, name, change.mode(), change.target(), change.attrs());
+      } else if (!isSame(item, change)) {
+        effects.mention(directory, name);
+        continue;
+      } else if (mayBeUnfinished(item)) {
+        tree.recall(item);
+        Attributes.initialize(item, change.mode(), change.attrs());
+      }
+      effects.changedName(directory, name);
+      effects.changedInode(item, item.path());
+      if (item.isDirectory()) {
+        Item kept = tree.remember(change.file().key(), tree.keepOpen(item));
+        if (made && tree.delegateNew(directory, kept)) {
+          effects.delegated(kept);
+        }
+      }
+      return states.named(item.id(), Version.NONE, directory, name, wanted);
+    }
+  }
+
+  private static boolean isSame(Item item, Change change) {
+    return Mode.is(item.stat().mode(), change.mode() & Mode.TYPE)
+        && (item.isDirectory() || Arrays.equals(Inodes.readLink(item.fd()), change.target()));
+  }
+
+  // An earlier server may have died between making it and setting its mode and owner.
+  private boolean mayBeUnfinished(Item item) {
+    if (!tree.ledger().isInDoubt() || item.stat().uid() != Posix.getuid()) {
+      return false;
+    }
+    return !item.isDirectory()
+        || ((item.stat().mode() & 0400) != 0 && At.entries(item.fd(), 0, 1).isEmpty());
+  }
+
+  private Item make(Item directory, Name name, int mode, byte[] target, AttrChange attrs) {
+    boolean isDirectory = Mode.is(mode, Mode.DIRECTORY);
+    try (Held locked = states.lock(directory)) {
+      if (isDirectory) {
+        At.mkdir(directory.fd(), name, mode & 0777);
+      } else {
+        At.symlink(directory.fd(), name, target);
+      }
+      effects.changedName(directory, name);
+      Item item = effects.child(directory, name);
+      if (item == null || !Mode.is(item.stat().mode(), mode & Mode.TYPE)) {
+        throw new FsException(Errno.ESTALE, name + " has just been replaced");
+      }
+      try {
+        Attributes.initialize(item, mode, attrs);
+      } catch (FsException e) {
+        At.remove(directory.fd(), name, isDirectory);
+        throw e;
+      }
+      return item;
+    }
+  }
+
+  /** The place's directory, entered. If someone has removed it, it is made again along its path. */
+  Item enterOrMake(Place place, Task task) {
+    Item found = tree.enter(place);
+    if (found != null) {
+      return found;
+    }
+    Item directory = tree.keepOpen(effects.hold(tree.export().root()));
+    for (Name wanted : place.path().parent().names()) {
+      directory = tree.keepOpen(subdirectory(directory, wanted, task));
+    }
+    LOG.warn("made {} again for a change of {}", directory.path(), tree.session());
+    tree.enter(directory);
+    tree.ledger().setAlias(place.directory(), directory.id(), List.of());
+    states.left(directory, Version.NONE);
+    return tree.remember(place.directory(), directory);
+  }
+
+  private Item subdirectory(Item parent, Name wanted, Task task) {
+    for (int attempt = 0; ; attempt++) {
+      Name name = attempt == 0 ? wanted : task.copies().of(wanted, attempt);
+      Item child = effects.child(parent, name);
+      if (child == null || !child.isDirectory()) {
+        tree.enter(parent);
+        child = effects.child(parent, name);
+      }
+      if (child == null) {
+        // What it was like is not known, so it is no more open than its parent.
+        Stat like = parent.fd().stat();
+        child =
+            make(
+                parent,
+                name,
+                like.mode() | OWNER_ALL,
+                new byte[0],
+                AttrChange.ofOwner(like.uid(), like.gid()));
+        effects.changedInode(child, child.path());
+      }
+      if (child.isDirectory()) {
+        return child;
+      }
+    }
+  }
+}

@@ -1,0 +1,191 @@
+package dev.larder.server.batch;
+
+import dev.larder.protocol.Attr;
+import dev.larder.protocol.Held;
+import dev.larder.protocol.Name;
+import dev.larder.protocol.Ref;
+import dev.larder.protocol.RemotePath;
+import dev.larder.protocol.Version;
+import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.wire.Reply;
+import dev.larder.server.batch.LedgerRecord.Mention;
+import dev.larder.server.batch.LedgerRecord.Step;
+import dev.larder.server.export.Attributes;
+import dev.larder.server.export.Item;
+import dev.larder.server.lease.Announcement;
+import dev.larder.server.store.Versions;
+import dev.larder.server.support.Closer;
+import java.util.ArrayList;
+import java.util.HashSet;
+import java.util.LinkedHashMap;
+import java.util.LinkedHashSet;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.Set;
+import java.util.concurrent.Executor;
+import java.util.function.Consumer;
+import org.jspecify.annotations.Nullable;
+
+/** Collects what a batch's changes touch, for the ledger, the shared syncs and the announcement. */
+final class Effects implements Held {
+  private record Slot(long directory, Name name) {}
+
+  private final Tree tree;
+  private final Announcement announcement;
+  private final Executor workers;
+  private final Set<Slot> announced = new HashSet<>();
+
+  // Of the group of changes under way.
+  private final Closer opened = new Closer();
+  private final Map<Long, Item> unsynced = new LinkedHashMap<>();
+
+  // Of the change under way.
+  private final Set<Mention> names = new LinkedHashSet<>();
+  private final List<Ref> files = new ArrayList<>();
+  private final List<Attr> removed = new ArrayList<>();
+  private long delegated;
+
+  Effects(Tree tree, Announcement announcement, Executor workers) {
+    this.tree = tree;
+    this.announcement = announcement;
+    this.workers = workers;
+  }
+
+  /** Keeps something open until the group of changes ends. */
+  <T extends Held> T hold(T resource) {
+    return opened.add(resource);
+  }
+
+  /** What has this name, open until the group ends. */
+  @Nullable Item child(Item directory, Name name) {
+    Item child = tree.export().child(directory, name);
+    return child == null ? null : hold(child);
+  }
+
+  /** A name that is only to be described. */
+  void mention(Item directory, Name name) {
+    if (!names.contains(mentionOf(directory, name, true))) {
+      names.add(mentionOf(directory, name, false));
+    }
+    announce(directory, name);
+  }
+
+  /** A name that this try of the change, or one that was cut short, has made or removed. */
+  void changedName(Item directory, Name name) {
+    names.remove(mentionOf(directory, name, false));
+    names.add(mentionOf(directory, name, true));
+    announce(directory, name);
+    unsynced.put(directory.id(), directory);
+  }
+
+  /** A file whose inode has changed. It is open until the group ends. */
+  void changedInode(Item file, RemotePath path) {
+    files.add(new Ref(file.id(), path));
+    unsynced.put(file.id(), file);
+  }
+
+  /** A file that has just lost a name. */
+  void unlinked(Item file) {
+    if (!file.isDirectory() && file.stat().links() > 1) {
+      announcement.file(tree.keepOpen(file));
+      return;
+    }
+    Attr last =
+        Attributes.of(file, file.stat(), Version.NONE, false)
+            .withIdentity(file.id(), 0, Posix.now());
+    // As a reader of the inode would see it: with the content that it had.
+    long stamp = Versions.stamp(file.id(), file.stat());
+    last = last.withVersion(new Version(stamp, stamp), false);
+    removed.add(last);
+    announcement.removed(last);
+    tree.removed(file);
+  }
+
+  void delegated(Item directory) {
+    delegated = directory.id();
+    announcement.wholeDirectory(directory);
+  }
+
+  void announceRoot() {
+    announcement.file(tree.keepOpen(hold(tree.export().root())));
+  }
+
+  /** Ends the change under way. */
+  Step endStep(Optional<Reply.Settled> settled, Optional<Reply.Deviated> deviation) {
+    Step step =
+        new Step(
+            settled,
+            deviation,
+            List.copyOf(names),
+            List.copyOf(files),
+            List.copyOf(removed),
+            delegated);
+    names.clear();
+    files.clear();
+    removed.clear();
+    delegated = 0;
+    return step;
+  }
+
+  /** Has what an earlier try of the batch did announced again. */
+  void announceAgain(Step step) {
+    for (Mention name : step.names()) {
+      Item directory = tree.directory(name.directory());
+      if (directory != null) {
+        announce(directory, name.name());
+        Item made =
+            step.delegated() == 0
+                ? null
+                : tree.directory(new Ref(step.delegated(), directory.path().child(name.name())));
+        if (made != null) {
+          announcement.wholeDirectory(made);
+        }
+      }
+    }
+    step.removed().forEach(announcement::removed);
+  }
+
+  /** Has what an earlier try did, but could not sync, synced with this group. */
+  void syncAgain(Step step) {
+    List<Ref> all = new ArrayList<>(step.unsynced());
+    step.names().stream().filter(Mention::changed).forEach(name -> all.add(name.directory()));
+    for (Ref ref : all) {
+      Item item = unsynced.containsKey(ref.id()) ? null : tree.export().find(ref);
+      if (item != null) {
+        unsynced.put(item.id(), hold(item));
+      }
+    }
+  }
+
+  /** Makes the changes so far durable. */
+  void sync() {
+    inParallel(List.copyOf(unsynced.values()), Item::sync);
+    unsynced.clear();
+  }
+
+  /** Syncs that overlap share the filesystem's commits and the drive's flushes. */
+  <T> void inParallel(List<T> all, Consumer<T> sync) {
+    Parallel.forEach(workers, all, sync);
+  }
+
+  void endGroup() {
+    unsynced.clear();
+    opened.close();
+  }
+
+  private void announce(Item directory, Name name) {
+    if (announced.add(new Slot(directory.id(), name))) {
+      announcement.name(directory, name);
+    }
+  }
+
+  private static Mention mentionOf(Item directory, Name name, boolean changed) {
+    return new Mention(new Ref(directory.id(), directory.path()), name, changed);
+  }
+
+  @Override
+  public void close() {
+    endGroup();
+  }
+}

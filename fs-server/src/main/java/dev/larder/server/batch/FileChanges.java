@@ -1,0 +1,229 @@
+package dev.larder.server.batch;
+
+import dev.larder.protocol.Attr;
+import dev.larder.protocol.AttrChange;
+import dev.larder.protocol.Held;
+import dev.larder.protocol.Mode;
+import dev.larder.protocol.Name;
+import dev.larder.protocol.Version;
+import dev.larder.protocol.journal.Change;
+import dev.larder.protocol.sys.Fd;
+import dev.larder.protocol.sys.Stat;
+import dev.larder.protocol.wire.Reply;
+import dev.larder.server.export.Attributes;
+import dev.larder.server.export.Item;
+import dev.larder.server.ops.Overwriter;
+import dev.larder.server.stage.StagedPatch;
+import dev.larder.server.store.IntentLog;
+import dev.larder.server.store.Receipts;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Optional;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** Applies a batch's writes and changes of attributes, to the file wherever it is now. */
+final class FileChanges {
+  private static final Logger LOG = LoggerFactory.getLogger(FileChanges.class);
+
+  /** For a file that comes back when nothing says who could read it. */
+  private static final int PRIVATE = 0600;
+
+  private final Tree tree;
+  private final Effects effects;
+  private final FileStates states;
+  private final Creations creations;
+  private final Receipts receipts;
+  private final IntentLog intents;
+  private final Overwriter overwriter;
+
+  FileChanges(
+      Tree tree,
+      Effects effects,
+      FileStates states,
+      Creations creations,
+      Receipts receipts,
+      IntentLog intents,
+      Overwriter overwriter) {
+    this.tree = tree;
+    this.effects = effects;
+    this.states = states;
+    this.creations = creations;
+    this.receipts = receipts;
+    this.intents = intents;
+    this.overwriter = overwriter;
+  }
+
+  Outcome setAttrs(Task task) {
+    Change change = task.change();
+    Item item = find(change);
+    if (item == null) {
+      return Outcome.yielded(0, "someone else has removed the file");
+    }
+    requireAllowed(item.stat().mode(), change.attrs());
+    if (change.attrs().changesOwner()) {
+      // Giving a device node to another user grants as much as making one.
+      Attributes.requireAllowed(tree.session().grant(), item.stat().mode() & Mode.TYPE);
+    }
+    try (Held locked = states.lock(item)) {
+      AttrChange attrs =
+          states.isExpected(item, change.file()) ? change.attrs() : withoutTimes(change.attrs());
+      Version version =
+          states.keepingContent(
+              item, change.file(), attrs.mtime(), () -> Attributes.apply(item, attrs));
+      effects.changedInode(item, item.path());
+      if (item.isFile()) {
+        states.left(item, version);
+      }
+      return Outcome.applied(item.id(), version);
+    }
+  }
+
+  Outcome write(Task task) {
+    Change change = task.change();
+    requireAllowed(Mode.FILE, change.attrs());
+    intents.requireSlotFree(task.op());
+    Item item = find(change);
+    if (item == null || !item.isFile()) {
+      return receipts.find(task.op()).isPresent()
+          ? Outcome.applied(0, Version.NONE)
+          : bringBack(task);
+    }
+    // A write in place is durable at once, so it must not get ahead of the changes before it.
+    effects.sync();
+    Version version = writeInPlace(task, item);
+    if (version == null) {
+      return copyBeside(task, item);
+    }
+    states.left(item, version);
+    return Outcome.applied(item.id(), version);
+  }
+
+  /** Returns null if someone else's content must stay. */
+  private @Nullable Version writeInPlace(Task task, Item item) {
+    StagedPatch staged = task.content().staged();
+    try (Held locked = states.lock(item)) {
+      Optional<Receipts.Receipt> done = receipts.find(task.op());
+      if (done.isPresent()) {
+        long stamp = done.get().stamp();
+        return done.get().outcome() == Reply.Outcome.APPLIED
+            ? new Version(stamp, stamp)
+            : Version.NONE;
+      }
+      Attr before = Attributes.of(item, item.fd().stat(), states.versionOf(item), false);
+      boolean exact =
+          states.isExpected(item, task.change().file())
+              && (staged.isWhole() || before.size() == staged.patch().appendedFrom());
+      if (!exact) {
+        Version same = staged.isWhole() ? states.versionIfSame(item, task.content()) : null;
+        if (same != null) {
+          effects.changedInode(item, item.path());
+        }
+        if (same != null || !staged.isAppend()) {
+          return same;
+        }
+      }
+      AttrChange wanted = exact ? task.change().attrs() : withoutTimes(task.change().attrs());
+      AttrChange attrs =
+          AttrChange.ofMode(Attributes.modeAfterWrite(tree.session().grant(), before.mode()))
+              .then(wanted);
+      try (Held shown = states.show(before);
+          Fd content = Attributes.openForWriting(item)) {
+        Version version =
+            overwriter.overwrite(task.op(), item, content, before, staged, attrs, !exact);
+        if (exact) {
+          states.written(item, version);
+        }
+        return exact ? version : Version.NONE;
+      }
+    }
+  }
+
+  private Outcome copyBeside(Task task, Item theirs) {
+    Change change = task.change();
+    Item directory = tree.parentOf(theirs);
+    tree.enter(directory);
+    LedgerRecord.Left left = tree.ledger().left(theirs.id());
+    Name base =
+        left != null && left.believed().isPresent() ? left.believed().get() : theirs.path().last();
+    Stat like = theirs.stat();
+    int mode = modeOf(change, like.mode() & 0777);
+    Outcome outcome =
+        creations.createFile(
+            task,
+            directory,
+            base,
+            mode,
+            AttrChange.ofOwner(like.uid(), like.gid()).then(change.attrs()));
+
+    List<Version> meant = new ArrayList<>(List.of(change.file().version()));
+    if (left != null) {
+      meant.add(left.version());
+    }
+    tree.ledger().setAlias(theirs.id(), outcome.id(), List.copyOf(meant));
+    long key = change.file().key();
+    if (key != theirs.id()) {
+      LedgerRecord.Alias earlier = tree.ledger().alias(key);
+      tree.ledger().setAlias(key, outcome.id(), earlier == null ? meant : earlier.meant());
+    }
+    return outcome;
+  }
+
+  private Outcome bringBack(Task task) {
+    Change change = task.change();
+    long gone = tree.idOf(change.file());
+    Item directory = creations.enterOrMake(change.place(), task);
+    Outcome outcome =
+        creations.createFile(
+            task, directory, change.place().name(), modeOf(change, PRIVATE), change.attrs());
+    LOG.warn(
+        "{} was deleted, and {} has written it again{}",
+        change.place().path(),
+        tree.session(),
+        task.content().isWhole() ? "" : " with only what it appended");
+    LedgerRecord.Alias earlier = tree.ledger().alias(change.file().key());
+    boolean wasCopy = earlier != null && earlier.id() == gone;
+    tree.ledger()
+        .setAlias(
+            change.file().key(),
+            outcome.id(),
+            earlier != null && wasCopy ? earlier.meant() : List.of());
+    if (gone != 0 && gone != change.file().key()) {
+      tree.ledger().setAlias(gone, outcome.id(), List.of());
+    }
+    return outcome;
+  }
+
+  private int modeOf(Change change, int otherwise) {
+    if (change.attrs().mode() != AttrChange.KEEP) {
+      return change.attrs().mode();
+    }
+    return Mode.is(change.mode(), Mode.FILE) && (change.mode() & Mode.PERMISSIONS) != 0
+        ? Attributes.modeAfterWrite(tree.session().grant(), change.mode())
+        : otherwise;
+  }
+
+  private @Nullable Item find(Change change) {
+    Item item = tree.find(change.file(), change.place());
+    if (item != null) {
+      effects.hold(item);
+      if (!item.path().isRoot()) {
+        effects.mention(tree.parentOf(item), item.path().last());
+      }
+    }
+    return item;
+  }
+
+  private void requireAllowed(int type, AttrChange attrs) {
+    if (attrs.mode() != AttrChange.KEEP) {
+      Attributes.requireAllowed(
+          tree.session().grant(), (type & Mode.TYPE) | (attrs.mode() & Mode.PERMISSIONS));
+    }
+  }
+
+  private static AttrChange withoutTimes(AttrChange attrs) {
+    return new AttrChange(
+        attrs.mode(), attrs.uid(), attrs.gid(), AttrChange.KEEP_TIME, AttrChange.KEEP_TIME);
+  }
+}

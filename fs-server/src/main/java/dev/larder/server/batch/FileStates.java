@@ -1,0 +1,164 @@
+package dev.larder.server.batch;
+
+import dev.larder.protocol.Attr;
+import dev.larder.protocol.AttrChange;
+import dev.larder.protocol.Held;
+import dev.larder.protocol.Name;
+import dev.larder.protocol.Ref;
+import dev.larder.protocol.Threads;
+import dev.larder.protocol.Version;
+import dev.larder.protocol.journal.Expected;
+import dev.larder.protocol.sys.Stat;
+import dev.larder.server.export.Item;
+import dev.larder.server.store.InodeLocks;
+import dev.larder.server.store.MappedWrites;
+import dev.larder.server.store.Versions;
+import java.util.Optional;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Tells whether a file is as a journal expects it, and records how the journal leaves it. Callers
+ * hold the file's inode lock.
+ */
+final class FileStates {
+  private final Tree tree;
+  private final Ledger ledger;
+  private final Versions versions;
+  private final InodeLocks inodeLocks;
+  private final MappedWrites mappedWrites;
+
+  FileStates(Tree tree, Versions versions, InodeLocks inodeLocks, MappedWrites mappedWrites) {
+    this.tree = tree;
+    this.ledger = tree.ledger();
+    this.versions = versions;
+    this.inodeLocks = inodeLocks;
+    this.mappedWrites = mappedWrites;
+  }
+
+  Held lock(Item item) {
+    return inodeLocks.write(item.id());
+  }
+
+  Held lock(Item one, Item other) {
+    return inodeLocks.write(one.id(), other.id());
+  }
+
+  /** Locks those of the two that are regular files. */
+  Held lockFiles(@Nullable Item one, @Nullable Item other) {
+    if (one == null || !one.isFile()) {
+      return other == null || !other.isFile() ? () -> {} : lock(other);
+    }
+    return other == null || !other.isFile() ? lock(one) : lock(one, other);
+  }
+
+  Held show(Attr old) {
+    return inodeLocks.show(old);
+  }
+
+  Version versionOf(Item item) {
+    return item.isFile() ? versions.of(item.id(), item.fd().stat()) : Version.NONE;
+  }
+
+  boolean isExpected(Item item, Expected file) {
+    if (!tree.is(item, file) || !item.isFile()) {
+      return tree.is(item, file);
+    }
+    Stat stat = item.fd().stat();
+    LedgerRecord.Left left = ledger.left(item.id());
+    return versions.isCurrent(item, stat, file.version())
+        || (left != null
+            && (versions.isCurrent(item, stat, left.version())
+                || left.changing().filter(shape -> fits(shape, stat)).isPresent()));
+  }
+
+  private static boolean fits(LedgerRecord.Shape shape, Stat stat) {
+    return stat.size() == shape.size()
+        && (stat.mtime() == shape.mtime() || stat.mtime() == shape.newMtime());
+  }
+
+  /** The file's version if it is as expected; else none, as the mount does not know its content. */
+  Version knownVersion(Item item, Expected file) {
+    return isExpected(item, file) ? versionOf(item) : Version.NONE;
+  }
+
+  /** The file's version if it has this content; else null. */
+  @Nullable Version versionIfSame(Item item, Content content) {
+    if (!item.isFile() || item.fd().stat().size() != content.size()) {
+      return null;
+    }
+    // Within a tick of the clock, another write could leave the same stamp.
+    long unsettled = versions.millisUntilSettled(item.id(), item.fd().stat());
+    if (unsettled > 0) {
+      Threads.sleep(unsettled + 1);
+    }
+    Version version = versionOf(item);
+    return content.isIn(item) ? version : null;
+  }
+
+  /**
+   * Runs a change that leaves a file's content alone. Returns the version after it, or none if the
+   * file was not as expected.
+   */
+  Version keepingContent(Item item, Expected file, long newMtime, Runnable change) {
+    if (!item.isFile()) {
+      change.run();
+      return Version.NONE;
+    }
+    Stat before = item.fd().stat();
+    boolean expected = isExpected(item, file);
+    boolean setsMtime = newMtime != AttrChange.KEEP_TIME;
+    LedgerRecord.Shape shape =
+        new LedgerRecord.Shape(
+            before.size(), before.mtime(), setsMtime ? newMtime : before.mtime());
+    if (expected) {
+      ledger.vouchFor(new Ref(item.id(), item.path()), versions.of(item.id(), before), shape);
+    }
+    versions.keepingContent(item, setsMtime, change);
+    Stat after = item.fd().stat();
+    // A filesystem may round the time that it is given.
+    boolean same = after.size() == before.size() && (setsMtime || after.mtime() == before.mtime());
+    return expected && same ? versions.of(item.id(), after) : Version.NONE;
+  }
+
+  /** Runs a change that takes one of its names from a file which is as expected. */
+  void unlinking(Item item, Expected file, Runnable change) {
+    if (item.isFile() && item.stat().links() > 1) {
+      Version version = keepingContent(item, file, AttrChange.KEEP_TIME, change);
+      left(item, version);
+    } else {
+      // Those who still read it must know that its content has stayed.
+      versions.keepingContent(item, false, change);
+    }
+  }
+
+  /** Gives a file that has just been named its first version. */
+  Version created(Item item) {
+    Version version = versions.created(item.id(), item.fd().stat());
+    written(item, version);
+    return version;
+  }
+
+  /** The mount keeps this version without reading it. */
+  void written(Item item, Version version) {
+    mappedWrites.published(item, version);
+  }
+
+  /** Records the version of a file that stays where it is. */
+  void left(Item item, Version version) {
+    LedgerRecord.Left old = ledger.left(item.id());
+    boolean isCopy = old != null && old.believed().isPresent();
+    ledger.setLeft(
+        old != null && isCopy ? old.file() : new Ref(item.id(), item.path()),
+        version,
+        old == null ? Optional.empty() : old.believed());
+  }
+
+  /** Records that a file has got a name, in place of the wanted one if they differ. */
+  Outcome named(long id, Version version, Item directory, Name name, Name wanted) {
+    ledger.setLeft(
+        new Ref(id, directory.path().child(name)),
+        version,
+        name.equals(wanted) ? Optional.empty() : Optional.of(wanted));
+    return Outcome.named(id, version, directory, name, wanted);
+  }
+}

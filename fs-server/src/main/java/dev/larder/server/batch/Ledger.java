@@ -1,0 +1,286 @@
+package dev.larder.server.batch;
+
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Name;
+import dev.larder.protocol.Ref;
+import dev.larder.protocol.Text;
+import dev.larder.protocol.Version;
+import dev.larder.protocol.sys.Disk;
+import dev.larder.protocol.sys.Fd;
+import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.sys.Stat;
+import dev.larder.protocol.wire.Sealed;
+import dev.larder.server.batch.LedgerRecord.Alias;
+import dev.larder.server.batch.LedgerRecord.Kind;
+import dev.larder.server.batch.LedgerRecord.Left;
+import dev.larder.server.batch.LedgerRecord.Step;
+import java.nio.ByteBuffer;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * What the server has made of one journal: its keys, its files, and the results of its latest
+ * batch. The file is a log of {@link LedgerRecord}s, which is written anew when it has grown or may
+ * have a damaged end. One thread uses it at a time.
+ */
+public final class Ledger {
+  private static final Logger LOG = LoggerFactory.getLogger(Ledger.class);
+  private static final int FORMAT = 1;
+  private static final String BOOT = Posix.bootId();
+  private static final int SMALL_BYTES = 1 << 20;
+
+  private final Path path;
+  private final String boot;
+  private final Map<Long, Alias> aliases = new HashMap<>();
+  private final Map<Long, Left> files = new HashMap<>();
+  private final List<Step> steps = new ArrayList<>();
+
+  // What the change under way has set, which is written with its step.
+  private final List<Alias> newAliases = new ArrayList<>();
+  private final List<Left> newFiles = new ArrayList<>();
+
+  private long number = -1;
+  private int synced;
+  private boolean inDoubt;
+
+  /** Where the next record goes; -1 if the file lacks something and must be written anew. */
+  private long end = -1;
+
+  private long compactSize;
+  private @Nullable Stat lastSeen;
+  private @Nullable Fd file;
+
+  public Ledger(Path path) {
+    this(path, BOOT);
+  }
+
+  Ledger(Path path, String boot) {
+    this.path = path;
+    this.boot = boot;
+    Disk.read(path).ifPresent(bytes -> load(ByteBuffer.wrap(bytes)));
+  }
+
+  private void load(ByteBuffer in) {
+    Optional<LedgerRecord.Header> header = Sealed.next(LedgerRecord.Header.class, in);
+    if (header.isEmpty()) {
+      LOG.warn(
+          "{} is damaged, so its mount's next changes may make conflict copies",
+          Text.printable(path));
+    } else if (header.get().format() != FORMAT) {
+      throw new FsException(
+          Errno.EIO, "this journal's ledger is from a newer Larder: upgrade the server");
+    }
+    List<LedgerRecord> records = new ArrayList<>();
+    int durable = 0;
+    for (var next = Sealed.next(LedgerRecord.class, in);
+        next.isPresent();
+        next = Sealed.next(LedgerRecord.class, in)) {
+      records.add(next.get());
+      durable = next.get().kind() == Kind.SYNCED ? records.size() : durable;
+    }
+    for (int i = 0; i < records.size(); i++) {
+      LedgerRecord record = records.get(i);
+      if (i < durable || record.kind() == Kind.FACT || record.boot().equals(boot)) {
+        replay(record);
+      }
+    }
+    inDoubt = true;
+  }
+
+  private void replay(LedgerRecord record) {
+    moveTo(record.number());
+    steps.addAll(record.steps());
+    record.aliases().forEach(alias -> aliases.put(alias.key(), alias));
+    record.files().forEach(left -> files.put(left.file().id(), left));
+    synced = record.kind() == Kind.SYNCED ? steps.size() : synced;
+  }
+
+  private void moveTo(long batch) {
+    if (batch != number) {
+      number = batch;
+      steps.clear();
+      synced = 0;
+    }
+  }
+
+  /** The latest batch, or -1. */
+  long number() {
+    return number;
+  }
+
+  /** The results of the latest batch's first changes. */
+  List<Step> steps() {
+    return steps;
+  }
+
+  List<Step> unsyncedSteps() {
+    return steps.subList(synced, steps.size());
+  }
+
+  /** Whether an earlier server may have made changes that it had no time to record. */
+  boolean isInDoubt() {
+    return inDoubt;
+  }
+
+  /** False while the disk has no room for results. */
+  boolean canRecord() {
+    return file != null && end >= 0;
+  }
+
+  @Nullable Alias alias(long key) {
+    return aliases.get(key);
+  }
+
+  @Nullable Left left(long id) {
+    return files.get(id);
+  }
+
+  /** Starts or resumes a batch, with room for so many bytes. All earlier steps are on the disk. */
+  void begin(long batch, long known, int bytes) {
+    moveTo(batch);
+    aliases.values().removeIf(alias -> alias.batch() <= known && alias.batch() < batch);
+    files.values().removeIf(left -> left.batch() <= known && left.batch() < batch);
+    try {
+      if (end < 0 || end > SMALL_BYTES + 2 * compactSize) {
+        rewrite();
+      }
+      // Zeros end the log, and once they are there a full disk cannot keep a result out.
+      Fd open = open();
+      long size = open.stat().size();
+      if (size < end + bytes) {
+        open.write(size, new byte[(int) (end + bytes - size)]);
+      }
+    } catch (FsException e) {
+      end = -1;
+      if (!e.is(Errno.ENOSPC, Errno.EDQUOT)) {
+        throw e;
+      }
+    }
+  }
+
+  void setAlias(long key, long id, List<Version> meant) {
+    Alias alias = new Alias(key, id, meant, number);
+    aliases.put(key, alias);
+    newAliases.add(alias);
+  }
+
+  void setLeft(Ref at, Version version, Optional<Name> believed) {
+    Left left = new Left(at, version, believed, Optional.empty(), number);
+    files.put(at.id(), left);
+    newFiles.add(left);
+  }
+
+  /** Records ahead of a change that the file is as expected, since its stamp is about to move. */
+  void vouchFor(Ref at, Version version, LedgerRecord.Shape shape) {
+    Left old = files.get(at.id());
+    Left left =
+        new Left(
+            old == null ? at : old.file(),
+            version,
+            old == null ? Optional.empty() : old.believed(),
+            Optional.of(shape),
+            number);
+    append(new LedgerRecord(Kind.FACT, number, boot, List.of(), List.of(), List.of(left)));
+  }
+
+  void add(Step step) {
+    steps.add(step);
+    append(new LedgerRecord(Kind.PROGRESS, number, boot, List.of(step), newAliases, newFiles));
+    newAliases.clear();
+    newFiles.clear();
+  }
+
+  /** Makes the steps so far durable. What they did is on the disk. */
+  void commit() {
+    append(new LedgerRecord(Kind.SYNCED, number, boot, List.of(), List.of(), List.of()));
+    if (end < 0) {
+      rewrite();
+    } else {
+      long written = end;
+      end = -1;
+      open().sync();
+      end = written;
+    }
+    synced = steps.size();
+  }
+
+  /** The batch has all its results, so no change is left that may have been made unrecorded. */
+  void finish() {
+    inDoubt = false;
+  }
+
+  private void append(LedgerRecord record) {
+    if (end >= 0) {
+      byte[] bytes = Sealed.seal(record);
+      try {
+        open().write(end, bytes);
+        end += bytes.length;
+      } catch (FsException e) {
+        LOG.debug("cannot write to a ledger: {}", e.getMessage());
+        end = -1;
+      }
+    }
+  }
+
+  private void rewrite() {
+    closeFile();
+    end = -1;
+    byte[] header = Sealed.seal(new LedgerRecord.Header(FORMAT));
+    byte[] all =
+        Sealed.seal(
+            new LedgerRecord(
+                Kind.SYNCED,
+                number,
+                boot,
+                steps,
+                List.copyOf(aliases.values()),
+                List.copyOf(files.values())));
+    Disk.replace(
+        path, ByteBuffer.allocate(header.length + all.length).put(header).put(all).array(), true);
+    compactSize = (long) header.length + all.length;
+    end = compactSize;
+    open();
+  }
+
+  private Fd open() {
+    if (file == null) {
+      file = Fd.open(path, Posix.O_WRONLY);
+    }
+    return file;
+  }
+
+  private void closeFile() {
+    if (file != null) {
+      file.close();
+      file = null;
+    }
+  }
+
+  /** Closes the file until the next batch. */
+  void pause() {
+    closeFile();
+    lastSeen = Disk.stat(path).orElse(null);
+  }
+
+  /** False if another server on shared storage has written the file since the pause. */
+  boolean isCurrent() {
+    Stat now = Disk.stat(path).orElse(null);
+    if (now == null || lastSeen == null) {
+      return now == null && lastSeen == null;
+    }
+    return now.inode() == lastSeen.inode() && now.ctime() == lastSeen.ctime();
+  }
+
+  /** A name in the state directory that this journal's batch may use for a moment. */
+  Path scratch() {
+    return path.resolveSibling(path.getFileName() + Ledgers.SCRATCH);
+  }
+}

@@ -1,0 +1,69 @@
+package dev.larder.server.batch;
+
+import dev.larder.protocol.Attr;
+import dev.larder.protocol.Name;
+import dev.larder.protocol.Ref;
+import dev.larder.protocol.Version;
+import dev.larder.protocol.wire.Reply;
+import java.util.List;
+import java.util.Optional;
+
+/**
+ * One record of a ledger's file, after its {@link Header}. These components are a stored format.
+ *
+ * @param number the latest batch
+ * @param boot the boot of the machine during which it was written
+ */
+public record LedgerRecord(
+    Kind kind, long number, String boot, List<Step> steps, List<Alias> aliases, List<Left> files) {
+  /** The first record of the file. */
+  public record Header(int format) {}
+
+  /** When a record counts. */
+  public enum Kind {
+    /** Always. */
+    FACT,
+    /** After a later {@link #SYNCED}, or during the same boot. */
+    PROGRESS,
+    /** Always, and all that the records before it tell of is on the disk. */
+    SYNCED
+  }
+
+  /**
+   * A key that means another file than the one with that id.
+   *
+   * @param meant if the file with that id lives on, the versions of it that the alias is for
+   */
+  public record Alias(long key, long id, List<Version> meant, long batch) {}
+
+  /**
+   * How the journal left a file.
+   *
+   * @param version {@link Version#NONE} if its content is not what the mount believes
+   * @param believed for a conflict copy, the name that the mount gave it
+   * @param changing set while a change is under way that leaves the content alone
+   */
+  public record Left(
+      Ref file, Version version, Optional<Name> believed, Optional<Shape> changing, long batch) {}
+
+  /** What a file shows while only its ctime moves, or its mtime is set to {@code newMtime}. */
+  public record Shape(long size, long mtime, long newMtime) {}
+
+  /** A name that a change concerned, and whether the change wrote to its directory. */
+  public record Mention(Ref directory, Name name, boolean changed) {}
+
+  /**
+   * The result of one change.
+   *
+   * @param unsynced the files that must be synced for it to be durable
+   * @param removed the files that lost their last name
+   * @param delegated the directory that it made and that the mount was given, or 0
+   */
+  public record Step(
+      Optional<Reply.Settled> settled,
+      Optional<Reply.Deviated> deviation,
+      List<Mention> names,
+      List<Ref> unsynced,
+      List<Attr> removed,
+      long delegated) {}
+}

@@ -1,0 +1,162 @@
+package dev.larder.server.batch;
+
+import static java.util.Objects.requireNonNull;
+
+import dev.larder.protocol.AttrChange;
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Held;
+import dev.larder.protocol.Mode;
+import dev.larder.protocol.Name;
+import dev.larder.protocol.Threads;
+import dev.larder.protocol.sys.At;
+import dev.larder.protocol.sys.Disk;
+import dev.larder.protocol.sys.Fd;
+import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.sys.Stat;
+import dev.larder.server.export.Acls;
+import dev.larder.server.export.Attributes;
+import dev.larder.server.export.Export;
+import dev.larder.server.export.Item;
+import java.nio.file.Path;
+import org.jspecify.annotations.Nullable;
+
+/** A regular file with its content and attributes that does not have its name yet. */
+final class NewFile implements Held {
+  private final Item item;
+  private final Item madeIn;
+
+  /** Where the filesystem has no unnamed files, the name that it has meanwhile. */
+  private @Nullable Name temporary;
+
+  private NewFile(Item item, Item madeIn, @Nullable Name temporary) {
+    this.item = item;
+    this.madeIn = madeIn;
+    this.temporary = temporary;
+  }
+
+  /**
+   * Writes the file, and starts its way to the disk.
+   *
+   * @param temporary a name that it may use if need be
+   */
+  static NewFile write(
+      Export export,
+      Item directory,
+      Name name,
+      @Nullable Name temporary,
+      Content content,
+      int mode,
+      AttrChange attrs) {
+    Fd fd;
+    Name used = null;
+    try {
+      fd = At.openUnnamed(directory.fd(), mode & 0777);
+    } catch (FsException e) {
+      if (temporary == null || !e.is(Errno.EOPNOTSUPP, Errno.EISDIR)) {
+        throw e;
+      }
+      removeIfThere(directory, temporary);
+      fd =
+          At.open(
+              directory.fd(), temporary, Posix.O_RDWR | Posix.O_CREAT | Posix.O_EXCL, mode & 0777);
+      used = temporary;
+    }
+    NewFile file = new NewFile(export.item(fd, directory, name), directory, used);
+    try {
+      content.writeTo(fd);
+      Attributes.initialize(file.item, mode, attrs);
+      fd.startSync(0, 0);
+      return file;
+    } catch (RuntimeException | Error e) {
+      file.close();
+      throw e;
+    }
+  }
+
+  Item item() {
+    return item;
+  }
+
+  void sync() {
+    item.fd().sync();
+  }
+
+  /** Whether it has inherited what a file that was made in this directory would have. */
+  boolean suits(Item directory) {
+    if (directory.id() == madeIn.id()) {
+      return directory.fd().stat().gid() == madeIn.stat().gid()
+          && groupOf(directory.fd().stat()) == groupOf(madeIn.stat());
+    }
+    return directory.stat().filesystem() == madeIn.stat().filesystem()
+        && groupOf(directory.fd().stat()) == groupOf(madeIn.stat())
+        && Acls.haveSameDefault(directory.fd(), madeIn.fd());
+  }
+
+  private static long groupOf(Stat directory) {
+    return (directory.mode() & Mode.SETGID) == 0 ? -1 : Integer.toUnsignedLong(directory.gid());
+  }
+
+  /** Fails if the name is taken. */
+  void link(Item directory, Name name) {
+    At.link(item.fd(), directory.fd(), name);
+    dropTemporary();
+  }
+
+  /** Takes a name from another file in one step. Only a rename can, so it needs a name before. */
+  void replace(Item directory, Name name, Path scratch, Name inDirectory) {
+    if (temporary == null) {
+      if (replaceThrough(scratch, directory, name)) {
+        return;
+      }
+      removeIfThere(directory, inDirectory);
+      At.link(item.fd(), directory.fd(), inDirectory);
+    }
+    try {
+      At.rename(directory.fd(), inDirectory, directory.fd(), name, 0);
+      temporary = null;
+    } catch (FsException e) {
+      removeIfThere(directory, inDirectory);
+      throw e;
+    }
+  }
+
+  // In the state directory a crash leaves nothing for people to see. It may be on another disk.
+  private boolean replaceThrough(Path scratch, Item directory, Name name) {
+    Name there = Name.of(scratch.getFileName().toString());
+    try (Fd state = Fd.open(requireNonNull(scratch.getParent()), Posix.O_PATH)) {
+      try {
+        At.link(item.fd(), state, there);
+      } catch (FsException e) {
+        return false;
+      }
+      try {
+        At.rename(state, there, directory.fd(), name, 0);
+        return true;
+      } catch (FsException e) {
+        Disk.delete(scratch);
+        throw e;
+      }
+    }
+  }
+
+  static void removeIfThere(Item directory, Name name) {
+    if (At.stat(directory.fd(), name) != null) {
+      At.remove(directory.fd(), name, false);
+    }
+  }
+
+  private void dropTemporary() {
+    Name name = temporary;
+    temporary = null;
+    if (name != null) {
+      Threads.runLogged("removing " + name, () -> removeIfThere(madeIn, name));
+    }
+  }
+
+  @Override
+  public void close() {
+    dropTemporary();
+    item.close();
+  }
+}

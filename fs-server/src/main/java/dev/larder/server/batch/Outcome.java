@@ -1,0 +1,45 @@
+package dev.larder.server.batch;
+
+import dev.larder.protocol.Name;
+import dev.larder.protocol.RemotePath;
+import dev.larder.protocol.Version;
+import dev.larder.protocol.wire.Reply;
+import dev.larder.server.export.Item;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * What has become of a change that was not refused.
+ *
+ * @param id the file that its key now means, or 0
+ * @param path of the conflict copy, if there is one
+ */
+record Outcome(
+    long id,
+    Version version,
+    Reply.@Nullable Deviation deviation,
+    String reason,
+    @Nullable RemotePath path) {
+  static Outcome applied(long id, Version version) {
+    return new Outcome(id, version, null, "", null);
+  }
+
+  static Outcome yielded(long id, String reason) {
+    return new Outcome(id, Version.NONE, Reply.Deviation.YIELDED, reason, null);
+  }
+
+  /** The file has this name, which makes it a conflict copy unless it is the wanted one. */
+  static Outcome named(long id, Version version, Item directory, Name name, Name wanted) {
+    return name.equals(wanted)
+        ? applied(id, version)
+        : new Outcome(
+            id,
+            version,
+            Reply.Deviation.CONFLICT,
+            "someone else's change keeps the name",
+            directory.path().child(name));
+  }
+
+  Outcome withVersion(Version known) {
+    return new Outcome(id, known, deviation, reason, path);
+  }
+}
