@@ -9,7 +9,10 @@ if ((EUID == 0)) && ! has_package openssh-server; then
   echo "Debian's openssh-server starts the system's ssh service, which the benchmark does not use." >&2
   echo "To turn it off afterwards: systemctl disable --now ssh" >&2
 fi
-prepare_machine sshfs rclone openssh-server
+packages=(sshfs bindfs openssh-server gcc libc6-dev make sqlite3)
+# An rclone on the PATH may be newer than Debian's.
+command -v rclone >/dev/null || packages+=(rclone)
+prepare_machine "${packages[@]}"
 # Every sshd needs this empty directory, which only the system's service creates.
 mkdir -p /run/sshd
 build_if_stale

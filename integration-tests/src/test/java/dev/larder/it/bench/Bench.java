@@ -45,6 +45,12 @@ public final class Bench implements Callable<Integer> {
       description = "The idle time before the tree is used again. Default: 30.")
   private int restSeconds = 30;
 
+  @Option(
+      names = "--shrink",
+      paramLabel = "N",
+      description = "Divide the sizes of 'everyday' by N, to try it out. Default: 1.")
+  private int shrink = 1;
+
   @Option(names = "--update-docs", description = "Put the results of a whole run into docs/.")
   private boolean updateDocs;
 
@@ -60,18 +66,26 @@ public final class Bench implements Callable<Integer> {
 
   @Override
   public Integer call() throws IOException {
-    if (runs < 1 || restSeconds < 0) {
-      throw new ParameterException(spec.commandLine(), "--runs starts at 1, and --rest at 0");
+    if (runs < 1 || shrink < 1 || restSeconds < 0) {
+      throw new ParameterException(
+          spec.commandLine(), "--runs and --shrink start at 1, and --rest at 0");
     }
     boolean whole =
         workloads.size() == Workload.values().length
-            && contenders.size() == Contender.values().length;
+            && contenders.containsAll(Contender.USUAL)
+            && shrink == 1;
     if (updateDocs && !whole) {
       throw new ParameterException(
-          spec.commandLine(), "--update-docs needs every workload and every contender");
+          spec.commandLine(),
+          "--update-docs needs every workload and every contender, at full size");
     }
-    Results results = measure(new Trials.Plan(contenders, runs, Duration.ofSeconds(restSeconds)));
-    String report = Page.machine("sshfs rclone openssh-server") + "\n\n" + Table.of(results, runs);
+    Results results =
+        measure(new Trials.Plan(contenders, runs, Duration.ofSeconds(restSeconds), shrink));
+    String report =
+        Page.machine("sshfs bindfs openssh-server")
+            + Page.rclone()
+            + "\n\n"
+            + Table.of(results, runs);
     System.out.print("\n" + report);
 
     Path output = Files.createDirectories(Rig.root().resolve("target/bench"));
@@ -88,11 +102,10 @@ public final class Bench implements Callable<Integer> {
   private Results measure(Trials.Plan plan) throws IOException {
     Results results = new Results();
     for (Workload workload : workloads) {
-      String name = workload.toString();
-      System.err.println(name);
+      System.err.println(workload);
       long start = System.nanoTime();
       try (Testbed bed = new Testbed()) {
-        workload.body.run(new Trials(name, plan, bed, results));
+        workload.body.run(new Trials(workload, plan, bed, results));
       }
       System.err.printf("  took %d s%n", Duration.ofNanos(System.nanoTime() - start).toSeconds());
     }

@@ -3,7 +3,6 @@ package dev.larder.it.bench;
 import java.util.DoubleSummaryStatistics;
 import java.util.List;
 import java.util.Locale;
-import java.util.stream.Stream;
 
 /** The timed rows that have a peer, as bars on a logarithmic axis, in SVG. */
 final class Chart {
@@ -12,7 +11,7 @@ final class Chart {
   private static final int RIGHT = 70;
   private static final int TOP = 64;
   private static final int BAR = 12;
-  private static final int GROUP = Contender.values().length * BAR + 14;
+  private static final int GROUP = Contender.USUAL.size() * BAR + 14;
 
   private final StringBuilder svg = new StringBuilder();
   private final List<Row> rows;
@@ -23,7 +22,7 @@ final class Chart {
     this.rows = rows;
     DoubleSummaryStatistics range =
         rows.stream()
-            .flatMap(row -> Stream.of(Contender.values()).map(row::median))
+            .flatMap(row -> Contender.USUAL.stream().map(row::median))
             .flatMapToDouble(median -> median.stream())
             .summaryStatistics();
     lowestPower = (int) Math.floor(Math.log10(Math.min(range.getMin(), 0.1)));
@@ -33,6 +32,7 @@ final class Chart {
   static String of(Results results) {
     return new Chart(
             results.rows.stream()
+                .filter(row -> row.columns.equals(Contender.USUAL))
                 .filter(row -> row.unit == Unit.SECONDS && row.betterPeer().isPresent())
                 .toList())
         .draw();
@@ -47,8 +47,8 @@ final class Chart {
     add("<title>Median time of each workload</title>");
     add("<rect width='100%%' height='100%%' fill='#fff'/>");
     text(LEFT, 20, "start", "Median time on a logarithmic axis; shorter is better");
-    for (Contender contender : Contender.values()) {
-      int x = LEFT + contender.ordinal() * 100;
+    for (Contender contender : Contender.USUAL) {
+      int x = LEFT + Contender.USUAL.indexOf(contender) * 100;
       bar(x, 32, BAR, contender);
       text(x + BAR + 5, 42, "start", contender.label);
     }
@@ -66,8 +66,8 @@ final class Chart {
 
   private void group(Row row, int top) {
     text(LEFT - 10, top + 2 * BAR + 4, "end", row.title.replace("`", ""));
-    for (Contender contender : Contender.values()) {
-      int y = top + contender.ordinal() * BAR;
+    for (Contender contender : Contender.USUAL) {
+      int y = top + Contender.USUAL.indexOf(contender) * BAR;
       row.median(contender)
           .ifPresent(
               seconds -> {
@@ -88,10 +88,10 @@ final class Chart {
     // From the Okabe-Ito palette, which colour-blind readers can tell apart.
     String colour =
         switch (contender) {
-          case LARDER -> "#0072b2";
+          case LARDER, WRITE_BACK -> "#0072b2";
           case SSHFS -> "#e69f00";
           case RCLONE -> "#cc79a7";
-          case LOCAL -> "#999";
+          case LOCAL, BINDFS -> "#999";
         };
     add("<rect x='%d' y='%d' width='%.1f' height='%d' fill='%s'/>", x, y, width, BAR - 1, colour);
   }

@@ -1,18 +1,29 @@
 package dev.larder.it.bench;
 
+import java.util.List;
 import java.util.Locale;
 
 /** What is measured: a column of the results. */
 enum Contender {
   LARDER("Larder"),
+  WRITE_BACK("Larder `--write-back`"),
   SSHFS("sshfs"),
   RCLONE("rclone"),
+  /** FUSE alone: the export, with no link between. */
+  BINDFS("bindfs"),
   LOCAL("local disk");
+
+  /** Those of most workloads, and of the chart. */
+  static final List<Contender> USUAL = List.of(LARDER, SSHFS, RCLONE, LOCAL);
 
   final String label;
 
   Contender(String label) {
     this.label = label;
+  }
+
+  boolean isLarder() {
+    return this == LARDER || this == WRITE_BACK;
   }
 
   boolean isPeer() {
@@ -22,6 +33,6 @@ enum Contender {
   /** As it is typed on the command line. */
   @Override
   public String toString() {
-    return name().toLowerCase(Locale.ROOT);
+    return name().toLowerCase(Locale.ROOT).replace('_', '-');
   }
 }

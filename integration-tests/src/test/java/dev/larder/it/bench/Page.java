@@ -22,6 +22,19 @@ final class Page {
     Files.writeString(page, text.substring(0, begin) + BEGIN + measured + text.substring(end));
   }
 
+  /** A sentence on the rclone of the PATH, which need not be Debian's. Empty if there is none. */
+  static String rclone() {
+    try (Rig rig = new Rig()) {
+      return rig.shell()
+          .run("rclone version")
+          .stdout()
+          .lines()
+          .findFirst()
+          .map(version -> " The figures of rclone are from " + version + ".")
+          .orElse("");
+    }
+  }
+
   /** A sentence on the date, the hardware, and the versions of Java and these Debian packages. */
   static String machine(String packages) {
     try (Rig rig = new Rig()) {

@@ -11,7 +11,7 @@ import java.time.Duration;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
-/** A mount of sshfs or rclone. */
+/** A mount of sshfs, rclone or bindfs. */
 final class PeerClient extends Client {
   private static final Duration PATIENCE = Duration.ofSeconds(30);
 

@@ -13,7 +13,7 @@ final class Results {
 
   /** Whether Larder finished every trial and missed no target. */
   boolean passed() {
-    return failures.stream().noneMatch(failure -> failure.contender() == Contender.LARDER)
+    return failures.stream().noneMatch(failure -> failure.contender().isLarder())
         && rows.stream().noneMatch(row -> row.verdict().outcome() == Target.Outcome.MISSED);
   }
 }

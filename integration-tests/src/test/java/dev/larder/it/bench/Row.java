@@ -12,9 +12,11 @@ final class Row {
   final String title;
   final Unit unit;
   final Target target;
+  final List<Contender> columns;
   private final Map<Contender, List<Double>> samples = new EnumMap<>(Contender.class);
 
-  Row(String title, Unit unit, Target target) {
+  Row(String title, Unit unit, Target target, List<Contender> columns) {
+    this.columns = columns;
     this.title = title;
     this.unit = unit;
     this.target = target;

@@ -9,14 +9,14 @@ final class Table {
   private Table() {}
 
   static String of(Results results, int runs) {
-    List<String> head = new ArrayList<>(List.of("Workload"));
-    for (Contender contender : Contender.values()) {
-      head.add(contender.label);
+    StringBuilder text = new StringBuilder();
+    for (List<Contender> columns :
+        results.rows.stream().map(row -> row.columns).distinct().toList()) {
+      text.append(text.isEmpty() ? "" : "\n").append(head(columns));
+      results.rows.stream()
+          .filter(row -> row.columns.equals(columns))
+          .forEach(row -> text.append(line(cells(row, runs))));
     }
-    head.addAll(List.of("Better peer ÷ Larder", "Target", "Result"));
-    StringBuilder text = new StringBuilder(line(head));
-    text.append("|---|").append("--:|".repeat(head.size() - 3)).append("---|---|\n");
-    results.rows.forEach(row -> text.append(line(cells(row, runs))));
     text.append(
         "%nFigures are medians of %d runs, or of the number in brackets. Less is better.%n"
             .formatted(runs));
@@ -32,15 +32,27 @@ final class Table {
     return "| " + String.join(" | ", cells) + " |\n";
   }
 
+  private static String head(List<Contender> columns) {
+    List<String> head = new ArrayList<>(List.of("Workload"));
+    columns.forEach(contender -> head.add(contender.label));
+    if (columns.equals(Contender.USUAL)) {
+      head.add("Better peer ÷ Larder");
+    }
+    head.addAll(List.of("Target", "Result"));
+    return line(head) + "|---|" + "--:|".repeat(head.size() - 3) + "---|---|\n";
+  }
+
   private static List<String> cells(Row row, int runs) {
     List<String> cells = new ArrayList<>(List.of(row.title));
-    for (Contender contender : Contender.values()) {
+    for (Contender contender : row.columns) {
       OptionalDouble median = row.median(contender);
       int count = row.samples(contender).size();
       String note = count == runs ? "" : " [" + count + "]";
       cells.add(median.isPresent() ? row.unit.format(median.getAsDouble()) + note : "");
     }
-    cells.add(row.lead().isPresent() ? lead(row.lead().getAsDouble()) : "");
+    if (row.columns.equals(Contender.USUAL)) {
+      cells.add(row.lead().isPresent() ? lead(row.lead().getAsDouble()) : "");
+    }
     Target.Verdict verdict = row.verdict();
     cells.add(verdict.goal());
     String detail = verdict.detail().isEmpty() ? "" : " (" + verdict.detail() + ")";

@@ -27,10 +27,14 @@ interface Target {
   }
 
   static Target under(double limit) {
+    return under(LARDER, limit);
+  }
+
+  static Target under(Contender contender, double limit) {
     return row ->
         new Verdict(
             "under " + row.unit.format(limit),
-            outcome(row.median(LARDER), value -> value < limit),
+            outcome(row.median(contender), value -> value < limit),
             "");
   }
 
@@ -64,6 +68,14 @@ interface Target {
         byRatio(
             Unit.rounded(factor) + "× " + name,
             Row.ratio(slow.median(LARDER), row.median(LARDER)),
+            ratio -> ratio >= factor);
+  }
+
+  static Target fasterThan(Contender slow, Contender fast, double factor) {
+    return row ->
+        byRatio(
+            Unit.rounded(factor) + "× " + slow.label,
+            Row.ratio(row.median(slow), row.median(fast)),
             ratio -> ratio >= factor);
   }
 

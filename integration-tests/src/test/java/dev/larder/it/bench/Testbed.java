@@ -36,7 +36,7 @@ final class Testbed implements AutoCloseable {
 
   /** Starts what the contender needs, and flushes the disk, so that neither is timed. */
   void prepare(Contender contender) throws IOException {
-    if (contender == Contender.LARDER) {
+    if (contender.isLarder()) {
       server();
     } else if (contender.isPeer()) {
       sshd();
@@ -51,6 +51,15 @@ final class Testbed implements AutoCloseable {
     }
     if (contender == Contender.LARDER) {
       return mountLarder(link);
+    }
+    if (contender == Contender.WRITE_BACK) {
+      return mountLarder(link, "--write-back");
+    }
+    if (contender == Contender.BINDFS) {
+      Path view = rig.dir(contender.label + mounts.incrementAndGet());
+      Shell local = shell.with("DIR", view);
+      return new PeerClient(
+          contender, view, shell, null, () -> local.start("exec bindfs -f \"$EXPORT\" \"$DIR\""));
     }
     Sshd ssh = sshd();
     Relay relay = relay(link, ssh.port());

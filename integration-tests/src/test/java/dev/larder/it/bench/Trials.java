@@ -17,8 +17,9 @@ final class Trials {
    * What the command line chose.
    *
    * @param rest how long a mount lies idle before a warm run
+   * @param shrink what the everyday workload divides its sizes by
    */
-  record Plan(Set<Contender> contenders, int runs, Duration rest) {}
+  record Plan(Set<Contender> contenders, int runs, Duration rest, int shrink) {}
 
   /** One run of one contender. */
   interface Trial {
@@ -29,10 +30,10 @@ final class Trials {
 
   final Testbed bed;
   final Plan plan;
-  private final String workload;
+  private final Workload workload;
   private final Results results;
 
-  Trials(String workload, Plan plan, Testbed bed, Results results) {
+  Trials(Workload workload, Plan plan, Testbed bed, Results results) {
     this.workload = workload;
     this.plan = plan;
     this.bed = bed;
@@ -40,7 +41,7 @@ final class Trials {
   }
 
   Row row(String title, Unit unit, Target target) {
-    Row row = new Row(title, unit, target);
+    Row row = new Row(title, unit, target, workload.contenders);
     results.rows.add(row);
     return row;
   }
@@ -78,8 +79,11 @@ final class Trials {
 
   private List<Contender> chosen(Predicate<Contender> who) {
     return plan.contenders().stream()
+        .filter(workload.contenders::contains)
         .filter(who)
-        .filter(contender -> !results.failures.contains(new Results.Failure(workload, contender)))
+        .filter(
+            contender ->
+                !results.failures.contains(new Results.Failure(workload.toString(), contender)))
         .sorted()
         .toList();
   }
@@ -101,12 +105,12 @@ final class Trials {
 
   private void finish(Started trial) {
     try {
-      trial.end().get(Testbed.TRIAL_LIMIT.toSeconds(), TimeUnit.SECONDS);
+      trial.end().get(workload.trialLimit.toSeconds(), TimeUnit.SECONDS);
     } catch (ExecutionException | TimeoutException e) {
-      results.failures.add(new Results.Failure(workload, trial.contender()));
+      results.failures.add(new Results.Failure(workload.toString(), trial.contender()));
       System.err.printf("  %s failed:%n", trial.contender().label);
       e.printStackTrace();
-      if (trial.contender() == Contender.LARDER) {
+      if (trial.contender().isLarder()) {
         bed.printLogs();
       }
     } catch (InterruptedException e) {

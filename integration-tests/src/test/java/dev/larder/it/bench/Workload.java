@@ -1,6 +1,8 @@
 package dev.larder.it.bench;
 
 import java.io.IOException;
+import java.time.Duration;
+import java.util.List;
 import java.util.Locale;
 
 /** The parts of the benchmark that can run alone, in the order of the results. */
@@ -16,7 +18,11 @@ enum Workload {
   START(ScaleWorkloads::start),
   FILES(ScaleWorkloads::files),
   BYTES(BigFileWorkloads::growth),
-  CACHE(CacheSizeWorkload::run);
+  CACHE(CacheSizeWorkload::run),
+  EVERYDAY(
+      EverydayWorkload::run,
+      List.of(Contender.LARDER, Contender.WRITE_BACK, Contender.RCLONE, Contender.BINDFS),
+      EverydayWorkload.TRIAL_LIMIT);
 
   /** Fills the export, declares the rows, and runs the trials. */
   interface Body {
@@ -24,8 +30,16 @@ enum Workload {
   }
 
   final Body body;
+  final List<Contender> contenders;
+  final Duration trialLimit;
 
   Workload(Body body) {
+    this(body, Contender.USUAL, Testbed.TRIAL_LIMIT);
+  }
+
+  Workload(Body body, List<Contender> contenders, Duration trialLimit) {
+    this.contenders = contenders;
+    this.trialLimit = trialLimit;
     this.body = body;
   }
 

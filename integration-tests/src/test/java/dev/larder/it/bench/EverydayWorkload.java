@@ -1,0 +1,110 @@
+package dev.larder.it.bench;
+
+import static dev.larder.it.bench.Contender.BINDFS;
+import static dev.larder.it.bench.Contender.RCLONE;
+import static dev.larder.it.bench.Contender.WRITE_BACK;
+import static org.assertj.core.api.Assertions.assertThat;
+
+import dev.larder.it.bench.EverydayWork.Step;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.time.Instant;
+import java.util.EnumMap;
+import java.util.List;
+import java.util.Map;
+
+/** Times the steps of {@link EverydayWork} over a long link, and all until the server has it. */
+final class EverydayWorkload {
+  /** Without write-back a run takes about four minutes. */
+  static final Duration TRIAL_LIMIT = Duration.ofMinutes(15);
+
+  private static final Duration ARRIVAL_LIMIT = Duration.ofMinutes(2);
+  private static final long POLL_MILLIS = 20;
+
+  private final Testbed bed;
+  private final EverydayWork work;
+  private final Map<Step, Row> rows = new EnumMap<>(Step.class);
+  private final Row all;
+
+  private EverydayWorkload(Trials trials) {
+    bed = trials.bed;
+    int shrink = trials.plan.shrink();
+    work = new EverydayWork(bed.shell.within(TRIAL_LIMIT), bed.local, shrink);
+    String size = shrink == 1 ? "" : " (÷ " + shrink + ")";
+    for (Step step : Step.values()) {
+      rows.put(
+          step,
+          trials.row(step.title + size, Unit.SECONDS, shrink == 1 ? target(step) : Target.NONE));
+    }
+    Target tenth = shrink == 1 ? Target.fasterThan(RCLONE, WRITE_BACK, 10) : Target.NONE;
+    all = trials.row("All, until it is on the server, 20 ms" + size, Unit.SECONDS, tenth);
+  }
+
+  static void run(Trials trials) {
+    EverydayWorkload workload = new EverydayWorkload(trials);
+    trials.inTurn(EverydayWorkload::isQuick, workload::trial);
+    trials.once(contender -> !isQuick(contender), workload::trial);
+  }
+
+  private static boolean isQuick(Contender contender) {
+    return contender == WRITE_BACK || contender == BINDFS;
+  }
+
+  private static Target target(Step step) {
+    return switch (step) {
+      case UNTAR, REMOVE -> Target.under(WRITE_BACK, 1.5);
+      case COMMIT -> Target.under(WRITE_BACK, 3);
+      case EDIT -> Target.under(WRITE_BACK, 1);
+      case BUILD -> Target.under(WRITE_BACK, 2);
+      case SAVE -> Target.under(WRITE_BACK, 0.4);
+      case SQLITE_QUERIES -> Target.under(WRITE_BACK, 0.3);
+      // Its bound is a round trip for each fsync, which is a count of requests.
+      case SQLITE_COMMITS -> Target.NONE;
+    };
+  }
+
+  private void trial(Contender contender, int run) throws IOException, InterruptedException {
+    String name = contender + "-" + run;
+    Path onServer = Files.createDirectory(bed.export.resolve(name));
+    try (Client client = bed.mount(contender, Link.FAR)) {
+      double start = Double.MAX_VALUE;
+      double end = 0;
+      for (Step step : Step.values()) {
+        // rclone can leave a file that it does not list, and then cannot remove the directory.
+        String pardon = contender == RCLONE && step == Step.REMOVE ? " || true" : "";
+        Timed timed = Timed.script(work.in(client.dir.resolve(name)), step.script() + pardon);
+        rows.get(step).add(contender, timed.seconds());
+        start = Math.min(start, timed.start());
+        end = timed.end();
+      }
+      if (contender == WRITE_BACK) {
+        end = Timed.script(client.shell, "larder sync \"$DIR\" >&2").end();
+      } else if (contender == RCLONE) {
+        end = awaitOutcome(onServer, end);
+      }
+      if (contender != RCLONE) {
+        assertThat(work.list(onServer)).isEqualTo(work.outcome());
+      }
+      all.add(contender, end - start);
+    }
+  }
+
+  /** For rclone, which cannot be asked. Files that it leaves over are not held against it. */
+  private double awaitOutcome(Path onServer, double lastStep) throws InterruptedException {
+    List<String> expected = work.outcome().lines().toList();
+    double time = lastStep;
+    while (true) {
+      List<String> found = work.list(onServer).lines().toList();
+      if (found.containsAll(expected)) {
+        return time;
+      }
+      if (time - lastStep > ARRIVAL_LIMIT.toSeconds()) {
+        assertThat(found).as("what reached the server").containsAll(expected);
+      }
+      Thread.sleep(POLL_MILLIS);
+      time = Instant.now().toEpochMilli() / 1e3;
+    }
+  }
+}
