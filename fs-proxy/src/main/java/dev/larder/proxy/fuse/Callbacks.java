@@ -223,7 +223,8 @@ final class Callbacks extends FuseStubFS {
         "read",
         () -> {
           if (Call.current().fillsPages && fs().files.bypassesPages(info.fh.get())) {
-            throw new FsException(Errno.ESTALE, "the kernel's pages belong to an older version");
+            // On EINVAL from sendfile or copy_file_range, programs fall back to read.
+            throw new FsException(Errno.EINVAL, "the kernel's pages belong to an older version");
           }
           ByteBuffer into =
               MemoryIO.getInstance().newDirectByteBuffer(buffer.address(), (int) size);

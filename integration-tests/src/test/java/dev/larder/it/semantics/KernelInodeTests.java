@@ -131,4 +131,22 @@ interface KernelInodeTests extends MountedTests {
                 same(x.read_bytes(), b"anew\\n")
             """);
   }
+
+  @Test
+  default void aCopyOfABindMountedFileIsNotMadeFromAnOlderVersionsPages() {
+    python(
+        TOOLS
+            + """
+            (A / "f").write_bytes(b"one")
+            x = L / "x"
+            x.touch()
+            with bound(A / "f", x):
+                old = os.open(x, O_RDONLY)
+                (B / "f").write_bytes(b"two, and longer")
+                same(contents(old), b"one")
+                run("cp", x, A / "copy")
+                same((A / "copy").read_bytes(), b"two, and longer")
+                same(contents(old), b"one")
+            """);
+  }
 }

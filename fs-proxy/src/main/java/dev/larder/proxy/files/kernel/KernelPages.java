@@ -160,6 +160,10 @@ public final class KernelPages {
       // No one else has the node open, and other opens wait for us.
       kernel.dropPages(node.id);
     }
+    if (handle.bypassesPages()) {
+      // sendfile and copy_file_range use whatever pages there are, even for such a handle.
+      kernel.dropPages(attempt.via.id);
+    }
     return handle;
   }
 
