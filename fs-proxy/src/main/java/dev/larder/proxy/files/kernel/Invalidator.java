@@ -126,6 +126,8 @@ public final class Invalidator {
         retired = job.node.isRetired;
       }
       if (retired) {
+        // This clears the kernel's link count, which an fstat must not be served from.
+        kernel.dropAttrs(job.node.id);
         kernel.deleteEntry(directory, job.name, job.node.id);
       } else {
         kernel.dropEntry(directory, job.name, false);

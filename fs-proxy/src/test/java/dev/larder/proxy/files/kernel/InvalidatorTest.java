@@ -72,6 +72,16 @@ class InvalidatorTest {
   }
 
   @Test
+  void noStatIsServedFromTheLinkCountThatADeletionClears() {
+    node.isRetired = true;
+    drop("f");
+
+    work.remove().run();
+
+    assertThat(told).containsSubsequence("attrs 2", "delete f");
+  }
+
+  @Test
   void anErrorInTheWorkerOnlyDelaysTheDirectorysNames() {
     broken = true;
     drop("f");
