@@ -64,6 +64,9 @@ public final class OpenFiles {
         }
         into.put(data, from, Math.min(into.remaining(), data.length - from));
       }
+      if (into.position() == 0) {
+        pages.readNothingAt(handles.get(handleId), offset);
+      }
       servedPages.served(view.copy, offset, offset + into.position());
       return into.position();
     } finally {

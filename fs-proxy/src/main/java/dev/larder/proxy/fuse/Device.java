@@ -70,6 +70,13 @@ public final class Device implements Kernel {
     notifyAndWait(Abi.NOTIFY_INVAL_INODE, message(24).putLong(node).putLong(0).putLong(0));
   }
 
+  // Storing a last byte is the only way to set a size that the kernel has not asked for.
+  @Override
+  public void grow(long node, long size) {
+    ByteBuffer message = message(25).putLong(node).putLong(size - 1);
+    notifyAndWait(Abi.NOTIFY_STORE, message.putInt(1).putInt(0).put((byte) 0));
+  }
+
   @Override
   public void dropEntry(long directory, Name name, boolean gently) {
     byte[] bytes = name.bytes();

@@ -79,6 +79,61 @@ interface UnusualCallTests extends MountedTests {
   }
 
   @Test
+  default void anAppendAfterAReadPastTheEndOfANewerVersionLeavesNoHole() {
+    python(
+        """
+        (A / "f").write_bytes(bytes(20000))
+        fd = os.open(A / "f", O_RDWR | O_APPEND)
+        (B / "f").write_bytes(b"new")
+        fcntl.flock(fd, fcntl.LOCK_EX)
+        same(os.pread(fd, 10, 8192), b"")
+        os.write(fd, b" and more")
+        os.close(fd)
+        everywhere("f", b"new and more")
+        """);
+  }
+
+  @Test
+  default void aWriteThatAsksNotToAppendMayGoWhereTheFileOnceEnded() {
+    python(
+        """
+        RWF_NOAPPEND = 0x20
+        (A / "f").touch()
+        (B / "f").write_bytes(b"0123")
+        fd = os.open(A / "f", O_WRONLY | O_APPEND)
+        written = outcome(os.pwritev, fd, [b"XY"], 0, RWF_NOAPPEND)
+        os.close(fd)
+        same((E / "f").read_bytes(), b"XY23" if written == "ok" else b"0123")
+        """);
+  }
+
+  @Test
+  default void sendfileWithoutAStatSendsAllOfAFileThatKeepsChanging() {
+    python(
+        """
+        def version(size):
+            return struct.pack("I", size) * (size // 4)
+        def rewrite():
+            for size in (8, 5000, 20000) * 100:
+                fd = os.open(B / "f", O_WRONLY)
+                os.write(fd, version(size))
+                os.ftruncate(fd, size)
+                os.close(fd)
+            (L / "done").touch()
+        (B / "f").write_bytes(version(4))
+        writer = fork(rewrite)
+        while not (L / "done").exists():
+            fd, sink = os.open(A / "f", O_RDONLY), os.memfd_create("sink")
+            os.sendfile(sink, fd, 0, MIB)
+            sent = contents(sink)
+            same(sent, version(*struct.unpack_from("I", sent)))
+            os.close(fd)
+            os.close(sink)
+        join(writer)
+        """);
+  }
+
+  @Test
   default void aDefaultAclTakesThePlaceOfTheUmask() {
     python(
         """

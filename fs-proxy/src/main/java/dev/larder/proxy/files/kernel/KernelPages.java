@@ -138,6 +138,7 @@ public final class KernelPages {
   public Handle join(Attempt attempt, ViewState view, long lookups) {
     KernelInode node = attempt.node;
     boolean fits;
+    long growTo;
     Handle handle;
     synchronized (lock) {
       if (node.view != null && !node.view.equals(view)) {
@@ -155,6 +156,13 @@ public final class KernelPages {
       node.cachedAttr = fits ? cached : null;
       node.pagesStale &= fits;
       handle = handles.join(node, attempt.via, view, attempt.access);
+      growTo = !fits && node.size.ruleOutSmaller() ? node.size.latest() : 0;
+    }
+    if (growTo > 0) {
+      // The kernel may have ignored the size it was given, and sendfile stops at the one it has.
+      // A pipe may still hold the old last page, which must not be spoilt.
+      kernel.dropPages(node.id);
+      kernel.grow(node.id, growTo);
     }
     if (!fits) {
       // No one else has the node open, and other opens wait for us.
@@ -165,6 +173,13 @@ public final class KernelPages {
       kernel.dropPages(attempt.via.id);
     }
     return handle;
+  }
+
+  /** A read through the handle has found nothing at this offset. */
+  public void readNothingAt(Handle handle, long offset) {
+    synchronized (lock) {
+      handle.node().size.mayBeCutTo(offset);
+    }
   }
 
   /** Whether a write at this offset, through a handle with {@code O_APPEND}, is an append. */

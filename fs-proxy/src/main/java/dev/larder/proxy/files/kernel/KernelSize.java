@@ -55,6 +55,21 @@ final class KernelSize {
     earlier = null;
   }
 
+  /** Rules out sizes below the latest. Returns whether the kernel may have one, and must grow. */
+  boolean ruleOutSmaller() {
+    if (earlier == null || latest == 0) {
+      return false;
+    }
+    return earlier.size() > MOST_EARLIER || earlier.removeIf(size -> size < latest);
+  }
+
+  /** A read has found nothing at this offset, to which the kernel then cuts a larger size. */
+  void mayBeCutTo(long offset) {
+    if (earlier != null && earlier.size() <= MOST_EARLIER) {
+      earlier.add(offset);
+    }
+  }
+
   boolean mayBe(long size) {
     return size == latest
         || (earlier != null && (earlier.size() > MOST_EARLIER || earlier.contains(size)));
