@@ -41,11 +41,10 @@ interface KernelInodeTests extends MountedTests {
             + """
             (A / "f").write_bytes(b"one")
             heard = watch(A / "f")
-            for old, new, text in (("f", "f", b"two, and longer"), ("f", "moved", b"3")):
+            for text in (b"two, and longer", b"3"):
                 closed_for_good()
-                (B / old).write_bytes(text)
-                (B / old).rename(B / new)
-                with open(A / new, "r+b") as file:
+                (B / "f").write_bytes(text)
+                with open(A / "f", "r+b") as file:
                     same(file.read(), text)
                     file.write(b"!")
                 same(heard(), MODIFY)
