@@ -130,6 +130,9 @@ public final class Attributes {
     } else {
       creates.send(inode);
       remote.mutate(op -> new Request.SetAttr(op, inodes.ref(inode), change));
+      if (change.mtime() != AttrChange.KEEP_TIME) {
+        inodes.mtimeSet(inode);
+      }
     }
     views.forEach(inode, view -> view.attrsSetOnServer(change));
   }

@@ -98,7 +98,7 @@ public final class Names {
     if (victim != null && isDirectory) {
       creates.sendAllIn(victim);
     }
-    try (Held commit = victim == null ? () -> {} : Signals.lock(victim.commit);
+    try (Held commit = victim == null ? () -> {} : creates.lockSettled(victim);
         Held marked = names.changing(entry, entry)) {
       if (victim != null && victim.isLocalOnly()) {
         names.removed(entry);

@@ -17,18 +17,18 @@ class RecallIT {
       lock = os.open(A / f"{name}.lock", O_RDWR | O_CREAT)
       fcntl.flock(lock, fcntl.LOCK_EX)
       (A / name).mkdir()
-      files = [os.open(A / name / str(number), O_WRONLY | O_CREAT | O_EXCL) for number in range(150)]
+      files = [os.open(A / name / str(number), O_WRONLY | O_CREAT | O_EXCL) for number in range(600)]
       same(names(E / name), [])
       """;
 
   private static final String ALL_ARE_THERE_AND_THE_LOCK_HOLDS =
       """
-      same(len(names(B / name)), 150)
+      same(len(names(B / name)), 600)
       fails("EAGAIN", fcntl.flock, os.open(B / f"{name}.lock", O_RDWR), fcntl.LOCK_EX | fcntl.LOCK_NB)
       """;
 
-  /** One at a time, the files then take longer than a lease term. */
-  private static final Duration ROUND_TRIP = Duration.ofMillis(30);
+  /** At 32 for each round trip, the files then take longer than a lease term. */
+  private static final Duration ROUND_TRIP = Duration.ofMillis(200);
 
   @RegisterExtension static final Rig RIG = new Rig();
   private static Site site;
@@ -62,7 +62,7 @@ class RecallIT {
     site.link().roundTrip(ROUND_TRIP);
     site.server().kill();
     site.server().start();
-    program.run("fails('EEXIST', os.mkdir, B / name / '149'); (B / 'after').touch()");
+    program.run("fails('EEXIST', os.mkdir, B / name / '599'); (B / 'after').touch()");
     program.run(ALL_ARE_THERE_AND_THE_LOCK_HOLDS);
   }
 
