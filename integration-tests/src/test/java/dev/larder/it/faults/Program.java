@@ -17,13 +17,13 @@ public final class Program implements AutoCloseable {
   private static final String LOOP =
       """
       from probe import *
-      for number, line in enumerate(sys.stdin, 1):
-          print(f"{number} began")
+      for _number, _line in enumerate(sys.stdin, 1):
+          print(f"{_number} began")
           try:
-              ending = outcome(exec, json.loads(line), globals())
+              ending = outcome(exec, json.loads(_line), globals())
           except KeyboardInterrupt:
               ending = "interrupted"
-          print(f"{number} ended", ending)
+          print(f"{_number} ended", ending)
       """;
 
   private final Job job;

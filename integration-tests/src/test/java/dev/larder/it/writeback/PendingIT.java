@@ -72,7 +72,7 @@ class PendingIT {
 
   @Test
   void everyKindOfChangeCompletesWithoutTheServerAndNoMountIsStale() {
-    program.run("name = 'silent'\n" + WORK);
+    program.run("name = 'silent'\n" + WORK + "describe(A / name)");
     site.link().silence();
     program.run(
         """

@@ -88,9 +88,12 @@ class RivalsIT {
         same((A / "big").read_bytes(), noise(2 * MIB))
         assert subprocess.run(["larder", "sync", A]).returncode != 0
         assert "No space" in json.dumps(status(A)["write_back"]["refused"])
-        [item] = json.loads(run("larder", "recover", A, "--json"))
+        (A / "other").write_bytes(noise(2 * MIB, 2))
+        fails("ENOSPC", os.fsync, os.open(A, O_RDONLY))
+        [item] = [item for item in json.loads(run("larder", "recover", A, "--json")) if item["path"].endswith("other")]
         run("larder", "recover", A, "--restore", item["id"], "--to", L / "restored")
-        same((L / "restored").read_bytes(), noise(2 * MIB))
+        same((L / "restored").read_bytes(), noise(2 * MIB, 2))
+        assert not (A / "other").exists()
         """);
     site.a().kill();
     site.a().start();

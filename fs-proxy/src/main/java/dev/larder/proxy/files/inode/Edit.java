@@ -41,7 +41,8 @@ public final class Edit {
 
   /** Shows a new file as it is. */
   public void create(DirEntry entry, Inode inode, byte[] target) {
-    begin(inode, files).target = target;
+    begin(inode, files);
+ InodeExtras.create(inode, target);
     claim(entry, inode);
   }
 
@@ -173,12 +174,15 @@ public final class Edit {
     Pending pending = requireNonNull(inode.pending);
     if (--pending.changes == 0) {
       Attr shown = inode.shown(null);
-      inode.pending = null;
+      Attr stored = pending.diverged || !applied ? null : pending.stored;
       if (inode.life() == Inode.Life.LOGGED) {
         inode.remove();
-      } else if (inode.isOnServer() && !inode.isDirectory()) {
-        table.keepIdentity(
-            inode, inode.id(), shown, pending.diverged || !applied ? null : pending.stored);
+      } else if (inode.isOnServer()) {
+        InodeExtras.settle(inode, stored == null ? 0 : stored.version().stamp());
+      }
+      inode.pending = null;
+      if (inode.isOnServer() && !inode.isDirectory()) {
+        table.keepIdentity(inode, inode.id(), shown, stored);
       }
       table.recheck(inode);
     }

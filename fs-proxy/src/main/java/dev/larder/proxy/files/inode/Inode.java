@@ -1,5 +1,7 @@
 package dev.larder.proxy.files.inode;
 
+import dev.larder.protocol.wire.Reply;
+
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.Mode;
 import dev.larder.protocol.Name;
@@ -67,6 +69,11 @@ public final class Inode {
   int users;
 
   Identity identity;
+
+  // These belong to InodeExtras, and need no lock.
+  volatile InodeExtras.@Nullable Stamped<byte[]> target;
+  volatile InodeExtras.@Nullable Stamped<List<Reply.Xattr>> xattrs;
+
 
   /** While a publish is under way: the visible attributes from before it. */
   @Nullable Attr held;

@@ -1,24 +1,20 @@
 package dev.larder.proxy.files.inode;
 
+import java.util.function.Function;
+import java.util.List;
+import org.jspecify.annotations.Nullable;
 import dev.larder.protocol.Ref;
+import dev.larder.proxy.remote.Remote;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
-import dev.larder.proxy.remote.Remote;
-import java.util.Collections;
-import java.util.List;
-import java.util.Map;
-import java.util.function.Function;
 
 /** Symlinks' targets and xattrs. Each is fetched once for each stamp of an inode that is in use. */
 public final class InodeExtras {
-  private record Stamped<T>(long stamp, T value) {}
+  /** A value, and the server's stamp at which the inode had it; 0 if the server has no such inode yet. */
+  record Stamped<T>(long stamp, T value) {}
 
   private final Remote remote;
   private final InodeTable inodes;
-  private final Map<Inode, Stamped<byte[]>> targets =
-      Collections.synchronizedMap(new java.util.WeakHashMap<>());
-  private final Map<Inode, Stamped<List<Reply.Xattr>>> xattrs =
-      Collections.synchronizedMap(new java.util.WeakHashMap<>());
 
   public InodeExtras(Remote remote, InodeTable inodes) {
     this.remote = remote;
@@ -26,34 +22,52 @@ public final class InodeExtras {
   }
 
   public byte[] target(Inode inode) {
-    Pending pending = inode.pending;
-    if (pending != null && pending.target != null) {
-      return pending.target;
-    }
-    return get(targets, inode, ref -> remote.call(new Request.ReadLink(ref)).reply().data());
+    Stamped<byte[]> target = current(inode.target, inode, ref -> remote.call(new Request.ReadLink(ref)).reply().data());
+    inode.target = target;
+    return target.value;
   }
 
   public List<Reply.Xattr> xattrs(Inode inode) {
-    return inode.isOnServer() && (inode.isFile() || inode.isDirectory())
-        ? get(xattrs, inode, ref -> remote.call(new Request.GetXattrs(ref)).reply().xattrs())
-        : List.of();
+    if (!inode.isOnServer() || !(inode.isFile() || inode.isDirectory())) {
+      return List.of();
+    }
+    Stamped<List<Reply.Xattr>> xattrs = current(inode.xattrs, inode, ref -> remote.call(new Request.GetXattrs(ref)).reply().xattrs());
+    inode.xattrs = xattrs;
+    return xattrs.value;
   }
 
   public void forgetXattrs(Inode inode) {
-    xattrs.remove(inode);
+    inode.xattrs = null;
   }
 
-  private <T> T get(Map<Inode, Stamped<T>> known, Inode inode, Function<Ref, T> fetch) {
-    long stamp = inodes.attrOf(inode).attr().version().stamp();
-    Stamped<T> last = known.get(inode);
-    if (last == null || last.stamp != stamp) {
-      if (remote.isDownSinceStart()) {
-        // These are not saved for an offline start, and a mere "ls -l" asks for them.
-        throw remote.unreachable();
-      }
-      last = new Stamped<>(stamp, fetch.apply(inodes.ref(inode)));
-      known.put(inode, last);
+  /** A file that this mount has made in its journal has no xattrs, and the target that it was given. */
+  static void create(Inode inode, byte[] target) {
+    inode.target = new Stamped<>(0, target);
+    inode.xattrs = new Stamped<>(0, List.of());
+  }
+
+  /** The server has applied all of the file's changes. {@code stamp} is 0 if others' came between. */
+  static void settle(Inode inode, long stamp) {
+    inode.target = restamped(inode.target, stamp);
+    inode.xattrs = restamped(inode.xattrs, stamp);
+  }
+
+  private static <T> @Nullable Stamped<T> restamped(@Nullable Stamped<T> last, long stamp) {
+    return last == null || last.stamp != 0 ? last : stamp == 0 ? null : new Stamped<>(stamp, last.value);
+  }
+
+  private <T> Stamped<T> current(@Nullable Stamped<T> last, Inode inode, Function<Ref, T> fetch) {
+    if (last != null && last.stamp == 0 && (inode.hasLoggedChanges() || inode.isLocalOnly())) {
+      return last;
     }
-    return last.value;
+    long stamp = inodes.serverAttrOf(inode).attr().version().stamp();
+    if (last != null && last.stamp == stamp) {
+      return last;
+    }
+    if (remote.isDownSinceStart()) {
+      // These are not saved for an offline start, and a mere "ls -l" asks for them.
+      throw remote.unreachable();
+    }
+    return new Stamped<>(stamp, fetch.apply(inodes.ref(inode)));
   }
 }

@@ -219,7 +219,12 @@ public final class InodeTable {
 
   /** The inode's current attributes, without what is unpublished. It may ask the server. */
   public Known attrOf(Inode inode) {
-    return inode.isOnServer() && !inode.hasLoggedChanges()
+    return inode.hasLoggedChanges() ? new Known(inode.attr(), 0, 0) : serverAttrOf(inode);
+  }
+
+  /** The same without what is in the journal. */
+  Known serverAttrOf(Inode inode) {
+    return inode.isOnServer()
         ? metadata.attr(inode.id(), () -> ref(inode))
         : new Known(inode.attr(), 0, 0);
   }

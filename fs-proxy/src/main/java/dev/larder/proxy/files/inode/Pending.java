@@ -32,8 +32,7 @@ final class Pending {
 
   @Nullable FsException refusal;
 
-  /** Of a new symlink. */
-  byte @Nullable [] target;
+  
 
   Pending(Version serverVersion) {
     this.serverVersion = serverVersion;
