@@ -84,12 +84,14 @@ public final class Warmer {
   }
 
   public void prefetch(RemotePath path, Listener listener) {
+    remote.awaitEarlierChanges();
     Map<Ref, Attr> files = walker.filesBelow(List.of(path), true);
     requireRoom(path, files, cache.pinnableBytes() - cache.pinnedBytes(), true);
     fetcher.fetch(files, listener::update);
   }
 
   public synchronized void pin(RemotePath path, Listener listener) {
+    remote.awaitEarlierChanges();
     Map<Ref, Attr> added = walker.filesBelow(List.of(path), true);
     Set<RemotePath> paths = new LinkedHashSet<>(pins.paths);
     paths.add(path);
@@ -118,6 +120,8 @@ public final class Warmer {
 
   /** Returns the bytes freed. Pinned files stay. */
   public long evict(RemotePath path) {
+    remote.awaitEarlierChanges();
+    views.awaitLateReleases();
     long freed = 0;
     for (Ref file : walker.filesBelow(List.of(path), true).keySet()) {
       Inode inode = inodes.find(file.id());

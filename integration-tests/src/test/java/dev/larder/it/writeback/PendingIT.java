@@ -147,8 +147,8 @@ class PendingIT {
     program.run("work(A / name)");
     site.server().kill();
     site.server().start();
- // Until then it would read its cache, as any mount does offline.
- Site.soon().until(() -> site.b().status().connected());
+    // Until then it would read its cache, as any mount does offline.
+    Site.soon().until(() -> site.b().status().connected());
     program.begin("same_tree(B / name, L / name)");
     site.link().cut();
     site.link().heal();

@@ -42,7 +42,7 @@ public final class Edit {
   /** Shows a new file as it is. */
   public void create(DirEntry entry, Inode inode, byte[] target) {
     begin(inode, files);
- InodeExtras.create(inode, target);
+    InodeExtras.create(inode, target);
     claim(entry, inode);
   }
 

@@ -1,11 +1,10 @@
 package dev.larder.proxy.files.inode;
 
-import dev.larder.protocol.wire.Reply;
-
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.Mode;
 import dev.larder.protocol.Name;
 import dev.larder.protocol.RemotePath;
+import dev.larder.protocol.wire.Reply;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.HashMap;
@@ -73,7 +72,6 @@ public final class Inode {
   // These belong to InodeExtras, and need no lock.
   volatile InodeExtras.@Nullable Stamped<byte[]> target;
   volatile InodeExtras.@Nullable Stamped<List<Reply.Xattr>> xattrs;
-
 
   /** While a publish is under way: the visible attributes from before it. */
   @Nullable Attr held;

@@ -1,16 +1,19 @@
 package dev.larder.proxy.files.inode;
 
-import java.util.function.Function;
-import java.util.List;
-import org.jspecify.annotations.Nullable;
 import dev.larder.protocol.Ref;
-import dev.larder.proxy.remote.Remote;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
+import dev.larder.proxy.remote.Remote;
+import java.util.List;
+import java.util.function.Function;
+import org.jspecify.annotations.Nullable;
 
 /** Symlinks' targets and xattrs. Each is fetched once for each stamp of an inode that is in use. */
 public final class InodeExtras {
-  /** A value, and the server's stamp at which the inode had it; 0 if the server has no such inode yet. */
+  /**
+   * A value, and the server's stamp at which the inode had it; 0 if the server has no such inode
+   * yet.
+   */
   record Stamped<T>(long stamp, T value) {}
 
   private final Remote remote;
@@ -22,7 +25,8 @@ public final class InodeExtras {
   }
 
   public byte[] target(Inode inode) {
-    Stamped<byte[]> target = current(inode.target, inode, ref -> remote.call(new Request.ReadLink(ref)).reply().data());
+    Stamped<byte[]> target =
+        current(inode.target, inode, ref -> remote.call(new Request.ReadLink(ref)).reply().data());
     inode.target = target;
     return target.value;
   }
@@ -31,7 +35,9 @@ public final class InodeExtras {
     if (!inode.isOnServer() || !(inode.isFile() || inode.isDirectory())) {
       return List.of();
     }
-    Stamped<List<Reply.Xattr>> xattrs = current(inode.xattrs, inode, ref -> remote.call(new Request.GetXattrs(ref)).reply().xattrs());
+    Stamped<List<Reply.Xattr>> xattrs =
+        current(
+            inode.xattrs, inode, ref -> remote.call(new Request.GetXattrs(ref)).reply().xattrs());
     inode.xattrs = xattrs;
     return xattrs.value;
   }
@@ -40,20 +46,26 @@ public final class InodeExtras {
     inode.xattrs = null;
   }
 
-  /** A file that this mount has made in its journal has no xattrs, and the target that it was given. */
+  /**
+   * A file that this mount has made in its journal has no xattrs, and the target that it was given.
+   */
   static void create(Inode inode, byte[] target) {
     inode.target = new Stamped<>(0, target);
     inode.xattrs = new Stamped<>(0, List.of());
   }
 
-  /** The server has applied all of the file's changes. {@code stamp} is 0 if others' came between. */
+  /**
+   * The server has applied all of the file's changes. {@code stamp} is 0 if others' came between.
+   */
   static void settle(Inode inode, long stamp) {
     inode.target = restamped(inode.target, stamp);
     inode.xattrs = restamped(inode.xattrs, stamp);
   }
 
   private static <T> @Nullable Stamped<T> restamped(@Nullable Stamped<T> last, long stamp) {
-    return last == null || last.stamp != 0 ? last : stamp == 0 ? null : new Stamped<>(stamp, last.value);
+    return last == null || last.stamp != 0
+        ? last
+        : stamp == 0 ? null : new Stamped<>(stamp, last.value);
   }
 
   private <T> Stamped<T> current(@Nullable Stamped<T> last, Inode inode, Function<Ref, T> fetch) {

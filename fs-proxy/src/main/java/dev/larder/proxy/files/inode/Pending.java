@@ -32,8 +32,6 @@ final class Pending {
 
   @Nullable FsException refusal;
 
-  
-
   Pending(Version serverVersion) {
     this.serverVersion = serverVersion;
   }

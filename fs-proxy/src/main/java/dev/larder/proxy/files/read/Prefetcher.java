@@ -112,7 +112,7 @@ public final class Prefetcher {
 
   public void opened(Inode file, boolean missed) {
     Inode directory = missed && cache.isEnabled() && !validateAlways ? inodes.parentOf(file) : null;
-    if (directory == null || file.attr().size() > Blocks.SIZE) {
+    if (directory == null || !directory.isOnServer() || file.attr().size() > Blocks.SIZE) {
       return;
     }
     Visit visit = visits.get(directory.id(), unused -> new Visit());

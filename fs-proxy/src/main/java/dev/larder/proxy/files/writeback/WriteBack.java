@@ -47,6 +47,7 @@ public final class WriteBack {
   private final Directories directories;
   private final BooleanSupplier isReadOnly;
   private volatile boolean requested;
+  private volatile boolean closed;
 
   public WriteBack(
       Remote remote,
@@ -83,12 +84,12 @@ public final class WriteBack {
   }
 
   private boolean isWanted() {
-    return requested && cache.isEnabled() && !isReadOnly.getAsBoolean();
+    return requested && !closed && cache.isEnabled() && !isReadOnly.getAsBoolean();
   }
 
   /** Why changes wait for the server although write-back was requested; empty if they do not. */
   public String obstacle() {
-    if (!requested || isWanted()) {
+    if (!requested || closed || isWanted()) {
       FsException stall = sender.stall();
       return stall != null
           ? String.valueOf(stall.getMessage())
@@ -199,6 +200,7 @@ public final class WriteBack {
 
   /** Sends what it can, and leaves the rest to the next mount. */
   public void close() {
+    closed = true;
     if (remote.isAnswering()) {
       quietly(barrier::awaitAll);
     }
