@@ -1,13 +1,18 @@
 package dev.larder.server.batch;
 
+import dev.larder.protocol.AttrChange;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
+import dev.larder.protocol.Held;
 import dev.larder.protocol.Mode;
 import dev.larder.protocol.Name;
 import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.journal.Blocked;
 import dev.larder.protocol.journal.Change;
+import dev.larder.protocol.journal.Expected;
 import dev.larder.protocol.journal.Place;
+import dev.larder.protocol.sys.At;
+import dev.larder.protocol.sys.Stat;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import dev.larder.server.batch.LedgerRecord.Step;
@@ -18,6 +23,7 @@ import java.util.Locale;
 import java.util.Objects;
 import java.util.Optional;
 import java.util.Set;
+import java.util.stream.IntStream;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -49,6 +55,7 @@ final class BatchRun {
   private final Tree tree;
   private final Ledger ledger;
   private final Effects effects;
+  private final FileStates states;
   private final Creations creations;
   private final NameChanges names;
   private final FileChanges files;
@@ -57,10 +64,17 @@ final class BatchRun {
   /** Whether the group under way has done more than remove names. */
   private boolean unrecordedMatters;
 
-  BatchRun(Tree tree, Effects effects, Creations creations, NameChanges names, FileChanges files) {
+  BatchRun(
+      Tree tree,
+      Effects effects,
+      FileStates states,
+      Creations creations,
+      NameChanges names,
+      FileChanges files) {
     this.tree = tree;
     this.ledger = tree.ledger();
     this.effects = effects;
+    this.states = states;
     this.creations = creations;
     this.names = names;
     this.files = files;
@@ -71,6 +85,13 @@ final class BatchRun {
   void run(Request.Batch batch, List<Task> tasks) {
     if (!ledger.unsyncedSteps().isEmpty()) {
       ledger.unsyncedSteps().forEach(effects::syncAgain);
+      unrecordedMatters =
+          batch.number() == ledger.number()
+              && IntStream.range(0, ledger.steps().size())
+                  .anyMatch(
+                      i ->
+                          ledger.steps().get(i).settled().isPresent()
+                              && batch.changes().get(i).kind() != Change.Kind.REMOVE);
       commit();
     }
     ledger.begin(
@@ -90,13 +111,56 @@ final class BatchRun {
     for (int from = 0; from < tasks.size(); ) {
       List<Task> group = tasks.subList(from, endOfGroup(tasks, from));
       if (ledger.canRecord()) {
-        creations.prepare(group.stream().filter(task -> !blocked.blocks(task.change())).toList());
+        List<Task> unblocked =
+            group.stream().filter(task -> !blocked.blocks(task.change())).toList();
+        creations.prepare(unblocked);
+        unblocked.forEach(task -> vouchAhead(task.change()));
+        ledger.syncVouchers();
       }
       group.forEach(task -> ledger.add(stepOf(task)));
       commit();
       from += group.size();
     }
     ledger.finish();
+  }
+
+  // These changes move a file's stamp, so after a power loss only the ledger knows it was
+  // unchanged.
+  private void vouchAhead(Change change) {
+    try {
+      switch (change.kind()) {
+        case SET_ATTRS, LINK, RENAME ->
+            vouchAhead(change.file(), change.place(), change.attrs().mtime(), 1);
+        case REMOVE -> vouchAhead(change.file(), change.place(), AttrChange.KEEP_TIME, 2);
+        case CREATE, WRITE -> {}
+      }
+      if (change.replaced().key() != 0) {
+        vouchAhead(
+            change.replaced(),
+            change.kind() == Change.Kind.CREATE ? change.place() : change.to(),
+            AttrChange.KEEP_TIME,
+            2);
+      }
+    } catch (FsException e) {
+      LOG.debug("cannot look ahead at {}: {}", change.place().path(), e.getMessage());
+    }
+  }
+
+  private void vouchAhead(Expected file, Place place, long newMtime, int leastLinks) {
+    Item directory = tree.directory(place);
+    if (directory == null) {
+      return;
+    }
+    Name name = tree.actualName(file, directory, place.name());
+    Stat stat = At.stat(directory.fd(), name);
+    if (stat != null && Mode.is(stat.mode(), Mode.FILE) && stat.links() >= leastLinks) {
+      try (Item item = tree.export().child(directory, name);
+          Held locked = states.lockFiles(item, null)) {
+        if (item != null && item.isFile()) {
+          states.vouchIfExpected(item, file, newMtime);
+        }
+      }
+    }
   }
 
   private void commit() {

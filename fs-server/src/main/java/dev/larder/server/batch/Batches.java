@@ -109,7 +109,7 @@ public final class Batches {
     if (!tasks.stream().allMatch(task -> task.content().staged().isComplete())) {
       return NEEDS_STAGE;
     }
-    Announcement announcement = announcer.begin();
+    Announcement announcement = announcer.begin().allowingGaps();
     Facts facts;
     try (Tree tree = new Tree(session, ledger, export, observer, delegations);
         Effects effects = new Effects(tree, announcement, workers)) {
@@ -119,6 +119,7 @@ public final class Batches {
           new BatchRun(
               tree,
               effects,
+              states,
               creations,
               new NameChanges(tree, effects, states, creations),
               new FileChanges(tree, effects, states, creations, receipts, intents, overwriter));

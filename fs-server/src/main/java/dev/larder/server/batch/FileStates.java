@@ -105,19 +105,28 @@ final class FileStates {
       return Version.NONE;
     }
     Stat before = item.fd().stat();
-    boolean expected = isExpected(item, file);
+    boolean expected = vouchIfExpected(item, file, newMtime);
     boolean setsMtime = newMtime != AttrChange.KEEP_TIME;
-    LedgerRecord.Shape shape =
-        new LedgerRecord.Shape(
-            before.size(), before.mtime(), setsMtime ? newMtime : before.mtime());
-    if (expected) {
-      ledger.vouchFor(new Ref(item.id(), item.path()), versions.of(item.id(), before), shape);
-    }
     versions.keepingContent(item, setsMtime, change);
     Stat after = item.fd().stat();
     // A filesystem may round the time that it is given.
     boolean same = after.size() == before.size() && (setsMtime || after.mtime() == before.mtime());
     return expected && same ? versions.of(item.id(), after) : Version.NONE;
+  }
+
+  /** Returns whether a regular file is as expected, and if so records that ahead of a change. */
+  boolean vouchIfExpected(Item item, Expected file, long newMtime) {
+    // Before the check, so that an edit in between is never vouched for.
+    Stat stat = item.fd().stat();
+    if (!isExpected(item, file)) {
+      return false;
+    }
+    long mtime = newMtime == AttrChange.KEEP_TIME ? stat.mtime() : newMtime;
+    ledger.vouchFor(
+        new Ref(item.id(), item.path()),
+        versions.of(item.id(), stat),
+        new LedgerRecord.Shape(stat.size(), stat.mtime(), mtime));
+    return true;
   }
 
   /** Runs a change that takes one of its names from a file which is as expected. */

@@ -50,6 +50,7 @@ public final class Ledger {
   private long number = -1;
   private int synced;
   private boolean inDoubt;
+  private boolean vouched;
 
   /** Where the next record goes; -1 if the file lacks something and must be written anew. */
   private long end = -1;
@@ -189,6 +190,28 @@ public final class Ledger {
             Optional.of(shape),
             number);
     append(new LedgerRecord(Kind.FACT, number, boot, List.of(), List.of(), List.of(left)));
+    vouched = true;
+  }
+
+  /** Makes durable what has been vouched for since the last commit. */
+  void syncVouchers() {
+    try {
+      if (vouched && end >= 0) {
+        sync();
+      }
+    } catch (FsException e) {
+      if (!e.is(Errno.ENOSPC, Errno.EDQUOT)) {
+        throw e;
+      }
+    }
+  }
+
+  private void sync() {
+    // After a failed sync the kernel may have dropped the pages, so the file must be written anew.
+    long written = end;
+    end = -1;
+    open().sync();
+    end = written;
   }
 
   void add(Step step) {
@@ -204,12 +227,10 @@ public final class Ledger {
     if (end < 0) {
       rewrite();
     } else {
-      long written = end;
-      end = -1;
-      open().sync();
-      end = written;
+      sync();
     }
     synced = steps.size();
+    vouched = false;
   }
 
   /** The batch has all its results, so no change is left that may have been made unrecorded. */

@@ -40,6 +40,11 @@ public final class Announcement {
   /** The files whose one remaining name is in an unknown directory. */
   private final Set<Long> elsewhere = new HashSet<>();
 
+  /** Those whose leases were ended because something in them could not be described. */
+  private final Set<Long> unreadable = new HashSet<>();
+
+  private boolean partial;
+
   Announcement(Observer observer, Leases leases, Delegations delegations) {
     this.observer = observer;
     this.leases = leases;
@@ -70,6 +75,12 @@ public final class Announcement {
   public Announcement wholeDirectory(Item directory) {
     whole.add(directory);
     return file(directory);
+  }
+
+  /** Has what cannot be read left out, and its leases ended, in place of failing the request. */
+  public Announcement allowingGaps() {
+    partial = true;
+    return this;
   }
 
   /** The whole directories for which there was room. */
@@ -111,27 +122,14 @@ public final class Announcement {
     addWholeDirectories();
     Set<Long> directories = new HashSet<>();
     for (DirEntry changed : names) {
-      long directory = changed.directory.id();
-      Set<Session> audience = audience(directory, author);
-      int before = facts.attrs().size();
-      observer.addEntry(
-          audience, changed.directory, changed.name, !inside(directory).isEmpty(), facts);
-      if (facts.attrs().size() > before) {
-        parents.put(facts.attrs().get(before).id(), directory);
-      }
-      if (directories.add(directory)) {
-        facts.attrs().add(observer.attr(audience, changed.directory, false));
-      }
+      describe(
+          () -> addName(changed, directories.add(changed.directory.id()), author, facts),
+          changed.directory.id());
     }
     for (Item file : files) {
-      Set<Session> inside = inside(file.parent());
       if (!directories.contains(file.id())
           && parents.putIfAbsent(file.id(), file.parent()) == null) {
-        Attr attr = observer.attr(audience(file.parent(), author), file, !inside.isEmpty());
-        facts.attrs().add(attr);
-        if (!file.isDirectory() && file.stat().links() > 1 && attr.links() == 1) {
-          elsewhere.add(file.id());
-        }
+        describe(() -> addFile(file, author, facts), file.id(), file.parent());
       }
     }
     facts.attrs().addAll(removed);
@@ -144,6 +142,45 @@ public final class Announcement {
       }
     }
     return author == null ? facts : forSession(facts, author);
+  }
+
+  private void describe(Runnable look, long... covering) {
+    try {
+      look.run();
+    } catch (FsException e) {
+      if (!partial) {
+        throw e;
+      }
+      for (long id : covering) {
+        endLeases(id);
+        unreadable.add(id);
+        listed.remove(Long.valueOf(id));
+      }
+    }
+  }
+
+  private void addName(
+      DirEntry changed, boolean withDirectory, @Nullable Session author, Facts facts) {
+    long directory = changed.directory.id();
+    Set<Session> audience = audience(directory, author);
+    int before = facts.attrs().size();
+    observer.addEntry(
+        audience, changed.directory, changed.name, !inside(directory).isEmpty(), facts);
+    if (facts.attrs().size() > before) {
+      parents.put(facts.attrs().get(before).id(), directory);
+    }
+    if (withDirectory) {
+      facts.attrs().add(observer.attr(audience, changed.directory, false));
+    }
+  }
+
+  private void addFile(Item file, @Nullable Session author, Facts facts) {
+    Attr attr =
+        observer.attr(audience(file.parent(), author), file, !inside(file.parent()).isEmpty());
+    facts.attrs().add(attr);
+    if (!file.isDirectory() && file.stat().links() > 1 && attr.links() == 1) {
+      elsewhere.add(file.id());
+    }
   }
 
   private void addWholeDirectories() {
@@ -190,7 +227,7 @@ public final class Announcement {
   private Facts forSession(Facts facts, Session session) {
     List<Facts.Entry> entries = new ArrayList<>();
     for (Facts.Entry entry : facts.entries()) {
-      boolean leased = inside(entry.directory()).contains(session);
+      boolean leased = covers(entry.directory(), session);
       entries.add(new Facts.Entry(entry.directory(), entry.name(), entry.id(), leased));
     }
     List<Attr> attrs = new ArrayList<>();
@@ -209,7 +246,12 @@ public final class Announcement {
             || (elsewhere.contains(attr.id()) && leases.hasReservationsAgainst(session)))) {
       return false;
     }
+    boolean needsOwnLease = attr.isDirectory() || attr.links() > 1;
     return leases.holders(attr.id()).contains(session)
-        || (parent != null && attr.leased() && inside(parent).contains(session));
+        || (parent != null && !needsOwnLease && attr.leased() && covers(parent, session));
+  }
+
+  private boolean covers(long directory, Session session) {
+    return inside(directory).contains(session) && !unreadable.contains(directory);
   }
 }

@@ -120,9 +120,9 @@ public final class Sessions {
       registry.extend(session.id());
     }
     Held work = session.workOn(request);
-    if (!(session.speaksWriteBack()
-        && OpenNotices.isJournalWork(request)
-        && session.mayReclaim())) {
+    boolean resumes =
+        OpenNotices.isJournalWork(request) && session.speaksWriteBack() && session.mayReclaim();
+    if (!resumes || session.ageMillis() >= ServerLimits.NOTICE_MILLIS) {
       return work;
     }
     Held awaited = registry.keepAwaiting(session.id());

@@ -34,12 +34,14 @@ import java.util.List;
 import java.util.Map;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.concurrent.Executors;
 import java.util.concurrent.ScheduledExecutorService;
 import java.util.concurrent.ScheduledFuture;
 import java.util.concurrent.ThreadLocalRandom;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.atomic.AtomicLong;
+import java.util.function.Consumer;
 import javax.net.ssl.SSLContext;
 import javax.net.ssl.TrustManager;
 import javax.net.ssl.X509TrustManager;
@@ -64,7 +66,11 @@ public final class Client implements AutoCloseable {
   private static final ScheduledExecutorService HEARTBEATS =
       Executors.newSingleThreadScheduledExecutor(Client::daemon);
 
-  private final long session = ThreadLocalRandom.current().nextLong(1, Long.MAX_VALUE);
+  private final long session;
+  private final long link;
+  private final int protocol;
+  private final List<Notice> notices = new CopyOnWriteArrayList<>();
+  private volatile Consumer<Notice.Recall> beforeAnswer = recall -> {};
   private final Map<Lane, Connection> lanes = new EnumMap<>(Lane.class);
   private final Map<Connection, Map<Long, CompletableFuture<Message>>> pending =
       new ConcurrentHashMap<>();
@@ -74,6 +80,18 @@ public final class Client implements AutoCloseable {
   private final ScheduledFuture<?> heartbeat;
 
   public Client(Server server) {
+    this(server, Request.PROTOCOL_VERSION);
+  }
+
+  Client(Server server, int protocol) {
+    this(server, protocol, ThreadLocalRandom.current().nextLong(1, Long.MAX_VALUE), 1);
+  }
+
+  /** A later link than the first is left to say that it is ready. */
+  private Client(Server server, int protocol, long session, long link) {
+    this.protocol = protocol;
+    this.session = session;
+    this.link = link;
     port = server.port();
     key = Key.load(server.keyFile());
     Reply.Welcome welcome;
@@ -81,7 +99,9 @@ public final class Client implements AutoCloseable {
       welcome = greet(Lane.CONTROL);
       greet(Lane.DEMAND);
       greet(Lane.BULK);
-      call(Lane.CONTROL, new Request.Ready());
+      if (link == 1) {
+        call(Lane.CONTROL, new Request.Ready());
+      }
     } catch (RuntimeException e) {
       lanes.values().forEach(Connection::close);
       throw e;
@@ -93,6 +113,23 @@ public final class Client implements AutoCloseable {
             period,
             period,
             TimeUnit.MILLISECONDS);
+  }
+
+  /** The same session on a new link, which has yet to send {@code Ready}. */
+  Client reconnect(Server server) {
+    heartbeat.cancel(false);
+    lanes.values().forEach(Connection::close);
+    return new Client(server, protocol, session, link + 1);
+  }
+
+  /** Every notice so far. */
+  List<Notice> notices() {
+    return notices;
+  }
+
+  /** Has this run, on a thread of its own, before each recall is acknowledged. */
+  void onRecall(Consumer<Notice.Recall> work) {
+    beforeAnswer = work;
   }
 
   static Socket dial(int port) throws IOException {
@@ -194,14 +231,18 @@ public final class Client implements AutoCloseable {
   }
 
   private Request.Hello hello(Lane lane) {
-    return new Request.Hello(Request.PROTOCOL_VERSION, key.secret(), session, 1, lane, 0);
+    return new Request.Hello(protocol, key.secret(), session, link, lane, 0);
   }
 
   private void receiveAll(Connection connection) {
     try {
       while (true) {
         Frame frame = connection.receive(Limits.FRAME_BYTES);
-        if (frame.message() instanceof Notice) {
+        if (frame.message() instanceof Notice.Recall recall) {
+          notices.add(recall);
+          daemon(() -> answer(connection, frame.id(), recall)).start();
+        } else if (frame.message() instanceof Notice notice) {
+          notices.add(notice);
           connection.send(0, new Request.Acknowledge(frame.id()));
         } else {
           pending.get(connection).remove(frame.id()).complete(frame.message());
@@ -213,6 +254,15 @@ public final class Client implements AutoCloseable {
           .getOrDefault(connection, Map.of())
           .values()
           .forEach(reply -> reply.completeExceptionally(e));
+    }
+  }
+
+  private void answer(Connection connection, long id, Notice.Recall recall) {
+    beforeAnswer.accept(recall);
+    try {
+      connection.send(0, new Request.Acknowledge(id));
+    } catch (IOException e) {
+      connection.close();
     }
   }
 

@@ -55,6 +55,8 @@ public final class FuzzTargets {
           "server.Intent",
           "server.store.Receipts$Receipt",
           "server.stage.Stage$Arrival",
+          "server.batch.LedgerRecord",
+          "server.batch.LedgerRecord$Header",
           "protocol.wire.Reply$Conflict");
 
   private FuzzTargets() {}
