@@ -242,16 +242,19 @@ final class BatchRun {
     if (deviation != null) {
       log(change, deviation);
     }
-    mention(change.place());
-    mention(change.to());
+    mention(change.place(), deviation == null);
+    mention(change.to(), deviation == null);
     return effects.endStep(settled, Optional.ofNullable(deviation));
   }
 
-  private void mention(Place place) {
+  private void mention(Place place, boolean asMeant) {
     try {
       Item directory = tree.directory(place);
       if (directory != null) {
         effects.mention(directory, place.name());
+        if (asMeant) {
+          effects.expectEcho(directory, place.name());
+        }
       }
     } catch (FsException e) {
       LOG.debug("cannot describe {}: {}", place.path(), e.getMessage());

@@ -71,6 +71,11 @@ final class Effects implements Held {
     announce(directory, name);
   }
 
+  /** Call it for a name that was mentioned, and that the mount knows the state of. */
+  void expectEcho(Item directory, Name name) {
+    announcement.expectEcho(directory, name);
+  }
+
   /** A name that this try of the change, or one that was cut short, has made or removed. */
   void changedName(Item directory, Name name) {
     names.remove(mentionOf(directory, name, false));

@@ -24,6 +24,7 @@ public final class Announcement {
   private final Observer observer;
   private final Leases leases;
   private final Delegations delegations;
+  private final Echoes echoes;
   private final List<DirEntry> names = new ArrayList<>();
   private final List<Item> files = new ArrayList<>();
   private final List<Attr> removed = new ArrayList<>();
@@ -44,8 +45,10 @@ public final class Announcement {
   private final Set<Long> unreadable = new HashSet<>();
 
   private boolean partial;
+  private boolean expectsEchoes;
 
-  Announcement(Observer observer, Leases leases, Delegations delegations) {
+  Announcement(Observer observer, Leases leases, Delegations delegations, Echoes echoes) {
+    this.echoes = echoes;
     this.observer = observer;
     this.leases = leases;
     this.delegations = delegations;
@@ -83,6 +86,12 @@ public final class Announcement {
     return this;
   }
 
+  /** Spares a notice of the events for one of its names, while that stays as it is now. */
+  public void expectEcho(Item directory, Name name) {
+    expectsEchoes = true;
+    echoes.expect(this, directory, name);
+  }
+
   /** The whole directories for which there was room. */
   public List<Long> listed() {
     return listed;
@@ -96,6 +105,9 @@ public final class Announcement {
   /** Notifies every lease holder but the author, and returns the facts for the author's reply. */
   Facts send(@Nullable Session author) {
     try {
+      if (expectsEchoes) {
+        echoes.end(this);
+      }
       return describeAndSend(author);
     } catch (RuntimeException | Error e) {
       // The new state cannot be read, so end the leases on the old one.

@@ -13,6 +13,7 @@ public final class Announcer {
   private final Leases leases;
   private final Delegations delegations;
   private final Sessions sessions;
+  private final Echoes echoes = new Echoes();
 
   public Announcer(Observer observer, Leases leases, Delegations delegations, Sessions sessions) {
     this.observer = observer;
@@ -22,7 +23,11 @@ public final class Announcer {
   }
 
   public Announcement begin() {
-    return new Announcement(observer, leases, delegations);
+    return new Announcement(observer, leases, delegations, echoes);
+  }
+
+  Echoes echoes() {
+    return echoes;
   }
 
   /**

@@ -129,6 +129,9 @@ public final class Watcher implements Held {
         forget(watched.id());
         return;
       }
+      if (changed.removeIf(name -> announcer.echoes().isEcho(item, name)) && changed.isEmpty()) {
+        return;
+      }
       List<Name> names =
           leases.entryHolders(item.id()).isEmpty() ? List.of() : List.copyOf(changed);
       int next = 0;
