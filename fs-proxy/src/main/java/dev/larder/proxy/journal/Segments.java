@@ -19,7 +19,9 @@ import java.nio.file.Path;
 import java.security.SecureRandom;
 import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.LinkedHashMap;
 import java.util.List;
+import java.util.Map;
 import java.util.NavigableMap;
 import java.util.TreeMap;
 import java.util.function.BiConsumer;
@@ -39,7 +41,8 @@ final class Segments {
     /** The lines that are still needed, and the syncs under way. */
     int users;
 
-    boolean unsynced;
+    /** The bytes that would outlast a power loss. */
+    long durable;
 
     Segment(long number) {
       this.number = number;
@@ -127,7 +130,6 @@ final class Segments {
     Line.Spot spot = new Line.Spot(segment.number, segment.length, bytes.length);
     segment.length += bytes.length;
     segment.users++;
-    segment.unsynced = true;
     return spot;
   }
 
@@ -178,22 +180,22 @@ final class Segments {
   /** Makes every line so far durable, and then deletes the files that were not needed before. */
   void sync() {
     List<Segment> unneeded;
-    List<Segment> unsynced;
+    Map<Segment, Long> unsynced = new LinkedHashMap<>();
     boolean withNames;
     synchronized (this) {
       unneeded = segments.values().stream().filter(this::isUnneeded).toList();
-      unsynced =
-          segments.values().stream().filter(each -> each.unsynced && each.users > 0).toList();
-      for (Segment segment : unsynced) {
-        segment.unsynced = false;
-        segment.users++;
+      for (Segment segment : segments.values()) {
+        if (segment.durable < segment.length && segment.users > 0) {
+          unsynced.put(segment, segment.length);
+          segment.users++;
+        }
       }
       withNames = hasNewName;
       hasNewName = false;
     }
     boolean done = false;
     try {
-      unsynced.forEach(segment -> requireNonNull(segment.file).sync());
+      unsynced.keySet().forEach(segment -> requireNonNull(segment.file).sync());
       if (withNames) {
         Disk.sync(directory);
       }
@@ -201,8 +203,8 @@ final class Segments {
     } finally {
       synchronized (this) {
         hasNewName |= withNames && !done;
-        for (Segment segment : unsynced) {
-          segment.unsynced |= !done;
+        for (Segment segment : unsynced.keySet()) {
+          segment.durable = Math.max(segment.durable, done ? unsynced.get(segment) : 0);
           segment.users--;
         }
         (done ? unneeded : List.<Segment>of()).forEach(this::delete);
