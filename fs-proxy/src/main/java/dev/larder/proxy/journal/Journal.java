@@ -99,8 +99,7 @@ public final class Journal {
             "the journal is damaged: the changes before the damage will be sent, and 'larder recover' has the rest");
       }
       if (live.isEmpty()) {
-        checkpoint = null;
-        segments.deleteAll();
+        startAfresh();
       } else if (found.hasGap) {
         writeCheckpoint();
       }
@@ -369,10 +368,18 @@ public final class Journal {
   long deleteIfEmpty() {
     long id = live.isEmpty() ? segments.id() : 0;
     if (id != 0) {
-      checkpoint = null;
-      ended.clear();
-      segments.deleteAll();
+      startAfresh();
     }
     return id;
+  }
+
+  // Files without a checkpoint must count from the start, or their reader sees a gap.
+  private void startAfresh() {
+    checkpoint = null;
+    last = 0;
+    batch = 0;
+    answered = 0;
+    ended.clear();
+    segments.deleteAll();
   }
 }
