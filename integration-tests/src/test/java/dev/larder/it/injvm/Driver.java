@@ -9,6 +9,7 @@ import static dev.larder.protocol.sys.Posix.O_WRONLY;
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import dev.larder.protocol.Attr;
+import dev.larder.protocol.AttrChange;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Mode;
@@ -28,7 +29,7 @@ import java.util.function.Supplier;
  *
  * <p>Every call comes from the same {@link #CALLER}, so make one at a time.
  */
-class Driver {
+public class Driver {
   /** This process has no descriptor on the filesystem, so every close counts as its last. */
   static final Caller CALLER =
       new Caller((int) ProcessHandle.current().pid(), Posix.getuid(), Posix.getgid());
@@ -37,12 +38,12 @@ class Driver {
 
   private final Filesystem fs;
 
-  Driver(Filesystem fs) {
+  public Driver(Filesystem fs) {
     this.fs = fs;
   }
 
   /** With the flags of {@code open(2)}. */
-  OpenFile open(String path, int flags) {
+  public OpenFile open(String path, int flags) {
     return repeatIfStale(
         () -> {
           long parent = parentOf(path);
@@ -67,7 +68,7 @@ class Driver {
     return new String(readBytes(path), UTF_8);
   }
 
-  byte[] readBytes(String path) {
+  public byte[] readBytes(String path) {
     try (OpenFile file = open(path, O_RDONLY)) {
       return file.readBytes();
     }
@@ -90,33 +91,63 @@ class Driver {
     }
   }
 
-  Attr stat(String path) {
+  public Attr stat(String path) {
     return repeatIfStale(() -> fs.attributes.get(CALLER, nodeOf(path), false).attr());
   }
 
-  List<String> list(String path) {
+  public List<String> list(String path) {
     return repeatIfStale(() -> fs.tree.list(nodeOf(path))).children().stream()
         .map(child -> child.name().toString())
         .sorted()
         .toList();
   }
 
-  void mkdir(String path) {
+  public void mkdir(String path) {
     int mode = Mode.DIRECTORY | 0755;
     runTwiceIfStale(
         () -> fs.names.make(CALLER, parentOf(path), nameOf(path), mode, 0, new byte[0]));
   }
 
-  void unlink(String path) {
+  public void symlink(String path, String target) {
+    byte[] bytes = target.getBytes(UTF_8);
+    runTwiceIfStale(
+        () -> fs.names.make(CALLER, parentOf(path), nameOf(path), Mode.SYMLINK | 0777, 0, bytes));
+  }
+
+  public String readLink(String path) {
+    return new String(repeatIfStale(() -> fs.attributes.readLink(nodeOf(path))), UTF_8);
+  }
+
+  public void link(String from, String to) {
+    runTwiceIfStale(() -> fs.names.link(nodeOf(from), parentOf(to), nameOf(to)));
+  }
+
+  public void chmod(String path, int mode) {
+    runTwiceIfStale(() -> fs.attributes.set(CALLER, nodeOf(path), AttrChange.ofMode(mode)));
+  }
+
+  public void syncDirectory(String path) {
+    runTwiceIfStale(() -> fs.names.syncDirectory(nodeOf(path)));
+  }
+
+  public void rmdir(String path) {
+    remove(path, true);
+  }
+
+  public void unlink(String path) {
+    remove(path, false);
+  }
+
+  private void remove(String path, boolean isDirectory) {
     runTwiceIfStale(
         () -> {
           nodeOf(path);
-          fs.names.remove(parentOf(path), nameOf(path), false);
+          fs.names.remove(parentOf(path), nameOf(path), isDirectory);
         });
   }
 
   /** With the flags of {@code renameat2}. */
-  void rename(String from, String to, int flags) {
+  public void rename(String from, String to, int flags) {
     runTwiceIfStale(
         () -> {
           // The filesystem counts on the kernel to have looked both names up.

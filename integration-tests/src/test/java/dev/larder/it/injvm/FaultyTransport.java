@@ -22,17 +22,18 @@ import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
 /** One mount's TCP connections to the test's server, which fail on request. */
-final class FaultyTransport implements Transport {
+public final class FaultyTransport implements Transport {
   private final Supplier<Optional<InetSocketAddress>> server;
   private final Set<Socket> sockets = ConcurrentHashMap.newKeySet();
   private final AtomicReference<@Nullable BooleanSupplier> loseReplyWhen = new AtomicReference<>();
   private final AtomicInteger lostReplies = new AtomicInteger();
   private volatile boolean refusing;
   private volatile boolean silent;
+  private volatile boolean deaf;
   private volatile boolean droppedFromServer;
 
   /** {@code server} gives the address of the running server, which changes with a restart. */
-  FaultyTransport(Supplier<Optional<InetSocketAddress>> server) {
+  public FaultyTransport(Supplier<Optional<InetSocketAddress>> server) {
     this.server = server;
   }
 
@@ -49,47 +50,60 @@ final class FaultyTransport implements Transport {
   }
 
   /** Closes the present connections. Both ends notice, and the mount may connect again. */
-  synchronized void cut() {
+  public synchronized void cut() {
     sockets.forEach(Connection::closeQuietly);
     sockets.clear();
   }
 
   /** Cuts, and refuses new connections until {@link #restore}. */
-  synchronized void refuse() {
+  public synchronized void refuse() {
     refusing = true;
     cut();
   }
 
   /** Drops all bytes, which neither end notices, and refuses connections until {@link #restore}. */
-  synchronized void silence() {
+  public synchronized void silence() {
     refusing = true;
     silent = true;
+    deafen();
   }
 
-  synchronized void restore() {
-    if (silent) {
+  /** Like {@link #silence}, but the server still gets what the mount sends. */
+  public synchronized void deafen() {
+    refusing = true;
+    droppedFromServer = false;
+    deaf = true;
+  }
+
+  public synchronized void restore() {
+    if (deaf) {
       // TLS cannot go on after a gap.
       cut();
     }
     silent = false;
+    deaf = false;
     refusing = false;
   }
 
   /** Cuts once, instead of delivering the first bytes that arrive while the condition holds. */
-  void loseReplyOnce(BooleanSupplier condition) {
+  public void loseReplyOnce(BooleanSupplier condition) {
     loseReplyWhen.set(condition);
   }
 
-  int lostReplies() {
+  public void loseNoReply() {
+    loseReplyWhen.set(null);
+  }
+
+  public int lostReplies() {
     return lostReplies.get();
   }
 
-  boolean isWorking() {
+  public boolean isWorking() {
     return !refusing;
   }
 
   /** Whether the server has sent something during a silence. */
-  boolean hasDroppedFromServer() {
+  public boolean hasDroppedFromServer() {
     return droppedFromServer;
   }
 
@@ -118,7 +132,7 @@ final class FaultyTransport implements Transport {
         @Override
         public int read(byte[] into, int from, int length) throws IOException {
           int count = in.read(into, from, length);
-          while (silent && count > 0) {
+          while (deaf && count > 0) {
             droppedFromServer = true;
             count = in.read(into, from, length);
           }

@@ -4,7 +4,7 @@ import dev.larder.protocol.time.Clock;
 import java.util.concurrent.atomic.AtomicLong;
 
 /** Stands still until a test moves it, so no lease runs out because the machine is slow. */
-final class ManualClock implements Clock {
+public final class ManualClock implements Clock {
   private final AtomicLong now = new AtomicLong(1_000_000);
 
   @Override
@@ -12,7 +12,7 @@ final class ManualClock implements Clock {
     return now.get();
   }
 
-  void advance(long millis) {
+  public void advance(long millis) {
     now.addAndGet(millis);
   }
 }

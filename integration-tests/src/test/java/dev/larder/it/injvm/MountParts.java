@@ -19,19 +19,29 @@ import java.util.List;
 import java.util.concurrent.ThreadLocalRandom;
 
 /** What {@code Mount} wires together, without FUSE and without the periodic tasks. */
-final class MountParts implements AutoCloseable {
+public final class MountParts implements AutoCloseable {
   static final Duration TIMEOUT = Duration.ofSeconds(30);
 
-  final FaultyTransport network;
-  final Path cacheDir;
-  final Connector connector;
-  final Remote remote;
-  final Filesystem fs;
+  public final FaultyTransport network;
+  public final Path cacheDir;
+  public final Connector connector;
+  public final Remote remote;
+  public final Filesystem fs;
   private final CacheDir directory;
   private final FileCache cache;
 
   /** Returns when the filesystem is usable. */
   MountParts(Key key, FaultyTransport network, Clock clock, Path cacheDir, long cacheBytes) {
+    this(key, network, clock, cacheDir, cacheBytes, false);
+  }
+
+  public MountParts(
+      Key key,
+      FaultyTransport network,
+      Clock clock,
+      Path cacheDir,
+      long cacheBytes,
+      boolean writeBack) {
     this.network = network;
     this.cacheDir = cacheDir;
     long session = ThreadLocalRandom.current().nextLong(1, Long.MAX_VALUE);
@@ -56,6 +66,11 @@ final class MountParts implements AutoCloseable {
             new CachelessKernel(),
             new Options(false, false, false, false, false),
             () -> requireNonNull(connector.welcome()));
+    if (writeBack) {
+      fs.writeBack.request();
+    } else if (directory.hasJournal()) {
+      remote.askForWriteBack();
+    }
     connector.start(fs);
     connector.awaitFirstLink();
     fs.start();
@@ -63,6 +78,7 @@ final class MountParts implements AutoCloseable {
 
   @Override
   public void close() {
+    fs.writeBack.close();
     remote.close();
     cache.close();
     directory.close();

@@ -12,9 +12,12 @@ import java.nio.ByteBuffer;
 import java.util.Arrays;
 
 /** A program's only descriptor for a file that the {@link Driver} has opened. */
-final class OpenFile implements AutoCloseable {
+public final class OpenFile implements AutoCloseable {
   /** The most that the kernel reads or writes in one request. */
   private static final int REQUEST_BYTES = 128 << 10;
+
+  private static final ThreadLocal<ByteBuffer> BUFFER =
+      ThreadLocal.withInitial(() -> ByteBuffer.allocateDirect(REQUEST_BYTES));
 
   private final Filesystem fs;
   private final long node;
@@ -44,7 +47,7 @@ final class OpenFile implements AutoCloseable {
 
   /** Makes one request. */
   byte[] readAt(long offset) {
-    ByteBuffer buffer = ByteBuffer.allocateDirect(REQUEST_BYTES);
+    ByteBuffer buffer = BUFFER.get().clear();
     byte[] data = new byte[fs.files.read(handle, offset, buffer)];
     buffer.get(0, data);
     return data;
@@ -54,7 +57,7 @@ final class OpenFile implements AutoCloseable {
     write(text.getBytes(UTF_8));
   }
 
-  void write(byte[] data) {
+  public void write(byte[] data) {
     if ((flags & O_APPEND) != 0) {
       position = stat().size();
     }
@@ -69,7 +72,7 @@ final class OpenFile implements AutoCloseable {
     return fs.attributes.get(Driver.CALLER, node, true).attr();
   }
 
-  void sync() {
+  public void sync() {
     fs.files.sync(handle);
   }
 

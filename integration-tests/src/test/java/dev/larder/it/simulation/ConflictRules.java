@@ -1,0 +1,91 @@
+package dev.larder.it.simulation;
+
+import dev.larder.protocol.Mode;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Set;
+import java.util.TreeSet;
+import java.util.regex.Pattern;
+
+/**
+ * What must hold when a lapsed mount's changes have been replayed over a rival's.
+ *
+ * @param base the export when the mount lapsed
+ * @param ours the lapsed mount's tree
+ * @param theirs the export after the rival's calls
+ */
+record ConflictRules(
+    Model base,
+    Model ours,
+    List<History.Step> ourSteps,
+    Model theirs,
+    List<History.Step> theirSteps) {
+
+  private static final Pattern MARK = Pattern.compile("\\.conflict-[\\w-]*");
+
+  List<String> violations(Model result) {
+    List<String> found = new ArrayList<>();
+    List<String> kept = Pieces.labelsIn(result.toString());
+    for (Model side : List.of(ours, theirs)) {
+      Pieces.labelsIn(side.toString()).stream()
+          .filter(label -> !kept.contains(label) && !base.toString().contains(label))
+          .forEach(label -> found.add(label + " is lost"));
+    }
+    result.nodes.forEach(
+        (path, node) -> {
+          List<String> labels = Pieces.labelsIn(node.data);
+          if (node.data.contains("GARBLED") || Set.copyOf(labels).size() < labels.size()) {
+            found.add(path + " is garbled, or has a piece twice");
+          }
+        });
+    checkNames(result, found);
+    Set<String> byThem = entangled(theirSteps, ourSteps);
+    Set<String> byUs = entangled(ourSteps, theirSteps);
+    ours.differences(result, path -> !meets(path, byThem))
+        .forEach(line -> found.add("the rival had no part in " + line));
+    theirs
+        .differences(result, path -> !meets(path, byUs))
+        .forEach(line -> found.add("the lapsed mount had no part in " + line));
+    return found;
+  }
+
+  // A rename of ours takes their edit along, and an append of ours goes after theirs.
+  private void checkNames(Model result, List<String> found) {
+    for (String path : theirs.paths(node -> !node.is(Mode.DIRECTORY))) {
+      String data = theirs.at(path).data;
+      boolean isTheirs = !Pieces.labelsIn(base.toString()).containsAll(Pieces.labelsIn(data));
+      Model.Node now = result.nodes.get(path);
+      if (isTheirs && !mayHaveMoved(path) && (now == null || !now.data.startsWith(data))) {
+        found.add("the rival's " + path + " has not kept its name");
+      }
+    }
+  }
+
+  private boolean mayHaveMoved(String path) {
+    return ourSteps.stream()
+        .map(History.Step::call)
+        .anyMatch(call -> call.kind() == Call.Kind.RENAME && Model.isWithin(path, call.path()));
+  }
+
+  /** The paths that one side has reached, and those that the other side's calls tie to them. */
+  private static Set<String> entangled(List<History.Step> side, List<History.Step> other) {
+    Set<String> paths = new TreeSet<>();
+    side.forEach(step -> paths.addAll(step.reach()));
+    for (boolean grew = true; grew; ) {
+      grew = false;
+      for (History.Step step : other) {
+        grew |=
+            step.reach().stream().anyMatch(path -> meets(path, paths))
+                && paths.addAll(step.reach());
+      }
+    }
+    return paths;
+  }
+
+  private static boolean meets(String path, Set<String> paths) {
+    String plain = MARK.matcher(path).replaceAll("");
+    return paths.stream()
+        .map(other -> MARK.matcher(other).replaceAll(""))
+        .anyMatch(other -> Model.isWithin(plain, other) || Model.isWithin(other, plain));
+  }
+}

@@ -1,0 +1,143 @@
+package dev.larder.it.simulation;
+
+import static java.util.Objects.requireNonNull;
+
+import dev.larder.it.injvm.Driver;
+import dev.larder.it.injvm.FaultyTransport;
+import dev.larder.it.injvm.MountParts;
+import java.io.IOException;
+import java.io.RandomAccessFile;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.nio.file.StandardCopyOption;
+import java.util.Map;
+import java.util.Random;
+import java.util.concurrent.ExecutorService;
+import java.util.concurrent.locks.LockSupport;
+import org.jspecify.annotations.Nullable;
+
+/** A computer with one mount, whose cache outlasts its crashes. */
+final class Machine {
+  private static final long CACHE_BYTES = 48 << 20;
+
+  final String name;
+  final boolean writesBack;
+
+  private final World world;
+  private Path cache;
+  private int boots;
+  private volatile MountParts parts;
+  private Innards innards;
+
+  Machine(World world, String name, boolean writesBack) {
+    this.world = world;
+    this.name = name;
+    this.writesBack = writesBack;
+    cache = world.root.resolve(name);
+    parts = newMount();
+    innards = new Innards(parts);
+  }
+
+  private MountParts newMount() {
+    return new MountParts(
+        World.KEY,
+        new FaultyTransport(world::address),
+        world.clock,
+        cache,
+        CACHE_BYTES,
+        writesBack);
+  }
+
+  Program program() {
+    return new Program(new Driver(parts.fs));
+  }
+
+  FaultyTransport network() {
+    return parts.network;
+  }
+
+  Innards innards() {
+    return innards;
+  }
+
+  long link() {
+    return parts.remote.epoch();
+  }
+
+  /** Sends a heartbeat, and returns how long the lease then has to run. */
+  long renewLease() {
+    parts.remote.tellAgain();
+    parts.remote.countConflicts();
+    return leaseMillis();
+  }
+
+  long leaseMillis() {
+    return parts.remote.leaseMillis();
+  }
+
+  long leaseTerm() {
+    return requireNonNull(parts.connector.welcome()).leaseMillis();
+  }
+
+  void awaitLinkAfter(long old) {
+    while (link() <= old) {
+      // Asking has it dial at once, unless it has just been refused by this clock.
+      world.clock.advance(10);
+      parts.remote.isDown();
+      LockSupport.parkNanos(300_000);
+    }
+  }
+
+  /** As {@code larder sync}: throws if the server has refused anything. */
+  void sync() {
+    parts.fs.writeBack.syncAll((a, b, c, d) -> {});
+  }
+
+  /**
+   * Ends the mount as a kill would. Its objects live on for a moment, so the next mount gets a copy
+   * of the cache as it is now.
+   *
+   * @param powerLoss if present, draws how much of the journal's unsynced part is lost
+   */
+  void crash(@Nullable Random powerLoss) throws IOException {
+    parts.network.refuse();
+    Path next = world.root.resolve(name + ++boots);
+    Map<Path, Long> unsynced = innards.copyCache(next);
+    close();
+    if (powerLoss == null) {
+      // By its inode the next mount knows that it may take over this one's session.
+      Files.move(cache.resolve("lock"), next.resolve("lock"), StandardCopyOption.ATOMIC_MOVE);
+    } else {
+      for (Map.Entry<Path, Long> file : unsynced.entrySet()) {
+        loseTail(file.getKey(), file.getValue(), powerLoss);
+      }
+    }
+    cache = next;
+  }
+
+  private static void loseTail(Path file, long unsynced, Random random) throws IOException {
+    long lost = (long) (unsynced * Math.min(1, 1.3 * random.nextDouble()));
+    try (RandomAccessFile open = new RandomAccessFile(file.toFile(), "rw")) {
+      long length = open.length();
+      open.setLength(length - lost);
+      if (random.nextBoolean()) {
+        // The length was stored, and the data was not.
+        open.setLength(length);
+      }
+    }
+  }
+
+  void boot() {
+    parts = newMount();
+    innards = new Innards(parts);
+  }
+
+  /** Without a word to the server. */
+  void close() {
+    innards.releaseSender();
+    parts.network.refuse();
+    parts.connector.close();
+    parts.close();
+    ((ExecutorService) parts.remote.workers()).shutdown();
+  }
+}
