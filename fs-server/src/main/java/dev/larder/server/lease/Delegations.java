@@ -199,6 +199,14 @@ public final class Delegations {
     noteEntered(asker, directory);
     Scope own = SCOPE.get();
     boolean isBatch = own != null && own.isBatch;
+    awaitRecall(asker, directory, plainToo, isBatch);
+    if (own != null && !isBatch && !asker.mayReclaim()) {
+      // A delegation also ends when its mount is restarted, which has yet to send the changes.
+      sessions.awaitJournals(asker);
+    }
+  }
+
+  private void awaitRecall(Session asker, long directory, boolean plainToo, boolean isBatch) {
     Delegation delegation;
     Session.Pending recall;
     synchronized (lock) {

@@ -100,6 +100,22 @@ public final class SessionRegistry implements Held {
     }
   }
 
+  /**
+   * Has others wait for a killed mount's successor as they would after a restart, if the journal
+   * that it inherits may have changes. Call it before the dead session ends.
+   */
+  void handOverJournal(long dead, long successor) {
+    if (entries().stream().anyMatch(e -> e.session == dead && Disk.stat(markOf(e)).isPresent())) {
+      markWriteBack(successor);
+      long term = ServerLimits.LEASE_MILLIS;
+      synchronized (lock) {
+        // Of no server, so that giving up on it deletes no file.
+        awaited.put(new Entry(successor, 0, term), clock.millis() + term);
+        withJournals.add(successor);
+      }
+    }
+  }
+
   /** Stops an awaited session's time until the result is closed, and then gives it a full term. */
   Held keepAwaiting(long session) {
     synchronized (lock) {

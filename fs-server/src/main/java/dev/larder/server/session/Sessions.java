@@ -212,6 +212,9 @@ public final class Sessions {
     }
     Session dead = living.get(hello.predecessor());
     if (dead == null || dead.grant().equals(grant)) {
+      if (hello.protocol() == Request.WRITE_BACK_PROTOCOL) {
+        registry.handOverJournal(hello.predecessor(), hello.session());
+      }
       if (dead != null) {
         expel(dead, "was restarted");
       }

@@ -3,6 +3,8 @@ package dev.larder.proxy.files.writeback;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.wire.Reply;
+import dev.larder.protocol.Threads;
+import dev.larder.protocol.wire.Request;
 import dev.larder.proxy.cache.FileCache;
 import dev.larder.proxy.files.inode.Inode;
 import dev.larder.proxy.files.inode.InodeTable;
@@ -108,10 +110,19 @@ public final class WriteBack {
 
   /** Sends what an earlier process left, so that programs never see the tree without it. */
   public void start() {
+    boolean mayBeAwaited = requested || cache.directory().hasJournal();
     journal.load();
     barrier.inherited = journal.last();
     if (requested || journal.last() > 0) {
       sender.start();
+    }
+    if (mayBeAwaited) {
+      // Other mounts wait for a killed mount's changes until its successor says that it is ready.
+      Threads.letRun(
+          journal
+              .whenSent(barrier.inherited)
+              .whenCompleteAsync(
+                  (sent, failure) -> remote.tell(new Request.Ready()), remote.workers()));
     }
     if (remote.isConnected()) {
       directories.probe();
