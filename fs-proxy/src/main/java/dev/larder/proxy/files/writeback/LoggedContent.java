@@ -108,7 +108,9 @@ final class LoggedContent implements ContentLog {
         && !view.state.isSuperseded()
         && view.state.base().sameContent(attr.version())
         && (attr.mode() & (Mode.SETUID | Mode.SETGID)) == 0
-        && (overlay.refusalOf(view.inode) != null || directories.covers(view.inode));
+        && (overlay.refusalOf(view.inode) != null
+            // A conflict copy stands for one name, and would go with it although another remains.
+            || (attr.links() == 1 && directories.covers(view.inode)));
   }
 
   private static boolean fill(Payload payload, View view, Ranges bytes) {
