@@ -8,7 +8,6 @@ import dev.larder.protocol.FsException;
 import dev.larder.protocol.Threads;
 import java.io.IOException;
 import java.util.ArrayList;
-import java.util.Collections;
 import java.util.EnumSet;
 import java.util.LinkedHashMap;
 import java.util.List;
@@ -46,7 +45,7 @@ final class Episode {
       EnumSet.of(Fault.POWER_LOSS, Fault.RIVAL_MOUNT, Fault.RIVAL_IN_EXPORT);
 
   /** What has happened, for the report of a failure. It grows for as long as nothing hangs. */
-  final List<String> trace = Collections.synchronizedList(new ArrayList<>());
+  final List<String> trace;
 
   private final World world;
   private final Random random;
@@ -54,7 +53,8 @@ final class Episode {
   private final Map<String, Integer> counts;
   private History history = new History(new Model());
 
-  Episode(World world, Random random, Map<String, Integer> counts) {
+  Episode(World world, Random random, Map<String, Integer> counts, List<String> trace) {
+    this.trace = trace;
     this.world = world;
     this.random = random;
     this.counts = counts;

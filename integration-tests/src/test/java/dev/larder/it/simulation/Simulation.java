@@ -1,5 +1,7 @@
 package dev.larder.it.simulation;
 
+import java.util.Collections;
+
 import dev.larder.protocol.Held;
 import dev.larder.protocol.Threads;
 import dev.larder.protocol.sys.Disk;
@@ -47,11 +49,10 @@ final class Simulation {
     for (long seed = firstSeed; faultsDone() < faults && failures.size() < mostFailures; seed++) {
       Random random = new Random(new SplittableRandom(seed).nextLong());
       Path directory = root.resolve("seed" + seed);
-      try (World world = new World(directory, 1 + random.nextInt(2))) {
-        Episode episode = new Episode(world, random, counts);
-        try (Held logged = ProductLog.into(episode.trace)) {
-          watch(world, episode, seed);
-        }
+      List<String> trace = Collections.synchronizedList(new ArrayList<>());
+      try (Held logged = ProductLog.into(trace);
+          World world = new World(directory, 1 + random.nextInt(2))) {
+        watch(world, new Episode(world, random, counts, trace), seed);
       }
       // One episode later, when its last threads have ended.
       discard(root.resolve("seed" + (seed - 1)));
