@@ -90,10 +90,6 @@ public final class FaultyTransport implements Transport {
     loseReplyWhen.set(condition);
   }
 
-  public void loseNoReply() {
-    loseReplyWhen.set(null);
-  }
-
   public int lostReplies() {
     return lostReplies.get();
   }

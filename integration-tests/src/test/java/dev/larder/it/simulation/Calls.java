@@ -1,13 +1,12 @@
 package dev.larder.it.simulation;
 
-import java.util.Collections;
-import java.util.Set;
-
 import dev.larder.protocol.Limits;
 import dev.larder.protocol.Mode;
 import java.util.Arrays;
+import java.util.Collections;
 import java.util.List;
 import java.util.Random;
+import java.util.Set;
 import java.util.function.Predicate;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;

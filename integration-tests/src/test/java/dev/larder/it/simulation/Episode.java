@@ -1,10 +1,10 @@
 package dev.larder.it.simulation;
 
 import static java.util.Objects.requireNonNull;
-import java.util.TreeSet;
 
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
+import dev.larder.protocol.Mode;
 import dev.larder.protocol.Threads;
 import java.io.IOException;
 import java.util.ArrayList;
@@ -14,6 +14,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.Random;
 import java.util.Set;
+import java.util.TreeSet;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.concurrent.locks.LockSupport;
@@ -82,8 +83,14 @@ final class Episode {
     if (random.nextInt(5) > 0) {
       victim.innards().holdSender();
     }
+    List<String> files = history.now().paths(node -> node.is(Mode.FILE));
+    if (!files.isEmpty() && random.nextBoolean()) {
+      String path = any(files);
+      trace.add(victim.name + " keeps " + path + " open");
+      victim.keepOpen(path);
+    }
     if (fault == Fault.LOST_REPLY) {
-      loseReply(victim, alone);
+      withLostReply(victim, 6, () -> work(victim, alone));
     } else {
       work(victim, alone);
       reach(any(List.of(Moment.values())), victim, fault);
@@ -114,17 +121,19 @@ final class Episode {
     }
   }
 
-  private void loseReply(Machine victim, boolean alone) {
-    long link = victim.link();
+  /** Cuts the link in place of one of the next few reads from it. */
+  private void withLostReply(Machine victim, int amongReads, Runnable activity) {
     int lost = victim.network().lostReplies();
-    AtomicInteger spared = new AtomicInteger(random.nextInt(6));
+    AtomicInteger spared = new AtomicInteger(random.nextInt(amongReads));
     victim.network().loseReplyOnce(() -> spared.getAndDecrement() <= 0);
-    work(victim, alone);
+    activity.run();
     victim.sync();
     while (victim.network().lostReplies() == lost) {
       victim.renewLease();
     }
-    victim.awaitLinkAfter(link);
+    // This fails on the link that was cut, and so makes sure that it is not taken for a new one.
+    victim.renewLease();
+    victim.awaitLinkAfter(0);
   }
 
   private void reach(Moment moment, Machine victim, Fault fault) {
@@ -238,6 +247,9 @@ final class Episode {
       trace.add(victim.name + " is killed before it returns");
       victim.crash(null);
       victim.boot();
+    } else if (random.nextInt(3) == 0) {
+      trace.add(victim.name + " loses a reply as it returns");
+      withLostReply(victim, 25, () -> reconnect(victim, link));
     } else {
       reconnect(victim, link);
     }

@@ -5,6 +5,8 @@ import static java.util.Objects.requireNonNull;
 import dev.larder.it.injvm.Driver;
 import dev.larder.it.injvm.FaultyTransport;
 import dev.larder.it.injvm.MountParts;
+import dev.larder.it.injvm.OpenFile;
+import dev.larder.protocol.sys.Posix;
 import java.io.IOException;
 import java.io.RandomAccessFile;
 import java.nio.file.Files;
@@ -28,6 +30,7 @@ final class Machine {
   private int boots;
   private volatile MountParts parts;
   private Innards innards;
+  private @Nullable OpenFile kept;
 
   Machine(World world, String name, boolean writesBack) {
     this.world = world;
@@ -50,6 +53,14 @@ final class Machine {
 
   Program program() {
     return new Program(new Driver(parts.fs));
+  }
+
+  /** As a reader that stays, whose view of the file later opens may share. It ends the last one. */
+  void keepOpen(String path) {
+    if (kept != null) {
+      kept.close();
+    }
+    kept = new Driver(parts.fs).open(path, Posix.O_RDONLY);
   }
 
   FaultyTransport network() {
@@ -113,6 +124,7 @@ final class Machine {
       }
     }
     cache = next;
+    kept = null;
   }
 
   private static void loseTail(Path file, long unsynced, Random random) throws IOException {

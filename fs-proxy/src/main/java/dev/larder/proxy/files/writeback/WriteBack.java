@@ -2,8 +2,8 @@ package dev.larder.proxy.files.writeback;
 
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
-import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.Threads;
+import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import dev.larder.proxy.cache.FileCache;
 import dev.larder.proxy.files.inode.Inode;
