@@ -20,7 +20,9 @@ import dev.larder.proxy.files.Entry;
 import dev.larder.proxy.files.Filesystem;
 import dev.larder.proxy.files.Names;
 import java.util.List;
+import java.util.Map;
 import java.util.Optional;
+import java.util.concurrent.ConcurrentHashMap;
 import java.util.function.Supplier;
 
 /**
@@ -37,6 +39,7 @@ public class Driver {
   private static final long ROOT = 1;
 
   private final Filesystem fs;
+  private final Map<Long, Long> lookups = new ConcurrentHashMap<>();
 
   public Driver(Filesystem fs) {
     this.fs = fs;
@@ -50,7 +53,7 @@ public class Driver {
           Optional<Entry> found = find(parent, nameOf(path));
           if (found.isEmpty() && (flags & O_CREAT) != 0) {
             Names.Created made = fs.names.create(CALLER, parent, nameOf(path), 0644, flags);
-            return new OpenFile(fs, made.entry().node(), made.handle(), flags);
+            return new OpenFile(fs, counted(made.entry()).node(), made.handle(), flags);
           }
           long node = found.orElseThrow(() -> new FsException(Errno.ENOENT, path)).node();
           if ((flags & O_EXCL) != 0) {
@@ -105,13 +108,13 @@ public class Driver {
   public void mkdir(String path) {
     int mode = Mode.DIRECTORY | 0755;
     runTwiceIfStale(
-        () -> fs.names.make(CALLER, parentOf(path), nameOf(path), mode, 0, new byte[0]));
+        () -> counted(fs.names.make(CALLER, parentOf(path), nameOf(path), mode, 0, new byte[0])));
   }
 
   public void symlink(String path, String target) {
     byte[] bytes = target.getBytes(UTF_8);
     runTwiceIfStale(
-        () -> fs.names.make(CALLER, parentOf(path), nameOf(path), Mode.SYMLINK | 0777, 0, bytes));
+        () -> counted(fs.names.make(CALLER, parentOf(path), nameOf(path), Mode.SYMLINK | 0777, 0, bytes)));
   }
 
   public String readLink(String path) {
@@ -119,7 +122,7 @@ public class Driver {
   }
 
   public void link(String from, String to) {
-    runTwiceIfStale(() -> fs.names.link(nodeOf(from), parentOf(to), nameOf(to)));
+    runTwiceIfStale(() -> counted(fs.names.link(nodeOf(from), parentOf(to), nameOf(to))));
   }
 
   public void chmod(String path, int mode) {
@@ -157,8 +160,19 @@ public class Driver {
         });
   }
 
+  /** As the kernel does when memory is short. No file of this driver may be open. */
+  public void forgetNodes() {
+    lookups.forEach(fs.tree::forget);
+    lookups.clear();
+  }
+
+  private Entry counted(Entry entry) {
+    lookups.merge(entry.node(), 1L, Long::sum);
+    return entry;
+  }
+
   private long nodeOf(String path) {
-    return path.isEmpty() ? ROOT : fs.tree.lookup(CALLER, parentOf(path), nameOf(path)).node();
+    return path.isEmpty() ? ROOT : counted(fs.tree.lookup(CALLER, parentOf(path), nameOf(path))).node();
   }
 
   private long parentOf(String path) {
@@ -171,7 +185,7 @@ public class Driver {
 
   private Optional<Entry> find(long parent, Name name) {
     try {
-      return Optional.of(fs.tree.lookup(CALLER, parent, name));
+      return Optional.of(counted(fs.tree.lookup(CALLER, parent, name)));
     } catch (FsException e) {
       if (e.is(Errno.ENOENT)) {
         return Optional.empty();

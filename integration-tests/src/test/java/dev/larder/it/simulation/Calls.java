@@ -55,6 +55,10 @@ final class Calls {
     return call;
   }
 
+  String piece() {
+    return Pieces.label(++pieces, length());
+  }
+
   private @Nullable Call attempt(Model tree, Call.Kind kind) {
     String name = Model.child(directory(tree), NAMES.get(random.nextInt(NAMES.size())));
     boolean isFree = !tree.nodes.containsKey(name) && tree.nodes.size() < MOST_PATHS;
@@ -79,7 +83,7 @@ final class Calls {
         kind,
         path,
         switch (kind) {
-          case CREATE, REPLACE, APPEND, APPEND_AND_SYNC -> Pieces.label(++pieces, length());
+          case CREATE, REPLACE, APPEND, APPEND_AND_SYNC -> piece();
           case PATCH -> Pieces.label(++pieces, Pieces.lengthOf(tree.at(path).data));
           case SYMLINK -> Pieces.label(++pieces, 0);
           case LINK, RENAME -> name;

@@ -1,5 +1,8 @@
 package dev.larder.it.simulation;
 
+import dev.larder.it.injvm.OpenFile;
+import dev.larder.protocol.sys.Posix;
+
 import static java.util.Objects.requireNonNull;
 
 import dev.larder.protocol.Errno;
@@ -106,12 +109,18 @@ final class Episode {
       Machine actor = alone || random.nextInt(3) > 0 ? victim : any(world.machines);
       Call call = calls.next(history.now());
       Set<String> reach = history.now().reach(call);
-      trace.add(actor.name + ": " + call);
-      actor.program().perform(call);
-      history.add(call);
-      counts.merge("calls", 1, Integer::sum);
-      if (call.syncs() && alone) {
-        check("the export after fsync", world.export.read(), path -> true);
+      Model.Node subject = history.now().nodes.get(call.path());
+      if (subject != null && subject.is(Mode.FILE) && random.nextInt(4) == 0) {
+        performWhileOpen(actor, call);
+      } else {
+        perform(actor, call);
+        if (call.syncs() && alone) {
+          check("the export after fsync", world.export.read(), path -> true);
+        }
+      }
+      if (random.nextInt(4) == 0) {
+        trace.add(actor.name + " forgets its nodes");
+        actor.forgetNodes();
       }
       if (random.nextInt(3) == 0) {
         Machine reader = alone ? actor : any(world.machines);
@@ -119,6 +128,30 @@ final class Episode {
         check(reader.name, reader.program().read(reach), reach::contains);
       }
     }
+  }
+
+  private void perform(Machine actor, Call call) {
+    trace.add(actor.name + ": " + call);
+    actor.program().perform(call);
+    history.add(call);
+    counts.merge("calls", 1, Integer::sum);
+  }
+
+  /** A writer opens the call's file before it, and appends after it, wherever the file then is. */
+  private void performWhileOpen(Machine actor, Call call) {
+    Model after = history.now().copy();
+    Model.Node file = after.at(call.path());
+    after.apply(call);
+    String piece = calls.piece();
+    trace.add(actor.name + " opens " + call.path() + ", and after the next call appends " + piece);
+    try (OpenFile open =
+        actor.program().driver().open(call.path(), Posix.O_WRONLY | Posix.O_APPEND)) {
+      perform(actor, call);
+      open.write(Pieces.bytesOf(piece));
+    }
+    after.paths(file::equals).stream()
+        .findFirst()
+        .ifPresent(path -> history.add(new Call(Call.Kind.APPEND, path, piece)));
   }
 
   /** Cuts the link in place of one of the next few reads from it. */

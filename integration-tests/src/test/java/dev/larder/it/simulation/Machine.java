@@ -30,6 +30,7 @@ final class Machine {
   private int boots;
   private volatile MountParts parts;
   private Innards innards;
+  private Driver driver;
   private @Nullable OpenFile kept;
 
   Machine(World world, String name, boolean writesBack) {
@@ -39,6 +40,7 @@ final class Machine {
     cache = world.root.resolve(name);
     parts = newMount();
     innards = new Innards(parts);
+    driver = new Driver(parts.fs);
   }
 
   private MountParts newMount() {
@@ -52,7 +54,7 @@ final class Machine {
   }
 
   Program program() {
-    return new Program(new Driver(parts.fs));
+    return new Program(driver);
   }
 
   /** As a reader that stays, whose view of the file later opens may share. It ends the last one. */
@@ -61,6 +63,10 @@ final class Machine {
       kept.close();
     }
     kept = new Driver(parts.fs).open(path, Posix.O_RDONLY);
+  }
+
+  void forgetNodes() {
+    driver.forgetNodes();
   }
 
   FaultyTransport network() {
@@ -142,6 +148,7 @@ final class Machine {
   void boot() {
     parts = newMount();
     innards = new Innards(parts);
+    driver = new Driver(parts.fs);
   }
 
   /** Without a word to the server. */
