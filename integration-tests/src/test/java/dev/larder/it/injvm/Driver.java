@@ -114,7 +114,10 @@ public class Driver {
   public void symlink(String path, String target) {
     byte[] bytes = target.getBytes(UTF_8);
     runTwiceIfStale(
-        () -> counted(fs.names.make(CALLER, parentOf(path), nameOf(path), Mode.SYMLINK | 0777, 0, bytes)));
+        () ->
+            counted(
+                fs.names.make(
+                    CALLER, parentOf(path), nameOf(path), Mode.SYMLINK | 0777, 0, bytes)));
   }
 
   public String readLink(String path) {
@@ -172,7 +175,9 @@ public class Driver {
   }
 
   private long nodeOf(String path) {
-    return path.isEmpty() ? ROOT : counted(fs.tree.lookup(CALLER, parentOf(path), nameOf(path))).node();
+    return path.isEmpty()
+        ? ROOT
+        : counted(fs.tree.lookup(CALLER, parentOf(path), nameOf(path))).node();
   }
 
   private long parentOf(String path) {

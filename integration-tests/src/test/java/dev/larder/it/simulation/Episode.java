@@ -1,14 +1,13 @@
 package dev.larder.it.simulation;
 
-import dev.larder.it.injvm.OpenFile;
-import dev.larder.protocol.sys.Posix;
-
 import static java.util.Objects.requireNonNull;
 
+import dev.larder.it.injvm.OpenFile;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Mode;
 import dev.larder.protocol.Threads;
+import dev.larder.protocol.sys.Posix;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.EnumSet;
@@ -22,6 +21,7 @@ import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.concurrent.locks.LockSupport;
 import java.util.function.Predicate;
+import java.util.stream.Stream;
 
 /** One world's life: rounds of calls, each of which ends in a fault and its checks. */
 final class Episode {
@@ -45,6 +45,12 @@ final class Episode {
     UNANSWERED
   }
 
+  /** A search by hand may narrow them with a regular expression. */
+  private static final List<Fault> FAULTS =
+      Stream.of(Fault.values())
+          .filter(fault -> fault.name().matches(System.getProperty("larder.only", ".*")))
+          .toList();
+
   private static final Set<Fault> NEED_HISTORY =
       EnumSet.of(Fault.POWER_LOSS, Fault.RIVAL_MOUNT, Fault.RIVAL_IN_EXPORT);
 
@@ -67,7 +73,7 @@ final class Episode {
 
   void run(int faults) throws IOException {
     for (int i = 0; i < faults; i++) {
-      round(any(List.of(Fault.values())));
+      round(any(FAULTS));
     }
     syncAll();
     world.machines.forEach(this::checkTree);
