@@ -98,6 +98,9 @@ public final class Journal {
         LOG.warn(
             "the journal is damaged: the changes before the damage will be sent, and 'larder recover' has the rest");
       }
+      if (!onTheirWay.isEmpty()) {
+        LOG.info("sending the changes that an earlier mount left: {}", onTheirWay.size());
+      }
       if (live.isEmpty()) {
         checkpoint = null;
         segments.deleteAll();

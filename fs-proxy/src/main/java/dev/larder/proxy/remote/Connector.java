@@ -208,7 +208,8 @@ public final class Connector implements Held {
     }
     synchronized (this) {
       if (welcome != null) {
-        LOG.info("connected to {} again", endpoint);
+        boolean isNew = next.welcome().standing() == Reply.Standing.NEW;
+        LOG.info("connected to {} again{}", endpoint, isNew ? ", in a new session" : "");
       }
       welcome = control.welcome();
       link = next;
