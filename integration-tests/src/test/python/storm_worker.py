@@ -20,6 +20,7 @@ import time
 HEADER = 64
 SIZES = (10, 5_000, 140_000, 300_000) * 4 + (1_500_000,)
 REPLACED, PATCHED, LOCKED = ("replaced0", "replaced1"), ("patched0", "patched1"), "locked"
+FILES = (*REPLACED, *PATCHED, LOCKED)
 LOG_SECONDS = 5
 PAUSE_SECONDS = 0.04
 
@@ -38,7 +39,7 @@ def log_line(version):
 
 def identify(name, data):
     """The ids in a file's bytes, or None if they are no whole version."""
-    if name.startswith("log"):
+    if os.path.basename(name).startswith("log"):
         ids = [line.split(b" ")[0].decode("latin-1") for line in data.splitlines()]
         return ids if data == b"".join(map(log_line, ids)) else None
     version = data[:HEADER].split(b" ")[0].decode("latin-1")
@@ -46,6 +47,8 @@ def identify(name, data):
 
 
 class Worker:
+    sizes = SIZES
+
     def __init__(self, mount, name, seed, history):
         self.mount, self.name, self.history = mount, name, history
         self.random = random.Random(seed)
@@ -59,6 +62,12 @@ class Worker:
     def new_id(self):
         self.count += 1
         return f"{self.name}.{self.count}"
+
+    def place(self, name):
+        return name
+
+    def pick(self, names):
+        return self.place(self.random.choice(names))
 
     def open(self, name, flags):
         return os.open(name, flags, 0o644, dir_fd=self.root)
@@ -87,17 +96,20 @@ class Worker:
                 while data:
                     data = data[file.write(data) :]
 
-        self.publish(name, version, base, write, file.close)
+        self.publish(name, version, base, write, lambda: self.close(file))
+
+    def close(self, file):
+        file.close()
 
     def file(self, name, flags):
         return os.fdopen(self.open(name, flags), "r+b" if flags & os.O_RDWR else "wb", buffering=0)
 
     def fresh(self):
-        version, body = self.new_id(), self.random.randbytes(self.random.choice(SIZES))
+        version, body = self.new_id(), self.random.randbytes(self.random.choice(self.sizes))
         return version, header(version, body) + body
 
     def read(self, name=None):
-        name = name or self.random.choice((*REPLACED, *PATCHED, LOCKED))
+        name = name or self.pick(FILES)
         start = time.monotonic_ns()
         with os.fdopen(self.open(name, os.O_RDONLY), "rb") as file:
             self.observe(name, file.fileno(), start)
@@ -110,18 +122,19 @@ class Worker:
             self.record("READ", name, start, ids=[])
 
     def rewrite(self, name=None):
-        name = name or self.random.choice(REPLACED)
+        name = name or self.pick(REPLACED)
         version, data = self.fresh()
         with self.file(name, os.O_WRONLY | os.O_CREAT | os.O_TRUNC) as file:
             self.write_and_close(name, file, version, [(0, data)])
 
     def rename_over(self):
-        name = self.random.choice(REPLACED)
+        name = self.pick(REPLACED)
         version, data = self.fresh()
-        draft = f"{version}/draft"
+        scratch = os.path.join(os.path.dirname(name), version)
+        draft = f"{scratch}/draft"
 
         def prepare():
-            os.mkdir(version, dir_fd=self.root)
+            os.mkdir(scratch, dir_fd=self.root)
             with os.fdopen(self.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL), "wb") as file:
                 file.write(data)
 
@@ -129,12 +142,12 @@ class Worker:
             os.rename(draft, name, src_dir_fd=self.root, dst_dir_fd=self.root)
 
         self.publish(name, version, None, prepare, commit)
-        os.rmdir(version, dir_fd=self.root)
+        os.rmdir(scratch, dir_fd=self.root)
 
     def patch(self, name=None):
-        name, start = name or self.random.choice(PATCHED), time.monotonic_ns()
+        name, start = name or self.pick(PATCHED), time.monotonic_ns()
         with self.file(name, os.O_RDWR) as file:
-            if name == LOCKED:
+            if os.path.basename(name) == LOCKED:
                 fcntl.flock(file, fcntl.LOCK_EX)
                 start = time.monotonic_ns()
             ids, data = self.observe(name, file.fileno(), start)
@@ -151,16 +164,15 @@ class Worker:
             self.write_and_close(name, file, version, pieces, base=ids[0])
 
     def patch_under_lock(self):
-        self.patch(LOCKED)
+        self.patch(self.place(LOCKED))
 
     def append(self):
         name, version = self.log_name(), self.new_id()
         with self.file(name, os.O_WRONLY | os.O_CREAT | os.O_APPEND) as file:
             self.write_and_close(name, file, version, [(0, log_line(version))])
 
-    @staticmethod
-    def log_name():
-        return f"log{int(time.monotonic()) // LOG_SECONDS}"
+    def log_name(self):
+        return self.place(f"log{int(time.monotonic()) // LOG_SECONDS}")
 
     def attach(self):
         """Opens the shared directory. It is absent or dead while the mount restarts."""
@@ -170,12 +182,15 @@ class Worker:
             except OSError:
                 time.sleep(0.02)
 
-    def run(self):
+    def choose(self):
         operations = [self.read] * 6 + [self.read_log, self.append] * 2
         operations += [self.rewrite, self.rename_over, self.patch, self.patch, self.patch_under_lock]
+        return self.random.choice(operations)
+
+    def run(self):
         while not select.select([sys.stdin], [], [], PAUSE_SECONDS)[0]:
             self.attach()
-            operation, start = self.random.choice(operations), time.monotonic_ns()
+            operation, start = self.choose(), time.monotonic_ns()
             try:
                 operation()
             except OSError as error:
@@ -190,7 +205,7 @@ def main(mount, name, seed, history):
     worker = Worker(mount, name, seed, open(history, "a"))
     worker.attach()
     if seed == "first":
-        for file in (*REPLACED, *PATCHED, LOCKED):
+        for file in FILES:
             worker.rewrite(file)
     elif seed == "final":
         for entry in os.scandir(f"{mount}/storm"):

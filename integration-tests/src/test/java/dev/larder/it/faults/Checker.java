@@ -10,21 +10,28 @@ import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
-import java.util.TreeMap;
 
 /**
  * Finds what the promises forbid in a history. A file's name says how it is used: lines are only
  * appended to {@code log*}; {@code patched*} is read and changed through one handle; {@code locked}
- * too, under a lock; any other is replaced whole.
+ * too, under a lock; any other is replaced whole. {@link Delays} has what write-back allows
+ * besides.
  */
 final class Checker {
   /** The worker that reads the export itself, once all else has stopped. */
   static final String EXPORT = "export";
 
+  /** The worker that reads the export itself all along, under write-back. */
+  static final String WATCHER = "watcher";
+
   enum Breach {
     LOST,
     TORN,
     STALE,
+    /** The export had a change without an earlier one of the same worker. */
+    DISORDER,
+    /** A conflict copy of a write whose mount had kept its session. */
+    NEEDLESS_COPY,
     /** Something showed that was never closed, or showed twice. */
     PHANTOM,
     /** An errno that no fault explains, such as EEXIST from a mkdir that was applied twice. */
@@ -45,8 +52,10 @@ final class Checker {
 
   private final Set<String> conflicts;
   private final List<String> unclaimedLapses;
+  private final Delays delays;
 
-  private Checker(Set<String> conflicts, List<String> lapses) {
+  private Checker(Set<String> conflicts, List<String> lapses, Delays delays) {
+    this.delays = delays;
     this.conflicts = conflicts;
     unclaimedLapses = new ArrayList<>(lapses);
   }
@@ -58,7 +67,13 @@ final class Checker {
    * @param lapses a worker's name for each lock that its mount lost with its lease
    */
   static List<Violation> check(List<Event> history, Set<String> conflicts, List<String> lapses) {
-    Checker checker = new Checker(conflicts, lapses);
+    return check(history, conflicts, lapses, List.of());
+  }
+
+  /** The same for mounts with write-back. */
+  static List<Violation> check(
+      List<Event> history, Set<String> conflicts, List<String> lapses, List<Absence> absences) {
+    Checker checker = new Checker(conflicts, lapses, new Delays(history, absences));
     history.forEach(checker::note);
     history.stream().collect(groupingBy(Event::file)).forEach(checker::checkFile);
     return checker.violations;
@@ -92,15 +107,52 @@ final class Checker {
     if (!acknowledged.isEmpty() && reads.stream().noneMatch(Checker::isOfExport)) {
       report(Breach.LOST, "the export has no whole %s", file);
     }
-    if (file.startsWith("log")) {
+    checkCopies(only(Kind.COPY, events), reads);
+    if (events.get(0).isOfLog()) {
       reads.forEach(read -> checkLog(read, acknowledged));
       return;
     }
     checkFreshness(reads, acknowledged);
-    if (file.startsWith("patched")) {
+    acknowledged.forEach(write -> checkReplayIsKept(write, reads, acknowledged));
+    if (events.get(0).name().startsWith("patched")) {
       checkConflictsAreKept(events, acknowledged);
-    } else if (file.equals("locked")) {
+    } else if (events.get(0).name().equals("locked")) {
       checkUpdatesFormAChain(events);
+    }
+  }
+
+  private void checkCopies(List<Event> copies, List<Event> reads) {
+    Set<String> placed = new HashSet<>();
+    reads.stream().filter(Checker::isOfExport).forEach(read -> placed.addAll(read.ids()));
+    for (Event copy : copies) {
+      checkOrigins(copy);
+      for (String id : copy.ids()) {
+        if (!placed.add(id)) {
+          report(Breach.PHANTOM, "%s has arrived twice: %s", id, copy);
+        } else if (!delays.isDisplaced(id)) {
+          report(Breach.NEEDLESS_COPY, "%s", writes.get(id));
+        }
+      }
+    }
+  }
+
+  /** A write that was still in the journal when a rival's arrived must end beside that. */
+  private void checkReplayIsKept(Event write, List<Event> reads, List<Event> acknowledged) {
+    for (Absence absence : delays.absencesOf(write)) {
+      boolean wasHeldUp =
+          reads.stream()
+              .filter(read -> read.start() > Math.max(write.end(), absence.start()))
+              .filter(read -> read.end() < absence.back() && !read.worker().equals(WATCHER))
+              .anyMatch(read -> appliedBy.get(read.id()) < write.start());
+      boolean wasOvertaken =
+          wasHeldUp
+              && acknowledged.stream()
+                  .filter(rival -> !rival.worker().equals(write.worker()))
+                  .filter(rival -> rival.start() > write.end() && !delays.isDisplaced(rival.id()))
+                  .anyMatch(rival -> delays.arrivedBy(rival) < absence.back());
+      if (wasOvertaken && !delays.isDisplaced(write.id()) && !conflicts.contains(write.id())) {
+        report(Breach.LOST, "met a rival's change, and has no copy: %s", write);
+      }
     }
   }
 
@@ -122,7 +174,9 @@ final class Checker {
   private void checkLog(Event read, List<Event> acknowledged) {
     Set<String> lines = new HashSet<>(read.ids());
     for (Event write : acknowledged) {
-      if (write.end() < read.start() && !lines.contains(write.id())) {
+      if (write.end() < read.start()
+          && !lines.contains(write.id())
+          && !delays.mayMiss(read, write)) {
         reportMissed(read, write);
       }
     }
@@ -130,20 +184,16 @@ final class Checker {
 
   /** No read may see a version that a later close had replaced before the read began. */
   private void checkFreshness(List<Event> reads, List<Event> acknowledged) {
-    // By the time of its acknowledgement, the write that began last.
-    TreeMap<Long, Event> newest = new TreeMap<>();
-    for (Event write : acknowledged) {
-      if (newest.isEmpty() || write.start() > newest.lastEntry().getValue().start()) {
-        newest.put(write.end(), write);
-      }
-    }
     for (Event read : reads) {
-      Map.Entry<Long, Event> due = newest.lowerEntry(read.start());
-      if (due != null
-          && !due.getValue().id().equals(read.id())
-          && appliedBy.get(read.id()) < due.getValue().start()) {
-        reportMissed(read, due.getValue());
-      }
+      Event seen = writes.get(read.id());
+      long applied = appliedBy.get(read.id());
+      boolean isOwn = seen != null && delays.mayShowOwn(read, seen);
+      acknowledged.stream()
+          .filter(due -> due.end() < read.start() && applied < due.start())
+          .filter(due -> !due.id().equals(read.id()) && !delays.mayMiss(read, due))
+          .filter(due -> !isOwn || due.worker().equals(read.worker()))
+          .max(comparingLong(Event::start))
+          .ifPresent(due -> reportMissed(read, due));
     }
   }
 
@@ -167,7 +217,10 @@ final class Checker {
   private void checkUpdatesFormAChain(List<Event> events) {
     Map<String, Event> byBase = new HashMap<>();
     for (Event write : events) {
-      if (write.isWrite() && appliedBy.containsKey(write.id())) {
+      if (write.isWrite() && appliedBy.containsKey(write.id()) && !delays.isDisplaced(write.id())) {
+        if (write.base() != null && delays.isDisplaced(write.base())) {
+          report(Breach.LOST, "an update under the lock of a version that gave way: %s", write);
+        }
         Event rival = byBase.put(write.base(), write);
         if (rival != null) {
           report(Breach.LOST, "two updates of one version under the lock: %s, %s", rival, write);
@@ -177,7 +230,8 @@ final class Checker {
   }
 
   private void reportMissed(Event read, Event write) {
-    report(isOfExport(read) ? Breach.LOST : Breach.STALE, "%s missed %s", read, write);
+    Breach live = read.worker().equals(WATCHER) ? Breach.DISORDER : Breach.STALE;
+    report(isOfExport(read) ? Breach.LOST : live, "%s missed %s", read, write);
   }
 
   private void report(Breach kind, String format, Object... arguments) {

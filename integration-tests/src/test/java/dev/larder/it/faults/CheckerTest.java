@@ -1,11 +1,16 @@
 package dev.larder.it.faults;
 
+import static dev.larder.it.faults.Checker.Breach.DISORDER;
 import static dev.larder.it.faults.Checker.Breach.LOST;
+import static dev.larder.it.faults.Checker.Breach.NEEDLESS_COPY;
 import static dev.larder.it.faults.Checker.Breach.PHANTOM;
 import static dev.larder.it.faults.Checker.Breach.STALE;
 import static dev.larder.it.faults.Checker.Breach.TORN;
 import static dev.larder.it.faults.Checker.Breach.WRONG_ERROR;
 import static dev.larder.it.faults.Event.Kind.ACKNOWLEDGED;
+import static dev.larder.it.faults.Event.Kind.COPY;
+import static dev.larder.it.faults.Event.Kind.READ;
+import static dev.larder.it.faults.Event.Kind.SYNCED;
 import static dev.larder.it.faults.Event.Kind.UNCLOSED;
 import static dev.larder.it.faults.Event.Kind.UNSURE;
 import static org.assertj.core.api.Assertions.assertThat;
@@ -24,6 +29,7 @@ class CheckerTest {
   private final List<Event> history = new ArrayList<>();
   private final Set<String> conflicts = new HashSet<>();
   private final List<String> lapses = new ArrayList<>();
+  private final List<Absence> absences = new ArrayList<>();
   private String file = "replaced";
 
   @Test
@@ -139,6 +145,116 @@ class CheckerTest {
     assertThat(breaches()).containsExactly(LOST);
   }
 
+  @Test
+  void aWriteMayBeMissedOnlyIfItsOwnMountLostItsSessionInBetween() {
+    oldAndNew();
+    read(30, "old");
+    absences.add(new Absence("c", 21, 40, 50));
+    absences.add(new Absence("a", 2, 3, 9));
+    absences.add(new Absence("a", 35, 40, 50));
+    assertThat(breachesEndingWith("new")).containsExactly(STALE);
+    absences.add(new Absence("a", 21, 22, 33));
+    assertThat(breaches()).isEmpty();
+  }
+
+  @Test
+  void aLostSessionExcusesNeitherTheExportNorTheWritersOwnReads() {
+    oldAndNew();
+    absences.add(new Absence("a", 21, 40, 50));
+    add(READ, "a", 60, "old");
+    assertThat(breachesEndingWith("old")).containsExactly(STALE, LOST);
+  }
+
+  @Test
+  void aSyncedWriteMayNeverBeMissed() {
+    oldAndNew();
+    absences.add(new Absence("a", 25, 40, 50));
+    read(30, "old");
+    read(60, "old");
+    assertThat(breachesEndingWith("new")).isEmpty();
+    add(SYNCED, "a", 55);
+    assertThat(breaches()).containsExactly(STALE);
+    add(SYNCED, "a", 22);
+    assertThat(breaches()).containsExactly(STALE, STALE);
+  }
+
+  @Test
+  void aWriteThatMetARivalsMustHaveACopy() {
+    oldAndNew();
+    absences.add(new Absence("a", 21, 40, 50));
+    read(25, "old");
+    add(ACKNOWLEDGED, "b", 30, "theirs");
+    add(SYNCED, "b", 32);
+    add(READ, "a", 35, "new");
+    assertThat(breachesEndingWith("theirs")).containsExactly(LOST);
+    add(COPY, Checker.EXPORT, 98, "new");
+    assertThat(breaches()).isEmpty();
+  }
+
+  @Test
+  void aReplayMayNotTakeTheNameFromARival() {
+    oldAndNew();
+    absences.add(new Absence("a", 21, 40, 50));
+    add(ACKNOWLEDGED, "b", 30, "theirs");
+    assertThat(breachesEndingWith("new")).containsExactly(LOST);
+  }
+
+  @Test
+  void aMountThatKeptItsSessionMakesNoCopies() {
+    oldAndNew();
+    add(ACKNOWLEDGED, "b", 30, "theirs");
+    add(COPY, Checker.EXPORT, 98, "new");
+    assertThat(breachesEndingWith("theirs")).containsExactly(NEEDLESS_COPY);
+  }
+
+  @Test
+  void aLineIsInTheLogOrInItsCopyAndNotInBoth() {
+    file = "home/log1";
+    oldAndNew();
+    absences.add(new Absence("a", 21, 40, 50));
+    add(COPY, Checker.EXPORT, 98, "new");
+    assertThat(breachesEndingWith("new")).containsExactly(PHANTOM, LOST);
+  }
+
+  @Test
+  void aWorkersChangesReachTheExportInOrder() {
+    file = "log1";
+    add(ACKNOWLEDGED, "a", 0, "first");
+    add(READ, Checker.WATCHER, 10);
+    add(READ, Checker.EXPORT, 98, "first");
+    file = "log2";
+    add(ACKNOWLEDGED, "a", 2, "second");
+    add(READ, Checker.WATCHER, 12, "second");
+    assertThat(breachesEndingWith("second")).isEmpty();
+    file = "log1";
+    add(READ, Checker.WATCHER, 14);
+    assertThat(breaches()).containsExactly(DISORDER);
+  }
+
+  @Test
+  void anUpdateUnderALockMayGiveWayButNoneMayBuildOnIt() {
+    file = "home/locked";
+    write(ACKNOWLEDGED, "base", 0, 1, null);
+    write(ACKNOWLEDGED, "ours", 10, 11, "base");
+    absences.add(new Absence("a", 21, 40, 50));
+    read(25, "base");
+    history.add(new Event(ACKNOWLEDGED, "b", file, 30, 31, List.of("theirs"), "base", null));
+    add(COPY, Checker.EXPORT, 98, "ours");
+    assertThat(breachesEndingWith("theirs")).isEmpty();
+    write(UNSURE, "next", 100, 101, "ours");
+    read(102, "next");
+    assertThat(breaches()).containsExactly(LOST);
+  }
+
+  private void oldAndNew() {
+    write(ACKNOWLEDGED, "old", 0, 1, null);
+    write(ACKNOWLEDGED, "new", 10, 20, null);
+  }
+
+  private void add(Kind kind, String worker, long start, String... ids) {
+    history.add(new Event(kind, worker, file, start, start + 1, List.of(ids), null, null));
+  }
+
   private void write(Kind kind, String id, long start, long end, @Nullable String base) {
     history.add(new Event(kind, "a", file, start, end, List.of(id), base, null));
   }
@@ -153,6 +269,8 @@ class CheckerTest {
   }
 
   private List<Breach> breaches() {
-    return Checker.check(history, conflicts, lapses).stream().map(Checker.Violation::kind).toList();
+    return Checker.check(history, conflicts, lapses, absences).stream()
+        .map(Checker.Violation::kind)
+        .toList();
   }
 }

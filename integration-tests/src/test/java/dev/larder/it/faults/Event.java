@@ -27,7 +27,11 @@ record Event(
     UNSURE,
     /** A write that failed before its close. */
     UNCLOSED,
+    /** An fsync has returned, after all of the worker's earlier writes. */
+    SYNCED,
     READ,
+    /** What a conflict copy of the file holds in the end. */
+    COPY,
     /** A read of bytes that are no whole version. */
     TORN,
     ERROR
@@ -35,6 +39,15 @@ record Event(
 
   boolean isWrite() {
     return kind == Kind.ACKNOWLEDGED || kind == Kind.UNSURE || kind == Kind.UNCLOSED;
+  }
+
+  /** The file's name without its directory. */
+  String name() {
+    return file.substring(file.lastIndexOf('/') + 1);
+  }
+
+  boolean isOfLog() {
+    return name().startsWith("log");
   }
 
   String id() {

@@ -13,6 +13,7 @@ import dev.larder.it.harness.Mount;
 import dev.larder.it.harness.Relay;
 import dev.larder.it.harness.Rig;
 import dev.larder.it.harness.Server;
+import dev.larder.protocol.Threads;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import java.io.File;
@@ -34,7 +35,6 @@ import java.util.Random;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.TimeUnit;
-import java.util.stream.Stream;
 
 /**
  * Four mounts, each with a program that reads and writes the same files, under a seeded series of
@@ -42,25 +42,30 @@ import java.util.stream.Stream;
  */
 final class Storm {
   enum Fault {
-    KILL_SERVER(1),
-    KILL_MOUNT(2),
-    CUT_LINK(8),
-    CUT_ALL_LINKS(2),
-    SILENCE_LINK(5),
-    FREEZE_MOUNT(2);
+    KILL_SERVER(1, 2),
+    KILL_MOUNT(2, 4),
+    CUT_LINK(8, 5),
+    CUT_ALL_LINKS(2, 1),
+    SILENCE_LINK(5, 5),
+    FREEZE_MOUNT(2, 3);
 
     /** How many of every twenty faults are of this kind. */
     private final int share;
 
-    Fault(int share) {
+    private final int shareWithWriteBack;
+
+    Fault(int share, int shareWithWriteBack) {
+      this.shareWithWriteBack = shareWithWriteBack;
       this.share = share;
     }
   }
 
-  private record Machine(Relay link, Mount mount, Job program) {}
+  private record Machine(Relay link, Mount mount, Job program, Absences absences) {}
 
   private static final int LEASE_MILLIS = 2000;
   private static final int START_TRIES = 5;
+  private static final int EXTRA_KILLS = 8;
+  private static final List<String> NAMES = List.of("a", "b", "c", "d");
   private static final Duration PATIENCE = Duration.ofSeconds(90);
 
   /** The server keeps a limited number of conflicts, so they are collected on the way. */
@@ -78,18 +83,31 @@ final class Storm {
   private final Map<Machine, CompletableFuture<Void>> lasting = new HashMap<>();
   private final Set<String> conflicts = new HashSet<>();
   private final Map<Fault, Integer> injected = new EnumMap<>(Fault.class);
+  private final boolean writeBack;
+  private final List<Job> watchers = new ArrayList<>();
 
-  Storm(Rig rig, long seed, Path histories) {
+  Storm(Rig rig, long seed, Path histories, boolean writeBack) {
+    this.writeBack = writeBack;
     this.rig = rig;
     this.histories = histories;
     random = new Random(seed);
     server = rig.serve("server", Launch.DEFAULT.andLease(Duration.ofMillis(LEASE_MILLIS)));
     rig.dir("server-export/storm");
     worker(server.export(), "setup", "first").await(PATIENCE).ok();
-    for (String name : List.of("a", "b", "c", "d")) {
+    for (String name : NAMES) {
       Relay link = rig.relay(server.port());
-      Mount mount = rig.mount(name, link.address(), server.keyFile(), MOUNT);
-      machines.add(new Machine(link, mount, worker(mount.dir(), name, "" + random.nextLong())));
+      Launch launch = writeBack ? MOUNT.andFlags("--write-back") : MOUNT;
+      Mount mount = rig.mount(name, link.address(), server.keyFile(), launch);
+      Absences absences = new Absences(mount, Duration.ofMillis(LEASE_MILLIS));
+      if (writeBack) {
+        // So that changes stay in the journal for a moment.
+        link.roundTrip(Duration.ofMillis(10));
+      }
+      Job program = worker(mount.dir(), name, "" + random.nextLong());
+      machines.add(new Machine(link, mount, program, absences));
+    }
+    if (writeBack) {
+      watchers.add(worker(server.export(), Checker.WATCHER, "watch"));
     }
   }
 
@@ -102,18 +120,29 @@ final class Storm {
     List<Fault> deck = new ArrayList<>();
     for (int done = 1; done <= faults && !Files.exists(histories.resolve("stop")); done++) {
       if (deck.isEmpty()) {
-        Stream.of(Fault.values())
-            .forEach(fault -> deck.addAll(Collections.nCopies(fault.share, fault)));
+        for (Fault fault : Fault.values()) {
+          deck.addAll(
+              Collections.nCopies(writeBack ? fault.shareWithWriteBack : fault.share, fault));
+        }
         Collections.shuffle(deck, random);
       }
       Collections.shuffle(machines, random);
       Machine victim = awaitSuccessOnOneOf(machines);
-      Thread.sleep(random.nextInt(100));
+      Thread.sleep(random.nextInt(writeBack ? 600 : 100));
       inject(deck.remove(0), victim);
       if (done % FAULTS_PER_COLLECTION == 0) {
         collectConflicts();
         machines.forEach(machine -> awaitSuccessOnOneOf(List.of(machine)));
       }
+    }
+    // The kills of a short run may all have missed.
+    for (int kills = 0; writeBack && kills < EXTRA_KILLS; kills++) {
+      lasting.values().forEach(CompletableFuture::join);
+      if (killsWithPendingChanges() > 0) {
+        break;
+      }
+      Collections.shuffle(machines, random);
+      inject(Fault.KILL_MOUNT, awaitSuccessOnOneOf(machines));
     }
   }
 
@@ -122,6 +151,13 @@ final class Storm {
     machines.forEach(machine -> awaitSuccessOnOneOf(List.of(machine)));
     machines.forEach(machine -> machine.program.closeInput());
     machines.forEach(machine -> machine.program.await(PATIENCE).ok());
+    if (writeBack) {
+      for (Machine machine : machines) {
+        worker(machine.mount.dir(), machine.mount.name(), "sync").await(PATIENCE).ok();
+      }
+      watchers.forEach(Job::closeInput);
+      watchers.forEach(watcher -> watcher.await(PATIENCE).ok());
+    }
     Litter.awaitNone(server);
     for (Machine machine : machines) {
       worker(machine.mount.dir(), machine.mount.name(), "final").await(PATIENCE).ok();
@@ -156,12 +192,25 @@ final class Storm {
     return names;
   }
 
+  /** None without write-back, where a lost session excuses nothing. */
+  List<Absence> absences() {
+    return writeBack
+        ? machines.stream().flatMap(machine -> machine.absences.all().stream()).toList()
+        : List.of();
+  }
+
+  long killsWithPendingChanges() {
+    return machines.stream().mapToLong(each -> each.absences.killsWithPendingChanges()).sum();
+  }
+
   Map<Fault, Integer> injected() {
     return injected;
   }
 
   void saveLogs() throws IOException {
     Files.writeString(histories.resolve("server.log"), server.log());
+    Files.write(
+        histories.resolve("absences.log"), absences().stream().map(Absence::toString).toList());
     for (Machine machine : machines) {
       Files.writeString(histories.resolve(machine.mount.name() + ".log"), machine.mount.log());
     }
@@ -169,7 +218,8 @@ final class Storm {
 
   private void inject(Fault fault, Machine victim) throws IOException {
     // Some outlast the lease and the mounts' time limit, and some do not.
-    int millis = random.nextInt(random.nextInt(4) == 0 ? 2 * LEASE_MILLIS : LEASE_MILLIS / 4);
+    boolean isLong = random.nextInt(writeBack ? 2 : 4) == 0;
+    int millis = random.nextInt(isLong ? 2 * LEASE_MILLIS : LEASE_MILLIS / 4);
     String note = "%d %s %s %d%n".formatted(System.nanoTime(), fault, victim.mount.name(), millis);
     Files.writeString(histories.resolve("faults.log"), note, CREATE, APPEND);
     switch (fault) {
@@ -180,19 +230,32 @@ final class Storm {
         server.start();
       }
       case KILL_MOUNT -> {
+        // A silence lets changes pile up behind the batch that is under way.
+        if (writeBack && !isLong) {
+          victim.link.silence();
+          Threads.sleep(millis);
+        }
+        long killed = System.nanoTime();
         kill(victim.mount);
-        endAfter(0, victim, () -> restart(victim.mount));
+        victim.link.heal();
+        endAfter(
+            0,
+            victim,
+            () -> {
+              restart(victim.mount);
+              victim.absences.restartedSince(killed);
+            });
       }
       case CUT_LINK -> victim.link.cut();
       case CUT_ALL_LINKS ->
           machines.stream().filter(this::isFreeOfFaults).forEach(machine -> machine.link.cut());
       case SILENCE_LINK -> {
         victim.link.silence();
-        endAfter(millis, victim, victim.link::heal);
+        healAfter(millis, victim, victim.link::heal);
       }
       case FREEZE_MOUNT -> {
         victim.mount.pause();
-        endAfter(millis, victim, victim.mount::resume);
+        healAfter(millis, victim, victim.mount::resume);
       }
     }
     injected.merge(fault, 1, Integer::sum);
@@ -218,6 +281,17 @@ final class Storm {
         }
       }
     }
+  }
+
+  private void healAfter(int millis, Machine victim, Runnable heal) {
+    long start = System.nanoTime();
+    endAfter(
+        millis,
+        victim,
+        () -> {
+          victim.absences.stalledSince(start);
+          heal.run();
+        });
   }
 
   private void endAfter(int millis, Machine victim, Runnable end) {
@@ -278,7 +352,8 @@ final class Storm {
   }
 
   private Job worker(Path root, String name, String seed) {
-    Path script = Rig.root().resolve("integration-tests/src/test/python/storm_worker.py");
+    String program = writeBack ? "storm_write_back.py" : "storm_worker.py";
+    Path script = Rig.root().resolve("integration-tests/src/test/python").resolve(program);
     Path history = histories.resolve(name + ".history");
     return rig.shell()
         .spawn(List.of("python3", "-B", "" + script, "" + root, name, seed, "" + history));

@@ -20,7 +20,6 @@ import org.junit.jupiter.api.extension.RegisterExtension;
 
 /** The seeded fault test. {@code scripts/faults.sh} runs it with more faults. */
 class StormIT {
-  private static final int FAULTS = Integer.getInteger("larder.faults", 20);
   private static final long SEED = Long.getLong("larder.seed", 1);
 
   @RegisterExtension final Rig rig = new Rig();
@@ -29,17 +28,28 @@ class StormIT {
   @Test
   @Timeout(value = 1, unit = TimeUnit.DAYS)
   void noVersionIsLostTornOrStale() throws Exception {
+    run(Integer.getInteger("larder.faults", 20), false);
+  }
+
+  @Test
+  @Timeout(value = 1, unit = TimeUnit.DAYS)
+  void writeBackKeepsItsPromises() throws Exception {
+    run(Integer.getInteger("larder.faults", 12), true);
+  }
+
+  private void run(int faults, boolean writeBack) throws Exception {
     Path histories =
         Files.createTempDirectory(Rig.root().resolve("integration-tests/target"), "storm");
-    Storm storm = new Storm(rig, SEED, histories);
+    Storm storm = new Storm(rig, SEED, histories, writeBack);
     List<Event> history;
     try {
-      storm.rage(FAULTS);
+      storm.rage(faults);
       history = storm.settle();
     } finally {
       storm.saveLogs();
     }
-    List<Violation> violations = Checker.check(history, storm.conflicts(), storm.lapses());
+    List<Violation> violations =
+        Checker.check(history, storm.conflicts(), storm.lapses(), storm.absences());
     System.out.printf(
         "seed %d, history in %s%nfaults %s%nevents %s%nerrors %s%nconflicts %d%nviolations %s%n",
         SEED,
@@ -49,7 +59,15 @@ class StormIT {
         tally(history.stream().filter(event -> event.error() != null), Event::error),
         storm.conflicts().size(),
         tally(violations.stream(), Violation::kind));
+    Files.write(
+        histories.resolve("violations.log"), violations.stream().map(Violation::toString).toList());
     assertThat(violations.stream().limit(20)).isEmpty();
+    if (writeBack) {
+      long kills = storm.killsWithPendingChanges();
+      System.out.printf(
+          "sessions lost %d%nkills with pending changes %d%n", storm.absences().size(), kills);
+      assertThat(kills).as("kills that found pending changes").isPositive();
+    }
   }
 
   private static <T> Map<String, Long> tally(Stream<T> items, Function<T, Object> key) {

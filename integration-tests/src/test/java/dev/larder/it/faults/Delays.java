@@ -1,0 +1,127 @@
+package dev.larder.it.faults;
+
+import static java.util.Comparator.comparingLong;
+import static java.util.stream.Collectors.groupingBy;
+
+import dev.larder.it.faults.Event.Kind;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+
+/**
+ * What write-back allows a history: a write that was not synced when its mount lost its session may
+ * arrive late, or beside its name. Without absences it allows nothing.
+ */
+final class Delays {
+  /** By id, when a sync of this write or a later one of its worker had returned. */
+  private final Map<String, Long> syncedBy = new HashMap<>();
+
+  /** By id, when the export was known to have this write or a later one of its worker. */
+  private final Map<String, Long> arrivedBy = new HashMap<>();
+
+  private final Map<String, List<Absence>> caughtBy = new HashMap<>();
+  private final Set<String> displaced = new HashSet<>();
+
+  /** By id, the workers that have read it under the file's own name. */
+  private final Map<String, Set<String>> readers = new HashMap<>();
+
+  Delays(List<Event> history, List<Absence> absences) {
+    Map<String, Long> seenInExport = new HashMap<>();
+    Set<String> copied = new HashSet<>();
+    for (Event event : history) {
+      if (event.kind() == Kind.READ && !event.isOfLog()) {
+        readers.computeIfAbsent(event.id(), unused -> new HashSet<>()).add(event.worker());
+      }
+      if (event.kind() == Kind.COPY) {
+        copied.addAll(event.ids());
+      } else if (event.kind() == Kind.READ && event.worker().equals(Checker.WATCHER)) {
+        event.ids().forEach(id -> seenInExport.merge(id, event.end(), Math::min));
+      }
+    }
+    history.stream()
+        .filter(event -> event.isWrite() || event.kind() == Kind.SYNCED)
+        .sorted(comparingLong(Event::end).reversed())
+        .collect(groupingBy(Event::worker))
+        .values()
+        .forEach(newestFirst -> follow(newestFirst, absences, seenInExport, copied));
+  }
+
+  private void follow(
+      List<Event> newestFirst,
+      List<Absence> absences,
+      Map<String, Long> seenInExport,
+      Set<String> copied) {
+    long synced = Long.MAX_VALUE;
+    long arrived = Long.MAX_VALUE;
+    Map<String, Set<Absence>> copiedIn = new HashMap<>();
+    for (Event event : newestFirst) {
+      if (event.kind() == Kind.SYNCED) {
+        synced = event.end();
+        continue;
+      }
+      arrived = Math.min(arrived, Math.min(synced, seenInExport.getOrDefault(event.id(), synced)));
+      List<Absence> caught = new ArrayList<>();
+      for (Absence absence : absences) {
+        if (absence.worker().equals(event.worker())
+            && event.start() < absence.end()
+            && absence.start() < synced) {
+          caught.add(absence);
+        }
+      }
+      syncedBy.put(event.id(), synced);
+      arrivedBy.put(event.id(), arrived);
+      caughtBy.put(event.id(), caught);
+      // A copy holds only the last of the versions that waited together, but all of a log's lines.
+      Set<Absence> withCopy = copiedIn.computeIfAbsent(event.file(), unused -> new HashSet<>());
+      if (copied.contains(event.id())) {
+        withCopy.addAll(caught);
+      } else if (!readers.getOrDefault(event.id(), Set.of()).stream()
+          .allMatch(event.worker()::equals)) {
+        withCopy.clear();
+      }
+      if ((copied.contains(event.id()) || !event.isOfLog())
+          && caught.stream().anyMatch(withCopy::contains)) {
+        displaced.add(event.id());
+      }
+    }
+  }
+
+  /** The absences that may have found the write in the journal. */
+  List<Absence> absencesOf(Event write) {
+    return caughtBy.getOrDefault(write.id(), List.of());
+  }
+
+  /** Whether the write has gone to a conflict copy. */
+  boolean isDisplaced(String id) {
+    return displaced.contains(id);
+  }
+
+  long arrivedBy(Event write) {
+    return arrivedBy.getOrDefault(write.id(), Long.MAX_VALUE);
+  }
+
+  /** Whether the read may miss this write, which was acknowledged before it began. */
+  boolean mayMiss(Event read, Event write) {
+    if (isDisplaced(write.id())) {
+      return true;
+    }
+    return switch (read.worker()) {
+      case Checker.EXPORT -> false;
+      case Checker.WATCHER -> read.start() <= arrivedBy(write);
+      default -> !read.worker().equals(write.worker()) && isHeldUp(write, read);
+    };
+  }
+
+  /** Whether the read may show its own worker's write, though another has replaced that unseen. */
+  boolean mayShowOwn(Event read, Event write) {
+    return read.worker().equals(write.worker()) && isHeldUp(write, read);
+  }
+
+  private boolean isHeldUp(Event write, Event read) {
+    return absencesOf(write).stream().anyMatch(absence -> absence.start() < read.end())
+        && read.start() <= syncedBy.get(write.id());
+  }
+}
