@@ -122,6 +122,7 @@ public final class Locks {
       return false;
     }
     try {
+      requests.awaitReplay(owner.inode());
       refresher.bringUpToDate(handle);
     } catch (FsException e) {
       if (!holding) {

@@ -101,6 +101,13 @@ public final class LockRequests {
     }
   }
 
+  /** Call it with a new lock. Changes from before a lapse hide what others have done since. */
+  public void awaitReplay(Inode inode) {
+    if (!keeping.mayKeep(inode)) {
+      remote.awaitEarlierChanges();
+    }
+  }
+
   /** Publishes the file, and then releases. */
   public void unlock(LockOwner owner, RangeLock unlock) {
     Inode inode = owner.inode();

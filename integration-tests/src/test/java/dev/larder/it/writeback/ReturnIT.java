@@ -1,0 +1,39 @@
+package dev.larder.it.writeback;
+
+import dev.larder.it.faults.Program;
+import dev.larder.it.faults.Site;
+import dev.larder.it.harness.Launch;
+import dev.larder.it.harness.Rig;
+import java.time.Duration;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.extension.RegisterExtension;
+
+/** What programs see between a mount's return and the replay of its journal. */
+class ReturnIT {
+  private static final Launch MOUNT = Launch.with("--write-back");
+
+  @RegisterExtension final Rig rig = new Rig();
+
+  @Test
+  void aLockShowsTheVersionThatKeptTheName() {
+    Site site = Site.of(rig, rig.serve("server", Site.SERVER), MOUNT);
+    Program program = site.program();
+    program.run("(A / 'f').write_bytes(b'base'); os.fsync(os.open(A, O_RDONLY))");
+    site.link().silence();
+    program.run(
+        """
+        import fcntl
+        (A / "f").write_bytes(noise(3 * MIB))
+        fd = os.open(A / "f", O_RDONLY)
+        (B / "f").write_bytes(b"theirs")
+        def read_under_lock():
+            fcntl.flock(fd, fcntl.LOCK_EX)
+            same(os.pread(fd, 100, 0), b"theirs")
+        reader = fork(read_under_lock)
+        time.sleep(0.3)
+        """);
+    site.link().roundTrip(Duration.ofMillis(100)).cut();
+    site.link().heal();
+    program.run("join(reader)");
+  }
+}
