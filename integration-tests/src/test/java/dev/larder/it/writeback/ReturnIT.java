@@ -36,4 +36,24 @@ class ReturnIT {
     site.link().heal();
     program.run("join(reader)");
   }
+
+  @Test
+  void aMountThatStartedOfflineAsksNothingAheadOfItsJournal() {
+    Site site = Site.of(rig, rig.serve("server"), MOUNT);
+    Program program = site.program();
+    program.run("(A / 'f').write_bytes(b'base')");
+    site.a().remount();
+    program.run("(A / 'd').mkdir(); os.fsync(os.open(A, O_RDONLY))");
+    site.link().silence();
+    program.run("(A / 'd/new').write_bytes(noise(3 * MIB))");
+    site.a().kill();
+    site.link().refuse();
+    site.a().start(MOUNT.andFlags("--offline"));
+    site.link().roundTrip(Duration.ofMillis(100)).heal();
+    program.run(
+        """
+        eventually(lambda: outcome(os.stat, A / "d/new") != "EHOSTDOWN", True, 30)
+        same((A / "d/new").read_bytes(), noise(3 * MIB))
+        """);
+  }
 }

@@ -16,11 +16,20 @@ final class Barrier implements EarlierChanges {
   final AtomicInteger moves = new AtomicInteger();
 
   /** The last entry of an earlier process. No program here has seen those. */
-  volatile long inherited;
+  private volatile long inherited;
+
+  /** No overlay shows them, so until they are sent the server's answers would lack them. */
+  private volatile boolean awaitsInherited;
 
   Barrier(Journal journal, Remote remote) {
     this.journal = journal;
     this.remote = remote;
+  }
+
+  /** Call it once the journal is loaded. */
+  void inherit() {
+    inherited = journal.last();
+    awaitsInherited = !journal.isDrained();
   }
 
   @Override
@@ -39,8 +48,9 @@ final class Barrier implements EarlierChanges {
 
   @Override
   public void awaitMoves() {
-    if (moves.get() > 0) {
+    if (moves.get() > 0 || awaitsInherited) {
       awaitAll();
+      awaitsInherited = false;
     }
   }
 

@@ -109,7 +109,7 @@ public final class WriteBack {
   /** Sends what an earlier process left, so that programs never see the tree without it. */
   public void start() {
     journal.load();
-    barrier.inherited = journal.last();
+    barrier.inherit();
     if (requested || journal.last() > 0) {
       sender.start();
     }
