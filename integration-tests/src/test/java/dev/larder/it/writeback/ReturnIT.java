@@ -56,4 +56,43 @@ class ReturnIT {
         same((A / "d/new").read_bytes(), noise(3 * MIB))
         """);
   }
+
+  @Test
+  void aRollbackJournalFromUnderALapsedLockUndoesNoLaterCommit() {
+    Site site = Site.of(rig, rig.serve("server", Site.SERVER), MOUNT);
+    Program program = site.program();
+    program.run(
+        """
+        import sqlite3, threading
+        def connect(root):
+            db = sqlite3.connect(root / "db", isolation_level=None, check_same_thread=False, timeout=20)
+            db.execute("pragma synchronous = normal")
+            return db
+        ours = connect(A)
+        ours.execute("create table t (who)")
+        ours.execute("begin immediate")
+        """);
+    site.link().silence();
+    program.run(
+        """
+        def commit():
+            try:
+                ours.execute("insert into t values ('ours')")
+                ours.execute("commit")
+            except sqlite3.Error:
+                ours.close()
+        writer = threading.Thread(target=commit)
+        writer.start()
+        theirs = connect(B)
+        theirs.execute("insert into t values ('theirs')")
+        """);
+    site.link().cut();
+    site.link().heal();
+    program.run(
+        """
+        writer.join()
+        os.fsync(os.open(A, O_RDONLY))
+        same(theirs.execute("select * from t").fetchall(), [("theirs",)])
+        """);
+  }
 }

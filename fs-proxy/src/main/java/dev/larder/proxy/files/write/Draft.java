@@ -136,6 +136,10 @@ public final class Draft implements ViewState.Changes {
     return appendedFrom;
   }
 
+  public boolean isUnderLock() {
+    return underLock;
+  }
+
   public long changedBytes() {
     return upload.written().total();
   }

@@ -98,7 +98,10 @@ final class LoggedContent implements ContentLog {
         bytes > Limits.CHUNK_BYTES
             ? urgent || changes.changedBytes() < bytes / 2
             : urgent && journal.isDrained();
-    return !isBetterPublished || overlay.refusalOf(view.inode) != null;
+    // The journal is replayed even after a lock has lapsed, and a publish is not. A database's
+    // rollback journal that came so late would undo what others have committed since.
+    boolean needsItsLock = urgent && changes.isUnderLock();
+    return !(isBetterPublished || needsItsLock) || overlay.refusalOf(view.inode) != null;
   }
 
   // A view of another version than the newest goes to the server, where the last close wins.
