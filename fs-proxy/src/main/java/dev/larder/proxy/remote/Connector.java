@@ -40,6 +40,9 @@ public final class Connector implements Held {
   final LongAdder requests = new LongAdder();
   volatile boolean asksForWriteBack;
 
+  /** Whether a session has begun that has had no usable link yet. */
+  private volatile boolean hasLapsed;
+
   // All guarded by this, which is notified of every change.
   private int server;
   private long epochs;
@@ -183,7 +186,15 @@ public final class Connector implements Held {
     Dialer.Greeted control =
         newer != null ? newer : dialer.dial(endpoint, session, epoch, Request.Lane.CONTROL, dead);
     Link next =
-        new Link(epoch, protocol, control.welcome(), dialed, events, workers, requests, clock);
+        new Link(
+            epoch,
+            protocol,
+            standingOf(control.welcome()),
+            dialed,
+            events,
+            workers,
+            requests,
+            clock);
     try {
       next.open(Request.Lane.CONTROL, control::connection);
       checkExport.accept(control.welcome().export());
@@ -213,6 +224,7 @@ public final class Connector implements Held {
       }
       welcome = control.welcome();
       link = next;
+      hasLapsed = false;
       lastFailure = null;
       notifyAll();
     }
@@ -220,6 +232,21 @@ public final class Connector implements Held {
       next.close("unmounted");
     }
     return next;
+  }
+
+  // The server says only once that a session is new, and that link may break before it is ready.
+  private Reply.Welcome standingOf(Reply.Welcome said) {
+    hasLapsed |= said.standing() == Reply.Standing.NEW;
+    return hasLapsed
+        ? new Reply.Welcome(
+            said.export(),
+            said.root(),
+            said.leaseMillis(),
+            said.uid(),
+            said.gid(),
+            said.readOnly(),
+            Reply.Standing.NEW)
+        : said;
   }
 
   private void keepAlive(Link current) {
