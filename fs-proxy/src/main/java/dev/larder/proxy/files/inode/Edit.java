@@ -24,6 +24,7 @@ public final class Edit {
 
   private boolean hasContent;
   private boolean applied;
+  private boolean wasRefused;
 
   Edit(InodeTable table, long time) {
     this.table = table;
@@ -134,14 +135,24 @@ public final class Edit {
 
   public void refused(FsException cause) {
     applied = false;
-    files.forEach(inode -> requireNonNull(inode.pending).refusal = cause);
-    names.forEach(entry -> claimOf(entry).refusal = cause);
+    refusals().forEach(each -> each.add(cause, wasRefused));
+    wasRefused = true;
     // This may last, and must not hide what others do to the directories meanwhile.
     parents.forEach(this::end);
     parents.clear();
   }
 
+  private List<Pending.Refusals> refusals() {
+    List<Pending.Refusals> all = new ArrayList<>();
+    files.forEach(inode -> all.add(requireNonNull(inode.pending).refusals));
+    names.forEach(entry -> all.add(claimOf(entry).refusals));
+    return all;
+  }
+
   public void end() {
+    if (wasRefused) {
+      refusals().forEach(Pending.Refusals::end);
+    }
     if (hasContent) {
       endContent();
     }

@@ -117,8 +117,8 @@ public final class Overlay {
     synchronized (lock) {
       Pending.Claim claim = entry.directory().claims.get(entry.name());
       Inode directory = entry.directory();
-      return claim != null && claim.refusal != null
-          ? claim.refusal
+      return claim != null && claim.refusals.cause != null
+          ? claim.refusals.cause
           : directory.isLocalOnly() ? refusalOf(directory) : null;
     }
   }
@@ -126,7 +126,7 @@ public final class Overlay {
   /** The same for a file. */
   public @Nullable FsException refusalOf(Inode inode) {
     synchronized (lock) {
-      return inode.pending == null ? null : inode.pending.refusal;
+      return inode.pending == null ? null : inode.pending.refusals.cause;
     }
   }
 
@@ -134,7 +134,7 @@ public final class Overlay {
   public Optional<FsException> refusalIn(Inode directory) {
     synchronized (lock) {
       return directory.claims.values().stream()
-          .map(claim -> claim.refusal)
+          .map(claim -> claim.refusals.cause)
           .filter(Objects::nonNull)
           .findFirst();
     }

@@ -11,7 +11,22 @@ final class Pending {
   static final class Claim {
     @Nullable Inode inode;
     int changes;
-    @Nullable FsException refusal;
+    final Refusals refusals = new Refusals();
+  }
+
+  /** The changes of a name or a file that have been refused, and have not ended since. */
+  static final class Refusals {
+    private int changes;
+    @Nullable FsException cause;
+
+    void add(FsException latest, boolean isRepeat) {
+      changes += isRepeat ? 0 : 1;
+      cause = latest;
+    }
+
+    void end() {
+      cause = --changes == 0 ? null : cause;
+    }
   }
 
   int changes;
@@ -30,7 +45,7 @@ final class Pending {
   /** Whether the server's file will not be what this mount shows, as after a conflict. */
   boolean diverged;
 
-  @Nullable FsException refusal;
+  final Refusals refusals = new Refusals();
 
   Pending(Version serverVersion) {
     this.serverVersion = serverVersion;
