@@ -30,12 +30,13 @@ class WriteBackWorker(Worker):
         if self.steps_left == 0:
             leaves = self.directory == home
             self.directory = self.random.choice(DIRECTORIES) if leaves else home
-            self.steps_left = self.random.randint(*((1, 6) if leaves else (10, 50)))
+            self.steps_left = self.random.randint(*((2, 10) if leaves else (10, 50)))
         self.steps_left -= 1
-        operations = [self.rewrite, self.rename_over, self.patch, self.patch_under_lock, self.append]
+        operations = [self.rewrite, self.rename_over, self.patch, self.append]
         if self.directory == home:
-            return self.random.choice(operations * 3 + [self.read, self.read_log] * 2 + [self.sync])
-        return self.random.choice(operations + [self.read] * 3 + [self.read_log])
+            # A lock or a sync waits for the server, and so ends what piles up in a silence.
+            operations = operations * 5 + [self.read, self.read_log, self.sync]
+        return self.random.choice(operations + [self.read, self.read, self.read_log, self.patch_under_lock])
 
     def close(self, file):
         if self.random.randrange(20) == 0:
