@@ -112,7 +112,7 @@ public final class WriteBack {
   public void start() {
     boolean mayBeAwaited = requested || cache.directory().hasJournal();
     journal.load();
-    barrier.inherited = journal.last();
+    barrier.inherit();
     if (requested || journal.last() > 0) {
       sender.start();
     }

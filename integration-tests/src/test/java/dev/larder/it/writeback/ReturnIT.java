@@ -1,0 +1,98 @@
+package dev.larder.it.writeback;
+
+import dev.larder.it.faults.Program;
+import dev.larder.it.faults.Site;
+import dev.larder.it.harness.Launch;
+import dev.larder.it.harness.Rig;
+import java.time.Duration;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.extension.RegisterExtension;
+
+/** What programs see between a mount's return and the replay of its journal. */
+class ReturnIT {
+  private static final Launch MOUNT = Launch.with("--write-back");
+
+  @RegisterExtension final Rig rig = new Rig();
+
+  @Test
+  void aLockShowsTheVersionThatKeptTheName() {
+    Site site = Site.of(rig, rig.serve("server", Site.SERVER), MOUNT);
+    Program program = site.program();
+    program.run("(A / 'f').write_bytes(b'base'); os.fsync(os.open(A, O_RDONLY))");
+    site.link().silence();
+    program.run(
+        """
+        import fcntl
+        (A / "f").write_bytes(noise(3 * MIB))
+        fd = os.open(A / "f", O_RDONLY)
+        (B / "f").write_bytes(b"theirs")
+        def read_under_lock():
+            fcntl.flock(fd, fcntl.LOCK_EX)
+            same(os.pread(fd, 100, 0), b"theirs")
+        reader = fork(read_under_lock)
+        time.sleep(0.3)
+        """);
+    site.link().roundTrip(Duration.ofMillis(100)).cut();
+    site.link().heal();
+    program.run("join(reader)");
+  }
+
+  @Test
+  void aMountThatStartedOfflineAsksNothingAheadOfItsJournal() {
+    Site site = Site.of(rig, rig.serve("server"), MOUNT);
+    Program program = site.program();
+    program.run("(A / 'f').write_bytes(b'base')");
+    site.a().remount();
+    program.run("(A / 'd').mkdir(); os.fsync(os.open(A, O_RDONLY))");
+    site.link().silence();
+    program.run("(A / 'd/new').write_bytes(noise(3 * MIB))");
+    site.a().kill();
+    site.link().refuse();
+    site.a().start(MOUNT.andFlags("--offline"));
+    site.link().roundTrip(Duration.ofMillis(100)).heal();
+    program.run(
+        """
+        eventually(lambda: outcome(os.stat, A / "d/new") != "EHOSTDOWN", True, 30)
+        same((A / "d/new").read_bytes(), noise(3 * MIB))
+        """);
+  }
+
+  @Test
+  void aRollbackJournalFromUnderALapsedLockUndoesNoLaterCommit() {
+    Site site = Site.of(rig, rig.serve("server", Site.SERVER), MOUNT);
+    Program program = site.program();
+    program.run(
+        """
+        import sqlite3, threading
+        def connect(root):
+            db = sqlite3.connect(root / "db", isolation_level=None, check_same_thread=False, timeout=20)
+            db.execute("pragma synchronous = normal")
+            return db
+        ours = connect(A)
+        ours.execute("create table t (who)")
+        ours.execute("begin immediate")
+        """);
+    site.link().silence();
+    program.run(
+        """
+        def commit():
+            try:
+                ours.execute("insert into t values ('ours')")
+                ours.execute("commit")
+            except sqlite3.Error:
+                ours.close()
+        writer = threading.Thread(target=commit)
+        writer.start()
+        theirs = connect(B)
+        theirs.execute("insert into t values ('theirs')")
+        """);
+    site.link().cut();
+    site.link().heal();
+    program.run(
+        """
+        writer.join()
+        os.fsync(os.open(A, O_RDONLY))
+        same(theirs.execute("select * from t").fetchall(), [("theirs",)])
+        """);
+  }
+}
