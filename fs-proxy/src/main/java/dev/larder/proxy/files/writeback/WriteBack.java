@@ -120,7 +120,7 @@ public final class WriteBack {
       // Other mounts wait for a killed mount's changes until its successor says that it is ready.
       Threads.letRun(
           journal
-              .whenSent(barrier.inherited)
+              .whenSent(journal.last())
               .whenCompleteAsync(
                   (sent, failure) -> remote.tell(new Request.Ready()), remote.workers()));
     }
