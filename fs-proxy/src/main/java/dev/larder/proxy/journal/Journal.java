@@ -228,8 +228,22 @@ public final class Journal {
       }
     }
     wakeWaiters();
+    if (!isFrozen && waiters.isEmpty()) {
+      leaveLastNewFile(entries);
+    }
     long known = live.isEmpty() ? answered : live.firstEntry().getValue().known;
     return new Batch(isFrozen ? batch : batch + 1, known, entries, isFrozen);
+  }
+
+  // It may still be being written. Sent empty, it would have to be overwritten, at several syncs.
+  private static void leaveLastNewFile(List<Logged> entries) {
+    int first = entries.size() - 1;
+    while (first > 0 && entries.get(first - 1).key() == entries.get(first).key()) {
+      first--;
+    }
+    if (first > 0 && entries.get(first).change.kind() == Change.Kind.CREATE && entries.get(first).size >= 0) {
+      entries.subList(first, entries.size()).clear();
+    }
   }
 
   private @Nullable Blocked blockedByRefused() {

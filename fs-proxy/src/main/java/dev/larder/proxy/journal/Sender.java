@@ -49,8 +49,10 @@ public final class Sender implements Held {
 
   private static final Logger LOG = LoggerFactory.getLogger(Sender.class);
 
-  /** Lets the calls that make one file arrive together, so that they become one change. */
-  private static final long GATHER_MILLIS = 5;
+  /** A batch leaves after so long a pause in the changes. Each costs syncs on both sides. */
+  private static final long GATHER_MILLIS = 10;
+
+  private static final int MOST_GATHERINGS = 10;
 
   private static final long POLL_MILLIS = 50;
   private static final long FIRST_PAUSE_MILLIS = 1000;
@@ -125,7 +127,9 @@ public final class Sender implements Held {
         retryAt = 0;
         journal.retryRefused();
       }
-      if (!journal.isDrained() && !journal.isUrgent()) {
+      long seen = -1;
+      for (int waits = 0; waits < MOST_GATHERINGS && seen != journal.last() && !journal.isDrained() && !journal.isUrgent(); waits++) {
+        seen = journal.last();
         Threads.waitOn(journal.lock, GATHER_MILLIS);
       }
       return !journal.isDrained() && (stall == null || retries || journal.isUrgent());

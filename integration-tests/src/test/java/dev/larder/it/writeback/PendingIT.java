@@ -80,8 +80,9 @@ class PendingIT {
         same_tree(A / name, L / name)
         same(names(E / name), ["empty", "gone", "log", "old"])
         def identities():
-            return {path: (info.st_ino, info.st_mtime_ns, info.st_ctime_ns)
-                    for path in (A / name).rglob("*") if not stat.S_ISDIR((info := path.lstat()).st_mode)}
+            infos = {path: path.lstat() for path in (A / name).rglob("*")}
+            return {path: (info.st_ino, info.st_ctime_ns, stat.S_ISDIR(info.st_mode) or info.st_mtime_ns)
+                    for path, info in infos.items()}
         seen = identities()
         other = fork(same_tree, B / name, L / name)
         time.sleep(0.3)

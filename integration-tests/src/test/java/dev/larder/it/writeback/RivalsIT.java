@@ -80,6 +80,7 @@ class RivalsIT {
     program.run(
         """
         (A / "filler").write_bytes(noise(3 * MIB, 1))
+        os.fsync(os.open(A, O_RDONLY))
         (A / "big.tmp").write_bytes(noise(2 * MIB))
         (A / "big.tmp").rename(A / "big")
         (A / "unrelated").mkdir()

@@ -192,7 +192,9 @@ public final class Edit {
         InodeExtras.settle(inode, stored == null ? 0 : stored.version().stamp());
       }
       inode.pending = null;
-      if (inode.isOnServer() && !inode.isDirectory()) {
+      if (inode.isOnServer() && inode.isDirectory()) {
+        table.keepCtime(inode, shown);
+      } else if (inode.isOnServer()) {
         table.keepIdentity(inode, inode.id(), shown, stored);
       }
       table.recheck(inode);

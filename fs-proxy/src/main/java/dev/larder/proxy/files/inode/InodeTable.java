@@ -366,6 +366,15 @@ public final class InodeTable {
     identities.save();
   }
 
+  /** The same for a directory. Its mtime is the server's, so that all mounts agree on it. */
+  void keepCtime(Inode directory, Attr shown) {
+    Known known = metadata.peek(directory.id());
+    if (known != null) {
+      Attr stored = known.attr();
+      keepIdentity(directory, stored.id(), shown.withContent(shown.size(), shown.sectors(), stored.mtime()), stored);
+    }
+  }
+
   void keepNumber(long id, long number) {
     identities.put(id, Identity.of(number));
   }
