@@ -241,7 +241,9 @@ public final class Journal {
     while (first > 0 && entries.get(first - 1).key() == entries.get(first).key()) {
       first--;
     }
-    if (first > 0 && entries.get(first).change.kind() == Change.Kind.CREATE && entries.get(first).size >= 0) {
+    if (first > 0
+        && entries.get(first).change.kind() == Change.Kind.CREATE
+        && entries.get(first).size >= 0) {
       entries.subList(first, entries.size()).clear();
     }
   }

@@ -128,7 +128,12 @@ public final class Sender implements Held {
         journal.retryRefused();
       }
       long seen = -1;
-      for (int waits = 0; waits < MOST_GATHERINGS && seen != journal.last() && !journal.isDrained() && !journal.isUrgent(); waits++) {
+      for (int waits = 0;
+          waits < MOST_GATHERINGS
+              && seen != journal.last()
+              && !journal.isDrained()
+              && !journal.isUrgent();
+          waits++) {
         seen = journal.last();
         Threads.waitOn(journal.lock, GATHER_MILLIS);
       }

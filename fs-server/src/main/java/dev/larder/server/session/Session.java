@@ -56,6 +56,10 @@ public final class Session {
   private final OpenNotices notices;
   private State state;
   private long link = Long.MIN_VALUE;
+
+  /** Whether the mount has shown that a greeting has reached it. */
+  private volatile boolean greeted;
+
   private long leaseEnd;
   private boolean writeBack;
 
@@ -150,6 +154,9 @@ public final class Session {
           replaced.add(old);
         }
       }
+      if (!control) {
+        heardFrom();
+      }
       lanes.put(hello.lane(), peer);
       // Under the lock, so that it goes ahead of any notice on the new link.
       peer.post(frame, welcome);
@@ -159,6 +166,7 @@ public final class Session {
 
   /** Answers a heartbeat, unless the answer would promise a lease that the mount cannot have. */
   public void renew(Peer peer, long frame, Reply.Pulse pulse) {
+    heardFrom();
     synchronized (lock) {
       // On the other lanes a heartbeat only shows that the connection works.
       if (!hasEnded() && (!peer.equals(lanes.get(Request.Lane.CONTROL)) || extendLease())) {
@@ -246,5 +254,13 @@ public final class Session {
   @Override
   public String toString() {
     return "mount " + Disk.nameOf(id);
+  }
+
+  void heardFrom() {
+    greeted = true;
+  }
+
+  boolean wasGreeted() {
+    return greeted;
   }
 }

@@ -72,13 +72,15 @@ public final class Sessions {
         expelIfLapsed(earlier);
       }
       session = living.get(hello.session());
-      Reply.Standing standing = Reply.Standing.RESUMED;
+      // If the greeting of a new session was lost, the mount has yet to hear that its locks are
+      // gone.
+      Reply.Standing standing =
+          session != null && session.wasGreeted() ? Reply.Standing.RESUMED : Reply.Standing.NEW;
       if (session == null && hello.lane() == Request.Lane.CONTROL) {
         Session.State state =
             registry.join(hello.session()) ? Session.State.RECLAIMING : Session.State.ACTIVE;
         session = new Session(hello.session(), grant, state, clock);
         living.put(session.id(), session);
-        standing = Reply.Standing.NEW;
         LOG.debug("{} joined", session);
       }
       if (session == null || !session.grant().equals(grant)) {
@@ -114,6 +116,7 @@ public final class Sessions {
    * Close the result once it is served.
    */
   public Held serving(Session session, Message request) {
+    session.heardFrom();
     if (OpenNotices.isReclaim(request)
         && session.mayReclaim()
         && session.ageMillis() < ServerLimits.NOTICE_MILLIS) {

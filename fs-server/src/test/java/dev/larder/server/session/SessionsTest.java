@@ -68,7 +68,13 @@ class SessionsTest {
   }
 
   @Test
+  void aSessionStaysNewUntilItsGreetingHasArrived() {
+    assertThat(new FakeMount(sessions, 1, 2, 0).standing()).isEqualTo(Reply.Standing.NEW);
+  }
+
+  @Test
   void aMountThatReconnectsInTimeResumesAndLaterStartsAnew() {
+    assertThat(mount.renew()).isTrue();
     assertThat(new FakeMount(sessions, 1, 2, 0).standing()).isEqualTo(Reply.Standing.RESUMED);
     assertThat(mount.isClosed()).isTrue();
     assertThatThrownBy(() -> new FakeMount(sessions, 1, 2, 0)).hasMessageContaining("older link");

@@ -21,14 +21,14 @@ class EverydayTrafficIT {
   /** About 150 headers, 20 edits, 13 sources, 20 saves and appends, 10 commits and 40 queries. */
   private static final int SHRINK = 5;
 
-  private static final long UNTAR_REQUESTS = 100;
-  private static final long COMMIT_REQUESTS = 200;
-  private static final long EDIT_REQUESTS = 50;
-  private static final long BUILD_REQUESTS = 150;
+  private static final long UNTAR_REQUESTS = 50;
+  private static final long COMMIT_REQUESTS = 100;
+  private static final long EDIT_REQUESTS = 30;
+  private static final long BUILD_REQUESTS = 80;
   private static final long SAVE_REQUESTS = 20;
-  private static final long SQLITE_COMMIT_REQUESTS = 100;
+  private static final long SQLITE_COMMIT_REQUESTS = 60;
   private static final long SQLITE_QUERY_REQUESTS = 10;
-  private static final long REMOVE_REQUESTS = 100;
+  private static final long REMOVE_REQUESTS = 60;
 
   @Test
   void eachStepTakesFewRequestsAndTheServerGetsAll() {
@@ -46,7 +46,7 @@ class EverydayTrafficIT {
       requests.put(step, after - before);
       before = after;
     }
-    // The bounds are set from this line.
+    // The bounds leave room above these: on a slower machine a step takes more batches.
     System.out.println("Requests: " + requests);
 
     assertThat(work.list(onServer)).contains("project/program").isEqualTo(work.outcome());

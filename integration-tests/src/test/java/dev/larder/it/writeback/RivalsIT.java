@@ -94,7 +94,9 @@ class RivalsIT {
         [item] = [item for item in json.loads(run("larder", "recover", A, "--json")) if item["path"].endswith("other")]
         run("larder", "recover", A, "--restore", item["id"], "--to", L / "restored")
         same((L / "restored").read_bytes(), noise(2 * MIB, 2))
-        assert not (A / "other").exists()
+        # Its creation may have gone ahead of its content.
+        assert not (A / "other").exists() or (A / "other").read_bytes() == b""
+        (A / "other").unlink(missing_ok=True)
         """);
     site.a().kill();
     site.a().start();
@@ -103,6 +105,7 @@ class RivalsIT {
         (A / "filler").unlink()
         eventually((E / "big").exists, True, 30)
         everywhere("big", noise(2 * MIB))
+        run("larder", "sync", A)
         same(names(E), ["big", "unrelated"])
         """);
     assertThat(site.a().log()).contains("is refused, and kept");

@@ -371,7 +371,11 @@ public final class InodeTable {
     Known known = metadata.peek(directory.id());
     if (known != null) {
       Attr stored = known.attr();
-      keepIdentity(directory, stored.id(), shown.withContent(shown.size(), shown.sectors(), stored.mtime()), stored);
+      keepIdentity(
+          directory,
+          stored.id(),
+          shown.withContent(shown.size(), shown.sectors(), stored.mtime()),
+          stored);
     }
   }
 
