@@ -15,7 +15,7 @@ import org.junit.jupiter.api.extension.RegisterExtension;
 
 /** Jazzer on Larder's own decoders. {@code scripts/fuzz.sh} runs it for longer. */
 class FuzzIT {
-  private static final long RUNS = Long.getLong("larder.runs", 100_000);
+  
   private static final long SEED = Long.getLong("larder.seed", 1);
 
   @RegisterExtension final Rig rig = new Rig();
@@ -23,32 +23,41 @@ class FuzzIT {
   @Test
   @Timeout(value = 1, unit = TimeUnit.DAYS)
   void noInputBreaksADecoder() throws Exception {
+    fuzz(FuzzTargets.class, FuzzTargets.seeds(), Long.getLong("larder.runs", 100_000));
+  }
+
+  @Test
+  @Timeout(value = 1, unit = TimeUnit.DAYS)
+  void noFileBreaksTheJournalsReader() throws Exception {
+    fuzz(JournalFuzzTarget.class, JournalFuzzTarget.seeds(), Long.getLong("larder.runs", 30_000));
+  }
+
+  private void fuzz(Class<?> target, List<byte[]> seeds, long runs) throws Exception {
     Path corpus = rig.dir("corpus");
-    List<byte[]> seeds = FuzzTargets.seeds();
     for (int i = 0; i < seeds.size(); i++) {
       Files.write(corpus.resolve("seed" + i), seeds.get(i));
     }
     Result result =
         rig.shell()
-            .within(Duration.ofMillis(60_000 + RUNS))
+            .within(Duration.ofMillis(60_000 + runs))
             .exec(
                 Path.of(System.getProperty("java.home"), "bin", "java").toString(),
                 "-Xmx128m",
                 "-XX:+UseSerialGC",
-                "-XX:TieredStopAtLevel=" + (RUNS < 1_000_000 ? 1 : 4),
+                "-XX:TieredStopAtLevel=" + (runs < 1_000_000 ? 1 : 4),
                 "-cp",
                 System.getProperty("java.class.path"),
                 "com.code_intelligence.jazzer.Jazzer",
-                "--target_class=" + FuzzTargets.class.getName(),
+                "--target_class=" + target.getName(),
                 "--instrumentation_includes=dev.larder.**",
                 "--custom_hook_includes=dev.larder.**",
                 "-artifact_prefix=" + Rig.root().resolve("integration-tests/target") + "/",
                 "-timeout=30",
                 "-seed=" + SEED,
-                "-runs=" + RUNS,
+                "-runs=" + runs,
                 corpus.toString());
     result.ok();
-    assertThat(result.stderr()).contains("Done " + RUNS + " runs");
+    assertThat(result.stderr()).contains("Done " + runs + " runs");
     result
         .stderr()
         .lines()

@@ -157,7 +157,7 @@ final class Directories implements LockKeeping {
     }
   }
 
-  /** Asks for the directory, unless we have it or should not ask. Hold no lock. */
+  /** Asks for the directory, unless we have it or should not ask. It may wait for the server. */
   void acquire(Inode directory) {
     if (holds(directory) || !remote.isConnected()) {
       return;
