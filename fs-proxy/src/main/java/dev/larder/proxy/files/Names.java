@@ -98,6 +98,7 @@ public final class Names {
       return names.bindLogged(entry, inode);
     }
     creates.send(inode);
+    writeBack.requireAccepted(entry, inode);
     Answer<Reply.Changed> answer =
         mutate(op -> new Request.Link(op, inodes.ref(inode), inodes.ref(entry.directory()), name));
     return names.bind(entry, Creator.madeAt(entry, answer));
@@ -109,9 +110,7 @@ public final class Names {
     if (victim != null && victim.isDirectory() == isDirectory && removeInJournal(entry, victim)) {
       return;
     }
-    if (victim != null && victim.life() == Inode.Life.LOGGED) {
-      creates.send(victim);
-    }
+    writeBack.requireRemovable(entry, victim);
     if (victim != null && isDirectory) {
       creates.sendAllIn(victim);
     }
@@ -170,6 +169,8 @@ public final class Names {
     if (moved != null && isPlain && renameInJournal(from, moved, to, victim)) {
       return;
     }
+    writeBack.requireAccepted(from, moved);
+    writeBack.requireRemovable(to, victim);
     if (moved != null) {
       creates.send(moved);
     }

@@ -142,7 +142,8 @@ public final class Backlog {
   private Collection<List<Logged>> groups() {
     Map<Long, List<Logged>> byFile = new LinkedHashMap<>();
     for (Logged entry : journal.live.values()) {
-      long group = entry.stage == Logged.Stage.STRANDED ? -entry.key() : entry.key();
+      long file = journal.fileOf(entry);
+      long group = entry.stage == Logged.Stage.STRANDED ? -file : file;
       if (entry.refusal != null
           || entry.stage == Logged.Stage.STRANDED
           || byFile.containsKey(group)) {

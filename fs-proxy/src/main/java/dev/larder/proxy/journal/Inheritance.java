@@ -24,7 +24,7 @@ final class Inheritance {
 
   private final Set<Line.Spot> pieces = new HashSet<>();
   private Line.Checkpoint checkpoint =
-      new Line.Checkpoint(0, 0, new Ranges(), new Ranges(), new Ranges());
+      new Line.Checkpoint(0, 0, new Ranges(), new Ranges(), new Ranges(), List.of());
 
   Inheritance(Segments segments) {
     damaged = segments.load(this::add);
@@ -53,6 +53,10 @@ final class Inheritance {
         entry.stage = Logged.Stage.SENDING;
       }
     }
+  }
+
+  List<Line.Alias> aliases() {
+    return checkpoint.aliases();
   }
 
   private void add(Line.Spot spot, Line line) {

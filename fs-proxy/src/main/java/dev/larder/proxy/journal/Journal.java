@@ -22,6 +22,7 @@ import java.util.Objects;
 import java.util.Set;
 import java.util.TreeMap;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.atomic.AtomicInteger;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -36,7 +37,22 @@ import org.slf4j.LoggerFactory;
  */
 public final class Journal {
   /** The entries of one batch, as they go to the server. */
-  record Batch(long number, long known, List<Logged> entries, boolean isFrozen) {}
+  record Batch(long number, long known, List<Logged> entries, boolean isFrozen) {
+    /** That file may still be written. Sent empty, it would be overwritten, at several syncs. */
+    Batch withoutLastNewFile() {
+      int first = entries.size() - 1;
+      while (first > 0 && entries.get(first - 1).key() == entries.get(first).key()) {
+        first--;
+      }
+      boolean endsWithOne =
+          first > 0
+              && entries.get(first).change.kind() == Change.Kind.CREATE
+              && entries.get(first).size >= 0;
+      return endsWithOne && !isFrozen
+          ? new Batch(number, known, entries.subList(0, first), false)
+          : this;
+    }
+  }
 
   private record Waiter(long through, CompletableFuture<Void> done) {}
 
@@ -71,6 +87,9 @@ public final class Journal {
   private long weight;
   private volatile boolean drained = true;
 
+  /** How many entries of an earlier process are yet to be applied. */
+  private final AtomicInteger inherited = new AtomicInteger();
+
   public Journal(FileCache cache) {
     this.cache = cache;
     segments = new Segments(cache);
@@ -82,12 +101,14 @@ public final class Journal {
       Inheritance found = new Inheritance(segments);
       last = found.last;
       batch = found.batch;
+      found.aliases().forEach(alias -> ids.put(alias.key(), alias.id()));
       checkpoint = found.checkpointSpot;
       if (checkpoint != null) {
         segments.retain(checkpoint);
       }
       for (Logged entry : found.live.values()) {
         segments.retain(entry.spot);
+        inherited.addAndGet(entry.stage == Logged.Stage.STRANDED ? 0 : 1);
         add(entry);
       }
       boolean unanswered =
@@ -178,6 +199,11 @@ public final class Journal {
     return drained;
   }
 
+  /** No overlay shows those changes, so one that was logged after them would silently undo them. */
+  public boolean hasInherited() {
+    return inherited.get() > 0;
+  }
+
   /** The sequence number of the latest entry. */
   public long last() {
     synchronized (lock) {
@@ -200,6 +226,10 @@ public final class Journal {
 
   // The rest is for the sender, which holds the lock.
 
+  boolean isAwaited() {
+    return !waiters.isEmpty();
+  }
+
   boolean isUrgent() {
     return !waiters.isEmpty() || onTheirWay.size() >= Limits.BATCH_CHANGES;
   }
@@ -209,13 +239,19 @@ public final class Journal {
     List<Logged> entries = new ArrayList<>();
     boolean isFrozen = answered < batch;
     long bytes = 0;
-    Blocked blocked = isFrozen ? null : blockedByRefused();
-    for (Logged entry : List.copyOf(onTheirWay.values())) {
+    Blocked blocked = new Blocked(key -> ids.getOrDefault(key, key));
+    for (Logged entry : live.values()) {
+      if (entry.stage == Logged.Stage.STRANDED) {
+        continue;
+      }
       if (isFrozen) {
         if (entry.stage == Logged.Stage.SENDING) {
           entries.add(entry);
         }
-      } else if (blocked != null && blocked.blocks(entry.change)) {
+      } else if (entry.isRefused()) {
+        // Only now, since it must not hold back what came before it.
+        blocked.add(entry.change);
+      } else if (blocked.blocks(entry.change)) {
         blocked.add(entry.change);
         refuse(entry, firstRefusal(), true);
       } else if (entries.isEmpty()
@@ -228,35 +264,14 @@ public final class Journal {
       }
     }
     wakeWaiters();
-    if (!isFrozen && waiters.isEmpty()) {
-      leaveLastNewFile(entries);
-    }
+
     long known = live.isEmpty() ? answered : live.firstEntry().getValue().known;
     return new Batch(isFrozen ? batch : batch + 1, known, entries, isFrozen);
   }
 
-  // It may still be being written. Sent empty, it would have to be overwritten, at several syncs.
-  private static void leaveLastNewFile(List<Logged> entries) {
-    int first = entries.size() - 1;
-    while (first > 0 && entries.get(first - 1).key() == entries.get(first).key()) {
-      first--;
-    }
-    if (first > 0
-        && entries.get(first).change.kind() == Change.Kind.CREATE
-        && entries.get(first).size >= 0) {
-      entries.subList(first, entries.size()).clear();
-    }
-  }
-
-  private @Nullable Blocked blockedByRefused() {
-    if (live.size() == onTheirWay.size()) {
-      return null;
-    }
-    Blocked blocked = new Blocked(key -> ids.getOrDefault(key, key));
-    live.values().stream()
-        .filter(entry -> entry.stage == Logged.Stage.REFUSED)
-        .forEach(entry -> blocked.add(entry.change));
-    return blocked;
+  /** The same number for all entries of one file. */
+  long fileOf(Logged entry) {
+    return ids.getOrDefault(entry.key(), entry.key());
   }
 
   FsException firstRefusal() {
@@ -317,6 +332,8 @@ public final class Journal {
     ended.add(entry);
     if (entry.effect != null) {
       entry.effect.end();
+    } else if (entry.stage != Logged.Stage.STRANDED) {
+      inherited.decrementAndGet();
     }
   }
 
@@ -361,8 +378,10 @@ public final class Journal {
   }
 
   void writeCheckpoint() {
+    List<Line.Alias> aliases = new ArrayList<>();
+    ids.forEach((key, id) -> aliases.add(new Line.Alias(key, id)));
     Line.Checkpoint next =
-        new Line.Checkpoint(batch, last, new Ranges(), new Ranges(), new Ranges());
+        new Line.Checkpoint(batch, last, new Ranges(), new Ranges(), new Ranges(), aliases);
     for (Logged entry : live.values()) {
       next.live().add(entry.sequence, entry.sequence + 1);
       if (entry.stage == Logged.Stage.SENDING) {
@@ -372,7 +391,7 @@ public final class Journal {
       }
     }
     Line.Spot earlier = checkpoint;
-    checkpoint = requireNonNull(segments.append(Line.of(next)));
+    checkpoint = appendCheckpoint(next);
     if (earlier != null) {
       segments.release(earlier);
     }
@@ -381,6 +400,19 @@ public final class Journal {
       entry.pieces.forEach(segments::release);
     }
     ended.clear();
+  }
+
+  // Nothing can be sent without it, so clean copies give way.
+  private Line.Spot appendCheckpoint(Line.Checkpoint next) {
+    while (true) {
+      try {
+        return requireNonNull(segments.append(Line.of(next)));
+      } catch (FsException e) {
+        if (!e.is(Errno.ENOSPC, Errno.EDQUOT) || !cache.relieveDisk()) {
+          throw e;
+        }
+      }
+    }
   }
 
   /** Deletes the files if nothing is pending. Returns the journal's id if it did, and else 0. */

@@ -21,14 +21,19 @@ public record Line(
    */
   public record Entry(long sequence, long known, Change change, List<Spot> pieces) {}
 
+  /** The id that a local key has got. */
+  public record Alias(long key, long id) {}
+
   /**
    * What has become of the entries up to {@code last}. The latest checkpoint holds.
    *
    * @param sending the entries of that batch, unless it has been answered
    * @param live those that the server has not applied
    * @param stranded the live ones that came after damage, and so are never sent
+   * @param aliases for the local keys that live entries use
    */
-  public record Checkpoint(long batch, long last, Ranges sending, Ranges live, Ranges stranded) {}
+  public record Checkpoint(
+      long batch, long last, Ranges sending, Ranges live, Ranges stranded, List<Alias> aliases) {}
 
   static Line of(Entry entry) {
     return new Line(Optional.of(entry), Optional.empty(), Optional.empty());

@@ -207,7 +207,8 @@ public final class Sender implements Held {
     }
     Journal.Batch batch;
     synchronized (journal.lock) {
-      batch = journal.nextBatch();
+      Journal.Batch next = journal.nextBatch();
+      batch = journal.isAwaited() ? next : next.withoutLastNewFile();
     }
     List<Coalescer.Planned> plan = batch.entries().isEmpty() ? null : planOrStrand(batch);
     if (plan == null) {

@@ -15,7 +15,7 @@ import org.junit.jupiter.api.extension.RegisterExtension;
 
 /** Jazzer on Larder's own decoders. {@code scripts/fuzz.sh} runs it for longer. */
 class FuzzIT {
-  
+
   private static final long SEED = Long.getLong("larder.seed", 1);
 
   @RegisterExtension final Rig rig = new Rig();

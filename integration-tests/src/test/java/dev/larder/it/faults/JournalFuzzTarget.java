@@ -59,7 +59,7 @@ public final class JournalFuzzTarget {
 
   private static Line checkpoint() {
     Line.Checkpoint checkpoint =
-        new Line.Checkpoint(1, 3, Ranges.of(1, 2), Ranges.of(1, 4), Ranges.of(3, 4));
+        new Line.Checkpoint(1, 3, Ranges.of(1, 2), Ranges.of(1, 4), Ranges.of(3, 4), List.of());
     return new Line(Optional.empty(), Optional.empty(), Optional.of(checkpoint));
   }
 

@@ -6,6 +6,7 @@ import dev.larder.protocol.Threads;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import dev.larder.proxy.cache.FileCache;
+import dev.larder.proxy.files.inode.DirEntry;
 import dev.larder.proxy.files.inode.Inode;
 import dev.larder.proxy.files.inode.InodeTable;
 import dev.larder.proxy.files.inode.Overlay;
@@ -86,7 +87,11 @@ public final class WriteBack {
   }
 
   private boolean isWanted() {
-    return requested && !closed && cache.isEnabled() && !isReadOnly.getAsBoolean();
+    return requested
+        && !closed
+        && cache.isEnabled()
+        && !isReadOnly.getAsBoolean()
+        && !journal.hasInherited();
   }
 
   /** Why changes wait for the server although write-back was requested; empty if they do not. */
@@ -96,6 +101,12 @@ public final class WriteBack {
       return stall != null
           ? String.valueOf(stall.getMessage())
           : requested ? directories.obstacle() : "";
+    }
+    if (journal.hasInherited()) {
+      FsException stall = sender.stall();
+      return stall != null
+          ? String.valueOf(stall.getMessage())
+          : "the server has yet to take an earlier mount's changes: see 'larder recover'";
     }
     return cache.isEnabled() ? "the key is read-only" : "there is no cache for the journal";
   }
@@ -166,6 +177,27 @@ public final class WriteBack {
       if (refusal != null) {
         throw refusal;
       }
+    }
+  }
+
+  /** A change that bypasses the journal must not overtake a refused one of its name or file. */
+  public void requireAccepted(DirEntry entry, @Nullable Inode inode) {
+    barrier.awaitAll();
+    FsException refusal = overlay.refusalOf(entry);
+    if (refusal == null && inode != null) {
+      refusal = overlay.refusalOf(inode);
+    }
+    if (refusal != null) {
+      throw refusal;
+    }
+  }
+
+  /** The same for a file that is to lose the name. To the server a directory may look empty. */
+  public void requireRemovable(DirEntry entry, @Nullable Inode victim) {
+    requireAccepted(entry, victim);
+    FsException refusal = victim == null ? null : refusalOf(victim);
+    if (refusal != null) {
+      throw refusal;
     }
   }
 
