@@ -15,6 +15,12 @@ public final class Limits {
   public static final int LISTING_PAGE = 4096;
   public static final int PREFETCH_FILES = 256;
 
+  /** Directories in one request for trees. */
+  public static final int TREE_ROOTS = 256;
+
+  /** Names after which the answer to it begins no further directory. */
+  public static final int TREE_NAMES = 2048;
+
   /** Mutations of one mount that may be unanswered at once. */
   public static final int OPERATION_SLOTS = 1024;
 

@@ -34,7 +34,9 @@ import dev.larder.server.ops.Namespace;
 import dev.larder.server.ops.Overwriter;
 import dev.larder.server.ops.Publisher;
 import dev.larder.server.ops.SessionRequests;
+import dev.larder.server.ops.Subtrees;
 import dev.larder.server.ops.Uploads;
+import dev.larder.server.ops.WholeFiles;
 import dev.larder.server.session.SessionRegistry;
 import dev.larder.server.session.Sessions;
 import dev.larder.server.stage.Staging;
@@ -209,6 +211,8 @@ final class Wiring {
         sessionRequests,
         new Lookups(export, observer),
         new ContentReads(export, versions, history, inodeLocks, observer, mappedWrites, holds),
+        new Subtrees(export, delegations, observer),
+        new WholeFiles(export, versions, inodeLocks, mappedWrites, delegations),
         new Namespace(
             export,
             versions,

@@ -3,6 +3,7 @@ package dev.larder.protocol.sys;
 import dev.larder.protocol.AttrChange;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.Mode;
+import dev.larder.protocol.XattrNames;
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
 import java.util.Arrays;
@@ -75,6 +76,20 @@ public final class Inodes {
       at += name.length + 1;
     }
     return names;
+  }
+
+  /** Whether the inode is known to have no extended attributes that mounts can see. */
+  public static boolean lacksXattrs(Fd inode) {
+    byte[] raw = new byte[256];
+    long length = Posix.C.listxattr(inode.self(), raw, raw.length);
+    for (int at = 0; at < length; ) {
+      byte[] name = Posix.untilNul(raw, at);
+      if (XattrNames.isShared(name)) {
+        return false;
+      }
+      at += name.length + 1;
+    }
+    return length >= 0 || Posix.errno() == Errno.EOPNOTSUPP;
   }
 
   public static Optional<byte[]> getXattr(Fd inode, byte[] name) {

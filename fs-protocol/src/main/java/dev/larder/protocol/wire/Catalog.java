@@ -64,7 +64,11 @@ public final class Catalog {
           Request.Undelegate.class,
           Request.Batch.class,
           Reply.Applied.class,
-          Request.DropJournal.class);
+          Request.DropJournal.class,
+          Request.ListTree.class,
+          Reply.Tree.class,
+          Request.FetchFiles.class,
+          Reply.Files.class);
 
   private static final ClassValue<Class<?>> REPLY_TYPES =
       new ClassValue<>() {

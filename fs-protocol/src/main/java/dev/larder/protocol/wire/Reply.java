@@ -183,4 +183,27 @@ public interface Reply extends Message {
       List<Long> delegated,
       boolean needsStage)
       implements WithFacts {}
+
+  /** Where a symlink points. */
+  record Target(long id, byte[] path) {}
+
+  /**
+   * Every name of a directory, under a lease.
+   *
+   * @param targets of its symlinks; some may be missing
+   * @param withoutXattrs those of its files and directories that are known to have none
+   */
+  record WholeDirectory(long id, Facts facts, List<Target> targets, List<Long> withoutXattrs) {}
+
+  /**
+   * Listings, each before those below it.
+   *
+   * @param skipped directories that are too large, delegated, unleased, unreadable or gone
+   */
+  record Tree(List<WholeDirectory> directories, List<Long> skipped) implements Reply {}
+
+  /** One version of a file, which need not be the newest by now. */
+  record WholeFile(long id, Version version, boolean withoutXattrs, byte[] content) {}
+
+  record Files(List<WholeFile> files) implements Reply {}
 }

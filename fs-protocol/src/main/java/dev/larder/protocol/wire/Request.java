@@ -19,8 +19,8 @@ public interface Request<R extends Reply> extends Message {
   int PROTOCOL_VERSION = 1;
 
   /**
-   * Protocol 1 and the requests of write-back. A mount that needs those greets with this number
-   * first, and with 1 if the server refuses it with {@code EPROTO}.
+   * Protocol 1 and the requests of write-back and of trees. A mount greets with this number first,
+   * and with 1 if the server refuses it with {@code EPROTO}.
    */
   int WRITE_BACK_PROTOCOL = 2;
 
@@ -242,4 +242,16 @@ public interface Request<R extends Reply> extends Message {
 
   /** Says that a journal has ended with all its batches answered. */
   record DropJournal(long journal) implements Request<Reply.Done> {}
+
+  /**
+   * Lists these directories and those below them, depth first, until about so many names are in the
+   * reply. It leaves out what another mount has a delegation of.
+   */
+  record ListTree(List<Ref> roots, int names) implements Request<Reply.Tree> {}
+
+  /** Some names in one directory. */
+  record Siblings(Ref directory, List<Name> names) {}
+
+  /** Fetches whole files, up to a chunk in all. Any may be left out. */
+  record FetchFiles(List<Siblings> groups) implements Request<Reply.Files> {}
 }

@@ -178,10 +178,8 @@ public final class Connector implements Held {
     long dialed = clock.millis();
     long dead = welcome == null ? predecessor : 0;
     Dialer.Greeted newer =
-        asksForWriteBack
-            ? dialer.dial(
-                endpoint, Request.WRITE_BACK_PROTOCOL, session, epoch, Request.Lane.CONTROL, dead)
-            : null;
+        dialer.dial(
+            endpoint, Request.WRITE_BACK_PROTOCOL, session, epoch, Request.Lane.CONTROL, dead);
     int protocol = newer != null ? Request.WRITE_BACK_PROTOCOL : Request.PROTOCOL_VERSION;
     Dialer.Greeted control =
         newer != null ? newer : dialer.dial(endpoint, session, epoch, Request.Lane.CONTROL, dead);
@@ -209,6 +207,9 @@ public final class Connector implements Held {
       if (welcome != null) {
         events.resume(next);
         next.call(new Request.Ready());
+      } else if (newer != null && dead != 0 && !asksForWriteBack) {
+        // If the predecessor had write-back, other mounts wait for a journal. There is none.
+        Threads.letRun(next.sendUncounted(Request.Lane.CONTROL, new Request.Ready()));
       }
     } catch (SetupException e) {
       next.close(e.toString());

@@ -121,6 +121,10 @@ public final class Link {
     return protocol == Request.WRITE_BACK_PROTOCOL;
   }
 
+  public boolean speaksTrees() {
+    return protocol > Request.PROTOCOL_VERSION;
+  }
+
   public Reply.Welcome welcome() {
     return welcome;
   }
@@ -295,6 +299,8 @@ public final class Link {
       learn(told.facts(), List.of(), false);
     } else if (reply instanceof Reply.Prefetched prefetched) {
       prefetched.files().forEach(file -> learn(file.facts(), List.of(), false));
+    } else if (reply instanceof Reply.Tree tree) {
+      tree.directories().forEach(directory -> learn(directory.facts(), List.of(), false));
     }
     // It stays listed until it is complete, so that an error here fails it with the link.
     Waiting call = waiting.get(id);

@@ -22,6 +22,7 @@ import java.util.concurrent.TimeUnit;
 import java.util.concurrent.TimeoutException;
 import java.util.concurrent.atomic.AtomicLong;
 import java.util.function.Function;
+import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -64,7 +65,7 @@ public final class Remote implements Held {
     return operations;
   }
 
-  /** Has the next links speak the protocol of write-back, where the server does. */
+  /** Says that there may be a journal, whose sender tells the server when the mount is ready. */
   public void askForWriteBack() {
     connector.asksForWriteBack = true;
   }
@@ -139,6 +140,18 @@ public final class Remote implements Held {
     return link == null
         ? CompletableFuture.failedFuture(new FsException(Errno.ENOTCONN, "not connected"))
         : link.send(lane, request);
+  }
+
+  /** The link, once the server's paths are ours, for requests that are sent once; or null. */
+  public @Nullable Link linkAfterMoves() {
+    earlier.awaitMoves();
+    return connector.link();
+  }
+
+  /** Whether the server knows the requests for whole trees. */
+  public boolean speaksTrees() {
+    Link link = connector.link();
+    return link != null && link.speaksTrees();
   }
 
   /** Gives back a hold or a stage, behind the transfers under way. Does not wait. */

@@ -16,7 +16,9 @@ import dev.larder.server.ops.Lookups;
 import dev.larder.server.ops.Namespace;
 import dev.larder.server.ops.Publisher;
 import dev.larder.server.ops.SessionRequests;
+import dev.larder.server.ops.Subtrees;
 import dev.larder.server.ops.Uploads;
+import dev.larder.server.ops.WholeFiles;
 import dev.larder.server.session.Peer;
 import dev.larder.server.session.Session;
 import dev.larder.server.session.SessionRegistry;
@@ -53,6 +55,8 @@ public final class Dispatcher {
       SessionRequests sessionRequests,
       Lookups lookups,
       ContentReads reads,
+      Subtrees subtrees,
+      WholeFiles wholeFiles,
       Namespace namespace,
       Uploads uploads,
       Publisher publisher,
@@ -78,6 +82,8 @@ public final class Dispatcher {
 
     read(Request.Open.class, reads::open);
     read(Request.Prefetch.class, reads::prefetch);
+    read(Request.ListTree.class, subtrees::list);
+    anyKey(Request.FetchFiles.class, wholeFiles::fetch);
     anyKey(Request.Read.class, reads::read);
     anyKey(Request.Release.class, reads::release);
 

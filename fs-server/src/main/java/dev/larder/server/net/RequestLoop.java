@@ -28,6 +28,9 @@ public final class RequestLoop {
 
   private static final Logger LOG = LoggerFactory.getLogger(RequestLoop.class);
 
+  /** A name in a listing, with its attributes. */
+  private static final long USUAL_NAME_BYTES = 160;
+
   private final Supplier<Reply.Pulse> pulse;
   private final Dispatcher dispatcher;
   private final Executor workers;
@@ -168,9 +171,12 @@ public final class RequestLoop {
       return Math.min(Limits.CHUNK_BLOCKS, read.hashes().size()) * (long) Blocks.SIZE;
     } else if (request instanceof Request.Open) {
       return Blocks.SIZE;
+    } else if (request instanceof Request.ListTree tree) {
+      return Math.min(Limits.TREE_NAMES, tree.names()) * USUAL_NAME_BYTES;
     }
     boolean chunk =
         request instanceof Request.Prefetch
+            || request instanceof Request.FetchFiles
             || request instanceof Request.ReadStage
             || request instanceof Request.ReadConflict;
     return chunk ? Limits.CHUNK_BYTES : 0;
