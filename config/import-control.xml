@@ -27,9 +27,9 @@
         <allow pkg="dev\.larder\.proxy\.files\.(open|kernel|inode)" regex="true"/>
       </subpackage>
       <subpackage name="open">
-        <allow pkg="dev\.larder\.proxy\.files\.(read|write|kernel|inode)" regex="true"/>
+        <allow pkg="dev\.larder\.proxy\.files\.(ahead|read|write|kernel|inode)" regex="true"/>
       </subpackage>
-      <subpackage name="(read|write)" regex="true">
+      <subpackage name="(ahead|read|write)" regex="true">
         <allow pkg="dev.larder.proxy.files.inode"/>
       </subpackage>
       <subpackage name="kernel">

@@ -64,6 +64,9 @@ public final class Copy {
   long indexedAs;
   int users;
 
+  /** Fetched ahead, and not opened since. It is also read without a lock. */
+  volatile boolean isGuess;
+
   Copy(FileCache cache, long id, long fileId, Version version, long size) {
     this.cache = cache;
     this.id = id;

@@ -50,11 +50,15 @@ public final class FileCache implements Held {
   private static final long LARGEST_MARGIN = 8 << 20;
   private static final int CREATIONS_PER_LOOK = 16;
 
+  /** Guesses may evict one part in so many of the cache. */
+  private static final int GUESS_SHARE = 8;
+
   private final CacheDir directory;
   private final boolean enabled;
   private final long limit;
   private final Index index;
   private final Eviction eviction;
+  private final Guesses guesses;
   private final LateWrites lateWrites = new LateWrites();
 
   /** Changed only under the monitor. */
@@ -76,6 +80,7 @@ public final class FileCache implements Held {
     limit = enabled ? size : MEMORY_BYTES;
     index = new Index(directory.file("index"));
     eviction = byFrequency ? new Eviction.ByFrequency(limit) : new Eviction();
+    guesses = new Guesses(limit / GUESS_SHARE, Posix::uptimeMillis);
   }
 
   /** Reads what an earlier process left, and evicts down to the limit. */
@@ -135,6 +140,10 @@ public final class FileCache implements Held {
     if (copy != null) {
       copy.users++;
       leaveIdle(copy);
+      if (copy.isGuess) {
+        copy.isGuess = false;
+        guesses.noteUse();
+      }
     }
     return copy;
   }
@@ -172,6 +181,34 @@ public final class FileCache implements Held {
     if (older != null && older.users == 0) {
       delete(older);
     }
+  }
+
+  /** The same for a copy that came in a batch, unless the file has been opened meanwhile. */
+  public synchronized void offer(Copy copy, long file, Urgency urgency) {
+    Copy older = newest.get(file);
+    if (older == null || older.users == 0) {
+      copy.isGuess = urgency == Urgency.GUESS;
+      promote(copy, file);
+    }
+  }
+
+  public boolean isGuess(long file) {
+    Copy copy = peek(file);
+    return copy != null && copy.isGuess;
+  }
+
+  /** Has a file that was fetched ahead count as used. */
+  public void keepGuess(long file) {
+    Copy copy = isGuess(file) ? acquire(file) : null;
+    if (copy != null) {
+      release(copy, false);
+    }
+  }
+
+  /** How many bytes one walk may have ahead of it. */
+  public synchronized long roomForGuesses() {
+    long room = Math.min(limit / GUESS_SHARE, limit - margin() - used() + evictable);
+    return enabled ? Math.max(0, room / 2) : 0;
   }
 
   /** Ends one use. Work that was not published stays on disk, unless {@code discardWork}. */
@@ -294,9 +331,9 @@ public final class FileCache implements Held {
   /** Frees some room after the disk itself turned out to be full. Returns whether it could. */
   public synchronized boolean relieveDisk() {
     long before = charged;
-    for (Copy victim = eviction.victim();
+    for (Copy victim = guesses.victim(eviction::victim);
         victim != null && before - charged < LARGEST_MARGIN;
-        victim = eviction.victim()) {
+        victim = guesses.victim(eviction::victim)) {
       delete(victim);
     }
     return charged < before;
@@ -445,17 +482,14 @@ public final class FileCache implements Held {
 
   private boolean hasRoom(long bytes, Urgency urgency) {
     long ceiling = urgency == Urgency.LAST_RESORT ? limit : limit - margin();
-    if (urgency == Urgency.GUESS) {
-      return enabled && used() + bytes <= ceiling;
-    }
-    return (enabled || urgency != Urgency.READ)
+    return (enabled || (urgency != Urgency.READ && urgency != Urgency.GUESS))
         && used() - evictable + bytes <= ceiling
         && makeRoom(bytes);
   }
 
   private boolean makeRoom(long bytes) {
     while (used() + bytes > limit) {
-      Copy victim = eviction.victim();
+      Copy victim = guesses.victim(eviction::victim);
       if (victim == null) {
         return false;
       }
@@ -491,12 +525,16 @@ public final class FileCache implements Held {
   private void becomeIdle(Copy copy) {
     if (!pinned.contains(copy.indexedAs)) {
       evictable += copy.charge;
-      eviction.add(copy);
+      if (copy.isGuess) {
+        guesses.add(copy);
+      } else {
+        eviction.add(copy);
+      }
     }
   }
 
   private boolean leaveIdle(Copy copy) {
-    boolean wasIdle = eviction.withdraw(copy);
+    boolean wasIdle = copy.isGuess ? guesses.withdraw(copy) : eviction.withdraw(copy);
     if (wasIdle) {
       evictable -= copy.charge;
     }

@@ -2,7 +2,7 @@ package dev.larder.proxy.cache;
 
 /** How much of the budget a request for room may use. */
 public enum Urgency {
-  /** Only room that is free already. */
+  /** Like a read, for a file that no program has asked for yet. */
   GUESS,
   /** May evict, but leaves a margin for writers. The caller can do without. */
   READ,

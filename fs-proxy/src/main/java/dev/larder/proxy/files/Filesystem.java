@@ -1,5 +1,6 @@
 package dev.larder.proxy.files;
 
+
 import dev.larder.protocol.Facts;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Ref;
@@ -7,6 +8,7 @@ import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.proxy.cache.FileCache;
 import dev.larder.proxy.cache.ServedPages;
+import dev.larder.proxy.files.ahead.TreeWalker;
 import dev.larder.proxy.files.inode.DeferredFiles;
 import dev.larder.proxy.files.inode.InodeTable;
 import dev.larder.proxy.files.inode.ViewTable;
@@ -20,7 +22,6 @@ import dev.larder.proxy.files.open.DeferredCreates;
 import dev.larder.proxy.files.open.TreeFetcher;
 import dev.larder.proxy.files.open.View;
 import dev.larder.proxy.files.open.Views;
-import dev.larder.proxy.files.read.TreeWalker;
 import dev.larder.proxy.files.writeback.WriteBack;
 import dev.larder.proxy.metadata.Metadata;
 import dev.larder.proxy.remote.Events;
@@ -108,12 +109,12 @@ public final class Filesystem implements Events {
             handles,
             views,
             open.opener,
+            open.readAhead,
             files,
             access,
             options);
     tree =
-        new Tree(
-            remote, metadata, inodes, nodes, wiring.names, wiring.lapsedNames, open.prefetcher);
+        new Tree(remote, metadata, inodes, nodes, wiring.names, wiring.lapsedNames, open.readAhead);
     Creator creator = newCreator(remote, deferred, wiring, open, options);
     names =
         new Names(
@@ -130,6 +131,7 @@ public final class Filesystem implements Events {
             access);
     attributes =
         new Attributes(
+            
             remote,
             inodes,
             nodes,
@@ -171,9 +173,9 @@ public final class Filesystem implements Events {
   }
 
   private Warmer newWarmer(Remote remote, ViewWiring open, KernelPages pages) {
-    TreeWalker walker = new TreeWalker(metadata, open.prefetcher, this::root);
+    TreeWalker walker = new TreeWalker(remote, metadata, open.listings, this::root);
     TreeFetcher fetcher =
-        new TreeFetcher(remote, cache, inodes, views, open.opener, open.prefetcher);
+        new TreeFetcher(remote, cache, inodes, views, open.opener, open.smallFiles);
     return new Warmer(remote, metadata, cache, inodes, pages, views, walker, fetcher);
   }
 

@@ -1,5 +1,7 @@
 package dev.larder.proxy.files;
 
+import dev.larder.proxy.files.ahead.ReadAhead;
+
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
@@ -35,6 +37,7 @@ public final class Opener {
   private final Handles handles;
   private final Views views;
   private final ViewOpener viewOpener;
+  private final ReadAhead readAhead;
   private final OpenFiles files;
   private final WriteAccess access;
   private final boolean isolate;
@@ -48,6 +51,7 @@ public final class Opener {
       Handles handles,
       Views views,
       ViewOpener viewOpener,
+      ReadAhead readAhead,
       OpenFiles files,
       WriteAccess access,
       Options options) {
@@ -59,6 +63,7 @@ public final class Opener {
     this.handles = handles;
     this.views = views;
     this.viewOpener = viewOpener;
+    this.readAhead = readAhead;
     this.files = files;
     this.access = access;
     this.isolate = options.isolate();
@@ -86,6 +91,8 @@ public final class Opener {
     boolean writable = truncate || (flags & Posix.O_ACCMODE) != Posix.O_RDONLY;
     if (writable) {
       access.require();
+    } else {
+      readAhead.beforeReading(caller.thread(), node.inode());
     }
     ViewOpener.Purpose purpose =
         truncate
@@ -143,7 +150,7 @@ public final class Opener {
         throw new FsException(Errno.ESTALE, "another open has taken the node");
       }
       long lookups = nodes.lookupsOf(node);
-      View view = viewOpener.acquireForProgram(inode, purpose);
+      View view = viewOpener.acquire(inode, purpose);
       try {
         return pages.join(attempt, view.state, lookups);
       } finally {

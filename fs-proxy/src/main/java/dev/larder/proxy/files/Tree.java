@@ -1,5 +1,7 @@
 package dev.larder.proxy.files;
 
+import dev.larder.proxy.files.ahead.ReadAhead;
+
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Name;
@@ -12,7 +14,6 @@ import dev.larder.proxy.files.kernel.KernelInode;
 import dev.larder.proxy.files.kernel.KernelInodes;
 import dev.larder.proxy.files.kernel.KernelNames;
 import dev.larder.proxy.files.kernel.LapsedNames;
-import dev.larder.proxy.files.read.Prefetcher;
 import dev.larder.proxy.metadata.Listed;
 import dev.larder.proxy.metadata.Metadata;
 import dev.larder.proxy.remote.Remote;
@@ -31,6 +32,8 @@ public final class Tree {
   /** A directory's entries at one moment, and the inode numbers for "." and "..". */
   public record Listing(long self, long parent, List<Child> children) {}
 
+  private static final int UNKNOWN_THREAD = 0;
+
   private final Remote remote;
   private final Metadata metadata;
   private final InodeTable inodes;
@@ -38,7 +41,7 @@ public final class Tree {
   private final KernelInodes nodes;
   private final KernelNames names;
   private final LapsedNames lapsedNames;
-  private final Prefetcher prefetcher;
+  private final ReadAhead readAhead;
   private final LapsedNames.Source server = new Server();
 
   Tree(
@@ -48,7 +51,7 @@ public final class Tree {
       KernelInodes nodes,
       KernelNames names,
       LapsedNames lapsedNames,
-      Prefetcher prefetcher) {
+      ReadAhead readAhead) {
     this.remote = remote;
     this.metadata = metadata;
     this.inodes = inodes;
@@ -56,11 +59,12 @@ public final class Tree {
     this.nodes = nodes;
     this.names = names;
     this.lapsedNames = lapsedNames;
-    this.prefetcher = prefetcher;
+    this.readAhead = readAhead;
   }
 
   public Entry lookup(Caller caller, long parent, Name name) {
     DirEntry entry = new DirEntry(nodes.inodeOf(parent), name);
+    readAhead.beforeLookup(caller.thread(), entry.directory());
     return names
         .finishLookup(caller, entry, find(entry))
         .orElseThrow(() -> new FsException(Errno.ENOENT, "no such name"));
@@ -88,6 +92,11 @@ public final class Tree {
 
   private final class Server implements LapsedNames.Source {
     @Override
+    public void enter(Inode directory) {
+      readAhead.beforeLookup(UNKNOWN_THREAD, directory);
+    }
+
+    @Override
     public void lookUp(DirEntry entry) {
       Inode directory = entry.directory();
       metadata.lookup(directory.id(), () -> inodes.ref(directory), entry.name());
@@ -109,7 +118,13 @@ public final class Tree {
   }
 
   public Listing list(long node) {
+    return list(UNKNOWN_THREAD, node);
+  }
+
+  /** The same for a caller's thread, whose next calls can then be foreseen. */
+  public Listing list(int thread, long node) {
     Inode directory = nodes.inodeOf(node);
+    readAhead.beforeListing(thread, directory);
     // Taken first: a file that reaches the server meanwhile is then in one of the two.
     Overlay.Names local = inodes.overlay.in(directory);
     Map<Name, Optional<Inode>> unsent = local.claimed();
@@ -117,9 +132,7 @@ public final class Tree {
         local.whole()
             ? List.of()
             : inDirectory(() -> metadata.list(directory.id(), () -> inodes.ref(directory)));
-    if (!local.whole()) {
-      prefetcher.listed(directory, listed);
-    }
+
     List<Child> children = new ArrayList<>();
     for (Listed entry : listed) {
       if (!unsent.containsKey(entry.name())) {

@@ -1,5 +1,9 @@
 package dev.larder.proxy.files;
 
+import dev.larder.proxy.files.ahead.Listings;
+import dev.larder.proxy.files.ahead.ReadAhead;
+import dev.larder.proxy.files.ahead.SmallFiles;
+
 import dev.larder.proxy.cache.FileCache;
 import dev.larder.proxy.files.inode.DeferredFiles;
 import dev.larder.proxy.files.inode.InodeTable;
@@ -14,7 +18,6 @@ import dev.larder.proxy.files.open.Refresher;
 import dev.larder.proxy.files.open.ViewOpener;
 import dev.larder.proxy.files.open.Views;
 import dev.larder.proxy.files.read.Downloads;
-import dev.larder.proxy.files.read.Prefetcher;
 import dev.larder.proxy.files.write.Drafts;
 import dev.larder.proxy.files.writeback.WriteBack;
 import dev.larder.proxy.metadata.Metadata;
@@ -23,7 +26,9 @@ import dev.larder.proxy.remote.Remote;
 /** Makes the parts that read, write, log and lock open files, for {@link Filesystem}. */
 final class ViewWiring {
   final Downloads downloads;
-  final Prefetcher prefetcher;
+  final Listings listings;
+  final SmallFiles smallFiles;
+  final ReadAhead readAhead;
   final Views views;
   final ViewOpener opener;
   final Refresher refresher;
@@ -46,12 +51,14 @@ final class ViewWiring {
       Options options) {
     HeldLocks held = new HeldLocks();
     downloads = new Downloads(remote, cache, counters);
-    prefetcher = new Prefetcher(remote, metadata, cache, inodes, options);
+    listings = new Listings(remote, metadata);
+    smallFiles = new SmallFiles(remote, metadata, cache);
+    readAhead = new ReadAhead(remote, metadata, cache, inodes, listings, smallFiles, options);
     Drafts drafts = new Drafts(remote, cache, inodes, counters, held::any);
     views = new Views(inodes, table, handles, cache, downloads, drafts);
     opener =
         new ViewOpener(
-            views, inodes, metadata, remote, cache, downloads, prefetcher, counters, options);
+            views, inodes, metadata, remote, cache, downloads, smallFiles, counters, options);
     refresher = new Refresher(remote, downloads, handles, pages, views, opener);
     creates = new DeferredCreates(remote, inodes, deferred, table, views);
     writeBack = new WriteBack(remote, metadata, cache, inodes, views, opener, access::isDenied);

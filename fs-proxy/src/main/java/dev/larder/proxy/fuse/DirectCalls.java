@@ -84,8 +84,7 @@ final class DirectCalls {
   void readDirectory(Call call, Pointer request) {
     long offset = request.getLong(Abi.IN_BODY + 8);
     int size = request.getInt(Abi.IN_BODY + 16);
-    device.answer(
-        call, "readdir", () -> directories.read(call.node, handleOf(request), offset, size));
+    device.answer(call, "readdir", () -> directories.read(call, handleOf(request), offset, size));
   }
 
   void syncDirectory(Call call, Pointer request) {

@@ -34,10 +34,11 @@ final class Directories {
     listings.remove(handle);
   }
 
-  ByteBuffer read(long node, long handle, long offset, int size) {
+  ByteBuffer read(Call call, long handle, long offset, int size) {
+    long node = call.node;
     Tree.Listing listing = offset == 0 ? null : listings.get(handle);
     if (listing == null) {
-      listing = fs.tree.list(node);
+      listing = fs.tree.list(call.caller.thread(), node);
       listings.put(handle, listing);
     }
     int count = listing.children().size() + DOTS.length;

@@ -1,5 +1,7 @@
 package dev.larder.proxy.metadata;
 
+import dev.larder.proxy.files.Entry;
+
 import static java.util.Objects.requireNonNull;
 
 import com.github.benmanes.caffeine.cache.Cache;
@@ -59,6 +61,7 @@ public final class Metadata {
   private final boolean servesOffline;
   private final Cache<Long, Heard> attrs;
   private final Cache<Long, Directory> directories;
+  private final Extras extras = new Extras();
 
   // Directories with a listing under way are kept here too, safe from eviction.
   private final Map<Long, Directory> loading = new HashMap<>();
@@ -88,6 +91,10 @@ public final class Metadata {
             .evictionListener(
                 (id, directory, cause) -> raiseFloor(requireNonNull(directory).newest))
             .build();
+  }
+
+  public Extras extras() {
+    return extras;
   }
 
   private void raiseFloor(long sequence) {

@@ -23,6 +23,9 @@ public final class LapsedNames {
 
   /** Asks the server. This package may not. */
   public interface Source {
+    /** The directory is in use again, and others may follow. */
+    void enter(Inode directory);
+
     void lookUp(DirEntry entry);
 
     void list(Inode directory);
@@ -65,6 +68,7 @@ public final class LapsedNames {
       doubted = doubtedIn(directory.inode);
     }
     try {
+      source.enter(directory.inode);
       if (doubted.size() > MOST_LOOKUPS) {
         source.list(directory.inode);
       } else {

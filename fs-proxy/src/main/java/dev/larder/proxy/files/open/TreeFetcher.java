@@ -1,5 +1,10 @@
 package dev.larder.proxy.files.open;
 
+import java.util.ArrayList;
+import java.util.concurrent.CompletableFuture;
+import dev.larder.proxy.files.ahead.FileBatch;
+import dev.larder.proxy.files.ahead.SmallFiles;
+
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.Blocks;
 import dev.larder.protocol.Held;
@@ -8,10 +13,8 @@ import dev.larder.proxy.cache.FileCache;
 import dev.larder.proxy.cache.Urgency;
 import dev.larder.proxy.files.inode.Inode;
 import dev.larder.proxy.files.inode.InodeTable;
-import dev.larder.proxy.files.read.Prefetcher;
 import dev.larder.proxy.remote.Remote;
 import dev.larder.proxy.remote.Signals;
-import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.function.LongConsumer;
@@ -23,14 +26,12 @@ public final class TreeFetcher {
     void update(long filesDone, long filesTotal, long bytesDone, long bytesTotal);
   }
 
-  private static final int SMALL_FILES_AT_ONCE = 256;
-
   private final Remote remote;
   private final FileCache cache;
   private final InodeTable inodes;
   private final Views views;
   private final ViewOpener viewOpener;
-  private final Prefetcher prefetcher;
+  private final SmallFiles smallFiles;
 
   public TreeFetcher(
       Remote remote,
@@ -38,32 +39,30 @@ public final class TreeFetcher {
       InodeTable inodes,
       Views views,
       ViewOpener viewOpener,
-      Prefetcher prefetcher) {
+      SmallFiles smallFiles) {
     this.remote = remote;
     this.cache = cache;
     this.inodes = inodes;
     this.views = views;
     this.viewOpener = viewOpener;
-    this.prefetcher = prefetcher;
+    this.smallFiles = smallFiles;
   }
 
   public void fetch(Map<Ref, Attr> files, Listener listener) {
     long totalBytes = files.values().stream().mapToLong(Attr::size).sum();
     List<Map.Entry<Ref, Attr>> all = List.copyOf(files.entrySet());
     long bytes = 0;
+    int batched = 0;
     listener.update(0, all.size(), 0, totalBytes);
     for (int i = 0; i < all.size(); i++) {
-      if (i % SMALL_FILES_AT_ONCE == 0) {
-        Map<Ref, Attr> small = new LinkedHashMap<>();
-        all.subList(i, Math.min(all.size(), i + SMALL_FILES_AT_ONCE)).stream()
-            .filter(file -> prefetcher.isWanted(file.getValue()))
-            .forEach(file -> small.put(file.getKey(), file.getValue()));
-        remote.await(prefetcher.fetch(small, Urgency.READ));
+      if (i == batched) {
+        batched += fetchSmall(all.subList(i, all.size()));
       }
       Attr attr = all.get(i).getValue();
       long filesDone = i;
       long before = bytes;
-      if (!prefetcher.isCached(attr)) {
+      cache.keepGuess(attr.id());
+      if (!smallFiles.isCached(attr)) {
         fetchWhole(
             all.get(i).getKey(),
             attr,
@@ -74,6 +73,27 @@ public final class TreeFetcher {
       bytes += attr.size();
       listener.update(i + 1L, all.size(), bytes, totalBytes);
     }
+  }
+
+  /** Fetches the small ones among the first of these files. Returns how far it has come. */
+  private int fetchSmall(List<Map.Entry<Ref, Attr>> files) {
+    long largest = smallFiles.largest();
+    List<CompletableFuture<?>> batches = new ArrayList<>();
+    int next = 0;
+    while (next < files.size() && batches.size() < FileBatch.AT_ONCE) {
+      FileBatch batch = new FileBatch(FileBatch.BYTES);
+      for (; next < files.size(); next++) {
+        Attr attr = files.get(next).getValue();
+        if (attr.size() <= largest
+            && smallFiles.isWanted(attr)
+            && !batch.add(files.get(next).getKey(), attr.size())) {
+          break;
+        }
+      }
+      batches.add(smallFiles.fetch(batch, Urgency.READ));
+    }
+    batches.forEach(remote::await);
+    return next;
   }
 
   private void fetchWhole(Ref ref, Attr attr, LongConsumer progress) {

@@ -1,5 +1,7 @@
 package dev.larder.proxy.files.open;
 
+import dev.larder.proxy.files.ahead.SmallFiles;
+
 import dev.larder.protocol.Blocks;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
@@ -14,7 +16,6 @@ import dev.larder.proxy.files.inode.Inode;
 import dev.larder.proxy.files.inode.InodeTable;
 import dev.larder.proxy.files.read.Download;
 import dev.larder.proxy.files.read.Downloads;
-import dev.larder.proxy.files.read.Prefetcher;
 import dev.larder.proxy.metadata.Known;
 import dev.larder.proxy.metadata.Metadata;
 import dev.larder.proxy.remote.Answer;
@@ -38,7 +39,7 @@ public final class ViewOpener {
   private final Remote remote;
   private final FileCache cache;
   private final Downloads downloads;
-  private final Prefetcher prefetcher;
+  private final SmallFiles smallFiles;
   private final Counters counters;
   private final Options options;
 
@@ -49,7 +50,7 @@ public final class ViewOpener {
       Remote remote,
       FileCache cache,
       Downloads downloads,
-      Prefetcher prefetcher,
+      SmallFiles smallFiles,
       Counters counters,
       Options options) {
     this.views = views;
@@ -58,7 +59,7 @@ public final class ViewOpener {
     this.remote = remote;
     this.cache = cache;
     this.downloads = downloads;
-    this.prefetcher = prefetcher;
+    this.smallFiles = smallFiles;
     this.counters = counters;
     this.options = options;
   }
@@ -84,7 +85,7 @@ public final class ViewOpener {
     if (!inode.isOnServer()) {
       throw new FsException(Errno.ESTALE, "the file is gone, but its name may not be");
     }
-    prefetcher.awaitFile(inode.id());
+    smallFiles.await(inode.id());
     if (views.count(inode) > 0 && metadata.isOffline()) {
       // Changes that could not be published may have taken the cached copy.
       views.forEach(inode, View::restoreBase);
@@ -93,21 +94,6 @@ public final class ViewOpener {
         known != null
             && !(known.attr().version().isProvisional() && (asked || remote.isConnected()));
     return views.register(open(inode, firm ? known : null, purpose, isPrivate));
-  }
-
-  /** The same for a program's open, from which the prefetcher learns. */
-  public View acquireForProgram(Inode inode, Purpose purpose) {
-    long misses = counters.misses.sum();
-    View view = acquire(inode, purpose);
-    try {
-      if (purpose == Purpose.READ) {
-        prefetcher.opened(inode, counters.misses.sum() != misses);
-      }
-      return view;
-    } catch (RuntimeException e) {
-      views.release(view);
-      throw e;
-    }
   }
 
   /** The view of a file that has just been created. The caller must release it. */

@@ -1,4 +1,8 @@
-package dev.larder.proxy.files.read;
+package dev.larder.proxy.files.ahead;
+
+import dev.larder.protocol.Limits;
+import java.util.function.Predicate;
+import dev.larder.proxy.remote.Remote;
 
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.Errno;
@@ -25,13 +29,18 @@ import java.util.function.Supplier;
 
 /** Finds the files below paths, for pinning, prefetching and evicting. */
 public final class TreeWalker {
+  /** How many waiting directories are looked at for one request. */
+  private static final int SCANNED = 4 * Limits.TREE_ROOTS;
+
+  private final Remote remote;
   private final Metadata metadata;
-  private final Prefetcher prefetcher;
+  private final Listings listings;
   private final Supplier<Ref> root;
 
-  public TreeWalker(Metadata metadata, Prefetcher prefetcher, Supplier<Ref> root) {
+  public TreeWalker(Remote remote, Metadata metadata, Listings listings, Supplier<Ref> root) {
+    this.remote = remote;
     this.metadata = metadata;
-    this.prefetcher = prefetcher;
+    this.listings = listings;
     this.root = root;
   }
 
@@ -61,11 +70,13 @@ public final class TreeWalker {
       }
       found.ifPresent(attr -> visit.accept(path, attr));
     }
+    Set<Long> skipped = new HashSet<>();
     while (!directories.isEmpty()) {
+      listInBulk(directories, skipped);
       Ref directory = directories.removeFirst();
       watch.addDirectory(directory.id());
       List<Listed> names = metadata.list(directory.id(), () -> directory);
-      prefetcher.listAhead(directory, names);
+
       for (Listed entry : names) {
         if (entry.type() != Mode.DIRECTORY) {
           watch.addFile(entry.id());
@@ -76,6 +87,16 @@ public final class TreeWalker {
       }
     }
     return files;
+  }
+
+  // If the next directory is not listed, has it listed together with those that follow.
+  private void listInBulk(Deque<Ref> directories, Set<Long> skipped) {
+    Predicate<Ref> isWanted = each -> !skipped.contains(each.id()) && listings.isWanted(each.id());
+    if (remote.isConnected() && isWanted.test(directories.getFirst())) {
+      List<Ref> roots =
+          directories.stream().limit(SCANNED).filter(isWanted).limit(Limits.TREE_ROOTS).toList();
+      skipped.addAll(remote.await(listings.fetch(roots, Limits.TREE_NAMES)).skipped());
+    }
   }
 
   private Optional<Attr> resolve(RemotePath path, ChangeWatch watch) {

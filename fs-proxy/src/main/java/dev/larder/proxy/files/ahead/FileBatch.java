@@ -1,0 +1,45 @@
+package dev.larder.proxy.files.ahead;
+
+import java.util.ArrayList;
+import dev.larder.protocol.Blocks;
+import dev.larder.protocol.Limits;
+import java.util.List;
+import dev.larder.protocol.Ref;
+
+/** The files of one request. */
+public final class FileBatch {
+  /** A batch is small, so that a program can start on it while the next are on their way. */
+  public static final int BYTES = Limits.CHUNK_BYTES / 2;
+
+  /** So many keep a link busy. */
+  public static final int AT_ONCE = 6;
+
+  private static final int FILES = Limits.PREFETCH_FILES / 4;
+
+  private final long room;
+  private final List<Ref> files = new ArrayList<>();
+  private long bytes;
+
+  public FileBatch(long room) {
+    this.room = room;
+  }
+
+  /** Returns false if the file does not fit. */
+  public boolean add(Ref file, long size) {
+    if (files.size() == FILES || bytes + Blocks.wholePages(size) > room) {
+      return false;
+    }
+    bytes += Blocks.wholePages(size);
+    files.add(file);
+    return true;
+  }
+
+  List<Ref> files() {
+    return files;
+  }
+
+  /** The room that they take in the cache. */
+  long bytes() {
+    return bytes;
+  }
+}

@@ -1,0 +1,150 @@
+package dev.larder.proxy.files.ahead;
+
+import dev.larder.proxy.remote.Answer;
+import java.util.ArrayList;
+import dev.larder.protocol.Attr;
+import java.util.Collection;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.CompletionException;
+import dev.larder.proxy.remote.Epoch;
+import dev.larder.proxy.metadata.Extras;
+import dev.larder.protocol.Facts;
+import java.util.HashMap;
+import java.util.HashSet;
+import dev.larder.proxy.metadata.Known;
+import dev.larder.proxy.remote.Link;
+import java.util.List;
+import dev.larder.proxy.metadata.Listed;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+import java.util.Map;
+import dev.larder.proxy.metadata.Metadata;
+import java.util.Optional;
+import dev.larder.protocol.Ref;
+import dev.larder.proxy.remote.Remote;
+import dev.larder.protocol.wire.Reply;
+import dev.larder.protocol.wire.Request;
+import java.util.Set;
+
+/** Fetches the listings of many directories at once. */
+public final class Listings {
+  /**
+   * What a request has brought.
+   *
+   * @param listed each directory's number of names, with one for itself
+   * @param skipped directories for which it is no use asking like this again
+   */
+  record Result(Map<Long, Integer> listed, Collection<Long> skipped) {}
+
+  private static final Logger LOG = LoggerFactory.getLogger(Listings.class);
+
+  // A released server lists one directory for each request, so the mount goes by these.
+  private static final int SINGLE_LISTINGS = 48;
+  private static final int USUAL_NAMES = 8;
+  private static final long SMALL_DIRECTORY_BYTES = 64 * 1024;
+
+  private final Remote remote;
+  private final Metadata metadata;
+
+  public Listings(Remote remote, Metadata metadata) {
+    this.remote = remote;
+    this.metadata = metadata;
+  }
+
+  /** Whether the listing is not current, and would stay so for a while once it is fetched. */
+  boolean isWanted(long directory) {
+    if (metadata.isListed(directory)) {
+      return false;
+    }
+    Known known = metadata.peek(directory);
+    return known != null && known.attr().leased();
+  }
+
+  /** The names, if they are current. */
+  Optional<List<Listed>> current(long directory) {
+    return metadata.isListed(directory)
+        ? Optional.of(new ArrayList<>(metadata.peekListing(directory)))
+        : Optional.empty();
+  }
+
+  /** Lists about so many names, in and below the first of these. The result never fails. */
+  CompletableFuture<Result> fetch(List<Ref> roots, int names) {
+    return CompletableFuture.supplyAsync(() -> ask(roots, names), remote.workers())
+        .exceptionally(
+            failure -> {
+              LOG.debug("cannot list ahead: {}", failure.getMessage());
+              return new Result(Map.of(), roots.stream().map(Ref::id).toList());
+            });
+  }
+
+  private Result ask(List<Ref> roots, int names) {
+    Link link = remote.linkAfterMoves();
+    if (link == null) {
+      throw remote.unreachable();
+    } else if (!link.speaksTrees()) {
+      int count = Math.max(1, Math.min(SINGLE_LISTINGS, names / USUAL_NAMES));
+      return askSingly(link, roots.subList(0, Math.min(roots.size(), count)));
+    }
+    Reply.Tree tree =
+        link.send(Request.Lane.DEMAND, new Request.ListTree(roots, names)).join().reply();
+    Map<Long, Integer> listed = new HashMap<>();
+    for (Reply.WholeDirectory directory : tree.directories()) {
+      complete(link, directory.id(), directory.facts(), listed);
+      keepExtras(directory);
+    }
+    Set<Long> skipped = new HashSet<>(tree.skipped());
+    if (!listed.containsKey(roots.get(0).id())) {
+      // Whatever the reason, the next request must not be the same.
+      skipped.add(roots.get(0).id());
+    }
+    return new Result(listed, skipped);
+  }
+
+  private Result askSingly(Link link, List<Ref> directories) {
+    Map<Long, CompletableFuture<Answer<Reply.Listing>>> answers = new HashMap<>();
+    Set<Long> skipped = new HashSet<>();
+    for (Ref directory : directories) {
+      skipped.add(directory.id());
+      Known known = metadata.peek(directory.id());
+      if (known != null && known.attr().size() <= SMALL_DIRECTORY_BYTES) {
+        answers.put(
+            directory.id(),
+            link.send(Request.Lane.CONTROL, new Request.ListDirectory(directory, 0)));
+      }
+    }
+    Map<Long, Integer> listed = new HashMap<>();
+    answers.forEach(
+        (id, answer) -> {
+          try {
+            Reply.Listing page = answer.join().reply();
+            if (page.next() == Reply.Listing.END
+                && page.facts().attr(id).filter(Attr::leased).isPresent()) {
+              complete(link, id, page.facts(), listed);
+            }
+          } catch (CompletionException e) {
+            LOG.debug("not listed ahead: {}", e.getMessage());
+          }
+        });
+    skipped.removeAll(listed.keySet());
+    return new Result(listed, skipped);
+  }
+
+  private void complete(Link link, long id, Facts facts, Map<Long, Integer> listed) {
+    metadata.completeListings(List.of(id), facts, Epoch.sequence(link.epoch(), facts.sequence()));
+    if (metadata.isListed(id)) {
+      listed.put(id, 1 + facts.entries().size());
+    }
+  }
+
+  private void keepExtras(Reply.WholeDirectory directory) {
+    Map<Long, Long> stamps = new HashMap<>();
+    directory.facts().attrs().forEach(attr -> stamps.put(attr.id(), attr.version().stamp()));
+    Extras extras = metadata.extras();
+    for (Reply.Target target : directory.targets()) {
+      extras.putTarget(target.id(), stamps.getOrDefault(target.id(), 0L), target.path());
+    }
+    for (long id : directory.withoutXattrs()) {
+      extras.putXattrs(id, stamps.getOrDefault(id, 0L), List.of());
+    }
+  }
+}
