@@ -15,7 +15,7 @@ rm -rf "$stage"
 install -D -m 755 -t "$tree/bin" "$root/bin/larder"
 install -D -m 755 -t "$tree/sbin" "$dist/mount.larder"
 ln -s mount.larder "$tree/sbin/mount.fuse.larder"
-install -D -m 755 -t "$tree/share/larder" "$dist/archive-classes"
+install -D -m 755 -t "$tree/share/larder" "$dist/archive-classes" "$dist/move-cache"
 install -D -m 644 -t "$tree/share/larder" "$target/larder.jar" "$dist/compiler.json"
 install -D -m 644 -t "$tree/share/larder/lib" "$target"/lib/*.jar
 for libraries in "$target"/native/*; do

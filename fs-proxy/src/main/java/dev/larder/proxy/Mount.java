@@ -28,8 +28,8 @@ import java.security.SecureRandom;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
-import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
@@ -50,7 +50,8 @@ public final class Mount implements Held {
   private final Filesystem fs;
   private final KeptItems keptItems;
   private final List<Held> chores = new ArrayList<>();
-  private final AtomicBoolean claimed = new AtomicBoolean();
+  private final CacheTakeover takeover;
+  private Optional<String> cacheNews = Optional.empty();
   private Reply.@Nullable Welcome savedWelcome;
   private @Nullable FuseMount fuse;
   private String mountId = "";
@@ -72,6 +73,7 @@ public final class Mount implements Held {
     cache = new FileCache(directory, config.cacheSize(), config.evictByFrequency());
     Metadata metadata = new Metadata(remote, !config.failWhenOffline());
     names = new NameStore(metadata, cache);
+    takeover = new CacheTakeover(directory, remote, metadata);
     Options options =
         new Options(
             config.readOnly(),
@@ -135,7 +137,7 @@ public final class Mount implements Held {
     }
     savedWelcome = config.offline() ? NameStore.savedWelcome(directory).orElse(null) : null;
     if (savedWelcome != null) {
-      claimed.set(true);
+
       names.load();
     }
     connector.start(fs);
@@ -148,6 +150,8 @@ public final class Mount implements Held {
                 e.kind(), "the cache has nothing to start offline from, and " + e.getMessage())
             : e;
       }
+      cacheNews = takeover.claimFor(welcome(), config.adoptCache());
+      cacheNews.ifPresent(LOG::info);
     }
     fs.start();
     fs.kept.finishPublishes();
@@ -155,8 +159,8 @@ public final class Mount implements Held {
 
   // Only the first server may decide whose cache this is: later ones must be of the same export.
   private void checkExport(long export) {
-    if (!claimed.getAndSet(true)) {
-      directory.claimFor(export, config.adoptCache());
+    if (connector.welcome() == null && savedWelcome == null) {
+      directory.refuseOthersWork(export);
     } else if (export != welcome().export()) {
       throw new SetupException(
           SetupException.Kind.INPUT,
@@ -196,6 +200,11 @@ public final class Mount implements Held {
     }
     chores.add(Threads.every(1000, "publishes", fs.kept::finishPublishes));
     chores.add(Threads.every(SAVE_NAMES_MILLIS, "names", () -> names.save(welcome())));
+  }
+
+  /** What became of a cache that was another export's when the mount started. */
+  public Optional<String> cacheNews() {
+    return cacheNews;
   }
 
   public WriteBackStatus writeBack() {

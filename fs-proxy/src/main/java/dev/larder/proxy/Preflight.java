@@ -83,7 +83,7 @@ public final class Preflight {
   }
 
   /** Checks the mount point, after clearing a mount of Larder's there whose process has died. */
-  static void prepareMountPoint(Path mountPoint) {
+  public static void prepareMountPoint(Path mountPoint) {
     String where = "the mount point " + Text.printable(mountPoint);
     while (MountTable.read().stream()
         .anyMatch(m -> m.mountPoint().equals(mountPoint) && m.type().equals(MountTable.TYPE))) {

@@ -16,12 +16,15 @@ import dev.larder.cli.output.Metrics;
 import dev.larder.cli.output.Terminal;
 import dev.larder.protocol.Endpoint;
 import dev.larder.protocol.Key;
+import dev.larder.proxy.ExportProbe;
 import dev.larder.proxy.Mount;
 import dev.larder.proxy.MountConfig;
 import dev.larder.proxy.Preflight;
+import dev.larder.proxy.remote.Dialer;
 import dev.larder.server.Server;
 import java.io.IOException;
 import java.nio.file.Path;
+import java.util.HexFormat;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
@@ -97,18 +100,12 @@ final class MountCommand extends Subcommand {
     Path mountPoint = Larder.localPath(requireNonNullElse(second, first));
     // An embedded server's port changes from run to run, and its export does not.
     String source = embedded != null ? embedded.toString() : describe(servers);
-    Path cache =
-        requireNonNullElseGet(
-            flags.cacheDirectory, () -> defaultCache(mountPoint, source).choose(flags.writeBack));
+
     Path keyFile = requireNonNullElseGet(flags.keyFile, Locations::keyFile);
     Path log = logFile == null && Background.isChild() ? Locations.logFile(mountPoint) : logFile;
-    checkPlaces(mountPoint, cache, log);
-    if (flags.cacheDirectory == null) {
-      DefaultCache places = defaultCache(mountPoint, source);
-      if (cache.equals(places.lasting())) {
-        places.move().ifPresent(Terminal::complain);
-      }
-    }
+    Path cacheHome = flags.writeBack ? Locations.lastingCacheHome() : Locations.cacheHome();
+    Path newCache = cacheHome.resolve(Locations.cacheName(mountPoint, source));
+    checkPlaces(mountPoint, requireNonNullElse(flags.cacheDirectory, newCache), log);
     Logging.start(verbose, log);
     Metrics metrics = metricsAddress == null ? null : Metrics.listen(metricsAddress);
 
@@ -116,8 +113,19 @@ final class MountCommand extends Subcommand {
       if (embedded != null) {
         servers = List.of(serve(embedded, keyFile, mountPoint, lifetime, metrics));
       }
-      Mount mount =
-          mount(flags.config(servers, Key.load(keyFile), mountPoint, cache), log, lifetime);
+      Key key = Key.load(keyFile);
+      Path cache = flags.cacheDirectory;
+      if (cache == null) {
+        cache = defaultCache(mountPoint, source, servers, key);
+        checkPlaces(mountPoint, cache, log);
+      }
+      Mount mount = mount(flags.config(servers, key, mountPoint, cache), log, lifetime);
+      if (log != null) {
+        mount.cacheNews().ifPresent(Terminal::complain);
+      }
+      OtherCaches.withUnsentWork(mountPoint, cache).stream()
+          .map(OtherCaches::describe)
+          .forEach(Terminal::complain);
       if (metrics != null) {
         metrics.showMount(mount::status);
         metrics.showWriteBack(mount::writeBack);
@@ -133,10 +141,15 @@ final class MountCommand extends Subcommand {
     return 0;
   }
 
-  private static DefaultCache defaultCache(Path mountPoint, String source) {
-    return new DefaultCache(
-        Locations.cacheDirectory(mountPoint, source),
-        Locations.writeBackDirectory(mountPoint, source));
+  private Path defaultCache(Path mountPoint, String source, List<Endpoint> servers, Key key)
+      throws IOException {
+    // A mount that cannot start must leave the caches as they are.
+    Preflight.prepareMountPoint(mountPoint);
+    CacheOrigin origin =
+        new CacheOrigin(mountPoint, source, HexFormat.of().formatHex(key.fingerprint()));
+    return new CacheChooser(
+            Locations.cacheHome(), Locations.lastingCacheHome(), origin, Terminal::complain)
+        .choose(flags.writeBack, flags.offline, () -> ExportProbe.ask(servers, new Dialer(key)));
   }
 
   /** A process that used files in its own mount would wait for itself. */
@@ -185,7 +198,11 @@ final class MountCommand extends Subcommand {
               sockets,
               config.mountPoint(),
               mount,
-              () -> StatusReport.read(mount, config.cacheDir(), log));
+              () ->
+                  StatusReport.read(mount, config.cacheDir(), log)
+                      .with(
+                          null,
+                          OtherCaches.withUnsentWork(config.mountPoint(), config.cacheDir())));
     } catch (IOException | RuntimeException e) {
       mount.close();
       throw e;

@@ -24,7 +24,11 @@ final class StatusText {
         status.connected()
             ? row("Server", "%s, connected, round trip %.1f ms", status.server(), status.rttMs())
             : row("Server", "%s, NOT CONNECTED", status.server()));
+    if (status.problem() != null) {
+      lines.add(row("", "%s", status.problem()));
+    }
     lines.add(row("Your work", "%s", work(status)));
+    status.otherCaches().forEach(other -> lines.add(row("", "%s", OtherCaches.describe(other))));
     lines.addAll(writeBack(status.writeBack()));
     if (status.conflicts() > 0) {
       lines.add(
@@ -117,6 +121,9 @@ final class StatusText {
     }
     if (status.kept() > 0) {
       pending.add(count(status.kept(), "file") + " NOT PUBLISHED, kept in the cache");
+    }
+    if (!status.otherCaches().isEmpty()) {
+      pending.add("UNSENT work in " + count(status.otherCaches().size(), "other cache"));
     }
     return pending.isEmpty() ? "all on the server" : String.join("; ", pending);
   }

@@ -4,6 +4,7 @@ import dev.larder.proxy.Mount;
 import dev.larder.proxy.MountStatus;
 import dev.larder.proxy.WriteBackStatus;
 import java.nio.file.Path;
+import java.util.List;
 import java.util.Objects;
 import org.jspecify.annotations.Nullable;
 
@@ -23,13 +24,15 @@ public record StatusReport(
     int conflicts,
     long pid,
     @Nullable String logFile,
-    WriteBackReport writeBack) {
-
+    WriteBackReport writeBack,
+    @Nullable String problem,
+    List<OtherCache> otherCaches) {
   private static final int MOST_READINGS = 5;
 
   public StatusReport {
-    // The report of a mount that is older than write-back lacks the field.
+    // The report of an older mount lacks these fields.
     writeBack = Objects.requireNonNullElse(writeBack, WriteBackReport.OFF);
+    otherCaches = Objects.requireNonNullElse(otherCaches, List.of());
   }
 
   /** The status of a mount that has no journal. */
@@ -63,7 +66,9 @@ public record StatusReport(
         conflicts,
         pid,
         logFile,
-        WriteBackReport.OFF);
+        WriteBackReport.OFF,
+        null,
+        List.of());
   }
 
   /** The hit rate runs from 0 to 1. */
@@ -80,6 +85,28 @@ public record StatusReport(
 
   /** Files under way. */
   public record Transfers(int downloads, int uploads) {}
+
+  /** The same with what the mount's figures do not tell. {@code why} it is not connected. */
+  public StatusReport with(@Nullable String why, List<OtherCache> others) {
+    return new StatusReport(
+        mountPoint,
+        server,
+        connected,
+        rttMs,
+        requests,
+        bytesSent,
+        bytesReceived,
+        cache,
+        transfers,
+        unsentFiles,
+        kept,
+        conflicts,
+        pid,
+        logFile,
+        writeBack,
+        connected ? null : why,
+        others);
+  }
 
   /** The unsent files that are not in the journal, because they are still open. */
   public long openUnsentFiles() {
@@ -129,6 +156,8 @@ public record StatusReport(
         now.conflicts(),
         ProcessHandle.current().pid(),
         logFile == null ? null : logFile.toString(),
-        writeBack);
+        writeBack,
+        null,
+        List.of());
   }
 }

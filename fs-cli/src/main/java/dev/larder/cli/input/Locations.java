@@ -5,6 +5,7 @@ import java.nio.file.Path;
 import java.security.MessageDigest;
 import java.security.NoSuchAlgorithmException;
 import java.util.HexFormat;
+import java.util.List;
 
 /** Where Larder keeps things when no flag says otherwise, and where it refuses to keep them. */
 public final class Locations {
@@ -31,12 +32,29 @@ public final class Locations {
   }
 
   public static Path cacheDirectory(Path mountPoint, String server) {
-    return base("XDG_CACHE_HOME", ".cache").resolve(name(mountPoint, server));
+    return cacheHome().resolve(cacheName(mountPoint, server));
   }
 
-  /** The cache of a mount that writes back, out of the way of programs that clean caches. */
-  public static Path writeBackDirectory(Path mountPoint, String server) {
-    return state().resolve("caches").resolve(name(mountPoint, server));
+  public static Path cacheHome() {
+    return base("XDG_CACHE_HOME", ".cache");
+  }
+
+  /** For the caches of mounts that write back, out of the way of programs that clean caches. */
+  public static Path lastingCacheHome() {
+    return state().resolve("caches");
+  }
+
+  public static List<Path> cacheHomes() {
+    return List.of(lastingCacheHome(), cacheHome());
+  }
+
+  public static String cacheName(Path mountPoint, String server) {
+    return name(mountPoint, server);
+  }
+
+  /** Whether {@link #cacheName} can give this name for the mount point. */
+  public static boolean hasLabelOf(String name, Path mountPoint) {
+    return name.matches(label(mountPoint) + "-[0-9a-f]{12}");
   }
 
   public static Path logFile(Path mountPoint) {
@@ -82,17 +100,20 @@ public final class Locations {
 
   /** The last name of {@code path} for people, then a hash that makes it unique. */
   private static String name(Path path, String qualifier) {
-    String last = path.getNameCount() == 0 ? "root" : String.valueOf(path.getFileName());
-    String label = last.replaceAll("[^A-Za-z0-9_]+", "_");
+
     try {
       byte[] hash =
           MessageDigest.getInstance("SHA-256")
               .digest(NativeText.bytes(NativeText.text(path) + "\0" + qualifier));
-      return label.substring(0, Math.min(label.length(), LONGEST_LABEL))
-          + "-"
-          + HexFormat.of().formatHex(hash, 0, 6);
+      return label(path) + "-" + HexFormat.of().formatHex(hash, 0, 6);
     } catch (NoSuchAlgorithmException e) {
       throw new AssertionError("every JDK has SHA-256", e);
     }
+  }
+
+  private static String label(Path path) {
+    String last = path.getNameCount() == 0 ? "root" : String.valueOf(path.getFileName());
+    String label = last.replaceAll("[^A-Za-z0-9_]+", "_");
+    return label.substring(0, Math.min(label.length(), LONGEST_LABEL));
   }
 }

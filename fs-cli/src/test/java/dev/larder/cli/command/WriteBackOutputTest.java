@@ -105,7 +105,9 @@ class WriteBackOutputTest {
         0,
         1,
         null,
-        WriteBackReport.of(journal));
+        WriteBackReport.of(journal),
+        null,
+        List.of());
   }
 
   private static String text(StatusReport status) {

@@ -1,5 +1,6 @@
 package dev.larder.proxy.cache;
 
+import dev.larder.protocol.Blocks;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.LockType;
@@ -13,8 +14,13 @@ import dev.larder.protocol.sys.Inodes;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.sys.Stat;
 import dev.larder.protocol.wire.Sealed;
+import java.io.ByteArrayOutputStream;
+import java.nio.ByteBuffer;
 import java.nio.file.Path;
+import java.util.Arrays;
+import java.util.Collection;
 import java.util.List;
+import java.util.Optional;
 import java.util.OptionalLong;
 import java.util.Set;
 
@@ -29,6 +35,12 @@ public final class CacheDir implements Held {
   /** The directory of write-back's journal. */
   public static final String JOURNAL = "journal";
 
+  /** The file of the listings for an offline start. */
+  public static final String NAMES = "names";
+
+  /** The note on the mount point and address of a cache that the user did not name. */
+  public static final String ORIGIN = "origin";
+
   private static final int FORMAT = 1;
   private static final String NOTE = ".note";
   private static final Set<String> OWN_NAMES =
@@ -36,8 +48,9 @@ public final class CacheDir implements Held {
           "lock",
           FormatFile.NAME,
           "index",
-          "names",
+          NAMES,
           "pins",
+          ORIGIN,
           IDENTITIES,
           JOURNAL,
           "data",
@@ -52,7 +65,7 @@ public final class CacheDir implements Held {
   /** Throws {@link SetupException}. */
   public CacheDir(Path root, long session) {
     this.root = root;
-    format = new FormatFile(root, "cache", FORMAT);
+    format = formatOf(root);
     try {
       Disk.createDirectories(root);
       requireOurs();
@@ -77,6 +90,10 @@ public final class CacheDir implements Held {
     } catch (FsException e) {
       throw refusal("cannot be used (" + e.getMessage() + "): pass another --cache-dir");
     }
+  }
+
+  static FormatFile formatOf(Path root) {
+    return new FormatFile(root, "cache", FORMAT);
   }
 
   // After a plain umount the last process takes a moment to end.
@@ -115,25 +132,60 @@ public final class CacheDir implements Held {
 
   /** Whether the cache is another export's. */
   public boolean isForeignTo(long export) {
-    return format.read().orElse(export) != export;
+    return contents().export().orElse(export) != export;
+  }
+
+  public CacheContents contents() {
+    return new CacheContents(root);
+  }
+
+  /** Throws if the cache holds unsent work for any other export than this. */
+  public void refuseOthersWork(long export) {
+    if (isForeignTo(export) && contents().holdsUnsentWork()) {
+      throw refusal(
+          "holds unsent work for another export, or for this one before it was moved: mount that one,"
+              + " or pass another --cache-dir and get the work out with 'larder recover --cache-dir'");
+    }
   }
 
   /** Ties the cache to an export. Another export's is refused, or emptied if {@code mayEmpty}. */
   public void claimFor(long export, boolean mayEmpty) {
+    refuseOthersWork(export);
     if (isForeignTo(export)) {
-      if (!workIds().isEmpty() || hasJournal()) {
-        throw refusal(
-            "holds unsent work for another export: mount that one, or pass another --cache-dir");
-      }
       if (!mayEmpty) {
         throw refusal("belongs to another export: pass another --cache-dir, or delete this one");
       }
-      List.of("index", "names", "pins", IDENTITIES).forEach(name -> Disk.delete(file(name)));
+      List.of("index", NAMES, "pins", IDENTITIES).forEach(name -> Disk.delete(file(name)));
       Disk.listIds(file("data"), "").forEach(id -> Disk.delete(data(id)));
     }
     if (!format.read().equals(OptionalLong.of(export))) {
       format.write(export);
     }
+  }
+
+  /** Ties the cache to another export, keeping the pins and only these copies. */
+  public void handOverTo(long export, List<Index.Entry> copies) {
+    refuseOthersWork(export);
+    ByteArrayOutputStream index = new ByteArrayOutputStream();
+    copies.forEach(
+        copy -> index.writeBytes(Sealed.seal(new Index.Closed(copy.copy(), Optional.of(copy)))));
+    List.of(NAMES, IDENTITIES).forEach(name -> Disk.delete(file(name)));
+    Disk.replace(file("index"), index.toByteArray(), true);
+    format.write(export);
+  }
+
+  /** The clean copies that an earlier process left, the oldest first. */
+  public Collection<Index.Entry> savedCopies() {
+    return Index.replay(ByteBuffer.wrap(Disk.read(file("index")).orElse(new byte[0])));
+  }
+
+  /** The content of a saved copy that is one stored block. */
+  public Optional<byte[]> readSmall(Index.Entry copy) {
+    if (copy.size() > Blocks.SIZE || copy.stored().isEmpty() || !copy.missing().isEmpty()) {
+      return Optional.empty();
+    }
+    // The file ends early where the content ends in zeros.
+    return Disk.read(data(copy.copy())).map(bytes -> Arrays.copyOf(bytes, (int) copy.size()));
   }
 
   public Path file(String name) {
@@ -158,7 +210,7 @@ public final class CacheDir implements Held {
 
   /** Whether an earlier mount may have left changes that the server does not have. */
   public boolean hasJournal() {
-    return Disk.stat(file(JOURNAL)).isPresent() && !Disk.listIds(file(JOURNAL), "").isEmpty();
+    return contents().hasJournal();
   }
 
   List<Long> noteIds() {

@@ -5,45 +5,29 @@ import static java.util.Objects.requireNonNull;
 
 import dev.larder.cli.output.ExitCode;
 import dev.larder.cli.output.Failure;
-import dev.larder.cli.output.Terminal;
 import dev.larder.protocol.LockType;
 import dev.larder.protocol.Threads;
 import dev.larder.protocol.sys.Disk;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Posix;
+import dev.larder.proxy.cache.CacheContents;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.Optional;
-import java.util.stream.Stream;
 
 /**
- * The cache directory of a mount without {@code --cache-dir}. A journal must not lie where cleaners
- * delete, so the first mount with {@code --write-back} moves the cache, and later ones follow it.
+ * A journal must not lie where cleaners delete, so the first mount with {@code --write-back} moves
+ * a default cache.
  *
  * @param usual its place among the user's caches
- * @param lasting its place among the user's state
+ * @param lasting an unused place among the user's state
  */
-record DefaultCache(Path usual, Path lasting) {
+record CacheMove(Path usual, Path lasting) {
   private static final int LOCK_TRIES = 40;
 
-  Path choose(boolean writeBack) {
-    return writeBack || Files.isDirectory(lasting) ? lasting : usual;
-  }
-
   /** Prepares for a mount on {@link #lasting}. Returns a warning if a cache stays behind. */
-  Optional<String> move() throws IOException {
-    if (!Files.isDirectory(usual) || usual.equals(lasting)) {
-      return Optional.empty();
-    }
-    if (Files.exists(lasting)) {
-      return holdsUnsentWork() && !Files.isSameFile(usual, lasting)
-          ? Optional.of(
-              "an earlier cache of this mount holds unsent work; to reach it, mount with --cache-dir "
-                  + Terminal.quoted(usual)
-                  + " and run 'larder recover'")
-          : Optional.empty();
-    }
+  Optional<String> run() throws IOException {
     Path parent = requireNonNull(lasting.getParent());
     try (Fd lock = Fd.open(usual.resolve("lock"), Posix.O_RDWR | Posix.O_CREAT)) {
       awaitLock(lock);
@@ -59,9 +43,9 @@ record DefaultCache(Path usual, Path lasting) {
     return Optional.empty();
   }
 
-  private String leaveBehind(String reason) throws IOException {
+  private String leaveBehind(String reason) {
     String cause = "the cache " + usual + " cannot be renamed to " + lasting + " (" + reason + ")";
-    if (holdsUnsentWork()) {
+    if (new CacheContents(usual).holdsUnsentWork()) {
       throw new Failure(
           ExitCode.USAGE,
           cause
@@ -82,18 +66,5 @@ record DefaultCache(Path usual, Path lasting) {
       }
       Threads.sleep(50);
     }
-  }
-
-  private boolean holdsUnsentWork() throws IOException {
-    for (String name : new String[] {"work", "journal"}) {
-      if (Files.exists(usual.resolve(name))) {
-        try (Stream<Path> files = Files.walk(usual.resolve(name))) {
-          if (files.anyMatch(Files::isRegularFile)) {
-            return true;
-          }
-        }
-      }
-    }
-    return false;
   }
 }
