@@ -37,10 +37,10 @@ final class Habits {
   /** A program that opens files of more kinds than this is taken to want all. */
   private static final int MOST_KINDS = 3;
 
-  private static final int SURE_SCORE = 6;
+  private static final int SURE_SCORE = 4;
   private static final int HIGHEST_SCORE = 16;
   private static final int PENALTY = 4;
-  private static final int SCATTERED_DIRECTORIES = 8;
+  private static final int TELLING_GUESSES = 16; private static final int SCATTERED_DIRECTORIES = 8;
 
   private final Set<String> kinds = new HashSet<>();
   private final Set<Long> opened = new HashSet<>();
@@ -72,7 +72,7 @@ final class Habits {
     opensIn.merge(directory, 1, Integer::sum);
     guessesUsed += wasGuessed ? 1 : 0;
     crossesDirectories |=
-        (guessed > 0 && 4 * guessesUsed >= 3 * guessed)
+        (guessed >= TELLING_GUESSES && 4 * guessesUsed >= 3 * guessed)
             || (opensIn.size() >= SCATTERED_DIRECTORIES && opened.size() <= 3 * opensIn.size());
     if (last != null && lastDirectory == directory) {
       nameScore = score(nameScore, Order.NAME.compare(last, file));

@@ -35,7 +35,7 @@ final class Walk {
   private static final long READING_MILLIS = 1000;
 
   final Window names = new Window(FIRST_NAMES, NAMES_PER_DIRECTORY, FIRST_NAMES, Limits.TREE_NAMES);
-  final Window bytes = new Window(FIRST_BYTES, BYTES_PER_FILE, FileBatch.BYTES, FileBatch.BYTES);
+  final Window bytes = new Window(FIRST_BYTES, BYTES_PER_FILE, FileBatch.BYTES / 2, FileBatch.BYTES);
   final long epoch;
 
   // Requests under way.
@@ -57,7 +57,10 @@ final class Walk {
   private List<Ref> listingWay = List.of();
   private List<Ref> readingWay = List.of();
 
-  private @Nullable Name lastOpened;
+  /** The directory with the most opens. */
+private @Nullable Ref busiest;
+
+private @Nullable Name lastOpened;
   private long readsUntil;
 
   Walk(long epoch, Metadata metadata, Listings listings, SmallFiles files) {
@@ -112,6 +115,7 @@ final class Walk {
       unread.missedIn(directory);
     }
     bytes.used(size, wasGuessed, limit);
+if (busiest == null || habits.opensIn(directory) > habits.opensIn(busiest.id())) { busiest = way.get(0); }
     // A program's first file may be its only one, and have nothing to do with this walk.
     boolean isStranger =
         readers.add(thread) && !wasGuessed && habits.opensIn(directory) < OPENS_BEFORE_GUESSING;
@@ -155,11 +159,7 @@ final class Walk {
     if (readingWay.isEmpty() || now > readsUntil) {
       return batch;
     }
-    unread.search(
-        readingWay,
-        lastOpened,
-        habits.crossesDirectories() || listedByPrograms.contains(readingWay.get(0).id()),
-        new Frontier.Visitor() {
+    Frontier.Visitor visitor = new Frontier.Visitor() {
           @Override
           public boolean file(Ref directory, Listed file) {
             Attr attr = attrIfWanted(file, largest);
@@ -171,7 +171,13 @@ final class Walk {
           public boolean unlisted(Ref directory) {
             return mayBeListed(directory);
           }
-        });
+        };
+boolean descends = habits.crossesDirectories() || listedByPrograms.contains(readingWay.get(0).id());
+unread.search(readingWay, lastOpened, descends, visitor);
+if (!descends && busiest != null) {
+  // A program that picks files keeps coming back to where it has found most.
+  unread.search(List.of(busiest), null, false, visitor);
+}
     habits.noteGuessed(batch.files().size());
     return batch;
   }
