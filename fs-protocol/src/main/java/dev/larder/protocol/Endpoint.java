@@ -7,6 +7,13 @@ import java.util.List;
 public record Endpoint(String host, int port) {
   public static final int DEFAULT_PORT = 7733;
 
+  private static final int NO_PORT = -1;
+
+  /** A server that is not reached by a port, as over ssh. It shows as this text. */
+  public static Endpoint named(String text) {
+    return new Endpoint(text, NO_PORT);
+  }
+
   /** Reads HOST, HOST:PORT, [IPV6], [IPV6]:PORT or a bare IPv6 address. */
   public static Endpoint parse(String typed) {
     String text = typed.strip();
@@ -50,6 +57,6 @@ public record Endpoint(String host, int port) {
 
   @Override
   public String toString() {
-    return (host.contains(":") ? "[" + host + "]" : host) + ":" + port;
+    return port == NO_PORT ? host : (host.contains(":") ? "[" + host + "]" : host) + ":" + port;
   }
 }

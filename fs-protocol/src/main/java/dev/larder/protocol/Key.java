@@ -45,6 +45,11 @@ public final class Key {
     return new Key(true, Tls.fingerprint(derive(seed, "identity")), seed);
   }
 
+  /** Stands in where ssh does a key's work. It opens nothing. */
+  public static Key none() {
+    return new Key(false, new byte[PART], new byte[PART]);
+  }
+
   /** A new key to the same server, with a secret of its own. */
   public Key issue() {
     return new Key(false, fingerprint, randomPart());

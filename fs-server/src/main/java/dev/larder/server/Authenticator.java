@@ -41,9 +41,10 @@ final class Authenticator {
 
   void expelRevoked() {
     List<Session> added = sessions.all().stream().filter(s -> !s.grant().isOwner()).toList();
-    List<Grant> valid = added.isEmpty() ? List.of() : keys.grants();
+    List<String> valid =
+        added.isEmpty() ? List.of() : keys.grants().stream().map(Grant::holder).toList();
     for (Session session : added) {
-      if (!valid.contains(session.grant())) {
+      if (!valid.contains(session.grant().holder())) {
         sessions.expel(session, "had its key revoked");
       }
     }

@@ -23,9 +23,9 @@ public final class Server implements Held {
   private final AtomicBoolean closed = new AtomicBoolean();
   private final Wiring.Running running;
 
-  private Server(ServerConfig config, Clock clock) {
+  private Server(ServerConfig config, Access access, Clock clock) {
     try {
-      running = new Wiring(config, clock, opened).listen(workers);
+      running = new Wiring(config, access, clock, opened).listen(workers);
     } catch (RuntimeException e) {
       opened.close();
       throw e;
@@ -39,13 +39,22 @@ public final class Server implements Held {
 
   /** The same, measuring leases and deadlines by this clock. It may jump ahead. */
   public static Server start(ServerConfig config, Clock clock) {
+    return start(config, new Access.ByKey(false), clock);
+  }
+
+  /** Like {@link #start}, and refuses every change, whatever the key. */
+  public static Server startReadOnly(ServerConfig config) {
+    return start(config, new Access.ByKey(true), Clock.SYSTEM);
+  }
+
+  static Server start(ServerConfig config, Access access, Clock clock) {
     if (!Files.isDirectory(config.export())) {
       throw new SetupException(
           SetupException.Kind.INPUT,
           Text.printable(config.export()) + " is not a directory: create it, or serve another");
     }
     try {
-      return new Server(config, clock);
+      return new Server(config, access, clock);
     } catch (FsException e) {
       throw new SetupException(
           SetupException.Kind.INPUT, e.getMessage() + ": check the export and --state-dir");

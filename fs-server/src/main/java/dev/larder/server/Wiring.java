@@ -5,7 +5,6 @@ import dev.larder.protocol.Threads;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.time.Clock;
-import dev.larder.protocol.wire.Tls;
 import dev.larder.server.batch.Batches;
 import dev.larder.server.batch.Ledgers;
 import dev.larder.server.export.Export;
@@ -30,6 +29,7 @@ import dev.larder.server.ops.DirectoryCheck;
 import dev.larder.server.ops.FileLocks;
 import dev.larder.server.ops.Holds;
 import dev.larder.server.ops.Lookups;
+import dev.larder.server.ops.MountRoots;
 import dev.larder.server.ops.Namespace;
 import dev.larder.server.ops.Overwriter;
 import dev.larder.server.ops.Publisher;
@@ -67,6 +67,7 @@ final class Wiring {
   private static final long DEADLINE_MILLIS = 50;
 
   private final ServerConfig config;
+  private final Access access;
   private final Clock clock;
   private final Export export;
   private final StateDir state;
@@ -91,13 +92,16 @@ final class Wiring {
   private final Publisher publisher;
   private final Overwriter overwriter;
   private final Ledgers ledgers;
+  private final MountRoots roots;
 
   /** Opens the export and the state, and recovers. What must be closed goes into {@code opened}. */
-  Wiring(ServerConfig config, Clock clock, Closer opened) {
+  Wiring(ServerConfig config, Access access, Clock clock, Closer opened) {
+    this.access = access;
     this.config = config;
     this.clock = clock;
     boolean shared = config.sharedStorage();
     export = opened.add(new Export(config.export()));
+    access.hidden().ifPresent(export::hide);
     try (Item root = export.root()) {
       if (root.volume().isOnNetwork()) {
         Fd.distrustPageCache();
@@ -135,6 +139,7 @@ final class Wiring {
     locks = new FileLocks(export, registry, observer, descriptors, clock);
     Creator creator = new Creator(export, staging, versions, intents, inodeLocks);
     ledgers = new Ledgers(state);
+    roots = new MountRoots(export, delegations);
     overwriter = new Overwriter(versions, receipts, intents, history, recovery);
     publisher =
         new Publisher(
@@ -175,10 +180,15 @@ final class Wiring {
     try (Item root = export.root()) {
       admission =
           new Admission(
-              keys::grantFor, directories, sessions, state.id() ^ root.shortId(), root.id());
+              secret -> access.grant(keys, secret),
+              directories,
+              sessions,
+              roots,
+              state.id() ^ root.shortId(),
+              root.id());
     }
     Listener listener =
-        new Listener(config.listen(), Tls.forServer(config.key()), admission, loop, workers, clock);
+        new Listener(access.listen(config), access.tls(config), admission, loop, workers, clock);
 
     Closer tasks = new Closer();
     tasks.add(
@@ -191,6 +201,7 @@ final class Wiring {
             500,
             "cleaning",
             export::measureSpace,
+            () -> sessions.all().forEach(session -> roots.measure(session.root())),
             registry::prune,
             () -> staging.prune(registry::sessions),
             holds::pruneLapsed,
@@ -208,6 +219,7 @@ final class Wiring {
         registry,
         directories,
         intents,
+        roots,
         sessionRequests,
         new Lookups(export, observer),
         new ContentReads(export, versions, history, inodeLocks, observer, mappedWrites, holds),

@@ -39,6 +39,10 @@ record Export(Path directory, Path stateDirectory, Path keyFile) {
   }
 
   Server serve(Endpoint listen, boolean sharedStorage) {
+    return serve(listen, sharedStorage, false);
+  }
+
+  Server serve(Endpoint listen, boolean sharedStorage, boolean readOnly) {
     InetSocketAddress address = new InetSocketAddress(listen.host(), listen.port());
     if (address.isUnresolved()) {
       throw new Failure(
@@ -48,8 +52,8 @@ record Export(Path directory, Path stateDirectory, Path keyFile) {
               + ": the name is unknown; give --listen an address of this machine");
     }
     Key key = Key.loadOrCreate(keyFile);
-    Server server =
-        Server.start(new ServerConfig(directory, stateDirectory, address, key, sharedStorage));
+    ServerConfig config = new ServerConfig(directory, stateDirectory, address, key, sharedStorage);
+    Server server = readOnly ? Server.startReadOnly(config) : Server.start(config);
     new ServerNote(directory, stateDirectory, keyFile, ProcessHandle.current().pid()).save();
     return server;
   }

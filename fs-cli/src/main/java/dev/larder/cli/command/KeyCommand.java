@@ -4,12 +4,16 @@ import static java.util.stream.Collectors.joining;
 
 import dev.larder.cli.control.Mounts;
 import dev.larder.cli.input.Locations;
+import dev.larder.cli.input.NativeText;
 import dev.larder.cli.input.ServerNote;
+import dev.larder.cli.input.UserPaths;
 import dev.larder.cli.output.ExitCode;
 import dev.larder.cli.output.Failure;
 import dev.larder.cli.output.Table;
 import dev.larder.cli.output.Terminal;
+import dev.larder.cli.ssh.Source;
 import dev.larder.protocol.Key;
+import dev.larder.protocol.RemotePath;
 import dev.larder.server.KeyRing;
 import java.io.IOException;
 import java.nio.file.Files;
@@ -131,6 +135,12 @@ final class KeyCommand {
         description = "The server refuses all changes made with this key.")
     boolean readOnly;
 
+    @Option(
+        names = "--path",
+        paramLabel = "SUBDIR",
+        description = "Confine the key to this directory, named from the export's top.")
+    @Nullable String path;
+
     @Override
     int run() throws IOException {
       Path state = state();
@@ -140,13 +150,43 @@ final class KeyCommand {
             ExitCode.KEY, "an added key can only mount; give --key-file the server's own key");
       }
       KeyRing ring = new KeyRing(state);
-      Terminal.say(ring.add(owner, name, readOnly).text());
+      Terminal.say(
+          ring.add(owner, name, readOnly, path == null ? RemotePath.ROOT : limit(path, state))
+              .text());
       if (Terminal.OUT.checkError()) {
         ring.revoke(name);
         throw new Failure(
             ExitCode.FAILED, "cannot write the key to standard output, so it is not added");
       }
       return 0;
+    }
+
+    /**
+     * A typing mistake must not make a key that opens nothing, nor an empty variable a whole one.
+     */
+    private static RemotePath limit(String typed, Path state) {
+      RemotePath limit = Source.pathOf(typed, typed);
+      if (limit.isRoot()) {
+        throw new Failure(
+            ExitCode.USAGE,
+            "--path '"
+                + typed
+                + "' is the whole export; name a directory in it, or leave --path out");
+      }
+      for (ServerNote note : ServerNote.all()) {
+        Path inside =
+            NativeText.path(
+                NativeText.text(note.export()) + "/" + NativeText.decode(limit.bytes()));
+        if (note.stateDirectory().equals(state)
+            && Files.isDirectory(note.export())
+            && !(Files.isDirectory(inside) && UserPaths.resolved(inside).equals(inside))) {
+          throw new Failure(
+              ExitCode.USAGE,
+              inside
+                  + " is not a directory, or is behind a symbolic link; name one from the export's top, as --path sub/dir");
+        }
+      }
+      return limit;
     }
   }
 
@@ -159,12 +199,13 @@ final class KeyCommand {
         Terminal.say("No keys are added. Only the owner's key can mount.");
         return 0;
       }
-      Table table = new Table("NAME", "ACCESS", "CREATED");
+      Table table = new Table("NAME", "ACCESS", "CREATED", "PATH");
       for (KeyRing.Entry key : keys) {
         table.add(
             key.name(),
             key.readOnly() ? "read-only" : "read-write",
-            key.created().truncatedTo(ChronoUnit.SECONDS).toString());
+            key.created().truncatedTo(ChronoUnit.SECONDS).toString(),
+            "/" + NativeText.decode(key.path().bytes()));
       }
       table.print();
       return 0;

@@ -48,6 +48,9 @@ final class ServeCommand extends Subcommand {
       description = "The owner's key, created if it is missing (default: ~/.config/larder/key).")
   @Nullable Path keyFile;
 
+  @Option(names = "--read-only", description = "Refuse all changes, whatever the key.")
+  boolean readOnly;
+
   @Option(
       names = "--shared-storage",
       description =
@@ -82,7 +85,7 @@ final class ServeCommand extends Subcommand {
     Metrics metrics = metricsAddress == null ? null : Metrics.listen(metricsAddress);
     boolean newKey = Files.notExists(export.keyFile());
     try (Lifetime lifetime = new Lifetime()) {
-      Server server = export.serve(listen, sharedStorage);
+      Server server = export.serve(listen, sharedStorage, readOnly);
       lifetime.atEnd(server::close);
       if (metrics != null) {
         metrics.showServer(server::stats);

@@ -68,7 +68,8 @@ public final class Catalog {
           Request.ListTree.class,
           Reply.Tree.class,
           Request.FetchFiles.class,
-          Reply.Files.class);
+          Reply.Files.class,
+          Request.HelloAt.class);
 
   private static final ClassValue<Class<?>> REPLY_TYPES =
       new ClassValue<>() {

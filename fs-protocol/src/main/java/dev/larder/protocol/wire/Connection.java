@@ -8,11 +8,10 @@ import java.io.OutputStream;
 import java.net.Socket;
 import java.nio.ByteBuffer;
 import java.util.function.LongConsumer;
-import javax.net.ssl.SSLSocket;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
-/** Frames over one TLS socket. Any thread may send; one thread receives. */
+/** Frames over one socket. Any thread may send; one thread receives. */
 public final class Connection implements Held {
   private static final Logger LOG = LoggerFactory.getLogger(Connection.class);
 
@@ -22,11 +21,16 @@ public final class Connection implements Held {
   private final Traffic traffic;
   private final Compressor compressor = new Compressor();
 
-  Connection(Socket transport, SSLSocket secure, Traffic traffic) throws IOException {
+  Connection(Socket transport, Socket secure, Traffic traffic) throws IOException {
     this.transport = transport;
     this.in = new DataInputStream(secure.getInputStream());
     this.out = secure.getOutputStream();
     this.traffic = traffic;
+  }
+
+  /** For a socket that is private already, as one through ssh is. */
+  public static Connection withoutTls(Socket transport, Traffic traffic) throws IOException {
+    return new Connection(transport, transport, traffic);
   }
 
   public void send(long id, Message message) throws IOException {

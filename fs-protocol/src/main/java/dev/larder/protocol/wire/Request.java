@@ -5,6 +5,7 @@ import dev.larder.protocol.Name;
 import dev.larder.protocol.RangeLock;
 import dev.larder.protocol.Ranges;
 import dev.larder.protocol.Ref;
+import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.Version;
 import dev.larder.protocol.journal.Change;
 import java.util.List;
@@ -254,4 +255,10 @@ public interface Request<R extends Reply> extends Message {
 
   /** Fetches whole files, up to a chunk in all. Any may be left out. */
   record FetchFiles(List<Siblings> groups) implements Request<Reply.Files> {}
+
+  /**
+   * Takes the place of {@link Hello} on the control lane of a mount of a subdirectory. A session
+   * keeps the directory with which it began, and all its paths start there.
+   */
+  record HelloAt(Hello hello, RemotePath directory) implements Request<Reply.Welcome> {}
 }

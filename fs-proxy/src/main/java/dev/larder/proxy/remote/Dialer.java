@@ -5,9 +5,11 @@ import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Key;
 import dev.larder.protocol.Limits;
+import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.SetupException;
 import dev.larder.protocol.Text;
 import dev.larder.protocol.wire.Catalog;
+import dev.larder.protocol.wire.Codec;
 import dev.larder.protocol.wire.Connection;
 import dev.larder.protocol.wire.Malformed;
 import dev.larder.protocol.wire.Reply;
@@ -18,6 +20,7 @@ import java.io.EOFException;
 import java.io.IOException;
 import java.net.Socket;
 import java.net.UnknownHostException;
+import java.util.function.Supplier;
 import javax.net.ssl.SSLException;
 import org.jspecify.annotations.Nullable;
 
@@ -28,8 +31,12 @@ public final class Dialer {
 
   private static final int GREETING_MILLIS = 5000;
 
+  /** The server may have to outwait the lease of a mount that has the path to a subdirectory. */
+  private static final int SUBDIRECTORY_MILLIS = 20_000;
+
   private final Key key;
-  private final Tls tls;
+  private final @Nullable Tls tls;
+  private final Supplier<RemotePath> directory;
   private final Transport transport;
   final Traffic traffic = new Traffic();
 
@@ -38,9 +45,24 @@ public final class Dialer {
   }
 
   public Dialer(Key key, Transport transport) {
-    this.transport = transport;
+    this(key, Tls.forMount(key), transport, () -> RemotePath.ROOT);
+  }
+
+  private Dialer(Key key, @Nullable Tls tls, Transport transport, Supplier<RemotePath> directory) {
     this.key = key;
-    this.tls = Tls.forMount(key);
+    this.tls = tls;
+    this.transport = transport;
+    this.directory = directory;
+  }
+
+  /** For a transport that has authenticated both sides itself, and is private. */
+  public static Dialer withoutTls(Transport transport) {
+    return new Dialer(Key.none(), null, transport, () -> RemotePath.ROOT);
+  }
+
+  /** A dialer for this directory of the export, which is asked for once the transport connects. */
+  public Dialer at(Supplier<RemotePath> subdirectory) {
+    return new Dialer(key, tls, transport, subdirectory);
   }
 
   /** Throws {@link SetupException}. */
@@ -77,11 +99,9 @@ public final class Dialer {
     }
     try {
       socket.setSoTimeout(GREETING_MILLIS);
-      Connection connection = tls.secure(socket, traffic);
-
-      connection.send(1, hello);
-      Reply.Welcome welcome =
-          Catalog.answerTo(hello, connection.receive(Limits.GREETING_BYTES).message());
+      Connection connection =
+          tls == null ? Connection.withoutTls(socket, traffic) : tls.secure(socket, traffic);
+      Reply.Welcome welcome = greet(connection, hello);
       if (welcome.leaseMillis() <= 0) {
         throw new Malformed("the server's lease term is not positive");
       }
@@ -95,7 +115,33 @@ public final class Dialer {
     }
   }
 
-  private static SetupException explain(Endpoint server, Exception e) {
+  private Reply.Welcome greet(Connection connection, Request.Hello hello) throws IOException {
+    RemotePath root = hello.lane() == Request.Lane.CONTROL ? directory.get() : RemotePath.ROOT;
+    Request<Reply.Welcome> greeting = root.isRoot() ? hello : new Request.HelloAt(hello, root);
+    if (Codec.encode(greeting, 0).limit() > Limits.GREETING_BYTES) {
+      throw new FsException(
+          Errno.ENAMETOOLONG, "that path is too long: mount a directory above it");
+    }
+    connection.setTimeout(root.isRoot() ? GREETING_MILLIS : SUBDIRECTORY_MILLIS);
+    connection.send(1, greeting);
+    // A refusal may quote a path.
+    return Catalog.answerTo(greeting, connection.receive(Limits.FRAME_BYTES).message());
+  }
+
+  private SetupException explain(Endpoint server, Exception e) {
+    if (e instanceof FsException refusal
+        && refusal.is(Errno.ENOENT, Errno.ENOTDIR, Errno.EACCES, Errno.ENAMETOOLONG)) {
+      return new SetupException(
+          SetupException.Kind.INPUT, "cannot mount from " + server + ": " + e.getMessage());
+    }
+    if (tls == null && e instanceof IOException) {
+      return new SetupException(
+          SetupException.Kind.UNREACHABLE,
+          server
+              + " stopped answering ("
+              + Text.printable(e.toString())
+              + "): see ~/.larder/servers/*/log there");
+    }
     if (e.getCause() instanceof Tls.WrongServer) {
       return new SetupException(
           SetupException.Kind.KEY,
@@ -114,7 +160,12 @@ public final class Dialer {
       message = "cannot find the host " + server.host() + ": check its name";
     } else if (e instanceof EOFException) {
       // The handshake is over by then, so it is the right server.
-      message = server + " closed the connection before it answered: see the server's log";
+      message =
+          server
+              + " closed the connection before it answered: "
+              + (directory.get().isRoot()
+                  ? "see the server's log"
+                  : "Larder 0.1.0 cannot serve a subdirectory, so upgrade it");
     } else if (e instanceof SSLException || e instanceof Malformed) {
       message = "no Larder server answers at " + server + " (" + cause + "): check the port";
     } else {

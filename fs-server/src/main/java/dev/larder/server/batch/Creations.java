@@ -6,6 +6,7 @@ import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.Mode;
 import dev.larder.protocol.Name;
+import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.Version;
 import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.journal.Place;
@@ -257,7 +258,11 @@ final class Creations {
       return found;
     }
     Item directory = tree.keepOpen(effects.hold(tree.export().root()));
-    for (Name wanted : place.path().parent().names()) {
+    RemotePath parent = place.path().parent();
+    if (!parent.startsWith(directory.path())) {
+      throw new FsException(Errno.ESTALE, "the mounted directory has just been moved");
+    }
+    for (Name wanted : parent.afterMove(directory.path(), RemotePath.ROOT).names()) {
       directory = tree.keepOpen(subdirectory(directory, wanted, task));
     }
     LOG.warn("made {} again for a change of {}", directory.path(), tree.session());

@@ -9,11 +9,13 @@ import dev.larder.protocol.Name;
 import dev.larder.protocol.Ref;
 import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.sys.At;
+import dev.larder.protocol.sys.Disk;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Inodes;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.sys.Stat;
 import dev.larder.protocol.wire.Reply;
+import dev.larder.server.support.MountRoot;
 import dev.larder.server.support.StateDir;
 import java.nio.file.Path;
 import java.util.ArrayDeque;
@@ -25,9 +27,16 @@ import org.jspecify.annotations.Nullable;
 /**
  * Finds files in the exported directory. Every path is walked one name at a time from the root's
  * descriptor and never through a symlink, so no request can leave the export.
+ *
+ * <p>A thread that serves a mount of a subdirectory {@linkplain #seeFrom sees from there}. Paths
+ * are the export's all the same.
  */
 public final class Export implements Held {
   private static final int SEARCH_ENTRIES = 1_000_000;
+
+  /** By thread, so that no request's code can forget it. A thread serves one request at a time. */
+  private static final ThreadLocal<MountRoot> SCOPE =
+      ThreadLocal.withInitial(() -> MountRoot.WHOLE);
 
   private final Path location;
   private final Fd root;
@@ -37,6 +46,7 @@ public final class Export implements Held {
   private final MountTable mounts;
   private final RecentMoves moves = new RecentMoves();
   private volatile Reply.Space space;
+  private volatile @Nullable Stat hidden;
   private final Cache<Long, Boolean> deleted =
       Caffeine.newBuilder().maximumSize(20_000).executor(Runnable::run).build();
 
@@ -48,6 +58,33 @@ public final class Export implements Held {
     ids = new FileIds(volumes.root());
     mounts = new MountTable(root);
     space = spaceOf(root);
+  }
+
+  /** Has a directory be absent for every request. */
+  public void hide(Path directory) {
+    hidden = Disk.stat(directory).orElseThrow();
+  }
+
+  /**
+   * Until the result is closed, this thread finds nothing outside the root's limit, and searches
+   * only below the root.
+   */
+  public Held seeFrom(MountRoot from) {
+    MountRoot before = SCOPE.get();
+    SCOPE.set(from);
+    return () -> SCOPE.set(before);
+  }
+
+  /** The export's path for an absolute path of this machine; null if that is outside. */
+  public @Nullable RemotePath pathOf(byte[] absolute) {
+    try {
+      RemotePath top = RemotePath.of(Inodes.pathOf(root));
+      RemotePath path = RemotePath.of(absolute);
+      return path.startsWith(top) ? path.afterMove(top, RemotePath.ROOT) : null;
+    } catch (FsException tooLong) {
+      // The kernel lengthens the name of a deleted directory.
+      return null;
+    }
   }
 
   /** Whether the path that the server was given still leads to the directory that it serves. */
@@ -65,8 +102,17 @@ public final class Export implements Held {
   }
 
   public Reply.Space measureSpace() {
+    MountRoot scope = SCOPE.get();
+    if (!scope.isWhole()) {
+      return spaceOf(scope);
+    }
     space = spaceOf(root);
     return space;
+  }
+
+  /** The room on the disk of a mount's root, which need not be the export's. */
+  public Reply.Space spaceOf(MountRoot subdirectory) {
+    return spaceOf(subdirectory.directory());
   }
 
   /** The room as last measured, for a heartbeat, which must not wait for the disk. */
@@ -80,8 +126,14 @@ public final class Export implements Held {
     return new Reply.Space(unit, words[2], words[3], words[4], words[5], words[6]);
   }
 
+  /** The directory that this thread sees from. */
   public Item root() {
-    return item(root.reopen(Posix.O_PATH), RemotePath.ROOT, volumes.root(), 0);
+    MountRoot scope = SCOPE.get();
+    Item item = at(scope.path());
+    if (item == null) {
+      throw new FsException(Errno.ESTALE, "the mounted directory was deleted or moved away");
+    }
+    return item;
   }
 
   /** Wraps the descriptor of a file in this directory, or for it. The item then owns it. */
@@ -104,7 +156,15 @@ public final class Export implements Held {
   public @Nullable Item child(Item directory, Name name) {
     try {
       Fd fd = At.open(directory.fd(), name, Posix.O_PATH, 0);
-      return item(fd, directory, name);
+      Item child = item(fd, directory, name);
+      Stat secret = hidden;
+      if (secret != null
+          && secret.inode() == child.stat().inode()
+          && secret.filesystem() == child.stat().filesystem()) {
+        child.close();
+        return null;
+      }
+      return child;
     } catch (FsException e) {
       if (e.is(Errno.ENOENT, Errno.ESTALE)) {
         return null;
@@ -113,13 +173,28 @@ public final class Export implements Held {
     }
   }
 
+  /** Whatever has this path, unless another directory has taken the place of the thread's root. */
   public @Nullable Item at(RemotePath path) {
-    Item item = root();
+    MountRoot scope = SCOPE.get();
+    return path.startsWith(scope.path()) ? walk(path, !scope.isWhole()) : null;
+  }
+
+  private @Nullable Item walk(RemotePath path, boolean throughRoot) {
+    MountRoot scope = SCOPE.get();
+    if (!path.startsWith(scope.limit())) {
+      return null;
+    }
+    int rootDepth = throughRoot ? scope.path().names().size() : -1;
+    Item item = item(root.reopen(Posix.O_PATH), RemotePath.ROOT, volumes.root(), 0);
     for (Name name : path.names()) {
       try (Item directory = item) {
         item = directory.isDirectory() ? child(directory, name) : null;
       }
       if (item == null) {
+        return null;
+      }
+      if (item.path().names().size() == rootDepth && item.id() != scope.id()) {
+        item.close();
         return null;
       }
     }
@@ -177,7 +252,7 @@ public final class Export implements Held {
     if (item != null || deleted.getIfPresent(ref.id()) != null) {
       return item;
     }
-    Deque<RemotePath> queue = new ArrayDeque<>(List.of(RemotePath.ROOT));
+    Deque<RemotePath> queue = new ArrayDeque<>(List.of(SCOPE.get().path()));
     for (int seen = 0; !queue.isEmpty() && seen < SEARCH_ENTRIES; ) {
       RemotePath next = queue.removeFirst();
       List<At.Dirent> entries = List.of();
@@ -186,11 +261,11 @@ public final class Export implements Held {
         if (found != null && found.id() == ref.id()) {
           return matching(ref.id(), next);
         }
-        if (found != null && found.isDirectory()) {
+        if (found != null && found.isDirectory() && mayHold(found, ref)) {
           entries = At.entries(found.fd(), 0, SEARCH_ENTRIES);
         }
       } catch (FsException e) {
-        if (!e.is(Errno.EACCES, Errno.ENOENT)) {
+        if (!e.is(Errno.EACCES, Errno.ENOENT, Errno.ENOTCONN)) {
           throw e;
         }
       }
@@ -211,6 +286,13 @@ public final class Export implements Held {
     return null;
   }
 
+  // A whole machine has /proc and network mounts, and no rename crosses from one mount to another.
+  private boolean mayHold(Item directory, Ref ref) {
+    return location.getNameCount() > 0
+        || !isMountPoint(directory.path())
+        || ref.path().startsWith(directory.path());
+  }
+
   public void moved(RemotePath from, RemotePath to) {
     moves.add(from, to);
   }
@@ -221,7 +303,8 @@ public final class Export implements Held {
   }
 
   private @Nullable Item matching(long id, RemotePath path) {
-    Item item = at(path);
+    // A file that is known by its id is followed out of the root too, as far as the key allows.
+    Item item = id == 0 ? at(path) : walk(path, false);
     if (item != null && id != 0 && item.id() != id) {
       item.close();
       return null;

@@ -150,10 +150,24 @@ public final class Announcement {
     facts.attrs().forEach(attr -> recipients.addAll(leases.holders(attr.id())));
     for (Session session : recipients) {
       if (!session.equals(author)) {
-        pending.add(session.notify(new Notice.Update(forSession(facts, session), List.of())));
+        pending.add(session.notify(updateFor(session, forSession(facts, session))));
       }
     }
     return author == null ? facts : forSession(facts, author);
+  }
+
+  private Notice updateFor(Session session, Facts facts) {
+    if (session.grant().limit().isRoot()) {
+      return new Notice.Update(facts, List.of());
+    }
+    Confinement confinement = new Confinement(session.grant().limit());
+    names.forEach(each -> confinement.add(each.directory.id(), each.directory.path()));
+    for (Item file : files) {
+      if (!file.path().isRoot()) {
+        confinement.add(file.parent(), file.path().parent());
+      }
+    }
+    return confinement.update(facts, parents, id -> leases.holders(id).contains(session));
   }
 
   private void describe(Runnable look, long... covering) {

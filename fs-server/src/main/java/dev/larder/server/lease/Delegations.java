@@ -239,6 +239,29 @@ public final class Delegations {
     }
   }
 
+  /** Like {@link #recallExclusive}, for a mount that has no session yet. */
+  public void recallForNewcomer(long directory) {
+    Delegation delegation;
+    Session.Pending recall;
+    synchronized (lock) {
+      delegation = current(directory);
+      if (delegation == null || !delegation.exclusive) {
+        return;
+      }
+      recall = sendRecall(directory, delegation);
+    }
+    sessions.await(
+        recall,
+        () -> {
+          synchronized (lock) {
+            return !delegation.equals(current(directory));
+          }
+        });
+    synchronized (lock) {
+      removeIfAnswered(directory);
+    }
+  }
+
   /** Like {@link #recall}, for what a plain delegation does not cover. */
   public void recallExclusive(Session asker, long directory) {
     recall(asker, directory, false);

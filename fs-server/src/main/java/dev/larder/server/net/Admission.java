@@ -6,10 +6,12 @@ import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import dev.larder.server.ops.DirectoryCheck;
+import dev.larder.server.ops.MountRoots;
 import dev.larder.server.session.Peer;
 import dev.larder.server.session.Session;
 import dev.larder.server.session.Sessions;
 import dev.larder.server.support.Grant;
+import dev.larder.server.support.MountRoot;
 import dev.larder.server.support.ServerLimits;
 import java.util.function.Function;
 
@@ -18,6 +20,7 @@ public final class Admission {
   private final Function<byte[], Grant> keys;
   private final DirectoryCheck directories;
   private final Sessions sessions;
+  private final MountRoots roots;
   private final long exportId;
   private final long rootId;
 
@@ -26,11 +29,13 @@ public final class Admission {
       Function<byte[], Grant> keys,
       DirectoryCheck directories,
       Sessions sessions,
+      MountRoots roots,
       long exportId,
       long rootId) {
     this.keys = keys;
     this.directories = directories;
     this.sessions = sessions;
+    this.roots = roots;
     this.exportId = exportId;
     this.rootId = rootId;
   }
@@ -54,20 +59,30 @@ public final class Admission {
     return grant;
   }
 
-  Session welcome(Request.Hello hello, Grant grant, Peer peer, long frame) {
-    return sessions.admit(
-        hello,
-        grant,
-        peer,
-        frame,
-        standing ->
-            new Reply.Welcome(
-                exportId,
-                rootId,
-                ServerLimits.LEASE_MILLIS,
-                Posix.getuid(),
-                Posix.getgid(),
-                grant.readOnly(),
-                standing));
+  Session welcome(Request.HelloAt greeting, Grant grant, Peer peer, long frame) {
+    Request.Hello hello = greeting.hello();
+    // A living session has followed its directory, which may no longer have this path.
+    boolean isNew = hello.lane() == Request.Lane.CONTROL && !sessions.has(hello.session());
+    MountRoot root = isNew ? roots.open(grant, greeting.directory()) : null;
+    try {
+      return sessions.admit(hello, grant, root, peer, frame, this::welcomeOf);
+    } finally {
+      if (root != null && sessions.all().stream().noneMatch(each -> each.root().equals(root))) {
+        root.close();
+      }
+    }
+  }
+
+  // Each directory counts as an export of its own, so that a cache never serves two.
+  private Reply.Welcome welcomeOf(Session session, Reply.Standing standing) {
+    long root = session.root().isWhole() ? rootId : session.root().id();
+    return new Reply.Welcome(
+        exportId ^ rootId ^ root,
+        root,
+        ServerLimits.LEASE_MILLIS,
+        Posix.getuid(),
+        Posix.getgid(),
+        session.grant().readOnly(),
+        standing);
   }
 }

@@ -3,6 +3,7 @@ package dev.larder.server.net;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
+import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.wire.Message;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
@@ -13,6 +14,7 @@ import dev.larder.server.ops.DelegationRequests;
 import dev.larder.server.ops.DirectoryCheck;
 import dev.larder.server.ops.FileLocks;
 import dev.larder.server.ops.Lookups;
+import dev.larder.server.ops.MountRoots;
 import dev.larder.server.ops.Namespace;
 import dev.larder.server.ops.Publisher;
 import dev.larder.server.ops.SessionRequests;
@@ -42,6 +44,7 @@ public final class Dispatcher {
   private final SessionRegistry registry;
   private final DirectoryCheck directories;
   private final IntentLog intents;
+  private final MountRoots roots;
   private final DelegationRequests delegations;
 
   /** Filled by the constructor, and only read after that. */
@@ -52,6 +55,7 @@ public final class Dispatcher {
       SessionRegistry registry,
       DirectoryCheck directories,
       IntentLog intents,
+      MountRoots roots,
       SessionRequests sessionRequests,
       Lookups lookups,
       ContentReads reads,
@@ -69,6 +73,7 @@ public final class Dispatcher {
     this.registry = registry;
     this.directories = directories;
     this.intents = intents;
+    this.roots = roots;
 
     anyKey(Request.Ready.class, (session, request) -> sessionRequests.ready(session));
     anyKey(Request.Goodbye.class, sessionRequests::goodbye);
@@ -102,9 +107,9 @@ public final class Dispatcher {
 
     add(Request.Lock.class, locks::lock);
 
-    anyKey(Request.ListConflicts.class, (session, request) -> conflicts.list());
-    anyKey(Request.ReadConflict.class, (session, request) -> conflicts.read(request));
-    writingKey(Request.DropConflict.class, (session, request) -> conflicts.drop(request));
+    anyKey(Request.ListConflicts.class, (session, request) -> conflicts.list(session));
+    anyKey(Request.ReadConflict.class, conflicts::read);
+    writingKey(Request.DropConflict.class, conflicts::drop);
 
     writeBack(Request.Delegate.class, delegations::delegate);
     writeBack(Request.Undelegate.class, delegations::undelegate);
@@ -116,12 +121,18 @@ public final class Dispatcher {
   Reply answer(Session session, Peer peer, Message request) {
     String kind = request.getClass().getSimpleName();
     try (Held progress = sessions.serving(session, request);
-        Held scope = delegations.scopeOf(request)) {
+        Held scope = delegations.scopeOf(request);
+        Held view = roots.enter(session.root())) {
       Handler<Message> handler = handlers.get(request.getClass());
       if (handler == null) {
         throw new FsException(Errno.EPROTO, "this is not a request");
       }
-      Reply reply = handler.serve(session, peer, request);
+      RemotePath root = session.root().path();
+      Reply reply =
+          root.isRoot()
+              ? handler.serve(session, peer, request)
+              : PathMapper.intoMount(
+                  handler.serve(session, peer, PathMapper.intoExport(request, root)), root);
       LOG.debug("{} {}", session, kind);
       return reply;
     } catch (FsException e) {
@@ -176,7 +187,7 @@ public final class Dispatcher {
         kind,
         (session, request) -> {
           if (session.grant().readOnly()) {
-            throw new FsException(Errno.EROFS, "this key is read-only");
+            throw new FsException(Errno.EROFS, "this key or this server is read-only");
           }
           return serve.apply(session, request);
         });

@@ -5,6 +5,7 @@ import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.Limits;
+import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.SetupException;
 import dev.larder.protocol.Text;
 import dev.larder.protocol.Threads;
@@ -32,6 +33,7 @@ import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.Executor;
 import java.util.concurrent.atomic.LongAdder;
+import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -40,7 +42,7 @@ public final class Listener implements Held {
   private static final Logger LOG = LoggerFactory.getLogger(Listener.class);
 
   private final ServerSocket socket;
-  private final Tls tls;
+  private final @Nullable Tls tls;
   private final Admission admission;
   private final RequestLoop loop;
   private final Executor workers;
@@ -55,9 +57,10 @@ public final class Listener implements Held {
   /** The connections that have not shown a key yet, oldest first, each with its deadline. */
   private final Map<Socket, Long> unauthenticated = new LinkedHashMap<>();
 
+  /** {@code tls} is null for a socket that only the server's user can reach. */
   public Listener(
-      InetSocketAddress address,
-      Tls tls,
+      ServerSocket socket,
+      @Nullable Tls tls,
       Admission admission,
       RequestLoop loop,
       Executor workers,
@@ -67,11 +70,11 @@ public final class Listener implements Held {
     this.loop = loop;
     this.workers = workers;
     this.clock = clock;
-    socket = bind(address);
+    this.socket = socket;
     Threads.start("accept", this::acceptAll);
   }
 
-  private static ServerSocket bind(InetSocketAddress address) {
+  public static ServerSocket bind(InetSocketAddress address) {
     try {
       ServerSocket socket = new BatchingSocket.Listener();
       socket.setReuseAddress(true);
@@ -145,22 +148,21 @@ public final class Listener implements Held {
 
   private void serve(Socket client) {
     try (client;
-        Connection connection = tls.secure(client, traffic);
+        Connection connection =
+            tls == null ? Connection.withoutTls(client, traffic) : tls.secure(client, traffic);
         SocketPeer peer = new SocketPeer(connection, workers, clock)) {
       Frame first = connection.receive(Limits.GREETING_BYTES);
-      if (!(first.message() instanceof Request.Hello hello)) {
-        throw new Malformed("the first message is no greeting");
-      }
+      Request.HelloAt greeting = greetingIn(first);
       Session session;
       try {
-        session = admit(client, hello, peer, first.id());
+        session = admit(client, greeting, peer, first.id());
       } catch (FsException e) {
         refused.increment();
         LOG.info("refused {}: {}", client.getInetAddress().getHostAddress(), e.getMessage());
         peer.send(first.id(), new Reply.Failure(e.errno(), e.getMessage()));
         return;
       }
-      loop.run(session, hello.lane(), peer, connection);
+      loop.run(session, greeting.hello().lane(), peer, connection);
     } catch (IOException e) {
       LOG.debug("a connection ended: {}", Text.printable(e.toString()));
     } finally {
@@ -171,8 +173,17 @@ public final class Listener implements Held {
     }
   }
 
-  private Session admit(Socket client, Request.Hello hello, Peer peer, long frame) {
-    Grant grant = admission.check(hello);
+  private static Request.HelloAt greetingIn(Frame first) throws Malformed {
+    if (first.message() instanceof Request.Hello hello) {
+      return new Request.HelloAt(hello, RemotePath.ROOT);
+    } else if (first.message() instanceof Request.HelloAt greeting) {
+      return greeting;
+    }
+    throw new Malformed("the first message is no greeting");
+  }
+
+  private Session admit(Socket client, Request.HelloAt greeting, Peer peer, long frame) {
+    Grant grant = admission.check(greeting.hello());
     synchronized (lock) {
       if (admitted.size() >= ServerLimits.CONNECTIONS) {
         throw new FsException(Errno.EUSERS, "the server is at its limit of connections");
@@ -180,7 +191,7 @@ public final class Listener implements Held {
       unauthenticated.remove(client);
       admitted.add(client);
     }
-    return admission.welcome(hello, grant, peer, frame);
+    return admission.welcome(greeting, grant, peer, frame);
   }
 
   @Override

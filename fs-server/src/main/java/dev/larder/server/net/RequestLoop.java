@@ -18,7 +18,7 @@ import java.util.List;
 import java.util.concurrent.Executor;
 import java.util.concurrent.Semaphore;
 import java.util.concurrent.atomic.LongAdder;
-import java.util.function.Supplier;
+import java.util.function.Function;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -31,7 +31,7 @@ public final class RequestLoop {
   /** A name in a listing, with its attributes. */
   private static final long USUAL_NAME_BYTES = 160;
 
-  private final Supplier<Reply.Pulse> pulse;
+  private final Function<Session, Reply.Pulse> pulse;
   private final Dispatcher dispatcher;
   private final Executor workers;
   private final Semaphore requests = new Semaphore(ServerLimits.REQUESTS);
@@ -43,7 +43,8 @@ public final class RequestLoop {
   private final LongAdder served = new LongAdder();
   private final LongAdder refused = new LongAdder();
 
-  public RequestLoop(Dispatcher dispatcher, Supplier<Reply.Pulse> pulse, Executor workers) {
+  public RequestLoop(
+      Dispatcher dispatcher, Function<Session, Reply.Pulse> pulse, Executor workers) {
     this.pulse = pulse;
     this.dispatcher = dispatcher;
     this.workers = workers;
@@ -95,7 +96,7 @@ public final class RequestLoop {
       if (frame.message() instanceof Request.Acknowledge acknowledge) {
         session.acknowledge(acknowledge.notice());
       } else if (frame.message() instanceof Request.Heartbeat) {
-        session.renew(peer, frame.id(), pulse.get());
+        session.renew(peer, frame.id(), pulse.apply(session));
       } else if (lane == Request.Lane.BULK) {
         // One at a time: uploads land in order, and the socket's buffers do the queueing.
         bulkTurn.acquireUninterruptibly();

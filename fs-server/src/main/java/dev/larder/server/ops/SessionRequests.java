@@ -7,6 +7,8 @@ import dev.larder.server.session.Session;
 import dev.larder.server.session.Sessions;
 import dev.larder.server.store.Conflicts;
 import dev.larder.server.store.IntentLog;
+import dev.larder.server.support.MountRoot;
+import java.util.Objects;
 
 /** Answers the requests that concern a session itself. */
 public final class SessionRequests {
@@ -23,8 +25,10 @@ public final class SessionRequests {
   }
 
   /** The answer to a heartbeat. It never waits for the disk. */
-  public Reply.Pulse pulse() {
-    return new Reply.Pulse(conflicts.count(), export.lastSpace());
+  public Reply.Pulse pulse(Session session) {
+    MountRoot root = session.root();
+    return new Reply.Pulse(
+        conflicts.count(root.path()), Objects.requireNonNullElse(root.space(), export.lastSpace()));
   }
 
   public Reply.Done ready(Session session) {

@@ -10,6 +10,7 @@ import dev.larder.protocol.wire.Notice;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import dev.larder.server.support.Grant;
+import dev.larder.server.support.MountRoot;
 import dev.larder.server.support.ServerLimits;
 import java.util.ArrayList;
 import java.util.EnumMap;
@@ -46,6 +47,7 @@ public final class Session {
 
   private final long id;
   private final Grant grant;
+  private final MountRoot root;
   private final Clock clock;
   private final long started;
 
@@ -63,7 +65,8 @@ public final class Session {
   private long leaseEnd;
   private boolean writeBack;
 
-  Session(long id, Grant grant, State state, Clock clock) {
+  Session(long id, Grant grant, MountRoot root, State state, Clock clock) {
+    this.root = root;
     this.id = id;
     this.grant = grant;
     this.state = state;
@@ -79,6 +82,10 @@ public final class Session {
 
   public Grant grant() {
     return grant;
+  }
+
+  public MountRoot root() {
+    return root;
   }
 
   /** Whether its link was opened with the protocol that has the requests of write-back. */

@@ -9,16 +9,18 @@ import dev.larder.protocol.wire.Message;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import dev.larder.server.support.Grant;
+import dev.larder.server.support.MountRoot;
 import dev.larder.server.support.ServerLimits;
 import java.util.Collection;
 import java.util.List;
 import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.CopyOnWriteArrayList;
+import java.util.function.BiFunction;
 import java.util.function.BooleanSupplier;
 import java.util.function.Consumer;
-import java.util.function.Function;
 import java.util.function.LongConsumer;
+import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -56,13 +58,24 @@ public final class Sessions {
     return living.values();
   }
 
-  /** Finds or starts the session, and welcomes the connection into it. */
+  /** Whether this session is alive. */
+  public boolean has(long session) {
+    Session known = living.get(session);
+    return known != null && !known.isLeaseOver();
+  }
+
+  /**
+   * Finds or starts the session, and welcomes the connection into it.
+   *
+   * @param root for a new session, which takes it over; null if none may start
+   */
   public Session admit(
       Request.Hello hello,
       Grant grant,
+      @Nullable MountRoot root,
       Peer peer,
       long frame,
-      Function<Reply.Standing, Reply.Welcome> welcome) {
+      BiFunction<Session, Reply.Standing, Reply.Welcome> welcome) {
     Session session;
     List<Peer> replaced;
     synchronized (lock) {
@@ -76,10 +89,10 @@ public final class Sessions {
       // gone.
       Reply.Standing standing =
           session != null && session.wasGreeted() ? Reply.Standing.RESUMED : Reply.Standing.NEW;
-      if (session == null && hello.lane() == Request.Lane.CONTROL) {
+      if (session == null && root != null && hello.lane() == Request.Lane.CONTROL) {
         Session.State state =
             registry.join(hello.session()) ? Session.State.RECLAIMING : Session.State.ACTIVE;
-        session = new Session(hello.session(), grant, state, clock);
+        session = new Session(hello.session(), grant, root, state, clock);
         living.put(session.id(), session);
         LOG.debug("{} joined", session);
       }
@@ -87,7 +100,7 @@ public final class Sessions {
         throw new FsException(Errno.ENOTCONN, "there is no such session");
       }
       standing = session.mayReclaim() ? Reply.Standing.RECLAIM : standing;
-      replaced = session.attach(hello, peer, frame, welcome.apply(standing));
+      replaced = session.attach(hello, peer, frame, welcome.apply(session, standing));
     }
     // An upload of the old link must not land after its retry on the new one.
     replaced.forEach(Peer::awaitReader);
@@ -202,6 +215,7 @@ public final class Sessions {
         return false;
       }
       living.remove(session.id());
+      session.root().close();
       onEnd.forEach(
           release -> Threads.runLogged("ending " + session, () -> release.accept(session)));
       Threads.runLogged("ending " + session, () -> registry.leave(session.id()));

@@ -18,7 +18,9 @@ import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.Comparator;
+import java.util.HashMap;
 import java.util.List;
+import java.util.Map;
 import java.util.function.Consumer;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -29,7 +31,9 @@ public final class Conflicts {
   private static final String NOTE = ".note";
 
   private final Path directory;
-  private volatile int count;
+
+  /** By id. Only {@link #recount} replaces it. */
+  private volatile Map<Long, RemotePath> paths = Map.of();
 
   public Conflicts(StateDir state) {
     directory = state.directory("conflicts");
@@ -66,6 +70,21 @@ public final class Conflicts {
     recount();
   }
 
+  /** Those in one directory, newest first. */
+  public List<Reply.Conflict> list(RemotePath within) {
+    return list().stream().filter(conflict -> conflict.path().startsWith(within)).toList();
+  }
+
+  public boolean isWithin(long id, RemotePath within) {
+    return pathOf(id).startsWith(within);
+  }
+
+  private RemotePath pathOf(long id) {
+    return Sealed.read(Reply.Conflict.class, noteOf(id))
+        .map(Reply.Conflict::path)
+        .orElse(RemotePath.ROOT);
+  }
+
   /** Newest first. */
   public List<Reply.Conflict> list() {
     List<Reply.Conflict> all = new ArrayList<>();
@@ -89,11 +108,23 @@ public final class Conflicts {
   }
 
   public int count() {
-    return count;
+    return paths.size();
   }
 
-  public void recount() {
-    count = Disk.listIds(directory, NOTE).size();
+  /** It never waits for the disk. */
+  public int count(RemotePath within) {
+    return within.isRoot()
+        ? count()
+        : (int) paths.values().stream().filter(path -> path.startsWith(within)).count();
+  }
+
+  public synchronized void recount() {
+    Map<Long, RemotePath> found = new HashMap<>();
+    for (long id : Disk.listIds(directory, NOTE)) {
+      RemotePath known = paths.get(id);
+      found.put(id, known != null ? known : pathOf(id));
+    }
+    paths = found;
   }
 
   /** Applies the retention limits, oldest first. The newest conflict stays whatever its size. */

@@ -4,6 +4,7 @@ import dev.larder.protocol.Attr;
 import dev.larder.protocol.AttrChange;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
+import dev.larder.protocol.Held;
 import dev.larder.protocol.Text;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Stat;
@@ -12,6 +13,7 @@ import dev.larder.server.Intent;
 import dev.larder.server.export.Attributes;
 import dev.larder.server.export.Export;
 import dev.larder.server.export.Item;
+import dev.larder.server.support.MountRoot;
 import java.time.Duration;
 import java.util.Map;
 import java.util.Objects;
@@ -91,7 +93,9 @@ public final class Recovery {
   /** The caller holds the inode lock for writing. If this throws, the file must not be served. */
   void complete(long id) {
     withdrawFailed(id);
-    try (UndoFile file = UndoFile.open(intents.fileOf(id))) {
+    // The request that has run into it may see less than the one that was cut short.
+    try (Held whole = export.seeFrom(MountRoot.WHOLE);
+        UndoFile file = UndoFile.open(intents.fileOf(id))) {
       if (file != null && file.intent().undo().isPresent()) {
         completeOverwrite(id, file);
       } else if (file != null) {

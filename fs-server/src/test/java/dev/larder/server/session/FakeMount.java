@@ -6,6 +6,7 @@ import dev.larder.protocol.wire.Notice;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import dev.larder.server.support.Grant;
+import dev.larder.server.support.MountRoot;
 import java.util.List;
 import java.util.concurrent.CopyOnWriteArrayList;
 
@@ -28,9 +29,10 @@ public final class FakeMount implements Peer {
         sessions.admit(
             hello,
             Grant.OWNER,
+            MountRoot.WHOLE,
             this,
             1,
-            standing -> new Reply.Welcome(0, 0, 0, 0, 0, false, standing));
+            (admitted, standing) -> new Reply.Welcome(0, 0, 0, 0, 0, false, standing));
   }
 
   public Session session() {
