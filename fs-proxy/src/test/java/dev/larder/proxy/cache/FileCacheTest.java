@@ -1,5 +1,7 @@
 package dev.larder.proxy.cache;
 
+import java.util.stream.LongStream;
+
 import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.larder.protocol.Attr;
@@ -75,7 +77,25 @@ class FileCacheTest {
   }
 
   @Test
-  void theOrderOfClosesSurvivesARestart() {
+void guessesEvictAnEighthOfAFullCacheAndThenEachOther() {
+  try (CacheDir directory = new CacheDir(root, 1); FileCache cache = open(directory)) {
+    for (long id = 1; id <= 100; id++) { cache.release(fetch(cache, id, 64 << 10), false); }
+    int full = cache.files();
+    for (long id = 101; id <= 200; id++) {
+      Copy copy = cache.create(id);
+      copy.advance(attr(id, 64 << 10), Optional.empty(), new Ranges());
+      byte[] data = new byte[64 << 10];
+      Arrays.fill(data, (byte) 1);
+      assertThat(copy.fill(0, data, Urgency.GUESS)).isTrue();
+      cache.offer(copy, id, Urgency.GUESS);
+      cache.release(copy, false);
+    }
+    assertThat(cache.isGuess(200)).isTrue();
+    assertThat(LongStream.rangeClosed(1, 100).filter(id -> cache.peek(id) != null).count()).isBetween(full - 10L, full - 1L);
+  }
+}
+
+@Test void theOrderOfClosesSurvivesARestart() {
     try (CacheDir directory = new CacheDir(root, 1)) {
       try (FileCache cache = open(directory)) {
         for (long id = 1; id <= 3; id++) {

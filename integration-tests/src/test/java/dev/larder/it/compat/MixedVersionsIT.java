@@ -1,5 +1,10 @@
 package dev.larder.it.compat;
 
+import java.io.IOException;
+import dev.larder.it.bench.Shapes;
+import org.junit.jupiter.api.Test;
+import static org.assertj.core.api.Assertions.assertThat;
+
 import static dev.larder.it.compat.Snippets.PATIENCE;
 
 import dev.larder.it.harness.Job;
@@ -252,7 +257,17 @@ class MixedVersionsIT {
     program.await(PATIENCE).ok();
   }
 
-  /** In a new directory. */
+  @Test
+void aWalkIsFetchedAhead() throws IOException {
+  Shapes.fiveToADirectory(server.export().resolve("walked"), 8);
+  Mount mount = MOUNTS.get(Build.TODAY);
+  long before = mount.status().requests();
+  RIG.shell().exec("diff", "-r", mount.path("walked").toString(), server.export().resolve("walked").toString()).ok();
+  // A released server takes a request for each of the 73 directories, but not for the 320 files.
+  assertThat(mount.status().requests() - before).isLessThan(serverBuild == Build.TODAY ? 40 : 140);
+}
+
+/** In a new directory. */
   private static Snippets snippets(Build a) {
     Mount first = MOUNTS.get(a);
     Mount second = MOUNTS.get(a == Build.TODAY ? Build.RELEASED : Build.TODAY);

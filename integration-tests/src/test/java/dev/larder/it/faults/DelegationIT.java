@@ -1,5 +1,6 @@
 package dev.larder.it.faults;
 
+import static org.awaitility.Awaitility.await;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
@@ -235,7 +236,24 @@ class DelegationIT {
   }
 
   @Test
-  void aServerOnSharedStorageSaysWhyItCannotDelegate() {
+void fetchingAheadLeavesADelegatedDirectoryOutAndRecallsNothing() {
+  Ref root = ours.ref("");
+  Ref own = ours.ref("d");
+  Ref free = ours.ref("g");
+  delegate(holder, "d");
+
+  Reply.Tree tree = other.call(new Request.ListTree(List.of(root, own), 100));
+  assertThat(tree.skipped()).containsExactly(own.id());
+  assertThat(tree.directories()).hasSize(5).noneMatch(each -> each.id() == own.id());
+  List<Name> names = List.of(Name.of("f"), Name.of("s"), Name.of("absent"));
+  Request.FetchFiles fetch = new Request.FetchFiles(List.of(new Request.Siblings(own, names), new Request.Siblings(free, names)));
+  // A file that has just been made has no version yet.
+  await().until(() -> !other.call(fetch).files().isEmpty());
+  assertThat(other.call(fetch).files()).map(Reply.WholeFile::id).containsExactly(ours.ref("g/f").id());
+  assertThat(recalls()).isEmpty();
+}
+
+@Test void aServerOnSharedStorageSaysWhyItCannotDelegate() {
     try (Client client =
         new Client(
             RIG.serve("shared", Launch.with("--shared-storage")), Request.WRITE_BACK_PROTOCOL)) {

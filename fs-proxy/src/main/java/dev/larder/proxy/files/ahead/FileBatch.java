@@ -8,13 +8,16 @@ import dev.larder.protocol.Ref;
 
 /** The files of one request. */
 public final class FileBatch {
-  /** A batch is small, so that a program can start on it while the next are on their way. */
-  public static final int BYTES = Limits.CHUNK_BYTES / 2;
+  public static final int BYTES = Limits.CHUNK_BYTES;
+
+/** For a larger file, the round trips of an open matter little. */
+static final int LARGEST_FILE = BYTES / 2;
 
   /** So many keep a link busy. */
-  public static final int AT_ONCE = 6;
+  public static final int AT_ONCE = 4;
 
-  private static final int FILES = Limits.PREFETCH_FILES / 4;
+  /** Few, so that a program can start on one batch while the next are on their way. */
+private static final int FILES = Limits.PREFETCH_FILES / 4;
 
   private final long room;
   private final List<Ref> files = new ArrayList<>();

@@ -50,9 +50,9 @@ final class Habits {
   private int inodeScore;
   private @Nullable Listed last;
   private long lastDirectory;
-  private long guessed;
+  private long opensAfterListing; private long guessed;
   private long guessesUsed;
-  private boolean crossesDirectories;
+  private boolean usesMostGuesses;
 
   boolean hasOpened(long file) {
     return opened.contains(file);
@@ -67,13 +67,11 @@ final class Habits {
   }
 
   /** Returns whether earlier choices of files are outdated by this open. */
-  boolean note(long directory, Listed file, boolean wasGuessed) {
+  boolean note(long directory, boolean wasListed, Listed file, boolean wasGuessed) { opensAfterListing += wasListed ? 1 : 0;
     opened.add(file.id());
     opensIn.merge(directory, 1, Integer::sum);
     guessesUsed += wasGuessed ? 1 : 0;
-    crossesDirectories |=
-        (guessed >= TELLING_GUESSES && 4 * guessesUsed >= 3 * guessed)
-            || (opensIn.size() >= SCATTERED_DIRECTORIES && opened.size() <= 3 * opensIn.size());
+    usesMostGuesses |= guessed >= TELLING_GUESSES && 4 * guessesUsed >= 3 * guessed;
     if (last != null && lastDirectory == directory) {
       nameScore = score(nameScore, Order.NAME.compare(last, file));
       inodeScore = score(inodeScore, Order.INODE.compare(last, file));
@@ -107,9 +105,9 @@ final class Habits {
     return order;
   }
 
-  /** Whether it uses what is guessed in a directory, or moves on before guesses there can help. */
+  /** Whether it reads what it lists, uses most guesses, or moves on before guesses in one directory can help. */
   boolean crossesDirectories() {
-    return crossesDirectories;
+    return 2 * opensAfterListing > opened.size() || usesMostGuesses || (opensIn.size() >= SCATTERED_DIRECTORIES && opened.size() < 2 * opensIn.size());
   }
 
   boolean wants(Name name) {

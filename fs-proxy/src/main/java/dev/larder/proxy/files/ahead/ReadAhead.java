@@ -197,7 +197,7 @@ public final class ReadAhead {
 
   private void open(int thread, Inode file) {
     Known known = file.isOnServer() ? metadata.peek(file.id()) : null;
-    if (known == null || known.attr().size() > FileBatch.BYTES) {
+    if (known == null || known.attr().size() > FileBatch.LARGEST_FILE) {
       return;
     }
     boolean wasGuessed = files.isGuess(file.id());

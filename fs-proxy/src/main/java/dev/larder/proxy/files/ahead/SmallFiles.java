@@ -44,7 +44,7 @@ public final class SmallFiles {
 
   /** The size of the largest file that can come in a batch. */
   public long largest() {
-    return remote.speaksTrees() ? FileBatch.BYTES : Blocks.SIZE;
+    return remote.speaksTrees() ? FileBatch.LARGEST_FILE : Blocks.SIZE;
   }
 
   /** Whether a batch is the way to get this file, given that it is not too large. */

@@ -25,7 +25,7 @@ final class Walk {
   private static final int FIRST_NAMES = 256;
   private static final int NAMES_PER_DIRECTORY = 32;
   private static final long FIRST_BYTES = 1 << 20;
-  private static final long BYTES_PER_FILE = 32 << 10;
+  private static final long BYTES_PER_FILE = 128 << 10;
   private static final int OPENS_BEFORE_GUESSING = 3;
 
   /** A walk that remembers this many files and directories gives way to a new one. */
@@ -35,7 +35,7 @@ final class Walk {
   private static final long READING_MILLIS = 1000;
 
   final Window names = new Window(FIRST_NAMES, NAMES_PER_DIRECTORY, FIRST_NAMES, Limits.TREE_NAMES);
-  final Window bytes = new Window(FIRST_BYTES, BYTES_PER_FILE, FileBatch.BYTES / 2, FileBatch.BYTES);
+  final Window bytes = new Window(FIRST_BYTES, BYTES_PER_FILE, FileBatch.BYTES / 4, FileBatch.BYTES);
   final long epoch;
 
   // Requests under way.
@@ -109,7 +109,7 @@ private @Nullable Name lastOpened;
     if (habits.hasOpened(file.id())) {
       return false;
     }
-    if (habits.note(directory, file, wasGuessed)) {
+    if (habits.note(directory, listedByPrograms.contains(directory), file, wasGuessed)) {
       unread.startOver(habits.order());
     } else if (!wasGuessed) {
       unread.missedIn(directory);
@@ -172,7 +172,7 @@ if (busiest == null || habits.opensIn(directory) > habits.opensIn(busiest.id()))
             return mayBeListed(directory);
           }
         };
-boolean descends = habits.crossesDirectories() || listedByPrograms.contains(readingWay.get(0).id());
+boolean descends = habits.crossesDirectories() ;
 unread.search(readingWay, lastOpened, descends, visitor);
 if (!descends && busiest != null) {
   // A program that picks files keeps coming back to where it has found most.
