@@ -164,7 +164,9 @@ public final class Mount implements Held {
     } else if (export != welcome().export()) {
       throw new SetupException(
           SetupException.Kind.INPUT,
-          connector.server() + " serves another export than the one that is mounted");
+          connector.server()
+              + " serves another export than the mounted one, or that one has moved: serve the"
+              + " mounted one there again, or unmount and mount again without --offline");
     }
   }
 
@@ -175,13 +177,7 @@ public final class Mount implements Held {
 
   private void attach(FuseMount prepared) {
     String source = String.join(",", config.servers().stream().map(Endpoint::toString).toList());
-    prepared.mount(
-        config.mountPoint(),
-        source,
-        config.fuseOptions(),
-        config.readOnly() || welcome().readOnly(),
-        device,
-        fs);
+    prepared.mount(config.mountPoint(), source, config.fuseOptions(), isReadOnly(), device, fs);
     fuse = prepared;
     MountTable.byId()
         .forEach(
@@ -205,6 +201,16 @@ public final class Mount implements Held {
   /** What became of a cache that was another export's when the mount started. */
   public Optional<String> cacheNews() {
     return cacheNews;
+  }
+
+  /** Why the mount is not connected, once an attempt has failed. */
+  public Optional<SetupException> problem() {
+    return remote.problem();
+  }
+
+  /** Whether its flag or its key forbids all changes. */
+  public boolean isReadOnly() {
+    return config.readOnly() || welcome().readOnly();
   }
 
   public WriteBackStatus writeBack() {

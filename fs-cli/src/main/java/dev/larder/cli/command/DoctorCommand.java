@@ -28,7 +28,7 @@ import picocli.CommandLine.Parameters;
 @Command(
     name = "doctor",
     description = {
-      "Check this machine, a server and the key.",
+      "Check this machine, a server, the key and your mounts.",
       "Says how to fix each fault. The exit code is that of the first."
     })
 final class DoctorCommand extends Subcommand {
@@ -60,13 +60,28 @@ final class DoctorCommand extends Subcommand {
     check("fusermount", DoctorCommand::findFusermount);
     check("/dev/fuse", () -> passes(Preflight::checkDevice, "usable"));
 
+    boolean canMount = firstFault == ExitCode.OK;
+    checkServers(servers);
+    if (canMount) {
+      for (MountChecks.Finding finding : MountChecks.run(servers)) {
+        if (finding.code() == ExitCode.OK) {
+          show("--", "Mount", finding.text());
+        } else {
+          showFault("Mount", new Failure(finding.code(), finding.text()));
+        }
+      }
+    }
+    return firstFault.number();
+  }
+
+  private void checkServers(List<Endpoint> servers) {
     Path file = requireNonNullElseGet(keyFile, Locations::keyFile);
     if (servers.isEmpty() && keyFile == null && Files.notExists(file)) {
       show(
           "--",
           "Key",
           "none in " + file + " yet; 'larder serve' makes one, or copy the server's there");
-      return firstFault.number();
+      return;
     }
     boolean haveKey = check("Key", () -> describeKey(file));
     for (Endpoint server : servers) {
@@ -74,7 +89,6 @@ final class DoctorCommand extends Subcommand {
         check("Access", () -> probe(server, file));
       }
     }
-    return firstFault.number();
   }
 
   /** Returns whether native calls work, which the later checks need. */

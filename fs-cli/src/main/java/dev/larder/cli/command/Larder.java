@@ -3,6 +3,7 @@ package dev.larder.cli.command;
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import dev.larder.cli.input.Durations;
+import dev.larder.cli.input.ListenAddresses;
 import dev.larder.cli.input.NativeText;
 import dev.larder.cli.input.UserPaths;
 import dev.larder.cli.output.ExitCode;
@@ -29,7 +30,7 @@ import picocli.CommandLine.UnmatchedArgumentException;
     name = "larder",
     description = "A caching network filesystem.",
     synopsisSubcommandLabel = "COMMAND",
-    footer = "%nRun 'larder COMMAND --help' for a command's flags.")
+    footer = "%nRun 'larder help COMMAND' for a command's flags.")
 public final class Larder {
   private static final List<String> NAMES =
       List.of(
@@ -61,7 +62,8 @@ public final class Larder {
   private Larder() {}
 
   /** Runs a command line, and returns its exit code. */
-  public static int run(String... arguments) {
+  public static int run(String... typed) {
+    String[] arguments = Aliases.expand(typed, NAMES);
     // Before any library can ask for a logger.
     System.setProperty("java.util.logging.manager", Logging.LastingManager.class.getName());
     NativeLibraries.locate();
@@ -98,7 +100,7 @@ public final class Larder {
       root.addSubcommand(subcommand(name));
     }
     return root.registerConverter(Path.class, converter(Larder::localPath))
-        .registerConverter(Endpoint.class, converter(Endpoint::parse))
+        .registerConverter(Endpoint.class, converter(ListenAddresses::parse))
         .registerConverter(Duration.class, converter(Durations::parse))
         .setCaseInsensitiveEnumValuesAllowed(true)
         .setOverwrittenOptionsAllowed(true)

@@ -6,6 +6,7 @@ import static java.util.stream.Collectors.joining;
 
 import dev.larder.cli.Background;
 import dev.larder.cli.control.ControlServer;
+import dev.larder.cli.control.Problem;
 import dev.larder.cli.control.StatusReport;
 import dev.larder.cli.input.Locations;
 import dev.larder.cli.input.ServerNote;
@@ -201,8 +202,9 @@ final class MountCommand extends Subcommand {
               () ->
                   StatusReport.read(mount, config.cacheDir(), log)
                       .with(
-                          null,
-                          OtherCaches.withUnsentWork(config.mountPoint(), config.cacheDir())));
+                          mount.problem().map(Problem::of).orElse(null),
+                          OtherCaches.withUnsentWork(config.mountPoint(), config.cacheDir()),
+                          mount.isReadOnly()));
     } catch (IOException | RuntimeException e) {
       mount.close();
       throw e;

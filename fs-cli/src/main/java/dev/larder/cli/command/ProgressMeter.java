@@ -3,17 +3,21 @@ package dev.larder.cli.command;
 import dev.larder.cli.control.Tally;
 import dev.larder.cli.input.Sizes;
 import dev.larder.cli.output.Terminal;
+import dev.larder.cli.output.TerminalWidth;
+import java.util.List;
 import java.util.concurrent.TimeUnit;
 import java.util.function.Consumer;
 
 /** Shows progress: a bar that is redrawn on a terminal, and a plain line now and then elsewhere. */
 final class ProgressMeter implements Consumer<Tally>, AutoCloseable {
-  private static final int BAR_WIDTH = 20;
+  private static final int WIDEST_BAR = 20;
+  private static final int NARROWEST_BAR = 8;
   private static final long LINE_NANOS = TimeUnit.SECONDS.toNanos(2);
   private static final String CLEAR_LINE = "\r\033[K";
 
   private final boolean interactive = Terminal.isInteractive();
   private long lastLine = System.nanoTime();
+  private int columns;
   private final String counted;
 
   ProgressMeter() {
@@ -27,11 +31,15 @@ final class ProgressMeter implements Consumer<Tally>, AutoCloseable {
   @Override
   public void accept(Tally tally) {
     if (interactive) {
-      Terminal.OUT.print(CLEAR_LINE + bar(tally) + " " + figures(tally));
+      if (columns == 0 || System.nanoTime() - lastLine >= LINE_NANOS) {
+        lastLine = System.nanoTime();
+        columns = TerminalWidth.columns();
+      }
+      Terminal.OUT.print(CLEAR_LINE + line(tally, counted, columns));
       Terminal.OUT.flush();
     } else if (System.nanoTime() - lastLine >= LINE_NANOS) {
       lastLine = System.nanoTime();
-      Terminal.say(figures(tally));
+      Terminal.say(String.join("  ", figures(tally, counted)));
     }
   }
 
@@ -43,20 +51,25 @@ final class ProgressMeter implements Consumer<Tally>, AutoCloseable {
     }
   }
 
-  static String bar(Tally tally) {
-    int full = percent(tally) * BAR_WIDTH / 100;
-    return "[" + "#".repeat(full) + "-".repeat(BAR_WIDTH - full) + "]";
+  /** As much as fits. A line that wrapped could not be redrawn. */
+  static String line(Tally tally, String counted, int columns) {
+    List<String> figures = figures(tally, counted);
+    for (int shown = figures.size(); shown > 0; shown--) {
+      String text = String.join("  ", figures.subList(0, shown));
+      int width = Math.min(WIDEST_BAR, columns - 1 - "[] ".length() - text.length());
+      if (width >= NARROWEST_BAR) {
+        int full = percent(tally) * width / 100;
+        return "[" + "#".repeat(full) + "-".repeat(width - full) + "] " + text;
+      }
+    }
+    return figures.get(0).length() < columns ? figures.get(0) : "";
   }
 
-  private String figures(Tally tally) {
-    return String.format(
-        "%d%%  %s of %s  %d/%d %s",
-        percent(tally),
-        Sizes.format(tally.bytesDone()),
-        Sizes.format(tally.bytesTotal()),
-        tally.filesDone(),
-        tally.filesTotal(),
-        counted);
+  private static List<String> figures(Tally tally, String counted) {
+    return List.of(
+        percent(tally) + "%",
+        Sizes.format(tally.bytesDone()) + " of " + Sizes.format(tally.bytesTotal()),
+        tally.filesDone() + "/" + tally.filesTotal() + " " + counted);
   }
 
   private static int percent(Tally tally) {

@@ -10,6 +10,8 @@ import dev.larder.cli.control.ControlClient;
 import dev.larder.cli.control.KeptReport;
 import dev.larder.cli.control.Mounts;
 import dev.larder.cli.control.Operation;
+import dev.larder.cli.control.Problem;
+import dev.larder.cli.control.StatusReport;
 import dev.larder.cli.input.NativeText;
 import dev.larder.cli.input.Sizes;
 import dev.larder.cli.input.UserPaths;
@@ -108,9 +110,12 @@ final class RecoverCommand extends Subcommand {
               + Terminal.quoted(mountPoint)
               + " --restore ID, or --discard ID");
     }
-    if (!control.status().connected()) {
+    StatusReport status = control.status();
+    if (!status.connected()) {
+      Problem problem = status.problem();
       Terminal.complain(
-          "the server is unreachable, so its conflicts may be missing from this list");
+          "the server's conflicts may be missing from this list, since "
+              + (problem != null && problem.isRefusal() ? problem.message() : "it is unreachable"));
     }
   }
 

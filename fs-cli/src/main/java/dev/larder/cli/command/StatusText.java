@@ -19,13 +19,13 @@ final class StatusText {
   static List<String> lines(StatusReport status) {
     StatusReport.Cache cache = status.cache();
     List<String> lines = new ArrayList<>();
-    lines.add(status.mountPoint());
+    lines.add(status.mountPoint() + (status.readOnly() ? " (read-only)" : ""));
     lines.add(
         status.connected()
             ? row("Server", "%s, connected, round trip %.1f ms", status.server(), status.rttMs())
             : row("Server", "%s, NOT CONNECTED", status.server()));
     if (status.problem() != null) {
-      lines.add(row("", "%s", status.problem()));
+      lines.add(row("", "%s", status.problem().message()));
     }
     lines.add(row("Your work", "%s", work(status)));
     status.otherCaches().forEach(other -> lines.add(row("", "%s", OtherCaches.describe(other))));

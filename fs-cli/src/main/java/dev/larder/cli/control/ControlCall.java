@@ -4,7 +4,10 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 
 import dev.larder.cli.output.ExitCode;
 import dev.larder.cli.output.Failure;
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.FsException;
 import dev.larder.protocol.RemotePath;
+import dev.larder.protocol.SetupException;
 import dev.larder.proxy.KeptItem;
 import dev.larder.proxy.Mount;
 import dev.larder.proxy.Progress;
@@ -14,6 +17,7 @@ import java.io.UncheckedIOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.Arrays;
+import java.util.Optional;
 import java.util.concurrent.TimeUnit;
 import java.util.function.Supplier;
 
@@ -41,9 +45,18 @@ final class ControlCall implements Progress {
     try {
       link.send(ControlLink.RESULT, perform(operation(request.operation()), request.argument()));
     } catch (IOException | RuntimeException e) {
-      Failure failure = Failure.of(e);
+      Failure failure = Failure.of(causeOf(e));
       link.send(ControlLink.REFUSAL, new ControlLink.Refusal(failure.code(), failure.line()));
     }
+  }
+
+  // To programs a refused key is EACCES, which does not tell it from a file's permissions.
+  private Exception causeOf(Exception failure) {
+    Optional<SetupException> key =
+        failure instanceof FsException call && call.is(Errno.EACCES)
+            ? mount.problem().filter(problem -> problem.kind() == SetupException.Kind.KEY)
+            : Optional.empty();
+    return key.isPresent() ? key.get() : failure;
   }
 
   /** Throws if the command has gone, as after Ctrl-C, and that cancels the work. */

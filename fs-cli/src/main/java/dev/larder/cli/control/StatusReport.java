@@ -25,8 +25,9 @@ public record StatusReport(
     long pid,
     @Nullable String logFile,
     WriteBackReport writeBack,
-    @Nullable String problem,
-    List<OtherCache> otherCaches) {
+    @Nullable Problem problem,
+    List<OtherCache> otherCaches,
+    boolean readOnly) {
   private static final int MOST_READINGS = 5;
 
   public StatusReport {
@@ -68,7 +69,8 @@ public record StatusReport(
         logFile,
         WriteBackReport.OFF,
         null,
-        List.of());
+        List.of(),
+        false);
   }
 
   /** The hit rate runs from 0 to 1. */
@@ -86,8 +88,8 @@ public record StatusReport(
   /** Files under way. */
   public record Transfers(int downloads, int uploads) {}
 
-  /** The same with what the mount's figures do not tell. {@code why} it is not connected. */
-  public StatusReport with(@Nullable String why, List<OtherCache> others) {
+  /** The same with what the mount's figures do not tell. */
+  public StatusReport with(@Nullable Problem why, List<OtherCache> others, boolean isReadOnly) {
     return new StatusReport(
         mountPoint,
         server,
@@ -105,7 +107,8 @@ public record StatusReport(
         logFile,
         writeBack,
         connected ? null : why,
-        others);
+        others,
+        isReadOnly);
   }
 
   /** The unsent files that are not in the journal, because they are still open. */
@@ -158,6 +161,7 @@ public record StatusReport(
         logFile == null ? null : logFile.toString(),
         writeBack,
         null,
-        List.of());
+        List.of(),
+        false);
   }
 }

@@ -6,28 +6,40 @@ import java.util.Locale;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 
-/** Reads time limits: seconds, or a number with ms, s, m or h. */
+/** Reads time limits: seconds, or numbers with ms, s, m, h or d, as in 1m30s. */
 public final class Durations {
-  private static final Pattern DURATION =
-      Pattern.compile("\\h*(\\d+(?:\\.\\d+)?|\\.\\d+)\\h*([a-z]*)\\h*");
+  private static final Pattern PART =
+      Pattern.compile("\\G\\h*(\\d+(?:\\.\\d+)?|\\.\\d+)\\h*([a-z]*)\\h*");
   private static final Duration LONGEST = Duration.ofDays(7);
 
   private Durations() {}
 
   public static Duration parse(String text) {
-    Matcher duration = DURATION.matcher(text.toLowerCase(Locale.ROOT));
-    if (!duration.matches()) {
+    String lower = text.toLowerCase(Locale.ROOT);
+    BigDecimal millis = BigDecimal.ZERO;
+    long lastUnit = Long.MAX_VALUE;
+    int end = 0;
+    for (Matcher part = PART.matcher(lower); part.find(); end = part.end()) {
+      long unit =
+          switch (part.group(2)) {
+            case "ms" -> 1;
+            case "", "s", "sec", "secs", "second", "seconds" -> 1000;
+            case "m", "min", "mins", "minute", "minutes" -> 60_000;
+            case "h", "hour", "hours" -> 3_600_000;
+            case "d", "day", "days" -> 86_400_000;
+            default -> throw notADuration(text);
+          };
+      // In 1h30 the last number could be minutes or seconds.
+      boolean bareBesideOthers = part.group(2).isEmpty() && part.group().length() < lower.length();
+      if (unit >= lastUnit || bareBesideOthers) {
+        throw notADuration(text);
+      }
+      lastUnit = unit;
+      millis = millis.add(new BigDecimal(part.group(1)).multiply(BigDecimal.valueOf(unit)));
+    }
+    if (end == 0 || end < lower.length()) {
       throw notADuration(text);
     }
-    long unit =
-        switch (duration.group(2)) {
-          case "ms" -> 1;
-          case "", "s", "sec", "secs", "second", "seconds" -> 1000;
-          case "m", "min", "mins", "minute", "minutes" -> 60_000;
-          case "h", "hour", "hours" -> 3_600_000;
-          default -> throw notADuration(text);
-        };
-    BigDecimal millis = new BigDecimal(duration.group(1)).multiply(BigDecimal.valueOf(unit));
     if (millis.doubleValue() < 1 || millis.doubleValue() > (double) LONGEST.toMillis()) {
       throw new IllegalArgumentException(
           "'" + text + "' is out of range; give a time from 1ms to " + LONGEST.toHours() + "h");
@@ -37,6 +49,6 @@ public final class Durations {
 
   private static IllegalArgumentException notADuration(String text) {
     return new IllegalArgumentException(
-        "'" + text + "' is not a duration; write seconds, or a time like 500ms, 30s or 2m");
+        "'" + text + "' is not a duration; write seconds, or a time like 500ms, 30s or 1m30s");
   }
 }

@@ -81,7 +81,8 @@ class WriteBackOutputTest {
 
   @Test
   void theBarCountsChangesThatHaveNoBytes() {
-    assertThat(ProgressMeter.bar(new Tally(1, 2, 0, 0))).isEqualTo("[##########----------]");
+    assertThat(ProgressMeter.line(new Tally(1, 2, 0, 0), "changes", 80))
+        .startsWith("[##########----------]");
   }
 
   private static WriteBackStatus journal(boolean asked, String obstacle, long changes, long files) {
@@ -107,7 +108,8 @@ class WriteBackOutputTest {
         null,
         WriteBackReport.of(journal),
         null,
-        List.of());
+        List.of(),
+        false);
   }
 
   private static String text(StatusReport status) {

@@ -16,7 +16,10 @@ class DurationsTest {
     "30 S, 30000",
     "2m, 120000",
     "2 min, 120000",
-    "1h, 3600000"
+    "1h, 3600000",
+    "1m30s, 90000",
+    "1h 2min 3.5s, 3723500",
+    "1d, 86400000"
   })
   void reads(String typed, long millis) {
     assertThat(Durations.parse(typed)).isEqualTo(Duration.ofMillis(millis));
@@ -27,6 +30,10 @@ class DurationsTest {
     "soon, not a duration",
     "-3, not a duration",
     "3 weeks, not a duration",
+    "1h30, not a duration",
+    "30s1m, not a duration",
+    "1m30s!, not a duration",
+    "1.2.3, not a duration",
     "0, out of range",
     "99999999999999999999h, out of range"
   })

@@ -26,6 +26,11 @@ public final class Connector implements Held {
   private static final Logger LOG = LoggerFactory.getLogger(Connector.class);
   private static final long LONGEST_PAUSE_MILLIS = 500;
 
+  /** A refusal seldom ends by itself, so the pause after one starts long and grows. */
+  private static final long SHORTEST_REFUSED_PAUSE_MILLIS = 2000;
+
+  private static final long LONGEST_REFUSED_PAUSE_MILLIS = 60_000;
+
   /** How often the clock is read, which bounds how late a wake from suspend is noticed. */
   private static final long TICK_MILLIS = 100;
 
@@ -52,6 +57,10 @@ public final class Connector implements Held {
   private long failedAttemptStart;
   private long lastHeard;
   private boolean hurry;
+
+  /** Whether every server has turned the mount away, for its key or its export. */
+  private boolean refused;
+
   private volatile boolean closed;
 
   /**
@@ -127,12 +136,17 @@ public final class Connector implements Held {
         Threads.runLogged("connecting", () -> startOver(e, start));
       }
       synchronized (this) {
-        if (!hurry && !closed) {
+        pause =
+            refused
+                ? Math.max(
+                    SHORTEST_REFUSED_PAUSE_MILLIS, Math.min(LONGEST_REFUSED_PAUSE_MILLIS, pause))
+                : Math.min(LONGEST_PAUSE_MILLIS, pause);
+        if ((refused || !hurry) && !closed) {
           Threads.waitOn(this, pause);
         }
         hurry = false;
       }
-      pause = Math.min(LONGEST_PAUSE_MILLIS, pause * 2);
+      pause *= 2;
     }
   }
 
@@ -140,6 +154,7 @@ public final class Connector implements Held {
   private synchronized void startOver(Throwable failure, long attemptStart) {
     Link current = link;
     link = null;
+    refused = false;
     if (current != null) {
       current.close(failure.toString());
     }
@@ -160,15 +175,20 @@ public final class Connector implements Held {
 
   private Link connectToAny(Events events) {
     SetupException failure = null;
+    boolean allRefused = true;
     for (int tries = 0; tries < servers.size(); tries++) {
       try {
         return connect(server(), events);
       } catch (SetupException e) {
         failure = failure == null || e.kind() != SetupException.Kind.UNREACHABLE ? e : failure;
+        allRefused &= e.kind() == SetupException.Kind.KEY || e.kind() == SetupException.Kind.INPUT;
         synchronized (this) {
           server = (server + 1) % servers.size();
         }
       }
+    }
+    synchronized (this) {
+      refused = allRefused;
     }
     throw requireNonNull(failure);
   }
@@ -227,6 +247,7 @@ public final class Connector implements Held {
       link = next;
       hasLapsed = false;
       lastFailure = null;
+      refused = false;
       notifyAll();
     }
     if (closed) {
@@ -292,10 +313,18 @@ public final class Connector implements Held {
     return link();
   }
 
-  /** Has the next attempt start now. */
-  synchronized void hurry() {
+  /** Has the next attempt start now. Returns false if it is too soon after a refusal. */
+  synchronized boolean hurry() {
+    if (isRefused() && clock.millis() - failedAttemptStart < SHORTEST_REFUSED_PAUSE_MILLIS) {
+      return false;
+    }
     hurry = true;
     notifyAll();
+    return true;
+  }
+
+  synchronized boolean isRefused() {
+    return refused && lastFailure != null;
   }
 
   /** Why the last attempt failed, if none has worked since. */

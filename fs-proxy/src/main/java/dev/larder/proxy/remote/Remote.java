@@ -12,6 +12,7 @@ import dev.larder.protocol.time.Clock;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import java.time.Duration;
+import java.util.Optional;
 import java.util.Queue;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentLinkedQueue;
@@ -207,7 +208,9 @@ public final class Remote implements Held {
     if (link != null && !hasGivenUp()) {
       return link;
     }
-    if (hasGivenUp() || clock().millis() - connector.lastHeard() > connector.timeoutMillis()) {
+    if (hasGivenUp()
+        || connector.isRefused()
+        || clock().millis() - connector.lastHeard() > connector.timeoutMillis()) {
       if (isDown()) {
         throw unreachable();
       }
@@ -224,6 +227,9 @@ public final class Remote implements Held {
     long silence = now - Math.max(start, connector.lastHeard());
     if (connector.isClosed()) {
       throw new FsException(Errno.EHOSTDOWN, "the mount is ending");
+    }
+    if (connector.isRefused() && isDown()) {
+      throw unreachable();
     }
     Signals.check(silence > slowMillis());
     if (silence > connector.timeoutMillis()) {
@@ -263,14 +269,14 @@ public final class Remote implements Held {
     if (connector.link() != null) {
       return false;
     }
-    requireWelcome();
     if (start < trustedDownUntil) {
+      requireWelcome();
       return true;
     }
     boolean known = connector.lastFailure() != null || trustedDownUntil > connector.lastHeard();
     long deadline = start + (known || hasGivenUp() ? PROBE_MILLIS : FIRST_CHANCE_MILLIS);
-    connector.hurry();
-    while (!connector.hasFailedSince(start) && clock().millis() < deadline) {
+    boolean tries = connector.hurry();
+    while (tries && !connector.hasFailedSince(start) && clock().millis() < deadline) {
       if (connector.awaitLink(10) != null) {
         return false;
       }
@@ -294,8 +300,22 @@ public final class Remote implements Held {
     }
   }
 
+  /** The error of a call that needs the server, while there is no link. */
   public FsException unreachable() {
-    return new FsException(Errno.EHOSTDOWN, connector.server() + " does not answer");
+    SetupException failure = connector.lastFailure();
+    return new FsException(
+        Errno.EHOSTDOWN,
+        failure != null && connector.isRefused()
+            ? requireNonNull(failure.getMessage())
+            : connector.server() + " does not answer");
+  }
+
+  /** Why there is no link, if that is known. Asking cuts the pause after a refusal short. */
+  public Optional<SetupException> problem() {
+    if (connector.isRefused()) {
+      connector.hurry();
+    }
+    return Optional.ofNullable(connector.lastFailure());
   }
 
   /** For how long a leased fact of this sequence number can be relied on; 0 if it cannot. */

@@ -12,6 +12,7 @@ import dev.larder.it.harness.Rig;
 import dev.larder.it.harness.Server;
 import dev.larder.it.harness.Shell;
 import java.time.Duration;
+import java.util.stream.Stream;
 import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
@@ -82,6 +83,18 @@ class CacheCommandsIT {
     assertThat(screen)
         .containsPattern("\r\033\\[K\\[[#-]{20}] \\d+%")
         .endsWith("Fetched m/caf\\xe9\\x0a: 1 file, 1.0 MiB");
+  }
+
+  @Test
+  void theBarFitsANarrowTerminal() {
+    String screen =
+        shell
+            .with("TERM", "xterm")
+            .with("SHELL", "/bin/sh")
+            .ok("script -qec 'stty cols 40; larder prefetch m/tree/a' /dev/null");
+    assertThat(Stream.of(screen.split("\r\033\\[K", -1)).filter(line -> line.startsWith("[")))
+        .isNotEmpty()
+        .allMatch(bar -> bar.length() < 40);
   }
 
   @Test

@@ -14,7 +14,9 @@ class OldSystemIT {
   @Test
   void doctorShowsBothVersions() {
     String versions = rig.shell().ok("echo \"Linux $(uname -r), $(getconf GNU_LIBC_VERSION)\"");
-    assertThat(rig.shell().ok("larder doctor")).contains(versions).doesNotContain("FAIL");
+    // The mounts of other tests must be out of its reach.
+    String alone = "unshare --mount sh -ec 'mount -t tmpfs none /run; larder doctor'";
+    assertThat(rig.shell().ok(alone)).contains(versions).doesNotContain("FAIL");
   }
 
   @Test

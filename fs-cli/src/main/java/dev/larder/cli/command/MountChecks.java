@@ -1,0 +1,65 @@
+package dev.larder.cli.command;
+
+import dev.larder.cli.control.ControlClient;
+import dev.larder.cli.control.Mounts;
+import dev.larder.cli.output.ExitCode;
+import dev.larder.cli.output.Failure;
+import dev.larder.protocol.Endpoint;
+import dev.larder.protocol.SetupException;
+import dev.larder.proxy.MountTable;
+import java.io.IOException;
+import java.net.InetSocketAddress;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+
+/** What {@code larder doctor} finds out about running mounts, whose key it cannot see otherwise. */
+final class MountChecks {
+  /** A mount that is not well. {@code code} is OK if it may mend by itself. */
+  record Finding(ExitCode code, String text) {}
+
+  private MountChecks() {}
+
+  /** Looks at the user's mounts of these servers, or at all of them if none is named. */
+  static List<Finding> run(List<Endpoint> servers) {
+    Map<String, String> sources = MountTable.sourcesByDevice();
+    List<Finding> findings = new ArrayList<>();
+    for (MountTable.Entry mount : Mounts.mine()) {
+      // A bind mount is the same mount again.
+      String source = sources.remove(mount.device());
+      if (source != null && (servers.isEmpty() || namesAnyOf(source, servers))) {
+        examine(mount).ifPresent(findings::add);
+      }
+    }
+    return findings;
+  }
+
+  private static Optional<Finding> examine(MountTable.Entry mount) {
+    try {
+      return Optional.ofNullable(new ControlClient(mount).status().problem())
+          .map(
+              problem ->
+                  new Finding(
+                      problem.isRefusal() ? problem.exitCode() : ExitCode.OK,
+                      mount.mountPoint() + " is not connected: " + problem.message()));
+    } catch (Failure | IOException e) {
+      return Optional.of(new Finding(ExitCode.OK, Failure.of(e).line()));
+    }
+  }
+
+  private static boolean namesAnyOf(String source, List<Endpoint> servers) {
+    try {
+      return Endpoint.parseList(source.replaceFirst("(?s)/.*", "")).stream()
+          .anyMatch(named -> servers.stream().anyMatch(server -> isSame(named, server)));
+    } catch (SetupException noAddress) {
+      return false;
+    }
+  }
+
+  private static boolean isSame(Endpoint one, Endpoint other) {
+    return one.port() == other.port()
+        && (one.host().equals(other.host())
+            || new InetSocketAddress(one.host(), 0).equals(new InetSocketAddress(other.host(), 0)));
+  }
+}
