@@ -8,8 +8,9 @@ source "$root/scripts/prerequisites.sh"
 
 usage() {
   cat <<'END'
-Usage: ./mount.sh DIR [FLAG...]            mount a server of your own, which stops at unmount
-       ./mount.sh HOST:PORT DIR [FLAG...]  mount a remote server
+Usage: ./mount.sh [USER@]HOST:PATH DIR [FLAG...]  mount a directory over ssh
+       ./mount.sh HOST:PORT DIR [FLAG...]         mount a 'larder serve'
+       ./mount.sh DIR [FLAG...]                   mount a server of your own, which stops at unmount
 
 DIR is created if it is missing. The flags are those of 'bin/larder mount --help'.
 END
@@ -40,7 +41,7 @@ if (($# > 1)) && [[ $2 != -* ]]; then
   server=$1 directory=$2
   shift 2
   from=("$server")
-elif [[ ! -e $1 && $1 =~ ^[^/]+:[0-9]+$ ]]; then
+elif [[ ! -e $1 && $1 =~ ^[^/]+: ]]; then
   echo "mount.sh: $1 looks like a server; name the directory to mount it on, too" >&2
   exit 2
 else

@@ -21,11 +21,17 @@ else
     rsync sqlite3 util-linux util-linux-extra vim xfsprogs
     # The tests of the command and its packages
     binutils bsdutils groff-base iproute2 systemd
+    # Mounting over ssh, from an sshd that the tests start themselves
+    openssh-client openssh-server tcsh
   )
   if ((EUID != 0)); then
     echo "test.sh: the tests make mounts and namespaces, which needs root; run: sudo ./test.sh" >&2
     echo "Without root, ./test.sh --quick runs the checks and the unit tests." >&2
     exit 3
+  fi
+  if ! has_package openssh-server; then
+    echo "Debian's openssh-server starts the system's ssh service, which the tests do not use." >&2
+    echo "To turn it off afterwards: systemctl disable --now ssh" >&2
   fi
 fi
 mapfile -t tools < <(missing_build_tools)

@@ -96,9 +96,19 @@ public final class Mount implements Held {
   }
 
   private static Mount start(MountConfig config, boolean writeBack) {
+    String source = String.join(",", config.servers().stream().map(Endpoint::toString).toList());
+    return start(config, writeBack, () -> new Dialer(config.key()), source);
+  }
+
+  /**
+   * The same through a dialer of the caller's, as for ssh or a subdirectory.
+   *
+   * @param source what the mount table shows
+   */
+  public static Mount start(MountConfig config, boolean writeBack, Supplier<Dialer> dialers, String source) {
     Preflight.checkArchitecture();
     // Binding libfuse and starting TLS each take a while, and neither needs the other.
-    CompletableFuture<Dialer> dialer = inBackground(() -> new Dialer(config.key()));
+    CompletableFuture<Dialer> dialer = inBackground(dialers);
     Preflight.checkLibfuse();
     Preflight.checkDevice();
     Preflight.prepareMountPoint(config.mountPoint());
@@ -106,7 +116,7 @@ public final class Mount implements Held {
     Mount mount = new Mount(config, result(dialer));
     try {
       mount.connect(writeBack);
-      mount.attach(result(fuse));
+      mount.attach(result(fuse), source);
       return mount;
     } catch (RuntimeException e) {
       mount.remote.close();
@@ -175,8 +185,7 @@ public final class Mount implements Held {
     return latest != null ? latest : requireNonNull(savedWelcome);
   }
 
-  private void attach(FuseMount prepared) {
-    String source = String.join(",", config.servers().stream().map(Endpoint::toString).toList());
+  private void attach(FuseMount prepared, String source) {
     prepared.mount(config.mountPoint(), source, config.fuseOptions(), isReadOnly(), device, fs);
     fuse = prepared;
     MountTable.byId()

@@ -1,5 +1,14 @@
 package dev.larder.cli.command;
 
+import picocli.CommandLine.Mixin;
+import dev.larder.proxy.ExportProbe;
+import java.util.concurrent.CompletionException;
+import dev.larder.protocol.RemotePath;
+import dev.larder.cli.ssh.Source;
+import dev.larder.cli.ssh.SshAddress;
+import dev.larder.cli.ssh.SshfsOptions;
+import static java.util.Objects.requireNonNull;
+
 import static java.util.Objects.requireNonNullElseGet;
 
 import dev.larder.cli.input.Locations;
@@ -36,8 +45,8 @@ final class DoctorCommand extends Subcommand {
 
   @Parameters(
       arity = "0..1",
-      paramLabel = "HOST[:PORT]",
-      description = "The server to try, or several with commas between.")
+      paramLabel = "SOURCE",
+      description = "What to try, as 'larder mount' takes it.")
   @Nullable String addresses;
 
   @Option(
@@ -46,11 +55,16 @@ final class DoctorCommand extends Subcommand {
       description = "The key to check (default: ~/.config/larder/key).")
   @Nullable Path keyFile;
 
+  @Mixin SshFlags ssh = new SshFlags();
+
   private ExitCode firstFault = ExitCode.OK;
 
   @Override
   int run() {
-    List<Endpoint> servers = addresses == null ? List.of() : Endpoint.parseList(addresses);
+    Source source = addresses == null ? Source.of(List.of()) : Source.parse(addresses);
+    List<Endpoint> servers = source.servers();
+    SshAddress address = source.ssh();
+    ssh.requireSuitable(address, SshfsOptions.NONE, keyFile);
     // The launcher has refused a Java that is missing or too old.
     check("Java", () -> Runtime.version() + " in " + System.getProperty("java.home"));
     if (!checkSystem()) {
@@ -61,8 +75,12 @@ final class DoctorCommand extends Subcommand {
     check("/dev/fuse", () -> passes(Preflight::checkDevice, "usable"));
 
     boolean canMount = firstFault == ExitCode.OK;
-    checkServers(servers);
-    if (canMount) {
+    if (address != null) {
+      check("Access", () -> logIn(address, source));
+    } else {
+      checkServers(servers, source.directory());
+    }
+    if (canMount && address == null) {
       for (MountChecks.Finding finding : MountChecks.run(servers)) {
         if (finding.code() == ExitCode.OK) {
           show("--", "Mount", finding.text());
@@ -74,7 +92,7 @@ final class DoctorCommand extends Subcommand {
     return firstFault.number();
   }
 
-  private void checkServers(List<Endpoint> servers) {
+  private void checkServers(List<Endpoint> servers, RemotePath directory) {
     Path file = requireNonNullElseGet(keyFile, Locations::keyFile);
     if (servers.isEmpty() && keyFile == null && Files.notExists(file)) {
       show(
@@ -86,7 +104,9 @@ final class DoctorCommand extends Subcommand {
     boolean haveKey = check("Key", () -> describeKey(file));
     for (Endpoint server : servers) {
       if (check("Server", () -> reach(server)) && haveKey) {
-        check("Access", () -> probe(server, file));
+        if (check("Access", () -> probe(server, file)) && !directory.isRoot()) {
+          check("Directory", () -> enter(server, Route.overTcp(directory, Key.load(file))));
+        }
       }
     }
   }
@@ -184,4 +204,23 @@ final class DoctorCommand extends Subcommand {
     double millis = Preflight.probe(server, Key.load(keyFile)).toNanos() / 1e6;
     return String.format(Locale.ROOT, "%s accepts the key, round trip %.1f ms", server, millis);
   }
+
+
+  /** Does all that a mount does on the host, so it also puts Larder there. */
+  private String logIn(SshAddress address, Source source) {
+    try (Lifetime lifetime = new Lifetime()) {
+      Route route = Route.overSsh(address, ssh.command(SshfsOptions.NONE, null), true, lifetime);
+      return address + " " + enter(source.servers().get(0), route);
+    }
+  }
+
+  private static String enter(Endpoint server, Route route) {
+    try {
+      ExportProbe.ask(List.of(server), route.dialers().get()).join();
+      return "can be mounted";
+    } catch (CompletionException e) {
+      throw Failure.of(requireNonNull(e.getCause()));
+    }
+  }
+
 }

@@ -1,5 +1,9 @@
 package dev.larder.cli.command;
 
+import dev.larder.cli.ssh.Source;
+import dev.larder.cli.ssh.SshAddress;
+import dev.larder.cli.ssh.SshfsOptions;
+
 import static java.util.Objects.requireNonNullElse;
 import static java.util.Objects.requireNonNullElseGet;
 import static java.util.stream.Collectors.joining;
@@ -36,7 +40,8 @@ import picocli.CommandLine.Parameters;
 @Command(
     name = "mount",
     customSynopsis = {
-      "larder mount [OPTIONS] HOST[:PORT] DIR",
+      "larder mount [OPTIONS] [USER@]HOST:[PATH] DIR",
+      "       larder mount [OPTIONS] HOST[:PORT][/SUBDIR] DIR",
       "       larder mount [OPTIONS] --serve EXPORT DIR"
     },
     description = {
@@ -47,9 +52,9 @@ import picocli.CommandLine.Parameters;
 final class MountCommand extends Subcommand {
   @Parameters(
       index = "0",
-      paramLabel = "HOST[:PORT]",
+      paramLabel = "SOURCE",
       description =
-          "The server (default port: 7733), or several with commas between that share storage.")
+          "HOST:PATH goes over ssh, and HOST: is the home directory. HOST:PORT is a 'larder serve' (default port: 7733), or several with commas between that share storage.")
   String first;
 
   @Parameters(
@@ -61,6 +66,8 @@ final class MountCommand extends Subcommand {
   @Nullable String second;
 
   @Mixin MountFlags flags = new MountFlags();
+
+  @Mixin SshFlags ssh = new SshFlags();
 
   @Option(
       names = {"-f", "--foreground"},
@@ -91,16 +98,19 @@ final class MountCommand extends Subcommand {
     if ((embedded == null) == (second == null)) {
       throw new Failure(
           ExitCode.USAGE,
-          "give a server and a mount point: larder mount HOST:PORT DIR, or larder mount --serve EXPORT DIR");
+          "give a server and a mount point: larder mount HOST:PATH DIR, larder mount HOST:PORT DIR, or larder mount --serve EXPORT DIR");
     }
     flags.requireCompatible();
     // Before any native code is loaded.
     Preflight.checkArchitecture();
     NativeLibraries.require();
-    List<Endpoint> servers = embedded == null ? Endpoint.parseList(first) : List.of();
+    Source from = embedded == null ? Source.parse(first) : Source.of(List.of());
+    SshfsOptions options = SshfsOptions.sort(flags.options);
+    ssh.requireSuitable(from.ssh(), options, flags.keyFile);
+    flags.options = options.forFuse();
     Path mountPoint = Larder.localPath(requireNonNullElse(second, first));
     // An embedded server's port changes from run to run, and its export does not.
-    String source = embedded != null ? embedded.toString() : describe(servers);
+    String source = embedded != null ? embedded.toString() : from.toString();
 
     Path keyFile = requireNonNullElseGet(flags.keyFile, Locations::keyFile);
     Path log = logFile == null && Background.isChild() ? Locations.logFile(mountPoint) : logFile;
@@ -112,15 +122,19 @@ final class MountCommand extends Subcommand {
 
     try (Lifetime lifetime = new Lifetime()) {
       if (embedded != null) {
-        servers = List.of(serve(embedded, keyFile, mountPoint, lifetime, metrics));
+        from = Source.of(List.of(serve(embedded, keyFile, mountPoint, lifetime, metrics)));
       }
-      Key key = Key.load(keyFile);
+      SshAddress address = from.ssh();
+      Route route =
+          address == null
+              ? Route.overTcp(from.directory(), Key.load(keyFile))
+              : Route.overSsh(address, ssh.command(options, mountPoint), !flags.offline, lifetime);
       Path cache = flags.cacheDirectory;
       if (cache == null) {
-        cache = defaultCache(mountPoint, source, servers, key);
+        cache = defaultCache(mountPoint, source, from.servers(), route);
         checkPlaces(mountPoint, cache, log);
       }
-      Mount mount = mount(flags.config(servers, key, mountPoint, cache), log, lifetime);
+      Mount mount = mount(flags.config(from.servers(), route.key(), mountPoint, cache), route, from, log, lifetime);
       if (log != null) {
         mount.cacheNews().ifPresent(Terminal::complain);
       }
@@ -135,22 +149,22 @@ final class MountCommand extends Subcommand {
       if (Background.isChild()) {
         Background.detach();
       } else {
-        Terminal.say("Mounted " + describe(servers) + " on " + mountPoint);
+        Terminal.say("Mounted " + from + " on " + mountPoint);
       }
       mount.awaitUnmounted();
     }
     return 0;
   }
 
-  private Path defaultCache(Path mountPoint, String source, List<Endpoint> servers, Key key)
+  private Path defaultCache(Path mountPoint, String source, List<Endpoint> servers, Route route)
       throws IOException {
     // A mount that cannot start must leave the caches as they are.
     Preflight.prepareMountPoint(mountPoint);
     CacheOrigin origin =
-        new CacheOrigin(mountPoint, source, HexFormat.of().formatHex(key.fingerprint()));
+        new CacheOrigin(mountPoint, source, route.identity());
     return new CacheChooser(
             Locations.cacheHome(), Locations.lastingCacheHome(), origin, Terminal::complain)
-        .choose(flags.writeBack, flags.offline, () -> ExportProbe.ask(servers, new Dialer(key)));
+        .choose(flags.writeBack, flags.offline, () -> ExportProbe.ask(servers, route.dialers().get()));
   }
 
   /** A process that used files in its own mount would wait for itself. */
@@ -188,10 +202,10 @@ final class MountCommand extends Subcommand {
     return new Endpoint("127.0.0.1", server.address().getPort());
   }
 
-  private Mount mount(MountConfig config, @Nullable Path log, Lifetime lifetime)
+  private Mount mount(MountConfig config, Route route, Source from, @Nullable Path log, Lifetime lifetime)
       throws IOException {
     Path sockets = ControlServer.prepareDirectory();
-    Mount mount = flags.writeBack ? Mount.startWritingBack(config) : Mount.start(config);
+    Mount mount = Mount.start(config, flags.writeBack, route.dialers(), from.toString());
     ControlServer control;
     try {
       control =
@@ -216,7 +230,4 @@ final class MountCommand extends Subcommand {
     return mount;
   }
 
-  private static String describe(List<Endpoint> servers) {
-    return servers.stream().map(Endpoint::toString).collect(joining(","));
-  }
 }

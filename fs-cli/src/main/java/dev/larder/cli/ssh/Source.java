@@ -25,6 +25,11 @@ public record Source(List<Endpoint> servers, RemotePath directory, @Nullable Ssh
   private static final Pattern ONE_SERVER =
       Pattern.compile("\\s*(?:" + IPV6 + "|(?:\\[[^\\]@]*\\]|[^:@]*)(?::[0-9]+)?)\\s*");
 
+  /** The whole export of these servers. */
+  public static Source of(List<Endpoint> servers) {
+    return new Source(servers, RemotePath.ROOT, null);
+  }
+
   /** Reads {@code HOST[:PORT][,HOST[:PORT]]...[/DIRECTORY]} or {@code [USER@]HOST:PATH}. */
   public static Source parse(String typed) {
     int slash = typed.indexOf('/');

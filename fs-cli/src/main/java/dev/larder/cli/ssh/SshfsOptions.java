@@ -18,6 +18,8 @@ import java.util.Set;
  * @param forFuse all that are not sshfs's
  */
 public record SshfsOptions(List<String> forSsh, List<String> forFuse) {
+  public static final SshfsOptions NONE = new SshfsOptions(List.of(), List.of());
+
   /** The keywords of ssh_config that say how to reach a host and log in. */
   private static final Set<String> SSH_KEYWORDS =
       words(

@@ -84,16 +84,20 @@ public final class Client implements AutoCloseable {
   }
 
   Client(Server server, int protocol) {
-    this(server, protocol, ThreadLocalRandom.current().nextLong(1, Long.MAX_VALUE), 1);
+    this(server, Key.load(server.keyFile()), protocol);
+  }
+
+  Client(Server server, Key key, int protocol) {
+    this(server, key, protocol, ThreadLocalRandom.current().nextLong(1, Long.MAX_VALUE), 1);
   }
 
   /** A later link than the first is left to say that it is ready. */
-  private Client(Server server, int protocol, long session, long link) {
+  private Client(Server server, Key key, int protocol, long session, long link) {
     this.protocol = protocol;
     this.session = session;
     this.link = link;
     port = server.port();
-    key = Key.load(server.keyFile());
+    this.key = key;
     Reply.Welcome welcome;
     try {
       welcome = greet(Lane.CONTROL);
@@ -119,7 +123,7 @@ public final class Client implements AutoCloseable {
   Client reconnect(Server server) {
     heartbeat.cancel(false);
     lanes.values().forEach(Connection::close);
-    return new Client(server, protocol, session, link + 1);
+    return new Client(server, key, protocol, session, link + 1);
   }
 
   /** Every notice so far. */
