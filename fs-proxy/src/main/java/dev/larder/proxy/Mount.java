@@ -105,7 +105,8 @@ public final class Mount implements Held {
    *
    * @param source what the mount table shows
    */
-  public static Mount start(MountConfig config, boolean writeBack, Supplier<Dialer> dialers, String source) {
+  public static Mount start(
+      MountConfig config, boolean writeBack, Supplier<Dialer> dialers, String source) {
     Preflight.checkArchitecture();
     // Binding libfuse and starting TLS each take a while, and neither needs the other.
     CompletableFuture<Dialer> dialer = inBackground(dialers);

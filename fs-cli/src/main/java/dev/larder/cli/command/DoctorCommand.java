@@ -1,22 +1,19 @@
 package dev.larder.cli.command;
 
-import picocli.CommandLine.Mixin;
-import dev.larder.proxy.ExportProbe;
-import java.util.concurrent.CompletionException;
-import dev.larder.protocol.RemotePath;
-import dev.larder.cli.ssh.Source;
-import dev.larder.cli.ssh.SshAddress;
-import dev.larder.cli.ssh.SshfsOptions;
 import static java.util.Objects.requireNonNull;
-
 import static java.util.Objects.requireNonNullElseGet;
 
 import dev.larder.cli.input.Locations;
 import dev.larder.cli.output.ExitCode;
 import dev.larder.cli.output.Failure;
 import dev.larder.cli.output.Terminal;
+import dev.larder.cli.ssh.Source;
+import dev.larder.cli.ssh.SshAddress;
+import dev.larder.cli.ssh.SshfsOptions;
 import dev.larder.protocol.Endpoint;
 import dev.larder.protocol.Key;
+import dev.larder.protocol.RemotePath;
+import dev.larder.proxy.ExportProbe;
 import dev.larder.proxy.Preflight;
 import java.io.IOException;
 import java.net.InetSocketAddress;
@@ -29,8 +26,10 @@ import java.util.Arrays;
 import java.util.List;
 import java.util.Locale;
 import java.util.concurrent.Callable;
+import java.util.concurrent.CompletionException;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
+import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
 
@@ -205,7 +204,6 @@ final class DoctorCommand extends Subcommand {
     return String.format(Locale.ROOT, "%s accepts the key, round trip %.1f ms", server, millis);
   }
 
-
   /** Does all that a mount does on the host, so it also puts Larder there. */
   private String logIn(SshAddress address, Source source) {
     try (Lifetime lifetime = new Lifetime()) {
@@ -222,5 +220,4 @@ final class DoctorCommand extends Subcommand {
       throw Failure.of(requireNonNull(e.getCause()));
     }
   }
-
 }

@@ -1,12 +1,7 @@
 package dev.larder.cli.command;
 
-import dev.larder.cli.ssh.Source;
-import dev.larder.cli.ssh.SshAddress;
-import dev.larder.cli.ssh.SshfsOptions;
-
 import static java.util.Objects.requireNonNullElse;
 import static java.util.Objects.requireNonNullElseGet;
-import static java.util.stream.Collectors.joining;
 
 import dev.larder.cli.Background;
 import dev.larder.cli.control.ControlServer;
@@ -19,17 +14,18 @@ import dev.larder.cli.output.Failure;
 import dev.larder.cli.output.Logging;
 import dev.larder.cli.output.Metrics;
 import dev.larder.cli.output.Terminal;
+import dev.larder.cli.ssh.Source;
+import dev.larder.cli.ssh.SshAddress;
+import dev.larder.cli.ssh.SshfsOptions;
 import dev.larder.protocol.Endpoint;
 import dev.larder.protocol.Key;
 import dev.larder.proxy.ExportProbe;
 import dev.larder.proxy.Mount;
 import dev.larder.proxy.MountConfig;
 import dev.larder.proxy.Preflight;
-import dev.larder.proxy.remote.Dialer;
 import dev.larder.server.Server;
 import java.io.IOException;
 import java.nio.file.Path;
-import java.util.HexFormat;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
@@ -134,7 +130,13 @@ final class MountCommand extends Subcommand {
         cache = defaultCache(mountPoint, source, from.servers(), route);
         checkPlaces(mountPoint, cache, log);
       }
-      Mount mount = mount(flags.config(from.servers(), route.key(), mountPoint, cache), route, from, log, lifetime);
+      Mount mount =
+          mount(
+              flags.config(from.servers(), route.key(), mountPoint, cache),
+              route,
+              from,
+              log,
+              lifetime);
       if (log != null) {
         mount.cacheNews().ifPresent(Terminal::complain);
       }
@@ -160,11 +162,11 @@ final class MountCommand extends Subcommand {
       throws IOException {
     // A mount that cannot start must leave the caches as they are.
     Preflight.prepareMountPoint(mountPoint);
-    CacheOrigin origin =
-        new CacheOrigin(mountPoint, source, route.identity());
+    CacheOrigin origin = new CacheOrigin(mountPoint, source, route.identity());
     return new CacheChooser(
             Locations.cacheHome(), Locations.lastingCacheHome(), origin, Terminal::complain)
-        .choose(flags.writeBack, flags.offline, () -> ExportProbe.ask(servers, route.dialers().get()));
+        .choose(
+            flags.writeBack, flags.offline, () -> ExportProbe.ask(servers, route.dialers().get()));
   }
 
   /** A process that used files in its own mount would wait for itself. */
@@ -202,7 +204,8 @@ final class MountCommand extends Subcommand {
     return new Endpoint("127.0.0.1", server.address().getPort());
   }
 
-  private Mount mount(MountConfig config, Route route, Source from, @Nullable Path log, Lifetime lifetime)
+  private Mount mount(
+      MountConfig config, Route route, Source from, @Nullable Path log, Lifetime lifetime)
       throws IOException {
     Path sockets = ControlServer.prepareDirectory();
     Mount mount = Mount.start(config, flags.writeBack, route.dialers(), from.toString());
@@ -229,5 +232,4 @@ final class MountCommand extends Subcommand {
     lifetime.atEnd(control::beginClosing);
     return mount;
   }
-
 }

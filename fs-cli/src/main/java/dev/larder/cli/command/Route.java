@@ -1,14 +1,14 @@
 package dev.larder.cli.command;
 
-import java.util.HexFormat;
-import dev.larder.protocol.Key;
-import dev.larder.protocol.RemotePath;
 import dev.larder.cli.ssh.SshAddress;
 import dev.larder.cli.ssh.SshCommand;
 import dev.larder.cli.ssh.SshTransport;
+import dev.larder.protocol.Key;
+import dev.larder.protocol.RemotePath;
+import dev.larder.proxy.remote.Dialer;
+import java.util.HexFormat;
 import java.util.function.Supplier;
 
-import dev.larder.proxy.remote.Dialer;
 /**
  * How a mount reaches its directory: over TCP with a key, or through ssh.
  *
@@ -26,9 +26,13 @@ record Route(Key key, Supplier<Dialer> dialers, String identity) {
   }
 
   /** The first dial logs in. */
-  static Route overSsh(SshAddress address, SshCommand command, boolean attended, Lifetime lifetime) {
+  static Route overSsh(
+      SshAddress address, SshCommand command, boolean attended, Lifetime lifetime) {
     SshTransport transport = new SshTransport(address, command, attended);
     lifetime.atEnd(transport::close);
-    return new Route(Key.none(), () -> Dialer.withoutTls(transport).at(transport::directory), address.toString());
+    return new Route(
+        Key.none(),
+        () -> Dialer.withoutTls(transport).at(transport::directory),
+        address.toString());
   }
 }

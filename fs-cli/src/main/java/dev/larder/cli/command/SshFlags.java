@@ -1,14 +1,14 @@
 package dev.larder.cli.command;
 
-import picocli.CommandLine.Option;
+import dev.larder.cli.input.UserPaths;
 import dev.larder.cli.output.ExitCode;
 import dev.larder.cli.output.Failure;
-import org.jspecify.annotations.Nullable;
-import java.nio.file.Path;
 import dev.larder.cli.ssh.SshAddress;
 import dev.larder.cli.ssh.SshCommand;
 import dev.larder.cli.ssh.SshfsOptions;
-import dev.larder.cli.input.UserPaths;
+import java.nio.file.Path;
+import org.jspecify.annotations.Nullable;
+import picocli.CommandLine.Option;
 
 /** The flag of the commands that can reach a host over ssh. */
 final class SshFlags {
@@ -24,7 +24,9 @@ final class SshFlags {
       options.requireNoneForSsh();
     }
     if (address == null && program != null) {
-      throw new Failure(ExitCode.USAGE, "--ssh-command is for an address of the form [USER@]HOST:PATH; leave it out, or write HOST:./7733 for a directory whose name is a number");
+      throw new Failure(
+          ExitCode.USAGE,
+          "--ssh-command is for an address of the form [USER@]HOST:PATH; leave it out, or write HOST:./7733 for a directory whose name is a number");
     }
     if (program != null && program.isBlank()) {
       throw new Failure(ExitCode.USAGE, "--ssh-command is empty; check the variable that holds it");
@@ -41,6 +43,8 @@ final class SshFlags {
     Path here = UserPaths.workingDirectory();
     boolean stays = program != null && (mountPoint == null || !here.startsWith(mountPoint));
     return new SshCommand(
-        program != null ? program : SshCommand.USUAL_PROGRAM, options.forSsh(), stays ? here : Path.of("/"));
+        program != null ? program : SshCommand.USUAL_PROGRAM,
+        options.forSsh(),
+        stays ? here : Path.of("/"));
   }
 }

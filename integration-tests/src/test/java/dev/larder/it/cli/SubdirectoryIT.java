@@ -1,20 +1,21 @@
 package dev.larder.it.cli;
 
-import org.junit.jupiter.api.BeforeAll;
-import java.time.Duration;
+import static dev.larder.it.cli.Refusals.assertRefused;
+import static org.assertj.core.api.Assertions.assertThat;
+
 import dev.larder.it.harness.Launch;
-import java.util.List;
 import dev.larder.it.harness.Mount;
-import org.junit.jupiter.api.extension.RegisterExtension;
 import dev.larder.it.harness.Relay;
 import dev.larder.it.harness.Result;
 import dev.larder.it.harness.Rig;
 import dev.larder.it.harness.Server;
 import dev.larder.it.harness.Shell;
+import java.time.Duration;
+import java.util.List;
+import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.Test;
-import static org.assertj.core.api.Assertions.assertThat;
+import org.junit.jupiter.api.extension.RegisterExtension;
 
-import static dev.larder.it.cli.Refusals.assertRefused;
 /**
  * Parts of an export. {@code whole} mounts it all, {@code part} mounts {@code top/sub} with
  * write-back, and {@code guest} has a key that is confined to that directory.
@@ -36,9 +37,12 @@ class SubdirectoryIT {
     RIG.mount("whole", server, "--write-back");
     // The directory need only be in the other mount's journal.
     shell.ok("mkdir -p whole/top/sub whole/other; ln -s top whole/link");
-    part = RIG.mount("part", relay.address() + "/top/sub", server.keyFile(), Launch.with("--write-back"));
+    part =
+        RIG.mount(
+            "part", relay.address() + "/top/sub", server.keyFile(), Launch.with("--write-back"));
     shell.ok("larder key add guest --path top/sub > guest.key");
-    guest = RIG.mount("guest", server.address(), RIG.scratch().resolve("guest.key"), Launch.DEFAULT);
+    guest =
+        RIG.mount("guest", server.address(), RIG.scratch().resolve("guest.key"), Launch.DEFAULT);
   }
 
   @Test
@@ -53,16 +57,20 @@ class SubdirectoryIT {
             chmod 751 part; stat -c %a whole/top/sub guest
             exec 3< guest/agree/g; flock 3; flock --nonblock whole/top/sub/agree/g true || echo busy
             """);
-    assertThat(seen.lines()).containsExactly("one", "one", "two", "two", "in", "in", "g", "g", "751", "751", "busy");
-    assertThat(shell.ok("findmnt -no SOURCE \"$PWD/part\"")).isEqualTo(relay.address() + "/top/sub");
+    assertThat(seen.lines())
+        .containsExactly("one", "one", "two", "two", "in", "in", "g", "g", "751", "751", "busy");
+    assertThat(shell.ok("findmnt -no SOURCE \"$PWD/part\""))
+        .isEqualTo(relay.address() + "/top/sub");
   }
 
   @Test
   void aMountFollowsItsDirectoryAndAKeyStaysWithItsPath() {
-    shell.ok("exec 3> part/followed; echo before >&3; mv whole/top whole/moved; mkdir -p whole/top/sub; sync whole/top; echo after >&3");
+    shell.ok(
+        "exec 3> part/followed; echo before >&3; mv whole/top whole/moved; mkdir -p whole/top/sub; sync whole/top; echo after >&3");
     try {
       relay.cut();
-      assertThat(shell.ok("echo later >> part/followed; cat whole/moved/sub/followed")).isEqualTo("before\nafter\nlater");
+      assertThat(shell.ok("echo later >> part/followed; cat whole/moved/sub/followed"))
+          .isEqualTo("before\nafter\nlater");
       assertThat(shell.run("echo x > guest/astray").exitCode()).isNotZero();
       assertThat(server.export().resolve("top/sub")).isEmptyDirectory();
       assertThat(server.export().resolve("moved/sub/astray")).doesNotExist();
@@ -86,21 +94,32 @@ class SubdirectoryIT {
 
   @Test
   void aJournalIsReplayedBelowItsOwnDirectoryAndNowhereElse() {
-    shell.ok("mkdir -p part/late/gone; echo old > part/late/both; echo old > part/late/gone/f; sync part/late/both");
+    shell.ok(
+        "mkdir -p part/late/gone; echo old > part/late/both; echo old > part/late/gone/f; sync part/late/both");
     relay.silence();
     shell.ok("echo ours > part/late/both; echo ours > part/late/gone/f");
     part.kill();
     relay.cut();
     relay.heal();
-    shell.ok("fusermount -uz part; echo theirs > server-export/top/sub/late/both; rm -r server-export/top/sub/late/gone");
+    shell.ok(
+        "fusermount -uz part; echo theirs > server-export/top/sub/late/both; rm -r server-export/top/sub/late/gone");
 
     for (String other : List.of("", "/top")) {
       assertRefused(
-          shell.larder("mount", server.address() + other, "part", "--key-file", "server.key", "--cache-dir", "part-cache"),
-          2, "unsent work");
+          shell.larder(
+              "mount",
+              server.address() + other,
+              "part",
+              "--key-file",
+              "server.key",
+              "--cache-dir",
+              "part-cache"),
+          2,
+          "unsent work");
     }
     part.start();
-    assertThat(shell.ok("cd server-export/top/sub/late; cat both both.conflict-* gone/f")).isEqualTo("theirs\nours\nours");
+    assertThat(shell.ok("cd server-export/top/sub/late; cat both both.conflict-* gone/f"))
+        .isEqualTo("theirs\nours\nours");
     assertThat(shell.ok("ls server-export server-export/top")).doesNotContain("late");
     assertThat(part.log()).contains("now late/both.conflict-");
   }
@@ -111,11 +130,14 @@ class SubdirectoryIT {
     assertRefused(mount("/link/sub", "server.key"), 2, "symbolic link");
     assertRefused(mount("/top", "guest.key"), 2, "confined to /top/sub");
     assertRefused(shell.larder("key", "add", "lost", "--path", "top/sbu"), 2, "not a directory");
-    assertThat(shell.ok("larder key list")).containsPattern("guest +read-write .* /top/sub").doesNotContain("lost");
+    assertThat(shell.ok("larder key list"))
+        .containsPattern("guest +read-write .* /top/sub")
+        .doesNotContain("lost");
     assertThat(guest.isAlive()).isTrue();
   }
 
   private static Result mount(String directory, String key) {
-    return shell.larder("mount", server.address() + directory, RIG.dir("refused").toString(), "--key-file", key);
+    return shell.larder(
+        "mount", server.address() + directory, RIG.dir("refused").toString(), "--key-file", key);
   }
 }

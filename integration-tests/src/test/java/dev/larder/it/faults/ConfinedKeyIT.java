@@ -1,26 +1,29 @@
 package dev.larder.it.faults;
 
-import org.junit.jupiter.api.BeforeAll;
-import dev.larder.protocol.Errno;
-import java.io.IOException;
-import dev.larder.protocol.Key;
-import dev.larder.it.harness.Launch;
-import java.util.List;
-import dev.larder.protocol.Name;
-import dev.larder.protocol.wire.Notice;
-import dev.larder.protocol.Ref;
-import org.junit.jupiter.api.extension.RegisterExtension;
-import dev.larder.protocol.RemotePath;
-import dev.larder.protocol.wire.Reply;
-import dev.larder.protocol.wire.Request;
-import dev.larder.it.harness.Rig;
-import dev.larder.it.harness.Server;
-import org.junit.jupiter.api.Test;
-import dev.larder.protocol.Version;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import dev.larder.it.harness.Launch;
+import dev.larder.it.harness.Rig;
+import dev.larder.it.harness.Server;
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.Key;
+import dev.larder.protocol.Name;
+import dev.larder.protocol.Ref;
+import dev.larder.protocol.RemotePath;
+import dev.larder.protocol.Version;
+import dev.larder.protocol.wire.Notice;
+import dev.larder.protocol.wire.Reply;
+import dev.larder.protocol.wire.Request;
 import dev.larder.server.KeyRing;
-/** What the server itself enforces, whatever a mount asks: a key's path, and {@code --read-only}. */
+import java.io.IOException;
+import java.util.List;
+import org.junit.jupiter.api.BeforeAll;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.extension.RegisterExtension;
+
+/**
+ * What the server itself enforces, whatever a mount asks: a key's path, and {@code --read-only}.
+ */
 class ConfinedKeyIT {
   @RegisterExtension static final Rig RIG = new Rig();
 
@@ -31,8 +34,12 @@ class ConfinedKeyIT {
   @BeforeAll
   static void connect() {
     server = RIG.serve("server");
-    RIG.shell().ok("cd server-export; mkdir inside outside; echo secret > outside/file; ln -s ../outside inside/link");
-    Key key = new KeyRing(server.stateDir()).add(Key.load(server.keyFile()), "guest", false, Client.named("inside").path());
+    RIG.shell()
+        .ok(
+            "cd server-export; mkdir inside outside; echo secret > outside/file; ln -s ../outside inside/link");
+    Key key =
+        new KeyRing(server.stateDir())
+            .add(Key.load(server.keyFile()), "guest", false, Client.named("inside").path());
     owner = new Client(server, Request.WRITE_BACK_PROTOCOL);
     guest = new Client(server, key, Request.WRITE_BACK_PROTOCOL);
   }
@@ -42,24 +49,41 @@ class ConfinedKeyIT {
     Ref file = owner.find("outside/file");
     Version version = owner.stat(file).version();
     for (Ref ref : List.of(file, Client.named("link/file"), new Ref(file.id(), RemotePath.ROOT))) {
-      assertRefused(guest, new Request.Open(ref, 0, Version.NONE, false, true), Errno.ENOENT, Errno.ESTALE);
-      assertRefused(guest, new Request.Read(ref, guest.newNumber(), version, 0, List.of(new byte[0])), Errno.ESTALE);
-      assertRefused(guest, new Request.Link(guest.newOp(), ref, Client.named(""), Name.of("mine")), Errno.ENOENT, Errno.ESTALE);
+      assertRefused(
+          guest, new Request.Open(ref, 0, Version.NONE, false, true), Errno.ENOENT, Errno.ESTALE);
+      assertRefused(
+          guest,
+          new Request.Read(ref, guest.newNumber(), version, 0, List.of(new byte[0])),
+          Errno.ESTALE);
+      assertRefused(
+          guest,
+          new Request.Link(guest.newOp(), ref, Client.named(""), Name.of("mine")),
+          Errno.ENOENT,
+          Errno.ESTALE);
     }
     Ref directory = owner.find("outside");
     assertThat(guest.call(new Request.ListTree(List.of(directory), 100)).directories()).isEmpty();
-    assertThat(guest.create(directory, Client.named("outside/new"), new byte[1]).outcome()).isEqualTo(Reply.Outcome.SET_ASIDE);
+    assertThat(guest.create(directory, Client.named("outside/new"), new byte[1]).outcome())
+        .isEqualTo(Reply.Outcome.SET_ASIDE);
     assertThat(server.export().resolve("outside/new")).doesNotExist();
   }
 
   @Test
   void aBatchStaysInside() throws IOException {
-    RIG.shell().ok("cd server-export/outside; mkdir batch; for f in a b c; do echo old > batch/$f; done");
+    RIG.shell()
+        .ok("cd server-export/outside; mkdir batch; for f in a b c; do echo old > batch/$f; done");
     Request.Batch batch =
-        new BatchBuilder(owner, "outside/batch").write("a", "new").remove("b").rename("c", "d").create("e", "new").batch();
+        new BatchBuilder(owner, "outside/batch")
+            .write("a", "new")
+            .remove("b")
+            .rename("c", "d")
+            .create("e", "new")
+            .batch();
     guest.call(batch);
-    assertThat(BatchBuilder.contents(server.export().resolve("outside/batch"))).containsExactly("a=old\n", "b=old\n", "c=old\n");
-    assertThat(BatchBuilder.contents(server.export().resolve("inside/outside/batch"))).containsExactly("a=new", "e=new");
+    assertThat(BatchBuilder.contents(server.export().resolve("outside/batch")))
+        .containsExactly("a=old\n", "b=old\n", "c=old\n");
+    assertThat(BatchBuilder.contents(server.export().resolve("inside/outside/batch")))
+        .containsExactly("a=new", "e=new");
   }
 
   @Test
@@ -68,11 +92,23 @@ class ConfinedKeyIT {
     Ref file = guest.find("leaves/file");
     Ref leaves = guest.find("leaves");
     guest.call(new Request.ListDirectory(Client.named(""), 0));
-    owner.call(new Request.Rename(owner.newOp(), owner.find("inside"), Name.of("leaves"), owner.find("outside"), Name.of("private"), 0));
-    owner.create(owner.find("outside/private"), Client.named("outside/private/private too"), new byte[1]);
+    owner.call(
+        new Request.Rename(
+            owner.newOp(),
+            owner.find("inside"),
+            Name.of("leaves"),
+            owner.find("outside"),
+            Name.of("private"),
+            0));
+    owner.create(
+        owner.find("outside/private"), Client.named("outside/private/private too"), new byte[1]);
 
     assertRefused(guest, new Request.GetAttr(file), Errno.ESTALE);
-    List<Notice.Update> updates = guest.notices().stream().filter(Notice.Update.class::isInstance).map(Notice.Update.class::cast).toList();
+    List<Notice.Update> updates =
+        guest.notices().stream()
+            .filter(Notice.Update.class::isInstance)
+            .map(Notice.Update.class::cast)
+            .toList();
     assertThat(updates.toString()).contains("leaves").doesNotContain("private");
     assertThat(updates).anyMatch(update -> update.forgotten().contains(leaves.id()));
   }
@@ -84,7 +120,8 @@ class ConfinedKeyIT {
     owner.create(gone, Client.named("inside/gone/ours"), new byte[] {2});
     long theirs = conflict(owner, "outside/gone/theirs").id();
 
-    assertThat(guest.call(new Request.ReadConflict(conflict(guest, "gone/ours").id(), 0)).data()).containsExactly(2);
+    assertThat(guest.call(new Request.ReadConflict(conflict(guest, "gone/ours").id(), 0)).data())
+        .containsExactly(2);
     List<Reply.Conflict> listed = guest.call(new Request.ListConflicts()).conflicts();
     assertThat(listed).noneMatch(each -> each.id() == theirs);
     assertThat(guest.call(new Request.Heartbeat()).conflicts()).isEqualTo(listed.size());
@@ -98,11 +135,15 @@ class ConfinedKeyIT {
     Server fixed = RIG.serve("fixed", Launch.with("--read-only"));
     RIG.shell().ok("echo text > fixed-export/file");
     try (Client client = new Client(fixed, Request.WRITE_BACK_PROTOCOL)) {
-      assertRefused(client, new Request.Remove(client.newOp(), Client.named(""), Name.of("file"), false), Errno.EROFS);
+      assertRefused(
+          client,
+          new Request.Remove(client.newOp(), Client.named(""), Name.of("file"), false),
+          Errno.EROFS);
       assertRefused(client, new BatchBuilder(client, "").remove("file").batch(), Errno.EROFS);
     }
     RIG.mount("reader", fixed);
-    assertThat(RIG.shell().run("cat reader/file >&2; touch reader/new").stderr()).contains("text", "Read-only file system");
+    assertThat(RIG.shell().run("cat reader/file >&2; touch reader/new").stderr())
+        .contains("text", "Read-only file system");
   }
 
   private static Reply.Conflict conflict(Client client, String path) {
@@ -114,6 +155,7 @@ class ConfinedKeyIT {
 
   private static void assertRefused(Client client, Request<?> request, int... errnos) {
     assertThat(client.send(Request.Lane.DEMAND, request).join())
-        .isInstanceOfSatisfying(Reply.Failure.class, failure -> assertThat(errnos).contains(failure.errno()));
+        .isInstanceOfSatisfying(
+            Reply.Failure.class, failure -> assertThat(errnos).contains(failure.errno()));
   }
 }

@@ -1,11 +1,11 @@
 package dev.larder.it.ssh;
 
-import java.time.Duration;
 import dev.larder.it.harness.Job;
-import java.util.Map;
 import dev.larder.it.harness.Result;
 import dev.larder.it.harness.Rig;
 import dev.larder.it.harness.Shell;
+import java.time.Duration;
+import java.util.Map;
 
 /**
  * A machine with Larder installed and ordinary users who can mount. It is a pair of mount and

@@ -1,16 +1,18 @@
 package dev.larder.it.ssh;
 
-import java.nio.file.Files;
+import static org.awaitility.Awaitility.await;
+
+import dev.larder.it.harness.Job;
+import dev.larder.it.harness.Rig;
+import dev.larder.it.harness.Shell;
 import java.io.IOException;
 import java.net.InetAddress;
-import dev.larder.it.harness.Job;
-import java.util.List;
-import java.nio.file.Path;
-import dev.larder.it.harness.Rig;
 import java.net.ServerSocket;
-import dev.larder.it.harness.Shell;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.List;
+import java.util.UUID;
 
-import static org.awaitility.Awaitility.await;
 /**
  * Debian's sshd on loopback, with throwaway keys and accounts. It has mount and process namespaces
  * of its own, so the accounts exist nowhere else, and the servers that it starts end with it.
@@ -28,7 +30,8 @@ public final class SshHost {
    * @param setUp runs as root in the host's namespace, before sshd
    * @param settings further lines for sshd_config
    */
-  public SshHost(Rig rig, String name, List<Account> accounts, String setUp, String settings) throws IOException {
+  public SshHost(Rig rig, String name, List<Account> accounts, String setUp, String settings)
+      throws IOException {
     files = rig.dir(name);
     try (ServerSocket free = new ServerSocket(0, 1, InetAddress.getLoopbackAddress())) {
       port = free.getLocalPort();
@@ -46,7 +49,10 @@ public final class SshHost {
         %3$s
         """
             .formatted(port, files, settings));
-    String table = String.join("\n", accounts.stream().map(each -> each.name + " " + each.uid + " " + each.shell).toList());
+    String table =
+        String.join(
+            "\n",
+            accounts.stream().map(each -> each.name + " " + each.uid + " " + each.shell).toList());
     Shell shell = rig.shell().with("FILES", files).with("PASSWORD", password);
     shell
         .with("ACCOUNTS", table)
@@ -118,7 +124,9 @@ public final class SshHost {
     List<String> ending = List.of("ssh-server", home(account).resolve(".larder").toString());
     return ProcessHandle.of(sshd.pid()).stream()
         .flatMap(ProcessHandle::descendants)
-        .filter(process -> List.of(process.info().arguments().orElse(new String[0])).containsAll(ending))
+        .filter(
+            process ->
+                List.of(process.info().arguments().orElse(new String[0])).containsAll(ending))
         .toList();
   }
 }

@@ -1,27 +1,29 @@
 package dev.larder.it.ssh;
 
-import org.junit.jupiter.api.AfterAll;
-import org.junit.jupiter.api.BeforeAll;
-import java.time.Duration;
-import java.io.IOException;
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.awaitility.Awaitility.await;
+
 import dev.larder.it.harness.Job;
-import java.util.List;
-import java.util.Map;
-import java.nio.file.Path;
-import org.junit.jupiter.api.extension.RegisterExtension;
 import dev.larder.it.harness.Relay;
 import dev.larder.it.harness.Result;
 import dev.larder.it.harness.Rig;
 import dev.larder.it.harness.Shell;
+import dev.larder.it.ssh.SshHost.Account;
+import java.io.IOException;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.List;
+import java.util.Map;
+import org.junit.jupiter.api.AfterAll;
+import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
-import static org.assertj.core.api.Assertions.assertThat;
+import org.junit.jupiter.api.extension.RegisterExtension;
 
-import static org.awaitility.Awaitility.await;
-import dev.larder.it.ssh.SshHost.Account;
 /**
  * Two ordinary users mount from Ann's account on a host that has no Larder, at the same moment. One
- * mounts her home on {@code home}, and the other, with write-back, a directory in it on {@code odd}.
+ * mounts her home on {@code home}, and the other, with write-back, a directory in it on {@code
+ * odd}.
  */
 class SshIT {
   private static final Duration PATIENCE = Duration.ofSeconds(120);
@@ -39,12 +41,19 @@ class SshIT {
 
   @BeforeAll
   static void mountTwice() throws IOException {
-    host = new SshHost(RIG, "host", List.of(ANN, TOM), "", "Match User tom\nSetEnv LARDER_JAVA_OPTS=-Dlarder.idleMillis=1000");
+    host =
+        new SshHost(
+            RIG,
+            "host",
+            List.of(ANN, TOM),
+            "",
+            "Match User tom\nSetEnv LARDER_JAVA_OPTS=-Dlarder.idleMillis=1000");
     home = host.home(ANN);
     RIG.shell()
         .with("HOME", home)
         .with("ODD", ODD)
-        .ok("cd; mkdir \"$ODD\"; echo 'echo Welcome; echo note >&2; printf \"no line end\"' > .bashrc; chown --reference=. .bashrc \"$ODD\"");
+        .ok(
+            "cd; mkdir \"$ODD\"; echo 'echo Welcome; echo note >&2; printf \"no line end\"' > .bashrc; chown --reference=. .bashrc \"$ODD\"");
     relay = RIG.relay(host.port());
     laptop = new Laptop(RIG);
     laptop.configure("one", "host", host, relay.port(), true);
@@ -60,23 +69,34 @@ class SshIT {
 
   @AfterAll
   static void printLogs() {
-    System.err.println(RIG.shell().run("tail -n 30 laptop/*/.local/state/larder/logs/* */*/.larder/servers/*/log").stdout());
+    System.err.println(
+        RIG.shell()
+            .run("tail -n 30 laptop/*/.local/state/larder/logs/* */*/.larder/servers/*/log")
+            .stdout());
   }
 
   @Test
   void aHostWithoutLarderGetsItAndRunsOnePrivateServer() {
-    assertThat(firstOutput).containsPattern("Copying Larder to ann@host \\(\\d+ MiB\\): 10% .* 100%\n").doesNotContain("Welcome");
+    assertThat(firstOutput)
+        .containsPattern("Copying Larder to ann@host \\(\\d+ MiB\\): 10% .* 100%\n")
+        .doesNotContain("Welcome");
     assertThat(host.servers(ANN)).hasSize(1);
     Shell shell = RIG.shell().with("HOME", home).with("PID", host.servers(ANN).get(0).pid());
-    assertThat(shell.ok("stat -c '%a %u' ~/.larder; ls -A ~/.larder/programs | wc -l")).isEqualTo("700 60901\n1");
-    assertThat(shell.ok("ss -Hlnp --tcp --udp --unix | grep \"pid=$PID,\" | cut -d' ' -f1")).isEqualTo("u_str");
+    assertThat(shell.ok("stat -c '%a %u' ~/.larder; ls -A ~/.larder/programs | wc -l"))
+        .isEqualTo("700 60901\n1");
+    assertThat(shell.ok("ss -Hlnp --tcp --udp --unix | grep \"pid=$PID,\" | cut -d' ' -f1"))
+        .isEqualTo("u_str");
   }
 
   @Test
   void aHomeDirectoryShowsNothingOfTheServer() {
     assertThat(laptop.ok("one", "ls -A home")).contains(".bashrc").doesNotContain(".larder");
     assertThat(laptop.ok("one", "stat -c %U home/.bashrc")).isEqualTo("one");
-    for (String attempt : List.of("ls home/.larder", "mkdir home/.larder", "mkdir home/new; mv -T home/new home/.larder")) {
+    for (String attempt :
+        List.of(
+            "ls home/.larder",
+            "mkdir home/.larder",
+            "mkdir home/new; mv -T home/new home/.larder")) {
       assertThat(laptop.run("one", attempt).exitCode()).as(attempt).isNotZero();
     }
     assertThat(home.resolve(".larder/programs")).isDirectory();
@@ -85,19 +105,32 @@ class SshIT {
   @Test
   void aPathStaysText() {
     laptop.ok("two", "echo text > odd/plain; sync odd/plain");
-    assertThat(RIG.shell().with("FILE", home + "/" + ODD + "/plain").ok("cat \"$FILE\"; stat -c %u \"$FILE\"")).isEqualTo("text\n60901");
+    assertThat(
+            RIG.shell()
+                .with("FILE", home + "/" + ODD + "/plain")
+                .ok("cat \"$FILE\"; stat -c %u \"$FILE\""))
+        .isEqualTo("text\n60901");
     assertThat(RIG.shell().ok("find host laptop -name run")).isEmpty();
-    assertThat(laptop.ok("two", "findmnt -J -o SOURCE ~/odd | python3 -c 'import json, sys; print(json.load(sys.stdin)[\"filesystems\"][0][\"source\"])'")).isEqualTo("ann@host:" + ODD);
+    assertThat(
+            laptop.ok(
+                "two",
+                "findmnt -J -o SOURCE ~/odd | python3 -c 'import json, sys; print(json.load(sys.stdin)[\"filesystems\"][0][\"source\"])'"))
+        .isEqualTo("ann@host:" + ODD);
   }
 
   @Test
   void twoClientsAgree() {
     for (int round = 0; round < 3; round++) {
       laptop.ok("two", "echo " + round + " > odd/shared");
-      assertThat(start("one", "cat \"home/$ODD/shared\"; echo more >> \"home/$ODD/shared\"").await(PATIENCE).ok()).isEqualTo("" + round);
+      assertThat(
+              start("one", "cat \"home/$ODD/shared\"; echo more >> \"home/$ODD/shared\"")
+                  .await(PATIENCE)
+                  .ok())
+          .isEqualTo("" + round);
       assertThat(laptop.ok("two", "cat odd/shared")).isEqualTo(round + "\nmore");
     }
-    try (Job holder = start("one", "exec 3< \"home/$ODD/shared\"; flock 3; echo locked; read -r line")) {
+    try (Job holder =
+        start("one", "exec 3< \"home/$ODD/shared\"; flock 3; echo locked; read -r line")) {
       holder.awaitLine("locked", PATIENCE);
       assertThat(laptop.run("two", "flock --nonblock odd/shared true").exitCode()).isOne();
     }
@@ -115,7 +148,10 @@ class SshIT {
         done
         sync large
         """;
-    List<Job> writers = List.of(laptop.start("one", writer, Map.of("DIR", "home")), laptop.start("two", writer, Map.of("DIR", "odd")));
+    List<Job> writers =
+        List.of(
+            laptop.start("one", writer, Map.of("DIR", "home")),
+            laptop.start("two", writer, Map.of("DIR", "odd")));
     ProcessHandle server = host.servers(ANN).get(0);
     writers.forEach(job -> job.awaitLine("at 20", PATIENCE));
     writers.forEach(job -> job.send("on"));
@@ -127,8 +163,10 @@ class SshIT {
     writers.forEach(job -> job.await(PATIENCE).ok());
 
     for (String directory : List.of("", ODD)) {
-      RIG.shell().with("DIR", home + "/" + directory)
-          .ok("cd \"$DIR/burst\"; cmp large <(seq 20000 1219999); cmp <(cat $(seq 60)) <(seq 60); [[ $(ls | wc -l) == 61 ]]");
+      RIG.shell()
+          .with("DIR", home + "/" + directory)
+          .ok(
+              "cd \"$DIR/burst\"; cmp large <(seq 20000 1219999); cmp <(cat $(seq 60)) <(seq 60); [[ $(ls | wc -l) == 61 ]]");
     }
     assertThat(host.servers(ANN)).hasSize(1).doesNotContain(server);
   }
@@ -156,7 +194,11 @@ class SshIT {
         END
         echo typed > tom/file
         """;
-    assertThat(laptop.start("one", atTerminal, Map.of("PASSWORD", host.password())).await(PATIENCE).ok())
+    assertThat(
+            laptop
+                .start("one", atTerminal, Map.of("PASSWORD", host.password()))
+                .await(PATIENCE)
+                .ok())
         .containsOnlyOnce("password:")
         .contains("Copying Larder", "done 0");
     assertThat(host.home(TOM).resolve("file")).hasContent("typed");
@@ -170,13 +212,17 @@ class SshIT {
   @Test
   void aHostWithoutJavaGetsOne() throws IOException {
     SshHost bare = withoutJava("bare", "");
-    assertThat(laptop.run("two", "mkdir bare; larder mount ann@bare: bare; echo served > bare/file; fusermount -u bare"))
+    assertThat(
+            laptop.run(
+                "two",
+                "mkdir bare; larder mount ann@bare: bare; echo served > bare/file; fusermount -u bare"))
         .satisfies(Result::ok)
         .extracting(Result::stderr)
         .asString()
         .contains("Copying Java to ann@bare", "Copying Larder to ann@bare");
     assertThat(bare.home(ANN).resolve("file")).hasContent("served");
-    assertThat(bare.servers(ANN).get(0).info().command().orElseThrow()).startsWith(bare.home(ANN) + "/.larder/java/");
+    assertThat(bare.servers(ANN).get(0).info().command().orElseThrow())
+        .startsWith(bare.home(ANN) + "/.larder/java/");
   }
 
   @Test
@@ -186,13 +232,17 @@ class SshIT {
     Result refused = laptop.run("two", "mkdir closed; larder mount ann@closed: closed");
     assertThat(refused.exitCode()).isEqualTo(3);
     assertThat(refused.stderr().lines().filter(line -> !line.startsWith("Copying")))
-        .singleElement().asString().contains("no Java 17", "apt-get install default-jre-headless");
+        .singleElement()
+        .asString()
+        .contains("no Java 17", "apt-get install default-jre-headless");
     assertThat(closed.home(ANN).resolve(".larder/java")).isEmptyDirectory();
   }
 
   @Test
   void fstabTakesSshfsOptionsAndADamagedCopyIsReplaced() {
-    RIG.shell().with("HOME", home).ok("echo damage >> ~/.larder/programs/*/share/larder/compiler.json");
+    RIG.shell()
+        .with("HOME", home)
+        .ok("echo damage >> ~/.larder/programs/*/share/larder/compiler.json");
     String mountAll =
         """
         mkdir 'at boot'
@@ -204,10 +254,19 @@ class SshIT {
         umount 'at boot'
         """;
     Result mounted =
-        laptop.start("root", mountAll, Map.of("REMOTE", home, "PORT", host.port(), "CONFIG", host.clientConfig())).await(PATIENCE);
+        laptop
+            .start(
+                "root",
+                mountAll,
+                Map.of("REMOTE", home, "PORT", host.port(), "CONFIG", host.clientConfig()))
+            .await(PATIENCE);
     assertThat(mounted.ok()).contains("Welcome");
     assertThat(mounted.stderr()).containsOnlyOnce("Copying Larder");
-    assertThat(RIG.shell().with("HOME", home).ok("cat ~/.larder/programs/*/share/larder/compiler.json")).doesNotContain("damage");
+    assertThat(
+            RIG.shell()
+                .with("HOME", home)
+                .ok("cat ~/.larder/programs/*/share/larder/compiler.json"))
+        .doesNotContain("damage");
   }
 
   @Test
@@ -218,7 +277,8 @@ class SshIT {
     assertRefused("ann@host:.bashrc", 2, "is not a directory");
     assertRefused("ann@host:.larder/programs", 2, "does not exist");
     assertRefused("stranger@host: -o BatchMode=yes", 5, "Permission denied");
-    assertRefused("ann@host: -o HostKeyAlias=other,BatchMode=yes", 5, "Host key verification failed");
+    assertRefused(
+        "ann@host: -o HostKeyAlias=other,BatchMode=yes", 5, "Host key verification failed");
     assertRefused("ann@host: --ssh-command no-such-program", 3, "no-such-program");
     assertRefused("ann@host: --ssh-command false", 4, "exit code 1");
     assertRefused("ann@host: --key-file key", 2, "IdentityFile");
@@ -228,14 +288,21 @@ class SshIT {
   @Tag("long")
   void aMountStartsOfflineAndCatchesUp() {
     laptop.ok("one", "mkdir home/trip away; echo packed > home/trip/file");
-    laptop.ok("two", "mkdir away; larder mount ann@host:trip away --write-back; cat away/file; larder unmount away");
+    laptop.ok(
+        "two",
+        "mkdir away; larder mount ann@host:trip away --write-back; cat away/file; larder unmount away");
     relay.refuse();
     try {
-      assertThat(laptop.ok("two", "larder mount ann@host:trip away --write-back --offline; cat away/file")).isEqualTo("packed");
+      assertThat(
+              laptop.ok(
+                  "two", "larder mount ann@host:trip away --write-back --offline; cat away/file"))
+          .isEqualTo("packed");
     } finally {
       relay.heal();
     }
-    await().atMost(PATIENCE).until(() -> laptop.run("two", "echo back > away/file; sync away/file").exitCode() == 0);
+    await()
+        .atMost(PATIENCE)
+        .until(() -> laptop.run("two", "echo back > away/file; sync away/file").exitCode() == 0);
     assertThat(home.resolve("trip/file")).hasContent("back");
   }
 
@@ -244,7 +311,14 @@ class SshIT {
   void aConnectionThatStalledPastItsLeaseCarriesOn() {
     relay.silence();
     try {
-      await().atMost(PATIENCE).until(() -> laptop.run("one", "cat .local/state/larder/logs/home*").stdout().contains("no answer within the lease"));
+      await()
+          .atMost(PATIENCE)
+          .until(
+              () ->
+                  laptop
+                      .run("one", "cat .local/state/larder/logs/home*")
+                      .stdout()
+                      .contains("no answer within the lease"));
     } finally {
       relay.heal();
     }
@@ -253,13 +327,17 @@ class SshIT {
   }
 
   private static void assertRefused(String arguments, int exitCode, String cause) {
-    Result refused = laptop.run("one", "larder mount " + arguments.replaceFirst("( |$)", " point "));
+    Result refused =
+        laptop.run("one", "larder mount " + arguments.replaceFirst("( |$)", " point "));
     assertThat(refused.stderr()).hasLineCount(1).contains(cause);
     assertThat(refused.exitCode()).as(refused.stderr()).isEqualTo(exitCode);
   }
 
   private static SshHost withoutJava(String name, String setUp) throws IOException {
-    String hide = "for jvm in /usr/lib/jvm '" + System.getProperty("java.home") + "'; do [ ! -d \"$jvm\" ] || mount -t tmpfs none \"$jvm\"; done\n";
+    String hide =
+        "for jvm in /usr/lib/jvm '"
+            + System.getProperty("java.home")
+            + "'; do [ ! -d \"$jvm\" ] || mount -t tmpfs none \"$jvm\"; done\n";
     SshHost bare = new SshHost(RIG, name, List.of(ANN), hide + setUp, "");
     laptop.configure("two", name, bare, bare.port(), true);
     return bare;
