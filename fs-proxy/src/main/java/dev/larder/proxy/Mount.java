@@ -96,9 +96,20 @@ public final class Mount implements Held {
   }
 
   private static Mount start(MountConfig config, boolean writeBack) {
+    String source = String.join(",", config.servers().stream().map(Endpoint::toString).toList());
+    return start(config, writeBack, () -> new Dialer(config.key()), source);
+  }
+
+  /**
+   * The same through a dialer of the caller's, as for ssh or a subdirectory.
+   *
+   * @param source what the mount table shows
+   */
+  public static Mount start(
+      MountConfig config, boolean writeBack, Supplier<Dialer> dialers, String source) {
     Preflight.checkArchitecture();
     // Binding libfuse and starting TLS each take a while, and neither needs the other.
-    CompletableFuture<Dialer> dialer = inBackground(() -> new Dialer(config.key()));
+    CompletableFuture<Dialer> dialer = inBackground(dialers);
     Preflight.checkLibfuse();
     Preflight.checkDevice();
     Preflight.prepareMountPoint(config.mountPoint());
@@ -106,7 +117,7 @@ public final class Mount implements Held {
     Mount mount = new Mount(config, result(dialer));
     try {
       mount.connect(writeBack);
-      mount.attach(result(fuse));
+      mount.attach(result(fuse), source);
       return mount;
     } catch (RuntimeException e) {
       mount.remote.close();
@@ -164,7 +175,9 @@ public final class Mount implements Held {
     } else if (export != welcome().export()) {
       throw new SetupException(
           SetupException.Kind.INPUT,
-          connector.server() + " serves another export than the one that is mounted");
+          connector.server()
+              + " serves another export than the mounted one, or that one has moved: serve the"
+              + " mounted one there again, or unmount and mount again without --offline");
     }
   }
 
@@ -173,15 +186,8 @@ public final class Mount implements Held {
     return latest != null ? latest : requireNonNull(savedWelcome);
   }
 
-  private void attach(FuseMount prepared) {
-    String source = String.join(",", config.servers().stream().map(Endpoint::toString).toList());
-    prepared.mount(
-        config.mountPoint(),
-        source,
-        config.fuseOptions(),
-        config.readOnly() || welcome().readOnly(),
-        device,
-        fs);
+  private void attach(FuseMount prepared, String source) {
+    prepared.mount(config.mountPoint(), source, config.fuseOptions(), isReadOnly(), device, fs);
     fuse = prepared;
     MountTable.byId()
         .forEach(
@@ -205,6 +211,16 @@ public final class Mount implements Held {
   /** What became of a cache that was another export's when the mount started. */
   public Optional<String> cacheNews() {
     return cacheNews;
+  }
+
+  /** Why the mount is not connected, once an attempt has failed. */
+  public Optional<SetupException> problem() {
+    return remote.problem();
+  }
+
+  /** Whether its flag or its key forbids all changes. */
+  public boolean isReadOnly() {
+    return config.readOnly() || welcome().readOnly();
   }
 
   public WriteBackStatus writeBack() {

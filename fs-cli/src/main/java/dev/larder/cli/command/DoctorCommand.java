@@ -1,13 +1,19 @@
 package dev.larder.cli.command;
 
+import static java.util.Objects.requireNonNull;
 import static java.util.Objects.requireNonNullElseGet;
 
 import dev.larder.cli.input.Locations;
 import dev.larder.cli.output.ExitCode;
 import dev.larder.cli.output.Failure;
 import dev.larder.cli.output.Terminal;
+import dev.larder.cli.ssh.Source;
+import dev.larder.cli.ssh.SshAddress;
+import dev.larder.cli.ssh.SshfsOptions;
 import dev.larder.protocol.Endpoint;
 import dev.larder.protocol.Key;
+import dev.larder.protocol.RemotePath;
+import dev.larder.proxy.ExportProbe;
 import dev.larder.proxy.Preflight;
 import java.io.IOException;
 import java.net.InetSocketAddress;
@@ -20,15 +26,17 @@ import java.util.Arrays;
 import java.util.List;
 import java.util.Locale;
 import java.util.concurrent.Callable;
+import java.util.concurrent.CompletionException;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
+import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
 
 @Command(
     name = "doctor",
     description = {
-      "Check this machine, a server and the key.",
+      "Check this machine, a server, the key and your mounts.",
       "Says how to fix each fault. The exit code is that of the first."
     })
 final class DoctorCommand extends Subcommand {
@@ -36,8 +44,8 @@ final class DoctorCommand extends Subcommand {
 
   @Parameters(
       arity = "0..1",
-      paramLabel = "HOST[:PORT]",
-      description = "The server to try, or several with commas between.")
+      paramLabel = "SOURCE",
+      description = "What to try, as 'larder mount' takes it.")
   @Nullable String addresses;
 
   @Option(
@@ -46,11 +54,16 @@ final class DoctorCommand extends Subcommand {
       description = "The key to check (default: ~/.config/larder/key).")
   @Nullable Path keyFile;
 
+  @Mixin SshFlags ssh = new SshFlags();
+
   private ExitCode firstFault = ExitCode.OK;
 
   @Override
   int run() {
-    List<Endpoint> servers = addresses == null ? List.of() : Endpoint.parseList(addresses);
+    Source source = addresses == null ? Source.of(List.of()) : Source.parse(addresses);
+    List<Endpoint> servers = source.servers();
+    SshAddress address = source.ssh();
+    ssh.requireSuitable(address, SshfsOptions.NONE, keyFile);
     // The launcher has refused a Java that is missing or too old.
     check("Java", () -> Runtime.version() + " in " + System.getProperty("java.home"));
     if (!checkSystem()) {
@@ -60,21 +73,41 @@ final class DoctorCommand extends Subcommand {
     check("fusermount", DoctorCommand::findFusermount);
     check("/dev/fuse", () -> passes(Preflight::checkDevice, "usable"));
 
+    boolean canMount = firstFault == ExitCode.OK;
+    if (address != null) {
+      check("Access", () -> logIn(address, source));
+    } else {
+      checkServers(servers, source.directory());
+    }
+    if (canMount && address == null) {
+      for (MountChecks.Finding finding : MountChecks.run(servers)) {
+        if (finding.code() == ExitCode.OK) {
+          show("--", "Mount", finding.text());
+        } else {
+          showFault("Mount", new Failure(finding.code(), finding.text()));
+        }
+      }
+    }
+    return firstFault.number();
+  }
+
+  private void checkServers(List<Endpoint> servers, RemotePath directory) {
     Path file = requireNonNullElseGet(keyFile, Locations::keyFile);
     if (servers.isEmpty() && keyFile == null && Files.notExists(file)) {
       show(
           "--",
           "Key",
           "none in " + file + " yet; 'larder serve' makes one, or copy the server's there");
-      return firstFault.number();
+      return;
     }
     boolean haveKey = check("Key", () -> describeKey(file));
     for (Endpoint server : servers) {
       if (check("Server", () -> reach(server)) && haveKey) {
-        check("Access", () -> probe(server, file));
+        if (check("Access", () -> probe(server, file)) && !directory.isRoot()) {
+          check("Directory", () -> enter(server, Route.overTcp(directory, Key.load(file))));
+        }
       }
     }
-    return firstFault.number();
   }
 
   /** Returns whether native calls work, which the later checks need. */
@@ -169,5 +202,22 @@ final class DoctorCommand extends Subcommand {
   private static String probe(Endpoint server, Path keyFile) {
     double millis = Preflight.probe(server, Key.load(keyFile)).toNanos() / 1e6;
     return String.format(Locale.ROOT, "%s accepts the key, round trip %.1f ms", server, millis);
+  }
+
+  /** Does all that a mount does on the host, so it also puts Larder there. */
+  private String logIn(SshAddress address, Source source) {
+    try (Lifetime lifetime = new Lifetime()) {
+      Route route = Route.overSsh(address, ssh.command(SshfsOptions.NONE, null), true, lifetime);
+      return address + " " + enter(source.servers().get(0), route);
+    }
+  }
+
+  private static String enter(Endpoint server, Route route) {
+    try {
+      ExportProbe.ask(List.of(server), route.dialers().get()).join();
+      return "can be mounted";
+    } catch (CompletionException e) {
+      throw Failure.of(requireNonNull(e.getCause()));
+    }
   }
 }

@@ -1,10 +1,10 @@
 package dev.larder.proxy.cache;
 
 import java.util.LinkedHashSet;
-import java.util.function.LongSupplier;
-import org.jspecify.annotations.Nullable;
 import java.util.Set;
+import java.util.function.LongSupplier;
 import java.util.function.Supplier;
+import org.jspecify.annotations.Nullable;
 
 /**
  * The copies that were fetched ahead and have not been opened. They are the first to be evicted,
@@ -49,8 +49,7 @@ final class Guesses {
   }
 
   /** The copy to evict next; {@code other} gives that among those which programs have used. */
-  @Nullable
-  Copy victim(Supplier<@Nullable Copy> other) {
+  @Nullable Copy victim(Supplier<@Nullable Copy> other) {
     abandonAfterPause();
     if (!abandoned.isEmpty()) {
       return abandoned.iterator().next();

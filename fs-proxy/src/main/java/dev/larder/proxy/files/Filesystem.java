@@ -1,6 +1,5 @@
 package dev.larder.proxy.files;
 
-
 import dev.larder.protocol.Facts;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Ref;
@@ -131,7 +130,6 @@ public final class Filesystem implements Events {
             access);
     attributes =
         new Attributes(
-            
             remote,
             inodes,
             nodes,

@@ -1,12 +1,11 @@
 package dev.larder.proxy.files;
 
-import dev.larder.proxy.files.ahead.ReadAhead;
-
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.Ref;
 import dev.larder.protocol.sys.Posix;
+import dev.larder.proxy.files.ahead.ReadAhead;
 import dev.larder.proxy.files.inode.Inode;
 import dev.larder.proxy.files.inode.InodeTable;
 import dev.larder.proxy.files.kernel.Access;

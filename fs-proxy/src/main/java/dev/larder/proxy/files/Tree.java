@@ -1,11 +1,10 @@
 package dev.larder.proxy.files;
 
-import dev.larder.proxy.files.ahead.ReadAhead;
-
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Name;
 import dev.larder.protocol.wire.Reply;
+import dev.larder.proxy.files.ahead.ReadAhead;
 import dev.larder.proxy.files.inode.DirEntry;
 import dev.larder.proxy.files.inode.Inode;
 import dev.larder.proxy.files.inode.InodeTable;

@@ -1,10 +1,9 @@
 package dev.larder.proxy.files;
 
+import dev.larder.proxy.cache.FileCache;
 import dev.larder.proxy.files.ahead.Listings;
 import dev.larder.proxy.files.ahead.ReadAhead;
 import dev.larder.proxy.files.ahead.SmallFiles;
-
-import dev.larder.proxy.cache.FileCache;
 import dev.larder.proxy.files.inode.DeferredFiles;
 import dev.larder.proxy.files.inode.InodeTable;
 import dev.larder.proxy.files.inode.ViewTable;

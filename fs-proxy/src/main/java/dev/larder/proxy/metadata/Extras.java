@@ -2,10 +2,10 @@ package dev.larder.proxy.metadata;
 
 import com.github.benmanes.caffeine.cache.Cache;
 import com.github.benmanes.caffeine.cache.Caffeine;
-import java.util.List;
-import org.jspecify.annotations.Nullable;
-import java.util.Optional;
 import dev.larder.protocol.wire.Reply;
+import java.util.List;
+import java.util.Optional;
+import org.jspecify.annotations.Nullable;
 
 /** Symlinks' targets and xattrs that came unasked. Each holds for one stamp of its file. */
 public final class Extras {

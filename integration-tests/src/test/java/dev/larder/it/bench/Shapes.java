@@ -1,12 +1,10 @@
 package dev.larder.it.bench;
 
-import java.nio.file.Files;
 import java.io.IOException;
-import java.util.List;
+import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.List;
 import java.util.Random;
-
-import java.util.HexFormat;
 
 /** Trees of the shapes that people have, for the benchmark and the tests that count requests. */
 public final class Shapes {

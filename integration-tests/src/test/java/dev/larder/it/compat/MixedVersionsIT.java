@@ -1,20 +1,19 @@
 package dev.larder.it.compat;
 
-import java.io.IOException;
-import dev.larder.it.bench.Shapes;
-import org.junit.jupiter.api.Test;
+import static dev.larder.it.compat.Snippets.PATIENCE;
 import static org.assertj.core.api.Assertions.assertThat;
 
-import static dev.larder.it.compat.Snippets.PATIENCE;
-
+import dev.larder.it.bench.Shapes;
 import dev.larder.it.harness.Job;
 import dev.larder.it.harness.Mount;
 import dev.larder.it.harness.Relay;
 import dev.larder.it.harness.Rig;
 import dev.larder.it.harness.Server;
+import java.io.IOException;
 import java.util.EnumMap;
 import java.util.Map;
 import java.util.concurrent.atomic.AtomicInteger;
+import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.ExtendWith;
 import org.junit.jupiter.api.extension.RegisterExtension;
 import org.junit.jupiter.params.AfterParameterizedClassInvocation;
@@ -258,16 +257,23 @@ class MixedVersionsIT {
   }
 
   @Test
-void aWalkIsFetchedAhead() throws IOException {
-  Shapes.fiveToADirectory(server.export().resolve("walked"), 8);
-  Mount mount = MOUNTS.get(Build.TODAY);
-  long before = mount.status().requests();
-  RIG.shell().exec("diff", "-r", mount.path("walked").toString(), server.export().resolve("walked").toString()).ok();
-  // A released server takes a request for each of the 73 directories, but not for the 320 files.
-  assertThat(mount.status().requests() - before).isLessThan(serverBuild == Build.TODAY ? 40 : 140);
-}
+  void aWalkIsFetchedAhead() throws IOException {
+    Shapes.fiveToADirectory(server.export().resolve("walked"), 8);
+    Mount mount = MOUNTS.get(Build.TODAY);
+    long before = mount.status().requests();
+    RIG.shell()
+        .exec(
+            "diff",
+            "-r",
+            mount.path("walked").toString(),
+            server.export().resolve("walked").toString())
+        .ok();
+    // A released server takes a request for each of the 73 directories, but not for the 320 files.
+    assertThat(mount.status().requests() - before)
+        .isLessThan(serverBuild == Build.TODAY ? 40 : 140);
+  }
 
-/** In a new directory. */
+  /** In a new directory. */
   private static Snippets snippets(Build a) {
     Mount first = MOUNTS.get(a);
     Mount second = MOUNTS.get(a == Build.TODAY ? Build.RELEASED : Build.TODAY);

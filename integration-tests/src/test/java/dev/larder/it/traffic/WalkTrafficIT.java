@@ -1,27 +1,27 @@
 package dev.larder.it.traffic;
 
-import java.util.concurrent.atomic.AtomicLong;
-import org.junit.jupiter.api.BeforeAll;
-import org.junit.jupiter.params.provider.CsvSource;
-import java.nio.file.Files;
-import java.io.IOException;
-import dev.larder.it.harness.Launch;
-import java.util.List;
-import dev.larder.it.harness.Mount;
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.awaitility.Awaitility.await;
+
 import dev.larder.it.bench.Noise;
-import org.junit.jupiter.params.ParameterizedTest;
-import java.nio.file.Path;
-import org.junit.jupiter.api.extension.RegisterExtension;
+import dev.larder.it.bench.Shapes;
+import dev.larder.it.harness.Launch;
+import dev.larder.it.harness.Mount;
 import dev.larder.it.harness.Relay;
 import dev.larder.it.harness.Rig;
 import dev.larder.it.harness.Server;
-import dev.larder.it.bench.Shapes;
 import dev.larder.it.harness.Shell;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
 import java.nio.file.StandardOpenOption;
+import java.util.List;
+import java.util.concurrent.atomic.AtomicLong;
+import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.Test;
-import static org.assertj.core.api.Assertions.assertThat;
-
-import static org.awaitility.Awaitility.await;
+import org.junit.jupiter.api.extension.RegisterExtension;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
 
 /** The requests and bytes of walks over trees of several shapes, with a cache that is full. */
 class WalkTrafficIT {
@@ -94,7 +94,8 @@ class WalkTrafficIT {
   @Test
   void aWalkThatStopsHasFetchedLittleInVain() throws Exception {
     int read = 4;
-    Cost cost = sameAsInExport("find few -type f | sort | sed -n 1,%dp | xargs cat".formatted(read));
+    Cost cost =
+        sameAsInExport("find few -type f | sort | sed -n 1,%dp | xargs cat".formatted(read));
     long bound = Noise.MIB + read * (4 * 6400 + 128 * 1024);
     assertThat(bound).isLessThan(bytesOf("few") * 3 / 4);
     assertThat(cost.received()).isLessThan(bound + (FILES + DIRECTORIES) * NAME_BYTES);
@@ -115,7 +116,8 @@ class WalkTrafficIT {
     sameAsInExport(read);
     for (Runnable interruption : List.<Runnable>of(relay::cut, mount::remount)) {
       interruption.run();
-      Files.writeString(export.resolve("again/part7/module7/file1.c"), "a\n", StandardOpenOption.APPEND);
+      Files.writeString(
+          export.resolve("again/part7/module7/file1.c"), "a\n", StandardOpenOption.APPEND);
       await().until(() -> mount.status().connected());
       Cost cost = sameAsInExport(read);
       assertThat(cost.requests()).isBetween(1L, DIRECTORIES / 8L);
@@ -151,7 +153,9 @@ class WalkTrafficIT {
     String expected = copying.ok("cd \"$EXPORT\"; " + script);
     Cost cost =
         Cost.of(
-            mount, relay, () -> assertThat(copying.ok("cd \"$DIR\"; " + script)).isEqualTo(expected));
+            mount,
+            relay,
+            () -> assertThat(copying.ok("cd \"$DIR\"; " + script)).isEqualTo(expected));
     System.out.println(script + ": " + cost);
     return cost;
   }

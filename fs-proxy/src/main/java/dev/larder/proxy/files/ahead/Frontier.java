@@ -1,20 +1,20 @@
 package dev.larder.proxy.files.ahead;
 
+import dev.larder.protocol.Limits;
+import dev.larder.protocol.Mode;
+import dev.larder.protocol.Name;
+import dev.larder.protocol.Ref;
+import dev.larder.proxy.metadata.Listed;
 import java.util.ArrayDeque;
 import java.util.Collections;
 import java.util.Deque;
 import java.util.HashMap;
 import java.util.Iterator;
-import dev.larder.protocol.Limits;
 import java.util.List;
-import dev.larder.proxy.metadata.Listed;
-import java.util.function.LongFunction;
 import java.util.Map;
-import dev.larder.protocol.Mode;
-import dev.larder.protocol.Name;
-import org.jspecify.annotations.Nullable;
 import java.util.Optional;
-import dev.larder.protocol.Ref;
+import java.util.function.LongFunction;
+import org.jspecify.annotations.Nullable;
 
 /**
  * What a walk has yet to come to, nearest first: the rest of its directory, what lies below that,

@@ -1,15 +1,16 @@
 package dev.larder.proxy.files.ahead;
 
+import static java.nio.charset.StandardCharsets.ISO_8859_1;
+
+import dev.larder.protocol.Name;
+import dev.larder.proxy.metadata.Listed;
 import java.util.Arrays;
 import java.util.HashMap;
 import java.util.HashSet;
-import static java.nio.charset.StandardCharsets.ISO_8859_1;
 import java.util.List;
-import dev.larder.proxy.metadata.Listed;
 import java.util.Map;
-import dev.larder.protocol.Name;
-import org.jspecify.annotations.Nullable;
 import java.util.Set;
+import org.jspecify.annotations.Nullable;
 
 /** What a walk's opens so far say about its next ones. */
 final class Habits {
@@ -40,7 +41,8 @@ final class Habits {
   private static final int SURE_SCORE = 4;
   private static final int HIGHEST_SCORE = 16;
   private static final int PENALTY = 4;
-  private static final int TELLING_GUESSES = 16; private static final int SCATTERED_DIRECTORIES = 8;
+  private static final int TELLING_GUESSES = 16;
+  private static final int SCATTERED_DIRECTORIES = 8;
 
   private final Set<String> kinds = new HashSet<>();
   private final Set<Long> opened = new HashSet<>();
@@ -50,7 +52,8 @@ final class Habits {
   private int inodeScore;
   private @Nullable Listed last;
   private long lastDirectory;
-  private long opensAfterListing; private long guessed;
+  private long opensAfterListing;
+  private long guessed;
   private long guessesUsed;
   private boolean usesMostGuesses;
 
@@ -67,7 +70,8 @@ final class Habits {
   }
 
   /** Returns whether earlier choices of files are outdated by this open. */
-  boolean note(long directory, boolean wasListed, Listed file, boolean wasGuessed) { opensAfterListing += wasListed ? 1 : 0;
+  boolean note(long directory, boolean wasListed, Listed file, boolean wasGuessed) {
+    opensAfterListing += wasListed ? 1 : 0;
     opened.add(file.id());
     opensIn.merge(directory, 1, Integer::sum);
     guessesUsed += wasGuessed ? 1 : 0;
@@ -105,9 +109,14 @@ final class Habits {
     return order;
   }
 
-  /** Whether it reads what it lists, uses most guesses, or moves on before guesses in one directory can help. */
+  /**
+   * Whether it reads what it lists, uses most guesses, or moves on before guesses in one directory
+   * can help.
+   */
   boolean crossesDirectories() {
-    return 2 * opensAfterListing > opened.size() || usesMostGuesses || (opensIn.size() >= SCATTERED_DIRECTORIES && opened.size() < 2 * opensIn.size());
+    return 2 * opensAfterListing > opened.size()
+        || usesMostGuesses
+        || (opensIn.size() >= SCATTERED_DIRECTORIES && opened.size() < 2 * opensIn.size());
   }
 
   boolean wants(Name name) {

@@ -1,30 +1,30 @@
 package dev.larder.proxy.files.ahead;
 
-import dev.larder.proxy.remote.Answer;
-import java.util.ArrayList;
 import dev.larder.protocol.Attr;
-import java.util.Collection;
-import java.util.concurrent.CompletableFuture;
-import java.util.concurrent.CompletionException;
-import dev.larder.proxy.remote.Epoch;
-import dev.larder.proxy.metadata.Extras;
 import dev.larder.protocol.Facts;
-import java.util.HashMap;
-import java.util.HashSet;
-import dev.larder.proxy.metadata.Known;
-import dev.larder.proxy.remote.Link;
-import java.util.List;
-import dev.larder.proxy.metadata.Listed;
-import org.slf4j.Logger;
-import org.slf4j.LoggerFactory;
-import java.util.Map;
-import dev.larder.proxy.metadata.Metadata;
-import java.util.Optional;
 import dev.larder.protocol.Ref;
-import dev.larder.proxy.remote.Remote;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
+import dev.larder.proxy.metadata.Extras;
+import dev.larder.proxy.metadata.Known;
+import dev.larder.proxy.metadata.Listed;
+import dev.larder.proxy.metadata.Metadata;
+import dev.larder.proxy.remote.Answer;
+import dev.larder.proxy.remote.Epoch;
+import dev.larder.proxy.remote.Link;
+import dev.larder.proxy.remote.Remote;
+import java.util.ArrayList;
+import java.util.Collection;
+import java.util.HashMap;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
 import java.util.Set;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.CompletionException;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
 
 /** Fetches the listings of many directories at once. */
 public final class Listings {

@@ -1,31 +1,31 @@
 package dev.larder.proxy.files.ahead;
 
-import java.util.ArrayList;
 import com.github.benmanes.caffeine.cache.Caffeine;
-import java.util.concurrent.CompletableFuture;
-import dev.larder.proxy.files.inode.DirEntry;
 import dev.larder.protocol.Errno;
-import dev.larder.proxy.cache.FileCache;
 import dev.larder.protocol.FsException;
-import java.util.HashSet;
+import dev.larder.protocol.Mode;
+import dev.larder.protocol.Ref;
+import dev.larder.protocol.RemotePath;
+import dev.larder.protocol.Threads;
+import dev.larder.proxy.cache.FileCache;
+import dev.larder.proxy.cache.Urgency;
+import dev.larder.proxy.files.Options;
+import dev.larder.proxy.files.inode.DirEntry;
 import dev.larder.proxy.files.inode.Inode;
 import dev.larder.proxy.files.inode.InodeTable;
 import dev.larder.proxy.metadata.Known;
-import java.util.List;
 import dev.larder.proxy.metadata.Listed;
+import dev.larder.proxy.metadata.Metadata;
+import dev.larder.proxy.remote.Remote;
+import java.util.ArrayList;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Map;
+import java.util.Objects;
+import java.util.Set;
+import java.util.concurrent.CompletableFuture;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
-import java.util.Map;
-import dev.larder.proxy.metadata.Metadata;
-import dev.larder.protocol.Mode;
-import java.util.Objects;
-import dev.larder.proxy.files.Options;
-import dev.larder.protocol.Ref;
-import dev.larder.proxy.remote.Remote;
-import dev.larder.protocol.RemotePath;
-import java.util.Set;
-import dev.larder.protocol.Threads;
-import dev.larder.proxy.cache.Urgency;
 
 /**
  * Follows what programs list, look up and open, and fetches ahead of those that walk a tree or pick

@@ -1,31 +1,31 @@
 package dev.larder.proxy.files.ahead;
 
-import java.util.ArrayList;
-import java.util.Arrays;
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.Blocks;
-import java.util.concurrent.CompletableFuture;
-import java.util.concurrent.ConcurrentHashMap;
-import dev.larder.proxy.cache.Copy;
-import dev.larder.proxy.cache.FileCache;
-import java.util.HashMap;
-import dev.larder.proxy.metadata.Known;
-import dev.larder.proxy.remote.Link;
-import java.util.LinkedHashMap;
-import java.util.List;
-import org.slf4j.Logger;
-import org.slf4j.LoggerFactory;
-import java.util.Map;
-import dev.larder.proxy.metadata.Metadata;
 import dev.larder.protocol.Name;
-import java.util.Optional;
 import dev.larder.protocol.Ranges;
 import dev.larder.protocol.Ref;
-import dev.larder.proxy.remote.Remote;
 import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
+import dev.larder.proxy.cache.Copy;
+import dev.larder.proxy.cache.FileCache;
 import dev.larder.proxy.cache.Urgency;
+import dev.larder.proxy.metadata.Known;
+import dev.larder.proxy.metadata.Metadata;
+import dev.larder.proxy.remote.Link;
+import dev.larder.proxy.remote.Remote;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.HashMap;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ConcurrentHashMap;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
 
 /** Brings batches of whole files into the cache. */
 public final class SmallFiles {

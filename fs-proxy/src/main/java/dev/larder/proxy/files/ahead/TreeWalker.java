@@ -1,12 +1,9 @@
 package dev.larder.proxy.files.ahead;
 
-import dev.larder.protocol.Limits;
-import java.util.function.Predicate;
-import dev.larder.proxy.remote.Remote;
-
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
+import dev.larder.protocol.Limits;
 import dev.larder.protocol.Mode;
 import dev.larder.protocol.Name;
 import dev.larder.protocol.Ref;
@@ -15,6 +12,7 @@ import dev.larder.proxy.metadata.ChangeWatch;
 import dev.larder.proxy.metadata.Known;
 import dev.larder.proxy.metadata.Listed;
 import dev.larder.proxy.metadata.Metadata;
+import dev.larder.proxy.remote.Remote;
 import java.util.ArrayDeque;
 import java.util.Collection;
 import java.util.Deque;
@@ -25,6 +23,7 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
 import java.util.function.BiConsumer;
+import java.util.function.Predicate;
 import java.util.function.Supplier;
 
 /** Finds the files below paths, for pinning, prefetching and evicting. */

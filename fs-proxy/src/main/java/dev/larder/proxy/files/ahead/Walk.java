@@ -2,20 +2,20 @@ package dev.larder.proxy.files.ahead;
 
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.Blocks;
+import dev.larder.protocol.Limits;
+import dev.larder.protocol.Name;
+import dev.larder.protocol.Ref;
+import dev.larder.proxy.metadata.Known;
+import dev.larder.proxy.metadata.Listed;
+import dev.larder.proxy.metadata.Metadata;
 import java.util.Collection;
 import java.util.HashSet;
-import dev.larder.proxy.metadata.Known;
-import dev.larder.protocol.Limits;
 import java.util.LinkedHashMap;
 import java.util.List;
-import dev.larder.proxy.metadata.Listed;
-import java.util.function.LongPredicate;
 import java.util.Map;
-import dev.larder.proxy.metadata.Metadata;
-import dev.larder.protocol.Name;
-import org.jspecify.annotations.Nullable;
-import dev.larder.protocol.Ref;
 import java.util.Set;
+import java.util.function.LongPredicate;
+import org.jspecify.annotations.Nullable;
 
 /** What one walk has done, and the choice of what to fetch for it. {@link ReadAhead} guards it. */
 final class Walk {
@@ -35,7 +35,8 @@ final class Walk {
   private static final long READING_MILLIS = 1000;
 
   final Window names = new Window(FIRST_NAMES, NAMES_PER_DIRECTORY, FIRST_NAMES, Limits.TREE_NAMES);
-  final Window bytes = new Window(FIRST_BYTES, BYTES_PER_FILE, FileBatch.BYTES / 4, FileBatch.BYTES);
+  final Window bytes =
+      new Window(FIRST_BYTES, BYTES_PER_FILE, FileBatch.BYTES / 4, FileBatch.BYTES);
   final long epoch;
 
   // Requests under way.
@@ -58,9 +59,9 @@ final class Walk {
   private List<Ref> readingWay = List.of();
 
   /** The directory with the most opens. */
-private @Nullable Ref busiest;
+  private @Nullable Ref busiest;
 
-private @Nullable Name lastOpened;
+  private @Nullable Name lastOpened;
   private long readsUntil;
 
   Walk(long epoch, Metadata metadata, Listings listings, SmallFiles files) {
@@ -115,7 +116,9 @@ private @Nullable Name lastOpened;
       unread.missedIn(directory);
     }
     bytes.used(size, wasGuessed, limit);
-if (busiest == null || habits.opensIn(directory) > habits.opensIn(busiest.id())) { busiest = way.get(0); }
+    if (busiest == null || habits.opensIn(directory) > habits.opensIn(busiest.id())) {
+      busiest = way.get(0);
+    }
     // A program's first file may be its only one, and have nothing to do with this walk.
     boolean isStranger =
         readers.add(thread) && !wasGuessed && habits.opensIn(directory) < OPENS_BEFORE_GUESSING;
@@ -159,7 +162,8 @@ if (busiest == null || habits.opensIn(directory) > habits.opensIn(busiest.id()))
     if (readingWay.isEmpty() || now > readsUntil) {
       return batch;
     }
-    Frontier.Visitor visitor = new Frontier.Visitor() {
+    Frontier.Visitor visitor =
+        new Frontier.Visitor() {
           @Override
           public boolean file(Ref directory, Listed file) {
             Attr attr = attrIfWanted(file, largest);
@@ -172,12 +176,12 @@ if (busiest == null || habits.opensIn(directory) > habits.opensIn(busiest.id()))
             return mayBeListed(directory);
           }
         };
-boolean descends = habits.crossesDirectories() ;
-unread.search(readingWay, lastOpened, descends, visitor);
-if (!descends && busiest != null) {
-  // A program that picks files keeps coming back to where it has found most.
-  unread.search(List.of(busiest), null, false, visitor);
-}
+    boolean descends = habits.crossesDirectories();
+    unread.search(readingWay, lastOpened, descends, visitor);
+    if (!descends && busiest != null) {
+      // A program that picks files keeps coming back to where it has found most.
+      unread.search(List.of(busiest), null, false, visitor);
+    }
     habits.noteGuessed(batch.files().size());
     return batch;
   }

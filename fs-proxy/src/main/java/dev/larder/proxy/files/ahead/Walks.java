@@ -1,14 +1,14 @@
 package dev.larder.proxy.files.ahead;
 
+import dev.larder.protocol.RemotePath;
 import java.util.ArrayDeque;
 import java.util.Deque;
 import java.util.Iterator;
 import java.util.LinkedHashMap;
 import java.util.Map;
-import org.jspecify.annotations.Nullable;
 import java.util.function.Predicate;
-import dev.larder.protocol.RemotePath;
 import java.util.function.Supplier;
+import org.jspecify.annotations.Nullable;
 
 /**
  * Tells which calls belong together. A walk is all that happens below one directory with no long
@@ -57,8 +57,7 @@ final class Walks<W> {
   }
 
   /** The same for a lookup. Those along one path are no walk; a turn to another path is. */
-  @Nullable
-  Entry<W> ofLookup(int thread, RemotePath directory, long now) {
+  @Nullable Entry<W> ofLookup(int thread, RemotePath directory, long now) {
     Entry<W> walk = find(thread, directory, now);
     Trail<W> trail = trails.get(thread);
     if (walk == null && trail != null && !directory.startsWith(trail.directory)) {

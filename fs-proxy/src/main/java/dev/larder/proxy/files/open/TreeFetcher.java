@@ -1,22 +1,21 @@
 package dev.larder.proxy.files.open;
 
-import java.util.ArrayList;
-import java.util.concurrent.CompletableFuture;
-import dev.larder.proxy.files.ahead.FileBatch;
-import dev.larder.proxy.files.ahead.SmallFiles;
-
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.Blocks;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.Ref;
 import dev.larder.proxy.cache.FileCache;
 import dev.larder.proxy.cache.Urgency;
+import dev.larder.proxy.files.ahead.FileBatch;
+import dev.larder.proxy.files.ahead.SmallFiles;
 import dev.larder.proxy.files.inode.Inode;
 import dev.larder.proxy.files.inode.InodeTable;
 import dev.larder.proxy.remote.Remote;
 import dev.larder.proxy.remote.Signals;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
+import java.util.concurrent.CompletableFuture;
 import java.util.function.LongConsumer;
 
 /** Brings many whole files into the cache: the small ones in batches, the others through views. */

@@ -1,7 +1,5 @@
 package dev.larder.proxy.files.open;
 
-import dev.larder.proxy.files.ahead.SmallFiles;
-
 import dev.larder.protocol.Blocks;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
@@ -12,6 +10,7 @@ import dev.larder.proxy.cache.Copy;
 import dev.larder.proxy.cache.FileCache;
 import dev.larder.proxy.files.Counters;
 import dev.larder.proxy.files.Options;
+import dev.larder.proxy.files.ahead.SmallFiles;
 import dev.larder.proxy.files.inode.Inode;
 import dev.larder.proxy.files.inode.InodeTable;
 import dev.larder.proxy.files.read.Download;

@@ -1,18 +1,19 @@
 package dev.larder.proxy.files.ahead;
 
+import static java.nio.charset.StandardCharsets.UTF_8;
+import static org.assertj.core.api.Assertions.assertThat;
+
+import dev.larder.protocol.Mode;
+import dev.larder.protocol.Name;
+import dev.larder.protocol.Ref;
+import dev.larder.protocol.RemotePath;
+import dev.larder.proxy.metadata.Listed;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
-import dev.larder.proxy.metadata.Listed;
 import java.util.Map;
-import dev.larder.protocol.Mode;
-import dev.larder.protocol.Name;
 import java.util.Optional;
-import dev.larder.protocol.Ref;
-import dev.larder.protocol.RemotePath;
 import org.junit.jupiter.api.Test;
-import static java.nio.charset.StandardCharsets.UTF_8;
-import static org.assertj.core.api.Assertions.assertThat;
 
 class FrontierTest {
   /** A name that ends in a slash is a directory, and is its own id's source. */

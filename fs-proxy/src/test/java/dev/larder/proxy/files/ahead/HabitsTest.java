@@ -1,10 +1,11 @@
 package dev.larder.proxy.files.ahead;
 
-import dev.larder.proxy.metadata.Listed;
+import static org.assertj.core.api.Assertions.assertThat;
+
 import dev.larder.protocol.Mode;
 import dev.larder.protocol.Name;
+import dev.larder.proxy.metadata.Listed;
 import org.junit.jupiter.api.Test;
-import static org.assertj.core.api.Assertions.assertThat;
 
 class HabitsTest {
   private final Habits habits = new Habits();

@@ -1,11 +1,12 @@
 package dev.larder.proxy.files.ahead;
 
-import java.util.List;
-import dev.larder.protocol.RemotePath;
-import org.junit.jupiter.api.Test;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static java.util.Objects.requireNonNull;
 import static org.assertj.core.api.Assertions.assertThat;
+
+import dev.larder.protocol.RemotePath;
+import java.util.List;
+import org.junit.jupiter.api.Test;
 
 class WalksTest {
   private final Walks<Object> walks = new Walks<>(Object::new, state -> false);

@@ -1,8 +1,9 @@
 package dev.larder.proxy.files.ahead;
 
+import static org.assertj.core.api.Assertions.assertThat;
+
 import java.util.Random;
 import org.junit.jupiter.api.Test;
-import static org.assertj.core.api.Assertions.assertThat;
 
 class WindowTest {
   private static final long LIMIT = 10_000;
