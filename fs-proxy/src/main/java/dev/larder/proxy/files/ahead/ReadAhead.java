@@ -36,7 +36,15 @@ import org.slf4j.LoggerFactory;
  * while the server is asked. Callers hold no lock.
  */
 public final class ReadAhead {
-  private record Arriving(List<Ref> roots, CompletableFuture<?> done) {}
+  /** A request for listings that is under way. */
+  private static final class Arriving {
+    final List<Ref> roots;
+    final CompletableFuture<Boolean> done = new CompletableFuture<>();
+
+    Arriving(List<Ref> roots) {
+      this.roots = roots;
+    }
+  }
 
   private static final Logger LOG = LoggerFactory.getLogger(ReadAhead.class);
 
@@ -170,7 +178,7 @@ public final class ReadAhead {
       return;
     }
     CompletableFuture<Listings.Result> result = listings.fetch(roots, room);
-    Arriving request = new Arriving(roots, new CompletableFuture<>());
+    Arriving request = new Arriving(roots);
     arriving.add(request);
     walk.names.spend(room);
     walk.listRequests++;
@@ -181,8 +189,8 @@ public final class ReadAhead {
     try {
       guessed.putAll(result.listed());
     } finally {
-      arriving.removeIf(each -> each.done.equals(request.done));
-      request.done.complete(null);
+      arriving.remove(request);
+      request.done.complete(true);
     }
     walk.listRequests--;
     walk.names.spend(result.listed().values().stream().mapToLong(count -> count).sum() - room);
