@@ -37,7 +37,7 @@ public final class KeyRing {
 
   private record Added(Stored key, RemotePath path) {
     Grant grant() {
-      return new Grant(HexFormat.of().formatHex(key.hash), false, key.readOnly, path);
+      return new Grant(key.name, HexFormat.of().formatHex(key.hash), false, key.readOnly, path);
     }
   }
 

@@ -5,10 +5,12 @@ import dev.larder.protocol.Threads;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.time.Clock;
+import dev.larder.protocol.wire.ExportId;
 import dev.larder.server.batch.Batches;
 import dev.larder.server.batch.Ledgers;
 import dev.larder.server.export.Export;
 import dev.larder.server.export.Item;
+import dev.larder.server.export.RootDisks;
 import dev.larder.server.lease.Announcer;
 import dev.larder.server.lease.Delegations;
 import dev.larder.server.lease.Inotify;
@@ -178,13 +180,15 @@ final class Wiring {
     Authenticator keys = new Authenticator(config.key(), new KeyRing(config.stateDir()), sessions);
     Admission admission;
     try (Item root = export.root()) {
+      // Over ssh the root is the machine's, whose disk says nothing of the mounted directories.
+      int disk = access.hidden().isPresent() ? 0 : RootDisks.numberOf(root, state);
       admission =
           new Admission(
               secret -> access.grant(keys, secret),
               directories,
               sessions,
               roots,
-              state.id() ^ root.shortId(),
+              ExportId.ofState(state.id(), disk) ^ root.shortId(),
               root.id());
     }
     Listener listener =

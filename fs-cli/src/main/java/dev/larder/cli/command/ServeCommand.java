@@ -9,6 +9,7 @@ import dev.larder.cli.output.Metrics;
 import dev.larder.cli.output.Terminal;
 import dev.larder.protocol.Endpoint;
 import dev.larder.server.Server;
+import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import org.jspecify.annotations.Nullable;
@@ -30,9 +31,9 @@ final class ServeCommand extends Subcommand {
 
   @Option(
       names = "--listen",
-      paramLabel = "HOST:PORT",
+      paramLabel = "[HOST:]PORT",
       description =
-          "Where to accept mounts (default: 127.0.0.1:7733). Use 0.0.0.0 or [::] for other machines, and port 0 for any free port.")
+          "Where to accept mounts (default: 127.0.0.1:7733). A port alone is on 127.0.0.1. Use :PORT, 0.0.0.0 or [::] for other machines, and HOST:0 for any free port.")
   Endpoint listen = new Endpoint("127.0.0.1", Endpoint.DEFAULT_PORT);
 
   @Option(
@@ -47,6 +48,12 @@ final class ServeCommand extends Subcommand {
       paramLabel = "FILE",
       description = "The owner's key, created if it is missing (default: ~/.config/larder/key).")
   @Nullable Path keyFile;
+
+  @Option(
+      names = "--moved-from",
+      paramLabel = "OLD",
+      description = "DIR was moved or copied from OLD: take over its added keys and conflicts.")
+  @Nullable Path movedFrom;
 
   @Option(names = "--read-only", description = "Refuse all changes, whatever the key.")
   boolean readOnly;
@@ -70,7 +77,7 @@ final class ServeCommand extends Subcommand {
   @Nullable Path logFile;
 
   @Override
-  int run() throws InterruptedException {
+  int run() throws IOException, InterruptedException {
     NativeLibraries.require();
     Export export =
         new Export(
@@ -82,6 +89,11 @@ final class ServeCommand extends Subcommand {
           "log", logFile, "export", directory, "choose another with --log-file");
     }
     Logging.start(verbose, logFile);
+    if (movedFrom != null) {
+      ExportMove.takeState(movedFrom, export.stateDirectory());
+    } else if (Files.notExists(export.stateDirectory())) {
+      ExportMove.suggestFormerPath(directory);
+    }
     Metrics metrics = metricsAddress == null ? null : Metrics.listen(metricsAddress);
     boolean newKey = Files.notExists(export.keyFile());
     try (Lifetime lifetime = new Lifetime()) {

@@ -23,8 +23,49 @@ public final class MountOptions {
           "rw",
           "relatime",
           "norelatime",
+          "strictatime",
+          "nostrictatime",
+          "diratime",
           "nodiratime",
-          "lazytime");
+          "lazytime",
+          "nolazytime",
+          "iversion",
+          "noiversion",
+          "nomand",
+          "silent",
+          "loud");
+
+  /** The options of the kernel and libfuse that a mount can honour. */
+  private static final Set<String> FOR_FUSE =
+      Set.of(
+          "allow_other",
+          "allow_root",
+          "default_permissions",
+          "nonempty",
+          "auto_unmount",
+          "fsname",
+          "suid",
+          "nosuid",
+          "dev",
+          "nodev",
+          "exec",
+          "noexec",
+          "sync",
+          "async",
+          "dirsync",
+          "atime",
+          "noatime",
+          "symfollow",
+          "nosymfollow",
+          "max_read",
+          "max_write",
+          "max_readahead",
+          "max_background",
+          "congestion_threshold",
+          "context",
+          "fscontext",
+          "defcontext",
+          "rootcontext");
 
   private MountOptions() {}
 
@@ -57,6 +98,10 @@ public final class MountOptions {
   public static String name(String option) {
     int equals = option.indexOf('=');
     return equals < 0 ? option : option.substring(0, equals);
+  }
+
+  public static boolean isKnownToFuse(String option) {
+    return FOR_FUSE.contains(name(option));
   }
 
   public static boolean isForTheSystem(String option) {

@@ -22,6 +22,23 @@ import org.slf4j.LoggerFactory;
  */
 public record ServerNote(Path export, Path stateDirectory, Path keyFile, long pid) {
   public void save() {
+    save("");
+  }
+
+  /** The same for the server of {@code mount --serve}. */
+  public void saveMountedOn(Path mountPoint) {
+    save(mountPoint.toString());
+  }
+
+  /** Where {@code mount --serve} has mounted the export, if it was last served so. */
+  public static Optional<Path> mountPointOf(Path export) {
+    return load(Locations.serverNote(export))
+        .map(note -> note.getProperty("mount-point", ""))
+        .filter(point -> point.startsWith("/") && !point.contains("\0"))
+        .map(Path::of);
+  }
+
+  private void save(String mountPoint) {
     Path file = Locations.serverNote(export);
     if (file.startsWith(export)) {
       return;
@@ -30,6 +47,7 @@ public record ServerNote(Path export, Path stateDirectory, Path keyFile, long pi
     note.setProperty("export", export.toString());
     note.setProperty("state-dir", stateDirectory.toString());
     note.setProperty("key-file", keyFile.toString());
+    note.setProperty("mount-point", mountPoint);
     note.setProperty("pid", Long.toString(pid));
     try {
       Files.createDirectories(Locations.serverNotes());
@@ -66,10 +84,19 @@ public record ServerNote(Path export, Path stateDirectory, Path keyFile, long pi
     return notes;
   }
 
-  private static Optional<ServerNote> read(Path file) {
+  private static Optional<Properties> load(Path file) {
     Properties note = new Properties();
     try (Reader in = Files.newBufferedReader(file, UTF_8)) {
       note.load(in);
+      return Optional.of(note);
+    } catch (IOException | IllegalArgumentException unreadable) {
+      return Optional.empty();
+    }
+  }
+
+  private static Optional<ServerNote> read(Path file) {
+    Properties note = load(file).orElseGet(Properties::new);
+    try {
       // A note that is cut short lacks a value, and the defaults make it invalid.
       return Optional.of(
               new ServerNote(
@@ -78,7 +105,7 @@ public record ServerNote(Path export, Path stateDirectory, Path keyFile, long pi
                   Path.of(note.getProperty("key-file", "\0")),
                   Long.parseLong(note.getProperty("pid", ""))))
           .filter(found -> Files.isDirectory(found.stateDirectory()));
-    } catch (IOException | IllegalArgumentException unreadable) {
+    } catch (IllegalArgumentException invalid) {
       return Optional.empty();
     }
   }

@@ -99,6 +99,8 @@ public interface LibC {
 
   int clock_gettime(int clock, @Out long[] time);
 
+  int mount(long source, @In byte[] path, long type, long flags, long data);
+
   int umount2(@In byte[] path, int flags);
 
   int geteuid();

@@ -85,7 +85,9 @@ public final class FuseMount {
                 + Text.printable(option)
                 + "' would break Larder's promises: leave it out");
       }
-      options.add(option);
+      if (!NoSymfollow.isAbout(option)) {
+        options.add(option);
+      }
     }
     if (readOnly) {
       options.add("ro");
@@ -126,6 +128,12 @@ public final class FuseMount {
               + complaint
               + "): "
               + (badOption ? "check -o" : "run 'larder doctor'"));
+    }
+    try {
+      NoSymfollow.apply(mountPoint, userOptions, readOnly);
+    } catch (SetupException e) {
+      detach(mountPoint);
+      throw e;
     }
     Admission admission = new Admission(userOptions);
     Bridge bridge =

@@ -162,6 +162,10 @@ public final class Listener implements Held {
         peer.send(first.id(), new Reply.Failure(e.errno(), e.getMessage()));
         return;
       }
+      String where = tls == null ? "over ssh" : "at " + client.getInetAddress().getHostAddress();
+      if (session.connectedFrom(where, greeting.hello().lane())) {
+        LOG.info("{} connected", session);
+      }
       loop.run(session, greeting.hello().lane(), peer, connection);
     } catch (IOException e) {
       LOG.debug("a connection ended: {}", Text.printable(e.toString()));

@@ -62,6 +62,9 @@ public final class Session {
   /** Whether the mount has shown that a greeting has reached it. */
   private volatile boolean greeted;
 
+  private volatile String address = "";
+  private volatile boolean mounted;
+
   private long leaseEnd;
   private boolean writeBack;
 
@@ -260,7 +263,31 @@ public final class Session {
 
   @Override
   public String toString() {
-    return "mount " + Disk.nameOf(id);
+    String subdirectory = root.isWhole() ? "" : " of /" + root.path();
+    return grant.name()
+        + address
+        + " (mount "
+        + Disk.nameOf(id).substring(0, 6)
+        + subdirectory
+        + ")";
+  }
+
+  /**
+   * Notes where a connection came from, such as "at 192.0.2.7". Returns whether that is news of a
+   * mount: a check by {@code larder doctor} opens only the control lane.
+   */
+  public boolean connectedFrom(String where, Request.Lane lane) {
+    String now = " " + where;
+    synchronized (lock) {
+      boolean known = mounted && now.equals(address);
+      address = now;
+      mounted = known || lane == Request.Lane.DEMAND;
+      return mounted && !known;
+    }
+  }
+
+  boolean isMount() {
+    return mounted;
   }
 
   void heardFrom() {

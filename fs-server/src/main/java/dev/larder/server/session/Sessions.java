@@ -115,7 +115,9 @@ public final class Sessions {
 
   /** The mount is unmounting. */
   public void leave(Session session) {
-    end(session, Session.State.CLOSED);
+    if (end(session, Session.State.CLOSED) && session.isMount()) {
+      LOG.info("{} unmounted", session);
+    }
     gone(session.id());
   }
 

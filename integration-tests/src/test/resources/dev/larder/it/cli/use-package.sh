@@ -40,12 +40,23 @@ options="key-file=$PWD/key,cache-dir=$PWD/cache,cache-size=64M"
 env -i "HOME=$PWD" mount -t larder 127.0.0.1:7733 point -o "$options"
 echo through >point/file
 [[ $(<export/file) == through && $(findmnt -no FSTYPE point) == fuse.larder ]]
+mount -o remount,ro point
+[[ $(touch point/new 2>&1) == *'Read-only file system' && $(findmnt -no OPTIONS point) == ro,nosuid,nodev,* ]]
+[[ $(mount -o remount,cache-size=1G point 2>&1) == *"cannot change 'cache-size=1G'"* ]]
+mount -o remount,rw point
+ln -s file point/link
+[[ $(<point/link) == through ]]
 [[ $(larder status point --json) == *'"limit_bytes":67108864'* ]]
 umount point
 
 # With no pause, although the last mount's process may still be closing the same cache.
-echo "127.0.0.1 $PWD/point larder $options,_netdev,nofail,noauto,ro 0 0" >/etc/fstab
-mount "$PWD/point"
+echo "127.0.0.1 $PWD/point larder $options,_netdev,nofail,ro,strictatime,nosymfollow,soft 0 0" >/etc/fstab
+mount -a -s
+mount -a
+[[ $(cat point/link 2>&1) == *'Too many levels of symbolic links' ]]
+[[ $(mount -o remount,rw "$PWD/point" 2>&1) == *'was mounted read-only'* ]]
+mount -o remount,noexec "$PWD/point"
+[[ $(findmnt -no OPTIONS point) == ro,nosuid,nodev,noexec,*nosymfollow* ]]
 [[ $(<point/file) == through && $(touch point/new 2>&1) == *'Read-only file system' ]]
 larder unmount point
 
