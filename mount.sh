@@ -27,6 +27,14 @@ build() {
   (cd "$root" && mvn -B -q -Dquick -Dmaven.test.skip -Dmaven.jar.forceCreation package -pl fs-cli -am >&2)
 }
 
+# Whether the source $1 is mounted on $2, and its process lives.
+is_mounted() {
+  local source
+  source=$(findmnt -nrt fuse.larder -o SOURCE --mountpoint "$2") || return
+  source=$(printf %b "$source")
+  [[ $source == "$1" || $source == "$1:7733" ]] && "$root/bin/larder" status -- "$2" &>/dev/null
+}
+
 # Prints $1 as it must be typed in a shell.
 quoted() {
   printf %q "$1"
@@ -49,7 +57,9 @@ else
   shift
   [[ ${XDG_DATA_HOME:-} == /* ]] || XDG_DATA_HOME=$HOME/.local/share
   export_directory=$XDG_DATA_HOME/larder/export
-  from=(--serve "$export_directory")
+  # With the export as its source, a second run can tell this mount from others.
+  # shellcheck disable=SC2001 # Older versions of bash cannot repeat a match.
+  from=(--serve "$export_directory" -o "fsname=$(sed 's/[\\",]/\\&/g' <<<"$export_directory")")
 fi
 
 if needs_build; then
@@ -63,11 +73,14 @@ fi
 [[ -n $server ]] || mkdir -p -- "$export_directory"
 # If this fails, the mount clears a dead mount point, or says what else is wrong.
 mkdir -p -- "$directory" 2>/dev/null || true
-"$root/bin/larder" mount "${from[@]}" "$directory" "$@"
-
-# A mount in the foreground has ended by now.
-[[ " $* " != *" --foreground "* && " $* " != *" -f "* ]] || exit 0
-echo "Mounted $(quoted "$directory")"
+if (($# == 0)) && is_mounted "${server:-$export_directory}" "$directory"; then
+  echo "$(quoted "$directory") is mounted already"
+else
+  "$root/bin/larder" mount "${from[@]}" "$directory" "$@"
+  # A mount in the foreground has ended by now.
+  [[ " $* " != *" --foreground "* && " $* " != *" -f "* ]] || exit 0
+  echo "Mounted $(quoted "$directory")"
+fi
 if [[ -n $server ]]; then
   echo "The files live on the server $server"
 else

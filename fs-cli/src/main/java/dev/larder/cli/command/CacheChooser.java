@@ -101,7 +101,10 @@ final class CacheChooser {
   private Path guess(List<FoundCache> caches, boolean writeBack) throws IOException {
     for (FoundCache cache : caches) {
       CacheOrigin last = cache.origin().orElse(null);
-      if (last != null && last.server().equals(mount.server()) && cache.contents().hasListings()) {
+      if (last != null
+          && last.server().equals(mount.server())
+          && namesTheSameDirectory(cache)
+          && cache.contents().hasListings()) {
         notes.accept(
             mount.address()
                 + " does not answer; starting from the cache of "
@@ -111,6 +114,13 @@ final class CacheChooser {
         return marked(placed(bestBeside(cache, caches), writeBack), last);
       }
     }
+    first(caches, cache -> cache.contents().hasListings())
+        .flatMap(FoundCache::origin)
+        .ifPresent(
+            last ->
+                notes.accept(
+                    "to start offline from the cache that was last used here, mount "
+                        + last.address()));
     Optional<FoundCache> own = first(caches, this::hasThisAddress);
     return marked(own.isPresent() ? placed(own.get(), writeBack) : unusedPlace(writeBack), mount);
   }

@@ -7,6 +7,7 @@ import dev.larder.protocol.Key;
 import dev.larder.protocol.RemotePath;
 import dev.larder.proxy.remote.Dialer;
 import java.util.HexFormat;
+import java.util.Locale;
 import java.util.function.Supplier;
 
 /**
@@ -14,7 +15,7 @@ import java.util.function.Supplier;
  *
  * @param key {@link Key#none} for ssh
  * @param dialers makes a dialer, which takes a while
- * @param identity what tells the directory from others while no server answers
+ * @param identity what tells the server from others while no server answers
  */
 record Route(Key key, Supplier<Dialer> dialers, String identity) {
   static Route overTcp(RemotePath directory, Key key) {
@@ -33,6 +34,12 @@ record Route(Key key, Supplier<Dialer> dialers, String identity) {
     return new Route(
         Key.none(),
         () -> Dialer.withoutTls(transport).at(transport::directory),
-        address.toString());
+        shortHost(address.login()));
+  }
+
+  /** The same for "me@files.example.org" and "files". */
+  static String shortHost(String login) {
+    String host = login.substring(login.lastIndexOf('@') + 1).toLowerCase(Locale.ROOT);
+    return host.matches("[0-9.]+|.*:.*") ? host : host.replaceFirst("[.].*", "");
   }
 }

@@ -105,12 +105,25 @@ class CacheChooserTest {
   void offlineTheKeyDecidesAndTheNewAddressStaysUnconfirmed() throws IOException {
     Path cache = mount("a:7733", welcome(1, 5), false);
     assertThat(chooser("c:7733", "another key").choose(false, true, SILENT)).isNotEqualTo(cache);
-    assertThat(notes).isEmpty();
+    assertThat(chooser("a:7733/below", "key").choose(false, true, SILENT)).isNotEqualTo(cache);
+    assertThat(notes).hasSize(2).allMatch(note -> note.endsWith("mount a:7733"));
+    notes.clear();
     assertThat(chooser("b:7733", "key").choose(false, true, SILENT)).isEqualTo(cache);
     assertThat(notes).singleElement().asString().contains("the cache of a:7733");
     assertThat(mount("b:7733", welcome(2, 5), false)).isNotEqualTo(cache);
     assertThatThrownBy(() -> chooser("b:7733", "key").choose(false, false, SILENT))
         .hasMessage("silent");
+  }
+
+  @Test
+  void overSshTheHostAndTheLastNameDecideOffline() throws IOException {
+    Path cache = chooser("files:src", Route.shortHost("files")).choose(false, false, SILENT);
+    fill(cache, welcome(1, 5));
+    String same = Route.shortHost("me@Files.example.org");
+    assertThat(chooser("me@Files.example.org:/home/me/src/", same).choose(false, true, SILENT))
+        .isEqualTo(cache);
+    assertThat(chooser("files:docs", same).choose(false, true, SILENT)).isNotEqualTo(cache);
+    assertThat(Route.shortHost("192.0.2.1")).isNotEqualTo(Route.shortHost("192.0.2.2"));
   }
 
   private CacheChooser chooser(String address, String server) {

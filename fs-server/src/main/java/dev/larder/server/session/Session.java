@@ -264,12 +264,8 @@ public final class Session {
   @Override
   public String toString() {
     String subdirectory = root.isWhole() ? "" : " of /" + root.path();
-    return grant.name()
-        + address
-        + " (mount "
-        + Disk.nameOf(id).substring(0, 6)
-        + subdirectory
-        + ")";
+    return String.format(
+        "%s%s (mount %.6s%s)", grant.name(), address, Disk.nameOf(id), subdirectory);
   }
 
   /**

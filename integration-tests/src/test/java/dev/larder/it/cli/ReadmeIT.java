@@ -40,9 +40,9 @@ class ReadmeIT {
         .contains("The files live in " + export, "To unmount: ", "all on the server", "Unmounted ");
     assertThat(export.resolve("hello.txt")).hasContent("hello");
     assertThat(
-            user.ok(
-                "clone/mount.sh ~/larder >&2; cat ~/larder/hello.txt; clone/bin/larder unmount ~/larder >&2"))
-        .isEqualTo("hello");
+            user.ok("clone/mount.sh ~/larder >&2; cat ~/larder/hello.txt; clone/mount.sh ~/larder"))
+        .contains("hello\n", "larder is mounted already", "The files live in " + export);
+    user.ok("clone/bin/larder umount ~/larder");
   }
 
   @Test
@@ -64,6 +64,7 @@ class ReadmeIT {
     await().atMost(BUILD).until(() -> server.stdout().contains("Serving ") || !server.isAlive());
     assertThat(server.stdout()).as(server.stderr()).contains("on 0.0.0.0:7733");
     on(serverHost, "server", steps.get(1)).await(BUILD).ok();
+    assertThat(user("server").ok("stat -c %a ~/laptop.key")).isEqualTo("600");
     Files.copy(RIG.dir("server").resolve("laptop.key"), RIG.dir("laptop").resolve("laptop.key"));
     Result mounted =
         on(laptopHost, "laptop", steps.get(2).replace("SERVER", "192.0.2.1")).await(BUILD);
