@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Measures Larder beside sshfs, rclone and the local disk. See --help and docs/performance.md.
+# Measures Larder beside sshfs, rclone, bindfs and the local disk. See --help and docs/performance.md.
 set -euo pipefail
 cd "$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")"
 # shellcheck source=scripts/measuring.sh
@@ -9,9 +9,9 @@ if ((EUID == 0)) && ! has_package openssh-server; then
   echo "Debian's openssh-server starts the system's ssh service, which the benchmark does not use." >&2
   echo "To turn it off afterwards: systemctl disable --now ssh" >&2
 fi
-packages=(sshfs bindfs openssh-server gcc libc6-dev make sqlite3)
-# An rclone on the PATH may be newer than Debian's.
-command -v rclone >/dev/null || packages+=(rclone)
+packages=(sshfs bindfs openssh-server gcc libc6-dev make python3 sqlite3)
+# An rclone that is named, or on the PATH, may be newer than Debian's.
+[[ " $* " == *" --rclone"[\ =]* ]] || command -v rclone >/dev/null || packages+=(rclone)
 prepare_machine "${packages[@]}"
 # Every sshd needs this empty directory, which only the system's service creates.
 mkdir -p /run/sshd

@@ -5,7 +5,9 @@ import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
+import java.util.ArrayList;
 import java.util.EnumSet;
+import java.util.List;
 import java.util.Set;
 import java.util.concurrent.Callable;
 import picocli.CommandLine;
@@ -20,7 +22,7 @@ import picocli.CommandLine.Spec;
 @Command(
     name = "bench.sh",
     description =
-        "Measures Larder beside sshfs, rclone and the local disk. Exits with 1 if Larder fails a"
+        "Measures Larder beside sshfs, rclone, bindfs and the local disk. Exits with 1 if Larder fails a"
             + " trial or misses a target.",
     sortOptions = false)
 public final class Bench implements Callable<Integer> {
@@ -51,7 +53,15 @@ public final class Bench implements Callable<Integer> {
       description = "Divide the sizes of 'everyday' by N, to try it out. Default: 1.")
   private int shrink = 1;
 
-  @Option(names = "--update-docs", description = "Put the results of a whole run into docs/.")
+  @Option(
+      names = "--rclone",
+      paramLabel = "FILE",
+      description = "The rclone to run. Default: that of the PATH.")
+  private String rclone = "rclone";
+
+  @Option(
+      names = "--update-docs",
+      description = "Replace these workloads' results in docs/, and keep the others.")
   private boolean updateDocs;
 
   @Option(
@@ -70,45 +80,49 @@ public final class Bench implements Callable<Integer> {
       throw new ParameterException(
           spec.commandLine(), "--runs and --shrink start at 1, and --rest at 0");
     }
-    boolean whole =
-        workloads.size() == Workload.values().length
-            && contenders.containsAll(Contender.USUAL)
-            && shrink == 1;
-    if (updateDocs && !whole) {
+    if (updateDocs && (shrink != 1 || !contenders.contains(Contender.LARDER))) {
       throw new ParameterException(
-          spec.commandLine(),
-          "--update-docs needs every workload and every contender, at full size");
+          spec.commandLine(), "--update-docs needs the contender larder, and full size");
     }
-    Results results =
-        measure(new Trials.Plan(contenders, runs, Duration.ofSeconds(restSeconds), shrink));
-    String report =
-        Page.machine("sshfs bindfs openssh-server")
-            + Page.rclone()
-            + "\n\n"
-            + Table.of(results, runs);
-    System.out.print("\n" + report);
-
+    String peer = contenders.contains(Contender.RCLONE) ? Page.rclone(rclone) : "";
+    if (contenders.contains(Contender.RCLONE) && peer.isEmpty()) {
+      throw new ParameterException(
+          spec.commandLine(), "'" + rclone + " version' fails: name another with --rclone");
+    }
+    String machine = Page.machine("sshfs bindfs openssh-server") + peer;
+    Trials.Plan plan = new Trials.Plan(contenders, runs, Duration.ofSeconds(restSeconds), shrink);
+    List<Sheet> sheets = new ArrayList<>();
+    for (Workload workload : workloads) {
+      sheets.add(measure(workload, plan, machine));
+      if (updateDocs) {
+        // After each, so that a run which is cut short has not been in vain.
+        updateDocs(sheets);
+      }
+    }
+    System.out.print("\n" + Table.of(sheets));
     Path output = Files.createDirectories(Rig.root().resolve("target/bench"));
-    Files.writeString(output.resolve("results.md"), report);
-    Files.writeString(output.resolve("performance.svg"), Chart.of(results));
+    Files.writeString(output.resolve("results.md"), Table.of(sheets));
+    Files.writeString(output.resolve("performance.svg"), Chart.of(sheets));
     System.err.println("\nThe table and the chart are in " + output);
-    if (updateDocs) {
-      Page.update(Rig.root().resolve("docs/performance.md"), report);
-      Files.writeString(Rig.root().resolve("docs/performance.svg"), Chart.of(results));
-    }
-    return results.passed() ? 0 : 1;
+    return sheets.stream().allMatch(Sheet::passed) ? 0 : 1;
   }
 
-  private Results measure(Trials.Plan plan) throws IOException {
-    Results results = new Results();
-    for (Workload workload : workloads) {
-      System.err.println(workload);
-      long start = System.nanoTime();
-      try (Testbed bed = new Testbed()) {
-        workload.body.run(new Trials(workload, plan, bed, results));
-      }
+  private Sheet measure(Workload workload, Trials.Plan plan, String machine) throws IOException {
+    System.err.println(workload);
+    long start = System.nanoTime();
+    try (Testbed bed = new Testbed(rclone)) {
+      Trials trials = new Trials(workload, plan, bed);
+      workload.body.run(trials);
+      return trials.sheet(machine);
+    } finally {
       System.err.printf("  took %d s%n", Duration.ofNanos(System.nanoTime() - start).toSeconds());
     }
-    return results;
+  }
+
+  private static void updateDocs(List<Sheet> fresh) throws IOException {
+    Path docs = Rig.root().resolve("docs");
+    List<Sheet> all = Sheets.update(docs.resolve("performance.json"), fresh);
+    Page.update(docs.resolve("performance.md"), Table.of(all));
+    Files.writeString(docs.resolve("performance.svg"), Chart.of(all));
   }
 }

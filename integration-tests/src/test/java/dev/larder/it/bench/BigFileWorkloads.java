@@ -74,7 +74,7 @@ final class BigFileWorkloads {
     Noise.create(bed.local, "page", 4096);
     String edit = "dd if=\"$LOCAL/page\" of=\"$FILE\" bs=4096 seek=25000 conv=notrunc";
     trials.once(
-        contender -> contender != LOCAL,
+        contender -> contender.isLarder() || contender.isPeer(),
         (contender, run) -> {
           Noise file = Noise.create(bed.export, contender.name(), 256L * MIB);
           Path onServer = bed.export.resolve(file.name());

@@ -40,12 +40,19 @@ final class CacheSizeWorkload {
               Path path = client.dir.resolve(file.name());
               file.read(client.dir);
               for (int again = 0; again < trials.plan.runs(); again++) {
+                dropPages(client, path);
                 sequential[size].add(LARDER, readPages(path, inOrder, content));
               }
+              dropPages(client, path);
               random[size].add(LARDER, readPages(path, atRandom, content));
             }
           });
     }
+  }
+
+  // Or the kernel would answer, whatever the size of Larder's cache.
+  private static void dropPages(Client client, Path path) {
+    client.shell.with("FILE", path).ok("dd if=\"$FILE\" iflag=nocache count=0 status=none");
   }
 
   private static Row[] rows(Trials trials, String order) {

@@ -14,11 +14,11 @@ final class Chart {
   private static final int GROUP = Contender.USUAL.size() * BAR + 14;
 
   private final StringBuilder svg = new StringBuilder();
-  private final List<Row> rows;
+  private final List<Sheet.Line> rows;
   private final int lowestPower;
   private final int highestPower;
 
-  private Chart(List<Row> rows) {
+  private Chart(List<Sheet.Line> rows) {
     this.rows = rows;
     DoubleSummaryStatistics range =
         rows.stream()
@@ -29,11 +29,12 @@ final class Chart {
     highestPower = (int) Math.ceil(Math.log10(Math.max(range.getMax(), 1)));
   }
 
-  static String of(Results results) {
+  static String of(List<Sheet> sheets) {
     return new Chart(
-            results.rows.stream()
-                .filter(row -> row.columns.equals(Contender.USUAL))
-                .filter(row -> row.unit == Unit.SECONDS && row.betterPeer().isPresent())
+            sheets.stream()
+                .flatMap(sheet -> sheet.lines().stream())
+                .filter(row -> row.columns().equals(Contender.USUAL))
+                .filter(row -> row.unit() == Unit.SECONDS && row.betterPeer().isPresent())
                 .toList())
         .draw();
   }
@@ -64,8 +65,9 @@ final class Chart {
     return svg.toString();
   }
 
-  private void group(Row row, int top) {
-    text(LEFT - 10, top + 2 * BAR + 4, "end", row.title.replace("`", ""));
+  private void group(Sheet.Line row, int top) {
+    text(
+        LEFT - 10, top + Contender.USUAL.size() * BAR / 2 + 4, "end", row.title().replace("`", ""));
     for (Contender contender : Contender.USUAL) {
       int y = top + Contender.USUAL.indexOf(contender) * BAR;
       row.median(contender)
@@ -74,7 +76,7 @@ final class Chart {
                 bar(LEFT, y, Math.max(1, x(seconds) - LEFT), contender);
                 add(
                     "<text x='%.1f' y='%d' font-size='10'>%s</text>",
-                    x(seconds) + 4, y + BAR - 3, row.unit.format(seconds));
+                    x(seconds) + 4, y + BAR - 3, row.unit().format(seconds));
               });
     }
   }
@@ -91,7 +93,8 @@ final class Chart {
           case LARDER, WRITE_BACK -> "#0072b2";
           case SSHFS -> "#e69f00";
           case RCLONE -> "#cc79a7";
-          case LOCAL, BINDFS -> "#999";
+          case BINDFS -> "#009e73";
+          case LOCAL -> "#999";
         };
     add("<rect x='%d' y='%d' width='%.1f' height='%d' fill='%s'/>", x, y, width, BAR - 1, colour);
   }

@@ -14,7 +14,7 @@ enum Contender {
   LOCAL("local disk");
 
   /** Those of most workloads, and of the chart. */
-  static final List<Contender> USUAL = List.of(LARDER, SSHFS, RCLONE, LOCAL);
+  static final List<Contender> USUAL = List.of(LARDER, SSHFS, RCLONE, BINDFS, LOCAL);
 
   final String label;
 

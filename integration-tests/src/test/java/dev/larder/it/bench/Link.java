@@ -9,7 +9,11 @@ enum Link {
   /** A relay that only counts bytes. */
   COUNTED(0),
   NEAR(5),
-  FAR(20);
+  FAR(20),
+  /** Also limited to {@link #SLOW_BITS_PER_SECOND}. */
+  SLOW(100);
+
+  static final long SLOW_BITS_PER_SECOND = 20_000_000;
 
   final Duration roundTrip;
 

@@ -22,11 +22,12 @@ final class Page {
     Files.writeString(page, text.substring(0, begin) + BEGIN + measured + text.substring(end));
   }
 
-  /** A sentence on the rclone of the PATH, which need not be Debian's. Empty if there is none. */
-  static String rclone() {
+  /** A sentence on this rclone, which need not be Debian's. Empty if there is none. */
+  static String rclone(String command) {
     try (Rig rig = new Rig()) {
       return rig.shell()
-          .run("rclone version")
+          .with("COMMAND", command)
+          .run("\"$COMMAND\" version")
           .stdout()
           .lines()
           .findFirst()

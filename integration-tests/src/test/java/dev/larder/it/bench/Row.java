@@ -5,6 +5,7 @@ import java.util.EnumMap;
 import java.util.List;
 import java.util.Map;
 import java.util.OptionalDouble;
+import java.util.function.Function;
 import java.util.stream.Stream;
 
 /** One line of the results, with every contender's samples. */
@@ -44,9 +45,13 @@ final class Row {
   }
 
   OptionalDouble betterPeer() {
+    return betterPeer(this::median);
+  }
+
+  static OptionalDouble betterPeer(Function<Contender, OptionalDouble> median) {
     return Stream.of(Contender.values())
         .filter(Contender::isPeer)
-        .flatMapToDouble(peer -> median(peer).stream())
+        .flatMapToDouble(peer -> median.apply(peer).stream())
         .min();
   }
 

@@ -67,14 +67,16 @@ final class Sshd {
             exec sshfs -f -F /dev/null -p "$PORT" "$USER@127.0.0.1:$EXPORT" "$DIR" \\
               -o Ciphers=aes128-gcm@openssh.com,BatchMode=yes,IdentitiesOnly=yes \\
               -o IdentityFile="$HOME/user",UserKnownHostsFile="$HOME/known_hosts" \\
-              -o HostKeyAlias=bench
+              -o HostKeyAlias=bench \\
+              -o auto_cache,max_conns=4,max_read=65536,max_write=65536
             """);
   }
 
   /** The remote's settings spare rclone from running a checksum command for every file. */
-  Job rclone(int viaPort, Path export, Path mountPoint, Path cacheDir) {
+  Job rclone(String command, int viaPort, Path export, Path mountPoint, Path cacheDir) {
     return peer(viaPort, export, mountPoint)
         .with("CACHE", cacheDir)
+        .with("COMMAND", command)
         .start(
             """
             cat > "$DIR.conf" <<END
@@ -87,8 +89,8 @@ final class Sshd {
             shell_type = unix
             disable_hashcheck = true
             END
-            exec rclone mount "bench:$EXPORT" "$DIR" --config "$DIR.conf" --cache-dir "$CACHE" \\
-              --vfs-cache-mode full --vfs-write-back 0s
+            exec "$COMMAND" mount "bench:$EXPORT" "$DIR" --config "$DIR.conf" --cache-dir "$CACHE" \\
+              --vfs-cache-mode full --vfs-write-back 0s --transfers 16 --sftp-chunk-size 255k
             """);
   }
 

@@ -1,29 +1,41 @@
 package dev.larder.it.bench;
 
 import java.util.ArrayList;
+import java.util.LinkedHashMap;
 import java.util.List;
+import java.util.Map;
 import java.util.OptionalDouble;
 
 /** The results as Markdown. */
 final class Table {
   private Table() {}
 
-  static String of(Results results, int runs) {
-    StringBuilder text = new StringBuilder();
-    for (List<Contender> columns :
-        results.rows.stream().map(row -> row.columns).distinct().toList()) {
-      text.append(text.isEmpty() ? "" : "\n").append(head(columns));
-      results.rows.stream()
-          .filter(row -> row.columns.equals(columns))
-          .forEach(row -> text.append(line(cells(row, runs))));
+  static String of(List<Sheet> sheets) {
+    Map<List<Contender>, StringBuilder> tables = new LinkedHashMap<>();
+    Map<String, List<String>> origins = new LinkedHashMap<>();
+    for (Sheet sheet : sheets) {
+      for (Sheet.Line row : sheet.lines()) {
+        tables
+            .computeIfAbsent(row.columns(), columns -> new StringBuilder(head(columns)))
+            .append(line(cells(row, sheet.runs())));
+      }
+      String origin =
+          "%s Medians of %d runs, or of the number in brackets."
+              .formatted(sheet.machine(), sheet.runs());
+      origins
+          .computeIfAbsent(origin, absent -> new ArrayList<>())
+          .add("`" + sheet.workload() + "`");
     }
-    text.append(
-        "%nFigures are medians of %d runs, or of the number in brackets. Less is better.%n"
-            .formatted(runs));
-    for (Results.Failure failure : results.failures.stream().distinct().toList()) {
-      text.append(
-          "%n%s failed in the workload `%s`.%n"
-              .formatted(failure.contender().label, failure.workload()));
+    StringBuilder text = new StringBuilder(String.join("\n", tables.values()));
+    text.append("\nLess is better.\n\n");
+    origins.forEach(
+        (origin, workloads) ->
+            text.append("- " + String.join(", ", workloads) + ": " + origin + "\n"));
+    for (Sheet sheet : sheets) {
+      for (Contender failed : sheet.failed()) {
+        text.append(
+            "- %s failed in the workload `%s`.\n".formatted(failed.label, sheet.workload()));
+      }
     }
     return text.toString();
   }
@@ -42,16 +54,16 @@ final class Table {
     return line(head) + "|---|" + "--:|".repeat(head.size() - 3) + "---|---|\n";
   }
 
-  private static List<String> cells(Row row, int runs) {
-    List<String> cells = new ArrayList<>(List.of(row.title));
-    for (Contender contender : row.columns) {
-      OptionalDouble median = row.median(contender);
-      int count = row.samples(contender).size();
-      String note = count == runs ? "" : " [" + count + "]";
-      cells.add(median.isPresent() ? row.unit.format(median.getAsDouble()) + note : "");
+  private static List<String> cells(Sheet.Line row, int runs) {
+    List<String> cells = new ArrayList<>(List.of(row.title()));
+    for (Contender contender : row.columns()) {
+      Sheet.Figure figure = row.figures().get(contender);
+      String note = figure == null || figure.samples() == runs ? "" : " [" + figure.samples() + "]";
+      cells.add(figure == null ? "" : row.unit().format(figure.median()) + note);
     }
-    if (row.columns.equals(Contender.USUAL)) {
-      cells.add(row.lead().isPresent() ? lead(row.lead().getAsDouble()) : "");
+    if (row.columns().equals(Contender.USUAL)) {
+      OptionalDouble lead = Row.ratio(row.betterPeer(), row.median(Contender.LARDER));
+      cells.add(lead.isPresent() ? lead(lead.getAsDouble()) : "");
     }
     Target.Verdict verdict = row.verdict();
     cells.add(verdict.goal());

@@ -26,6 +26,26 @@ interface Target {
     return row -> new Verdict(goal, outcome(row.lead(), lead -> lead >= factor), "");
   }
 
+  static Target aheadOfPeers(Contender contender) {
+    return row ->
+        byRatio(
+            contender.label + " ahead of both peers",
+            Row.ratio(row.betterPeer(), row.median(contender)),
+            ratio -> ratio > 1);
+  }
+
+  /** So many files in the time of each round trip. */
+  static Target filesPerRoundTrip(int files, Link link, int least) {
+    double oneEach = files * link.roundTrip.toMillis() / 1e3;
+    return row -> {
+      OptionalDouble reached = Row.ratio(OptionalDouble.of(oneEach), row.median(LARDER));
+      return new Verdict(
+          least + " files for each round trip",
+          outcome(reached, count -> count >= least),
+          reached.isPresent() ? Unit.rounded(reached.getAsDouble()) : "");
+    };
+  }
+
   static Target under(double limit) {
     return under(LARDER, limit);
   }

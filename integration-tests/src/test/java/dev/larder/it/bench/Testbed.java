@@ -30,9 +30,15 @@ final class Testbed implements AutoCloseable {
           .with("LOCAL", local)
           .with("LC_ALL", "C");
 
+  private final String rclone;
   private final AtomicInteger mounts = new AtomicInteger();
   private @Nullable Server server;
   private @Nullable Sshd sshd;
+
+  /** {@code rclone} is the command to run for that peer. */
+  Testbed(String rclone) {
+    this.rclone = rclone;
+  }
 
   /** Starts what the contender needs, and flushes the disk, so that neither is timed. */
   void prepare(Contender contender) throws IOException {
@@ -73,7 +79,7 @@ final class Testbed implements AutoCloseable {
         () ->
             contender == Contender.SSHFS
                 ? ssh.sshfs(port, export, dir)
-                : ssh.rclone(port, export, dir, PeerClient.cacheDir(dir)));
+                : ssh.rclone(rclone, port, export, dir, PeerClient.cacheDir(dir)));
   }
 
   LarderClient mountLarder(Link link, String... flags) {
@@ -108,6 +114,10 @@ final class Testbed implements AutoCloseable {
   }
 
   private @Nullable Relay relay(Link link, int port) {
-    return link == Link.LOOPBACK ? null : rig.relay(port).roundTrip(link.roundTrip);
+    if (link == Link.LOOPBACK) {
+      return null;
+    }
+    Relay relay = rig.relay(port).roundTrip(link.roundTrip);
+    return link == Link.SLOW ? relay.bandwidth(Link.SLOW_BITS_PER_SECOND, link.roundTrip) : relay;
   }
 }

@@ -7,6 +7,7 @@ import java.nio.file.Path;
 import java.time.Instant;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.function.BooleanSupplier;
 import java.util.stream.Stream;
 
 /**
@@ -40,18 +41,24 @@ record Timed(double start, double end) {
     try (Stream<Path> all = Files.walk(original)) {
       missing = new ArrayList<>(all.filter(Files::isRegularFile).toList());
     }
+    return until(
+        () -> {
+          missing.removeIf(file -> sameSize(file, onServer.resolve(original.relativize(file))));
+          return missing.isEmpty();
+        });
+  }
+
+  /** Keeps the clock running until the server shows the change. */
+  Timed until(BooleanSupplier hasArrived) throws InterruptedException {
     double arrived = end;
-    while (true) {
-      missing.removeIf(file -> sameSize(file, onServer.resolve(original.relativize(file))));
-      if (missing.isEmpty()) {
-        return new Timed(start, arrived);
-      }
+    while (!hasArrived.getAsBoolean()) {
       if (arrived - start > Testbed.TRIAL_LIMIT.toSeconds()) {
-        throw new AssertionError("Never reached the server: " + missing);
+        throw new AssertionError("A change never reached the server");
       }
       Thread.sleep(POLL_MILLIS);
       arrived = Instant.now().toEpochMilli() / 1e3;
     }
+    return new Timed(start, arrived);
   }
 
   private static boolean sameSize(Path original, Path copy) {

@@ -42,12 +42,21 @@ final class TreeWorkload {
     new TreeWorkload(trials).measure();
   }
 
+  static int countHeaders(Testbed bed) {
+    return Integer.parseInt(bed.shell.ok("find " + HEADERS + " -type f | wc -l"));
+  }
+
   private void measure() {
     String after = " after " + trials.plan.rest().toSeconds() + " s";
-    Row cold = trials.row("Read the tree cold, 20 ms", Unit.SECONDS, Target.leadOf(15));
+    Row cold =
+        trials.row(
+            "Read the tree cold, 20 ms",
+            Unit.SECONDS,
+            Target.both(
+                Target.leadOf(15), Target.filesPerRoundTrip(countHeaders(bed), Link.FAR, 10)));
     Row warm = trials.row("Read it again" + after, Unit.SECONDS, Target.leadOf(4));
     Row warmRequests = trials.row("Requests of that read", Unit.COUNT, Target.zero());
-    Row find = trials.row("`find -ls` over it" + after, Unit.SECONDS, Target.leadOf(2));
+    Row find = trials.row("`find -ls` over it" + after, Unit.SECONDS, Target.leadOf(3));
     Row findRequests = trials.row("Requests of that `find`", Unit.COUNT, Target.zero());
 
     Trials.Trial readCold =

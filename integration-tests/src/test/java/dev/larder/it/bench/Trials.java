@@ -4,6 +4,8 @@ import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Set;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.concurrent.ExecutionException;
 import java.util.concurrent.Future;
 import java.util.concurrent.FutureTask;
@@ -31,18 +33,18 @@ final class Trials {
   final Testbed bed;
   final Plan plan;
   private final Workload workload;
-  private final Results results;
+  private final List<Row> rows = new CopyOnWriteArrayList<>();
+  private final Set<Contender> failed = ConcurrentHashMap.newKeySet();
 
-  Trials(Workload workload, Plan plan, Testbed bed, Results results) {
+  Trials(Workload workload, Plan plan, Testbed bed) {
     this.workload = workload;
     this.plan = plan;
     this.bed = bed;
-    this.results = results;
   }
 
   Row row(String title, Unit unit, Target target) {
     Row row = new Row(title, unit, target, workload.contenders);
-    results.rows.add(row);
+    rows.add(row);
     return row;
   }
 
@@ -73,6 +75,22 @@ final class Trials {
     all.forEach(this::finish);
   }
 
+  /** The same for a single run each of several trials. */
+  void onceSideBySide(Predicate<Contender> who, List<Trial> trials) {
+    List<Started> all = new ArrayList<>();
+    chosen(who).forEach(contender -> trials.forEach(trial -> all.add(start(contender, 0, trial))));
+    all.forEach(this::finish);
+  }
+
+  Sheet sheet(String machine) {
+    return new Sheet(
+        workload,
+        machine,
+        plan.runs(),
+        rows.stream().map(Sheet.Line::of).toList(),
+        failed.stream().sorted().toList());
+  }
+
   private void round(Predicate<Contender> who, int run, Trial trial) {
     chosen(who).forEach(contender -> finish(start(contender, run, trial)));
   }
@@ -81,9 +99,7 @@ final class Trials {
     return plan.contenders().stream()
         .filter(workload.contenders::contains)
         .filter(who)
-        .filter(
-            contender ->
-                !results.failures.contains(new Results.Failure(workload.toString(), contender)))
+        .filter(contender -> !failed.contains(contender))
         .sorted()
         .toList();
   }
@@ -107,7 +123,7 @@ final class Trials {
     try {
       trial.end().get(workload.trialLimit.toSeconds(), TimeUnit.SECONDS);
     } catch (ExecutionException | TimeoutException e) {
-      results.failures.add(new Results.Failure(workload.toString(), trial.contender()));
+      failed.add(trial.contender());
       System.err.printf("  %s failed:%n", trial.contender().label);
       e.printStackTrace();
       if (trial.contender().isLarder()) {

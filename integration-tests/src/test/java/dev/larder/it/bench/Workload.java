@@ -8,6 +8,7 @@ import java.util.Locale;
 /** The parts of the benchmark that can run alone, in the order of the results. */
 enum Workload {
   TREE(TreeWorkload::run),
+  SHAPES(ShapesWorkload::run, Contender.USUAL, ShapesWorkload.TRIAL_LIMIT),
   UNTAR(SmallFileWorkloads::untar),
   READ(BigFileWorkloads::read),
   WRITE(BigFileWorkloads::write),
@@ -19,6 +20,8 @@ enum Workload {
   FILES(ScaleWorkloads::files),
   BYTES(BigFileWorkloads::growth),
   CACHE(CacheSizeWorkload::run),
+  SLOW(SlowLinkWorkload::run),
+  SMALL(SmallChangesWorkload::run, SmallChangesWorkload.CONTENDERS, Testbed.TRIAL_LIMIT),
   EVERYDAY(
       EverydayWorkload::run,
       List.of(Contender.LARDER, Contender.WRITE_BACK, Contender.RCLONE, Contender.BINDFS),

@@ -11,11 +11,14 @@ import java.time.Duration;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.atomic.AtomicLong;
+import org.jspecify.annotations.Nullable;
 
 /**
  * A loopback TCP relay that adds round-trip time, counts bytes, and can cut or silence the link.
  */
 public final class Relay implements AutoCloseable {
+  private static final int SLOW_BUFFER_BYTES = 128 << 10;
+
   private final InetSocketAddress target;
   private final ServerSocketChannel listener;
   private final int port;
@@ -23,6 +26,8 @@ public final class Relay implements AutoCloseable {
   private final AtomicLong toServer = new AtomicLong();
   private final AtomicLong toClient = new AtomicLong();
   private volatile long oneWayNanos;
+  private volatile @Nullable Bottleneck upward;
+  private volatile @Nullable Bottleneck downward;
   private volatile boolean refusing;
   private boolean silent; // guarded by this
 
@@ -50,6 +55,13 @@ public final class Relay implements AutoCloseable {
   /** Delays every byte from now on by half of this in each direction. */
   public Relay roundTrip(Duration time) {
     oneWayNanos = time.toNanos() / 2;
+    return this;
+  }
+
+  /** Limits new connections to this rate together, in each direction, with a queue of so long. */
+  public Relay bandwidth(long bitsPerSecond, Duration queue) {
+    upward = new Bottleneck(bitsPerSecond, queue.toNanos());
+    downward = new Bottleneck(bitsPerSecond, queue.toNanos());
     return this;
   }
 
@@ -133,8 +145,13 @@ public final class Relay implements AutoCloseable {
       client.setOption(StandardSocketOptions.TCP_NODELAY, true);
       SocketChannel server = SocketChannel.open(target);
       server.setOption(StandardSocketOptions.TCP_NODELAY, true);
-      RelayPipe up = new RelayPipe(this, client, server, toServer);
-      RelayPipe down = new RelayPipe(this, server, client, toClient);
+      if (upward != null) {
+        // Or megabytes would wait here, which a real link has no room for.
+        client.setOption(StandardSocketOptions.SO_RCVBUF, SLOW_BUFFER_BYTES);
+        server.setOption(StandardSocketOptions.SO_RCVBUF, SLOW_BUFFER_BYTES);
+      }
+      RelayPipe up = new RelayPipe(this, client, server, toServer, upward);
+      RelayPipe down = new RelayPipe(this, server, client, toClient, downward);
       pipes.removeIf(RelayPipe::isClosed);
       pipes.add(up);
       pipes.add(down);

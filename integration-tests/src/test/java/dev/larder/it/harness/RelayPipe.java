@@ -10,6 +10,7 @@ import java.util.concurrent.LinkedBlockingQueue;
 import java.util.concurrent.Semaphore;
 import java.util.concurrent.atomic.AtomicLong;
 import java.util.concurrent.locks.LockSupport;
+import org.jspecify.annotations.Nullable;
 
 /**
  * One direction of a relayed connection. Bytes that must wait go into a queue that a second thread
@@ -17,6 +18,9 @@ import java.util.concurrent.locks.LockSupport;
  */
 final class RelayPipe {
   private static final int READ_BYTES = 256 << 10;
+
+  /** Little, so that connections take turns at a bottleneck. */
+  private static final int SLOW_READ_BYTES = 16 << 10;
 
   /** Enough for 3 GiB/s at a round trip of 40 ms. */
   private static final int MAX_QUEUED_BYTES = 64 << 20;
@@ -28,12 +32,19 @@ final class RelayPipe {
   private final SocketChannel from;
   private final SocketChannel to;
   private final AtomicLong counter;
+  private final @Nullable Bottleneck bottleneck;
   private final BlockingQueue<Parcel> queue = new LinkedBlockingQueue<>();
   private final Semaphore room = new Semaphore(MAX_QUEUED_BYTES);
   private volatile boolean readFailed;
   private volatile boolean drained;
 
-  RelayPipe(Relay relay, SocketChannel from, SocketChannel to, AtomicLong counter) {
+  RelayPipe(
+      Relay relay,
+      SocketChannel from,
+      SocketChannel to,
+      AtomicLong counter,
+      @Nullable Bottleneck bottleneck) {
+    this.bottleneck = bottleneck;
     this.relay = relay;
     this.from = from;
     this.to = to;
@@ -63,17 +74,19 @@ final class RelayPipe {
   }
 
   private void readAll() {
-    ByteBuffer buffer = ByteBuffer.allocateDirect(READ_BYTES);
+    ByteBuffer buffer =
+        ByteBuffer.allocateDirect(bottleneck == null ? READ_BYTES : SLOW_READ_BYTES);
     try {
       while (from.read(buffer.clear()) >= 0) {
         buffer.flip();
         long delay = relay.oneWayNanos();
-        if (delay == 0 && room.availablePermits() == MAX_QUEUED_BYTES) {
+        if (delay == 0 && bottleneck == null && room.availablePermits() == MAX_QUEUED_BYTES) {
           deliver(buffer);
         } else {
           room.acquire(buffer.remaining());
           ByteBuffer copy = ByteBuffer.allocate(buffer.remaining()).put(buffer).flip();
-          queue.add(new Parcel(copy, System.nanoTime() + delay));
+          long sent = bottleneck == null ? System.nanoTime() : bottleneck.admit(copy.remaining());
+          queue.add(new Parcel(copy, sent + delay));
         }
       }
     } catch (IOException | InterruptedException e) {
