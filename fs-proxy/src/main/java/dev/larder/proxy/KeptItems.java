@@ -11,12 +11,17 @@ import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import dev.larder.proxy.files.KeptWork;
+import dev.larder.proxy.files.writeback.OpenConflicts;
+import dev.larder.proxy.files.writeback.WriteBack;
 import dev.larder.proxy.journal.Backlog;
+import dev.larder.proxy.journal.Conflict;
 import dev.larder.proxy.remote.Remote;
 import java.nio.file.Path;
 import java.time.Instant;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Optional;
+import java.util.stream.Stream;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -27,43 +32,27 @@ import org.slf4j.LoggerFactory;
 final class KeptItems {
   private static final Logger LOG = LoggerFactory.getLogger(KeptItems.class);
   private static final String CONFLICT = "c";
-  private static final String WORK = "u";
-  private static final String LOGGED = "j";
+  static final String WORK = "u";
+  static final String LOGGED = "j";
+  static final String MET = "m";
 
   private final KeptWork work;
   private final Backlog backlog;
+  private final OpenConflicts open;
   private final Remote remote;
 
-  KeptItems(KeptWork work, Backlog backlog, Remote remote) {
-    this.backlog = backlog;
+  KeptItems(KeptWork work, WriteBack writeBack, Remote remote) {
+    backlog = writeBack.backlog;
+    open = writeBack.conflicts;
     this.work = work;
     this.remote = remote;
   }
 
   List<KeptItem> list() {
     List<KeptItem> items = new ArrayList<>();
-    for (KeptWork.Item item : work.list()) {
-      items.add(
-          new KeptItem(
-              WORK + Disk.nameOf(item.id()),
-              KeptItem.Kind.UNPUBLISHED,
-              item.path(),
-              item.size(),
-              Instant.EPOCH.plusNanos(item.time()),
-              item.reason(),
-              item.whole()));
-    }
-    for (Backlog.Item item : backlog.items()) {
-      items.add(
-          new KeptItem(
-              LOGGED + Disk.nameOf(item.id()),
-              KeptItem.Kind.UNPUBLISHED,
-              item.path(),
-              item.size(),
-              Instant.EPOCH.plusNanos(item.time()),
-              item.reason(),
-              item.whole()));
-    }
+    work.list().forEach(item -> items.add(of(item)));
+    backlog.items().forEach(item -> items.add(of(item)));
+    open.list().forEach(conflict -> items.add(of(conflict)));
     try {
       for (Reply.Conflict conflict : remote.isDown() ? List.<Reply.Conflict>of() : conflicts()) {
         items.add(
@@ -83,7 +72,50 @@ final class KeptItems {
     return items;
   }
 
+  static KeptItem of(KeptWork.Item item) {
+    return new KeptItem(
+        WORK + Disk.nameOf(item.id()),
+        KeptItem.Kind.UNPUBLISHED,
+        item.path(),
+        item.size(),
+        Instant.EPOCH.plusNanos(item.time()),
+        item.reason(),
+        item.whole());
+  }
+
+  static KeptItem of(Backlog.Item item) {
+    return new KeptItem(
+        LOGGED + Disk.nameOf(item.id()),
+        KeptItem.Kind.UNPUBLISHED,
+        item.path(),
+        item.size(),
+        Instant.EPOCH.plusNanos(item.time()),
+        item.reason(),
+        item.whole());
+  }
+
+  static KeptItem of(Conflict conflict) {
+    return new KeptItem(
+        MET + Disk.nameOf(conflict.id()),
+        KeptItem.Kind.CONFLICT,
+        conflict.path(),
+        conflict.size(),
+        Instant.EPOCH.plusNanos(conflict.time()),
+        conflict.reason(),
+        true,
+        Optional.of(conflict.copy()).filter(copy -> conflict.hasCopy()),
+        Optional.of(Text.printable(conflict.host())));
+  }
+
+  static FsException hasNoContent(String id) {
+    return new FsException(
+        Errno.EINVAL, "the cache has no content for " + id + ": what there is, is in the export");
+  }
+
   void export(String id, Path file) {
+    if (id.startsWith(MET)) {
+      throw hasNoContent(id);
+    }
     try (Fd target = Fd.open(file, Posix.O_WRONLY | Posix.O_CREAT | Posix.O_TRUNC)) {
       if (id.startsWith(WORK)) {
         work.export(numberOf(id), target);
@@ -117,6 +149,8 @@ final class KeptItems {
       work.discard(numberOf(id));
     } else if (id.startsWith(LOGGED)) {
       backlog.discard(numberOf(id));
+    } else if (id.startsWith(MET)) {
+      open.forget(numberOf(id));
     } else {
       remote.call(new Request.DropConflict(conflict(id).id()));
     }
@@ -135,7 +169,7 @@ final class KeptItems {
   }
 
   private static long numberOf(String id) {
-    if (!id.startsWith(WORK) && !id.startsWith(LOGGED) && !id.startsWith(CONFLICT)) {
+    if (Stream.of(WORK, LOGGED, MET, CONFLICT).noneMatch(id::startsWith)) {
       throw unknown(id);
     }
     return Disk.idOf(id.substring(1)).orElseThrow(() -> unknown(id));

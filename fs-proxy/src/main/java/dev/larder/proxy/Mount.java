@@ -82,22 +82,14 @@ public final class Mount implements Held {
             config.writeThrough(),
             config.followAppends());
     fs = new Filesystem(remote, metadata, cache, device, options, this::welcome);
-    keptItems = new KeptItems(fs.kept, fs.writeBack.backlog, remote);
+    keptItems = new KeptItems(fs.kept, fs.writeBack, remote);
   }
 
   /** Returns when the mount is usable. Throws {@link SetupException}. */
   public static Mount start(MountConfig config) {
-    return start(config, false);
-  }
 
-  /** Like {@link #start}, with {@code --write-back}. */
-  public static Mount startWritingBack(MountConfig config) {
-    return start(config, true);
-  }
-
-  private static Mount start(MountConfig config, boolean writeBack) {
     String source = String.join(",", config.servers().stream().map(Endpoint::toString).toList());
-    return start(config, writeBack, () -> new Dialer(config.key()), source);
+    return start(config, Writing.AT_CLOSE, () -> new Dialer(config.key()), source);
   }
 
   /**
@@ -106,7 +98,7 @@ public final class Mount implements Held {
    * @param source what the mount table shows
    */
   public static Mount start(
-      MountConfig config, boolean writeBack, Supplier<Dialer> dialers, String source) {
+      MountConfig config, Writing writing, Supplier<Dialer> dialers, String source) {
     Preflight.checkArchitecture();
     // Binding libfuse and starting TLS each take a while, and neither needs the other.
     CompletableFuture<Dialer> dialer = inBackground(dialers);
@@ -116,7 +108,7 @@ public final class Mount implements Held {
     CompletableFuture<FuseMount> fuse = inBackground(FuseMount::new);
     Mount mount = new Mount(config, result(dialer));
     try {
-      mount.connect(writeBack);
+      mount.connect(writing);
       mount.attach(result(fuse), source);
       return mount;
     } catch (RuntimeException e) {
@@ -140,8 +132,10 @@ public final class Mount implements Held {
     }
   }
 
-  private void connect(boolean writeBack) {
-    if (writeBack) {
+  private void connect(Writing writing) {
+    if (writing == Writing.OFFLINE) {
+      fs.writeBack.requestOffline(() -> names.save(welcome(), true));
+    } else if (writing == Writing.BACK) {
       fs.writeBack.request();
     } else if (directory.hasJournal()) {
       remote.askForWriteBack();
@@ -163,6 +157,9 @@ public final class Mount implements Held {
       }
       cacheNews = takeover.claimFor(welcome(), config.adoptCache());
       cacheNews.ifPresent(LOG::info);
+    }
+    if (writing == Writing.OFFLINE) {
+      names.load();
     }
     fs.start();
     fs.kept.finishPublishes();
@@ -205,7 +202,13 @@ public final class Mount implements Held {
       chores.add(Threads.every(1000, "delegations", fs.writeBack::probe));
     }
     chores.add(Threads.every(1000, "publishes", fs.kept::finishPublishes));
-    chores.add(Threads.every(SAVE_NAMES_MILLIS, "names", () -> names.save(welcome())));
+    chores.add(Threads.every(1000, "conflicts", fs.writeBack.conflicts::refresh));
+    if (fs.writeBack.mayWorkOffline()) {
+      chores.add(Threads.every(200, "offline", fs.writeBack::followServer));
+      chores.add(Threads.every(1000, "names", () -> names.saveIfDue(welcome())));
+    } else {
+      chores.add(Threads.every(SAVE_NAMES_MILLIS, "names", () -> names.save(welcome())));
+    }
   }
 
   /** What became of a cache that was another export's when the mount started. */
@@ -236,8 +239,11 @@ public final class Mount implements Held {
             .filter(item -> !item.onlyWaits())
             .map(item -> new WriteBackStatus.Remark(item.path(), item.reason()))
             .toList(),
-        fs.writeBack.conflicts().stream()
-            .map(each -> new WriteBackStatus.Remark(each.path(), each.copy().toString()))
+        fs.writeBack.conflicts.list().stream()
+            .map(
+                each ->
+                    new WriteBackStatus.Remark(
+                        each.path(), each.hasCopy() ? each.copy().toString() : ""))
             .toList());
   }
 
@@ -248,6 +254,11 @@ public final class Mount implements Held {
    */
   public void sync(Progress progress) {
     fs.writeBack.syncAll(progress::update);
+  }
+
+  /** What {@link #sync} would send, in order. */
+  public List<PendingChange> pending() {
+    return fs.writeBack.inventory.changes().stream().map(PendingChange::of).toList();
   }
 
   public void awaitUnmounted() {
@@ -263,7 +274,7 @@ public final class Mount implements Held {
 
   public MountStatus status() {
     Counters counters = fs.counters();
-    int conflicts = remote.countConflicts();
+    int conflicts = remote.countConflicts() + fs.writeBack.conflicts.list().size();
     return new MountStatus(
         config.mountPoint(),
         connector.server(),
@@ -338,7 +349,7 @@ public final class Mount implements Held {
     fs.writeBack.close();
     try {
       fs.keepOpenWork();
-      names.save(welcome());
+      names.save(welcome(), fs.writeBack.mayWorkOffline());
     } catch (FsException e) {
       LOG.warn("while unmounting: {}", e.getMessage());
     }

@@ -14,7 +14,7 @@ import java.util.List;
  * @param files the files that those concern
  * @param oldest the age of the oldest
  * @param refused changes that the server has refused; not those that only wait for them
- * @param conflicts the latest conflict copies that this mount's changes have become since its start
+ * @param conflicts those of this mount's changes that no one has dealt with
  */
 public record WriteBackStatus(
     boolean requested,
@@ -26,6 +26,6 @@ public record WriteBackStatus(
     List<Remark> refused,
     List<Remark> conflicts) {
 
-  /** For a refusal the reason; for a conflict the path of the copy. It is printable. */
+  /** For a refusal the reason; for a conflict the path of the copy, if any. It is printable. */
   public record Remark(RemotePath path, String text) {}
 }

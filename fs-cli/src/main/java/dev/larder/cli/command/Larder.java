@@ -43,6 +43,7 @@ public final class Larder {
           "pin",
           "unpin",
           "evict",
+          "pending",
           "recover",
           "key",
           "doctor");
@@ -124,6 +125,7 @@ public final class Larder {
       case "pin" -> new CacheCommand.Pin();
       case "unpin" -> new CacheCommand.Unpin();
       case "evict" -> new CacheCommand.Evict();
+      case "pending" -> new PendingCommand();
       case "recover" -> new RecoverCommand();
       case "key" -> new KeyCommand();
       case "doctor" -> new DoctorCommand();

@@ -208,7 +208,7 @@ final class MountCommand extends Subcommand {
       MountConfig config, Route route, Source from, @Nullable Path log, Lifetime lifetime)
       throws IOException {
     Path sockets = ControlServer.prepareDirectory();
-    Mount mount = Mount.start(config, flags.writeBack, route.dialers(), from.toString());
+    Mount mount = Mount.start(config, flags.writing(), route.dialers(), from.toString());
     ControlServer control;
     try {
       control =

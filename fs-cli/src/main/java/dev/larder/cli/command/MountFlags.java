@@ -7,6 +7,7 @@ import dev.larder.cli.output.Failure;
 import dev.larder.protocol.Endpoint;
 import dev.larder.protocol.Key;
 import dev.larder.proxy.MountConfig;
+import dev.larder.proxy.Writing;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayList;
@@ -34,6 +35,7 @@ final class MountFlags {
   /** What cached data does while the server is unreachable. */
   enum WhenOffline {
     READ,
+    WRITE,
     FAIL
   }
 
@@ -105,13 +107,14 @@ final class MountFlags {
       names = "--timeout",
       paramLabel = "TIME",
       description =
-          "How long a call waits for a silent server: seconds, or 500ms, 30s, 2m (default: 30).")
-  Duration timeout = Duration.ofSeconds(30);
+          "How long a call waits for a silent server: seconds, or 500ms, 30s, 2m (default: 30, or 3 with --when-offline write).")
+  @Nullable Duration timeout;
 
   @Option(
       names = "--when-offline",
-      paramLabel = "read|fail",
-      description = "While the server is unreachable, read what is cached (default), or refuse.")
+      paramLabel = "read|write|fail",
+      description =
+          "While the server is unreachable, read what is cached (default), change it too (which implies --write-back), or refuse.")
   WhenOffline whenOffline = WhenOffline.READ;
 
   @Option(
@@ -127,7 +130,26 @@ final class MountFlags {
           "Comma-separated FUSE options, such as allow_other. Long flags work here too, without their dashes: cache-size=1G.")
   List<String> options = new ArrayList<>();
 
+  Writing writing() {
+    return writesOffline() ? Writing.OFFLINE : writeBack ? Writing.BACK : Writing.AT_CLOSE;
+  }
+
+  private boolean writesOffline() {
+    return whenOffline == WhenOffline.WRITE;
+  }
+
+  Duration timeout() {
+    // A mount that can go on alone should not keep programs waiting.
+    return timeout != null ? timeout : Duration.ofSeconds(writesOffline() ? 3 : 30);
+  }
+
   void requireCompatible() {
+    writeBack |= writesOffline();
+    if (writesOffline() && cacheSize == 0) {
+      throw new Failure(
+          ExitCode.USAGE,
+          "--when-offline write keeps your work in the cache, so --cache-size cannot be 0");
+    }
     refuseWithWriteBack(
         writeThrough, "--write-through, which makes every write wait for the server");
     refuseWithWriteBack(isolate, "--isolate, which gives every writer a private copy");
@@ -137,7 +159,11 @@ final class MountFlags {
   private void refuseWithWriteBack(boolean given, String flag) {
     if (writeBack && given) {
       throw new Failure(
-          ExitCode.USAGE, "--write-back cannot be combined with " + flag + "; give only one");
+          ExitCode.USAGE,
+          (writesOffline() ? "--when-offline write" : "--write-back")
+              + " cannot be combined with "
+              + flag
+              + "; give only one");
     }
   }
 
@@ -150,7 +176,7 @@ final class MountFlags {
         /* adoptCache= */ cacheDirectory == null,
         cacheSize,
         List.copyOf(options),
-        timeout,
+        timeout(),
         readOnly,
         validation == Validation.ALWAYS,
         isolate,

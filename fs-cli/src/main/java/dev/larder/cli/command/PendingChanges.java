@@ -34,14 +34,25 @@ final class PendingChanges {
   /** Names the conflict copies that no sync or unmount has named yet. */
   static void sayNewConflicts(ControlClient control, WriteBackReport journal) throws IOException {
     if (!journal.conflicts().isEmpty()) {
-      for (WriteBackReport.Conflict conflict :
-          control.call(Operation.NEW_CONFLICTS, WriteBackReport.Conflict[].class)) {
+      WriteBackReport.Conflict[] news =
+          control.call(Operation.NEW_CONFLICTS, WriteBackReport.Conflict[].class);
+      for (WriteBackReport.Conflict conflict : news) {
         Terminal.say("Conflict: " + describe(conflict));
+      }
+      int earlier = journal.conflicts().size() - news.length;
+      if (earlier > 0) {
+        Terminal.say(
+            Terminal.count(earlier, "earlier conflict")
+                + " still to deal with; see 'larder recover'");
       }
     }
   }
 
   static String describe(WriteBackReport.Conflict conflict) {
-    return conflict.path() + " was also changed elsewhere; your version is " + conflict.copy();
+    return conflict.path()
+        + " was also changed elsewhere; "
+        + (conflict.copy().isEmpty()
+            ? "your change gave way"
+            : "your version is " + conflict.copy());
   }
 }

@@ -1,17 +1,6 @@
 package dev.larder.cli.command;
 
-import static java.nio.file.LinkOption.NOFOLLOW_LINKS;
-import static java.nio.file.StandardOpenOption.CREATE_NEW;
-import static java.nio.file.StandardOpenOption.READ;
-import static java.nio.file.StandardOpenOption.WRITE;
-import static java.util.Objects.requireNonNull;
-
-import dev.larder.cli.control.ControlClient;
 import dev.larder.cli.control.KeptReport;
-import dev.larder.cli.control.Mounts;
-import dev.larder.cli.control.Operation;
-import dev.larder.cli.control.Problem;
-import dev.larder.cli.control.StatusReport;
 import dev.larder.cli.input.NativeText;
 import dev.larder.cli.input.Sizes;
 import dev.larder.cli.input.UserPaths;
@@ -20,31 +9,29 @@ import dev.larder.cli.output.Failure;
 import dev.larder.cli.output.Json;
 import dev.larder.cli.output.Table;
 import dev.larder.cli.output.Terminal;
-import dev.larder.proxy.MountTable;
 import java.io.IOException;
-import java.nio.channels.Channels;
-import java.nio.channels.FileChannel;
+import java.nio.file.DirectoryNotEmptyException;
 import java.nio.file.FileAlreadyExistsException;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.List;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
+import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Option;
-import picocli.CommandLine.Parameters;
 
 @Command(
     name = "recover",
     description = {
       "List, restore or discard conflicts and unpublished work.",
-      "A conflict is a version that another close replaced unseen. Unpublished work was never closed, or its close failed."
+      "A conflict is a version that met another. Unpublished work was never closed, or its close failed. Without a running mount, it also lists the files that wait to be sent."
     })
-@SuppressWarnings("NullAway.Init")
 final class RecoverCommand extends Subcommand {
-  private static final int LONGEST_NAME = 255;
+  /** SQLite keeps a database's last changes in these, so they go where it goes. */
+  private static final List<String> DATABASE_SUFFIXES = List.of("-journal", "-wal");
 
-  @Parameters(paramLabel = "DIR", description = "Any path inside a mount.")
-  String directory;
+  @Mixin WorkPlace place = new WorkPlace();
 
   @Option(names = "--json", description = "Print the list as JSON.")
   boolean json;
@@ -65,68 +52,108 @@ final class RecoverCommand extends Subcommand {
   @Option(names = "--discard", paramLabel = "ID", description = "Delete the item for good.")
   @Nullable String discard;
 
+  @Option(
+      names = "--extract",
+      paramLabel = "NEW_DIR",
+      description = "Copy every item into a new directory, and forget none.")
+  @Nullable String extract;
+
   @Override
   int run() throws IOException {
-    if (Stream.of(json, restore != null, discard != null).filter(given -> given).count() > 1) {
-      throw new Failure(ExitCode.USAGE, "give only one of --json, --restore and --discard");
+    if (Stream.of(json, restore != null, discard != null, extract != null)
+            .filter(given -> given)
+            .count()
+        > 1) {
+      throw new Failure(
+          ExitCode.USAGE, "give only one of --json, --restore, --discard and --extract");
     }
     if (destination != null && restore == null) {
       throw new Failure(ExitCode.USAGE, "--to needs --restore ID");
     }
-    MountTable.Entry mount = Mounts.around(UserPaths.absolute(directory));
-    ControlClient control = new ControlClient(mount);
-    if (restore != null) {
-      restore(control, Mounts.origin(mount), restore);
-    } else if (discard != null) {
-      control.call(Operation.DISCARD_KEPT, NativeText.bytes(discard), String.class);
-      Terminal.say("Discarded " + discard);
-    } else {
-      list(control, mount.mountPoint());
+    try (WorkSource source = place.open()) {
+      if (restore != null) {
+        restore(source, find(source, restore));
+      } else if (discard != null) {
+        discard(source, find(source, discard));
+      } else if (extract != null) {
+        extract(source, UserPaths.absolute(extract));
+      } else {
+        list(source);
+      }
     }
     return 0;
   }
 
-  private void list(ControlClient control, Path mountPoint) throws IOException {
-    KeptReport[] items = control.call(Operation.LIST_KEPT, KeptReport[].class);
+  private void list(WorkSource source) throws IOException {
+    List<KeptReport> items = source.kept();
     if (json) {
       Terminal.OUT.println(Json.write(items));
-    } else if (items.length == 0) {
+    } else if (items.isEmpty()) {
       Terminal.say("Nothing is kept.");
     } else {
       Table table = new Table("ID", "KIND", "SIZE", "TIME", "PATH", "REASON");
-      for (KeptReport item : items) {
-        table.add(
-            item.id(),
-            item.kind(),
-            Sizes.format(item.size()),
-            item.time(),
-            item.path(),
-            item.reason());
-      }
+      items.forEach(
+          it ->
+              table.add(
+                  it.id(), it.kind(), Sizes.format(it.size()), it.time(), it.path(), reasonOf(it)));
       table.print();
       Terminal.say("");
       Terminal.say(
-          "For each: larder recover "
-              + Terminal.quoted(mountPoint)
-              + " --restore ID, or --discard ID");
+          "For each: larder recover " + source.arguments() + " --restore ID, or --discard ID");
+      if (items.stream().anyMatch(item -> item.copy() != null)) {
+        Terminal.say(
+            "A conflict copy is an ordinary file: renaming or deleting it settles it too.");
+      }
+      if (items.stream().anyMatch(KeptReport::isPending)) {
+        Terminal.say("To copy all: larder recover " + source.arguments() + " --extract NEW_DIR");
+      }
     }
-    StatusReport status = control.status();
-    if (!status.connected()) {
-      Problem problem = status.problem();
-      Terminal.complain(
-          "the server's conflicts may be missing from this list, since "
-              + (problem != null && problem.isRefusal() ? problem.message() : "it is unreachable"));
-    }
+    source
+        .gap()
+        .ifPresent(
+            why ->
+                Terminal.complain(
+                    "the server's conflicts may be missing from this list, since " + why));
   }
 
-  private void restore(ControlClient control, Path mountPoint, String id) throws IOException {
-    byte[] idBytes = NativeText.bytes(id);
-    String original = NativeText.decode(control.call(Operation.LOCATE_KEPT, idBytes, byte[].class));
+  private static String reasonOf(KeptReport item) {
+    if (item.machine() == null) {
+      return item.reason();
+    }
+    return item.reason()
+        + (item.copy() == null
+            ? "; the change was made on " + item.machine()
+            : "; the version of " + item.machine() + " is " + item.copy());
+  }
+
+  private static KeptReport find(WorkSource source, String id) throws IOException {
+    return source.kept().stream()
+        .filter(item -> item.id().equals(id))
+        .findFirst()
+        .orElseThrow(
+            () ->
+                new Failure(
+                    ExitCode.USAGE,
+                    "nothing is kept with the id '"
+                        + id
+                        + "'; 'larder recover DIR' lists the ids"));
+  }
+
+  private void restore(WorkSource source, KeptReport item) throws IOException {
     Path target =
-        destination != null ? UserPaths.absolute(destination) : beside(mountPoint, original, id);
+        destination != null
+            ? UserPaths.absolute(destination)
+            : KeptFiles.beside(
+                mounted(source, "name the new file with --to"),
+                source.pathOf(item.id()),
+                item.id());
     String shown = NativeText.text(target);
     try {
-      write(control, idBytes, target);
+      if (item.copy() == null) {
+        new KeptFiles(source).write(item, target);
+      } else {
+        moveCopy(source, item, target);
+      }
     } catch (FileAlreadyExistsException e) {
       throw new Failure(ExitCode.USAGE, shown + " exists; name a new file with --to");
     } catch (IOException e) {
@@ -138,52 +165,74 @@ final class RecoverCommand extends Subcommand {
               + Failure.reason(e)
               + "); the item is still kept, so try another place with --to");
     }
-    Terminal.say("Restored " + id + " to " + shown);
-    for (KeptReport item : control.call(Operation.LIST_KEPT, KeptReport[].class)) {
-      if (item.id().equals(id) && !item.whole()) {
-        Terminal.complain(
-            "the cache may not have had all of this file, so check it: " + item.reason());
-      }
+    Terminal.say("Restored " + item.id() + " to " + shown);
+    if (!item.isPending()) {
+      forget(source, item);
     }
-    control.call(Operation.DISCARD_KEPT, idBytes, String.class);
   }
 
-  /** Returns when the file is durable, because the only other copy is discarded next. */
-  private static void write(ControlClient control, byte[] id, Path target) throws IOException {
-    FileChannel file = FileChannel.open(target, CREATE_NEW, WRITE);
-    try (file) {
+  private static void moveCopy(WorkSource source, KeptReport item, Path target) throws IOException {
+    Path copy = copyOf(source, item);
+    Files.move(copy, target);
+    for (String suffix : DATABASE_SUFFIXES) {
+      if (Files.exists(withSuffix(copy, suffix))) {
+        Files.move(withSuffix(copy, suffix), withSuffix(target, suffix));
+      }
+    }
+  }
+
+  private static void discard(WorkSource source, KeptReport item) throws IOException {
+    if (item.copy() != null) {
+      Path copy = copyOf(source, item);
       try {
-        control.readKept(id, Channels.newOutputStream(file));
-        file.force(true);
-      } catch (IOException | RuntimeException e) {
-        // Before the close, which in a mount would publish the part that was written.
-        Files.deleteIfExists(target);
-        throw e;
+        Files.deleteIfExists(copy);
+      } catch (DirectoryNotEmptyException e) {
+        throw new Failure(
+            ExitCode.FAILED,
+            NativeText.text(copy) + " is a directory with files; delete or rename it yourself");
+      }
+      for (String suffix : DATABASE_SUFFIXES) {
+        if (Files.exists(withSuffix(copy, suffix))) {
+          Files.delete(withSuffix(copy, suffix));
+        }
       }
     }
-    try (FileChannel parent = FileChannel.open(requireNonNull(target.getParent()), READ)) {
-      parent.force(true);
+    forget(source, item);
+    Terminal.say("Discarded " + item.id());
+  }
+
+  // The mount may have noticed by itself that a conflict copy has gone.
+  private static void forget(WorkSource source, KeptReport item) throws IOException {
+    if (item.copy() == null || source.kept().contains(item)) {
+      source.discard(item.id());
     }
   }
 
-  /** In the original's directory, or the nearest one above it that still exists. */
-  private static Path beside(Path mountPoint, String original, String id) {
-    int slash = original.lastIndexOf('/') + 1;
-    Path parent = NativeText.path(NativeText.text(mountPoint) + "/" + original.substring(0, slash));
-    while (!parent.equals(mountPoint) && !Files.isDirectory(parent, NOFOLLOW_LINKS)) {
-      parent = requireNonNull(parent.getParent());
+  private static void extract(WorkSource source, Path directory) throws IOException {
+    String shown = NativeText.text(directory);
+    try {
+      Terminal.say(
+          "Copied "
+              + Terminal.count(new KeptFiles(source).extract(directory), "file")
+              + " to "
+              + shown);
+    } catch (FileAlreadyExistsException e) {
+      throw new Failure(ExitCode.USAGE, shown + " exists; name a new directory");
     }
-    return NativeText.path(
-        NativeText.text(parent) + "/" + recoveredName(original.substring(slash), id));
   }
 
-  /** NAME.recovered-ID, with NAME cut short if the whole would be too long for a file name. */
-  static String recoveredName(String name, String id) {
-    String suffix = ".recovered-" + id;
-    String stem = name;
-    while (!stem.isEmpty() && NativeText.bytes(stem + suffix).length > LONGEST_NAME) {
-      stem = stem.substring(0, stem.offsetByCodePoints(stem.length(), -1));
-    }
-    return stem + suffix;
+  private static Path copyOf(WorkSource source, KeptReport item) throws IOException {
+    Path root = mounted(source, "a conflict copy is in the export, so mount that");
+    return NativeText.path(NativeText.text(root) + "/" + source.pathOf(item.id()));
+  }
+
+  private static Path mounted(WorkSource source, String otherwise) {
+    return source
+        .mounted()
+        .orElseThrow(() -> new Failure(ExitCode.USAGE, "the mount is not running; " + otherwise));
+  }
+
+  private static Path withSuffix(Path file, String suffix) {
+    return NativeText.path(NativeText.text(file) + suffix);
   }
 }

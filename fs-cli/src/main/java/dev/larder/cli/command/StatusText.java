@@ -30,11 +30,22 @@ final class StatusText {
     lines.add(row("Your work", "%s", work(status)));
     status.otherCaches().forEach(other -> lines.add(row("", "%s", OtherCaches.describe(other))));
     lines.addAll(writeBack(status.writeBack()));
-    if (status.conflicts() > 0) {
-      lines.add(
-          row("Conflicts", "%s kept on the server", count(status.conflicts(), "replaced version")));
+    int own = status.writeBack().conflicts().size();
+    if (own > 0) {
+      lines.add(row("Conflicts", "%s to deal with", count(own, "conflict")));
+      list(
+          "",
+          status.writeBack().conflicts().stream().map(PendingChanges::describe).toList(),
+          lines);
     }
-    if (status.kept() + status.conflicts() + status.writeBack().refused().size() > 0) {
+    if (status.conflicts() > own) {
+      lines.add(
+          row(
+              "Conflicts",
+              "%s kept on the server",
+              count(status.conflicts() - own, "replaced version")));
+    }
+    if (status.kept() + status.conflicts() + own + status.writeBack().refused().size() > 0) {
       lines.add(row("", "see: larder recover %s", Terminal.quoted(status.mountPoint())));
     }
     lines.add(
@@ -83,7 +94,7 @@ final class StatusText {
         "Refused",
         journal.refused().stream().map(it -> it.path() + ": " + it.reason()).toList(),
         lines);
-    list("Conflict", journal.conflicts().stream().map(PendingChanges::describe).toList(), lines);
+
     return lines;
   }
 
@@ -106,8 +117,14 @@ final class StatusText {
     WriteBackReport journal = status.writeBack();
     if (journal.pendingChanges() > 0) {
       pending.add(
-          PendingChanges.describe(journal)
-              + " pending, the oldest for "
+          (status.connected()
+                  ? PendingChanges.describe(journal) + " pending"
+                  : "offline, "
+                      + count(journal.pendingChanges(), "change")
+                      + " waiting ("
+                      + Sizes.format(journal.pendingBytes())
+                      + ")")
+              + ", the oldest for "
               + age(Math.round(journal.oldestSeconds())));
     }
     if (!journal.refused().isEmpty()) {

@@ -73,7 +73,8 @@ final class UnmountCommand extends Subcommand {
               + pid);
     }
     // A closed mount no longer hears of conflicts.
-    sayWhatIsKept(last.orElse(before), before.conflicts(), point);
+    sayWhatIsKept(
+        last.orElse(before), before.conflicts() - before.writeBack().conflicts().size(), point);
     return 0;
   }
 

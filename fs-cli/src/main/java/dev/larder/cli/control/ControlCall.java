@@ -89,7 +89,11 @@ final class ControlCall implements Progress {
       case UNPIN -> done(() -> mount.unpin(RemotePath.of(argument)));
       case EVICT -> mount.evict(RemotePath.of(argument));
       case LIST_KEPT -> mount.kept().stream().map(KeptReport::of).toList();
-      case LOCATE_KEPT -> kept(id).path().bytes();
+      case LIST_PENDING -> mount.pending().stream().map(PendingReport::of).toList();
+      case LOCATE_KEPT -> {
+        KeptItem item = kept(id);
+        yield item.copy().orElse(item.path()).bytes();
+      }
       case READ_KEPT -> {
         sendContent(id);
         yield DONE;

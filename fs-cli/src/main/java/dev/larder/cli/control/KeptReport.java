@@ -1,14 +1,28 @@
 package dev.larder.cli.control;
 
+import dev.larder.protocol.RemotePath;
 import dev.larder.proxy.KeptItem;
 import java.time.temporal.ChronoUnit;
 import java.util.Locale;
+import org.jspecify.annotations.Nullable;
 
 /** A kept item. The components are the fields of {@code larder recover --json}. */
 public record KeptReport(
-    String id, String kind, String path, long size, String time, String reason, boolean whole) {
+    String id,
+    String kind,
+    String path,
+    long size,
+    String time,
+    String reason,
+    boolean whole,
+    @Nullable String copy,
+    @Nullable String machine) {
+  public KeptReport(
+      String id, String kind, String path, long size, String time, String reason, boolean whole) {
+    this(id, kind, path, size, time, reason, whole, null, null);
+  }
 
-  static KeptReport of(KeptItem item) {
+  public static KeptReport of(KeptItem item) {
     return new KeptReport(
         item.id(),
         item.kind().name().toLowerCase(Locale.ROOT),
@@ -16,6 +30,13 @@ public record KeptReport(
         item.size(),
         item.time().truncatedTo(ChronoUnit.SECONDS).toString(),
         item.reason(),
-        item.whole());
+        item.whole(),
+        item.copy().map(RemotePath::toString).orElse(null),
+        item.machine().orElse(null));
+  }
+
+  /** Whether the next mount sends it by itself. */
+  public boolean isPending() {
+    return kind.equals("pending");
   }
 }

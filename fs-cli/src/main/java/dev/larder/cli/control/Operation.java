@@ -14,7 +14,9 @@ public enum Operation {
   EVICT,
   /** Gives an array of {@link KeptReport}. */
   LIST_KEPT,
-  /** Takes an id, and gives the bytes of the item's path. */
+  /** Gives an array of {@link PendingReport}. */
+  LIST_PENDING,
+  /** Takes an id, and gives the bytes of the item's path, or of its conflict copy's. */
   LOCATE_KEPT,
   /** Takes an id, and sends the item's content. */
   READ_KEPT,

@@ -7,9 +7,9 @@ import org.junit.jupiter.api.Test;
 class RecoverCommandTest {
   @Test
   void aRecoveredNameFitsAndIsCutBetweenCharacters() {
-    assertThat(RecoverCommand.recoveredName("notes", "7")).isEqualTo("notes.recovered-7");
+    assertThat(KeptFiles.recoveredName("notes", "7")).isEqualTo("notes.recovered-7");
     String wide = Character.toString(0x1F600);
-    assertThat(RecoverCommand.recoveredName(wide.repeat(63), "7"))
+    assertThat(KeptFiles.recoveredName(wide.repeat(63), "7"))
         .isEqualTo(wide.repeat(60) + ".recovered-7");
   }
 }

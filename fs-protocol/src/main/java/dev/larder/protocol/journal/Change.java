@@ -41,14 +41,26 @@ public record Change(
     /** Removes a name. {@link #mode} has the file's type. */
     REMOVE,
     /** {@link #mode} has the file's type. */
-    RENAME
+    RENAME,
+    /** Sets or removes an extended attribute, which {@link XattrChange} finds in the target. */
+    SET_XATTR
   }
 
-  private static final long FIRST_LOCAL_KEY = 1L << 52;
+  public static final long FIRST_LOCAL_KEY = 1L << 52;
 
   /** No server gives an id in this range. */
   public static boolean isLocalKey(long key) {
     return key >= FIRST_LOCAL_KEY && key < 2 * FIRST_LOCAL_KEY;
+  }
+
+  /** The name that the change gives to its file, or else the one that it finds it by. */
+  public Place newPlace() {
+    return to.directory() != 0 ? to : place;
+  }
+
+  /** The file that loses a name by it; {@link Expected#NONE} if none does. */
+  public Expected victim() {
+    return kind == Kind.REMOVE ? file : replaced;
   }
 
   public Change withContent(Request.Patch patch) {

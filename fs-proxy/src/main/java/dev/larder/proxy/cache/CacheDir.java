@@ -41,6 +41,9 @@ public final class CacheDir implements Held {
   /** The note on the mount point and address of a cache that the user did not name. */
   public static final String ORIGIN = "origin";
 
+  /** For a process that mounts nothing. The next mount then still knows its predecessor. */
+  public static final long NO_SESSION = 0;
+
   private static final int FORMAT = 1;
   private static final String NOTE = ".note";
   private static final Set<String> OWN_NAMES =
@@ -80,7 +83,9 @@ public final class CacheDir implements Held {
               .filter(last -> last.boot.equals(tenant.boot) && last.inode == tenant.inode)
               .map(Tenant::session)
               .orElse(0L);
-      lock.write(0, Sealed.seal(tenant));
+      if (session != NO_SESSION) {
+        lock.write(0, Sealed.seal(tenant));
+      }
       for (Path directory : List.of(root, root.resolve("data"), root.resolve("work"))) {
         Disk.createDirectories(directory);
         Disk.list(directory).stream()

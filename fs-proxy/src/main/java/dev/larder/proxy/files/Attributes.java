@@ -5,6 +5,7 @@ import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Mode;
 import dev.larder.protocol.XattrNames;
+import dev.larder.protocol.journal.XattrChange;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import dev.larder.proxy.files.inode.Inode;
@@ -26,6 +27,8 @@ import java.util.concurrent.atomic.AtomicBoolean;
 /** The calls that read and change a file's mode, owner and times. */
 public final class Attributes {
   private static final int GROUP_EXECUTE = 010;
+  private static final int XATTR_CREATE = 1;
+  private static final int XATTR_REPLACE = 2;
 
   private final Remote remote;
   private final InodeTable inodes;
@@ -126,9 +129,12 @@ public final class Attributes {
             local.mtime());
     KernelInode node = nodes.get(nodeId);
     Inode inode = node.inode();
-    if (setAtPublish(caller, node, change)) {
-      return;
+    if (!setAtPublish(caller, node, change)) {
+      logged.runAgainIfOffline(() -> set(inode, change));
     }
+  }
+
+  private void set(Inode inode, AttrChange change) {
     if (inode.isRemoved()) {
       inodes.changeRemoved(inode, change);
     } else if (!(owners.isSureToPass(change, inode.attr()) && logged.setAttrs(inode, change))) {
@@ -202,9 +208,25 @@ public final class Attributes {
     requireUserXattr(name);
     access.require();
     Inode inode = nodes.inodeOf(nodeId);
-    creates.send(inode);
-    extras.forgetXattrs(inode);
-    remote.mutate(op -> new Request.SetXattr(op, inodes.ref(inode), name, value, flags));
+    logged.runAgainIfOffline(
+        () -> {
+          if (!logged.isOffline() || !setXattrOffline(inode, new XattrChange(name, value), flags)) {
+            creates.send(inode);
+            remote.mutate(op -> new Request.SetXattr(op, inodes.ref(inode), name, value, flags));
+            extras.forgetXattrs(inode);
+          }
+        });
+  }
+
+  private boolean setXattrOffline(Inode inode, XattrChange change, int flags) {
+    boolean exists =
+        extras.xattrs(inode).stream().anyMatch(it -> Arrays.equals(it.name(), change.name()));
+    if (exists && (flags & XATTR_CREATE) != 0) {
+      throw new FsException(Errno.EEXIST, "the attribute exists");
+    } else if (!exists && (change.value().isEmpty() || (flags & XATTR_REPLACE) != 0)) {
+      throw new FsException(Errno.ENODATA, "no such attribute");
+    }
+    return logged.setXattr(inode, change);
   }
 
   // The server would refuse these too. Programs such as ls ask for them on every file.

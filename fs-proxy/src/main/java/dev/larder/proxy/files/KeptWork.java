@@ -5,18 +5,15 @@ import dev.larder.protocol.Blocks;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Limits;
-import dev.larder.protocol.Name;
 import dev.larder.protocol.Ranges;
 import dev.larder.protocol.Ref;
 import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.Version;
 import dev.larder.protocol.sys.Disk;
 import dev.larder.protocol.sys.Fd;
-import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.sys.Stat;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
-import dev.larder.protocol.wire.Sealed;
 import dev.larder.proxy.cache.CacheDir;
 import dev.larder.proxy.cache.FileCache;
 import dev.larder.proxy.files.open.View;
@@ -26,9 +23,7 @@ import dev.larder.proxy.files.write.Draft;
 import dev.larder.proxy.remote.Remote;
 import java.util.ArrayList;
 import java.util.Collections;
-import java.util.Comparator;
 import java.util.List;
-import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 import org.slf4j.Logger;
@@ -47,6 +42,7 @@ public final class KeptWork {
   private final Downloads downloads;
   private final Views views;
   private final CacheDir directory;
+  private final WorkFiles files;
   private final Set<Long> inherited = ConcurrentHashMap.newKeySet();
 
   KeptWork(Remote remote, FileCache cache, Downloads downloads, Views views) {
@@ -55,6 +51,7 @@ public final class KeptWork {
     this.downloads = downloads;
     this.views = views;
     directory = cache.directory();
+    files = new WorkFiles(directory);
     inherited.addAll(directory.workIds());
   }
 
@@ -65,7 +62,7 @@ public final class KeptWork {
         return;
       }
       inherited.remove(id);
-      Note note = noteOf(id).orElse(null);
+      Note note = files.noteOf(id).orElse(null);
       if (note == null && Disk.stat(directory.work(id)).map(Stat::size).orElse(0L) == 0) {
         cache.discardWork(id);
       } else if (note != null && !note.spilled()) {
@@ -89,48 +86,17 @@ public final class KeptWork {
     List<View> open = views.retainAll();
     open.forEach(view -> ids.remove(Long.valueOf(view.copy.id())));
     open.forEach(views::release);
-    List<Item> items = new ArrayList<>();
-    for (long id : ids) {
-      Disk.stat(directory.work(id)).ifPresent(stat -> items.add(describe(id, stat)));
-    }
-    items.sort(Comparator.comparingLong(Item::time));
-    return items;
-  }
-
-  private Item describe(long id, Stat stat) {
-    Note note = noteOf(id).orElse(null);
-    if (note == null) {
-      RemotePath unknown = RemotePath.ROOT.child(Name.of("unnamed-" + Disk.nameOf(id)));
-      return new Item(
-          id,
-          unknown,
-          stat.size(),
-          stat.mtime(),
-          "its name was lost from the cache, and so was any record of gaps",
-          false);
-    }
-    String gaps =
-        note.spilled()
-            ? "; incomplete: parts that did not fit the cache are lost"
-            : note.absent().isEmpty() ? "" : "; its unchanged parts come from the server's file";
-    return new Item(
-        id, note.file().path(), stat.size(), note.time(), note.reason() + gaps, gaps.isEmpty());
+    return files.describe(ids);
   }
 
   /** Writes an item's content to an empty file. */
   public void export(long id, Fd target) {
     requireKept(id);
-    Optional<Note> note = noteOf(id);
-    try (Fd work = Fd.open(directory.work(id), Posix.O_RDONLY)) {
-      long size = work.stat().size();
-      Ranges absent = note.map(Note::absent).orElse(new Ranges()).within(0, Blocks.count(size));
-      target.truncate(size);
-      work.copyTo(
-          target, work.dataWithin(Ranges.of(0, size)).removeAll(Blocks.bytesOf(absent, size)), 0);
-      if (note.isPresent() && !absent.isEmpty() && !note.get().spilled()) {
-        fillFromServer(note.get().file(), absent, size, target);
-      }
-    }
+    Ranges absent = files.export(id, target);
+    files
+        .noteOf(id)
+        .filter(note -> !absent.isEmpty() && !note.spilled())
+        .ifPresent(note -> fillFromServer(note.file(), absent, target.stat().size(), target));
   }
 
   private void fillFromServer(Ref file, Ranges blocks, long size, Fd target) {
@@ -176,9 +142,5 @@ public final class KeptWork {
     if (list().stream().noneMatch(item -> item.id == id)) {
       throw new FsException(Errno.ENOENT, "nothing is kept under that id");
     }
-  }
-
-  private Optional<Note> noteOf(long id) {
-    return Sealed.read(Note.class, directory.note(id));
   }
 }

@@ -102,7 +102,7 @@ public final class Locks {
       // This may give up an exclusive lock.
       requests.publishAll(owner.inode());
     }
-    creates.send(owner.inode());
+    sendIfOnline(owner.inode());
     int process = Processes.processOf(caller.thread());
     if (wait) {
       return waits.take(
@@ -113,6 +113,18 @@ public final class Locks {
       throw new FsException(Errno.EAGAIN, "the lock is held");
     }
     return CompletableFuture.completedFuture(null);
+  }
+
+  private void sendIfOnline(Inode inode) {
+    try {
+      if (!requests.isOffline()) {
+        creates.send(inode);
+      }
+    } catch (FsException e) {
+      if (!e.is(Errno.EHOSTDOWN) || !requests.isOffline()) {
+        throw e;
+      }
+    }
   }
 
   private boolean attempt(

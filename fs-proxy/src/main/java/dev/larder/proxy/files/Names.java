@@ -77,18 +77,24 @@ public final class Names {
 
   /** Makes a directory, a symlink or a special file, or an empty file that is not opened. */
   public Entry make(Caller caller, long parent, Name name, int mode, long device, byte[] target) {
-    return creator.make(caller, entryToChange(parent, name), mode, device, target);
+    DirEntry entry = entryToChange(parent, name);
+    return writeBack.names.againIfOffline(() -> creator.make(caller, entry, mode, device, target));
   }
 
   public Created create(Caller caller, long parent, Name name, int permissions, int flags) {
+    DirEntry entry = entryToChange(parent, name);
     KernelPages.Joined file =
-        creator.create(caller, entryToChange(parent, name), permissions, flags);
+        writeBack.names.againIfOffline(() -> creator.create(caller, entry, permissions, flags));
     return new Created(file.entry(), file.handle());
   }
 
   public Entry link(long nodeId, long parent, Name name) {
     DirEntry entry = entryToChange(parent, name);
-    Inode inode = nodes.inodeOf(nodeId);
+    return writeBack.names.againIfOffline(() -> link(nodes.inodeOf(nodeId), entry));
+  }
+
+  private Entry link(Inode inode, DirEntry entry) {
+    Name name = entry.name();
     if (inode.life() == Inode.Life.DEFERRED) {
       creates.send(inode);
     }
@@ -106,6 +112,11 @@ public final class Names {
 
   public void remove(long parent, Name name, boolean isDirectory) {
     DirEntry entry = entryToChange(parent, name);
+    writeBack.names.runAgainIfOffline(() -> remove(entry, isDirectory));
+  }
+
+  private void remove(DirEntry entry, boolean isDirectory) {
+    Name name = entry.name();
     Inode victim = names.inodeAt(entry);
     if (victim != null && victim.isDirectory() == isDirectory && removeInJournal(entry, victim)) {
       return;
@@ -159,6 +170,10 @@ public final class Names {
   public void rename(long fromParent, Name fromName, long toParent, Name toName, int flags) {
     DirEntry from = entryToChange(fromParent, fromName);
     DirEntry to = entryToChange(toParent, toName);
+    writeBack.names.runAgainIfOffline(() -> rename(from, to, flags));
+  }
+
+  private void rename(DirEntry from, DirEntry to, int flags) {
     Inode moved = names.inodeAt(from);
     Inode victim = names.inodeAt(to);
     if (moved != null && victim != null) {
@@ -186,9 +201,9 @@ public final class Names {
                   new Request.Rename(
                       op,
                       inodes.ref(from.directory()),
-                      fromName,
+                      from.name(),
                       inodes.ref(to.directory()),
-                      toName,
+                      to.name(),
                       flags)));
       names.renamed(from, to, (flags & Posix.RENAME_EXCHANGE) != 0);
     }

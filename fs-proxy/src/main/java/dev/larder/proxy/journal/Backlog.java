@@ -9,12 +9,12 @@ import dev.larder.protocol.Text;
 import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.sys.Disk;
 import dev.larder.protocol.sys.Fd;
-import dev.larder.protocol.wire.Request;
 import java.util.ArrayList;
 import java.util.Collection;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.concurrent.Executor;
 
 /** What people see of the journal: its figures, and the changes that need their attention. */
 public final class Backlog {
@@ -38,18 +38,29 @@ public final class Backlog {
       boolean whole) {}
 
   private final Journal journal;
-  private final Sender sender;
+  private final Executor betweenBatches;
 
   public Backlog(Journal journal, Sender sender) {
     this.journal = journal;
-    this.sender = sender;
+    betweenBatches = sender::betweenBatches;
+  }
+
+  /** For a journal that nothing sends. */
+  public Backlog(Journal journal) {
+    this.journal = journal;
+    betweenBatches =
+        action -> {
+          synchronized (journal.lock) {
+            action.run();
+          }
+        };
   }
 
   /** Of the entries up to this one. Stranded ones count as kept work, not as pending. */
   public Figures figures(long through) {
     synchronized (journal.lock) {
       List<Logged> pending =
-          journal.live.headMap(through, true).values().stream()
+          journal.live.headMap(journal.renumbered(through), true).values().stream()
               .filter(entry -> entry.stage != Logged.Stage.STRANDED)
               .toList();
       return new Figures(
@@ -95,18 +106,8 @@ public final class Backlog {
           0, Disk.read(journal.segments.damagedCopy(id / 2)).orElseThrow(Backlog::unknown));
       return;
     }
-    sender.betweenBatches(() -> withContent(group(id)).forEach(entry -> write(entry, target)));
-  }
-
-  private void write(Logged entry, Fd target) {
-    Request.Patch patch =
-        journal.segments.read(entry.spot).entry().orElseThrow().change().content().orElseThrow();
-    target.truncate(patch.size());
-    patch.inline().forEach(extent -> target.write(extent.offset(), extent.data()));
-    for (Line.Spot spot : entry.pieces) {
-      Request.Extent piece = journal.segments.read(spot).piece().orElseThrow();
-      target.write(piece.offset(), piece.data());
-    }
+    betweenBatches.execute(
+        () -> withContent(group(id)).forEach(entry -> journal.segments.copyTo(entry, target)));
   }
 
   public void discard(long id) {
@@ -114,7 +115,7 @@ public final class Backlog {
       journal.segments.discardDamagedCopy(id / 2);
       return;
     }
-    sender.betweenBatches(
+    betweenBatches.execute(
         () -> {
           List<Logged> group = group(id);
           if (group.stream().anyMatch(entry -> entry.stage == Logged.Stage.SENDING)) {
@@ -142,7 +143,7 @@ public final class Backlog {
   private Collection<List<Logged>> groups() {
     Map<Long, List<Logged>> byFile = new LinkedHashMap<>();
     for (Logged entry : journal.live.values()) {
-      long file = journal.fileOf(entry);
+      long file = journal.canonical(entry.key());
       long group = entry.stage == Logged.Stage.STRANDED ? -file : file;
       if (entry.refusal != null
           || entry.stage == Logged.Stage.STRANDED
@@ -194,7 +195,7 @@ public final class Backlog {
           Mode.is(change.mode(), Mode.DIRECTORY)
               ? "a new directory"
               : "a new symlink to " + Text.printable(change.target());
-      case WRITE, SET_ATTRS -> "a change of attributes";
+      case WRITE, SET_ATTRS, SET_XATTR -> "a change of attributes";
       case LINK -> "a link as " + change.to().path();
       case REMOVE -> "a removal";
       case RENAME -> "a rename from " + change.place().path();

@@ -7,6 +7,7 @@ import dev.larder.protocol.Version;
 import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.journal.Expected;
 import dev.larder.protocol.journal.Place;
+import dev.larder.protocol.journal.XattrChange;
 import dev.larder.protocol.wire.Request;
 import java.util.List;
 import java.util.Optional;
@@ -62,6 +63,92 @@ public final class Changes {
       long time) {
     return new Change(
         kind, file, from, to, replaced, type, AttrChange.NONE, NO_TARGET, Optional.empty(), time);
+  }
+
+  public static Change xattr(Expected file, int type, Place place, XattrChange xattr, long time) {
+    return new Change(
+        Change.Kind.SET_XATTR,
+        file,
+        place,
+        Place.NONE,
+        Expected.NONE,
+        type,
+        AttrChange.NONE,
+        xattr.target(),
+        Optional.empty(),
+        time);
+  }
+
+  /** With the type and the time of the other change. */
+  static Change removal(Expected file, Change like, Place place) {
+    return of(
+        Change.Kind.REMOVE, file, like.mode() & Mode.TYPE, place, AttrChange.NONE, like.time());
+  }
+
+  static Change renamingFrom(Place source, Change rename) {
+    return naming(
+        rename.kind(),
+        rename.file(),
+        rename.mode(),
+        source,
+        rename.to(),
+        rename.replaced(),
+        rename.time());
+  }
+
+  static Change replacing(Change change, Expected replaced) {
+    return new Change(
+        change.kind(),
+        change.file(),
+        change.place(),
+        change.to(),
+        replaced,
+        change.mode(),
+        change.attrs(),
+        change.target(),
+        change.content(),
+        change.time());
+  }
+
+  /** Two changes of one file as one, of the kind and with the content of {@code like}. */
+  static Change merged(Change like, Change first, Change second) {
+    AttrChange attrs = first.attrs().then(second.attrs());
+    int mode = like.mode();
+    if (like.kind() == Change.Kind.CREATE && attrs.mode() != AttrChange.KEEP) {
+      mode = (mode & Mode.TYPE) | attrs.mode();
+      attrs = attrs.without(AttrChange.ofMode(0));
+    }
+    boolean moves = like.to().directory() != 0;
+    return new Change(
+        like.kind(),
+        first.file(),
+        moves ? like.place() : second.newPlace(),
+        like.to(),
+        second.replaced().key() != 0 ? second.replaced() : first.replaced(),
+        mode,
+        attrs,
+        like.target(),
+        like.content(),
+        second.time());
+  }
+
+  /** Whether it gives or takes a name. */
+  static boolean changesNames(Change change) {
+    return switch (change.kind()) {
+      case CREATE, LINK, REMOVE, RENAME -> true;
+      case WRITE, SET_ATTRS, SET_XATTR -> false;
+    };
+  }
+
+  static Request.Patch appendedFrom(Request.Patch patch, long offset) {
+    return new Request.Patch(
+        patch.base(),
+        patch.size(),
+        patch.stage(),
+        patch.staged(),
+        patch.inline(),
+        patch.zeroed(),
+        offset);
   }
 
   static Change withContent(Change change, Optional<Request.Patch> content) {

@@ -1,7 +1,5 @@
 package dev.larder.proxy.journal;
 
-import dev.larder.protocol.AttrChange;
-import dev.larder.protocol.Mode;
 import dev.larder.protocol.Ranges;
 import dev.larder.protocol.Version;
 import dev.larder.protocol.journal.Change;
@@ -12,7 +10,6 @@ import java.util.ArrayDeque;
 import java.util.ArrayList;
 import java.util.Deque;
 import java.util.List;
-import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -72,26 +69,18 @@ final class Coalescer {
     Change second = later.change;
     Ranges sources = earlier.sources.copy().addAll(later.sources);
     boolean hasContent = first.content().isPresent();
-    if (hasContent && second.kind() == Change.Kind.WRITE) {
+    // Writes to two versions of a file must both stay.
+    if (hasContent && second.kind() == Change.Kind.WRITE && first.file().equals(second.file())) {
       Request.Patch patch = follow(earlier, later);
       return patch == null
           ? null
           : new Planned(
-              amend(first, second, first.place(), first.replaced(), patch), later.pieces, sources);
+              Changes.merged(first, first, second).withContent(patch), later.pieces, sources);
     }
-    if (hasContent && second.kind() == Change.Kind.SET_ATTRS) {
-      return new Planned(
-          amend(first, second, first.place(), first.replaced(), first.content().get()),
-          earlier.pieces,
-          sources);
-    }
-    if (hasContent
-        && second.kind() == Change.Kind.RENAME
-        && isPlainCreateOf(first, second.place())) {
-      return new Planned(
-          amend(first, second, second.to(), second.replaced(), first.content().get()),
-          earlier.pieces,
-          sources);
+    boolean movesNewFile =
+        second.kind() == Change.Kind.RENAME && isPlainCreateOf(first, second.place());
+    if (hasContent && (second.kind() == Change.Kind.SET_ATTRS || movesNewFile)) {
+      return new Planned(Changes.merged(first, first, second), earlier.pieces, sources);
     }
     if (first.kind() == Change.Kind.LINK
         && second.kind() == Change.Kind.REMOVE
@@ -135,26 +124,5 @@ final class Coalescer {
     Ranges zeroed = first.zeroed().copy().addAll(second.zeroed());
     return new Request.Patch(
         Version.NONE, second.size(), 0, new Ranges(), inline, zeroed, appendedFrom);
-  }
-
-  private static Change amend(
-      Change first, Change second, Place place, Expected replaced, Request.Patch content) {
-    AttrChange attrs = first.attrs().then(second.attrs());
-    int mode = first.mode();
-    if (first.kind() == Change.Kind.CREATE && attrs.mode() != AttrChange.KEEP) {
-      mode = Mode.FILE | attrs.mode();
-      attrs = attrs.without(AttrChange.ofMode(0));
-    }
-    return new Change(
-        first.kind(),
-        first.file(),
-        place,
-        Place.NONE,
-        replaced,
-        mode,
-        attrs,
-        first.target(),
-        Optional.of(content),
-        second.time());
   }
 }

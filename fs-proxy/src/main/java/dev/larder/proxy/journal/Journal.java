@@ -9,6 +9,7 @@ import dev.larder.protocol.Ranges;
 import dev.larder.protocol.journal.Blocked;
 import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.wire.Reply;
+import dev.larder.protocol.wire.Request;
 import dev.larder.proxy.cache.FileCache;
 import java.util.ArrayList;
 import java.util.Collections;
@@ -22,7 +23,9 @@ import java.util.Objects;
 import java.util.Set;
 import java.util.TreeMap;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ThreadLocalRandom;
 import java.util.concurrent.atomic.AtomicInteger;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -58,16 +61,19 @@ public final class Journal {
 
   private static final Logger LOG = LoggerFactory.getLogger(Journal.class);
   private static final int MOST_ENTRIES = 65_536;
+  private static final int MOST_OFFLINE_ENTRIES = 4 * MOST_ENTRIES;
   private static final long BATCH_BYTES = 2L * Limits.CHUNK_BYTES;
 
   public final Object lock = new Object();
 
+  public final Conflicts conflicts;
   final Segments segments;
+  final Rewriter rewriter = new Rewriter(this);
 
   /** By sequence number. */
   final NavigableMap<Long, Logged> live = new TreeMap<>();
 
-  private final FileCache cache;
+  final FileCache cache;
 
   /** The live entries that are unsent or being sent. */
   private final NavigableMap<Long, Logged> onTheirWay = new TreeMap<>();
@@ -87,17 +93,24 @@ public final class Journal {
   private long weight;
   private volatile boolean drained = true;
 
-  /** How many entries of an earlier process are yet to be applied. */
-  private final AtomicInteger inherited = new AtomicInteger();
+  /** Entries up to this one may have got other numbers, which are not above it. */
+  private long rewritten;
+
+  private volatile boolean hasOwn;
+
+  /** How many live entries are hidden. */
+  private final AtomicInteger hidden = new AtomicInteger();
 
   public Journal(FileCache cache) {
     this.cache = cache;
     segments = new Segments(cache);
+    conflicts = new Conflicts(cache);
   }
 
   /** Takes over what an earlier process left. Call it once the cache is loaded. */
   public void load() {
     synchronized (lock) {
+      conflicts.load();
       Inheritance found = new Inheritance(segments);
       last = found.last;
       batch = found.batch;
@@ -108,7 +121,7 @@ public final class Journal {
       }
       for (Logged entry : found.live.values()) {
         segments.retain(entry.spot);
-        inherited.addAndGet(entry.stage == Logged.Stage.STRANDED ? 0 : 1);
+        entry.isHidden = entry.stage != Logged.Stage.STRANDED;
         add(entry);
       }
       boolean unanswered =
@@ -119,9 +132,7 @@ public final class Journal {
         LOG.warn(
             "the journal is damaged: the changes before the damage will be sent, and 'larder recover' has the rest");
       }
-      if (!onTheirWay.isEmpty()) {
-        LOG.info("sending the changes that an earlier mount left: {}", onTheirWay.size());
-      }
+
       if (live.isEmpty()) {
         startAfresh();
       } else if (found.hasGap) {
@@ -152,6 +163,13 @@ public final class Journal {
     }
   }
 
+  /** The same where nothing can be sent. A third of the cache stays free for compacting. */
+  public boolean hasRoomOffline(long more) {
+    synchronized (lock) {
+      return weight + more <= cache.limit() / 3 * 2 && live.size() < MOST_OFFLINE_ENTRIES;
+    }
+  }
+
   public Payload newPayload(long bytes) {
     return new Payload(segments, bytes);
   }
@@ -160,12 +178,18 @@ public final class Journal {
    * Logs a change. Returns false, with nothing logged, if there is no room. The caller holds the
    * lock.
    *
+   * @param endsFile whether the file that it removes or replaces has no name left
    * @param held the bytes of the cache that stay in use until it has been applied
    */
-  public boolean append(Change change, @Nullable Payload payload, long held, Logged.Effect effect) {
+  public boolean append(
+      Change change, boolean endsFile, @Nullable Payload payload, long held, Logged.Effect effect) {
     Line.Entry line =
         new Line.Entry(
-            last + 1, answered, change, payload == null ? List.of() : List.copyOf(payload.pieces));
+            last + 1,
+            answered,
+            change,
+            payload == null ? List.of() : List.copyOf(payload.pieces),
+            endsFile);
     Line.Spot spot;
     try {
       spot = segments.append(Line.of(line));
@@ -178,7 +202,8 @@ public final class Journal {
     }
     Logged entry = new Logged(line, spot);
     entry.weight += held;
-    entry.effect = effect;
+    entry.effects.add(effect);
+    hasOwn = true;
     last++;
     add(entry);
     if (onTheirWay.size() == 1 || onTheirWay.size() == Limits.BATCH_CHANGES) {
@@ -191,6 +216,7 @@ public final class Journal {
     entry.pieces.forEach(segments::retain);
     live.put(entry.sequence, entry);
     weight += entry.weight;
+    hidden.addAndGet(entry.isHidden ? 1 : 0);
     move(entry, entry.stage);
   }
 
@@ -200,8 +226,55 @@ public final class Journal {
   }
 
   /** No overlay shows those changes, so one that was logged after them would silently undo them. */
-  public boolean hasInherited() {
-    return inherited.get() > 0;
+  public boolean hasHidden() {
+    return hidden.get() > 0;
+  }
+
+  /** How many entries the server has not applied. */
+  public int live() {
+    synchronized (lock) {
+      return live.size();
+    }
+  }
+
+  /** Whether this process has logged anything. */
+  public boolean hasOwn() {
+    return hasOwn;
+  }
+
+  /** The entries that programs do not see, in order. The caller holds the lock. */
+  public List<Logged> hidden() {
+    return live.values().stream().filter(entry -> entry.isHidden).toList();
+  }
+
+  /** Notes that an earlier process's entry shows now. The caller holds the lock. */
+  public void show(Logged entry, Logged.Effect effect, long held) {
+    entry.weight += held;
+    weight += held;
+    entry.effects.add(effect);
+    entry.isHidden = false;
+    hidden.decrementAndGet();
+  }
+
+  public Stream<Request.Extent> contentOf(Logged entry) {
+    return segments.extentsOf(entry);
+  }
+
+  /** Makes everything so far outlast a power loss. */
+  public void sync() {
+    segments.sync();
+  }
+
+  /** Whether each entry up to this one has been applied or refused. */
+  public boolean hasSent(long through) {
+    synchronized (lock) {
+      return onTheirWay.isEmpty() || onTheirWay.firstKey() > renumbered(through);
+    }
+  }
+
+  /** A sequence number up to which all entries are that once were up to this one. */
+  long renumbered(long through) {
+    return through == 0 ? 0 : Math.max(through, rewritten);
   }
 
   /** The sequence number of the latest entry. */
@@ -226,6 +299,10 @@ public final class Journal {
 
   // The rest is for the sender, which holds the lock.
 
+  boolean hasUnanswered() {
+    return answered < batch;
+  }
+
   boolean isAwaited() {
     return !waiters.isEmpty();
   }
@@ -237,9 +314,9 @@ public final class Journal {
   /** The batch that is unanswered; or else the next, which may be empty. */
   Batch nextBatch() {
     List<Logged> entries = new ArrayList<>();
-    boolean isFrozen = answered < batch;
+    boolean isFrozen = hasUnanswered();
     long bytes = 0;
-    Blocked blocked = new Blocked(key -> ids.getOrDefault(key, key));
+    Blocked blocked = new Blocked(this::canonical);
     for (Logged entry : live.values()) {
       if (entry.stage == Logged.Stage.STRANDED) {
         continue;
@@ -269,9 +346,37 @@ public final class Journal {
     return new Batch(isFrozen ? batch : batch + 1, known, entries, isFrozen);
   }
 
-  /** The same number for all entries of one file. */
-  long fileOf(Logged entry) {
-    return ids.getOrDefault(entry.key(), entry.key());
+  /** The same number for both keys of one file. The caller holds the lock. */
+  public long canonical(long key) {
+    return ids.getOrDefault(key, key);
+  }
+
+  /** A key for a file that no program has made. Programs' keys come from the clock, far above. */
+  long newKey() {
+    return Change.FIRST_LOCAL_KEY + ThreadLocalRandom.current().nextLong(1L << 48);
+  }
+
+  /** Durably sets sequence numbers aside for {@link #exchange}, and returns the first. */
+  long reserve(int count) {
+    long first = last + 1;
+    last += count;
+    try {
+      writeCheckpoint();
+    } catch (FsException e) {
+      last -= count;
+      throw e;
+    }
+    segments.sync();
+    return first;
+  }
+
+  /** Puts entries that are on the disk in place of the last ones. */
+  void exchange(List<Logged> old, List<Logged> fresh) {
+    rewritten = last;
+    fresh.forEach(this::add);
+    old.forEach(this::end);
+    checkpointIfPossible();
+    wakeWaiters();
   }
 
   FsException firstRefusal() {
@@ -315,13 +420,18 @@ public final class Journal {
       }
       ids.keySet().retainAll(used);
     }
+    checkpointIfPossible();
+    wakeWaiters();
+  }
+
+  // Without it the next process goes by the last one. It repeats an answered batch, which the
+  // server does not apply again.
+  private void checkpointIfPossible() {
     try {
       writeCheckpoint();
     } catch (FsException e) {
-      // The next process would send the batch again, which the server answers without applying it.
       LOG.debug("cannot write the journal: {}", e.getMessage());
     }
-    wakeWaiters();
   }
 
   void end(Logged entry) {
@@ -330,20 +440,15 @@ public final class Journal {
     weight -= entry.weight;
     drained = onTheirWay.isEmpty();
     ended.add(entry);
-    if (entry.effect != null) {
-      entry.effect.end();
-    } else if (entry.stage != Logged.Stage.STRANDED) {
-      inherited.decrementAndGet();
-    }
+    hidden.addAndGet(entry.isHidden ? -1 : 0);
+    entry.effects.forEach(Logged.Effect::end);
   }
 
   void refuse(Logged entry, FsException cause, boolean onlyWaits) {
     entry.refusal = cause;
     entry.onlyWaits = onlyWaits;
     move(entry, Logged.Stage.REFUSED);
-    if (entry.effect != null) {
-      entry.effect.refused(cause);
-    }
+    entry.effects.forEach(effect -> effect.refused(cause));
   }
 
   void move(Logged entry, Logged.Stage stage) {
@@ -372,9 +477,9 @@ public final class Journal {
   }
 
   private void wakeWaiters() {
-    long first = onTheirWay.isEmpty() ? Long.MAX_VALUE : onTheirWay.firstKey();
+
     waiters.removeIf(
-        waiter -> waiter.done.isDone() || (waiter.through < first && waiter.done.complete(null)));
+        waiter -> waiter.done.isDone() || (hasSent(waiter.through) && waiter.done.complete(null)));
   }
 
   void writeCheckpoint() {
@@ -428,6 +533,7 @@ public final class Journal {
   private void startAfresh() {
     checkpoint = null;
     last = 0;
+    rewritten = 0;
     batch = 0;
     answered = 0;
     ended.clear();

@@ -17,9 +17,12 @@ public record Line(
    * A change.
    *
    * @param known the last batch that had been answered when it was logged
-   * @param pieces the lines with content that is too large to be part of this one
+   * @param pieces the lines with content that is too large to be part of this one. Later entries
+   *     may share them.
+   * @param endsFile whether the file that it removes or replaces has no name left
    */
-  public record Entry(long sequence, long known, Change change, List<Spot> pieces) {}
+  public record Entry(
+      long sequence, long known, Change change, List<Spot> pieces, boolean endsFile) {}
 
   /** The id that a local key has got. */
   public record Alias(long key, long id) {}

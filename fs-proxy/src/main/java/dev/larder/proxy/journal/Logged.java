@@ -3,6 +3,7 @@ package dev.larder.proxy.journal;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.wire.Request;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
 import org.jspecify.annotations.Nullable;
@@ -33,22 +34,31 @@ public final class Logged {
   final long known;
 
   /** Without its content, which stays on the disk. */
-  final Change change;
+  public final Change change;
 
   final Line.Spot spot;
   final List<Line.Spot> pieces;
 
   /** The size of the file, if the change has content; else -1. */
-  final long size;
+  public final long size;
 
   /** Whether that content is only the end of the file. */
-  final boolean isPartial;
+  public final boolean isPartial;
+
+  /** Where the additions begin, if the file has only been appended to; else -1. */
+  final long appendedFrom;
+
+  /** Whether the file that it removes or replaces has no name left. */
+  public final boolean endsFile;
 
   /** What it keeps from being evicted, in the journal and in the cache. */
   long weight;
 
-  /** Null for the change of an earlier process. */
-  @Nullable Effect effect;
+  /** Its own, and those of the entries whose place it has taken. */
+  final List<Effect> effects = new ArrayList<>(1);
+
+  /** Whether it is an earlier process's, and programs do not see it. */
+  boolean isHidden;
 
   Stage stage = Stage.UNSENT;
 
@@ -67,6 +77,8 @@ public final class Logged {
     pieces = entry.pieces();
     size = whole.content().map(Request.Patch::size).orElse(-1L);
     isPartial = whole.content().map(patch -> !Changes.isWhole(patch)).orElse(false);
+    appendedFrom = whole.content().map(Request.Patch::appendedFrom).orElse(-1L);
+    endsFile = entry.endsFile();
     weight = bytes();
   }
 
@@ -74,8 +86,8 @@ public final class Logged {
     return change.file().key();
   }
 
-  public @Nullable Effect effect() {
-    return effect;
+  public List<Effect> effects() {
+    return effects;
   }
 
   public boolean isRefused() {

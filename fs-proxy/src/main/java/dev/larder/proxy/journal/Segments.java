@@ -6,11 +6,13 @@ import dev.larder.protocol.Blocks;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Name;
+import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.sys.At;
 import dev.larder.protocol.sys.Disk;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.FormatFile;
 import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.wire.Request;
 import dev.larder.proxy.cache.CacheDir;
 import dev.larder.proxy.cache.FileCache;
 import dev.larder.proxy.cache.Urgency;
@@ -25,6 +27,7 @@ import java.util.Map;
 import java.util.NavigableMap;
 import java.util.TreeMap;
 import java.util.function.BiConsumer;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -59,6 +62,10 @@ final class Segments {
   private final Path directory;
   private final FormatFile format;
   private final NavigableMap<Long, Segment> segments = new TreeMap<>();
+
+  /** Held during a sync, so that a second one does not return before what the first has begun. */
+  private final Object syncing = new Object();
+
   private long id;
   private long lastNumber;
   private @Nullable Segment open;
@@ -114,7 +121,10 @@ final class Segments {
     if (needed > 0) {
       long more = Math.max(needed, RESERVED_AT_ONCE);
       boolean isCheckpoint = line.checkpoint().isPresent();
-      if (cache.reserve(more, isCheckpoint ? Urgency.LAST_RESORT : Urgency.WRITE)) {
+      boolean makesRoom =
+          isCheckpoint
+              || line.entry().filter(it -> it.change().kind() == Change.Kind.REMOVE).isPresent();
+      if (cache.reserve(more, makesRoom ? Urgency.LAST_RESORT : Urgency.WRITE)) {
         segment.reserved += more;
       } else if (!isCheckpoint) {
         return null;
@@ -165,6 +175,34 @@ final class Segments {
         .orElseThrow(() -> new FsException(Errno.EIO, "the journal is damaged in " + file));
   }
 
+  Request.Patch patchOf(Logged entry) {
+    return read(entry.spot).entry().orElseThrow().change().content().orElseThrow();
+  }
+
+  /** Reads an entry's content, one extent at a time. */
+  Stream<Request.Extent> extentsOf(Logged entry) {
+    return entry.pieces.isEmpty()
+        ? patchOf(entry).inline().stream()
+        : entry.pieces.stream().map(spot -> read(spot).piece().orElseThrow());
+  }
+
+  /** Gives a file the entry's size and content. */
+  void copyTo(Logged entry, Fd target) {
+    target.truncate(entry.size);
+    extentsOf(entry).forEach(extent -> target.write(extent.offset(), extent.data()));
+  }
+
+  /** Retains a line that no one may need any more. Returns false if it is gone. */
+  synchronized boolean tryRetain(Line.Spot spot) {
+    Segment segment = segments.get(spot.segment());
+    // A file that was not needed has not been synced.
+    if (segment == null || segment.users == 0) {
+      return false;
+    }
+    segment.users++;
+    return true;
+  }
+
   synchronized void retain(Line.Spot spot) {
     requireNonNull(segments.get(spot.segment())).users++;
   }
@@ -179,6 +217,12 @@ final class Segments {
 
   /** Makes every line so far durable, and then deletes the files that were not needed before. */
   void sync() {
+    synchronized (syncing) {
+      syncAlone();
+    }
+  }
+
+  private void syncAlone() {
     List<Segment> unneeded;
     Map<Segment, Long> unsynced = new LinkedHashMap<>();
     boolean withNames;
@@ -207,7 +251,8 @@ final class Segments {
           segment.durable = Math.max(segment.durable, done ? unsynced.get(segment) : 0);
           segment.users--;
         }
-        (done ? unneeded : List.<Segment>of()).forEach(this::delete);
+        (done ? unneeded : List.<Segment>of())
+            .stream().filter(this::isUnneeded).forEach(this::delete);
       }
     }
   }

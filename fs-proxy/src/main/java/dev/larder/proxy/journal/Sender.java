@@ -1,6 +1,5 @@
 package dev.larder.proxy.journal;
 
-import static java.nio.charset.StandardCharsets.UTF_8;
 import static java.util.Objects.requireNonNull;
 
 import dev.larder.protocol.Errno;
@@ -8,25 +7,20 @@ import dev.larder.protocol.Facts;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.Limits;
-import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.Text;
 import dev.larder.protocol.Threads;
 import dev.larder.protocol.journal.Change;
-import dev.larder.protocol.sys.Fd;
-import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import dev.larder.proxy.remote.Answer;
 import dev.larder.proxy.remote.Link;
 import dev.larder.proxy.remote.Remote;
 import dev.larder.proxy.remote.Signals;
-import java.nio.file.Path;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
 import java.util.Deque;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
-import java.util.concurrent.CompletionException;
 import java.util.concurrent.locks.ReentrantLock;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
@@ -35,17 +29,9 @@ import org.slf4j.LoggerFactory;
 /** Sends the journal to the server, one batch at a time, and settles each answer. */
 public final class Sender implements Held {
   /** Hears each answer under the journal's lock, before the batch's entries end. */
-  public interface Listener {
+  public interface Listener extends Databases.Mount {
     void answered(List<Logged> entries, Answer<Reply.Applied> answer);
   }
-
-  /** A link, or whichever link is current. */
-  private interface Route {
-    <R extends Reply> CompletableFuture<Answer<R>> send(Request.Lane lane, Request<R> request);
-  }
-
-  /** A conflict copy that one of this mount's changes has become. */
-  public record Conflict(RemotePath path, RemotePath copy) {}
 
   private static final Logger LOG = LoggerFactory.getLogger(Sender.class);
 
@@ -59,30 +45,48 @@ public final class Sender implements Held {
   private static final long LONGEST_PAUSE_MILLIS = 16_000;
   private static final int PIECES_IN_FLIGHT = 64;
   private static final int STAGE_TRIES = 3;
-  private static final int CONFLICTS_REMEMBERED = 100;
-  private static final String HOST = hostName();
+
+  /** Offline, the journal is compacted at most this often, and in a twentieth of the time. */
+  private static final long COMPACTING_NANOS = 1_000_000_000;
+
+  private static final int COMPACTING_SHARE = 20;
 
   private final Journal journal;
   private final Remote remote;
-  private final Listener listener;
+  private @Nullable Listener listener;
+  private final Databases databases;
 
   /** Held while a batch is under way. It comes before the journal's lock. */
   private final ReentrantLock turn = new ReentrantLock();
 
   // Guarded by the journal's lock.
-  private final Deque<Conflict> conflicts = new ArrayDeque<>();
+
   private long retryAt;
   private long pause = FIRST_PAUSE_MILLIS;
+
+  /** The last entry that others may have got ahead of, since no delegation kept them out. */
+  private long unguardedThrough;
+
+  /** Whether the next batch follows an absence, after which changes have piled up. */
+  private boolean compactsFirst;
+
+  private long compactedThrough;
+  private long nextCompaction = System.nanoTime();
 
   /** Why no batch can be sent at all, if that is not just a lost link. */
   private volatile @Nullable FsException stall;
 
   private volatile boolean closed;
 
-  public Sender(Journal journal, Remote remote, Listener listener) {
+  public Sender(Journal journal, Remote remote) {
     this.journal = journal;
     this.remote = remote;
-    this.listener = listener;
+    databases = new Databases(journal);
+  }
+
+  /** Call it once, before anything is sent. */
+  public void listen(Listener only) {
+    listener = only;
   }
 
   public void start() {
@@ -102,6 +106,7 @@ public final class Sender implements Held {
       if (due && !closed) {
         sendNext(remote::send, remote.speaksWriteBack());
       } else if (!closed && (!remote.isConnected() || journal.segments.hasUnneeded())) {
+        compactIfOffline();
         journal.segments.sync();
       }
     } catch (FsException e) {
@@ -111,6 +116,40 @@ public final class Sender implements Held {
       throw e;
     } finally {
       turn.unlock();
+    }
+  }
+
+  private void compactIfOffline() {
+    synchronized (journal.lock) {
+      long start = System.nanoTime();
+      if (unguardedThrough == Long.MAX_VALUE
+          && compactedThrough != journal.last()
+          && start - nextCompaction >= 0) {
+        journal.rewriter.compact(false);
+        compactedThrough = journal.last();
+        nextCompaction = start + COMPACTING_NANOS + COMPACTING_SHARE * (System.nanoTime() - start);
+      }
+    }
+  }
+
+  /** Leaves out what has been overwritten or undone, as soon as no batch is under way. */
+  public void compact() {
+    betweenBatches(() -> journal.rewriter.compact(true));
+  }
+
+  /** Says that others have been free to change what the changes so far concern. */
+  public void noteAbsence() {
+    synchronized (journal.lock) {
+      unguardedThrough = Math.max(unguardedThrough, journal.last());
+      compactsFirst = true;
+    }
+  }
+
+  /** Says whether changes are logged without delegations from now on. */
+  public void setUnguarded(boolean unguarded) {
+    synchronized (journal.lock) {
+      compactsFirst |= unguarded;
+      unguardedThrough = unguarded ? Long.MAX_VALUE : journal.last();
     }
   }
 
@@ -160,7 +199,8 @@ public final class Sender implements Held {
   public void resume(Link link) {
     turn.lock();
     try {
-      while (!journal.isDrained()) {
+      // A mount that works offline may go on logging for ever.
+      for (long through = journal.last(); !journal.hasSent(through); ) {
         sendNext(link::send, link.speaksWriteBack());
       }
     } catch (FsException e) {
@@ -193,12 +233,6 @@ public final class Sender implements Held {
     return stall;
   }
 
-  public List<Conflict> conflicts() {
-    synchronized (journal.lock) {
-      return List.copyOf(conflicts);
-    }
-  }
-
   private void sendNext(Route route, boolean isUnderstood) {
     if (!isUnderstood) {
       throw remote.isConnected()
@@ -206,9 +240,20 @@ public final class Sender implements Held {
           : new FsException(Errno.ENOTCONN, "not connected");
     }
     Journal.Batch batch;
+    boolean isUnguarded;
     synchronized (journal.lock) {
+      if (compactsFirst && !journal.hasUnanswered()) {
+        compactsFirst = false;
+        journal.rewriter.compact(true);
+      }
+      isUnguarded = !journal.hasSent(unguardedThrough);
       Journal.Batch next = journal.nextBatch();
       batch = journal.isAwaited() ? next : next.withoutLastNewFile();
+    }
+    if (isUnguarded
+        && !batch.isFrozen()
+        && databases.separate(route, batch.entries(), requireNonNull(listener))) {
+      return;
     }
     List<Coalescer.Planned> plan = batch.entries().isEmpty() ? null : planOrStrand(batch);
     if (plan == null) {
@@ -235,10 +280,11 @@ public final class Sender implements Held {
     Journal.Batch frozen = new Journal.Batch(batch.number(), batch.known(), batch.entries(), true);
     for (int tries = 0; tries < STAGE_TRIES; tries++) {
       Request.Batch request =
-          new Request.Batch(journal.segments.id(), batch.number(), batch.known(), HOST, changes);
+          new Request.Batch(
+              journal.segments.id(), batch.number(), batch.known(), Conflicts.HOST, changes);
       Answer<Reply.Applied> answer;
       try {
-        answer = join(route.send(Request.Lane.DEMAND, request));
+        answer = Route.join(route.send(Request.Lane.DEMAND, request));
       } finally {
         dropStages(changes);
       }
@@ -323,10 +369,10 @@ public final class Sender implements Held {
       inFlight.add(
           route.send(Request.Lane.BULK, new Request.Stage(stage, extents, forNewFile, false)));
       if (inFlight.size() * perRequest >= PIECES_IN_FLIGHT) {
-        join(inFlight.remove());
+        Route.join(inFlight.remove());
       }
     }
-    inFlight.forEach(Sender::join);
+    inFlight.forEach(Route::join);
   }
 
   private void dropStages(List<Change> changes) {
@@ -347,8 +393,14 @@ public final class Sender implements Held {
       answer
           .reply()
           .deviations()
-          .forEach(deviation -> note(deviation, plan.get(deviation.index()), batch));
-      listener.answered(batch.entries(), answer);
+          .forEach(
+              deviation -> note(deviation, plan.get(deviation.index()), batch, answer.reply()));
+      journal.conflicts.follow(
+          plan.stream().map(Coalescer.Planned::change).toList(), answer.reply().deviations());
+      databases.answered(
+          answer.reply().files(),
+          unguardedThrough != Long.MAX_VALUE && journal.hasSent(unguardedThrough));
+      requireNonNull(listener).answered(batch.entries(), answer);
       batch.entries().stream()
           .filter(entry -> entry.stage == Logged.Stage.SENDING)
           .forEach(journal::end);
@@ -358,8 +410,11 @@ public final class Sender implements Held {
     }
   }
 
-  private void note(Reply.Deviated deviation, Coalescer.Planned planned, Journal.Batch batch) {
-    RemotePath path = planned.change().place().path();
+  private void note(
+      Reply.Deviated deviation,
+      Coalescer.Planned planned,
+      Journal.Batch batch,
+      Reply.Applied reply) {
     String message = Text.printable(deviation.message());
     switch (deviation.kind()) {
       case REFUSED -> {
@@ -370,15 +425,8 @@ public final class Sender implements Held {
       }
       case BLOCKED ->
           sourcesOf(planned, batch).forEach(entry -> refuse(entry, journal.firstRefusal(), true));
-      case CONFLICT -> {
-        LOG.warn(
-            "{} was changed elsewhere too; this mount's version is now {}", path, deviation.path());
-        conflicts.add(new Conflict(path, deviation.path()));
-        if (conflicts.size() > CONFLICTS_REMEMBERED) {
-          conflicts.removeFirst();
-        }
-      }
-      case YIELDED -> LOG.warn("a change of {} gave way to another: {}", path, message);
+      case CONFLICT -> journal.conflicts.copied(planned.change(), deviation.path(), reply);
+      case YIELDED -> journal.conflicts.gaveWay(planned.change(), message);
     }
   }
 
@@ -404,24 +452,6 @@ public final class Sender implements Held {
     return batch.entries().stream()
         .filter(entry -> planned.sources().contains(entry.sequence))
         .toList();
-  }
-
-  private static <T> T join(CompletableFuture<T> reply) {
-    try {
-      return reply.join();
-    } catch (CompletionException e) {
-      throw Link.errorOf(e);
-    }
-  }
-
-  private static String hostName() {
-    try (Fd file = Fd.open(Path.of("/proc/sys/kernel/hostname"), Posix.O_RDONLY)) {
-      byte[] name = new byte[64];
-      long length = Posix.C.read(file.number(), name, name.length);
-      return new String(name, 0, (int) Math.max(0, length), UTF_8).strip();
-    } catch (FsException e) {
-      return "unknown";
-    }
   }
 
   /** Ends the journal if nothing is pending, and else makes it durable for the next mount. */

@@ -28,9 +28,13 @@ public final class NameStore {
   private static final Logger LOG = LoggerFactory.getLogger(NameStore.class);
   private static final String FILE = "names";
 
+  private static final int TIME_SHARE = 50;
+
   private final Metadata metadata;
   private final FileCache cache;
   private long savedChanges = -1;
+  private long dueAt = System.nanoTime();
+  private boolean isDurable;
   private boolean loaded;
 
   public NameStore(Metadata metadata, FileCache cache) {
@@ -57,8 +61,22 @@ public final class NameStore {
 
   /** Saves the tree from the root down, as far as a sixteenth of the cache holds it. */
   public synchronized void save(Reply.Welcome welcome) {
+    save(welcome, false);
+  }
+
+  /** Saves durably, unless that would take more than a fiftieth of the time. */
+  public synchronized void saveIfDue(Reply.Welcome welcome) {
+    long start = System.nanoTime();
+    if (start - dueAt >= 0) {
+      save(welcome, true);
+      dueAt = start + TIME_SHARE * (System.nanoTime() - start);
+    }
+  }
+
+  /** If {@code durable}, so that it outlasts a power loss. */
+  public synchronized void save(Reply.Welcome welcome, boolean durable) {
     long changes = metadata.changes();
-    if (changes == savedChanges || !cache.isEnabled()) {
+    if ((changes == savedChanges && (isDurable || !durable)) || !cache.isEnabled()) {
       return;
     }
     if (!loaded) {
@@ -81,8 +99,9 @@ public final class NameStore {
       }
     }
     try {
-      if (cache.store(FILE, out.toByteArray(), false)) {
+      if (cache.store(FILE, out.toByteArray(), durable)) {
         savedChanges = changes;
+        isDurable = durable;
       }
     } catch (FsException e) {
       LOG.warn("cannot save the listings for offline use: {}", e.getMessage());

@@ -16,4 +16,14 @@ public interface EarlierChanges {
 
   /** The same, if any of them makes a path of ours differ from the server's. */
   void awaitMoves();
+
+  /** Whether the mount has settled for working without the server. It never waits. */
+  default boolean worksOffline() {
+    return false;
+  }
+
+  /** The same as of now, which may take a moment to find out. */
+  default boolean checkOffline() {
+    return false;
+  }
 }

@@ -208,7 +208,8 @@ public final class Remote implements Held {
     if (link != null && !hasGivenUp()) {
       return link;
     }
-    if (hasGivenUp()
+    if (earlier.worksOffline()
+        || hasGivenUp()
         || connector.isRefused()
         || clock().millis() - connector.lastHeard() > connector.timeoutMillis()) {
       if (isDown()) {
@@ -269,7 +270,7 @@ public final class Remote implements Held {
     if (connector.link() != null) {
       return false;
     }
-    if (start < trustedDownUntil) {
+    if (start < trustedDownUntil || earlier.worksOffline()) {
       requireWelcome();
       return true;
     }
@@ -286,6 +287,11 @@ public final class Remote implements Held {
     long now = clock().millis();
     trustedDownUntil = now + Math.min(1000, 5 + 3 * (now - start));
     return connector.link() == null;
+  }
+
+  /** Whether the server is unreachable, or has yet to get what was done while it was. */
+  public boolean isOffline() {
+    return earlier.checkOffline() || isDown();
   }
 
   /** Whether the mount started offline, and the server is still unreachable. */

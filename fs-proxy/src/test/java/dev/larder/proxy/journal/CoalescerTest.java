@@ -85,7 +85,7 @@ class CoalescerTest {
   private static List<Coalescer.Planned> plan(Change... changes) {
     List<Line.Entry> entries = new ArrayList<>();
     for (Change change : changes) {
-      entries.add(new Line.Entry(entries.size() + 1, 0, change, List.of()));
+      entries.add(new Line.Entry(entries.size() + 1, 0, change, List.of(), false));
     }
     return Coalescer.coalesce(entries);
   }

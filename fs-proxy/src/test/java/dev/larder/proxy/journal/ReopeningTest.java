@@ -15,8 +15,10 @@ import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.Arrays;
+import java.util.HashSet;
 import java.util.List;
 import java.util.Set;
+import java.util.concurrent.CompletableFuture;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
@@ -162,13 +164,44 @@ class ReopeningTest {
       piece = payload.pieces.get(0);
       Change write = Samples.write(1, "f", "").withContent(payload.patch(0, 100, -1));
       synchronized (journal.lock) {
-        journal.append(write, payload, 0, UNSEEN);
+        journal.append(write, false, payload, 0, UNSEEN);
       }
     }
     log(1);
     damage(piece);
 
     assertThat(reopen()).containsExactly(STRANDED);
+  }
+
+  @Test
+  void aCompactionThatIsCutAnywhereLeavesTheOldChangesOrTheNew() throws IOException {
+    Line.Spot last = log(2);
+    synchronized (journal.lock) {
+      journal.append(Samples.write(1, "f1", "x"), false, null, 0, UNSEEN);
+    }
+    long before = Files.size(fileOf(last));
+    journal.rewriter.compact(true);
+    byte[] whole = Files.readAllBytes(fileOf(last));
+    Set<List<Long>> found = new HashSet<>();
+    for (long kept = before; kept < whole.length + 20; kept += 20) {
+      Files.write(fileOf(last), Arrays.copyOf(whole, (int) Math.min(kept, whole.length)));
+      assertThat(reopen()).containsOnly(UNSENT);
+      found.add(journal.live.values().stream().map(Logged::key).toList());
+    }
+    assertThat(found).containsExactlyInAnyOrder(List.of(1L, 2L, 1L), List.of(2L, 1L));
+  }
+
+  @Test
+  void aWaitForAChangeLastsUntilWhatHasTakenItsPlaceIsSent() {
+    log(2);
+    CompletableFuture<Void> first = journal.whenSent(1);
+    synchronized (journal.lock) {
+      journal.append(Samples.write(1, "f1", "x"), false, null, 0, UNSEEN);
+    }
+    journal.rewriter.compact(true);
+    assertThat(first).isNotDone();
+    send();
+    assertThat(first).isDone();
   }
 
   /** Abandons the journal, as a kill does, and returns the stages of what the next one finds. */
@@ -183,7 +216,7 @@ class ReopeningTest {
     synchronized (journal.lock) {
       for (int i = 0; i < changes; i++) {
         long key = journal.last() + 1;
-        assertThat(journal.append(Samples.create(key, "f" + key), null, 0, UNSEEN)).isTrue();
+        assertThat(journal.append(Samples.create(key, "f" + key), false, null, 0, UNSEEN)).isTrue();
       }
       return journal.live.lastEntry().getValue().spot;
     }

@@ -5,8 +5,10 @@ import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Limits;
 import dev.larder.protocol.Mode;
+import dev.larder.protocol.XattrNames;
 import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.journal.Place;
+import dev.larder.protocol.journal.XattrChange;
 import dev.larder.protocol.wire.Request;
 import dev.larder.server.stage.StagedPatch;
 
@@ -37,8 +39,13 @@ final class BatchRules {
     require(change.file().key() > 0 && change.replaced().key() >= 0, "it names no file");
     require(
         isName(change.place())
-            || (kind == Change.Kind.SET_ATTRS && change.place().equals(Place.NONE)),
+            || (change.place().equals(Place.NONE)
+                && (kind == Change.Kind.SET_ATTRS || kind == Change.Kind.SET_XATTR)),
         "it has no place");
+    require(
+        kind != Change.Kind.SET_XATTR
+            || XattrNames.isShared(XattrChange.of(change.target()).name()),
+        "only user.* attributes are supported");
     boolean moves = kind == Change.Kind.LINK || kind == Change.Kind.RENAME;
     require(
         moves ? isName(change.to()) : change.to().equals(Place.NONE),

@@ -129,7 +129,7 @@ final class BatchRun {
   private void vouchAhead(Change change) {
     try {
       switch (change.kind()) {
-        case SET_ATTRS, LINK, RENAME ->
+        case SET_ATTRS, SET_XATTR, LINK, RENAME ->
             vouchAhead(change.file(), change.place(), change.attrs().mtime(), 1);
         case REMOVE -> vouchAhead(change.file(), change.place(), AttrChange.KEEP_TIME, 2);
         case CREATE, WRITE -> {}
@@ -270,7 +270,7 @@ final class BatchRun {
         return switch (task.change().kind()) {
           case CREATE -> creations.create(task);
           case WRITE -> files.write(task);
-          case SET_ATTRS -> files.setAttrs(task);
+          case SET_ATTRS, SET_XATTR -> files.setAttrs(task);
           case REMOVE -> names.remove(task);
           case LINK, RENAME -> names.move(task);
         };

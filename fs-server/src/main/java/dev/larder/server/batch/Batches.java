@@ -8,6 +8,7 @@ import dev.larder.protocol.Ranges;
 import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.Version;
 import dev.larder.protocol.journal.Change;
+import dev.larder.protocol.journal.ConflictNames;
 import dev.larder.protocol.wire.Codec;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;

@@ -7,7 +7,9 @@ import dev.larder.protocol.Mode;
 import dev.larder.protocol.Name;
 import dev.larder.protocol.Version;
 import dev.larder.protocol.journal.Change;
+import dev.larder.protocol.journal.XattrChange;
 import dev.larder.protocol.sys.Fd;
+import dev.larder.protocol.sys.Inodes;
 import dev.larder.protocol.sys.Stat;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.server.export.Attributes;
@@ -71,12 +73,25 @@ final class FileChanges {
           states.isExpected(item, change.file()) ? change.attrs() : withoutTimes(change.attrs());
       Version version =
           states.keepingContent(
-              item, change.file(), attrs.mtime(), () -> Attributes.apply(item, attrs));
+              item, change.file(), attrs.mtime(), () -> apply(item, change, attrs));
       effects.changedInode(item, item.path());
       if (item.isFile()) {
         states.left(item, version);
       }
       return Outcome.applied(item.id(), version);
+    }
+  }
+
+  private static void apply(Item item, Change change, AttrChange attrs) {
+    if (change.kind() == Change.Kind.SET_ATTRS) {
+      Attributes.apply(item, attrs);
+      return;
+    }
+    XattrChange xattr = XattrChange.of(change.target());
+    if (xattr.value().isPresent()) {
+      Inodes.setXattr(item.fd(), xattr.name(), xattr.value().get(), 0);
+    } else if (Inodes.getXattr(item.fd(), xattr.name()).isPresent()) {
+      Inodes.removeXattr(item.fd(), xattr.name());
     }
   }
 

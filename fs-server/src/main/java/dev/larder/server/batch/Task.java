@@ -2,6 +2,7 @@ package dev.larder.server.batch;
 
 import dev.larder.protocol.Name;
 import dev.larder.protocol.journal.Change;
+import dev.larder.protocol.journal.ConflictNames;
 import dev.larder.protocol.sys.Disk;
 import dev.larder.protocol.wire.Request;
 

@@ -232,6 +232,17 @@ class CheckerTest {
   }
 
   @Test
+  void aVersionMayLeaveTheExportOnlyIfItsPublishWasUndone() {
+    write(ACKNOWLEDGED, "old", 0, 1, null);
+    write(ACKNOWLEDGED, "new", 10, 11, null);
+    add(READ, Checker.WATCHER, 20, "new");
+    add(READ, Checker.WATCHER, 40, "old");
+    assertThat(breachesEndingWith("new")).containsExactly(DISORDER);
+    add(Kind.UNDONE, "server", 30);
+    assertThat(breaches()).isEmpty();
+  }
+
+  @Test
   void anUpdateUnderALockMayGiveWayButNoneMayBuildOnIt() {
     file = "home/locked";
     write(ACKNOWLEDGED, "base", 0, 1, null);

@@ -16,6 +16,8 @@ import java.util.Set;
  * arrive late, or beside its name. Without absences it allows nothing.
  */
 final class Delays {
+  private static final long UNDOING_NANOS = 1_000_000_000;
+
   /** By id, when a sync of this write or a later one of its worker had returned. */
   private final Map<String, Long> syncedBy = new HashMap<>();
 
@@ -31,6 +33,7 @@ final class Delays {
   Delays(List<Event> history, List<Absence> absences) {
     Map<String, Long> seenInExport = new HashMap<>();
     Set<String> copied = new HashSet<>();
+    Map<String, Long> undoneAt = undoneVersions(history);
     for (Event event : history) {
       if (event.kind() == Kind.READ && !event.isOfLog()) {
         readers.computeIfAbsent(event.id(), unused -> new HashSet<>()).add(event.worker());
@@ -38,7 +41,9 @@ final class Delays {
       if (event.kind() == Kind.COPY) {
         copied.addAll(event.ids());
       } else if (event.kind() == Kind.READ && event.worker().equals(Checker.WATCHER)) {
-        event.ids().forEach(id -> seenInExport.merge(id, event.end(), Math::min));
+        event.ids().stream()
+            .filter(id -> event.start() > undoneAt.getOrDefault(id, Long.MIN_VALUE))
+            .forEach(id -> seenInExport.merge(id, event.end(), Math::min));
       }
     }
     history.stream()
@@ -47,6 +52,33 @@ final class Delays {
         .collect(groupingBy(Event::worker))
         .values()
         .forEach(newestFirst -> follow(newestFirst, absences, seenInExport, copied));
+  }
+
+  /** By id, when a version went away again that the watcher had seen in a publish cut short. */
+  private static Map<String, Long> undoneVersions(List<Event> history) {
+    Map<String, Long> undoneAt = new HashMap<>();
+    for (Event undo : history.stream().filter(event -> event.kind() == Kind.UNDONE).toList()) {
+      List<Event> reads =
+          history.stream()
+              .filter(it -> it.kind() == Kind.READ && it.worker().equals(Checker.WATCHER))
+              .filter(it -> it.file().equals(undo.file()))
+              .sorted(comparingLong(Event::start))
+              .toList();
+      List<String> after =
+          reads.stream()
+              .filter(it -> it.start() > undo.end())
+              .findFirst()
+              .map(Event::ids)
+              .orElse(List.of());
+      List<Event> before = reads.stream().filter(it -> it.start() <= undo.end()).toList();
+      // The log's line comes a moment after the undoing, so the last reads may show that already.
+      before.stream()
+          .filter(it -> it.start() > undo.end() - UNDOING_NANOS)
+          .flatMap(it -> it.ids().stream())
+          .filter(id -> !after.contains(id))
+          .forEach(id -> undoneAt.merge(id, undo.end(), Math::max));
+    }
+    return undoneAt;
   }
 
   private void follow(

@@ -32,6 +32,10 @@ record Event(
     READ,
     /** What a conflict copy of the file holds in the end. */
     COPY,
+    /**
+     * A restarted server has undone the file's interrupted publish. It comes from the server's log.
+     */
+    UNDONE,
     /** A read of bytes that are no whole version. */
     TORN,
     ERROR

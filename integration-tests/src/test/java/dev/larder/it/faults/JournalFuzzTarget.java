@@ -46,7 +46,7 @@ public final class JournalFuzzTarget {
   static List<byte[]> seeds() {
     Place place = new Place(2, RemotePath.of("d/f".getBytes(UTF_8)));
     Change create = Changes.create(7, place, Mode.FILE | 0644, AttrChange.NONE, new byte[0], 1);
-    Line.Entry entry = new Line.Entry(1, 0, create, List.of(new Line.Spot(1, 0, 40)));
+    Line.Entry entry = new Line.Entry(1, 0, create, List.of(new Line.Spot(1, 0, 40)), false);
     Request.Extent piece = new Request.Extent(0, new byte[] {1, 2, 3});
     return Stream.of(
             new Line(Optional.of(entry), Optional.empty(), Optional.empty()),

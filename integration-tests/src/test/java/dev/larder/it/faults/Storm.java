@@ -23,6 +23,7 @@ import java.io.InputStream;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
+import java.time.Instant;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.EnumMap;
@@ -35,6 +36,7 @@ import java.util.Random;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.TimeUnit;
+import java.util.regex.Pattern;
 
 /**
  * Four mounts, each with a program that reads and writes the same files, under a seeded series of
@@ -171,7 +173,22 @@ final class Storm {
         Files.readAllLines(file).forEach(line -> history.add(gson.fromJson(line, Event.class)));
       }
     }
+    history.addAll(undonePublishes());
     return history;
+  }
+
+  private List<Event> undonePublishes() {
+    Instant origin = Instant.now().minusNanos(System.nanoTime());
+    return Pattern.compile("(?m)^(\\S+) .* undid an interrupted publish of storm/(.*)$")
+        .matcher(server.log())
+        .results()
+        .map(
+            line -> {
+              long time = Duration.between(origin, Instant.parse(line.group(1))).toNanos();
+              return new Event(
+                  Event.Kind.UNDONE, "server", line.group(2), time, time, List.of(), null, null);
+            })
+        .toList();
   }
 
   Set<String> conflicts() {

@@ -1,25 +1,29 @@
 package dev.larder.it.injvm;
 
-import static java.util.Objects.requireNonNull;
-
 import dev.larder.protocol.Endpoint;
 import dev.larder.protocol.Key;
 import dev.larder.protocol.time.Clock;
+import dev.larder.protocol.wire.Reply;
+import dev.larder.proxy.Writing;
 import dev.larder.proxy.cache.CacheDir;
 import dev.larder.proxy.cache.FileCache;
 import dev.larder.proxy.files.Filesystem;
 import dev.larder.proxy.files.Options;
 import dev.larder.proxy.metadata.Metadata;
+import dev.larder.proxy.metadata.NameStore;
 import dev.larder.proxy.remote.Connector;
 import dev.larder.proxy.remote.Dialer;
 import dev.larder.proxy.remote.Remote;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.List;
+import java.util.Optional;
 import java.util.concurrent.ThreadLocalRandom;
+import java.util.function.Supplier;
 
 /** What {@code Mount} wires together, without FUSE and without the periodic tasks. */
 public final class MountParts implements AutoCloseable {
+
   static final Duration TIMEOUT = Duration.ofSeconds(30);
 
   public final FaultyTransport network;
@@ -29,19 +33,22 @@ public final class MountParts implements AutoCloseable {
   public final Filesystem fs;
   private final CacheDir directory;
   private final FileCache cache;
+  private final NameStore names;
+  private final Supplier<Reply.Welcome> welcome;
 
   /** Returns when the filesystem is usable. */
   MountParts(Key key, FaultyTransport network, Clock clock, Path cacheDir, long cacheBytes) {
-    this(key, network, clock, cacheDir, cacheBytes, false);
+    this(key, network, clock, cacheDir, cacheBytes, Writing.AT_CLOSE);
   }
 
+  /** If its network does not work, it starts from the cache. */
   public MountParts(
       Key key,
       FaultyTransport network,
       Clock clock,
       Path cacheDir,
       long cacheBytes,
-      boolean writeBack) {
+      Writing writing) {
     this.network = network;
     this.cacheDir = cacheDir;
     long session = ThreadLocalRandom.current().nextLong(1, Long.MAX_VALUE);
@@ -58,22 +65,35 @@ public final class MountParts implements AutoCloseable {
             clock);
     remote = new Remote(connector);
     cache = new FileCache(directory, cacheBytes, false);
+    Metadata metadata = new Metadata(remote, true);
+    names = new NameStore(metadata, cache);
+    Optional<Reply.Welcome> saved = NameStore.savedWelcome(directory);
+    welcome = () -> Optional.ofNullable(connector.welcome()).or(() -> saved).orElseThrow();
     fs =
         new Filesystem(
             remote,
-            new Metadata(remote, true),
+            metadata,
             cache,
             new CachelessKernel(),
             new Options(false, false, false, false, false),
-            () -> requireNonNull(connector.welcome()));
-    if (writeBack) {
+            welcome);
+    if (writing == Writing.OFFLINE) {
+      fs.writeBack.requestOffline(this::saveNames);
+      names.load();
+    } else if (writing == Writing.BACK) {
       fs.writeBack.request();
     } else if (directory.hasJournal()) {
       remote.askForWriteBack();
     }
     connector.start(fs);
-    connector.awaitFirstLink();
+    if (network.isWorking()) {
+      connector.awaitFirstLink();
+    }
     fs.start();
+  }
+
+  public void saveNames() {
+    names.save(welcome.get(), true);
   }
 
   @Override

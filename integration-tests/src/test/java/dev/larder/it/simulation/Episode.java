@@ -71,12 +71,13 @@ final class Episode {
     calls = new Calls(random);
   }
 
-  void run(int faults) throws IOException {
+  int run(int faults) throws IOException {
     for (int i = 0; i < faults; i++) {
       round(any(FAULTS));
     }
     syncAll();
     world.machines.forEach(this::checkTree);
+    return faults;
   }
 
   private void round(Fault fault) throws IOException {

@@ -5,6 +5,7 @@ import dev.larder.protocol.Threads;
 import dev.larder.protocol.sys.Disk;
 import dev.larder.proxy.cache.CacheDir;
 import dev.larder.proxy.journal.Journal;
+import dev.larder.proxy.journal.Sender;
 import java.io.IOException;
 import java.lang.reflect.Field;
 import java.nio.file.Files;
@@ -46,6 +47,10 @@ final class Innards {
   void hurrySender() {
     releaseSender();
     Threads.letRun(journal.whenSent(journal.last()));
+  }
+
+  void compact() {
+    ((Sender) field(parts.fs.writeBack, "sender")).compact();
   }
 
   boolean isDrained() {

@@ -7,6 +7,7 @@ import dev.larder.it.injvm.FaultyTransport;
 import dev.larder.it.injvm.MountParts;
 import dev.larder.it.injvm.OpenFile;
 import dev.larder.protocol.sys.Posix;
+import dev.larder.proxy.Writing;
 import java.io.IOException;
 import java.io.RandomAccessFile;
 import java.nio.file.Files;
@@ -25,6 +26,7 @@ final class Machine {
   final String name;
   final boolean writesBack;
 
+  private final Writing writing;
   private final World world;
   private Path cache;
   private int boots;
@@ -33,24 +35,23 @@ final class Machine {
   private Driver driver;
   private @Nullable OpenFile kept;
 
-  Machine(World world, String name, boolean writesBack) {
+  Machine(World world, String name, Writing writing) {
     this.world = world;
     this.name = name;
-    this.writesBack = writesBack;
+    this.writing = writing;
+    writesBack = writing != Writing.AT_CLOSE;
     cache = world.root.resolve(name);
-    parts = newMount();
+    parts = newMount(true);
     innards = new Innards(parts);
     driver = new Driver(parts.fs);
   }
 
-  private MountParts newMount() {
-    return new MountParts(
-        World.KEY,
-        new FaultyTransport(world::address),
-        world.clock,
-        cache,
-        CACHE_BYTES,
-        writesBack);
+  private MountParts newMount(boolean online) {
+    FaultyTransport network = new FaultyTransport(world::address);
+    if (!online) {
+      network.refuse();
+    }
+    return new MountParts(World.KEY, network, world.clock, cache, CACHE_BYTES, writing);
   }
 
   Program program() {
@@ -145,8 +146,19 @@ final class Machine {
     }
   }
 
+  /** Returns when the mount has noticed that its network is gone. */
+  void awaitOffline() {
+    while (!parts.fs.writeBack.isOffline()) {
+      LockSupport.parkNanos(300_000);
+    }
+  }
+
   void boot() {
-    parts = newMount();
+    boot(true);
+  }
+
+  void boot(boolean online) {
+    parts = newMount(online);
     innards = new Innards(parts);
     driver = new Driver(parts.fs);
   }

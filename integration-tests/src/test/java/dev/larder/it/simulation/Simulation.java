@@ -4,6 +4,7 @@ import dev.larder.protocol.Held;
 import dev.larder.protocol.Threads;
 import dev.larder.protocol.sys.Disk;
 import dev.larder.protocol.sys.Posix;
+import dev.larder.proxy.Writing;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.NoSuchFileException;
@@ -16,6 +17,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.Random;
 import java.util.SplittableRandom;
+import java.util.concurrent.Callable;
 import java.util.concurrent.ConcurrentSkipListMap;
 import java.util.concurrent.ExecutionException;
 import java.util.concurrent.FutureTask;
@@ -32,69 +34,66 @@ final class Simulation {
   private static final int POLLS_UNTIL_NUDGED = 30;
   private static final int POLLS_UNTIL_FORCED = 100;
   private static final int POLLS_UNTIL_HUNG = 400;
-  private static final int TRACE_LINES = 70;
+  private static final int TRACE_LINES = 120;
 
   final Map<String, Integer> counts = new ConcurrentSkipListMap<>();
   final List<AssertionError> failures = new ArrayList<>();
 
+  private int faultsDone;
   private final Path root;
+  private final Writing writing;
 
-  Simulation(Path root) {
+  Simulation(Path root, Writing writing) {
     this.root = root;
+    this.writing = writing;
   }
 
   /** Returns the number of faults that it got through. */
   int run(long firstSeed, int faults, int mostFailures) throws IOException, InterruptedException {
-    for (long seed = firstSeed; faultsDone() < faults && failures.size() < mostFailures; seed++) {
+    boolean isOffline = writing == Writing.OFFLINE;
+    for (long seed = firstSeed; faultsDone < faults && failures.size() < mostFailures; seed++) {
       Random random = new Random(new SplittableRandom(seed).nextLong());
       Path directory = root.resolve("seed" + seed);
       List<String> trace = Collections.synchronizedList(new ArrayList<>());
       try (Held logged = ProductLog.into(trace);
-          World world = new World(directory, 1 + random.nextInt(2))) {
-        watch(world, new Episode(world, random, counts, trace), seed);
+          World world = new World(directory, (isOffline ? 2 : 1) + random.nextInt(2), writing)) {
+        Callable<Integer> episode =
+            isOffline
+                ? () -> new OfflineEpisode(world, random, counts, trace).run(FAULTS_PER_EPISODE)
+                : () -> new Episode(world, random, counts, trace).run(FAULTS_PER_EPISODE);
+        watch(world, new FutureTask<>(episode), trace, seed);
       }
       // One episode later, when its last threads have ended.
       discard(root.resolve("seed" + (seed - 1)));
     }
-    return faultsDone();
+    return faultsDone;
   }
 
-  private int faultsDone() {
-    return Arrays.stream(Episode.Fault.values())
-        .mapToInt(fault -> counts.getOrDefault(fault.name(), 0))
-        .sum();
-  }
-
-  private void watch(World world, Episode episode, long seed) throws InterruptedException {
-    FutureTask<Boolean> task =
-        new FutureTask<>(
-            () -> {
-              episode.run(FAULTS_PER_EPISODE);
-              return true;
-            });
+  private void watch(World world, FutureTask<Integer> task, List<String> trace, long seed)
+      throws InterruptedException {
     Threads.start("episode", task);
     for (int seen = 0, idle = 0; idle < POLLS_UNTIL_HUNG; ) {
       try {
-        task.get(POLL_MILLIS, TimeUnit.MILLISECONDS);
+        faultsDone += task.get(POLL_MILLIS, TimeUnit.MILLISECONDS);
         return;
       } catch (ExecutionException e) {
-        fail(episode, seed, "", e.getCause());
+        fail(trace, seed, "", e.getCause());
         return;
       } catch (TimeoutException e) {
-        idle = episode.trace.size() == seen ? idle + 1 : 0;
-        seen = episode.trace.size();
+        idle = trace.size() == seen ? idle + 1 : 0;
+        seen = trace.size();
         if (idle > POLLS_UNTIL_NUDGED) {
           counts.merge("nudges of the clock", 1, Integer::sum);
           world.nudge(idle > POLLS_UNTIL_FORCED);
         }
       }
     }
-    fail(episode, seed, "it hangs:" + threads(), null);
+    fail(trace, seed, "it hangs:" + threads(), null);
     task.cancel(true);
   }
 
-  private void fail(Episode episode, long seed, String what, @Nullable Throwable cause) {
-    List<String> trace = List.copyOf(episode.trace);
+  private void fail(List<String> growing, long seed, String what, @Nullable Throwable cause) {
+    List<String> trace = List.copyOf(growing);
     String last =
         String.join("\n", trace.subList(Math.max(0, trace.size() - TRACE_LINES), trace.size()));
     AssertionError failure =

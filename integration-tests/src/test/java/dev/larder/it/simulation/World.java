@@ -3,6 +3,7 @@ package dev.larder.it.simulation;
 import dev.larder.it.injvm.ManualClock;
 import dev.larder.protocol.Key;
 import dev.larder.protocol.Threads;
+import dev.larder.proxy.Writing;
 import dev.larder.server.Server;
 import dev.larder.server.ServerConfig;
 import java.io.IOException;
@@ -27,14 +28,14 @@ final class World implements AutoCloseable {
 
   private volatile @Nullable Server server;
 
-  World(Path root, int writingBack) throws IOException {
+  World(Path root, int writingBack, Writing writing) throws IOException {
     this.root = root;
     export = new Export(Files.createDirectories(root.resolve("export")));
     startServer();
     for (int i = 0; i < writingBack; i++) {
-      machines.add(new Machine(this, "AB".substring(i, i + 1), true));
+      machines.add(new Machine(this, "ABC".substring(i, i + 1), writing));
     }
-    machines.add(new Machine(this, "plain", false));
+    machines.add(new Machine(this, "plain", Writing.AT_CLOSE));
   }
 
   Optional<InetSocketAddress> address() {

@@ -2,6 +2,7 @@ package dev.larder.it.simulation;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import dev.larder.proxy.Writing;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.concurrent.TimeUnit;
@@ -20,6 +21,16 @@ class WriteBackSimulationTest {
   @Test
   @Timeout(value = 1, unit = TimeUnit.DAYS)
   void mountsAndExportFollowTheModelThroughFaults() throws Exception {
+    simulate(Writing.BACK);
+  }
+
+  @Test
+  @Timeout(value = 1, unit = TimeUnit.DAYS)
+  void mountsThatWorkOfflineConvergeAndLoseNothing() throws Exception {
+    simulate(Writing.OFFLINE);
+  }
+
+  private static void simulate(Writing writing) throws Exception {
     // In memory a sync costs nothing.
     Path memory = Path.of("/dev/shm");
     boolean hasRoom =
@@ -28,7 +39,7 @@ class WriteBackSimulationTest {
         hasRoom
             ? Files.createTempDirectory(memory, "larder-simulation")
             : Files.createTempDirectory("larder-simulation");
-    Simulation simulation = new Simulation(root.toRealPath());
+    Simulation simulation = new Simulation(root.toRealPath(), writing);
     long start = System.nanoTime();
     try {
       int faults = simulation.run(SEED, FAULTS, FAILURES);

@@ -41,7 +41,7 @@ class ReturnIT {
   void aMountThatStartedOfflineAsksNothingAheadOfItsJournal() {
     Site site = Site.of(rig, rig.serve("server"), MOUNT);
     Program program = site.program();
-    program.run("(A / 'f').write_bytes(b'base')");
+    program.run("(B / 'uncached').write_bytes(b'base'); os.stat(A / 'uncached')");
     site.a().remount();
     program.run("(A / 'd').mkdir(); os.fsync(os.open(A, O_RDONLY))");
     site.link().silence();
@@ -52,7 +52,7 @@ class ReturnIT {
     site.link().roundTrip(Duration.ofMillis(100)).heal();
     program.run(
         """
-        eventually(lambda: outcome(os.stat, A / "d/new") != "EHOSTDOWN", True, 30)
+        eventually(lambda: outcome((A / "uncached").read_bytes), "ok", 30)
         same((A / "d/new").read_bytes(), noise(3 * MIB))
         """);
   }

@@ -3,8 +3,10 @@ package dev.larder.proxy.files.inode;
 import static java.util.Objects.requireNonNull;
 
 import dev.larder.protocol.Attr;
+import dev.larder.protocol.AttrChange;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Version;
+import dev.larder.protocol.journal.XattrChange;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.function.UnaryOperator;
@@ -40,11 +42,42 @@ public final class Edit {
         attr.withIdentity(attr.id(), attr.links(), Math.max(time, inode.attr().ctime() + 1)));
   }
 
-  /** Shows a new file as it is. */
-  public void create(DirEntry entry, Inode inode, byte[] target) {
+  /** Shows a new file as it is. It needs a name too. */
+  public void create(Inode inode, byte[] target) {
     begin(inode, files);
     InodeExtras.create(inode, target);
-    claim(entry, inode);
+  }
+
+  /** Sets or removes an extended attribute of the file that the change is for. */
+  public void setXattr(XattrChange change) {
+    InodeExtras.setXattr(subject(), change);
+  }
+
+  /** Shows a file as a change of an earlier process did. Its size is -1 if it has no content. */
+  public void restoreAttrs(Inode inode, AttrChange change, long size) {
+    begin(inode, files);
+    Attr attr = change.applyTo(inode.attr());
+    Attr sized = size < 0 ? attr : attr.withContent(size, attr.sectors(), attr.mtime());
+    show(inode, sized.withIdentity(attr.id(), attr.links(), time));
+  }
+
+  /** The same for its content, which the view has under this version. */
+  public void restoreContent(ViewState view, Version version, long storedBytes) {
+    Attr attr = view.inode.attr();
+    write(
+        view,
+        attr.withContent(attr.size(), storedBytes / 512, attr.mtime()).withVersion(version, false));
+  }
+
+  /** The same where there can be no such view. */
+  public void lackContent() {
+    requireNonNull(subject().pending).lacksContent = true;
+    diverge(table, subject());
+  }
+
+  /** Notes which version a change of an earlier process expects. The saved one may be older. */
+  public void expect(Inode inode, Version version) {
+    requireNonNull(inode.pending).serverVersion = version;
   }
 
   /** Gives a file one name more or less. With its last it is removed. */
@@ -85,8 +118,19 @@ public final class Edit {
 
   /** Makes the view's content the file's, under a version that only this mount knows. */
   public void write(ViewState view, Version version) {
+    write(view, view.describe().withVersion(version, false));
+  }
+
+  /** The view's content is for the server to put beside the file's, which stays as it is. */
+  public void writeAside(ViewState view) {
+    begin(view.inode, files).diverged = true;
+    view.logged(view.describe().withVersion(view.base(), false));
+    view.diverge();
+    table.recheck(view.inode);
+  }
+
+  private void write(ViewState view, Attr attr) {
     Inode inode = view.inode;
-    Attr attr = view.describe().withVersion(version, false);
     Pending pending = files.contains(inode) ? requireNonNull(inode.pending) : begin(inode, files);
     pending.contents++;
     pending.view = view;

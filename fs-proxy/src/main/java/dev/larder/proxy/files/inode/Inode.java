@@ -70,8 +70,8 @@ public final class Inode {
   Identity identity;
 
   // These belong to InodeExtras, and need no lock.
-  volatile InodeExtras.@Nullable Stamped<byte[]> target;
-  volatile InodeExtras.@Nullable Stamped<List<Reply.Xattr>> xattrs;
+  volatile @Nullable Stamped<byte[]> target;
+  volatile @Nullable Stamped<List<Reply.Xattr>> xattrs;
 
   /** While a publish is under way: the visible attributes from before it. */
   @Nullable Attr held;

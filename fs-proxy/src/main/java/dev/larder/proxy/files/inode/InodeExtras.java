@@ -1,6 +1,7 @@
 package dev.larder.proxy.files.inode;
 
 import dev.larder.protocol.Ref;
+import dev.larder.protocol.journal.XattrChange;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import dev.larder.proxy.remote.Remote;
@@ -10,11 +11,6 @@ import org.jspecify.annotations.Nullable;
 
 /** Symlinks' targets and xattrs. Each is fetched once for each stamp of an inode that is in use. */
 public final class InodeExtras {
-  /**
-   * A value, and the server's stamp at which the inode had it; 0 if the server has no such inode
-   * yet.
-   */
-  record Stamped<T>(long stamp, T value) {}
 
   private final Remote remote;
   private final InodeTable inodes;
@@ -28,10 +24,14 @@ public final class InodeExtras {
     Stamped<byte[]> target =
         current(inode.target, inode, ref -> remote.call(new Request.ReadLink(ref)).reply().data());
     inode.target = target;
-    return target.value;
+    return target.value();
   }
 
   public List<Reply.Xattr> xattrs(Inode inode) {
+    Stamped<List<Reply.Xattr>> logged = inode.xattrs;
+    if (inode.life() == Inode.Life.LOGGED && logged != null) {
+      return logged.value();
+    }
     if (!inode.isOnServer() || !(inode.isFile() || inode.isDirectory())) {
       return List.of();
     }
@@ -39,7 +39,7 @@ public final class InodeExtras {
         current(
             inode.xattrs, inode, ref -> remote.call(new Request.GetXattrs(ref)).reply().xattrs());
     inode.xattrs = xattrs;
-    return xattrs.value;
+    return xattrs.value();
   }
 
   public void forgetXattrs(Inode inode) {
@@ -63,17 +63,17 @@ public final class InodeExtras {
   }
 
   private static <T> @Nullable Stamped<T> restamped(@Nullable Stamped<T> last, long stamp) {
-    return last == null || last.stamp != 0
+    return last == null || last.stamp() != 0
         ? last
-        : stamp == 0 ? null : new Stamped<>(stamp, last.value);
+        : stamp == 0 ? null : new Stamped<>(stamp, last.value());
   }
 
   private <T> Stamped<T> current(@Nullable Stamped<T> last, Inode inode, Function<Ref, T> fetch) {
-    if (last != null && last.stamp == 0 && (inode.hasLoggedChanges() || inode.isLocalOnly())) {
+    if (last != null && last.stamp() == 0 && (inode.hasLoggedChanges() || inode.isLocalOnly())) {
       return last;
     }
     long stamp = inodes.serverAttrOf(inode).attr().version().stamp();
-    if (last != null && last.stamp == stamp) {
+    if (last != null && last.stamp() == stamp) {
       return last;
     }
     if (remote.isDownSinceStart()) {
@@ -81,5 +81,11 @@ public final class InodeExtras {
       throw remote.unreachable();
     }
     return new Stamped<>(stamp, fetch.apply(inodes.ref(inode)));
+  }
+
+  /** A change in the journal sets one. Those that the file had must be known by then. */
+  static void setXattr(Inode inode, XattrChange change) {
+    Stamped<List<Reply.Xattr>> known = inode.xattrs;
+    inode.xattrs = known == null ? null : new Stamped<>(0, change.applyTo(known.value()));
   }
 }

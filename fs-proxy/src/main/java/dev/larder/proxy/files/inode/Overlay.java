@@ -31,6 +31,8 @@ public final class Overlay {
   private final TableLock lock;
   private final Metadata metadata;
 
+  private volatile boolean trustsOldFacts;
+
   public Overlay(InodeTable table, Metadata metadata) {
     this.table = table;
     this.lock = table.lock;
@@ -70,17 +72,23 @@ public final class Overlay {
     }
   }
 
+  /** Offline, what was last heard stands in for what is sure. */
+  public void trustOldFacts(boolean offline) {
+    trustsOldFacts = offline;
+  }
+
   /** Whether the name is sure to lead to this file, or with null to none. */
   public boolean leadsTo(DirEntry entry, @Nullable Inode inode) {
     synchronized (lock) {
       if (covers(entry)) {
         return Objects.equals(at(entry), inode);
       }
+      long id = inode == null ? 0 : inode.id();
       return (inode == null || inode.isOnServer())
           && !entry.directory().deferred.containsKey(entry.name())
-          && metadata.entryValidMillis(
-                  entry.directory().id(), entry.name(), inode == null ? 0 : inode.id())
-              > 0;
+          && (trustsOldFacts
+              ? table.idAt(entry) == id
+              : metadata.entryValidMillis(entry.directory().id(), entry.name(), id) > 0);
     }
   }
 
@@ -98,10 +106,30 @@ public final class Overlay {
       Version version = pending != null ? pending.serverVersion : inode.attr().version();
       if (inode.isRemoved()
           || (pending != null && pending.diverged)
-          || (inode.isFile() && version.isProvisional())) {
+          || (inode.isFile() && version.isProvisional() && !trustsOldFacts)) {
         return null;
       }
       return new Expected(inode.key(), inode.isFile() ? version : Version.NONE);
+    }
+  }
+
+  /** How a change is to name the file of a view that is not its newest. */
+  public Expected expectedBy(ViewState view) {
+    Expected copy = view.conflictCopy;
+    return copy != null ? copy : new Expected(view.inode.key(), view.base());
+  }
+
+  /** Whether the file cannot be opened until the journal has been sent. */
+  public boolean lacksContent(Inode inode) {
+    synchronized (lock) {
+      return inode.pending != null && inode.pending.lacksContent;
+    }
+  }
+
+  /** Whether the server has the file, and the journal has newer content for it. */
+  public boolean isRewritten(Inode inode) {
+    synchronized (lock) {
+      return inode.isOnServer() && inode.pending != null && inode.pending.contents > 0;
     }
   }
 
@@ -142,6 +170,12 @@ public final class Overlay {
 
   /** A file, directory or symlink that no one can find until an {@link Edit} gives it a name. */
   public Inode newInode(Inode directory, int mode, AttrChange attrs, int targetLength) {
+    return newInode(directory, mode, attrs, targetLength, table.newNumber());
+  }
+
+  /** The same with the inode number that an earlier process gave it. */
+  public Inode newInode(
+      Inode directory, int mode, AttrChange attrs, int targetLength, long number) {
     Attr parent = directory.attr();
     boolean isDirectory = Mode.is(mode, Mode.DIRECTORY);
     // Some filesystems do not count a directory's links, and give each 1.
@@ -160,7 +194,7 @@ public final class Overlay {
             attrs.mtime(),
             Version.provisional(),
             false);
-    return Inode.logged(attrs.applyTo(blank), table.newNumber());
+    return Inode.logged(attrs.applyTo(blank), number);
   }
 
   public Edit newEdit(long time) {
@@ -187,6 +221,11 @@ public final class Overlay {
           || inode.isLocalOnly()
           || (inode.isFile() && result.version().stamp() == 0)) {
         Edit.diverge(table, inode);
+      }
+      if (result.id() != inode.id() && result.id() != 0) {
+        inode.views.stream()
+            .filter(view -> view.standing() == ViewState.Standing.DIVERGED)
+            .forEach(view -> view.conflictCopy = new Expected(result.id(), result.version()));
       }
     }
   }

@@ -4,6 +4,7 @@ import dev.larder.protocol.Attr;
 import dev.larder.protocol.AttrChange;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Version;
+import dev.larder.protocol.journal.Expected;
 import dev.larder.proxy.cache.Copy;
 import dev.larder.proxy.metadata.Known;
 import org.jspecify.annotations.Nullable;
@@ -46,6 +47,9 @@ public final class ViewState {
 
   /** For a publish of an earlier process: how its programs saw the file, if that is known. */
   @Nullable Attr shownEarlier;
+
+  /** The conflict copy that its content has gone to, and that its further changes follow. */
+  volatile @Nullable Expected conflictCopy;
 
   /** So that a change moves ctime even if our clock is behind the server's. */
   private long leastCtime;

@@ -49,6 +49,9 @@ public final class HeldLocks {
     int process;
     boolean uncertain;
 
+    /** Whether the server may hold less than the locks, since they were taken or kept offline. */
+    boolean unconfirmed;
+
     /** Requests for more locks that are under way. */
     int asking;
 
@@ -124,6 +127,64 @@ public final class HeldLocks {
     state.granted.apply(lock);
     take(state, lock, handle, process);
     return true;
+  }
+
+  /**
+   * Whether a lock that the server knows nothing of is in the way. If so, this one is only kept.
+   */
+  synchronized boolean yieldsToUnconfirmed(LockOwner owner, RangeLock lock) {
+    boolean yields =
+        ownersOf(owner.inode()).entrySet().stream()
+            .anyMatch(
+                other -> other.getValue().unconfirmed && obstacle(other, owner, lock).isPresent());
+    if (yields) {
+      stateOf(owner).granted.apply(lock);
+    }
+    return yields;
+  }
+
+  /** Takes a lock without the server, unless one of this mount is in the way. */
+  synchronized boolean grantHere(LockOwner owner, RangeLock lock, long handle, int process) {
+    if (conflict(owner, lock).isPresent()) {
+      if (owner.whole()) {
+        // A conversion that fails gives up the old lock, as flock(2) says.
+        releaseHere(owner, RangeLock.wholeFile(LockType.UNLOCK));
+      }
+      return false;
+    }
+    State state = unconfirm(owner);
+    state.granted.apply(lock);
+    take(state, lock, handle, process);
+    return true;
+  }
+
+  synchronized void releaseHere(LockOwner owner, RangeLock unlock) {
+    unconfirm(owner);
+    released(owner, unlock);
+  }
+
+  /** The server's session has ended, and with it all that the server held. */
+  synchronized void lapsed(LockOwner owner) {
+    update(owner, () -> unconfirm(owner).uncertain = false);
+  }
+
+  private State unconfirm(LockOwner owner) {
+    State state = stateOf(owner);
+    state.uncertain |= !state.unconfirmed && state.granted.size() > 0;
+    state.unconfirmed = true;
+    return state;
+  }
+
+  synchronized List<LockOwner> unconfirmed() {
+    return files.values().stream()
+        .flatMap(owners -> owners.entrySet().stream())
+        .filter(entry -> entry.getValue().unconfirmed)
+        .map(Map.Entry::getKey)
+        .toList();
+  }
+
+  synchronized void confirmed(LockOwner owner) {
+    update(owner, () -> stateOf(owner).unconfirmed = false);
   }
 
   /**

@@ -9,4 +9,10 @@ public interface LockKeeping {
 
   /** Whether we would be told, and waited for, before another mount could ask for a lock on it. */
   boolean mayKeep(Inode inode);
+
+  /** Whether locks hold within this mount alone for now. It may wait a moment. */
+  boolean isOffline();
+
+  /** Whether a lock that has lapsed goes on within this mount, to be asked for again. */
+  boolean mayWorkOffline();
 }

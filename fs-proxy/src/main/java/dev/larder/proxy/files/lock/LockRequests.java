@@ -6,14 +6,11 @@ import dev.larder.protocol.Held;
 import dev.larder.protocol.LockType;
 import dev.larder.protocol.RangeLock;
 import dev.larder.protocol.Ranges;
-import dev.larder.protocol.Ref;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import dev.larder.proxy.files.inode.Inode;
 import dev.larder.proxy.files.inode.InodeTable;
-import dev.larder.proxy.files.kernel.Handle;
 import dev.larder.proxy.files.kernel.Handles;
-import dev.larder.proxy.files.open.View;
 import dev.larder.proxy.files.open.Views;
 import dev.larder.proxy.remote.Answer;
 import dev.larder.proxy.remote.Epoch;
@@ -33,13 +30,16 @@ public final class LockRequests {
   /** Programs that use the export directly cannot ask for a lock that is kept. */
   private static final long KEPT_MILLIS = 500;
 
+  public final OfflineLocks offline;
+
   private final Remote remote;
-  private final InodeTable inodes;
-  private final Handles handles;
+
   private final Views views;
   private final HeldLocks held;
   private final LockWaits waits;
   private final LockKeeping keeping;
+  private final LockSender sender;
+  private final LostLocks lost;
 
   public LockRequests(
       Remote remote,
@@ -51,17 +51,41 @@ public final class LockRequests {
       LockKeeping keeping) {
     this.keeping = keeping;
     this.remote = remote;
-    this.inodes = inodes;
-    this.handles = handles;
+
     this.views = views;
     this.held = held;
     this.waits = waits;
+    sender = new LockSender(remote, inodes, held);
+    lost = new LostLocks(inodes, handles, views, held, waits);
+    offline = new OfflineLocks(remote, held, waits, lost, sender);
   }
 
   /** Returns whether the lock was granted. With {@code WAIT}, the server tries for a moment. */
   public boolean acquire(
       LockOwner owner, RangeLock lock, Request.LockAction action, long handle, int process) {
+    try {
+      if (!keeping.isOffline()) {
+        offline.confirm();
+        return acquireOnline(owner, lock, action, handle, process);
+      }
+    } catch (FsException e) {
+      requireOffline(e);
+    }
+    return offline.acquire(owner, lock, handle, process);
+  }
+
+  private void requireOffline(FsException failure) {
+    if (!failure.is(Errno.EHOSTDOWN) || !keeping.isOffline()) {
+      throw failure;
+    }
+  }
+
+  private boolean acquireOnline(
+      LockOwner owner, RangeLock lock, Request.LockAction action, long handle, int process) {
     Inode inode = owner.inode();
+    if (inode.life() == Inode.Life.LOGGED) {
+      remote.awaitEarlierChanges();
+    }
     if (keeping.mayKeep(inode)
         && !waits.anyOtherFor(owner)
         && held.retake(owner, lock, handle, process)) {
@@ -86,12 +110,15 @@ public final class LockRequests {
   private boolean acquireOnCurrentLink(
       LockOwner owner, RangeLock lock, Request.LockAction action, long handle, int process) {
     while (true) {
-      Answer<Reply.Locked> answer = send(owner, lock, action);
+      Answer<Reply.Locked> answer = sender.send(owner, lock, action);
       if (!answer.reply().granted()) {
         if (owner.whole()) {
           // A conversion that fails gives up the old lock, as flock(2) says.
           held.released(owner, NO_LOCKS);
         }
+        return false;
+      }
+      if (held.yieldsToUnconfirmed(owner, lock)) {
         return false;
       }
       if (held.granted(
@@ -103,17 +130,26 @@ public final class LockRequests {
 
   /** Call it with a new lock. Changes from before a lapse hide what others have done since. */
   public void awaitReplay(Inode inode) {
-    if (!keeping.mayKeep(inode)) {
-      remote.awaitEarlierChanges();
+    if (!keeping.isOffline() && !keeping.mayKeep(inode)) {
+      try {
+        remote.awaitEarlierChanges();
+      } catch (FsException e) {
+        requireOffline(e);
+      }
     }
+  }
+
+  /** Whether locks hold within this mount alone for now. */
+  public boolean isOffline() {
+    return keeping.isOffline();
   }
 
   /** Publishes the file, and then releases. */
   public void unlock(LockOwner owner, RangeLock unlock) {
     Inode inode = owner.inode();
-    if (!keeping.mayKeep(inode)) {
+    if (keeping.isOffline() || !keeping.mayKeep(inode)) {
       try (Held turn = held.asking(owner)) {
-        unlockOnServer(owner, unlock);
+        publishAndUnlock(owner, unlock);
       }
       return;
     }
@@ -125,7 +161,11 @@ public final class LockRequests {
     }
     // A recall that came meanwhile has found nothing kept.
     if (!keeping.mayKeep(inode) || waits.anyOtherFor(owner)) {
-      giveBack(owner);
+      try {
+        giveBack(owner);
+      } catch (FsException e) {
+        requireOffline(e);
+      }
     }
   }
 
@@ -141,7 +181,9 @@ public final class LockRequests {
 
   private void giveBackQuietly(LockOwner owner) {
     try {
-      giveBack(owner);
+      if (!keeping.isOffline()) {
+        giveBack(owner);
+      }
     } catch (FsException e) {
       LOG.debug("giving a lock back: {}", e.getMessage());
     }
@@ -150,7 +192,23 @@ public final class LockRequests {
   private void giveBack(LockOwner owner) {
     try (Held turn = held.ending(owner)) {
       remote.awaitEarlierChanges();
-      held.takeSurplus(owner).forEach(lock -> send(owner, lock, Request.LockAction.TRY));
+      held.takeSurplus(owner).forEach(lock -> sender.send(owner, lock, Request.LockAction.TRY));
+    }
+  }
+
+  private void publishAndUnlock(LockOwner owner, RangeLock unlock) {
+    if (keeping.isOffline()) {
+      try {
+        publishAll(owner.inode());
+      } finally {
+        offline.release(owner, unlock);
+      }
+      return;
+    }
+    try {
+      unlockOnServer(owner, unlock);
+    } catch (FsException e) {
+      requireOffline(e);
     }
   }
 
@@ -161,7 +219,7 @@ public final class LockRequests {
     } finally {
       held.released(owner, unlock);
       try {
-        send(owner, unlock, Request.LockAction.TRY);
+        sender.send(owner, unlock, Request.LockAction.TRY);
       } finally {
         waits.wake(owner.inode());
       }
@@ -174,7 +232,7 @@ public final class LockRequests {
       FsException failure = null;
       for (Ranges.Range range : held.rangesTakenThrough(owner, handle).list()) {
         try {
-          unlockOnServer(owner, new RangeLock(LockType.UNLOCK, range.start(), range.end()));
+          publishAndUnlock(owner, new RangeLock(LockType.UNLOCK, range.start(), range.end()));
         } catch (FsException e) {
           failure = e;
         }
@@ -202,10 +260,19 @@ public final class LockRequests {
 
   /** A lock that the server knows to be in the way of this one. */
   public Optional<RangeLock> test(LockOwner asker, RangeLock lock) {
+    try {
+      return keeping.isOffline() ? Optional.empty() : testOnServer(asker, lock);
+    } catch (FsException e) {
+      requireOffline(e);
+      return Optional.empty();
+    }
+  }
+
+  private Optional<RangeLock> testOnServer(LockOwner asker, RangeLock lock) {
     held.keepers(asker.inode(), Long.MAX_VALUE).stream()
         .filter(other -> !other.equals(asker))
         .forEach(this::giveBack);
-    return remote.call(request(asker, lock, Request.LockAction.TEST)).reply().obstacle();
+    return remote.call(sender.request(asker, lock, Request.LockAction.TEST)).reply().obstacle();
   }
 
   /** Agrees with the server on what is held, before anything else uses the new link. */
@@ -214,7 +281,7 @@ public final class LockRequests {
       for (RangeLock lock : held.takeSurplus(owner)) {
         if (link.welcome().standing() == Reply.Standing.RESUMED) {
           held.setUncertain(owner, true);
-          link.call(request(owner, lock, Request.LockAction.TRY));
+          link.call(sender.request(owner, lock, Request.LockAction.TRY));
         }
       }
     }
@@ -224,23 +291,19 @@ public final class LockRequests {
   private void resume(Link link, LockOwner owner, HeldLocks.Holding holding) {
     List<RangeLock> locks = holding.locks();
     Reply.Standing standing = link.welcome().standing();
+    if (standing == Reply.Standing.NEW && keeping.mayWorkOffline()) {
+      held.lapsed(owner);
+      return;
+    }
     boolean kept =
         standing == Reply.Standing.RESUMED
             || (standing == Reply.Standing.RECLAIM && reclaim(link, owner, locks));
-    if (holding.uncertain() || !kept) {
-      Ranges free = Ranges.of(0, Long.MAX_VALUE);
-      (kept ? locks : List.<RangeLock>of()).forEach(lock -> free.remove(lock.start(), lock.end()));
-      for (Ranges.Range range : free.list()) {
-        RangeLock unlock = new RangeLock(LockType.UNLOCK, range.start(), range.end());
-        link.call(request(owner, unlock, Request.LockAction.TRY));
-      }
-    }
     if (!kept && !locks.isEmpty()) {
-      failWritesUnder(owner, holding);
-      held.released(owner, NO_LOCKS);
-      waits.wake(owner.inode());
+      lost.lose(owner, holding, "lapsed with the lease");
     }
-    held.setUncertain(owner, false);
+    if (holding.uncertain() || !kept) {
+      sender.releaseAllBut(owner, kept ? locks : List.of(), link::call);
+    }
   }
 
   private boolean reclaim(Link link, LockOwner owner, List<RangeLock> locks) {
@@ -248,50 +311,14 @@ public final class LockRequests {
       return locks.stream()
           .allMatch(
               lock ->
-                  link.call(request(owner, lock, Request.LockAction.RECLAIM)).reply().granted());
+                  link.call(sender.request(owner, lock, Request.LockAction.RECLAIM))
+                      .reply()
+                      .granted());
     } catch (FsException e) {
       if (Remote.isUnanswered(e)) {
         throw e;
       }
       return false;
     }
-  }
-
-  // A lock may guard any file, such as a database's journal, so this errs on the wide side.
-  private void failWritesUnder(LockOwner owner, HeldLocks.Holding holding) {
-    FsException cause =
-        new FsException(
-            Errno.EIO, "a lock on " + inodes.ref(owner.inode()).path() + " lapsed with the lease");
-    LOG.warn(cause.getMessage());
-    for (Handle handle : handles.all()) {
-      View view = views.peek(handle.node());
-      if (view != null
-          && (view.state.isDirty() || handle.writable())
-          && (view.inode.equals(owner.inode())
-              || handle.opener() == holding.process()
-              || view.wasWrittenSince(holding.sinceNanos()))) {
-        view.fail(cause);
-      }
-    }
-  }
-
-  private Answer<Reply.Locked> send(LockOwner owner, RangeLock lock, Request.LockAction action) {
-    try {
-      return remote.call(request(owner, lock, action));
-    } catch (FsException e) {
-      if (Remote.isUnanswered(e)) {
-        held.setUncertain(owner, true);
-        remote.reconnect("a request for a lock was abandoned");
-      }
-      throw e;
-    }
-  }
-
-  private Request.Lock request(LockOwner owner, RangeLock lock, Request.LockAction action) {
-    Inode inode = owner.inode();
-    // In the protocol, a negative id is a file that only this mount knows.
-    long id = inode.isLocalOnly() ? -inode.number : inode.id();
-    return new Request.Lock(
-        new Ref(id, inodes.ref(inode).path()), owner.id(), owner.whole(), lock, action);
   }
 }

@@ -4,6 +4,9 @@ import dev.larder.proxy.files.write.Draft;
 
 /** Takes a view's changes in place of the server, under write-back. */
 public interface ContentLog {
+  /** Whether the mount works offline, so that nothing can be published. It may wait a moment. */
+  boolean isOffline();
+
   /** The most written bytes that it may take; 0 if it takes none. */
   long largest();
 

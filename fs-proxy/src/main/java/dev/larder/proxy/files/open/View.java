@@ -72,6 +72,9 @@ public final class View implements DraftSource {
   /** Whether the content is in the journal, so that the server cannot give any of it back. */
   private volatile boolean unsettled;
 
+  /** When the server last vouched for the version, by {@link System#nanoTime}. */
+  private volatile long baseNanos = System.nanoTime();
+
   private volatile long lastWriteNanos = Long.MIN_VALUE;
 
   View(
@@ -128,6 +131,10 @@ public final class View implements DraftSource {
 
   void stopFollowing() {
     following = false;
+  }
+
+  public long baseNanos() {
+    return baseNanos;
   }
 
   public boolean wasWrittenSince(long nanoTime) {
@@ -302,7 +309,17 @@ public final class View implements DraftSource {
           && !inode.isRemoved()
           && isDue.getAsBoolean()
           && !tryLog(changes, urgent)) {
-        changes.publish((request, answer) -> published(changes, request, answer));
+        publishOrLog(changes);
+      }
+    }
+  }
+
+  private void publishOrLog(Draft changes) {
+    try {
+      changes.publish((request, answer) -> published(changes, request, answer));
+    } catch (FsException e) {
+      if (!e.is(Errno.EHOSTDOWN) || !log.isOffline() || !log.log(this, changes, false)) {
+        throw e;
       }
     }
   }
@@ -342,6 +359,7 @@ public final class View implements DraftSource {
       download = downloads.start(copy, this::source, downloads.newHold(), false, null);
       cache.promote(copy, fileId);
     }
+    baseNanos = System.nanoTime();
     unsettled = false;
   }
 
@@ -362,6 +380,7 @@ public final class View implements DraftSource {
       }
     }
     changes.close();
+    baseNanos = System.nanoTime();
     table.published(state, answer, exact);
     draft = null;
     creator = 0;
@@ -413,6 +432,7 @@ public final class View implements DraftSource {
         unsettled = false;
         cache.promote(copy, fileId);
       }
+      baseNanos = System.nanoTime();
       table.advanced(state, opened.attr(), answer.get().sequence());
       return true;
     }

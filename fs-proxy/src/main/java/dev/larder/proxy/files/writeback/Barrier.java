@@ -11,35 +11,33 @@ import java.util.concurrent.atomic.AtomicInteger;
 final class Barrier implements EarlierChanges {
   private final Journal journal;
   private final Remote remote;
+  private final OfflineMode offline;
 
   /** Changes on their way that make a path of ours differ from the server's. */
   final AtomicInteger moves = new AtomicInteger();
 
-  /** The last entry of an earlier process. No program here has seen those. */
-  private volatile long inherited;
-
-  /** No overlay shows them, so until they are sent the server's answers would lack them. */
+  /** Until an earlier process's hidden changes are sent, the server's answers would lack them. */
   private volatile boolean awaitsInherited;
 
-  Barrier(Journal journal, Remote remote) {
+  Barrier(Journal journal, Remote remote, OfflineMode offline) {
+    this.offline = offline;
     this.journal = journal;
     this.remote = remote;
   }
 
   /** Call it once the journal is loaded. */
   void inherit() {
-    inherited = journal.last();
-    awaitsInherited = !journal.isDrained();
+    awaitsInherited = journal.hasHidden();
   }
 
   @Override
   public void awaitAll() {
     if (!journal.isDrained()) {
-      long last = journal.last();
       try {
-        await(last);
+        await(journal.last());
       } catch (FsException e) {
-        if (last > inherited || Remote.isUnanswered(e)) {
+        // No program here depends on an earlier process's changes.
+        if (journal.hasOwn() || Remote.isUnanswered(e)) {
           throw e;
         }
       }
@@ -52,6 +50,16 @@ final class Barrier implements EarlierChanges {
       awaitAll();
       awaitsInherited = false;
     }
+  }
+
+  @Override
+  public boolean worksOffline() {
+    return offline.isOn();
+  }
+
+  @Override
+  public boolean checkOffline() {
+    return offline.check();
   }
 
   void await(long through) {

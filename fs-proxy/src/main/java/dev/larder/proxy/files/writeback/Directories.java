@@ -47,6 +47,7 @@ final class Directories implements LockKeeping {
   private final Overlay overlay;
   private final Journal journal;
   private final Barrier barrier;
+  private final OfflineMode offline;
   private final BooleanSupplier isWanted;
   private final Grants grants;
 
@@ -59,6 +60,7 @@ final class Directories implements LockKeeping {
   private int guessNames;
   private @Nullable Inode around;
 
+  private volatile boolean wasServerOld;
   private volatile long refusedEpoch;
   private volatile String refusal = "";
 
@@ -69,7 +71,9 @@ final class Directories implements LockKeeping {
       Overlay overlay,
       Journal journal,
       Barrier barrier,
+      OfflineMode offline,
       BooleanSupplier isWanted) {
+    this.offline = offline;
     this.remote = remote;
     this.metadata = metadata;
     this.inodes = inodes;
@@ -82,10 +86,13 @@ final class Directories implements LockKeeping {
 
   /** Why the server delegates nothing; empty if it does, or has not said. */
   String obstacle() {
-    if (remote.isConnected() && !remote.speaksWriteBack()) {
+    if (remote.isConnected()) {
+      wasServerOld = !remote.speaksWriteBack() && remote.isConnected();
+    }
+    if (wasServerOld) {
       return "the server is too old for write-back: upgrade it";
     }
-    return refusedEpoch == remote.epoch() ? refusal : "";
+    return refusedEpoch == remote.epoch() && !offline.isOn() ? refusal : "";
   }
 
   /** Finds out whether the server delegates at all, by asking for a directory that is not there. */
@@ -112,13 +119,31 @@ final class Directories implements LockKeeping {
     refusedEpoch = epoch;
   }
 
+  /** It may wait a moment, to find out whether the mount is offline. */
   boolean isActive() {
+    offline.check();
     return isWanted.getAsBoolean() && obstacle().isEmpty();
   }
 
-  /** Whether no other mount can see the directory without our hearing of it first. */
+  @Override
+  public boolean isOffline() {
+    return offline.isAllowed() && isActive() && offline.isOn();
+  }
+
+  @Override
+  public boolean mayWorkOffline() {
+    return offline.isAllowed();
+  }
+
+  /**
+   * Whether no other mount can see the directory without our hearing of it first. Offline, every
+   * directory counts as ours.
+   */
   boolean holds(Inode directory) {
     synchronized (journal.lock) {
+      if (offline.isOn()) {
+        return !directory.isRemoved();
+      }
       Inode step = directory;
       while (step != null && step.life() == Inode.Life.LOGGED) {
         step = inodes.parentOf(step);
@@ -132,9 +157,14 @@ final class Directories implements LockKeeping {
     }
   }
 
-  /** The same for a file, which takes the directories of all its names. */
+  /** As {@link #isOffline} last found. It never waits. */
+  boolean wasOffline() {
+    return offline.isOn();
+  }
+
+  /** The same as {@link #holds} for a file, which takes the directories of all its names. */
   boolean covers(Inode inode) {
-    if (inode.isDirectory()) {
+    if (inode.isDirectory() || offline.isOn()) {
       return holds(inode);
     }
     List<DirEntry> names = overlay.namesOf(inode);
@@ -145,7 +175,7 @@ final class Directories implements LockKeeping {
 
   @Override
   public boolean mayKeep(Inode inode) {
-    return isWanted.getAsBoolean() && covers(inode);
+    return isWanted.getAsBoolean() && !offline.isOn() && covers(inode);
   }
 
   @Override

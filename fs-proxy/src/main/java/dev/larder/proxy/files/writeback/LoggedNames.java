@@ -1,12 +1,14 @@
 package dev.larder.proxy.files.writeback;
 
 import dev.larder.protocol.AttrChange;
+import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.Mode;
 import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.journal.Expected;
 import dev.larder.protocol.journal.Place;
+import dev.larder.protocol.journal.XattrChange;
 import dev.larder.proxy.files.inode.DirEntry;
 import dev.larder.proxy.files.inode.Inode;
 import dev.larder.proxy.files.inode.InodeTable;
@@ -23,6 +25,7 @@ import java.util.List;
 import java.util.Optional;
 import java.util.function.BooleanSupplier;
 import java.util.function.Function;
+import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -58,6 +61,32 @@ public final class LoggedNames {
     this.recorder = recorder;
   }
 
+  public boolean isOffline() {
+    return directories.isOffline();
+  }
+
+  /** Makes a call again if the server went away during it, since it may now be logged. */
+  public <T> T againIfOffline(Supplier<T> call) {
+    boolean wasOffline = directories.wasOffline();
+    try {
+      return call.get();
+    } catch (FsException e) {
+      if (!e.is(Errno.EHOSTDOWN) || wasOffline || !isOffline()) {
+        throw e;
+      }
+      return call.get();
+    }
+  }
+
+  /** The same for a call without a result. */
+  public void runAgainIfOffline(Runnable call) {
+    againIfOffline(
+        () -> {
+          call.run();
+          return true;
+        });
+  }
+
   public boolean isActive() {
     return directories.isActive();
   }
@@ -84,7 +113,9 @@ public final class LoggedNames {
 
   /** The same for a regular file. */
   public <T> @Nullable T create(DirEntry entry, int mode, AttrChange attrs, Function<View, T> use) {
-    if ((mode & PRIVILEGED) != 0 || !prepare(entry)) {
+    if ((mode & PRIVILEGED) != 0
+        || !prepare(entry)
+        || !recorder.awaitRoom(directories.wasOffline() ? 1 : 0)) {
       return null;
     }
     Inode inode = overlay.newInode(entry.directory(), mode, attrs, 0);
@@ -109,7 +140,8 @@ public final class LoggedNames {
     return new Recorder.Decision(
         Changes.create(inode.key(), overlay.placeOf(entry), mode, attrs, target, attrs.mtime()),
         edit -> {
-          edit.create(entry, inode, target);
+          edit.create(inode, target);
+          edit.claim(entry, inode);
           if (view != null) {
             edit.write(view.state, view.state.base());
           }
@@ -160,7 +192,10 @@ public final class LoggedNames {
           null,
           time -> {
             Expected file = overlay.expected(victim);
-            if (file == null || !overlay.leadsTo(entry, victim) || !mayChange(entry, victim)) {
+            if (file == null
+                || !overlay.leadsTo(entry, victim)
+                || !mayChange(entry, victim)
+                || hasContentToLose(victim)) {
               return null;
             }
             return new Recorder.Decision(
@@ -171,6 +206,7 @@ public final class LoggedNames {
                     overlay.placeOf(entry),
                     AttrChange.NONE,
                     time),
+                victim,
                 edit -> {
                   edit.countLinks(victim, -1);
                   edit.unclaim(entry, victim);
@@ -208,6 +244,7 @@ public final class LoggedNames {
         || replaced == null
         || !overlay.leadsTo(from, moved)
         || !overlay.leadsTo(to, victim)
+        || (victim != null && hasContentToLose(victim))
         || !(isStuck || isCovered)) {
       return null;
     }
@@ -220,6 +257,7 @@ public final class LoggedNames {
             overlay.placeOf(to),
             replaced,
             time),
+        victim,
         edit -> {
           edit.change(moved, attr -> attr);
           if (victim != null) {
@@ -254,6 +292,28 @@ public final class LoggedNames {
             return new Recorder.Decision(
                 Changes.of(Change.Kind.SET_ATTRS, file, inode.type, place, change, time),
                 edit -> edit.change(inode, change::applyTo));
+          });
+    }
+  }
+
+  /** Only offline: many disks refuse some, and a program should hear of that at once. */
+  public boolean setXattr(Inode inode, XattrChange xattr) {
+    try (Held commit = Signals.lock(inode.commit)) {
+      return recorder.record(
+          null,
+          time -> {
+            Expected file = overlay.expected(inode);
+            DirEntry entry = inodes.entryOf(inode);
+            if (file == null || !directories.wasOffline()) {
+              return null;
+            }
+            Place place = entry == null ? Place.NONE : overlay.placeOf(entry);
+            return new Recorder.Decision(
+                Changes.xattr(file, inode.type, place, xattr, time),
+                edit -> {
+                  edit.change(inode, attr -> attr);
+                  edit.setXattr(xattr);
+                });
           });
     }
   }
@@ -312,6 +372,11 @@ public final class LoggedNames {
 
   private boolean mayChange(DirEntry entry, Inode inode) {
     return isStuck(inode) || (mayChange(entry) && directories.covers(inode));
+  }
+
+  // Its content may become a conflict copy, which would go with this name although another remains.
+  private boolean hasContentToLose(Inode victim) {
+    return directories.wasOffline() && victim.attr().links() > 1 && overlay.isRewritten(victim);
   }
 
   private boolean isStuck(Inode inode) {

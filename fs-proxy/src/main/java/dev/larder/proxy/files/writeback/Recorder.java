@@ -2,6 +2,7 @@ package dev.larder.proxy.files.writeback;
 
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.FsException;
+import dev.larder.protocol.Name;
 import dev.larder.protocol.Version;
 import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.sys.Posix;
@@ -20,6 +21,7 @@ import dev.larder.proxy.remote.Answer;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Set;
 import java.util.function.Consumer;
 import java.util.function.LongFunction;
 import org.jspecify.annotations.Nullable;
@@ -29,19 +31,26 @@ final class Recorder implements Sender.Listener {
   /**
    * A change that can be logged.
    *
+   * @param victim the file that it removes or replaces
    * @param show makes programs see it
    */
-  record Decision(Change change, Consumer<Edit> show) {}
+  record Decision(Change change, @Nullable Inode victim, Consumer<Edit> show) {
+    Decision(Change change, Consumer<Edit> show) {
+      this(change, null, show);
+    }
+  }
 
   /** The view whose content a change has. It stays open until the server has that. */
   record Content(View view, @Nullable Payload payload, long bytes) {}
 
   private final class Effect implements Logged.Effect {
+    final long key;
     final Edit edit;
     final @Nullable View view;
     boolean isMove;
 
-    Effect(Edit edit, @Nullable View view) {
+    Effect(long key, Edit edit, @Nullable View view) {
+      this.key = key;
       this.edit = edit;
       this.view = view;
     }
@@ -77,6 +86,10 @@ final class Recorder implements Sender.Listener {
   private final Views views;
   private final Directories directories;
   private final Barrier barrier;
+  private final OfflineMode offline;
+
+  /** Hears of files whose changes have gone to a conflict copy. */
+  volatile Consumer<Set<Long>> whenSetAside = keys -> {};
 
   Recorder(
       Journal journal,
@@ -84,7 +97,9 @@ final class Recorder implements Sender.Listener {
       Metadata metadata,
       Views views,
       Directories directories,
-      Barrier barrier) {
+      Barrier barrier,
+      OfflineMode offline) {
+    this.offline = offline;
     this.journal = journal;
     this.overlay = overlay;
     this.metadata = metadata;
@@ -95,6 +110,12 @@ final class Recorder implements Sender.Listener {
 
   /** Waits until the journal has room. Returns false if refused changes take it up. */
   boolean awaitRoom(long bytes) {
+    if (offline.isOn()) {
+      if (bytes > 0) {
+        offline.requireRoom(bytes);
+      }
+      return true;
+    }
     long blocker = journal.blocker(bytes);
     if (blocker == 0) {
       return true;
@@ -114,23 +135,57 @@ final class Recorder implements Sender.Listener {
       if (decision == null) {
         return false;
       }
-      Effect effect = new Effect(overlay.newEdit(time), content == null ? null : content.view);
+      Inode victim = decision.victim;
+      Effect effect = effectOf(decision.change, time, content == null ? null : content.view);
       if (!journal.append(
           decision.change,
+          victim != null && (victim.isDirectory() || victim.attr().links() <= 1),
           content == null ? null : content.payload,
           content == null ? 0 : content.bytes,
           effect)) {
-        return false;
+        return noRoom();
       }
-      if (content != null) {
-        views.retain(content.view);
-      }
-      effect.isMove =
-          decision.change.to().directory() != 0 && !Change.isLocalKey(decision.change.file().key());
-      barrier.moves.addAndGet(effect.isMove ? 1 : 0);
-      overlay.atOnce(() -> decision.show.accept(effect.edit));
+      begin(effect, decision.change, decision.show);
       return true;
     }
+  }
+
+  /** Returns false, so that the call goes to the server; or throws if there is none. */
+  boolean noRoom() {
+    if (offline.isOn()) {
+      throw OfflineMode.full();
+    }
+    return false;
+  }
+
+  /** Shows an entry of an earlier process. The caller holds the journal's lock. */
+  void restore(Logged entry, @Nullable View view, Consumer<Edit> show) {
+    Effect effect = effectOf(entry.change, entry.change.time(), view);
+    journal.show(entry, effect, view == null ? 0 : view.copy.storedBytes());
+    begin(effect, entry.change, show);
+  }
+
+  private Effect effectOf(Change change, long time, @Nullable View view) {
+    return new Effect(change.file().key(), overlay.newEdit(time), view);
+  }
+
+  private void begin(Effect effect, Change change, Consumer<Edit> show) {
+    if (effect.view != null) {
+      views.retain(effect.view);
+    }
+    effect.isMove = change.to().directory() != 0 && !Change.isLocalKey(change.file().key());
+    barrier.moves.addAndGet(effect.isMove ? 1 : 0);
+    overlay.atOnce(() -> show.accept(effect.edit));
+  }
+
+  @Override
+  public long idAt(long directory, Name name) {
+    return metadata.peekEntry(directory, name);
+  }
+
+  @Override
+  public void setAside(Set<Long> keys) {
+    whenSetAside.accept(keys);
   }
 
   @Override
@@ -138,8 +193,9 @@ final class Recorder implements Sender.Listener {
     Reply.Applied reply = answer.reply();
     Map<Long, Inode> subjects = new HashMap<>();
     for (Logged entry : entries) {
-      if (entry.effect() instanceof Effect effect) {
-        subjects.put(entry.key(), effect.edit.subject());
+      for (Logged.Effect each : entry.effects()) {
+        Effect effect = (Effect) each;
+        subjects.put(effect.key, effect.edit.subject());
         if (!entry.isRefused()) {
           effect.edit.setApplied();
         }
@@ -152,6 +208,10 @@ final class Recorder implements Sender.Listener {
     for (Reply.Settled file : reply.files()) {
       Inode inode = subjects.get(file.key());
       if (inode != null) {
+        if (offline.isAllowed() && inode.isDirectory() && inode.isLocalOnly() && file.id() != 0) {
+          // Its listing, without a lease, keeps it usable if the link drops again.
+          metadata.startEmpty(file.id(), 0);
+        }
         overlay.settled(inode, file, attrs.get(file.id()));
       } else {
         overlay.settledEarlier(file);

@@ -1,5 +1,7 @@
 package dev.larder.proxy.files.writeback;
 
+import static java.util.Objects.requireNonNull;
+
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Threads;
@@ -11,16 +13,17 @@ import dev.larder.proxy.files.inode.Inode;
 import dev.larder.proxy.files.inode.InodeTable;
 import dev.larder.proxy.files.inode.Overlay;
 import dev.larder.proxy.files.lock.LockKeeping;
+import dev.larder.proxy.files.lock.OfflineLocks;
 import dev.larder.proxy.files.open.ViewOpener;
 import dev.larder.proxy.files.open.Views;
 import dev.larder.proxy.journal.Backlog;
+import dev.larder.proxy.journal.Inventory;
 import dev.larder.proxy.journal.Journal;
 import dev.larder.proxy.journal.Sender;
 import dev.larder.proxy.metadata.Metadata;
 import dev.larder.proxy.remote.Link;
 import dev.larder.proxy.remote.Remote;
 import java.util.Comparator;
-import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.TimeUnit;
 import java.util.function.BooleanSupplier;
@@ -38,8 +41,13 @@ public final class WriteBack {
   private static final Logger LOG = LoggerFactory.getLogger(WriteBack.class);
   private static final long PROGRESS_MILLIS = 100;
 
+  /** A mount that may work offline waits so long at its start, and then catches up meanwhile. */
+  private static final long START_MILLIS = 2000;
+
   public final LoggedNames names;
   public final Backlog backlog;
+  public final Inventory inventory;
+  public final OpenConflicts conflicts;
 
   private final Remote remote;
   private final FileCache cache;
@@ -48,7 +56,11 @@ public final class WriteBack {
   private final Sender sender;
   private final Barrier barrier;
   private final Directories directories;
+  private final OfflineMode offline;
+  private final Recorder recorder;
+  private final Restorer restorer;
   private final BooleanSupplier isReadOnly;
+  private @Nullable OfflineLocks locks;
   private volatile boolean requested;
   private volatile boolean closed;
 
@@ -65,14 +77,21 @@ public final class WriteBack {
     this.isReadOnly = isReadOnly;
     overlay = inodes.overlay;
     journal = new Journal(cache);
-    barrier = new Barrier(journal, remote);
+    sender = new Sender(journal, remote);
+    offline = new OfflineMode(remote, journal, sender, overlay);
+    barrier = new Barrier(journal, remote, offline);
     directories =
-        new Directories(remote, metadata, inodes, overlay, journal, barrier, this::isWanted);
-    Recorder recorder = new Recorder(journal, overlay, metadata, views, directories, barrier);
-    sender = new Sender(journal, remote, recorder);
+        new Directories(
+            remote, metadata, inodes, overlay, journal, barrier, offline, this::isWanted);
+    recorder = new Recorder(journal, overlay, metadata, views, directories, barrier, offline);
+    sender.listen(recorder);
+    restorer = new Restorer(journal, metadata, inodes, views, viewOpener, recorder);
     names = new LoggedNames(metadata, inodes, overlay, views, viewOpener, directories, recorder);
     backlog = new Backlog(journal, sender);
-    views.logContentTo(new LoggedContent(inodes, overlay, journal, directories, recorder));
+    inventory = new Inventory(journal);
+    conflicts = new OpenConflicts(journal, remote, metadata, inodes);
+    views.logContentTo(
+        new LoggedContent(inodes, views, journal, directories, offline, barrier, recorder));
     remote.waitFor(barrier);
   }
 
@@ -80,6 +99,43 @@ public final class WriteBack {
   public void request() {
     requested = true;
     remote.askForWriteBack();
+  }
+
+  /**
+   * The same, and lets changes go on while the server is unreachable.
+   *
+   * @param saveNames makes the cached names durable
+   */
+  public void requestOffline(Runnable saveNames) {
+    request();
+    offline.allow(saveNames);
+  }
+
+  /** Call it once, before the first connection. */
+  public void use(OfflineLocks offlineLocks) {
+    locks = offlineLocks;
+    offline.waitFor(offlineLocks::any);
+    recorder.whenSetAside = offlineLocks::lose;
+  }
+
+  public boolean mayWorkOffline() {
+    return offline.isAllowed();
+  }
+
+  /** Whether the mount works without the server, or is still sending what it did so. */
+  public boolean isOffline() {
+    return directories.isOffline();
+  }
+
+  /** For a chore: notices that the server has gone, and ends the offline work once it is back. */
+  public void followServer() {
+    quietly(
+        () -> {
+          if (!offline.check() || offline.isCaughtUp()) {
+            requireNonNull(locks).confirm();
+            offline.endIfCaughtUp();
+          }
+        });
   }
 
   public boolean isRequested() {
@@ -91,7 +147,7 @@ public final class WriteBack {
         && !closed
         && cache.isEnabled()
         && !isReadOnly.getAsBoolean()
-        && !journal.hasInherited();
+        && (offline.isOn() || !journal.hasHidden());
   }
 
   /** Why changes wait for the server although write-back was requested; empty if they do not. */
@@ -102,7 +158,7 @@ public final class WriteBack {
           ? String.valueOf(stall.getMessage())
           : requested ? directories.obstacle() : "";
     }
-    if (journal.hasInherited()) {
+    if (journal.hasHidden()) {
       FsException stall = sender.stall();
       return stall != null
           ? String.valueOf(stall.getMessage())
@@ -115,29 +171,45 @@ public final class WriteBack {
     return directories;
   }
 
-  public List<Sender.Conflict> conflicts() {
-    return sender.conflicts();
+  public void start() {
+    start(0);
   }
 
-  /** Sends what an earlier process left, so that programs never see the tree without it. */
-  public void start() {
+  /**
+   * Shows or sends what an earlier process left, so that programs never see the tree without it.
+   */
+  public void start(long root) {
     boolean mayBeAwaited = requested || cache.directory().hasJournal();
     journal.load();
+    sender.noteAbsence();
+    if (!journal.isDrained()) {
+      LOG.info("sending the changes that an earlier mount left: {}", journal.live());
+    }
+    if (!journal.isDrained() && (offline.isAllowed() || !remote.isConnected())) {
+      restorer.restore(root);
+      if (offline.isAllowed()) {
+        offline.begin();
+      }
+    }
     barrier.inherit();
     if (requested || journal.last() > 0) {
       sender.start();
     }
+    CompletableFuture<Void> sent = journal.whenSent(journal.last());
     if (mayBeAwaited) {
       // Other mounts wait for a killed mount's changes until its successor says that it is ready.
       Threads.letRun(
-          journal
-              .whenSent(journal.last())
-              .whenCompleteAsync(
-                  (sent, failure) -> remote.tell(new Request.Ready()), remote.workers()));
+          sent.whenCompleteAsync(
+              (done, failure) -> remote.tell(new Request.Ready()), remote.workers()));
     }
     if (remote.isConnected()) {
       directories.probe();
-      quietly(barrier::awaitAll);
+      quietly(
+          offline.isOn()
+              ? () ->
+                  remote.await(
+                      sent.copy().completeOnTimeout(null, START_MILLIS, TimeUnit.MILLISECONDS))
+              : barrier::awaitAll);
     }
   }
 
@@ -162,13 +234,34 @@ public final class WriteBack {
 
   /** Other mounts wait for a session that goes on, so it must send its changes first. */
   public void resume(Link link) {
-    if (link.welcome().standing() != Reply.Standing.NEW) {
+    boolean hasLapsed = link.welcome().standing() == Reply.Standing.NEW;
+    if (hasLapsed && offline.isAllowed()) {
+      offline.begin();
+    }
+    if (hasLapsed || offline.isOn()) {
+      sender.noteAbsence();
+    }
+    if (!hasLapsed) {
       sender.resume(link);
     }
   }
 
-  /** Returns when the server has everything so far, and throws if it has refused this file's. */
+  /**
+   * Returns when the server has everything so far, and throws if it has refused this file's.
+   * Offline, it returns when this machine's disk has.
+   */
   public void sync(Inode inode) {
+    names.runAgainIfOffline(
+        () -> {
+          if (isOffline()) {
+            journal.sync();
+          } else {
+            syncWithServer(inode);
+          }
+        });
+  }
+
+  private void syncWithServer(Inode inode) {
     barrier.awaitAll();
     if (refusalOf(inode) != null) {
       sender.retry();
@@ -216,9 +309,9 @@ public final class WriteBack {
       while (!sent.isDone()) {
         Backlog.Figures left = backlog.figures(last);
         listener.update(
-            total.changes() - left.changes(),
+            Math.max(0, total.changes() - left.changes()),
             total.changes(),
-            total.bytes() - left.bytes(),
+            Math.max(0, total.bytes() - left.bytes()),
             total.bytes());
         remote.awaitConnection();
         remote.await(sent.copy().completeOnTimeout(null, PROGRESS_MILLIS, TimeUnit.MILLISECONDS));
@@ -238,6 +331,7 @@ public final class WriteBack {
           Errno.EIO,
           "the server has not taken " + left + (left == 1 ? " change" : " changes") + cause);
     }
+    followServer();
     listener.update(total.changes(), total.changes(), total.bytes(), total.bytes());
   }
 
@@ -246,6 +340,8 @@ public final class WriteBack {
     closed = true;
     if (remote.isAnswering()) {
       quietly(barrier::awaitAll);
+    } else if (offline.isOn() && !remote.isConnected()) {
+      sender.compact();
     }
     long left = backlog.figures(Long.MAX_VALUE).changes();
     if (left > 0) {

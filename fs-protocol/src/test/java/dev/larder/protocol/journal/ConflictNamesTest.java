@@ -1,4 +1,4 @@
-package dev.larder.server.batch;
+package dev.larder.protocol.journal;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;

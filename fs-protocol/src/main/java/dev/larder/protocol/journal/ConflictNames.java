@@ -1,4 +1,4 @@
-package dev.larder.server.batch;
+package dev.larder.protocol.journal;
 
 import static java.nio.charset.StandardCharsets.US_ASCII;
 
@@ -10,14 +10,23 @@ import java.time.format.DateTimeFormatter;
 import java.util.Locale;
 
 /** Spells {@code NAME.conflict-HOST-TIME.EXT}. The same change always gets the same names. */
-record ConflictNames(String host, long time) {
+public record ConflictNames(String host, long time) {
   private static final DateTimeFormatter TIME =
       DateTimeFormatter.ofPattern("yyyyMMdd-HHmmss", Locale.ROOT).withZone(ZoneOffset.UTC);
   private static final int HOST_CHARACTERS = 32;
   private static final int EXTENSION_BYTES = 32;
 
   /** The name to try at this attempt, counted from 1. */
-  Name of(Name name, int attempt) {
+  public Name of(Name name, int attempt) {
+    return spell(name, attempt, Name.MAX_LENGTH);
+  }
+
+  /** The first name, short enough for so many bytes to be added. */
+  public Name withRoom(Name name, int bytes) {
+    return spell(name, 1, Name.MAX_LENGTH - bytes);
+  }
+
+  private Name spell(Name name, int attempt, int longest) {
     byte[] bytes = name.bytes();
     int dot = bytes.length - 1;
     while (dot > 0 && bytes[dot] != '.') {
@@ -34,7 +43,7 @@ record ConflictNames(String host, long time) {
                 + TIME.format(Instant.EPOCH.plusNanos(time))
                 + (attempt == 1 ? "" : "-" + attempt))
             .getBytes(US_ASCII);
-    int kept = Math.min(stem, Name.MAX_LENGTH - mark.length - extension);
+    int kept = Math.min(stem, longest - mark.length - extension);
     // Not in the middle of a UTF-8 character.
     for (int back = 0; back < 3 && kept < stem && (bytes[kept] & 0xc0) == 0x80; back++) {
       kept--;

@@ -1,0 +1,37 @@
+package dev.larder.protocol.journal;
+
+import dev.larder.protocol.wire.Reply;
+import java.nio.ByteBuffer;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.List;
+import java.util.Optional;
+
+/** An extended attribute to set, or to remove if there is no value. */
+public record XattrChange(byte[] name, Optional<byte[]> value) {
+  /** Reads a change's target: the name, and for a value a NUL and that. */
+  public static XattrChange of(byte[] target) {
+    for (int i = 0; i < target.length; i++) {
+      if (target[i] == 0) {
+        return new XattrChange(
+            Arrays.copyOf(target, i),
+            Optional.of(Arrays.copyOfRange(target, i + 1, target.length)));
+      }
+    }
+    return new XattrChange(target, Optional.empty());
+  }
+
+  public byte[] target() {
+    return value
+        .map(it -> ByteBuffer.allocate(name.length + 1 + it.length).put(name).put((byte) 0).put(it))
+        .map(ByteBuffer::array)
+        .orElse(name);
+  }
+
+  public List<Reply.Xattr> applyTo(List<Reply.Xattr> xattrs) {
+    List<Reply.Xattr> result = new ArrayList<>(xattrs);
+    result.removeIf(xattr -> Arrays.equals(xattr.name(), name));
+    value.ifPresent(it -> result.add(new Reply.Xattr(name, it)));
+    return List.copyOf(result);
+  }
+}

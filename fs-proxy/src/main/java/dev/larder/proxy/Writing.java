@@ -1,0 +1,11 @@
+package dev.larder.proxy;
+
+/** When a mount's changes are complete. */
+public enum Writing {
+  /** When the server has them. */
+  AT_CLOSE,
+  /** When they are in the journal: {@code --write-back}. */
+  BACK,
+  /** The same, also while the server is unreachable: {@code --when-offline write}. */
+  OFFLINE
+}

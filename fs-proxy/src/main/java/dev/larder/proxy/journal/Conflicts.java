@@ -1,0 +1,171 @@
+package dev.larder.proxy.journal;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import dev.larder.protocol.Attr;
+import dev.larder.protocol.Facts;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Mode;
+import dev.larder.protocol.RemotePath;
+import dev.larder.protocol.journal.Change;
+import dev.larder.protocol.sys.Fd;
+import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.wire.Reply;
+import dev.larder.protocol.wire.Sealed;
+import dev.larder.proxy.cache.CacheDir;
+import dev.larder.proxy.cache.FileCache;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Optional;
+import java.util.Set;
+import java.util.stream.Collectors;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** The conflicts that no one has dealt with yet. They outlast the mount. */
+public final class Conflicts {
+  private record Stored(int format, List<Conflict> conflicts) {}
+
+  private static final Logger LOG = LoggerFactory.getLogger(Conflicts.class);
+  private static final String FILE = CacheDir.JOURNAL + "/conflicts";
+  private static final int FORMAT = 1;
+  private static final int MOST = 10_000;
+
+  /** This machine's name, as conflict copies have it. */
+  static final String HOST = hostName();
+
+  private final FileCache cache;
+  private final List<Conflict> all = new ArrayList<>();
+  private boolean unsaved;
+
+  Conflicts(FileCache cache) {
+    this.cache = cache;
+  }
+
+  synchronized void load() {
+    Path file = cache.directory().file(FILE);
+    Sealed.read(Stored.class, file)
+        .filter(stored -> stored.format == FORMAT)
+        .ifPresent(stored -> all.addAll(stored.conflicts));
+    cache.recount(file, 0);
+  }
+
+  public synchronized List<Conflict> list() {
+    return List.copyOf(all);
+  }
+
+  /** The change's file has become this copy, of which the reply has the facts. */
+  void copied(Change change, RemotePath copy, Reply.Applied reply) {
+    Set<Long> ids =
+        reply.files().stream()
+            .filter(file -> file.key() == change.file().key())
+            .map(Reply.Settled::id)
+            .collect(Collectors.toSet());
+    Optional<Facts.Entry> name =
+        reply.facts().entries().stream()
+            .filter(
+                entry ->
+                    !copy.isRoot() && ids.contains(entry.id()) && entry.name().equals(copy.last()))
+            .findFirst();
+    copied(
+        change,
+        copy,
+        name.map(Facts.Entry::directory).orElse(0L),
+        name.flatMap(entry -> reply.facts().attr(entry.id())).map(Attr::size).orElse(0L));
+  }
+
+  synchronized void copied(Change change, RemotePath copy, long directory, long size) {
+    RemotePath path = change.newPlace().path();
+    if (all.stream().noneMatch(known -> known.copy().equals(copy))) {
+      LOG.warn("{} was changed elsewhere too; this mount's version is now {}", path, copy);
+      add(path, copy, directory, size, change.time(), "it was also changed elsewhere");
+    }
+  }
+
+  /** The change was left out. */
+  synchronized void gaveWay(Change change, String why) {
+    RemotePath path = change.place().path();
+    LOG.warn("a change of {} gave way to another: {}", path, why);
+    String what =
+        switch (change.kind()) {
+          case REMOVE -> "not deleted";
+          case RENAME -> "not renamed to " + change.to().path();
+          case LINK -> "not linked as " + change.to().path();
+          default -> "";
+        };
+    // A file that stays keeps every directory above it, and that is no news.
+    boolean isKnown =
+        all.stream().anyMatch(known -> !known.hasCopy() && known.path().startsWith(path));
+    if (!what.isEmpty() && !isKnown) {
+      add(path, RemotePath.ROOT, 0, 0, change.time(), what + ": " + why);
+    }
+  }
+
+  private void add(
+      RemotePath path, RemotePath copy, long directory, long size, long time, String reason) {
+    long id = Math.max(Posix.now() / 1000, all.isEmpty() ? 0 : all.get(all.size() - 1).id() + 1);
+    all.add(new Conflict(id, path, copy, directory, size, HOST, time, reason));
+    if (all.size() > MOST) {
+      all.remove(0);
+    }
+    unsaved = true;
+  }
+
+  /** Follows a batch's renames of directories, and saves what is new. */
+  synchronized void follow(List<Change> batch, List<Reply.Deviated> deviations) {
+    for (int i = 0; i < batch.size() && !all.isEmpty(); i++) {
+      Change change = batch.get(i);
+      int index = i;
+      if (change.kind() == Change.Kind.RENAME
+          && Mode.is(change.mode(), Mode.DIRECTORY)
+          && deviations.stream().noneMatch(deviation -> deviation.index() == index)) {
+        moved(change.place().path(), change.to().path());
+      }
+    }
+    save();
+  }
+
+  private void moved(RemotePath from, RemotePath to) {
+    unsaved = true;
+    all.replaceAll(
+        it ->
+            it.path().equals(from)
+                ? it
+                : new Conflict(
+                    it.id(),
+                    it.path().afterMove(from, to),
+                    it.hasCopy() ? it.copy().afterMove(from, to) : it.copy(),
+                    it.directory(),
+                    it.size(),
+                    it.host(),
+                    it.time(),
+                    it.reason()));
+  }
+
+  /** Returns whether there was such a conflict. */
+  public synchronized boolean forget(Set<Long> ids) {
+    boolean found = all.removeIf(conflict -> ids.contains(conflict.id()));
+    unsaved |= found;
+    save();
+    return found;
+  }
+
+  synchronized void save() {
+    try {
+      unsaved = unsaved && !cache.store(FILE, Sealed.seal(new Stored(FORMAT, all)), true);
+    } catch (FsException e) {
+      LOG.warn("cannot save the list of conflicts: {}", e.getMessage());
+    }
+  }
+
+  private static String hostName() {
+    try (Fd file = Fd.open(Path.of("/proc/sys/kernel/hostname"), Posix.O_RDONLY)) {
+      byte[] name = new byte[64];
+      long length = Posix.C.read(file.number(), name, name.length);
+      return new String(name, 0, (int) Math.max(0, length), UTF_8).strip();
+    } catch (FsException e) {
+      return "unknown";
+    }
+  }
+}

@@ -1,0 +1,129 @@
+package dev.larder.proxy.journal;
+
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.journal.Change;
+import java.util.ArrayList;
+import java.util.Collections;
+import java.util.List;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * Puts other changes in place of the journal's last ones, in a step that a crash cannot split. The
+ * caller holds the journal's lock, and no batch is under way.
+ */
+final class Rewriter {
+  private static final Logger LOG = LoggerFactory.getLogger(Rewriter.class);
+
+  /** What an entry is taken to cost beside its bytes. */
+  private static final long ENTRY_BYTES = 4096;
+
+  /** Rewriting must save at least this share of what it copies, unless it is forced. */
+  private static final int WORTHWHILE_SHARE = 8;
+
+  private final Journal journal;
+
+  Rewriter(Journal journal) {
+    this.journal = journal;
+  }
+
+  /** The entries that may be rewritten: those after the last that the server has heard of. */
+  List<Logged> run() {
+    List<Logged> run = new ArrayList<>();
+    for (Logged entry : journal.live.descendingMap().values()) {
+      if (entry.stage != Logged.Stage.UNSENT || entry.refusal != null) {
+        break;
+      }
+      run.add(entry);
+    }
+    Collections.reverse(run);
+    return run;
+  }
+
+  /** Leaves out what has been overwritten or undone. It can be done later if it fails. */
+  void compact(boolean forced) {
+    List<Logged> run = run();
+    List<Step> steps = Compactor.compact(run, journal::canonical);
+    int same = unchanged(run, steps);
+    long before = run.stream().skip(same).mapToLong(it -> it.weight + ENTRY_BYTES).sum();
+    long after = steps.stream().skip(same).mapToLong(it -> weightOf(it) + ENTRY_BYTES).sum();
+    if (forced || before - after >= after / WORTHWHILE_SHARE) {
+      try {
+        replace(run, steps);
+      } catch (FsException e) {
+        LOG.debug("cannot compact the journal: {}", e.getMessage());
+      }
+    }
+  }
+
+  private static long weightOf(Step step) {
+    return step.content == null ? 0 : step.content.weight;
+  }
+
+  private static int unchanged(List<Logged> run, List<Step> steps) {
+    int same = 0;
+    while (same < Math.min(run.size(), steps.size()) && steps.get(same).isJust(run.get(same))) {
+      same++;
+    }
+    return same;
+  }
+
+  /** Throws, with the journal as it was, if there is no room. */
+  void replace(List<Logged> run, List<Step> all) {
+    int same = unchanged(run, all);
+    List<Logged> old = run.subList(same, run.size());
+    List<Step> steps = all.subList(same, all.size());
+    if (old.isEmpty()) {
+      return;
+    }
+    // The next process ignores entries with these numbers until a checkpoint calls them live.
+    long sequence = journal.reserve(steps.size());
+    long known = old.get(0).known;
+    List<Logged> fresh = new ArrayList<>();
+    try {
+      for (Step step : steps) {
+        fresh.add(write(step, sequence++, known));
+      }
+      journal.segments.sync();
+
+    } catch (FsException e) {
+      fresh.forEach(entry -> journal.segments.release(entry.spot));
+      throw e;
+    }
+    handOver(steps, fresh);
+    journal.exchange(old, fresh);
+    journal.segments.sync();
+  }
+
+  private Logged write(Step step, long sequence, long known) {
+    Change change = step.change;
+    Logged source = step.content;
+    if (source != null) {
+      change =
+          change.withContent(
+              Changes.appendedFrom(journal.segments.patchOf(source), step.appendedFrom));
+    } else if (step.patch != null) {
+      change = change.withContent(step.patch);
+    }
+    Line.Entry line = new Line.Entry(sequence, known, change, step.pieces, step.endsFile);
+    Line.Spot spot = journal.segments.append(Line.of(line));
+    if (spot == null) {
+      throw new FsException(Errno.ENOSPC, "the cache has no room to rewrite the journal");
+    }
+    Logged entry = new Logged(line, spot);
+    entry.weight += source == null ? 0 : source.weight - source.bytes();
+    entry.isHidden = step.sources.stream().anyMatch(each -> each.isHidden);
+    return entry;
+  }
+
+  // An entry that is part of two steps shows until the later has been applied.
+  private static void handOver(List<Step> steps, List<Logged> fresh) {
+    for (int i = steps.size() - 1; i >= 0; i--) {
+      for (Logged source : steps.get(i).sources) {
+        fresh.get(i).effects.addAll(source.effects);
+        source.effects.clear();
+      }
+    }
+  }
+}

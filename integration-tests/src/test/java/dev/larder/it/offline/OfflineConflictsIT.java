@@ -1,0 +1,133 @@
+package dev.larder.it.offline;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import dev.larder.it.faults.Program;
+import dev.larder.it.faults.Site;
+import dev.larder.it.harness.Rig;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.extension.RegisterExtension;
+
+/** What becomes of offline changes that meet other people's. */
+class OfflineConflictsIT {
+  @RegisterExtension final Rig rig = new Rig();
+
+  @Test
+  void bothSidesWorkIsKeptAndTheConflictsAreListedUntilTheyAreDealtWith() {
+    Laptop laptop = Laptop.of(rig);
+    laptop.sh(
+        """
+        cd "$E"; mkdir gone moved x y
+        for name in both.txt saved we-deleted they-deleted renamed log same open; do echo base > $name; done
+        sleep 0.1; larder pin "$A"
+        """);
+    laptop.leave();
+    laptop.program().run("held = open(A / 'open', 'r+b', 0); held.write(b'ours\\n')");
+    laptop.sh(
+        """
+        cd "$A"
+        echo ours | tee both.txt created they-deleted gone/new moved/new kind > /dev/null
+        mv saved saved~; echo ours > saved; rm saved~ we-deleted
+        mv renamed ours; mv x y/; echo ours >> log; echo equal > same
+        cd "$B"
+        mkdir kind; echo theirs | tee both.txt saved created we-deleted kind/f open > /dev/null
+        rm -r they-deleted gone; mv moved elsewhere
+        mv renamed theirs; mv y x/; echo theirs >> log; echo equal > same
+        """);
+    laptop.site().link().heal();
+    Site.soon().until(() -> laptop.site().a().status().connected());
+    laptop.program().run("os.fsync(held.fileno()); held.write(b'more\\n'); held.close()");
+    assertThat(laptop.comeBack()).contains("Conflict: both.txt", "both.conflict-");
+    String listing =
+        "find . -type f | sort | while read -r f; do echo $f $(cat $f); done | sed -E 's/conflict-[^. ]*/COPY/'; ls -d x/*";
+    assertThat(laptop.sh("cd \"$E\"; " + listing).lines())
+        .containsExactlyInAnyOrder(
+            "./both.txt theirs",
+            "./both.COPY.txt ours",
+            "./saved theirs",
+            "./saved.COPY ours",
+            "./created theirs",
+            "./created.COPY ours",
+            "./open theirs",
+            "./open.COPY ours more",
+            "./kind/f theirs",
+            "./kind.COPY ours",
+            "./we-deleted theirs",
+            "./they-deleted ours",
+            "./gone/new ours",
+            "./elsewhere/new ours",
+            "./theirs base",
+            "./log base theirs ours",
+            "./same equal",
+            "x/y");
+    laptop.program().run("same_tree(A, E)");
+
+    laptop.site().a().remount();
+    assertThat(laptop.sh("larder status \"$A\"")).contains("8 conflicts to deal with");
+    assertThat(laptop.sh("larder recover \"$A\""))
+        .contains("the version of", "both.conflict-", "not deleted", "not renamed to ours");
+    laptop
+        .program()
+        .run(
+            """
+            def listed(): return {it["path"]: it for it in json.loads(run("larder", "recover", A, "--json"))}
+            items = listed()
+            same(items["both.txt"]["machine"], os.uname().nodename)
+            (A / items["both.txt"]["copy"]).unlink()
+            (B / items["saved"]["copy"]).rename(B / "saved")
+            run("larder", "recover", A, "--restore", items["created"]["id"], "--to", A / "restored")
+            same((B / "restored").read_bytes(), b"ours\\n")
+            run("larder", "recover", A, "--discard", items["kind"]["id"])
+            run("larder", "recover", A, "--discard", items["we-deleted"]["id"])
+            eventually(lambda: sorted(listed()), ["open", "renamed", "x"])
+            same([(B / "we-deleted").exists(), (B / items["kind"]["copy"]).exists(), status(A)["conflicts"]], [True, False, 3])
+            """);
+  }
+
+  @Test
+  void aDatabaseChangedOnBothSidesBecomesTwoWholeOnes() {
+    Laptop laptop = Laptop.of(rig);
+    Program program = laptop.program();
+    program.run(
+        """
+        import sqlite3
+        # How each side's program ends: closed, or killed with its journal left behind.
+        CASES = {"clean": ("delete", False, False), "our-wal": ("wal", True, False),
+                 "their-wal": ("wal", False, True), "both-wals": ("wal", True, True), "hot": ("delete", True, False)}
+        def add(path, who, dies):
+            def work():
+                db = sqlite3.connect(path, isolation_level=None)
+                db.execute("insert into t values (?, '')", (who,))
+                if dies and path.name == "hot":
+                    db.executescript("pragma cache_size = 1; begin; insert into t values ('uncommitted', zeroblob(200000))")
+                if dies: os._exit(0)
+                db.close()
+            join(fork(work))
+        def rows(path):
+            with contextlib.closing(sqlite3.connect(path)) as db:
+                same(db.execute("pragma integrity_check").fetchall(), [("ok",)])
+                return [who for who, in db.execute("select who from t")]
+        for name, (mode, _, _) in {**CASES, "only-ours": ("wal", 0, 0)}.items():
+            with contextlib.closing(sqlite3.connect(E / name)) as db:
+                db.executescript(f"pragma journal_mode = {mode}; create table t (who, pad); insert into t values ('base', '')")
+        time.sleep(0.1); run("larder", "pin", A)
+        """);
+    laptop.leave();
+    program.run(
+        """
+        for name, (_, we_die, they_die) in CASES.items():
+            add(A / name, "ours", we_die); add(B / name, "theirs", they_die)
+        add(A / "only-ours", "ours", True)
+        eventually(lambda: status(A)["unsent_files"] - status(A)["write_back"]["pending_files"], 0)
+        """);
+    laptop.killAndMountOffline();
+    laptop.comeBack();
+    program.run(
+        """
+        for name in CASES:
+            copy, = [it for it in E.glob(name + ".conflict-*") if not it.name.endswith(("-wal", "-journal", "-shm"))]
+            same((name, rows(B / name), rows(B / copy.name)), (name, ["base", "theirs"], ["base", "ours"]))
+        same((rows(B / "only-ours"), list(E.glob("only-ours.conflict*"))), (["base", "ours"], []))
+        """);
+  }
+}
