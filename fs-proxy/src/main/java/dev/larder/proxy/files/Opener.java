@@ -5,6 +5,7 @@ import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.Ref;
 import dev.larder.protocol.sys.Posix;
+import dev.larder.proxy.files.ahead.ReadAhead;
 import dev.larder.proxy.files.inode.Inode;
 import dev.larder.proxy.files.inode.InodeTable;
 import dev.larder.proxy.files.kernel.Access;
@@ -35,6 +36,7 @@ public final class Opener {
   private final Handles handles;
   private final Views views;
   private final ViewOpener viewOpener;
+  private final ReadAhead readAhead;
   private final OpenFiles files;
   private final WriteAccess access;
   private final boolean isolate;
@@ -48,6 +50,7 @@ public final class Opener {
       Handles handles,
       Views views,
       ViewOpener viewOpener,
+      ReadAhead readAhead,
       OpenFiles files,
       WriteAccess access,
       Options options) {
@@ -59,6 +62,7 @@ public final class Opener {
     this.handles = handles;
     this.views = views;
     this.viewOpener = viewOpener;
+    this.readAhead = readAhead;
     this.files = files;
     this.access = access;
     this.isolate = options.isolate();
@@ -86,6 +90,8 @@ public final class Opener {
     boolean writable = truncate || (flags & Posix.O_ACCMODE) != Posix.O_RDONLY;
     if (writable) {
       access.require();
+    } else {
+      readAhead.beforeReading(caller.thread(), node.inode());
     }
     ViewOpener.Purpose purpose =
         truncate
@@ -143,7 +149,7 @@ public final class Opener {
         throw new FsException(Errno.ESTALE, "another open has taken the node");
       }
       long lookups = nodes.lookupsOf(node);
-      View view = viewOpener.acquireForProgram(inode, purpose);
+      View view = viewOpener.acquire(inode, purpose);
       try {
         return pages.join(attempt, view.state, lookups);
       } finally {

@@ -19,6 +19,7 @@ import java.util.Deque;
 import java.util.Optional;
 import java.util.Random;
 import java.util.Set;
+import java.util.stream.LongStream;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
@@ -71,6 +72,29 @@ class FileCacheTest {
         }
       }
       assertThat(most).isBetween(LIMIT / 2, LIMIT);
+    }
+  }
+
+  @Test
+  void guessesEvictAnEighthOfAFullCacheAndThenEachOther() {
+    try (CacheDir directory = new CacheDir(root, 1);
+        FileCache cache = open(directory)) {
+      for (long id = 1; id <= 100; id++) {
+        cache.release(fetch(cache, id, 64 << 10), false);
+      }
+      int full = cache.files();
+      for (long id = 101; id <= 200; id++) {
+        Copy copy = cache.create(id);
+        copy.advance(attr(id, 64 << 10), Optional.empty(), new Ranges());
+        byte[] data = new byte[64 << 10];
+        Arrays.fill(data, (byte) 1);
+        assertThat(copy.fill(0, data, Urgency.GUESS)).isTrue();
+        cache.offer(copy, id, Urgency.GUESS);
+        cache.release(copy, false);
+      }
+      assertThat(cache.isGuess(200)).isTrue();
+      assertThat(LongStream.rangeClosed(1, 100).filter(id -> cache.peek(id) != null).count())
+          .isBetween(full - 10L, full - 1L);
     }
   }
 

@@ -1,15 +1,19 @@
 package dev.larder.it.compat;
 
 import static dev.larder.it.compat.Snippets.PATIENCE;
+import static org.assertj.core.api.Assertions.assertThat;
 
+import dev.larder.it.bench.Shapes;
 import dev.larder.it.harness.Job;
 import dev.larder.it.harness.Mount;
 import dev.larder.it.harness.Relay;
 import dev.larder.it.harness.Rig;
 import dev.larder.it.harness.Server;
+import java.io.IOException;
 import java.util.EnumMap;
 import java.util.Map;
 import java.util.concurrent.atomic.AtomicInteger;
+import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.ExtendWith;
 import org.junit.jupiter.api.extension.RegisterExtension;
 import org.junit.jupiter.params.AfterParameterizedClassInvocation;
@@ -250,6 +254,23 @@ class MixedVersionsIT {
     server.start();
     program.send("");
     program.await(PATIENCE).ok();
+  }
+
+  @Test
+  void aWalkIsFetchedAhead() throws IOException {
+    Shapes.fiveToADirectory(server.export().resolve("walked"), 8);
+    Mount mount = MOUNTS.get(Build.TODAY);
+    long before = mount.status().requests();
+    RIG.shell()
+        .exec(
+            "diff",
+            "-r",
+            mount.path("walked").toString(),
+            server.export().resolve("walked").toString())
+        .ok();
+    // A released server takes a request for each of the 73 directories, but not for the 320 files.
+    assertThat(mount.status().requests() - before)
+        .isLessThan(serverBuild == Build.TODAY ? 40 : 140);
   }
 
   /** In a new directory. */

@@ -1,8 +1,9 @@
-package dev.larder.proxy.files.read;
+package dev.larder.proxy.files.ahead;
 
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
+import dev.larder.protocol.Limits;
 import dev.larder.protocol.Mode;
 import dev.larder.protocol.Name;
 import dev.larder.protocol.Ref;
@@ -11,6 +12,7 @@ import dev.larder.proxy.metadata.ChangeWatch;
 import dev.larder.proxy.metadata.Known;
 import dev.larder.proxy.metadata.Listed;
 import dev.larder.proxy.metadata.Metadata;
+import dev.larder.proxy.remote.Remote;
 import java.util.ArrayDeque;
 import java.util.Collection;
 import java.util.Deque;
@@ -21,17 +23,23 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
 import java.util.function.BiConsumer;
+import java.util.function.Predicate;
 import java.util.function.Supplier;
 
 /** Finds the files below paths, for pinning, prefetching and evicting. */
 public final class TreeWalker {
+  /** How many waiting directories are looked at for one request. */
+  private static final int SCANNED = 4 * Limits.TREE_ROOTS;
+
+  private final Remote remote;
   private final Metadata metadata;
-  private final Prefetcher prefetcher;
+  private final Listings listings;
   private final Supplier<Ref> root;
 
-  public TreeWalker(Metadata metadata, Prefetcher prefetcher, Supplier<Ref> root) {
+  public TreeWalker(Remote remote, Metadata metadata, Listings listings, Supplier<Ref> root) {
+    this.remote = remote;
     this.metadata = metadata;
-    this.prefetcher = prefetcher;
+    this.listings = listings;
     this.root = root;
   }
 
@@ -61,11 +69,13 @@ public final class TreeWalker {
       }
       found.ifPresent(attr -> visit.accept(path, attr));
     }
+    Set<Long> skipped = new HashSet<>();
     while (!directories.isEmpty()) {
+      listInBulk(directories, skipped);
       Ref directory = directories.removeFirst();
       watch.addDirectory(directory.id());
       List<Listed> names = metadata.list(directory.id(), () -> directory);
-      prefetcher.listAhead(directory, names);
+
       for (Listed entry : names) {
         if (entry.type() != Mode.DIRECTORY) {
           watch.addFile(entry.id());
@@ -76,6 +86,16 @@ public final class TreeWalker {
       }
     }
     return files;
+  }
+
+  // If the next directory is not listed, has it listed together with those that follow.
+  private void listInBulk(Deque<Ref> directories, Set<Long> skipped) {
+    Predicate<Ref> isWanted = each -> !skipped.contains(each.id()) && listings.isWanted(each.id());
+    if (remote.isConnected() && isWanted.test(directories.getFirst())) {
+      List<Ref> roots =
+          directories.stream().limit(SCANNED).filter(isWanted).limit(Limits.TREE_ROOTS).toList();
+      skipped.addAll(remote.await(listings.fetch(roots, Limits.TREE_NAMES)).skipped());
+    }
   }
 
   private Optional<Attr> resolve(RemotePath path, ChangeWatch watch) {
