@@ -24,7 +24,7 @@ final class Walk {
 
   private static final int FIRST_NAMES = 256;
   private static final int NAMES_PER_DIRECTORY = 32;
-  private static final long FIRST_BYTES = 1 << 20;
+  private static final long FIRST_BYTES = 2 << 20;
   private static final long BYTES_PER_FILE = 128 << 10;
   private static final int OPENS_BEFORE_GUESSING = 3;
 
@@ -36,7 +36,7 @@ final class Walk {
 
   final Window names = new Window(FIRST_NAMES, NAMES_PER_DIRECTORY, FIRST_NAMES, Limits.TREE_NAMES);
   final Window bytes =
-      new Window(FIRST_BYTES, BYTES_PER_FILE, FileBatch.BYTES / 4, FileBatch.BYTES);
+      new Window(FIRST_BYTES, BYTES_PER_FILE, FileBatch.BYTES / 2, FileBatch.BYTES);
   final long epoch;
 
   // Requests under way.
