@@ -6,6 +6,7 @@ import dev.larder.cli.output.Failure;
 import dev.larder.cli.ssh.SshAddress;
 import dev.larder.cli.ssh.SshCommand;
 import dev.larder.cli.ssh.SshfsOptions;
+import java.nio.file.Files;
 import java.nio.file.Path;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Option;
@@ -31,7 +32,8 @@ final class SshFlags {
     if (program != null && program.isBlank()) {
       throw new Failure(ExitCode.USAGE, "--ssh-command is empty; check the variable that holds it");
     }
-    if (address != null && keyFile != null) {
+    // The systemd unit names a key file, whether there is one or not.
+    if (address != null && keyFile != null && Files.exists(keyFile)) {
       throw new Failure(
           ExitCode.USAGE,
           "over ssh no key of Larder's is used; leave --key-file out, and name an ssh key with -o IdentityFile=FILE");

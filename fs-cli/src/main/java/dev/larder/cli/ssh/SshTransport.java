@@ -60,12 +60,20 @@ public final class SshTransport implements Transport, Held {
     return requireNonNull(directory);
   }
 
-  /** Throws {@link SetupException} if it cannot log in. */
   @Override
   public synchronized Socket connect(Endpoint server) throws IOException {
+    if (pipe == null) {
+      prepare();
+    }
+    return requireNonNull(pipe).open();
+  }
+
+  /** Logs in, unless the last connection still answers. Throws {@link SetupException}. */
+  @Override
+  public synchronized void prepare() throws IOException {
     Pipe old = pipe;
     if (old != null && old.answersWithin(PING_MILLIS)) {
-      return old.open();
+      return;
     }
     if (closed) {
       throw new IOException("the mount is ending");
@@ -88,7 +96,6 @@ public final class SshTransport implements Transport, Held {
     directory = directory != null ? directory : result.directory();
     lastFailure = null;
     pauseMillis = 0;
-    return result.pipe().open();
   }
 
   private Login.Result logIn() throws IOException {

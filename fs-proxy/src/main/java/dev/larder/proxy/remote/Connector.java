@@ -195,6 +195,7 @@ public final class Connector implements Held {
 
   private Link connect(Endpoint endpoint, Events events) {
     long epoch = ++epochs;
+    dialer.prepare(endpoint);
     long dialed = clock.millis();
     long dead = welcome == null ? predecessor : 0;
     Dialer.Greeted newer =

@@ -74,7 +74,16 @@ public final class Dialer {
             Request.PROTOCOL_VERSION, key.secret(), session, link, lane, predecessor));
   }
 
-  /** The same in another protocol. Returns null if the server does not speak it. */
+  /** See {@link Transport#prepare}. Throws {@link SetupException}. */
+  void prepare(Endpoint server) {
+    try {
+      transport.prepare();
+    } catch (IOException e) {
+      throw explain(server, e);
+    }
+  }
+
+  /** Dials in this protocol. Returns null if the server does not speak it. */
   @Nullable Greeted dial(
       Endpoint server, int protocol, long session, long link, Request.Lane lane, long predecessor) {
     try {

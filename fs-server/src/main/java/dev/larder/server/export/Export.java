@@ -60,7 +60,10 @@ public final class Export implements Held {
     space = spaceOf(root);
   }
 
-  /** Has a directory be absent for every request. */
+  /**
+   * For a server of a whole machine: has this directory be absent for every request, and Larder's
+   * own mounts too. Those may lead back here, and the server would wait for itself.
+   */
   public void hide(Path directory) {
     hidden = Disk.stat(directory).orElseThrow();
   }
@@ -153,7 +156,14 @@ public final class Export implements Held {
     }
   }
 
+  public boolean isHiddenMount(Item directory, Name name) {
+    return hidden != null && mounts.isLarderMount(directory.path().child(name));
+  }
+
   public @Nullable Item child(Item directory, Name name) {
+    if (isHiddenMount(directory, name)) {
+      return null;
+    }
     try {
       Fd fd = At.open(directory.fd(), name, Posix.O_PATH, 0);
       Item child = item(fd, directory, name);

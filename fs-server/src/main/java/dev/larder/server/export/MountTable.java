@@ -13,8 +13,10 @@ import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.Arrays;
+import java.util.HashMap;
 import java.util.HashSet;
 import java.util.List;
+import java.util.Map;
 import java.util.Set;
 
 /** The places inside the export on which something is mounted. */
@@ -29,7 +31,8 @@ final class MountTable implements Held {
   /** Polls as urgent once after each change of the table. */
   private final Fd changes = Fd.open(FILE, Posix.O_RDONLY);
 
-  private volatile Set<RemotePath> points;
+  /** With the type of what is mounted on each. */
+  private volatile Map<RemotePath, String> points;
 
   MountTable(Fd exportRoot) {
     this.exportRoot = exportRoot;
@@ -37,8 +40,12 @@ final class MountTable implements Held {
   }
 
   boolean isMountPoint(RemotePath path) {
-    Set<RemotePath> known = points;
-    return !known.isEmpty() && known.contains(path);
+    Map<RemotePath, String> known = points;
+    return !known.isEmpty() && known.containsKey(path);
+  }
+
+  boolean isLarderMount(RemotePath path) {
+    return "fuse.larder".equals(points.get(path));
   }
 
   /** The paths that may lead elsewhere than at the last call. Only one thread may call this. */
@@ -48,9 +55,9 @@ final class MountTable implements Held {
       return Set.of();
     }
     // All of them, because an unmount and a mount can leave the table looking the same.
-    Set<RemotePath> all = new HashSet<>(points);
+    Set<RemotePath> all = new HashSet<>(points.keySet());
     points = readPoints();
-    all.addAll(points);
+    all.addAll(points.keySet());
     return all;
   }
 
@@ -65,14 +72,16 @@ final class MountTable implements Held {
     return devices;
   }
 
-  private Set<RemotePath> readPoints() {
+  private Map<RemotePath, String> readPoints() {
     String root = new String(Inodes.pathOf(exportRoot), ISO_8859_1);
     String prefix = root.endsWith("/") ? root : root + "/";
-    Set<RemotePath> found = new HashSet<>();
+    Map<RemotePath, String> found = new HashMap<>();
     for (String[] fields : lines()) {
       String point = unescape(fields[POINT_FIELD]);
       if (point.startsWith(prefix) && point.length() > prefix.length()) {
-        found.add(RemotePath.of(point.substring(prefix.length()).getBytes(ISO_8859_1)));
+        // The type follows a dash, after any number of optional fields.
+        String type = fields[List.of(fields).indexOf("-") + 1];
+        found.put(RemotePath.of(point.substring(prefix.length()).getBytes(ISO_8859_1)), type);
       }
     }
     return found;

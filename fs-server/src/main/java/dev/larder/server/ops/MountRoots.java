@@ -72,7 +72,11 @@ public final class MountRoots {
     Item child = export.child(parent, name);
     if (child == null) {
       throw new FsException(
-          Errno.ENOENT, shown + " does not exist there: create it, or mount another directory");
+          Errno.ENOENT,
+          shown
+              + (export.isHiddenMount(parent, name)
+                  ? " is a mount of Larder's itself: mount from its server"
+                  : " does not exist there: create it, or mount another directory"));
     }
     if (!child.isDirectory()) {
       child.close();

@@ -7,6 +7,8 @@ import dev.larder.it.harness.Job;
 import dev.larder.it.harness.Result;
 import dev.larder.it.harness.Rig;
 import dev.larder.it.harness.Shell;
+import dev.larder.it.ssh.SshHost;
+import dev.larder.it.ssh.SshHost.Account;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -33,6 +35,24 @@ class ReadmeIT {
   }
 
   @Test
+  void overSsh() throws IOException {
+    Account me = new Account("me", 60901, "/bin/sh");
+    SshHost host = new SshHost(RIG, "host", List.of(me), "", "");
+    // ssh finds its configuration by the account, and not by HOME.
+    Path bin = RIG.dir("traveller/bin");
+    Files.writeString(
+        bin.resolve("ssh"),
+        "#!/bin/sh\nexec /usr/bin/ssh -F '%s' -i '%s' \"$@\"\n"
+            .formatted(host.clientConfig(), host.identity()));
+    String output =
+        user("traveller")
+            .with("PATH", bin + ":" + System.getenv("PATH"))
+            .ok("chmod +x ~/bin/ssh; cd clone\n" + blocks("Over ssh").get(0));
+    assertThat(output).contains("me@host:, connected", "Unmounted ");
+    assertThat(host.home(me).resolve("hello.txt")).hasContent("hello");
+  }
+
+  @Test
   void onOneMachine() throws IOException {
     Shell user = user("alone");
     Path export = RIG.dir("alone").resolve(".local/share/larder/export");
@@ -47,7 +67,7 @@ class ReadmeIT {
 
   @Test
   void onTwoMachines() throws IOException {
-    List<String> steps = blocks("On two machines");
+    List<String> steps = blocks("With a server of its own");
     Job serverHost = host();
     Job laptopHost = host();
     RIG.shell()

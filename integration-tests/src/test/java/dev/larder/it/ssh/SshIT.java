@@ -281,7 +281,7 @@ class SshIT {
         "ann@host: -o HostKeyAlias=other,BatchMode=yes", 5, "Host key verification failed");
     assertRefused("ann@host: --ssh-command no-such-program", 3, "no-such-program");
     assertRefused("ann@host: --ssh-command false", 4, "exit code 1");
-    assertRefused("ann@host: --key-file key", 2, "IdentityFile");
+    assertRefused("ann@host: --key-file .ssh/host", 2, "IdentityFile");
   }
 
   @Test
@@ -324,6 +324,30 @@ class SshIT {
     }
     laptop.ok("one", "echo awake > home/woken");
     assertThat(home.resolve("woken")).hasContent("awake");
+  }
+
+  @Test
+  @Tag("long")
+  void aSlowLoginDoesNotUseUpTheFirstLease() {
+    laptop.ok(
+        "two",
+        "mkdir slow; larder mount ann@host: slow --ssh-command 'sh -c \"sleep 10; exec ssh \\$*\" sh' --cache-dir slow-cache --log-file slow.log; echo x > slow/late; larder unmount slow");
+    assertThat(RIG.scratch().resolve("laptop/two/slow.log")).isEmptyFile();
+  }
+
+  /** As for someone who tries it out with localhost. */
+  @Test
+  @Tag("long")
+  void theServerDoesNotEnterAMountOfItself() {
+    String script =
+        """
+        mkdir -p self/point; echo text > self/file
+        larder mount here: self/point --ssh-command 'sh -c "HOME=$HOME/self LARDER_JAVA_OPTS=-Dlarder.idleMillis=1000 exec sh"'
+        trap 'fusermount -uz self/point' EXIT
+        timeout 10 sh -c 'while [ -e self/point/point ]; do sleep 0.05; done'
+        ls self/point
+        """;
+    assertThat(laptop.ok("one", script)).isEqualTo("file");
   }
 
   private static void assertRefused(String arguments, int exitCode, String cause) {
