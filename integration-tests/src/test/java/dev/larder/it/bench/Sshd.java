@@ -1,5 +1,7 @@
 package dev.larder.it.bench;
 
+import dev.larder.it.harness.Launch;
+
 import static org.awaitility.Awaitility.await;
 
 import dev.larder.it.harness.Job;
@@ -31,7 +33,8 @@ final class Sshd {
         for key in host user; do ssh-keygen -q -t ed25519 -N '' -f $key; done
         echo "bench $(cat host.pub)" > known_hosts
         """);
-    // Its own HOME, so that no peer waits for the user's shell profile.
+    // Its own HOME, so that no peer waits for the user's shell profile. Larder's server there
+ // ends with its last mount.
     Path config =
         Files.writeString(
             home.resolve("sshd_config"),
@@ -45,7 +48,7 @@ final class Sshd {
             PermitUserRC no
             DisableForwarding yes
             MaxStartups 200
-            SetEnv "HOME=%2$s"
+            SetEnv "HOME=%2$s" LARDER_JAVA_OPTS=-Dlarder.idleMillis=1000
             Subsystem sftp internal-sftp
             """
                 .formatted(port, home));
@@ -58,6 +61,21 @@ final class Sshd {
 
   int port() {
     return port;
+  }
+
+  String address(Path export) {
+    return user + "@127.0.0.1:" + export;
+  }
+
+  /** Larder's flags for the key and the cipher that sshfs uses. */
+  Launch larder(int viaPort) {
+    return Launch.with(
+        "--ssh-command",
+        "ssh -F /dev/null",
+        "-o",
+        "port=%d,Ciphers=aes128-gcm@openssh.com,BatchMode=yes,IdentitiesOnly=yes,HostKeyAlias=bench".formatted(viaPort),
+        "-o",
+        "IdentityFile=%1$s/user,UserKnownHostsFile=%1$s/known_hosts".formatted(home));
   }
 
   Job sshfs(int viaPort, Path export, Path mountPoint) {

@@ -90,6 +90,15 @@ final class Testbed implements AutoCloseable {
     return new LarderClient(mount, shell, relay);
   }
 
+  LarderClient mountLarderOverSsh(Link link) throws IOException {
+    Sshd ssh = sshd();
+    Relay relay = relay(link, ssh.port());
+    Launch launch = ssh.larder(relay == null ? ssh.port() : relay.port());
+    String name = "larder" + mounts.incrementAndGet();
+    Mount mount = rig.mount(name, ssh.address(export), local.resolve("no-key"), launch);
+    return new LarderClient(mount, shell, relay);
+  }
+
   synchronized Server server() {
     if (server == null) {
       server = rig.serve("server");

@@ -1,5 +1,7 @@
 package dev.larder.it.cli;
 
+import org.junit.jupiter.api.Tag;
+
 import static dev.larder.it.cli.Refusals.assertRefused;
 import static org.assertj.core.api.Assertions.assertThat;
 
@@ -125,6 +127,27 @@ class SubdirectoryIT {
   }
 
   @Test
+  @Tag("long")
+  void workForADeletedDirectoryIsKeptOutOfItsSuccessor() {
+    shell.ok("mkdir -p server-export/doomed");
+    Relay link = RIG.relay(server.port());
+    Mount doomed = RIG.mount("doomed", link.address() + "/doomed", server.keyFile(), Launch.with("--write-back"));
+    shell.ok("echo first > doomed/first; sync doomed/first");
+    link.silence();
+    shell.ok("echo unsent > doomed/file; rm -r server-export/doomed; mkdir server-export/doomed");
+    link.heal();
+
+    assertThat(shell.larder("sync", "doomed").exitCode()).isNotZero();
+    assertThat(server.export().resolve("doomed")).isEmptyDirectory();
+    assertThat(shell.ok("larder recover doomed")).contains("file");
+    doomed.kill();
+    assertRefused(
+        shell.larder("mount", server.address() + "/doomed", "doomed", "--key-file", "server.key", "--cache-dir", "doomed-cache"),
+        2, "unsent work");
+  }
+
+  @Test
+  @Tag("long")
   void whatCannotBeMountedIsRefused() {
     assertRefused(mount("/nowhere", "server.key"), 2, "/nowhere does not exist");
     assertRefused(mount("/link/sub", "server.key"), 2, "symbolic link");

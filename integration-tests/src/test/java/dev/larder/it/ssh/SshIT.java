@@ -335,6 +335,21 @@ class SshIT {
     assertThat(RIG.scratch().resolve("laptop/two/slow.log")).isEmptyFile();
   }
 
+  @Test
+  @Tag("long")
+  void anUploadOnASlowLinkDoesNotHoldUpHeartbeats() {
+    laptop.configure("two", "slow", host, RIG.relay(host.port()).bandwidth(1_000_000, Duration.ofSeconds(30)).port(), true);
+    laptop.ok(
+        "two",
+        """
+        mkdir narrow; larder mount ann@slow: narrow --log-file narrow.log
+        head -c 3M /dev/urandom | tee upload > narrow/upload
+        larder unmount narrow
+        """);
+    assertThat(home.resolve("upload")).hasSameBinaryContentAs(RIG.scratch().resolve("laptop/two/upload"));
+    assertThat(RIG.scratch().resolve("laptop/two/narrow.log")).isEmptyFile();
+  }
+
   /** As for someone who tries it out with localhost. */
   @Test
   @Tag("long")
