@@ -1,11 +1,12 @@
 package dev.larder.it.bench;
 
-import java.nio.file.Files;
+import static org.assertj.core.api.Assertions.assertThat;
+
 import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
-import java.nio.file.Path;
-import static org.assertj.core.api.Assertions.assertThat;
 
 /** The cold tree and the large read, with Larder going through the same sshd as sshfs. */
 final class SshWorkload {
@@ -42,7 +43,8 @@ final class SshWorkload {
         (contender, run) -> {
           try (Client client = mount(contender, Link.FAR)) {
             Path output = Files.createTempFile(bed.local, "read", "");
-            double seconds = Timed.script(client.shell.with("OUT", output), TreeWorkload.READ).seconds();
+            double seconds =
+                Timed.script(client.shell.with("OUT", output), TreeWorkload.READ).seconds();
             assertThat(Files.mismatch(output, original)).as("first wrong byte").isEqualTo(-1);
             row.add(contender, seconds);
           }

@@ -1,10 +1,9 @@
 package dev.larder.it.bench;
 
-import dev.larder.it.harness.Launch;
-
 import static org.awaitility.Awaitility.await;
 
 import dev.larder.it.harness.Job;
+import dev.larder.it.harness.Launch;
 import dev.larder.it.harness.Rig;
 import dev.larder.it.harness.Shell;
 import java.io.IOException;
@@ -34,7 +33,7 @@ final class Sshd {
         echo "bench $(cat host.pub)" > known_hosts
         """);
     // Its own HOME, so that no peer waits for the user's shell profile. Larder's server there
- // ends with its last mount.
+    // ends with its last mount.
     Path config =
         Files.writeString(
             home.resolve("sshd_config"),
@@ -73,7 +72,8 @@ final class Sshd {
         "--ssh-command",
         "ssh -F /dev/null",
         "-o",
-        "port=%d,Ciphers=aes128-gcm@openssh.com,BatchMode=yes,IdentitiesOnly=yes,HostKeyAlias=bench".formatted(viaPort),
+        "port=%d,Ciphers=aes128-gcm@openssh.com,BatchMode=yes,IdentitiesOnly=yes,HostKeyAlias=bench"
+            .formatted(viaPort),
         "-o",
         "IdentityFile=%1$s/user,UserKnownHostsFile=%1$s/known_hosts".formatted(home));
   }

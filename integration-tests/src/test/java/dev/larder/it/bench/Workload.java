@@ -13,7 +13,7 @@ enum Workload {
   READ(BigFileWorkloads::read),
   WRITE(BigFileWorkloads::write),
   SSH(SshWorkload::run, SshWorkload.CONTENDERS, Testbed.TRIAL_LIMIT),
- CHANGE(BigFileWorkloads::change),
+  CHANGE(BigFileWorkloads::change),
   GIT(SmallFileWorkloads::git),
   READERS(BigFileWorkloads::readers),
   LIST(ScaleWorkloads::list),

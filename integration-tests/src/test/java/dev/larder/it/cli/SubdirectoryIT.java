@@ -1,7 +1,5 @@
 package dev.larder.it.cli;
 
-import org.junit.jupiter.api.Tag;
-
 import static dev.larder.it.cli.Refusals.assertRefused;
 import static org.assertj.core.api.Assertions.assertThat;
 
@@ -15,6 +13,7 @@ import dev.larder.it.harness.Shell;
 import java.time.Duration;
 import java.util.List;
 import org.junit.jupiter.api.BeforeAll;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
@@ -131,7 +130,9 @@ class SubdirectoryIT {
   void workForADeletedDirectoryIsKeptOutOfItsSuccessor() {
     shell.ok("mkdir -p server-export/doomed");
     Relay link = RIG.relay(server.port());
-    Mount doomed = RIG.mount("doomed", link.address() + "/doomed", server.keyFile(), Launch.with("--write-back"));
+    Mount doomed =
+        RIG.mount(
+            "doomed", link.address() + "/doomed", server.keyFile(), Launch.with("--write-back"));
     shell.ok("echo first > doomed/first; sync doomed/first");
     link.silence();
     shell.ok("echo unsent > doomed/file; rm -r server-export/doomed; mkdir server-export/doomed");
@@ -142,8 +143,16 @@ class SubdirectoryIT {
     assertThat(shell.ok("larder recover doomed")).contains("file");
     doomed.kill();
     assertRefused(
-        shell.larder("mount", server.address() + "/doomed", "doomed", "--key-file", "server.key", "--cache-dir", "doomed-cache"),
-        2, "unsent work");
+        shell.larder(
+            "mount",
+            server.address() + "/doomed",
+            "doomed",
+            "--key-file",
+            "server.key",
+            "--cache-dir",
+            "doomed-cache"),
+        2,
+        "unsent work");
   }
 
   @Test

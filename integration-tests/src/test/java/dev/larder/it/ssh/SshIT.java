@@ -10,6 +10,7 @@ import dev.larder.it.harness.Rig;
 import dev.larder.it.harness.Shell;
 import dev.larder.it.ssh.SshHost.Account;
 import java.io.IOException;
+import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.List;
@@ -286,24 +287,22 @@ class SshIT {
 
   @Test
   @Tag("long")
-  void aMountStartsOfflineAndCatchesUp() {
-    laptop.ok("one", "mkdir home/trip away; echo packed > home/trip/file");
-    laptop.ok(
-        "two",
-        "mkdir away; larder mount ann@host:trip away --write-back; cat away/file; larder unmount away");
+  void workThatIsDoneOfflineIsSentOnTheReturn() {
+    String mount = "larder mount ann@host:trip away --write-back --when-offline write";
+    laptop.ok("one", "mkdir home/trip; echo packed > home/trip/file");
+    laptop.ok("two", "mkdir away; " + mount + "; larder pin away");
     relay.refuse();
     try {
-      assertThat(
-              laptop.ok(
-                  "two", "larder mount ann@host:trip away --write-back --offline; cat away/file"))
-          .isEqualTo("packed");
+      laptop.ok("two", "echo cut off >> away/file; fusermount -u away");
+      assertThat(laptop.ok("two", mount + " --offline; echo new > away/second; cat away/file"))
+          .isEqualTo("packed\ncut off");
+      assertThat(home.resolve("trip/file")).hasContent("packed");
     } finally {
       relay.heal();
     }
-    await()
-        .atMost(PATIENCE)
-        .until(() -> laptop.run("two", "echo back > away/file; sync away/file").exitCode() == 0);
-    assertThat(home.resolve("trip/file")).hasContent("back");
+    await().atMost(PATIENCE).until(() -> Files.exists(home.resolve("trip/second")));
+    assertThat(laptop.ok("one", "cat home/trip/file home/trip/second"))
+        .isEqualTo("packed\ncut off\nnew");
   }
 
   @Test
@@ -338,7 +337,12 @@ class SshIT {
   @Test
   @Tag("long")
   void anUploadOnASlowLinkDoesNotHoldUpHeartbeats() {
-    laptop.configure("two", "slow", host, RIG.relay(host.port()).bandwidth(1_000_000, Duration.ofSeconds(30)).port(), true);
+    laptop.configure(
+        "two",
+        "slow",
+        host,
+        RIG.relay(host.port()).bandwidth(1_000_000, Duration.ofSeconds(30)).port(),
+        true);
     laptop.ok(
         "two",
         """
@@ -346,7 +350,8 @@ class SshIT {
         head -c 3M /dev/urandom | tee upload > narrow/upload
         larder unmount narrow
         """);
-    assertThat(home.resolve("upload")).hasSameBinaryContentAs(RIG.scratch().resolve("laptop/two/upload"));
+    assertThat(home.resolve("upload"))
+        .hasSameBinaryContentAs(RIG.scratch().resolve("laptop/two/upload"));
     assertThat(RIG.scratch().resolve("laptop/two/narrow.log")).isEmptyFile();
   }
 
