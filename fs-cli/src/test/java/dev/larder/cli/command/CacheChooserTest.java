@@ -51,7 +51,7 @@ class CacheChooserTest {
 
   @Test
   void aReleasedCacheIsFoundAndFromThenOnUnderAnyAddress() throws IOException {
-    Path released = usual.resolve(Locations.cacheName(POINT, "a:7733"));
+    Path released = usual.resolve("work-2c5e247422db");
     fill(released, welcome(1, 5));
     assertThat(chooser("a:7733", "key").choose(false, true, SILENT)).isEqualTo(released);
     assertThat(mount("192.0.2.1:7733", welcome(1, 5), false)).isEqualTo(released);
