@@ -19,6 +19,7 @@ import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.temporal.ChronoUnit;
+import java.util.Arrays;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
@@ -199,13 +200,20 @@ final class KeyCommand {
         Terminal.say("No keys are added. Only the owner's key can mount.");
         return 0;
       }
-      Table table = new Table("NAME", "ACCESS", "CREATED", "PATH");
+      // Without confined keys, scripts get the columns that they know.
+      boolean confined = keys.stream().anyMatch(key -> !key.path().isRoot());
+      Table table =
+          confined
+              ? new Table("NAME", "ACCESS", "CREATED", "PATH")
+              : new Table("NAME", "ACCESS", "CREATED");
       for (KeyRing.Entry key : keys) {
-        table.add(
-            key.name(),
-            key.readOnly() ? "read-only" : "read-write",
-            key.created().truncatedTo(ChronoUnit.SECONDS).toString(),
-            "/" + NativeText.decode(key.path().bytes()));
+        String[] row = {
+          key.name(),
+          key.readOnly() ? "read-only" : "read-write",
+          key.created().truncatedTo(ChronoUnit.SECONDS).toString(),
+          "/" + NativeText.decode(key.path().bytes())
+        };
+        table.add(Arrays.copyOf(row, confined ? row.length : row.length - 1));
       }
       table.print();
       return 0;

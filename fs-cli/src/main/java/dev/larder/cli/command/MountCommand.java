@@ -26,6 +26,7 @@ import dev.larder.proxy.Preflight;
 import dev.larder.server.Server;
 import java.io.IOException;
 import java.nio.file.Path;
+import java.util.ArrayList;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
@@ -103,7 +104,10 @@ final class MountCommand extends Subcommand {
     Source from = embedded == null ? Source.parse(first) : Source.of(List.of());
     SshfsOptions options = SshfsOptions.sort(flags.options);
     ssh.requireSuitable(from.ssh(), options, flags.keyFile);
-    flags.options = options.forFuse();
+    flags.options = new ArrayList<>(options.forFuse());
+    flags
+        .dropUnknownOptions()
+        .forEach(option -> Terminal.complain("left out the option " + option));
     Path mountPoint = Larder.localPath(requireNonNullElse(second, first));
     // An embedded server's port changes from run to run, and its export does not.
     String source = embedded != null ? embedded.toString() : from.toString();
@@ -195,8 +199,11 @@ final class MountCommand extends Subcommand {
     Locations.requireOutside("mount point", mountPoint, "export", directory, elsewhere);
     Locations.requireOutside("export", directory, "mount point", mountPoint, elsewhere);
     Locations.requireOutside("state directory", state, "mount point", mountPoint, elsewhere);
-    Server server =
-        new Export(directory, state, keyFile).serve(new Endpoint("127.0.0.1", 0), false);
+    Export export = new Export(directory, state, keyFile);
+    OwnServer.requireNone(directory, state);
+    Server server = export.serve(new Endpoint("127.0.0.1", 0), false);
+    new ServerNote(directory, state, keyFile, ProcessHandle.current().pid())
+        .saveMountedOn(mountPoint);
     lifetime.atEnd(server::close);
     if (metrics != null) {
       metrics.showServer(server::stats);

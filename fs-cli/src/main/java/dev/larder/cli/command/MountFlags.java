@@ -143,6 +143,19 @@ final class MountFlags {
     return timeout != null ? timeout : Duration.ofSeconds(writesOffline() ? 3 : 30);
   }
 
+  @Option(
+      names = "--sloppy",
+      description = "Leave out unknown options of -o instead of failing, as mount -s does.")
+  boolean sloppy;
+
+  /** Returns the options that {@code --sloppy} has left out. */
+  List<String> dropUnknownOptions() {
+    List<String> unknown =
+        options.stream().filter(option -> sloppy && !MountOptions.isKnownToFuse(option)).toList();
+    options.removeAll(unknown);
+    return unknown;
+  }
+
   void requireCompatible() {
     writeBack |= writesOffline();
     if (writesOffline() && cacheSize == 0) {
@@ -188,9 +201,25 @@ final class MountFlags {
   }
 
   static final class SizeConverter implements ITypeConverter<Long> {
+    /** The cache counts anything smaller as none. */
+    private static final long SMALLEST_CACHE = 256 << 10;
+
     @Override
     public Long convert(String text) throws Exception {
-      return Larder.converter(Sizes::parse).convert(text);
+      return Larder.converter(SizeConverter::parse).convert(text);
+    }
+
+    private static long parse(String text) {
+      long bytes = Sizes.parse(text);
+      if (bytes < SMALLEST_CACHE && text.matches(".*[1-9].*")) {
+        throw new IllegalArgumentException(
+            "'"
+                + text
+                + "' is "
+                + Sizes.format(bytes)
+                + ", and a cache needs at least 256K; add a unit, as in 500M, or give 0 for no cache");
+      }
+      return bytes;
     }
   }
 
@@ -214,7 +243,11 @@ final class MountFlags {
             name.equals("ro")
                 ? "--read-only"
                 : "--" + name.replace('_', '-').toLowerCase(Locale.ROOT);
-        if (name.equals("remount") || FLAGS_ONLY.contains(flag)) {
+        if (name.equals("remount")) {
+          throw new ParameterException(
+              command.commandLine(),
+              "'remount' cannot be given with -o here; as root, run: mount -o remount,ro DIR");
+        } else if (FLAGS_ONLY.contains(flag)) {
           throw new ParameterException(
               command.commandLine(), "'" + name + "' cannot be given with -o");
         } else if (command.optionsMap().containsKey(flag)) {

@@ -112,6 +112,9 @@ final class SyncCommand extends Subcommand {
               + Terminal.quoted(point)
               + "' shows, and sync again");
     }
+    if (!after.otherCaches().isEmpty()) {
+      return "Synced " + point + ", but " + OtherCaches.describe(after.otherCaches().get(0));
+    }
     return after.writeBack().pendingChanges() + after.unsentFiles() == 0
         ? "Synced " + point + ": all on the server"
         : "Synced " + point + ", apart from changes that were made meanwhile";

@@ -91,7 +91,9 @@ class MountFlagsTest {
     "foreground, cannot be given",
     "key-file, key-file=VALUE",
     "cache-dir=\"/a, not closed",
-    "cache-size=big, not a size"
+    "cache-size=big, not a size",
+    "cache-size=500, add a unit",
+    "cache-size=255K, at least 256K"
   })
   void namesTheCauseOfARefusal(String options, String cause) {
     assertThatThrownBy(() -> parse("-o", options))
@@ -115,6 +117,15 @@ class MountFlagsTest {
     assertThatThrownBy(parse(("--write-back " + argument).split(" ", -1))::requireCompatible)
         .isInstanceOf(Failure.class)
         .hasMessageContaining("--write-back cannot be combined with " + named);
+  }
+
+  @Test
+  void onlyASloppyMountLeavesOutUnknownOptions() {
+    String options = "soft,strictatime,nosymfollow,allow_other,cache-size=0";
+    assertThat(parse("-o", options).dropUnknownOptions()).isEmpty();
+    MountFlags sloppy = parse("-o", options + ",sloppy");
+    assertThat(sloppy.dropUnknownOptions()).contains("soft");
+    assertThat(sloppy.options).containsExactly("nosymfollow", "allow_other");
   }
 
   private static MountConfig config(String... flags) {

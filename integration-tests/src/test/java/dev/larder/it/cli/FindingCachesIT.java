@@ -33,7 +33,8 @@ class FindingCachesIT {
     Shell shell = shell(server).with("RELAY", relay.address()).with("OTHER", other.address());
     String cache = leavePending(shell, relay);
 
-    Result elsewhere = shell.run("larder mount $OTHER m $FLAGS; larder status m; larder unmount m");
+    Result elsewhere =
+        shell.run("larder mount $OTHER m $FLAGS; larder status m; larder sync m; larder unmount m");
     assertThat(elsewhere.stderr()).contains("unsent work for another export", cache);
     assertThat(elsewhere.ok()).contains(cache).doesNotContain("all on the server");
     assertRefused(
@@ -42,6 +43,8 @@ class FindingCachesIT {
         cache,
         "unsent work for another export",
         "larder recover");
+    assertThat(shell.with("CACHE", cache).ok("larder recover --cache-dir $CACHE"))
+        .contains("d/late");
     assertThat(other.export()).isEmptyDirectory();
 
     shell.ok("larder mount localhost:${SERVER#*:} m $FLAGS; larder sync m");

@@ -55,6 +55,7 @@ class PackageIT {
                 ./larder --version
                 ./larder mount --serve export point
                 echo through > point/file
+                [[ $(./larder mount --serve export 'un packed' 2>&1) == *"mounted already on $PWD/point"* ]]
                 ./larder unmount point >&2
                 cat export/file
                 cd 'un packed'

@@ -47,7 +47,7 @@ class RefusalsIT {
           larder mount $SERVER point --key-file other.key   | 5 | key
           larder mount $SERVER point --key-file prose       | 5 | not a Larder key
           larder mount $SERVER point                        | 5 | --key-file
-          larder mount host:/srv point                      | 2 | port number
+          larder mount 127.0.0.1:77330 point                | 2 | port number
           larder mount point                                | 2 | HOST:PORT DIR
           eval "$MOUNT --cache-size 10X"                    | 2 | '10X' is not a size
           eval "$MOUNT --cache-dir link/cache"              | 2 | inside the mount point

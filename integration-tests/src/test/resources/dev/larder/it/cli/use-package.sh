@@ -50,8 +50,8 @@ ln -s file point/link
 umount point
 
 # With no pause, although the last mount's process may still be closing the same cache.
-echo "127.0.0.1 $PWD/point larder $options,_netdev,nofail,ro,strictatime,nosymfollow 0 0" >/etc/fstab
-mount -a
+echo "127.0.0.1 $PWD/point larder $options,_netdev,nofail,ro,strictatime,nosymfollow,soft 0 0" >/etc/fstab
+mount -a -s
 mount -a
 [[ $(cat point/link 2>&1) == *'Too many levels of symbolic links' ]]
 [[ $(mount -o remount,rw "$PWD/point" 2>&1) == *'was mounted read-only'* ]]
