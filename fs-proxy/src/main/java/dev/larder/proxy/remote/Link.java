@@ -125,7 +125,10 @@ public final class Link {
     return protocol > Request.PROTOCOL_VERSION;
   }
 
-  public Reply.Welcome welcome() {
+  /** Whether a request on the bulk lane may queue behind a large file, which can take seconds. */
+public boolean isTransferring() { return waiting.values().stream().anyMatch(call -> call.kind == Request.Stage.class || call.kind == Request.Read.class); }
+
+public Reply.Welcome welcome() {
     return welcome;
   }
 

@@ -48,6 +48,7 @@ class BigFileTrafficIT {
         for part in {1..16}; do cat noise; done > "$E/gibibyte"
         mkdir "$E/aside"
         echo small > "$E/aside/small"
+        for n in {1..9}; do echo "$n" > "$E/aside/$n"; done
         cat /usr/include/linux/*.h > text
         cp text "$E/text"
         """);
@@ -94,7 +95,9 @@ class BigFileTrafficIT {
       await().atMost(PATIENCE).until(dam::heldBytes, held -> held > 3L * MIB);
       assertThat(there.ok("stat -c %s \"$D/aside/small\"; cat \"$D/aside/small\""))
           .isEqualTo("6\nsmall");
-      reader.send("read what the download has not reached");
+      // Enough to have the rest fetched ahead, and then to wait for them.
+assertThat(there.ok("cat \"$D\"/aside/[1-9] | tr -d '\\n'")).isEqualTo("123456789");
+reader.send("read what the download has not reached");
       reader.await(PATIENCE).ok();
       dammed.kill();
     }

@@ -44,10 +44,11 @@ class WalkTrafficIT {
   @BeforeAll
   static void start() throws IOException {
     export = RIG.dir("server-export");
-    for (String tree : List.of("grep", "find", "named", "again", "few", "pinned", "shared")) {
+    for (String tree : List.of("grep", "find", "named", "again",  "pinned", "shared")) {
       Shapes.fiveToADirectory(export.resolve(tree), WIDTH);
     }
-    for (String tree : List.of("tar", "cp", "parallel")) {
+    Shapes.fiveToADirectory(export.resolve("few"), 2 * WIDTH);
+for (String tree : List.of("tar", "cp", "parallel")) {
       Shapes.packages(export.resolve(tree), FILES);
     }
     for (int number = 0; number < CACHE_BYTES / (4 * Noise.MIB); number++) {
@@ -96,9 +97,9 @@ class WalkTrafficIT {
     int read = 4;
     Cost cost =
         sameAsInExport("find few -type f | sort | sed -n 1,%dp | xargs cat".formatted(read));
-    long bound = Noise.MIB + read * (4 * 6400 + 128 * 1024);
-    assertThat(bound).isLessThan(bytesOf("few") * 3 / 4);
-    assertThat(cost.received()).isLessThan(bound + (FILES + DIRECTORIES) * NAME_BYTES);
+    long bound = 2 * Noise.MIB + read * (4 * 6400 + 128 * 1024);
+    assertThat(bound).isLessThan(bytesOf("few") / 3);
+    assertThat(cost.received()).isLessThan(bound + 4 * (FILES + DIRECTORIES) * NAME_BYTES);
   }
 
   @Test
