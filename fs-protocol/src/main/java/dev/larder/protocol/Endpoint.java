@@ -14,9 +14,13 @@ public record Endpoint(String host, int port) {
     return new Endpoint(text, NO_PORT);
   }
 
-  /** Reads HOST, HOST:PORT, [IPV6], [IPV6]:PORT or a bare IPv6 address. */
+  /**
+   * Reads HOST, HOST:PORT, [IPV6], [IPV6]:PORT or a bare IPv6 address. A port alone is one of this
+   * machine.
+   */
   public static Endpoint parse(String typed) {
-    String text = typed.strip();
+    // Java would take a number for an IPv4 address, and 0 alone has always been 0.0.0.0.
+    String text = typed.strip().replaceFirst("^:?([1-9][0-9]{0,5})$", "127.0.0.1:$1");
     String host = text;
     String port = null;
     int colon = text.lastIndexOf(':');

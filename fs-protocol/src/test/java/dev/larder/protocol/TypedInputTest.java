@@ -31,6 +31,7 @@ class TypedInputTest {
     assertThat(Endpoint.parseList("host, [::1]:9,::1"))
         .containsExactly(
             new Endpoint("host", 7733), new Endpoint("::1", 9), new Endpoint("::1", 7733));
+    assertThat(Endpoint.parseList("7805,:7805")).containsOnly(new Endpoint("127.0.0.1", 7805));
     assertThatThrownBy(() -> Endpoint.parse("host:/path")).hasMessageContaining("port number");
   }
 

@@ -79,7 +79,7 @@ final class DoctorCommand extends Subcommand {
     } else {
       checkServers(servers, source.directory());
     }
-    if (canMount && address == null) {
+    if (canMount) {
       for (MountChecks.Finding finding : MountChecks.run(servers)) {
         if (finding.code() == ExitCode.OK) {
           show("--", "Mount", finding.text());

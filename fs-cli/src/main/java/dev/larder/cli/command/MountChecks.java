@@ -4,6 +4,7 @@ import dev.larder.cli.control.ControlClient;
 import dev.larder.cli.control.Mounts;
 import dev.larder.cli.output.ExitCode;
 import dev.larder.cli.output.Failure;
+import dev.larder.cli.ssh.Source;
 import dev.larder.protocol.Endpoint;
 import dev.larder.protocol.SetupException;
 import dev.larder.proxy.MountTable;
@@ -50,7 +51,7 @@ final class MountChecks {
 
   private static boolean namesAnyOf(String source, List<Endpoint> servers) {
     try {
-      return Endpoint.parseList(source.replaceFirst("(?s)/.*", "")).stream()
+      return Source.parse(source).servers().stream()
           .anyMatch(named -> servers.stream().anyMatch(server -> isSame(named, server)));
     } catch (SetupException noAddress) {
       return false;
@@ -58,8 +59,10 @@ final class MountChecks {
   }
 
   private static boolean isSame(Endpoint one, Endpoint other) {
-    return one.port() == other.port()
-        && (one.host().equals(other.host())
-            || new InetSocketAddress(one.host(), 0).equals(new InetSocketAddress(other.host(), 0)));
+    // An ssh address has no port, and is no host name.
+    return one.equals(other)
+        || (one.port() == other.port()
+            && one.port() > 0
+            && new InetSocketAddress(one.host(), 0).equals(new InetSocketAddress(other.host(), 0)));
   }
 }

@@ -9,10 +9,6 @@ public final class ListenAddresses {
   /** As in other servers, {@code :PORT} means every address. A port alone stays on this machine. */
   public static Endpoint parse(String typed) {
     String text = typed.strip();
-    // Java would take the number for an IPv4 address, and 0 alone has always been 0.0.0.0.
-    if (text.matches("[1-9][0-9]{0,5}")) {
-      return Endpoint.parse("127.0.0.1:" + text);
-    }
     return Endpoint.parse(text.matches("[*]?:[0-9]+") ? "0.0.0.0" + text.replace("*", "") : text);
   }
 }

@@ -74,6 +74,7 @@ class PackageIT {
         echo through > "$point/file"
         larder pin "$point"
         larder unmount "$point"
+        larder mount --serve export "$point" -o nosymfollow 2>&1 | grep 'only root'
         larder mount --serve export "$point"
         """;
     // A private /dev/fuse that anyone may open, as on a desktop, and a private /tmp for the socket.
