@@ -38,7 +38,10 @@ public final class CacheDir implements Held {
   /** The file of the listings for an offline start. */
   public static final String NAMES = "names";
 
-  /** The note on the mount point and address of a cache that the user did not name. */
+  /** The file of the symlink targets and xattrs that go with those. */
+ public static final String EXTRAS = "extras";
+
+ /** The note on the mount point and address of a cache that the user did not name. */
   public static final String ORIGIN = "origin";
 
   /** For a process that mounts nothing. The next mount then still knows its predecessor. */
@@ -51,9 +54,7 @@ public final class CacheDir implements Held {
           "lock",
           FormatFile.NAME,
           "index",
-          NAMES,
-          "pins",
-          ORIGIN,
+          NAMES, EXTRAS, "pins", ORIGIN,
           IDENTITIES,
           JOURNAL,
           "data",
@@ -160,7 +161,7 @@ public final class CacheDir implements Held {
       if (!mayEmpty) {
         throw refusal("belongs to another export: pass another --cache-dir, or delete this one");
       }
-      List.of("index", NAMES, "pins", IDENTITIES).forEach(name -> Disk.delete(file(name)));
+      List.of("index", NAMES, EXTRAS, "pins", IDENTITIES).forEach(name -> Disk.delete(file(name)));
       Disk.listIds(file("data"), "").forEach(id -> Disk.delete(data(id)));
     }
     if (!format.read().equals(OptionalLong.of(export))) {
@@ -174,7 +175,7 @@ public final class CacheDir implements Held {
     ByteArrayOutputStream index = new ByteArrayOutputStream();
     copies.forEach(
         copy -> index.writeBytes(Sealed.seal(new Index.Closed(copy.copy(), Optional.of(copy)))));
-    List.of(NAMES, IDENTITIES).forEach(name -> Disk.delete(file(name)));
+    List.of(NAMES, EXTRAS, IDENTITIES).forEach(name -> Disk.delete(file(name)));
     Disk.replace(file("index"), index.toByteArray(), true);
     format.write(export);
   }

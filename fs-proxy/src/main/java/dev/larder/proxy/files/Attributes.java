@@ -46,8 +46,7 @@ public final class Attributes {
   private final boolean followAppends;
 
   Attributes(
-      Remote remote,
-      InodeTable inodes,
+      Remote remote, InodeTable inodes, InodeExtras extras,
       KernelInodes nodes,
       KernelAttrs kernelAttrs,
       Tree tree,
@@ -68,7 +67,7 @@ public final class Attributes {
     this.creates = creates;
     this.refresher = refresher;
     this.logged = logged;
-    this.extras = new InodeExtras(remote, inodes);
+    this.extras = extras;
     this.owners = owners;
     this.access = access;
     this.followAppends = options.followAppends();

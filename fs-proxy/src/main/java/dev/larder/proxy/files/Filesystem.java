@@ -1,5 +1,8 @@
 package dev.larder.proxy.files;
 
+import dev.larder.proxy.metadata.ExtrasFetcher;
+import dev.larder.proxy.files.inode.InodeExtras;
+
 import dev.larder.protocol.Facts;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Ref;
@@ -129,9 +132,7 @@ public final class Filesystem implements Events {
             writeBack,
             access);
     attributes =
-        new Attributes(
-            remote,
-            inodes,
+        new Attributes( remote, inodes, new InodeExtras(remote, inodes, metadata),
             nodes,
             attrs,
             tree,
@@ -174,14 +175,14 @@ public final class Filesystem implements Events {
     TreeWalker walker = new TreeWalker(remote, metadata, open.listings, this::root);
     TreeFetcher fetcher =
         new TreeFetcher(remote, cache, inodes, views, open.opener, open.smallFiles);
-    return new Warmer(remote, metadata, cache, inodes, pages, views, walker, fetcher);
+    return new Warmer(remote, metadata, cache, inodes, pages, views, walker, fetcher, new ExtrasFetcher(remote, metadata, this::root));
   }
 
   /** Loads the cache and finds the root. Call it once the export is known. */
   public void start() {
     cache.load(warmer.loadPins());
     inodes.start();
-    writeBack.start();
+    writeBack.start(root().id());
     nodes.addRoot(metadata.attr(root().id(), this::root).attr());
   }
 

@@ -64,6 +64,7 @@ final class ViewWiring {
     LockWaits waits = new LockWaits(held, remote.workers());
     lockRequests =
         new LockRequests(remote, inodes, handles, views, held, waits, writeBack.lockKeeping());
-    locks = new Locks(handles, pages, views, refresher, creates, held, lockRequests, waits);
+    writeBack.use(lockRequests.offline);
+ locks = new Locks(handles, pages, views, refresher, creates, held, lockRequests, waits);
   }
 }

@@ -1,5 +1,7 @@
 package dev.larder.proxy.files;
 
+import dev.larder.proxy.metadata.ExtrasFetcher;
+
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
@@ -50,6 +52,7 @@ public final class Warmer {
   private final Views views;
   private final TreeWalker walker;
   private final TreeFetcher fetcher;
+ private final ExtrasFetcher extras;
 
   // Guarded by this.
   private Pins pins = new Pins(List.of(), List.of());
@@ -66,7 +69,7 @@ public final class Warmer {
       KernelPages pages,
       Views views,
       TreeWalker walker,
-      TreeFetcher fetcher) {
+      TreeFetcher fetcher, ExtrasFetcher extras) {
     this.remote = remote;
     this.metadata = metadata;
     this.cache = cache;
@@ -75,6 +78,7 @@ public final class Warmer {
     this.views = views;
     this.walker = walker;
     this.fetcher = fetcher;
+ this.extras = extras;
   }
 
   /** Reads the pins, and returns the files that they last covered. */
@@ -101,6 +105,7 @@ public final class Warmer {
     save(paths, all);
     try {
       fetcher.fetch(added, listener::update);
+ extras.fetchBelow(List.of(path));
     } catch (RuntimeException e) {
       save(before);
       throw e;
@@ -143,7 +148,7 @@ public final class Warmer {
             && !watch.hasChanged()
             && seenEpoch == remote.epoch()
             && now - lastRefresh < UNLEASED_REFRESH_MILLIS;
-    if (pins.paths.isEmpty() || quiet || !remote.isConnected() || !cache.isEnabled()) {
+    if (pins.paths.isEmpty() || quiet || !remote.isConnected() || metadata.isOffline() || !cache.isEnabled()) {
       return;
     }
     ChangeWatch changes = metadata.newWatch();
@@ -155,8 +160,8 @@ public final class Warmer {
       requireRoom(pins.paths.get(0), all, cache.pinnableBytes(), false);
       save(pins.paths, all);
       fetcher.fetch(all, (filesDone, filesTotal, bytesDone, bytesTotal) -> {});
-      warned = false;
-    } catch (FsException e) {
+      extras.fetchBelow(pins.paths);
+ warned = false; } catch (FsException e) {
       if (!warned && !Remote.isUnanswered(e) && !e.is(Errno.ESTALE)) {
         warned = true;
         LOG.warn("pinned files are not all cached: {}", e.getMessage());

@@ -89,10 +89,14 @@ public final class Databases {
     Map<Family, Place> families = new LinkedHashMap<>();
     for (Logged entry : batch) {
       Place place = entry.change.place();
-      if (place.directory() != 0
-          && (!DatabaseFiles.databaseOf(place.name()).equals(place.name()) || isDatabase(entry))) {
+      if (place.directory() == 0) {
+        continue;
+      }
+      boolean isDatabase = isDatabase(entry);
+      Name database = isDatabase ? place.name() : DatabaseFiles.databaseOf(place.name());
+      if (isDatabase || !database.equals(place.name())) {
         synchronized (journal.lock) {
-          families.putIfAbsent(familyOf(place), place);
+          families.putIfAbsent(new Family(journal.canonical(place.directory()), database), place);
         }
       }
     }
@@ -324,12 +328,11 @@ public final class Databases {
   }
 
   private boolean isIn(Family family, Place place) {
-    return place.directory() != 0 && familyOf(place).equals(family);
+    return place.directory() != 0
+        && journal.canonical(place.directory()) == family.directory
+        && (place.name().equals(family.database) || DatabaseFiles.databaseOf(place.name()).equals(family.database));
   }
 
-  private Family familyOf(Place place) {
-    return new Family(journal.canonical(place.directory()), DatabaseFiles.databaseOf(place.name()));
-  }
 
   private static Name nameOf(Family family, String suffix) {
     return DatabaseFiles.with(family.database, suffix).orElseThrow();

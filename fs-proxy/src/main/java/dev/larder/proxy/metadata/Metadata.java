@@ -1,5 +1,7 @@
 package dev.larder.proxy.metadata;
 
+import dev.larder.proxy.files.Entry;
+
 import static java.util.Objects.requireNonNull;
 
 import com.github.benmanes.caffeine.cache.Cache;
@@ -163,7 +165,7 @@ public final class Metadata {
 
   /** Whether the server is unreachable, and old facts may stand in for it. */
   public boolean isOffline() {
-    return servesOffline && remote.isDown();
+    return servesOffline && remote.isOffline();
   }
 
   /** The file's current attributes. */
@@ -338,8 +340,8 @@ public final class Metadata {
     changes += whole.size();
   }
 
-  // Asks the server; but if it cannot be reached, what it last said will do.
-  private <T> T orOffline(@Nullable T last, Supplier<T> fetch) {
+  /** Asks the server; but if it cannot be reached, what it last said will do. */
+  public <T> T orOffline(@Nullable T last, Supplier<T> fetch) {
     if (last != null && isOffline()) {
       return last;
     }

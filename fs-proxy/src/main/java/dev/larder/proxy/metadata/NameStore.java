@@ -1,5 +1,7 @@
 package dev.larder.proxy.metadata;
 
+import java.util.stream.Stream;
+
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Name;
@@ -25,8 +27,12 @@ public final class NameStore {
 
   record Saved(Attr directory, boolean complete, List<Child> children) {}
 
-  private static final Logger LOG = LoggerFactory.getLogger(NameStore.class);
-  private static final String FILE = "names";
+  /** The first record of the file of extras. */
+ private record Header(int format, long export) {}
+
+ private static final Logger LOG = LoggerFactory.getLogger(NameStore.class);
+  private static final String FILE = CacheDir.NAMES;
+ private static final int EXTRAS_FORMAT = 1;
 
   private static final int TIME_SHARE = 50;
 
@@ -49,7 +55,9 @@ public final class NameStore {
 
   public synchronized void load() {
     ByteBuffer in = ByteBuffer.wrap(Disk.read(cache.directory().file(FILE)).orElse(new byte[0]));
-    if (!loaded && Sealed.next(Reply.Welcome.class, in).isPresent()) {
+    Optional<Reply.Welcome> welcome = loaded ? Optional.empty() : Sealed.next(Reply.Welcome.class, in);
+    if (welcome.isPresent()) {
+      loadExtras(welcome.get().export());
       for (Optional<Saved> next = Sealed.next(Saved.class, in);
           next.isPresent();
           next = Sealed.next(Saved.class, in)) {
@@ -57,6 +65,24 @@ public final class NameStore {
       }
     }
     loaded = true;
+  }
+
+  private void loadExtras(long export) {
+    ByteBuffer in = ByteBuffer.wrap(Disk.read(cache.directory().file(CacheDir.EXTRAS)).orElse(new byte[0]));
+    if (Sealed.next(Header.class, in).filter(it -> it.format == EXTRAS_FORMAT && it.export == export).isPresent()) {
+      Stream.generate(() -> Sealed.next(Extras.Saved.class, in)).takeWhile(Optional::isPresent).forEach(next -> metadata.extras().restore(next.orElseThrow()));
+    }
+  }
+
+  private byte[] sealExtras(long export) {
+    ByteArrayOutputStream out = new ByteArrayOutputStream();
+    out.writeBytes(Sealed.seal(new Header(EXTRAS_FORMAT, export)));
+    metadata.extras().save()
+        .filter(saved -> metadata.peek(saved.id()) != null)
+        .map(Sealed::seal)
+        .filter(record -> out.size() + (long) record.length <= cache.limit() / 32)
+        .forEach(out::writeBytes);
+    return out.toByteArray();
   }
 
   /** Saves the tree from the root down, as far as a sixteenth of the cache holds it. */
@@ -75,7 +101,7 @@ public final class NameStore {
 
   /** If {@code durable}, so that it outlasts a power loss. */
   public synchronized void save(Reply.Welcome welcome, boolean durable) {
-    long changes = metadata.changes();
+    long changes = metadata.changes() + metadata.extras().changes();
     if ((changes == savedChanges && (isDurable || !durable)) || !cache.isEnabled()) {
       return;
     }
@@ -99,7 +125,7 @@ public final class NameStore {
       }
     }
     try {
-      if (cache.store(FILE, out.toByteArray(), durable)) {
+      if (cache.store(FILE, out.toByteArray(), durable) && cache.store(CacheDir.EXTRAS, sealExtras(welcome.export()), durable)) {
         savedChanges = changes;
         isDurable = durable;
       }

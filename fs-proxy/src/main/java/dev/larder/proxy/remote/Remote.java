@@ -203,6 +203,18 @@ public final class Remote implements Held {
     awaitLink(clock().millis());
   }
 
+  /** The same for a caller that waits for the server even while the mount works offline. */
+  public void awaitReturn() {
+    long start = clock().millis();
+    while (connector.link() == null) {
+      connector.hurry();
+      if (connector.awaitLink(POLL_MILLIS) == null) {
+        requireWelcome();
+        checkPatience(start);
+      }
+    }
+  }
+
   private Link awaitLink(long start) {
     Link link = connector.link();
     if (link != null && !hasGivenUp()) {

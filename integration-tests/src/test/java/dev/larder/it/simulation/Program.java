@@ -1,5 +1,8 @@
 package dev.larder.it.simulation;
 
+import java.util.HashMap;
+import java.util.Map;
+
 import dev.larder.it.injvm.Driver;
 import dev.larder.it.injvm.OpenFile;
 import dev.larder.protocol.Attr;
@@ -40,7 +43,7 @@ record Program(Driver driver) {
 
   Model read() {
     Model tree = new Model();
-    readBelow("", tree);
+    readBelow("", tree, new HashMap<>());
     return tree;
   }
 
@@ -59,15 +62,19 @@ record Program(Driver driver) {
     return tree;
   }
 
-  private void readBelow(String directory, Model tree) {
+  private void readBelow(String directory, Model tree, Map<Long, Model.Node> byInode) {
     for (String name : driver.list(directory)) {
       String path = Model.child(directory, name);
       Model.Node node = nodeAt(path);
-      if (tree.nodes.put(path, node) != null) {
+      Model.Node twin = byInode.putIfAbsent(driver.stat(path).id(), node);
+      if (twin != null && !twin.toString().equals(node.toString())) {
+        throw new AssertionError(path + " is " + node + ", and under another name " + twin);
+      }
+      if (tree.nodes.put(path, twin != null ? twin : node) != null) {
         throw new AssertionError(path + " is listed twice");
       }
       if (node.is(Mode.DIRECTORY)) {
-        readBelow(path, tree);
+        readBelow(path, tree, byInode);
       }
     }
   }

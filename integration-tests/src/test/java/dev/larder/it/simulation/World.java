@@ -78,7 +78,7 @@ final class World implements AutoCloseable {
   }
 
   long term() {
-    return machines.get(0).leaseTerm();
+    return witness().leaseTerm();
   }
 
   /** Lets time pass, in which the mounts whose network works keep their leases. */

@@ -1,5 +1,8 @@
 package dev.larder.proxy.files.inode;
 
+import dev.larder.proxy.metadata.Extras;
+import java.util.Optional;
+
 import static java.util.Objects.requireNonNull;
 
 import dev.larder.protocol.Attr;
@@ -15,7 +18,8 @@ import org.jspecify.annotations.Nullable;
 /** One logged change's part of the {@link Overlay}. The caller holds the table lock throughout. */
 public final class Edit {
   private final InodeTable table;
-  private final long time;
+  private final Extras extras;
+ private final long time;
   private final List<DirEntry> names = new ArrayList<>(2);
 
   /** The file that the change is for comes first. */
@@ -28,7 +32,8 @@ public final class Edit {
   private boolean applied;
   private boolean wasRefused;
 
-  Edit(InodeTable table, long time) {
+  Edit(InodeTable table, Extras extras, long time) {
+ this.extras = extras;
     this.table = table;
     this.time = time;
   }
@@ -45,12 +50,14 @@ public final class Edit {
   /** Shows a new file as it is. It needs a name too. */
   public void create(Inode inode, byte[] target) {
     begin(inode, files);
-    InodeExtras.create(inode, target);
+    inode.loggedTarget = target.length > 0 ? target : null;
+ inode.loggedXattrs = List.of();
   }
 
   /** Sets or removes an extended attribute of the file that the change is for. */
   public void setXattr(XattrChange change) {
-    InodeExtras.setXattr(subject(), change);
+    Inode inode = subject();
+    Optional.ofNullable(inode.loggedXattrs).or(() -> extras.lastXattrs(inode.id())).ifPresent(before -> inode.loggedXattrs = change.applyTo(before));
   }
 
   /** Shows a file as a change of an earlier process did. Its size is -1 if it has no content. */
@@ -233,7 +240,7 @@ public final class Edit {
       if (inode.life() == Inode.Life.LOGGED) {
         inode.remove();
       } else if (inode.isOnServer()) {
-        InodeExtras.settle(inode, stored == null ? 0 : stored.version().stamp());
+        settleExtras(inode, stored == null ? 0 : stored.version().stamp());
       }
       inode.pending = null;
       if (inode.isOnServer() && inode.isDirectory()) {
@@ -244,6 +251,14 @@ public final class Edit {
       table.recheck(inode);
     }
     table.release(inode);
+  }
+
+  // With a stamp of 0, since others' changes may have come between, they hold only offline.
+  private void settleExtras(Inode inode, long stamp) {
+    Optional.ofNullable(inode.loggedTarget).ifPresent(it -> extras.putTarget(inode.id(), stamp, it));
+    Optional.ofNullable(inode.loggedXattrs).ifPresent(it -> extras.putXattrs(inode.id(), stamp, it));
+    inode.loggedTarget = null;
+    inode.loggedXattrs = null;
   }
 
   /** Sends new opens to the server's version. */

@@ -69,9 +69,9 @@ public final class Inode {
 
   Identity identity;
 
-  // These belong to InodeExtras, and need no lock.
-  volatile @Nullable Stamped<byte[]> target;
-  volatile @Nullable Stamped<List<Reply.Xattr>> xattrs;
+  // As changes in the journal have set them. Reading them needs no lock.
+  volatile byte @Nullable [] loggedTarget;
+  volatile @Nullable List<Reply.Xattr> loggedXattrs;
 
   /** While a publish is under way: the visible attributes from before it. */
   @Nullable Attr held;

@@ -16,4 +16,7 @@ public interface ContentLog {
    * @param urgent whether the caller goes on to wait until the server has them
    */
   boolean log(View view, Draft changes, boolean urgent);
+
+  /** Frees the room of logged changes that later ones have overwritten or undone. */
+  void compact();
 }

@@ -161,6 +161,15 @@ public final class View implements DraftSource {
     return !unsettled && state.standing() != ViewState.Standing.DIVERGED && download.holdVersion();
   }
 
+  @Override
+  public boolean freeRoomIfOffline() {
+    boolean isOffline = log.isOffline();
+    if (isOffline) {
+      log.compact();
+    }
+    return isOffline;
+  }
+
   private byte @Nullable [] spilled(long block) {
     try (Held held = Signals.lock(change)) {
       Draft changes = draft;

@@ -66,8 +66,10 @@ public final class ViewOpener {
   /** A view of the newest version. The caller holds {@code opening}, and must release the view. */
   public View acquire(Inode inode, Purpose purpose) {
     boolean isPrivate = options.isolate() && purpose != Purpose.READ;
-    if (inode.hasLoggedChanges() && views.count(inode) > 0 && views.peekCurrent(inode) == null) {
-      // The view with the logged content has failed since, so that must come from the server.
+    if (inode.hasLoggedChanges()
+        && (inodes.overlay.lacksContent(inode) || views.count(inode) > 0)
+        && views.peekCurrent(inode) == null) {
+      // No sound view has the logged content, so that must come from the server.
       remote.awaitEarlierChanges();
     }
     Known known = trusted(inode);

@@ -15,4 +15,7 @@ public interface DraftSource {
 
   /** Throws if the changes must never be published. */
   void requireSound();
+
+  /** If the mount works offline, frees what room it can without the server and returns true. */
+  boolean freeRoomIfOffline();
 }

@@ -101,6 +101,13 @@ public final class Editor {
     if (tryStore(store, Urgency.WRITE)) {
       return;
     }
+    if (source.freeRoomIfOffline()) {
+      // The last resort stays for the removals that make room.
+      if (!tryStore(store, Urgency.WRITE)) {
+        throw cache.full();
+      }
+      return;
+    }
     if (shedUnmodified(block) && tryStore(store, Urgency.WRITE)) {
       return;
     }

@@ -80,7 +80,11 @@ final class LoggedContent implements ContentLog {
   }
 
   @Override
-  public long largest() {
+  public void compact() {
+    offline.compact();
+  }
+
+  @Override public long largest() {
     return directories.isActive() ? journal.largestPayload() : 0;
   }
 

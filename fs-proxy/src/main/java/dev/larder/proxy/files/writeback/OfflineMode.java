@@ -71,21 +71,19 @@ final class OfflineMode {
     if (isOn && remote.isConnected() && !hasLocalLocks.getAsBoolean()) {
       endIfCaughtUp();
     } else if (!isOn && isAllowed() && remote.isDown()) {
-      LOG.warn("working offline: changes wait on this machine until the server is back");
-      begin();
-    }
+      if (begin()) {
+        LOG.warn("working offline: changes wait on this machine until the server is back");
+      } }
     return isOn;
   }
 
-  synchronized void begin() {
-    if (!isOn) {
+  /** Returns false if it was on. */
+ synchronized boolean begin() { boolean wasOff = !isOn; if (wasOff) {
       // A change must not outlast a crash without the names that it builds on.
       requireNonNull(saveNames).run();
       sender.setUnguarded(true);
       overlay.trustOldFacts(true);
-      epoch = 0;
-      isOn = true;
-    }
+      epoch = 0; isOn = true; } return wasOff;
   }
 
   synchronized boolean isCaughtUp() {
@@ -111,6 +109,10 @@ final class OfflineMode {
   /** Whether the mount has been offline since that time of {@link System#nanoTime}. */
   boolean hasBeenOnSince(long nanos) {
     return isOn || nanos - endedAt < 0;
+  }
+
+  void compact() {
+    sender.compact();
   }
 
   /** Throws ENOSPC if the journal cannot grow so much, even without what is overwritten. */

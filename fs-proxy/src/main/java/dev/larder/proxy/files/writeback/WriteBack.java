@@ -171,9 +171,7 @@ public final class WriteBack {
     return directories;
   }
 
-  public void start() {
-    start(0);
-  }
+  
 
   /**
    * Shows or sends what an earlier process left, so that programs never see the tree without it.
@@ -313,7 +311,7 @@ public final class WriteBack {
             total.changes(),
             Math.max(0, total.bytes() - left.bytes()),
             total.bytes());
-        remote.awaitConnection();
+        if (offline.isAllowed()) { remote.awaitReturn(); } else { remote.awaitConnection(); }
         remote.await(sent.copy().completeOnTimeout(null, PROGRESS_MILLIS, TimeUnit.MILLISECONDS));
       }
       remote.await(sent);

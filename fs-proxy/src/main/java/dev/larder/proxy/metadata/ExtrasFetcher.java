@@ -1,0 +1,74 @@
+package dev.larder.proxy.metadata;
+
+import java.util.ArrayDeque;
+import dev.larder.protocol.Attr;
+import java.util.Collection;
+import java.util.concurrent.CompletableFuture;
+import java.util.Deque;
+import java.util.HashSet;
+import dev.larder.protocol.Mode;
+import dev.larder.protocol.Name;
+import java.util.Optional;
+import dev.larder.protocol.Ref;
+import dev.larder.proxy.remote.Remote;
+import dev.larder.protocol.RemotePath;
+import dev.larder.protocol.wire.Request;
+import java.util.Set;
+import java.util.function.Supplier;
+
+/** Gets the symlink targets and xattrs of trees whose listings are known, for use offline. */
+public final class ExtrasFetcher {
+  private static final int REQUESTS_AT_ONCE = 64;
+
+  private final Remote remote;
+  private final Metadata metadata;
+  private final Supplier<Ref> root;
+
+  public ExtrasFetcher(Remote remote, Metadata metadata, Supplier<Ref> root) {
+    this.remote = remote;
+    this.metadata = metadata;
+    this.root = root;
+  }
+
+  /** It asks only for those that did not come with the listings. */
+  public void fetchBelow(Collection<RemotePath> paths) {
+    Deque<Ref> queue = new ArrayDeque<>();
+    paths.forEach(path -> queue.add(new Ref(idAt(path), path)));
+    Set<Long> seen = new HashSet<>();
+    Deque<CompletableFuture<?>> asked = new ArrayDeque<>();
+    while (!queue.isEmpty()) {
+      Ref ref = queue.removeLast();
+      Known known = seen.add(ref.id()) ? metadata.peek(ref.id()) : null;
+      if (known != null) {
+        ask(ref, known.attr()).ifPresent(answer -> asked.add(answer.exceptionally(gone -> null)));
+        metadata.peekListing(ref.id()).forEach(it -> queue.add(new Ref(it.id(), ref.path().child(it.name()))));
+      }
+      while (asked.size() > (queue.isEmpty() ? 0 : REQUESTS_AT_ONCE)) {
+        remote.await(asked.removeFirst());
+      }
+    }
+  }
+
+  private long idAt(RemotePath path) {
+    long id = root.get().id();
+    for (Name name : path.names()) {
+      id = metadata.peekEntry(id, name);
+    }
+    return id;
+  }
+
+  private Optional<CompletableFuture<Void>> ask(Ref ref, Attr attr) {
+    Extras extras = metadata.extras();
+    long stamp = attr.version().stamp();
+    if (Mode.is(attr.mode(), Mode.SYMLINK) && extras.target(ref.id(), stamp).isEmpty()) {
+      return Optional.of(
+          remote.send(Request.Lane.CONTROL, new Request.ReadLink(ref)).thenAccept(answer -> extras.putTarget(ref.id(), stamp, answer.reply().data())));
+    }
+    // A released server would have to be asked about every file.
+    if ((attr.isFile() || attr.isDirectory()) && remote.speaksTrees() && extras.xattrs(ref.id(), stamp).isEmpty()) {
+      return Optional.of(
+          remote.send(Request.Lane.CONTROL, new Request.GetXattrs(ref)).thenAccept(answer -> extras.putXattrs(ref.id(), stamp, answer.reply().xattrs())));
+    }
+    return Optional.empty();
+  }
+}
