@@ -39,9 +39,9 @@ public final class CacheDir implements Held {
   public static final String NAMES = "names";
 
   /** The file of the symlink targets and xattrs that go with those. */
- public static final String EXTRAS = "extras";
+  public static final String EXTRAS = "extras";
 
- /** The note on the mount point and address of a cache that the user did not name. */
+  /** The note on the mount point and address of a cache that the user did not name. */
   public static final String ORIGIN = "origin";
 
   /** For a process that mounts nothing. The next mount then still knows its predecessor. */
@@ -54,7 +54,10 @@ public final class CacheDir implements Held {
           "lock",
           FormatFile.NAME,
           "index",
-          NAMES, EXTRAS, "pins", ORIGIN,
+          NAMES,
+          EXTRAS,
+          "pins",
+          ORIGIN,
           IDENTITIES,
           JOURNAL,
           "data",

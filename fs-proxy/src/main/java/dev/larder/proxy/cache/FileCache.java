@@ -110,7 +110,8 @@ public final class FileCache implements Held {
     files.forEach(id -> Disk.delete(directory.data(id)));
     directory.noteIds().stream().filter(id -> !work.contains(id)).forEach(this::discardWork);
     work.forEach(this::countWork);
-    for (String name : List.of(CacheDir.NAMES, CacheDir.EXTRAS, "pins", CacheDir.IDENTITIES, "index")) {
+    for (String name :
+        List.of(CacheDir.NAMES, CacheDir.EXTRAS, "pins", CacheDir.IDENTITIES, "index")) {
       if (!enabled) {
         Disk.delete(directory.file(name));
       } else if (!name.equals("index")) {

@@ -46,7 +46,9 @@ public final class Attributes {
   private final boolean followAppends;
 
   Attributes(
-      Remote remote, InodeTable inodes, InodeExtras extras,
+      Remote remote,
+      InodeTable inodes,
+      InodeExtras extras,
       KernelInodes nodes,
       KernelAttrs kernelAttrs,
       Tree tree,

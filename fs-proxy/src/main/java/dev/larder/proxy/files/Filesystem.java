@@ -1,8 +1,5 @@
 package dev.larder.proxy.files;
 
-import dev.larder.proxy.metadata.ExtrasFetcher;
-import dev.larder.proxy.files.inode.InodeExtras;
-
 import dev.larder.protocol.Facts;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Ref;
@@ -12,6 +9,7 @@ import dev.larder.proxy.cache.FileCache;
 import dev.larder.proxy.cache.ServedPages;
 import dev.larder.proxy.files.ahead.TreeWalker;
 import dev.larder.proxy.files.inode.DeferredFiles;
+import dev.larder.proxy.files.inode.InodeExtras;
 import dev.larder.proxy.files.inode.InodeTable;
 import dev.larder.proxy.files.inode.ViewTable;
 import dev.larder.proxy.files.kernel.Handles;
@@ -25,6 +23,7 @@ import dev.larder.proxy.files.open.TreeFetcher;
 import dev.larder.proxy.files.open.View;
 import dev.larder.proxy.files.open.Views;
 import dev.larder.proxy.files.writeback.WriteBack;
+import dev.larder.proxy.metadata.ExtrasFetcher;
 import dev.larder.proxy.metadata.Metadata;
 import dev.larder.proxy.remote.Events;
 import dev.larder.proxy.remote.Link;
@@ -132,7 +131,10 @@ public final class Filesystem implements Events {
             writeBack,
             access);
     attributes =
-        new Attributes( remote, inodes, new InodeExtras(remote, inodes, metadata),
+        new Attributes(
+            remote,
+            inodes,
+            new InodeExtras(remote, inodes, metadata),
             nodes,
             attrs,
             tree,
@@ -175,7 +177,16 @@ public final class Filesystem implements Events {
     TreeWalker walker = new TreeWalker(remote, metadata, open.listings, this::root);
     TreeFetcher fetcher =
         new TreeFetcher(remote, cache, inodes, views, open.opener, open.smallFiles);
-    return new Warmer(remote, metadata, cache, inodes, pages, views, walker, fetcher, new ExtrasFetcher(remote, metadata, this::root));
+    return new Warmer(
+        remote,
+        metadata,
+        cache,
+        inodes,
+        pages,
+        views,
+        walker,
+        fetcher,
+        new ExtrasFetcher(remote, metadata, this::root));
   }
 
   /** Loads the cache and finds the root. Call it once the export is known. */

@@ -65,6 +65,6 @@ final class ViewWiring {
     lockRequests =
         new LockRequests(remote, inodes, handles, views, held, waits, writeBack.lockKeeping());
     writeBack.use(lockRequests.offline);
- locks = new Locks(handles, pages, views, refresher, creates, held, lockRequests, waits);
+    locks = new Locks(handles, pages, views, refresher, creates, held, lockRequests, waits);
   }
 }

@@ -1,7 +1,5 @@
 package dev.larder.proxy.files;
 
-import dev.larder.proxy.metadata.ExtrasFetcher;
-
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
@@ -17,6 +15,7 @@ import dev.larder.proxy.files.kernel.KernelPages;
 import dev.larder.proxy.files.open.TreeFetcher;
 import dev.larder.proxy.files.open.Views;
 import dev.larder.proxy.metadata.ChangeWatch;
+import dev.larder.proxy.metadata.ExtrasFetcher;
 import dev.larder.proxy.metadata.Metadata;
 import dev.larder.proxy.remote.Remote;
 import java.util.Collection;
@@ -52,7 +51,7 @@ public final class Warmer {
   private final Views views;
   private final TreeWalker walker;
   private final TreeFetcher fetcher;
- private final ExtrasFetcher extras;
+  private final ExtrasFetcher extras;
 
   // Guarded by this.
   private Pins pins = new Pins(List.of(), List.of());
@@ -69,7 +68,8 @@ public final class Warmer {
       KernelPages pages,
       Views views,
       TreeWalker walker,
-      TreeFetcher fetcher, ExtrasFetcher extras) {
+      TreeFetcher fetcher,
+      ExtrasFetcher extras) {
     this.remote = remote;
     this.metadata = metadata;
     this.cache = cache;
@@ -78,7 +78,7 @@ public final class Warmer {
     this.views = views;
     this.walker = walker;
     this.fetcher = fetcher;
- this.extras = extras;
+    this.extras = extras;
   }
 
   /** Reads the pins, and returns the files that they last covered. */
@@ -105,7 +105,7 @@ public final class Warmer {
     save(paths, all);
     try {
       fetcher.fetch(added, listener::update);
- extras.fetchBelow(List.of(path));
+      extras.fetchBelow(List.of(path));
     } catch (RuntimeException e) {
       save(before);
       throw e;
@@ -148,7 +148,11 @@ public final class Warmer {
             && !watch.hasChanged()
             && seenEpoch == remote.epoch()
             && now - lastRefresh < UNLEASED_REFRESH_MILLIS;
-    if (pins.paths.isEmpty() || quiet || !remote.isConnected() || metadata.isOffline() || !cache.isEnabled()) {
+    if (pins.paths.isEmpty()
+        || quiet
+        || !remote.isConnected()
+        || metadata.isOffline()
+        || !cache.isEnabled()) {
       return;
     }
     ChangeWatch changes = metadata.newWatch();
@@ -161,7 +165,8 @@ public final class Warmer {
       save(pins.paths, all);
       fetcher.fetch(all, (filesDone, filesTotal, bytesDone, bytesTotal) -> {});
       extras.fetchBelow(pins.paths);
- warned = false; } catch (FsException e) {
+      warned = false;
+    } catch (FsException e) {
       if (!warned && !Remote.isUnanswered(e) && !e.is(Errno.ESTALE)) {
         warned = true;
         LOG.warn("pinned files are not all cached: {}", e.getMessage());

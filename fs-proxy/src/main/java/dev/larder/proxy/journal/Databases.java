@@ -330,9 +330,9 @@ public final class Databases {
   private boolean isIn(Family family, Place place) {
     return place.directory() != 0
         && journal.canonical(place.directory()) == family.directory
-        && (place.name().equals(family.database) || DatabaseFiles.databaseOf(place.name()).equals(family.database));
+        && (place.name().equals(family.database)
+            || DatabaseFiles.databaseOf(place.name()).equals(family.database));
   }
-
 
   private static Name nameOf(Family family, String suffix) {
     return DatabaseFiles.with(family.database, suffix).orElseThrow();

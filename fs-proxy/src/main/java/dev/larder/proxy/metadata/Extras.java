@@ -1,13 +1,12 @@
 package dev.larder.proxy.metadata;
 
-import java.util.concurrent.atomic.LongAdder;
-import java.util.stream.Stream;
-
 import com.github.benmanes.caffeine.cache.Cache;
 import com.github.benmanes.caffeine.cache.Caffeine;
 import dev.larder.protocol.wire.Reply;
 import java.util.List;
 import java.util.Optional;
+import java.util.concurrent.atomic.LongAdder;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /** Symlinks' targets and xattrs. Each holds for one stamp of its file, and offline for any. */
@@ -28,19 +27,24 @@ public final class Extras {
           .<Long, Stamped<byte[]>>weigher((id, target) -> ENTRY_BYTES + target.value.length)
           .build();
   private final Cache<Long, Stamped<List<Reply.Xattr>>> xattrs =
-      Caffeine.newBuilder().executor(Runnable::run).maximumWeight(XATTR_BYTES)
-          .<Long, Stamped<List<Reply.Xattr>>>weigher((id, all) -> ENTRY_BYTES + all.value.stream().mapToInt(it -> ENTRY_BYTES + it.value().length).sum())
+      Caffeine.newBuilder()
+          .executor(Runnable::run)
+          .maximumWeight(XATTR_BYTES)
+          .<Long, Stamped<List<Reply.Xattr>>>weigher(
+              (id, all) ->
+                  ENTRY_BYTES
+                      + all.value.stream().mapToInt(it -> ENTRY_BYTES + it.value().length).sum())
           .build();
   private final LongAdder changes = new LongAdder();
 
   public void putTarget(long id, long stamp, byte[] target) {
     targets.put(id, new Stamped<>(stamp, target));
- changes.increment();
+    changes.increment();
   }
 
   public void putXattrs(long id, long stamp, List<Reply.Xattr> all) {
     xattrs.put(id, new Stamped<>(stamp, all));
- changes.increment();
+    changes.increment();
   }
 
   public Optional<byte[]> target(long id, long stamp) {
@@ -67,8 +71,12 @@ public final class Extras {
   /** The targets first, which programs miss most. */
   Stream<Saved> save() {
     return Stream.concat(
-        targets.asMap().entrySet().stream().map(it -> new Saved(it.getKey(), it.getValue().stamp, it.getValue().value, List.of())),
-        xattrs.asMap().entrySet().stream().map(it -> new Saved(it.getKey(), it.getValue().stamp, new byte[0], it.getValue().value)));
+        targets.asMap().entrySet().stream()
+            .map(it -> new Saved(it.getKey(), it.getValue().stamp, it.getValue().value, List.of())),
+        xattrs.asMap().entrySet().stream()
+            .map(
+                it ->
+                    new Saved(it.getKey(), it.getValue().stamp, new byte[0], it.getValue().value)));
   }
 
   void restore(Saved saved) {

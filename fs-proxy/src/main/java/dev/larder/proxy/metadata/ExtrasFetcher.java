@@ -1,19 +1,19 @@
 package dev.larder.proxy.metadata;
 
-import java.util.ArrayDeque;
 import dev.larder.protocol.Attr;
-import java.util.Collection;
-import java.util.concurrent.CompletableFuture;
-import java.util.Deque;
-import java.util.HashSet;
 import dev.larder.protocol.Mode;
 import dev.larder.protocol.Name;
-import java.util.Optional;
 import dev.larder.protocol.Ref;
-import dev.larder.proxy.remote.Remote;
 import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.wire.Request;
+import dev.larder.proxy.remote.Remote;
+import java.util.ArrayDeque;
+import java.util.Collection;
+import java.util.Deque;
+import java.util.HashSet;
+import java.util.Optional;
 import java.util.Set;
+import java.util.concurrent.CompletableFuture;
 import java.util.function.Supplier;
 
 /** Gets the symlink targets and xattrs of trees whose listings are known, for use offline. */
@@ -41,7 +41,9 @@ public final class ExtrasFetcher {
       Known known = seen.add(ref.id()) ? metadata.peek(ref.id()) : null;
       if (known != null) {
         ask(ref, known.attr()).ifPresent(answer -> asked.add(answer.exceptionally(gone -> null)));
-        metadata.peekListing(ref.id()).forEach(it -> queue.add(new Ref(it.id(), ref.path().child(it.name()))));
+        metadata
+            .peekListing(ref.id())
+            .forEach(it -> queue.add(new Ref(it.id(), ref.path().child(it.name()))));
       }
       while (asked.size() > (queue.isEmpty() ? 0 : REQUESTS_AT_ONCE)) {
         remote.await(asked.removeFirst());
@@ -62,12 +64,18 @@ public final class ExtrasFetcher {
     long stamp = attr.version().stamp();
     if (Mode.is(attr.mode(), Mode.SYMLINK) && extras.target(ref.id(), stamp).isEmpty()) {
       return Optional.of(
-          remote.send(Request.Lane.CONTROL, new Request.ReadLink(ref)).thenAccept(answer -> extras.putTarget(ref.id(), stamp, answer.reply().data())));
+          remote
+              .send(Request.Lane.CONTROL, new Request.ReadLink(ref))
+              .thenAccept(answer -> extras.putTarget(ref.id(), stamp, answer.reply().data())));
     }
     // A released server would have to be asked about every file.
-    if ((attr.isFile() || attr.isDirectory()) && remote.speaksTrees() && extras.xattrs(ref.id(), stamp).isEmpty()) {
+    if ((attr.isFile() || attr.isDirectory())
+        && remote.speaksTrees()
+        && extras.xattrs(ref.id(), stamp).isEmpty()) {
       return Optional.of(
-          remote.send(Request.Lane.CONTROL, new Request.GetXattrs(ref)).thenAccept(answer -> extras.putXattrs(ref.id(), stamp, answer.reply().xattrs())));
+          remote
+              .send(Request.Lane.CONTROL, new Request.GetXattrs(ref))
+              .thenAccept(answer -> extras.putXattrs(ref.id(), stamp, answer.reply().xattrs())));
     }
     return Optional.empty();
   }

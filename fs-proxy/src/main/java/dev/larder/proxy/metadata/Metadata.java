@@ -1,7 +1,5 @@
 package dev.larder.proxy.metadata;
 
-import dev.larder.proxy.files.Entry;
-
 import static java.util.Objects.requireNonNull;
 
 import com.github.benmanes.caffeine.cache.Cache;

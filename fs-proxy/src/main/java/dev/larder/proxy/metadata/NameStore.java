@@ -1,7 +1,5 @@
 package dev.larder.proxy.metadata;
 
-import java.util.stream.Stream;
-
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Name;
@@ -18,6 +16,7 @@ import java.util.HashSet;
 import java.util.List;
 import java.util.Optional;
 import java.util.Set;
+import java.util.stream.Stream;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -28,11 +27,11 @@ public final class NameStore {
   record Saved(Attr directory, boolean complete, List<Child> children) {}
 
   /** The first record of the file of extras. */
- private record Header(int format, long export) {}
+  private record Header(int format, long export) {}
 
- private static final Logger LOG = LoggerFactory.getLogger(NameStore.class);
+  private static final Logger LOG = LoggerFactory.getLogger(NameStore.class);
   private static final String FILE = CacheDir.NAMES;
- private static final int EXTRAS_FORMAT = 1;
+  private static final int EXTRAS_FORMAT = 1;
 
   private static final int TIME_SHARE = 50;
 
@@ -55,7 +54,8 @@ public final class NameStore {
 
   public synchronized void load() {
     ByteBuffer in = ByteBuffer.wrap(Disk.read(cache.directory().file(FILE)).orElse(new byte[0]));
-    Optional<Reply.Welcome> welcome = loaded ? Optional.empty() : Sealed.next(Reply.Welcome.class, in);
+    Optional<Reply.Welcome> welcome =
+        loaded ? Optional.empty() : Sealed.next(Reply.Welcome.class, in);
     if (welcome.isPresent()) {
       loadExtras(welcome.get().export());
       for (Optional<Saved> next = Sealed.next(Saved.class, in);
@@ -68,16 +68,23 @@ public final class NameStore {
   }
 
   private void loadExtras(long export) {
-    ByteBuffer in = ByteBuffer.wrap(Disk.read(cache.directory().file(CacheDir.EXTRAS)).orElse(new byte[0]));
-    if (Sealed.next(Header.class, in).filter(it -> it.format == EXTRAS_FORMAT && it.export == export).isPresent()) {
-      Stream.generate(() -> Sealed.next(Extras.Saved.class, in)).takeWhile(Optional::isPresent).forEach(next -> metadata.extras().restore(next.orElseThrow()));
+    ByteBuffer in =
+        ByteBuffer.wrap(Disk.read(cache.directory().file(CacheDir.EXTRAS)).orElse(new byte[0]));
+    if (Sealed.next(Header.class, in)
+        .filter(it -> it.format == EXTRAS_FORMAT && it.export == export)
+        .isPresent()) {
+      Stream.generate(() -> Sealed.next(Extras.Saved.class, in))
+          .takeWhile(Optional::isPresent)
+          .forEach(next -> metadata.extras().restore(next.orElseThrow()));
     }
   }
 
   private byte[] sealExtras(long export) {
     ByteArrayOutputStream out = new ByteArrayOutputStream();
     out.writeBytes(Sealed.seal(new Header(EXTRAS_FORMAT, export)));
-    metadata.extras().save()
+    metadata
+        .extras()
+        .save()
         .filter(saved -> metadata.peek(saved.id()) != null)
         .map(Sealed::seal)
         .filter(record -> out.size() + (long) record.length <= cache.limit() / 32)
@@ -125,7 +132,8 @@ public final class NameStore {
       }
     }
     try {
-      if (cache.store(FILE, out.toByteArray(), durable) && cache.store(CacheDir.EXTRAS, sealExtras(welcome.export()), durable)) {
+      if (cache.store(FILE, out.toByteArray(), durable)
+          && cache.store(CacheDir.EXTRAS, sealExtras(welcome.export()), durable)) {
         savedChanges = changes;
         isDurable = durable;
       }

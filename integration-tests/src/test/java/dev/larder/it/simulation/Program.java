@@ -1,8 +1,5 @@
 package dev.larder.it.simulation;
 
-import java.util.HashMap;
-import java.util.Map;
-
 import dev.larder.it.injvm.Driver;
 import dev.larder.it.injvm.OpenFile;
 import dev.larder.protocol.Attr;
@@ -10,6 +7,8 @@ import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Mode;
 import dev.larder.protocol.sys.Posix;
+import java.util.HashMap;
+import java.util.Map;
 import java.util.Set;
 
 /** Makes calls on a mount, and reads what it shows. */

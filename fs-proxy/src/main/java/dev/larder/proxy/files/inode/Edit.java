@@ -1,8 +1,5 @@
 package dev.larder.proxy.files.inode;
 
-import dev.larder.proxy.metadata.Extras;
-import java.util.Optional;
-
 import static java.util.Objects.requireNonNull;
 
 import dev.larder.protocol.Attr;
@@ -10,8 +7,10 @@ import dev.larder.protocol.AttrChange;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Version;
 import dev.larder.protocol.journal.XattrChange;
+import dev.larder.proxy.metadata.Extras;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Optional;
 import java.util.function.UnaryOperator;
 import org.jspecify.annotations.Nullable;
 
@@ -19,7 +18,7 @@ import org.jspecify.annotations.Nullable;
 public final class Edit {
   private final InodeTable table;
   private final Extras extras;
- private final long time;
+  private final long time;
   private final List<DirEntry> names = new ArrayList<>(2);
 
   /** The file that the change is for comes first. */
@@ -33,7 +32,7 @@ public final class Edit {
   private boolean wasRefused;
 
   Edit(InodeTable table, Extras extras, long time) {
- this.extras = extras;
+    this.extras = extras;
     this.table = table;
     this.time = time;
   }
@@ -51,13 +50,15 @@ public final class Edit {
   public void create(Inode inode, byte[] target) {
     begin(inode, files);
     inode.loggedTarget = target.length > 0 ? target : null;
- inode.loggedXattrs = List.of();
+    inode.loggedXattrs = List.of();
   }
 
   /** Sets or removes an extended attribute of the file that the change is for. */
   public void setXattr(XattrChange change) {
     Inode inode = subject();
-    Optional.ofNullable(inode.loggedXattrs).or(() -> extras.lastXattrs(inode.id())).ifPresent(before -> inode.loggedXattrs = change.applyTo(before));
+    Optional.ofNullable(inode.loggedXattrs)
+        .or(() -> extras.lastXattrs(inode.id()))
+        .ifPresent(before -> inode.loggedXattrs = change.applyTo(before));
   }
 
   /** Shows a file as a change of an earlier process did. Its size is -1 if it has no content. */
@@ -255,8 +256,10 @@ public final class Edit {
 
   // With a stamp of 0, since others' changes may have come between, they hold only offline.
   private void settleExtras(Inode inode, long stamp) {
-    Optional.ofNullable(inode.loggedTarget).ifPresent(it -> extras.putTarget(inode.id(), stamp, it));
-    Optional.ofNullable(inode.loggedXattrs).ifPresent(it -> extras.putXattrs(inode.id(), stamp, it));
+    Optional.ofNullable(inode.loggedTarget)
+        .ifPresent(it -> extras.putTarget(inode.id(), stamp, it));
+    Optional.ofNullable(inode.loggedXattrs)
+        .ifPresent(it -> extras.putXattrs(inode.id(), stamp, it));
     inode.loggedTarget = null;
     inode.loggedXattrs = null;
   }

@@ -1,12 +1,12 @@
 package dev.larder.proxy.files.inode;
 
-import dev.larder.proxy.metadata.Extras;
-import java.util.List;
-import dev.larder.proxy.metadata.Metadata;
-import java.util.Optional;
-import dev.larder.proxy.remote.Remote;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
+import dev.larder.proxy.metadata.Extras;
+import dev.larder.proxy.metadata.Metadata;
+import dev.larder.proxy.remote.Remote;
+import java.util.List;
+import java.util.Optional;
 import java.util.function.Supplier;
 
 /**
@@ -32,11 +32,18 @@ public final class InodeExtras {
       return logged;
     }
     long stamp = stampOf(inode);
-    return known.target(inode.id(), stamp).orElseGet(() -> orOffline(known.lastTarget(inode.id()), () -> {
-      byte[] target = remote.call(new Request.ReadLink(inodes.ref(inode))).reply().data();
-      known.putTarget(inode.id(), stamp, target);
-      return target;
-    }));
+    return known
+        .target(inode.id(), stamp)
+        .orElseGet(
+            () ->
+                orOffline(
+                    known.lastTarget(inode.id()),
+                    () -> {
+                      byte[] target =
+                          remote.call(new Request.ReadLink(inodes.ref(inode))).reply().data();
+                      known.putTarget(inode.id(), stamp, target);
+                      return target;
+                    }));
   }
 
   public List<Reply.Xattr> xattrs(Inode inode) {
@@ -47,11 +54,18 @@ public final class InodeExtras {
       return List.of();
     }
     long stamp = stampOf(inode);
-    return known.xattrs(inode.id(), stamp).orElseGet(() -> orOffline(known.lastXattrs(inode.id()), () -> {
-      List<Reply.Xattr> all = remote.call(new Request.GetXattrs(inodes.ref(inode))).reply().xattrs();
-      known.putXattrs(inode.id(), stamp, all);
-      return all;
-    }));
+    return known
+        .xattrs(inode.id(), stamp)
+        .orElseGet(
+            () ->
+                orOffline(
+                    known.lastXattrs(inode.id()),
+                    () -> {
+                      List<Reply.Xattr> all =
+                          remote.call(new Request.GetXattrs(inodes.ref(inode))).reply().xattrs();
+                      known.putXattrs(inode.id(), stamp, all);
+                      return all;
+                    }));
   }
 
   public void forgetXattrs(Inode inode) {

@@ -198,7 +198,8 @@ public final class Overlay {
   }
 
   public Edit newEdit(long time) {
-    return new Edit(table, metadata.extras(), time); }
+    return new Edit(table, metadata.extras(), time);
+  }
 
   /** Takes note of what the server has made of a file's changes so far. */
   public void settled(Inode inode, Reply.Settled result, @Nullable Attr stored) {

@@ -84,7 +84,8 @@ final class LoggedContent implements ContentLog {
     offline.compact();
   }
 
-  @Override public long largest() {
+  @Override
+  public long largest() {
     return directories.isActive() ? journal.largestPayload() : 0;
   }
 

@@ -73,17 +73,23 @@ final class OfflineMode {
     } else if (!isOn && isAllowed() && remote.isDown()) {
       if (begin()) {
         LOG.warn("working offline: changes wait on this machine until the server is back");
-      } }
+      }
+    }
     return isOn;
   }
 
   /** Returns false if it was on. */
- synchronized boolean begin() { boolean wasOff = !isOn; if (wasOff) {
+  synchronized boolean begin() {
+    boolean wasOff = !isOn;
+    if (wasOff) {
       // A change must not outlast a crash without the names that it builds on.
       requireNonNull(saveNames).run();
       sender.setUnguarded(true);
       overlay.trustOldFacts(true);
-      epoch = 0; isOn = true; } return wasOff;
+      epoch = 0;
+      isOn = true;
+    }
+    return wasOff;
   }
 
   synchronized boolean isCaughtUp() {

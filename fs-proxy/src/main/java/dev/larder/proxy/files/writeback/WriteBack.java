@@ -171,8 +171,6 @@ public final class WriteBack {
     return directories;
   }
 
-  
-
   /**
    * Shows or sends what an earlier process left, so that programs never see the tree without it.
    */
@@ -311,7 +309,11 @@ public final class WriteBack {
             total.changes(),
             Math.max(0, total.bytes() - left.bytes()),
             total.bytes());
-        if (offline.isAllowed()) { remote.awaitReturn(); } else { remote.awaitConnection(); }
+        if (offline.isAllowed()) {
+          remote.awaitReturn();
+        } else {
+          remote.awaitConnection();
+        }
         remote.await(sent.copy().completeOnTimeout(null, PROGRESS_MILLIS, TimeUnit.MILLISECONDS));
       }
       remote.await(sent);
