@@ -12,6 +12,7 @@ enum Workload {
   UNTAR(SmallFileWorkloads::untar),
   READ(BigFileWorkloads::read),
   WRITE(BigFileWorkloads::write),
+  SSH(SshWorkload::run, SshWorkload.CONTENDERS, Testbed.TRIAL_LIMIT),
   CHANGE(BigFileWorkloads::change),
   GIT(SmallFileWorkloads::git),
   READERS(BigFileWorkloads::readers),
