@@ -13,6 +13,7 @@ import dev.larder.it.harness.Shell;
 import java.time.Duration;
 import java.util.List;
 import org.junit.jupiter.api.BeforeAll;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
@@ -125,6 +126,37 @@ class SubdirectoryIT {
   }
 
   @Test
+  @Tag("long")
+  void workForADeletedDirectoryIsKeptOutOfItsSuccessor() {
+    shell.ok("mkdir -p server-export/doomed");
+    Relay link = RIG.relay(server.port());
+    Mount doomed =
+        RIG.mount(
+            "doomed", link.address() + "/doomed", server.keyFile(), Launch.with("--write-back"));
+    shell.ok("echo first > doomed/first; sync doomed/first");
+    link.silence();
+    shell.ok("echo unsent > doomed/file; rm -r server-export/doomed; mkdir server-export/doomed");
+    link.heal();
+
+    assertThat(shell.larder("sync", "doomed").exitCode()).isNotZero();
+    assertThat(server.export().resolve("doomed")).isEmptyDirectory();
+    assertThat(shell.ok("larder recover doomed")).contains("file");
+    doomed.kill();
+    assertRefused(
+        shell.larder(
+            "mount",
+            server.address() + "/doomed",
+            "doomed",
+            "--key-file",
+            "server.key",
+            "--cache-dir",
+            "doomed-cache"),
+        2,
+        "unsent work");
+  }
+
+  @Test
+  @Tag("long")
   void whatCannotBeMountedIsRefused() {
     assertRefused(mount("/nowhere", "server.key"), 2, "/nowhere does not exist");
     assertRefused(mount("/link/sub", "server.key"), 2, "symbolic link");
