@@ -48,6 +48,7 @@ public final class Attributes {
   Attributes(
       Remote remote,
       InodeTable inodes,
+      InodeExtras extras,
       KernelInodes nodes,
       KernelAttrs kernelAttrs,
       Tree tree,
@@ -68,7 +69,7 @@ public final class Attributes {
     this.creates = creates;
     this.refresher = refresher;
     this.logged = logged;
-    this.extras = new InodeExtras(remote, inodes);
+    this.extras = extras;
     this.owners = owners;
     this.access = access;
     this.followAppends = options.followAppends();
