@@ -191,7 +191,7 @@ public interface Reply extends Message {
    * Every name of a directory, under a lease.
    *
    * @param targets of its symlinks; some may be missing
-   * @param withoutXattrs those of its files and directories that are known to have none
+   * @param withoutXattrs those that are known to have none, of itself and its entries
    */
   record WholeDirectory(long id, Facts facts, List<Target> targets, List<Long> withoutXattrs) {}
 

@@ -178,12 +178,25 @@ public final class Attributes {
     return taken.get();
   }
 
-  /** Clears setuid and setgid before a truncating open, which the kernel leaves to us. */
+  /** Clears setuid and setgid before a truncating open, which root may make without that. */
   public void dropPrivileges(Caller caller, long nodeId) {
+    if (caller.uid() != 0) {
+      clearSetuid(caller, nodeId);
+    }
+  }
+
+  /** Clears setuid and setgid before a file is changed or given away. */
+  public void clearSetuid(Caller caller, long nodeId) {
     int mode = kernelAttrs.shown(nodeId).mode();
     int privileged = mode & (Mode.SETUID | ((mode & GROUP_EXECUTE) != 0 ? Mode.SETGID : 0));
-    if (privileged != 0 && caller.uid() != 0) {
+    if (privileged != 0 && !Mode.is(mode, Mode.DIRECTORY)) {
       set(caller, nodeId, AttrChange.ofMode(mode & ~privileged));
+    }
+  }
+
+  public void clearSetuidIfOwner(Caller caller, long nodeId) {
+    if (caller.uid() == 0 || caller.uid() == owners.uid(kernelAttrs.shown(nodeId).uid())) {
+      clearSetuid(caller, nodeId);
     }
   }
 

@@ -34,6 +34,7 @@ final class Abi {
   static final int CREATE = 35;
   static final int INTERRUPT = 36;
   static final int BATCH_FORGET = 42;
+  static final int FALLOCATE = 43;
   static final int READDIRPLUS = 44;
   static final int RENAME2 = 45;
   static final int LSEEK = 46;

@@ -24,10 +24,10 @@ final class Bridge {
 
   /**
    * Async reads, POSIX locks, atomic O_TRUNC, big writes, modes without the umask, flock,
-   * readdirplus, parallel calls in a directory, and large requests.
+   * readdirplus, parallel calls in a directory, large requests, and clearing setuid ourselves.
    */
   private static final int CAPABILITIES =
-      1 | 1 << 1 | 1 << 3 | 1 << 5 | 1 << 6 | 1 << 10 | 1 << 13 | 1 << 18 | 1 << 22;
+      1 | 1 << 1 | 1 << 3 | 1 << 5 | 1 << 6 | 1 << 10 | 1 << 13 | 1 << 18 | 1 << 22 | 1 << 28;
 
   /** Releases count as background requests, so a low limit would let slow reads hold them up. */
   private static final short BACKGROUND_REQUESTS = 256;
@@ -84,6 +84,11 @@ final class Bridge {
   }
 
   void pass(Call call, Pointer request, long directory) {
+    int status = Setuid.clearBefore(call, request, fs.attributes);
+    if (status != 0) {
+      device.reply(call, status);
+      return;
+    }
     long length = request.getInt(Abi.IN_LENGTH);
     request.putLong(Abi.IN_NODE, directory);
     switch (call.opcode) {

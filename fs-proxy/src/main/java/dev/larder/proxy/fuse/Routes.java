@@ -59,7 +59,7 @@ final class Routes {
     waiting(Abi.SETLKW, locks::set);
     waiting(Abi.SETLK, locks::set);
     waiting(Abi.GETLK, locks::test);
-    // The kernel asks for this one xattr before every write.
+    // The kernel asks for this one xattr before a write; before Linux 5.11, before every one.
     noCapability = new Route(direct::noSuchXattr, false);
   }
 

@@ -126,9 +126,12 @@ public final class Link {
   }
 
   /** Whether a request on the bulk lane may queue behind a large file, which can take seconds. */
-public boolean isTransferring() { return waiting.values().stream().anyMatch(call -> call.kind == Request.Stage.class || call.kind == Request.Read.class); }
+  public boolean isTransferring() {
+    return waiting.values().stream()
+        .anyMatch(call -> call.kind == Request.Stage.class || call.kind == Request.Read.class);
+  }
 
-public Reply.Welcome welcome() {
+  public Reply.Welcome welcome() {
     return welcome;
   }
 

@@ -118,6 +118,7 @@ public final class Subtrees {
       Reply.WholeDirectory whole =
           new Reply.WholeDirectory(directory.id(), facts, new ArrayList<>(), new ArrayList<>());
       facts.attrs().add(observer.attr(Set.of(session), directory, false));
+      addExtras(directory, whole);
       for (At.Dirent entry : entries) {
         try (Item child = export.child(directory, entry.name())) {
           if (child != null) {
@@ -131,13 +132,13 @@ public final class Subtrees {
     }
 
     // After the attributes, so that a change in between gives the file a newer stamp.
-    private void addExtras(Item child, Reply.WholeDirectory whole) {
-      if (Mode.is(child.stat().mode(), Mode.SYMLINK) && targetBytesLeft > 0) {
-        byte[] target = Inodes.readLink(child.fd());
+    private void addExtras(Item item, Reply.WholeDirectory whole) {
+      if (Mode.is(item.stat().mode(), Mode.SYMLINK) && targetBytesLeft > 0) {
+        byte[] target = Inodes.readLink(item.fd());
         targetBytesLeft -= target.length;
-        whole.targets().add(new Reply.Target(child.id(), target));
-      } else if ((child.isFile() || child.isDirectory()) && Inodes.lacksXattrs(child.fd())) {
-        whole.withoutXattrs().add(child.id());
+        whole.targets().add(new Reply.Target(item.id(), target));
+      } else if ((item.isFile() || item.isDirectory()) && Inodes.lacksXattrs(item.fd())) {
+        whole.withoutXattrs().add(item.id());
       }
     }
   }

@@ -154,13 +154,46 @@ interface AttributeTests extends MountedTests {
   }
 
   @Test
-  default void aStrangersWriteClearsSetuid() {
+  default void changingAFileOrItsOwnerClearsSetuid() {
     likeLocalDisk(
         """
-        Path("f").write_bytes(b"old")
-        os.chmod("f", 0o6777)
-        as_user(1234, lambda: os.write(os.open("f", O_WRONLY), b"new"))
-        same(os.stat("f").st_mode & 0o7777, 0o777)
+        import mmap
+        def opened(name):
+            return os.open(name, O_WRONLY)
+        changes = {
+            "write": lambda name: os.write(opened(name), b"new"),
+            "direct": lambda name: os.write(os.open(name, O_WRONLY | os.O_DIRECT), mmap.mmap(-1, 4096)),
+            "truncate": lambda name: os.truncate(name, 1),
+            "ftruncate": lambda name: os.ftruncate(opened(name), 1),
+            "empty": lambda name: os.open(name, O_WRONLY | os.O_TRUNC),
+            "allocate": lambda name: os.posix_fallocate(opened(name), 0, 9),
+        }
+        for name, change in changes.items():
+            Path(name).write_bytes(b"old")
+            os.chmod(name, 0o6777)
+            change(name)
+            same((name, os.stat(name).st_mode & 0o7777), (name, 0o6777))
+            as_user(1234, lambda: change(name))
+            same((name, os.stat(name).st_mode & 0o7777), (name, 0o777))
+
+        def between_writes():
+            fd = opened("write")
+            os.write(fd, b"a")
+            os.fchmod(fd, 0o4755)
+            os.write(fd, b"b")
+        os.chown("write", 1234, 1234)
+        as_user(1234, between_writes)
+        same(os.stat("write").st_mode & 0o7777, 0o755)
+
+        os.mkdir("d")
+        for name, left in (("empty", 0o755), ("d", 0o6755)):
+            for owner in (77, -1):
+                os.chmod(name, 0o6755)
+                os.chown(name, owner, -1)
+                same((name, owner, os.stat(name).st_mode & 0o7777), (name, owner, left))
+        os.chmod("empty", 0o4755)
+        as_user(1234, lambda: outcome(os.chown, "empty", -1, -1))
+        same(os.stat("empty").st_mode & 0o7777, 0o4755)
         """);
   }
 

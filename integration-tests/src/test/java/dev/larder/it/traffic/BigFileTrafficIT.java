@@ -96,8 +96,8 @@ class BigFileTrafficIT {
       assertThat(there.ok("stat -c %s \"$D/aside/small\"; cat \"$D/aside/small\""))
           .isEqualTo("6\nsmall");
       // Enough to have the rest fetched ahead, and then to wait for them.
-assertThat(there.ok("cat \"$D\"/aside/[1-9] | tr -d '\\n'")).isEqualTo("123456789");
-reader.send("read what the download has not reached");
+      assertThat(there.ok("cat \"$D\"/aside/[1-9] | tr -d '\\n'")).isEqualTo("123456789");
+      reader.send("read what the download has not reached");
       reader.await(PATIENCE).ok();
       dammed.kill();
     }

@@ -119,6 +119,22 @@ class SmallFileTrafficIT {
   }
 
   @Test
+  void aSmallWriteIsOneCallOfTheKernel() {
+    // Each call is one read of the device by the mount's process.
+    String reads =
+        shell
+            .with("PID", mount.pid())
+            .ok(
+                """
+                reads() { awk '/^syscr/ { print $2 }' "/proc/$PID/io"; }
+                before=$(reads)
+                dd if=/dev/zero of="$A/appended" bs=64 count=5000 oflag=append conv=notrunc status=none
+                echo $(($(reads) - before))
+                """);
+    assertThat(Long.parseLong(reads)).isBetween(5000L, 8500L);
+  }
+
+  @Test
   void exclusiveCreateStaysExactInAnUnseenDirectory() {
     shell.python(
         """

@@ -44,11 +44,11 @@ class WalkTrafficIT {
   @BeforeAll
   static void start() throws IOException {
     export = RIG.dir("server-export");
-    for (String tree : List.of("grep", "find", "named", "again",  "pinned", "shared")) {
+    for (String tree : List.of("grep", "find", "named", "again", "pinned", "shared")) {
       Shapes.fiveToADirectory(export.resolve(tree), WIDTH);
     }
     Shapes.fiveToADirectory(export.resolve("few"), 2 * WIDTH);
-for (String tree : List.of("tar", "cp", "parallel")) {
+    for (String tree : List.of("tar", "cp", "parallel")) {
       Shapes.packages(export.resolve(tree), FILES);
     }
     for (int number = 0; number < CACHE_BYTES / (4 * Noise.MIB); number++) {
@@ -71,7 +71,7 @@ for (String tree : List.of("tar", "cp", "parallel")) {
       value = {
         "grep; grep -rc a grep | sort",
         "tar; tar c tar | tar xO | cksum",
-        "cp; rm -rf \"$COPY\" && cp -r cp \"$COPY\" && diff -r --no-dereference \"$COPY\" \"$EXPORT/cp\"",
+        "cp; rm -rf \"$COPY\" && cp -a cp \"$COPY\" && diff -r --no-dereference \"$COPY\" \"$EXPORT/cp\"",
         "parallel; find parallel -type f | xargs -P4 -n60 cksum | sort",
         "named; (cd \"$EXPORT\" && find named -type f) | sort | xargs cksum"
       })

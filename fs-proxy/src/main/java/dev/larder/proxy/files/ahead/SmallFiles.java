@@ -129,8 +129,8 @@ public final class SmallFiles {
     names.forEach(
         (path, some) -> groups.add(new Request.Siblings(new Ref(0, new RemotePath(path)), some)));
     // Guesses keep out of the way of opens, but an open may come to wait for one of them.
-Request.Lane lane = link.isTransferring() ? Request.Lane.DEMAND : Request.Lane.BULK;
-return link.send(lane, new Request.FetchFiles(groups)).join().reply().files();
+    Request.Lane lane = link.isTransferring() ? Request.Lane.DEMAND : Request.Lane.BULK;
+    return link.send(lane, new Request.FetchFiles(groups)).join().reply().files();
   }
 
   // This request may wait for a recall, which must not hold up the lane that works in order.
