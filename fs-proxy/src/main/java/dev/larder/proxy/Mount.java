@@ -12,6 +12,7 @@ import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.proxy.cache.CacheDir;
 import dev.larder.proxy.cache.FileCache;
+import dev.larder.proxy.files.CacheUse;
 import dev.larder.proxy.files.Counters;
 import dev.larder.proxy.files.Filesystem;
 import dev.larder.proxy.files.Options;
@@ -308,6 +309,14 @@ public final class Mount implements Held {
 
   public void unpin(RemotePath path) {
     fs.warmer.unpin(path);
+  }
+
+  public List<RemotePath> pins() {
+    return fs.warmer.pinnedPaths();
+  }
+
+  public CacheUse useOf(RemotePath path) {
+    return fs.warmer.useOf(path);
   }
 
   /** Returns the bytes freed. Open and pinned files stay. */

@@ -9,8 +9,10 @@ import dev.larder.cli.input.UserPaths;
 import dev.larder.cli.output.Failure;
 import dev.larder.cli.output.Terminal;
 import dev.larder.proxy.MountTable;
+import dev.larder.proxy.files.CacheUse;
 import java.io.IOException;
 import java.nio.file.Path;
+import java.util.ArrayList;
 import java.util.List;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Parameters;
@@ -91,7 +93,33 @@ abstract class CacheCommand extends Subcommand {
     @Override
     String apply(ControlClient control, byte[] path, String typed) throws IOException {
       long freed = control.call(Operation.EVICT, path, Long.class);
-      return "Evicted " + typed + ": " + Sizes.format(freed) + " freed";
+      return "Evicted "
+          + typed
+          + ": "
+          + Sizes.format(freed)
+          + " freed"
+          + whatStays(control, path, freed);
+    }
+
+    private static String whatStays(ControlClient control, byte[] path, long freed)
+        throws IOException {
+      CacheUse use;
+      try {
+        use = control.call(Operation.CACHE_USE, path, CacheUse.class);
+      } catch (Failure olderMount) {
+        return "";
+      }
+      List<String> kept = new ArrayList<>();
+      if (use.pinnedFiles() > 0) {
+        kept.add(Terminal.count(use.pinnedFiles(), "pinned file") + " (see 'larder pins')");
+      }
+      if (use.busyFiles() > 0) {
+        kept.add(Terminal.count(use.busyFiles(), "open or unsent file"));
+      }
+      if (kept.isEmpty()) {
+        return freed == 0 ? ", since none of it was cached" : "";
+      }
+      return "; kept " + String.join(" and ", kept);
     }
   }
 }

@@ -41,6 +41,7 @@ public final class Larder {
           "sync",
           "prefetch",
           "pin",
+          "pins",
           "unpin",
           "evict",
           "pending",
@@ -123,6 +124,7 @@ public final class Larder {
       case "sync" -> new SyncCommand();
       case "prefetch" -> new CacheCommand.Prefetch();
       case "pin" -> new CacheCommand.Pin();
+      case "pins" -> new PinsCommand();
       case "unpin" -> new CacheCommand.Unpin();
       case "evict" -> new CacheCommand.Evict();
       case "pending" -> new PendingCommand();

@@ -88,6 +88,8 @@ final class ControlCall implements Progress {
       }
       case UNPIN -> done(() -> mount.unpin(RemotePath.of(argument)));
       case EVICT -> mount.evict(RemotePath.of(argument));
+      case CACHE_USE -> mount.useOf(RemotePath.of(argument));
+      case LIST_PINS -> PinReport.of(mount, status.get().mountPoint());
       case LIST_KEPT -> mount.kept().stream().map(KeptReport::of).toList();
       case LIST_PENDING -> mount.pending().stream().map(PendingReport::of).toList();
       case LOCATE_KEPT -> {

@@ -12,6 +12,10 @@ public enum Operation {
   UNPIN,
   /** Takes a path, and gives the bytes freed. */
   EVICT,
+  /** Takes a path, and gives a {@code CacheUse}. */
+  CACHE_USE,
+  /** Gives an array of {@link PinReport}. */
+  LIST_PINS,
   /** Gives an array of {@link KeptReport}. */
   LIST_KEPT,
   /** Gives an array of {@link PendingReport}. */

@@ -53,8 +53,8 @@ public final class Warmer {
   private final TreeFetcher fetcher;
   private final ExtrasFetcher extras;
 
-  // Guarded by this.
-  private Pins pins = new Pins(List.of(), List.of());
+  // Changed only under this.
+  private volatile Pins pins = new Pins(List.of(), List.of());
   private @Nullable ChangeWatch watch;
   private long seenEpoch;
   private long lastRefresh;
@@ -120,6 +120,13 @@ public final class Warmer {
             Errno.EINVAL, path + " is pinned as part of " + above + ": unpin that");
       }
     }
+    if (rest.size() == pins.paths.size()) {
+      throw new FsException(
+          Errno.EINVAL,
+          (path.isRoot()
+              ? "nothing is pinned in this mount"
+              : path + " is not pinned; 'larder pins' lists what is"));
+    }
     save(rest, walker.filesBelow(rest, false));
   }
 
@@ -138,6 +145,27 @@ public final class Warmer {
       }
     }
     return freed;
+  }
+
+  /** It does not wait for a pin that is being fetched. */
+  public List<RemotePath> pinnedPaths() {
+    return pins.paths;
+  }
+
+  public CacheUse useOf(RemotePath path) {
+    Collection<Attr> files = walker.filesBelow(List.of(path), true).values();
+    return new CacheUse(
+        files.size(),
+        files.stream().mapToLong(Attr::size).sum(),
+        files.stream().filter(fetcher::isCached).count(),
+        files.stream().filter(file -> cache.isPinned(file.id())).count(),
+        files.stream().filter(file -> !cache.isPinned(file.id()) && isBusy(file)).count());
+  }
+
+
+  private boolean isBusy(Attr file) {
+    Inode inode = inodes.find(file.id());
+    return inode != null && views.count(inode) > 0;
   }
 
   /** Follows changes under the pinned paths. Cheap if there have been none. */

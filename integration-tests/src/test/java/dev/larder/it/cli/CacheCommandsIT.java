@@ -64,8 +64,15 @@ class CacheCommandsIT {
     await().until(() -> mount.status().number("cache.pinned_bytes") >= 2 * MIB);
     assertThat(downloadedBy("diff -r m/pinned server-export/pinned")).isLessThan(MIB / 8);
 
+    assertThat(shell.ok("larder pins m"))
+        .containsPattern("2 +2.0 MiB +all +" + mount.path("pinned"));
+    assertThat(shell.ok("larder evict m/pinned")).contains("0 B freed; kept 2 pinned files");
+    assertRefused(shell.larder("unpin", "m/tree"), 1, "tree is not pinned");
+
     shell.ok("larder unpin m/pinned; larder evict m/pinned");
-    assertThat(downloadedBy("diff -r m/pinned server-export/pinned")).isGreaterThan(2 * MIB);
+    assertThat(shell.ok("larder pins m --json")).isEqualTo("[]");
+    assertThat(shell.ok("larder evict m/pinned")).endsWith("none of it was cached");
+    assertThat(downloadedBy("diff -r m/pinned server-export/pinned")).isGreaterThan(2 * MIB);assertThat(shell.ok("larder evict m/pinned 3< m/pinned/a")).endsWith("kept 1 open or unsent file");
   }
 
   @Test

@@ -95,7 +95,9 @@ public final class TreeFetcher {
     return next;
   }
 
-  private void fetchWhole(Ref ref, Attr attr, LongConsumer progress) {
+  public boolean isCached(Attr file) { return smallFiles.isCached(file); }
+
+ private void fetchWhole(Ref ref, Attr attr, LongConsumer progress) {
     Inode inode = inodes.retain(attr, ref.path());
     try {
       View view;
