@@ -162,7 +162,6 @@ public final class Warmer {
         files.stream().filter(file -> !cache.isPinned(file.id()) && isBusy(file)).count());
   }
 
-
   private boolean isBusy(Attr file) {
     Inode inode = inodes.find(file.id());
     return inode != null && views.count(inode) > 0;

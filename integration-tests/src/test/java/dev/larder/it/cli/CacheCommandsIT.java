@@ -72,7 +72,9 @@ class CacheCommandsIT {
     shell.ok("larder unpin m/pinned; larder evict m/pinned");
     assertThat(shell.ok("larder pins m --json")).isEqualTo("[]");
     assertThat(shell.ok("larder evict m/pinned")).endsWith("none of it was cached");
-    assertThat(downloadedBy("diff -r m/pinned server-export/pinned")).isGreaterThan(2 * MIB);assertThat(shell.ok("larder evict m/pinned 3< m/pinned/a")).endsWith("kept 1 open or unsent file");
+    assertThat(downloadedBy("diff -r m/pinned server-export/pinned")).isGreaterThan(2 * MIB);
+    assertThat(shell.ok("larder evict m/pinned 3< m/pinned/a"))
+        .endsWith("kept 1 open or unsent file");
   }
 
   @Test

@@ -12,23 +12,27 @@ import dev.larder.it.harness.Rig;
 import dev.larder.it.harness.Server;
 import dev.larder.it.harness.Shell;
 import dev.larder.it.harness.Status;
+import java.time.Duration;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
 /** A default cache belongs to an export and a mount point, and follows an export that moves. */
 class FindingCachesIT {
+  /** Others wait out the lease of a mount that was cut off. */
+  private static final Launch SHORT_LEASE = Launch.DEFAULT.andLease(Duration.ofSeconds(4));
+
   @RegisterExtension final Rig rig = new Rig();
 
   @Test
   void pendingWorkFollowsItsExportUnderAnyAddressAndReachesNoOther() {
-    Server server = rig.serve("server");
+    Server server = rig.serve("server", SHORT_LEASE);
     Server other =
         rig.serve(
             "other",
             rig.dir("other-export"),
             rig.dir("other-state"),
             server.keyFile(),
-            Launch.DEFAULT);
+            SHORT_LEASE);
     Relay relay = rig.relay(server.port());
     Shell shell = shell(server).with("RELAY", relay.address()).with("OTHER", other.address());
     String cache = leavePending(shell, relay);
@@ -53,7 +57,7 @@ class FindingCachesIT {
 
   @Test
   void anOfflineStartFindsTheCacheUnderAnotherSpelling() {
-    Server server = rig.serve("server");
+    Server server = rig.serve("server", SHORT_LEASE);
     Shell shell = shell(server);
     shell.ok(
         "echo text > server-export/f; larder mount $SERVER m $FLAGS; larder pin m; larder unmount m");
@@ -64,7 +68,7 @@ class FindingCachesIT {
 
   @Test
   void aMovedExportKeepsPinsAndContentButGetsNoPendingChange() {
-    Server server = rig.serve("server");
+    Server server = rig.serve("server", SHORT_LEASE);
     Relay relay = rig.relay(server.port());
     Shell shell = shell(server).with("RELAY", relay.address());
     shell.ok(
@@ -86,7 +90,7 @@ class FindingCachesIT {
         done
         """);
     Server moved =
-        rig.serve("moved", rig.dir("moved"), server.stateDir(), server.keyFile(), Launch.DEFAULT);
+        rig.serve("moved", rig.dir("moved"), server.stateDir(), server.keyFile(), SHORT_LEASE);
 
     Result mount =
         shell.with("SERVER", moved.address()).run("larder mount $SERVER m $FLAGS; diff -r m moved");
@@ -100,11 +104,7 @@ class FindingCachesIT {
     shell.ok("larder unmount m; cp -a server-state original-state");
     Server original =
         rig.serve(
-            "original",
-            server.export(),
-            rig.dir("original-state"),
-            server.keyFile(),
-            Launch.DEFAULT);
+            "original", server.export(), rig.dir("original-state"), server.keyFile(), SHORT_LEASE);
     shell
         .with("SERVER", original.address())
         .ok("larder mount $SERVER m $FLAGS; larder sync m; diff -r m server-export");

@@ -95,9 +95,11 @@ public final class TreeFetcher {
     return next;
   }
 
-  public boolean isCached(Attr file) { return smallFiles.isCached(file); }
+  public boolean isCached(Attr file) {
+    return smallFiles.isCached(file);
+  }
 
- private void fetchWhole(Ref ref, Attr attr, LongConsumer progress) {
+  private void fetchWhole(Ref ref, Attr attr, LongConsumer progress) {
     Inode inode = inodes.retain(attr, ref.path());
     try {
       View view;
