@@ -95,6 +95,10 @@ public final class TreeFetcher {
     return next;
   }
 
+  public boolean isCached(Attr file) {
+    return smallFiles.isCached(file);
+  }
+
   private void fetchWhole(Ref ref, Attr attr, LongConsumer progress) {
     Inode inode = inodes.retain(attr, ref.path());
     try {
