@@ -62,12 +62,17 @@ else
   from=(--serve "$export_directory" -o "fsname=$(sed 's/[\\",]/\\&/g' <<<"$export_directory")")
 fi
 
+packages=(libfuse2 fuse3)
+# What follows the colon is a port, or else a path to mount over ssh.
+if [[ $server == *:* && ! $server =~ :[0-9]+(/|$) ]] && ! command -v ssh >/dev/null; then
+  packages+=(openssh-client)
+fi
 if needs_build; then
   mapfile -t tools < <(missing_build_tools)
-  install_packages libfuse2 fuse3 "${tools[@]}"
+  install_packages "${packages[@]}" "${tools[@]}"
   build
 else
-  install_packages libfuse2 fuse3
+  install_packages "${packages[@]}"
 fi
 
 [[ -n $server ]] || mkdir -p -- "$export_directory"
