@@ -355,6 +355,40 @@ class SshIT {
     assertThat(RIG.scratch().resolve("laptop/two/narrow.log")).isEmptyFile();
   }
 
+  /** As after a suspend, when the old connection is dead and no one says so. */
+  @Test
+  @Tag("long")
+  void aConnectionThatStaysSilentIsReplaced() {
+    String script =
+        """
+        mkdir woken; larder mount ann@host: woken --ssh-command 'sh -c "echo \\$\\$ >> logins; exec ssh \\$*" sh'
+        kill -STOP "$(<logins)"
+        echo again > woken/again
+        timeout 10 tail --pid="$(head -n 1 logins)" -f /dev/null
+        larder unmount woken >&2
+        wc -l < logins
+        """;
+    assertThat(laptop.ok("two", script)).isEqualTo("2");
+    assertThat(home.resolve("again")).hasContent("again");
+  }
+
+  @Test
+  @Tag("long")
+  void aHostWithoutRoomSaysSo() throws IOException {
+    SshHost full =
+        new SshHost(
+            RIG,
+            "full",
+            List.of(ANN),
+            "mount -t tmpfs -o size=2M,uid=60901 none \"$FILES/ann\"",
+            "");
+    laptop.configure("one", "full", full, full.port(), true);
+    Result refused = laptop.run("one", "mkdir full; larder mount ann@full: full");
+    assertThat(refused.stderr())
+        .contains("larder: cannot serve from ann@full: cannot store", "make room");
+    assertThat(refused.exitCode()).isEqualTo(3);
+  }
+
   /** As for someone who tries it out with localhost. */
   @Test
   @Tag("long")
