@@ -14,7 +14,7 @@
     <it.excludedTags>long</it.excludedTags>
     <!-- Seconds for all tests together; 0 is no limit. Each test has a limit of its own too. -->
     <it.timeLimit>1800</it.timeLimit>
-    <it.forks>2</it.forks>
+    <it.forks>3</it.forks>
   </properties>
 
   <dependencies>

@@ -69,7 +69,8 @@ public final class IdleCache implements Held {
               file.path(),
               file.size(),
               Instant.EPOCH.plusNanos(file.time()),
-              (file.whole() ? "" : "only its appended end is here; ") + "the next mount sends it",
+              (file.whole() ? "" : "only its appended end is here; ")
+                  + "it waits for the next mount of its export",
               file.whole()));
     }
     journal.conflicts.list().forEach(conflict -> items.add(KeptItems.of(conflict)));

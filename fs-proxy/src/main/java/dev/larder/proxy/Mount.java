@@ -159,7 +159,7 @@ public final class Mount implements Held {
       cacheNews = takeover.claimFor(welcome(), config.adoptCache());
       cacheNews.ifPresent(LOG::info);
     }
-    if (writing == Writing.OFFLINE) {
+    if (writing == Writing.OFFLINE || directory.hasJournal()) {
       names.load();
     }
     fs.start();

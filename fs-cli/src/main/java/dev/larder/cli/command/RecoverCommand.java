@@ -13,6 +13,7 @@ import java.io.IOException;
 import java.nio.file.DirectoryNotEmptyException;
 import java.nio.file.FileAlreadyExistsException;
 import java.nio.file.Files;
+import java.nio.file.LinkOption;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.stream.Stream;
@@ -87,7 +88,7 @@ final class RecoverCommand extends Subcommand {
   private void list(WorkSource source) throws IOException {
     List<KeptReport> items = source.kept();
     if (json) {
-      Terminal.OUT.println(Json.write(items));
+      Terminal.OUT.println(Json.writeWithoutNulls(items));
     } else if (items.isEmpty()) {
       Terminal.say("Nothing is kept.");
     } else {
@@ -148,6 +149,11 @@ final class RecoverCommand extends Subcommand {
                 source.pathOf(item.id()),
                 item.id());
     String shown = NativeText.text(target);
+    for (String suffix : Stream.concat(Stream.of(""), DATABASE_SUFFIXES.stream()).toList()) {
+      if (Files.exists(withSuffix(target, suffix), LinkOption.NOFOLLOW_LINKS)) {
+        throw new Failure(ExitCode.USAGE, shown + suffix + " exists; name a new file with --to");
+      }
+    }
     try {
       if (item.copy() == null) {
         new KeptFiles(source).write(item, target);
@@ -173,12 +179,12 @@ final class RecoverCommand extends Subcommand {
 
   private static void moveCopy(WorkSource source, KeptReport item, Path target) throws IOException {
     Path copy = copyOf(source, item);
-    Files.move(copy, target);
     for (String suffix : DATABASE_SUFFIXES) {
       if (Files.exists(withSuffix(copy, suffix))) {
         Files.move(withSuffix(copy, suffix), withSuffix(target, suffix));
       }
     }
+    Files.move(copy, target);
   }
 
   private static void discard(WorkSource source, KeptReport item) throws IOException {

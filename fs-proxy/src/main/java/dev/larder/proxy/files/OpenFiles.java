@@ -215,7 +215,10 @@ public final class OpenFiles {
       views.use(
           handle,
           view -> {
-            if (handles.stopWriting(handle) && view.awaitsPublish()) {
+            boolean wasLastWriter = handles.stopWriting(handle);
+            if (wasLastWriter && view.inode.isRemoved()) {
+              view.forgetChanges();
+            } else if (wasLastWriter && view.awaitsPublish()) {
               // The changes may be those of a later open, such as the truncation of a shell's ">".
               view.publish(false, () -> !handles.hasWriters(handle.node()));
             }

@@ -51,6 +51,11 @@ public final class Journal {
           first > 0
               && entries.get(first).change.kind() == Change.Kind.CREATE
               && entries.get(first).size >= 0;
+      // An editor may have moved the old file aside for it, and the server must see both together.
+      if (endsWithOne
+          && entries.get(first - 1).change.place().isSameName(entries.get(first).change.place())) {
+        return this;
+      }
       return endsWithOne && !isFrozen
           ? new Batch(number, known, entries.subList(0, first), false)
           : this;

@@ -6,6 +6,7 @@ import dev.larder.protocol.journal.Change;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.List;
+import java.util.function.Predicate;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -30,9 +31,18 @@ final class Rewriter {
 
   /** The entries that may be rewritten: those after the last that the server has heard of. */
   List<Logged> run() {
+    return lastWhile(entry -> entry.stage == Logged.Stage.UNSENT && entry.refusal == null);
+  }
+
+  /** The same with those that it has refused, which a rewrite has it try again. */
+  List<Logged> runWithRefused() {
+    return lastWhile(entry -> entry.stage == Logged.Stage.UNSENT || entry.isRefused());
+  }
+
+  private List<Logged> lastWhile(Predicate<Logged> test) {
     List<Logged> run = new ArrayList<>();
     for (Logged entry : journal.live.descendingMap().values()) {
-      if (entry.stage != Logged.Stage.UNSENT || entry.refusal != null) {
+      if (!test.test(entry)) {
         break;
       }
       run.add(entry);

@@ -4,6 +4,7 @@ import dev.larder.protocol.Errno;
 import dev.larder.protocol.Facts;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Limits;
+import dev.larder.protocol.Mode;
 import dev.larder.protocol.Ranges;
 import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.Version;
@@ -150,7 +151,22 @@ public final class Batches {
         new Request.Op(
             receiptsOf(batch.journal()), batch.number() * Limits.OPERATION_SLOTS + index);
     return new Task(
-        change, op, new ConflictNames(batch.host(), change.time()), new Content(staged));
+        change,
+        op,
+        new ConflictNames(batch.host(), change.time()),
+        new Content(staged),
+        makesWay(batch.changes(), index));
+  }
+
+  private static boolean makesWay(List<Change> changes, int index) {
+    Change rename = changes.get(index);
+    return rename.kind() == Change.Kind.RENAME
+        && Mode.is(rename.mode(), Mode.FILE)
+        && changes.subList(index + 1, changes.size()).stream()
+            .anyMatch(
+                later ->
+                    later.file().key() != rename.file().key()
+                        && later.newPlace().isSameName(rename.place()));
   }
 
   /** The number under which a journal's receipts are kept, as if it were a session's. */

@@ -92,6 +92,10 @@ final class NameChanges {
       try (Held inDirectories = states.lock(from, to);
           Held locked = states.lockFiles(file, there)) {
         Creations.requireStill(from, source, file);
+        if (task.makesWay() && !states.isExpected(file, change.file())) {
+          // As a save that keeps a backup. The new file must not take the name from newer content.
+          return Outcome.yielded(file.id(), "someone else has changed the file");
+        }
         if (there != null && there.id() == file.id()) {
           return moved(task, file, states.knownVersion(file, change.file()), to, name);
         }

@@ -24,6 +24,7 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.stream.Stream;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
@@ -50,6 +51,7 @@ class FileIdsIT {
   }
 
   @Test
+  @Tag("long")
   void withoutFileHandlesAnOverlayStillTellsReuseFromCopyingUp() {
     Filesystem.OVERLAY.mount(rig, "server-export");
     Server server = rig.serve("server", Launch.DEFAULT.andJvm("-Dlarder.fileHandles=false"));

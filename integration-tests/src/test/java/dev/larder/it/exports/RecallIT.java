@@ -7,6 +7,7 @@ import dev.larder.it.harness.Rig;
 import java.time.Duration;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeAll;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
@@ -57,6 +58,7 @@ class RecallIT {
   }
 
   @Test
+  @Tag("long")
   void aRestartedServerWaitsForAMountThatIsStillReclaiming() {
     program.run("name = 'reclaimed'\n" + DEFER_MANY_UNDER_A_LOCK);
     site.link().roundTrip(ROUND_TRIP);

@@ -11,6 +11,7 @@ import dev.larder.it.harness.Server;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.time.Duration;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
@@ -32,6 +33,7 @@ class ServerResourcesIT {
   @RegisterExtension final Rig rig = new Rig();
 
   @Test
+  @Tag("long")
   void aMountCanOpenAndLockThousandsOfUncachedFiles() {
     Program program = Site.of(rig, rig.serve("server"), Launch.DEFAULT).program();
     program.run(OPEN_MANY);
@@ -61,6 +63,7 @@ class ServerResourcesIT {
   }
 
   @Test
+  @Tag("long")
   void anOldVersionCostsNoReadOfEveryUndoFileForEachBlock() {
     Server server = rig.serve("server");
     Site.of(rig, server, Launch.DEFAULT)
@@ -138,6 +141,7 @@ class ServerResourcesIT {
   }
 
   @Test
+  @Tag("long")
   void anOnlyCopyIsKeptFromTheLapseOnAndNotFromTheLastSpill() {
     Server server = rig.serve("server", Site.SERVER.andJvm("-Dlarder.onlyCopyMillis=3000"));
     Site site = Site.of(rig, server, Launch.with("--cache-size", "8M"));

@@ -17,6 +17,7 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.nio.file.StandardOpenOption;
 import org.junit.jupiter.api.BeforeEach;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
@@ -62,6 +63,7 @@ class UndoIT {
   }
 
   @Test
+  @Tag("long")
   void aRecordWithTheShortIdFromAnotherDeviceNumberStillFindsItsFile() throws IOException {
     Path journal = site.server().stateDir().resolve("journal");
     Path record = journal.resolve(Disk.list(journal).get(0));

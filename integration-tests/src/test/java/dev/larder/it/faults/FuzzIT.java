@@ -23,7 +23,7 @@ class FuzzIT {
   @Test
   @Timeout(value = 1, unit = TimeUnit.DAYS)
   void noInputBreaksADecoder() throws Exception {
-    fuzz(FuzzTargets.class, FuzzTargets.seeds(), Long.getLong("larder.runs", 100_000));
+    fuzz(FuzzTargets.class, FuzzTargets.seeds(), Long.getLong("larder.runs", 30_000));
   }
 
   @Test

@@ -4,6 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.larder.it.faults.Program;
 import dev.larder.it.faults.Site;
+import dev.larder.it.harness.Launch;
 import dev.larder.it.harness.Rig;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
@@ -18,7 +19,7 @@ class OfflineConflictsIT {
     laptop.sh(
         """
         cd "$E"; mkdir gone moved x y
-        for name in both.txt saved we-deleted they-deleted renamed log same open; do echo base > $name; done
+        for name in both.txt saved backed-up we-deleted they-deleted renamed log same open; do echo base > $name; done
         sleep 0.1; larder pin "$A"
         """);
     laptop.leave();
@@ -27,10 +28,11 @@ class OfflineConflictsIT {
         """
         cd "$A"
         echo ours | tee both.txt created they-deleted gone/new moved/new kind > /dev/null
+        mv backed-up backed-up~; echo ours > backed-up
         mv saved saved~; echo ours > saved; rm saved~ we-deleted
         mv renamed ours; mv x y/; echo ours >> log; echo equal > same
         cd "$B"
-        mkdir kind; echo theirs | tee both.txt saved created we-deleted kind/f open > /dev/null
+        mkdir kind; echo theirs | tee both.txt saved backed-up created we-deleted kind/f open > /dev/null
         rm -r they-deleted gone; mv moved elsewhere
         mv renamed theirs; mv y x/; echo theirs >> log; echo equal > same
         """);
@@ -45,6 +47,8 @@ class OfflineConflictsIT {
             "./both.txt theirs",
             "./both.COPY.txt ours",
             "./saved theirs",
+            "./backed-up theirs",
+            "./backed-up.COPY ours",
             "./saved.COPY ours",
             "./created theirs",
             "./created.COPY ours",
@@ -63,7 +67,7 @@ class OfflineConflictsIT {
     laptop.program().run("same_tree(A, E)");
 
     laptop.site().a().remount();
-    assertThat(laptop.sh("larder status \"$A\"")).contains("8 conflicts to deal with");
+    assertThat(laptop.sh("larder status \"$A\"")).contains("10 conflicts to deal with");
     assertThat(laptop.sh("larder recover \"$A\""))
         .contains("the version of", "both.conflict-", "not deleted", "not renamed to ours");
     laptop
@@ -79,8 +83,8 @@ class OfflineConflictsIT {
             same((B / "restored").read_bytes(), b"ours\\n")
             run("larder", "recover", A, "--discard", items["kind"]["id"])
             run("larder", "recover", A, "--discard", items["we-deleted"]["id"])
-            eventually(lambda: sorted(listed()), ["open", "renamed", "x"])
-            same([(B / "we-deleted").exists(), (B / items["kind"]["copy"]).exists(), status(A)["conflicts"]], [True, False, 3])
+            eventually(lambda: sorted(listed()), ["backed-up", "open", "renamed", "x"])
+            same([(B / "we-deleted").exists(), (B / items["kind"]["copy"]).exists(), status(A)["conflicts"]], [True, False, 5])
             """);
   }
 
@@ -93,7 +97,8 @@ class OfflineConflictsIT {
         import sqlite3
         # How each side's program ends: closed, or killed with its journal left behind.
         CASES = {"clean": ("delete", False, False), "our-wal": ("wal", True, False),
-                 "their-wal": ("wal", False, True), "both-wals": ("wal", True, True), "hot": ("delete", True, False)}
+                 "their-wal": ("wal", False, True), "swapped": ("wal", False, True),
+                 "d/moved": ("wal", True, False), "both-wals": ("wal", True, True), "hot": ("delete", True, False)}
         def add(path, who, dies):
             def work():
                 db = sqlite3.connect(path, isolation_level=None)
@@ -107,26 +112,31 @@ class OfflineConflictsIT {
             with contextlib.closing(sqlite3.connect(path)) as db:
                 same(db.execute("pragma integrity_check").fetchall(), [("ok",)])
                 return [who for who, in db.execute("select who from t")]
+        (E / "d").mkdir()
         for name, (mode, _, _) in {**CASES, "only-ours": ("wal", 0, 0)}.items():
             with contextlib.closing(sqlite3.connect(E / name)) as db:
                 db.executescript(f"pragma journal_mode = {mode}; create table t (who, pad); insert into t values ('base', '')")
+        run("cp", E / "swapped", E / "spare"); add(E / "spare", "ours", False)
         time.sleep(0.1); run("larder", "pin", A)
         """);
     laptop.leave();
     program.run(
         """
+        (A / "d").rename(A / "e"); (A / "spare").rename(A / "swapped")
         for name, (_, we_die, they_die) in CASES.items():
-            add(A / name, "ours", we_die); add(B / name, "theirs", they_die)
+            if name != "swapped": add(A / name.replace("d/", "e/"), "ours", we_die)
+            add(B / name, "theirs", they_die)
         add(A / "only-ours", "ours", True)
         eventually(lambda: status(A)["unsent_files"] - status(A)["write_back"]["pending_files"], 0)
         """);
-    laptop.killAndMountOffline();
-    laptop.comeBack();
+    laptop.site().a().kill();
+    laptop.site().link().heal();
+    laptop.site().a().start(Launch.DEFAULT);
     program.run(
         """
-        for name in CASES:
+        for name in (it.replace("d/", "e/") for it in CASES):
             copy, = [it for it in E.glob(name + ".conflict-*") if not it.name.endswith(("-wal", "-journal", "-shm"))]
-            same((name, rows(B / name), rows(B / copy.name)), (name, ["base", "theirs"], ["base", "ours"]))
+            same((name, rows(B / name), rows(B / copy.relative_to(E))), (name, ["base", "theirs"], ["base", "ours"]))
         same((rows(B / "only-ours"), list(E.glob("only-ours.conflict*"))), (["base", "ours"], []))
         """);
   }

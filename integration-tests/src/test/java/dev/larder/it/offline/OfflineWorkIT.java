@@ -3,10 +3,12 @@ package dev.larder.it.offline;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.larder.it.faults.Program;
+import dev.larder.it.faults.Site;
 import dev.larder.it.harness.Relay;
 import dev.larder.it.harness.Rig;
 import dev.larder.it.harness.Server;
 import dev.larder.it.harness.Shell;
+import java.nio.file.Files;
 import java.time.Duration;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
@@ -88,6 +90,9 @@ class OfflineWorkIT {
         same(sorted((it["action"], it["path"]) for it in listed), [("write", it) for it in ("aside", "large", "plain", "renamed")])
         fails("ENOSPC", lambda: (A / "huge").write_bytes(noise(7 * MIB)))
         (A / "huge").unlink()
+        with open(A / "scratch", "w+b", 0) as scratch:
+            (A / "scratch").unlink(); scratch.write(b"never sent")
+        eventually(lambda: list(Path(f"{A}-cache/work").iterdir()), [], 1)
         before = describe(A)
         """);
     long sent = laptop.site().link().bytesToServer();
@@ -163,6 +168,24 @@ class OfflineWorkIT {
     laptop.site().link().roundTrip(Duration.ZERO);
     assertThat(laptop.comeBack()).doesNotContain("onflict");
     program.run("same(describe(E), before)");
+  }
+
+  @Test
+  void aPublishWhoseReplyIsLostIsNoConflictWithLaterWork() {
+    Laptop laptop = Laptop.of(rig);
+    Program program = laptop.program();
+    program.run(
+        "(A / 'f').write_bytes(b'base'); run('larder', 'sync', A); names(A); f = open(A / 'f', 'r+b', 0)");
+    laptop.site().link().roundTrip(Duration.ofMillis(700));
+    program.begin("f.write(b'sent'); os.fsync(f.fileno())");
+    Site.soon()
+        .until(() -> Files.readString(laptop.site().server().export().resolve("f")).equals("sent"));
+    laptop.site().link().refuse();
+    assertThat(program.end()).isEqualTo("ok");
+    program.run("f.close(); (A / 'f').write_bytes(b'later')");
+    laptop.site().link().roundTrip(Duration.ZERO);
+    assertThat(laptop.comeBack()).doesNotContain("onflict");
+    program.run("everywhere('f', b'later')");
   }
 
   @Test

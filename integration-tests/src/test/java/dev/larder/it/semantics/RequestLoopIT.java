@@ -4,6 +4,7 @@ import dev.larder.it.harness.Mount;
 import dev.larder.it.harness.Rig;
 import dev.larder.it.harness.Server;
 import dev.larder.it.harness.Topology;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
@@ -44,6 +45,7 @@ class RequestLoopIT {
   }
 
   @Test
+  @Tag("long")
   void programsCanBeKilledWhileEveryThreadWaitsForTheServer() {
     Server server = rig.serve("server");
     sandbox(server, "--timeout", "10m")

@@ -5,9 +5,9 @@ import dev.larder.it.harness.Rig;
 import dev.larder.it.harness.Topology;
 
 /** Each mount on a server of its own. {@link Topology#sharedStorage} says how to use a cluster. */
-class SharedStorageIT extends TwoMountSuite {
+class SharedStorageIT extends QuickTwoMountSuite {
   @Override
-  Topology start(Rig rig) {
-    return Topology.sharedStorage(rig, SERVER, Launch.DEFAULT);
+  protected Topology start(Rig rig, Launch server) {
+    return Topology.sharedStorage(rig, server, Launch.DEFAULT);
   }
 }

@@ -1,5 +1,6 @@
 package dev.larder.it.semantics;
 
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 
 /** Calls that few programs make, and that must not give wrong bytes or lose files. */
@@ -108,6 +109,7 @@ interface UnusualCallTests extends MountedTests {
   }
 
   @Test
+  @Tag("long")
   default void sendfileWithoutAStatSendsAllOfAFileThatKeepsChanging() {
     python(
         """

@@ -80,10 +80,9 @@ public final class Edit {
   /** The same where there can be no such view. */
   public void lackContent() {
     requireNonNull(subject().pending).lacksContent = true;
-    diverge(table, subject());
   }
 
-  /** Notes which version a change of an earlier process expects. The saved one may be older. */
+  /** Sets the version that the file's next changes expect on the server. */
   public void expect(Inode inode, Version version) {
     requireNonNull(inode.pending).serverVersion = version;
   }

@@ -110,6 +110,13 @@ public final class ViewTable {
     }
   }
 
+  /** The view of a removed file keeps its content, but has nothing to publish. */
+  public void forgetChanges(ViewState view) {
+    synchronized (lock) {
+      view.logged(view.describe());
+    }
+  }
+
   /** Notes how the programs of an earlier process saw the file whose publish the view finishes. */
   public void resumed(ViewState view, Attr shown) {
     synchronized (lock) {

@@ -360,6 +360,20 @@ public final class View implements DraftSource {
     copy.closeFile();
   }
 
+  /**
+   * Stops treating a removed file as unsent work. The journal may keep its view open for days, and
+   * readers keep its content.
+   */
+  public void forgetChanges() {
+    try (Held held = Signals.lock(change)) {
+      Draft changes = draft;
+      if (changes != null && inode.hasLoggedChanges() && copy.isComplete()) {
+        table.forgetChanges(state);
+        logged(changes, Version.NONE);
+      }
+    }
+  }
+
   /** The server has the content that was logged last, as this version. */
   public void settled(Version version) {
     synchronized (copy) {

@@ -18,7 +18,7 @@ import dev.larder.proxy.files.open.View;
 import dev.larder.proxy.files.open.Views;
 import dev.larder.proxy.files.write.Draft;
 import dev.larder.proxy.journal.Changes;
-import dev.larder.proxy.journal.DatabaseFiles;
+import dev.larder.proxy.journal.Databases;
 import dev.larder.proxy.journal.Journal;
 import dev.larder.proxy.journal.Payload;
 import java.util.Arrays;
@@ -103,13 +103,19 @@ final class LoggedContent implements ContentLog {
     Ranges bytes = Blocks.bytesOf(view.copy.occupied(), size).within(start, size);
     boolean isLoggable = !changes.hasBeenSent() && bytes.total() <= journal.largestPayload();
     // A publish would replace what others have written while this file was open offline.
-    boolean mustLog =
-        isOffline || (isLoggable && appendedFrom < 0 && offline.hasBeenOnSince(view.baseNanos()));
-    if (!mustLog && !(isLoggable && isWorthLogging(view, changes, bytes.total(), urgent))) {
+    boolean isOld =
+        !changes.hasBeenSent() && appendedFrom < 0 && offline.hasBeenOnSince(view.baseNanos());
+    if (!isOffline
+        && !isOld
+        && !(isLoggable && isWorthLogging(view, changes, bytes.total(), urgent))) {
       return false;
     }
     directories.prepare(view.inode);
     boolean isCovered = isNewest(view) && isCovered(view.inode);
+    if (!isOffline && !isLoggable && isCovered) {
+      return false;
+    }
+    boolean mustLog = isOffline || isOld;
     boolean logged =
         (mustLog || isCovered) && log(view, changes, bytes, start, appendedFrom, mustLog);
     if (logged && !isCovered && !offline.isOn()) {
@@ -176,10 +182,10 @@ final class LoggedContent implements ContentLog {
   // A program that has lost its database's lock must not leave a journal beside the newer database.
   private void requireSoundDatabase(View view) {
     DirEntry entry = offline.isAllowed() ? inodes.entryOf(view.inode) : null;
-    if (entry == null || DatabaseFiles.databaseOf(entry.name()).equals(entry.name())) {
+    if (entry == null || Databases.databaseOf(entry.name()).equals(entry.name())) {
       return;
     }
-    DirEntry database = new DirEntry(entry.directory(), DatabaseFiles.databaseOf(entry.name()));
+    DirEntry database = new DirEntry(entry.directory(), Databases.databaseOf(entry.name()));
     for (View other : views.peekAll()) {
       FsException failure = other.state.failure();
       if (failure != null && database.equals(inodes.entryOf(other.inode))) {
@@ -264,8 +270,17 @@ final class LoggedContent implements ContentLog {
             inodes.shown(view.state).ctime());
     return new Recorder.Decision(
         write.withContent(patch),
-        newest != null
-            ? edit -> edit.write(view.state, version)
-            : edit -> edit.writeAside(view.state));
+        edit -> {
+          if (newest == null) {
+            edit.writeAside(view.state);
+            return;
+          }
+          edit.write(view.state, version);
+          if (changes.hasBeenSent()) {
+            // The server may have this content already. It sees that only if no later one is merged
+            // in, and changes that expect different versions are not.
+            edit.expect(view.inode, Version.NONE);
+          }
+        });
   }
 }

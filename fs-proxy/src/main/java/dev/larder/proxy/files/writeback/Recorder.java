@@ -16,11 +16,13 @@ import dev.larder.proxy.journal.Journal;
 import dev.larder.proxy.journal.Logged;
 import dev.larder.proxy.journal.Payload;
 import dev.larder.proxy.journal.Sender;
+import dev.larder.proxy.metadata.Known;
 import dev.larder.proxy.metadata.Metadata;
 import dev.larder.proxy.remote.Answer;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 import java.util.Set;
 import java.util.function.Consumer;
 import java.util.function.LongFunction;
@@ -179,8 +181,8 @@ final class Recorder implements Sender.Listener {
   }
 
   @Override
-  public long idAt(long directory, Name name) {
-    return metadata.peekEntry(directory, name);
+  public Optional<Attr> lastAt(long directory, Name name) {
+    return Optional.ofNullable(metadata.peek(metadata.peekEntry(directory, name))).map(Known::attr);
   }
 
   @Override

@@ -1,0 +1,87 @@
+package dev.larder.proxy.journal;
+
+import static java.nio.charset.StandardCharsets.ISO_8859_1;
+
+import dev.larder.protocol.Mode;
+import dev.larder.protocol.Name;
+import dev.larder.protocol.journal.Change;
+import dev.larder.protocol.journal.Place;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.HashMap;
+import java.util.HexFormat;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.function.Function;
+import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
+
+/** An SQLite database, and the files beside it that belong to it. */
+record Database(long directory, Name name) {
+  /** What SQLite adds to a database's name. The empty one is the database's own. */
+  static final List<String> SUFFIXES = List.of("", "-journal", "-wal", "-shm");
+
+  /** The first bytes of a database, of a rollback journal, and of a WAL. */
+  private static final List<byte[]> MAGIC =
+      Stream.of("53514c69746520666f726d6174203300", "d9d505f920a163d7", "377f0682", "377f0683")
+          .map(HexFormat.of()::parseHex)
+          .toList();
+
+  /** By suffix, the names of its files. One that would be too long is left out. */
+  Map<String, Name> names() {
+    Map<String, Name> names = new LinkedHashMap<>();
+    for (String suffix : SUFFIXES) {
+      byte[] bytes = (new String(name.bytes(), ISO_8859_1) + suffix).getBytes(ISO_8859_1);
+      if (bytes.length <= Name.MAX_LENGTH) {
+        names.put(suffix, Name.of(bytes));
+      }
+    }
+    return names;
+  }
+
+  /**
+   * By suffix, the entries that concern each of its files. Those of a file that has been renamed
+   * away are left out. The caller holds the journal's lock.
+   */
+  Map<String, List<Logged>> entriesIn(Journal journal) {
+    Map<String, List<Logged>> bySuffix = new LinkedHashMap<>();
+    Map<Name, List<Logged>> byName = new HashMap<>();
+    names()
+        .forEach(
+            (suffix, name) ->
+                byName.put(name, bySuffix.computeIfAbsent(suffix, unused -> new ArrayList<>())));
+    Function<Place, List<Logged>> at =
+        place ->
+            place.directory() != 0 && journal.canonical(place.directory()) == directory
+                ? byName.getOrDefault(place.name(), new ArrayList<>())
+                : new ArrayList<>();
+    for (Logged entry : journal.rewriter.runWithRefused()) {
+      Change change = entry.change;
+      if (change.to().directory() != 0) {
+        at.apply(change.place()).clear();
+      }
+      if (Mode.is(change.mode(), Mode.FILE) && !entry.isPartial) {
+        at.apply(change.newPlace()).add(entry);
+      } else {
+        at.apply(change.newPlace()).clear();
+      }
+    }
+    return bySuffix;
+  }
+
+  static boolean startsDatabase(byte @Nullable [] data) {
+    return startsWith(data, MAGIC.get(0));
+  }
+
+  /** Whether it is the start of a database or of one of its journals. */
+  static boolean startsAnyFile(byte @Nullable [] data) {
+    return MAGIC.stream().anyMatch(magic -> startsWith(data, magic));
+  }
+
+  private static boolean startsWith(byte @Nullable [] data, byte[] magic) {
+    return data != null
+        && data.length >= magic.length
+        && Arrays.equals(data, 0, magic.length, magic, 0, magic.length);
+  }
+}

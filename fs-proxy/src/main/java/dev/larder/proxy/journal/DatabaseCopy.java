@@ -1,0 +1,174 @@
+package dev.larder.proxy.journal;
+
+import static java.util.Objects.requireNonNull;
+
+import dev.larder.protocol.AttrChange;
+import dev.larder.protocol.Blocks;
+import dev.larder.protocol.Held;
+import dev.larder.protocol.Mode;
+import dev.larder.protocol.Name;
+import dev.larder.protocol.RemotePath;
+import dev.larder.protocol.journal.Change;
+import dev.larder.protocol.journal.ConflictNames;
+import dev.larder.protocol.journal.Expected;
+import dev.larder.protocol.journal.Place;
+import dev.larder.proxy.cache.Copy;
+import java.util.ArrayList;
+import java.util.Comparator;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.stream.Collectors;
+import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
+
+/** Rewrites the pending changes of a database's files into a conflict copy of them all. */
+final class DatabaseCopy {
+  /** That file holds no data, and is made again from the others. */
+  private static final String INDEX_SUFFIX = "-shm";
+
+  private static final int LONGEST_SUFFIX = "-journal".length();
+
+  private final Journal journal;
+  private final Database database;
+  private final RemotePath parent;
+  private final List<Held> payloads = new ArrayList<>();
+
+  DatabaseCopy(Journal journal, Database database, RemotePath parent) {
+    this.journal = journal;
+    this.database = database;
+    this.parent = parent;
+  }
+
+  /** {@code known} has, by suffix, the ids of the files as this mount last saw them. */
+  void make(Map<String, Long> known) {
+    try {
+      synchronized (journal.lock) {
+        rewrite(known);
+      }
+    } finally {
+      payloads.forEach(Held::close);
+    }
+  }
+
+  private void rewrite(Map<String, Long> known) {
+    Map<String, List<Logged>> entries = database.entriesIn(journal);
+    Set<Logged> dropped =
+        entries.values().stream().flatMap(List::stream).collect(Collectors.toSet());
+    Change last =
+        dropped.stream()
+            .max(Comparator.comparingLong(it -> it.sequence))
+            .map(it -> it.change)
+            .orElse(null);
+    if (last == null) {
+      return;
+    }
+    Name stem =
+        new ConflictNames(Conflicts.HOST, last.time()).withRoom(database.name(), LONGEST_SUFFIX);
+    Map<String, Name> names = new Database(database.directory(), stem).names();
+    Map<Logged, Step> moves = new HashMap<>();
+    List<Step> made = new ArrayList<>();
+    Step main = null;
+    // The database comes last, so that no one can open it without its journal.
+    for (int i = Database.SUFFIXES.size() - 1; i >= 0; i--) {
+      String suffix = Database.SUFFIXES.get(i);
+      List<Logged> own = entries.getOrDefault(suffix, List.of());
+      Logged source =
+          own.stream()
+              .filter(it -> it.size >= 0 || Changes.changesNames(it.change))
+              .reduce((earlier, later) -> later)
+              .orElse(null);
+      Place place =
+          new Place(database.directory(), parent.child(requireNonNull(names.get(suffix))));
+      Step step =
+          suffix.equals(INDEX_SUFFIX)
+              ? null
+              : copyOf(source, known.getOrDefault(suffix, 0L), place, last);
+      if (step != null && step.patch == null) {
+        moves.put(requireNonNull(source), step);
+      } else if (step != null) {
+        made.add(step);
+      }
+      main = step != null ? step : main;
+    }
+    List<Logged> run = journal.rewriter.runWithRefused();
+    List<Step> steps = new ArrayList<>();
+    run.forEach(
+        it ->
+            Stream.ofNullable(dropped.contains(it) ? moves.get(it) : Step.of(it))
+                .forEach(steps::add));
+    steps.addAll(made);
+    journal.rewriter.replace(run, steps);
+    note(last, main);
+  }
+
+  private void note(Change last, @Nullable Step copy) {
+    Change change =
+        Changes.removal(
+            last.file(), last, new Place(database.directory(), parent.child(database.name())));
+    if (copy == null) {
+      journal.conflicts.gaveWay(change, "someone else has changed the database");
+    } else {
+      long directory = Change.isLocalKey(database.directory()) ? 0 : database.directory();
+      journal.conflicts.copied(
+          change,
+          copy.change.newPlace().path(),
+          directory,
+          copy.patch == null ? 0 : copy.patch.size());
+    }
+    journal.conflicts.save();
+  }
+
+  /** Gives the place what the source has left, or else the cached copy; null if that is nothing. */
+  private @Nullable Step copyOf(@Nullable Logged source, long known, Place place, Change last) {
+    Change like = source == null ? last : source.change;
+    if (source != null && like.kind() == Change.Kind.REMOVE) {
+      return null;
+    } else if (source != null && source.size < 0) {
+      return new Step(
+          Changes.naming(
+              like.kind(),
+              like.file(),
+              like.mode(),
+              like.place(),
+              place,
+              Expected.NONE,
+              like.time()));
+    }
+    AttrChange attrs = like.attrs().without(AttrChange.ofMode(0));
+    int mode = Mode.FILE | (like.mode() & 0777) | 0600;
+    Step step =
+        new Step(Changes.create(journal.newKey(), place, mode, attrs, new byte[0], last.time()));
+    if (source == null) {
+      return fillFromCache(step, known) ? step : null;
+    }
+    step.patch = Changes.appendedFrom(journal.segments.patchOf(source), -1);
+    step.pieces = source.pieces;
+    return step;
+  }
+
+  private boolean fillFromCache(Step step, long id) {
+    Copy copy = journal.cache.acquire(id);
+    if (copy == null) {
+      return false;
+    }
+    try {
+      Payload payload = journal.newPayload(copy.size());
+      payloads.add(payload);
+      for (long block = 0; block < Blocks.count(copy.size()); block++) {
+        byte[] data = copy.read(block);
+        if (data == null) {
+          return false;
+        } else if (!payload.add(block * Blocks.SIZE, data)) {
+          throw journal.cache.full();
+        }
+      }
+      step.patch = payload.patch(0, copy.size(), -1);
+      step.pieces = List.copyOf(payload.pieces);
+      return true;
+    } finally {
+      journal.cache.release(copy, false);
+    }
+  }
+}
