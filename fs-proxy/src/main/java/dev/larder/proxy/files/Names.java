@@ -145,7 +145,7 @@ public final class Names {
       }
       names.removed(entry);
     }
-    evictIfRemoved(victim);
+    freeIfRemoved(victim);
     return true;
   }
 
@@ -156,8 +156,22 @@ public final class Names {
       }
       names.renamed(from, to, false);
     }
-    evictIfRemoved(victim);
+    freeIfRemoved(victim);
     return true;
+  }
+
+  // The journal keeps the views open, and with them what a failed write has left.
+  private void freeIfRemoved(@Nullable Inode inode) {
+    if (inode != null && inode.isRemoved()) {
+      views.forEach(
+          inode,
+          view -> {
+            if (view.state.failure() != null) {
+              view.forgetChanges();
+            }
+          });
+    }
+    evictIfRemoved(inode);
   }
 
   private void evictIfRemoved(@Nullable Inode inode) {

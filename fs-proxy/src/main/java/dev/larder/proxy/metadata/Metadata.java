@@ -155,6 +155,13 @@ public final class Metadata {
     return entry == null ? -1 : entry.id();
   }
 
+  /** Whether the file was last described along with this name, as one that has moved away is. */
+  public synchronized boolean wasDescribedWith(long id, long directory, Name name) {
+    Heard file = attrs.getIfPresent(id);
+    Directory.Entry entry = entry(directory, name);
+    return file == null || entry == null || file.sequence == entry.sequence();
+  }
+
   /** For how long the name can be relied on to lead to this file; 0 if it cannot. */
   public synchronized long entryValidMillis(long directory, Name name, long id) {
     Directory.Entry entry = entry(directory, name);

@@ -61,7 +61,7 @@ class RivalsIT {
         expected["log"] = b"base\\ntheirs\\nours\\n"
         for root in (E, A, B):
             same(state(root / "d"), expected)
-        same(len(status(A)["write_back"]["conflicts"]), 3)
+        same(len(status(A)["write_back"]["conflicts"]), 4)
         """);
   }
 

@@ -52,14 +52,20 @@ final class Walks<W> {
 
   /** The walk to which a listing of this directory belongs, or an open in it. */
   Entry<W> of(int thread, RemotePath directory, long now) {
-    Entry<W> walk = find(thread, directory, now);
+    Entry<W> walk = around(directory, now);
+    walk = walk != null ? walk : widenOwn(thread, directory);
     return note(thread, directory, walk != null ? walk : begin(directory), now);
   }
 
   /** The same for a lookup. Those along one path are no walk; a turn to another path is. */
   @Nullable Entry<W> ofLookup(int thread, RemotePath directory, long now) {
-    Entry<W> walk = find(thread, directory, now);
+    Entry<W> walk = around(directory, now);
     Trail<W> trail = trails.get(thread);
+    if (walk == null && trail != null && trail.directory.startsWith(directory)) {
+      // It walks a path from above again, and has yet to show where to.
+      return null;
+    }
+    walk = walk != null ? walk : widenOwn(thread, directory);
     if (walk == null && trail != null && !directory.startsWith(trail.directory)) {
       walk = begin(commonAncestor(trail.directory, directory));
     }
@@ -70,7 +76,7 @@ final class Walks<W> {
     return note(thread, directory, walk, now);
   }
 
-  private @Nullable Entry<W> find(int thread, RemotePath directory, long now) {
+  private @Nullable Entry<W> around(RemotePath directory, long now) {
     walks.removeIf(walk -> now - walk.lastUse > PAUSE_MILLIS || isOver.test(walk.state));
     Iterator<Trail<W>> oldest = trails.values().iterator();
     while (oldest.hasNext() && now - oldest.next().time > PAUSE_MILLIS) {
@@ -81,6 +87,10 @@ final class Walks<W> {
         return walk;
       }
     }
+    return null;
+  }
+
+  private @Nullable Entry<W> widenOwn(int thread, RemotePath directory) {
     Trail<W> trail = trails.get(thread);
     Entry<W> own = trail == null ? null : trail.walk;
     if (own == null || !walks.contains(own)) {

@@ -9,7 +9,6 @@ import dev.larder.proxy.files.Options;
 import dev.larder.proxy.files.inode.DirEntry;
 import dev.larder.proxy.files.inode.Inode;
 import dev.larder.proxy.files.inode.InodeTable;
-import dev.larder.proxy.metadata.Known;
 import dev.larder.proxy.metadata.Metadata;
 import java.util.HashSet;
 import java.util.List;
@@ -80,11 +79,8 @@ public final class KernelCache implements InodeTable.Listener {
     if (inode.isDirectory() || inode.attr().links() != 1) {
       return inode.attr().links() == 0;
     }
-    // Of an edit in the export the server reports only the names. A file that has just been moved
-    // is described under its new one, together with the directory.
-    Known file = metadata.peek(inode.id());
-    Known directory = metadata.peek(lost.directory().id());
-    return file != null && directory != null && file.sequence() < directory.sequence();
+    // Of an edit in the export the server reports only the names.
+    return !metadata.wasDescribedWith(inode.id(), lost.directory().id(), lost.name());
   }
 
   @Override

@@ -44,4 +44,12 @@ class WalksTest {
     }
     assertThat(requireNonNull(walks.ofLookup(1, path("a/b/d"), 0)).scope).isEqualTo(path("a/b"));
   }
+
+  @Test
+  void aLookupOnTheWayToAWalkDoesNotWidenIt() {
+    Walks.Entry<Object> walk = walks.of(1, path("a/b"), 0);
+    assertThat(walks.ofLookup(1, path(""), 0)).isNull();
+    assertThat(walk.scope).isEqualTo(path("a/b"));
+    assertThat(walks.ofLookup(1, path("a/c"), 0)).isSameAs(walk);
+  }
 }
