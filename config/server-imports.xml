@@ -59,6 +59,9 @@
     <allow pkg="dev.larder.server.support"/>
     <disallow pkg="dev.larder.server"/>
   </subpackage>
+  <subpackage name="failover">
+    <disallow pkg="dev.larder.server"/>
+  </subpackage>
   <subpackage name="support">
     <disallow pkg="dev.larder.server"/>
   </subpackage>

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Tests and measures two Larder servers on a GlusterFS volume that exists for this run alone.
-# usage: scripts/gluster.sh [suite] [failover] [cost] [--update-docs]     (default: all three)
+# usage: scripts/gluster.sh [standby] [takeover] [suite] [failover] [cost] [--update-docs]     (default: all)
 set -euo pipefail
 script=$(readlink -f "${BASH_SOURCE[0]}")
 cd "${script%/*/*}"
@@ -17,18 +17,24 @@ run_tests() {
 }
 
 start_volume() {
-  local directory option view
+  local directory network option view
   # This namespace's copies of the machine's Larder mounts would keep them from ending.
   umount --all --lazy --no-canonicalize --types fuse.larder
   ip link set lo up
-  ip link add brick type veth peer name brick-peer
-  ip address add "$address/24" dev brick
-  ip link set brick up
-  ip link set brick-peer up
   # Hide the machine's own Gluster state, logs and sockets.
   for directory in /var/lib/glusterd /var/log/glusterfs /run; do
     mount -t tmpfs tmpfs "$directory"
   done
+
+  # The first view is mounted from another network namespace, so that a test can cut its link.
+  ip link add brick type bridge
+  ip address add "$address/24" dev brick
+  ip link set brick up
+  ip netns add machine-a
+  ip link add link-a master brick up type veth peer name eth0 netns machine-a
+  ip -n machine-a address add 192.0.2.2/24 dev eth0
+  ip -n machine-a link set eth0 up
+  ip -n machine-a link set lo up
 
   glusterd
   gluster --mode=script volume create larder replica 2 \
@@ -36,10 +42,16 @@ start_volume() {
   for option in quick-read stat-prefetch write-behind open-behind; do
     gluster --mode=script volume set larder "performance.$option" off
   done
+  # How soon a brick takes the locks from a machine that has died. docs/scaling.md explains these.
+  for option in tcp-user-timeout=10 keepalive-time=4 keepalive-interval=2; do
+    [[ -n ${GLUSTER_DEFAULT_TIMEOUTS:-} ]] ||
+      gluster --mode=script volume set larder "server.${option%=*}" "${option#*=}"
+  done
   gluster --mode=script volume start larder
   for view in a b; do
     mkdir "$scratch/$view"
-    mount -t glusterfs -o attribute-timeout=0,entry-timeout=0,direct-io-mode=enable \
+    [[ $view == a ]] && network=/run/netns/machine-a || network=/proc/self/ns/net
+    nsenter "--net=$network" mount -t glusterfs -o attribute-timeout=0,entry-timeout=0,direct-io-mode=enable \
       "$address:/larder" "$scratch/$view"
     [[ $(findmnt -no FSTYPE "$scratch/$view") == fuse.glusterfs ]]
   done
@@ -54,6 +66,11 @@ run_inside() {
   for step in "${steps[@]}"; do
     echo "== $step"
     if case $step in
+      standby) run_tests ActiveAndStandbyIT -o "${flags[@]}" ;;
+      takeover)
+        run_tests 'TakeoverIT,HandoverIT,CutOffIT' -o "${flags[@]}" \
+          -Dlarder.storageLinkA=link-a -Dlarder.leaseSeconds=10
+        ;;
       suite) run_tests SharedStorageIT -o "${flags[@]}" ;;
       failover) run_tests 'FailoverIT,HalfDonePublishIT' -o "${flags[@]}" ;;
       cost) run_bench_class ClusterCost "$scratch/a" "$scratch/b" "${cost_flags[@]}" ;;
@@ -74,7 +91,7 @@ steps=()
 cost_flags=()
 for argument in "$@"; do
   case $argument in
-  suite | failover | cost) steps+=("$argument") ;;
+  standby | takeover | suite | failover | cost) steps+=("$argument") ;;
   --update-docs) cost_flags=("$argument") ;;
   *)
     sed -n 's/^# usage/usage/p' "$script" >&2
@@ -82,7 +99,7 @@ for argument in "$@"; do
     ;;
   esac
 done
-((${#steps[@]})) || steps=(suite failover cost)
+((${#steps[@]})) || steps=(standby takeover suite failover cost)
 
 if (($$ == 1)) && [[ -n ${LARDER_GLUSTER_SCRATCH:-} ]]; then
   scratch=$LARDER_GLUSTER_SCRATCH

@@ -4,6 +4,7 @@ import dev.larder.protocol.Endpoint;
 import dev.larder.protocol.Limits;
 import dev.larder.protocol.SetupException;
 import dev.larder.protocol.Threads;
+import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.wire.Connection;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
@@ -16,6 +17,8 @@ import java.util.concurrent.CompletableFuture;
 
 /** Asks which export is served, before a cache is chosen for it. */
 public final class ExportProbe {
+  private static final long STANDBY_PAUSE_MILLIS = 500;
+
   private ExportProbe() {}
 
   /**
@@ -30,12 +33,10 @@ public final class ExportProbe {
           "probe",
           () -> {
             try {
-              greet(server, dialer, first);
+              greetWhenActive(server, dialer, first);
             } catch (RuntimeException e) {
               synchronized (failures) {
-                boolean silent =
-                    e instanceof SetupException setup
-                        && setup.kind() == SetupException.Kind.UNREACHABLE;
+                boolean silent = e instanceof SetupException setup && Dialer.weightOf(setup) == 0;
                 failures.add(silent ? failures.size() : 0, e);
                 if (failures.size() == servers.size()) {
                   first.completeExceptionally(failures.get(0));
@@ -45,6 +46,21 @@ public final class ExportProbe {
           });
     }
     return first;
+  }
+
+  private static void greetWhenActive(
+      Endpoint server, Dialer dialer, CompletableFuture<Reply.Welcome> result) {
+    long end = Posix.uptimeMillis() + Dialer.TAKEOVER_MILLIS;
+    while (!result.isDone()) {
+      try {
+        greet(server, dialer, result);
+      } catch (SetupException e) {
+        if (!Dialer.isFromStandby(e) || Posix.uptimeMillis() > end) {
+          throw e;
+        }
+        Threads.sleep(STANDBY_PAUSE_MILLIS);
+      }
+    }
   }
 
   private static void greet(

@@ -2,6 +2,7 @@ package dev.larder.server;
 
 import dev.larder.protocol.wire.Tls;
 import dev.larder.server.net.Listener;
+import dev.larder.server.net.Standby;
 import dev.larder.server.support.Grant;
 import java.net.ServerSocket;
 import java.nio.file.Path;
@@ -21,8 +22,40 @@ interface Access {
   /** A directory in the export that no mount sees. */
   Optional<Path> hidden();
 
+  /** Whether no other machine changes the export, although it may be on a cluster filesystem. */
+  default boolean isOnlyWriter() {
+    return false;
+  }
+
+  /** Over TCP and TLS, on the port that the server has had as a standby. */
+  final class AsActive extends ByKey {
+    private final Standby standby;
+
+    AsActive(boolean readOnly, Standby standby) {
+      super(readOnly);
+      this.standby = standby;
+    }
+
+    @Override
+    public ServerSocket listen(ServerConfig config) {
+      standby.close();
+      return super.listen(config);
+    }
+
+    @Override
+    public boolean isOnlyWriter() {
+      return true;
+    }
+  }
+
   /** Over TCP and TLS. */
-  record ByKey(boolean readOnly) implements Access {
+  class ByKey implements Access {
+    private final boolean readOnly;
+
+    ByKey(boolean readOnly) {
+      this.readOnly = readOnly;
+    }
+
     @Override
     public ServerSocket listen(ServerConfig config) {
       return Listener.bind(config.listen());

@@ -12,11 +12,14 @@ import java.nio.file.Files;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.atomic.AtomicBoolean;
+import java.util.function.Supplier;
+import org.jspecify.annotations.Nullable;
 
 /** A running server. */
 public final class Server implements Held {
 
   private static final long DRAIN_SECONDS = 5;
+  private static final long HANDOVER_DRAIN_MILLIS = 300;
 
   private final Closer opened = new Closer();
   private final ExecutorService workers = Threads.pool("request");
@@ -48,13 +51,18 @@ public final class Server implements Held {
   }
 
   static Server start(ServerConfig config, Access access, Clock clock) {
+    return checkingPaths(config, () -> new Server(config, access, clock));
+  }
+
+  /** Runs a step of the start, and says in the user's words what is wrong with the directories. */
+  static <T extends @Nullable Object> T checkingPaths(ServerConfig config, Supplier<T> step) {
     if (!Files.isDirectory(config.export())) {
       throw new SetupException(
           SetupException.Kind.INPUT,
           Text.printable(config.export()) + " is not a directory: create it, or serve another");
     }
     try {
-      return new Server(config, access, clock);
+      return step.get();
     } catch (FsException e) {
       throw new SetupException(
           SetupException.Kind.INPUT, e.getMessage() + ": check the export and --state-dir");
@@ -67,6 +75,22 @@ public final class Server implements Held {
 
   public ServerStats stats() {
     return running.stats().get();
+  }
+
+  /**
+   * Stops for a successor, which completes whatever is cut short. Requests get a moment to finish,
+   * and then {@code closeFence} keeps them from changing anything more. Returns when they have
+   * ended.
+   */
+  void abandon(Runnable closeFence) {
+    closed.set(true);
+    running.listener().close();
+    running.loop().awaitIdle(HANDOVER_DRAIN_MILLIS);
+    closeFence.run();
+    workers.shutdownNow();
+    running.periodicTasks().close();
+    running.loop().awaitIdle(Long.MAX_VALUE);
+    opened.close();
   }
 
   /** Stops. The sessions stay in the registry, so that the next server honours their leases. */

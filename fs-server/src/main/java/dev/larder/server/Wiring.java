@@ -11,6 +11,7 @@ import dev.larder.server.batch.Ledgers;
 import dev.larder.server.export.Export;
 import dev.larder.server.export.Item;
 import dev.larder.server.export.RootDisks;
+import dev.larder.server.export.Volume;
 import dev.larder.server.lease.Announcer;
 import dev.larder.server.lease.Delegations;
 import dev.larder.server.lease.Inotify;
@@ -54,6 +55,7 @@ import dev.larder.server.store.Versions;
 import dev.larder.server.support.Closer;
 import dev.larder.server.support.Descriptors;
 import dev.larder.server.support.StateDir;
+import java.util.UUID;
 import java.util.concurrent.Executor;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
@@ -63,7 +65,8 @@ import org.slf4j.LoggerFactory;
 /** Builds a server's parts, gives each the others that it uses, and starts the periodic tasks. */
 final class Wiring {
   /** What {@link Server} needs of the parts once they run. */
-  record Running(Listener listener, Held periodicTasks, Supplier<ServerStats> stats) {}
+  record Running(
+      Listener listener, RequestLoop loop, Held periodicTasks, Supplier<ServerStats> stats) {}
 
   private static final Logger LOG = LoggerFactory.getLogger(Wiring.class);
   private static final long DEADLINE_MILLIS = 50;
@@ -104,12 +107,13 @@ final class Wiring {
     boolean shared = config.sharedStorage();
     export = opened.add(new Export(config.export()));
     access.hidden().ifPresent(export::hide);
-    try (Item root = export.root()) {
-      if (root.volume().isOnNetwork()) {
-        Fd.distrustPageCache();
-        if (!shared) {
-          LOG.warn("the export is on a network filesystem: no leases, so mounts ask on every use");
-        }
+    Volume volume = export.volume();
+    if (volume.isOnNetwork()) {
+      Fd.distrustPageCache();
+      if (!shared && !access.isOnlyWriter()) {
+        LOG.warn(
+            "the export is on a network filesystem: no leases, so mounts ask on every use."
+                + " If no other machine writes to it, use --failover");
       }
     }
     state = opened.add(new StateDir(config.stateDir(), shared));
@@ -130,7 +134,7 @@ final class Wiring {
     directories = new DirectoryCheck(export, state, sessions);
 
     Inotify inotify = opened.add(new Inotify());
-    leases = new Leases(inotify, !shared);
+    leases = new Leases(inotify, !shared, access.isOnlyWriter() ? volume : null);
     Sequence sequence = new Sequence();
     delegations = new Delegations(leases, sessions, sequence);
     observer = new Observer(export, leases, delegations, sequence, inodeLocks, versions);
@@ -140,7 +144,9 @@ final class Wiring {
     descriptors.whenShort(holds::dropOldestLapsed);
     locks = new FileLocks(export, registry, observer, descriptors, clock);
     Creator creator = new Creator(export, staging, versions, intents, inodeLocks);
-    ledgers = new Ledgers(state);
+    // What a server on cluster storage has not synced may be lost whatever becomes of this machine.
+    ledgers =
+        new Ledgers(state, access.isOnlyWriter() ? UUID.randomUUID().toString() : Posix.bootId());
     roots = new MountRoots(export, delegations);
     overwriter = new Overwriter(versions, receipts, intents, history, recovery);
     publisher =
@@ -191,15 +197,16 @@ final class Wiring {
               ExportId.ofState(state.id(), disk) ^ root.shortId(),
               root.id());
     }
+    Listener.Service service = new Listener.Service(admission, loop);
     Listener listener =
-        new Listener(access.listen(config), access.tls(config), admission, loop, workers, clock);
+        new Listener(access.listen(config), access.tls(config), () -> service, workers, clock);
 
     Closer tasks = new Closer();
     tasks.add(
         every(DEADLINE_MILLIS, "deadlines", listener::dropUnauthenticated, sessions::expelLapsed));
     tasks.add(every(KeyRing.POLL_MILLIS, "keys", keys::expelRevoked));
     tasks.add(every(100, "mounts", new MountWatcher(export, leases, announcer, sessions)::poll));
-    tasks.add(every(500, "directories", directories::refresh));
+    tasks.add(every(500, "directories", export::closeIdleDirectories, directories::refresh));
     tasks.add(
         whileInPlace(
             500,
@@ -214,7 +221,7 @@ final class Wiring {
             inodeLocks::recoverAll,
             this::recountConflicts));
     tasks.add(whileInPlace(60_000, "retention", conflicts::prune, receipts::prune, ledgers::prune));
-    return new Running(listener, tasks, () -> stats(listener, loop));
+    return new Running(listener, loop, tasks, () -> stats(listener, loop));
   }
 
   private Dispatcher dispatcher(SessionRequests sessionRequests, Executor workers) {

@@ -13,8 +13,10 @@ import dev.larder.cli.ssh.SshfsOptions;
 import dev.larder.protocol.Endpoint;
 import dev.larder.protocol.Key;
 import dev.larder.protocol.RemotePath;
+import dev.larder.protocol.SetupException;
 import dev.larder.proxy.ExportProbe;
 import dev.larder.proxy.Preflight;
+import dev.larder.proxy.remote.Dialer;
 import java.io.IOException;
 import java.net.InetSocketAddress;
 import java.net.Socket;
@@ -22,6 +24,7 @@ import java.net.UnknownHostException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.nio.file.attribute.PosixFilePermissions;
+import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Locale;
@@ -101,13 +104,28 @@ final class DoctorCommand extends Subcommand {
       return;
     }
     boolean haveKey = check("Key", () -> describeKey(file));
+    List<Endpoint> accepting = new ArrayList<>();
+    List<Endpoint> standbys = new ArrayList<>();
     for (Endpoint server : servers) {
       if (check("Server", () -> reach(server)) && haveKey) {
-        if (check("Access", () -> probe(server, file)) && !directory.isRoot()) {
+        check("Access", () -> probe(server, file, accepting, standbys));
+        if (accepting.contains(server) && !directory.isRoot()) {
           check("Directory", () -> enter(server, Route.overTcp(directory, Key.load(file))));
         }
       }
     }
+    if (!standbys.isEmpty()) {
+      check("Failover", () -> describeActive(accepting));
+    }
+  }
+
+  private static String describeActive(List<Endpoint> accepting) {
+    if (accepting.isEmpty()) {
+      throw new Failure(
+          ExitCode.UNREACHABLE,
+          "none of these servers is the active one; list them all, or wait for the takeover");
+    }
+    return accepting.get(0) + " is the active server";
   }
 
   /** Returns whether native calls work, which the later checks need. */
@@ -199,9 +217,20 @@ final class DoctorCommand extends Subcommand {
     }
   }
 
-  private static String probe(Endpoint server, Path keyFile) {
-    double millis = Preflight.probe(server, Key.load(keyFile)).toNanos() / 1e6;
-    return String.format(Locale.ROOT, "%s accepts the key, round trip %.1f ms", server, millis);
+  /** Adds the server to the list that it belongs in. */
+  private static String probe(
+      Endpoint server, Path keyFile, List<Endpoint> accepting, List<Endpoint> standbys) {
+    try {
+      double millis = Preflight.probe(server, Key.load(keyFile)).toNanos() / 1e6;
+      accepting.add(server);
+      return String.format(Locale.ROOT, "%s accepts the key, round trip %.1f ms", server, millis);
+    } catch (SetupException e) {
+      if (!Dialer.isFromStandby(e)) {
+        throw e;
+      }
+      standbys.add(server);
+      return server + " is a standby";
+    }
   }
 
   /** Does all that a mount does on the host, so it also puts Larder there. */

@@ -6,11 +6,13 @@ import dev.larder.cli.output.ExitCode;
 import dev.larder.cli.output.Failure;
 import dev.larder.protocol.Endpoint;
 import dev.larder.protocol.Key;
+import dev.larder.server.FailoverServer;
 import dev.larder.server.Server;
 import dev.larder.server.ServerConfig;
 import java.net.InetSocketAddress;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.function.Function;
 
 /**
  * A directory to serve and the files that go with it, for {@code serve} and {@code mount --serve}.
@@ -38,11 +40,15 @@ record Export(Path directory, Path stateDirectory, Path keyFile) {
         "every mount could read it, so choose another with --key-file");
   }
 
-  Server serve(Endpoint listen, boolean sharedStorage) {
-    return serve(listen, sharedStorage, false);
+  Server serve(Endpoint listen, boolean sharedStorage, boolean readOnly) {
+    return start(listen, sharedStorage, readOnly ? Server::startReadOnly : Server::start);
   }
 
-  Server serve(Endpoint listen, boolean sharedStorage, boolean readOnly) {
+  FailoverServer serveWithFailover(Endpoint listen, boolean readOnly) {
+    return start(listen, false, config -> FailoverServer.start(config, readOnly));
+  }
+
+  private <S> S start(Endpoint listen, boolean sharedStorage, Function<ServerConfig, S> starter) {
     InetSocketAddress address = new InetSocketAddress(listen.host(), listen.port());
     if (address.isUnresolved()) {
       throw new Failure(
@@ -53,7 +59,7 @@ record Export(Path directory, Path stateDirectory, Path keyFile) {
     }
     Key key = Key.loadOrCreate(keyFile);
     ServerConfig config = new ServerConfig(directory, stateDirectory, address, key, sharedStorage);
-    Server server = readOnly ? Server.startReadOnly(config) : Server.start(config);
+    S server = starter.apply(config);
     new ServerNote(directory, stateDirectory, keyFile, ProcessHandle.current().pid()).save();
     return server;
   }

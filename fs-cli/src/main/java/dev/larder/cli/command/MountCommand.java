@@ -201,7 +201,7 @@ final class MountCommand extends Subcommand {
     Locations.requireOutside("state directory", state, "mount point", mountPoint, elsewhere);
     Export export = new Export(directory, state, keyFile);
     OwnServer.requireNone(directory, state);
-    Server server = export.serve(new Endpoint("127.0.0.1", 0), false);
+    Server server = export.serve(new Endpoint("127.0.0.1", 0), false, false);
     new ServerNote(directory, state, keyFile, ProcessHandle.current().pid())
         .saveMountedOn(mountPoint);
     lifetime.atEnd(server::close);

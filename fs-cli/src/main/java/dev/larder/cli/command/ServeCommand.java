@@ -4,12 +4,16 @@ import static java.util.Objects.requireNonNullElse;
 import static java.util.Objects.requireNonNullElseGet;
 
 import dev.larder.cli.input.Locations;
+import dev.larder.cli.output.ExitCode;
+import dev.larder.cli.output.Failure;
 import dev.larder.cli.output.Logging;
 import dev.larder.cli.output.Metrics;
 import dev.larder.cli.output.Terminal;
 import dev.larder.protocol.Endpoint;
+import dev.larder.server.FailoverServer;
 import dev.larder.server.Server;
 import java.io.IOException;
+import java.net.InetSocketAddress;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import org.jspecify.annotations.Nullable;
@@ -65,6 +69,12 @@ final class ServeCommand extends Subcommand {
   boolean sharedStorage;
 
   @Option(
+      names = "--failover",
+      description =
+          "Be the active one of several servers on a cluster filesystem, or a standby. No other machine may write to DIR.")
+  boolean failover;
+
+  @Option(
       names = "--metrics",
       paramLabel = "HOST:PORT",
       description = "Serve Prometheus metrics there.")
@@ -78,6 +88,10 @@ final class ServeCommand extends Subcommand {
 
   @Override
   int run() throws IOException, InterruptedException {
+    if (failover && sharedStorage) {
+      throw new Failure(
+          ExitCode.USAGE, "--failover and --shared-storage do not mix: choose one for all servers");
+    }
     NativeLibraries.require();
     Export export =
         new Export(
@@ -97,23 +111,43 @@ final class ServeCommand extends Subcommand {
     Metrics metrics = metricsAddress == null ? null : Metrics.listen(metricsAddress);
     boolean newKey = Files.notExists(export.keyFile());
     try (Lifetime lifetime = new Lifetime()) {
-      Server server = export.serve(listen, sharedStorage, readOnly);
-      lifetime.atEnd(server::close);
-      if (metrics != null) {
-        metrics.showServer(server::stats);
-      }
+      String ready =
+          failover
+              ? startWithFailover(export, metrics, lifetime)
+              : start(export, metrics, lifetime);
       if (newKey) {
         LoggerFactory.getLogger(ServeCommand.class).info("Created the key {}", export.keyFile());
       }
       lifetime.started();
-      Terminal.say(
-          "Serving "
-              + directory
-              + " on "
-              + new Endpoint(listen.host(), server.address().getPort()));
+      Terminal.say(ready);
       // Only a signal ends a server.
       Thread.currentThread().join();
     }
     return 0;
+  }
+
+  /** Returns the line that says it is ready. */
+  private String start(Export export, @Nullable Metrics metrics, Lifetime lifetime) {
+    Server server = export.serve(listen, sharedStorage, readOnly);
+    lifetime.atEnd(server::close);
+    if (metrics != null) {
+      metrics.showServer(server::stats);
+    }
+    return "Serving " + directory + " on " + endpointOf(server.address());
+  }
+
+  private String startWithFailover(Export export, @Nullable Metrics metrics, Lifetime lifetime) {
+    FailoverServer server = export.serveWithFailover(listen, readOnly);
+    lifetime.atEnd(server::close);
+    if (metrics != null) {
+      metrics.showServer(server::stats);
+      metrics.showFailover(server::epoch);
+    }
+    String role = server.epoch() > 0 ? " as the active server" : " as a standby";
+    return "Serving " + directory + role + " on " + endpointOf(server.address());
+  }
+
+  private Endpoint endpointOf(InetSocketAddress bound) {
+    return new Endpoint(listen.host(), bound.getPort());
   }
 }

@@ -13,6 +13,7 @@ import io.prometheus.metrics.model.snapshots.GaugeSnapshot.GaugeDataPointSnapsho
 import io.prometheus.metrics.model.snapshots.MetricSnapshot;
 import io.prometheus.metrics.model.snapshots.MetricSnapshots;
 import java.io.IOException;
+import java.util.function.LongSupplier;
 import java.util.function.Supplier;
 import org.slf4j.LoggerFactory;
 
@@ -57,6 +58,17 @@ public final class Metrics {
 
   public void showServer(Supplier<ServerStats> stats) {
     registry.register(() -> ofServer(stats.get()));
+  }
+
+  /** {@code epoch} is 0 for a standby. */
+  public void showFailover(LongSupplier epoch) {
+    registry.register(() -> ofFailover(epoch.getAsLong()));
+  }
+
+  private static MetricSnapshots ofFailover(long epoch) {
+    return MetricSnapshots.of(
+        gauge("server_active", "1 on the active server, 0 on a standby", epoch > 0 ? 1 : 0),
+        gauge("server_epoch", "On the active server, how many have been active", (double) epoch));
   }
 
   private static MetricSnapshots ofMount(MountStatus now) {

@@ -13,19 +13,19 @@ public final class At {
 
   private static final int DT_UNKNOWN = 0;
   private static final int DT_DIR = 4;
-  private static final int AT_STATX_DONT_SYNC = 0x4000;
 
   private At() {}
 
   public static Fd open(Fd directory, Name name, int flags, int mode) {
     int all = flags | Posix.O_NOFOLLOW | Posix.O_CLOEXEC;
-    return new Fd(Posix.C.openat(directory.number(), path(name), all, mode), name);
+    return new Fd(Posix.toOpen(flags).openat(directory.number(), path(name), all, mode), name);
   }
 
   /** A new file with no name yet. */
   public static Fd openUnnamed(Fd directory, int mode) {
     int flags = Posix.O_TMPFILE | Posix.O_RDWR | Posix.O_CLOEXEC;
-    return new Fd(Posix.C.openat(directory.number(), new byte[] {'.', 0}, flags, mode), "new file");
+    return new Fd(
+        Posix.toChange().openat(directory.number(), new byte[] {'.', 0}, flags, mode), "new file");
   }
 
   public static @Nullable Stat stat(Fd directory, Name name) {
@@ -34,37 +34,43 @@ public final class At {
 
   /** Follows the link, and takes what the kernel has without asking a FUSE or network server. */
   public static @Nullable Stat statCachedTarget(Fd directory, Name name) {
-    return Stat.of(directory.number(), path(name), AT_STATX_DONT_SYNC, name);
+    return Stat.of(directory.number(), path(name), Stat.DONT_SYNC, name);
   }
 
   public static void mkdir(Fd directory, Name name, int mode) {
-    Posix.check(Posix.C.mkdirat(directory.number(), path(name), mode), name);
+    Posix.check(Posix.toChange().mkdirat(directory.number(), path(name), mode), name);
   }
 
   public static void mknod(Fd directory, Name name, int mode, long device) {
-    Posix.check(Posix.C.mknodat(directory.number(), path(name), mode, device), name);
+    Posix.check(Posix.toChange().mknodat(directory.number(), path(name), mode, device), name);
   }
 
   public static void symlink(Fd directory, Name name, byte[] target) {
-    Posix.check(Posix.C.symlinkat(Posix.terminated(target), directory.number(), path(name)), name);
+    Posix.check(
+        Posix.toChange().symlinkat(Posix.terminated(target), directory.number(), path(name)), name);
   }
 
   public static void link(Fd file, Fd directory, Name name) {
     Posix.check(
-        Posix.C.linkat(
-            Posix.AT_FDCWD, file.self(), directory.number(), path(name), Posix.AT_SYMLINK_FOLLOW),
+        Posix.toChange()
+            .linkat(
+                Posix.AT_FDCWD,
+                file.self(),
+                directory.number(),
+                path(name),
+                Posix.AT_SYMLINK_FOLLOW),
         name);
   }
 
   public static void remove(Fd directory, Name name, boolean isDirectory) {
     int flags = isDirectory ? Posix.AT_REMOVEDIR : 0;
-    Posix.check(Posix.C.unlinkat(directory.number(), path(name), flags), name);
+    Posix.check(Posix.toChange().unlinkat(directory.number(), path(name), flags), name);
   }
 
   public static void rename(Fd fromDirectory, Name from, Fd toDirectory, Name to, int flags) {
     Posix.check(
-        Posix.C.renameat2(
-            fromDirectory.number(), path(from), toDirectory.number(), path(to), flags),
+        Posix.toChange()
+            .renameat2(fromDirectory.number(), path(from), toDirectory.number(), path(to), flags),
         from);
   }
 

@@ -25,7 +25,7 @@ public final class Disk {
     if (!Files.isDirectory(directory)) {
       Path parent = requireNonNull(directory.toAbsolutePath().getParent());
       createDirectories(parent);
-      int result = Posix.C.mkdirat(Posix.AT_FDCWD, Posix.terminated(directory), 0700);
+      int result = Posix.toChange().mkdirat(Posix.AT_FDCWD, Posix.terminated(directory), 0700);
       if (result < 0 && Posix.errno() == Errno.EEXIST && Files.isDirectory(directory)) {
         return;
       }
@@ -74,7 +74,8 @@ public final class Disk {
     Path partial = writeBeside(file, content, true);
     try {
       int here = Posix.AT_FDCWD;
-      int result = Posix.C.linkat(here, Posix.terminated(partial), here, Posix.terminated(file), 0);
+      int result =
+          Posix.toChange().linkat(here, Posix.terminated(partial), here, Posix.terminated(file), 0);
       if (result < 0 && Posix.errno() != Errno.EEXIST) {
         Posix.check(result, file);
       }
@@ -87,16 +88,17 @@ public final class Disk {
   public static void rename(Path from, Path to) {
     int here = Posix.AT_FDCWD;
     Posix.check(
-        Posix.C.renameat2(here, Posix.terminated(from), here, Posix.terminated(to), 0), from);
+        Posix.toChange().renameat2(here, Posix.terminated(from), here, Posix.terminated(to), 0),
+        from);
   }
 
   /** Deletes a file, or a directory with its files, if it exists. */
   public static void delete(Path path) {
     byte[] raw = Posix.terminated(path);
-    int result = Posix.C.unlinkat(Posix.AT_FDCWD, raw, 0);
+    int result = Posix.toChange().unlinkat(Posix.AT_FDCWD, raw, 0);
     if (result < 0 && Posix.errno() == Errno.EISDIR) {
       list(path).forEach(name -> delete(path.resolve(name)));
-      result = Posix.C.unlinkat(Posix.AT_FDCWD, raw, Posix.AT_REMOVEDIR);
+      result = Posix.toChange().unlinkat(Posix.AT_FDCWD, raw, Posix.AT_REMOVEDIR);
     }
     if (result < 0 && Posix.errno() != Errno.ENOENT) {
       Posix.check(result, path);

@@ -61,7 +61,8 @@ public final class Fd implements Held {
   /** Opens a path of Larder's own. A file that this creates is private to its user. */
   public static Fd open(Path path, int flags) {
     return new Fd(
-        Posix.C.openat(Posix.AT_FDCWD, Posix.terminated(path), flags | Posix.O_CLOEXEC, 0600),
+        Posix.toOpen(flags)
+            .openat(Posix.AT_FDCWD, Posix.terminated(path), flags | Posix.O_CLOEXEC, 0600),
         path);
   }
 
@@ -72,7 +73,8 @@ public final class Fd implements Held {
 
   /** Opens the same inode again, whatever has become of its names. */
   public Fd reopen(int flags) {
-    return new Fd(Posix.C.openat(Posix.AT_FDCWD, self(), flags | Posix.O_CLOEXEC, 0), subject);
+    return new Fd(
+        Posix.toOpen(flags).openat(Posix.AT_FDCWD, self(), flags | Posix.O_CLOEXEC, 0), subject);
   }
 
   public int number() {
@@ -85,7 +87,16 @@ public final class Fd implements Held {
   }
 
   public Stat stat() {
-    Stat stat = Stat.of(number, Posix.EMPTY_PATH, Posix.AT_EMPTY_PATH, subject);
+    return stat(0);
+  }
+
+  /** As the kernel last heard, which spares a network filesystem a call. */
+  public Stat cachedStat() {
+    return stat(Stat.DONT_SYNC);
+  }
+
+  private Stat stat(int flags) {
+    Stat stat = Stat.of(number, Posix.EMPTY_PATH, Posix.AT_EMPTY_PATH | flags, subject);
     if (stat == null) {
       throw new FsException(Errno.ESTALE, this + " is gone");
     }
@@ -131,7 +142,9 @@ public final class Fd implements Held {
     for (int done = 0; done < length; ) {
       ByteBuffer rest = ByteBuffer.wrap(data, from + done, length - done);
       done +=
-          (int) Posix.check(Posix.C.pwrite(number, rest, length - done, offset + done), subject);
+          (int)
+              Posix.check(
+                  Posix.toChange().pwrite(number, rest, length - done, offset + done), subject);
     }
   }
 
@@ -166,7 +179,7 @@ public final class Fd implements Held {
 
   /** Makes these bytes a hole. Returns false where the filesystem has no holes. */
   public boolean punch(long start, long end) {
-    int result = Posix.C.fallocate(number, PUNCH_HOLE_KEEP_SIZE, start, end - start);
+    int result = Posix.toChange().fallocate(number, PUNCH_HOLE_KEEP_SIZE, start, end - start);
     return !(result < 0 && Posix.errno() == Errno.EOPNOTSUPP) && Posix.check(result, subject) == 0;
   }
 
@@ -181,7 +194,7 @@ public final class Fd implements Held {
   }
 
   public void truncate(long size) {
-    Posix.check(Posix.C.ftruncate(number, size), subject);
+    Posix.check(Posix.toChange().ftruncate(number, size), subject);
   }
 
   public void sync() {
@@ -228,12 +241,13 @@ public final class Fd implements Held {
           case WRITE -> LOCK_EX;
           case UNLOCK -> LOCK_UN;
         };
-    return granted(Posix.C.flock(number, operation | LOCK_NB));
+    return granted(Posix.toChange().flock(number, operation | LOCK_NB));
   }
 
   /** Locks bytes on behalf of this descriptor. Returns false if another holder is in the way. */
   public boolean lock(RangeLock lock, boolean wait) {
-    return granted(Posix.C.fcntl(number, wait ? F_OFD_SETLKW : F_OFD_SETLK, flock(lock).array()));
+    return granted(
+        Posix.toChange().fcntl(number, wait ? F_OFD_SETLKW : F_OFD_SETLK, flock(lock).array()));
   }
 
   /** A lock of another holder that is in the way of this one. */

@@ -19,18 +19,19 @@ public final class Inodes {
   private Inodes() {}
 
   public static void chmod(Fd inode, int mode) {
-    Posix.check(Posix.C.chmod(inode.self(), mode & Mode.PERMISSIONS), inode);
+    Posix.check(Posix.toChange().chmod(inode.self(), mode & Mode.PERMISSIONS), inode);
   }
 
   public static void chown(Fd inode, int uid, int gid) {
     Posix.check(
-        Posix.C.fchownat(inode.number(), Posix.EMPTY_PATH, uid, gid, Posix.AT_EMPTY_PATH), inode);
+        Posix.toChange().fchownat(inode.number(), Posix.EMPTY_PATH, uid, gid, Posix.AT_EMPTY_PATH),
+        inode);
   }
 
   /** Sets each time that is not {@link AttrChange#KEEP_TIME}. */
   public static void setTimes(Fd inode, long atime, long mtime) {
     long[] times = {Posix.secondsOf(atime), nanos(atime), Posix.secondsOf(mtime), nanos(mtime)};
-    Posix.check(Posix.C.utimensat(Posix.AT_FDCWD, inode.self(), times, 0), inode);
+    Posix.check(Posix.toChange().utimensat(Posix.AT_FDCWD, inode.self(), times, 0), inode);
   }
 
   private static long nanos(long time) {
@@ -107,11 +108,12 @@ public final class Inodes {
 
   public static void setXattr(Fd inode, byte[] name, byte[] value, int flags) {
     Posix.check(
-        Posix.C.setxattr(inode.self(), Posix.terminated(name), value, value.length, flags), inode);
+        Posix.toChange().setxattr(inode.self(), Posix.terminated(name), value, value.length, flags),
+        inode);
   }
 
   public static void removeXattr(Fd inode, byte[] name) {
-    Posix.check(Posix.C.removexattr(inode.self(), Posix.terminated(name)), inode);
+    Posix.check(Posix.toChange().removexattr(inode.self(), Posix.terminated(name)), inode);
   }
 
   /** The {@code struct statfs} of the inode's filesystem, as 64-bit words. */

@@ -117,6 +117,10 @@ public interface LibC {
 
   long syscall(long number, long fd, @In byte[] path, long third, long fourth);
 
+  long syscall(long number, long clock, @In byte[] event, @Out int[] timer);
+
+  long syscall(long number, long timer, long flags, @In long[] times, long earlier);
+
   int ioctl(int fd, long request, byte[] argument);
 
   int getrlimit(int resource, @Out long[] limits);

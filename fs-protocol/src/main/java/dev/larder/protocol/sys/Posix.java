@@ -2,8 +2,10 @@ package dev.larder.protocol.sys;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 
+import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Text;
+import dev.larder.protocol.fence.Fences;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.nio.ByteBuffer;
@@ -45,10 +47,20 @@ public final class Posix {
   static final int AT_EMPTY_PATH = 0x1000;
   static final byte[] EMPTY_PATH = {0};
 
-  private static final int CLOCK_BOOTTIME = 7;
+  static final int CLOCK_BOOTTIME = 7;
   private static final int RLIMIT_NOFILE = 7;
 
   private Posix() {}
+
+  /** The library, for one call that changes a file or a lock, if the thread's fence allows it. */
+  static LibC toChange() {
+    Fences.pass();
+    return C;
+  }
+
+  static LibC toOpen(int flags) {
+    return (flags & (O_CREAT | O_TRUNC)) == 0 ? C : toChange();
+  }
 
   /** The error of this thread's last call. */
   public static int errno() {
@@ -59,6 +71,9 @@ public final class Posix {
   public static long check(long result, Object subject) {
     if (result < 0) {
       int errno = errno();
+      if (errno == Errno.ENOTCONN || errno == Errno.ECONNABORTED) {
+        Fences.doubt();
+      }
       throw new FsException(errno, Text.printable(subject.toString()) + ": " + C.strerror(errno));
     }
     return result;

@@ -19,6 +19,9 @@ public record Stat(
     long mtime,
     long ctime) {
 
+  /** Takes what the kernel has, without asking a FUSE or network server. */
+  static final int DONT_SYNC = 0x4000;
+
   private static final int BASIC_STATS = 0x7ff;
   private static final int BIRTH_TIME = 0x800;
 

@@ -17,6 +17,18 @@ final class SyscallNumbers {
     return choose(259, 33);
   }
 
+  static long timerCreate() {
+    return choose(222, 107);
+  }
+
+  static long timerSettime() {
+    return choose(223, 110);
+  }
+
+  static long timerDelete() {
+    return choose(226, 111);
+  }
+
   private static long choose(long x86, long generic) {
     return switch (ARCHITECTURE) {
       case "amd64" -> x86;

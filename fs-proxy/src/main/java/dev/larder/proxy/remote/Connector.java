@@ -101,10 +101,13 @@ public final class Connector implements Held {
     Threads.start("connector", () -> run(events));
   }
 
-  /** Waits until one server has accepted the mount, or each has been tried once. */
+  /** Waits until one server has accepted the mount, or each has been tried and none takes over. */
   public synchronized void awaitFirstLink() {
+    long start = clock.millis();
     while (link == null && welcome == null) {
-      if (lastFailure != null) {
+      if (lastFailure != null
+          && (!Dialer.isFromStandby(lastFailure)
+              || clock.millis() - start > Dialer.TAKEOVER_MILLIS)) {
         throw lastFailure;
       }
       Threads.waitOn(this, 1000);
@@ -126,6 +129,7 @@ public final class Connector implements Held {
         if (!closed) {
           LOG.warn("lost {} ({}); reconnecting", server(), Text.printable(why));
         }
+        passOverIfSilent(next);
         if (clock.millis() - start > 1000) {
           pause = 10;
           continue;
@@ -147,6 +151,14 @@ public final class Connector implements Held {
         hurry = false;
       }
       pause *= 2;
+    }
+  }
+
+  // Waiting for a frozen server's greeting could use up the time to reclaim locks from the next.
+  private synchronized void passOverIfSilent(Link lost) {
+    if (clock.millis() - lost.lastHeard()
+        > Math.min(lost.welcome().leaseMillis(), timeoutMillis) / 2) {
+      server = (server + 1) % servers.size();
     }
   }
 
@@ -180,7 +192,7 @@ public final class Connector implements Held {
       try {
         return connect(server(), events);
       } catch (SetupException e) {
-        failure = failure == null || e.kind() != SetupException.Kind.UNREACHABLE ? e : failure;
+        failure = failure == null || Dialer.weightOf(e) > Dialer.weightOf(failure) ? e : failure;
         allRefused &= e.kind() == SetupException.Kind.KEY || e.kind() == SetupException.Kind.INPUT;
         synchronized (this) {
           server = (server + 1) % servers.size();

@@ -29,6 +29,9 @@ public final class Dialer {
   /** A connection that the server has accepted. */
   public record Greeted(Connection connection, Reply.Welcome welcome) {}
 
+  /** How long a mount that starts waits for a standby to take over. */
+  public static final int TAKEOVER_MILLIS = 10_000;
+
   private static final int GREETING_MILLIS = 5000;
 
   /** The server may have to outwait the lease of a mount that has the path to a subdirectory. */
@@ -63,6 +66,16 @@ public final class Dialer {
   /** A dialer for this directory of the export, which is asked for once the transport connects. */
   public Dialer at(Supplier<RemotePath> subdirectory) {
     return new Dialer(key, tls, transport, subdirectory);
+  }
+
+  /** Whether the server has refused only because it is not the active one. */
+  public static boolean isFromStandby(SetupException failure) {
+    return failure.getCause() instanceof FsException refusal && refusal.is(Errno.EAGAIN);
+  }
+
+  /** Of the failures of several servers, the one with the most weight says most. */
+  public static int weightOf(SetupException failure) {
+    return failure.kind() != SetupException.Kind.UNREACHABLE ? 2 : isFromStandby(failure) ? 1 : 0;
   }
 
   /** Throws {@link SetupException}. */
@@ -163,7 +176,11 @@ public final class Dialer {
     }
     String cause = Text.printable(String.valueOf(e.getMessage()));
     String message;
-    if (e instanceof FsException) {
+    if (e instanceof FsException refusal && refusal.is(Errno.EAGAIN)) {
+      message =
+          server
+              + " is a standby, and no active server answers: list all servers, or wait for the takeover";
+    } else if (e instanceof FsException) {
       message = server + " refused the connection: " + cause;
     } else if (e instanceof UnknownHostException) {
       message = "cannot find the host " + server.host() + ": check its name";

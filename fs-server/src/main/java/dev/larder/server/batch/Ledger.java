@@ -34,7 +34,7 @@ import org.slf4j.LoggerFactory;
 public final class Ledger {
   private static final Logger LOG = LoggerFactory.getLogger(Ledger.class);
   private static final int FORMAT = 1;
-  private static final String BOOT = Posix.bootId();
+
   private static final int SMALL_BYTES = 1 << 20;
 
   private final Path path;
@@ -59,11 +59,7 @@ public final class Ledger {
   private @Nullable Stat lastSeen;
   private @Nullable Fd file;
 
-  public Ledger(Path path) {
-    this(path, BOOT);
-  }
-
-  Ledger(Path path, String boot) {
+  public Ledger(Path path, String boot) {
     this.path = path;
     this.boot = boot;
     Disk.read(path).ifPresent(bytes -> load(ByteBuffer.wrap(bytes)));

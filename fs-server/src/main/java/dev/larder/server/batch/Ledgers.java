@@ -28,13 +28,16 @@ public final class Ledgers {
   private static final Duration IN_MEMORY = Duration.ofMinutes(10);
 
   private final Path directory;
+  private final String boot;
 
   /** Guards {@link #slots}, and each one's count of users and time. */
   private final Object lock = new Object();
 
   private final Map<Long, Slot> slots = new HashMap<>();
 
-  public Ledgers(StateDir state) {
+  /** Unsynced records count only if they were written under this same {@code boot}. */
+  public Ledgers(StateDir state, String boot) {
+    this.boot = boot;
     directory = state.directory("ledgers");
   }
 
@@ -44,7 +47,7 @@ public final class Ledgers {
         slot -> {
           Ledger ledger = slot.ledger;
           if (ledger == null || !ledger.isCurrent()) {
-            ledger = new Ledger(fileOf(journal));
+            ledger = new Ledger(fileOf(journal), boot);
             slot.ledger = ledger;
             Disk.delete(ledger.scratch());
           }

@@ -10,7 +10,6 @@ import dev.larder.protocol.Version;
 import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.journal.Expected;
 import dev.larder.protocol.journal.Place;
-import dev.larder.protocol.sys.Posix;
 import dev.larder.server.export.Export;
 import dev.larder.server.export.Item;
 import dev.larder.server.lease.Delegations;
@@ -126,15 +125,7 @@ final class Tree implements Held {
 
   /** Keeps a file open until the batch ends. */
   Item keepOpen(Item file) {
-    return opened.add(
-        new Item(
-            file.fd().reopen(Posix.O_PATH),
-            file.id(),
-            file.shortId(),
-            file.volume(),
-            file.stat(),
-            file.path(),
-            file.parent()));
+    return opened.add(file.duplicate());
   }
 
   /** The place's directory, once no other mount has pending changes in it. */

@@ -14,6 +14,7 @@ import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Inodes;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.sys.Stat;
+import dev.larder.protocol.time.Clock;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.server.support.MountRoot;
 import dev.larder.server.support.StateDir;
@@ -22,6 +23,7 @@ import java.util.ArrayDeque;
 import java.util.Deque;
 import java.util.List;
 import java.util.Set;
+import java.util.function.Function;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -45,6 +47,7 @@ public final class Export implements Held {
   private final FileIds ids;
   private final MountTable mounts;
   private final RecentMoves moves = new RecentMoves();
+  private final OpenDirectories recent = new OpenDirectories(Clock.SYSTEM);
   private volatile Reply.Space space;
   private volatile @Nullable Stat hidden;
   private final Cache<Long, Boolean> deleted =
@@ -95,6 +98,15 @@ public final class Export implements Held {
     return StateDir.leadsTo(location, rootAtStart);
   }
 
+  /** The one that its root is on. */
+  public Volume volume() {
+    return volumes.root();
+  }
+
+  public void closeIdleDirectories() {
+    recent.prune();
+  }
+
   public boolean isMountPoint(RemotePath path) {
     return mounts.isMountPoint(path);
   }
@@ -141,12 +153,13 @@ public final class Export implements Held {
 
   /** Wraps the descriptor of a file in this directory, or for it. The item then owns it. */
   public Item item(Fd fd, Item parent, Name name) {
-    return item(fd, parent.path().child(name), parent.volume(), parent.id());
+    return item(fd, Fd::stat, parent.path().child(name), parent.volume(), parent.id());
   }
 
-  private Item item(Fd fd, RemotePath path, Volume parentVolume, long parent) {
+  private Item item(
+      Fd fd, Function<Fd, Stat> look, RemotePath path, Volume parentVolume, long parent) {
     try {
-      Stat stat = fd.stat();
+      Stat stat = look.apply(fd);
       Volume volume = volumes.of(fd, stat, parentVolume, path);
       FileIds.Ids both = ids.of(fd, stat, volume, path.isRoot());
       return new Item(fd, both.id(), both.shortId(), volume, stat, path, parent);
@@ -161,12 +174,16 @@ public final class Export implements Held {
   }
 
   public @Nullable Item child(Item directory, Name name) {
+    return child(directory, name, Fd::stat);
+  }
+
+  private @Nullable Item child(Item directory, Name name, Function<Fd, Stat> look) {
     if (isHiddenMount(directory, name)) {
       return null;
     }
     try {
       Fd fd = At.open(directory.fd(), name, Posix.O_PATH, 0);
-      Item child = item(fd, directory, name);
+      Item child = item(fd, look, directory.path().child(name), directory.volume(), directory.id());
       Stat secret = hidden;
       if (secret != null
           && secret.inode() == child.stat().inode()
@@ -195,10 +212,25 @@ public final class Export implements Held {
       return null;
     }
     int rootDepth = throughRoot ? scope.path().names().size() : -1;
-    Item item = item(root.reopen(Posix.O_PATH), RemotePath.ROOT, volumes.root(), 0);
+    // Of a directory on the way only its identity matters, which never changes.
+    int left = path.names().size();
+    Item item =
+        item(
+            root.reopen(Posix.O_PATH),
+            left == 0 ? Fd::stat : Fd::cachedStat,
+            RemotePath.ROOT,
+            volumes.root(),
+            0);
     for (Name name : path.names()) {
+      left--;
       try (Item directory = item) {
-        item = directory.isDirectory() ? child(directory, name) : null;
+        item =
+            directory.isDirectory()
+                ? child(directory, name, left == 0 ? Fd::stat : Fd::cachedStat)
+                : null;
+        if (left == 0 && item != null && keepsOpen(directory)) {
+          recent.put(directory, root);
+        }
       }
       if (item == null) {
         return null;
@@ -209,6 +241,25 @@ public final class Export implements Held {
       }
     }
     return item;
+  }
+
+  // A confined key must not follow a directory that another machine has moved out of its reach.
+  private boolean keepsOpen(Item directory) {
+    return volume().isOnNetwork()
+        && directory.volume().equals(volume())
+        && SCOPE.get().limit().isRoot();
+  }
+
+  /** The file with this id, if it has its name in a directory that is still open. */
+  private @Nullable Item nearby(long id, RemotePath path) {
+    if (path.isRoot() || !volume().isOnNetwork()) {
+      return null;
+    }
+    try (Item directory = recent.get(path.parent())) {
+      return directory != null && keepsOpen(directory)
+          ? ifIs(id, child(directory, path.last()))
+          : null;
+    }
   }
 
   /** The file at the reference's path, or where recent renames have taken it. */
@@ -313,9 +364,16 @@ public final class Export implements Held {
   }
 
   private @Nullable Item matching(long id, RemotePath path) {
+    if (id == 0) {
+      return at(path);
+    }
+    Item item = nearby(id, path);
     // A file that is known by its id is followed out of the root too, as far as the key allows.
-    Item item = id == 0 ? at(path) : walk(path, false);
-    if (item != null && id != 0 && item.id() != id) {
+    return item != null ? item : ifIs(id, walk(path, false));
+  }
+
+  private static @Nullable Item ifIs(long id, @Nullable Item item) {
+    if (item != null && item.id() != id) {
       item.close();
       return null;
     }
@@ -324,6 +382,7 @@ public final class Export implements Held {
 
   @Override
   public void close() {
+    recent.close();
     mounts.close();
     root.close();
   }

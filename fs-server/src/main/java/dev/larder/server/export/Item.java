@@ -56,6 +56,11 @@ public record Item(
     return fd.reopen(flags);
   }
 
+  /** The same file, with a descriptor of its own. */
+  public Item duplicate() {
+    return new Item(fd.reopen(Posix.O_PATH), id, shortId, volume, stat, path, parent);
+  }
+
   /** Makes the inode durable, and a directory's entries with it. */
   public void sync() {
     if (isFile() || isDirectory()) {

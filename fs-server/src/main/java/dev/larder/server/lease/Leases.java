@@ -7,6 +7,7 @@ import dev.larder.protocol.Ref;
 import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.server.export.Item;
+import dev.larder.server.export.Volume;
 import dev.larder.server.session.Session;
 import dev.larder.server.support.ServerLimits;
 import java.util.HashMap;
@@ -44,6 +45,7 @@ public final class Leases {
 
   private final Inotify inotify;
   private final boolean enabled;
+  private final @Nullable Volume unshared;
 
   /** Guards the fields below, and every {@link Lease}. */
   private final Object lock = new Object();
@@ -60,7 +62,9 @@ public final class Leases {
 
   private boolean warned;
 
-  public Leases(Inotify inotify, boolean enabled) {
+  /** {@code unshared} is a volume that no other machine changes, even if it is on the network. */
+  public Leases(Inotify inotify, boolean enabled, @Nullable Volume unshared) {
+    this.unshared = unshared;
 
     this.inotify = inotify;
     this.enabled = enabled;
@@ -69,10 +73,7 @@ public final class Leases {
   /** Returns whether the session now has the lease. Call it before reading what it covers. */
   public boolean grant(Session session, Item item, boolean withEntries) {
     synchronized (lock) {
-      if (!enabled
-          || session.hasEnded()
-          || item.volume().isOnNetwork()
-          || isReservedAgainst(session, item.id())) {
+      if (!canCover(item) || session.hasEnded() || isReservedAgainst(session, item.id())) {
         return false;
       }
       Set<Long> held = bySession.computeIfAbsent(session, unused -> new HashSet<>());
@@ -107,12 +108,17 @@ public final class Leases {
     }
   }
 
+  /** Whether this server hears of every change of the file. */
+  boolean canCover(Item item) {
+    return enabled && (!item.volume().isOnNetwork() || item.volume().equals(unshared));
+  }
+
   /** Why nothing in the export with this root ever gets a lease, if that is so. */
   public Optional<String> whyNever(Item root) {
     if (!enabled) {
       return Optional.of("the server runs with --shared-storage");
     }
-    if (root.volume().isOnNetwork()) {
+    if (!canCover(root)) {
       return Optional.of("the export is on a network filesystem");
     }
     return inotify.isOpen() ? Optional.empty() : Optional.of("the server cannot use inotify");

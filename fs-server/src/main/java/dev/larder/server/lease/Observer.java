@@ -120,7 +120,7 @@ public final class Observer {
   /** The attributes of one file, leased to the session if they can be. */
   public Facts describe(Session session, Item item) {
     boolean covered = false;
-    if (!item.isDirectory() && item.parent() != 0) {
+    if (!item.isDirectory() && item.parent() != 0 && leases.canCover(item)) {
       try (Item parent = export.find(new Ref(item.parent(), item.path().parent()))) {
         // The parent's lease covers the file only if it is still there once the lease is on.
         covered = parent != null && enter(session, parent) && hasChild(parent, item);

@@ -2,6 +2,7 @@ package dev.larder.server.net;
 
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
+import dev.larder.protocol.fence.Fences;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
@@ -17,6 +18,8 @@ import java.util.function.Function;
 
 /** Decides whether a greeting gets a session, and what the server tells it. */
 public final class Admission {
+  private static final long DOUBT_MILLIS = 1000;
+
   private final Function<byte[], Grant> keys;
   private final DirectoryCheck directories;
   private final Sessions sessions;
@@ -42,7 +45,10 @@ public final class Admission {
 
   /** Returns what the greeting's key allows, or throws the refusal. */
   Grant check(Request.Hello hello) {
-    // First, because without its state directory the server knows no added key.
+    if (!Fences.allow(DOUBT_MILLIS)) {
+      throw new FsException(Errno.ENOTCONN, "its storage does not answer");
+    }
+    // Early, because without its state directory the server knows no added key.
     directories.require();
     Grant grant = keys.apply(hello.secret());
     if (hello.protocol() != Request.PROTOCOL_VERSION

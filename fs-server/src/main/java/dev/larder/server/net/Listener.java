@@ -33,18 +33,23 @@ import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.Executor;
 import java.util.concurrent.atomic.LongAdder;
+import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
+import org.slf4j.event.Level;
 
 /** Accepts connections and lets in those that show a key. */
 public final class Listener implements Held {
+  /** What lets mounts in, and then answers them. */
+  public record Service(Admission admission, RequestLoop loop) {}
+
   private static final Logger LOG = LoggerFactory.getLogger(Listener.class);
 
   private final ServerSocket socket;
   private final @Nullable Tls tls;
-  private final Admission admission;
-  private final RequestLoop loop;
+  private final Supplier<Service> service;
+  private final Thread acceptor;
   private final Executor workers;
   private final Clock clock;
   private final Traffic traffic = new Traffic();
@@ -57,21 +62,22 @@ public final class Listener implements Held {
   /** The connections that have not shown a key yet, oldest first, each with its deadline. */
   private final Map<Socket, Long> unauthenticated = new LinkedHashMap<>();
 
-  /** {@code tls} is null for a socket that only the server's user can reach. */
+  /**
+   * {@code tls} is null for a socket that only the server's user can reach. {@code service} may
+   * throw a refusal.
+   */
   public Listener(
       ServerSocket socket,
       @Nullable Tls tls,
-      Admission admission,
-      RequestLoop loop,
+      Supplier<Service> service,
       Executor workers,
       Clock clock) {
     this.tls = tls;
-    this.admission = admission;
-    this.loop = loop;
+    this.service = service;
     this.workers = workers;
     this.clock = clock;
     this.socket = socket;
-    Threads.start("accept", this::acceptAll);
+    acceptor = Threads.start("accept", this::acceptAll);
   }
 
   public static ServerSocket bind(InetSocketAddress address) {
@@ -158,7 +164,9 @@ public final class Listener implements Held {
         session = admit(client, greeting, peer, first.id());
       } catch (FsException e) {
         refused.increment();
-        LOG.info("refused {}: {}", client.getInetAddress().getHostAddress(), e.getMessage());
+        // Mounts ask a standby as a matter of course.
+        LOG.atLevel(e.is(Errno.EAGAIN) ? Level.DEBUG : Level.INFO)
+            .log("refused {}: {}", client.getInetAddress().getHostAddress(), e.getMessage());
         peer.send(first.id(), new Reply.Failure(e.errno(), e.getMessage()));
         return;
       }
@@ -166,7 +174,7 @@ public final class Listener implements Held {
       if (session.connectedFrom(where, greeting.hello().lane())) {
         LOG.info("{} connected", session);
       }
-      loop.run(session, greeting.hello().lane(), peer, connection);
+      service.get().loop().run(session, greeting.hello().lane(), peer, connection);
     } catch (IOException e) {
       LOG.debug("a connection ended: {}", Text.printable(e.toString()));
     } finally {
@@ -187,6 +195,7 @@ public final class Listener implements Held {
   }
 
   private Session admit(Socket client, Request.HelloAt greeting, Peer peer, long frame) {
+    Admission admission = service.get().admission();
     Grant grant = admission.check(greeting.hello());
     synchronized (lock) {
       if (admitted.size() >= ServerLimits.CONNECTIONS) {
@@ -201,9 +210,11 @@ public final class Listener implements Held {
   @Override
   public void close() {
     Connection.closeQuietly(socket);
-    admitted.forEach(Connection::closeQuietly);
+    // The port is free only once that thread has left its call.
+    Threads.join(acceptor, 1000);
     synchronized (lock) {
       unauthenticated.keySet().forEach(Connection::closeQuietly);
     }
+    admitted.forEach(Connection::closeQuietly);
   }
 }

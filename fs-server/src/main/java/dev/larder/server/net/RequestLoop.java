@@ -5,6 +5,8 @@ import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.Limits;
+import dev.larder.protocol.Threads;
+import dev.larder.protocol.fence.Fences;
 import dev.larder.protocol.wire.Connection;
 import dev.larder.protocol.wire.Frame;
 import dev.larder.protocol.wire.Message;
@@ -17,6 +19,7 @@ import java.io.IOException;
 import java.util.List;
 import java.util.concurrent.Executor;
 import java.util.concurrent.Semaphore;
+import java.util.concurrent.atomic.AtomicInteger;
 import java.util.concurrent.atomic.LongAdder;
 import java.util.function.Function;
 import org.slf4j.Logger;
@@ -31,6 +34,8 @@ public final class RequestLoop {
   /** A name in a listing, with its attributes. */
   private static final long USUAL_NAME_BYTES = 160;
 
+  private static final long IDLE_POLL_MILLIS = 10;
+
   private final Function<Session, Reply.Pulse> pulse;
   private final Dispatcher dispatcher;
   private final Executor workers;
@@ -40,6 +45,7 @@ public final class RequestLoop {
   private final HeapBudget incoming = new HeapBudget();
   private final HeapBudget outgoing = new HeapBudget();
 
+  private final AtomicInteger underWay = new AtomicInteger();
   private final LongAdder served = new LongAdder();
   private final LongAdder refused = new LongAdder();
 
@@ -56,6 +62,13 @@ public final class RequestLoop {
 
   public long refused() {
     return refused.sum();
+  }
+
+  /** Waits this long at most until no request is being served. */
+  public void awaitIdle(long millis) {
+    for (long waited = 0; underWay.get() > 0 && waited < millis; waited += IDLE_POLL_MILLIS) {
+      Threads.sleep(IDLE_POLL_MILLIS);
+    }
   }
 
   /** Returns only by throwing, when the connection ends. */
@@ -96,7 +109,9 @@ public final class RequestLoop {
       if (frame.message() instanceof Request.Acknowledge acknowledge) {
         session.acknowledge(acknowledge.notice());
       } else if (frame.message() instanceof Request.Heartbeat) {
-        session.renew(peer, frame.id(), pulse.apply(session));
+        if (Fences.allow(Long.MAX_VALUE)) {
+          session.renew(peer, frame.id(), pulse.apply(session));
+        }
       } else if (lane == Request.Lane.BULK) {
         // One at a time: uploads land in order, and the socket's buffers do the queueing.
         bulkTurn.acquireUninterruptibly();
@@ -143,7 +158,7 @@ public final class RequestLoop {
         return;
       }
       served.increment();
-      Reply reply = dispatcher.answer(session, peer, frame.message());
+      Reply reply = answer(session, peer, frame.message());
       if (frame.id() != 0) {
         peer.send(frame.id(), reply);
       }
@@ -152,6 +167,19 @@ public final class RequestLoop {
     } catch (RuntimeException | Error e) {
       fail(peer, frame, Errno.EIO, "the server failed; see its log");
       LOG.error("cannot answer {}", session, e);
+    }
+  }
+
+  private Reply answer(Session session, SocketPeer peer, Message request) {
+    underWay.incrementAndGet();
+    try {
+      Fences.pass();
+      Reply reply = dispatcher.answer(session, peer, request);
+      // If the storage was lost meanwhile, neither a result nor an error may count.
+      Fences.pass();
+      return reply;
+    } finally {
+      underWay.decrementAndGet();
     }
   }
 

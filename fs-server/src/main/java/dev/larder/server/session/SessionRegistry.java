@@ -49,6 +49,9 @@ public final class SessionRegistry implements Held {
   /** Guards the collections below, and is notified when a session is back. */
   private final Object lock = new Object();
 
+  /** What is in the directory. Without shared storage no one else writes there. */
+  private final Set<Entry> known = new HashSet<>();
+
   /** Sessions of dead servers, and until when each is awaited. */
   private final Map<Entry, Long> awaited = new HashMap<>();
 
@@ -69,6 +72,7 @@ public final class SessionRegistry implements Held {
     alive.tryFlock(LockType.WRITE);
     Disk.rename(unnamed, servers.resolve(Disk.nameOf(self)));
     Disk.listIds(servers, "").forEach(this::isAlive);
+    known.addAll(readEntries());
     findOrphans();
     readMarks();
   }
@@ -161,9 +165,26 @@ public final class SessionRegistry implements Held {
   /** Records a session. Returns whether another server had it, so that it may reclaim its locks. */
   boolean join(long session) {
     Fd.open(fileOf(own(session)), Posix.O_WRONLY | Posix.O_CREAT).close();
+    synchronized (lock) {
+      known.add(own(session));
+    }
     Disk.sync(sessions);
     extend(session);
-    return isExpected(session);
+    boolean expected = isExpected(session);
+    if (expected) {
+      extendForQueue();
+    }
+    return expected;
+  }
+
+  // While mounts keep returning, the rest may only be waiting their turn.
+  private void extendForQueue() {
+    synchronized (lock) {
+      long now = clock.millis();
+      awaited.replaceAll(
+          (entry, deadline) ->
+              deadline > now ? Math.max(deadline, now + entry.termMillis / 5) : deadline);
+    }
   }
 
   /** Gives a dead server's session a full term from now to reclaim. */
@@ -259,7 +280,9 @@ public final class SessionRegistry implements Held {
   private void findOrphans() {
     Map<Long, Boolean> living = new HashMap<>();
     List<Entry> orphans =
-        entries().stream().filter(m -> !living.computeIfAbsent(m.server, this::isAlive)).toList();
+        entries().stream()
+            .filter(m -> !shared || !living.computeIfAbsent(m.server, this::isAlive))
+            .toList();
     long now = clock.millis();
     synchronized (lock) {
       awaited.keySet().retainAll(orphans);
@@ -286,6 +309,15 @@ public final class SessionRegistry implements Held {
   }
 
   private List<Entry> entries() {
+    if (shared) {
+      return readEntries();
+    }
+    synchronized (lock) {
+      return List.copyOf(known);
+    }
+  }
+
+  private List<Entry> readEntries() {
     List<Entry> entries = new ArrayList<>();
     for (String name : Disk.list(sessions)) {
       long[] parts =
@@ -304,6 +336,9 @@ public final class SessionRegistry implements Held {
   private void delete(Entry entry) {
     Disk.delete(fileOf(entry));
     Disk.delete(markOf(entry));
+    synchronized (lock) {
+      known.remove(entry);
+    }
   }
 
   private Path markOf(Entry entry) {

@@ -4,6 +4,7 @@ import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.LockType;
 import dev.larder.protocol.Mode;
+import dev.larder.protocol.fence.Fences;
 import dev.larder.protocol.sys.Disk;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Posix;
@@ -149,6 +150,7 @@ public final class History {
       return;
     }
     try {
+      Fences.pass();
       Files.createDirectories(directoryOf(id));
       create.accept(directoryOf(id).resolve(Disk.nameOf(from) + "-" + Disk.nameOf(to)));
     } catch (IOException | FsException e) {

@@ -13,10 +13,16 @@ public final class Closer implements Held {
     return resource;
   }
 
+  /** One that fails does not keep the others open. */
   @Override
   public void close() {
     while (!held.isEmpty()) {
-      held.pop().close();
+      try {
+        held.pop().close();
+      } catch (RuntimeException | Error e) {
+        close();
+        throw e;
+      }
     }
   }
 }

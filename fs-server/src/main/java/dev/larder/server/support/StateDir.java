@@ -37,7 +37,7 @@ public final class StateDir implements Held {
           SetupException.Kind.INPUT,
           "another server uses the state directory "
               + Text.printable(root)
-              + ": stop it, or start every server with --shared-storage");
+              + ": stop it, or start every server with --failover, or every one with --shared-storage");
     }
     lockAtStart = lock.stat();
     FormatFile format = new FormatFile(root, "state", FORMAT);

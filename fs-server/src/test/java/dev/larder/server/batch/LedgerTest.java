@@ -90,6 +90,6 @@ class LedgerTest {
   @Test
   void aNewerFormatIsLeftAlone() throws IOException {
     Files.write(file, Sealed.seal(new LedgerRecord.Header(2)));
-    assertThatThrownBy(() -> new Ledger(file)).hasMessageContaining("newer Larder");
+    assertThatThrownBy(() -> new Ledger(file, "boot")).hasMessageContaining("newer Larder");
   }
 }

@@ -28,7 +28,7 @@ import org.junit.jupiter.api.io.TempDir;
 /** Leases, delegations and announcements, between two mounts. */
 class LeasesTest {
   private final Inotify inotify = new Inotify();
-  private final Leases leases = new Leases(inotify, true);
+  private final Leases leases = new Leases(inotify, true, null);
   private TestStore store;
   private Delegations delegations;
   private Observer observer;

@@ -15,7 +15,7 @@ import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 
-/** What shared storage costs beside a single server. {@code scripts/gluster.sh} runs it. */
+/** What servers on GlusterFS cost beside a single one. {@code scripts/gluster.sh} runs it. */
 public final class ClusterCost {
   private static final int RUNS = 3;
   private static final long BIG = 128L * Noise.MIB;
@@ -23,8 +23,9 @@ public final class ClusterCost {
   /** A column of the results. */
   private enum Setup {
     SINGLE("One server, local disk"),
-    SHARED("Two servers, local disk"),
-    GLUSTER("Two servers, GlusterFS"),
+    FAILOVER("`--failover`"),
+    WRITE_BACK("`--failover`, `--write-back`"),
+    SHARED("`--shared-storage`"),
     BARE("GlusterFS without Larder");
 
     final String label;
@@ -44,7 +45,7 @@ public final class ClusterCost {
     for (Setup setup : Setup.values()) {
       try (Rig rig = new Rig()) {
         Path name = rig.scratch().getFileName();
-        boolean local = setup == Setup.SINGLE || setup == Setup.SHARED;
+        boolean local = setup == Setup.SINGLE;
         Path viewA = local ? rig.dir("storage") : Path.of(arguments[0]).resolve(name);
         Path viewB = local ? viewA : Path.of(arguments[1]).resolve(name);
         cost.measure(setup, rig, viewA, viewB);
@@ -74,7 +75,11 @@ public final class ClusterCost {
       }
       return;
     }
-    Launch launch = setup == Setup.SINGLE ? Launch.DEFAULT : Launch.with("--shared-storage");
+    Launch launch =
+        setup == Setup.SINGLE
+            ? Launch.DEFAULT
+            : Launch.with(setup == Setup.SHARED ? "--shared-storage" : "--failover");
+    Launch mounts = setup == Setup.WRITE_BACK ? Launch.with("--write-back") : Launch.DEFAULT;
     Path key = rig.scratch().resolve("key");
     Server first = rig.serve("first", export, viewA.resolve("state"), key, launch);
     Server second =
@@ -82,8 +87,8 @@ public final class ClusterCost {
             ? first
             : rig.serve("second", viewB.resolve("export"), viewB.resolve("state"), key, launch);
     for (int run = 0; run < RUNS; run++) {
-      Mount a = rig.mount("a" + run, first);
-      Mount b = rig.mount("b" + run, second);
+      Mount a = rig.mount("a" + run, first, mounts);
+      Mount b = rig.mount("b" + run, setup == Setup.SHARED ? second : first, mounts);
       trial(setup, run, shell, big, a.dir(), b.dir());
       a.unmount();
       b.unmount();
@@ -99,7 +104,13 @@ public final class ClusterCost {
     shell
         .with("DIR", Path.of(TreeWorkload.HEADERS).getParent())
         .ok("seen=$OUT; OUT=$OUT.original; " + TreeWorkload.READ + "; cmp \"$seen\" \"$OUT\"");
-    add("Untar 100 files", setup, Timed.script(shell, SmallFileWorkloads.UNTAR).seconds());
+    double untar = Timed.script(shell, SmallFileWorkloads.UNTAR).seconds();
+    add("Untar 100 files", setup, untar);
+    // A directory's fsync waits for write-back's journal.
+    add(
+        "The same, until it is on the storage",
+        setup,
+        untar + Timed.script(shell, "sync \"$DIR/$NAME\"").seconds());
     shell.ok("diff -r \"$LOCAL/files\" \"$B/$NAME\"");
     String write = "dd if=\"$LOCAL/big\" of=\"$DIR/$NAME/big\" bs=1M conv=fsync";
     add("Write 128 MiB and fsync", setup, Timed.script(shell, write).seconds());

@@ -8,6 +8,7 @@ import com.google.gson.JsonArray;
 import com.google.gson.JsonObject;
 import com.google.gson.JsonParser;
 import dev.larder.it.harness.Launch;
+import dev.larder.it.harness.Metrics;
 import dev.larder.it.harness.Mount;
 import dev.larder.it.harness.Result;
 import dev.larder.it.harness.Rig;
@@ -15,13 +16,9 @@ import dev.larder.it.harness.Server;
 import dev.larder.it.harness.Shell;
 import dev.larder.it.harness.Status;
 import java.io.IOException;
-import java.net.URI;
-import java.nio.charset.StandardCharsets;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
-import java.util.regex.Matcher;
-import java.util.regex.Pattern;
 import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
@@ -125,13 +122,14 @@ class WatchingIT {
 
   @Test
   void metricsFollowTheWork() throws IOException {
-    double publishes = metric(server.log(), "larder_server_publishes_total");
-    double sent = metric(watched.log(), "larder_mount_sent_bytes_total");
+    double publishes = Metrics.value(server.log(), "larder_server_publishes_total");
+    double sent = Metrics.value(watched.log(), "larder_mount_sent_bytes_total");
     shell.ok("head -c 100000 /dev/urandom > a/measured");
-    assertThat(metric(server.log(), "larder_server_publishes_total")).isGreaterThan(publishes);
-    assertThat(metric(watched.log(), "larder_mount_sent_bytes_total"))
+    assertThat(Metrics.value(server.log(), "larder_server_publishes_total"))
+        .isGreaterThan(publishes);
+    assertThat(Metrics.value(watched.log(), "larder_mount_sent_bytes_total"))
         .isGreaterThan(sent + 100_000);
-    assertThat(metric(watched.log(), "larder_cache_limit_bytes")).isEqualTo(64 << 20);
+    assertThat(Metrics.value(watched.log(), "larder_cache_limit_bytes")).isEqualTo(64 << 20);
     assertThat(shell.ok("ss -Htlnp"))
         .contains("pid=" + watched.pid() + ",")
         .doesNotContain("pid=" + quiet.pid() + ",");
@@ -145,18 +143,5 @@ class WatchingIT {
     String key = Files.readString(server.keyFile()).strip();
     assertThat(watched.log() + server.log())
         .doesNotContain(key.substring(key.length() - 30), "confidential");
-  }
-
-  private static double metric(String log, String name) throws IOException {
-    Matcher address = Pattern.compile("Metrics on (\\S+)").matcher(log);
-    assertThat(address.find()).isTrue();
-    try (var in = URI.create(address.group(1)).toURL().openStream()) {
-      return new String(in.readAllBytes(), StandardCharsets.UTF_8)
-          .lines()
-          .filter(line -> line.startsWith(name + " "))
-          .mapToDouble(line -> Double.parseDouble(line.substring(name.length())))
-          .findFirst()
-          .orElseThrow();
-    }
   }
 }

@@ -1,12 +1,12 @@
 package dev.larder.it.cli;
 
 import static dev.larder.it.cli.Refusals.assertRefused;
-import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.awaitility.Awaitility.await;
 
 import dev.larder.it.harness.Job;
 import dev.larder.it.harness.Launch;
+import dev.larder.it.harness.Metrics;
 import dev.larder.it.harness.Mount;
 import dev.larder.it.harness.Relay;
 import dev.larder.it.harness.Result;
@@ -15,12 +15,8 @@ import dev.larder.it.harness.Server;
 import dev.larder.it.harness.Shell;
 import dev.larder.it.harness.Status;
 import java.io.IOException;
-import java.io.InputStream;
-import java.net.URI;
 import java.nio.file.Files;
 import java.time.Duration;
-import java.util.regex.Matcher;
-import java.util.regex.Pattern;
 import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
@@ -56,7 +52,8 @@ class WriteBackCommandsIT {
     assertThat(shell.ok("larder status a"))
         .contains("pending, the oldest")
         .doesNotContain("all on the server", "open file");
-    assertThat(metrics(mount)).containsPattern("(?m)^larder_mount_pending_changes [1-9]");
+    assertThat(Metrics.page(mount.log()))
+        .containsPattern("(?m)^larder_mount_pending_changes [1-9]");
     relay.refuse();
     assertRefused(shell.larder("sync", "a"), 4, "still has", "to send");
 
@@ -69,7 +66,7 @@ class WriteBackCommandsIT {
     assertThat(shell.ok("cd server-export/shown; cat both both.conflict-* odd?"))
         .isEqualTo("theirs\nours\nnew");
     assertThat(shell.ok("larder sync a")).doesNotContain("Conflict");
-    assertThat(metrics(mount)).contains("larder_mount_pending_changes 0.0");
+    assertThat(Metrics.page(mount.log())).contains("larder_mount_pending_changes 0.0");
   }
 
   @Test
@@ -110,13 +107,5 @@ class WriteBackCommandsIT {
     assertRefused(shell.run(mount + " -o write-back,ro"), 2, "--write-back", "--read-only");
     shell.ok(mount + " --write-back; larder unmount c");
     assertThat(shell.ok("stat -c %i xdg/*/larder/caches/c-*")).isEqualTo(inode);
-  }
-
-  private static String metrics(Mount mount) throws IOException {
-    Matcher address = Pattern.compile("Metrics on (\\S+)").matcher(mount.log());
-    assertThat(address.find()).isTrue();
-    try (InputStream in = URI.create(address.group(1)).toURL().openStream()) {
-      return new String(in.readAllBytes(), UTF_8);
-    }
   }
 }

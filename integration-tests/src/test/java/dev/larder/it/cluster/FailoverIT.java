@@ -94,58 +94,12 @@ class FailoverIT {
   @Test
   void writingProgramsLoseNothingWhenTheirServerDies() {
     Roaming roaming = cluster.mountOnVictim("writer");
-    Shell shell = cluster.shell.with("A", roaming.mount().dir());
-    shell.ok("mkdir \"$A/files\"; sqlite3 \"$A/db\" 'create table rows (side, n)'");
-    Shell witness = shell.with("A", cluster.witness.dir());
-    String insert = "sqlite3 -cmd '.timeout 60000' \"$A/db\" \"insert into rows values (%d, $n)\"";
-    List<Job> writers =
-        List.of(
-            repeat(shell, "seq $n 20000 > \"$A/files/new\"; mv \"$A/files/new\" \"$A/files/$n\""),
-            repeat(shell, "echo $n | dd of=\"$A/log\" oflag=append conv=notrunc status=none"),
-            repeat(shell, insert.formatted(1)),
-            repeat(witness, insert.formatted(2) + "; sleep 0.2"));
-
-    awaitMoreRounds(writers);
+    Writers writers = new Writers(cluster.shell.with("A", roaming.mount().dir()));
+    writers.awaitMoreRounds();
     cluster.victim.kill();
-    awaitMoreRounds(writers);
-    shell.ok("touch stop");
-    writers.forEach(writer -> writer.await(PATIENCE).ok());
-
+    writers.awaitMoreRounds();
+    writers.stopAndCheck();
     assertThat(roaming.toSurvivor().bytes()).isPositive();
-    for (String view : List.of("A", "W", "E")) {
-      shell
-          .with("VIEW", view)
-          .with("FILES", rounds(writers.get(0)))
-          .with("LOGGED", rounds(writers.get(1)))
-          .with("ROWS1", rounds(writers.get(2)))
-          .with("ROWS2", rounds(writers.get(3)))
-          .ok(
-              """
-              cd "${!VIEW}"
-              diff <(seq "$FILES") <(ls files | sort -n)
-              for n in $(seq "$FILES"); do seq $n 20000 | cmp - files/$n; done
-              diff <(seq "$LOGGED") log
-              diff <(echo ok; seq "$ROWS1"; seq "$ROWS2") \\
-                <(sqlite3 db 'pragma integrity_check; select n from rows order by side, n')
-              """);
-    }
-    assertThat(shell.ok("larder recover \"$A\" --json")).isEqualToIgnoringWhitespace("[]");
-  }
-
-  /** Runs a step with n = 1, 2, 3 until told to stop, and prints n after each success. */
-  private static Job repeat(Shell shell, String step) {
-    return shell.start("n=0; until [ -e stop ]; do n=$((n + 1)); " + step + "; echo $n; done");
-  }
-
-  private static long rounds(Job writer) {
-    return writer.stdout().lines().count();
-  }
-
-  private static void awaitMoreRounds(List<Job> writers) {
-    List<Long> before = writers.stream().map(FailoverIT::rounds).toList();
-    for (int index = 0; index < writers.size(); index++) {
-      writers.get(index).awaitLine(Long.toString(before.get(index) + 3), PATIENCE);
-    }
   }
 
   /** The names of the files whose locks the witness can take. */

@@ -28,7 +28,7 @@ class WithoutSharedStorageIT {
   }
 
   @ParameterizedTest
-  @ValueSource(strings = {"", "--shared-storage"})
+  @ValueSource(strings = {"", "--shared-storage", "--failover"})
   void secondServerOnTheStateDirectoryIsRefused(String flag) {
     Result second =
         RIG.shell()

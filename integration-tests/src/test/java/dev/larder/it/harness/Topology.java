@@ -1,8 +1,5 @@
 package dev.larder.it.harness;
 
-import java.io.IOException;
-import java.io.UncheckedIOException;
-import java.nio.file.Files;
 import java.nio.file.Path;
 
 /**
@@ -17,50 +14,32 @@ public record Topology(Server serverA, Server serverB, Mount a, Mount b) {
     return new Topology(only, only, rig.mount("a", only, mounts), rig.mount("b", only, mounts));
   }
 
-  /**
-   * Two servers with {@code --shared-storage}. They share a local directory, unless the system
-   * properties {@code larder.storageA} and {@code larder.storageB} name two mounts of one cluster
-   * volume; then each run leaves a new directory there.
-   */
+  /** Two servers with {@code --shared-storage}, on {@link Storage#of the storage}. */
   public static Topology sharedStorage(Rig rig, Launch servers, Launch mounts) {
-    String viewA = System.getProperty("larder.storageA");
-    String viewB = System.getProperty("larder.storageB");
-    if (viewA == null && viewB == null) {
-      Path storage = rig.dir("storage");
-      return sharedStorage(rig, storage, storage, servers, mounts);
-    }
-    if (viewA == null || viewB == null) {
-      throw new IllegalArgumentException("Set both larder.storageA and larder.storageB");
-    }
-    Path run = rig.scratch().getFileName();
-    return sharedStorage(
-        rig, Path.of(viewA).resolve(run), Path.of(viewB).resolve(run), servers, mounts);
-  }
-
-  /** Two servers, each with its own view of one directory that holds the export and the state. */
-  public static Topology sharedStorage(
-      Rig rig, Path viewA, Path viewB, Launch servers, Launch mounts) {
-    Server first = serveShared(rig, "server-a", viewA, servers);
-    Server second = serveShared(rig, "server-b", viewB, servers);
+    Storage storage = Storage.of(rig);
+    Launch shared = servers.andFlags("--shared-storage");
+    Server first = storage.serve("server-a", storage.viewA(), shared);
+    Server second = storage.serve("server-b", storage.viewB(), shared);
     return new Topology(
         first, second, rig.mount("a", first, mounts), rig.mount("b", second, mounts));
+  }
+
+  /** An active server and a standby. Both mounts are given both. */
+  public static Topology failover(Rig rig, Launch servers, Launch mounts) {
+    Storage storage = Storage.of(rig);
+    Launch failover = servers.andFlags("--failover");
+    Server active = storage.serve("server-a", storage.viewA(), failover);
+    Server standby = storage.serve("server-b", storage.viewB(), failover);
+    String both = standby.address() + "," + active.address();
+    return new Topology(
+        active,
+        standby,
+        rig.mount("a", both, active.keyFile(), mounts),
+        rig.mount("b", both, active.keyFile(), mounts));
   }
 
   /** The export, as the first server sees it. */
   public Path export() {
     return serverA.export();
-  }
-
-  private static Server serveShared(Rig rig, String name, Path storage, Launch launch) {
-    try {
-      return rig.serve(
-          name,
-          Files.createDirectories(storage.resolve("export")),
-          storage.resolve("state"),
-          rig.scratch().resolve("shared.key"),
-          launch.andFlags("--shared-storage"));
-    } catch (IOException e) {
-      throw new UncheckedIOException(e);
-    }
   }
 }
