@@ -17,6 +17,8 @@
   </modules>
 
   <properties>
+    <!-- Tests are too short to repay the optimizing compiler. -->
+    <test.jvmFlags>-XX:+UseSerialGC -XX:TieredStopAtLevel=1</test.jvmFlags>
     <maven.compiler.release>17</maven.compiler.release>
     <project.build.sourceEncoding>UTF-8</project.build.sourceEncoding>
   </properties>
@@ -150,10 +152,16 @@
         <plugin>
           <artifactId>maven-surefire-plugin</artifactId>
           <version>3.6.1</version>
+          <configuration>
+            <argLine>${test.jvmFlags}</argLine>
+          </configuration>
         </plugin>
         <plugin>
           <artifactId>maven-failsafe-plugin</artifactId>
           <version>3.6.1</version>
+          <configuration>
+            <argLine>${test.jvmFlags}</argLine>
+          </configuration>
         </plugin>
         <plugin>
           <groupId>com.diffplug.spotless</groupId>

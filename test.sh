@@ -44,4 +44,4 @@ mapfile -t scripts < <(find . \( -name .git -o -name target \) -prune -o -type f
   -exec awk 'FILENAME ~ /\.sh$/ || /^#!.*[\/ ](ba)?sh$/ { print FILENAME } { nextfile }' {} +)
 shellcheck --external-sources "${scripts[@]}"
 
-exec mvn -B --no-transfer-progress "$phase" "$@"
+exec mvn -B --threads 2 --no-transfer-progress "$phase" "$@"

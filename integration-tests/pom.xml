@@ -58,6 +58,8 @@
           <jvm>${project.basedir}/bin/java</jvm>
           <environmentVariables>
             <LARDER_JAVA_HOME>${java.home}</LARDER_JAVA_HOME>
+            <!-- Most servers and mounts end before the launcher's early compiling pays off. -->
+            <LARDER_JAVA_OPTS>-XX:Tier3InvocationThreshold=200 -XX:Tier3MinInvocationThreshold=100</LARDER_JAVA_OPTS>
           </environmentVariables>
           <excludedGroups>${it.excludedTags}</excludedGroups>
           <forkedProcessTimeoutInSeconds>${it.timeLimit}</forkedProcessTimeoutInSeconds>

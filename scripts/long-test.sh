@@ -6,4 +6,4 @@ tests=$1
 shift
 exec mvn -B -q -Dquick verify -pl integration-tests -am -Dtest=none \
   -Dsurefire.failIfNoSpecifiedTests=false -Dit.excludedTags=none -Dit.timeLimit=0 -Dit.forks=1 \
-  -Dit.test="$tests" "$@"
+  -Dtest.jvmFlags=-XX:+UseSerialGC -Dit.test="$tests" "$@"

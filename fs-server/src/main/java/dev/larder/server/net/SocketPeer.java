@@ -43,9 +43,11 @@ final class SocketPeer implements Peer {
 
   /** Sends now, and waits if the mount is slow to read. */
   void send(long id, Message message) {
-    if (sending.getAndIncrement() == 0) {
+    // In this order, or for a moment it would look stuck since the send before.
+    if (sending.get() == 0) {
       lastSendProgress = clock.millis();
     }
+    sending.incrementAndGet();
     try {
       connection.send(id, message);
     } catch (IOException e) {

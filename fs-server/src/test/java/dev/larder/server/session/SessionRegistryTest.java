@@ -3,10 +3,13 @@ package dev.larder.server.session;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.larder.protocol.time.Clock;
+import dev.larder.server.support.ServerLimits;
 import dev.larder.server.support.StateDir;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.concurrent.atomic.AtomicLong;
+import java.util.stream.LongStream;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 
@@ -34,6 +37,25 @@ class SessionRegistryTest {
       try (SessionRegistry registry = new SessionRegistry(state, false, Clock.SYSTEM)) {
         assertThat(registry.isAwaiting()).isFalse();
         assertThat(registry.join(7)).isFalse();
+      }
+    }
+  }
+
+  @Test
+  void whileMountsKeepReturningTheRestAreAwaited(@TempDir Path directory) {
+    AtomicLong now = new AtomicLong();
+    try (StateDir state = new StateDir(directory, false)) {
+      try (SessionRegistry first = new SessionRegistry(state, false, now::get)) {
+        LongStream.rangeClosed(1, 30).forEach(first::join);
+      }
+      try (SessionRegistry second = new SessionRegistry(state, false, now::get)) {
+        for (long session = 1; session < 30; session++) {
+          now.addAndGet(ServerLimits.LEASE_MILLIS / 10);
+          assertThat(second.join(session)).isTrue();
+          second.release(session);
+        }
+        now.addAndGet(ServerLimits.LEASE_MILLIS / 5);
+        assertThat(second.isAwaiting()).isFalse();
       }
     }
   }

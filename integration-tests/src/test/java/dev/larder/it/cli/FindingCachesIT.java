@@ -13,6 +13,7 @@ import dev.larder.it.harness.Server;
 import dev.larder.it.harness.Shell;
 import dev.larder.it.harness.Status;
 import java.time.Duration;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
@@ -67,6 +68,7 @@ class FindingCachesIT {
   }
 
   @Test
+  @Tag("long")
   void aMovedExportKeepsPinsAndContentButGetsNoPendingChange() {
     Server server = rig.serve("server", SHORT_LEASE);
     Relay relay = rig.relay(server.port());

@@ -21,6 +21,7 @@ class MovedExportIT {
   @RegisterExtension final Rig rig = new Rig();
 
   @Test
+  @Tag("long")
   void addedKeysFollowOnlyWhenTheUserSaysSo() {
     Shell shell = rig.shell();
     shell.ok("mkdir old m; echo text > old/f");

@@ -8,6 +8,7 @@ import dev.larder.it.harness.Rig;
 import dev.larder.it.harness.Shell;
 import java.util.List;
 import java.util.regex.Pattern;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -42,6 +43,7 @@ class NativeLibrariesIT {
 
   @ParameterizedTest
   @CsvSource({"checkout, 0", "tarball, 65534", "deb, 65534"})
+  @Tag("long")
   void serverAndMountWorkWhenTmpIsNoexec(String form, int user) {
     String install =
         switch (form) {
@@ -58,6 +60,7 @@ class NativeLibrariesIT {
 
   /** As on an architecture for which none are unpacked. */
   @Test
+  @Tag("long")
   void withoutUnpackedLibrariesThoseInTheJarsServe() {
     assertWorks(run(TARBALL_WITHOUT_LIBRARIES, "exec", 65534, SERVE_AND_MOUNT));
   }

@@ -16,6 +16,7 @@ import java.time.Duration;
 import java.util.List;
 import java.util.regex.Pattern;
 import org.junit.jupiter.api.BeforeAll;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.Timeout;
 import org.junit.jupiter.api.extension.RegisterExtension;
@@ -35,6 +36,7 @@ class ReadmeIT {
   }
 
   @Test
+  @Tag("long")
   void overSsh() throws IOException {
     Account me = new Account("me", 60901, "/bin/sh");
     SshHost host = new SshHost(RIG, "host", List.of(me), "", "");

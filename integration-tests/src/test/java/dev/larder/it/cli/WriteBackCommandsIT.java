@@ -18,6 +18,7 @@ import java.io.IOException;
 import java.nio.file.Files;
 import java.time.Duration;
 import org.junit.jupiter.api.BeforeAll;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
@@ -92,6 +93,7 @@ class WriteBackCommandsIT {
   }
 
   @Test
+  @Tag("long")
   void theDefaultCacheMovesAndSyncRefusesToPassOverAnOpenFile() {
     String mount = "larder mount \"$SERVER\" c --key-file \"$KEY\"";
     RIG.dir("c");

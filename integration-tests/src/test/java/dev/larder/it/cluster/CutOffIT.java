@@ -47,8 +47,10 @@ class CutOffIT {
     try {
       // The server takes this request on while it still trusts its lock.
       program.fails("EHOSTDOWN", "os.unlink(B / 'file')");
+      await().atMost(Cluster.PATIENCE).until(() -> ServerPair.isActive(servers.second()));
+      System.out.printf(
+          "The standby served %.1f s after the cut%n", (System.nanoTime() - cut) / 1e9);
       program.run("(A / 'file').write_bytes(b'new')");
-      System.out.printf("A save returned %.1f s after the cut%n", (System.nanoTime() - cut) / 1e9);
       assertThat(ServerPair.isActive(cutOff)).isFalse();
       program.fails("EHOSTDOWN", "(B / 'file').read_bytes()");
     } finally {

@@ -77,6 +77,8 @@ public final class Client implements AutoCloseable {
   private final AtomicLong numbers = new AtomicLong();
   private final int port;
   private final Key key;
+  private final Tls tls;
+  private final Reply.Welcome welcome;
   private final ScheduledFuture<?> heartbeat;
 
   public Client(Server server) {
@@ -96,9 +98,11 @@ public final class Client implements AutoCloseable {
     this.protocol = protocol;
     this.session = session;
     this.link = link;
+    // A mutation with the number of an earlier one would be taken for its retry.
+    numbers.set((link - 1) << 32);
     port = server.port();
     this.key = key;
-    Reply.Welcome welcome;
+    tls = Tls.forMount(key);
     try {
       welcome = greet(Lane.CONTROL);
       greet(Lane.DEMAND);
@@ -124,6 +128,10 @@ public final class Client implements AutoCloseable {
     heartbeat.cancel(false);
     lanes.values().forEach(Connection::close);
     return new Client(server, key, protocol, session, link + 1);
+  }
+
+  Reply.Standing standing() {
+    return welcome.standing();
   }
 
   /** Every notice so far. */
@@ -220,7 +228,7 @@ public final class Client implements AutoCloseable {
 
   private Reply.Welcome greet(Lane lane) {
     try {
-      Connection connection = Tls.forMount(key).secure(dial(port), new Traffic());
+      Connection connection = tls.secure(dial(port), new Traffic());
       lanes.put(lane, connection);
       Request.Hello hello = hello(lane);
       connection.send(newNumber(), hello);

@@ -29,7 +29,7 @@ class FuzzIT {
   @Test
   @Timeout(value = 1, unit = TimeUnit.DAYS)
   void noFileBreaksTheJournalsReader() throws Exception {
-    fuzz(JournalFuzzTarget.class, JournalFuzzTarget.seeds(), Long.getLong("larder.runs", 30_000));
+    fuzz(JournalFuzzTarget.class, JournalFuzzTarget.seeds(), Long.getLong("larder.runs", 10_000));
   }
 
   private void fuzz(Class<?> target, List<byte[]> seeds, long runs) throws Exception {

@@ -72,6 +72,7 @@ class SoakIT {
     clients.forEach(SoakClient::close);
     Litter.awaitNone(server);
     Usage deserted = sampleAfter("alone", period);
+    Usage.histogram(rig, server.pid()).lines().limit(20).forEach(System.out::println);
 
     assertFlat("heap", busy, Usage::heapKib);
     assertFlat("resident memory", busy, Usage::residentKib);

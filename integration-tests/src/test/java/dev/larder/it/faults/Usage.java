@@ -10,14 +10,22 @@ import java.util.stream.Stream;
 record Usage(long heapKib, long residentKib, long threads, long descriptors) {
 
   static Usage of(Rig rig, long pid) throws IOException {
-    String jcmd = Path.of(System.getProperty("java.home"), "bin", "jcmd").toString();
-    String histogram = rig.shell().exec(jcmd, "" + pid, "GC.class_histogram").ok();
+    String histogram = histogram(rig, pid);
     long heap = Long.parseLong(histogram.substring(histogram.lastIndexOf(' ') + 1));
     String status = Files.readString(Path.of("/proc/" + pid + "/status"));
     try (Stream<Path> descriptors = Files.list(Path.of("/proc/" + pid + "/fd"))) {
       return new Usage(
           heap / 1024, field(status, "VmRSS"), field(status, "Threads"), descriptors.count());
     }
+  }
+
+  /** The live heap by class, largest first. */
+  static String histogram(Rig rig, long pid) {
+    String jcmd = Path.of(System.getProperty("java.home"), "bin", "jcmd").toString();
+    // A closed TLS socket has a finalizer, so it and its buffers outlast the first collection.
+    rig.shell().exec(jcmd, "" + pid, "GC.run").ok();
+    rig.shell().exec(jcmd, "" + pid, "GC.run_finalization").ok();
+    return rig.shell().exec(jcmd, "" + pid, "GC.class_histogram").ok();
   }
 
   static long cpuMillis(long pid) {

@@ -1,5 +1,6 @@
 package dev.larder.it.semantics;
 
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 
 /** Locks that end with a close, and locks that many wait for. */
@@ -55,6 +56,7 @@ interface LockLifeTests extends MountedTests {
   }
 
   @Test
+  @Tag("long")
   default void moreWaitersThanRequestThreadsCanBeServedAndKilled() {
     python(
         """

@@ -211,6 +211,7 @@ class SshIT {
   }
 
   @Test
+  @Tag("long")
   void aHostWithoutJavaGetsOne() throws IOException {
     SshHost bare = withoutJava("bare", "");
     assertThat(

@@ -8,6 +8,7 @@ import dev.larder.it.harness.Launch;
 import dev.larder.it.harness.Rig;
 import dev.larder.it.harness.Server;
 import java.util.List;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
@@ -66,6 +67,7 @@ class RivalsIT {
   }
 
   @Test
+  @Tag("long")
   void aFullDiskHoldsUpOnlyWhatNeedsRoomAndIsRetried() {
     rig.shell().ok("mkdir export; mount -t tmpfs -o size=4m tmpfs export");
     Server server =
@@ -144,6 +146,7 @@ class RivalsIT {
   }
 
   @Test
+  @Tag("long")
   void aFullJournalMakesWritersWaitWithinTheCacheSize() {
     Site site =
         Site.of(rig, rig.serve("server"), Launch.with("--write-back", "--cache-size", "4M"));
