@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Tests and measures two Larder servers on a GlusterFS volume that exists for this run alone.
-# usage: scripts/gluster.sh [standby] [takeover] [suite] [failover] [cost] [--update-docs]     (default: all)
+# usage: scripts/gluster.sh [standby] [takeover] [cut] [suite] [failover] [cost] [--update-docs]     (default: all)
 set -euo pipefail
 script=$(readlink -f "${BASH_SOURCE[0]}")
 cd "${script%/*/*}"
@@ -43,7 +43,7 @@ start_volume() {
     gluster --mode=script volume set larder "performance.$option" off
   done
   # How soon a brick takes the locks from a machine that has died. docs/scaling.md explains these.
-  for option in tcp-user-timeout=10 keepalive-time=4 keepalive-interval=2; do
+  for option in tcp-user-timeout=10 keepalive-time=4; do
     [[ -n ${GLUSTER_DEFAULT_TIMEOUTS:-} ]] ||
       gluster --mode=script volume set larder "server.${option%=*}" "${option#*=}"
   done
@@ -67,10 +67,8 @@ run_inside() {
     echo "== $step"
     if case $step in
       standby) run_tests ActiveAndStandbyIT -o "${flags[@]}" ;;
-      takeover)
-        run_tests 'TakeoverIT,HandoverIT,CutOffIT' -o "${flags[@]}" \
-          -Dlarder.storageLinkA=link-a -Dlarder.leaseSeconds=10
-        ;;
+      takeover) run_tests 'TakeoverIT,HandoverIT' -o "${flags[@]}" ;;
+      cut) run_tests CutOffIT -o "${flags[@]}" -Dlarder.storageLinkA=link-a -Dlarder.leaseSeconds=10 ;;
       suite) run_tests SharedStorageIT -o "${flags[@]}" ;;
       failover) run_tests 'FailoverIT,HalfDonePublishIT' -o "${flags[@]}" ;;
       cost) run_bench_class ClusterCost "$scratch/a" "$scratch/b" "${cost_flags[@]}" ;;
@@ -91,7 +89,7 @@ steps=()
 cost_flags=()
 for argument in "$@"; do
   case $argument in
-  standby | takeover | suite | failover | cost) steps+=("$argument") ;;
+  standby | takeover | cut | suite | failover | cost) steps+=("$argument") ;;
   --update-docs) cost_flags=("$argument") ;;
   *)
     sed -n 's/^# usage/usage/p' "$script" >&2
@@ -99,7 +97,7 @@ for argument in "$@"; do
     ;;
   esac
 done
-((${#steps[@]})) || steps=(standby takeover suite failover cost)
+((${#steps[@]})) || steps=(standby takeover cut suite failover cost)
 
 if (($$ == 1)) && [[ -n ${LARDER_GLUSTER_SCRATCH:-} ]]; then
   scratch=$LARDER_GLUSTER_SCRATCH

@@ -42,6 +42,7 @@ import dev.larder.server.ops.Uploads;
 import dev.larder.server.ops.WholeFiles;
 import dev.larder.server.session.SessionRegistry;
 import dev.larder.server.session.Sessions;
+import dev.larder.server.stage.StageHost;
 import dev.larder.server.stage.Staging;
 import dev.larder.server.store.ClusterLocks;
 import dev.larder.server.store.Conflicts;
@@ -120,7 +121,10 @@ final class Wiring {
     registry = opened.add(new SessionRegistry(state, shared, clock));
     sessions = new Sessions(registry, clock);
     Descriptors descriptors = new Descriptors(Posix.descriptorLimit());
-    staging = opened.add(new Staging(state, descriptors, clock));
+    // What a server on cluster storage has not synced may be lost whatever becomes of this machine.
+    String boot = access.isOnlyWriter() ? UUID.randomUUID().toString() : Posix.bootId();
+    StageHost host = new StageHost(boot, shared || access.isOnlyWriter());
+    staging = opened.add(new Staging(state, descriptors, clock, host));
 
     receipts = new Receipts(state);
     intents = new IntentLog(state, shared, receipts);
@@ -144,9 +148,7 @@ final class Wiring {
     descriptors.whenShort(holds::dropOldestLapsed);
     locks = new FileLocks(export, registry, observer, descriptors, clock);
     Creator creator = new Creator(export, staging, versions, intents, inodeLocks);
-    // What a server on cluster storage has not synced may be lost whatever becomes of this machine.
-    ledgers =
-        new Ledgers(state, access.isOnlyWriter() ? UUID.randomUUID().toString() : Posix.bootId());
+    ledgers = new Ledgers(state, boot);
     roots = new MountRoots(export, delegations);
     overwriter = new Overwriter(versions, receipts, intents, history, recovery);
     publisher =

@@ -17,6 +17,7 @@ final class SessionStages implements Held {
   private final long session;
   private final Path directory;
   private final Descriptors descriptors;
+  private final StageHost host;
 
   /** Guards the fields below. */
   private final Object lock = new Object();
@@ -29,7 +30,8 @@ final class SessionStages implements Held {
   private long bytes;
   private boolean closed;
 
-  SessionStages(long session, Path directory, Descriptors descriptors) {
+  SessionStages(long session, Path directory, Descriptors descriptors, StageHost host) {
+    this.host = host;
     this.session = session;
     this.directory = directory;
     this.descriptors = descriptors;
@@ -108,7 +110,7 @@ final class SessionStages implements Held {
     Held descriptor = descriptors.take(session, 1, Errno.EMFILE);
     Stage stage;
     try {
-      stage = new Stage(fileOf(number), descriptor);
+      stage = new Stage(fileOf(number), descriptor, host);
     } catch (RuntimeException | Error e) {
       descriptor.close();
       throw e;

@@ -1,5 +1,7 @@
 package dev.larder.server.stage;
 
+import static java.util.Objects.requireNonNull;
+
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
@@ -18,22 +20,24 @@ import org.jspecify.annotations.Nullable;
 
 /**
  * One upload: a sparse file with the bytes at their own offsets, and a log of which have arrived.
- * Neither is sure to be on the disk, so the log counts only on the boot that wrote it.
+ * Outside a cluster neither is synced, so the log counts only on the boot that wrote it.
  *
  * <p>The file stays open from the first write to the publish. If the kernel fails to write a page,
  * it may drop it and later read back other bytes, and only an open file is sure to hear of that.
  */
 public final class Stage implements Held {
+  /** {@code boot} is {@link #SYNCED} for bytes that are on the disk. */
   private record Arrival(String boot, Ranges bytes) {}
 
   /** ext4, XFS, btrfs, F2FS, tmpfs and ZFS. Others, such as overlayfs, tell only an fsync. */
   private static final Set<Long> REPORT_WITHOUT_SYNC =
       Set.of(0xef53L, 0x58465342L, 0x9123683eL, 0xf2f52010L, 0x01021994L, 0x2fc12fc1L);
 
-  private static final String BOOT = Posix.bootId();
+  private static final String SYNCED = "";
 
   private final Path path;
   private final Held descriptor;
+  private final StageHost host;
   private final Fd file;
   private final Stat identity;
 
@@ -45,7 +49,8 @@ public final class Stage implements Held {
   private boolean closed;
 
   /** Opens the stage, or makes it. It then owns {@code descriptor}, its share of the budget. */
-  Stage(Path path, Held descriptor) {
+  Stage(Path path, Held descriptor, StageHost host) {
+    this.host = host;
     this.path = path;
     this.descriptor = descriptor;
     if (Disk.stat(path).isEmpty() && Disk.stat(logOf(path)).isPresent()) {
@@ -76,14 +81,22 @@ public final class Stage implements Held {
       for (Request.Extent extent : request.extents()) {
         data.write(extent.offset(), extent.data());
       }
-      if (request.forNewFile() && !bytes.isEmpty()) {
+      if (host.isInCluster()) {
+        data.sync();
+      } else if (request.forNewFile() && !bytes.isEmpty()) {
         // One request for the whole chunk is cheaper than one for each extent.
         long start = bytes.next(0);
         long end = bytes.nextGap(start);
         data.startSync(start, end - start);
         earlyFlush.wrote(start, end, logOf(path));
       }
-      log.write(0, Sealed.seal(new Arrival(BOOT, bytes)));
+      log.write(0, Sealed.seal(new Arrival(host.isInCluster() ? SYNCED : host.boot(), bytes)));
+      if (host.isInCluster()) {
+        log.sync();
+        if (total() == 0) {
+          Disk.sync(requireNonNull(path.getParent()));
+        }
+      }
     }
     synchronized (lock) {
       arrived.addAll(bytes);
@@ -146,7 +159,7 @@ public final class Stage implements Held {
   private Ranges readLog() {
     Ranges bytes = new Ranges();
     for (Arrival arrival : Sealed.readAll(Arrival.class, logOf(path))) {
-      if (arrival.boot.equals(BOOT)) {
+      if (arrival.boot.equals(SYNCED) || arrival.boot.equals(host.boot())) {
         bytes.addAll(arrival.bytes);
       }
     }

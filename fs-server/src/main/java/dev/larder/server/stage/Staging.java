@@ -37,6 +37,7 @@ public final class Staging implements Held {
   private final Path directory;
   private final Descriptors descriptors;
   private final Clock clock;
+  private final StageHost host;
   private final EarlyFlush earlyFlush = new EarlyFlush();
   private final Map<Long, SessionStages> bySession = new ConcurrentHashMap<>();
 
@@ -49,7 +50,8 @@ public final class Staging implements Held {
   /** Dropped stages that the disk has not let us delete yet. */
   private final Set<Path> undeleted = ConcurrentHashMap.newKeySet();
 
-  public Staging(StateDir state, Descriptors descriptors, Clock clock) {
+  public Staging(StateDir state, Descriptors descriptors, Clock clock, StageHost host) {
+    this.host = host;
     directory = state.directory("staging");
     this.descriptors = descriptors;
     this.clock = clock;
@@ -173,7 +175,7 @@ public final class Staging implements Held {
 
   private SessionStages stagesOf(long session) {
     return bySession.computeIfAbsent(
-        session, unused -> new SessionStages(session, directoryOf(session), descriptors));
+        session, unused -> new SessionStages(session, directoryOf(session), descriptors, host));
   }
 
   private Path fileOf(long session, long stage) {

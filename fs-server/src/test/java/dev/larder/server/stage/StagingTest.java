@@ -16,8 +16,12 @@ import java.util.List;
 import java.util.Set;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.ValueSource;
 
 class StagingTest {
+  private static final StageHost LOCAL = new StageHost("boot", false);
+
   private static Request.Stage upload(long offset, boolean onlyCopy) {
     return new Request.Stage(1, List.of(new Request.Extent(offset, new byte[10])), false, onlyCopy);
   }
@@ -25,8 +29,8 @@ class StagingTest {
   @Test
   void aRestartedServerKnowsWhichBytesArrived(@TempDir Path directory) {
     try (StateDir state = new StateDir(directory, false)) {
-      new Staging(state, new Descriptors(1024), Clock.SYSTEM).write(5, upload(100, false));
-      Staging restarted = new Staging(state, new Descriptors(1024), Clock.SYSTEM);
+      new Staging(state, new Descriptors(1024), Clock.SYSTEM, LOCAL).write(5, upload(100, false));
+      Staging restarted = new Staging(state, new Descriptors(1024), Clock.SYSTEM, LOCAL);
       restarted.write(5, upload(0, false));
       assertThat(restarted.contents(5, 1)).isEqualTo(Ranges.of(0, 10).add(100, 110));
     }
@@ -35,7 +39,7 @@ class StagingTest {
   @Test
   void theLastStageLeavesNothingBehind(@TempDir Path directory) {
     try (StateDir state = new StateDir(directory, false)) {
-      Staging staging = new Staging(state, new Descriptors(1024), Clock.SYSTEM);
+      Staging staging = new Staging(state, new Descriptors(1024), Clock.SYSTEM, LOCAL);
       staging.write(5, upload(0, true));
       staging.drop(5, 1);
       assertThat(directory.resolve("staging/5")).isEmptyDirectory();
@@ -45,7 +49,7 @@ class StagingTest {
   @Test
   void aStageThatCannotBeDeletedGoesLater(@TempDir Path directory) throws IOException {
     try (StateDir state = new StateDir(directory, false)) {
-      Staging staging = new Staging(state, new Descriptors(1024), Clock.SYSTEM);
+      Staging staging = new Staging(state, new Descriptors(1024), Clock.SYSTEM, LOCAL);
       staging.write(5, upload(0, false));
       Path stages = directory.resolve("staging/5");
       Path aside = Files.move(stages, directory.resolve("aside"));
@@ -63,7 +67,7 @@ class StagingTest {
   void anOnlyCopyIsKeptForAnHourFromTheLatestLapse(@TempDir Path directory) {
     try (StateDir state = new StateDir(directory, false)) {
       ManualClock clock = new ManualClock();
-      Staging staging = new Staging(state, new Descriptors(1024), clock);
+      Staging staging = new Staging(state, new Descriptors(1024), clock, LOCAL);
       staging.write(5, upload(0, true));
       for (int lapse = 0; lapse < 2; lapse++) {
         clock.advance(10L * ServerLimits.ONLY_COPY_MILLIS);
@@ -82,12 +86,25 @@ class StagingTest {
   @Test
   void aStageThatWasDeletedBehindItsBackStartsEmpty(@TempDir Path directory) throws IOException {
     try (StateDir state = new StateDir(directory, false)) {
-      Staging staging = new Staging(state, new Descriptors(1024), Clock.SYSTEM);
+      Staging staging = new Staging(state, new Descriptors(1024), Clock.SYSTEM, LOCAL);
       staging.write(5, upload(0, false));
       Files.delete(directory.resolve("staging/5/1"));
       staging.write(5, upload(100, false));
       assertThat(staging.contents(5, 1)).isEqualTo(Ranges.of(100, 110));
       assertThat(staging.bytes()).isEqualTo(10);
+    }
+  }
+
+  @ParameterizedTest
+  @ValueSource(booleans = {false, true})
+  void anotherMachineReliesOnlyOnWhatWasSynced(boolean isInCluster, @TempDir Path directory) {
+    try (StateDir state = new StateDir(directory, false)) {
+      Descriptors descriptors = new Descriptors(1024);
+      new Staging(state, descriptors, Clock.SYSTEM, new StageHost("one", isInCluster))
+          .write(5, upload(0, true));
+      Staging other =
+          new Staging(state, descriptors, Clock.SYSTEM, new StageHost("other", isInCluster));
+      assertThat(other.contents(5, 1).total()).isEqualTo(isInCluster ? 10 : 0);
     }
   }
 }

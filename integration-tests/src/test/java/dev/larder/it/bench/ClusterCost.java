@@ -86,7 +86,7 @@ public final class ClusterCost {
         setup == Setup.SINGLE
             ? first
             : rig.serve("second", viewB.resolve("export"), viewB.resolve("state"), key, launch);
-    for (int run = 0; run < RUNS; run++) {
+    for (int run = 0; run < (setup == Setup.SHARED ? 1 : RUNS); run++) {
       Mount a = rig.mount("a" + run, first, mounts);
       Mount b = rig.mount("b" + run, setup == Setup.SHARED ? second : first, mounts);
       trial(setup, run, shell, big, a.dir(), b.dir());
@@ -145,6 +145,9 @@ public final class ClusterCost {
           }
           text.append(Table.line(cells));
         });
-    return text + "\nFigures are medians of " + RUNS + " runs.\n";
+    return text
+        + "\nFigures are medians of "
+        + RUNS
+        + " runs, and one run with `--shared-storage`.\n";
   }
 }

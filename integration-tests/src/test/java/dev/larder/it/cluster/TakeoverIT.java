@@ -41,7 +41,7 @@ class TakeoverIT {
   static void start() {
     servers = ServerPair.on(Storage.of(RIG), LEASE);
     a = servers.mount("a", "--write-back");
-    b = servers.mount("b");
+    b = servers.mount("b", "--cache-size", "16M");
     shell =
         RIG.shell()
             .with("A", a.dir())
@@ -64,6 +64,8 @@ class TakeoverIT {
           (A / "kept").mkdir()
           (B / "kept/large").write_bytes(noise(24 * MIB))
           reader = os.open(A / "kept/large", O_RDONLY)
+          upload = open(B / "kept/upload", "wb", 0)
+          upload.write(noise(20 * MIB, 1))
           held = {}
           for name, lock in (("whole", fcntl.flock), ("range", fcntl.lockf)):
               held[name] = lock, open(A / "kept" / name, "w")
@@ -79,6 +81,9 @@ class TakeoverIT {
 
       program.run(
           """
+          # It is larger than the cache, so the dead server had the only copy of its start.
+          upload.close()
+          everywhere("kept/upload", noise(20 * MIB, 1))
           (B / "kept/large").write_bytes(b"replaced")
           same(contents(reader), noise(24 * MIB))
           def take(name, lock):
