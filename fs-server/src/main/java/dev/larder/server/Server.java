@@ -29,7 +29,7 @@ public final class Server implements Held {
   private Server(ServerConfig config, Access access, Clock clock) {
     try {
       running = new Wiring(config, access, clock, opened).listen(workers);
-    } catch (RuntimeException e) {
+    } catch (RuntimeException | Error e) {
       opened.close();
       throw e;
     }

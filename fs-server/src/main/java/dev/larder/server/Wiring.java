@@ -176,6 +176,7 @@ final class Wiring {
     // A server in a longer-lived process must not keep its mounts' locks and files.
     opened.add(locks);
     opened.add(holds);
+    opened.<Held>add(() -> sessions.all().forEach(session -> session.root().close()));
 
     inodeLocks.recoverAll();
     opened.add(new Watcher(export, inotify, leases, announcer, sessions, mappedWrites));
@@ -199,6 +200,7 @@ final class Wiring {
               ExportId.ofState(state.id(), disk) ^ root.shortId(),
               root.id());
     }
+    registry.startWaiting();
     Listener.Service service = new Listener.Service(admission, loop);
     Listener listener =
         new Listener(access.listen(config), access.tls(config), () -> service, workers, clock);

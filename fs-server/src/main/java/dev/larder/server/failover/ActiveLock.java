@@ -66,7 +66,7 @@ public final class ActiveLock implements Held {
       if (fd.tryFlock(LockType.WRITE)) {
         return new ActiveLock(file, fd, lingerMillis);
       }
-    } catch (RuntimeException e) {
+    } catch (RuntimeException | Error e) {
       fd.close();
       throw e;
     }

@@ -113,7 +113,12 @@ public final class Dispatcher {
 
     writeBack(Request.Delegate.class, delegations::delegate);
     writeBack(Request.Undelegate.class, delegations::undelegate);
-    writeBack(Request.Batch.class, batches::apply);
+    writeBack(
+        Request.Batch.class,
+        (session, batch) -> {
+          registry.awaitOldLeases(session.id());
+          return batches.apply(session, batch);
+        });
     writeBack(Request.DropJournal.class, (session, request) -> batches.drop(request));
   }
 

@@ -88,6 +88,39 @@ public final class SessionRegistry implements Held {
     marks.forEach(name -> Disk.delete(sessions.resolve(name)));
   }
 
+  /**
+   * Starts the earlier mounts' term. They cannot come back while the server is still recovering.
+   */
+  public void startWaiting() {
+    synchronized (lock) {
+      long now = clock.millis();
+      awaited.replaceAll((entry, deadline) -> now + entry.termMillis);
+    }
+  }
+
+  /**
+   * Whether a mount that may still rely on a dead server's leases has yet to connect, and this
+   * writer had no delegations from that server that would have ended them.
+   */
+  boolean hasLeasesAgainst(long writer) {
+    synchronized (lock) {
+      long now = clock.millis();
+      return !withJournals.contains(writer)
+          && awaited.entrySet().stream()
+              .anyMatch(
+                  each -> each.getValue() > now && !known.contains(own(each.getKey().session)));
+    }
+  }
+
+  /** For a journal's changes, which cannot wait for others to be ready: those may wait for them. */
+  public void awaitOldLeases(long writer) {
+    synchronized (lock) {
+      while (hasLeasesAgainst(writer)) {
+        Threads.waitOn(lock, 20);
+      }
+    }
+  }
+
   /** Has the next server keep readers waiting for this session. Call it before delegating. */
   public void markWriteBack(long session) {
     Path mark = markOf(own(session));

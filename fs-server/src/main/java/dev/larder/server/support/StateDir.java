@@ -31,28 +31,40 @@ public final class StateDir implements Held {
     this.root = root;
     Disk.createDirectories(root);
     lock = Fd.open(root.resolve("lock"), Posix.O_RDWR | Posix.O_CREAT);
-    if (!lock.tryFlock(shared ? LockType.READ : LockType.WRITE)) {
+    try {
+      takeLock(shared);
+      lockAtStart = lock.stat();
+      id = readId();
+    } catch (RuntimeException | Error e) {
+      // A standby lives on after a failed start.
       lock.close();
+      throw e;
+    }
+  }
+
+  private void takeLock(boolean shared) {
+    if (!lock.tryFlock(shared ? LockType.READ : LockType.WRITE)) {
       throw new SetupException(
           SetupException.Kind.INPUT,
           "another server uses the state directory "
               + Text.printable(root)
               + ": stop it, or start every server with --failover, or every one with --shared-storage");
     }
-    lockAtStart = lock.stat();
+  }
+
+  private long readId() {
     FormatFile format = new FormatFile(root, "state", FORMAT);
     if (format.read().isEmpty()) {
       format.create(new SecureRandom().nextLong());
     }
-    id =
-        format
-            .read()
-            .orElseThrow(
-                () ->
-                    new SetupException(
-                        SetupException.Kind.INPUT,
-                        Text.printable(file(FormatFile.NAME))
-                            + " is not Larder's: choose another --state-dir"));
+    return format
+        .read()
+        .orElseThrow(
+            () ->
+                new SetupException(
+                    SetupException.Kind.INPUT,
+                    Text.printable(file(FormatFile.NAME))
+                        + " is not Larder's: choose another --state-dir"));
   }
 
   public long id() {

@@ -59,4 +59,24 @@ class SessionRegistryTest {
       }
     }
   }
+
+  @Test
+  void aLongRecoveryUsesNoneOfTheTermAndOldLeasesHoldBatchesBack(@TempDir Path directory) {
+    AtomicLong now = new AtomicLong();
+    try (StateDir state = new StateDir(directory, false)) {
+      try (SessionRegistry first = new SessionRegistry(state, false, now::get)) {
+        LongStream.of(1, 2).forEach(first::join);
+        first.markWriteBack(2);
+      }
+      try (SessionRegistry second = new SessionRegistry(state, false, now::get)) {
+        now.addAndGet(5L * ServerLimits.LEASE_MILLIS);
+        second.startWaiting();
+        assertThat(second.join(2)).isTrue();
+        assertThat(second.hasLeasesAgainst(2)).as("a writer that had delegations").isFalse();
+        assertThat(second.hasLeasesAgainst(3)).isTrue();
+        assertThat(second.join(1)).isTrue();
+        assertThat(second.hasLeasesAgainst(3)).isFalse();
+      }
+    }
+  }
 }

@@ -25,6 +25,7 @@ import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.BeforeAll;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -82,6 +83,7 @@ class BackgroundIT {
   }
 
   @Test
+  @Tag("long")
   void aBindMountNeitherMisleadsPinNorHangsUnmount() {
     shell.ok(
         "mkdir whole part; larder mount $SERVER whole; mkdir whole/sub; mount --bind whole/sub part");
@@ -91,6 +93,7 @@ class BackgroundIT {
   }
 
   @Test
+  @Tag("long")
   void aBusyMountNeedsForceAndKeepsWhatWasNotClosed() {
     shell.ok("mkdir busy; larder mount $SERVER busy; echo old > busy/draft");
     try (Job writer =
@@ -111,6 +114,7 @@ class BackgroundIT {
 
   @ParameterizedTest
   @MethodSource("installedJvms")
+  @Tag("long")
   void oddPathsWorkWithoutWarningsOnEveryJvm(Path jvm) {
     Result result =
         shell

@@ -25,6 +25,7 @@ class FindingCachesIT {
   @RegisterExtension final Rig rig = new Rig();
 
   @Test
+  @Tag("long")
   void pendingWorkFollowsItsExportUnderAnyAddressAndReachesNoOther() {
     Server server = rig.serve("server", SHORT_LEASE);
     Server other =

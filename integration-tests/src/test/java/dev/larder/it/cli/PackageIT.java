@@ -8,6 +8,7 @@ import dev.larder.it.harness.Shell;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
@@ -66,6 +67,7 @@ class PackageIT {
   }
 
   @Test
+  @Tag("long")
   void anOrdinaryUserMountsAndRootCanLook() {
     String asUser =
         """

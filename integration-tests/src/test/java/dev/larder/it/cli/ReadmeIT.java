@@ -68,6 +68,7 @@ class ReadmeIT {
   }
 
   @Test
+  @Tag("long")
   void onTwoMachines() throws IOException {
     List<String> steps = blocks("With a server of its own");
     Job serverHost = host();

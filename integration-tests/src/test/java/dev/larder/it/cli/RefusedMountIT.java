@@ -13,6 +13,7 @@ import dev.larder.it.harness.Shell;
 import dev.larder.it.harness.Status;
 import java.time.Duration;
 import java.util.concurrent.TimeUnit;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
@@ -49,6 +50,7 @@ class RefusedMountIT {
   }
 
   @Test
+  @Tag("long")
   void anotherExportIsNamedAndCallsFailAtOnceUntilTheRightOneIsBack() {
     Server server = rig.serve("server");
     Shell shell = rig.shell().with("SERVER", server.address()).within(Duration.ofSeconds(20));

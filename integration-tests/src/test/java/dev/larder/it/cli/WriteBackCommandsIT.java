@@ -71,6 +71,7 @@ class WriteBackCommandsIT {
   }
 
   @Test
+  @Tag("long")
   void whatUnmountLeavesIsSentByAMountWithoutTheFlag() {
     Relay relay = RIG.relay(server.port());
     Shell far = shell.with("SERVER", relay.address());

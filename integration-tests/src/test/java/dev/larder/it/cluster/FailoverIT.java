@@ -17,6 +17,7 @@ import java.io.IOException;
 import java.util.List;
 import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.BeforeEach;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
@@ -38,6 +39,7 @@ class FailoverIT {
 
   /** A fair choice puts 24 mounts on one server once in eight million runs. */
   @Test
+  @Tag("long")
   void mountsSpreadOverTheServers() {
     Relay first = RIG.relay(cluster.victim.port());
     Relay second = RIG.relay(cluster.survivor.port());

@@ -48,6 +48,7 @@ class ServerResourcesIT {
   }
 
   @Test
+  @Tag("long")
   void aMountThatUsesUpTheDescriptorsLeavesEnoughForOthers() {
     Server server = rig.serve("server", Launch.DEFAULT.andWrapper("prlimit", "--nofile=512"));
     Program program = Site.of(rig, server, Launch.DEFAULT).program();

@@ -10,6 +10,7 @@ import java.time.Duration;
 import java.util.List;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeAll;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
@@ -60,6 +61,7 @@ class BadLinkIT {
   }
 
   @Test
+  @Tag("long")
   void ctrlCAndUnmountingWorkWhileACallWaits() {
     mountWith(PATIENT);
     program.run("(B / 'unfetched').write_bytes(noise(MIB))");
@@ -76,6 +78,7 @@ class BadLinkIT {
   }
 
   @Test
+  @Tag("long")
   void cachedFilesStayReadableUnlessTheMountIsToldToFail() {
     mountWith(IMPATIENT);
     String cachedIsReadable =

@@ -10,6 +10,7 @@ import java.time.Duration;
 import java.util.List;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeAll;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
@@ -117,6 +118,7 @@ class CrashIT {
   }
 
   @Test
+  @Tag("long")
   void aRestartedServerDoesNotStallWritersOnceItsMountsAreBack() {
     try (Rig own = new Rig()) {
       // A write that waited for this term would outlast the test.

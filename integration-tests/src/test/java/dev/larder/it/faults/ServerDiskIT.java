@@ -34,6 +34,7 @@ class ServerDiskIT {
   }
 
   @Test
+  @Tag("long")
   void aDiskThatFillsAsAPublishCommitsLeavesNoMountStale() throws Exception {
     start(rig.dir("disk"), rig.dir("disk"));
     // The receipt can be neither synced nor taken back.
@@ -62,6 +63,7 @@ class ServerDiskIT {
   }
 
   @Test
+  @Tag("long")
   void aLongUploadIsFlushedOnItsWayAndSurvivesAPowerLoss() throws Exception {
     LoopDisk disk = new LoopDisk(rig, "disk");
     start(disk.dir(), disk.dir());

@@ -1,6 +1,11 @@
 package dev.larder.it.harness;
 
 import com.google.gson.JsonParser;
+import dev.larder.cli.control.ControlClient;
+import dev.larder.cli.control.Mounts;
+import dev.larder.cli.output.Json;
+import java.io.IOException;
+import java.io.UncheckedIOException;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
@@ -60,9 +65,13 @@ public final class Mount extends LarderProcess {
     start();
   }
 
-  /** The answer of {@code larder status --json}. Each call starts a JVM, so do not poll tightly. */
+  /** The answer of {@code larder status --json}, without the cost of starting a JVM. */
   public Status status() {
-    String json = rig.shell().larder("status", dir.toString(), "--json").ok();
-    return new Status(JsonParser.parseString(json).getAsJsonObject());
+    try {
+      String json = Json.write(new ControlClient(Mounts.around(dir)).status());
+      return new Status(JsonParser.parseString(json).getAsJsonObject());
+    } catch (IOException e) {
+      throw new UncheckedIOException(e);
+    }
   }
 }

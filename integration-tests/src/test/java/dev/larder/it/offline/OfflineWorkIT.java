@@ -10,6 +10,7 @@ import dev.larder.it.harness.Server;
 import dev.larder.it.harness.Shell;
 import java.nio.file.Files;
 import java.time.Duration;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
@@ -189,6 +190,7 @@ class OfflineWorkIT {
   }
 
   @Test
+  @Tag("long")
   void workIsGotOutOfACacheWithoutItsMountAndSentUnderAnotherAddress() {
     Server server = rig.serve("server");
     Relay link = rig.relay(server.port());

@@ -17,7 +17,7 @@ interface ProgramTests extends MountedTests {
         mv "$B/tree" "$B/moved"
         cat "$A"/moved/*.h | cmp - <(cat "$tree"/*.h)
         rm -r "$A/moved"
-        test -z "$(find "$A" "$B" "$E" -mindepth 1)"
+        sync "$A" "$B"; test -z "$(find "$A" "$B" "$E" -mindepth 1)"
         """);
   }
 
@@ -103,7 +103,7 @@ interface ProgramTests extends MountedTests {
           sqlite3 "$A/$mode.db" 'begin; delete from log; rollback; vacuum'
           test "$(sqlite3 "$B/$mode.db" 'pragma integrity_check; select count(*) from log' | xargs)" = 'ok 40'
         done
-        test "$(ls -A "$E" | xargs)" = 'delete.db wal.db'
+        sync "$A" "$B"; test "$(ls -A "$E" | xargs)" = 'delete.db wal.db'
         """);
   }
 
@@ -136,7 +136,7 @@ interface ProgramTests extends MountedTests {
             -c "normal! o$copy" -c wq notes
         done
         test "$(xargs < "$B/notes")" = '0 yes no auto'
-        test "$(ls -A "$B") $(ls -A "$E")" = 'notes notes'
+        sync "$A" "$B"; test "$(ls -A "$B") $(ls -A "$E")" = 'notes notes'
         """);
   }
 
@@ -150,7 +150,7 @@ interface ProgramTests extends MountedTests {
           fio "${job[@]}" --directory="$A"
           fio "${job[@]}" --directory="$B" --verify_only
         done
-        diff -r "$B" "$E"
+        sync "$A" "$B"; diff -r "$B" "$E"
         """);
   }
 }

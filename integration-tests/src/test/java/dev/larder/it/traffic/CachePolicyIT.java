@@ -12,6 +12,7 @@ import dev.larder.it.harness.Server;
 import dev.larder.it.harness.Shell;
 import java.io.IOException;
 import org.junit.jupiter.api.BeforeAll;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
@@ -32,12 +33,14 @@ class CachePolicyIT {
   }
 
   @Test
+  @Tag("long")
   void frequencyKeepsPartOfALoopThatIsLargerThanTheCache() {
     assertThat(savedShare("frequency", "--cache-size", "20M", "--eviction", "frequency"))
         .isGreaterThanOrEqualTo(0.4);
   }
 
   @Test
+  @Tag("long")
   void theDefaultIsLeastRecentlyUsedWhichKeepsNoneOfIt() {
     assertThat(savedShare("default", "--cache-size", "20M")).isLessThanOrEqualTo(0);
   }

@@ -18,6 +18,7 @@ import java.nio.file.StandardOpenOption;
 import java.util.List;
 import java.util.concurrent.atomic.AtomicLong;
 import org.junit.jupiter.api.BeforeAll;
+import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -63,6 +64,17 @@ class WalkTrafficIT {
     shell = shell.with("DIR", mount.dir());
     shell.ok("cat \"$DIR\"/filler/* > /dev/null");
     assertThat(mount.status().number("cache.used_bytes")).isGreaterThan(CACHE_BYTES * 7L / 8);
+  }
+
+  /**
+   * Otherwise tests that follow each other closely are one walk, which goes on into the next tree.
+   */
+  @BeforeEach
+  void endWalks() {
+    int links = mount.log().split("again\n", -1).length;
+    relay.cut();
+    await().until(() -> mount.log().split("again\n", -1).length > links);
+    shell.ok("test -d \"$DIR/filler\"");
   }
 
   @ParameterizedTest

@@ -5,6 +5,7 @@ import dev.larder.it.faults.Site;
 import dev.larder.it.harness.Launch;
 import dev.larder.it.harness.Rig;
 import java.time.Duration;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
@@ -38,6 +39,7 @@ class ReturnIT {
   }
 
   @Test
+  @Tag("long")
   void aMountThatStartedOfflineAsksNothingAheadOfItsJournal() {
     Site site = Site.of(rig, rig.serve("server"), MOUNT);
     Program program = site.program();

@@ -178,6 +178,7 @@ class RivalsIT {
   }
 
   @Test
+  @Tag("long")
   void onSharedStorageTheMountWorksAsUsualAndSaysSo() {
     Site site =
         Site.of(

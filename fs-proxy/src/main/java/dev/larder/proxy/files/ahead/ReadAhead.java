@@ -58,6 +58,7 @@ public final class ReadAhead {
   private final SmallFiles files;
   private final boolean fetchesFiles;
   private final Walks<Walk> walks;
+  private long epoch;
   private final List<Arriving> arriving = new ArrayList<>();
 
   /** The directories that were listed ahead and have not been used, and their numbers of names. */
@@ -83,10 +84,7 @@ public final class ReadAhead {
     this.listings = listings;
     this.files = files;
     fetchesFiles = cache.isEnabled() && !options.validateAlways();
-    walks =
-        new Walks<>(
-            () -> new Walk(remote.epoch(), metadata, listings, files),
-            walk -> walk.epoch != remote.epoch() || walk.isTooLong());
+    walks = new Walks<>(() -> new Walk(epoch, metadata, listings, files), Walk::isTooLong);
   }
 
   /** Call it before a directory is listed. It may wait for that listing, among others. */
@@ -137,7 +135,7 @@ public final class ReadAhead {
     synchronized (this) {
       RemotePath path = way.get(0).path();
       Walks.Entry<Walk> walk =
-          lists ? walks.of(thread, path, now()) : walks.ofLookup(thread, path, now());
+          lists ? walks().of(thread, path, now()) : walks().ofLookup(thread, path, now());
       int names = Objects.requireNonNullElse(guessed.remove(id), 0);
       if (walk == null
           || !walk.state.enter(within(way, walk.scope), lists, isMissing ? 0 : names, isMissing)) {
@@ -216,7 +214,7 @@ public final class ReadAhead {
     List<Ref> way = wayUpFrom(entry.directory());
     Listed name = new Listed(entry.name(), file.id(), Mode.FILE);
     synchronized (this) {
-      Walks.Entry<Walk> walk = walks.of(thread, way.get(0).path(), now());
+      Walks.Entry<Walk> walk = walks().of(thread, way.get(0).path(), now());
       List<Ref> inScope = within(way, walk.scope);
       long size = known.attr().size();
       if (walk.state.open(thread, inScope, name, size, wasGuessed, mostBytes(), now())) {
@@ -245,6 +243,16 @@ public final class ReadAhead {
     if (walk.epoch == remote.epoch()) {
       fetchAhead(walk);
     }
+  }
+
+  // What was listed or guessed over an earlier link says nothing about this one.
+  private Walks<Walk> walks() {
+    long now = remote.epoch();
+    if (epoch != now) {
+      epoch = now;
+      walks.clear();
+    }
+    return walks;
   }
 
   private long mostBytes() {

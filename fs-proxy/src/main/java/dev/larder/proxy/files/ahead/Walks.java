@@ -50,6 +50,12 @@ final class Walks<W> {
     this.isOver = isOver;
   }
 
+  /** Ends all walks, and forgets where threads have been. */
+  void clear() {
+    walks.clear();
+    trails.clear();
+  }
+
   /** The walk to which a listing of this directory belongs, or an open in it. */
   Entry<W> of(int thread, RemotePath directory, long now) {
     Entry<W> walk = around(directory, now);
