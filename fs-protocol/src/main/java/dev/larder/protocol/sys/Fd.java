@@ -139,12 +139,17 @@ public final class Fd implements Held {
   }
 
   public void write(long offset, byte[] data, int from, int length) {
-    for (int done = 0; done < length; ) {
-      ByteBuffer rest = ByteBuffer.wrap(data, from + done, length - done);
-      done +=
-          (int)
-              Posix.check(
-                  Posix.toChange().pwrite(number, rest, length - done, offset + done), subject);
+    write(offset, ByteBuffer.wrap(data, from, length));
+  }
+
+  /** Writes what remains of a buffer, whose position stays. */
+  public void write(long offset, ByteBuffer data) {
+    ByteBuffer rest = data.slice();
+    while (rest.hasRemaining()) {
+      long at = offset + rest.position();
+      long count =
+          Posix.check(Posix.toChange().pwrite(number, rest, rest.remaining(), at), subject);
+      rest.position(rest.position() + (int) count);
     }
   }
 

@@ -33,6 +33,7 @@ public final class Posix {
   public static final int O_APPEND = 02000;
   public static final int O_NONBLOCK = 04000;
   public static final int O_DIRECTORY = ARM ? 040000 : 0200000;
+  public static final int O_DIRECT = ARM ? 0200000 : 040000;
   public static final int O_NOFOLLOW = ARM ? 0100000 : 0400000;
   public static final int O_CLOEXEC = 02000000;
   public static final int O_PATH = 010000000;

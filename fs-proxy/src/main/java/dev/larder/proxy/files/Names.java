@@ -15,6 +15,7 @@ import dev.larder.proxy.files.kernel.KernelInodes;
 import dev.larder.proxy.files.kernel.KernelNames;
 import dev.larder.proxy.files.kernel.KernelPages;
 import dev.larder.proxy.files.open.DeferredCreates;
+import dev.larder.proxy.files.open.View;
 import dev.larder.proxy.files.open.Views;
 import dev.larder.proxy.files.writeback.WriteBack;
 import dev.larder.proxy.remote.Answer;
@@ -160,16 +161,10 @@ public final class Names {
     return true;
   }
 
-  // The journal keeps the views open, and with them what a failed write has left.
+  // Offline the journal keeps the views open for long, and with them what found no room in it.
   private void freeIfRemoved(@Nullable Inode inode) {
-    if (inode != null && inode.isRemoved()) {
-      views.forEach(
-          inode,
-          view -> {
-            if (view.state.failure() != null) {
-              view.forgetChanges();
-            }
-          });
+    if (inode != null && inode.isRemoved() && writeBack.names.isOffline()) {
+      views.forEach(inode, View::forgetChanges);
     }
     evictIfRemoved(inode);
   }

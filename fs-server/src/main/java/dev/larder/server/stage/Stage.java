@@ -79,7 +79,9 @@ public final class Stage implements Held {
     try (Fd data = reopen(Posix.O_WRONLY);
         Fd log = Fd.open(logOf(path), Posix.O_WRONLY | Posix.O_CREAT | Posix.O_APPEND)) {
       for (Request.Extent extent : request.extents()) {
-        data.write(extent.offset(), extent.data());
+        if (!request.forNewFile() || host.isInCluster() || !DirectWrites.tryWrite(data, extent)) {
+          data.write(extent.offset(), extent.data());
+        }
       }
       if (host.isInCluster()) {
         data.sync();

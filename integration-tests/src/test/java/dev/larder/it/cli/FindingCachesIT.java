@@ -58,6 +58,7 @@ class FindingCachesIT {
   }
 
   @Test
+  @Tag("long")
   void anOfflineStartFindsTheCacheUnderAnotherSpelling() {
     Server server = rig.serve("server", SHORT_LEASE);
     Shell shell = shell(server);

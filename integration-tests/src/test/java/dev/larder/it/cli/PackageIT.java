@@ -45,6 +45,7 @@ class PackageIT {
   }
 
   @Test
+  @Tag("long")
   void theTarballRunsWhereverItIsUnpacked() {
     String output =
         shell()

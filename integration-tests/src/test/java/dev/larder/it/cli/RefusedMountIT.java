@@ -25,6 +25,7 @@ class RefusedMountIT {
   @RegisterExtension final Rig rig = new Rig();
 
   @Test
+  @Tag("long")
   void aRevokedKeyIsNamedEverywhereAndTriedRarely() {
     Server server = rig.serve("server");
     Shell shell = rig.shell().with("SERVER", server.address()).within(Duration.ofSeconds(20));

@@ -93,7 +93,7 @@ class OfflineWorkIT {
         time.sleep(0.2); (A / "huge").unlink()
         with open(A / "scratch", "w+b", 0) as scratch:
             (A / "scratch").unlink(); scratch.write(b"never sent")
-        eventually(lambda: list(Path(f"{A}-cache/work").iterdir()), [], 1)
+        eventually(lambda: list(Path(f"{A}-cache/work").iterdir()), [])
         before = describe(A)
         """);
     long sent = laptop.site().link().bytesToServer();

@@ -1,11 +1,13 @@
 package dev.larder.it.semantics;
 
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 
 /** Unmodified programs. */
 interface ProgramTests extends MountedTests {
 
   @Test
+  @Tag("long")
   default void aRealTreeIsCopiedListedMovedAndRemoved() {
     bash(
         """

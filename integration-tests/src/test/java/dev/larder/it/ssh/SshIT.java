@@ -241,6 +241,7 @@ class SshIT {
   }
 
   @Test
+  @Tag("long")
   void fstabTakesSshfsOptionsAndADamagedCopyIsReplaced() {
     RIG.shell()
         .with("HOME", home)

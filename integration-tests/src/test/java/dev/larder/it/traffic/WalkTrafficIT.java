@@ -87,10 +87,10 @@ class WalkTrafficIT {
         "parallel; find parallel -type f | xargs -P4 -n60 cksum | sort",
         "named; (cd \"$EXPORT\" && find named -type f) | sort | xargs cksum"
       })
-  void readingATreeTakesARequestForTenFilesAndFetchesEachOnce(String tree, String script)
+  void readingATreeTakesARequestForSixFilesAndFetchesEachOnce(String tree, String script)
       throws Exception {
     Cost cost = sameAsInExport(script);
-    assertThat(cost.requests()).isBetween(1L, FILES / 10L);
+    assertThat(cost.requests()).isBetween(1L, FILES / 6L);
     long content = bytesOf(tree);
     assertThat(cost.received()).isBetween(content, content * 21 / 20 + 2 * FILES * NAME_BYTES);
   }

@@ -114,6 +114,7 @@ class RivalsIT {
   }
 
   @Test
+  @Tag("long")
   void aDamagedJournalIsSentUpToTheDamageAndTheRestIsKept() {
     Site site = Site.of(rig, rig.serve("server"), Launch.with("--write-back"));
     Program program = new Program(site.shell().with("CACHE", site.a().cacheDir()));
