@@ -80,9 +80,9 @@ def checked(result):
 
 def eventually(read, expected, seconds=10):
     deadline = time.monotonic() + seconds
-    while read() != expected and time.monotonic() < deadline:
+    while (actual := read()) != expected and time.monotonic() < deadline:
         time.sleep(0.02)
-    same(read(), expected)
+    same(actual, expected)
 
 
 def noise(size, seed=0):

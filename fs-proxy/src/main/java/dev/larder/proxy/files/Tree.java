@@ -91,6 +91,11 @@ public final class Tree {
 
   private final class Server implements LapsedNames.Source {
     @Override
+    public boolean isConnected() {
+      return remote.isConnected();
+    }
+
+    @Override
     public void enter(Inode directory) {
       readAhead.beforeLookup(UNKNOWN_THREAD, directory);
     }

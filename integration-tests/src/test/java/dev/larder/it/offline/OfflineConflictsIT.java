@@ -127,7 +127,8 @@ class OfflineConflictsIT {
             if name != "swapped": add(A / name.replace("d/", "e/"), "ours", we_die)
             add(B / name, "theirs", they_die)
         add(A / "only-ours", "ours", True)
-        eventually(lambda: status(A)["unsent_files"] - status(A)["write_back"]["pending_files"], 0)
+        def open_unsent(now): return now["unsent_files"] - now["write_back"]["pending_files"]
+        eventually(lambda: open_unsent(status(A)), 0)
         """);
     laptop.site().a().kill();
     laptop.site().link().heal();

@@ -23,6 +23,8 @@ public final class LapsedNames {
 
   /** Asks the server. This package may not. */
   public interface Source {
+    boolean isConnected();
+
     /** The directory is in use again, and others may follow. */
     void enter(Inode directory);
 
@@ -56,7 +58,10 @@ public final class LapsedNames {
     this.invalidator = invalidator;
   }
 
-  /** Returns once every name that the kernel can use in the directory is under a lease again. */
+  /**
+   * Returns once every name that the kernel can use in the directory is under a lease again, or the
+   * mount is reading offline.
+   */
   public void check(KernelInode directory, Source source) {
     int lapses;
     List<DirEntry> doubted;
@@ -67,6 +72,7 @@ public final class LapsedNames {
       }
       doubted = doubtedIn(directory.inode);
     }
+    boolean isPutOff = !source.isConnected();
     try {
       source.enter(directory.inode);
       if (doubted.size() > MOST_LOOKUPS) {
@@ -79,14 +85,19 @@ public final class LapsedNames {
       if (e.is(Errno.EINTR)) {
         throw e;
       }
+      isPutOff = false;
     }
     synchronized (lock) {
-      doubtedIn(directory.inode).forEach(cache::dropName);
+      // Old facts have stood in for the server. They are as good as these names, until it is back.
+      if (!isPutOff) {
+        doubtedIn(directory.inode).forEach(cache::dropName);
+      }
     }
     invalidator.settle();
     synchronized (lock) {
-      directory.uncheckedLapses =
-          directory.uncheckedLapses == lapses ? 0 : directory.uncheckedLapses;
+      if (directory.uncheckedLapses == lapses && !isPutOff) {
+        directory.uncheckedLapses = 0;
+      }
     }
   }
 
