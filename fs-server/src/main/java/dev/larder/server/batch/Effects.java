@@ -76,6 +76,12 @@ final class Effects implements Held {
     announcement.expectEcho(directory, name);
   }
 
+  /** Call it just before the name is removed. */
+  void expectAbsent(Item directory, Name name) {
+    announce(directory, name);
+    announcement.expectAbsent(directory, name);
+  }
+
   /** A name that this try of the change, or one that was cut short, has made or removed. */
   void changedName(Item directory, Name name) {
     names.remove(mentionOf(directory, name, false));

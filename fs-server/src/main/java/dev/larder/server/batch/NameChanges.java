@@ -52,6 +52,7 @@ final class NameChanges {
       if (!states.isExpected(victim, file)) {
         return Outcome.yielded(id, "someone else has changed the file");
       }
+      effects.expectAbsent(directory, name);
       states.unlinking(victim, file, () -> At.remove(directory.fd(), name, victim.isDirectory()));
       effects.unlinked(victim);
       return Outcome.applied(id, states.versionOf(victim));

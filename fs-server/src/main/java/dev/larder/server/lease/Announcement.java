@@ -3,6 +3,7 @@ package dev.larder.server.lease;
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.Facts;
 import dev.larder.protocol.FsException;
+import dev.larder.protocol.Held;
 import dev.larder.protocol.Limits;
 import dev.larder.protocol.Name;
 import dev.larder.protocol.sys.At;
@@ -46,6 +47,7 @@ public final class Announcement {
 
   private boolean partial;
   private boolean expectsEchoes;
+  private boolean ofDirectEdits;
 
   Announcement(Observer observer, Leases leases, Delegations delegations, Echoes echoes) {
     this.echoes = echoes;
@@ -92,6 +94,18 @@ public final class Announcement {
     echoes.expect(this, directory, name);
   }
 
+  /** Call it before taking away one of its names, so that no one else reports that first. */
+  public void expectAbsent(Item directory, Name name) {
+    expectsEchoes = true;
+    echoes.expectAbsent(this, directory, name);
+  }
+
+  /** Marks it as the report of what inotify has seen. */
+  Announcement ofDirectEdits() {
+    ofDirectEdits = true;
+    return this;
+  }
+
   /** The whole directories for which there was room. */
   public List<Long> listed() {
     return listed;
@@ -104,10 +118,7 @@ public final class Announcement {
 
   /** Notifies every lease holder but the author, and returns the facts for the author's reply. */
   Facts send(@Nullable Session author) {
-    try {
-      if (expectsEchoes) {
-        echoes.end(this);
-      }
+    try (Held describing = expectsEchoes ? echoes.describe(this) : () -> {}) {
       return describeAndSend(author);
     } catch (RuntimeException | Error e) {
       // The new state cannot be read, so end the leases on the old one.
@@ -145,6 +156,12 @@ public final class Announcement {
       }
     }
     facts.attrs().addAll(removed);
+    if (ofDirectEdits) {
+      facts
+          .entries()
+          .removeIf(
+              entry -> entry.id() == 0 && echoes.isExpectedAbsent(entry.directory(), entry.name()));
+    }
     Set<Session> recipients = new HashSet<>();
     entryHolders.values().forEach(recipients::addAll);
     facts.attrs().forEach(attr -> recipients.addAll(leases.holders(attr.id())));

@@ -1,37 +1,76 @@
 package dev.larder.server.lease;
 
+import dev.larder.protocol.Held;
 import dev.larder.protocol.Name;
+import dev.larder.protocol.Threads;
 import dev.larder.protocol.sys.At;
 import dev.larder.protocol.sys.Stat;
 import dev.larder.server.export.Item;
+import java.util.HashMap;
+import java.util.HashSet;
 import java.util.Map;
 import java.util.Objects;
-import java.util.concurrent.ConcurrentHashMap;
+import java.util.Set;
 import org.jspecify.annotations.Nullable;
 
 /**
- * The names that a batch has changed and has yet to announce. Inotify reports those changes too,
- * and passing them on would have the server and the mount handle each name twice.
+ * The names that a mount's request is changing and has yet to announce. Inotify reports those
+ * changes too. Passing them on would have each name handled twice, and would tell a mount that a
+ * name is gone without saying whether its file was moved or removed.
  */
 final class Echoes {
   private record Slot(long directory, Name name) {}
 
   private record State(Object owner, @Nullable Stat stat) {}
 
-  private final Map<Slot, State> states = new ConcurrentHashMap<>();
+  private final Map<Slot, State> states = new HashMap<>();
+  private final Set<Object> describing = new HashSet<>();
 
-  /** The owner promises to describe the name and its directory after its call of {@link #end}. */
+  /** The owner promises to describe the name and its directory within {@link #describe}. */
   void expect(Object owner, Item directory, Name name) {
-    states.put(new Slot(directory.id(), name), new State(owner, At.stat(directory.fd(), name)));
+    put(directory, name, new State(owner, At.stat(directory.fd(), name)));
   }
 
-  void end(Object owner) {
+  /** The same for a name that the owner is about to take away. */
+  void expectAbsent(Object owner, Item directory, Name name) {
+    put(directory, name, new State(owner, null));
+  }
+
+  private synchronized void put(Item directory, Name name, State state) {
+    states.put(new Slot(directory.id(), name), state);
+  }
+
+  /** The owner reads its names and sends its notices, and then closes the result. */
+  synchronized Held describe(Object owner) {
+    describing.add(owner);
+    return () -> end(owner);
+  }
+
+  private synchronized void end(Object owner) {
     states.values().removeIf(state -> state.owner.equals(owner));
+    describing.remove(owner);
+    notifyAll();
   }
 
   /** Whether the name is as such a change left it, so that an event for it tells nothing more. */
   boolean isEcho(Item directory, Name name) {
-    State state = states.get(new Slot(directory.id(), name));
+    State state = undescribed(new Slot(directory.id(), name));
     return state != null && Objects.equals(state.stat, At.stat(directory.fd(), name));
+  }
+
+  /** Whether a name that was just found absent is left to its owner to report. */
+  boolean isExpectedAbsent(long directory, Name name) {
+    State state = undescribed(new Slot(directory, name));
+    return state != null && state.stat == null;
+  }
+
+  // An owner that has begun to describe may have read the name already, so its notice goes first.
+  private synchronized @Nullable State undescribed(Slot slot) {
+    State state = states.get(slot);
+    while (state != null && describing.contains(state.owner)) {
+      Threads.waitOn(this, 1000);
+      state = states.get(slot);
+    }
+    return state;
   }
 }

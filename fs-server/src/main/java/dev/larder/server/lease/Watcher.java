@@ -136,7 +136,7 @@ public final class Watcher implements Held {
           leases.entryHolders(item.id()).isEmpty() ? List.of() : List.copyOf(changed);
       int next = 0;
       do {
-        Announcement announcement = announcer.begin().file(item);
+        Announcement announcement = announcer.begin().ofDirectEdits().file(item);
         int end = Math.min(names.size(), next + NAMES_PER_NOTICE);
         names.subList(next, end).forEach(name -> announcement.name(item, name));
         announcement.send(null);

@@ -212,7 +212,7 @@ public final class Namespace {
                 return;
               }
               Item victim = closer.add(existing(directory, name));
-              announcement.file(victim);
+              announcement.file(victim).expectAbsent(directory, name);
               Runnable remove = () -> At.remove(directory.fd(), name, request.isDirectory());
               try (Held content = lockFiles(victim, null)) {
                 change(
@@ -249,6 +249,7 @@ public final class Namespace {
                 Item moved = closer.add(existing(from, request.from()));
                 Item replaced = export.child(to, request.to());
                 announcement.file(replaced == null ? null : closer.add(replaced));
+                announcement.expectAbsent(from, request.from());
                 move(request, from, to, moved, replaced);
               }
             }

@@ -2,12 +2,15 @@ package dev.larder.server.lease;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import dev.larder.protocol.Held;
 import dev.larder.protocol.Name;
 import dev.larder.server.export.Export;
 import dev.larder.server.export.Item;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.time.Duration;
+import java.util.concurrent.CompletableFuture;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 
@@ -26,8 +29,29 @@ class EchoesTest {
       assertThat(echoes.isEcho(root, name)).isFalse();
 
       echoes.expect(this, root, name);
-      echoes.end(this);
+      echoes.describe(this).close();
       assertThat(echoes.isEcho(root, name)).isFalse();
+    }
+  }
+
+  @Test
+  void aRemovalIsReportedByItsOwnerFirst(@TempDir Path directory) throws Exception {
+    Echoes echoes = new Echoes();
+    Name name = Name.of("d");
+    try (Export export = new Export(directory);
+        Item root = export.root()) {
+      Files.createDirectory(directory.resolve("d"));
+      echoes.expectAbsent(this, root, name);
+      assertThat(echoes.isEcho(root, name)).isFalse();
+      Files.delete(directory.resolve("d"));
+      assertThat(echoes.isExpectedAbsent(root.id(), name)).isTrue();
+
+      CompletableFuture<Boolean> leftToOwner;
+      try (Held describing = echoes.describe(this)) {
+        leftToOwner = CompletableFuture.supplyAsync(() -> echoes.isExpectedAbsent(root.id(), name));
+        assertThat(leftToOwner).failsWithin(Duration.ofMillis(100));
+      }
+      assertThat(leftToOwner.get()).isFalse();
     }
   }
 }
