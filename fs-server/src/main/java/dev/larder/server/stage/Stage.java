@@ -78,30 +78,41 @@ public final class Stage implements Held {
   void write(Request.Stage request, Ranges bytes, EarlyFlush earlyFlush) {
     try (Fd data = reopen(Posix.O_WRONLY);
         Fd log = Fd.open(logOf(path), Posix.O_WRONLY | Posix.O_CREAT | Posix.O_APPEND)) {
-      for (Request.Extent extent : request.extents()) {
-        if (!request.forNewFile() || host.isInCluster() || !DirectWrites.tryWrite(data, extent)) {
-          data.write(extent.offset(), extent.data());
-        }
-      }
       if (host.isInCluster()) {
-        data.sync();
-      } else if (request.forNewFile() && !bytes.isEmpty()) {
-        // One request for the whole chunk is cheaper than one for each extent.
-        long start = bytes.next(0);
-        long end = bytes.nextGap(start);
-        data.startSync(start, end - start);
-        earlyFlush.wrote(start, end, logOf(path));
-      }
-      log.write(0, Sealed.seal(new Arrival(host.isInCluster() ? SYNCED : host.boot(), bytes)));
-      if (host.isInCluster()) {
-        log.sync();
-        if (total() == 0) {
-          Disk.sync(requireNonNull(path.getParent()));
-        }
+        writeDurably(request, bytes, data, log);
+      } else {
+        writeUnsynced(request, bytes, data, earlyFlush);
+        log.write(0, Sealed.seal(new Arrival(host.boot(), bytes)));
       }
     }
     synchronized (lock) {
       arrived.addAll(bytes);
+    }
+  }
+
+  // Another machine may publish it. The names are synced before any arrival can be read.
+  private void writeDurably(Request.Stage request, Ranges bytes, Fd data, Fd log) {
+    request.extents().forEach(extent -> data.write(extent.offset(), extent.data()));
+    data.sync();
+    if (total() == 0) {
+      Disk.sync(requireNonNull(path.getParent()));
+    }
+    log.write(0, Sealed.seal(new Arrival(SYNCED, bytes)));
+    log.sync();
+  }
+
+  private void writeUnsynced(Request.Stage request, Ranges bytes, Fd data, EarlyFlush earlyFlush) {
+    for (Request.Extent extent : request.extents()) {
+      if (!request.forNewFile() || !DirectWrites.tryWrite(data, extent)) {
+        data.write(extent.offset(), extent.data());
+      }
+    }
+    if (request.forNewFile() && !bytes.isEmpty()) {
+      // One request for the whole chunk is cheaper than one for each extent.
+      long start = bytes.next(0);
+      long end = bytes.nextGap(start);
+      data.startSync(start, end - start);
+      earlyFlush.wrote(start, end, logOf(path));
     }
   }
 
