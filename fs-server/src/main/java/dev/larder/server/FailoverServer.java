@@ -1,5 +1,6 @@
 package dev.larder.server;
 
+import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.SetupException;
 import dev.larder.protocol.Threads;
@@ -13,7 +14,6 @@ import dev.larder.server.failover.ActivePeriod;
 import dev.larder.server.net.Standby;
 import dev.larder.server.support.ServerLimits;
 import java.net.InetSocketAddress;
-import java.nio.file.Path;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CompletionException;
 import java.util.concurrent.CountDownLatch;
@@ -41,7 +41,7 @@ public final class FailoverServer implements Held {
   private final boolean readOnly;
   private final Standby standby;
   private final CountDownLatch stop = new CountDownLatch(1);
-  private final CompletableFuture<Boolean> startsActive = new CompletableFuture<>();
+  private final CompletableFuture<Void> started = new CompletableFuture<>();
   private final Thread thread;
   private volatile @Nullable Turn turn;
 
@@ -61,20 +61,20 @@ public final class FailoverServer implements Held {
       throw new SetupException(
           SetupException.Kind.INPUT, "--failover and --shared-storage do not mix: choose one");
     }
-    Server.checkingPaths(config, () -> createStateDirectory(config));
+    Server.requireExport(config);
+    try {
+      Disk.createDirectories(config.stateDir());
+    } catch (FsException e) {
+      throw Server.blamingPaths(e);
+    }
     FailoverServer server = new FailoverServer(config, readOnly);
     try {
-      server.startsActive.join();
+      server.started.join();
       return server;
     } catch (CompletionException e) {
       server.close();
       throw e.getCause() instanceof RuntimeException cause ? cause : e;
     }
-  }
-
-  private static Path createStateDirectory(ServerConfig config) {
-    Disk.createDirectories(config.stateDir());
-    return config.stateDir();
   }
 
   public InetSocketAddress address() {
@@ -101,18 +101,16 @@ public final class FailoverServer implements Held {
     long pause = 0;
     while (!Threads.await(stop, pause)) {
       pause = POLL_MILLIS;
-      try (ActiveLock lock =
-          Server.checkingPaths(
-              config, () -> ActiveLock.tryTake(config.stateDir(), TRUST_MILLIS + FROZEN_MILLIS))) {
+      try (ActiveLock lock = tryLock()) {
         if (lock != null) {
           serve(lock);
           // So that a server with a better link to the storage gets there first.
           pause = TRUST_MILLIS;
         }
         lastFailure = "";
-        startsActive.complete(false);
+        started.complete(null);
       } catch (RuntimeException | Error e) {
-        if (startsActive.completeExceptionally(e)) {
+        if (started.completeExceptionally(e)) {
           return;
         }
         String failure = e instanceof SetupException ? "" + e.getMessage() : e.toString();
@@ -125,6 +123,14 @@ public final class FailoverServer implements Held {
       if (stop.getCount() > 0) {
         Threads.runLogged("standing by", standby::listen);
       }
+    }
+  }
+
+  private @Nullable ActiveLock tryLock() {
+    try {
+      return ActiveLock.tryTake(config.stateDir(), TRUST_MILLIS + FROZEN_MILLIS);
+    } catch (FsException e) {
+      throw Server.blamingPaths(e);
     }
   }
 
@@ -145,7 +151,7 @@ public final class FailoverServer implements Held {
           "this server is now the active one, in epoch {}; if it is frozen for {} ms, the kernel kills it",
           lock.epoch(),
           FROZEN_MILLIS);
-      startsActive.complete(true);
+      started.complete(null);
       awaitEnd(period);
       turn = null;
       server.abandon(period::end);

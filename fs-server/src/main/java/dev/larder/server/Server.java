@@ -12,8 +12,6 @@ import java.nio.file.Files;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.atomic.AtomicBoolean;
-import java.util.function.Supplier;
-import org.jspecify.annotations.Nullable;
 
 /** A running server. */
 public final class Server implements Held {
@@ -51,22 +49,26 @@ public final class Server implements Held {
   }
 
   static Server start(ServerConfig config, Access access, Clock clock) {
-    return checkingPaths(config, () -> new Server(config, access, clock));
+    requireExport(config);
+    try {
+      return new Server(config, access, clock);
+    } catch (FsException e) {
+      throw blamingPaths(e);
+    }
   }
 
-  /** Runs a step of the start, and says in the user's words what is wrong with the directories. */
-  static <T extends @Nullable Object> T checkingPaths(ServerConfig config, Supplier<T> step) {
+  static void requireExport(ServerConfig config) {
     if (!Files.isDirectory(config.export())) {
       throw new SetupException(
           SetupException.Kind.INPUT,
           Text.printable(config.export()) + " is not a directory: create it, or serve another");
     }
-    try {
-      return step.get();
-    } catch (FsException e) {
-      throw new SetupException(
-          SetupException.Kind.INPUT, e.getMessage() + ": check the export and --state-dir");
-    }
+  }
+
+  /** Says in the user's words that a step of the start failed on one of the directories. */
+  static SetupException blamingPaths(FsException e) {
+    return new SetupException(
+        SetupException.Kind.INPUT, e.getMessage() + ": check the export and --state-dir");
   }
 
   public InetSocketAddress address() {
