@@ -59,7 +59,7 @@
           <environmentVariables>
             <LARDER_JAVA_HOME>${java.home}</LARDER_JAVA_HOME>
             <!-- Most servers and mounts end before the launcher's early compiling pays off. -->
-            <LARDER_JAVA_OPTS>-XX:Tier3InvocationThreshold=200 -XX:Tier3MinInvocationThreshold=100</LARDER_JAVA_OPTS>
+            <LARDER_JAVA_OPTS>-XX:Tier3InvocationThreshold=1000 -XX:Tier3MinInvocationThreshold=500 -XX:Tier3CompileThreshold=6000 -XX:Tier0InvokeNotifyFreqLog=7</LARDER_JAVA_OPTS>
           </environmentVariables>
           <excludedGroups>${it.excludedTags}</excludedGroups>
           <forkedProcessTimeoutInSeconds>${it.timeLimit}</forkedProcessTimeoutInSeconds>

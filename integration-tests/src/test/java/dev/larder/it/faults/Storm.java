@@ -13,6 +13,7 @@ import dev.larder.it.harness.Mount;
 import dev.larder.it.harness.Relay;
 import dev.larder.it.harness.Rig;
 import dev.larder.it.harness.Server;
+import dev.larder.it.harness.Shell;
 import dev.larder.protocol.Threads;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
@@ -373,6 +374,6 @@ final class Storm {
     Path script = Rig.root().resolve("integration-tests/src/test/python").resolve(program);
     Path history = histories.resolve(name + ".history");
     return rig.shell()
-        .spawn(List.of("python3", "-B", "" + script, "" + root, name, seed, "" + history));
+        .spawn(List.of(Shell.PYTHON, "-B", "" + script, "" + root, name, seed, "" + history));
   }
 }

@@ -15,6 +15,9 @@ import java.util.stream.Stream;
  * PATH. Pass paths to scripts as variables: {@code shell.with("A", path).ok("ls \"$A\"")}.
  */
 public final class Shell {
+  /** The one that test.sh installs. Another on the PATH may be a wrapper that is slow to start. */
+  public static final String PYTHON = "/usr/bin/python3";
+
   private final Rig rig;
   private final Map<String, String> variables;
   private final Duration limit;
@@ -61,7 +64,7 @@ public final class Shell {
     try {
       // From a file, so that a traceback quotes the line that failed.
       Path file = Files.createTempFile(rig.dir("jobs"), "script", ".py");
-      return spawn(List.of("python3", "-B", "-u", Files.writeString(file, script).toString()));
+      return spawn(List.of(PYTHON, "-B", "-u", Files.writeString(file, script).toString()));
     } catch (IOException e) {
       throw new UncheckedIOException(e);
     }
