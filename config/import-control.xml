@@ -1,11 +1,28 @@
 <?xml version="1.0"?>
 <!DOCTYPE import-control PUBLIC "-//Checkstyle//DTD ImportControl Configuration 1.4//EN"
   "https://checkstyle.org/dtds/import_control_1_4.dtd">
-<!-- In the mount, each package may import only those that it names. They all lie below it. -->
+<!-- In the mount and the command, each package may import only those that it names. They all lie below it. -->
 <import-control pkg="dev.larder" strategyOnMismatch="allowed">
   <disallow pkg="io.netty"/>
   <disallow pkg="java.rmi"/>
   <disallow pkg="ru.serce"/>
+  <subpackage name="cli">
+    <subpackage name="caches">
+      <allow pkg="dev\.larder\.cli\.(control|input|output)" regex="true"/>
+      <disallow pkg="dev.larder.cli"/>
+    </subpackage>
+    <subpackage name="(control|serving|ssh|system)" regex="true">
+      <allow pkg="dev\.larder\.cli\.(input|output)" regex="true"/>
+      <disallow pkg="dev.larder.cli"/>
+    </subpackage>
+    <subpackage name="output">
+      <allow pkg="dev.larder.cli.input"/>
+      <disallow pkg="dev.larder.cli"/>
+    </subpackage>
+    <subpackage name="input">
+      <disallow pkg="dev.larder.cli"/>
+    </subpackage>
+  </subpackage>
   <subpackage name="proxy">
     <disallow pkg="dev.larder.server"/>
     <subpackage name="fuse">

@@ -2,6 +2,7 @@ package dev.larder.cli.command;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 
+import dev.larder.cli.input.Aliases;
 import dev.larder.cli.input.Durations;
 import dev.larder.cli.input.ListenAddresses;
 import dev.larder.cli.input.NativeText;
@@ -10,6 +11,8 @@ import dev.larder.cli.output.ExitCode;
 import dev.larder.cli.output.Failure;
 import dev.larder.cli.output.Logging;
 import dev.larder.cli.output.Terminal;
+import dev.larder.cli.system.NativeLibraries;
+import dev.larder.cli.system.WarmUp;
 import dev.larder.protocol.Endpoint;
 import dev.larder.protocol.SetupException;
 import java.io.PrintWriter;

@@ -1,5 +1,6 @@
 package dev.larder.cli.command;
 
+import dev.larder.cli.caches.WorkSource;
 import dev.larder.cli.control.PendingReport;
 import dev.larder.cli.input.NativeText;
 import dev.larder.cli.input.Sizes;

@@ -1,5 +1,7 @@
 package dev.larder.cli.command;
 
+import dev.larder.cli.caches.KeptFiles;
+import dev.larder.cli.caches.WorkSource;
 import dev.larder.cli.control.KeptReport;
 import dev.larder.cli.input.NativeText;
 import dev.larder.cli.input.Sizes;

@@ -1,13 +1,14 @@
 package dev.larder.cli.command;
 
+import dev.larder.cli.caches.CacheOrigin;
 import dev.larder.cli.ssh.SshAddress;
 import dev.larder.cli.ssh.SshCommand;
 import dev.larder.cli.ssh.SshTransport;
+import dev.larder.cli.system.Lifetime;
 import dev.larder.protocol.Key;
 import dev.larder.protocol.RemotePath;
 import dev.larder.proxy.remote.Dialer;
 import java.util.HexFormat;
-import java.util.Locale;
 import java.util.function.Supplier;
 
 /**
@@ -34,12 +35,6 @@ record Route(Key key, Supplier<Dialer> dialers, String identity) {
     return new Route(
         Key.none(),
         () -> Dialer.withoutTls(transport).at(transport::directory),
-        shortHost(address.login()));
-  }
-
-  /** The same for "me@files.example.org" and "files". */
-  static String shortHost(String login) {
-    String host = login.substring(login.lastIndexOf('@') + 1).toLowerCase(Locale.ROOT);
-    return host.matches("[0-9.]+|.*:.*") ? host : host.replaceFirst("[.].*", "");
+        CacheOrigin.shortHost(address.login()));
   }
 }

@@ -4,6 +4,8 @@ import dev.larder.cli.input.UserPaths;
 import dev.larder.cli.output.Failure;
 import dev.larder.cli.output.Logging;
 import dev.larder.cli.ssh.Relay;
+import dev.larder.cli.system.Lifetime;
+import dev.larder.cli.system.NativeLibraries;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.server.SshHost;
 import java.nio.file.Path;

@@ -2,6 +2,7 @@ package dev.larder.cli.command;
 
 import static dev.larder.cli.output.Terminal.count;
 
+import dev.larder.cli.caches.OtherCaches;
 import dev.larder.cli.control.ControlClient;
 import dev.larder.cli.control.Mounts;
 import dev.larder.cli.control.Operation;

@@ -1,5 +1,9 @@
 package dev.larder.cli.command;
 
+import dev.larder.cli.caches.FoundCache;
+import dev.larder.cli.caches.RunningMount;
+import dev.larder.cli.caches.StoppedMount;
+import dev.larder.cli.caches.WorkSource;
 import dev.larder.cli.control.ControlClient;
 import dev.larder.cli.control.Mounts;
 import dev.larder.cli.input.Locations;
@@ -7,6 +11,7 @@ import dev.larder.cli.input.UserPaths;
 import dev.larder.cli.output.ExitCode;
 import dev.larder.cli.output.Failure;
 import dev.larder.cli.output.Terminal;
+import dev.larder.cli.system.NativeLibraries;
 import dev.larder.proxy.MountTable;
 import dev.larder.proxy.cache.CacheContents;
 import java.io.IOException;

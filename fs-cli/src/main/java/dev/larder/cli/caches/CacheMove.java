@@ -1,4 +1,4 @@
-package dev.larder.cli.command;
+package dev.larder.cli.caches;
 
 import static java.nio.file.StandardCopyOption.ATOMIC_MOVE;
 import static java.util.Objects.requireNonNull;

@@ -1,4 +1,4 @@
-package dev.larder.cli.command;
+package dev.larder.cli.serving;
 
 import dev.larder.cli.input.Locations;
 import dev.larder.cli.input.ServerNote;
@@ -17,8 +17,8 @@ import java.util.function.Function;
 /**
  * A directory to serve and the files that go with it, for {@code serve} and {@code mount --serve}.
  */
-record Export(Path directory, Path stateDirectory, Path keyFile) {
-  Export {
+public record Export(Path directory, Path stateDirectory, Path keyFile) {
+  public Export {
     if (!Files.isDirectory(directory)) {
       throw new Failure(
           ExitCode.USAGE,
@@ -40,11 +40,11 @@ record Export(Path directory, Path stateDirectory, Path keyFile) {
         "every mount could read it, so choose another with --key-file");
   }
 
-  Server serve(Endpoint listen, boolean sharedStorage, boolean readOnly) {
+  public Server serve(Endpoint listen, boolean sharedStorage, boolean readOnly) {
     return start(listen, sharedStorage, readOnly ? Server::startReadOnly : Server::start);
   }
 
-  FailoverServer serveWithFailover(Endpoint listen, boolean readOnly) {
+  public FailoverServer serveWithFailover(Endpoint listen, boolean readOnly) {
     return start(listen, false, config -> FailoverServer.start(config, readOnly));
   }
 

@@ -1,4 +1,4 @@
-package dev.larder.cli.command;
+package dev.larder.cli.caches;
 
 import dev.larder.cli.control.OtherCache;
 import dev.larder.cli.input.UserPaths;
@@ -12,10 +12,10 @@ import java.util.List;
 import org.slf4j.LoggerFactory;
 
 /** Finds the unsent work that earlier mounts of a mount point have left in other caches. */
-final class OtherCaches {
+public final class OtherCaches {
   private OtherCaches() {}
 
-  static List<OtherCache> withUnsentWork(Path mountPoint, Path inUse) {
+  public static List<OtherCache> withUnsentWork(Path mountPoint, Path inUse) {
     List<OtherCache> others = new ArrayList<>();
     for (FoundCache cache : FoundCache.of(mountPoint)) {
       try {
@@ -33,7 +33,7 @@ final class OtherCaches {
     return others;
   }
 
-  static String describe(OtherCache cache) {
+  public static String describe(OtherCache cache) {
     return (cache.address() == null
             ? "an earlier mount on a directory of this name"
             : "an earlier mount of " + cache.address())

@@ -1,4 +1,4 @@
-package dev.larder.cli.command;
+package dev.larder.cli.caches;
 
 import dev.larder.cli.control.KeptReport;
 import dev.larder.cli.control.PendingReport;
@@ -10,7 +10,7 @@ import java.util.List;
 import java.util.Optional;
 
 /** A running mount, or the cache that one has left. */
-interface WorkSource extends Closeable {
+public interface WorkSource extends Closeable {
   /** The mount point, or else the cache directory. */
   Path place();
 

@@ -1,4 +1,4 @@
-package dev.larder.cli.command;
+package dev.larder.cli.caches;
 
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
@@ -117,13 +117,13 @@ class CacheChooserTest {
 
   @Test
   void overSshTheHostAndTheLastNameDecideOffline() throws IOException {
-    Path cache = chooser("files:src", Route.shortHost("files")).choose(false, false, SILENT);
+    Path cache = chooser("files:src", CacheOrigin.shortHost("files")).choose(false, false, SILENT);
     fill(cache, welcome(1, 5));
-    String same = Route.shortHost("me@Files.example.org");
+    String same = CacheOrigin.shortHost("me@Files.example.org");
     assertThat(chooser("me@Files.example.org:/home/me/src/", same).choose(false, true, SILENT))
         .isEqualTo(cache);
     assertThat(chooser("files:docs", same).choose(false, true, SILENT)).isNotEqualTo(cache);
-    assertThat(Route.shortHost("192.0.2.1")).isNotEqualTo(Route.shortHost("192.0.2.2"));
+    assertThat(CacheOrigin.shortHost("192.0.2.1")).isNotEqualTo(CacheOrigin.shortHost("192.0.2.2"));
   }
 
   private CacheChooser chooser(String address, String server) {

@@ -1,14 +1,14 @@
-package dev.larder.cli.command;
+package dev.larder.cli.input;
 
 import java.util.ArrayList;
 import java.util.List;
 
 /** Turns what people type from habit into Larder's own words. */
-final class Aliases {
+public final class Aliases {
   private Aliases() {}
 
   /** {@code commands} are the names that have help of their own. */
-  static String[] expand(String[] typed, List<String> commands) {
+  public static String[] expand(String[] typed, List<String> commands) {
     List<String> words = new ArrayList<>(List.of(typed));
     boolean help = !words.isEmpty() && words.get(0).equals("help");
     if (help) {

@@ -1,4 +1,4 @@
-package dev.larder.cli.command;
+package dev.larder.cli.caches;
 
 import static java.util.Objects.requireNonNullElse;
 
@@ -23,9 +23,9 @@ import java.util.Set;
  * @param origin empty for a cache of Larder 0.1.0, which may as well be that of another mount point
  *     with the same last name
  */
-record FoundCache(Path directory, Optional<CacheOrigin> origin, long lastUsed) {
+public record FoundCache(Path directory, Optional<CacheOrigin> origin, long lastUsed) {
   /** The default caches of a mount point, mounted or not. The one last used comes first. */
-  static List<FoundCache> of(Path mountPoint) {
+  public static List<FoundCache> of(Path mountPoint) {
     return in(Locations.cacheHomes(), mountPoint);
   }
 
@@ -56,7 +56,7 @@ record FoundCache(Path directory, Optional<CacheOrigin> origin, long lastUsed) {
     return found;
   }
 
-  CacheContents contents() {
+  public CacheContents contents() {
     return new CacheContents(directory);
   }
 }

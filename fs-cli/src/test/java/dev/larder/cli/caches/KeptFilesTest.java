@@ -1,10 +1,10 @@
-package dev.larder.cli.command;
+package dev.larder.cli.caches;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
 import org.junit.jupiter.api.Test;
 
-class RecoverCommandTest {
+class KeptFilesTest {
   @Test
   void aRecoveredNameFitsAndIsCutBetweenCharacters() {
     assertThat(KeptFiles.recoveredName("notes", "7")).isEqualTo("notes.recovered-7");

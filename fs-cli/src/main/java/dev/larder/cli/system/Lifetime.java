@@ -1,4 +1,4 @@
-package dev.larder.cli.command;
+package dev.larder.cli.system;
 
 import dev.larder.cli.output.ExitCode;
 import dev.larder.cli.output.Failure;
@@ -12,7 +12,7 @@ import org.slf4j.LoggerFactory;
  * Ends a server's or mount's process. Whether a signal, an unmount or a failed start ends it, the
  * same steps run once, in the reverse of the order in which they were added.
  */
-final class Lifetime implements AutoCloseable {
+public final class Lifetime implements AutoCloseable {
   /** How long a signal waits for a start that is under way, so that it leaves no dead mount. */
   private static final long START_GRACE_SECONDS = 2;
 
@@ -21,16 +21,16 @@ final class Lifetime implements AutoCloseable {
   private volatile boolean running;
   private ExitCode outcome = ExitCode.OK; // guarded by this
 
-  Lifetime() {
+  public Lifetime() {
     Runtime.getRuntime().addShutdownHook(new Thread(this::atExit, "shutdown"));
   }
 
-  synchronized void atEnd(Runnable step) {
+  public synchronized void atEnd(Runnable step) {
     steps.push(step);
   }
 
   /** From here on a signal is an orderly stop, with exit code 0. */
-  void started() {
+  public void started() {
     running = true;
     settled.countDown();
   }

@@ -1,4 +1,4 @@
-package dev.larder.cli.command;
+package dev.larder.cli.caches;
 
 import dev.larder.cli.input.Locations;
 import dev.larder.cli.output.ExitCode;
@@ -26,7 +26,7 @@ import java.util.stream.Stream;
  * Finds the cache for a mount without {@code --cache-dir}. A cache belongs to an export and a mount
  * point, however the address is spelled. One with unsent work is never given to another export.
  */
-final class CacheChooser {
+public final class CacheChooser {
   /** How long an offline start waits to hear which export an unknown address means. */
   private static final long OFFLINE_WAIT_MILLIS = 1500;
 
@@ -36,7 +36,7 @@ final class CacheChooser {
   private final Consumer<String> notes;
 
   /** {@code notes} hears what the user should know of the choice. */
-  CacheChooser(Path usualHome, Path lastingHome, CacheOrigin mount, Consumer<String> notes) {
+  public CacheChooser(Path usualHome, Path lastingHome, CacheOrigin mount, Consumer<String> notes) {
     this.usualHome = usualHome;
     this.lastingHome = lastingHome;
     this.mount = mount;
@@ -44,7 +44,8 @@ final class CacheChooser {
   }
 
   /** Returns the directory, ready for the mount. It asks the server only if there is a choice. */
-  Path choose(boolean writeBack, boolean offline, Supplier<CompletableFuture<Reply.Welcome>> ask)
+  public Path choose(
+      boolean writeBack, boolean offline, Supplier<CompletableFuture<Reply.Welcome>> ask)
       throws IOException {
     List<FoundCache> caches =
         FoundCache.in(List.of(lastingHome, usualHome), mount.mountPoint()).stream()

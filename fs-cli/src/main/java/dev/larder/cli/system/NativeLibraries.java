@@ -1,4 +1,4 @@
-package dev.larder.cli.command;
+package dev.larder.cli.system;
 
 import com.github.luben.zstd.util.Native;
 import dev.larder.cli.output.ExitCode;
@@ -9,11 +9,11 @@ import java.io.File;
  * Has jffi and zstd load their libraries from beside the jar, where the build has unpacked them. By
  * themselves they copy them to /tmp, from which nothing loads if it is mounted noexec.
  */
-final class NativeLibraries {
+public final class NativeLibraries {
   private NativeLibraries() {}
 
   /** Must come before the first native call. The user's own properties win. */
-  static void locate() {
+  public static void locate() {
     File directory = directory();
     setIfAbsent("jffi.boot.library.path", directory.getPath());
     // Without a named place for its copy, jffi tries the working directory too.
@@ -26,7 +26,7 @@ final class NativeLibraries {
   }
 
   /** Fails now, instead of at the first compressed frame. */
-  static void require() {
+  public static void require() {
     try {
       Native.load();
     } catch (LinkageError e) {

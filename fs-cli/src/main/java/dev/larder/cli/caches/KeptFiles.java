@@ -1,4 +1,4 @@
-package dev.larder.cli.command;
+package dev.larder.cli.caches;
 
 import static java.util.Objects.requireNonNull;
 
@@ -18,9 +18,9 @@ import java.util.Comparator;
 import java.util.List;
 
 /** Gets kept items out into files. Nothing is ever overwritten. */
-record KeptFiles(WorkSource source) {
+public record KeptFiles(WorkSource source) {
   /** Returns when the file is durable, because the only other copy may be discarded next. */
-  void write(KeptReport item, Path target) throws IOException {
+  public void write(KeptReport item, Path target) throws IOException {
     FileChannel file =
         FileChannel.open(target, StandardOpenOption.CREATE_NEW, StandardOpenOption.WRITE);
     try (file) {
@@ -44,7 +44,7 @@ record KeptFiles(WorkSource source) {
   }
 
   /** Copies every item with content into a new directory, by its path. Returns how many. */
-  int extract(Path directory) throws IOException {
+  public int extract(Path directory) throws IOException {
     // The files' own modes are not kept, and some may be private.
     Files.createDirectory(
         directory,
@@ -70,7 +70,7 @@ record KeptFiles(WorkSource source) {
   }
 
   /** In the original's directory, or the nearest one above it that exists. */
-  static Path beside(Path root, String original, String id) {
+  public static Path beside(Path root, String original, String id) {
     int slash = original.lastIndexOf('/') + 1;
     Path parent = NativeText.path(NativeText.text(root) + "/" + original.substring(0, slash));
     while (!parent.equals(root) && !Files.isDirectory(parent, LinkOption.NOFOLLOW_LINKS)) {

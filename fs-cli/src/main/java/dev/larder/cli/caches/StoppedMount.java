@@ -1,4 +1,4 @@
-package dev.larder.cli.command;
+package dev.larder.cli.caches;
 
 import static java.util.Objects.requireNonNull;
 
@@ -16,12 +16,12 @@ import java.util.Map;
 import java.util.Optional;
 
 /** Reads a cache whose mount is not running. */
-final class StoppedMount implements WorkSource {
+public final class StoppedMount implements WorkSource {
   private final Path directory;
   private final IdleCache cache;
   private final Map<String, KeptItem> items = new LinkedHashMap<>();
 
-  StoppedMount(Path directory) {
+  public StoppedMount(Path directory) {
     this.directory = directory;
     cache = new IdleCache(directory);
     cache.kept().forEach(item -> items.put(item.id(), item));

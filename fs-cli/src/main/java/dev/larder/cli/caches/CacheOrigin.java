@@ -1,4 +1,4 @@
-package dev.larder.cli.command;
+package dev.larder.cli.caches;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 
@@ -9,6 +9,7 @@ import java.io.StringReader;
 import java.io.StringWriter;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.Locale;
 import java.util.Optional;
 import java.util.Properties;
 
@@ -19,7 +20,7 @@ import java.util.Properties;
  * @param address the server as it was last named, or the export of {@code mount --serve}
  * @param server the fingerprint in the key
  */
-record CacheOrigin(Path mountPoint, String address, String server) {
+public record CacheOrigin(Path mountPoint, String address, String server) {
   private static final String FORMAT = "1";
 
   /** Empty for a cache that only Larder 0.1.0 has used. */
@@ -51,5 +52,11 @@ record CacheOrigin(Path mountPoint, String address, String server) {
     note.store(text, null);
     Disk.createDirectories(cache);
     Disk.replace(cache.resolve(CacheDir.ORIGIN), text.toString().getBytes(UTF_8), true);
+  }
+
+  /** What names a server over ssh: the same for "me@files.example.org" and "files". */
+  public static String shortHost(String login) {
+    String host = login.substring(login.lastIndexOf('@') + 1).toLowerCase(Locale.ROOT);
+    return host.matches("[0-9.]+|.*:.*") ? host : host.replaceFirst("[.].*", "");
   }
 }

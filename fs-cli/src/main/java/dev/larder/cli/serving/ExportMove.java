@@ -1,4 +1,4 @@
-package dev.larder.cli.command;
+package dev.larder.cli.serving;
 
 import static java.nio.file.StandardCopyOption.ATOMIC_MOVE;
 import static java.util.Objects.requireNonNull;
@@ -31,7 +31,7 @@ import org.slf4j.LoggerFactory;
  * Hands the state of an export to its new path. A copy of a directory cannot be told from a moved
  * one, and must not open to the original's keys by itself, so the user says so with a flag.
  */
-final class ExportMove {
+public final class ExportMove {
   private static final Logger LOG = LoggerFactory.getLogger(ExportMove.class);
 
   /** In the state directory, the path that it was taken from, so that the flag may stay. */
@@ -39,7 +39,7 @@ final class ExportMove {
 
   private ExportMove() {}
 
-  static void takeState(Path former, Path target) throws IOException {
+  public static void takeState(Path former, Path target) throws IOException {
     Path source =
         ServerNote.of(former)
             .map(ServerNote::stateDirectory)
@@ -86,7 +86,7 @@ final class ExportMove {
   }
 
   /** For an export that has no state yet: tells of one with keys that it may be a copy of. */
-  static void suggestFormerPath(Path export) throws IOException {
+  public static void suggestFormerPath(Path export) throws IOException {
     for (ServerNote note : ServerNote.all()) {
       if (!note.export().equals(export) && mayBeOriginal(note, export)) {
         LOG.warn(

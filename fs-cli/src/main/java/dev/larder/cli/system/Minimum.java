@@ -1,4 +1,4 @@
-package dev.larder.cli.command;
+package dev.larder.cli.system;
 
 import dev.larder.cli.output.ExitCode;
 import dev.larder.cli.output.Failure;
@@ -6,14 +6,14 @@ import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 
 /** The oldest version of a part of the system that Larder supports. */
-record Minimum(String name, int major, int minor) {
-  static final Minimum LINUX = new Minimum("Linux", 5, 10);
-  static final Minimum GLIBC = new Minimum("glibc", 2, 28);
+public record Minimum(String name, int major, int minor) {
+  public static final Minimum LINUX = new Minimum("Linux", 5, 10);
+  public static final Minimum GLIBC = new Minimum("glibc", 2, 28);
 
   private static final Pattern NUMBERS = Pattern.compile("(\\d{1,9})\\.(\\d{1,9})");
 
   /** Fails unless {@code version}, such as "6.1.0-18-amd64", is this one or later. */
-  void check(String version) {
+  public void check(String version) {
     String need = "Larder needs " + name + " " + major + "." + minor + " or later";
     Matcher numbers = NUMBERS.matcher(version);
     if (!numbers.lookingAt()) {

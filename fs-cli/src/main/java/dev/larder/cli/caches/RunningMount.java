@@ -1,4 +1,4 @@
-package dev.larder.cli.command;
+package dev.larder.cli.caches;
 
 import dev.larder.cli.control.ControlClient;
 import dev.larder.cli.control.KeptReport;
@@ -18,7 +18,7 @@ import java.util.List;
 import java.util.Optional;
 
 /** Asks a mount's process. */
-record RunningMount(MountTable.Entry mount, ControlClient control) implements WorkSource {
+public record RunningMount(MountTable.Entry mount, ControlClient control) implements WorkSource {
   @Override
   public Path place() {
     return mount.mountPoint();

@@ -1,4 +1,4 @@
-package dev.larder.cli.command;
+package dev.larder.cli.serving;
 
 import dev.larder.cli.input.ServerNote;
 import dev.larder.cli.output.ExitCode;
@@ -14,13 +14,13 @@ import java.nio.file.Path;
 import java.util.Optional;
 
 /** Checks, for {@code mount --serve}, that the user is not serving the export already. */
-final class OwnServer {
+public final class OwnServer {
   /** After a plain umount the last process takes a moment to end. */
   private static final int ENDING_TRIES = 60;
 
   private OwnServer() {}
 
-  static void requireNone(Path export, Path stateDirectory) {
+  public static void requireNone(Path export, Path stateDirectory) {
     for (int tries = 1; isLocked(stateDirectory); tries++) {
       Optional<Path> point = ServerNote.mountPointOf(export);
       if (point.isPresent()

@@ -1,0 +1,8 @@
+/**
+ * Finds an export's state and key, moves them, and tells whether it is served already. It builds on
+ * {@code input} and {@code output}. Internal.
+ */
+@NullMarked
+package dev.larder.cli.serving;
+
+import org.jspecify.annotations.NullMarked;
