@@ -4,6 +4,7 @@ import dev.larder.protocol.Held;
 import dev.larder.protocol.Threads;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.sys.SpareFiles;
 import dev.larder.protocol.time.Clock;
 import dev.larder.protocol.wire.ExportId;
 import dev.larder.server.batch.Batches;
@@ -127,7 +128,9 @@ final class Wiring {
     staging = opened.add(new Staging(state, descriptors, clock, host));
 
     receipts = new Receipts(state);
-    intents = new IntentLog(state, shared, receipts);
+    intents =
+        new IntentLog(
+            state, shared, receipts, host.isInCluster() ? SpareFiles.NONE : state.spareFiles());
     history = new History(state, clusterLocks("holds", opened), registry);
     versions = new Versions(history);
     conflicts = new Conflicts(state);

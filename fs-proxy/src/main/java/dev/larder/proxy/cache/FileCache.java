@@ -325,7 +325,7 @@ public final class FileCache implements Held {
 
   public synchronized void discardWork(long id) {
     Disk.delete(directory.work(id));
-    Disk.delete(directory.note(id));
+    directory.deleteNote(id);
     countWork(id);
   }
 

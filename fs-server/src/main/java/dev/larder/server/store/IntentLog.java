@@ -5,6 +5,7 @@ import dev.larder.protocol.FsException;
 import dev.larder.protocol.sys.Disk;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.sys.SpareFiles;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import dev.larder.protocol.wire.Sealed;
@@ -29,6 +30,7 @@ public final class IntentLog {
   private final Path directory;
   private final boolean shared;
   private final Receipts receipts;
+  private final SpareFiles spares;
 
   // The records that this server knows of. Without shared storage there are no others.
   private final Set<Long> open = ConcurrentHashMap.newKeySet();
@@ -36,7 +38,8 @@ public final class IntentLog {
   // Changes of content that have neither been committed nor undone.
   private final Map<Long, Request.Op> undecided = new ConcurrentHashMap<>();
 
-  public IntentLog(StateDir state, boolean shared, Receipts receipts) {
+  public IntentLog(StateDir state, boolean shared, Receipts receipts, SpareFiles spares) {
+    this.spares = spares;
     this.directory = state.directory("journal");
     this.shared = shared;
     this.receipts = receipts;
@@ -75,7 +78,7 @@ public final class IntentLog {
     open.add(parent.id());
     unlessFull(
         () -> {
-          try (Fd fd = Fd.open(fileOf(parent.id()), Posix.O_WRONLY | Posix.O_CREAT)) {
+          try (Fd fd = spares.open(fileOf(parent.id()))) {
             fd.write(0, Sealed.seal(intent));
           }
         });
@@ -86,7 +89,8 @@ public final class IntentLog {
       throw e;
     }
     noteApplied(intent.op(), intent.file().id(), 0);
-    end(parent.id());
+    spares.delete(fileOf(parent.id()));
+    open.remove(parent.id());
   }
 
   /** Gives a mutation a receipt that is not synced. */

@@ -10,6 +10,7 @@ import dev.larder.protocol.sys.Disk;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.FormatFile;
 import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.sys.SpareFiles;
 import dev.larder.protocol.sys.Stat;
 import java.nio.file.Path;
 import java.security.SecureRandom;
@@ -20,6 +21,7 @@ import java.util.concurrent.CopyOnWriteArrayList;
 /** The server's state directory, locked against servers that would not coordinate with this one. */
 public final class StateDir implements Held {
   private static final int FORMAT = 1;
+  private static final int SPARE_FILES = 8;
 
   private final Path root;
   private final Fd lock;
@@ -79,6 +81,11 @@ public final class StateDir implements Held {
     Disk.createDirectories(file(name));
     subdirectories.add(file(name));
     return file(name);
+  }
+
+  /** Call it once, and only where no other server uses the directory. */
+  public SpareFiles spareFiles() {
+    return new SpareFiles(root, SPARE_FILES);
   }
 
   /** Whether its path still leads to the directory that this server has locked. */

@@ -47,7 +47,7 @@ public final class TestStore implements Held {
     StateDir state = opened.add(new StateDir(scratch.resolve("state"), false));
     registry = opened.add(new SessionRegistry(state, false, clock));
     receipts = new Receipts(state);
-    intents = new IntentLog(state, false, receipts);
+    intents = new IntentLog(state, false, receipts, state.spareFiles());
     history = new History(state, null, registry);
     versions = new Versions(history);
     conflicts = new Conflicts(state);

@@ -14,7 +14,6 @@ import dev.larder.proxy.cache.FileCache;
 import dev.larder.proxy.files.Note;
 import dev.larder.proxy.files.inode.ViewState;
 import java.nio.ByteBuffer;
-import java.nio.file.Path;
 import java.util.Optional;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
@@ -95,15 +94,15 @@ final class WorkNote {
     if (cache.isEnabled()) {
       Note note =
           new Note(ref.get(), view.base(), absent, copy.hasSpilled(), changedAt, reason, publish);
-      Path file = cache.directory().note(copy.id());
+
       byte[] first = Sealed.seal(note);
       byte[] bytes =
           ByteBuffer.allocate(first.length + trailer.length).put(first).put(trailer).array();
       if (durable) {
-        Disk.replace(file, bytes, true);
+        Disk.replace(cache.directory().note(copy.id()), bytes, true);
       } else {
         // One write is atomic against a kill, and a rename over a file would make ext4 flush it.
-        try (Fd fd = Fd.open(file, Posix.O_WRONLY | Posix.O_CREAT)) {
+        try (Fd fd = cache.directory().openNote(copy.id())) {
           fd.write(0, bytes);
         }
       }
