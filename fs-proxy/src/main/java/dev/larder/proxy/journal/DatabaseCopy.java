@@ -41,18 +41,21 @@ final class DatabaseCopy {
     this.parent = parent;
   }
 
-  /** {@code known} has, by suffix, the ids of the files as this mount last saw them. */
-  void make(Map<String, Long> known) {
+  /**
+   * {@code known} has, by suffix, the ids of the files as this mount last saw them. Returns the
+   * copy.
+   */
+  Database make(Map<String, Long> known) {
     try {
       synchronized (journal.lock) {
-        rewrite(known);
+        return rewrite(known);
       }
     } finally {
       payloads.forEach(Held::close);
     }
   }
 
-  private void rewrite(Map<String, Long> known) {
+  private Database rewrite(Map<String, Long> known) {
     Map<String, List<Logged>> entries = database.entriesIn(journal);
     Set<Logged> dropped =
         entries.values().stream().flatMap(List::stream).collect(Collectors.toSet());
@@ -62,11 +65,12 @@ final class DatabaseCopy {
             .map(it -> it.change)
             .orElse(null);
     if (last == null) {
-      return;
+      return database;
     }
     Name stem =
         new ConflictNames(Conflicts.HOST, last.time()).withRoom(database.name(), LONGEST_SUFFIX);
-    Map<String, Name> names = new Database(database.directory(), stem).names();
+    Database copy = new Database(database.directory(), stem);
+    Map<String, Name> names = copy.names();
     Map<Logged, Step> moves = new HashMap<>();
     List<Step> made = new ArrayList<>();
     Step main = null;
@@ -101,6 +105,7 @@ final class DatabaseCopy {
     steps.addAll(made);
     journal.rewriter.replace(run, steps);
     note(last, main);
+    return copy;
   }
 
   private void note(Change last, @Nullable Step copy) {

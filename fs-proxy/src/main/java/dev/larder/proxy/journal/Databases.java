@@ -50,6 +50,9 @@ public final class Databases {
   /** By suffix, each one's files as the mount knew them. Looking at them changes what it knows. */
   private final Map<Database, Map<String, Attr>> known = new HashMap<>();
 
+  /** The conflict copies. What made their originals contested would hold for them too, for ever. */
+  private final Set<Database> copies = new HashSet<>();
+
   Databases(Journal journal) {
     this.journal = journal;
   }
@@ -70,6 +73,7 @@ public final class Databases {
     if (isGuarded) {
       left.clear();
       known.clear();
+      copies.clear();
     } else {
       files.forEach(file -> left.put(file.id(), file.version()));
     }
@@ -84,6 +88,7 @@ public final class Databases {
       if (database != null
           && parent != null
           && seen.add(database)
+          && !copies.contains(database)
           && isContested(route, database, before(batch.subList(0, i), parent), mount)) {
         setAside(database, parent, mount);
         return true;
@@ -212,7 +217,7 @@ public final class Databases {
           ? version.sameContent(copy.version())
           : before != null && version.sameContent(before.version());
     }
-    // The last is a publish of ours whose reply was lost.
+    // Equal size and mtime mean a publish of ours whose reply was lost.
     return entries.stream()
         .anyMatch(
             it ->
@@ -228,7 +233,7 @@ public final class Databases {
     synchronized (journal.lock) {
       database.entriesIn(journal).values().forEach(own -> own.forEach(it -> keys.add(it.key())));
     }
-    new DatabaseCopy(journal, database, parent).make(ids);
+    copies.add(new DatabaseCopy(journal, database, parent).make(ids));
     known.remove(database);
     mount.setAside(keys);
   }

@@ -112,8 +112,8 @@ class OfflineConflictsIT {
             with contextlib.closing(sqlite3.connect(path)) as db:
                 same(db.execute("pragma integrity_check").fetchall(), [("ok",)])
                 return [who for who, in db.execute("select who from t")]
-        (E / "d").mkdir()
-        for name, (mode, _, _) in {**CASES, "only-ours": ("wal", 0, 0)}.items():
+        (E / "d").mkdir(); (E / "doomed").mkdir()
+        for name, (mode, _, _) in {**CASES, "only-ours": ("wal", 0, 0), "doomed/db": ("delete", 0, 0)}.items():
             with contextlib.closing(sqlite3.connect(E / name)) as db:
                 db.executescript(f"pragma journal_mode = {mode}; create table t (who, pad); insert into t values ('base', '')")
         run("cp", E / "swapped", E / "spare"); add(E / "spare", "ours", False)
@@ -127,6 +127,8 @@ class OfflineConflictsIT {
             if name != "swapped": add(A / name.replace("d/", "e/"), "ours", we_die)
             add(B / name, "theirs", they_die)
         add(A / "only-ours", "ours", True)
+        run("cp", A / "only-ours-wal", A / "lone-wal")
+        add(A / "doomed/db", "ours", False); run("rm", "-r", B / "doomed")
         def open_unsent(now): return now["unsent_files"] - now["write_back"]["pending_files"]
         eventually(lambda: open_unsent(status(A)), 0)
         """);
@@ -139,6 +141,8 @@ class OfflineConflictsIT {
             copy, = [it for it in E.glob(name + ".conflict-*") if not it.name.endswith(("-wal", "-journal", "-shm"))]
             same((name, rows(B / name), rows(B / copy.relative_to(E))), (name, ["base", "theirs"], ["base", "ours"]))
         same((rows(B / "only-ours"), list(E.glob("only-ours.conflict*"))), (["base", "ours"], []))
+        same([rows(it) for it in (B / "doomed").iterdir()], [["base", "ours"]])
+        same(len(list(E.glob("lone*-wal"))), 1)
         """);
   }
 }
