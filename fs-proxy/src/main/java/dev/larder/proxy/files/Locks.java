@@ -4,6 +4,7 @@ import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.LockType;
 import dev.larder.protocol.RangeLock;
+import dev.larder.protocol.Ranges;
 import dev.larder.protocol.Threads;
 import dev.larder.protocol.wire.Request;
 import dev.larder.proxy.files.inode.Inode;
@@ -19,6 +20,7 @@ import dev.larder.proxy.files.open.Refresher;
 import dev.larder.proxy.files.open.View;
 import dev.larder.proxy.files.open.Views;
 import dev.larder.proxy.remote.Link;
+import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CompletionException;
@@ -36,6 +38,10 @@ public final class Locks {
   private static final Logger LOG = LoggerFactory.getLogger(Locks.class);
   private static final RangeLock NO_LOCKS = RangeLock.wholeFile(LockType.UNLOCK);
   private static final long POLL_MILLIS = 50;
+
+  /** The bytes that SQLite locks: in a database, and in its WAL index. */
+  private static final List<Ranges.Range> SQLITE_LOCKS =
+      List.of(new Ranges.Range(1 << 30, (1 << 30) + 512), new Ranges.Range(120, 129));
 
   private final Handles handles;
   private final KernelPages pages;
@@ -88,7 +94,9 @@ public final class Locks {
     // The kernel's owner of an flock is the address of the open file, which the next one may get.
     LockOwner owner = new LockOwner(handle.node().inode(), whole ? handleId : ownerId, whole);
     boolean holding = held.holds(owner);
-    if (holding && lock.type() != LockType.WRITE && held.holdsAll(owner)) {
+    if (holding
+        && lock.type() != LockType.WRITE
+        && held.writeLocksOf(owner).stream().anyMatch(Locks::mayGuardAMapping)) {
       pages.writeBack(handle.node());
     }
     if (lock.type() == LockType.UNLOCK) {
@@ -113,6 +121,13 @@ public final class Locks {
       throw new FsException(Errno.EAGAIN, "the lock is held");
     }
     return CompletableFuture.completedFuture(null);
+  }
+
+  // Writing back drops the kernel's pages, and SQLite unlocks several times in each transaction.
+  // It stores only to the mapping of its WAL index, which no other mount may use.
+  private static boolean mayGuardAMapping(RangeLock lock) {
+    return SQLITE_LOCKS.stream()
+        .noneMatch(own -> own.start() <= lock.start() && lock.end() <= own.end());
   }
 
   private void sendIfOnline(Inode inode) {

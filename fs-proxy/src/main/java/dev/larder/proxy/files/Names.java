@@ -188,6 +188,9 @@ public final class Names {
     if (moved != null && victim != null) {
       // Others must get the old file or the new one, never the new one without its content.
       publishIfWritten(moved);
+      if (flags == Posix.RENAME_EXCHANGE) {
+        publishIfWritten(victim);
+      }
     }
     boolean isPlain = flags == 0 || (flags == Posix.RENAME_NOREPLACE && victim == null);
     if (moved != null && isPlain && renameInJournal(from, moved, to, victim)) {

@@ -41,7 +41,9 @@ import org.slf4j.LoggerFactory;
 public final class Journal {
   /** The entries of one batch, as they go to the server. */
   record Batch(long number, long known, List<Logged> entries, boolean isFrozen) {
-    /** That file may still be written. Sent empty, it would be overwritten, at several syncs. */
+    /**
+     * Holds back a last new file, whose content probably follows: an overwrite costs more syncs.
+     */
     Batch withoutLastNewFile() {
       int first = entries.size() - 1;
       while (first > 0 && entries.get(first - 1).key() == entries.get(first).key()) {
@@ -101,7 +103,7 @@ public final class Journal {
   /** Entries up to this one may have got other numbers, which are not above it. */
   private long rewritten;
 
-  private volatile boolean hasOwn;
+  private volatile boolean hasShown;
 
   /** How many live entries are hidden. */
   private final AtomicInteger hidden = new AtomicInteger();
@@ -208,7 +210,7 @@ public final class Journal {
     Logged entry = new Logged(line, spot);
     entry.weight += held;
     entry.effects.add(effect);
-    hasOwn = true;
+    hasShown = true;
     last++;
     add(entry);
     if (onTheirWay.size() == 1 || onTheirWay.size() == Limits.BATCH_CHANGES) {
@@ -230,7 +232,9 @@ public final class Journal {
     return drained;
   }
 
-  /** No overlay shows those changes, so one that was logged after them would silently undo them. */
+  /**
+   * Whether an earlier process left changes that programs cannot see, and so might undo unawares.
+   */
   public boolean hasHidden() {
     return hidden.get() > 0;
   }
@@ -242,9 +246,11 @@ public final class Journal {
     }
   }
 
-  /** Whether this process has logged anything. */
-  public boolean hasOwn() {
-    return hasOwn;
+  /**
+   * Whether this process's programs have seen any entry: one of its own, or an earlier process's.
+   */
+  public boolean hasShown() {
+    return hasShown;
   }
 
   /** The entries that programs do not see, in order. The caller holds the lock. */
@@ -259,6 +265,7 @@ public final class Journal {
     entry.effects.add(effect);
     entry.isHidden = false;
     hidden.decrementAndGet();
+    hasShown = true;
   }
 
   public Stream<Request.Extent> contentOf(Logged entry) {
@@ -277,7 +284,9 @@ public final class Journal {
     }
   }
 
-  /** A sequence number up to which all entries are that once were up to this one. */
+  /**
+   * A rewrite renumbers entries. This bound still covers all that were at or below {@code through}.
+   */
   long renumbered(long through) {
     return through == 0 ? 0 : Math.max(through, rewritten);
   }
@@ -331,7 +340,7 @@ public final class Journal {
           entries.add(entry);
         }
       } else if (entry.isRefused()) {
-        // Only now, since it must not hold back what came before it.
+        // A refused change blocks only later ones.
         blocked.add(entry.change);
       } else if (blocked.blocks(entry.change)) {
         blocked.add(entry.change);

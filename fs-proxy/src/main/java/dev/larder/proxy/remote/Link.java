@@ -118,7 +118,7 @@ public final class Link {
   }
 
   public boolean speaksWriteBack() {
-    return protocol == Request.WRITE_BACK_PROTOCOL;
+    return protocol >= Request.WRITE_BACK_PROTOCOL;
   }
 
   public boolean speaksTrees() {

@@ -5,10 +5,13 @@ import static dev.larder.proxy.journal.Logged.Stage.STRANDED;
 import static dev.larder.proxy.journal.Logged.Stage.UNSENT;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Limits;
+import dev.larder.protocol.Version;
 import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.sys.Disk;
+import dev.larder.protocol.wire.Reply;
 import dev.larder.proxy.cache.CacheDir;
 import dev.larder.proxy.cache.FileCache;
 import java.io.IOException;
@@ -202,6 +205,41 @@ class ReopeningTest {
     assertThat(first).isNotDone();
     send();
     assertThat(first).isDone();
+  }
+
+  @Test
+  void aRefusedChangeHoldsBackOnlyLaterOnesOfItsFile() {
+    append(
+        Samples.chmod(7, "f", 0600),
+        Samples.write(7, "f", "x"),
+        Samples.remove(7, "f"),
+        Samples.remove(8, "g"));
+    synchronized (journal.lock) {
+      journal.refuse(journal.live.get(2L), new FsException(Errno.ENOSPC, "full"), false);
+      assertThat(journal.nextBatch().entries())
+          .map(entry -> entry.sequence)
+          .containsExactly(1L, 4L);
+    }
+  }
+
+  @Test
+  void theIdOfANewFileIsKnownAfterACrashWhileChangesUseItsKey() {
+    long key = Change.FIRST_LOCAL_KEY;
+    append(Samples.create(key, "f"));
+    Journal.Batch batch = freeze();
+    append(Samples.write(key, "f", "x"));
+    batch.entries().forEach(journal::end);
+    journal.finishBatch(List.of(new Reply.Settled(key, 7, Version.NONE)));
+    reopen();
+    assertThat(journal.canonical(key)).isEqualTo(7);
+  }
+
+  private void append(Change... changes) {
+    synchronized (journal.lock) {
+      for (Change change : changes) {
+        assertThat(journal.append(change, false, null, 0, UNSEEN)).isTrue();
+      }
+    }
   }
 
   /** Abandons the journal, as a kill does, and returns the stages of what the next one finds. */

@@ -112,7 +112,9 @@ interface LockLifeTests extends MountedTests {
   default void unlockingPublishesWhatWasStoredThroughAMapping() {
     python(
         """
-        for lock in (fcntl.flock, fcntl.lockf):
+        def three_bytes(fd, how):
+            fcntl.lockf(fd, how, 3)
+        for lock in (fcntl.flock, fcntl.lockf, three_bytes):
             name = lock.__name__
             (A / name).write_bytes(b"old")
             fd = os.open(A / name, O_RDWR)

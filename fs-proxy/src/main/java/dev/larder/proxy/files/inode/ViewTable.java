@@ -98,12 +98,6 @@ public final class ViewTable {
     }
   }
 
-  public Attr describe(ViewState view) {
-    synchronized (lock) {
-      return view.describe();
-    }
-  }
-
   public void beginChanges(ViewState view, ViewState.Changes changes) {
     synchronized (lock) {
       view.beginChanges(changes);

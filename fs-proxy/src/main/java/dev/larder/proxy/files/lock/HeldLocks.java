@@ -87,10 +87,12 @@ public final class HeldLocks {
     }
   }
 
-  /** Whether the owner has the whole file to itself. */
-  public synchronized boolean holdsAll(LockOwner owner) {
+  /** The owner's write locks. */
+  public synchronized List<RangeLock> writeLocksOf(LockOwner owner) {
     State state = ownersOf(owner.inode()).get(owner);
-    return state != null && state.locks.locks().contains(RangeLock.wholeFile(LockType.WRITE));
+    return state == null
+        ? List.of()
+        : state.locks.locks().stream().filter(lock -> lock.type() == LockType.WRITE).toList();
   }
 
   /** Keeps the owner's request apart from the release of an ended handle's locks, until closed. */

@@ -10,7 +10,6 @@ import dev.larder.proxy.files.inode.DeferredFiles;
 import dev.larder.proxy.files.inode.Inode;
 import dev.larder.proxy.files.inode.InodeTable;
 import dev.larder.proxy.files.inode.Overlay;
-import dev.larder.proxy.files.inode.ViewTable;
 import dev.larder.proxy.files.write.Draft;
 import dev.larder.proxy.remote.Answer;
 import dev.larder.proxy.remote.Link;
@@ -47,8 +46,7 @@ public final class DeferredCreates {
   /** Its own, since the helpers of recalls wait for the link that is being resumed. */
   private final Parallel reclaims;
 
-  public DeferredCreates(
-      Remote remote, InodeTable inodes, DeferredFiles deferred, ViewTable table, Views views) {
+  public DeferredCreates(Remote remote, InodeTable inodes, DeferredFiles deferred, Views views) {
     this.remote = remote;
     this.overlay = inodes.overlay;
     this.deferred = deferred;

@@ -1,6 +1,6 @@
 /**
- * Fetching the content of open files into the cache. It builds on {@code inode}, {@code metadata},
- * {@code cache} and {@code remote}. Internal.
+ * Fetching the content of open files into the cache. It builds on {@code cache} and {@code remote}.
+ * Internal.
  */
 @NullMarked
 package dev.larder.proxy.files.read;

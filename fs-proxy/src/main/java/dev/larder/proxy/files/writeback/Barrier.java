@@ -36,8 +36,8 @@ final class Barrier implements EarlierChanges {
       try {
         await(journal.last());
       } catch (FsException e) {
-        // No program here depends on an earlier process's changes.
-        if (journal.hasOwn() || Remote.isUnanswered(e)) {
+        // No program depends on changes that none has seen.
+        if (journal.hasShown() || Remote.isUnanswered(e)) {
           throw e;
         }
       }
