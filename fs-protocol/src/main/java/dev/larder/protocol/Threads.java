@@ -8,7 +8,7 @@ import java.util.concurrent.TimeUnit;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
-/** Named daemon threads, and waits that nothing in Larder interrupts. */
+/** Named daemon threads, and waits that only a server's handover interrupts. */
 public final class Threads {
   private static final Logger LOG = LoggerFactory.getLogger(Threads.class);
 

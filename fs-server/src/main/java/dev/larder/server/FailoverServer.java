@@ -127,6 +127,8 @@ public final class FailoverServer implements Held {
   }
 
   private @Nullable ActiveLock tryLock() {
+    // A claim that this server cannot use would only make the next one wait.
+    Server.requireExport(config);
     try {
       return ActiveLock.tryTake(config.stateDir(), TRUST_MILLIS + FROZEN_MILLIS);
     } catch (FsException e) {

@@ -40,7 +40,7 @@ public final class Blocked {
   }
 
   public boolean blocks(Change change) {
-    long victim = keyOf(change.kind() == Change.Kind.REMOVE ? change.file() : change.replaced());
+    long victim = keyOf(change.victim());
     return files.contains(keyOf(change.file()))
         || files.contains(keyOf(change.replaced()))
         || directories.contains(victim)

@@ -14,7 +14,7 @@ import java.util.Optional;
  * @param replaced what a rename or a create takes its name from
  * @param mode of a new file, with its type
  * @param attrs what to set; for a new file, its owner and times
- * @param target of a new symlink
+ * @param target of a new symlink; or an encoded {@link XattrChange}
  * @param content of a write, or of a new regular file. It covers every byte, unless it is an
  *     append. Its base is not used.
  * @param time when the change was made, by the mount's clock

@@ -7,8 +7,8 @@ import java.util.Queue;
 import java.util.concurrent.ConcurrentLinkedQueue;
 
 /**
- * Reuses the inodes of short-lived files that are never synced. For each new file, ext4 without a
- * journal passes over every inode that was freed in the last seconds.
+ * Reuses the inodes of short-lived files. On ext4 without a journal, making a file is slow after
+ * many deletions, because the allocator skips the recently freed inodes one by one.
  */
 public final class SpareFiles {
   /** For a cluster filesystem, where a rename costs more than a new file. */

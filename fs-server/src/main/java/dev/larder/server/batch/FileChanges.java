@@ -2,6 +2,8 @@ package dev.larder.server.batch;
 
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.AttrChange;
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.Mode;
 import dev.larder.protocol.Name;
@@ -126,7 +128,11 @@ final class FileChanges {
             ? new Version(stamp, stamp)
             : Version.NONE;
       }
-      Attr before = Attributes.of(item, item.fd().stat(), states.versionOf(item), false);
+      Stat now = item.fd().stat();
+      if (item.wasDeletedBy(now)) {
+        throw new FsException(Errno.ESTALE, item.path() + " has just been deleted");
+      }
+      Attr before = Attributes.of(item, now, states.versionOf(item), false);
       boolean exact =
           states.isExpected(item, task.change().file())
               && (staged.isWhole() || before.size() == staged.patch().appendedFrom());

@@ -43,12 +43,8 @@ final class FileStates {
     return inodeLocks.write(one.id(), other.id());
   }
 
-  /** Locks those of the two that are regular files. */
   Held lockFiles(@Nullable Item one, @Nullable Item other) {
-    if (one == null || !one.isFile()) {
-      return other == null || !other.isFile() ? () -> {} : lock(other);
-    }
-    return other == null || !other.isFile() ? lock(one) : lock(one, other);
+    return inodeLocks.writeFiles(one, other);
   }
 
   Held show(Attr old) {

@@ -9,6 +9,7 @@ import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Inodes;
 import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.sys.Stat;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -66,8 +67,7 @@ final class MountTable implements Held {
     Set<Long> devices = new HashSet<>();
     for (String[] fields : lines()) {
       String[] parts = fields[DEVICE_FIELD].split(":", -1);
-      long minor = Long.parseLong(parts[1]);
-      devices.add((minor & 0xff) | (Long.parseLong(parts[0]) << 8) | ((minor & ~0xffL) << 12));
+      devices.add(Stat.deviceOf(Long.parseLong(parts[0]), Long.parseLong(parts[1])));
     }
     return devices;
   }

@@ -1,6 +1,6 @@
 /**
  * Finds files in the exported directory, gives them ids, and reads and sets their attributes. It
- * knows nothing of sessions and keeps nothing on disk.
+ * knows nothing of sessions.
  *
  * <p>Internal: not part of Larder's public classes.
  */

@@ -48,6 +48,7 @@ public final class Announcement {
   private boolean partial;
   private boolean expectsEchoes;
   private boolean ofDirectEdits;
+  private boolean isRefused;
 
   Announcement(Observer observer, Leases leases, Delegations delegations, Echoes echoes) {
     this.echoes = echoes;
@@ -88,7 +89,7 @@ public final class Announcement {
     return this;
   }
 
-  /** Spares a notice of the events for one of its names, while that stays as it is now. */
+  /** Has the watcher leave one of its names to this announcement, while that stays as it is now. */
   public void expectEcho(Item directory, Name name) {
     expectsEchoes = true;
     echoes.expect(this, directory, name);
@@ -98,6 +99,12 @@ public final class Announcement {
   public void expectAbsent(Item directory, Name name) {
     expectsEchoes = true;
     echoes.expectAbsent(this, directory, name);
+  }
+
+  /** The author gets no facts, so it needs a notice if this stands in for a direct edit's. */
+  Announcement refused() {
+    isRefused = true;
+    return this;
   }
 
   /** Marks it as the report of what inotify has seen. */
@@ -119,7 +126,7 @@ public final class Announcement {
   /** Notifies every lease holder but the author, and returns the facts for the author's reply. */
   Facts send(@Nullable Session author) {
     try (Held describing = expectsEchoes ? echoes.describe(this) : () -> {}) {
-      return describeAndSend(author);
+      return describeAndSend(isRefused && echoes.isReliedOn(this) ? null : author);
     } catch (RuntimeException | Error e) {
       // The new state cannot be read, so end the leases on the old one.
       names.forEach(changed -> endLeases(changed.directory.id()));

@@ -41,7 +41,7 @@ public final class Announcer {
       // An error carries no facts, so the author hears by notice, unless it was a plain refusal.
       boolean refused =
           e instanceof FsException error && error.is(Errno.ENOENT, Errno.EEXIST, Errno.ENOTEMPTY);
-      sendAndWait(announcement, refused ? author : null);
+      sendAndWait(announcement.refused(), refused ? author : null);
       throw e;
     }
     return sendAndWait(announcement, author);

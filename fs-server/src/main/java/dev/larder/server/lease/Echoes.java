@@ -25,6 +25,7 @@ final class Echoes {
 
   private final Map<Slot, State> states = new HashMap<>();
   private final Set<Object> describing = new HashSet<>();
+  private final Set<Object> reliedOn = new HashSet<>();
 
   /** The owner promises to describe the name and its directory within {@link #describe}. */
   void expect(Object owner, Item directory, Name name) {
@@ -46,9 +47,15 @@ final class Echoes {
     return () -> end(owner);
   }
 
+  /** Whether an event may have been left to this owner, which has begun to describe. */
+  synchronized boolean isReliedOn(Object owner) {
+    return reliedOn.contains(owner);
+  }
+
   private synchronized void end(Object owner) {
     states.values().removeIf(state -> state.owner.equals(owner));
     describing.remove(owner);
+    reliedOn.remove(owner);
     notifyAll();
   }
 
@@ -70,6 +77,9 @@ final class Echoes {
     while (state != null && describing.contains(state.owner)) {
       Threads.waitOn(this, 1000);
       state = states.get(slot);
+    }
+    if (state != null) {
+      reliedOn.add(state.owner);
     }
     return state;
   }

@@ -91,9 +91,10 @@ public final class RequestLoop {
       Semaphore bulkTurn)
       throws IOException {
     Semaphore inFlight = new Semaphore(ServerLimits.REQUESTS_PER_CONNECTION);
+    // Two, so that a batch gets past a publish that waits for another mount's batch.
     Share share =
         new Share(
-            HeapBudget.connectionShare(lane == Request.Lane.BULK ? 2 : 1),
+            HeapBudget.connectionShare(lane == Request.Lane.CONTROL ? 1 : 2),
             HeapBudget.connectionShare(1));
     while (true) {
       Closer memory = new Closer();

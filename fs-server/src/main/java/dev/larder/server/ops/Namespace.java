@@ -171,7 +171,7 @@ public final class Namespace {
           announcer.begin().name(directory, name).file(file),
           () -> {
             try (Held locked = inodeLocks.write(directory.id());
-                Held content = lockFiles(file, null)) {
+                Held content = inodeLocks.writeFiles(file, null)) {
               if (isDone(request.op())) {
                 return;
               }
@@ -214,7 +214,7 @@ public final class Namespace {
               Item victim = closer.add(existing(directory, name));
               announcement.file(victim).expectAbsent(directory, name);
               Runnable remove = () -> At.remove(directory.fd(), name, request.isDirectory());
-              try (Held content = lockFiles(victim, null)) {
+              try (Held content = inodeLocks.writeFiles(victim, null)) {
                 change(
                     request.op(),
                     Intent.Kind.VANISHES,
@@ -267,7 +267,7 @@ public final class Namespace {
             from.sync();
           }
         };
-    try (Held content = lockFiles(moved, replaced)) {
+    try (Held content = inodeLocks.writeFiles(moved, replaced)) {
       change(
           request.op(),
           Intent.Kind.APPEARS,
@@ -383,13 +383,6 @@ public final class Namespace {
       throw new FsException(Errno.ENOENT, name + " does not exist");
     }
     return item;
-  }
-
-  private Held lockFiles(Item one, @Nullable Item other) {
-    if (other == null || !other.isFile()) {
-      return one.isFile() ? inodeLocks.write(one.id()) : () -> {};
-    }
-    return inodeLocks.write(one.isFile() ? one.id() : other.id(), other.id());
   }
 
   private void noteIfLastName(Item item) {

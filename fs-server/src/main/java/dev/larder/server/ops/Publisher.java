@@ -182,6 +182,9 @@ public final class Publisher {
         return early.get();
       }
       Stat stat = item.fd().stat();
+      if (item.wasDeletedBy(stat)) {
+        return setAside(session, request, staged);
+      }
       Attr before = Attributes.of(item, stat, versions.of(item.id(), stat), false);
       boolean seen = versions.isCurrent(item, stat, request.patch().base());
       boolean append = !seen && request.file().id() != 0 && staged.isAppend();

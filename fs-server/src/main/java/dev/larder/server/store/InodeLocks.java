@@ -6,6 +6,7 @@ import dev.larder.protocol.Attr;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.LockType;
+import dev.larder.server.export.Item;
 import java.util.HashMap;
 import java.util.Map;
 import java.util.Set;
@@ -86,6 +87,14 @@ public final class InodeLocks {
       first.close();
       throw e;
     }
+  }
+
+  /** Locks those of the two that are regular files. */
+  public Held writeFiles(@Nullable Item one, @Nullable Item other) {
+    if (one == null || !one.isFile()) {
+      return other == null || !other.isFile() ? () -> {} : write(other.id());
+    }
+    return write(one.id(), other == null || !other.isFile() ? one.id() : other.id());
   }
 
   /** Finishes or undoes what a crash, of this server or of a peer, left half done. */

@@ -42,12 +42,14 @@ class EchoesTest {
         Item root = export.root()) {
       Files.createDirectory(directory.resolve("d"));
       echoes.expectAbsent(this, root, name);
+      assertThat(echoes.isReliedOn(this)).isFalse();
       assertThat(echoes.isEcho(root, name)).isFalse();
       Files.delete(directory.resolve("d"));
       assertThat(echoes.isExpectedAbsent(root.id(), name)).isTrue();
 
       CompletableFuture<Boolean> leftToOwner;
       try (Held describing = echoes.describe(this)) {
+        assertThat(echoes.isReliedOn(this)).isTrue();
         leftToOwner = CompletableFuture.supplyAsync(() -> echoes.isExpectedAbsent(root.id(), name));
         assertThat(leftToOwner).failsWithin(Duration.ofMillis(100));
       }

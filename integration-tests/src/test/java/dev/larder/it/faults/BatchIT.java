@@ -24,7 +24,9 @@ import java.io.IOException;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicInteger;
+import java.util.concurrent.locks.LockSupport;
 import org.junit.jupiter.api.AfterAll;
 import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.Test;
@@ -89,6 +91,25 @@ class BatchIT {
     client.call(new Request.DropJournal(ours.journal()));
     assertThat(server.stateDir().resolve("ledgers/" + Long.toHexString(ours.journal())))
         .doesNotExist();
+  }
+
+  @Test
+  void aWriteBeatsARemovalThatIsAppliedAtTheSameTime() throws IOException {
+    given("for n in {0..39}; do echo -n old > f$n; done");
+    try (Client rival = new Client(server, Request.WRITE_BACK_PROTOCOL)) {
+      BatchBuilder theirs = new BatchBuilder(rival, top.getFileName().toString());
+      for (int n = 0; n < 40; n++) {
+        // The write finds its file, and then waits for the sync of the change before it.
+        Request.Batch write = ours.create("before" + n, "x").write("f" + n, "new").batch();
+        Request.Batch removal = theirs.remove("f" + n).batch();
+        CompletableFuture<Reply.Applied> written =
+            CompletableFuture.supplyAsync(() -> client.call(write));
+        LockSupport.parkNanos(n * 50_000L);
+        rival.call(removal);
+        written.join();
+        assertThat(top.resolve("f" + n)).hasContent("new");
+      }
+    }
   }
 
   @Test
