@@ -83,7 +83,7 @@ if (($# == 0)) && is_mounted "${server:-$export_directory}" "$directory"; then
 else
   "$root/bin/larder" mount "${from[@]}" "$directory" "$@"
   # A mount in the foreground has ended by now.
-  [[ " $* " != *" --foreground "* && " $* " != *" -f "* ]] || exit 0
+  [[ ! " $* " =~ \ (--foreground|-v*fv*)\  ]] || exit 0
   echo "Mounted $(quoted "$directory")"
 fi
 if [[ -n $server ]]; then

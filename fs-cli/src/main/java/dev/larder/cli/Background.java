@@ -44,7 +44,11 @@ public final class Background {
         case "--" -> {
           return true;
         }
-        default -> {}
+        default -> {
+          if (argument.length() > 2 && argument.matches("-v*[fh][fhv]*")) {
+            return false;
+          }
+        }
       }
     }
     return true;

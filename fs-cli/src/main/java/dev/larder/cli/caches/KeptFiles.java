@@ -12,10 +12,13 @@ import java.nio.file.FileSystemException;
 import java.nio.file.Files;
 import java.nio.file.LinkOption;
 import java.nio.file.Path;
+import java.nio.file.StandardCopyOption;
 import java.nio.file.StandardOpenOption;
 import java.nio.file.attribute.PosixFilePermissions;
+import java.util.ArrayList;
 import java.util.Comparator;
 import java.util.List;
+import java.util.Map;
 
 /** Gets kept items out into files. Nothing is ever overwritten. */
 public record KeptFiles(WorkSource source) {
@@ -33,13 +36,36 @@ public record KeptFiles(WorkSource source) {
         throw e;
       }
     }
-    try (FileChannel parent =
-        FileChannel.open(requireNonNull(target.getParent()), StandardOpenOption.READ)) {
-      parent.force(true);
-    }
+    sync(requireNonNull(target.getParent()));
     if (!item.whole()) {
       Terminal.complain(
           "the cache may not have had all of " + item.path() + ", so check it: " + item.reason());
+    }
+  }
+
+  /** Moves files to another filesystem. None is deleted before all the copies are durable. */
+  public static void moveOut(Map<Path, Path> targets) throws IOException {
+    List<Path> made = new ArrayList<>();
+    try {
+      for (Map.Entry<Path, Path> move : targets.entrySet()) {
+        made.add(Files.copy(move.getKey(), move.getValue(), StandardCopyOption.COPY_ATTRIBUTES));
+        sync(move.getValue());
+        sync(requireNonNull(move.getValue().getParent()));
+      }
+    } catch (IOException e) {
+      for (Path copy : made) {
+        Files.deleteIfExists(copy);
+      }
+      throw e;
+    }
+    for (Path original : targets.keySet()) {
+      Files.delete(original);
+    }
+  }
+
+  private static void sync(Path path) throws IOException {
+    try (FileChannel open = FileChannel.open(path, StandardOpenOption.READ)) {
+      open.force(true);
     }
   }
 
@@ -49,7 +75,7 @@ public record KeptFiles(WorkSource source) {
     Files.createDirectory(
         directory,
         PosixFilePermissions.asFileAttribute(PosixFilePermissions.fromString("rwx------")));
-    List<KeptReport> items = source.kept().stream().filter(item -> item.machine() == null).toList();
+    List<KeptReport> items = source.kept().stream().filter(KeptReport::hasContent).toList();
     // Pending content is the last that was closed, so it gets the name first.
     for (KeptReport item :
         items.stream().sorted(Comparator.comparing(it -> !it.isPending())).toList()) {

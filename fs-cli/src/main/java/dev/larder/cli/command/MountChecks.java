@@ -26,9 +26,8 @@ final class MountChecks {
   static List<Finding> run(List<Endpoint> servers) {
     Map<String, String> sources = MountTable.sourcesByDevice();
     List<Finding> findings = new ArrayList<>();
-    for (MountTable.Entry mount : Mounts.mine()) {
-      // A bind mount is the same mount again.
-      String source = sources.remove(mount.device());
+    for (MountTable.Entry mount : Mounts.distinct()) {
+      String source = sources.get(mount.device());
       if (source != null && (servers.isEmpty() || namesAnyOf(source, servers))) {
         examine(mount).ifPresent(findings::add);
       }

@@ -41,19 +41,20 @@ final class PendingCommand extends Subcommand {
 
   @Override
   int run() throws IOException {
+    int exitCode = 0;
     if (place.isGiven()) {
       try (WorkSource source = place.open()) {
         list(source);
       }
     } else {
-      WorkPlace.forAll(this::list);
+      exitCode = WorkPlace.forAll(this::list);
     }
     if (json) {
       Terminal.OUT.println(Json.write(rows));
-    } else if (rows.isEmpty()) {
+    } else if (rows.isEmpty() && exitCode == 0) {
       Terminal.say("Nothing is waiting.");
     }
-    return 0;
+    return exitCode;
   }
 
   private void list(WorkSource source) throws IOException {

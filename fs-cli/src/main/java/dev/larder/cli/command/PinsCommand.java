@@ -13,9 +13,7 @@ import dev.larder.cli.output.Terminal;
 import dev.larder.proxy.MountTable;
 import java.io.IOException;
 import java.util.ArrayList;
-import java.util.HashSet;
 import java.util.List;
-import java.util.Set;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Option;
@@ -35,17 +33,15 @@ final class PinsCommand extends Subcommand {
   @Override
   int run() {
     List<MountTable.Entry> mounts =
-        directory == null ? Mounts.mine() : List.of(Mounts.around(UserPaths.absolute(directory)));
+        directory == null
+            ? Mounts.distinct()
+            : List.of(Mounts.around(UserPaths.absolute(directory)));
     List<PinReport> pins = new ArrayList<>();
     int exitCode = 0;
-    // A bind mount is the same mount again.
-    Set<String> devices = new HashSet<>();
+
     for (MountTable.Entry mount : mounts) {
       try {
-        if (devices.add(mount.device())) {
-          pins.addAll(
-              List.of(new ControlClient(mount).call(Operation.LIST_PINS, PinReport[].class)));
-        }
+        pins.addAll(List.of(new ControlClient(mount).call(Operation.LIST_PINS, PinReport[].class)));
       } catch (IOException | RuntimeException e) {
         exitCode = Failure.of(e).report();
       }

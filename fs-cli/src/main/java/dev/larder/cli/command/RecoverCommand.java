@@ -1,5 +1,7 @@
 package dev.larder.cli.command;
 
+import static java.util.Objects.requireNonNull;
+
 import dev.larder.cli.caches.KeptFiles;
 import dev.larder.cli.caches.WorkSource;
 import dev.larder.cli.control.KeptReport;
@@ -17,7 +19,9 @@ import java.nio.file.FileAlreadyExistsException;
 import java.nio.file.Files;
 import java.nio.file.LinkOption;
 import java.nio.file.Path;
+import java.util.LinkedHashMap;
 import java.util.List;
+import java.util.Map;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
@@ -58,7 +62,7 @@ final class RecoverCommand extends Subcommand {
   @Option(
       names = "--extract",
       paramLabel = "NEW_DIR",
-      description = "Copy every item into a new directory, and forget none.")
+      description = "Copy every item with content into a new directory, and forget none.")
   @Nullable String extract;
 
   @Override
@@ -133,16 +137,18 @@ final class RecoverCommand extends Subcommand {
     return source.kept().stream()
         .filter(item -> item.id().equals(id))
         .findFirst()
-        .orElseThrow(
-            () ->
-                new Failure(
-                    ExitCode.USAGE,
-                    "nothing is kept with the id '"
-                        + id
-                        + "'; 'larder recover DIR' lists the ids"));
+        .orElseThrow(() -> KeptReport.unknown(id));
   }
 
   private void restore(WorkSource source, KeptReport item) throws IOException {
+    if (item.machine() == null && !item.hasContent()) {
+      throw new Failure(
+          ExitCode.USAGE,
+          item.id()
+              + " has no content to restore ("
+              + item.reason()
+              + "); leave it, or use --discard");
+    }
     Path target =
         destination != null
             ? UserPaths.absolute(destination)
@@ -181,12 +187,22 @@ final class RecoverCommand extends Subcommand {
 
   private static void moveCopy(WorkSource source, KeptReport item, Path target) throws IOException {
     Path copy = copyOf(source, item);
+    Map<Path, Path> targets = new LinkedHashMap<>();
     for (String suffix : DATABASE_SUFFIXES) {
       if (Files.exists(withSuffix(copy, suffix))) {
-        Files.move(withSuffix(copy, suffix), withSuffix(target, suffix));
+        targets.put(withSuffix(copy, suffix), withSuffix(target, suffix));
       }
     }
-    Files.move(copy, target);
+    targets.put(copy, target);
+    Object device = Files.getAttribute(requireNonNull(target.getParent()), "unix:dev");
+    if (Files.isRegularFile(copy, LinkOption.NOFOLLOW_LINKS)
+        && !device.equals(Files.getAttribute(copy, "unix:dev"))) {
+      KeptFiles.moveOut(targets);
+      return;
+    }
+    for (Map.Entry<Path, Path> move : targets.entrySet()) {
+      Files.move(move.getKey(), move.getValue());
+    }
   }
 
   private static void discard(WorkSource source, KeptReport item) throws IOException {

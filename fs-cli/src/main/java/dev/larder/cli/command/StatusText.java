@@ -46,7 +46,7 @@ final class StatusText {
               "%s kept on the server",
               count(status.conflicts() - own, "replaced version")));
     }
-    if (status.kept() + status.conflicts() + own + status.writeBack().refused().size() > 0) {
+    if (status.kept() + status.conflicts() + status.writeBack().refused().size() > 0) {
       lines.add(row("", "see: larder recover %s", Terminal.quoted(status.mountPoint())));
     }
     lines.add(

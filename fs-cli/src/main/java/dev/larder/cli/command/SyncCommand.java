@@ -6,6 +6,7 @@ import dev.larder.cli.caches.OtherCaches;
 import dev.larder.cli.control.ControlClient;
 import dev.larder.cli.control.Mounts;
 import dev.larder.cli.control.Operation;
+import dev.larder.cli.control.OtherCache;
 import dev.larder.cli.control.StatusReport;
 import dev.larder.cli.control.WriteBackReport;
 import dev.larder.cli.input.UserPaths;
@@ -14,9 +15,7 @@ import dev.larder.cli.output.Failure;
 import dev.larder.cli.output.Terminal;
 import dev.larder.proxy.MountTable;
 import java.io.IOException;
-import java.util.HashSet;
 import java.util.List;
-import java.util.Set;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Parameters;
@@ -37,18 +36,17 @@ final class SyncCommand extends Subcommand {
   @Override
   int run() {
     List<MountTable.Entry> mounts =
-        directory == null ? Mounts.mine() : List.of(Mounts.around(UserPaths.absolute(directory)));
+        directory == null
+            ? Mounts.distinct()
+            : List.of(Mounts.around(UserPaths.absolute(directory)));
     if (mounts.isEmpty()) {
       Terminal.say("You have no Larder mounts.");
     }
     int exitCode = 0;
-    // A bind mount is the same mount again.
-    Set<String> devices = new HashSet<>();
+
     for (MountTable.Entry mount : mounts) {
       try {
-        if (devices.add(mount.device())) {
-          sync(new ControlClient(mount));
-        }
+        sync(new ControlClient(mount));
       } catch (IOException | RuntimeException e) {
         exitCode = Failure.of(e).report();
       }
@@ -112,6 +110,11 @@ final class SyncCommand extends Subcommand {
               + " with unsent changes; close what 'fuser -vm "
               + Terminal.quoted(point)
               + "' shows, and sync again");
+    }
+    for (OtherCache other : after.otherCaches()) {
+      if (other.sameExport()) {
+        throw new Failure(ExitCode.FAILED, point + ": " + OtherCaches.describe(other));
+      }
     }
     if (!after.otherCaches().isEmpty()) {
       return "Synced " + point + ", but " + OtherCaches.describe(after.otherCaches().get(0));

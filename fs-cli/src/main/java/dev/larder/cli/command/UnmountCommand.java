@@ -46,7 +46,7 @@ final class UnmountCommand extends Subcommand {
       Terminal.say(
           "Cleared "
               + point
-              + ", whose process had died. Mount it again to see whether work was kept.");
+              + ", whose process had died or could not be reached. Mount it again to see whether work was kept.");
       return 0;
     }
     StatusReport before = control.status();

@@ -23,6 +23,7 @@ import java.util.List;
 import java.util.Objects;
 import java.util.Optional;
 import java.util.Set;
+import java.util.function.Supplier;
 import java.util.stream.Collectors;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Option;
@@ -72,12 +73,16 @@ final class WorkPlace {
     return left.isPresent() ? stopped(left.get()) : new RunningMount(mount, control);
   }
 
-  /** The user's running mounts, and the default caches in which others have left a journal. */
-  static void forAll(SourceUser user) throws IOException {
+  /**
+   * The user's running mounts, and the default caches in which others have left a journal. One that
+   * fails is reported, and decides the exit code.
+   */
+  static int forAll(SourceUser user) throws IOException {
+    int exitCode = 0;
     Set<Path> seen = new HashSet<>();
     for (RunningMount mount : running()) {
       if (seen.add(cacheOf(mount))) {
-        user.use(mount);
+        exitCode = Math.max(exitCode, tryWith(() -> mount, user));
       }
     }
     for (Path home : Locations.cacheHomes()) {
@@ -86,12 +91,20 @@ final class WorkPlace {
         if (isCache(left) && seen.add(left)) {
           NativeLibraries.require();
           if (new CacheContents(left).hasJournal()) {
-            try (WorkSource source = stopped(left)) {
-              user.use(source);
-            }
+            exitCode = Math.max(exitCode, tryWith(() -> stopped(left), user));
           }
         }
       }
+    }
+    return exitCode;
+  }
+
+  private static int tryWith(Supplier<WorkSource> opener, SourceUser user) {
+    try (WorkSource source = opener.get()) {
+      user.use(source);
+      return 0;
+    } catch (IOException | RuntimeException e) {
+      return Failure.of(e).report();
     }
   }
 

@@ -119,13 +119,7 @@ final class ControlCall implements Progress {
     return mount.kept().stream()
         .filter(item -> item.id().equals(id))
         .findFirst()
-        .orElseThrow(
-            () ->
-                new Failure(
-                    ExitCode.USAGE,
-                    "nothing is kept with the id '"
-                        + id
-                        + "'; 'larder recover DIR' lists the ids"));
+        .orElseThrow(() -> KeptReport.unknown(id));
   }
 
   /** The command writes the file: this process must never make a system call on its own mount. */

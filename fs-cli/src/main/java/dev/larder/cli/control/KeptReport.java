@@ -1,5 +1,7 @@
 package dev.larder.cli.control;
 
+import dev.larder.cli.output.ExitCode;
+import dev.larder.cli.output.Failure;
 import dev.larder.protocol.RemotePath;
 import dev.larder.proxy.KeptItem;
 import java.time.temporal.ChronoUnit;
@@ -38,5 +40,16 @@ public record KeptReport(
   /** Whether the next mount sends it by itself. */
   public boolean isPending() {
     return kind.equals("pending");
+  }
+
+  /** False for a refused mkdir, rename or the like, and for a conflict that is in the export. */
+  public boolean hasContent() {
+    return machine == null && (whole || size > 0);
+  }
+
+  public static Failure unknown(String id) {
+    return new Failure(
+        ExitCode.USAGE,
+        "nothing is kept with the id '" + id + "'; 'larder recover DIR' lists the ids");
   }
 }

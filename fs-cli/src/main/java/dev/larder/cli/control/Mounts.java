@@ -10,8 +10,10 @@ import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.HashSet;
 import java.util.List;
 import java.util.Optional;
+import java.util.Set;
 
 /** Finds Larder's mounts in the kernel's table. */
 public final class Mounts {
@@ -23,6 +25,12 @@ public final class Mounts {
     return MountTable.read().stream()
         .filter(entry -> entry.type().equals(MountTable.TYPE) && entry.ownerUid() == uid)
         .toList();
+  }
+
+  /** The same without bind mounts, which are a mount again. */
+  public static List<Entry> distinct() {
+    Set<String> devices = new HashSet<>();
+    return mine().stream().filter(entry -> devices.add(entry.device())).toList();
   }
 
   /**

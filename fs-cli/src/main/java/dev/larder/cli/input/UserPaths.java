@@ -86,7 +86,11 @@ public final class UserPaths {
 
   private static @Nullable Path target(Path link) {
     try {
-      return Files.readSymbolicLink(link);
+      Path target = Files.readSymbolicLink(link);
+      // Only the link in /proc leads to a pipe, as that of /dev/stdout may.
+      return link.startsWith("/proc") && target.toString().endsWith("]") && !target.isAbsolute()
+          ? null
+          : target;
     } catch (IOException notALink) {
       return null;
     }

@@ -84,7 +84,7 @@ public final class Metrics {
         gauge(
             "mount_unsent_files", "Files with unsent changes, open or pending", now.unsentFiles()),
         gauge("mount_kept_files", "Unpublished work kept in the cache", now.kept()),
-        gauge("mount_conflicts", "Replaced versions that the server keeps", now.conflicts()),
+        gauge("mount_conflicts", "Conflicts that have not been dealt with", now.conflicts()),
         gauge("cache_used_bytes", "Disk space that the cache takes", (double) now.cacheUsedBytes()),
         gauge("cache_limit_bytes", "The value of --cache-size", (double) now.cacheLimitBytes()),
         gauge("cache_pinned_bytes", "Size of the pinned files", (double) now.pinnedBytes()),

@@ -21,7 +21,8 @@ public final class OwnServer {
   private OwnServer() {}
 
   public static void requireNone(Path export, Path stateDirectory) {
-    for (int tries = 1; isLocked(stateDirectory); tries++) {
+    Path lastUsed = ServerNote.of(export).map(ServerNote::stateDirectory).orElse(stateDirectory);
+    for (int tries = 1; isLocked(stateDirectory) || isLocked(lastUsed); tries++) {
       Optional<Path> point = ServerNote.mountPointOf(export);
       if (point.isPresent()
           && MountTable.read().stream()

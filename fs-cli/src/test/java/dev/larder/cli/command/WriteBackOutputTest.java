@@ -4,6 +4,7 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
+import dev.larder.cli.control.OtherCache;
 import dev.larder.cli.control.StatusReport;
 import dev.larder.cli.control.Tally;
 import dev.larder.cli.control.WriteBackReport;
@@ -77,6 +78,10 @@ class WriteBackOutputTest {
         .hasMessageContaining("1 open file");
     assertThatThrownBy(() -> SyncCommand.verdict(report(0, 1, empty), 0))
         .hasMessageContaining("larder recover /m");
+    StatusReport beside =
+        report(0, 0, empty).with(null, List.of(new OtherCache("/old", null, true)), false);
+    assertThatThrownBy(() -> SyncCommand.verdict(beside, 0))
+        .hasMessageContaining("--cache-dir /old");
   }
 
   @Test

@@ -49,4 +49,12 @@ class UserPathsTest {
     assertThat(UserPaths.absolute("~key")).isEqualTo(UserPaths.workingDirectory().resolve("~key"));
     assertThatThrownBy(() -> UserPaths.absolute("")).hasMessageContaining("empty");
   }
+
+  @Test
+  void keepsTheOnlyPathToAPipe() throws IOException {
+    Process cat = new ProcessBuilder("cat").start();
+    Path output = Path.of("/proc/" + cat.pid() + "/fd/1");
+    assertThat(UserPaths.resolved(output)).isEqualTo(output);
+    cat.destroy();
+  }
 }

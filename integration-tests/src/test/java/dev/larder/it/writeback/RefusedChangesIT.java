@@ -1,0 +1,71 @@
+package dev.larder.it.writeback;
+
+import dev.larder.it.faults.Program;
+import dev.larder.it.faults.Site;
+import dev.larder.it.harness.Launch;
+import dev.larder.it.harness.Rig;
+import dev.larder.it.harness.Server;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.extension.RegisterExtension;
+
+/** A change that the server has refused keeps its place among the others. */
+class RefusedChangesIT {
+  @RegisterExtension final Rig rig = new Rig();
+
+  @Test
+  void nothingOvertakesOrUndoesItAndItsErrorEndsWithIt() {
+    rig.shell().ok("mkdir export; mount -t tmpfs -o size=4m tmpfs export");
+    Server server =
+        rig.serve(
+            "server",
+            rig.dir("export"),
+            rig.dir("state"),
+            rig.scratch().resolve("key"),
+            Launch.DEFAULT);
+    Site site = Site.of(rig, server, Launch.with("--write-back"));
+    Program program = site.program();
+    program.run(
+        """
+        def sync(path):
+            fd = os.open(path, O_RDONLY)
+            try:
+                os.fsync(fd)
+            finally:
+                os.close(fd)
+        def refuse(name):
+            (E / "filler").write_bytes(noise(3 * MIB, 1))
+            (A / name).write_bytes(noise(2 * MIB))
+            fails("ENOSPC", sync, A / name)
+        def exchange(one, other):
+            checked(libc.renameat2(-100, bytes(one), -100, bytes(other), 2))
+        for name in ("big", "small"):
+            (A / name).write_bytes(b"old")
+        sync(A)
+        refuse("big")
+        fails("ENOSPC", exchange, A / "big", A / "small")
+        fails("ENOSPC", exchange, A / "small", A / "big")
+        (E / "filler").unlink()
+        eventually(lambda: outcome(sync, A / "big"), "ok", 30)
+        same((E / "big").read_bytes(), noise(2 * MIB))
+        (A / "big").unlink(); sync(A)
+        refuse("small")
+        (A / "small").rename(A / "aside")
+        (A / "small").mkdir()
+        (A / "small/inside").write_bytes(b"waits")
+        fails("ENOSPC", sync, A / "small/inside")
+        run("larder", "recover", A, "--extract", L / "out")
+        same((L / "out/small/inside").read_bytes(), b"waits")
+        """);
+    site.a().kill();
+    site.a().start();
+    program.run(
+        """
+        assert "an earlier mount's changes" in run("larder", "status", A)
+        (A / "direct").mkdir()
+        assert (E / "direct").is_dir()
+        (E / "filler").unlink()
+        eventually((E / "small/inside").exists, True, 30)
+        same((E / "aside").read_bytes(), noise(2 * MIB))
+        """);
+  }
+}
