@@ -10,12 +10,6 @@ source scripts/measuring.sh
 # Gluster refuses bricks on loopback. This address exists only in the private network namespace.
 address=192.0.2.1
 
-# Runs the test classes $1. Further arguments go to Maven.
-run_tests() {
-  mvn -B -q -Dquick verify -pl integration-tests -am -Dtest=none \
-    -Dsurefire.failIfNoSpecifiedTests=false -Dit.forks=1 "-Dit.test=$1" "${@:2}"
-}
-
 start_volume() {
   local directory network option view
   # This namespace's copies of the machine's Larder mounts would keep them from ending.
@@ -61,16 +55,16 @@ start_volume() {
 run_inside() {
   local step status=0 flags=("-Dlarder.storageA=$scratch/a" "-Dlarder.storageB=$scratch/b")
   # Every sync waits for two bricks, so the tests with many rounds need longer.
-  flags+=(-Dlarder.commandSeconds=1800 -Djunit.jupiter.execution.timeout.default=31m -Dit.timeLimit=0)
+  flags+=(-Dlarder.commandSeconds=1800 -Djunit.jupiter.execution.timeout.default=31m)
   start_volume >/dev/null
   for step in "${steps[@]}"; do
     echo "== $step"
     if case $step in
-      standby) run_tests ActiveAndStandbyIT -o "${flags[@]}" ;;
-      takeover) run_tests 'TakeoverIT,HandoverIT' -o "${flags[@]}" ;;
-      cut) run_tests CutOffIT -o "${flags[@]}" -Dlarder.storageLinkA=link-a -Dlarder.leaseSeconds=10 ;;
-      suite) run_tests SharedStorageIT -o "${flags[@]}" ;;
-      failover) run_tests 'FailoverIT,HalfDonePublishIT' -o "${flags[@]}" ;;
+      standby) scripts/long-test.sh ActiveAndStandbyIT -o "${flags[@]}" ;;
+      takeover) scripts/long-test.sh 'TakeoverIT,HandoverIT' -o "${flags[@]}" ;;
+      cut) scripts/long-test.sh CutOffIT -o "${flags[@]}" -Dlarder.storageLinkA=link-a -Dlarder.leaseSeconds=10 ;;
+      suite) scripts/long-test.sh SharedStorageIT -o "${flags[@]}" ;;
+      failover) scripts/long-test.sh 'FailoverIT,HalfDonePublishIT' -o "${flags[@]}" ;;
       cost) run_bench_class ClusterCost "$scratch/a" "$scratch/b" "${cost_flags[@]}" ;;
       esac then
       echo "== $step passed"
@@ -108,7 +102,7 @@ fi
 prepare_machine glusterfs-server iproute2 util-linux python3 sqlite3 attr
 build_if_stale
 # The namespace has no network, so a small test makes Maven fetch its test runner now.
-[[ -d integration-tests/target/failsafe-reports ]] || run_tests RelayIT
+[[ -d integration-tests/target/failsafe-reports ]] || scripts/long-test.sh RelayIT
 
 scratch=$(mktemp -d -t larder-gluster.XXXXXX)
 trap 'rm -rf --one-file-system "$scratch"' EXIT
