@@ -5,10 +5,6 @@ cd "$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")"
 # shellcheck source=scripts/measuring.sh
 source scripts/measuring.sh
 
-if ((EUID == 0)) && ! has_package openssh-server; then
-  echo "Debian's openssh-server starts the system's ssh service, which the benchmark does not use." >&2
-  echo "To turn it off afterwards: systemctl disable --now ssh" >&2
-fi
 packages=(sshfs bindfs openssh-server gcc libc6-dev make python3 sqlite3)
 # An rclone that is named, or on the PATH, may be newer than Debian's.
 [[ " $* " == *" --rclone"[\ =]* ]] || command -v rclone >/dev/null || packages+=(rclone)

@@ -29,10 +29,6 @@ else
     echo "Without root, ./test.sh --quick runs the checks and the unit tests." >&2
     exit 3
   fi
-  if ! has_package openssh-server; then
-    echo "Debian's openssh-server starts the system's ssh service, which the tests do not use." >&2
-    echo "To turn it off afterwards: systemctl disable --now ssh" >&2
-  fi
 fi
 mapfile -t tools < <(missing_build_tools)
 # Any shellcheck will do, so that a user who may not install packages can bring their own.

@@ -29,6 +29,10 @@ install_packages() {
   ((${#missing[@]})) || return 0
 
   echo "These Debian packages are missing and will be installed: ${missing[*]}" >&2
+  if [[ " ${missing[*]} " == *" openssh-server "* ]]; then
+    echo "Debian's openssh-server starts the system's ssh service, which is not used here." >&2
+    echo "To turn it off afterwards: systemctl disable --now ssh" >&2
+  fi
   if ((EUID != 0)); then
     # With no terminal, sudo must not wait for a password.
     elevate=(sudo)

@@ -80,7 +80,11 @@ def checked(result):
 
 def eventually(read, expected, seconds=10):
     deadline = time.monotonic() + seconds
-    while (actual := read()) != expected and time.monotonic() < deadline:
+    while True:
+        # Only a read that begins after the deadline counts against it.
+        is_late = time.monotonic() >= deadline
+        if (actual := read()) == expected or is_late:
+            break
         time.sleep(0.02)
     same(actual, expected)
 

@@ -9,6 +9,7 @@ import dev.larder.it.harness.Rig;
 import dev.larder.it.harness.Server;
 import dev.larder.it.harness.Storage;
 import java.time.Duration;
+import java.util.Optional;
 import java.util.stream.Stream;
 
 /** Two servers with {@code --failover}. */
@@ -27,8 +28,12 @@ record ServerPair(Rig rig, Server first, Server second) {
 
   /** Waits until one of them is. */
   Server active() {
-    await().atMost(Cluster.PATIENCE).until(() -> isActive(first) || isActive(second));
-    return isActive(first) ? first : second;
+    return await()
+        .atMost(Cluster.PATIENCE)
+        .until(
+            () -> Stream.of(first, second).filter(ServerPair::isActive).findFirst(),
+            Optional::isPresent)
+        .orElseThrow();
   }
 
   Server otherThan(Server server) {

@@ -96,8 +96,7 @@ class ReleasedCacheIT {
     link.refuse();
     writer.send("");
     await().atMost(PATIENCE).until(() -> isInClose(writer));
-    // The close now waits for the server; give the mount time to note that on its disk.
-    await().during(Duration.ofMillis(700)).until(writer::isAlive);
+    await().atMost(PATIENCE).until(mount::hasNotedAPublish);
     mount.kill();
     assertThat(writer.await(PATIENCE).exitCode()).isNotZero();
 

@@ -150,7 +150,8 @@ class CrashIT {
         """);
     site.link().refuse();
     program.begin("os.close(closing)");
-    Site.soon().during(Duration.ofMillis(500)).until(() -> !program.hasEnded());
+    Site.soon().until(() -> site.a().hasNotedAPublish());
+    assertThat(program.hasEnded()).isFalse();
     site.a().kill();
     assertThat(program.end()).isNotEqualTo("ok");
     assertThat(site.a().isMounted()).as("the dead mount point is there").isTrue();

@@ -1,16 +1,12 @@
 package dev.larder.it.faults;
 
 import static dev.larder.it.faults.Site.soon;
+import static java.util.Objects.requireNonNull;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.larder.it.harness.Launch;
 import dev.larder.it.harness.Rig;
-import dev.larder.protocol.Threads;
-import java.io.IOException;
 import java.nio.file.Files;
-import java.nio.file.Path;
-import java.time.Duration;
-import java.util.stream.Stream;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.Test;
@@ -18,7 +14,6 @@ import org.junit.jupiter.api.extension.RegisterExtension;
 
 /** Files that the server has not heard of, on a slow link or one that loses the reply. */
 class DeferredFilesIT {
-  private static final Duration SLOW = Duration.ofMillis(300);
   private static final String DEFER_ONE =
       """
       (A / name).mkdir()
@@ -33,7 +28,7 @@ class DeferredFilesIT {
 
   @BeforeAll
   static void start() {
-    site = Site.of(RIG, RIG.serve("server"), Launch.with("--timeout", "1s"));
+    site = Site.of(RIG, RIG.serve("server"), Launch.with("--timeout", "2s"));
   }
 
   @AfterEach
@@ -46,7 +41,7 @@ class DeferredFilesIT {
   void aRecallSendsManyAtOnce() {
     deferMany("recalled");
     program.begin("same(len(names(B / name)), 40)");
-    requireManyWithinAFewRoundTrips("recalled");
+    requireManyBeforeAnyReply("recalled");
     assertThat(program.end()).isEqualTo("ok");
   }
 
@@ -54,7 +49,7 @@ class DeferredFilesIT {
   void aNewLinkSendsManyAtOnce() {
     deferMany("reclaimed");
     site.link().cut();
-    requireManyWithinAFewRoundTrips("reclaimed");
+    requireManyBeforeAnyReply("reclaimed");
     program.run("same(len(names(B / name)), 40)");
   }
 
@@ -101,27 +96,25 @@ class DeferredFilesIT {
             files = [os.open(A / name / str(number), O_WRONLY | O_CREAT) for number in range(40)]
             same(names(E / name), [])
             """);
-    site.link().roundTrip(SLOW);
+    holdRepliesOnceAFileIsIn(name);
   }
 
-  // One at a time, three would get through before the link falls silent.
-  private void requireManyWithinAFewRoundTrips(String name) {
-    soon().until(() -> countIn(name) > 0);
-    Threads.sleep(2 * SLOW.toMillis());
-    site.link().silence();
+  private void requireManyBeforeAnyReply(String name) {
     soon().until(() -> countIn(name) >= 20);
-    site.link().roundTrip(Duration.ZERO).heal();
+    site.link().heal();
   }
 
-  private static long countIn(String name) throws IOException {
-    try (Stream<Path> files = Files.list(site.server().export().resolve(name))) {
-      return files.count();
-    }
+  private static void holdRepliesOnceAFileIsIn(String name) {
+    site.link().holdRepliesWhen(() -> countIn(name) > 0);
+  }
+
+  private static int countIn(String name) {
+    return requireNonNull(site.server().export().resolve(name).toFile().list()).length;
   }
 
   private void loseTheReplyTo(String name, String call) {
     program.run("name = '%s'\n".formatted(name) + DEFER_ONE);
-    site.link().roundTrip(SLOW.multipliedBy(2));
+    holdRepliesOnceAFileIsIn(name);
     program.begin(call);
     soon().until(() -> Files.exists(site.server().export().resolve(name + "/f")));
     site.link().refuse();
@@ -129,7 +122,7 @@ class DeferredFilesIT {
   }
 
   private void heal() {
-    site.link().roundTrip(Duration.ZERO).heal();
+    site.link().heal();
     program.run("eventually(lambda: outcome(os.utime, A), 'ok')");
   }
 }

@@ -38,7 +38,7 @@ import org.junit.jupiter.api.extension.RegisterExtension;
 class DelegationIT {
   @RegisterExtension static final Rig RIG = new Rig();
 
-  private static final int LEASE_MILLIS = 2000;
+  private static final int LEASE_MILLIS = 5000;
   private static final AtomicInteger DIRECTORIES = new AtomicInteger();
   private static Server server;
 

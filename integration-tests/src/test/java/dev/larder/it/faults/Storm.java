@@ -66,7 +66,7 @@ final class Storm {
   private record Machine(Relay link, Mount mount, Job program, Absences absences) {}
 
   private static final int LEASE_MILLIS = 2000;
-  private static final int START_TRIES = 5;
+
   private static final int EXTRA_KILLS = 8;
   private static final List<String> NAMES = List.of("a", "b", "c", "d");
   private static final Duration PATIENCE = Duration.ofSeconds(90);
@@ -260,7 +260,7 @@ final class Storm {
             0,
             victim,
             () -> {
-              restart(victim.mount);
+              victim.mount.start();
               victim.absences.restartedSince(killed);
             });
       }
@@ -285,20 +285,6 @@ final class Storm {
     }
     process.kill();
     process.awaitExit();
-  }
-
-  /** On a busy machine a JVM that has just started can miss so short a lease, and give up. */
-  private static void restart(Mount mount) {
-    for (int tries = 1; ; tries++) {
-      try {
-        mount.start();
-        return;
-      } catch (AssertionError e) {
-        if (tries == START_TRIES || !e.getMessage().contains("does not answer")) {
-          throw e;
-        }
-      }
-    }
   }
 
   private void healAfter(int millis, Machine victim, Runnable heal) {

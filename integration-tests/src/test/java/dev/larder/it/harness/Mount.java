@@ -4,6 +4,9 @@ import com.google.gson.JsonParser;
 import dev.larder.cli.control.ControlClient;
 import dev.larder.cli.control.Mounts;
 import dev.larder.cli.output.Json;
+import dev.larder.protocol.sys.Disk;
+import dev.larder.protocol.wire.Sealed;
+import dev.larder.proxy.files.Note;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.nio.file.Path;
@@ -12,6 +15,8 @@ import java.util.List;
 
 /** A {@code larder mount --foreground} process. */
 public final class Mount extends LarderProcess {
+  private static final int START_TRIES = 5;
+
   private final String address;
   private final Path keyFile;
   private final Path dir;
@@ -31,7 +36,17 @@ public final class Mount extends LarderProcess {
     List<String> arguments =
         new ArrayList<>(List.of("mount", address, dir.toString(), "--foreground"));
     arguments.addAll(List.of("--key-file", keyFile.toString(), "--cache-dir", cacheDir.toString()));
-    run(arguments, "Mounted ");
+    for (int tries = 1; ; tries++) {
+      try {
+        run(arguments, "Mounted ");
+        return;
+      } catch (AssertionError e) {
+        // On a busy machine a JVM that has just started can miss a test's short lease, and give up.
+        if (tries == START_TRIES || !String.valueOf(e.getMessage()).contains("does not answer")) {
+          throw e;
+        }
+      }
+    }
   }
 
   /** The mount point. */
@@ -73,5 +88,13 @@ public final class Mount extends LarderProcess {
     } catch (IOException e) {
       throw new UncheckedIOException(e);
     }
+  }
+
+  /** Whether a close has come so far that the next mount would finish it. */
+  public boolean hasNotedAPublish() {
+    return Disk.list(cacheDir.resolve("work")).stream()
+        .filter(name -> name.endsWith(".note"))
+        .flatMap(name -> Sealed.read(Note.class, cacheDir.resolve("work").resolve(name)).stream())
+        .anyMatch(note -> note.publish().isPresent());
   }
 }

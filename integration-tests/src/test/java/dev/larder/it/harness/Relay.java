@@ -11,6 +11,7 @@ import java.time.Duration;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.atomic.AtomicLong;
+import java.util.function.BooleanSupplier;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -30,6 +31,7 @@ public final class Relay implements AutoCloseable {
   private volatile @Nullable Bottleneck downward;
   private volatile boolean refusing;
   private boolean silent; // guarded by this
+  private BooleanSupplier holdsReplies = () -> false; // guarded by this
 
   public Relay(int targetPort) {
     InetAddress loopback = InetAddress.getLoopbackAddress();
@@ -94,7 +96,13 @@ public final class Relay implements AutoCloseable {
     silent = true;
   }
 
+  /** Holds back the server's bytes once the condition holds, until {@link #heal()}. */
+  public synchronized void holdRepliesWhen(BooleanSupplier condition) {
+    holdsReplies = condition;
+  }
+
   public synchronized void heal() {
+    holdsReplies = () -> false;
     refusing = false;
     silent = false;
     notifyAll();
@@ -111,8 +119,8 @@ public final class Relay implements AutoCloseable {
     return oneWayNanos;
   }
 
-  synchronized void awaitAudible() throws InterruptedException {
-    while (silent) {
+  synchronized void awaitAudible(AtomicLong direction) throws InterruptedException {
+    while (silent || (direction.equals(toClient) && holdsReplies.getAsBoolean())) {
       wait();
     }
   }

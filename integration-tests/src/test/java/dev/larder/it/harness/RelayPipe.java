@@ -121,7 +121,7 @@ final class RelayPipe {
   }
 
   private void deliver(ByteBuffer bytes) throws IOException, InterruptedException {
-    relay.awaitAudible();
+    relay.awaitAudible(counter);
     counter.addAndGet(bytes.remaining());
     while (bytes.hasRemaining()) {
       to.write(bytes);

@@ -69,7 +69,11 @@ class IdentityIT {
 
   @BeforeAll
   static void start() {
-    site = Site.of(RIG, RIG.serve("server", Site.SERVER), Launch.DEFAULT);
+    site =
+        Site.of(
+            RIG,
+            RIG.serve("server", Launch.DEFAULT.andLease(Duration.ofSeconds(5))),
+            Launch.DEFAULT);
   }
 
   @BeforeEach
@@ -152,7 +156,11 @@ class IdentityIT {
     site.link().roundTrip(Duration.ofMillis(800));
     program.run("pool = ThreadPoolExecutor(); [pool.submit(os.close, fd) for fd in files]");
     Path killed = site.server().export().resolve("killed");
-    soon().until(() -> Files.exists(killed.resolve("later/new")));
+    soon()
+        .until(
+            () ->
+                Files.exists(killed.resolve("later/new"))
+                    && Files.size(killed.resolve("new/plain")) == 18);
     site.a().kill();
     site.link().roundTrip(Duration.ZERO);
     site.a().start();

@@ -38,12 +38,12 @@ public final class MountParts implements AutoCloseable {
 
   /** Returns when the filesystem is usable. */
   MountParts(Key key, FaultyTransport network, Clock clock, Path cacheDir, long cacheBytes) {
-    this(key, network, clock, cacheDir, cacheBytes, Writing.AT_CLOSE);
+    this(new Dialer(key, network), network, clock, cacheDir, cacheBytes, Writing.AT_CLOSE);
   }
 
   /** If its network does not work, it starts from the cache. */
   public MountParts(
-      Key key,
+      Dialer dialer,
       FaultyTransport network,
       Clock clock,
       Path cacheDir,
@@ -57,7 +57,7 @@ public final class MountParts implements AutoCloseable {
         new Connector(
             // Only for messages: the transport knows the port.
             List.of(new Endpoint("127.0.0.1", 0)),
-            new Dialer(key, network),
+            dialer,
             TIMEOUT,
             session,
             directory.predecessor(),

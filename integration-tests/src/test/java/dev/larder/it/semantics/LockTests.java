@@ -140,6 +140,8 @@ interface LockTests extends MountedTests {
             assert running(waiter)
             os.kill(waiter, signal.SIGKILL)
             os.waitpid(waiter, 0)
+            # This returns when the server has heard of that.
+            os.utime(B)
             # Neither abandoned wait may take the lock later.
             lock(a, fcntl.LOCK_UN)
             time.sleep(0.1)

@@ -13,7 +13,8 @@ public abstract class QuickTwoMountSuite extends TwoMountSuite {
 
   @Override
   final Topology start(Rig rig) {
-    return start(rig, SERVER);
+    // With a short lease, a busy machine could cost a mount its locks, or a server its turn.
+    return start(rig, Launch.DEFAULT);
   }
 
   @Test

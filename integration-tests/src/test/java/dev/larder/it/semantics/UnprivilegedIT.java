@@ -126,7 +126,7 @@ class UnprivilegedIT {
 
   /** A direct edit may take up to a second to show. */
   private static void awaitOnMount(String name) {
-    onMount("test -e " + name + " || sleep 1");
+    onMount("until test -e " + name + "; do sleep 0.05; done");
   }
 
   private static String onMount(String script) {

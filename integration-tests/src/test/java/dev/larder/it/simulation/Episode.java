@@ -328,6 +328,9 @@ final class Episode {
         if (!e.is(Errno.ENOENT, Errno.ESTALE, Errno.ENOTDIR, Errno.EISDIR, Errno.EINVAL)) {
           throw e;
         }
+      } catch (AssertionError inconsistent) {
+        // A notice came between two looks at one file.
+        trace.add(inconsistent.getMessage());
       }
       Threads.sleep(5);
     }

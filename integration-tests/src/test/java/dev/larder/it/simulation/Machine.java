@@ -8,6 +8,7 @@ import dev.larder.it.injvm.MountParts;
 import dev.larder.it.injvm.OpenFile;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.proxy.Writing;
+import dev.larder.proxy.remote.Dialer;
 import java.io.IOException;
 import java.io.RandomAccessFile;
 import java.nio.file.Files;
@@ -51,7 +52,8 @@ final class Machine {
     if (!online) {
       network.refuse();
     }
-    return new MountParts(World.KEY, network, world.clock, cache, CACHE_BYTES, writing);
+    return new MountParts(
+        Dialer.withoutTls(network), network, world.clock, cache, CACHE_BYTES, writing);
   }
 
   Program program() {

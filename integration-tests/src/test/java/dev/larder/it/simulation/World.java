@@ -4,6 +4,7 @@ import dev.larder.it.injvm.ManualClock;
 import dev.larder.protocol.Key;
 import dev.larder.protocol.Threads;
 import dev.larder.proxy.Writing;
+import dev.larder.server.PlainServer;
 import dev.larder.server.Server;
 import dev.larder.server.ServerConfig;
 import java.io.IOException;
@@ -19,7 +20,7 @@ import org.jspecify.annotations.Nullable;
 
 /** A server and its mounts, on one clock that moves only when it is told to. */
 final class World implements AutoCloseable {
-  static final Key KEY = Key.generate();
+  private static final Key KEY = Key.generate();
 
   final ManualClock clock = new ManualClock();
   final List<Machine> machines = new CopyOnWriteArrayList<>();
@@ -45,7 +46,7 @@ final class World implements AutoCloseable {
   void startServer() {
     InetSocketAddress anyPort = new InetSocketAddress(InetAddress.getLoopbackAddress(), 0);
     server =
-        Server.start(
+        PlainServer.start(
             new ServerConfig(export.root(), root.resolve("state"), anyPort, KEY, false), clock);
   }
 

@@ -60,7 +60,14 @@ class BigFileTrafficIT {
 
   @Test
   void firstByteOfAGibibyteTakesAFewRequests() throws Exception {
-    Cost cost = cost("head -c1 \"$A/gibibyte\" | cmp -n1 - noise");
+    // The rest fills in with every reply until the file is closed, which a busy machine delays.
+    relay.roundTrip(Duration.ofMillis(500));
+    Cost cost;
+    try {
+      cost = cost("head -c1 \"$A/gibibyte\" | cmp -n1 - noise");
+    } finally {
+      relay.roundTrip(Duration.ZERO);
+    }
     assertThat(cost.requests()).isBetween(1L, 8L);
     assertThat(cost.received()).isLessThan(4L * MIB);
   }

@@ -17,7 +17,8 @@ class ReturnIT {
 
   @Test
   void aLockShowsTheVersionThatKeptTheName() {
-    Site site = Site.of(rig, rig.serve("server", Site.SERVER), MOUNT);
+    Site site =
+        Site.of(rig, rig.serve("server", Launch.DEFAULT.andLease(Duration.ofSeconds(5))), MOUNT);
     Program program = site.program();
     program.run("(A / 'f').write_bytes(b'base'); os.fsync(os.open(A, O_RDONLY))");
     site.link().silence();

@@ -7,6 +7,7 @@ import dev.larder.it.faults.Site;
 import dev.larder.it.harness.Launch;
 import dev.larder.it.harness.Rig;
 import dev.larder.it.harness.Server;
+import java.time.Duration;
 import java.util.List;
 import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
@@ -18,7 +19,11 @@ class RivalsIT {
 
   @Test
   void afterASilenceBothSidesChangesAreKept() {
-    Site site = Site.of(rig, rig.serve("server", Site.SERVER), Launch.with("--write-back"));
+    Site site =
+        Site.of(
+            rig,
+            rig.serve("server", Launch.DEFAULT.andLease(Duration.ofSeconds(5))),
+            Launch.with("--write-back"));
     Program program = site.program();
     program.run(
         """
