@@ -14,7 +14,8 @@ import java.util.Optional;
  * @param replaced what a rename or a create takes its name from
  * @param mode of a new file, with its type
  * @param attrs what to set; for a new file, its owner and times
- * @param target of a new symlink; or an encoded {@link XattrChange}
+ * @param target of a new symlink; an encoded {@link XattrChange}; or the mark of an {@linkplain
+ *     #isOutdated outdated} write
  * @param content of a write, or of a new regular file. It covers every byte, unless it is an
  *     append. Its base is not used.
  * @param time when the change was made, by the mount's clock
@@ -61,6 +62,15 @@ public record Change(
   /** The file that loses a name by it; {@link Expected#NONE} if none does. */
   public Expected victim() {
     return kind == Kind.REMOVE ? file : replaced;
+  }
+
+  /** Whether it is a write to an older version than the one that earlier changes have built on. */
+  public boolean isOutdated() {
+    return kind == Kind.WRITE && target.length > 0;
+  }
+
+  public Change asOutdated() {
+    return new Change(kind, file, place, to, replaced, mode, attrs, new byte[] {1}, content, time);
   }
 
   public Change withContent(Request.Patch patch) {

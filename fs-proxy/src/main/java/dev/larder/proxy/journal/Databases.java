@@ -22,6 +22,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
+import java.util.function.BiConsumer;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -43,6 +44,7 @@ public final class Databases {
   }
 
   private final Journal journal;
+  private final BiConsumer<Logged, FsException> refuse;
 
   /** How our batches have left files, by id. */
   private final Map<Long, Version> left = new HashMap<>();
@@ -53,7 +55,8 @@ public final class Databases {
   /** The conflict copies. What made their originals contested would hold for them too, for ever. */
   private final Set<Database> copies = new HashSet<>();
 
-  Databases(Journal journal) {
+  Databases(Journal journal, BiConsumer<Logged, FsException> refuse) {
+    this.refuse = refuse;
     this.journal = journal;
   }
 
@@ -90,7 +93,11 @@ public final class Databases {
           && seen.add(database)
           && !copies.contains(database)
           && isContested(route, database, before(batch.subList(0, i), parent), mount)) {
-        setAside(database, parent, mount);
+        try {
+          setAside(database, parent, mount);
+        } catch (FsException e) {
+          holdBack(database, batch.get(i), e);
+        }
         return true;
       }
     }
@@ -236,6 +243,20 @@ public final class Databases {
     copies.add(new DatabaseCopy(journal, database, parent).make(ids));
     known.remove(database);
     mount.setAside(keys);
+  }
+
+  // With no room for its copy, the database waits and unrelated changes go on.
+  private void holdBack(Database database, Logged first, FsException cause) {
+    if (!cause.is(Errno.ENOSPC, Errno.EDQUOT)) {
+      throw cause;
+    }
+    synchronized (journal.lock) {
+      refuse.accept(first, cause);
+      database
+          .entriesIn(journal)
+          .values()
+          .forEach(own -> own.forEach(it -> refuse.accept(it, cause)));
+    }
   }
 
   private boolean isCachedDatabase(long id) {

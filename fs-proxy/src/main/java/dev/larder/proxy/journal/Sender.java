@@ -62,6 +62,7 @@ public final class Sender implements Held {
   // Guarded by the journal's lock.
 
   private long retryAt;
+  private long retriedThrough;
   private long pause = FIRST_PAUSE_MILLIS;
 
   /** The last entry that others may have got ahead of, since no delegation kept them out. */
@@ -81,7 +82,7 @@ public final class Sender implements Held {
   public Sender(Journal journal, Remote remote) {
     this.journal = journal;
     this.remote = remote;
-    databases = new Databases(journal);
+    databases = new Databases(journal, (entry, cause) -> refuse(entry, cause, false));
   }
 
   /** Call it once, before anything is sent. */
@@ -155,15 +156,20 @@ public final class Sender implements Held {
 
   private boolean awaitWork() {
     synchronized (journal.lock) {
-      if (journal.isDrained() || !remote.isConnected() || (stall != null && !journal.isUrgent())) {
+      if (journal.isDrained() || !remote.isConnected() || (stall != null && !journal.isAwaited())) {
         Threads.waitOn(journal.lock, journal.live.isEmpty() ? FIRST_PAUSE_MILLIS : POLL_MILLIS);
       }
       if (journal.live.isEmpty() || !remote.isConnected()) {
         return false;
       }
-      boolean retries = retryAt != 0 && remote.clock().millis() >= retryAt;
+      // Starting again before a slow pass has ended would never reach the later changes.
+      boolean retries =
+          retryAt != 0
+              && remote.clock().millis() >= retryAt
+              && (stall != null || journal.hasSent(retriedThrough));
       if (retries) {
         retryAt = 0;
+        retriedThrough = journal.last();
         journal.retryRefused();
       }
       long seen = -1;
@@ -176,7 +182,7 @@ public final class Sender implements Held {
         seen = journal.last();
         Threads.waitOn(journal.lock, GATHER_MILLIS);
       }
-      return !journal.isDrained() && (stall == null || retries || journal.isUrgent());
+      return !journal.isDrained() && (stall == null || retries || journal.isAwaited());
     }
   }
 

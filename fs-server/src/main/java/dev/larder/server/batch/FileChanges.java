@@ -129,12 +129,12 @@ final class FileChanges {
             : Version.NONE;
       }
       Stat now = item.fd().stat();
-      if (item.wasDeletedBy(now)) {
+      if (now.links() == 0) {
         throw new FsException(Errno.ESTALE, item.path() + " has just been deleted");
       }
       Attr before = Attributes.of(item, now, states.versionOf(item), false);
       boolean exact =
-          states.isExpected(item, task.change().file())
+          states.isExpected(item, task.change())
               && (staged.isWhole() || before.size() == staged.patch().appendedFrom());
       if (!exact) {
         Version same = staged.isWhole() ? states.versionIfSame(item, task.content()) : null;
@@ -179,7 +179,7 @@ final class FileChanges {
             AttrChange.ofOwner(like.uid(), like.gid()).then(change.attrs()));
 
     List<Version> meant = new ArrayList<>(List.of(change.file().version()));
-    if (left != null) {
+    if (left != null && !change.isOutdated()) {
       meant.add(left.version());
     }
     tree.ledger().setAlias(theirs.id(), outcome.id(), List.copyOf(meant));

@@ -7,6 +7,7 @@ import dev.larder.protocol.Name;
 import dev.larder.protocol.Ref;
 import dev.larder.protocol.Threads;
 import dev.larder.protocol.Version;
+import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.journal.Expected;
 import dev.larder.protocol.sys.Stat;
 import dev.larder.server.export.Item;
@@ -65,6 +66,15 @@ final class FileStates {
         || (left != null
             && (versions.isCurrent(item, stat, left.version())
                 || left.changing().filter(shape -> fits(shape, stat)).isPresent()));
+  }
+
+  /** The same for a write. One of an older version does not build on this journal's own changes. */
+  boolean isExpected(Item item, Change write) {
+    Expected file = write.file();
+    boolean isRedirected = tree.idOf(file) != file.key();
+    return write.isOutdated() && !isRedirected
+        ? tree.is(item, file) && versions.isCurrent(item, item.fd().stat(), file.version())
+        : isExpected(item, file);
   }
 
   private static boolean fits(LedgerRecord.Shape shape, Stat stat) {

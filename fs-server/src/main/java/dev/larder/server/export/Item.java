@@ -79,9 +79,4 @@ public record Item(
   public void close() {
     fd.close();
   }
-
-  /** Whether the file has lost its last name between being found and this newer stat. */
-  public boolean wasDeletedBy(Stat newer) {
-    return stat().links() > 0 && newer.links() == 0;
-  }
 }

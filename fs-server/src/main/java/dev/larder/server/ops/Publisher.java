@@ -182,7 +182,8 @@ public final class Publisher {
         return early.get();
       }
       Stat stat = item.fd().stat();
-      if (item.wasDeletedBy(stat)) {
+      if (stat.links() == 0) {
+        // It was deleted while this waited for the lock.
         return setAside(session, request, staged);
       }
       Attr before = Attributes.of(item, stat, versions.of(item.id(), stat), false);

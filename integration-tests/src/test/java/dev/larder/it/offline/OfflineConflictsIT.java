@@ -89,6 +89,35 @@ class OfflineConflictsIT {
   }
 
   @Test
+  void aHandleOfAnOlderVersionOverwritesNothingNewer() {
+    Laptop laptop = Laptop.of(rig);
+    Program program = laptop.program();
+    program.run(
+        """
+        (B / "f").write_bytes(b"first")
+        old = os.open(A / "f", O_RDWR)
+        same(contents(old), b"first")
+        (B / "f").write_bytes(b"second")
+        same((A / "f").read_bytes(), b"second")
+        run("larder", "pin", A)
+        """);
+    laptop.leave();
+    program.run(
+        """
+        (A / "f").chmod(0o600)
+        os.pwrite(old, b"F", 0)
+        os.close(old)
+        """);
+    laptop.site().link().heal();
+    program.run(
+        """
+        eventually(lambda: subprocess.run(["larder", "sync", A]).returncode, 0, 30)
+        same([it.read_bytes() for it in sorted(E.iterdir())], [b"second", b"First"])
+        everywhere("f", b"second")
+        """);
+  }
+
+  @Test
   void aDatabaseChangedOnBothSidesBecomesTwoWholeOnes() {
     Laptop laptop = Laptop.of(rig);
     Program program = laptop.program();

@@ -5,6 +5,8 @@ import dev.larder.it.faults.Site;
 import dev.larder.it.harness.Launch;
 import dev.larder.it.harness.Rig;
 import dev.larder.it.harness.Server;
+import java.time.Duration;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
@@ -66,6 +68,32 @@ class RefusedChangesIT {
         (E / "filler").unlink()
         eventually((E / "small/inside").exists, True, 30)
         same((E / "aside").read_bytes(), noise(2 * MIB))
+        """);
+  }
+
+  @Test
+  @Tag("long")
+  void slowRetriesDoNotStarveTheChangesBehindThem() {
+    rig.shell().ok("mkdir export; mount -t tmpfs -o size=2m tmpfs export");
+    Server server =
+        rig.serve(
+            "server",
+            rig.dir("export"),
+            rig.dir("state"),
+            rig.scratch().resolve("key"),
+            Launch.DEFAULT);
+    Site site = Site.of(rig, server, Launch.with("--write-back"));
+    Program program = site.program();
+    program.run(
+        "(A / 'd').mkdir(); os.fsync(os.open(A, O_RDONLY)); (E / 'filler').write_bytes(noise(1900 * KIB))");
+    // One pass over the refused files then takes longer than the longest pause between retries.
+    site.link().roundTrip(Duration.ofSeconds(1));
+    program.run(
+        """
+        for number in range(50):
+            (A / "d" / str(number)).write_bytes(noise(900 * KIB, number))
+        (A / "d/last").mkdir()
+        eventually((E / "d/last").exists, True, 55)
         """);
   }
 }

@@ -119,6 +119,13 @@ public final class Overlay {
     return copy != null ? copy : new Expected(view.inode.key(), view.base());
   }
 
+  /**
+   * Whether such a view builds on a version of the server's that the mount knows to be replaced.
+   */
+  public boolean isOutdated(ViewState view) {
+    return view.conflictCopy == null && view.isSuperseded() && !view.base().isProvisional();
+  }
+
   /** Whether the file cannot be opened until the journal has been sent. */
   public boolean lacksContent(Inode inode) {
     synchronized (lock) {

@@ -269,7 +269,8 @@ final class LoggedContent implements ContentLog {
             changes.attrs(),
             inodes.shown(view.state).ctime());
     return new Recorder.Decision(
-        write.withContent(patch),
+        (newest == null && overlay.isOutdated(view.state) ? write.asOutdated() : write)
+            .withContent(patch),
         edit -> {
           if (newest == null) {
             edit.writeAside(view.state);
