@@ -125,6 +125,7 @@ public final class Filesystem implements Events {
             deferred,
             nodes,
             wiring.names,
+            wiring.pages,
             views,
             creates,
             creator,

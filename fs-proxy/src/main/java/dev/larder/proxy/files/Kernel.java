@@ -10,8 +10,8 @@ public interface Kernel {
   /** Drops attributes and pages. It waits for reads and writes of them, so hold no lock. */
   void dropPages(long node);
 
-  /** Raises the node's size to at least this. It spoils the last page, which must then go. */
-  default void grow(long node, long size) {}
+  /** Raises the node's size to at least this, by storing a last byte. That page must then go. */
+  default void grow(long node, long size, byte last) {}
 
   /**
    * Waits for the directory's kernel lock, which a local call may hold while it waits for the

@@ -38,6 +38,7 @@ public final class Names {
   private final DeferredFiles deferred;
   private final KernelInodes nodes;
   private final KernelNames names;
+  private final KernelPages pages;
   private final Views views;
   private final DeferredCreates creates;
   private final Creator creator;
@@ -51,6 +52,7 @@ public final class Names {
       DeferredFiles deferred,
       KernelInodes nodes,
       KernelNames names,
+      KernelPages pages,
       Views views,
       DeferredCreates creates,
       Creator creator,
@@ -63,6 +65,7 @@ public final class Names {
     this.deferred = deferred;
     this.nodes = nodes;
     this.names = names;
+    this.pages = pages;
     this.views = views;
     this.creates = creates;
     this.creator = creator;
@@ -228,11 +231,13 @@ public final class Names {
     writeBack.sync(directory);
   }
 
+  // If the changes cannot be published the call fails, since it would put an old version in place.
   private void publishIfWritten(Inode inode) {
+    pages.writeBack(inode);
     views.forEach(
         inode,
         view -> {
-          if (view.awaitsPublish() && !view.state.isPrivate) {
+          if (view.state.isDirty() && !view.state.isPrivate) {
             view.publish();
           }
         });

@@ -72,9 +72,9 @@ public final class Device implements Kernel {
 
   // Storing a last byte is the only way to set a size that the kernel has not asked for.
   @Override
-  public void grow(long node, long size) {
+  public void grow(long node, long size, byte last) {
     ByteBuffer message = message(25).putLong(node).putLong(size - 1);
-    notifyAndWait(Abi.NOTIFY_STORE, message.putInt(1).putInt(0).put((byte) 0));
+    notifyAndWait(Abi.NOTIFY_STORE, message.putInt(1).putInt(0).put(last));
   }
 
   @Override

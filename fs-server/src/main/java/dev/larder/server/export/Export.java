@@ -313,6 +313,15 @@ public final class Export implements Held {
     if (item != null || deleted.getIfPresent(ref.id()) != null) {
       return item;
     }
+    item = walkTo(ref);
+    if (item != null && !ref.path().isRoot()) {
+      // So that the mount's next request finds it, as one that reads after a lock.
+      moves.add(ref.path(), item.path());
+    }
+    return item;
+  }
+
+  private @Nullable Item walkTo(Ref ref) {
     Deque<RemotePath> queue = new ArrayDeque<>(List.of(SCOPE.get().path()));
     for (int seen = 0; !queue.isEmpty() && seen < SEARCH_ENTRIES; ) {
       RemotePath next = queue.removeFirst();
@@ -333,8 +342,8 @@ public final class Export implements Held {
       for (At.Dirent entry : entries) {
         seen++;
         RemotePath path = next.child(entry.name());
-        if (FileIds.mayHaveInode(ref.id(), entry.inode())
-            && (item = matching(ref.id(), path)) != null) {
+        Item item = FileIds.mayHaveInode(ref.id(), entry.inode()) ? matching(ref.id(), path) : null;
+        if (item != null) {
           return item;
         }
         if (entry.maybeDirectory() && ref.path().startsWith(path)) {

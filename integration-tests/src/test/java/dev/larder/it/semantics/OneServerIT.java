@@ -12,6 +12,35 @@ class OneServerIT extends TwoMountSuite {
   }
 
   @Test
+  void aRenameOverAFilePublishesWhatWasStoredThroughAMapping() {
+    python(
+        """
+        (A / "f").write_bytes(b"old")
+        fd = os.open(A / "temporary", O_CREAT | O_RDWR)
+        os.ftruncate(fd, 3)
+        mapping = Mapping(fd, 3)
+        mapping.write(0, b"new")
+        (A / "temporary").rename(A / "f")
+        same((B / "f").read_bytes(), b"new")
+        """);
+  }
+
+  @Test
+  void aLockGivesAMappingTheNewSize() {
+    python(
+        """
+        (A / "f").write_bytes(b"old")
+        fd = os.open(B / "f", O_RDWR)
+        mapping = Mapping(fd, 8 * KIB)
+        (A / "f").write_bytes(noise(8 * KIB))
+        fcntl.flock(fd, fcntl.LOCK_EX)
+        mapping.write(50, b"new")
+        fcntl.flock(fd, fcntl.LOCK_UN)
+        same((A / "f").read_bytes(), noise(8 * KIB)[:50] + b"new" + noise(8 * KIB)[53:])
+        """);
+  }
+
+  @Test
   void anExchangePublishesTheOpenFileOnEitherSide() {
     python(
         """

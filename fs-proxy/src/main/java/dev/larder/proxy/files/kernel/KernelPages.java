@@ -14,6 +14,9 @@ import dev.larder.proxy.files.inode.TableLock;
 import dev.larder.proxy.files.inode.ViewState;
 import java.util.List;
 import java.util.concurrent.Executor;
+import java.util.function.LongFunction;
+import java.util.function.Supplier;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -163,7 +166,7 @@ public final class KernelPages {
       // The kernel may have ignored the size it was given, and sendfile stops at the one it has.
       // A pipe may still hold the old last page, which must not be spoilt.
       kernel.dropPages(node.id);
-      kernel.grow(node.id, growTo);
+      kernel.grow(node.id, growTo, (byte) 0);
     }
     if (!fits) {
       // No one else has the node open, and other opens wait for us.
@@ -230,9 +233,18 @@ public final class KernelPages {
    * false if there can be no such thing. Hold no lock.
    */
   public boolean writeBack(KernelInode open) {
+    return writeBack(() -> handles.sharers(open));
+  }
+
+  /** The same for all of a file's views. */
+  public void writeBack(Inode inode) {
+    writeBack(() -> nodes.of(inode).stream());
+  }
+
+  private boolean writeBack(Supplier<Stream<KernelInode>> candidates) {
     List<KernelInode> mappable;
     synchronized (lock) {
-      mappable = handles.sharers(open).filter(node -> node.mappers > 0).toList();
+      mappable = candidates.get().filter(node -> node.mappers > 0).toList();
     }
     // FUSE has no other way to ask for it: the kernel writes a page before it drops it.
     mappable.forEach(node -> kernel.dropPages(node.id));
@@ -248,8 +260,14 @@ public final class KernelPages {
     workers.execute(() -> kernel.dropPages(node.id));
   }
 
-  /** Returns when the node has no pages of an older version. {@code moved} says that it had. */
-  public void catchUp(KernelInode node, boolean moved) {
+  /**
+   * Returns when the node has neither the pages nor the smaller size of an older version. {@code
+   * moved} says that it had.
+   *
+   * @param byteAt reads the node's present view
+   */
+  public void catchUp(KernelInode node, boolean moved, LongFunction<Byte> byteAt) {
+    long growTo;
     synchronized (lock) {
       if (!moved && !node.pagesStale) {
         return;
@@ -257,8 +275,14 @@ public final class KernelPages {
       node.pagesStale = false;
       node.cachedAttr = null;
       node.size.mayBecome(cache.shown(node).size());
+      growTo = moved && node.size.ruleOutSmaller() ? node.size.latest() : 0;
     }
     kernel.dropPages(node.id);
+    if (growTo > 0) {
+      // A mapping and sendfile do not ask for the size. Others may be reading, so the byte is real.
+      kernel.grow(node.id, growTo, byteAt.apply(growTo - 1));
+      kernel.dropPages(node.id);
+    }
   }
 
   /** The view has grown by another machine's append, which leaves its pages right. */

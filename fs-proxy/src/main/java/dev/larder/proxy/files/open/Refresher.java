@@ -77,7 +77,20 @@ public final class Refresher {
         }
       }
     }
-    pages.catchUp(node, stale);
+    pages.catchUp(node, stale, offset -> byteAt(handle, offset));
+  }
+
+  private byte byteAt(Handle handle, long offset) {
+    byte[] found = new byte[1];
+    views.use(
+        handle,
+        view -> {
+          // Another process may have cut the file meanwhile.
+          byte[] block = offset < view.copy.size() ? view.block(offset / Blocks.SIZE) : new byte[0];
+          int at = (int) (offset % Blocks.SIZE);
+          found[0] = at < block.length ? block[at] : 0;
+        });
+    return found[0];
   }
 
   private boolean mayAdvanceInPlace(KernelInode node, View view) {
