@@ -157,8 +157,12 @@ public final class Announcement {
           changed.directory.id());
     }
     for (Item file : files) {
-      if (!directories.contains(file.id())
-          && parents.putIfAbsent(file.id(), file.parent()) == null) {
+      if (directories.contains(file.id())) {
+        continue;
+      }
+      // One that is described under a new link has holders in its first directory too.
+      Long described = parents.putIfAbsent(file.id(), file.parent());
+      if (described == null || (described != file.parent() && !file.isDirectory())) {
         describe(() -> addFile(file, author, facts), file.id(), file.parent());
       }
     }

@@ -41,6 +41,20 @@ class OneServerIT extends TwoMountSuite {
   }
 
   @Test
+  void aLinkInADirectoryThatTheOtherMountHasNeverSeenReachesIt() {
+    python(
+        """
+        (A / "d/unseen").mkdir(parents=True)
+        (A / "f").write_bytes(b"old")
+        time.sleep(0.1)
+        same((B / "f").read_bytes(), b"old")
+        os.link(A / "f", A / "d/unseen/g")
+        (A / "d/unseen/g").write_bytes(b"new")
+        same(((B / "f").stat().st_nlink, (B / "f").read_bytes()), (2, b"new"))
+        """);
+  }
+
+  @Test
   void anExchangePublishesTheOpenFileOnEitherSide() {
     python(
         """
