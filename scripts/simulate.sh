@@ -3,5 +3,4 @@
 set -eu
 cd "$(dirname "$0")/.."
 exec mvn -B -q -Dquick test -pl integration-tests -am -Dtest=WriteBackSimulationTest \
-  -Dsurefire.failIfNoSpecifiedTests=false -Dtest.jvmFlags=-XX:+UseSerialGC \
-  -Dlarder.faults="${1:-100000}" -Dlarder.seed="${2:-1}"
+  -Dsurefire.failIfNoSpecifiedTests=false -Dlarder.faults="${1:-100000}" -Dlarder.seed="${2:-1}"

@@ -19,6 +19,8 @@ import dev.larder.proxy.files.Caller;
 import dev.larder.proxy.files.Entry;
 import dev.larder.proxy.files.Filesystem;
 import dev.larder.proxy.files.Names;
+import java.io.IOException;
+import java.io.UncheckedIOException;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
@@ -33,8 +35,10 @@ import java.util.function.Supplier;
  */
 public class Driver {
   /** This process has no descriptor on the filesystem, so every close counts as its last. */
-  static final Caller CALLER =
-      new Caller((int) ProcessHandle.current().pid(), Posix.getuid(), Posix.getgid());
+  /** It stands in as the caller, since each close looks through the caller's descriptors. */
+  private static final Process IDLE = startIdleProcess();
+
+  static final Caller CALLER = new Caller((int) IDLE.pid(), Posix.getuid(), Posix.getgid());
 
   private static final long ROOT = 1;
 
@@ -216,6 +220,15 @@ public class Driver {
         return call.get();
       }
       throw e;
+    }
+  }
+
+  // It ends with this JVM, which holds its input.
+  private static Process startIdleProcess() {
+    try {
+      return new ProcessBuilder("cat").start();
+    } catch (IOException e) {
+      throw new UncheckedIOException(e);
     }
   }
 }

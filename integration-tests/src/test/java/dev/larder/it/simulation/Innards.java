@@ -71,7 +71,7 @@ final class Innards {
         turn.unlock();
         locked = false;
       }
-      LockSupport.parkNanos(300_000);
+      LockSupport.parkNanos(1_000_000);
     }
   }
 
