@@ -237,7 +237,11 @@ public final class Names {
     views.forEach(
         inode,
         view -> {
-          if (view.state.isDirty() && !view.state.isPrivate) {
+          // What a failed close has left does not count once the file has a newer version.
+          boolean isLatest =
+              inode.isLocalOnly() || view.state.base().sameContent(inode.attr().version());
+          if (!view.state.isPrivate
+              && (view.awaitsPublish() || (view.state.isDirty() && isLatest))) {
             view.publish();
           }
         });

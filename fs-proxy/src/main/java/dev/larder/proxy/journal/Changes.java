@@ -127,7 +127,7 @@ public final class Changes {
         second.replaced().key() != 0 ? second.replaced() : first.replaced(),
         mode,
         attrs,
-        like.target(),
+        first.isOutdated() && like.kind() == Change.Kind.WRITE ? first.target() : like.target(),
         like.content(),
         second.time());
   }

@@ -55,6 +55,9 @@ public final class Databases {
   /** The conflict copies. What made their originals contested would hold for them too, for ever. */
   private final Set<Database> copies = new HashSet<>();
 
+  /** The contested ones that wait for room for their copy. */
+  private final Set<Database> heldBack = new HashSet<>();
+
   Databases(Journal journal, BiConsumer<Logged, FsException> refuse) {
     this.refuse = refuse;
     this.journal = journal;
@@ -75,7 +78,8 @@ public final class Databases {
   void answered(List<Reply.Settled> files, boolean isGuarded) {
     if (isGuarded) {
       left.clear();
-      known.clear();
+      heldBack.removeIf(this::hasNoEntries);
+      known.keySet().retainAll(heldBack);
       copies.clear();
     } else {
       files.forEach(file -> left.put(file.id(), file.version()));
@@ -150,6 +154,8 @@ public final class Databases {
     }
     if (entries.values().stream().allMatch(List::isEmpty)) {
       return false;
+    } else if (heldBack.contains(database)) {
+      return true;
     }
     Map<String, Attr> before =
         known.computeIfAbsent(database, unused -> lastKnown(database, mount));
@@ -242,6 +248,7 @@ public final class Databases {
     }
     copies.add(new DatabaseCopy(journal, database, parent).make(ids));
     known.remove(database);
+    heldBack.remove(database);
     mount.setAside(keys);
   }
 
@@ -250,12 +257,19 @@ public final class Databases {
     if (!cause.is(Errno.ENOSPC, Errno.EDQUOT)) {
       throw cause;
     }
+    heldBack.add(database);
     synchronized (journal.lock) {
       refuse.accept(first, cause);
       database
           .entriesIn(journal)
           .values()
           .forEach(own -> own.forEach(it -> refuse.accept(it, cause)));
+    }
+  }
+
+  private boolean hasNoEntries(Database database) {
+    synchronized (journal.lock) {
+      return database.entriesIn(journal).values().stream().allMatch(List::isEmpty);
     }
   }
 

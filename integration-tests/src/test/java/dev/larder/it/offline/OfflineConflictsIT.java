@@ -94,26 +94,40 @@ class OfflineConflictsIT {
     Program program = laptop.program();
     program.run(
         """
-        (B / "f").write_bytes(b"first")
-        old = os.open(A / "f", O_RDWR)
-        same(contents(old), b"first")
-        (B / "f").write_bytes(b"second")
-        same((A / "f").read_bytes(), b"second")
-        run("larder", "pin", A)
+        old = {}
+        for name in ("late", "early", "beside"):
+            (B / name).write_bytes(b"first")
+            old[name] = os.open(A / name, O_RDWR)
+            same(contents(old[name]), b"first")
+            if name == "early":
+                os.pwrite(old[name], b"F", 0)
+            (B / name).write_bytes(b"second")
+        newest = os.open(A / "beside", O_RDWR)
+        same(((A / "late").read_bytes(), contents(newest)), (b"second", b"second"))
+        names(A)
         """);
     laptop.leave();
     program.run(
         """
-        (A / "f").chmod(0o600)
-        os.pwrite(old, b"F", 0)
-        os.close(old)
+        os.pwrite(newest, b"S", 0)
+        os.fsync(newest)
+        for name, fd in old.items():
+            (A / name).chmod(0o600)
+            os.pwrite(fd, b"F", 0)
+            os.close(fd)
         """);
     laptop.site().link().heal();
     program.run(
         """
         eventually(lambda: subprocess.run(["larder", "sync", A]).returncode, 0, 30)
-        same([it.read_bytes() for it in sorted(E.iterdir())], [b"second", b"First"])
-        everywhere("f", b"second")
+        os.pwrite(newest, b"E", 1)
+        os.close(newest)
+        run("larder", "sync", A)
+        for name in ("late", "early"):
+            same([it.read_bytes() for it in sorted(E.glob(name + "*"))], [b"second", b"First"])
+            everywhere(name, b"second")
+        kept = {it.read_bytes() for it in E.glob("beside*")}
+        assert kept >= {b"First", b"SEcond"}, kept
         """);
   }
 

@@ -130,7 +130,10 @@ public final class Edit {
 
   /** The view's content is for the server to put beside the file's, which stays as it is. */
   public void writeAside(ViewState view) {
-    begin(view.inode, files).diverged = true;
+    Pending pending = begin(view.inode, files);
+    pending.diverged = true;
+    pending.hasWriteAside = true;
+    view.hasWrittenAside = true;
     view.logged(view.describe().withVersion(view.base(), false));
     view.diverge();
     table.recheck(view.inode);

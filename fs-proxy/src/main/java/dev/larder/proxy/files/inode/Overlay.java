@@ -123,7 +123,8 @@ public final class Overlay {
    * Whether such a view builds on a version of the server's that the mount knows to be replaced.
    */
   public boolean isOutdated(ViewState view) {
-    return view.conflictCopy == null && view.isSuperseded() && !view.base().isProvisional();
+    boolean isBehind = view.isSuperseded() || !view.base().sameContent(view.inode.attr().version());
+    return isBehind && view.conflictCopy == null && !view.base().isProvisional();
   }
 
   /** Whether the file cannot be opened until the journal has been sent. */
@@ -230,8 +231,10 @@ public final class Overlay {
         Edit.diverge(table, inode);
       }
       if (result.id() != inode.id() && result.id() != 0) {
+        // Where an older view has written too, the copy is that view's alone.
         inode.views.stream()
             .filter(view -> view.standing() == ViewState.Standing.DIVERGED)
+            .filter(view -> view.hasWrittenAside || !pending.hasWriteAside)
             .forEach(view -> view.conflictCopy = new Expected(result.id(), result.version()));
       }
     }

@@ -45,6 +45,9 @@ final class Pending {
   /** Whether the server's file will not be what this mount shows, as after a conflict. */
   boolean diverged;
 
+  /** Whether a view that is not the newest has written. */
+  boolean hasWriteAside;
+
   /** Whether the journal has content for it that no view has. */
   boolean lacksContent;
 

@@ -51,6 +51,9 @@ public final class ViewState {
   /** The conflict copy that its content has gone to, and that its further changes follow. */
   volatile @Nullable Expected conflictCopy;
 
+  /** Whether it has logged content while it was not the newest. */
+  boolean hasWrittenAside;
+
   /** So that a change moves ctime even if our clock is behind the server's. */
   private long leastCtime;
 

@@ -275,12 +275,19 @@ public final class KernelPages {
       node.pagesStale = false;
       node.cachedAttr = null;
       node.size.mayBecome(cache.shown(node).size());
-      growTo = moved && node.size.ruleOutSmaller() ? node.size.latest() : 0;
+      growTo = node.size.mayBeSmaller() ? node.size.latest() : 0;
     }
     kernel.dropPages(node.id);
     if (growTo > 0) {
       // A mapping and sendfile do not ask for the size. Others may be reading, so the byte is real.
-      kernel.grow(node.id, growTo, byteAt.apply(growTo - 1));
+      try {
+        kernel.grow(node.id, growTo, byteAt.apply(growTo - 1));
+      } catch (FsException e) {
+        synchronized (lock) {
+          node.pagesStale = true;
+        }
+        throw e;
+      }
       kernel.dropPages(node.id);
     }
   }

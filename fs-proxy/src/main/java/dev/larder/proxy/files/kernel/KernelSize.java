@@ -55,6 +55,11 @@ final class KernelSize {
     earlier = null;
   }
 
+  boolean mayBeSmaller() {
+    return earlier != null
+        && (earlier.size() > MOST_EARLIER || earlier.stream().anyMatch(size -> size < latest));
+  }
+
   /** Rules out sizes below the latest. Returns whether the kernel may have one, and must grow. */
   boolean ruleOutSmaller() {
     if (earlier == null || latest == 0) {
