@@ -275,6 +275,8 @@ public final class Sender implements Held {
         journal.freeze(batch);
       }
     }
+    // Also for changes that cancel each other: a power loss must not bring back only the first.
+    journal.segments.sync();
     if (plan.isEmpty()) {
       settle(
           batch,
@@ -282,7 +284,6 @@ public final class Sender implements Held {
           new Answer<>(new Reply.Applied(Facts.NONE, List.of(), List.of(), List.of(), false), 0));
       return;
     }
-    journal.segments.sync();
     Journal.Batch frozen = new Journal.Batch(batch.number(), batch.known(), batch.entries(), true);
     for (int tries = 0; tries < STAGE_TRIES; tries++) {
       Request.Batch request =
