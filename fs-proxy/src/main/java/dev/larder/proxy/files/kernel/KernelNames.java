@@ -127,6 +127,8 @@ public final class KernelNames {
   public Optional<Entry> finishLookup(Caller caller, DirEntry entry, Optional<Entry> found) {
     synchronized (lock) {
       if (found.isEmpty()) {
+        // A new listing does not report the names that have gone since the last.
+        cache.dropName(entry);
         retries.lookedUp(caller, null);
         return found;
       }
