@@ -27,6 +27,7 @@ final class Compactor {
   private record Slot(long directory, Name name) {}
 
   private final LongUnaryOperator canonical;
+  private final boolean joinsAppends;
   private final List<Step> steps = new ArrayList<>();
 
   /** Each file's steps that have not been dropped. */
@@ -40,13 +41,18 @@ final class Compactor {
 
   private final Set<Long> removedDirectories = new HashSet<>();
 
-  private Compactor(LongUnaryOperator canonical) {
+  private Compactor(LongUnaryOperator canonical, boolean joinsAppends) {
+    this.joinsAppends = joinsAppends;
     this.canonical = canonical;
   }
 
-  /** {@code canonical} gives the two keys of one file the same number. */
-  static List<Step> compact(List<Logged> entries, LongUnaryOperator canonical) {
-    Compactor compactor = new Compactor(canonical);
+  /**
+   * @param canonical gives the two keys of one file the same number
+   * @param joinsAppends whether earlier content may wait for a later append, behind other changes
+   */
+  static List<Step> compact(
+      List<Logged> entries, LongUnaryOperator canonical, boolean joinsAppends) {
+    Compactor compactor = new Compactor(canonical, joinsAppends);
     entries.forEach(compactor::split);
     return compactor.joinReplacements();
   }
@@ -119,7 +125,10 @@ final class Compactor {
     boolean isSameBase = first.file().version().equals(second.file().version());
     return switch (second.kind()) {
       case WRITE ->
-          last.isWhole() && isSameBase && isOverwritten(first, second)
+          last.isWhole()
+                  && isSameBase
+                  && (joinsAppends || last.appendedFrom <= 0)
+                  && isOverwritten(first, second)
               ? Changes.merged(first.kind() == Change.Kind.CREATE ? first : second, first, second)
               : null;
       case SET_ATTRS ->

@@ -55,7 +55,7 @@ public final class Inventory {
       journal.live.values().stream()
           .limit(journal.live.size() - run.size())
           .forEach(entry -> all.add(new Waiting(entry.change, entry.size, stateOf(entry))));
-      for (Step step : Compactor.compact(run, journal::canonical)) {
+      for (Step step : Compactor.compact(run, journal::canonical, journal.joinsAppends)) {
         all.add(
             new Waiting(step.change, step.content == null ? -1 : step.content.size, State.WAITING));
       }

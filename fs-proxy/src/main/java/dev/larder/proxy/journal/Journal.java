@@ -105,6 +105,9 @@ public final class Journal {
 
   private volatile boolean hasShown;
 
+  /** Offline, each append logs the whole file, so they must be joined to fit. */
+  volatile boolean joinsAppends;
+
   /** How many live entries are hidden. */
   private final AtomicInteger hidden = new AtomicInteger();
 
@@ -146,6 +149,11 @@ public final class Journal {
         writeCheckpoint();
       }
     }
+  }
+
+  /** For a mount that may work offline. */
+  public void joinAppends() {
+    joinsAppends = true;
   }
 
   /** The most content that one change may have. */

@@ -54,7 +54,7 @@ final class Rewriter {
   /** Leaves out what has been overwritten or undone. It can be done later if it fails. */
   void compact(boolean forced) {
     List<Logged> run = run();
-    List<Step> steps = Compactor.compact(run, journal::canonical);
+    List<Step> steps = Compactor.compact(run, journal::canonical, journal.joinsAppends);
     int same = unchanged(run, steps);
     long before = run.stream().skip(same).mapToLong(it -> it.weight + ENTRY_BYTES).sum();
     long after = steps.stream().skip(same).mapToLong(it -> weightOf(it) + ENTRY_BYTES).sum();

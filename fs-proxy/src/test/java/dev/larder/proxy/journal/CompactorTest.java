@@ -27,6 +27,17 @@ class CompactorTest {
   }
 
   @Test
+  void anAppendOverwritesNothingSoWhatCameBeforeItKeepsItsPlace() {
+    Change longer = write(1, "a", "xz");
+    log(
+        write(1, "a", "x"),
+        write(5, "b", "y"),
+        longer.withContent(Changes.appendedFrom(longer.content().orElseThrow(), 1)));
+    assertThat(Compactor.compact(entries, key -> key, false)).hasSize(3);
+    assertThat(compacted()).containsExactly("WRITE 5 b", "WRITE 1 a");
+  }
+
+  @Test
   void aWriteBeforeARenameStaysSoThatTheNewNameNeverShowsOlderContent() {
     log(write(1, "a", "x"), rename(1, "a", "b", 0), write(1, "b", "y"));
     assertThat(compacted()).containsExactly("WRITE 1 a", "RENAME 1 a b", "WRITE 1 b");
@@ -97,7 +108,7 @@ class CompactorTest {
   }
 
   private List<Step> steps() {
-    return Compactor.compact(entries, key -> key);
+    return Compactor.compact(entries, key -> key, true);
   }
 
   private List<String> compacted() {

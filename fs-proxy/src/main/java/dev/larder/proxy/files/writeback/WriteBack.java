@@ -107,6 +107,7 @@ public final class WriteBack {
    * @param saveNames makes the cached names durable
    */
   public void requestOffline(Runnable saveNames) {
+    journal.joinAppends();
     request();
     offline.allow(saveNames);
   }
