@@ -24,8 +24,15 @@ final class Writers {
         List.of(
             repeat("seq $n 20000 > \"$A/files/new\"; mv \"$A/files/new\" \"$A/files/$n\""),
             repeat("echo $n | dd of=\"$A/log\" oflag=append conv=notrunc status=none"),
-            repeat(INSERT.formatted(1)),
-            repeat("A=$W; " + INSERT.formatted(2) + "; sleep 0.2"));
+            repeat(insertInStep(1, 2)),
+            repeat("A=$W; " + insertInStep(2, 1)));
+  }
+
+  // SQLite's lock has no queue, so on slow storage one side could keep the other out for minutes.
+  private static String insertInStep(int side, int other) {
+    return "touch began%d.$n; until [ -e began%d.$n ] || [ -e stop ]; do sleep 0.02; done; "
+            .formatted(side, other)
+        + INSERT.formatted(side);
   }
 
   /** Runs a step with n = 1, 2, 3 until told to stop, and prints n after each success. */

@@ -232,6 +232,20 @@ class CheckerTest {
   }
 
   @Test
+  void anOverwrittenVersionMayBeLeftOutOnlyAfterAnAbsence() {
+    oldAndNew();
+    write(ACKNOWLEDGED, "last", 24, 25, null);
+    add(READ, Checker.WATCHER, 40, "old");
+    add(READ, Checker.EXPORT, 98, "last");
+    file = "other";
+    write(ACKNOWLEDGED, "between", 22, 23, null);
+    add(READ, Checker.WATCHER, 35, "between");
+    assertThat(breachesEndingWith("between")).containsExactly(DISORDER);
+    absences.add(new Absence("a", 5, 30, 34));
+    assertThat(breaches()).isEmpty();
+  }
+
+  @Test
   void aVersionMayLeaveTheExportOnlyIfItsPublishWasUndone() {
     write(ACKNOWLEDGED, "old", 0, 1, null);
     write(ACKNOWLEDGED, "new", 10, 11, null);

@@ -89,12 +89,14 @@ final class Delays {
     long synced = Long.MAX_VALUE;
     long arrived = Long.MAX_VALUE;
     Map<String, Set<Absence>> copiedIn = new HashMap<>();
+    Map<String, Event> nextOfFile = new HashMap<>();
     for (Event event : newestFirst) {
       if (event.kind() == Kind.SYNCED) {
         synced = event.end();
         continue;
       }
-      arrived = Math.min(arrived, Math.min(synced, seenInExport.getOrDefault(event.id(), synced)));
+      long seen = Math.min(synced, seenInExport.getOrDefault(event.id(), synced));
+      arrived = Math.min(arrived, seen);
       List<Absence> caught = new ArrayList<>();
       for (Absence absence : absences) {
         if (absence.worker().equals(event.worker())
@@ -104,7 +106,11 @@ final class Delays {
         }
       }
       syncedBy.put(event.id(), synced);
-      arrivedBy.put(event.id(), arrived);
+      // After an absence, a version that was overwritten before it was sent is left out.
+      Event next = nextOfFile.put(event.file(), event);
+      boolean mayBeLeftOut =
+          !caught.isEmpty() && !event.isOfLog() && next != null && next.start() < arrived;
+      arrivedBy.put(event.id(), mayBeLeftOut ? Math.min(seen, arrivedBy.get(next.id())) : arrived);
       caughtBy.put(event.id(), caught);
       // A copy holds only the last of the versions that waited together, but all of a log's lines.
       Set<Absence> withCopy = copiedIn.computeIfAbsent(event.file(), unused -> new HashSet<>());
