@@ -13,26 +13,26 @@ final class Writers {
   private static final String INSERT =
       "sqlite3 -cmd '.timeout 60000' \"$A/db\" \"insert into rows values (%d, $n)\"";
 
+  /**
+   * Or a journal would outgrow slow storage, and each of SQLite's syncs would wait longer than the
+   * last.
+   */
+  private static final String PACE = "; ((n % 5)) || sync \"$A/files\" \"$A/log\"";
+
   private final Shell shell;
   private final List<Job> jobs;
 
   /** The shell knows the two mounts as A and W, and the export as E. */
   Writers(Shell shell) {
     this.shell = shell;
-    shell.ok("mkdir \"$A/files\"; sqlite3 \"$A/db\" 'create table rows (side, n)'");
+    shell.ok(
+        "mkdir \"$A/files\"; touch \"$A/log\"; sqlite3 \"$A/db\" 'create table rows (side, n)'");
     jobs =
         List.of(
-            repeat("seq $n 20000 > \"$A/files/new\"; mv \"$A/files/new\" \"$A/files/$n\""),
-            repeat("echo $n | dd of=\"$A/log\" oflag=append conv=notrunc status=none"),
-            repeat(insertInStep(1, 2)),
-            repeat("A=$W; " + insertInStep(2, 1)));
-  }
-
-  // SQLite's lock has no queue, so on slow storage one side could keep the other out for minutes.
-  private static String insertInStep(int side, int other) {
-    return "touch began%d.$n; until [ -e began%d.$n ] || [ -e stop ]; do sleep 0.02; done; "
-            .formatted(side, other)
-        + INSERT.formatted(side);
+            repeat("seq $n 20000 > \"$A/files/new\"; mv \"$A/files/new\" \"$A/files/$n\"" + PACE),
+            repeat("echo $n | dd of=\"$A/log\" oflag=append conv=notrunc status=none" + PACE),
+            repeat(INSERT.formatted(1)),
+            repeat("A=$W; " + INSERT.formatted(2) + "; sleep 0.2"));
   }
 
   /** Runs a step with n = 1, 2, 3 until told to stop, and prints n after each success. */
