@@ -72,9 +72,10 @@ final class FileStates {
   boolean isExpected(Item item, Change write) {
     Expected file = write.file();
     boolean isRedirected = tree.idOf(file) != file.key();
-    return write.isOutdated() && !isRedirected
-        ? tree.is(item, file) && versions.isCurrent(item, item.fd().stat(), file.version())
-        : isExpected(item, file);
+    if (!write.isOutdated() || isRedirected) {
+      return isExpected(item, file);
+    }
+    return tree.is(item, file) && versions.isCurrent(item, item.fd().stat(), file.version());
   }
 
   private static boolean fits(LedgerRecord.Shape shape, Stat stat) {

@@ -61,6 +61,39 @@ class ReturnIT {
   }
 
   @Test
+  @Tag("long")
+  void aLockThatEndedWithItsCloseFailsNoLaterWriteWhenItLapses() {
+    Site site =
+        Site.of(rig, rig.serve("server", Launch.DEFAULT.andLease(Duration.ofSeconds(5))), MOUNT);
+    Program program = site.program();
+    program.run(
+        """
+        (A / "d").mkdir()
+        for name in ("locked", "later"):
+            (A / "d" / name).write_bytes(b"old")
+        locked = os.open(A / "d/locked", O_RDWR)
+        fcntl.flock(locked, fcntl.LOCK_EX)
+        """);
+    site.link().silence();
+    program.run(
+        """
+        os.write(locked, b"new")
+        os.close(locked)
+        later = os.open(A / "d/later", O_RDWR)
+        os.write(later, b"new")
+        fcntl.flock(os.open(B / "d/locked", O_RDONLY), fcntl.LOCK_EX)
+        """);
+    site.link().cut();
+    site.link().heal();
+    program.run(
+        """
+        os.fsync(os.open(A / "d", O_RDONLY))
+        os.close(later)
+        everywhere("d/later", b"new")
+        """);
+  }
+
+  @Test
   void aRollbackJournalFromUnderALapsedLockUndoesNoLaterCommit() {
     Site site = Site.of(rig, rig.serve("server", Site.SERVER), MOUNT);
     Program program = site.program();

@@ -52,6 +52,9 @@ public final class HeldLocks {
     /** Whether the server may hold less than the locks, since they were taken or kept offline. */
     boolean unconfirmed;
 
+    /** Whether its program has given all of them up, and they only wait for the journal. */
+    boolean leaving;
+
     /** Requests for more locks that are under way. */
     int asking;
 
@@ -205,6 +208,17 @@ public final class HeldLocks {
     }
     take(state, lock, handle, process);
     return true;
+  }
+
+  /** Notes that nothing more will be written under these ranges. */
+  synchronized void leave(LockOwner owner, RangeLock unlock) {
+    State state = stateOf(owner);
+    state.leaving = rangesOf(state.locks, false).remove(unlock.start(), unlock.end()).isEmpty();
+  }
+
+  synchronized boolean isLeaving(LockOwner owner) {
+    State state = ownersOf(owner.inode()).get(owner);
+    return state != null && state.leaving;
   }
 
   /** Releases a lock here, and keeps it on the server. */
@@ -377,6 +391,7 @@ public final class HeldLocks {
   }
 
   private static void apply(State state, RangeLock lock) {
+    state.leaving = false;
     state.locks.apply(lock);
     state.byHandle.values().removeIf(ranges -> ranges.remove(lock.start(), lock.end()).isEmpty());
   }

@@ -215,6 +215,7 @@ public final class LockRequests {
   private void unlockOnServer(LockOwner owner, RangeLock unlock) {
     try {
       publishAll(owner.inode());
+      held.leave(owner, unlock);
       remote.awaitEarlierChanges();
     } finally {
       held.released(owner, unlock);
@@ -298,7 +299,7 @@ public final class LockRequests {
     boolean kept =
         standing == Reply.Standing.RESUMED
             || (standing == Reply.Standing.RECLAIM && reclaim(link, owner, locks));
-    if (!kept && !locks.isEmpty()) {
+    if (!kept && !locks.isEmpty() && !held.isLeaving(owner)) {
       lost.lose(owner, holding, "lapsed with the lease");
     }
     if (holding.uncertain() || !kept) {
