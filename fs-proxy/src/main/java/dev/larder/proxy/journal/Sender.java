@@ -250,7 +250,10 @@ public final class Sender implements Held {
     synchronized (journal.lock) {
       if (compactsFirst && !journal.hasUnanswered()) {
         compactsFirst = false;
-        journal.rewriter.compact(true);
+        // Compacting changes the order, which is promised for what was done under a delegation.
+        if (!journal.hasSent(unguardedThrough)) {
+          journal.rewriter.compact(true);
+        }
       }
       isUnguarded = !journal.hasSent(unguardedThrough);
       Journal.Batch next = journal.nextBatch();

@@ -4,6 +4,7 @@ import static dev.larder.it.bench.Noise.MIB;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.larder.it.bench.Noise;
+import dev.larder.it.faults.Site;
 import dev.larder.it.harness.Launch;
 import dev.larder.it.harness.Mount;
 import dev.larder.it.harness.Relay;
@@ -48,9 +49,17 @@ class CachePolicyIT {
   @Test
   void sizeZeroTurnsCachingOffInTheKernelToo() {
     Relay relay = RIG.relay(server.port());
-    mount("none", relay, "--cache-size", "0")
-        .ok("for round in 1 2 3; do cmp \"$A/file0\" \"$E/file0\"; done");
-    assertThat(relay.bytesToClient()).isGreaterThan(3L * MIB);
+    Shell shell = mount("none", relay, "--cache-size", "0");
+    for (int round = 0; round < 3; round++) {
+      // The kernel ends an open after its close, and until then the next shares its last blocks.
+      Site.soon()
+          .untilAsserted(
+              () -> {
+                long before = relay.bytesToClient();
+                shell.ok("cmp \"$A/file0\" \"$E/file0\"");
+                assertThat(relay.bytesToClient() - before).isGreaterThan(MIB);
+              });
+    }
   }
 
   /** The share of the bytes that two rounds do not download, after two rounds to warm up. */

@@ -106,6 +106,8 @@ class ReturnIT {
             return db
         ours = connect(A)
         ours.execute("create table t (who)")
+        # The commit is the removal of its journal, which SQLite does not sync.
+        os.fsync(os.open(A, O_RDONLY))
         ours.execute("begin immediate")
         """);
     site.link().silence();
