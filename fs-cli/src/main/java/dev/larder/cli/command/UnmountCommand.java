@@ -10,6 +10,7 @@ import dev.larder.cli.input.UserPaths;
 import dev.larder.cli.output.ExitCode;
 import dev.larder.cli.output.Failure;
 import dev.larder.cli.output.Terminal;
+import dev.larder.protocol.Threads;
 import dev.larder.proxy.MountTable;
 import java.io.File;
 import java.io.IOException;
@@ -27,6 +28,13 @@ import picocli.CommandLine.Parameters;
     })
 @SuppressWarnings("NullAway.Init")
 final class UnmountCommand extends Subcommand {
+  private static final String BUSY = "busy";
+
+  /** A program whose close has just been answered has yet to let go of the mount. */
+  private static final int TRIES_AFTER_PUBLISHES = 50;
+
+  private static final long PAUSE_MILLIS = 100;
+
   @Parameters(paramLabel = "DIR", description = "The mount point, or any path inside it.")
   String directory;
 
@@ -42,7 +50,7 @@ final class UnmountCommand extends Subcommand {
     Path point = mount.mountPoint();
     ControlClient control = new ControlClient(mount);
     if (!control.isAlive()) {
-      fusermount("-uz", point);
+      fusermount("-uz", point, 1);
       Terminal.say(
           "Cleared "
               + point
@@ -63,7 +71,7 @@ final class UnmountCommand extends Subcommand {
               if (force) {
                 ProcessHandle.of(pid).ifPresent(ProcessHandle::destroy);
               } else {
-                fusermount("-u", point);
+                fusermount("-u", point, uploads > 0 ? TRIES_AFTER_PUBLISHES : 1);
               }
             });
     Terminal.say("Unmounted " + point);
@@ -121,8 +129,26 @@ final class UnmountCommand extends Subcommand {
     }
   }
 
-  private static void fusermount(String flags, Path point) {
-    String complaint;
+  private static void fusermount(String flags, Path point, int tries) {
+    Optional<String> complaint = complaintOf(flags, point);
+    for (int left = tries - 1; left > 0 && complaint.orElse("").endsWith(BUSY); left--) {
+      Threads.sleep(PAUSE_MILLIS);
+      complaint = complaintOf(flags, point);
+    }
+    if (complaint.isPresent()) {
+      throw new Failure(
+          ExitCode.FAILED,
+          complaint.get().endsWith(BUSY)
+              ? point
+                  + " is busy; close its files and leave its directories (see 'fuser -vm "
+                  + Terminal.quoted(point)
+                  + "'), or use --force"
+              : complaint.get());
+    }
+  }
+
+  /** Runs fusermount, and returns what it said if it failed. */
+  private static Optional<String> complaintOf(String flags, Path point) {
     try {
       Process process =
           new ProcessBuilder(
@@ -130,21 +156,11 @@ final class UnmountCommand extends Subcommand {
               .directory(new File("/"))
               .redirectErrorStream(true)
               .start();
-      complaint = NativeText.decode(process.getInputStream().readAllBytes()).strip();
-      if (process.onExit().join().exitValue() == 0) {
-        return;
-      }
+      String said = NativeText.decode(process.getInputStream().readAllBytes()).strip();
+      return process.onExit().join().exitValue() == 0 ? Optional.empty() : Optional.of(said);
     } catch (IOException e) {
       throw new Failure(
           ExitCode.SYSTEM, "cannot run fusermount; install it: sudo apt-get install fuse3");
     }
-    throw new Failure(
-        ExitCode.FAILED,
-        complaint.endsWith("busy")
-            ? point
-                + " is busy; close its files and leave its directories (see 'fuser -vm "
-                + Terminal.quoted(point)
-                + "'), or use --force"
-            : complaint);
   }
 }

@@ -16,7 +16,7 @@ import org.junit.jupiter.api.extension.RegisterExtension;
 
 /** Mount A loses its link. */
 class BadLinkIT {
-  private static final Launch IMPATIENT = Launch.with("--timeout", "1");
+  private static final Launch IMPATIENT = Launch.with("--timeout", "3");
 
   /** A call that waited for this would outlast the test. */
   private static final Launch PATIENT = Launch.with("--timeout", "10m");
@@ -45,8 +45,8 @@ class BadLinkIT {
         """
         start = time.monotonic()
         fails("EHOSTDOWN", os.mkdir, A / "first")
-        assert time.monotonic() - start > 0.5
-        # At a second each, these would outlast the test.
+        assert time.monotonic() - start > 1.5
+        # At the timeout each, these would outlast the test.
         for _ in range(200):
             fails("EHOSTDOWN", os.mkdir, A / "later")
         """);
@@ -164,9 +164,11 @@ class BadLinkIT {
     mountWith(PATIENT);
     program.run("slow = os.open(A / 'slow', O_WRONLY | O_CREAT); os.write(slow, b'last words')");
     site.link().silence();
-    program.begin("os.close(slow)");
-    Site.soon().during(Duration.ofMillis(200)).until(() -> !program.hasEnded());
+    // A program lets go of the mount only some time after its close has been answered.
+    program.begin("root = os.open(A, os.O_PATH); os.close(slow); time.sleep(1); os.close(root)");
+    Site.soon().until(() -> site.a().status().number("transfers.uploads") == 1);
     var unmount = site.shell().start("larder unmount \"$A\"");
+    unmount.awaitLine("Waiting for 1 file", Duration.ofSeconds(60));
     Site.soon().during(Duration.ofSeconds(1)).until(unmount::isAlive);
     site.link().heal();
     unmount.await(Duration.ofSeconds(60)).ok();
