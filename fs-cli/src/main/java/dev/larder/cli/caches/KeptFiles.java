@@ -16,6 +16,7 @@ import java.nio.file.StandardCopyOption;
 import java.nio.file.StandardOpenOption;
 import java.nio.file.attribute.PosixFilePermissions;
 import java.util.ArrayList;
+import java.util.Collections;
 import java.util.Comparator;
 import java.util.List;
 import java.util.Map;
@@ -43,8 +44,8 @@ public record KeptFiles(WorkSource source) {
     }
   }
 
-  /** Moves files to another filesystem. None is deleted before all the copies are durable. */
-  public static void moveOut(Map<Path, Path> targets) throws IOException {
+  /** Copies the files in order. Once all are durable, it deletes the originals in reverse. */
+  public static void moveByCopying(Map<Path, Path> targets) throws IOException {
     List<Path> made = new ArrayList<>();
     try {
       for (Map.Entry<Path, Path> move : targets.entrySet()) {
@@ -58,7 +59,9 @@ public record KeptFiles(WorkSource source) {
       }
       throw e;
     }
-    for (Path original : targets.keySet()) {
+    List<Path> originals = new ArrayList<>(targets.keySet());
+    Collections.reverse(originals);
+    for (Path original : originals) {
       Files.delete(original);
     }
   }

@@ -195,13 +195,13 @@ final class RecoverCommand extends Subcommand {
     }
     targets.put(copy, target);
     Object device = Files.getAttribute(requireNonNull(target.getParent()), "unix:dev");
-    if (Files.isRegularFile(copy, LinkOption.NOFOLLOW_LINKS)
-        && !device.equals(Files.getAttribute(copy, "unix:dev"))) {
-      KeptFiles.moveOut(targets);
-      return;
-    }
-    for (Map.Entry<Path, Path> move : targets.entrySet()) {
-      Files.move(move.getKey(), move.getValue());
+    // A crash between two renames would part a database from its journal.
+    boolean isOneRename =
+        targets.size() == 1 && device.equals(Files.getAttribute(copy, "unix:dev"));
+    if (isOneRename || !Files.isRegularFile(copy, LinkOption.NOFOLLOW_LINKS)) {
+      Files.move(copy, target);
+    } else {
+      KeptFiles.moveByCopying(targets);
     }
   }
 

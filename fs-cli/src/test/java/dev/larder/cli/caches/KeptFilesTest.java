@@ -30,11 +30,11 @@ class KeptFilesTest {
           Files.writeString(directory.resolve(name), name), directory.resolve("new " + name));
     }
     Path inTheWay = Files.writeString(directory.resolve("new db"), "other");
-    assertThatThrownBy(() -> KeptFiles.moveOut(targets)).isInstanceOf(IOException.class);
+    assertThatThrownBy(() -> KeptFiles.moveByCopying(targets)).isInstanceOf(IOException.class);
     assertThat(directory.toFile().list()).containsExactlyInAnyOrder("db", "db-wal", "new db");
 
     Files.delete(inTheWay);
-    KeptFiles.moveOut(targets);
+    KeptFiles.moveByCopying(targets);
     assertThat(directory.toFile().list()).containsExactlyInAnyOrder("new db", "new db-wal");
     assertThat(directory.resolve("new db")).hasContent("db");
   }

@@ -180,6 +180,16 @@ class OfflineConflictsIT {
     laptop.site().a().start(Launch.DEFAULT);
     program.run(
         """
+        # Whenever a restore is ended, the database is whole under one of its two names.
+        item, = [it for it in json.loads(run("larder", "recover", A, "--json")) if it["path"] == "our-wal"]
+        old, new = item["copy"], "our-wal.conflict-restored"
+        watch = subprocess.Popen(["inotifywait", "-me", "close_write,move,delete", "--format=%f", A],
+                                 stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+        while "established" not in watch.stderr.readline():
+            same(watch.poll(), None)
+        run("larder", "recover", A, "--restore", item["id"], "--to", A / new)
+        same([watch.stdout.readline().strip() for _ in range(4)], [new + "-wal", new, old, old + "-wal"])
+        watch.kill(); watch.wait()
         for name in (it.replace("d/", "e/") for it in CASES):
             copy, = [it for it in E.glob(name + ".conflict-*") if not it.name.endswith(("-wal", "-journal", "-shm"))]
             same((name, rows(B / name), rows(B / copy.relative_to(E))), (name, ["base", "theirs"], ["base", "ours"]))
