@@ -313,17 +313,20 @@ public final class HeldLocks {
 
   /** Gives the locks in the way a moment to end, if their files may just have been closed. */
   public synchronized void awaitClosed(LockOwner asker, RangeLock lock) {
-    long deadline = System.nanoTime() + REPORT_NANOS;
-    while (mayEndSoon(asker, lock, System.nanoTime() - deadline < 0)) {
+    long began = System.nanoTime();
+    // A pause of the whole process counts as one poll, since the report could not be read in it.
+    for (long waited = 0; mayEndSoon(asker, lock, began, waited < REPORT_NANOS); ) {
       Signals.check(false);
+      long before = System.nanoTime();
       Threads.waitOn(this, POLL_MILLIS);
+      waited += Math.min(System.nanoTime() - before, Duration.ofMillis(POLL_MILLIS).toNanos());
     }
   }
 
-  private boolean mayEndSoon(LockOwner asker, RangeLock lock, boolean reportMayCome) {
+  private boolean mayEndSoon(LockOwner asker, RangeLock lock, long began, boolean reportMayCome) {
     for (Map.Entry<LockOwner, State> entry : ownersOf(asker.inode()).entrySet()) {
       State state = entry.getValue();
-      boolean justClosed = reportMayCome && System.nanoTime() - state.closedNanos < RECENT_NANOS;
+      boolean justClosed = reportMayCome && began - state.closedNanos < RECENT_NANOS;
       if (state.ending > 0 || (justClosed && obstacle(entry, asker, lock).isPresent())) {
         return true;
       }

@@ -10,6 +10,7 @@ import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.Version;
 import dev.larder.proxy.files.inode.Inode;
 import dev.larder.proxy.files.inode.InodeTable;
+import java.time.Duration;
 import org.junit.jupiter.api.Test;
 
 class HeldLocksTest {
@@ -43,6 +44,27 @@ class HeldLocksTest {
     assertThat(held.conflict(new LockOwner(file, 2, true), write)).isEmpty();
     assertThat(held.conflict(other, new RangeLock(LockType.WRITE, 20, 30))).isEmpty();
     assertThat(held.conflict(other, new RangeLock(LockType.READ, 0, 30))).isEmpty();
+  }
+
+  @Test
+  void aPauseDoesNotUseUpTheWaitForAClosedFilesLock() throws InterruptedException {
+    grant(owner, LockType.WRITE, 0, 10, 31);
+    Thread asker =
+        new Thread(
+            () -> {
+              held.closed(file, 31);
+              held.awaitClosed(other, RangeLock.wholeFile(LockType.WRITE));
+            });
+    long start = System.nanoTime();
+    asker.start();
+    while (asker.isAlive() && asker.getState() != Thread.State.TIMED_WAITING) {
+      Thread.sleep(1);
+    }
+    synchronized (held) {
+      Thread.sleep(300);
+    }
+    asker.join();
+    assertThat(Duration.ofNanos(System.nanoTime() - start)).isGreaterThan(Duration.ofMillis(450));
   }
 
   @Test
