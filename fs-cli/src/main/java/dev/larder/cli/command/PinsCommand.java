@@ -5,7 +5,6 @@ import dev.larder.cli.control.Mounts;
 import dev.larder.cli.control.Operation;
 import dev.larder.cli.control.PinReport;
 import dev.larder.cli.input.Sizes;
-import dev.larder.cli.input.UserPaths;
 import dev.larder.cli.output.Failure;
 import dev.larder.cli.output.Json;
 import dev.larder.cli.output.Table;
@@ -32,10 +31,7 @@ final class PinsCommand extends Subcommand {
 
   @Override
   int run() {
-    List<MountTable.Entry> mounts =
-        directory == null
-            ? Mounts.distinct()
-            : List.of(Mounts.around(UserPaths.absolute(directory)));
+    List<MountTable.Entry> mounts = Mounts.namedOrAll(directory);
     List<PinReport> pins = new ArrayList<>();
     int exitCode = 0;
 

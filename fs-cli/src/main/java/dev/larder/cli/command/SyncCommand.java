@@ -9,7 +9,6 @@ import dev.larder.cli.control.Operation;
 import dev.larder.cli.control.OtherCache;
 import dev.larder.cli.control.StatusReport;
 import dev.larder.cli.control.WriteBackReport;
-import dev.larder.cli.input.UserPaths;
 import dev.larder.cli.output.ExitCode;
 import dev.larder.cli.output.Failure;
 import dev.larder.cli.output.Terminal;
@@ -35,10 +34,7 @@ final class SyncCommand extends Subcommand {
 
   @Override
   int run() {
-    List<MountTable.Entry> mounts =
-        directory == null
-            ? Mounts.distinct()
-            : List.of(Mounts.around(UserPaths.absolute(directory)));
+    List<MountTable.Entry> mounts = Mounts.namedOrAll(directory);
     if (mounts.isEmpty()) {
       Terminal.say("You have no Larder mounts.");
     }

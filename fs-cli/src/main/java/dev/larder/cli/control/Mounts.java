@@ -14,6 +14,7 @@ import java.util.HashSet;
 import java.util.List;
 import java.util.Optional;
 import java.util.Set;
+import org.jspecify.annotations.Nullable;
 
 /** Finds Larder's mounts in the kernel's table. */
 public final class Mounts {
@@ -31,6 +32,11 @@ public final class Mounts {
   public static List<Entry> distinct() {
     Set<String> devices = new HashSet<>();
     return mine().stream().filter(entry -> devices.add(entry.device())).toList();
+  }
+
+  /** The mount around a path that the user typed, or all of theirs if they typed none. */
+  public static List<Entry> namedOrAll(@Nullable String typed) {
+    return typed == null ? distinct() : List.of(around(UserPaths.absolute(typed)));
   }
 
   /**
