@@ -11,7 +11,6 @@ import dev.larder.protocol.Name;
 import dev.larder.protocol.RangeLock;
 import dev.larder.protocol.Ref;
 import dev.larder.protocol.RemotePath;
-import dev.larder.protocol.Threads;
 import dev.larder.protocol.time.Clock;
 import dev.larder.protocol.wire.Connection;
 import dev.larder.protocol.wire.Message;
@@ -31,6 +30,7 @@ import java.time.Duration;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.atomic.AtomicLong;
+import java.util.stream.Stream;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
@@ -83,7 +83,12 @@ class ServerTest {
     Request.Lock lock = lock();
     // Sending the greeting reads the clock too, so wait until that is over.
     call(connection, new Request.GetSpace());
-    Threads.sleep(100);
+    await()
+        .until(
+            () ->
+                Thread.getAllStackTraces().values().stream()
+                    .flatMap(Stream::of)
+                    .noneMatch(frame -> frame.getClassName().endsWith(".SocketPeer")));
     failOnceIn.add("larder-request");
     assertThat(call(connection, lock))
         .isInstanceOfSatisfying(

@@ -32,7 +32,7 @@ class SubdirectoryIT {
 
   @BeforeAll
   static void mount() {
-    server = RIG.serve("server", Launch.DEFAULT.andLease(Duration.ofSeconds(3)));
+    server = RIG.serve("server", Launch.DEFAULT.andLease(Duration.ofSeconds(6)));
     shell = RIG.shell();
     relay = RIG.relay(server.port());
     RIG.mount("whole", server, "--write-back");

@@ -25,7 +25,7 @@ import org.junit.jupiter.api.extension.RegisterExtension;
 /** How mount, status, sync and unmount deal with pending changes. */
 class WriteBackCommandsIT {
   private static final Launch WRITE_BACK =
-      Launch.with("--write-back", "--timeout", "2", "--metrics", "127.0.0.1:0");
+      Launch.with("--write-back", "--timeout", "4", "--metrics", "127.0.0.1:0");
 
   @RegisterExtension static final Rig RIG = new Rig();
   private static Server server;

@@ -11,7 +11,7 @@ import java.time.Duration;
 
 /** Two servers on shared storage: one that tests kill, and one that survives. */
 final class Cluster {
-  static final Duration LEASE = Duration.ofSeconds(3);
+  static final Duration LEASE = Duration.ofSeconds(4);
   static final Duration PATIENCE = Duration.ofSeconds(90);
 
   /** A mount of both servers, with its link to each. */

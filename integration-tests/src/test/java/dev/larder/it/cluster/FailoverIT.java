@@ -58,6 +58,7 @@ class FailoverIT {
   void cacheAndLocksSurviveAFailover() throws IOException, InterruptedException {
     Noise cached = Noise.create(cluster.survivor.export(), "cached", 8L * MIB);
     Roaming roaming = cluster.mountOnVictim("holder");
+    roaming.toSurvivor().refuse();
     Shell shell = cluster.shell.with("A", roaming.mount().dir());
     Job holder =
         shell.startPython(
@@ -75,6 +76,7 @@ class FailoverIT {
     cached.read(roaming.mount().dir());
     assertThat(freeLocks(shell)).isEmpty();
 
+    roaming.toSurvivor().heal();
     cluster.victim.kill();
     // At no time may another mount slip in, not even when the dead server's term runs out.
     long end = System.nanoTime() + Cluster.LEASE.plusSeconds(1).toNanos();

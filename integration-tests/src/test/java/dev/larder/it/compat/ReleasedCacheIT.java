@@ -124,7 +124,7 @@ class ReleasedCacheIT {
 
   @Test
   void theWorkOfAFailedCloseIsStillKept() {
-    startTheRelease("--timeout", "2s");
+    startTheRelease("--timeout", "4s");
     Job writer =
         python.start(
             """

@@ -29,7 +29,7 @@ class RecallIT {
       """;
 
   /** At 32 for each round trip, the files then take longer than a lease term. */
-  private static final Duration ROUND_TRIP = Duration.ofMillis(200);
+  private static final Duration ROUND_TRIP = Duration.ofMillis(330);
 
   @RegisterExtension static final Rig RIG = new Rig();
   private static Site site;
@@ -40,7 +40,7 @@ class RecallIT {
     site =
         Site.of(
             RIG,
-            RIG.serve("server", Launch.DEFAULT.andLease(Duration.ofSeconds(3))),
+            RIG.serve("server", Launch.DEFAULT.andLease(Duration.ofSeconds(5))),
             Launch.DEFAULT);
   }
 

@@ -125,16 +125,18 @@ class ServerResourcesIT {
         os.write(fd, noise(MIB))
         eventually(lambda: len(staged(MIB)), 1)
         run("sync", "--file-system", "state")
+        fails("ENOSPC", Path("below/filler").write_bytes, bytes(64 * MIB))
         os.write(fd, noise(7 * MIB))
         eventually(lambda: len(staged()), 1)
-        fails("ENOSPC", Path("below/filler").write_bytes, bytes(64 * MIB))
         stage = os.open(staged()[0], O_RDONLY)
-        # This writes the pages out, as the kernel would in time, and then drops them.
-        for turn in range(5):
+        def is_lost():
+            # This writes the pages out, as the kernel would in time, and then drops them.
             os.posix_fadvise(stage, 0, 0, os.POSIX_FADV_DONTNEED)
             time.sleep(0.1)
+            return contents(stage) != noise(MIB) + noise(7 * MIB)
+        eventually(is_lost, True, 30)
         os.unlink("below/filler")
-        assert contents(stage) != noise(MIB) + noise(7 * MIB)
+        assert is_lost()
         os.close(stage)
         """);
     assertThat(program.outcome("os.close(fd)")).isIn("EIO", "ENOSPC");

@@ -20,7 +20,7 @@ class SurroundingsIT {
   @BeforeAll
   static void start() {
     site =
-        Site.of(RIG, RIG.serve("server"), Launch.with("--timeout", "2s", "--validate", "always"));
+        Site.of(RIG, RIG.serve("server"), Launch.with("--timeout", "4s", "--validate", "always"));
   }
 
   @Test

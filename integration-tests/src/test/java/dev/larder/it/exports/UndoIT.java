@@ -16,6 +16,7 @@ import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.nio.file.StandardOpenOption;
+import java.time.Duration;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
@@ -37,7 +38,11 @@ class UndoIT {
         .ok(
             "btrfs -q subvolume create server-export/sub; head -c 300K /dev/urandom | tee old > server-export/sub/f");
     Tripwire tripwire = new Tripwire(rig);
-    site = Site.of(rig, rig.serve("server", tripwire.around(Site.SERVER)), Launch.DEFAULT);
+    site =
+        Site.of(
+            rig,
+            rig.serve("server", tripwire.around(Launch.DEFAULT.andLease(Duration.ofSeconds(5)))),
+            Launch.DEFAULT);
     shell = site.shell();
     Program program = site.program();
     program.run(

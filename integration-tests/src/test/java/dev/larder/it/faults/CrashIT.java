@@ -3,6 +3,7 @@ package dev.larder.it.faults;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.larder.it.faults.Site.Kept;
+import dev.larder.it.harness.Job;
 import dev.larder.it.harness.Launch;
 import dev.larder.it.harness.Rig;
 import java.nio.file.Files;
@@ -172,27 +173,21 @@ class CrashIT {
   @Test
   void aMountThatIsKilledWhileItWaitsForTheKernelEnds() {
     program.run("(A / 'busy').mkdir(); (A / 'busy/old').touch(); (B / 'busy/old').stat()");
-    site.link().silence();
-    program.run("other = fork(os.unlink, B / 'busy/old')");
-    Site.soon().until(() -> Files.notExists(site.server().export().resolve("busy/old")));
+    site.link().holdRequests();
     // This call holds the directory's lock, which the notice of the unlink needs.
     program.begin("os.mkdir(A / 'busy/new')");
-    Site.soon().during(Duration.ofMillis(200)).until(() -> !program.hasEnded());
-    site.server().pause();
-    try {
-      site.link().heal();
-      String blocked =
-          "grep -qs '(larder-notifier) D' /proc/%d/task/*/stat".formatted(site.a().pid());
-      Site.soon().until(() -> site.shell().run(blocked).exitCode() == 0);
-      site.a().kill();
-    } finally {
-      site.server().resume();
-    }
+    Site.soon().during(Duration.ofMillis(500)).until(() -> !program.hasEnded());
+    Job other = site.shell().start("rm \"$B/busy/old\"");
+    String blocked =
+        "grep -qs '(larder-notifier) D' /proc/%d/task/*/stat".formatted(site.a().pid());
+    Site.soon().until(() -> site.shell().run(blocked).exitCode() == 0);
+    site.a().kill();
+    site.link().heal();
 
     assertThat(site.a().isAlive()).isFalse();
     assertThat(program.end()).isNotEqualTo("ok");
     site.a().start();
-    program.run("join(other)");
+    other.await(Duration.ofSeconds(60)).ok();
   }
 
   @Test

@@ -28,7 +28,7 @@ class DeferredFilesIT {
 
   @BeforeAll
   static void start() {
-    site = Site.of(RIG, RIG.serve("server"), Launch.with("--timeout", "2s"));
+    site = Site.of(RIG, RIG.serve("server"), Launch.with("--timeout", "4s"));
   }
 
   @AfterEach

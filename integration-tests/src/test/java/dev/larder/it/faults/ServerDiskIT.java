@@ -159,6 +159,8 @@ class ServerDiskIT {
     assertThat(outcome)
         .as("after %s", calls)
         .isIn(mayNotice ? List.of("ok", "EEXIST", "ENOENT") : List.of("ok"));
+    // A mount that has missed the new server's grace shows its cache until it is back.
+    Site.soon().until(() -> site.b().status().connected());
     program.run(outcome.equals("ok") ? "trial.is_done(E, B, A)" : "trial.is_whole(E, B, A)");
     program.run("trial.clear()");
     Litter.awaitNone(server);

@@ -67,7 +67,7 @@ final class Storm {
 
   private static final int LEASE_MILLIS = 2000;
 
-  private static final int EXTRA_KILLS = 8;
+  private static final int EXTRA_KILLS = 30;
   private static final List<String> NAMES = List.of("a", "b", "c", "d");
   private static final Duration PATIENCE = Duration.ofSeconds(90);
 

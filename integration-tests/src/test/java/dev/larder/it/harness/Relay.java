@@ -31,6 +31,7 @@ public final class Relay implements AutoCloseable {
   private volatile @Nullable Bottleneck downward;
   private volatile boolean refusing;
   private boolean silent; // guarded by this
+  private boolean holdsRequests; // guarded by this
   private BooleanSupplier holdsReplies = () -> false; // guarded by this
 
   public Relay(int targetPort) {
@@ -101,7 +102,13 @@ public final class Relay implements AutoCloseable {
     holdsReplies = condition;
   }
 
+  /** Holds back the mount's bytes until {@link #heal()}. */
+  public synchronized void holdRequests() {
+    holdsRequests = true;
+  }
+
   public synchronized void heal() {
+    holdsRequests = false;
     holdsReplies = () -> false;
     refusing = false;
     silent = false;
@@ -120,7 +127,7 @@ public final class Relay implements AutoCloseable {
   }
 
   synchronized void awaitAudible(AtomicLong direction) throws InterruptedException {
-    while (silent || (direction.equals(toClient) && holdsReplies.getAsBoolean())) {
+    while (silent || (direction.equals(toClient) ? holdsReplies.getAsBoolean() : holdsRequests)) {
       wait();
     }
   }

@@ -42,7 +42,9 @@ class IdentityIT {
           (E / name / "shared").mkdir(parents=True)
           for old in ("edited", "truncated", "appended", "touched"):
               (E / name / "shared" / old).write_text("old")
-          eventually((A / name).exists, True)
+          for root in (A, B):
+              eventually(lambda: outcome(os.stat, root / name / "shared/touched"), "ok")
+              eventually((root / name / "shared/touched").read_text, "old")
           names(B / name / "shared")
           shared, new = A / name / "shared", A / name / "new"
           new.mkdir()

@@ -4,13 +4,15 @@ import dev.larder.it.faults.Program;
 import dev.larder.it.faults.Site;
 import dev.larder.it.harness.Launch;
 import dev.larder.it.harness.Rig;
+import java.time.Duration;
 
 /** A site whose mount A may work offline. */
 record Laptop(Site site, Program program) {
   static final Launch MOUNT = Launch.with("--when-offline", "write");
 
   static Laptop of(Rig rig, String... moreFlags) {
-    Site site = Site.of(rig, rig.serve("server", Site.SERVER), MOUNT.andFlags(moreFlags));
+    Launch server = Launch.DEFAULT.andLease(Duration.ofSeconds(4));
+    Site site = Site.of(rig, rig.serve("server", server), MOUNT.andFlags(moreFlags));
     return new Laptop(site, site.program());
   }
 

@@ -153,7 +153,7 @@ class OfflineWorkIT {
     program.run(
         """
         (A / "old").rename(A / "moved"); (A / "d").mkdir()
-        for i in range(12): (A / f"d/{i}").write_bytes(noise(MIB - 1000, i))
+        for i in range(24): (A / f"d/{i}").write_bytes(noise(MIB - 1000, i))
         names(B)
         """);
     laptop.site().link().roundTrip(Duration.ofMillis(400)).heal();
@@ -161,11 +161,11 @@ class OfflineWorkIT {
         """
         eventually(lambda: (E / "d/2").exists(), True, 30)
         (A / "d/meanwhile").write_bytes((A / "moved").read_bytes())
-        same((E / "d/11").exists(), False)
+        same((E / "d/23").exists(), False)
         """);
     laptop.leave();
     program.run(
-        "same(len(names(A / 'd')), 13); (A / 'd/0').write_bytes(b'again'); before = describe(A)");
+        "same(len(names(A / 'd')), 25); (A / 'd/0').write_bytes(b'again'); before = describe(A)");
     laptop.site().link().roundTrip(Duration.ZERO);
     assertThat(laptop.comeBack()).doesNotContain("onflict");
     program.run("same(describe(E), before)");

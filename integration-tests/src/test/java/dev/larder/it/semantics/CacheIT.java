@@ -93,11 +93,16 @@ class CacheIT extends MountedSuite {
                         total += os.lstat(path).st_blocks * 512
             return total
 
+        def is_running(thread):
+            with contextlib.suppress(OSError):
+                return (thread / "stat").read_text().rpartition(") ")[2][0] == "R"
+
         def frozen_disk_use():
             # A walk of a moving directory could count a file and its successor.
             pid = int(os.environ["MOUNT_PID"])
             os.kill(pid, signal.SIGSTOP)
             try:
+                eventually(lambda: any(map(is_running, Path(f"/proc/{pid}/task").iterdir())), False)
                 return disk_use()
             finally:
                 os.kill(pid, signal.SIGCONT)

@@ -98,6 +98,8 @@ class KernelInodeIT extends MountedSuite implements KernelInodeTests, LockLifeTe
                 blocker = fork(os.mkdir, A / f"p/waits{number}")
                 eventually((E / f"p/waits{number}").exists, True)
                 os.rename(E / f"p/{number}", E / "p/f")
+                (E / f"told{number}").touch()
+                eventually((A / f"told{number}").exists, True)
                 time.sleep(0.5)
                 threading.Timer(0.3, os.kill, [frozen, signal.SIGCONT]).start()
                 same((A / "p/f").stat().st_size, number)

@@ -23,8 +23,10 @@ interface KernelInodeTests extends MountedTests {
               assert time.monotonic() < deadline, f"no event {event:#x}"
               time.sleep(0.02)
       def closed_for_good():
-          # The kernel reports the end of an open after the close has returned.
+          # The kernel reports the end of an open after the close has returned, but before this call.
+          os.statvfs(A)
           time.sleep(0.2)
+          os.statvfs(A)
       @contextlib.contextmanager
       def bound(source, target):
           run("mount", "--bind", source, target)

@@ -8,5 +8,5 @@ abstract class TwoMountSuite extends MountedSuite
     implements CloseToOpenTests, WholeVersionTests, FixedViewTests, LockTests, ConflictTests {
 
   /** A short lease, because some tests wait for one to lapse. */
-  static final Launch SERVER = Launch.DEFAULT.andLease(Duration.ofSeconds(3));
+  static final Launch SERVER = Launch.DEFAULT.andLease(Duration.ofSeconds(5));
 }

@@ -48,7 +48,7 @@ class SshIT {
             "host",
             List.of(ANN, TOM),
             "",
-            "Match User tom\nSetEnv LARDER_JAVA_OPTS=-Dlarder.idleMillis=1000");
+            "Match User tom\nSetEnv LARDER_JAVA_OPTS=-Dlarder.idleMillis=6000");
     home = host.home(ANN);
     RIG.shell()
         .with("HOME", home)
@@ -398,7 +398,7 @@ class SshIT {
     String script =
         """
         mkdir -p self/point; echo text > self/file
-        larder mount here: self/point --ssh-command 'sh -c "HOME=$HOME/self LARDER_JAVA_OPTS=-Dlarder.idleMillis=1000 exec sh"'
+        larder mount here: self/point --ssh-command 'sh -c "HOME=$HOME/self LARDER_JAVA_OPTS=-Dlarder.idleMillis=6000 exec sh"'
         trap 'fusermount -uz self/point' EXIT
         timeout 10 sh -c 'while [ -e self/point/point ]; do sleep 0.05; done'
         ls self/point

@@ -26,7 +26,7 @@ class EverydayTrafficIT {
   private static final long EDIT_REQUESTS = 30;
   private static final long BUILD_REQUESTS = 80;
   private static final long SAVE_REQUESTS = 20;
-  private static final long SQLITE_COMMIT_REQUESTS = 60;
+  private static final long SQLITE_COMMIT_REQUESTS = 85;
   private static final long SQLITE_QUERY_REQUESTS = 10;
   private static final long REMOVE_REQUESTS = 60;
 

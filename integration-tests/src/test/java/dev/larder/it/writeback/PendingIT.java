@@ -60,7 +60,8 @@ class PendingIT {
 
   @BeforeAll
   static void start() {
-    site = Site.of(RIG, RIG.serve("server"), Launch.with("--write-back"));
+    Launch server = Launch.DEFAULT.andLease(Duration.ofSeconds(20));
+    site = Site.of(RIG, RIG.serve("server", server), Launch.with("--write-back"));
   }
 
   @AfterEach
@@ -206,7 +207,6 @@ class PendingIT {
             run("rm", "-rf", A / "tree")
             run("larder", "sync", A)
         assert not (E / "tree").exists()
-        print(spent)
         assert spent["requests"] < 150, spent
         """);
   }

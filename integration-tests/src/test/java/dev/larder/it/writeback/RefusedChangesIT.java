@@ -2,9 +2,7 @@ package dev.larder.it.writeback;
 
 import dev.larder.it.faults.Program;
 import dev.larder.it.faults.Site;
-import dev.larder.it.harness.Launch;
 import dev.larder.it.harness.Rig;
-import dev.larder.it.harness.Server;
 import java.time.Duration;
 import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
@@ -16,15 +14,7 @@ class RefusedChangesIT {
 
   @Test
   void nothingOvertakesOrUndoesItAndItsErrorEndsWithIt() {
-    rig.shell().ok("mkdir export; mount -t tmpfs -o size=4m tmpfs export");
-    Server server =
-        rig.serve(
-            "server",
-            rig.dir("export"),
-            rig.dir("state"),
-            rig.scratch().resolve("key"),
-            Launch.DEFAULT);
-    Site site = Site.of(rig, server, Launch.with("--write-back"));
+    Site site = SmallExport.ofMebibytes(rig, 4);
     Program program = site.program();
     program.run(
         """
@@ -74,15 +64,7 @@ class RefusedChangesIT {
   @Test
   @Tag("long")
   void slowRetriesDoNotStarveTheChangesBehindThem() {
-    rig.shell().ok("mkdir export; mount -t tmpfs -o size=2m tmpfs export");
-    Server server =
-        rig.serve(
-            "server",
-            rig.dir("export"),
-            rig.dir("state"),
-            rig.scratch().resolve("key"),
-            Launch.DEFAULT);
-    Site site = Site.of(rig, server, Launch.with("--write-back"));
+    Site site = SmallExport.ofMebibytes(rig, 2);
     Program program = site.program();
     program.run(
         "(A / 'd').mkdir(); os.fsync(os.open(A, O_RDONLY)); (E / 'filler').write_bytes(noise(1900 * KIB))");

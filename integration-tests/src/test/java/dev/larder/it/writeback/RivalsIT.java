@@ -6,7 +6,6 @@ import dev.larder.it.faults.Program;
 import dev.larder.it.faults.Site;
 import dev.larder.it.harness.Launch;
 import dev.larder.it.harness.Rig;
-import dev.larder.it.harness.Server;
 import java.time.Duration;
 import java.util.List;
 import org.junit.jupiter.api.Tag;
@@ -74,15 +73,7 @@ class RivalsIT {
   @Test
   @Tag("long")
   void aFullDiskHoldsUpOnlyWhatNeedsRoomAndIsRetried() {
-    rig.shell().ok("mkdir export; mount -t tmpfs -o size=4m tmpfs export");
-    Server server =
-        rig.serve(
-            "server",
-            rig.dir("export"),
-            rig.dir("state"),
-            rig.scratch().resolve("key"),
-            Launch.DEFAULT);
-    Site site = Site.of(rig, server, Launch.with("--write-back"));
+    Site site = SmallExport.ofMebibytes(rig, 4);
     Program program = site.program();
     program.run(
         """
