@@ -44,6 +44,7 @@ public final class Blocked {
     return files.contains(keyOf(change.file()))
         || files.contains(keyOf(change.replaced()))
         || directories.contains(victim)
+        || (change.restrictsDirectory() && directories.contains(keyOf(change.file())))
         || slotsOf(change).stream()
             .anyMatch(slot -> names.contains(slot) || unmade.contains(slot.directory));
   }

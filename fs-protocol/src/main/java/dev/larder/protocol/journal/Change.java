@@ -1,6 +1,7 @@
 package dev.larder.protocol.journal;
 
 import dev.larder.protocol.AttrChange;
+import dev.larder.protocol.Mode;
 import dev.larder.protocol.wire.Request;
 import java.util.Optional;
 
@@ -49,6 +50,8 @@ public record Change(
 
   public static final long FIRST_LOCAL_KEY = 1L << 52;
 
+  private static final int OWNER_ALL = 0700;
+
   /** No server gives an id in this range. */
   public static boolean isLocalKey(long key) {
     return key >= FIRST_LOCAL_KEY && key < 2 * FIRST_LOCAL_KEY;
@@ -62,6 +65,18 @@ public record Change(
   /** The file that loses a name by it; {@link Expected#NONE} if none does. */
   public Expected victim() {
     return kind == Kind.REMOVE ? file : replaced;
+  }
+
+  /** Whether it sets a directory's mode, on which a server that is not root depends. */
+  public boolean setsDirectoryMode() {
+    return kind == Kind.SET_ATTRS
+        && Mode.is(mode, Mode.DIRECTORY)
+        && attrs.mode() != AttrChange.KEEP;
+  }
+
+  /** Whether that mode denies the owner something, so that earlier changes in it could now fail. */
+  public boolean restrictsDirectory() {
+    return setsDirectoryMode() && (attrs.mode() & OWNER_ALL) != OWNER_ALL;
   }
 
   /** Whether it is a write to an older version than the one that earlier changes have built on. */

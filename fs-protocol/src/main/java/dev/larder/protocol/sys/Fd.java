@@ -31,6 +31,8 @@ public final class Fd implements Held {
   private static final int LOCK_EX = 2;
   private static final int LOCK_NB = 4;
   private static final int LOCK_UN = 8;
+  private static final int F_GETFL = 3;
+  private static final int F_SETFL = 4;
   private static final int F_OFD_GETLK = 36;
   private static final int F_OFD_SETLK = 37;
   private static final int F_OFD_SETLKW = 38;
@@ -151,6 +153,13 @@ public final class Fd implements Held {
           Posix.check(Posix.toChange().pwrite(number, rest, rest.remaining(), at), subject);
       rest.position(rest.position() + (int) count);
     }
+  }
+
+  /** Until the result is closed, every write goes to the file's end, whatever its offset. */
+  public Held appending() {
+    long flags = Posix.check(Posix.C.fcntl(number, F_GETFL, 0), subject);
+    Posix.check(Posix.C.fcntl(number, F_SETFL, flags | Posix.O_APPEND), subject);
+    return () -> Posix.check(Posix.C.fcntl(number, F_SETFL, flags), subject);
   }
 
   /** Copies these bytes to another file, each {@code shift} further on. */

@@ -47,6 +47,8 @@ public interface LibC {
 
   int fcntl(int fd, int command, byte[] argument);
 
+  int fcntl(int fd, int command, long argument);
+
   int statx(int directory, @In byte[] path, int flags, int mask, @Out byte[] result);
 
   int name_to_handle_at(int directory, @In byte[] path, byte[] handle, byte[] mount, int flags);

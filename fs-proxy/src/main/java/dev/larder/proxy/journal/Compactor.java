@@ -41,6 +41,9 @@ final class Compactor {
 
   private final Set<Long> removedDirectories = new HashSet<>();
 
+  /** Changes of names that the later mode of their directory would not allow to be merged. */
+  private final Set<Step> fixed = new HashSet<>();
+
   private Compactor(LongUnaryOperator canonical, boolean joinsAppends) {
     this.joinsAppends = joinsAppends;
     this.canonical = canonical;
@@ -80,6 +83,8 @@ final class Compactor {
 
     if (step.kind() == Change.Kind.REMOVE) {
       remove(step, chain);
+    } else if (change.setsDirectoryMode()) {
+      fixNamesIn(keyOf(change), change.restrictsDirectory());
     } else if (!Mode.is(change.mode(), Mode.DIRECTORY) || step.kind() == Change.Kind.SET_ATTRS) {
       merge(chain);
     }
@@ -89,6 +94,15 @@ final class Compactor {
         if (Changes.changesNames(form)) {
           lastAt.put(slotOf(place), step);
         }
+      }
+    }
+  }
+
+  // A merge moves a change to a later time. That of a link moves a removal to an earlier one.
+  private void fixNamesIn(long directory, boolean isRestricted) {
+    for (Step step : byDirectory.getOrDefault(directory, List.of())) {
+      if (isRestricted ? Changes.changesNames(step.change) : step.kind() == Change.Kind.LINK) {
+        fixed.add(step);
       }
     }
   }
@@ -122,6 +136,9 @@ final class Compactor {
   private @Nullable Change merged(List<Step> chain, Step before, Step last) {
     Change first = before.change;
     Change second = last.change;
+    if (fixed.contains(before) || first.setsDirectoryMode()) {
+      return null;
+    }
     boolean isSameBase = first.file().version().equals(second.file().version());
     return switch (second.kind()) {
       case WRITE ->
@@ -160,6 +177,7 @@ final class Compactor {
     // Only a regular file can be made in place of another, and so stay atomic.
     Change create = chain.get(0).change;
     if (create.kind() != Change.Kind.CREATE
+        || fixed.contains(chain.get(0))
         || !Mode.is(create.mode(), Mode.FILE)
         || !chain.subList(1, chain.size() - 1).stream()
             .allMatch(step -> step.kind() == Change.Kind.SET_ATTRS)) {
@@ -202,6 +220,7 @@ final class Compactor {
   private void turnLinkIntoRename(Step removal, List<Step> chain) {
     Step link = chain.get(Math.max(0, chain.size() - 2));
     if (link.kind() == Change.Kind.LINK
+        && !fixed.contains(link)
         && slotOf(link.change.place()).equals(slotOf(removal.change.place()))) {
       Change change = link.change;
       link.change =

@@ -2,6 +2,7 @@ package dev.larder.proxy.journal;
 
 import static dev.larder.proxy.journal.Samples.append;
 import static dev.larder.proxy.journal.Samples.chmod;
+import static dev.larder.proxy.journal.Samples.chmodDirectory;
 import static dev.larder.proxy.journal.Samples.create;
 import static dev.larder.proxy.journal.Samples.link;
 import static dev.larder.proxy.journal.Samples.remove;
@@ -9,6 +10,7 @@ import static dev.larder.proxy.journal.Samples.rename;
 import static dev.larder.proxy.journal.Samples.write;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import dev.larder.protocol.AttrChange;
 import dev.larder.protocol.Mode;
 import dev.larder.protocol.journal.Change;
 import java.util.ArrayList;
@@ -94,6 +96,27 @@ class CompactorTest {
     assertThat(compacted()).isEmpty();
     log(rename(1, "a", "t", 0), rename(5, "b", "a", 0), rename(1, "t", "b", 0));
     assertThat(compacted()).containsExactly("RENAME 1 a t", "RENAME 5 b a", "RENAME 1 t b");
+  }
+
+  @Test
+  void aDirectoryIsWritableForAsLongAsItWas() {
+    log(chmodDirectory(0755), create(10, "a"), chmodDirectory(0555));
+    assertThat(steps())
+        .extracting(step -> step.change.attrs().mode())
+        .containsExactly(0755, AttrChange.KEEP, 0555);
+  }
+
+  @Test
+  void noNameChangesAfterItsDirectoryIsReadOnly() {
+    log(create(10, "a"), chmodDirectory(0555), write(10, "a", "x"));
+    assertThat(compacted()).hasSize(3).startsWith("CREATE 10 a");
+  }
+
+  @Test
+  void noNameChangesBeforeItsDirectoryIsWritable() {
+    log(link(1, "a", "b"), chmodDirectory(0755));
+    log(false, remove(1, "a"));
+    assertThat(compacted()).hasSize(3).endsWith("REMOVE 1 a");
   }
 
   private void log(Change... changes) {

@@ -57,6 +57,17 @@ final class Samples {
     return of(Change.Kind.SET_ATTRS, key, name, AttrChange.ofMode(mode));
   }
 
+  /** Of the directory that holds the files. */
+  static Change chmodDirectory(int mode) {
+    return Changes.of(
+        Change.Kind.SET_ATTRS,
+        file(DIRECTORY),
+        Mode.DIRECTORY,
+        Place.NONE,
+        AttrChange.ofMode(mode),
+        1);
+  }
+
   static Change remove(long key, String name) {
     return of(Change.Kind.REMOVE, key, name, AttrChange.NONE);
   }

@@ -195,7 +195,9 @@ final class BatchRun {
             place.directory() != 0
                 && !seen.add(new Slot(tree.canonical(place.directory()), place.name()));
       }
-      if (i > from && (repeats || movesDirectory || i - from == GROUP_CHANGES)) {
+      // The changes before it could not be made again in a directory that it has restricted.
+      boolean comesFirst = movesDirectory || change.restrictsDirectory();
+      if (i > from && (repeats || comesFirst || i - from == GROUP_CHANGES)) {
         return i;
       }
       if (movesDirectory) {
@@ -217,7 +219,7 @@ final class BatchRun {
               index, Reply.Deviation.BLOCKED, 0, "it follows a change that was refused", path);
     } else {
       try {
-        Outcome outcome = applyWithRetries(task);
+        Outcome outcome = apply(task);
         settled =
             Optional.of(new Reply.Settled(change.file().key(), outcome.id(), outcome.version()));
         unrecordedMatters |= change.kind() != Change.Kind.REMOVE;
@@ -258,6 +260,19 @@ final class BatchRun {
       }
     } catch (FsException e) {
       LOG.debug("cannot describe {}: {}", place.path(), e.getMessage());
+    }
+  }
+
+  // The mount would send a refused write again under a new number, which has no receipt.
+  private Outcome apply(Task task) {
+    try {
+      return applyWithRetries(task);
+    } catch (FsException e) {
+      Outcome committed = files.committed(task);
+      if (committed == null) {
+        throw e;
+      }
+      return committed;
     }
   }
 

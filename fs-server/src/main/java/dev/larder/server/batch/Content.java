@@ -10,6 +10,7 @@ import dev.larder.server.export.Item;
 import dev.larder.server.stage.StagedPatch;
 import java.util.Arrays;
 import java.util.function.Function;
+import java.util.function.Supplier;
 
 /** The bytes that a change gives a new file: all of its patch, or just an append's additions. */
 record Content(StagedPatch staged) {
@@ -33,7 +34,7 @@ record Content(StagedPatch staged) {
   }
 
   /** Whether a file has exactly these bytes. The caller holds its inode lock. */
-  boolean isIn(Item file) {
+  boolean isIn(Item file, Supplier<Fd> open) {
     long start = start();
     Ranges data = new Ranges();
     staged
@@ -42,7 +43,11 @@ record Content(StagedPatch staged) {
         .list()
         .forEach(range -> data.add(range.start() - start, range.end() - start));
     return matches(
-        file, size(), data, piece -> staged.read(piece.start() + start, (int) piece.length()));
+        file,
+        open,
+        size(),
+        data,
+        piece -> staged.read(piece.start() + start, (int) piece.length()));
   }
 
   /** Whether two regular files have the same bytes. The caller holds their inode locks. */
@@ -54,6 +59,7 @@ record Content(StagedPatch staged) {
       long size = content.stat().size();
       return matches(
           other,
+          () -> other.open(Posix.O_RDONLY),
           size,
           content.dataWithin(Ranges.of(0, size)),
           piece -> content.read(piece.start(), (int) piece.length()));
@@ -63,11 +69,11 @@ record Content(StagedPatch staged) {
   }
 
   private static boolean matches(
-      Item file, long size, Ranges data, Function<Ranges.Range, byte[]> read) {
+      Item file, Supplier<Fd> open, long size, Ranges data, Function<Ranges.Range, byte[]> read) {
     if (!file.isFile() || file.fd().stat().size() != size) {
       return false;
     }
-    try (Fd content = file.open(Posix.O_RDONLY)) {
+    try (Fd content = open.get()) {
       for (Ranges.Range range : content.dataWithin(Ranges.of(0, size)).addAll(data).list()) {
         for (long at = range.start(); at < range.end(); at += Limits.CHUNK_BYTES) {
           byte[] theirs = new byte[(int) Math.min(Limits.CHUNK_BYTES, range.end() - at)];

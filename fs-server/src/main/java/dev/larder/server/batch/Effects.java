@@ -1,6 +1,8 @@
 package dev.larder.server.batch;
 
 import dev.larder.protocol.Attr;
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.Name;
 import dev.larder.protocol.Ref;
@@ -25,6 +27,7 @@ import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.Executor;
 import java.util.function.Consumer;
+import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
 /** Collects what a batch's changes touch, for the ledger, the shared syncs and the announcement. */
@@ -142,13 +145,16 @@ final class Effects implements Held {
   /** Has what an earlier try of the batch did announced again. */
   void announceAgain(Step step) {
     for (Mention name : step.names()) {
-      Item directory = tree.directory(name.directory());
+      Item directory = ifReachable(() -> tree.directory(name.directory()));
       if (directory != null) {
         announce(directory, name.name());
         Item made =
             step.delegated() == 0
                 ? null
-                : tree.directory(new Ref(step.delegated(), directory.path().child(name.name())));
+                : ifReachable(
+                    () ->
+                        tree.directory(
+                            new Ref(step.delegated(), directory.path().child(name.name()))));
         if (made != null) {
           announcement.wholeDirectory(made);
         }
@@ -162,10 +168,23 @@ final class Effects implements Held {
     List<Ref> all = new ArrayList<>(step.unsynced());
     step.names().stream().filter(Mention::changed).forEach(name -> all.add(name.directory()));
     for (Ref ref : all) {
-      Item item = unsynced.containsKey(ref.id()) ? null : tree.export().find(ref);
+      Item item =
+          unsynced.containsKey(ref.id()) ? null : ifReachable(() -> tree.export().find(ref));
       if (item != null) {
         unsynced.put(item.id(), hold(item));
       }
+    }
+  }
+
+  // A later change may have taken the right to search a directory above it.
+  private static @Nullable Item ifReachable(Supplier<@Nullable Item> find) {
+    try {
+      return find.get();
+    } catch (FsException e) {
+      if (!e.is(Errno.EACCES)) {
+        throw e;
+      }
+      return null;
     }
   }
 

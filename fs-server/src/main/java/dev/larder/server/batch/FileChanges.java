@@ -7,6 +7,7 @@ import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.Mode;
 import dev.larder.protocol.Name;
+import dev.larder.protocol.Ref;
 import dev.larder.protocol.Version;
 import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.journal.XattrChange;
@@ -123,10 +124,7 @@ final class FileChanges {
     try (Held locked = states.lock(item)) {
       Optional<Receipts.Receipt> done = receipts.find(task.op());
       if (done.isPresent()) {
-        long stamp = done.get().stamp();
-        return done.get().outcome() == Reply.Outcome.APPLIED
-            ? new Version(stamp, stamp)
-            : Version.NONE;
+        return versionOf(done.get());
       }
       Stat now = item.fd().stat();
       if (now.links() == 0) {
@@ -149,16 +147,46 @@ final class FileChanges {
       AttrChange attrs =
           AttrChange.ofMode(Attributes.modeAfterWrite(tree.session().grant(), before.mode()))
               .then(wanted);
+      if (exact && !Attributes.isOpenToOwner(now)) {
+        // Opening it takes a chmod, which moves its stamp.
+        states.vouchIfExpected(item, task.change().file(), AttrChange.KEEP_TIME);
+      }
       try (Held shown = states.show(before);
           Fd content = Attributes.openForWriting(item)) {
-        Version version =
+        Overwriter.Written written =
             overwriter.overwrite(task.op(), item, content, before, staged, attrs, !exact);
-        if (exact) {
-          states.written(item, version);
+        if (!written.isExact()) {
+          return Version.NONE;
         }
-        return exact ? version : Version.NONE;
+        states.written(item, written.version());
+        return written.version();
+      } catch (FsException e) {
+        if (exact) {
+          states.undone(item, now);
+        }
+        throw e;
       }
     }
+  }
+
+  /** The outcome of a write that an earlier try has committed; null for any other change. */
+  @Nullable Outcome committed(Task task) {
+    Change change = task.change();
+    Receipts.Receipt receipt =
+        change.kind() == Change.Kind.WRITE && tree.ledger().isInDoubt()
+            ? receipts.of(task.op()).orElse(null)
+            : null;
+    if (receipt == null) {
+      return null;
+    }
+    states.left(new Ref(receipt.id(), change.place().path()), versionOf(receipt));
+    return Outcome.applied(receipt.id(), versionOf(receipt));
+  }
+
+  private static Version versionOf(Receipts.Receipt receipt) {
+    return receipt.outcome() == Reply.Outcome.APPLIED
+        ? new Version(receipt.stamp(), receipt.stamp())
+        : Version.NONE;
   }
 
   private Outcome copyBeside(Task task, Item theirs) {
@@ -170,13 +198,15 @@ final class FileChanges {
         left != null && left.believed().isPresent() ? left.believed().get() : theirs.path().last();
     Stat like = theirs.stat();
     int mode = modeOf(change, like.mode() & 0777);
-    Outcome outcome =
-        creations.createFile(
-            task,
-            directory,
-            base,
-            mode,
-            AttrChange.ofOwner(like.uid(), like.gid()).then(change.attrs()));
+    AttrChange attrs = AttrChange.ofOwner(like.uid(), like.gid()).then(change.attrs());
+    Outcome outcome;
+    try {
+      outcome = creations.createFile(task, directory, base, mode, attrs);
+    } catch (FsException e) {
+      throw new FsException(
+          e.errno(),
+          "someone else has changed it too, and no conflict copy can be made: " + e.getMessage());
+    }
 
     List<Version> meant = new ArrayList<>(List.of(change.file().version()));
     if (left != null && !change.isOutdated()) {

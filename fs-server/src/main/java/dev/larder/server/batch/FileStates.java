@@ -9,12 +9,15 @@ import dev.larder.protocol.Threads;
 import dev.larder.protocol.Version;
 import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.journal.Expected;
+import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.sys.Stat;
+import dev.larder.server.export.Attributes;
 import dev.larder.server.export.Item;
 import dev.larder.server.store.InodeLocks;
 import dev.larder.server.store.MappedWrites;
 import dev.larder.server.store.Versions;
 import java.util.Optional;
+import java.util.concurrent.atomic.AtomicBoolean;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -99,7 +102,17 @@ final class FileStates {
       Threads.sleep(unsettled + 1);
     }
     Version version = versionOf(item);
-    return content.isIn(item) ? version : null;
+    if (!ledger.isInDoubt() || Attributes.isOpenToOwner(item.fd().stat())) {
+      return content.isIn(item, () -> item.open(Posix.O_RDONLY)) ? version : null;
+    }
+    // An earlier try may have made it, with a mode that keeps this server out.
+    AtomicBoolean isSame = new AtomicBoolean();
+    versions.keepingContent(
+        item,
+        false,
+        () -> isSame.set(content.isIn(item, () -> Attributes.openAsOwner(item, Posix.O_RDONLY))));
+    Version after = versionOf(item);
+    return isSame.get() && after.sameContent(version) ? after : null;
   }
 
   /**
@@ -161,12 +174,24 @@ final class FileStates {
 
   /** Records the version of a file that stays where it is. */
   void left(Item item, Version version) {
-    LedgerRecord.Left old = ledger.left(item.id());
+    left(new Ref(item.id(), item.path()), version);
+  }
+
+  void left(Ref file, Version version) {
+    LedgerRecord.Left old = ledger.left(file.id());
     boolean isCopy = old != null && old.believed().isPresent();
     ledger.setLeft(
-        old != null && isCopy ? old.file() : new Ref(item.id(), item.path()),
+        old != null && isCopy ? old.file() : file,
         version,
         old == null ? Optional.empty() : old.believed());
+  }
+
+  /** Records that a failed write has left an expected file as it was, but for its stamp. */
+  void undone(Item item, Stat before) {
+    Stat after = item.fd().stat();
+    if (after.size() == before.size() && after.mtime() == before.mtime()) {
+      left(item, versions.of(item.id(), after));
+    }
   }
 
   /** Records that a file has got a name, in place of the wanted one if they differ. */

@@ -93,8 +93,17 @@ public final class Attributes {
    * Opens even a read-only file of the server's user: a mount may have had it open since before.
    */
   public static Fd openForWriting(Item item) {
+    return openAsOwner(item, Posix.O_RDWR);
+  }
+
+  public static boolean isOpenToOwner(Stat stat) {
+    return (stat.mode() & OWNER_READ_WRITE) == OWNER_READ_WRITE;
+  }
+
+  /** Opens a file of the server's user whatever its mode, which it may change for a moment. */
+  public static Fd openAsOwner(Item item, int flags) {
     try {
-      return item.open(Posix.O_RDWR);
+      return item.open(flags);
     } catch (FsException e) {
       Stat stat = item.fd().stat();
       if (!e.is(Errno.EACCES) || stat.uid() != Posix.getuid()) {
@@ -102,7 +111,7 @@ public final class Attributes {
       }
       Inodes.chmod(item.fd(), stat.mode() | OWNER_READ_WRITE);
       try {
-        return item.open(Posix.O_RDWR);
+        return item.open(flags);
       } finally {
         Inodes.chmod(item.fd(), stat.mode());
       }

@@ -38,6 +38,9 @@ import org.slf4j.LoggerFactory;
  * </ol>
  */
 public final class Overwriter {
+  /** {@code isExact} is false if the file has someone else's bytes too, which the mount lacks. */
+  public record Written(Version version, boolean isExact) {}
+
   private static final Logger LOG = LoggerFactory.getLogger(Overwriter.class);
   private static final int STAMP_TRIES = 2500;
 
@@ -61,7 +64,7 @@ public final class Overwriter {
    *
    * @param append whether to put only the patch's additions at the file's end
    */
-  public Version overwrite(
+  public Written overwrite(
       Request.Op op,
       Item item,
       Fd content,
@@ -70,28 +73,25 @@ public final class Overwriter {
       AttrChange attrs,
       boolean append) {
     Request.Patch patch = staged.patch();
-    long start = append ? patch.appendedFrom() : 0;
-    long shift = append ? before.size() - start : 0;
-    long size = patch.size() + shift;
+    long size = patch.size() + (append ? before.size() - patch.appendedFrom() : 0);
     Ranges changed = append ? new Ranges() : staged.touched();
     changed.add(Math.min(size, before.size()), Math.max(size, before.size()));
     Intent.Undo undo = new Intent.Undo(before, changed.within(0, before.size()), Posix.now());
     Ref file = new Ref(item.id(), item.path());
     Stat after;
+    boolean isExact;
     try {
       intents.beginOverwrite(
           new Intent(op, Intent.Kind.OVERWRITES, file, Optional.of(undo)), content);
-      if (!append) {
-        content.zero(patch.zeroed().within(0, Math.min(size, before.size())));
-      }
-      staged.writeTo(content, start, shift);
-      // An append leaves alone whatever a direct writer may have added since.
-      if (!append || content.stat().size() < size) {
-        content.truncate(size);
+      if (append) {
+        staged.appendTo(content);
+      } else {
+        patch(content, before.size(), staged);
       }
       after = stampAnew(item, content, before, attrs);
       content.sync();
-      Reply.Outcome outcome = append ? Reply.Outcome.APPENDED : Reply.Outcome.APPLIED;
+      isExact = !append && after.size() == size;
+      Reply.Outcome outcome = isExact ? Reply.Outcome.APPLIED : Reply.Outcome.APPENDED;
       receipts.write(op, outcome, item.id(), Versions.stamp(item.id(), after), true);
     } catch (RuntimeException | Error e) {
       LOG.warn("cannot publish {}: {}", item.path(), e.getMessage());
@@ -102,6 +102,10 @@ public final class Overwriter {
       }
       throw e;
     }
+    if (after.size() != size) {
+      // A direct writer has been at work.
+      changed.add(0, Math.max(size, after.size()));
+    }
     Version version = versions.changed(item.id(), before.version(), after, changed);
 
     history.keep(item.id(), before.version().stamp(), version.stamp(), intents.fileOf(item.id()));
@@ -110,7 +114,19 @@ public final class Overwriter {
     } catch (FsException e) {
       LOG.warn("a journal file stays until the next use of {}: {}", item.path(), e.getMessage());
     }
-    return version;
+    return new Written(version, isExact);
+  }
+
+  private static void patch(Fd content, long oldSize, StagedPatch staged) {
+    Request.Patch patch = staged.patch();
+    content.zero(patch.zeroed().within(0, Math.min(patch.size(), oldSize)));
+    if (staged.isAppend() && patch.appendedFrom() == oldSize) {
+      staged.writeStartTo(content);
+      staged.appendTo(content);
+    } else {
+      staged.writeTo(content, 0, 0);
+      content.truncate(patch.size());
+    }
   }
 
   // Two versions must never share a stamp, however coarse the disk's clock.

@@ -199,14 +199,14 @@ public final class Publisher {
         }
         int mode = Attributes.modeAfterWrite(session.grant(), before.mode());
         AttrChange attrs = AttrChange.ofMode(mode).then(request.attrs());
-        Version version =
+        Overwriter.Written written =
             overwriter.overwrite(request.op(), item, content, before, staged, attrs, append);
         publishes.increment();
-        if (!append) {
-          handOver(session, request, item, version);
+        if (!written.isExact()) {
+          return new Result(Reply.Outcome.APPENDED, item.id(), written.version());
         }
-        return new Result(
-            append ? Reply.Outcome.APPENDED : Reply.Outcome.APPLIED, item.id(), version);
+        handOver(session, request, item, written.version());
+        return new Result(Reply.Outcome.APPLIED, item.id(), written.version());
       }
     }
   }

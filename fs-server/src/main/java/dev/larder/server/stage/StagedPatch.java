@@ -4,6 +4,7 @@ import static java.util.Objects.requireNonNull;
 
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
+import dev.larder.protocol.Held;
 import dev.larder.protocol.Limits;
 import dev.larder.protocol.Ranges;
 import dev.larder.protocol.sys.Fd;
@@ -140,6 +141,37 @@ public final class StagedPatch {
       requireIntact();
     }
     writeInline(file, start, shift);
+  }
+
+  /** Writes the patch's bytes that come before its additions. */
+  public void writeStartTo(Fd file) {
+    data()
+        .within(0, patch.appendedFrom())
+        .forEachPiece(Limits.CHUNK_BYTES, piece -> file.write(piece.start(), read(piece)));
+  }
+
+  /** Puts the additions at the file's end, wherever a direct writer moves that meanwhile. */
+  public void appendTo(Fd file) {
+    long done = patch.appendedFrom();
+    try (Held appending = file.appending()) {
+      for (Ranges.Range range : data().within(done, patch.size()).list()) {
+        extend(file, range.start() - done);
+        Ranges.of(range.start(), range.end())
+            .forEachPiece(Limits.CHUNK_BYTES, piece -> file.write(0, read(piece)));
+        done = range.end();
+      }
+    }
+    extend(file, patch.size() - done);
+  }
+
+  private static void extend(Fd file, long hole) {
+    if (hole > 0) {
+      file.truncate(file.stat().size() + hole);
+    }
+  }
+
+  private byte[] read(Ranges.Range piece) {
+    return read(piece.start(), (int) piece.length());
   }
 
   public void writeInline(Fd file, long start, long shift) {

@@ -87,6 +87,10 @@ final class BatchBuilder {
     return make(path, Mode.FILE | 0640, "", content);
   }
 
+  BatchBuilder createUnreadable(String path, String text) {
+    return make(path, Mode.FILE, "", patch(text, 0, -1));
+  }
+
   BatchBuilder mkdir(String path) {
     return make(path, Mode.DIRECTORY | 0770, "", null);
   }

@@ -20,11 +20,15 @@ import dev.larder.protocol.Version;
 import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
+import java.io.FileOutputStream;
 import java.io.IOException;
+import java.io.UncheckedIOException;
+import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.concurrent.locks.LockSupport;
 import org.junit.jupiter.api.AfterAll;
@@ -110,6 +114,37 @@ class BatchIT {
         assertThat(top.resolve("f" + n)).hasContent("new");
       }
     }
+  }
+
+  @Test
+  void anAppendOverwritesNoneThatIsMadeDirectlyMeanwhile() throws IOException {
+    given("touch log");
+    AtomicBoolean done = new AtomicBoolean();
+    CompletableFuture<Integer> theirs;
+    try (FileOutputStream log = new FileOutputStream(top.resolve("log").toFile(), true)) {
+      theirs = CompletableFuture.supplyAsync(() -> appendUntil(done, log));
+      for (int n = 0; n < 20; n++) {
+        client.call(ours.append("log", n, "+").batch());
+      }
+      done.set(true);
+      theirs.join();
+    }
+    String log = Files.readString(top.resolve("log"));
+    assertThat(List.of(log.replace(".", "").length(), log.replace("+", "").length()))
+        .containsExactly(20, theirs.join());
+  }
+
+  private static int appendUntil(AtomicBoolean done, FileOutputStream log) {
+    int count = 0;
+    for (; !done.get(); count++) {
+      try {
+        log.write('.');
+      } catch (IOException e) {
+        throw new UncheckedIOException(e);
+      }
+      LockSupport.parkNanos(100_000);
+    }
+    return count;
   }
 
   @Test

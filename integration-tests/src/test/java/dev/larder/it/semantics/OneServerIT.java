@@ -26,6 +26,26 @@ class OneServerIT extends TwoMountSuite {
   }
 
   @Test
+  void anAppendOverwritesNoneThatIsMadeDirectlyMeanwhile() {
+    python(
+        """
+        import threading
+        (A / "log").touch()
+        direct = os.open(E / "log", O_WRONLY | O_APPEND)
+        for turn in range(20):
+            fd = os.open(A / "log", O_WRONLY | O_APPEND)
+            os.write(fd, b"+")
+            # Each turn meets another moment of the publish.
+            rival = threading.Timer(turn / 4000, os.write, [direct, b"."])
+            rival.start()
+            os.close(fd)
+            rival.join()
+            eventually((A / "log").read_bytes, (E / "log").read_bytes())
+        same(sorted((E / "log").read_bytes()), sorted(b"+." * 20))
+        """);
+  }
+
+  @Test
   void aLockGivesAMappingTheNewSize() {
     python(
         """

@@ -1,0 +1,171 @@
+package dev.larder.it.faults;
+
+import static dev.larder.protocol.wire.Reply.Deviation.BLOCKED;
+import static dev.larder.protocol.wire.Reply.Deviation.REFUSED;
+import static org.assertj.core.api.Assertions.assertThat;
+
+import dev.larder.it.harness.Launch;
+import dev.larder.it.harness.Rig;
+import dev.larder.it.harness.Server;
+import dev.larder.protocol.AttrChange;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.wire.Reply;
+import dev.larder.protocol.wire.Request;
+import java.io.IOException;
+import java.time.Duration;
+import java.util.List;
+import java.util.function.Supplier;
+import java.util.stream.IntStream;
+import org.junit.jupiter.api.AfterEach;
+import org.junit.jupiter.api.BeforeEach;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.extension.RegisterExtension;
+
+/** Batches that are sent again to a server which modes bind, as they do an ordinary user's. */
+class BatchRetryIT {
+  private static final String LARGE = "x".repeat(1_200_000);
+
+  @RegisterExtension final Rig rig = new Rig();
+
+  private final Tripwire tripwire = new Tripwire(rig);
+  private Server server;
+  private Client client;
+  private BatchBuilder ours;
+  private int made;
+
+  @BeforeEach
+  void start() {
+    sh(
+        """
+        for disk in export state; do mkdir $disk; mount -t tmpfs -o size=1m tmpfs $disk; done
+        mkdir export/top; cd export/top
+        echo -n log > log; echo -n old > plain; echo -n old > read-only; chmod 444 read-only
+        """);
+    Launch bound =
+        tripwire
+            .around(Launch.DEFAULT)
+            .andWrapper("setpriv", "--bounding-set", "-dac_override,-dac_read_search");
+    server =
+        rig.serve(
+            "server",
+            rig.dir("export"),
+            rig.dir("state/larder"),
+            rig.scratch().resolve("key"),
+            bound);
+    client = new Client(server, Request.WRITE_BACK_PROTOCOL);
+    ours = new BatchBuilder(client, "top");
+  }
+
+  @AfterEach
+  void disconnect() {
+    client.close();
+  }
+
+  @Test
+  void oneThatHasClosedItsDirectoryIsAnsweredAgain() {
+    Request.Batch batch =
+        ours.mkdir("d")
+            .mkdir("d/e")
+            .create("d/e/f", "1")
+            .setAttrs("d", AttrChange.ofMode(0))
+            .batch();
+    Reply.Applied first = client.call(batch);
+    assertThat(first.deviations()).isEmpty();
+    assertThat(client.call(batch).files()).isEqualTo(first.files());
+  }
+
+  @Test
+  void aDirectoryStaysWritableForARefusedFile() {
+    client.call(ours.mkdir("d").batch());
+    Request.Batch batch = ours.create("d/f", LARGE).setAttrs("d", AttrChange.ofMode(0555)).batch();
+    assertThat(kinds(batch)).containsExactly(REFUSED, BLOCKED);
+    sh("mount -o remount,size=8m export");
+    assertThat(kinds(asNext(batch))).isEmpty();
+    assertThat(sh("cd export/top; stat -c %a d; stat -c %s d/f")).isEqualTo("555\n1200000");
+  }
+
+  @Test
+  void aWriteThatFailedIsNoRivalOfItsRetry() {
+    Request.Batch batch = ours.write("plain", LARGE).write("read-only", LARGE).batch();
+    assertThat(kinds(batch)).containsExactly(REFUSED, REFUSED);
+    server.kill();
+    sh("mount -o remount,size=8m export");
+    restart();
+    assertThat(kinds(asNext(batch))).isEmpty();
+    assertThat(sh("cd export/top; stat -c %s plain read-only")).isEqualTo("1200000\n1200000");
+  }
+
+  @Test
+  void aReadOnlyFileIsWrittenAfterAKillJustBeforeThat() throws IOException {
+    Request.Batch batch =
+        killedAfter(2, "chmod", () -> ours.write("read-only", "new" + ++made).batch());
+    restart();
+    assertThat(kinds(batch)).isEmpty();
+    assertThat(sh("cat export/top/read-only")).isEqualTo("new" + made);
+  }
+
+  @Test
+  void anUnreadableFileIsMadeOnce() throws IOException {
+    Request.Batch batch =
+        killedAfter(1, "linkat", () -> ours.createUnreadable("f" + ++made, "secret").batch());
+    restart();
+    assertThat(kinds(batch)).isEmpty();
+  }
+
+  @Test
+  void anAppendIsMadeOnceThoughItsResultFindsNoRoom() throws IOException {
+    Request.Batch batch =
+        killedAfter(1, "unlink", () -> ours.append("log", 3 + made++, "+").batch());
+    String log = sh("cat export/top/log");
+    rig.shell().run("cat /dev/zero > state/filler");
+    restart();
+    // A mount repeats a batch that has failed, and puts refused changes into the next.
+    Request.Batch again;
+    try {
+      again = kinds(batch).isEmpty() ? batch : asNext(batch);
+    } catch (FsException noRoom) {
+      again = batch;
+    }
+    sh("rm state/filler");
+    assertThat(kinds(again)).isEmpty();
+    assertThat(sh("cat export/top/log")).isEqualTo(log);
+  }
+
+  /** Sends one batch to learn its disk calls, and kills the server in a second that is like it. */
+  private Request.Batch killedAfter(int nth, String call, Supplier<Request.Batch> next)
+      throws IOException {
+    // The first of all makes the ledger and the receipts.
+    client.call(ours.write("plain", "new").batch());
+    client.call(next.get());
+    tripwire.arm(Integer.MAX_VALUE, Tripwire.KILL, 1);
+    client.call(next.get());
+    List<String> calls = tripwire.disarm();
+    int[] found =
+        IntStream.range(0, calls.size())
+            .filter(i -> calls.get(i).matches("f?" + call + "(at)?"))
+            .toArray();
+    Request.Batch batch = next.get();
+    tripwire.arm(found[nth - 1] + 2, Tripwire.KILL, 1);
+    assertThat(client.send(Request.Lane.DEMAND, batch)).failsWithin(Duration.ofSeconds(30));
+    server.awaitExit();
+    tripwire.disarm();
+    return batch;
+  }
+
+  private void restart() {
+    server.start();
+    client = client.reconnect(server);
+  }
+
+  private static Request.Batch asNext(Request.Batch batch) {
+    return new Request.Batch(batch.journal(), batch.number() + 1, 0, "", batch.changes());
+  }
+
+  private List<Reply.Deviation> kinds(Request.Batch batch) {
+    return client.call(batch).deviations().stream().map(Reply.Deviated::kind).toList();
+  }
+
+  private String sh(String script) {
+    return rig.shell().ok(script);
+  }
+}
