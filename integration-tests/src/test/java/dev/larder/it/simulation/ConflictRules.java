@@ -62,9 +62,36 @@ record ConflictRules(
   }
 
   private boolean mayHaveMoved(String path) {
-    return ourSteps.stream()
-        .map(History.Step::call)
-        .anyMatch(call -> call.kind() == Call.Kind.RENAME && Model.isWithin(path, call.path()));
+    List<Call> calls = ourSteps.stream().map(History.Step::call).toList();
+    for (String name : earlierNames(path)) {
+      boolean isLinked = false;
+      for (Call call : calls) {
+        isLinked |= call.kind() == Call.Kind.LINK && call.path().equals(name);
+        // A link, and then the end of the first name, make a rename too.
+        boolean endsName =
+            call.kind() == Call.Kind.UNLINK
+                ? call.path().equals(name)
+                : call.kind() == Call.Kind.RENAME && call.argument().equals(name);
+        if ((isLinked && endsName)
+            || (call.kind() == Call.Kind.RENAME && Model.isWithin(name, call.path()))) {
+          return true;
+        }
+      }
+    }
+    return false;
+  }
+
+  /** The path, and what it was before each of the rival's renames. */
+  private List<String> earlierNames(String path) {
+    List<String> names = new ArrayList<>(List.of(path));
+    for (int i = theirSteps.size() - 1; i >= 0; i--) {
+      Call call = theirSteps.get(i).call();
+      String later = names.get(names.size() - 1);
+      if (call.kind() == Call.Kind.RENAME && Model.isWithin(later, call.argument())) {
+        names.add(call.path() + later.substring(call.argument().length()));
+      }
+    }
+    return names;
   }
 
   /** The paths that one side has reached, and those that the other side's calls tie to them. */
