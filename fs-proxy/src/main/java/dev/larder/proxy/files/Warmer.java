@@ -190,8 +190,8 @@ public final class Warmer {
       Map<Ref, Attr> all = walker.filesBelow(pins.paths, false, changes);
       requireRoom(pins.paths.get(0), all, cache.pinnableBytes(), false);
       save(pins.paths, all);
-      fetcher.fetch(all, (filesDone, filesTotal, bytesDone, bytesTotal) -> {});
       extras.fetchBelow(pins.paths);
+      fetcher.fetch(all, (filesDone, filesTotal, bytesDone, bytesTotal) -> {});
       warned = false;
     } catch (FsException e) {
       if (!warned && !Remote.isUnanswered(e) && !e.is(Errno.ESTALE)) {

@@ -80,6 +80,27 @@ class CacheCommandsIT {
   }
 
   @Test
+  void whatTheServerCannotReadHoldsUpNoOtherPinnedFile() {
+    shell.ok("mkdir -p bound-export/{p,q,r}");
+    Launch bound =
+        Launch.DEFAULT.andWrapper("setpriv", "--bounding-set", "-dac_override,-dac_read_search");
+    Mount laptop = RIG.mount("laptop", RIG.serve("bound", bound));
+    shell.ok(
+        """
+        larder pin laptop/p laptop/q
+        cd bound-export
+        mkdir -m 0 ../unlisted; mv ../unlisted p
+        (umask 777; echo hidden > ../unread); mv ../unread p/a
+        head -c 1M /dev/urandom > ../new; cp ../new p/z; mv ../new q
+        """);
+    await()
+        .atMost(Duration.ofSeconds(30))
+        .until(() -> laptop.status().number("cache.pinned_bytes") >= 2 * MIB);
+    shell.ok("larder pin laptop/r");
+    assertThat(shell.ok("larder pins laptop")).contains("p/unlisted: Permission denied");
+  }
+
+  @Test
   void aPinThatCannotFitIsRefusedWithTheSizes() {
     assertRefused(shell.larder("pin", "m/big"), 1, "20", "16", "--cache-size");
   }

@@ -43,7 +43,10 @@ public final class TreeWalker {
     this.root = root;
   }
 
-  /** Each file once, under one of its names. */
+  /**
+   * Each file once, under one of its names. Unless {@code mustExist}, it leaves out what is missing
+   * and what the server may not read.
+   */
   public Map<Ref, Attr> filesBelow(Collection<RemotePath> paths, boolean mustExist) {
     return filesBelow(paths, mustExist, new ChangeWatch());
   }
@@ -63,29 +66,53 @@ public final class TreeWalker {
           }
         };
     for (RemotePath path : paths) {
-      Optional<Attr> found = resolve(path, watch);
-      if (found.isEmpty() && mustExist) {
-        throw new FsException(Errno.ENOENT, path + " does not exist");
-      }
-      found.ifPresent(attr -> visit.accept(path, attr));
+      read(
+          path,
+          mustExist,
+          () -> {
+            Optional<Attr> found = resolve(path, watch);
+            if (found.isEmpty() && mustExist) {
+              throw new FsException(Errno.ENOENT, path + " does not exist");
+            }
+            found.ifPresent(attr -> visit.accept(path, attr));
+          });
     }
     Set<Long> skipped = new HashSet<>();
     while (!directories.isEmpty()) {
       listInBulk(directories, skipped);
       Ref directory = directories.removeFirst();
-      watch.addDirectory(directory.id());
-      List<Listed> names = metadata.list(directory.id(), () -> directory);
-
-      for (Listed entry : names) {
-        if (entry.type() != Mode.DIRECTORY) {
-          watch.addFile(entry.id());
-        }
-        Known known = metadata.peek(entry.id());
-        Ref ref = new Ref(entry.id(), directory.path().child(entry.name()));
-        visit.accept(ref.path(), (known != null ? known : metadata.fetchAttr(ref)).attr());
-      }
+      read(directory.path(), mustExist, () -> visitEntries(directory, watch, visit));
     }
     return files;
+  }
+
+  private static void read(RemotePath path, boolean mustBeReadable, Runnable reading) {
+    try {
+      reading.run();
+    } catch (FsException e) {
+      if (!e.is(Errno.EACCES)) {
+        throw e;
+      } else if (mustBeReadable) {
+        throw unreadable(path);
+      }
+    }
+  }
+
+  /** The server's own error has only the last name. */
+  public static FsException unreadable(RemotePath path) {
+    return new FsException(Errno.EACCES, path + ": Permission denied on the server");
+  }
+
+  private void visitEntries(Ref directory, ChangeWatch watch, BiConsumer<RemotePath, Attr> visit) {
+    watch.addDirectory(directory.id());
+    for (Listed entry : metadata.list(directory.id(), () -> directory)) {
+      if (entry.type() != Mode.DIRECTORY) {
+        watch.addFile(entry.id());
+      }
+      Known known = metadata.peek(entry.id());
+      Ref ref = new Ref(entry.id(), directory.path().child(entry.name()));
+      visit.accept(ref.path(), (known != null ? known : metadata.fetchAttr(ref)).attr());
+    }
   }
 
   // If the next directory is not listed, has it listed together with those that follow.

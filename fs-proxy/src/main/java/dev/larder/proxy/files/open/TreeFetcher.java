@@ -2,12 +2,16 @@ package dev.larder.proxy.files.open;
 
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.Blocks;
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.Ref;
+import dev.larder.protocol.RemotePath;
 import dev.larder.proxy.cache.FileCache;
 import dev.larder.proxy.cache.Urgency;
 import dev.larder.proxy.files.ahead.FileBatch;
 import dev.larder.proxy.files.ahead.SmallFiles;
+import dev.larder.proxy.files.ahead.TreeWalker;
 import dev.larder.proxy.files.inode.Inode;
 import dev.larder.proxy.files.inode.InodeTable;
 import dev.larder.proxy.remote.Remote;
@@ -47,7 +51,9 @@ public final class TreeFetcher {
     this.smallFiles = smallFiles;
   }
 
+  /** A file that the server may not read fails it only after the others. */
   public void fetch(Map<Ref, Attr> files, Listener listener) {
+    RemotePath denied = null;
     long totalBytes = files.values().stream().mapToLong(Attr::size).sum();
     List<Map.Entry<Ref, Attr>> all = List.copyOf(files.entrySet());
     long bytes = 0;
@@ -61,16 +67,26 @@ public final class TreeFetcher {
       long filesDone = i;
       long before = bytes;
       cache.keepGuess(attr.id());
-      if (!smallFiles.isCached(attr)) {
-        fetchWhole(
-            all.get(i).getKey(),
-            attr,
-            done ->
-                listener.update(
-                    filesDone, all.size(), before + Math.min(done, attr.size()), totalBytes));
+      try {
+        if (!smallFiles.isCached(attr)) {
+          fetchWhole(
+              all.get(i).getKey(),
+              attr,
+              done ->
+                  listener.update(
+                      filesDone, all.size(), before + Math.min(done, attr.size()), totalBytes));
+        }
+      } catch (FsException e) {
+        if (!e.is(Errno.EACCES)) {
+          throw e;
+        }
+        denied = all.get(i).getKey().path();
       }
       bytes += attr.size();
       listener.update(i + 1L, all.size(), bytes, totalBytes);
+    }
+    if (denied != null) {
+      throw TreeWalker.unreadable(denied);
     }
   }
 
