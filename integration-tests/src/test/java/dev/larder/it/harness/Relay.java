@@ -100,6 +100,7 @@ public final class Relay implements AutoCloseable {
   /** Holds back the server's bytes once the condition holds, until {@link #heal()}. */
   public synchronized void holdRepliesWhen(BooleanSupplier condition) {
     holdsReplies = condition;
+    notifyAll();
   }
 
   /** Holds back the mount's bytes until {@link #heal()}. */

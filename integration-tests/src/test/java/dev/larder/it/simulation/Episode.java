@@ -330,7 +330,9 @@ final class Episode {
         }
       } catch (AssertionError inconsistent) {
         // A notice came between two looks at one file.
-        trace.add(inconsistent.getMessage());
+        if (!trace.contains(inconsistent.getMessage())) {
+          trace.add(inconsistent.getMessage());
+        }
       }
       Threads.sleep(5);
     }

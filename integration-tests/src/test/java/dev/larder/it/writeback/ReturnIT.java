@@ -94,6 +94,38 @@ class ReturnIT {
   }
 
   @Test
+  void aConflictCopyHasAnInodeNumberOfItsOwn() {
+    Site site =
+        Site.of(rig, rig.serve("server", Launch.DEFAULT.andLease(Duration.ofSeconds(20))), MOUNT);
+    Program program = site.program();
+    program.run("(A / 'd').mkdir(); fd = os.open(A, O_RDONLY); os.fsync(fd); os.close(fd)");
+    // The write is logged while the file has no id from the server.
+    site.link().holdRepliesWhen(() -> true);
+    program.run(
+        """
+        with open(A / "d/f", "wb") as file:
+            eventually((E / "d/f").exists, True)
+            file.write(b"ours")
+        """);
+    site.link().holdRequests();
+    site.link().holdRepliesWhen(() -> false);
+    Site.soon()
+        .during(Duration.ofMillis(500))
+        .until(() -> site.a().status().number("write_back.pending_changes") == 1);
+    site.a().kill();
+    site.link().cut();
+    site.link().heal();
+    program.run("(E / 'd/f').write_bytes(b'theirs')");
+    site.a().start();
+    program.run(
+        """
+        [copy] = (A / "d").glob("f.conflict-*")
+        same([copy.read_bytes(), (A / "d/f").read_bytes()], [b"ours", b"theirs"])
+        assert not copy.samefile(A / "d/f")
+        """);
+  }
+
+  @Test
   void aRollbackJournalFromUnderALapsedLockUndoesNoLaterCommit() {
     Site site = Site.of(rig, rig.serve("server", Site.SERVER), MOUNT);
     Program program = site.program();

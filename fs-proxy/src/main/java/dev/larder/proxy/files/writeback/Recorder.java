@@ -215,7 +215,8 @@ final class Recorder implements Sender.Listener {
           metadata.startEmpty(file.id(), 0);
         }
         overlay.settled(inode, file, attrs.get(file.id()));
-      } else {
+      } else if (journal.canonical(file.key()) == file.key()) {
+        // Else an earlier batch has made the file, and this id may be that of a conflict copy.
         overlay.settledEarlier(file);
       }
     }
