@@ -1,6 +1,9 @@
 package dev.larder.protocol.journal;
 
 import dev.larder.protocol.Name;
+import dev.larder.protocol.RemotePath;
+import java.util.ArrayList;
+import java.util.Collections;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Set;
@@ -14,10 +17,13 @@ import java.util.stream.Stream;
 public final class Blocked {
   private record Slot(long directory, Name name) {}
 
+  private static final int OWNER_SEARCH = 0100;
+
   private final Set<Long> files = new HashSet<>();
   private final Set<Long> unmade = new HashSet<>();
   private final Set<Long> directories = new HashSet<>();
   private final Set<Slot> names = new HashSet<>();
+  private final List<RemotePath> paths = new ArrayList<>();
   private final LongUnaryOperator canonical;
 
   /** {@code canonical} gives the two keys of one file the same number. */
@@ -27,6 +33,7 @@ public final class Blocked {
 
   public void add(Change change) {
     files.add(keyOf(change.file()));
+    Collections.addAll(paths, change.place().path(), change.to().path());
     if (change.replaced().key() != 0) {
       files.add(keyOf(change.replaced()));
     }
@@ -44,9 +51,16 @@ public final class Blocked {
     return files.contains(keyOf(change.file()))
         || files.contains(keyOf(change.replaced()))
         || directories.contains(victim)
-        || (change.restrictsDirectory() && directories.contains(keyOf(change.file())))
+        || (change.restrictsDirectory() && needsRights(change))
         || slotsOf(change).stream()
             .anyMatch(slot -> names.contains(slot) || unmade.contains(slot.directory));
+  }
+
+  /** Whether a waiting change could not be made once the directory has this mode. */
+  private boolean needsRights(Change chmod) {
+    return directories.contains(keyOf(chmod.file()))
+        || ((chmod.attrs().mode() & OWNER_SEARCH) == 0
+            && paths.stream().anyMatch(path -> path.startsWith(chmod.place().path())));
   }
 
   private long keyOf(Expected file) {

@@ -102,11 +102,11 @@ public final class Overwriter {
       }
       throw e;
     }
-    if (after.size() != size) {
-      // A direct writer has been at work.
-      changed.add(0, Math.max(size, after.size()));
-    }
-    Version version = versions.changed(item.id(), before.version(), after, changed);
+    // If a direct writer has been at work too, it is not known which bytes have changed.
+    Version version =
+        after.size() == size
+            ? versions.changed(item.id(), before.version(), after, changed)
+            : versions.created(item.id(), after);
 
     history.keep(item.id(), before.version().stamp(), version.stamp(), intents.fileOf(item.id()));
     try {

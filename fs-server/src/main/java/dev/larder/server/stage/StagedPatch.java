@@ -160,13 +160,16 @@ public final class StagedPatch {
             .forEachPiece(Limits.CHUNK_BYTES, piece -> file.write(0, read(piece)));
         done = range.end();
       }
+      extend(file, patch.size() - done);
     }
-    extend(file, patch.size() - done);
   }
 
-  private static void extend(Fd file, long hole) {
-    if (hole > 0) {
-      file.truncate(file.stat().size() + hole);
+  // Growing a file is not atomic as an append is, so only a large hole is worth it.
+  private static void extend(Fd appending, long hole) {
+    if (hole > Limits.CHUNK_BYTES) {
+      appending.truncate(appending.stat().size() + hole);
+    } else {
+      appending.write(0, new byte[(int) hole]);
     }
   }
 

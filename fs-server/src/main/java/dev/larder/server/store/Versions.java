@@ -78,7 +78,7 @@ public final class Versions {
     return settled ? 0 : tick - age;
   }
 
-  /** Records a file that this server has just made. */
+  /** Records a version that this server has just made, with no known way from an earlier one. */
   public Version created(long id, Stat stat) {
     long stamp = stamp(id, stat);
     Version version = new Version(stamp, stamp);

@@ -119,17 +119,18 @@ final class BatchBuilder {
   }
 
   BatchBuilder write(String path, String text) {
+    return write(path, patch(text, 0, -1));
+  }
+
+  BatchBuilder write(String path, Request.Patch content) {
     changes.add(
         change(Change.Kind.WRITE, path, Place.NONE, Expected.NONE, AttrChange.NONE)
-            .withContent(patch(text, 0, -1)));
+            .withContent(content));
     return this;
   }
 
   BatchBuilder append(String path, int from, String text) {
-    changes.add(
-        change(Change.Kind.WRITE, path, Place.NONE, Expected.NONE, AttrChange.NONE)
-            .withContent(patch(text, from, from)));
-    return this;
+    return write(path, patch(text, from, from));
   }
 
   BatchBuilder setAttrs(String path, AttrChange attrs) {

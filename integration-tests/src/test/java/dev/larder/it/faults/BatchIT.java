@@ -26,6 +26,7 @@ import java.io.UncheckedIOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicBoolean;
@@ -132,6 +133,20 @@ class BatchIT {
     String log = Files.readString(top.resolve("log"));
     assertThat(List.of(log.replace(".", "").length(), log.replace("+", "").length()))
         .containsExactly(20, theirs.join());
+  }
+
+  @Test
+  void anAppendKeepsItsHoles() throws IOException {
+    given("echo -n 1 > log");
+    int large = 3 << 20;
+    Ranges holes = Ranges.of(1, 4).addAll(Ranges.of(5, large));
+    List<Request.Extent> inline = List.of(new Request.Extent(4, new byte[] {'2'}));
+    client.call(
+        ours.write("log", new Request.Patch(Version.NONE, large, 0, new Ranges(), inline, holes, 1))
+            .batch());
+    assertThat(top.resolve("log"))
+        .hasBinaryContent(Arrays.copyOf(new byte[] {'1', 0, 0, 0, '2'}, large));
+    assertThat(Long.parseLong(sh("stat -c %b log"))).isLessThan(large / 512 / 2);
   }
 
   private static int appendUntil(AtomicBoolean done, FileOutputStream log) {

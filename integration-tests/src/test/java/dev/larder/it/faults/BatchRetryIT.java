@@ -76,12 +76,14 @@ class BatchRetryIT {
 
   @Test
   void aDirectoryStaysWritableForARefusedFile() {
-    client.call(ours.mkdir("d").batch());
-    Request.Batch batch = ours.create("d/f", LARGE).setAttrs("d", AttrChange.ofMode(0555)).batch();
-    assertThat(kinds(batch)).containsExactly(REFUSED, BLOCKED);
+    client.call(ours.mkdir("d").mkdir("d/e").batch());
+    ours.create("d/e/f", LARGE).setAttrs("d/e", AttrChange.ofMode(0555));
+    Request.Batch batch = ours.setAttrs("d", AttrChange.ofMode(0600)).batch();
+    assertThat(kinds(batch)).containsExactly(REFUSED, BLOCKED, BLOCKED);
     sh("mount -o remount,size=8m export");
     assertThat(kinds(asNext(batch))).isEmpty();
-    assertThat(sh("cd export/top; stat -c %a d; stat -c %s d/f")).isEqualTo("555\n1200000");
+    assertThat(sh("cd export/top; stat -c %a d d/e; stat -c %s d/e/f"))
+        .isEqualTo("600\n555\n1200000");
   }
 
   @Test
