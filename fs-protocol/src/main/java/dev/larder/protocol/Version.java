@@ -23,7 +23,12 @@ public record Version(long stamp, long content) {
     return stamp < 0;
   }
 
+  /** A restarted server has forgotten {@code content}, and goes on from the stamp that it finds. */
   public boolean sameContent(Version other) {
-    return stamp != 0 && (stamp == other.stamp || content == other.content);
+    return stamp != 0 && (isAt(other.stamp) || isAt(other.content));
+  }
+
+  private boolean isAt(long other) {
+    return other == stamp || other == content;
   }
 }

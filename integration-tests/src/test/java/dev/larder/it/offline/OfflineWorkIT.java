@@ -154,6 +154,8 @@ class OfflineWorkIT {
         """
         (A / "old").rename(A / "moved"); (A / "d").mkdir()
         for i in range(24): (A / f"d/{i}").write_bytes(noise(MIB - 1000, i))
+        fails("ENOTEMPTY", os.rmdir, A / "d")
+        (A / "empty").mkdir(); fails("ENOTEMPTY", os.rename, A / "empty", A / "d")
         names(B)
         """);
     laptop.site().link().roundTrip(Duration.ofMillis(400)).heal();
@@ -169,6 +171,32 @@ class OfflineWorkIT {
     laptop.site().link().roundTrip(Duration.ZERO);
     assertThat(laptop.comeBack()).doesNotContain("onflict");
     program.run("same(describe(E), before)");
+  }
+
+  @Test
+  void anOpenFileOutlastsRenamesOnBothSidesOfAServerRestart() {
+    Laptop laptop = Laptop.of(rig);
+    Program program = laptop.program();
+    program.run(
+        """
+        (A / "f").write_bytes(b"start"); run("larder", "sync", A); names(A)
+        fd = os.open(A / "f", O_WRONLY | O_TRUNC); os.write(fd, b"new")
+        (A / "f").rename(A / "g"); os.fsync(os.open(A, O_RDONLY))
+        """);
+    laptop.leave();
+    laptop.site().server().kill();
+    laptop.site().server().start();
+    program.run("(A / 'g').rename(A / 'h')");
+    laptop.site().link().heal();
+    program.run(
+        """
+        eventually((E / "h").exists, True, 30)
+        eventually(lambda: status(A)["write_back"]["pending_changes"], 0)
+        """);
+    laptop.leave();
+    program.run("os.close(fd); same((A / 'h').read_bytes(), b'new')");
+    assertThat(laptop.comeBack()).doesNotContain("onflict");
+    program.run("everywhere('h', b'new')");
   }
 
   @Test

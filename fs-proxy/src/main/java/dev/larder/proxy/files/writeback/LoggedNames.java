@@ -30,7 +30,8 @@ import org.jspecify.annotations.Nullable;
 
 /**
  * Makes, removes and moves names, and sets attributes, in the journal. Each method says whether it
- * did. If not, the call must go to the server, which also has the say on every error.
+ * did. If not, the call must go to the server, which also has the say on every error unless the
+ * mount is offline.
  */
 public final class LoggedNames {
   private static final byte[] NO_TARGET = {};
@@ -184,7 +185,7 @@ public final class LoggedNames {
 
   /** {@code victim} is the file that the kernel means. */
   public boolean remove(DirEntry entry, Inode victim) {
-    if (!prepare(entry) || !prepare(victim) || (victim.isDirectory() && !isEmpty(victim))) {
+    if (!prepare(entry) || !prepare(victim) || !mayGo(victim)) {
       return false;
     }
     try (Held commit = Signals.lock(victim.commit)) {
@@ -221,9 +222,7 @@ public final class LoggedNames {
       return false;
     }
     if (victim != null
-        && (!prepare(victim)
-            || victim.isDirectory() != moved.isDirectory()
-            || (victim.isDirectory() && !isEmpty(victim)))) {
+        && (!prepare(victim) || victim.isDirectory() != moved.isDirectory() || !mayGo(victim))) {
       return false;
     }
     try (Held commit = Signals.lock(moved.commit);
@@ -342,6 +341,15 @@ public final class LoggedNames {
     }
     directories.prepare(inode);
     return true;
+  }
+
+  private boolean mayGo(Inode victim) {
+    if (!victim.isDirectory() || isEmpty(victim)) {
+      return true;
+    } else if (directories.wasOffline()) {
+      throw new FsException(Errno.ENOTEMPTY, "the directory is not empty");
+    }
+    return false;
   }
 
   private boolean isEmpty(Inode directory) {
