@@ -14,7 +14,7 @@
     <it.excludedTags>long</it.excludedTags>
     <!-- Seconds for all tests together; 0 is no limit. Each test has a limit of its own too. -->
     <it.timeLimit>1800</it.timeLimit>
-    <it.forks>3</it.forks>
+    <it.forks>4</it.forks>
   </properties>
 
   <dependencies>
@@ -55,6 +55,8 @@
         <artifactId>maven-failsafe-plugin</artifactId>
         <configuration>
           <forkCount>${it.forks}</forkCount>
+          <!-- The same on every machine, and with short classes last. -->
+          <runOrder>alphabetical</runOrder>
           <jvm>${project.basedir}/bin/java</jvm>
           <environmentVariables>
             <LARDER_JAVA_HOME>${java.home}</LARDER_JAVA_HOME>

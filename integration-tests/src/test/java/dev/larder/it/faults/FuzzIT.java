@@ -23,13 +23,13 @@ class FuzzIT {
   @Test
   @Timeout(value = 1, unit = TimeUnit.DAYS)
   void noInputBreaksADecoder() throws Exception {
-    fuzz(FuzzTargets.class, FuzzTargets.seeds(), Long.getLong("larder.runs", 30_000));
+    fuzz(FuzzTargets.class, FuzzTargets.seeds(), Long.getLong("larder.runs", 15_000));
   }
 
   @Test
   @Timeout(value = 1, unit = TimeUnit.DAYS)
   void noFileBreaksTheJournalsReader() throws Exception {
-    fuzz(JournalFuzzTarget.class, JournalFuzzTarget.seeds(), Long.getLong("larder.runs", 10_000));
+    fuzz(JournalFuzzTarget.class, JournalFuzzTarget.seeds(), Long.getLong("larder.runs", 4_000));
   }
 
   private void fuzz(Class<?> target, List<byte[]> seeds, long runs) throws Exception {

@@ -36,10 +36,11 @@ interface UnusualCallTests extends MountedTests {
             same((E / name).stat().st_mode, stat.S_IFREG | 0o640)
             (A / name).write_bytes(noise(MIB))
             everywhere(name, noise(MIB))
-        # An open file could not be evicted.
-        before = status(A)["cache"]["used_bytes"]
-        run("larder", "evict", A)
-        assert before - status(A)["cache"]["used_bytes"] >= 2 * MIB
+        # An open file could not be evicted. The kernel ends an open only after its close.
+        def evicts_nothing():
+            return run("larder", "evict", A).strip().endswith("none of it was cached")
+        assert not evicts_nothing()
+        eventually(evicts_nothing, True)
         """);
   }
 
