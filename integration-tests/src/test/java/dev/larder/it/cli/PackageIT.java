@@ -24,6 +24,7 @@ class PackageIT {
   }
 
   @Test
+  @Tag("long")
   void thePackageInstallsServesMountsAndGoes() throws IOException {
     Path script = rig.scratch().resolve("use-package.sh");
     try (var in = PackageIT.class.getResourceAsStream("use-package.sh")) {

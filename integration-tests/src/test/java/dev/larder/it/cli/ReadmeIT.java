@@ -55,6 +55,7 @@ class ReadmeIT {
   }
 
   @Test
+  @Tag("long")
   void onOneMachine() throws IOException {
     Shell user = user("alone");
     Path export = RIG.dir("alone").resolve(".local/share/larder/export");

@@ -96,6 +96,7 @@ class FailoverIT {
   }
 
   @Test
+  @Tag("long")
   void writingProgramsLoseNothingWhenTheirServerDies() {
     Roaming roaming = cluster.mountOnVictim("writer");
     Writers writers = new Writers(cluster.shell.with("A", roaming.mount().dir()));

@@ -33,6 +33,7 @@ class FileIdsIT {
   @RegisterExtension final Rig rig = new Rig();
 
   @Test
+  @Tag("long")
   void filesInBtrfsSnapshotsNeverShareAnId() {
     Filesystem.BTRFS.mount(rig, "server-export");
     rig.shell()

@@ -27,6 +27,7 @@ class ServerDiskIT {
   private Program program;
 
   @Test
+  @Tag("long")
   void anErrorAtAnyStepOfTheCommonChangesLeavesAWholeVersion() throws Exception {
     start(rig.dir("disk"), rig.dir("disk"));
     List<String> changes = List.of("edit", "append", "rename");

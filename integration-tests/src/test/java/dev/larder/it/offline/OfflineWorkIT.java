@@ -65,6 +65,7 @@ class OfflineWorkIT {
   }
 
   @Test
+  @Tag("long")
   void onlyWhatLastsIsSent() {
     Laptop laptop = Laptop.of(rig, "--cache-size", "16M");
     Program program = laptop.program();

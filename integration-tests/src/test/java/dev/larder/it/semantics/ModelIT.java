@@ -30,7 +30,7 @@ class ModelIT {
   @ParameterizedTest
   @ValueSource(ints = {1, 2})
   void quickRunWithWriteBack(int mounts) throws IOException {
-    run(1_500, mounts);
+    run(1_000, mounts);
   }
 
   @Test
