@@ -8,17 +8,16 @@ import java.net.StandardSocketOptions;
 import java.nio.channels.ServerSocketChannel;
 import java.nio.channels.SocketChannel;
 import java.time.Duration;
+import java.util.List;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.atomic.AtomicLong;
 import java.util.function.BooleanSupplier;
 import org.jspecify.annotations.Nullable;
 
-/**
- * A loopback TCP relay that adds round-trip time, counts bytes, and can cut or silence the link.
- */
+/** A loopback TCP relay that counts bytes, and can delay, slow, cut or silence the link. */
 public final class Relay implements AutoCloseable {
-  private static final int SLOW_BUFFER_BYTES = 128 << 10;
+  private static final Duration UPLINK_QUEUE = Duration.ofMillis(100);
 
   private final InetSocketAddress target;
   private final ServerSocketChannel listener;
@@ -61,11 +60,21 @@ public final class Relay implements AutoCloseable {
     return this;
   }
 
-  /** Limits new connections to this rate together, in each direction, with a queue of so long. */
+  /** Limits all connections to this rate together, in each direction, with a queue of so long. */
   public Relay bandwidth(long bitsPerSecond, Duration queue) {
     upward = new Bottleneck(bitsPerSecond, queue.toNanos());
     downward = new Bottleneck(bitsPerSecond, queue.toNanos());
     return this;
+  }
+
+  /** Limits the mount's bytes to this rate, on all connections, until {@link #fastUplink()}. */
+  public Relay slowUplink(long bitsPerSecond) {
+    upward = new Bottleneck(bitsPerSecond, UPLINK_QUEUE.toNanos());
+    return this;
+  }
+
+  public void fastUplink() {
+    upward = null;
   }
 
   public long bytesToServer() {
@@ -84,6 +93,23 @@ public final class Relay implements AutoCloseable {
   /** Drops the open connections and the bytes in flight. New connections work. */
   public void cut() {
     pipes.forEach(RelayPipe::abort);
+    wakePipes();
+  }
+
+  /** Ends the open connections with a TCP reset to both ends. New connections work. */
+  public void reset() {
+    List<RelayPipe> open = List.copyOf(pipes);
+    open.forEach(RelayPipe::prepareReset);
+    open.forEach(RelayPipe::abort);
+    wakePipes();
+  }
+
+  /**
+   * Acts as a change of networks: the open connections never carry another byte, and neither end is
+   * told. New connections work. {@link #heal()} does not revive the old ones.
+   */
+  public void roam() {
+    pipes.forEach(RelayPipe::strand);
   }
 
   /** Drops the open connections, and every new one until {@link #heal()}. */
@@ -127,10 +153,18 @@ public final class Relay implements AutoCloseable {
     return oneWayNanos;
   }
 
-  synchronized void awaitAudible(AtomicLong direction) throws InterruptedException {
-    while (silent || (direction.equals(toClient) ? holdsReplies.getAsBoolean() : holdsRequests)) {
+  synchronized void awaitAudible(RelayPipe pipe, AtomicLong direction) throws InterruptedException {
+    while (!pipe.isClosed() && (pipe.isStranded() || holds(direction))) {
       wait();
     }
+  }
+
+  private boolean holds(AtomicLong direction) {
+    return silent || (direction.equals(toClient) ? holdsReplies.getAsBoolean() : holdsRequests);
+  }
+
+  private synchronized void wakePipes() {
+    notifyAll();
   }
 
   static Thread daemon(Runnable task) {
@@ -161,13 +195,8 @@ public final class Relay implements AutoCloseable {
       client.setOption(StandardSocketOptions.TCP_NODELAY, true);
       SocketChannel server = SocketChannel.open(target);
       server.setOption(StandardSocketOptions.TCP_NODELAY, true);
-      if (upward != null) {
-        // Or megabytes would wait here, which a real link has no room for.
-        client.setOption(StandardSocketOptions.SO_RCVBUF, SLOW_BUFFER_BYTES);
-        server.setOption(StandardSocketOptions.SO_RCVBUF, SLOW_BUFFER_BYTES);
-      }
-      RelayPipe up = new RelayPipe(this, client, server, toServer, upward);
-      RelayPipe down = new RelayPipe(this, server, client, toClient, downward);
+      RelayPipe up = new RelayPipe(this, client, server, toServer, () -> upward);
+      RelayPipe down = new RelayPipe(this, server, client, toClient, () -> downward);
       pipes.removeIf(RelayPipe::isClosed);
       pipes.add(up);
       pipes.add(down);

@@ -16,23 +16,25 @@ import org.junit.jupiter.api.Test;
 
 /** The fault tests and the benchmark mean nothing if the relay does not do as it is told. */
 class RelayIT {
+  private ServerSocket listener;
   private Relay relay;
   private Socket client;
   private Socket server;
 
   @BeforeEach
   void connect() throws IOException {
-    InetAddress loopback = InetAddress.getLoopbackAddress();
-    try (ServerSocket listener = new ServerSocket(0, 1, loopback)) {
-      relay = new Relay(listener.getLocalPort());
-      client = new Socket(loopback, relay.port());
-      server = listener.accept();
-    }
+    listener = new ServerSocket(0, 1, InetAddress.getLoopbackAddress());
+    relay = new Relay(listener.getLocalPort());
+    client = new Socket(listener.getInetAddress(), relay.port());
+    server = listener.accept();
+    client.getOutputStream().write(0);
+    assertThat(server.getInputStream().read()).isZero();
   }
 
   @AfterEach
   void disconnect() throws IOException {
     relay.close();
+    listener.close();
     client.close();
     server.close();
   }
@@ -49,7 +51,7 @@ class RelayIT {
     server.getOutputStream().write(7);
     assertThat(client.getInputStream().read()).isEqualTo(7);
     assertThat(Duration.ofNanos(System.nanoTime() - start)).isGreaterThan(Duration.ofMillis(100));
-    assertThat(relay.bytesToServer()).isEqualTo(request.length);
+    assertThat(relay.bytesToServer()).isEqualTo(1 + request.length);
     assertThat(relay.bytesToClient()).isOne();
   }
 
@@ -66,9 +68,39 @@ class RelayIT {
   }
 
   @Test
-  void cutEndsBothSides() throws IOException {
+  void resetReachesBothSidesAsAnError() {
+    relay.reset();
+    assertThatThrownBy(() -> client.getInputStream().read()).hasMessage("Connection reset");
+    assertThatThrownBy(() -> server.getInputStream().read()).hasMessage("Connection reset");
+  }
+
+  @Test
+  void roamingStrandsOldConnectionsAndCarriesNewOnes() throws IOException {
+    relay.roam();
+    relay.heal();
     client.getOutputStream().write(7);
-    assertThat(server.getInputStream().read()).isEqualTo(7);
+    client.close();
+    try (Socket second = new Socket(listener.getInetAddress(), relay.port());
+        Socket accepted = listener.accept()) {
+      second.getOutputStream().write(8);
+      assertThat(accepted.getInputStream().read()).isEqualTo(8);
+    }
+    server.setSoTimeout(100);
+    assertThatThrownBy(() -> server.getInputStream().read())
+        .isInstanceOf(SocketTimeoutException.class);
+  }
+
+  @Test
+  void slowUplinkLimitsAnOpenConnection() throws IOException {
+    relay.slowUplink(800_000);
+    long start = System.nanoTime();
+    client.getOutputStream().write(new byte[20_000]);
+    assertThat(server.getInputStream().readNBytes(20_000)).hasSize(20_000);
+    assertThat(Duration.ofNanos(System.nanoTime() - start)).isGreaterThan(Duration.ofMillis(190));
+  }
+
+  @Test
+  void cutEndsBothSides() throws IOException {
     relay.cut();
     assertThat(client.getInputStream().read()).isEqualTo(-1);
     assertThat(server.getInputStream().read()).isEqualTo(-1);

@@ -3,13 +3,16 @@ package dev.larder.it.harness;
 import java.io.Closeable;
 import java.io.IOException;
 import java.io.UncheckedIOException;
+import java.net.StandardSocketOptions;
 import java.nio.ByteBuffer;
+import java.nio.channels.ClosedChannelException;
 import java.nio.channels.SocketChannel;
 import java.util.concurrent.BlockingQueue;
 import java.util.concurrent.LinkedBlockingQueue;
 import java.util.concurrent.Semaphore;
 import java.util.concurrent.atomic.AtomicLong;
 import java.util.concurrent.locks.LockSupport;
+import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -22,6 +25,9 @@ final class RelayPipe {
   /** Little, so that connections take turns at a bottleneck. */
   private static final int SLOW_READ_BYTES = 16 << 10;
 
+  /** Or megabytes would wait before a bottleneck, which a real link has no room for. */
+  private static final int SLOW_BUFFER_BYTES = 128 << 10;
+
   /** Enough for 3 GiB/s at a round trip of 40 ms. */
   private static final int MAX_QUEUED_BYTES = 64 << 20;
 
@@ -32,19 +38,20 @@ final class RelayPipe {
   private final SocketChannel from;
   private final SocketChannel to;
   private final AtomicLong counter;
-  private final @Nullable Bottleneck bottleneck;
+  private final Supplier<@Nullable Bottleneck> limit;
   private final BlockingQueue<Parcel> queue = new LinkedBlockingQueue<>();
   private final Semaphore room = new Semaphore(MAX_QUEUED_BYTES);
   private volatile boolean readFailed;
   private volatile boolean drained;
+  private volatile boolean stranded;
 
   RelayPipe(
       Relay relay,
       SocketChannel from,
       SocketChannel to,
       AtomicLong counter,
-      @Nullable Bottleneck bottleneck) {
-    this.bottleneck = bottleneck;
+      Supplier<@Nullable Bottleneck> limit) {
+    this.limit = limit;
     this.relay = relay;
     this.from = from;
     this.to = to;
@@ -58,6 +65,25 @@ final class RelayPipe {
 
   boolean isClosed() {
     return !from.isOpen() && !to.isOpen();
+  }
+
+  boolean isStranded() {
+    return stranded;
+  }
+
+  /** From now on nothing passes, not even the end of the stream. */
+  void strand() {
+    stranded = true;
+  }
+
+  /** Makes {@link #abort()} send a reset, with no orderly end before it. */
+  void prepareReset() {
+    strand();
+    try {
+      to.setOption(StandardSocketOptions.SO_LINGER, 0);
+    } catch (IOException closedAlready) {
+      abort();
+    }
   }
 
   void abort() {
@@ -74,11 +100,10 @@ final class RelayPipe {
   }
 
   private void readAll() {
-    ByteBuffer buffer =
-        ByteBuffer.allocateDirect(bottleneck == null ? READ_BYTES : SLOW_READ_BYTES);
+    ByteBuffer buffer = ByteBuffer.allocateDirect(READ_BYTES);
     try {
-      while (from.read(buffer.clear()) >= 0) {
-        buffer.flip();
+      while (read(buffer)) {
+        Bottleneck bottleneck = limit.get();
         long delay = relay.oneWayNanos();
         if (delay == 0 && bottleneck == null && room.availablePermits() == MAX_QUEUED_BYTES) {
           deliver(buffer);
@@ -95,6 +120,18 @@ final class RelayPipe {
     } finally {
       queue.add(new Parcel(ByteBuffer.allocate(0), System.nanoTime() + relay.oneWayNanos()));
     }
+  }
+
+  /** Returns false at the end of the stream. */
+  private boolean read(ByteBuffer buffer) throws IOException {
+    buffer.clear();
+    if (limit.get() != null) {
+      from.setOption(StandardSocketOptions.SO_RCVBUF, SLOW_BUFFER_BYTES);
+      buffer.limit(SLOW_READ_BYTES);
+    }
+    boolean open = from.read(buffer) >= 0;
+    buffer.flip();
+    return open;
   }
 
   private void writeAll(Thread reader, RelayPipe opposite) {
@@ -121,7 +158,10 @@ final class RelayPipe {
   }
 
   private void deliver(ByteBuffer bytes) throws IOException, InterruptedException {
-    relay.awaitAudible(counter);
+    relay.awaitAudible(this, counter);
+    if (!to.isOpen()) {
+      throw new ClosedChannelException();
+    }
     counter.addAndGet(bytes.remaining());
     while (bytes.hasRemaining()) {
       to.write(bytes);
