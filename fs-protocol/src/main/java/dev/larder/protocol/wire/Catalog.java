@@ -69,7 +69,8 @@ public final class Catalog {
           Reply.Tree.class,
           Request.FetchFiles.class,
           Reply.Files.class,
-          Request.HelloAt.class);
+          Request.HelloAt.class,
+          Reply.WelcomeWith.class);
 
   private static final ClassValue<Class<?>> REPLY_TYPES =
       new ClassValue<>() {

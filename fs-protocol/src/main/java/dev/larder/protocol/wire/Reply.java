@@ -46,6 +46,14 @@ public interface Reply extends Message {
       Standing standing)
       implements Reply {}
 
+  /**
+   * Takes the place of {@link Welcome} from protocol 3 on.
+   *
+   * @param capabilities a bit for each {@link Capability} of the server
+   * @param build the server's version, for people to read
+   */
+  record WelcomeWith(Welcome welcome, long capabilities, String build) implements Reply {}
+
   /** Brings the figures that a mount shows without asking. */
   record Pulse(int conflicts, Space space) implements Reply {}
 

@@ -19,11 +19,14 @@ import java.util.Optional;
 public interface Request<R extends Reply> extends Message {
   int PROTOCOL_VERSION = 1;
 
-  /**
-   * Protocol 1 and the requests of write-back and of trees. A mount greets with this number first,
-   * and with 1 if the server refuses it with {@code EPROTO}.
-   */
+  /** Protocol 1 and the requests of write-back and of trees. */
   int WRITE_BACK_PROTOCOL = 2;
+
+  /**
+   * Protocol 2, welcomed with a list of {@link Capability capabilities}. A mount greets with this
+   * number first, and with the next lower one while the server refuses with {@code EPROTO}.
+   */
+  int CAPABILITIES_PROTOCOL = 3;
 
   /** A mount has a connection for each, so that urgent messages never queue behind content. */
   enum Lane {

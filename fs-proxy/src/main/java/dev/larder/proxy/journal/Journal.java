@@ -71,6 +71,11 @@ public final class Journal {
   private static final int MOST_OFFLINE_ENTRIES = 4 * MOST_ENTRIES;
   private static final long BATCH_BYTES = 2L * Limits.CHUNK_BYTES;
 
+  /** Tests lower it, since no result may depend on where a batch ends. */
+  private static final int BATCH_CHANGES =
+      Math.min(
+          Limits.BATCH_CHANGES, Integer.getInteger("larder.batchChanges", Limits.BATCH_CHANGES));
+
   public final Object lock = new Object();
 
   public final Conflicts conflicts;
@@ -221,7 +226,7 @@ public final class Journal {
     hasShown = true;
     last++;
     add(entry);
-    if (onTheirWay.size() == 1 || onTheirWay.size() == Limits.BATCH_CHANGES) {
+    if (onTheirWay.size() == 1 || onTheirWay.size() == BATCH_CHANGES) {
       lock.notifyAll();
     }
     return true;
@@ -330,7 +335,7 @@ public final class Journal {
   }
 
   boolean isUrgent() {
-    return !waiters.isEmpty() || onTheirWay.size() >= Limits.BATCH_CHANGES;
+    return !waiters.isEmpty() || onTheirWay.size() >= BATCH_CHANGES;
   }
 
   /** The batch that is unanswered; or else the next, which may be empty. */
@@ -354,8 +359,7 @@ public final class Journal {
         blocked.add(entry.change);
         refuse(entry, firstRefusal(), true);
       } else if (entries.isEmpty()
-          || (entries.size() < Limits.BATCH_CHANGES
-              && bytes + entry.spot.length() <= BATCH_BYTES)) {
+          || (entries.size() < BATCH_CHANGES && bytes + entry.spot.length() <= BATCH_BYTES)) {
         entries.add(entry);
         bytes += entry.spot.length();
       } else {

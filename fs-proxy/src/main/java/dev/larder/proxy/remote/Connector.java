@@ -210,16 +210,12 @@ public final class Connector implements Held {
     dialer.prepare(endpoint);
     long dialed = clock.millis();
     long dead = welcome == null ? predecessor : 0;
-    Dialer.Greeted newer =
-        dialer.dial(
-            endpoint, Request.WRITE_BACK_PROTOCOL, session, epoch, Request.Lane.CONTROL, dead);
-    int protocol = newer != null ? Request.WRITE_BACK_PROTOCOL : Request.PROTOCOL_VERSION;
-    Dialer.Greeted control =
-        newer != null ? newer : dialer.dial(endpoint, session, epoch, Request.Lane.CONTROL, dead);
+    Dialer.Greeted control = dialer.dialNewest(endpoint, session, epoch, dead);
+    int protocol = control.server().protocol();
     Link next =
         new Link(
             epoch,
-            protocol,
+            control.server(),
             standingOf(control.welcome()),
             dialed,
             events,
@@ -231,16 +227,13 @@ public final class Connector implements Held {
       checkExport.accept(control.welcome().export());
       for (Request.Lane lane : List.of(Request.Lane.DEMAND, Request.Lane.BULK)) {
         next.open(
-            lane,
-            () ->
-                requireNonNull(dialer.dial(endpoint, protocol, session, epoch, lane, 0))
-                    .connection());
+            lane, () -> dialer.dial(endpoint, protocol, session, epoch, lane, 0).connection());
       }
       Threads.start("heartbeat", () -> keepAlive(next));
       if (welcome != null) {
         events.resume(next);
         next.call(new Request.Ready());
-      } else if (newer != null && dead != 0 && !asksForWriteBack) {
+      } else if (next.speaksWriteBack() && dead != 0 && !asksForWriteBack) {
         // If the predecessor had write-back, other mounts wait for a journal. There is none.
         Threads.letRun(next.sendUncounted(Request.Lane.CONTROL, new Request.Ready()));
       }

@@ -12,6 +12,7 @@ import dev.larder.protocol.wire.Catalog;
 import dev.larder.protocol.wire.Codec;
 import dev.larder.protocol.wire.Connection;
 import dev.larder.protocol.wire.Malformed;
+import dev.larder.protocol.wire.Message;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import dev.larder.protocol.wire.Tls;
@@ -27,7 +28,11 @@ import org.jspecify.annotations.Nullable;
 /** Opens one lane to a server, and says in plain words why it cannot. */
 public final class Dialer {
   /** A connection that the server has accepted. */
-  public record Greeted(Connection connection, Reply.Welcome welcome) {}
+  public record Greeted(Connection connection, Reply.Welcome welcome, ServerBuild server) {
+    public Greeted(Connection connection, Reply.Welcome welcome) {
+      this(connection, welcome, ServerBuild.unnamed(Request.PROTOCOL_VERSION));
+    }
+  }
 
   /** How long a mount that starts waits for a standby to take over. */
   public static final int TAKEOVER_MILLIS = 10_000;
@@ -81,10 +86,7 @@ public final class Dialer {
   /** Throws {@link SetupException}. */
   public Greeted dial(
       Endpoint server, long session, long link, Request.Lane lane, long predecessor) {
-    return dial(
-        server,
-        new Request.Hello(
-            Request.PROTOCOL_VERSION, key.secret(), session, link, lane, predecessor));
+    return dial(server, Request.PROTOCOL_VERSION, session, link, lane, predecessor);
   }
 
   /** See {@link Transport#prepare}. Throws {@link SetupException}. */
@@ -96,20 +98,24 @@ public final class Dialer {
     }
   }
 
-  /** Dials in this protocol. Returns null if the server does not speak it. */
-  @Nullable Greeted dial(
-      Endpoint server, int protocol, long session, long link, Request.Lane lane, long predecessor) {
-    try {
-      return dial(
-          server, new Request.Hello(protocol, key.secret(), session, link, lane, predecessor));
-    } catch (SetupException e) {
-      if (protocol != Request.PROTOCOL_VERSION
-          && e.getCause() instanceof FsException refusal
-          && refusal.is(Errno.EPROTO)) {
-        return null;
+  /** Opens a control lane in the newest protocol that the server speaks. */
+  Greeted dialNewest(Endpoint server, long session, long link, long predecessor) {
+    for (int protocol = Request.CAPABILITIES_PROTOCOL; ; protocol--) {
+      try {
+        return dial(server, protocol, session, link, Request.Lane.CONTROL, predecessor);
+      } catch (SetupException e) {
+        if (protocol == Request.PROTOCOL_VERSION
+            || !(e.getCause() instanceof FsException refusal && refusal.is(Errno.EPROTO))) {
+          throw e;
+        }
       }
-      throw e;
     }
+  }
+
+  Greeted dial(
+      Endpoint server, int protocol, long session, long link, Request.Lane lane, long predecessor) {
+    return dial(
+        server, new Request.Hello(protocol, key.secret(), session, link, lane, predecessor));
   }
 
   private Greeted dial(Endpoint server, Request.Hello hello) {
@@ -123,12 +129,12 @@ public final class Dialer {
       socket.setSoTimeout(GREETING_MILLIS);
       Connection connection =
           tls == null ? Connection.withoutTls(socket, traffic) : tls.secure(socket, traffic);
-      Reply.Welcome welcome = greet(connection, hello);
-      if (welcome.leaseMillis() <= 0) {
+      Greeted greeted = greet(connection, hello);
+      if (greeted.welcome.leaseMillis() <= 0) {
         throw new Malformed("the server's lease term is not positive");
       }
       connection.setTimeout(0);
-      return new Greeted(connection, welcome);
+      return greeted;
     } catch (IOException | FsException e) {
       Connection.closeQuietly(socket);
       SetupException explained = explain(server, e);
@@ -137,7 +143,7 @@ public final class Dialer {
     }
   }
 
-  private Reply.Welcome greet(Connection connection, Request.Hello hello) throws IOException {
+  private Greeted greet(Connection connection, Request.Hello hello) throws IOException {
     RemotePath root = hello.lane() == Request.Lane.CONTROL ? directory.get() : RemotePath.ROOT;
     Request<Reply.Welcome> greeting = root.isRoot() ? hello : new Request.HelloAt(hello, root);
     if (Codec.encode(greeting, 0).limit() > Limits.GREETING_BYTES) {
@@ -147,7 +153,14 @@ public final class Dialer {
     connection.setTimeout(root.isRoot() ? GREETING_MILLIS : SUBDIRECTORY_MILLIS);
     connection.send(1, greeting);
     // A refusal may quote a path.
-    return Catalog.answerTo(greeting, connection.receive(Limits.FRAME_BYTES).message());
+    Message reply = connection.receive(Limits.FRAME_BYTES).message();
+    return reply instanceof Reply.WelcomeWith with
+        ? new Greeted(
+            connection,
+            with.welcome(),
+            new ServerBuild(hello.protocol(), with.capabilities(), Text.printable(with.build())))
+        : new Greeted(
+            connection, Catalog.answerTo(greeting, reply), ServerBuild.unnamed(hello.protocol()));
   }
 
   private SetupException explain(Endpoint server, Exception e) {

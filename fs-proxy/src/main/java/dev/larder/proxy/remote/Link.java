@@ -8,6 +8,7 @@ import dev.larder.protocol.FsException;
 import dev.larder.protocol.Limits;
 import dev.larder.protocol.Threads;
 import dev.larder.protocol.time.Clock;
+import dev.larder.protocol.wire.Capability;
 import dev.larder.protocol.wire.Catalog;
 import dev.larder.protocol.wire.Connection;
 import dev.larder.protocol.wire.Frame;
@@ -51,7 +52,7 @@ public final class Link {
   private static final Logger LOG = LoggerFactory.getLogger(Link.class);
 
   private final long epoch;
-  private final int protocol;
+  private final ServerBuild server;
   private final Reply.Welcome welcome;
   private final Events events;
   private final Executor workers;
@@ -69,7 +70,7 @@ public final class Link {
 
   Link(
       long epoch,
-      int protocol,
+      ServerBuild server,
       Reply.Welcome welcome,
       long dialed,
       Events events,
@@ -79,7 +80,7 @@ public final class Link {
     this.clock = clock;
     lastHeard = clock.millis();
     this.epoch = epoch;
-    this.protocol = protocol;
+    this.server = server;
     this.welcome = welcome;
     this.events = events;
     this.workers = workers;
@@ -118,11 +119,19 @@ public final class Link {
   }
 
   public boolean speaksWriteBack() {
-    return protocol >= Request.WRITE_BACK_PROTOCOL;
+    return server.protocol() >= Request.WRITE_BACK_PROTOCOL;
   }
 
   public boolean speaksTrees() {
-    return protocol > Request.PROTOCOL_VERSION;
+    return server.protocol() > Request.PROTOCOL_VERSION;
+  }
+
+  public boolean has(Capability capability) {
+    return server.has(capability);
+  }
+
+  public ServerBuild server() {
+    return server;
   }
 
   /** Whether a request on the bulk lane may queue behind a large file, which can take seconds. */

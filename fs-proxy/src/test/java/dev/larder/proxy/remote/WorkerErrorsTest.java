@@ -76,7 +76,7 @@ class WorkerErrorsTest {
       Link link =
           new Link(
               1,
-              Request.PROTOCOL_VERSION,
+              ServerBuild.unnamed(Request.PROTOCOL_VERSION),
               WELCOME,
               0,
               new FailingEvents(),

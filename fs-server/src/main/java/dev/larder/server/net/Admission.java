@@ -51,15 +51,11 @@ public final class Admission {
     // Early, because without its state directory the server knows no added key.
     directories.require();
     Grant grant = keys.apply(hello.secret());
-    if (hello.protocol() != Request.PROTOCOL_VERSION
-        && hello.protocol() != Request.WRITE_BACK_PROTOCOL) {
+    if (hello.protocol() < Request.PROTOCOL_VERSION
+        || hello.protocol() > Request.CAPABILITIES_PROTOCOL) {
       throw new FsException(
           Errno.EPROTO,
-          "this server speaks protocol "
-              + Request.PROTOCOL_VERSION
-              + " and "
-              + Request.WRITE_BACK_PROTOCOL
-              + ": upgrade it");
+          "this server speaks protocols up to " + Request.CAPABILITIES_PROTOCOL + ": upgrade it");
     }
 
     return grant;

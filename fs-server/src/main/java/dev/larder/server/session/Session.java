@@ -153,7 +153,7 @@ public final class Session {
           throw new FsException(Errno.ENOTCONN, "this mount did not answer a notice in time");
         }
         link = hello.link();
-        writeBack = hello.protocol() == Request.WRITE_BACK_PROTOCOL;
+        writeBack = hello.protocol() >= Request.WRITE_BACK_PROTOCOL;
         notices.newLink();
       }
       List<Peer> replaced = new ArrayList<>();

@@ -1,10 +1,12 @@
 package dev.larder.server.session;
 
+import dev.larder.protocol.Build;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.Threads;
 import dev.larder.protocol.time.Clock;
+import dev.larder.protocol.wire.Capability;
 import dev.larder.protocol.wire.Message;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
@@ -100,7 +102,12 @@ public final class Sessions {
         throw new FsException(Errno.ENOTCONN, "there is no such session");
       }
       standing = session.mayReclaim() ? Reply.Standing.RECLAIM : standing;
-      replaced = session.attach(hello, peer, frame, welcome.apply(session, standing));
+      Reply.Welcome plain = welcome.apply(session, standing);
+      Reply reply =
+          hello.protocol() < Request.CAPABILITIES_PROTOCOL
+              ? plain
+              : new Reply.WelcomeWith(plain, Capability.all(), Build.VERSION);
+      replaced = session.attach(hello, peer, frame, reply);
     }
     // An upload of the old link must not land after its retry on the new one.
     replaced.forEach(Peer::awaitReader);
@@ -231,7 +238,7 @@ public final class Sessions {
     }
     Session dead = living.get(hello.predecessor());
     if (dead == null || dead.grant().equals(grant)) {
-      if (hello.protocol() == Request.WRITE_BACK_PROTOCOL) {
+      if (hello.protocol() >= Request.WRITE_BACK_PROTOCOL) {
         registry.handOverJournal(hello.predecessor(), hello.session());
       }
       if (dead != null) {

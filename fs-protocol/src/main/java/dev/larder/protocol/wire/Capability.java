@@ -1,0 +1,24 @@
+package dev.larder.protocol.wire;
+
+import java.util.Arrays;
+
+/** Something that a server can do beyond protocol 2, and its bit in {@link Reply.WelcomeWith}. */
+public enum Capability {
+  /** It can say which changes of a journal it has applied, for a cache that was copied. */
+  JOURNAL_HISTORY(0);
+
+  private final long mask;
+
+  Capability(int bit) {
+    mask = 1L << bit;
+  }
+
+  /** The bits of everything that this build can do. */
+  public static long all() {
+    return Arrays.stream(values()).mapToLong(each -> each.mask).reduce(0, (a, b) -> a | b);
+  }
+
+  public boolean isIn(long bits) {
+    return (bits & mask) != 0;
+  }
+}
