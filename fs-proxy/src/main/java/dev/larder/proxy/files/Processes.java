@@ -3,6 +3,7 @@ package dev.larder.proxy.files;
 import dev.larder.protocol.sys.Stat;
 import dev.larder.proxy.files.process.BindMounts;
 import dev.larder.proxy.files.process.Descriptors;
+import dev.larder.proxy.files.process.PendingSignals;
 import dev.larder.proxy.files.process.Proc;
 
 /** What {@code /proc} tells of the programs that call us. */
@@ -32,6 +33,11 @@ public final class Processes {
 
   /** Whether a signal is about to end the thread. */
   public static boolean isBeingKilled(int thread) {
-    return Proc.isBeingKilled(thread);
+    return PendingSignals.of(thread).map(PendingSignals::areFatal).orElse(false);
+  }
+
+  /** Whether a thread's signal is a request to end. If that cannot be told, it may be Ctrl-C. */
+  public static boolean isAskedToEnd(int thread) {
+    return PendingSignals.of(thread).map(PendingSignals::askToEnd).orElse(true);
   }
 }

@@ -96,6 +96,11 @@ final class Call implements Signals {
   }
 
   @Override
+  public boolean endsSlowCall() {
+    return opcode == Abi.SETLKW || Processes.isAskedToEnd(caller.thread());
+  }
+
+  @Override
   public boolean fatal() {
     return Processes.isBeingKilled(caller.thread());
   }

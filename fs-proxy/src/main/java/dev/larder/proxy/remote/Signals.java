@@ -12,16 +12,24 @@ public interface Signals {
   /** Bound by the threads that serve programs. */
   ThreadLocal<Signals> CURRENT = new ThreadLocal<>();
 
-  /** Any signal, which ends a wait for a lock or for a silent server. */
+  /** Any signal, which ends a wait for a lock. */
   boolean any();
+
+  /**
+   * Whether that signal ends a wait for a silent server, as Ctrl-C does. A timer or SIGCHLD does
+   * not: a local disk never gives EINTR, and FUSE cannot have the call restarted.
+   */
+  boolean endsSlowCall();
 
   /** A signal that ends the program, and so every wait. */
   boolean fatal();
 
   /** Throws EINTR if the program should stop waiting. */
-  static void check(boolean anySignalCounts) {
+  static void check(boolean serverIsSilent) {
     Signals signals = CURRENT.get();
-    if (signals != null && signals.any() && (anySignalCounts || signals.fatal())) {
+    if (signals != null
+        && signals.any()
+        && (serverIsSilent ? signals.endsSlowCall() : signals.fatal())) {
       throw new FsException(Errno.EINTR, "interrupted by a signal");
     }
   }

@@ -12,8 +12,6 @@ public final class Proc {
   /** The id that FUSE gives a caller from outside the mount's pid namespace. */
   public static final int HIDDEN = 0;
 
-  private static final long SIGKILL_BIT = 1 << 8;
-
   /** A {@code /proc} of an outer namespace lists several ids for us, and means others by ours. */
   private static final boolean USES_OUR_IDS = !field(read("self/status"), "NSpid").contains("\t");
 
@@ -23,12 +21,6 @@ public final class Proc {
   public static int processOf(int thread) {
     String group = status(thread, "Tgid");
     return group.isEmpty() ? HIDDEN : Integer.parseInt(group);
-  }
-
-  /** Whether a signal is about to end the thread. The kernel marks every fatal one as SIGKILL. */
-  public static boolean isBeingKilled(int thread) {
-    String mask = status(thread, "SigPnd");
-    return !mask.isEmpty() && (Long.parseUnsignedLong(mask, 16) & SIGKILL_BIT) != 0;
   }
 
   static boolean canName(int thread) {
@@ -51,7 +43,7 @@ public final class Proc {
     }
   }
 
-  private static String field(String text, String name) {
+  static String field(String text, String name) {
     int start = text.indexOf("\n" + name + ":");
     int end = text.indexOf('\n', start + 1);
     return start < 0 || end < 0 ? "" : text.substring(start + name.length() + 2, end).strip();

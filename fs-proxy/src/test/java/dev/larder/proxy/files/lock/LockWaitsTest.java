@@ -70,6 +70,11 @@ class LockWaitsTest {
           }
 
           @Override
+          public boolean endsSlowCall() {
+            return true;
+          }
+
+          @Override
           public boolean fatal() {
             return false;
           }

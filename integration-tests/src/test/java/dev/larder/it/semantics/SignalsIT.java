@@ -1,0 +1,71 @@
+package dev.larder.it.semantics;
+
+import dev.larder.it.harness.Launch;
+import dev.larder.it.harness.Mount;
+import dev.larder.it.harness.Rig;
+import dev.larder.it.harness.Server;
+import dev.larder.it.harness.Topology;
+import java.time.Duration;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.extension.RegisterExtension;
+
+/** Which signals end a call that waits for a silent server. */
+class SignalsIT {
+  @RegisterExtension final Rig rig = new Rig();
+
+  @Test
+  void onlyARequestToStopEndsAWaitForTheServerButAnySignalEndsAWaitForALock() {
+    Server server = rig.serve("server", Launch.DEFAULT.andLease(Duration.ofMinutes(5)));
+    Mount mount = rig.mount("a", server, "--timeout", "10m");
+    Sandbox.in(rig, new Topology(server, server, mount, mount))
+        .with("SERVER", server.pid())
+        .python(
+            """
+            import ctypes
+            libc = ctypes.CDLL(None, use_errno=True)
+            harmless = [signal.SIGALRM, signal.SIGCHLD, signal.SIGWINCH, signal.SIGUSR1]
+            cases = ["carries-on", "handled", "unhandled", "lock"]
+            for name in cases:
+                (A / name).mkdir()
+            locked = os.open(A / "locked", O_RDWR | os.O_CREAT)
+            os.fsync(locked)
+
+            # Through libc, since Python would repeat a call that fails with EINTR.
+            def call(name, expected):
+                for number in harmless:
+                    signal.signal(number, lambda *unused: None)
+                signal.signal(
+                    signal.SIGINT, signal.SIG_DFL if name == "unhandled" else lambda *unused: None)
+                signal.setitimer(signal.ITIMER_REAL, 0.3, 0.3)
+                (L / name).touch()
+                if name == "lock":
+                    result = libc.flock(locked, fcntl.LOCK_EX)
+                else:
+                    result = libc.mkdir(bytes(A / name / "new"), 0o755)
+                same(ctypes.get_errno() if result else 0, expected)
+
+            server = int(os.environ["SERVER"])
+            os.kill(server, signal.SIGSTOP)
+            try:
+                patient = fork(call, "carries-on", 0)
+                handled = fork(call, "handled", errno.EINTR)
+                unhandled = fork(call, "unhandled", None)
+                for name in cases[:3]:
+                    eventually((L / name).exists, True, 30)
+                for number in harmless:
+                    os.kill(patient, number)
+                # This ends once the server counts as silent, and so for the earlier calls too.
+                join(fork(call, "lock", errno.EINTR))
+                time.sleep(0.3)
+                same([running(pid) for pid in (patient, handled, unhandled)], [True] * 3)
+                for pid in (handled, unhandled):
+                    os.kill(pid, signal.SIGINT)
+                join(handled)
+                same(os.WTERMSIG(os.waitpid(unhandled, 0)[1]), signal.SIGINT)
+            finally:
+                os.kill(server, signal.SIGCONT)
+            join(patient)
+            same(names(E / "carries-on"), ["new"])
+            """);
+  }
+}
