@@ -149,7 +149,7 @@ final class Wiring {
 
     holds = new Holds(versions, history, descriptors, clock);
     descriptors.whenShort(holds::dropOldestLapsed);
-    locks = new FileLocks(export, registry, observer, descriptors, clock);
+    locks = new FileLocks(export, registry, observer, descriptors, clock, shared);
     Creator creator = new Creator(export, staging, versions, intents, inodeLocks);
     ledgers = new Ledgers(state, boot);
     roots = new MountRoots(export, delegations);

@@ -5,7 +5,10 @@ import java.util.Arrays;
 /** Something that a server can do beyond protocol 2, and its bit in {@link Reply.WelcomeWith}. */
 public enum Capability {
   /** It can say which changes of a journal it has applied, for a cache that was copied. */
-  JOURNAL_HISTORY(0);
+  JOURNAL_HISTORY(0),
+
+  /** It remembers the locks of a lapsed session, for {@link Request.RegainLock}. */
+  LAPSED_LOCKS(1);
 
   private final long mask;
 

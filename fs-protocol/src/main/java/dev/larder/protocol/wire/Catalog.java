@@ -70,7 +70,8 @@ public final class Catalog {
           Request.FetchFiles.class,
           Reply.Files.class,
           Request.HelloAt.class,
-          Reply.WelcomeWith.class);
+          Reply.WelcomeWith.class,
+          Request.RegainLock.class);
 
   private static final ClassValue<Class<?>> REPLY_TYPES =
       new ClassValue<>() {

@@ -264,4 +264,10 @@ public interface Request<R extends Reply> extends Message {
    * keeps the directory with which it began, and all its paths start there.
    */
   record HelloAt(Hello hello, RemotePath directory) implements Request<Reply.Welcome> {}
+
+  /**
+   * Tries for a lock that lapsed with this session's lease. It is granted only if no one has taken
+   * it or changed the file since.
+   */
+  record RegainLock(Lock request) implements Request<Reply.Locked> {}
 }

@@ -106,6 +106,7 @@ public final class Dispatcher {
     mutation(Request.Publish.class, publisher::publish);
 
     add(Request.Lock.class, locks::lock);
+    add(Request.RegainLock.class, locks::regain);
 
     anyKey(Request.ListConflicts.class, (session, request) -> conflicts.list(session));
     anyKey(Request.ReadConflict.class, conflicts::read);

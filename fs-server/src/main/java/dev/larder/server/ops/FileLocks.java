@@ -9,6 +9,7 @@ import dev.larder.protocol.Held;
 import dev.larder.protocol.LockSet;
 import dev.larder.protocol.LockType;
 import dev.larder.protocol.RangeLock;
+import dev.larder.protocol.Ref;
 import dev.larder.protocol.Threads;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Posix;
@@ -35,7 +36,11 @@ import org.jspecify.annotations.Nullable;
  * or the cluster filesystem, decides between mounts, between servers, and against direct users.
  */
 public final class FileLocks implements Held {
-  private record Owner(Session session, long owner, boolean whole) {}
+  private record Owner(Session session, long owner, boolean whole) {
+    LapsedLocks.Holder holder() {
+      return new LapsedLocks.Holder(session.id(), owner, whole);
+    }
+  }
 
   private record Holding(Fd fd, Held descriptor, LockSet locks) {
     void close() {
@@ -48,7 +53,12 @@ public final class FileLocks implements Held {
   private static final class Target {
 
     final Map<Owner, Holding> holdings = new HashMap<>();
+    final long id;
     int users;
+
+    Target(long id) {
+      this.id = id;
+    }
   }
 
   private static final long WAIT_MILLIS = 200;
@@ -61,6 +71,10 @@ public final class FileLocks implements Held {
   private final Observer observer;
   private final Descriptors descriptors;
   private final Clock clock;
+  private final LapsedLocks lapsed = new LapsedLocks();
+
+  /** Whether other servers grant locks on these files too, of which this one never hears. */
+  private final boolean isShared;
 
   /** Guards {@link #targets} and each one's count of users. */
   private final Object lock = new Object();
@@ -73,7 +87,9 @@ public final class FileLocks implements Held {
       SessionRegistry registry,
       Observer observer,
       Descriptors descriptors,
-      Clock clock) {
+      Clock clock,
+      boolean isShared) {
+    this.isShared = isShared;
     this.descriptors = descriptors;
     this.export = export;
     this.registry = registry;
@@ -98,11 +114,8 @@ public final class FileLocks implements Held {
     if (!unlock && request.action() != Request.LockAction.RECLAIM) {
       registry.awaitReclaims();
     }
-    // A negative id is a deferred file that was deleted, so only one mount knows of it.
-    boolean local = request.file().id() < 0;
-    long id = local ? (request.file().id() ^ session.id()) | Long.MIN_VALUE : request.file().id();
-    try (Item item =
-        unlock || local ? null : observer.reach(session, () -> export.search(request.file()))) {
+    long id = idOf(session, request.file());
+    try (Item item = unlock ? null : find(session, request.file())) {
       Target target = enter(id);
       Reply.Locked result;
       try {
@@ -117,6 +130,50 @@ public final class FileLocks implements Held {
           item != null && result.granted() ? observer.describe(session, item) : Facts.NONE;
       return new Reply.Locked(facts, result.granted(), result.obstacle());
     }
+  }
+
+  /** Grants a lapsed lock again, unless someone has since taken it or changed its file. */
+  public Reply.Locked regain(Session session, Peer peer, Request.RegainLock again) {
+    Request.Lock request = again.request();
+    if (request.action() != Request.LockAction.TRY || request.lock().type() == LockType.UNLOCK) {
+      throw new FsException(Errno.EINVAL, "only a try for a lock can regain one");
+    }
+    long id = idOf(session, request.file());
+    LapsedLocks.Holder holder = new Owner(session, request.owner(), request.whole()).holder();
+    if (lapsed.find(id, holder).filter(had -> had.covers(request.lock())).isEmpty()) {
+      return new Reply.Locked(Facts.NONE, false, Optional.empty());
+    }
+    Reply.Locked result = lock(session, peer, request);
+    // Only with the lock held can no one get in after these checks.
+    if (!result.granted()
+        || lapsed
+            .find(id, holder)
+            .filter(had -> isUnchanged(session, request.file(), had))
+            .isPresent()) {
+      return result;
+    }
+    RangeLock unlock = new RangeLock(LockType.UNLOCK, request.lock().start(), request.lock().end());
+    lock(
+        session,
+        peer,
+        new Request.Lock(
+            request.file(), request.owner(), request.whole(), unlock, request.action()));
+    return new Reply.Locked(result.facts(), false, Optional.empty());
+  }
+
+  private boolean isUnchanged(Session session, Ref file, LapsedLocks.Lapsed had) {
+    try (Item item = find(session, file)) {
+      return item == null ? had.file().links() == 0 : had.isUnchanged(item.fd().stat());
+    }
+  }
+
+  // A negative id is a deferred file that was deleted, so only one mount knows of it.
+  private static long idOf(Session session, Ref file) {
+    return file.id() < 0 ? (file.id() ^ session.id()) | Long.MIN_VALUE : file.id();
+  }
+
+  private @Nullable Item find(Session session, Ref file) {
+    return file.id() < 0 ? null : observer.reach(session, () -> export.search(file));
   }
 
   private Reply.Locked decide(
@@ -170,6 +227,9 @@ public final class FileLocks implements Held {
         set(holding, owner, RangeLock.wholeFile(LockType.UNLOCK));
         granted = false;
       } else if (granted) {
+        if (lock.type() != LockType.UNLOCK) {
+          lapsed.granted(target.id, owner.session.id(), lock);
+        }
         target.notifyAll();
       }
       return new Reply.Locked(Facts.NONE, granted, Optional.empty());
@@ -233,7 +293,7 @@ public final class FileLocks implements Held {
 
   private Target enter(long id) {
     synchronized (lock) {
-      Target target = targets.computeIfAbsent(id, unused -> new Target());
+      Target target = targets.computeIfAbsent(id, Target::new);
       target.users++;
       return target;
     }
@@ -258,7 +318,11 @@ public final class FileLocks implements Held {
           synchronized (target) {
             for (Owner owner : List.copyOf(target.holdings.keySet())) {
               if (owner.session.equals(session)) {
-                requireNonNull(target.holdings.remove(owner)).close();
+                Holding holding = requireNonNull(target.holdings.remove(owner));
+                if (session.mayReturn() && !isShared) {
+                  Threads.runLogged("noting a lapsed lock", () -> noteLapse(id, owner, holding));
+                }
+                holding.close();
                 target.notifyAll();
               }
             }
@@ -266,6 +330,11 @@ public final class FileLocks implements Held {
           leave(id, target);
         });
     counts.remove(session);
+  }
+
+  private void noteLapse(long id, Owner owner, Holding holding) {
+    lapsed.add(
+        id, owner.holder(), new LapsedLocks.Lapsed(holding.locks.locks(), holding.fd.stat()));
   }
 
   @Override

@@ -6,6 +6,7 @@ import dev.larder.protocol.Held;
 import dev.larder.protocol.LockType;
 import dev.larder.protocol.RangeLock;
 import dev.larder.protocol.Ranges;
+import dev.larder.protocol.wire.Capability;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import dev.larder.proxy.files.inode.Inode;
@@ -18,6 +19,7 @@ import dev.larder.proxy.remote.Link;
 import dev.larder.proxy.remote.Remote;
 import java.util.List;
 import java.util.Optional;
+import java.util.function.Function;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -297,8 +299,13 @@ public final class LockRequests {
       return;
     }
     boolean kept =
-        standing == Reply.Standing.RESUMED
-            || (standing == Reply.Standing.RECLAIM && reclaim(link, owner, locks));
+        switch (standing) {
+          case RESUMED -> true;
+          case RECLAIM ->
+              grantsAll(
+                  link, locks, lock -> sender.request(owner, lock, Request.LockAction.RECLAIM));
+          case NEW -> regain(link, owner, holding);
+        };
     if (!kept && !locks.isEmpty() && !held.isLeaving(owner)) {
       lost.lose(owner, holding, "lapsed with the lease");
     }
@@ -307,14 +314,20 @@ public final class LockRequests {
     }
   }
 
-  private boolean reclaim(Link link, LockOwner owner, List<RangeLock> locks) {
+  private boolean regain(Link link, LockOwner owner, HeldLocks.Holding holding) {
+    return link.has(Capability.LAPSED_LOCKS)
+        && !holding.locks().isEmpty()
+        && grantsAll(
+            link,
+            holding.locks(),
+            lock -> new Request.RegainLock(sender.request(owner, lock, Request.LockAction.TRY)))
+        && lost.checkGuardedFiles(link, owner, holding);
+  }
+
+  private static boolean grantsAll(
+      Link link, List<RangeLock> locks, Function<RangeLock, Request<Reply.Locked>> request) {
     try {
-      return locks.stream()
-          .allMatch(
-              lock ->
-                  link.call(sender.request(owner, lock, Request.LockAction.RECLAIM))
-                      .reply()
-                      .granted());
+      return locks.stream().allMatch(lock -> link.call(request.apply(lock)).reply().granted());
     } catch (FsException e) {
       if (Remote.isUnanswered(e)) {
         throw e;

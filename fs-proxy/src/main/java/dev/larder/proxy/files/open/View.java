@@ -497,6 +497,12 @@ public final class View implements DraftSource {
     return changes != null && isSound() && changes.lastFailure() == null;
   }
 
+  /** Whether the server may or may not have applied a publish of these changes. */
+  public boolean isPublishUnanswered() {
+    Draft changes = draft;
+    return changes != null && changes.isUnanswered();
+  }
+
   /** Secures unsent changes when the mount ends with the file open. */
   public void keepIfIdle() {
     Draft changes = draft;
