@@ -30,7 +30,7 @@ class DowngradeIT {
     site.a().kill();
     program.end();
     site.link().heal();
-    site.a().start(Build.RELEASED.launch());
+    site.a().start(Build.FIRST.launch());
     program.run("everywhere('f', b'new')");
   }
 }

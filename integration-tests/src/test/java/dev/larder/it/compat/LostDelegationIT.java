@@ -14,7 +14,7 @@ class LostDelegationIT {
 
   @Test
   void onlyOneMountWinsAnExclusiveCreate() {
-    Site.of(rig, rig.serve("server", Build.RELEASED.launch()), Launch.DEFAULT)
+    Site.of(rig, rig.serve("server", Build.FIRST.launch()), Launch.DEFAULT)
         .program()
         .run(
             """

@@ -21,32 +21,43 @@ import org.junit.jupiter.params.BeforeParameterizedClassInvocation;
 import org.junit.jupiter.params.Parameter;
 import org.junit.jupiter.params.ParameterizedClass;
 import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.EnumSource;
 
 /**
- * A released mount and today's mount share one server, of each build in turn. Every test runs with
- * each mount as A, and the other as B.
+ * A released mount and today's mount share one server, of each of the two builds in turn. Every
+ * test runs with each mount as A, and the other as B.
  */
 @ExtendWith(Release.class)
-@ParameterizedClass(name = "server: {0}")
-@EnumSource(Build.class)
+@ParameterizedClass(name = "release: {0}, server: {1}")
+@CsvSource({"FIRST, FIRST", "FIRST, TODAY", "SECOND, SECOND", "SECOND, TODAY"})
 class MixedVersionsIT {
+  enum Side {
+    RELEASED,
+    TODAY
+  }
+
   @RegisterExtension static final Rig RIG = new Rig();
 
   private static final AtomicInteger DIRECTORIES = new AtomicInteger();
-  private static final Map<Build, Mount> MOUNTS = new EnumMap<>(Build.class);
+  private static final Map<Side, Mount> MOUNTS = new EnumMap<>(Side.class);
   private static Server server;
   private static Relay link;
 
-  @Parameter Build serverBuild;
+  @Parameter(0)
+  Build release;
+
+  @Parameter(1)
+  Build serverBuild;
 
   @BeforeParameterizedClassInvocation
-  static void start(Build serverBuild) {
-    server = RIG.serve(serverBuild + "-server", serverBuild.launch());
+  static void start(Build release, Build serverBuild) {
+    server = RIG.serve(serverBuild + "-server-for-" + release, serverBuild.launch());
     link = RIG.relay(server.port());
-    for (Build build : Build.values()) {
-      String name = build + "-mount-on-" + serverBuild;
-      MOUNTS.put(build, RIG.mount(name, link.address(), server.keyFile(), build.launch()));
+    for (Side side : Side.values()) {
+      Build build = side == Side.TODAY ? Build.TODAY : release;
+      String name = build + "-mount-on-" + server.name();
+      MOUNTS.put(side, RIG.mount(name, link.address(), server.keyFile(), build.launch()));
     }
   }
 
@@ -58,7 +69,7 @@ class MixedVersionsIT {
 
   @ParameterizedTest
   @EnumSource
-  void namesAndAttributes(Build a) {
+  void namesAndAttributes(Side a) {
     snippets(a)
         .run(
             """
@@ -97,7 +108,7 @@ class MixedVersionsIT {
 
   @ParameterizedTest
   @EnumSource
-  void cachedFilesFollowChangesAndOpenOnesKeepTheirVersion(Build a) {
+  void cachedFilesFollowChangesAndOpenOnesKeepTheirVersion(Side a) {
     snippets(a)
         .run(
             """
@@ -117,7 +128,7 @@ class MixedVersionsIT {
 
   @ParameterizedTest
   @EnumSource
-  void aDelegatedDirectoryIsRecalled(Build a) {
+  void aDelegatedDirectoryIsRecalled(Side a) {
     snippets(a)
         .run(
             """
@@ -139,7 +150,7 @@ class MixedVersionsIT {
 
   @ParameterizedTest
   @EnumSource
-  void locksExclude(Build a) {
+  void locksExclude(Side a) {
     snippets(a)
         .run(
             """
@@ -172,7 +183,7 @@ class MixedVersionsIT {
 
   @ParameterizedTest
   @EnumSource
-  void theLastCloseWinsAndAppendsMerge(Build a) {
+  void theLastCloseWinsAndAppendsMerge(Side a) {
     snippets(a)
         .run(
             """
@@ -199,7 +210,7 @@ class MixedVersionsIT {
 
   @ParameterizedTest
   @EnumSource
-  void largeFiles(Build a) {
+  void largeFiles(Side a) {
     snippets(a)
         .run(
             """
@@ -224,7 +235,7 @@ class MixedVersionsIT {
 
   @ParameterizedTest
   @EnumSource
-  void locksAndOpenFilesOutliveACutLinkAndAServerRestart(Build a) {
+  void locksAndOpenFilesOutliveACutLinkAndAServerRestart(Side a) {
     Job program =
         snippets(a)
             .start(
@@ -259,7 +270,7 @@ class MixedVersionsIT {
   @Test
   void aWalkIsFetchedAhead() throws IOException {
     Shapes.fiveToADirectory(server.export().resolve("walked"), 8);
-    Mount mount = MOUNTS.get(Build.TODAY);
+    Mount mount = MOUNTS.get(Side.TODAY);
     long before = mount.status().requests();
     RIG.shell()
         .exec(
@@ -268,15 +279,15 @@ class MixedVersionsIT {
             mount.path("walked").toString(),
             server.export().resolve("walked").toString())
         .ok();
-    // A released server takes a request for each of the 73 directories, but not for the 320 files.
+    // The first release takes a request for each of the 73 directories, but not for the 320 files.
     assertThat(mount.status().requests() - before)
-        .isLessThan(serverBuild == Build.TODAY ? 40 : 140);
+        .isLessThan(serverBuild == Build.FIRST ? 140 : 40);
   }
 
   /** In a new directory. */
-  private static Snippets snippets(Build a) {
+  private static Snippets snippets(Side a) {
     Mount first = MOUNTS.get(a);
-    Mount second = MOUNTS.get(a == Build.TODAY ? Build.RELEASED : Build.TODAY);
+    Mount second = MOUNTS.get(a == Side.TODAY ? Side.RELEASED : Side.TODAY);
     String name = "test" + DIRECTORIES.incrementAndGet();
     RIG.shell().exec("mkdir", first.path(name).toString()).ok();
     return new Snippets(RIG, first.path(name), second.path(name), server.export().resolve(name));

@@ -25,12 +25,12 @@ class PartsBesideReleasedIT {
         "mkdir server-export/sub; touch server-export/{private,sub/common}; larder key add guest --path sub > guest.key");
     Mount old =
         rig.mount(
-            "old", server.address(), rig.scratch().resolve("guest.key"), Build.RELEASED.launch());
+            "old", server.address(), rig.scratch().resolve("guest.key"), Build.FIRST.launch());
     assertThat(shell.ok("ls old")).isEqualTo("common");
     old.unmount();
 
     server.terminate();
-    server.start(Build.RELEASED.launch());
+    server.start(Build.FIRST.launch());
     assertThat(shell.larder("mount", server.address(), "old", "--key-file", "guest.key").stderr())
         .contains("refused the key");
     assertThat(

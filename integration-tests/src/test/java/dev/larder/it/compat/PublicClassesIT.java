@@ -2,7 +2,6 @@ package dev.larder.it.compat;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
-import dev.larder.it.harness.Rig;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.nio.file.Files;
@@ -12,6 +11,8 @@ import java.util.Locale;
 import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.ExtendWith;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.MethodSource;
 
 /** The released classes stay, and what is added since does not pass for released. */
 @ExtendWith(Release.class)
@@ -19,17 +20,17 @@ class PublicClassesIT {
   private static final List<String> MODULES =
       List.of("fs-protocol", "fs-server", "fs-proxy", "fs-cli");
 
-  private static Api released;
   private static Api today;
 
   @BeforeAll
   static void read() throws IOException, ClassNotFoundException {
-    released = Api.of(Build.RELEASED);
     today = Api.of(Build.TODAY);
   }
 
-  @Test
-  void everyReleasedClassKeepsItsMembers() {
+  @ParameterizedTest
+  @MethodSource("dev.larder.it.compat.Build#releases")
+  void everyReleasedClassKeepsItsMembers(Build release) throws IOException, ClassNotFoundException {
+    Api released = Api.of(release);
     assertThat(released.features())
         .as("a class of each module")
         .contains(
@@ -38,24 +39,32 @@ class PublicClassesIT {
             "dev.larder.proxy.Mount: is a class",
             "dev.larder.cli.Main: has static void main(java.lang.String[])");
     List<String> lost =
-        released.features().stream().filter(line -> !today.features().contains(line)).toList();
+        released.features().stream()
+            .filter(line -> !today.features().contains(line))
+            .filter(line -> !saysInternal(release, packageOf(line)))
+            .toList();
     assertThat(lost).withFailMessage("No longer true:%n%s", String.join("\n", lost)).isEmpty();
   }
 
   @Test
-  void everyNewPackageSaysThatItIsInternal() {
+  void everyNewPackageSaysThatItIsInternal() throws IOException, ClassNotFoundException {
+    Api released = Api.of(Build.FIRST);
     List<String> added =
         today.packages().stream().filter(name -> !released.packages().contains(name)).toList();
     assertThat(added)
         .as("new packages, whose package-info must say \"internal\"")
         .isNotEmpty()
-        .allMatch(PublicClassesIT::saysInternal);
+        .allMatch(name -> saysInternal(Build.TODAY, name));
   }
 
-  private static boolean saysInternal(String name) {
+  private static String packageOf(String feature) {
+    return feature.substring(0, feature.lastIndexOf('.', feature.indexOf(':')));
+  }
+
+  private static boolean saysInternal(Build build, String name) {
     String file = "src/main/java/" + name.replace('.', '/') + "/package-info.java";
     return MODULES.stream()
-        .map(module -> Rig.root().resolve(module).resolve(file))
+        .map(module -> build.checkout().resolve(module).resolve(file))
         .filter(Files::exists)
         .anyMatch(PublicClassesIT::commentSaysInternal);
   }

@@ -13,15 +13,22 @@ import java.time.Duration;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.ExtendWith;
 import org.junit.jupiter.api.extension.RegisterExtension;
+import org.junit.jupiter.params.Parameter;
+import org.junit.jupiter.params.ParameterizedClass;
 import org.junit.jupiter.params.ParameterizedTest;
-import org.junit.jupiter.params.provider.EnumSource;
+import org.junit.jupiter.params.provider.MethodSource;
+import org.junit.jupiter.params.provider.ValueSource;
 
-/** Today's mount takes over a cache that the released mount has left. */
+/** Today's mount takes over a cache that a released mount has left. */
 @ExtendWith(Release.class)
+@ParameterizedClass
+@MethodSource("dev.larder.it.compat.Build#releases")
 class ReleasedCacheIT {
   private static final long MIB = 1 << 20;
 
   @RegisterExtension final Rig rig = new Rig();
+
+  @Parameter Build release;
 
   private Server server;
   private Relay link;
@@ -37,7 +44,7 @@ class ReleasedCacheIT {
         (A / "pinned/f").write_bytes(noise(2 * MIB, 1))
         (A / "cached").write_bytes(noise(2 * MIB, 2))
         """);
-    rig.shell().exec(Build.RELEASED.launcher().toString(), "pin", "a/pinned").ok();
+    rig.shell().exec(release.launcher().toString(), "pin", "a/pinned").ok();
     String readAll =
         """
         same((names(A), names(A / "pinned")), (["cached", "pinned"], ["f"]))
@@ -75,8 +82,8 @@ class ReleasedCacheIT {
   }
 
   @ParameterizedTest
-  @EnumSource
-  void aPublishIsFinishedAndUnclosedWorkIsKept(Build nextServer) {
+  @ValueSource(booleans = {false, true})
+  void aPublishIsFinishedAndUnclosedWorkIsKept(boolean upgradesServer) {
     startTheRelease();
     Job writer =
         python.start(
@@ -100,7 +107,7 @@ class ReleasedCacheIT {
     mount.kill();
     assertThat(writer.await(PATIENCE).exitCode()).isNotZero();
 
-    if (nextServer == Build.TODAY) {
+    if (upgradesServer) {
       upgradeServer();
     }
     link.heal();
@@ -154,11 +161,9 @@ class ReleasedCacheIT {
 
   private void startTheRelease(String... mountFlags) {
     // The next server waits out the lease of a killed mount.
-    server = rig.serve("server", Build.RELEASED.launch().andLease(Duration.ofSeconds(3)));
+    server = rig.serve("server", release.launch().andLease(Duration.ofSeconds(3)));
     link = rig.relay(server.port());
-    mount =
-        rig.mount(
-            "a", link.address(), server.keyFile(), Build.RELEASED.launch().andFlags(mountFlags));
+    mount = rig.mount("a", link.address(), server.keyFile(), release.launch().andFlags(mountFlags));
     python = new Snippets(rig, mount.dir(), mount.dir(), server.export());
   }
 

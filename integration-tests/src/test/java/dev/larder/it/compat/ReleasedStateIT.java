@@ -17,16 +17,23 @@ import java.util.List;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.ExtendWith;
 import org.junit.jupiter.api.extension.RegisterExtension;
+import org.junit.jupiter.params.Parameter;
+import org.junit.jupiter.params.ParameterizedClass;
+import org.junit.jupiter.params.provider.MethodSource;
 
-/** Today's server takes over the state directory and the key file of the released server. */
+/** Today's server takes over the state directory and the key file of a released server. */
 @ExtendWith(Release.class)
+@ParameterizedClass
+@MethodSource("dev.larder.it.compat.Build#releases")
 class ReleasedStateIT {
   @RegisterExtension final Rig rig = new Rig();
 
+  @Parameter Build release;
+
   @Test
   void keysConflictsAndLocksCarryOver() throws IOException {
-    Server server = rig.serve("server", Build.RELEASED.launch());
-    Shell shell = rig.shell().with("OLD", Build.RELEASED.launcher());
+    Server server = rig.serve("server", release.launch());
+    Shell shell = rig.shell().with("OLD", release.launcher());
     String keys =
         shell.ok(
             """
@@ -37,8 +44,8 @@ class ReleasedStateIT {
             "$OLD" key list
             """);
     String ownersKey = Files.readString(server.keyFile());
-    Mount owner = rig.mount("owner", server, Build.RELEASED.launch());
-    Mount writer = mountWithKey("writer", server, Build.RELEASED);
+    Mount owner = rig.mount("owner", server, release.launch());
+    Mount writer = mountWithKey("writer", server, release);
     Job program =
         new Snippets(rig, owner.dir(), writer.dir(), server.export())
             .start(
@@ -91,10 +98,10 @@ class ReleasedStateIT {
     Path tripwire = rig.dir("tripwire");
     Path source = Rig.root().resolve("integration-tests/src/test/c/tripwire.c");
     rig.shell().exec("gcc", "-o", tripwire + "/run", source.toString()).ok();
-    Launch watched = Build.RELEASED.launch().andWrapper(tripwire + "/run", tripwire.toString());
+    Launch watched = release.launch().andWrapper(tripwire + "/run", tripwire.toString());
     Server server = rig.serve("server", watched);
     Relay link = rig.relay(server.port());
-    Mount mount = rig.mount("a", link.address(), server.keyFile(), Build.RELEASED.launch());
+    Mount mount = rig.mount("a", link.address(), server.keyFile(), release.launch());
     Snippets python = new Snippets(rig, mount.dir(), mount.dir(), server.export());
     String rewrite = "with open(A / 'f', 'r+b') as file: file.write(b'%s')";
     python.run("(A / 'f').write_bytes(b'0')\n" + rewrite.formatted("1"));

@@ -12,21 +12,25 @@ import dev.larder.it.harness.Server;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.ExtendWith;
 import org.junit.jupiter.api.extension.RegisterExtension;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
 
-/** Write-back together with a server or a mount of the released version. */
+/** Write-back together with a server or a mount of a released version. */
 @ExtendWith(Release.class)
 class WriteBackBesideReleasedIT {
   private static final Launch WRITE_BACK = Launch.with("--write-back");
 
   @RegisterExtension final Rig rig = new Rig();
 
-  @Test
-  void aReleasedMountIsNeverStale() {
-    Server server = rig.serve("server");
+  @ParameterizedTest(name = "write-back: {0}, server: {1}, reader: {2}")
+  @CsvSource({"TODAY, TODAY, FIRST", "TODAY, SECOND, SECOND", "SECOND, TODAY, TODAY"})
+  void anotherMountIsNeverStale(Build writer, Build serverBuild, Build reader) {
+    Server server = rig.serve("server", serverBuild.launch());
     Relay link = rig.relay(server.port());
-    Mount a = rig.mount("a", link.address(), server.keyFile(), WRITE_BACK);
+    Mount a =
+        rig.mount("a", link.address(), server.keyFile(), WRITE_BACK.andLauncher(writer.launcher()));
     Program program =
-        new Site(rig, server, link, a, rig.mount("b", server, Build.RELEASED.launch())).program();
+        new Site(rig, server, link, a, rig.mount("b", server, reader.launch())).program();
     program.run(
         """
         (B / "d").mkdir()
@@ -56,8 +60,8 @@ class WriteBackBesideReleasedIT {
   }
 
   @Test
-  void onAReleasedServerTheMountWorksAsUsualAndSaysSo() {
-    Site.of(rig, rig.serve("server", Build.RELEASED.launch()), WRITE_BACK)
+  void onTheFirstReleasesServerTheMountWorksAsUsualAndSaysSo() {
+    Site.of(rig, rig.serve("server", Build.FIRST.launch()), WRITE_BACK)
         .program()
         .run(
             """

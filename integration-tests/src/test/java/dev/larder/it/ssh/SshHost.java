@@ -120,7 +120,7 @@ public final class SshHost {
   }
 
   /** Larder's servers that run for this account. */
-  List<ProcessHandle> servers(Account account) {
+  public List<ProcessHandle> servers(Account account) {
     List<String> ending = List.of("ssh-server", home(account).resolve(".larder").toString());
     return ProcessHandle.of(sshd.pid()).stream()
         .flatMap(ProcessHandle::descendants)
