@@ -105,6 +105,11 @@
       <version>1.0.1</version>
     </dependency>
     <dependency>
+      <groupId>com.google.errorprone</groupId>
+      <artifactId>error_prone_annotations</artifactId>
+      <version>2.50.0</version>
+    </dependency>
+    <dependency>
       <groupId>org.junit.jupiter</groupId>
       <artifactId>junit-jupiter</artifactId>
       <version>6.1.3</version>
@@ -201,7 +206,7 @@
                     <arg>-Xlint:all,-processing,-serial,-try,-classfile</arg>
                     <arg>-XDcompilePolicy=simple</arg>
                     <arg>--should-stop=ifError=FLOW</arg>
-                    <arg>-Xplugin:ErrorProne -Xep:NullAway:ERROR -XepOpt:NullAway:AnnotatedPackages=dev.larder -Xep:ArrayRecordComponent:OFF -Xep:ByteBufferBackingArray:OFF</arg>
+                    <arg>-Xplugin:ErrorProne -Xep:GuardedBy:ERROR -Xep:NullAway:ERROR -XepOpt:NullAway:AnnotatedPackages=dev.larder -Xep:ArrayRecordComponent:OFF -Xep:ByteBufferBackingArray:OFF</arg>
                   </compilerArgs>
                   <annotationProcessorPaths>
                     <path>

@@ -19,7 +19,9 @@ public interface Signals {
    * Whether that signal ends a wait for a silent server, as Ctrl-C does. A timer or SIGCHLD does
    * not: a local disk never gives EINTR, and FUSE cannot have the call restarted.
    */
-  boolean endsSlowCall();
+  default boolean endsSlowCall() {
+    return true;
+  }
 
   /** A signal that ends the program, and so every wait. */
   boolean fatal();

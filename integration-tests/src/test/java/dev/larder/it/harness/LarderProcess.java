@@ -89,8 +89,8 @@ public abstract class LarderProcess {
     command.addAll(launch.flags());
     Map<String, String> environment = new HashMap<>(launch.environment());
     if (!launch.jvmOptions().isEmpty()) {
-      String usual = System.getenv().getOrDefault("LARDER_JAVA_OPTS", "");
-      environment.put("LARDER_JAVA_OPTS", usual + " " + String.join(" ", launch.jvmOptions()));
+      environment.put(
+          "LARDER_JAVA_OPTS", Rig.JVM_OPTIONS + " " + String.join(" ", launch.jvmOptions()));
     }
     Job job = rig.spawn(command, environment);
     runs.add(job);

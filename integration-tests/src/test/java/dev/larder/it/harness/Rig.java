@@ -30,6 +30,12 @@ public final class Rig
     implements AutoCloseable, BeforeAllCallback, AfterEachCallback, AfterAllCallback {
   private static final Duration COMMAND_LIMIT =
       Duration.ofSeconds(Long.getLong("larder.commandSeconds", 90));
+
+  /** Larder's processes check their assertions whenever this one does: in tests, not benchmarks. */
+  static final String JVM_OPTIONS =
+      System.getenv().getOrDefault("LARDER_JAVA_OPTS", "")
+          + (Rig.class.desiredAssertionStatus() ? " -ea" : "");
+
   private static final int LOG_TAIL_CHARS = 8_000;
 
   private final Path scratch;
@@ -56,6 +62,7 @@ public final class Rig
     } catch (IOException e) {
       throw new UncheckedIOException(e);
     }
+    environment.put("LARDER_JAVA_OPTS", JVM_OPTIONS);
     environment.put("PATH", launcher().getParent() + ":" + System.getenv("PATH"));
     dir("jobs");
     Runtime.getRuntime().addShutdownHook(shutdownHook);

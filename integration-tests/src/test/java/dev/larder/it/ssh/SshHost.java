@@ -48,7 +48,7 @@ public final class SshHost {
         DisableForwarding yes
         %3$s
         """
-            .formatted(port, files, settings));
+            .formatted(port, files, withAssertions(settings)));
     String table =
         String.join(
             "\n",
@@ -99,6 +99,13 @@ public final class SshHost {
 
   public Path home(Account account) {
     return files.resolve(account.name);
+  }
+
+  // Of several SetEnv lines outside a Match block, sshd takes only the first.
+  private static String withAssertions(String settings) {
+    String variable = "SetEnv LARDER_JAVA_OPTS=";
+    String all = settings.startsWith(variable) ? settings : variable + "\n" + settings;
+    return all.replaceAll("SetEnv (LARDER_JAVA_OPTS=)(\\S*)", "SetEnv \"$1-ea $2\"");
   }
 
   /** A configuration for ssh that sends every host name here, and offers no key. */

@@ -70,11 +70,6 @@ class LockWaitsTest {
           }
 
           @Override
-          public boolean endsSlowCall() {
-            return true;
-          }
-
-          @Override
           public boolean fatal() {
             return false;
           }
