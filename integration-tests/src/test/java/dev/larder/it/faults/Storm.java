@@ -47,10 +47,13 @@ final class Storm {
   enum Fault {
     KILL_SERVER(1, 2),
     KILL_MOUNT(2, 4),
-    CUT_LINK(8, 5),
-    CUT_ALL_LINKS(2, 1),
-    SILENCE_LINK(5, 5),
-    FREEZE_MOUNT(2, 3);
+    CUT_LINK(4, 2),
+    CUT_ALL_LINKS(1, 1),
+    RESET_LINK(4, 2),
+    SILENCE_LINK(3, 3),
+    ROAM(1, 2),
+    SLOW_UPLINK(2, 2),
+    FREEZE_MOUNT(2, 2);
 
     /** How many of every twenty faults are of this kind. */
     private final int share;
@@ -67,6 +70,7 @@ final class Storm {
 
   private static final int LEASE_MILLIS = 2000;
 
+  private static final long SLOW_BITS_PER_SECOND = 1_000_000;
   private static final int EXTRA_KILLS = 30;
   private static final List<String> NAMES = List.of("a", "b", "c", "d");
   private static final Duration PATIENCE = Duration.ofSeconds(90);
@@ -115,7 +119,7 @@ final class Storm {
   }
 
   /**
-   * Injects this many faults. A silence, a freeze or a mount's restart lasts while the next faults
+   * Injects this many faults. Any but a cut, a reset or a kill of the server lasts while the next faults
    * strike.
    */
   // A file named "stop" beside the histories ends a long run early, and it is still checked.
@@ -270,6 +274,16 @@ final class Storm {
       case SILENCE_LINK -> {
         victim.link.silence();
         healAfter(millis, victim, victim.link::heal);
+      }
+      case RESET_LINK -> victim.link.reset();
+      case ROAM -> {
+        victim.link.roam();
+        // The mount finds out within a lease term. The server's ends stay open until a later cut.
+        healAfter(LEASE_MILLIS, victim, () -> {});
+      }
+      case SLOW_UPLINK -> {
+        victim.link.slowUplink(SLOW_BITS_PER_SECOND);
+        endAfter(millis, victim, victim.link::fastUplink);
       }
       case FREEZE_MOUNT -> {
         victim.mount.pause();

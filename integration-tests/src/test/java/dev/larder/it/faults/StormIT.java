@@ -34,7 +34,7 @@ class StormIT {
   @Test
   @Timeout(value = 1, unit = TimeUnit.DAYS)
   void writeBackKeepsItsPromises() throws Exception {
-    run(Integer.getInteger("larder.faults", 12), true);
+    run(Integer.getInteger("larder.faults", 20), true);
   }
 
   private void run(int faults, boolean writeBack) throws Exception {
