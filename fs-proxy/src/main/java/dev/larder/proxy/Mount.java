@@ -65,7 +65,7 @@ public final class Mount implements Held {
     connector =
         new Connector(
             config.servers(),
-            dialer,
+            dialer.expecting(this::knownExport),
             config.timeout(),
             session,
             directory.predecessor(),
@@ -164,6 +164,13 @@ public final class Mount implements Held {
     }
     fs.start();
     fs.kept.finishPublishes();
+  }
+
+  private List<Long> knownExport() {
+    Reply.Welcome latest = connector.welcome();
+    return latest != null
+        ? List.of(latest.export())
+        : directory.contents().export().stream().boxed().toList();
   }
 
   // Only the first server may decide whose cache this is: later ones must be of the same export.

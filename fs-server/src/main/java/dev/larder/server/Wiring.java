@@ -5,6 +5,7 @@ import dev.larder.protocol.Threads;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.sys.SpareFiles;
+import dev.larder.protocol.sys.Stat;
 import dev.larder.protocol.time.Clock;
 import dev.larder.protocol.wire.ExportId;
 import dev.larder.server.batch.Batches;
@@ -38,6 +39,7 @@ import dev.larder.server.ops.Namespace;
 import dev.larder.server.ops.Overwriter;
 import dev.larder.server.ops.Publisher;
 import dev.larder.server.ops.SessionRequests;
+import dev.larder.server.ops.SharedHome;
 import dev.larder.server.ops.Subtrees;
 import dev.larder.server.ops.Uploads;
 import dev.larder.server.ops.WholeFiles;
@@ -53,10 +55,14 @@ import dev.larder.server.store.IntentLog;
 import dev.larder.server.store.MappedWrites;
 import dev.larder.server.store.Receipts;
 import dev.larder.server.store.Recovery;
+import dev.larder.server.store.SiblingWork;
 import dev.larder.server.store.Versions;
 import dev.larder.server.support.Closer;
 import dev.larder.server.support.Descriptors;
+import dev.larder.server.support.Siblings;
 import dev.larder.server.support.StateDir;
+import java.nio.file.Path;
+import java.util.Optional;
 import java.util.UUID;
 import java.util.concurrent.Executor;
 import java.util.function.Supplier;
@@ -118,7 +124,13 @@ final class Wiring {
                 + " If no other machine writes to it, use --failover");
       }
     }
-    state = opened.add(new StateDir(config.stateDir(), shared));
+    if (!access.isOnlyWriter()) {
+      Stat.distrustCache();
+    }
+    Optional<Path> home = access.hidden();
+    Siblings siblings = home.isPresent() ? new Siblings(config.stateDir()) : Siblings.NONE;
+    state = opened.add(new StateDir(config.stateDir(), shared, siblings));
+    export.keepVolumeTagsIn(home.orElse(config.stateDir()).resolve("volumes"));
     registry = opened.add(new SessionRegistry(state, shared, clock));
     sessions = new Sessions(registry, clock);
     Descriptors descriptors = new Descriptors(Posix.descriptorLimit());
@@ -200,6 +212,10 @@ final class Wiring {
               directories,
               sessions,
               roots,
+              new SharedHome(
+                  export,
+                  state,
+                  new SiblingWork(state, export, intents, receipts, conflicts, inodeLocks)),
               ExportId.ofState(state.id(), disk) ^ root.shortId(),
               root.id());
     }

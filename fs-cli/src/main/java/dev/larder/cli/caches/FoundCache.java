@@ -29,6 +29,15 @@ public record FoundCache(Path directory, Optional<CacheOrigin> origin, long last
     return in(Locations.cacheHomes(), mountPoint);
   }
 
+  /** The exports of those caches. The ones with unsent work come first. */
+  public static List<Long> exportsOf(Path mountPoint) {
+    return of(mountPoint).stream()
+        .map(FoundCache::contents)
+        .sorted(Comparator.comparing(contents -> !contents.holdsUnsentWork()))
+        .flatMap(contents -> contents.export().stream().boxed())
+        .toList();
+  }
+
   static List<FoundCache> in(List<Path> homes, Path mountPoint) {
     List<FoundCache> found = new ArrayList<>();
     Set<Path> seen = new HashSet<>();

@@ -6,6 +6,7 @@ import static java.util.Objects.requireNonNullElseGet;
 import dev.larder.cli.Background;
 import dev.larder.cli.caches.CacheChooser;
 import dev.larder.cli.caches.CacheOrigin;
+import dev.larder.cli.caches.FoundCache;
 import dev.larder.cli.caches.OtherCaches;
 import dev.larder.cli.control.ControlServer;
 import dev.larder.cli.control.Problem;
@@ -177,7 +178,12 @@ final class MountCommand extends Subcommand {
     return new CacheChooser(
             Locations.cacheHome(), Locations.lastingCacheHome(), origin, Terminal::complain)
         .choose(
-            flags.writeBack, flags.offline, () -> ExportProbe.ask(servers, route.dialers().get()));
+            flags.writeBack,
+            flags.offline,
+            () ->
+                ExportProbe.ask(
+                    servers,
+                    route.dialers().get().expecting(() -> FoundCache.exportsOf(mountPoint))));
   }
 
   /** A process that used files in its own mount would wait for itself. */

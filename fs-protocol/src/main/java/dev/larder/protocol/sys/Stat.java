@@ -22,13 +22,27 @@ public record Stat(
   /** Takes what the kernel has, without asking a FUSE or network server. */
   static final int DONT_SYNC = 0x4000;
 
+  /** Asks that server, whatever the kernel has. */
+  private static final int FORCE_SYNC = 0x2000;
+
   private static final int BASIC_STATS = 0x7ff;
   private static final int BIRTH_TIME = 0x800;
+
+  private static volatile boolean cacheIsStale;
+
+  /**
+   * Has every later look at a file ask its network server, since NFS would answer from its cache
+   * for up to a minute. It costs nothing on a local disk.
+   */
+  public static void distrustCache() {
+    cacheIsStale = true;
+  }
 
   /** Returns null where nothing has that path. */
   static @Nullable Stat of(int directory, byte[] path, int flags, Object subject) {
     ByteBuffer raw = Posix.struct(256);
-    int result = Posix.C.statx(directory, path, flags, BASIC_STATS, raw.array());
+    int sync = cacheIsStale && (flags & DONT_SYNC) == 0 ? FORCE_SYNC : 0;
+    int result = Posix.C.statx(directory, path, flags | sync, BASIC_STATS, raw.array());
     if (result < 0 && Posix.errno() == Errno.ENOENT) {
       return null;
     }

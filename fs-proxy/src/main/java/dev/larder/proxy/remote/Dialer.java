@@ -11,6 +11,7 @@ import dev.larder.protocol.Text;
 import dev.larder.protocol.wire.Catalog;
 import dev.larder.protocol.wire.Codec;
 import dev.larder.protocol.wire.Connection;
+import dev.larder.protocol.wire.ExportId;
 import dev.larder.protocol.wire.Malformed;
 import dev.larder.protocol.wire.Message;
 import dev.larder.protocol.wire.Reply;
@@ -21,6 +22,7 @@ import java.io.EOFException;
 import java.io.IOException;
 import java.net.Socket;
 import java.net.UnknownHostException;
+import java.util.List;
 import java.util.function.Supplier;
 import javax.net.ssl.SSLException;
 import org.jspecify.annotations.Nullable;
@@ -46,6 +48,7 @@ public final class Dialer {
   private final @Nullable Tls tls;
   private final Supplier<RemotePath> directory;
   private final Transport transport;
+  private volatile Supplier<List<Long>> knownExports = List::of;
   final Traffic traffic = new Traffic();
 
   public Dialer(Key key) {
@@ -71,6 +74,15 @@ public final class Dialer {
   /** A dialer for this directory of the export, which is asked for once the transport connects. */
   public Dialer at(Supplier<RemotePath> subdirectory) {
     return new Dialer(key, tls, transport, subdirectory);
+  }
+
+  /**
+   * Names the exports that the mount hopes to find, best first. Over ssh a directory has an id for
+   * each machine that shares its home, and the server then answers with the one that is known.
+   */
+  public Dialer expecting(Supplier<List<Long>> exports) {
+    knownExports = exports;
+    return this;
   }
 
   /** Whether the server has refused only because it is not the active one. */
@@ -114,8 +126,8 @@ public final class Dialer {
 
   Greeted dial(
       Endpoint server, int protocol, long session, long link, Request.Lane lane, long predecessor) {
-    return dial(
-        server, new Request.Hello(protocol, key.secret(), session, link, lane, predecessor));
+    byte[] shown = tls == null ? ExportId.hints(knownExports.get(), session) : key.secret();
+    return dial(server, new Request.Hello(protocol, shown, session, link, lane, predecessor));
   }
 
   private Greeted dial(Endpoint server, Request.Hello hello) {

@@ -1,7 +1,9 @@
 package dev.larder.server.batch;
 
+import dev.larder.protocol.Held;
 import dev.larder.protocol.sys.Disk;
 import dev.larder.protocol.sys.Posix;
+import dev.larder.server.support.Siblings;
 import dev.larder.server.support.StateDir;
 import java.nio.file.Path;
 import java.time.Duration;
@@ -29,6 +31,7 @@ public final class Ledgers {
 
   private final Path directory;
   private final String boot;
+  private final Siblings siblings;
 
   /** Guards {@link #slots}, and each one's count of users and time. */
   private final Object lock = new Object();
@@ -38,6 +41,7 @@ public final class Ledgers {
   /** Unsynced records count only if they were written under this same {@code boot}. */
   public Ledgers(StateDir state, String boot) {
     this.boot = boot;
+    siblings = state.siblings();
     directory = state.directory("ledgers");
   }
 
@@ -91,7 +95,8 @@ public final class Ledgers {
       slot.users++;
     }
     slot.turn.lock();
-    try {
+    // Its mount may have sent the last batch to another login node.
+    try (Held taken = siblings.take("ledgers", journal)) {
       return work.apply(slot);
     } finally {
       slot.turn.unlock();

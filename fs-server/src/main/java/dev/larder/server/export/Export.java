@@ -24,6 +24,7 @@ import java.util.Deque;
 import java.util.List;
 import java.util.Set;
 import java.util.function.Function;
+import java.util.function.LongPredicate;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -43,6 +44,7 @@ public final class Export implements Held {
   private final Path location;
   private final Fd root;
   private final Stat rootAtStart;
+  private final VolumeTags tags = new VolumeTags();
   private final Volumes volumes;
   private final FileIds ids;
   private final MountTable mounts;
@@ -57,9 +59,9 @@ public final class Export implements Held {
     root = Fd.open(directory, Posix.O_PATH | Posix.O_DIRECTORY);
     location = directory;
     rootAtStart = root.stat();
-    volumes = new Volumes(root);
-    ids = new FileIds(volumes.root());
     mounts = new MountTable(root);
+    volumes = new Volumes(root, mounts, tags);
+    ids = new FileIds(volumes.root());
     space = spaceOf(root);
   }
 
@@ -69,6 +71,16 @@ public final class Export implements Held {
    */
   public void hide(Path directory) {
     hidden = Disk.stat(directory).orElseThrow();
+  }
+
+  /** Has ids on other volumes outlast this server. Call it before anything is looked for. */
+  public void keepVolumeTagsIn(Path directory) {
+    tags.keepIn(directory);
+  }
+
+  /** Where there is still a choice, gives this directory an id under which a mount knows it. */
+  public void numberAsKnown(RemotePath directory, LongPredicate isKnownId) {
+    volumes.tagAsKnown(directory, ids, isKnownId);
   }
 
   /**

@@ -6,47 +6,42 @@ import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.RemotePath;
+import dev.larder.protocol.sys.At;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Inodes;
+import dev.larder.protocol.sys.MountInfo;
 import dev.larder.protocol.sys.Posix;
-import dev.larder.protocol.sys.Stat;
-import java.io.IOException;
-import java.nio.file.Files;
-import java.nio.file.Path;
-import java.util.Arrays;
-import java.util.HashMap;
+import java.util.Comparator;
 import java.util.HashSet;
-import java.util.List;
+import java.util.LinkedHashMap;
 import java.util.Map;
 import java.util.Set;
 
 /** The places inside the export on which something is mounted. */
 final class MountTable implements Held {
-  private static final Path FILE = Path.of("/proc/self/mountinfo");
+
   private static final short POLLPRI = 2;
-  private static final int DEVICE_FIELD = 2;
-  private static final int POINT_FIELD = 4;
 
   private final Fd exportRoot;
 
   /** Polls as urgent once after each change of the table. */
-  private final Fd changes = Fd.open(FILE, Posix.O_RDONLY);
+  private final Fd changes = Fd.open(MountInfo.OWN, Posix.O_RDONLY);
 
-  /** With the type of what is mounted on each. */
-  private volatile Map<RemotePath, String> points;
+  private volatile Map<RemotePath, MountInfo> points;
 
   MountTable(Fd exportRoot) {
     this.exportRoot = exportRoot;
-    points = readPoints();
+    points = read();
   }
 
   boolean isMountPoint(RemotePath path) {
-    Map<RemotePath, String> known = points;
+    Map<RemotePath, MountInfo> known = points;
     return !known.isEmpty() && known.containsKey(path);
   }
 
   boolean isLarderMount(RemotePath path) {
-    return "fuse.larder".equals(points.get(path));
+    MountInfo mount = points.get(path);
+    return mount != null && mount.type().equals("fuse.larder");
   }
 
   /** The paths that may lead elsewhere than at the last call. Only one thread may call this. */
@@ -57,54 +52,38 @@ final class MountTable implements Held {
     }
     // All of them, because an unmount and a mount can leave the table looking the same.
     Set<RemotePath> all = new HashSet<>(points.keySet());
-    points = readPoints();
+    points = read();
     all.addAll(points.keySet());
     return all;
   }
 
-  /** The {@code st_dev} of every mounted filesystem. */
-  static Set<Long> devices() {
-    Set<Long> devices = new HashSet<>();
-    for (String[] fields : lines()) {
-      String[] parts = fields[DEVICE_FIELD].split(":", -1);
-      devices.add(Stat.deviceOf(Long.parseLong(parts[0]), Long.parseLong(parts[1])));
-    }
-    return devices;
-  }
-
-  private Map<RemotePath, String> readPoints() {
+  /** What is mounted inside the export at this moment, in the order of the paths. */
+  Map<RemotePath, MountInfo> read() {
     String root = new String(Inodes.pathOf(exportRoot), ISO_8859_1);
     String prefix = root.endsWith("/") ? root : root + "/";
-    Map<RemotePath, String> found = new HashMap<>();
-    for (String[] fields : lines()) {
-      String point = unescape(fields[POINT_FIELD]);
-      if (point.startsWith(prefix) && point.length() > prefix.length()) {
-        // The type follows a dash, after any number of optional fields.
-        String type = fields[List.of(fields).indexOf("-") + 1];
-        found.put(RemotePath.of(point.substring(prefix.length()).getBytes(ISO_8859_1)), type);
-      }
-    }
+    Map<RemotePath, MountInfo> found = new LinkedHashMap<>();
+    MountInfo.read().stream()
+        .filter(
+            mount -> mount.point().startsWith(prefix) && mount.point().length() > prefix.length())
+        .sorted(Comparator.comparing(MountInfo::point))
+        .forEach(
+            mount ->
+                found.put(
+                    RemotePath.of(mount.point().substring(prefix.length()).getBytes(ISO_8859_1)),
+                    mount));
     return found;
   }
 
-  private static List<String[]> lines() {
-    try {
-      return Arrays.stream(Files.readString(FILE, ISO_8859_1).split("\n", -1))
-          .map(line -> line.split(" ", -1))
-          .filter(fields -> fields.length > POINT_FIELD)
-          .toList();
-    } catch (IOException e) {
-      throw new FsException(Errno.EIO, "cannot read " + FILE + ": " + e.getMessage());
+  /** Opens a path of the export, unless it leads through a symlink or one of Larder's mounts. */
+  Fd open(RemotePath path) {
+    if (path.isRoot()) {
+      return exportRoot.reopen(Posix.O_PATH);
+    } else if (isLarderMount(path)) {
+      throw new FsException(Errno.ENOENT, path + " is a mount of Larder's");
     }
-  }
-
-  private static String unescape(String field) {
-    return field
-        .replace("\\040", " ")
-        .replace("\\011", "\t")
-        .replace("\\012", "\n")
-        .replace("\\043", "#")
-        .replace("\\134", "\\");
+    try (Fd directory = open(path.parent())) {
+      return At.open(directory, path.last(), Posix.O_PATH, 0);
+    }
   }
 
   @Override

@@ -28,7 +28,10 @@ public final class RootDisks {
   /** 0 for the first root with this id, and where birth times prove nothing. */
   public static int numberOf(Item root, StateDir state) {
     Volume volume = root.volume();
-    long birth = volume.isOnNetwork() || volume.isOverlay() ? 0 : Inodes.birthTime(root.fd());
+    long birth =
+        volume.generation() == Volume.Generation.NONE || volume.isOverlay()
+            ? 0
+            : Inodes.birthTime(root.fd());
     if (birth == 0) {
       return 0;
     }

@@ -32,8 +32,43 @@ public record Volume(long device, long type, long tag, Generation generation, lo
   /** tmpfs, ramfs and hugetlbfs. */
   private static final Set<Long> IN_MEMORY = Set.of(0x01021994L, 0x858458f6L, 0x958458f6L);
 
-  /** NFS, SMB, CIFS, SMB2, FUSE, Ceph, 9p, AFS, GFS2, OCFS2, Lustre and GPFS. */
-  private static final Set<Long> ON_NETWORK =
+  /**
+   * The types that only this machine changes: ext2 to ext4, XFS, btrfs, F2FS, ZFS, bcachefs, JFS,
+   * ReiserFS, NILFS, FAT, exFAT, the kernel's two NTFS, HFS+, UDF, ISO 9660, SquashFS, EROFS,
+   * UBIFS, JFFS2 and overlayfs.
+   */
+  private static final Set<Long> ON_LOCAL_DISK =
+      Set.of(
+          0xef53L,
+          0x58465342L,
+          BTRFS,
+          0xf2f52010L,
+          0x2fc12fc1L,
+          0xca451a4eL,
+          0x3153464aL,
+          0x52654973L,
+          0x3434L,
+          0x4d44L,
+          0x2011bab0L,
+          0x5346544eL,
+          0x7366746eL,
+          0x482bL,
+          0x15013346L,
+          0x9660L,
+          0x73717368L,
+          0xe0f5e1e2L,
+          0x24051905L,
+          0x72b6L,
+          OVERLAY);
+
+  /** A home that eCryptfs encrypts is as local as the disk beneath it nearly always is. */
+  private static final long ECRYPTFS = 0xf15fL;
+
+  /**
+   * NFS, SMB, CIFS, SMB2, FUSE, Ceph, 9p, AFS, GFS2, OCFS2, Lustre and GPFS. Stored ids depend on
+   * this list, so it must not grow.
+   */
+  private static final Set<Long> WITHOUT_GENERATION =
       Set.of(
           0x6969L,
           0x517bL,
@@ -63,9 +98,14 @@ public record Volume(long device, long type, long tag, Generation generation, lo
         stat.filesystem(), type, tag, generation, needsUpper ? birthOfTop(inode, stat) : 0);
   }
 
-  /** Whether other machines may change its files without inotify hearing of it. */
+  /** Whether its files may change without inotify hearing of it, as on any unknown type. */
   public boolean isOnNetwork() {
-    return ON_NETWORK.contains(type);
+    return !isLocal(type);
+  }
+
+  /** For the magic number of {@code statfs}. */
+  public static boolean isLocal(long type) {
+    return ON_LOCAL_DISK.contains(type) || IN_MEMORY.contains(type) || type == ECRYPTFS;
   }
 
   public boolean isInMemory() {
@@ -77,7 +117,7 @@ public record Volume(long device, long type, long tag, Generation generation, lo
   }
 
   private static Generation generationOn(Fd inode, long type) {
-    if (ON_NETWORK.contains(type)) {
+    if (WITHOUT_GENERATION.contains(type)) {
       // A network filesystem's handles may differ from machine to machine.
       return Generation.NONE;
     }

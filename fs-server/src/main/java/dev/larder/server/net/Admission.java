@@ -8,6 +8,7 @@ import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import dev.larder.server.ops.DirectoryCheck;
 import dev.larder.server.ops.MountRoots;
+import dev.larder.server.ops.SharedHome;
 import dev.larder.server.session.Peer;
 import dev.larder.server.session.Session;
 import dev.larder.server.session.Sessions;
@@ -24,6 +25,7 @@ public final class Admission {
   private final DirectoryCheck directories;
   private final Sessions sessions;
   private final MountRoots roots;
+  private final SharedHome home;
   private final long exportId;
   private final long rootId;
 
@@ -33,12 +35,14 @@ public final class Admission {
       DirectoryCheck directories,
       Sessions sessions,
       MountRoots roots,
+      SharedHome home,
       long exportId,
       long rootId) {
     this.keys = keys;
     this.directories = directories;
     this.sessions = sessions;
     this.roots = roots;
+    this.home = home;
     this.exportId = exportId;
     this.rootId = rootId;
   }
@@ -65,8 +69,14 @@ public final class Admission {
     Request.Hello hello = greeting.hello();
     // A living session has followed its directory, which may no longer have this path.
     boolean isNew = hello.lane() == Request.Lane.CONTROL && !sessions.has(hello.session());
+    if (isNew) {
+      home.beforeOpening(greeting);
+    }
     MountRoot root = isNew ? roots.open(grant, greeting.directory()) : null;
     try {
+      if (root != null) {
+        home.receive(hello, root);
+      }
       return sessions.admit(hello, grant, root, peer, frame, this::welcomeOf);
     } finally {
       if (root != null && sessions.all().stream().noneMatch(each -> each.root().equals(root))) {
@@ -79,7 +89,7 @@ public final class Admission {
   private Reply.Welcome welcomeOf(Session session, Reply.Standing standing) {
     long root = session.root().isWhole() ? rootId : session.root().id();
     return new Reply.Welcome(
-        exportId ^ rootId ^ root,
+        session.root().export().orElse(exportId ^ rootId ^ root),
         root,
         ServerLimits.LEASE_MILLIS,
         Posix.getuid(),

@@ -262,7 +262,10 @@ public final class FileLocks implements Held {
   private Holding newHolding(Target target, @Nullable Item item, Owner owner) {
     Held descriptor = descriptors.take(owner.session.id(), 1, Errno.ENOLCK);
     try (Fd inode = inodeOf(target, item)) {
-      return new Holding(open(inode, owner), descriptor, new LockSet());
+      return new Holding(
+          open(inode, owner, item != null && item.volume().isOnNetwork()),
+          descriptor,
+          new LockSet());
     } catch (RuntimeException | Error e) {
       descriptor.close();
       throw e;
@@ -277,8 +280,9 @@ public final class FileLocks implements Held {
     return item == null ? Fd.inMemory() : item.open(Posix.O_PATH);
   }
 
-  private static Fd open(Fd inode, Owner owner) {
-    if (!owner.whole && !owner.session.grant().readOnly()) {
+  // NFS makes a byte-range lock of flock, and so wants a writable descriptor for that too.
+  private static Fd open(Fd inode, Owner owner, boolean isOnNetwork) {
+    if ((!owner.whole || isOnNetwork) && !owner.session.grant().readOnly()) {
       try {
         return inode.reopen(Posix.O_RDWR);
       } catch (FsException e) {

@@ -11,6 +11,7 @@ import dev.larder.protocol.wire.Request;
 import dev.larder.protocol.wire.Sealed;
 import dev.larder.server.Intent;
 import dev.larder.server.export.Item;
+import dev.larder.server.support.Siblings;
 import dev.larder.server.support.StateDir;
 import java.nio.file.Path;
 import java.util.HashSet;
@@ -135,6 +136,12 @@ public final class IntentLog {
 
   void dropMarker(Intent intent) {
     Disk.delete(markerOf(intent));
+  }
+
+  /** Takes over a stopped server's record. The caller holds the inode lock. */
+  void adopt(long id, Path record) {
+    open.add(id);
+    Siblings.move(record, fileOf(id));
   }
 
   /** Files a record under the id that its file has now. */

@@ -68,6 +68,28 @@ public final class Receipts {
     }
   }
 
+  /** Adds the later receipts that another state directory has for this session. */
+  void merge(long session, Path otherState) {
+    byte[] theirs =
+        Disk.read(otherState.resolve(directory.getFileName()).resolve(Disk.nameOf(session)))
+            .orElse(new byte[0]);
+    for (int at = 0; at < theirs.length; at += SLOT_BYTES) {
+      Optional<Receipt> found =
+          Sealed.next(
+              Receipt.class, ByteBuffer.wrap(theirs, at, Math.min(SLOT_BYTES, theirs.length - at)));
+      if (found.isPresent()) {
+        Receipt receipt = found.get();
+        Request.Op op = new Request.Op(session, receipt.number);
+        if (latestInSlot(op).filter(own -> own.number >= receipt.number).isEmpty()) {
+          write(op, receipt.outcome, receipt.id, receipt.stamp, false);
+        }
+      }
+    }
+    if (theirs.length > 0 && Disk.stat(fileOf(session)).isPresent()) {
+      Disk.sync(fileOf(session));
+    }
+  }
+
   /** Takes back a receipt that could not be made durable. */
   void withdraw(Request.Op op) {
     if (Disk.stat(fileOf(op.session())).isEmpty()) {

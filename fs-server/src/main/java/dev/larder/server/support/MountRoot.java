@@ -6,6 +6,7 @@ import dev.larder.protocol.Held;
 import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.wire.Reply;
+import java.util.OptionalLong;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -20,6 +21,7 @@ public final class MountRoot implements Held {
   private final @Nullable Fd directory;
   private final RemotePath limit;
   private volatile RemotePath path;
+  private volatile OptionalLong export = OptionalLong.empty();
   private volatile Reply.@Nullable Space space;
 
   /** Takes over the descriptor. */
@@ -60,6 +62,15 @@ public final class MountRoot implements Held {
 
   public void measured(Reply.Space now) {
     space = now;
+  }
+
+  /** The id under which its mount knows it, if that is the id of another machine's server. */
+  public OptionalLong export() {
+    return export;
+  }
+
+  public void knownAs(long id) {
+    export = OptionalLong.of(id);
   }
 
   public void movedTo(RemotePath now) {

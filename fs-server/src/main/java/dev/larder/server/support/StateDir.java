@@ -16,10 +16,13 @@ import java.nio.file.Path;
 import java.security.SecureRandom;
 import java.time.Duration;
 import java.util.List;
+import java.util.OptionalLong;
 import java.util.concurrent.CopyOnWriteArrayList;
 
 /** The server's state directory, locked against servers that would not coordinate with this one. */
 public final class StateDir implements Held {
+  static final String LOCK = "lock";
+
   private static final int FORMAT = 1;
   private static final int SPARE_FILES = 8;
 
@@ -27,12 +30,18 @@ public final class StateDir implements Held {
   private final Fd lock;
   private final Stat lockAtStart;
   private final long id;
+  private final Siblings siblings;
   private final List<Path> subdirectories = new CopyOnWriteArrayList<>();
 
   public StateDir(Path root, boolean shared) {
+    this(root, shared, Siblings.NONE);
+  }
+
+  public StateDir(Path root, boolean shared, Siblings siblings) {
+    this.siblings = siblings;
     this.root = root;
     Disk.createDirectories(root);
-    lock = Fd.open(root.resolve("lock"), Posix.O_RDWR | Posix.O_CREAT);
+    lock = Fd.open(root.resolve(LOCK), Posix.O_RDWR | Posix.O_CREAT);
     try {
       takeLock(shared);
       lockAtStart = lock.stat();
@@ -73,6 +82,19 @@ public final class StateDir implements Held {
     return id;
   }
 
+  /** The id of another server's state directory; empty if it has none that this server can read. */
+  public static OptionalLong idOf(Path other) {
+    try {
+      return new FormatFile(other, "state", FORMAT).read();
+    } catch (SetupException | FsException unreadable) {
+      return OptionalLong.empty();
+    }
+  }
+
+  public Siblings siblings() {
+    return siblings;
+  }
+
   public Path file(String name) {
     return root.resolve(name);
   }
@@ -90,7 +112,7 @@ public final class StateDir implements Held {
 
   /** Whether its path still leads to the directory that this server has locked. */
   public boolean isInPlace() {
-    return leadsTo(file("lock"), lockAtStart);
+    return leadsTo(file(LOCK), lockAtStart);
   }
 
   public boolean hasSubdirectories() {

@@ -34,6 +34,7 @@ public final class TestStore implements Held {
   public final SessionRegistry registry;
   public final Versions versions;
   public final InodeLocks inodeLocks;
+  final StateDir state;
   final Receipts receipts;
   final IntentLog intents;
   final History history;
@@ -41,10 +42,14 @@ public final class TestStore implements Held {
   private final Closer opened = new Closer();
 
   public TestStore(Path scratch) {
+    this(scratch, "state");
+  }
+
+  TestStore(Path scratch, String stateName) {
     directory = scratch.resolve("export");
     Disk.createDirectories(directory);
     export = opened.add(new Export(directory));
-    StateDir state = opened.add(new StateDir(scratch.resolve("state"), false));
+    state = opened.add(new StateDir(scratch.resolve(stateName), false));
     registry = opened.add(new SessionRegistry(state, false, clock));
     receipts = new Receipts(state);
     intents = new IntentLog(state, false, receipts, state.spareFiles());
