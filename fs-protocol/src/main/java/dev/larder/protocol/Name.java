@@ -1,5 +1,6 @@
 package dev.larder.protocol;
 
+import static java.nio.charset.StandardCharsets.ISO_8859_1;
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import java.util.Arrays;
@@ -44,6 +45,10 @@ public final class Name {
   /** The bytes themselves, which the caller must not change. */
   public byte[] bytes() {
     return bytes;
+  }
+
+  public boolean contains(Name part) {
+    return new String(bytes, ISO_8859_1).contains(new String(part.bytes, ISO_8859_1));
   }
 
   @Override

@@ -12,7 +12,8 @@ import java.util.stream.Stream;
 
 /**
  * The files and names that refused changes concern. A later change of any of them must wait too,
- * and then blocks what it concerns. The mount and the server apply this one rule.
+ * and then blocks what it concerns. So must one that would destroy what the refused content is to
+ * take the place of. The mount and the server apply this one rule.
  */
 public final class Blocked {
   private record Slot(long directory, Name name) {}
@@ -24,6 +25,7 @@ public final class Blocked {
   private final Set<Long> directories = new HashSet<>();
   private final Set<Slot> names = new HashSet<>();
   private final List<RemotePath> paths = new ArrayList<>();
+  private final Successors successors = new Successors();
   private final LongUnaryOperator canonical;
 
   /** {@code canonical} gives the two keys of one file the same number. */
@@ -33,6 +35,7 @@ public final class Blocked {
 
   public void add(Change change) {
     files.add(keyOf(change.file()));
+    successors.add(change);
     Collections.addAll(paths, change.place().path(), change.to().path());
     if (change.replaced().key() != 0) {
       files.add(keyOf(change.replaced()));
@@ -51,6 +54,7 @@ public final class Blocked {
     return files.contains(keyOf(change.file()))
         || files.contains(keyOf(change.replaced()))
         || directories.contains(victim)
+        || successors.areNeededBy(change)
         || (change.restrictsDirectory() && needsRights(change))
         || slotsOf(change).stream()
             .anyMatch(slot -> names.contains(slot) || unmade.contains(slot.directory));

@@ -1,8 +1,12 @@
 package dev.larder.protocol.journal;
 
 import dev.larder.protocol.AttrChange;
+import dev.larder.protocol.FsException;
 import dev.larder.protocol.Mode;
+import dev.larder.protocol.Name;
+import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.wire.Request;
+import java.util.List;
 import java.util.Optional;
 
 /**
@@ -15,8 +19,8 @@ import java.util.Optional;
  * @param replaced what a rename or a create takes its name from
  * @param mode of a new file, with its type
  * @param attrs what to set; for a new file, its owner and times
- * @param target of a new symlink; an encoded {@link XattrChange}; or the mark of an {@linkplain
- *     #isOutdated outdated} write
+ * @param detail whatever else the kind needs, as it is stored and sent. Read it only through {@link
+ *     #target}, {@link #xattr}, {@link #isOutdated} and {@link #victimsFormerNames}.
  * @param content of a write, or of a new regular file. It covers every byte, unless it is an
  *     append. Its base is not used.
  * @param time when the change was made, by the mount's clock
@@ -29,7 +33,7 @@ public record Change(
     Expected replaced,
     int mode,
     AttrChange attrs,
-    byte[] target,
+    byte[] detail,
     Optional<Request.Patch> content,
     long time) {
 
@@ -44,12 +48,13 @@ public record Change(
     REMOVE,
     /** {@link #mode} has the file's type. */
     RENAME,
-    /** Sets or removes an extended attribute, which {@link XattrChange} finds in the target. */
+    /** Sets or removes an extended attribute. */
     SET_XATTR
   }
 
   public static final long FIRST_LOCAL_KEY = 1L << 52;
 
+  private static final byte[] NO_DETAIL = {};
   private static final int OWNER_ALL = 0700;
 
   /** No server gives an id in this range. */
@@ -79,17 +84,45 @@ public record Change(
     return setsDirectoryMode() && (attrs.mode() & OWNER_ALL) != OWNER_ALL;
   }
 
+  /** Where a new symlink points; empty for any other change. */
+  public byte[] target() {
+    return kind == Kind.CREATE && Mode.is(mode, Mode.SYMLINK) ? detail : NO_DETAIL;
+  }
+
+  /** What a {@link Kind#SET_XATTR} sets. */
+  public XattrChange xattr() {
+    return XattrChange.decode(detail);
+  }
+
   /** Whether it is a write to an older version than the one that earlier changes have built on. */
   public boolean isOutdated() {
-    return kind == Kind.WRITE && target.length > 0;
+    return kind == Kind.WRITE && detail.length > 0;
   }
 
   public Change asOutdated() {
-    return new Change(kind, file, place, to, replaced, mode, attrs, new byte[] {1}, content, time);
+    return withDetail(new byte[] {1});
+  }
+
+  /** Names that the {@link #victim} had shortly before, as far as the mount noted them. */
+  public List<Name> victimsFormerNames() {
+    try {
+      return victim().key() == 0 ? List.of() : RemotePath.of(detail).names();
+    } catch (FsException notNames) {
+      return List.of();
+    }
+  }
+
+  /** Has no effect on a change without a victim. */
+  public Change withVictimsFormerNames(List<Name> names) {
+    return victim().key() == 0 ? this : withDetail(new RemotePath(names).bytes());
+  }
+
+  private Change withDetail(byte[] bytes) {
+    return new Change(kind, file, place, to, replaced, mode, attrs, bytes, content, time);
   }
 
   public Change withContent(Request.Patch patch) {
     return new Change(
-        kind, file, place, to, replaced, mode, attrs, target, Optional.of(patch), time);
+        kind, file, place, to, replaced, mode, attrs, detail, Optional.of(patch), time);
   }
 }

@@ -9,19 +9,19 @@ import java.util.Optional;
 
 /** An extended attribute to set, or to remove if there is no value. */
 public record XattrChange(byte[] name, Optional<byte[]> value) {
-  /** Reads a change's target: the name, and for a value a NUL and that. */
-  public static XattrChange of(byte[] target) {
-    for (int i = 0; i < target.length; i++) {
-      if (target[i] == 0) {
+  /** Reads a change's detail: the name, and for a value a NUL and that. */
+  static XattrChange decode(byte[] detail) {
+    for (int i = 0; i < detail.length; i++) {
+      if (detail[i] == 0) {
         return new XattrChange(
-            Arrays.copyOf(target, i),
-            Optional.of(Arrays.copyOfRange(target, i + 1, target.length)));
+            Arrays.copyOf(detail, i),
+            Optional.of(Arrays.copyOfRange(detail, i + 1, detail.length)));
       }
     }
-    return new XattrChange(target, Optional.empty());
+    return new XattrChange(detail, Optional.empty());
   }
 
-  public byte[] target() {
+  public byte[] encode() {
     return value
         .map(it -> ByteBuffer.allocate(name.length + 1 + it.length).put(name).put((byte) 0).put(it))
         .map(ByteBuffer::array)

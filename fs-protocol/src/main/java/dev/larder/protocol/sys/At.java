@@ -1,5 +1,7 @@
 package dev.larder.protocol.sys;
 
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.FsException;
 import dev.larder.protocol.Name;
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
@@ -72,6 +74,23 @@ public final class At {
         Posix.toChange()
             .renameat2(fromDirectory.number(), path(from), toDirectory.number(), path(to), flags),
         from);
+  }
+
+  /**
+   * Fails if the name is taken. Where the filesystem cannot check that itself, this looks first.
+   */
+  public static void renameToFreeName(Fd fromDirectory, Name from, Fd toDirectory, Name to) {
+    try {
+      rename(fromDirectory, from, toDirectory, to, Posix.RENAME_NOREPLACE);
+    } catch (FsException e) {
+      if (!e.is(Errno.EINVAL)) {
+        throw e;
+      }
+      if (stat(toDirectory, to) != null) {
+        throw new FsException(Errno.EEXIST, to + " exists");
+      }
+      rename(fromDirectory, from, toDirectory, to, 0);
+    }
   }
 
   /** Up to {@code limit} entries, from position {@code start}, without "." and "..". */

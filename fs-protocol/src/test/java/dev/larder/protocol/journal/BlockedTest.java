@@ -9,10 +9,15 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.larder.protocol.AttrChange;
+import dev.larder.protocol.Mode;
+import dev.larder.protocol.Name;
 import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.Version;
+import java.util.List;
 import java.util.Optional;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
 
 class BlockedTest {
   private static final long TOP = 2;
@@ -67,6 +72,45 @@ class BlockedTest {
     assertThat(blocked.blocks(change(WRITE, FILE, DIRECTORY, "link"))).isTrue();
   }
 
+  @ParameterizedTest
+  @CsvSource({
+    "thesis,          REMOVE, thesis~,        true",
+    "thesis.tex,      REMOVE, .thesis.tex.bak, true",
+    "log.gz,          REMOVE, log,            true",
+    "out/song.flac,   REMOVE, in/song.wav,    true",
+    "new/f,           REMOVE, old/f,          true",
+    "photos.tar.gz,   REMOVE, photos/2020/a,  true",
+    "f.bak,           WRITE,  f,              true",
+    "log.1,           WRITE,  log,            true",
+    "thesis,          REMOVE, filler,         false",
+    "part1,           REMOVE, part2,          false",
+    "d/photos.tar,    REMOVE, photos/a,       false",
+    "d/f,             REMOVE, d/g,            false",
+    "main.o,          WRITE,  main.c,         false",
+    "new/f,           WRITE,  old/f,          false",
+    "...,             REMOVE, ~,              false"
+  })
+  void whatRefusedContentIsToSucceedStays(
+      String refused, Change.Kind kind, String path, boolean waits) {
+    blocked.add(change(WRITE, FILE, DIRECTORY, refused));
+
+    assertThat(blocked.blocks(change(kind, 8, TOP, path))).isEqualTo(waits);
+  }
+
+  @Test
+  void aFileThatWasMovedAsideStaysUnderAnyName() {
+    Change removal = change(REMOVE, 8, TOP, "old");
+    Change replacement = rename(9, "other", "old", 8);
+    List<Name> former = List.of(Name.of("before"), Name.of("f"));
+    blocked.add(change(CREATE, FILE, TOP, "temporary"));
+    assertThat(blocked.blocks(removal.withVictimsFormerNames(former))).isFalse();
+
+    blocked.add(rename(FILE, "temporary", "f", 0));
+    assertThat(List.of(removal, replacement))
+        .noneMatch(blocked::blocks)
+        .allMatch(change -> blocked.blocks(change.withVictimsFormerNames(former)));
+  }
+
   private static Change change(Change.Kind kind, long key, long directory, String name) {
     return change(kind, key, place(directory, name), Place.NONE, 0);
   }
@@ -82,7 +126,7 @@ class BlockedTest {
         place,
         to,
         new Expected(replaced, Version.NONE),
-        0,
+        key == DIRECTORY ? Mode.DIRECTORY : Mode.FILE,
         AttrChange.NONE,
         new byte[0],
         Optional.empty(),

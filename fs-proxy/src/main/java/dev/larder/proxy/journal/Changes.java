@@ -14,7 +14,7 @@ import java.util.Optional;
 
 /** Makes changes of each kind. */
 public final class Changes {
-  private static final byte[] NO_TARGET = {};
+  private static final byte[] NO_DETAIL = {};
 
   private Changes() {}
 
@@ -47,7 +47,7 @@ public final class Changes {
         Expected.NONE,
         type,
         attrs,
-        NO_TARGET,
+        NO_DETAIL,
         Optional.empty(),
         time);
   }
@@ -62,7 +62,7 @@ public final class Changes {
       Expected replaced,
       long time) {
     return new Change(
-        kind, file, from, to, replaced, type, AttrChange.NONE, NO_TARGET, Optional.empty(), time);
+        kind, file, from, to, replaced, type, AttrChange.NONE, NO_DETAIL, Optional.empty(), time);
   }
 
   public static Change xattr(Expected file, int type, Place place, XattrChange xattr, long time) {
@@ -74,15 +74,16 @@ public final class Changes {
         Expected.NONE,
         type,
         AttrChange.NONE,
-        xattr.target(),
+        xattr.encode(),
         Optional.empty(),
         time);
   }
 
-  /** With the type and the time of the other change. */
+  /** With the type and the time of the other change, whose victim it is. */
   static Change removal(Expected file, Change like, Place place) {
     return of(
-        Change.Kind.REMOVE, file, like.mode() & Mode.TYPE, place, AttrChange.NONE, like.time());
+            Change.Kind.REMOVE, file, like.mode() & Mode.TYPE, place, AttrChange.NONE, like.time())
+        .withVictimsFormerNames(like.victimsFormerNames());
   }
 
   static Change renamingFrom(Place source, Change rename) {
@@ -105,7 +106,7 @@ public final class Changes {
         replaced,
         change.mode(),
         change.attrs(),
-        change.target(),
+        change.detail(),
         change.content(),
         change.time());
   }
@@ -119,17 +120,22 @@ public final class Changes {
       attrs = attrs.without(AttrChange.ofMode(0));
     }
     boolean moves = like.to().directory() != 0;
-    return new Change(
-        like.kind(),
-        first.file(),
-        moves ? like.place() : second.newPlace(),
-        like.to(),
-        second.replaced().key() != 0 ? second.replaced() : first.replaced(),
-        mode,
-        attrs,
-        first.isOutdated() && like.kind() == Change.Kind.WRITE ? first.target() : like.target(),
-        like.content(),
-        second.time());
+    Change replacing = second.replaced().key() != 0 ? second : first;
+    Change merged =
+        new Change(
+            like.kind(),
+            first.file(),
+            moves ? like.place() : second.newPlace(),
+            like.to(),
+            replacing.replaced(),
+            mode,
+            attrs,
+            like.detail(),
+            like.content(),
+            second.time());
+    return first.isOutdated() && like.kind() == Change.Kind.WRITE
+        ? merged.asOutdated()
+        : merged.withVictimsFormerNames(replacing.victimsFormerNames());
   }
 
   /** Whether it gives or takes a name. */
@@ -160,7 +166,7 @@ public final class Changes {
         change.replaced(),
         change.mode(),
         change.attrs(),
-        change.target(),
+        change.detail(),
         content,
         change.time());
   }

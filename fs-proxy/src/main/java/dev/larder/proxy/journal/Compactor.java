@@ -267,7 +267,9 @@ final class Compactor {
       if (step.kind() == Change.Kind.REMOVE) {
         removals.put(slot, step);
       } else if (removal != null && mayReplace(step.change, removal.change)) {
-        step.change = Changes.replacing(step.change, removal.change.file());
+        step.change =
+            Changes.replacing(step.change, removal.change.file())
+                .withVictimsFormerNames(removal.change.victimsFormerNames());
         step.endsFile = removal.endsFile;
         step.absorb(removal);
       }

@@ -3,10 +3,12 @@ package dev.larder.proxy.journal;
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import dev.larder.protocol.Attr;
+import dev.larder.protocol.Errno;
 import dev.larder.protocol.Facts;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Mode;
 import dev.larder.protocol.RemotePath;
+import dev.larder.protocol.Text;
 import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Posix;
@@ -112,8 +114,18 @@ public final class Conflicts {
     unsaved = true;
   }
 
+  /** Whether it tells that the rename which made way for its change has been undone. */
+  static boolean undoesRename(Reply.Deviated deviation) {
+    return deviation.kind() == Reply.Deviation.YIELDED && deviation.errno() == Errno.EEXIST;
+  }
+
   /** Follows a batch's renames of directories, and saves what is new. */
   synchronized void follow(List<Change> batch, List<Reply.Deviated> deviations) {
+    for (Reply.Deviated each : deviations.stream().filter(Conflicts::undoesRename).toList()) {
+      Change save = batch.get(each.index());
+      String reason = "not renamed to " + each.path() + ": " + Text.printable(each.message());
+      add(save.newPlace().path(), RemotePath.ROOT, 0, 0, save.time(), reason);
+    }
     for (int i = 0; i < batch.size() && !all.isEmpty(); i++) {
       Change change = batch.get(i);
       int index = i;

@@ -8,7 +8,6 @@ import dev.larder.protocol.Mode;
 import dev.larder.protocol.XattrNames;
 import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.journal.Place;
-import dev.larder.protocol.journal.XattrChange;
 import dev.larder.protocol.wire.Request;
 import dev.larder.server.stage.StagedPatch;
 
@@ -43,8 +42,7 @@ final class BatchRules {
                 && (kind == Change.Kind.SET_ATTRS || kind == Change.Kind.SET_XATTR)),
         "it has no place");
     require(
-        kind != Change.Kind.SET_XATTR
-            || XattrNames.isShared(XattrChange.of(change.target()).name()),
+        kind != Change.Kind.SET_XATTR || XattrNames.isShared(change.xattr().name()),
         "only user.* attributes are supported");
     boolean moves = kind == Change.Kind.LINK || kind == Change.Kind.RENAME;
     require(

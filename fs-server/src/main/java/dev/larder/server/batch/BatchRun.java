@@ -98,6 +98,9 @@ final class BatchRun {
         batch.number(),
         batch.known(),
         tasks.stream().mapToInt(task -> roomFor(task.change())).sum());
+    batch.changes().stream()
+        .findFirst()
+        .ifPresent(first -> ledger.forgetUnseenMoves(batch.known(), first.time()));
     for (int i = 0; i < ledger.steps().size(); i++) {
       Step step = ledger.steps().get(i);
       effects.announceAgain(step);
@@ -263,20 +266,12 @@ final class BatchRun {
     }
   }
 
-  // The mount would send a refused write again under a new number, which has no receipt.
   private Outcome apply(Task task) {
-    try {
-      return applyWithRetries(task);
-    } catch (FsException e) {
-      Outcome committed = files.committed(task);
-      if (committed == null) {
-        throw e;
-      }
+    // Ahead of all that could refuse it: the mount would send it again under a new number.
+    Outcome committed = files.committed(task);
+    if (committed != null) {
       return committed;
     }
-  }
-
-  private Outcome applyWithRetries(Task task) {
     if (task.change().kind() != Change.Kind.REMOVE && !ledger.canRecord()) {
       throw new FsException(Errno.ENOSPC, "the server's state directory is full");
     }

@@ -4,7 +4,6 @@ import dev.larder.protocol.Errno;
 import dev.larder.protocol.Facts;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Limits;
-import dev.larder.protocol.Mode;
 import dev.larder.protocol.Ranges;
 import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.Version;
@@ -19,6 +18,7 @@ import dev.larder.server.lease.Announcement;
 import dev.larder.server.lease.Announcer;
 import dev.larder.server.lease.Delegations;
 import dev.larder.server.lease.Observer;
+import dev.larder.server.ops.NameWriter;
 import dev.larder.server.ops.Overwriter;
 import dev.larder.server.session.Session;
 import dev.larder.server.stage.StagedPatch;
@@ -55,6 +55,7 @@ public final class Batches {
   private final InodeLocks inodeLocks;
   private final MappedWrites mappedWrites;
   private final Overwriter overwriter;
+  private final NameWriter writer;
   private final Observer observer;
   private final Announcer announcer;
   private final Delegations delegations;
@@ -83,6 +84,7 @@ public final class Batches {
     this.inodeLocks = inodeLocks;
     this.mappedWrites = mappedWrites;
     this.overwriter = overwriter;
+    this.writer = new NameWriter(export, versions);
     this.observer = observer;
     this.announcer = announcer;
     this.delegations = delegations;
@@ -116,14 +118,15 @@ public final class Batches {
     try (Tree tree = new Tree(session, ledger, export, observer, delegations);
         Effects effects = new Effects(tree, announcement, workers)) {
       FileStates states = new FileStates(tree, versions, inodeLocks, mappedWrites);
-      Creations creations = new Creations(tree, effects, states);
+      UnseenMoves moves = new UnseenMoves(tree, effects, states, writer);
+      Creations creations = new Creations(tree, effects, states, moves, writer);
       BatchRun run =
           new BatchRun(
               tree,
               effects,
               states,
               creations,
-              new NameChanges(tree, effects, states, creations),
+              new NameChanges(tree, effects, states, creations, moves, writer),
               new FileChanges(tree, effects, states, creations, receipts, intents, overwriter));
       facts = announcer.run(session, announcement, () -> run.run(batch, tasks));
     }
@@ -140,7 +143,7 @@ public final class Batches {
             .filter(id -> delegations.isUndisturbed(session, id))
             .toList();
     return new Reply.Applied(
-        facts, settledOf(ledger.steps()), deviationsOf(ledger.steps()), delegated, false);
+        facts, settledOf(ledger.steps()), withinFrame(ledger.deviations()), delegated, false);
   }
 
   private Task taskOf(Session session, Request.Batch batch, int index) {
@@ -151,22 +154,7 @@ public final class Batches {
         new Request.Op(
             receiptsOf(batch.journal()), batch.number() * Limits.OPERATION_SLOTS + index);
     return new Task(
-        change,
-        op,
-        new ConflictNames(batch.host(), change.time()),
-        new Content(staged),
-        makesWay(batch.changes(), index));
-  }
-
-  private static boolean makesWay(List<Change> changes, int index) {
-    Change rename = changes.get(index);
-    return rename.kind() == Change.Kind.RENAME
-        && Mode.is(rename.mode(), Mode.FILE)
-        && changes.subList(index + 1, changes.size()).stream()
-            .anyMatch(
-                later ->
-                    later.file().key() != rename.file().key()
-                        && later.newPlace().isSameName(rename.place()));
+        change, op, new ConflictNames(batch.host(), change.time()), new Content(staged));
   }
 
   /** The number under which a journal's receipts are kept, as if it were a session's. */
@@ -192,10 +180,10 @@ public final class Batches {
     return files;
   }
 
-  private static List<Reply.Deviated> deviationsOf(List<Step> steps) {
+  private static List<Reply.Deviated> withinFrame(List<Reply.Deviated> deviations) {
     List<Reply.Deviated> all = new ArrayList<>();
     long bytes = 0;
-    for (Reply.Deviated each : steps.stream().flatMap(step -> step.deviation().stream()).toList()) {
+    for (Reply.Deviated each : deviations) {
       bytes += Codec.encode(each.path(), 0).limit();
       boolean fits = bytes < PATH_BYTES || each.kind() == Reply.Deviation.CONFLICT;
       all.add(

@@ -1,5 +1,7 @@
 package dev.larder.server.batch;
 
+import static java.util.Objects.requireNonNull;
+
 import dev.larder.protocol.AttrChange;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
@@ -9,14 +11,20 @@ import dev.larder.protocol.Name;
 import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.Version;
 import dev.larder.protocol.journal.Change;
+import dev.larder.protocol.journal.Expected;
 import dev.larder.protocol.journal.Place;
 import dev.larder.protocol.sys.At;
 import dev.larder.protocol.sys.Inodes;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.sys.Stat;
 import dev.larder.protocol.wire.Request;
+import dev.larder.server.batch.Judge.Action;
+import dev.larder.server.batch.Judge.Finding;
+import dev.larder.server.batch.Judge.Verdict;
 import dev.larder.server.export.Attributes;
 import dev.larder.server.export.Item;
+import dev.larder.server.ops.NameWriter;
+import dev.larder.server.ops.NewFile;
 import java.util.Arrays;
 import java.util.HashMap;
 import java.util.List;
@@ -28,20 +36,27 @@ import org.slf4j.LoggerFactory;
 
 /** Makes a batch's new files, directories and symlinks, and the directories that they miss. */
 final class Creations {
+  /** What has a name that a new file is to get, and its version where the verdict needs that. */
+  private record Occupant(Finding finding, Version version) {}
+
   private static final Logger LOG = LoggerFactory.getLogger(Creations.class);
   private static final int OWNER_ALL = 0700;
 
   private final Tree tree;
   private final Effects effects;
   private final FileStates states;
+  private final UnseenMoves moves;
+  private final NameWriter writer;
 
   /** The files of the group under way that are already on the disk, by their change's number. */
   private final Map<Request.Op, NewFile> prepared = new ConcurrentHashMap<>();
 
-  Creations(Tree tree, Effects effects, FileStates states) {
+  Creations(Tree tree, Effects effects, FileStates states, UnseenMoves moves, NameWriter writer) {
     this.tree = tree;
     this.effects = effects;
     this.states = states;
+    this.moves = moves;
+    this.writer = writer;
   }
 
   /** Writes and syncs a group's new files together. One that fails is tried again in its turn. */
@@ -69,7 +84,7 @@ final class Creations {
                       directory,
                       change.place().name(),
                       null,
-                      task.content(),
+                      task.content()::writeTo,
                       change.mode(),
                       change.attrs())));
         }
@@ -92,8 +107,10 @@ final class Creations {
     Change change = task.change();
     Attributes.requireAllowed(tree.session().grant(), change.mode());
     Item directory = enterOrMake(change.place(), task);
+    boolean isFile = Mode.is(change.mode(), Mode.FILE);
+    moves.beforeNaming(isFile ? Action.SAVE : Action.CREATE, 0, directory, change.place().name());
     Outcome outcome =
-        Mode.is(change.mode(), Mode.FILE)
+        isFile
             ? createFile(task, directory, change.place().name(), change.mode(), change.attrs())
             : createOther(task, directory);
     tree.ledger().setAlias(change.file().key(), outcome.id(), List.of());
@@ -107,27 +124,42 @@ final class Creations {
     for (int attempt = 0; ; attempt++) {
       Name name = attempt == 0 ? first : task.copies().of(base, attempt);
       Item there = effects.child(directory, name);
-      Version version;
-      if (there == null
-          || (attempt == 0 && !there.isDirectory() && tree.is(there, change.replaced()))) {
-        NewFile file = fileFor(task, directory, name, mode, attrs);
-        version = give(task, file, directory, name, there);
-        if (version != null) {
+      Occupant occupant = occupantOf(task, there, attempt == 0);
+      Verdict verdict = Judge.of(Action.CREATE, occupant.finding);
+      switch (verdict) {
+        case APPLY -> {
+          NewFile file = fileFor(task, directory, name, mode, attrs);
+          Version version = give(task, file, directory, name, there, occupant.version);
           return finish(task, file.item(), version, directory, name);
         }
-      }
-      if (there != null) {
-        try (Held locked = states.lockFiles(there, null)) {
-          version = states.versionIfSame(there, task.content());
-        }
-        if (version != null) {
+        case ALREADY_DONE -> {
           if (tree.ledger().isInDoubt()) {
             NewFile.removeIfThere(directory, task.temporary());
           }
-          return finish(task, there, version, directory, name);
+          return finish(task, requireNonNull(there), occupant.version, directory, name);
         }
+        case COPY -> effects.mention(directory, name);
+        default -> throw verdict.unsupported();
       }
-      effects.mention(directory, name);
+    }
+  }
+
+  private Occupant occupantOf(Task task, @Nullable Item there, boolean hasWantedName) {
+    if (there == null) {
+      return new Occupant(Finding.ABSENT, Version.NONE);
+    }
+    Expected replaced = task.change().replaced();
+    boolean isMeant = hasWantedName && !there.isDirectory() && tree.is(there, replaced);
+    try (Held locked = states.lockFiles(there, null)) {
+      // Before the check, so that an edit in between is never taken for the expected version.
+      Version version = states.versionOf(there);
+      if (isMeant && states.isExpected(there, replaced)) {
+        return new Occupant(Finding.UNCHANGED, version);
+      }
+      Version same = states.versionIfSame(there, task.content());
+      return same != null
+          ? new Occupant(Finding.EQUAL, same)
+          : new Occupant(isMeant ? Finding.EDITED : Finding.OTHER_FILE, version);
     }
   }
 
@@ -150,29 +182,36 @@ final class Creations {
       file =
           effects.hold(
               NewFile.write(
-                  tree.export(), directory, name, task.temporary(), task.content(), mode, attrs));
+                  tree.export(),
+                  directory,
+                  name,
+                  task.temporary(),
+                  task.content()::writeTo,
+                  mode,
+                  attrs));
       file.sync();
       prepared.put(task.op(), file);
     }
     return file;
   }
 
-  /** Returns null if the file that it was to replace has changed. */
-  private @Nullable Version give(
-      Task task, NewFile file, Item directory, Name name, @Nullable Item old) {
+  /** Names the file, in place of {@code old} if that still has the version that was judged. */
+  private Version give(
+      Task task, NewFile file, Item directory, Name name, @Nullable Item old, Version judged) {
     try (Held inDirectory = states.lock(directory);
         Held locked = states.lockFiles(file.item(), old)) {
       if (old == null) {
-        file.link(directory, name);
-      } else if (states.isExpected(old, task.change().replaced())) {
+        writer.add(file, directory, name);
+      } else {
         requireStill(directory, name, old);
+        if (old.isFile() && !states.versionOf(old).sameContent(judged)) {
+          throw new FsException(Errno.ESTALE, name + " has just been changed");
+        }
         states.unlinking(
             old,
             task.change().replaced(),
-            () -> file.replace(directory, name, tree.ledger().scratch(), task.temporary()));
+            () -> writer.replace(file, directory, old, tree.ledger().scratch(), task.temporary()));
         effects.unlinked(old);
-      } else {
-        return null;
       }
       return states.created(file.item());
     }
@@ -192,21 +231,21 @@ final class Creations {
     for (int attempt = 0; ; attempt++) {
       Name name = attempt == 0 ? wanted : task.copies().of(wanted, attempt);
       Item item = effects.child(directory, name);
-      boolean made = item == null;
-      if (item == null) {
-        item = make(directory, name, change.mode(), change.target(), change.attrs());
-      } else if (!isSame(item, change)) {
-        effects.mention(directory, name);
-        continue;
-      } else if (mayBeUnfinished(item)) {
-        tree.recall(item);
-        Attributes.initialize(item, change.mode(), change.attrs());
+      Verdict verdict = Judge.of(Action.CREATE, findingOf(item, change));
+      switch (verdict) {
+        case APPLY -> item = make(directory, name, change.mode(), change.target(), change.attrs());
+        case ALREADY_DONE -> finishIfCutShort(requireNonNull(item), change);
+        case COPY -> {
+          effects.mention(directory, name);
+          continue;
+        }
+        default -> throw verdict.unsupported();
       }
       effects.changedName(directory, name);
       effects.changedInode(item, item.path());
       if (item.isDirectory()) {
         Item kept = tree.remember(change.file().key(), tree.keepOpen(item));
-        if (made && tree.delegateNew(directory, kept)) {
+        if (verdict == Verdict.APPLY && tree.delegateNew(directory, kept)) {
           effects.delegated(kept);
         }
       }
@@ -214,9 +253,21 @@ final class Creations {
     }
   }
 
-  private static boolean isSame(Item item, Change change) {
-    return Mode.is(item.stat().mode(), change.mode() & Mode.TYPE)
-        && (item.isDirectory() || Arrays.equals(Inodes.readLink(item.fd()), change.target()));
+  private static Finding findingOf(@Nullable Item item, Change change) {
+    if (item == null) {
+      return Finding.ABSENT;
+    }
+    boolean isEqual =
+        Mode.is(item.stat().mode(), change.mode() & Mode.TYPE)
+            && (item.isDirectory() || Arrays.equals(Inodes.readLink(item.fd()), change.target()));
+    return isEqual ? Finding.EQUAL : Finding.OTHER_FILE;
+  }
+
+  private void finishIfCutShort(Item item, Change change) {
+    if (mayBeUnfinished(item)) {
+      tree.recall(item);
+      Attributes.initialize(item, change.mode(), change.attrs());
+    }
   }
 
   // An earlier server may have died between making it and setting its mode and owner.
@@ -229,13 +280,8 @@ final class Creations {
   }
 
   private Item make(Item directory, Name name, int mode, byte[] target, AttrChange attrs) {
-    boolean isDirectory = Mode.is(mode, Mode.DIRECTORY);
     try (Held locked = states.lock(directory)) {
-      if (isDirectory) {
-        At.mkdir(directory.fd(), name, mode & 0777);
-      } else {
-        At.symlink(directory.fd(), name, target);
-      }
+      writer.make(directory, name, mode, target, 0);
       effects.changedName(directory, name);
       Item item = effects.child(directory, name);
       if (item == null || !Mode.is(item.stat().mode(), mode & Mode.TYPE)) {
@@ -244,7 +290,7 @@ final class Creations {
       try {
         Attributes.initialize(item, mode, attrs);
       } catch (FsException e) {
-        At.remove(directory.fd(), name, isDirectory);
+        At.remove(directory.fd(), name, item.isDirectory());
         throw e;
       }
       return item;
@@ -254,9 +300,19 @@ final class Creations {
   /** The place's directory, entered. If someone has removed it, it is made again along its path. */
   Item enterOrMake(Place place, Task task) {
     Item found = tree.enter(place);
-    if (found != null) {
-      return found;
-    }
+    Finding finding =
+        found == null
+            ? Finding.ABSENT
+            : found.path().equals(place.path().parent()) ? Finding.UNCHANGED : Finding.MOVED;
+    Verdict verdict = Judge.of(Action.ADD_NAME, finding);
+    return switch (verdict) {
+      case APPLY -> requireNonNull(found);
+      case BRING_BACK -> makeAgain(place, task);
+      default -> throw verdict.unsupported();
+    };
+  }
+
+  private Item makeAgain(Place place, Task task) {
     Item directory = tree.keepOpen(effects.hold(tree.export().root()));
     RemotePath parent = place.path().parent();
     if (!parent.startsWith(directory.path())) {

@@ -29,10 +29,14 @@ import java.util.concurrent.Executor;
 import java.util.function.Consumer;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
 
 /** Collects what a batch's changes touch, for the ledger, the shared syncs and the announcement. */
 final class Effects implements Held {
   private record Slot(long directory, Name name) {}
+
+  private static final Logger LOG = LoggerFactory.getLogger(Effects.class);
 
   private final Tree tree;
   private final Announcement announcement;
@@ -72,6 +76,17 @@ final class Effects implements Held {
       names.add(mentionOf(directory, name, false));
     }
     announce(directory, name);
+  }
+
+  /** Has a file's name described, wherever the file is now. */
+  void mentionIfFound(Ref file) {
+    try (Item item = tree.search(file.id(), file.path())) {
+      if (item != null && !item.path().isRoot()) {
+        mention(tree.parentOf(item), item.path().last());
+      }
+    } catch (FsException e) {
+      LOG.debug("cannot describe {}: {}", file.path(), e.getMessage());
+    }
   }
 
   /** Call it for a name that was mentioned, and that the mount knows the state of. */

@@ -1,5 +1,7 @@
 package dev.larder.server.batch;
 
+import static java.util.Objects.requireNonNull;
+
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.AttrChange;
 import dev.larder.protocol.Errno;
@@ -15,6 +17,9 @@ import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Inodes;
 import dev.larder.protocol.sys.Stat;
 import dev.larder.protocol.wire.Reply;
+import dev.larder.server.batch.Judge.Action;
+import dev.larder.server.batch.Judge.Finding;
+import dev.larder.server.batch.Judge.Verdict;
 import dev.larder.server.export.Attributes;
 import dev.larder.server.export.Item;
 import dev.larder.server.ops.Overwriter;
@@ -23,7 +28,6 @@ import dev.larder.server.store.IntentLog;
 import dev.larder.server.store.Receipts;
 import java.util.ArrayList;
 import java.util.List;
-import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -64,7 +68,11 @@ final class FileChanges {
     Change change = task.change();
     Item item = find(change);
     if (item == null) {
-      return Outcome.yielded(0, "someone else has removed the file");
+      Verdict verdict = Judge.of(Action.SET_ATTRS, Finding.ABSENT);
+      if (verdict != Verdict.YIELD) {
+        throw verdict.unsupported();
+      }
+      return Outcome.yielded(0, Finding.ABSENT);
     }
     requireAllowed(item.stat().mode(), change.attrs());
     if (change.attrs().changesOwner()) {
@@ -72,10 +80,15 @@ final class FileChanges {
       Attributes.requireAllowed(tree.session().grant(), item.stat().mode() & Mode.TYPE);
     }
     try (Held locked = states.lock(item)) {
+      Verdict verdict = Judge.of(Action.SET_ATTRS, states.findingOf(item, change.file()));
       AttrChange attrs =
-          states.isExpected(item, change.file()) ? change.attrs() : withoutTimes(change.attrs());
+          switch (verdict) {
+            case APPLY -> change.attrs();
+            case APPLY_WITHOUT_TIMES -> withoutTimes(change.attrs());
+            default -> throw verdict.unsupported();
+          };
       Version version =
-          states.keepingContent(
+          states.changingAttributes(
               item, change.file(), attrs.mtime(), () -> apply(item, change, attrs));
       effects.changedInode(item, item.path());
       if (item.isFile()) {
@@ -90,7 +103,7 @@ final class FileChanges {
       Attributes.apply(item, attrs);
       return;
     }
-    XattrChange xattr = XattrChange.of(change.target());
+    XattrChange xattr = change.xattr();
     if (xattr.value().isPresent()) {
       Inodes.setXattr(item.fd(), xattr.name(), xattr.value().get(), 0);
     } else if (Inodes.getXattr(item.fd(), xattr.name()).isPresent()) {
@@ -104,9 +117,11 @@ final class FileChanges {
     intents.requireSlotFree(task.op());
     Item item = find(change);
     if (item == null || !item.isFile()) {
-      return receipts.find(task.op()).isPresent()
-          ? Outcome.applied(0, Version.NONE)
-          : bringBack(task);
+      Verdict verdict = Judge.of(actionOf(task), Finding.ABSENT);
+      if (verdict != Verdict.BRING_BACK) {
+        throw verdict.unsupported();
+      }
+      return bringBack(task);
     }
     // A write in place is durable at once, so it must not get ahead of the changes before it.
     effects.sync();
@@ -118,54 +133,64 @@ final class FileChanges {
     return Outcome.applied(item.id(), version);
   }
 
+  private static Action actionOf(Task task) {
+    return task.content().staged().isAppend() ? Action.APPEND : Action.WRITE;
+  }
+
   /** Returns null if someone else's content must stay. */
   private @Nullable Version writeInPlace(Task task, Item item) {
     StagedPatch staged = task.content().staged();
     try (Held locked = states.lock(item)) {
-      Optional<Receipts.Receipt> done = receipts.find(task.op());
-      if (done.isPresent()) {
-        return versionOf(done.get());
-      }
       Stat now = item.fd().stat();
       if (now.links() == 0) {
         throw new FsException(Errno.ESTALE, item.path() + " has just been deleted");
       }
       Attr before = Attributes.of(item, now, states.versionOf(item), false);
-      boolean exact =
+      boolean unchanged =
           states.isExpected(item, task.change())
               && (staged.isWhole() || before.size() == staged.patch().appendedFrom());
-      if (!exact) {
-        Version same = staged.isWhole() ? states.versionIfSame(item, task.content()) : null;
-        if (same != null) {
+      Version same =
+          !unchanged && staged.isWhole() ? states.versionIfSame(item, task.content()) : null;
+      Finding found = unchanged ? Finding.UNCHANGED : same != null ? Finding.EQUAL : Finding.EDITED;
+      Verdict verdict = Judge.of(actionOf(task), found);
+      return switch (verdict) {
+        case APPLY -> overwrite(task, item, now, before, true);
+        case APPEND_TO_THEIRS -> overwrite(task, item, now, before, false);
+        case ALREADY_DONE -> {
           effects.changedInode(item, item.path());
+          yield requireNonNull(same);
         }
-        if (same != null || !staged.isAppend()) {
-          return same;
-        }
+        case COPY -> null;
+        default -> throw verdict.unsupported();
+      };
+    }
+  }
+
+  /** Writes the whole patch if {@code exact}, and else only its additions, at the end. */
+  private Version overwrite(Task task, Item item, Stat now, Attr before, boolean exact) {
+    AttrChange wanted = exact ? task.change().attrs() : withoutTimes(task.change().attrs());
+    AttrChange attrs =
+        AttrChange.ofMode(Attributes.modeAfterWrite(tree.session().grant(), before.mode()))
+            .then(wanted);
+    if (exact && !Attributes.isOpenToOwner(now)) {
+      // Opening it takes a chmod, which moves its stamp.
+      states.vouchIfExpected(item, task.change().file(), AttrChange.KEEP_TIME);
+    }
+    try (Held shown = states.show(before);
+        Fd content = Attributes.openForWriting(item)) {
+      Overwriter.Written written =
+          overwriter.overwrite(
+              task.op(), item, content, before, task.content().staged(), attrs, !exact);
+      if (!written.isExact()) {
+        return Version.NONE;
       }
-      AttrChange wanted = exact ? task.change().attrs() : withoutTimes(task.change().attrs());
-      AttrChange attrs =
-          AttrChange.ofMode(Attributes.modeAfterWrite(tree.session().grant(), before.mode()))
-              .then(wanted);
-      if (exact && !Attributes.isOpenToOwner(now)) {
-        // Opening it takes a chmod, which moves its stamp.
-        states.vouchIfExpected(item, task.change().file(), AttrChange.KEEP_TIME);
+      states.written(item, written.version());
+      return written.version();
+    } catch (FsException e) {
+      if (exact) {
+        states.undone(item, now);
       }
-      try (Held shown = states.show(before);
-          Fd content = Attributes.openForWriting(item)) {
-        Overwriter.Written written =
-            overwriter.overwrite(task.op(), item, content, before, staged, attrs, !exact);
-        if (!written.isExact()) {
-          return Version.NONE;
-        }
-        states.written(item, written.version());
-        return written.version();
-      } catch (FsException e) {
-        if (exact) {
-          states.undone(item, now);
-        }
-        throw e;
-      }
+      throw e;
     }
   }
 
@@ -173,12 +198,11 @@ final class FileChanges {
   @Nullable Outcome committed(Task task) {
     Change change = task.change();
     Receipts.Receipt receipt =
-        change.kind() == Change.Kind.WRITE && tree.ledger().isInDoubt()
-            ? receipts.of(task.op()).orElse(null)
-            : null;
+        change.kind() == Change.Kind.WRITE ? receipts.find(task.op()).orElse(null) : null;
     if (receipt == null) {
       return null;
     }
+    effects.mentionIfFound(new Ref(receipt.id(), change.place().path()));
     states.left(new Ref(receipt.id(), change.place().path()), versionOf(receipt));
     return Outcome.applied(receipt.id(), versionOf(receipt));
   }

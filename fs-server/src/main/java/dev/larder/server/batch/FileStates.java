@@ -11,6 +11,7 @@ import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.journal.Expected;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.sys.Stat;
+import dev.larder.server.batch.Judge.Finding;
 import dev.larder.server.export.Attributes;
 import dev.larder.server.export.Item;
 import dev.larder.server.store.InodeLocks;
@@ -71,7 +72,12 @@ final class FileStates {
                 || left.changing().filter(shape -> fits(shape, stat)).isPresent()));
   }
 
-  /** The same for a write. One of an older version does not build on this journal's own changes. */
+  /** For the file that the change means. */
+  Finding findingOf(Item item, Expected file) {
+    return isExpected(item, file) ? Finding.UNCHANGED : Finding.EDITED;
+  }
+
+  /** A write of an older version does not build on this journal's own changes. */
   boolean isExpected(Item item, Change write) {
     Expected file = write.file();
     boolean isRedirected = tree.idOf(file) != file.key();
@@ -115,9 +121,16 @@ final class FileStates {
     return isSame.get() && after.sameContent(version) ? after : null;
   }
 
+  /** Runs a change of attributes, and returns what {@link #keepingContent} does. */
+  Version changingAttributes(Item item, Expected file, long newMtime, Runnable change) {
+    boolean setsMtime = newMtime != AttrChange.KEEP_TIME;
+    return keepingContent(
+        item, file, newMtime, () -> versions.keepingContent(item, setsMtime, change));
+  }
+
   /**
-   * Runs a change that leaves a file's content alone. Returns the version after it, or none if the
-   * file was not as expected.
+   * Runs a change that leaves a file's content alone, and that tells {@link Versions} so. Returns
+   * the version after it, or none if the file was not as expected.
    */
   Version keepingContent(Item item, Expected file, long newMtime, Runnable change) {
     if (!item.isFile()) {
@@ -127,7 +140,7 @@ final class FileStates {
     Stat before = item.fd().stat();
     boolean expected = vouchIfExpected(item, file, newMtime);
     boolean setsMtime = newMtime != AttrChange.KEEP_TIME;
-    versions.keepingContent(item, setsMtime, change);
+    change.run();
     Stat after = item.fd().stat();
     // A filesystem may round the time that it is given.
     boolean same = after.size() == before.size() && (setsMtime || after.mtime() == before.mtime());
@@ -149,14 +162,13 @@ final class FileStates {
     return true;
   }
 
-  /** Runs a change that takes one of its names from a file which is as expected. */
+  /** Runs a change that takes one of its names from a file. */
   void unlinking(Item item, Expected file, Runnable change) {
     if (item.isFile() && item.stat().links() > 1) {
       Version version = keepingContent(item, file, AttrChange.KEEP_TIME, change);
       left(item, version);
     } else {
-      // Those who still read it must know that its content has stayed.
-      versions.keepingContent(item, false, change);
+      change.run();
     }
   }
 

@@ -10,18 +10,25 @@ import dev.larder.protocol.sys.Disk;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.sys.Stat;
+import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Sealed;
 import dev.larder.server.batch.LedgerRecord.Alias;
+import dev.larder.server.batch.LedgerRecord.Entry;
 import dev.larder.server.batch.LedgerRecord.Kind;
 import dev.larder.server.batch.LedgerRecord.Left;
+import dev.larder.server.batch.LedgerRecord.Spot;
 import dev.larder.server.batch.LedgerRecord.Step;
+import dev.larder.server.batch.LedgerRecord.UnseenMove;
 import java.nio.ByteBuffer;
 import java.nio.file.Path;
+import java.time.Duration;
 import java.util.ArrayList;
+import java.util.Comparator;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -32,8 +39,17 @@ import org.slf4j.LoggerFactory;
  * have a damaged end. One thread uses it at a time.
  */
 public final class Ledger {
+  private record Slot(long directory, Name name) {
+    Slot(Spot spot) {
+      this(spot.directory().id(), spot.name());
+    }
+  }
+
+  /** How long an editor may take between two steps of a save. */
+  static final long SAVE_NANOS = Duration.ofMinutes(1).toNanos();
+
   private static final Logger LOG = LoggerFactory.getLogger(Ledger.class);
-  private static final int FORMAT = 1;
+  private static final int FORMAT = 2;
 
   private static final int SMALL_BYTES = 1 << 20;
 
@@ -41,11 +57,14 @@ public final class Ledger {
   private final String boot;
   private final Map<Long, Alias> aliases = new HashMap<>();
   private final Map<Long, Left> files = new HashMap<>();
+  private final Map<Long, UnseenMove> moves = new HashMap<>();
+  private final Map<Slot, UnseenMove> movesByNameLeft = new HashMap<>();
   private final List<Step> steps = new ArrayList<>();
 
   // What the change under way has set, which is written with its step.
   private final List<Alias> newAliases = new ArrayList<>();
   private final List<Left> newFiles = new ArrayList<>();
+  private final List<UnseenMove> newMoves = new ArrayList<>();
 
   private long number = -1;
   private int synced;
@@ -71,32 +90,40 @@ public final class Ledger {
       LOG.warn(
           "{} is damaged, so its mount's next changes may make conflict copies",
           Text.printable(path));
-    } else if (header.get().format() != FORMAT) {
+    }
+    int format = header.map(LedgerRecord.Header::format).orElse(FORMAT);
+    if (format > FORMAT) {
       throw new FsException(
           Errno.EIO, "this journal's ledger is from a newer Larder: upgrade the server");
     }
-    List<LedgerRecord> records = new ArrayList<>();
+    List<Entry> entries = new ArrayList<>();
     int durable = 0;
-    for (var next = Sealed.next(LedgerRecord.class, in);
-        next.isPresent();
-        next = Sealed.next(LedgerRecord.class, in)) {
-      records.add(next.get());
-      durable = next.get().kind() == Kind.SYNCED ? records.size() : durable;
+    for (var next = nextEntry(format, in); next.isPresent(); next = nextEntry(format, in)) {
+      entries.add(next.get());
+      durable = next.get().record().kind() == Kind.SYNCED ? entries.size() : durable;
     }
-    for (int i = 0; i < records.size(); i++) {
-      LedgerRecord record = records.get(i);
+    for (int i = 0; i < entries.size(); i++) {
+      LedgerRecord record = entries.get(i).record();
       if (i < durable || record.kind() == Kind.FACT || record.boot().equals(boot)) {
-        replay(record);
+        replay(entries.get(i));
       }
     }
     inDoubt = true;
   }
 
-  private void replay(LedgerRecord record) {
+  private static Optional<Entry> nextEntry(int format, ByteBuffer in) {
+    return format == 1
+        ? Sealed.next(LedgerRecord.class, in).map(record -> new Entry(record, List.of()))
+        : Sealed.next(Entry.class, in);
+  }
+
+  private void replay(Entry entry) {
+    LedgerRecord record = entry.record();
     moveTo(record.number());
     steps.addAll(record.steps());
     record.aliases().forEach(alias -> aliases.put(alias.key(), alias));
     record.files().forEach(left -> files.put(left.file().id(), left));
+    entry.moves().forEach(this::put);
     synced = record.kind() == Kind.SYNCED ? steps.size() : synced;
   }
 
@@ -138,6 +165,51 @@ public final class Ledger {
 
   @Nullable Left left(long id) {
     return files.get(id);
+  }
+
+  @Nullable UnseenMove unseenMove(long id) {
+    return moves.get(id);
+  }
+
+  @Nullable UnseenMove unseenMoveFrom(Spot spot) {
+    return movesByNameLeft.get(new Slot(spot));
+  }
+
+  /** The latest batch's deviations, in the order of its changes. */
+  List<Reply.Deviated> deviations() {
+    return Stream.concat(
+            moves.values().stream().filter(move -> move.batch() == number).map(UnseenMove::undone),
+            steps.stream().map(Step::deviation))
+        .flatMap(Optional::stream)
+        .sorted(Comparator.comparingInt(Reply.Deviated::index))
+        .toList();
+  }
+
+  /** Forgets the moves that the mount had heard of, and that were over by this time of its own. */
+  void forgetUnseenMoves(long known, long time) {
+    for (UnseenMove move : List.copyOf(moves.values())) {
+      if (move.batch() <= known && move.batch() < number && time - move.time() > SAVE_NANOS) {
+        forget(move);
+      }
+    }
+  }
+
+  void setUnseenMove(
+      long id, List<Spot> left, Spot now, long time, Optional<Reply.Deviated> undone) {
+    UnseenMove move = new UnseenMove(id, List.copyOf(left), now, time, undone, number);
+    put(move);
+    newMoves.add(move);
+  }
+
+  private void put(UnseenMove move) {
+    Optional.ofNullable(moves.get(move.file())).ifPresent(this::forget);
+    moves.put(move.file(), move);
+    move.left().forEach(spot -> movesByNameLeft.put(new Slot(spot), move));
+  }
+
+  private void forget(UnseenMove move) {
+    moves.remove(move.file());
+    move.left().forEach(spot -> movesByNameLeft.remove(new Slot(spot), move));
   }
 
   /** Starts or resumes a batch, with room for so many bytes. All earlier steps are on the disk. */
@@ -185,7 +257,8 @@ public final class Ledger {
             old == null ? Optional.empty() : old.believed(),
             Optional.of(shape),
             number);
-    append(new LedgerRecord(Kind.FACT, number, boot, List.of(), List.of(), List.of(left)));
+    append(
+        new LedgerRecord(Kind.FACT, number, boot, List.of(), List.of(), List.of(left)), List.of());
     vouched = true;
   }
 
@@ -212,14 +285,17 @@ public final class Ledger {
 
   void add(Step step) {
     steps.add(step);
-    append(new LedgerRecord(Kind.PROGRESS, number, boot, List.of(step), newAliases, newFiles));
+    append(
+        new LedgerRecord(Kind.PROGRESS, number, boot, List.of(step), newAliases, newFiles),
+        newMoves);
+    newMoves.clear();
     newAliases.clear();
     newFiles.clear();
   }
 
   /** Makes the steps so far durable. What they did is on the disk. */
   void commit() {
-    append(new LedgerRecord(Kind.SYNCED, number, boot, List.of(), List.of(), List.of()));
+    append(new LedgerRecord(Kind.SYNCED, number, boot, List.of(), List.of(), List.of()), List.of());
     if (end < 0) {
       rewrite();
     } else {
@@ -234,9 +310,9 @@ public final class Ledger {
     inDoubt = false;
   }
 
-  private void append(LedgerRecord record) {
+  private void append(LedgerRecord record, List<UnseenMove> moved) {
     if (end >= 0) {
-      byte[] bytes = Sealed.seal(record);
+      byte[] bytes = Sealed.seal(new Entry(record, moved));
       try {
         open().write(end, bytes);
         end += bytes.length;
@@ -251,15 +327,15 @@ public final class Ledger {
     closeFile();
     end = -1;
     byte[] header = Sealed.seal(new LedgerRecord.Header(FORMAT));
-    byte[] all =
-        Sealed.seal(
-            new LedgerRecord(
-                Kind.SYNCED,
-                number,
-                boot,
-                steps,
-                List.copyOf(aliases.values()),
-                List.copyOf(files.values())));
+    LedgerRecord state =
+        new LedgerRecord(
+            Kind.SYNCED,
+            number,
+            boot,
+            steps,
+            List.copyOf(aliases.values()),
+            List.copyOf(files.values()));
+    byte[] all = Sealed.seal(new Entry(state, List.copyOf(moves.values())));
     Disk.replace(
         path, ByteBuffer.allocate(header.length + all.length).put(header).put(all).array(), true);
     compactSize = (long) header.length + all.length;

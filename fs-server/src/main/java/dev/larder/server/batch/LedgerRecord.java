@@ -9,7 +9,8 @@ import java.util.List;
 import java.util.Optional;
 
 /**
- * One record of a ledger's file, after its {@link Header}. These components are a stored format.
+ * The part of an {@link Entry} that every format of a ledger's file has. These components are a
+ * stored format.
  *
  * @param number the latest batch
  * @param boot the boot of the machine during which it was written
@@ -18,6 +19,9 @@ public record LedgerRecord(
     Kind kind, long number, String boot, List<Step> steps, List<Alias> aliases, List<Left> files) {
   /** The first record of the file. */
   public record Header(int format) {}
+
+  /** What follows the header in format 2. Format 1 has bare records. */
+  public record Entry(LedgerRecord record, List<UnseenMove> moves) {}
 
   /** When a record counts. */
   public enum Kind {
@@ -45,6 +49,28 @@ public record LedgerRecord(
    */
   public record Left(
       Ref file, Version version, Optional<Name> believed, Optional<Shape> changing, long batch) {}
+
+  /** A name in a directory. */
+  public record Spot(Ref directory, Name name) {
+    boolean isSame(Spot other) {
+      return directory.id() == other.directory.id() && name.equals(other.name);
+    }
+  }
+
+  /**
+   * A file that the journal has renamed or linked, unaware that someone else had edited it.
+   *
+   * @param left the names that it was moved from, and that a later change may yet ask about
+   * @param time of the move, by the mount's clock
+   * @param undone if the file has been moved back, how the mount is told
+   */
+  public record UnseenMove(
+      long file,
+      List<Spot> left,
+      Spot now,
+      long time,
+      Optional<Reply.Deviated> undone,
+      long batch) {}
 
   /** What a file shows while only its ctime moves, or its mtime is set to {@code newMtime}. */
   public record Shape(long size, long mtime, long newMtime) {}

@@ -1,5 +1,7 @@
 package dev.larder.server.batch;
 
+import static dev.larder.server.batch.UnseenMoves.spotOf;
+
 import dev.larder.protocol.AttrChange;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
@@ -8,9 +10,11 @@ import dev.larder.protocol.Name;
 import dev.larder.protocol.Version;
 import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.journal.Expected;
-import dev.larder.protocol.sys.At;
-import dev.larder.protocol.sys.Posix;
+import dev.larder.server.batch.Judge.Action;
+import dev.larder.server.batch.Judge.Finding;
+import dev.larder.server.batch.Judge.Verdict;
 import dev.larder.server.export.Item;
+import dev.larder.server.ops.NameWriter;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -21,12 +25,22 @@ final class NameChanges {
   private final Effects effects;
   private final FileStates states;
   private final Creations creations;
+  private final UnseenMoves moves;
+  private final NameWriter writer;
 
-  NameChanges(Tree tree, Effects effects, FileStates states, Creations creations) {
+  NameChanges(
+      Tree tree,
+      Effects effects,
+      FileStates states,
+      Creations creations,
+      UnseenMoves moves,
+      NameWriter writer) {
     this.tree = tree;
     this.effects = effects;
     this.states = states;
     this.creations = creations;
+    this.moves = moves;
+    this.writer = writer;
   }
 
   Outcome remove(Task task) {
@@ -34,128 +48,165 @@ final class NameChanges {
     long id = tree.idOf(file);
     Item directory = tree.enter(task.change().place());
     if (directory == null) {
-      return Outcome.applied(id, Version.NONE);
+      return notRemoved(id, Finding.ABSENT);
     }
     Name name = tree.actualName(file, directory, task.change().place().name());
     Item victim = effects.child(directory, name);
     effects.changedName(directory, name);
-    if (victim == null) {
-      return Outcome.applied(id, Version.NONE);
-    }
-    if (!tree.is(victim, file)) {
-      return Outcome.yielded(id, "another file has the name now");
+    if (victim == null || !tree.is(victim, file)) {
+      return notRemoved(id, victim == null ? Finding.ABSENT : Finding.OTHER_FILE);
     }
     tree.recall(victim);
     try (Held inDirectory = states.lock(directory);
         Held locked = states.lockFiles(victim, null)) {
       Creations.requireStill(directory, name, victim);
-      if (!states.isExpected(victim, file)) {
-        return Outcome.yielded(id, "someone else has changed the file");
+      Finding found = states.findingOf(victim, file);
+      if (found == Finding.EDITED && moves.isLinkedElsewhere(victim, directory, name)) {
+        found = Finding.EDITED_AND_LINKED;
+      }
+      if (Judge.of(Action.REMOVE, found) != Verdict.APPLY) {
+        return notRemoved(id, found);
       }
       effects.expectAbsent(directory, name);
-      states.unlinking(victim, file, () -> At.remove(directory.fd(), name, victim.isDirectory()));
+      states.unlinking(victim, file, () -> writer.remove(directory, victim, victim.isDirectory()));
       effects.unlinked(victim);
-      return Outcome.applied(id, states.versionOf(victim));
+      return Outcome.applied(
+          id, found == Finding.UNCHANGED ? states.versionOf(victim) : Version.NONE);
     } catch (FsException e) {
       if (!e.is(Errno.ENOTEMPTY, Errno.EEXIST)) {
         throw e;
       }
-      return Outcome.yielded(id, "someone else has files in the directory");
+      return notRemoved(id, Finding.NOT_EMPTY);
     }
+  }
+
+  private static Outcome notRemoved(long id, Finding found) {
+    Verdict verdict = Judge.of(Action.REMOVE, found);
+    return switch (verdict) {
+      case ALREADY_DONE -> Outcome.applied(id, Version.NONE);
+      case YIELD -> Outcome.yielded(id, found);
+      default -> throw verdict.unsupported();
+    };
   }
 
   /** Renames or links. */
   Outcome move(Task task) {
     Change change = task.change();
     Item from = tree.enter(change.place());
-    Name source =
+    Item file =
         from == null
-            ? change.place().name()
-            : tree.actualName(change.file(), from, change.place().name());
-    Item file = from == null ? null : effects.child(from, source);
+            ? null
+            : effects.child(from, tree.actualName(change.file(), from, change.place().name()));
     if (from == null || file == null || !tree.is(file, change.file())) {
       return withoutSource(task, from);
     }
     Item to = creations.enterOrMake(change.to(), task);
     tree.recall(file);
-    effects.mention(from, source);
+    effects.mention(from, file.path().last());
     Name wanted = change.to().name();
-    for (int attempt = 0; ; attempt++) {
-      Name name =
-          attempt == 0
-              ? tree.actualName(change.replaced(), to, wanted)
-              : task.copies().of(wanted, attempt);
-      Item there = effects.child(to, name);
-      effects.mention(to, name);
-      if (there != null && attempt == 0) {
-        tree.recall(there);
+    moves.beforeNaming(
+        UnseenMoves.isSave(change, file) ? Action.SAVE : actionOnTarget(change),
+        file.id(),
+        to,
+        wanted);
+    Outcome outcome =
+        moveTo(task, file, from, to, tree.actualName(change.replaced(), to, wanted), true);
+    for (int attempt = 1; outcome == null; attempt++) {
+      outcome = moveTo(task, file, from, to, task.copies().of(wanted, attempt), false);
+    }
+    return outcome;
+  }
+
+  /** Returns null if the file must go beside the one that has this name. */
+  private @Nullable Outcome moveTo(
+      Task task, Item file, Item from, Item to, Name name, boolean isWanted) {
+    Change change = task.change();
+    Item there = effects.child(to, name);
+    effects.mention(to, name);
+    if (there != null && isWanted) {
+      tree.recall(there);
+    }
+    try (Held inDirectories = states.lock(from, to);
+        Held locked = states.lockFiles(file, there)) {
+      Creations.requireStill(from, file.path().last(), file);
+      Finding source = states.findingOf(file, change.file());
+      if (Judge.of(Action.MOVE, source) != Verdict.APPLY) {
+        return notMoved(file.id(), source);
       }
-      try (Held inDirectories = states.lock(from, to);
-          Held locked = states.lockFiles(file, there)) {
-        Creations.requireStill(from, source, file);
-        if (task.makesWay() && !states.isExpected(file, change.file())) {
-          // As a save that keeps a backup. The new file must not take the name from newer content.
-          return Outcome.yielded(file.id(), "someone else has changed the file");
-        }
-        if (there != null && there.id() == file.id()) {
-          return moved(task, file, states.knownVersion(file, change.file()), to, name);
-        }
-        if (there == null || (attempt == 0 && mayReplace(change, file, there))) {
-          Version version =
-              states.keepingContent(
-                  file,
-                  change.file(),
-                  AttrChange.KEEP_TIME,
-                  () -> give(change, file, from, to, name, there));
-          return moved(task, file, version, to, name);
-        }
-      } catch (FsException e) {
-        if (e.is(Errno.EINVAL) && file.isDirectory()) {
-          return Outcome.yielded(file.id(), "someone else has moved the target into the directory");
-        }
-        if (there == null || !e.is(Errno.ENOTEMPTY, Errno.EEXIST)) {
-          throw e;
-        }
+      Verdict verdict = Judge.of(actionOnTarget(change), findingAt(change, file, there, isWanted));
+      if (verdict == Verdict.COPY) {
+        return null;
       }
+      Version version =
+          switch (verdict) {
+            case APPLY ->
+                states.keepingContent(
+                    file,
+                    change.file(),
+                    AttrChange.KEEP_TIME,
+                    () -> give(change, file, from, to, name, there));
+            case ALREADY_DONE -> states.knownVersion(file, change.file());
+            default -> throw verdict.unsupported();
+          };
+      moves.moved(task, file, version, spotOf(from, file.path().last()), spotOf(to, name));
+      return moved(task, file, version, to, name);
+    } catch (FsException e) {
+      if (e.is(Errno.EINVAL) && file.isDirectory()) {
+        return notMoved(file.id(), Finding.CONTAINS_TARGET);
+      }
+      if (there == null
+          || !e.is(Errno.ENOTEMPTY, Errno.EEXIST)
+          || Judge.of(actionOnTarget(change), Finding.NOT_EMPTY) != Verdict.COPY) {
+        throw e;
+      }
+      return null;
     }
   }
 
-  private boolean mayReplace(Change change, Item file, Item there) {
-    return change.kind() == Change.Kind.RENAME
-        && file.isDirectory() == there.isDirectory()
-        && (states.isExpected(there, change.replaced()) || Content.areSame(file, there));
+  private static Action actionOnTarget(Change change) {
+    return change.kind() == Change.Kind.RENAME ? Action.RENAME_TO : Action.LINK_TO;
+  }
+
+  private Finding findingAt(Change change, Item file, @Nullable Item there, boolean isWanted) {
+    if (there == null || there.id() == file.id()) {
+      return there == null ? Finding.ABSENT : Finding.ITSELF;
+    }
+    if (!isWanted || file.isDirectory() != there.isDirectory()) {
+      return Finding.OTHER_FILE;
+    }
+    if (states.isExpected(there, change.replaced())) {
+      return Finding.UNCHANGED;
+    }
+    if (Content.areSame(file, there)) {
+      return Finding.EQUAL;
+    }
+    return tree.is(there, change.replaced()) ? Finding.EDITED : Finding.OTHER_FILE;
+  }
+
+  private static Outcome notMoved(long id, Finding found) {
+    Verdict verdict = Judge.of(Action.MOVE, found);
+    if (verdict != Verdict.YIELD) {
+      throw verdict.unsupported();
+    }
+    return Outcome.yielded(id, found);
   }
 
   private void give(Change change, Item file, Item from, Item to, Name name, @Nullable Item there) {
-    Name source = file.path().last();
     if (change.kind() == Change.Kind.LINK) {
-      At.link(file.fd(), to.fd(), name);
+      writer.link(file, to, name);
       return;
     }
     if (there == null) {
-      renameToFreeName(from, source, to, name);
+      writer.renameToFreeName(file, from, to, name);
     } else {
       Creations.requireStill(to, name, there);
       states.unlinking(
-          there, change.replaced(), () -> At.rename(from.fd(), source, to.fd(), name, 0));
+          there, change.replaced(), () -> writer.rename(file, from, to, name, there, 0));
       effects.unlinked(there);
     }
-    effects.changedName(from, source);
-    tree.export().moved(file.path(), to.path().child(name));
+    effects.changedName(from, file.path().last());
     if (file.isDirectory()) {
       tree.forgetPaths();
-    }
-  }
-
-  private static void renameToFreeName(Item from, Name source, Item to, Name name) {
-    try {
-      At.rename(from.fd(), source, to.fd(), name, Posix.RENAME_NOREPLACE);
-    } catch (FsException e) {
-      // Some network filesystems do not know the flag.
-      if (!e.is(Errno.EINVAL) || At.stat(to.fd(), name) != null) {
-        throw e;
-      }
-      At.rename(from.fd(), source, to.fd(), name, 0);
     }
   }
 
@@ -184,25 +235,29 @@ final class NameChanges {
         break;
       }
       if (tree.is(there, change.file())) {
+        Version version = knownVersion(there, change);
         if (from != null) {
           effects.changedName(from, change.place().name());
+          moves.moved(task, there, version, spotOf(from, change.place().name()), spotOf(to, name));
         }
-        try (Held locked = states.lockFiles(there, null)) {
-          return moved(task, there, states.knownVersion(there, change.file()), to, name);
-        }
+        return moved(task, there, version, to, name);
       }
     }
     Item file = tree.find(change.file(), change.place());
     if (file == null) {
-      return Outcome.yielded(0, "someone else has removed the file");
+      return notMoved(0, Finding.ABSENT);
     }
     effects.hold(file);
     if (!file.path().isRoot()) {
       effects.mention(tree.parentOf(file), file.path().last());
     }
+    Finding found = moves.wasMovedBack(file) ? Finding.EDITED_AND_MOVED_ASIDE : Finding.MOVED;
+    return notMoved(file.id(), found).withVersion(knownVersion(file, change));
+  }
+
+  private Version knownVersion(Item file, Change change) {
     try (Held locked = states.lockFiles(file, null)) {
-      return Outcome.yielded(file.id(), "someone else has moved the file")
-          .withVersion(states.knownVersion(file, change.file()));
+      return states.knownVersion(file, change.file());
     }
   }
 }

@@ -23,8 +23,8 @@ record Outcome(
     return new Outcome(id, version, null, "", null);
   }
 
-  static Outcome yielded(long id, String reason) {
-    return new Outcome(id, Version.NONE, Reply.Deviation.YIELDED, reason, null);
+  static Outcome yielded(long id, Judge.Finding found) {
+    return new Outcome(id, Version.NONE, Reply.Deviation.YIELDED, found.reason, null);
   }
 
   /** The file has this name, which makes it a conflict copy unless it is the wanted one. */

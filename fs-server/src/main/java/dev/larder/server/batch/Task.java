@@ -10,9 +10,8 @@ import dev.larder.protocol.wire.Request;
  * One change of a batch, with what it takes to apply it.
  *
  * @param op the same each time that the batch is sent
- * @param makesWay whether it renames a file whose name a later change of the batch gives to another
  */
-record Task(Change change, Request.Op op, ConflictNames copies, Content content, boolean makesWay) {
+record Task(Change change, Request.Op op, ConflictNames copies, Content content) {
   /** A name for a file on its way to its place, which a later try can find and remove. */
   Name temporary() {
     return Name.of(".larder-" + Disk.nameOf(op.session()) + "-" + Disk.nameOf(op.number()));

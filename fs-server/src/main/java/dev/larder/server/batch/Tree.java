@@ -107,13 +107,13 @@ final class Tree implements Held {
     return found == null ? null : remember(place.directory(), found);
   }
 
-  /** A directory that an earlier try of this batch has recorded. */
+  /** A directory that the ledger has recorded, wherever it has moved. */
   @Nullable Item directory(Ref ref) {
     Item known = directories.get(ref.id());
     if (known != null && known.id() == ref.id()) {
       return known;
     }
-    Item found = export.find(ref);
+    Item found = search(ref.id(), ref.path());
     return found == null ? null : remember(ref.id(), found);
   }
 
@@ -168,7 +168,6 @@ final class Tree implements Held {
 
   /** Call it when a file has lost its last name. */
   void removed(Item item) {
-    export.deleted(item.id());
     if (item.isDirectory()) {
       directories.values().removeIf(directory -> directory.id() == item.id());
       delegations.giveBack(session, item.id());
@@ -222,7 +221,8 @@ final class Tree implements Held {
     return name;
   }
 
-  private @Nullable Item search(long id, RemotePath path) {
+  /** The file with this id, last heard of at this path. The caller closes it. */
+  @Nullable Item search(long id, RemotePath path) {
     if (id == 0 || searchedInVain.contains(id)) {
       return null;
     }

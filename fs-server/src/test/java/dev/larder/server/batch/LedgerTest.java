@@ -3,6 +3,7 @@ package dev.larder.server.batch;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
+import dev.larder.protocol.Name;
 import dev.larder.protocol.Ref;
 import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.Version;
@@ -10,6 +11,7 @@ import dev.larder.protocol.wire.Sealed;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.nio.file.StandardOpenOption;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Optional;
@@ -88,8 +90,49 @@ class LedgerTest {
   }
 
   @Test
+  void theFirstFormatIsReadAndCarriedOn() throws IOException {
+    LedgerRecord.Alias alias = new LedgerRecord.Alias(1, 10, List.of(), 7);
+    Files.write(file, Sealed.seal(new LedgerRecord.Header(1)));
+    Files.write(
+        file,
+        Sealed.seal(
+            new LedgerRecord(
+                LedgerRecord.Kind.SYNCED, 7, "boot", List.of(STEP), List.of(alias), List.of())),
+        StandardOpenOption.APPEND);
+    Ledger ledger = new Ledger(file, "boot");
+    ledger.begin(7, 0, 0);
+    ledger.add(STEP);
+    ledger.commit();
+    ledger.pause();
+    Ledger again = new Ledger(file, "next boot");
+    assertThat(again.steps()).hasSize(2);
+    assertThat(again.alias(1)).isEqualTo(alias);
+  }
+
+  @Test
+  void anUnseenMoveLastsUntilTheMountHasHeardOfItAndASaveWouldBeOver() {
+    LedgerRecord.Spot from = new LedgerRecord.Spot(new Ref(2, RemotePath.ROOT), Name.of("f"));
+    LedgerRecord.Spot to = new LedgerRecord.Spot(from.directory(), Name.of("f~"));
+    Ledger first = new Ledger(file, "boot");
+    first.begin(7, 0, 0);
+    first.setUnseenMove(40, List.of(from), to, 0, Optional.empty());
+    first.add(STEP);
+    first.commit();
+    first.pause();
+
+    Ledger ledger = new Ledger(file, "next boot");
+    ledger.begin(8, 7, 0);
+    ledger.pause();
+    ledger.forgetUnseenMoves(6, 2 * Ledger.SAVE_NANOS);
+    ledger.forgetUnseenMoves(7, Ledger.SAVE_NANOS);
+    assertThat(ledger.unseenMoveFrom(from)).isNotNull().returns(to, LedgerRecord.UnseenMove::now);
+    ledger.forgetUnseenMoves(7, 2 * Ledger.SAVE_NANOS);
+    assertThat(ledger.unseenMoveFrom(from)).isNull();
+  }
+
+  @Test
   void aNewerFormatIsLeftAlone() throws IOException {
-    Files.write(file, Sealed.seal(new LedgerRecord.Header(2)));
+    Files.write(file, Sealed.seal(new LedgerRecord.Header(3)));
     assertThatThrownBy(() -> new Ledger(file, "boot")).hasMessageContaining("newer Larder");
   }
 }

@@ -179,6 +179,12 @@ final class BatchBuilder {
     return batch;
   }
 
+  /** The next batch of a mount that had heard every answer when it logged these changes. */
+  Request.Batch batchAfterHearing() {
+    Request.Batch batch = batch();
+    return new Request.Batch(journal, number, number - 1, batch.host(), batch.changes());
+  }
+
   int pending() {
     return changes.size();
   }

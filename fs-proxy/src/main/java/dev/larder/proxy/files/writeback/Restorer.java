@@ -7,7 +7,6 @@ import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.Version;
 import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.journal.Place;
-import dev.larder.protocol.journal.XattrChange;
 import dev.larder.proxy.cache.Copy;
 import dev.larder.proxy.cache.Urgency;
 import dev.larder.proxy.files.inode.DirEntry;
@@ -141,7 +140,7 @@ final class Restorer {
     edit.restoreAttrs(inode, change.attrs(), entry.size);
     edit.expect(inode, change.file().version());
     if (change.kind() == Change.Kind.SET_XATTR) {
-      edit.setXattr(XattrChange.of(change.target()));
+      edit.setXattr(change.xattr());
     }
   }
 

@@ -1,4 +1,4 @@
-package dev.larder.server.batch;
+package dev.larder.server.ops;
 
 import static java.util.Objects.requireNonNull;
 
@@ -19,10 +19,11 @@ import dev.larder.server.export.Attributes;
 import dev.larder.server.export.Export;
 import dev.larder.server.export.Item;
 import java.nio.file.Path;
+import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 
 /** A regular file with its content and attributes that does not have its name yet. */
-final class NewFile implements Held {
+public final class NewFile implements Held {
   private final Item item;
   private final Item madeIn;
 
@@ -40,12 +41,12 @@ final class NewFile implements Held {
    *
    * @param temporary a name that it may use if need be
    */
-  static NewFile write(
+  public static NewFile write(
       Export export,
       Item directory,
       Name name,
       @Nullable Name temporary,
-      Content content,
+      Consumer<Fd> fill,
       int mode,
       AttrChange attrs) {
     Fd fd;
@@ -64,7 +65,7 @@ final class NewFile implements Held {
     }
     NewFile file = new NewFile(export.item(fd, directory, name), directory, used);
     try {
-      content.writeTo(fd);
+      fill.accept(fd);
       Attributes.initialize(file.item, mode, attrs);
       fd.startSync(0, 0);
       return file;
@@ -74,16 +75,16 @@ final class NewFile implements Held {
     }
   }
 
-  Item item() {
+  public Item item() {
     return item;
   }
 
-  void sync() {
+  public void sync() {
     item.fd().sync();
   }
 
   /** Whether it has inherited what a file that was made in this directory would have. */
-  boolean suits(Item directory) {
+  public boolean suits(Item directory) {
     if (directory.id() == madeIn.id()) {
       return directory.fd().stat().gid() == madeIn.stat().gid()
           && groupOf(directory.fd().stat()) == groupOf(madeIn.stat());
@@ -98,9 +99,14 @@ final class NewFile implements Held {
   }
 
   /** Fails if the name is taken. */
-  void link(Item directory, Name name) {
-    At.link(item.fd(), directory.fd(), name);
-    dropTemporary();
+  void takeFreeName(Item directory, Name name) {
+    if (temporary == null) {
+      At.link(item.fd(), directory.fd(), name);
+    } else {
+      // A filesystem without unnamed files may have no hard links either.
+      At.renameToFreeName(madeIn.fd(), temporary, directory.fd(), name);
+      temporary = null;
+    }
   }
 
   /** Takes a name from another file in one step. Only a rename can, so it needs a name before. */
@@ -140,7 +146,7 @@ final class NewFile implements Held {
     }
   }
 
-  static void removeIfThere(Item directory, Name name) {
+  public static void removeIfThere(Item directory, Name name) {
     if (At.stat(directory.fd(), name) != null) {
       At.remove(directory.fd(), name, false);
     }
