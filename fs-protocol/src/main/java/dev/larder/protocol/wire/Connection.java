@@ -1,9 +1,9 @@
 package dev.larder.protocol.wire;
 
-import dev.larder.protocol.Blocks;
 import dev.larder.protocol.Held;
 import java.io.DataInputStream;
 import java.io.IOException;
+import java.io.InputStream;
 import java.io.OutputStream;
 import java.net.Socket;
 import java.nio.ByteBuffer;
@@ -21,16 +21,17 @@ public final class Connection implements Held {
   private final Traffic traffic;
   private final Compressor compressor = new Compressor();
 
-  Connection(Socket transport, Socket secure, Traffic traffic) throws IOException {
+  Connection(Socket transport, InputStream in, OutputStream out, Traffic traffic) {
     this.transport = transport;
-    this.in = new DataInputStream(secure.getInputStream());
-    this.out = secure.getOutputStream();
+    this.in = new DataInputStream(in);
+    this.out = out;
     this.traffic = traffic;
   }
 
   /** For a socket that is private already, as one through ssh is. */
   public static Connection withoutTls(Socket transport, Traffic traffic) throws IOException {
-    return new Connection(transport, transport, traffic);
+    return new Connection(
+        transport, transport.getInputStream(), transport.getOutputStream(), traffic);
   }
 
   public void send(long id, Message message) throws IOException {
@@ -47,11 +48,7 @@ public final class Connection implements Held {
 
   private void write(ByteBuffer frame) throws IOException {
     try {
-      if (frame.limit() >= Blocks.SIZE && transport instanceof BatchingSocket batching) {
-        batching.writeGathered(out, frame.array(), frame.limit());
-      } else {
-        out.write(frame.array(), 0, frame.limit());
-      }
+      out.write(frame.array(), 0, frame.limit());
     } catch (RuntimeException | Error e) {
       // The peer would take the next frame for the rest of this one.
       close();
@@ -75,7 +72,7 @@ public final class Connection implements Held {
     transport.setSoTimeout(millis);
   }
 
-  /** Closes beneath TLS, whose own goodbye would wait for a stuck writer. */
+  /** Sends no goodbye of TLS, which would wait for a stuck writer. */
   @Override
   public void close() {
     closeQuietly(transport);

@@ -16,6 +16,7 @@ import java.security.cert.CertificateFactory;
 import java.security.cert.X509Certificate;
 import java.security.spec.NamedParameterSpec;
 import java.util.Arrays;
+import javax.net.ssl.SSLEngine;
 import javax.net.ssl.X509ExtendedKeyManager;
 import org.jspecify.annotations.Nullable;
 
@@ -92,7 +93,17 @@ final class Identity extends X509ExtendedKeyManager {
   }
 
   @Override
+  public @Nullable String chooseEngineServerAlias(
+      String keyType, Principal[] issuers, SSLEngine engine) {
+    return aliasFor(keyType);
+  }
+
+  @Override
   public @Nullable String chooseServerAlias(String keyType, Principal[] issuers, Socket socket) {
+    return aliasFor(keyType);
+  }
+
+  private static @Nullable String aliasFor(String keyType) {
     return keyType.equals("EdDSA") ? ALIAS : null;
   }
 

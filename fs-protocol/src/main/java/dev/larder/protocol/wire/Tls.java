@@ -10,7 +10,7 @@ import java.security.cert.CertificateException;
 import java.security.cert.X509Certificate;
 import javax.net.ssl.KeyManager;
 import javax.net.ssl.SSLContext;
-import javax.net.ssl.SSLSocket;
+import javax.net.ssl.SSLEngine;
 import javax.net.ssl.TrustManager;
 import javax.net.ssl.X509TrustManager;
 
@@ -53,14 +53,12 @@ public final class Tls {
   /** Shakes hands over a connected socket. */
   public Connection secure(Socket transport, Traffic traffic) throws IOException {
     transport.setTcpNoDelay(true);
-    SSLSocket secure =
-        (SSLSocket)
-            context.getSocketFactory().createSocket(transport, null, transport.getPort(), true);
-    secure.setUseClientMode(client);
-    secure.setEnabledProtocols(PROTOCOLS);
-    secure.setEnabledCipherSuites(CIPHERS);
-    secure.startHandshake();
-    return new Connection(transport, secure, traffic);
+    SSLEngine engine = context.createSSLEngine();
+    engine.setUseClientMode(client);
+    engine.setEnabledProtocols(PROTOCOLS);
+    engine.setEnabledCipherSuites(CIPHERS);
+    TlsStreams secure = new TlsStreams(engine, transport);
+    return new Connection(transport, secure.input(), secure.output(), traffic);
   }
 
   private record Pinned(byte[] fingerprint) implements X509TrustManager {

@@ -1,7 +1,6 @@
 package dev.larder.proxy.remote;
 
 import dev.larder.protocol.Endpoint;
-import dev.larder.protocol.wire.BatchingSocket;
 import dev.larder.protocol.wire.Connection;
 import java.io.IOException;
 import java.net.ConnectException;
@@ -14,7 +13,7 @@ final class TcpTransport implements Transport {
 
   @Override
   public Socket connect(Endpoint server) throws IOException {
-    Socket socket = new BatchingSocket();
+    Socket socket = new Socket();
     try {
       socket.connect(new InetSocketAddress(server.host(), server.port()), CONNECT_MILLIS);
       // TCP lets a socket reach itself on a local port where nothing listens.

@@ -10,7 +10,6 @@ import dev.larder.protocol.SetupException;
 import dev.larder.protocol.Text;
 import dev.larder.protocol.Threads;
 import dev.larder.protocol.time.Clock;
-import dev.larder.protocol.wire.BatchingSocket;
 import dev.larder.protocol.wire.Connection;
 import dev.larder.protocol.wire.Frame;
 import dev.larder.protocol.wire.Malformed;
@@ -82,7 +81,7 @@ public final class Listener implements Held {
 
   public static ServerSocket bind(InetSocketAddress address) {
     try {
-      ServerSocket socket = new BatchingSocket.Listener();
+      ServerSocket socket = new ServerSocket();
       socket.setReuseAddress(true);
       socket.bind(address, 1024);
       return socket;
