@@ -1,12 +1,12 @@
 package dev.larder.cli.command;
 
-import static java.util.Objects.requireNonNull;
 import static java.util.Objects.requireNonNullElseGet;
 
 import dev.larder.cli.input.Locations;
 import dev.larder.cli.output.ExitCode;
 import dev.larder.cli.output.Failure;
 import dev.larder.cli.output.Terminal;
+import dev.larder.cli.ssh.Patience;
 import dev.larder.cli.ssh.Source;
 import dev.larder.cli.ssh.SshAddress;
 import dev.larder.cli.ssh.SshfsOptions;
@@ -18,7 +18,6 @@ import dev.larder.protocol.Endpoint;
 import dev.larder.protocol.Key;
 import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.SetupException;
-import dev.larder.proxy.ExportProbe;
 import dev.larder.proxy.Preflight;
 import dev.larder.proxy.remote.Dialer;
 import java.io.IOException;
@@ -33,7 +32,6 @@ import java.util.Arrays;
 import java.util.List;
 import java.util.Locale;
 import java.util.concurrent.Callable;
-import java.util.concurrent.CompletionException;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Mixin;
@@ -240,17 +238,14 @@ final class DoctorCommand extends Subcommand {
   /** Does all that a mount does on the host, so it also puts Larder there. */
   private String logIn(SshAddress address, Source source) {
     try (Lifetime lifetime = new Lifetime()) {
-      Route route = Route.overSsh(address, ssh.command(SshfsOptions.NONE, null), true, lifetime);
+      Route route =
+          Route.overSsh(address, ssh.command(SshfsOptions.NONE, null), Patience.OF_USER, lifetime);
       return address + " " + enter(source.servers().get(0), route);
     }
   }
 
   private static String enter(Endpoint server, Route route) {
-    try {
-      ExportProbe.ask(List.of(server), route.dialers().get()).join();
-      return "can be mounted";
-    } catch (CompletionException e) {
-      throw Failure.of(requireNonNull(e.getCause()));
-    }
+    route.greet(List.of(server));
+    return "can be mounted";
   }
 }

@@ -133,10 +133,13 @@ final class MountCommand extends Subcommand {
         from = Source.of(List.of(serve(embedded, keyFile, mountPoint, lifetime, metrics)));
       }
       SshAddress address = from.ssh();
+      OfflineStart start = new OfflineStart(flags, mountPoint, source);
       Route route =
           address == null
               ? Route.overTcp(from.directory(), Key.load(keyFile))
-              : Route.overSsh(address, ssh.command(options, mountPoint), !flags.offline, lifetime);
+              : Route.overSsh(
+                  address, ssh.command(options, mountPoint), start.patience(), lifetime);
+      start.decide(route, from.servers());
       Path cache = flags.cacheDirectory;
       if (cache == null) {
         cache = defaultCache(mountPoint, source, from.servers(), route);

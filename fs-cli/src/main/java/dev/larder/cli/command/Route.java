@@ -1,14 +1,21 @@
 package dev.larder.cli.command;
 
 import dev.larder.cli.caches.CacheOrigin;
+import dev.larder.cli.control.ControlServer;
+import dev.larder.cli.ssh.Patience;
 import dev.larder.cli.ssh.SshAddress;
 import dev.larder.cli.ssh.SshCommand;
 import dev.larder.cli.ssh.SshTransport;
 import dev.larder.cli.system.Lifetime;
+import dev.larder.protocol.Endpoint;
 import dev.larder.protocol.Key;
 import dev.larder.protocol.RemotePath;
+import dev.larder.protocol.SetupException;
+import dev.larder.proxy.ExportProbe;
 import dev.larder.proxy.remote.Dialer;
 import java.util.HexFormat;
+import java.util.List;
+import java.util.concurrent.CompletionException;
 import java.util.function.Supplier;
 
 /**
@@ -28,13 +35,22 @@ record Route(Key key, Supplier<Dialer> dialers, String identity) {
   }
 
   /** The first dial logs in. */
-  static Route overSsh(
-      SshAddress address, SshCommand command, boolean attended, Lifetime lifetime) {
-    SshTransport transport = new SshTransport(address, command, attended);
+  static Route overSsh(SshAddress address, SshCommand command, Patience first, Lifetime lifetime) {
+    SshTransport transport =
+        new SshTransport(address, command, first, ControlServer.prepareDirectory());
     lifetime.atEnd(transport::close);
     return new Route(
         Key.none(),
         () -> Dialer.withoutTls(transport).at(transport::directory),
         CacheOrigin.shortHost(address.login()));
+  }
+
+  /** Returns once one of the servers has let the mount in. Throws {@link SetupException}. */
+  void greet(List<Endpoint> servers) {
+    try {
+      ExportProbe.ask(servers, dialers.get()).join();
+    } catch (CompletionException e) {
+      throw e.getCause() instanceof RuntimeException cause ? cause : e;
+    }
   }
 }

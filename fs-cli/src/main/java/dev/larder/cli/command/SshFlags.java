@@ -44,9 +44,11 @@ final class SshFlags {
     // The user's own words may name files from here. In the mount, ssh would wait for itself.
     Path here = UserPaths.workingDirectory();
     boolean stays = program != null && (mountPoint == null || !here.startsWith(mountPoint));
-    return new SshCommand(
-        program != null ? program : SshCommand.USUAL_PROGRAM,
-        options.forSsh(),
-        stays ? here : Path.of("/"));
+    SshCommand command =
+        new SshCommand(
+            program != null ? program : SshCommand.USUAL_PROGRAM,
+            options.forSsh(),
+            stays ? here : Path.of("/"));
+    return mountPoint == null ? command : command.outside(mountPoint);
   }
 }

@@ -3,12 +3,15 @@ package dev.larder.cli.command;
 import dev.larder.cli.input.UserPaths;
 import dev.larder.cli.output.Failure;
 import dev.larder.cli.output.Logging;
+import dev.larder.cli.ssh.Incumbent;
 import dev.larder.cli.ssh.Relay;
 import dev.larder.cli.system.Lifetime;
 import dev.larder.cli.system.NativeLibraries;
+import dev.larder.protocol.Build;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.server.SshHost;
 import java.nio.file.Path;
+import org.slf4j.LoggerFactory;
 
 /**
  * {@code larder ssh-server}, which a relay starts in the state directory. It serves all that its
@@ -30,12 +33,16 @@ public final class SshServer {
       NativeLibraries.require();
       // It must outlast the login that started it.
       Posix.setsid();
+      if (Incumbent.endIfOlder()) {
+        LoggerFactory.getLogger(SshServer.class)
+            .info("{} takes over from an older build", Build.NAME);
+      }
       SshHost server = SshHost.start(state, Relay.SOCKET, Larder.localPath(base));
       lifetime.atEnd(server::close);
       lifetime.started();
       server.awaitIdle(IDLE_MILLIS);
       return 0;
-    } catch (RuntimeException e) {
+    } catch (InterruptedException | RuntimeException e) {
       return Failure.of(e).report();
     }
   }

@@ -1,12 +1,10 @@
 package dev.larder.cli.ssh;
 
-import static java.nio.charset.StandardCharsets.US_ASCII;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static java.util.Objects.requireNonNull;
 
 import dev.larder.cli.input.NativeText;
 import dev.larder.cli.output.Terminal;
-import dev.larder.protocol.Held;
 import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.SetupException;
 import dev.larder.protocol.Text;
@@ -16,8 +14,11 @@ import dev.larder.protocol.time.Clock;
 import dev.larder.protocol.wire.Connection;
 import java.io.IOException;
 import java.io.InputStream;
-import java.util.Arrays;
 import java.util.HexFormat;
+import java.util.concurrent.ExecutionException;
+import java.util.concurrent.FutureTask;
+import java.util.concurrent.TimeUnit;
+import java.util.concurrent.TimeoutException;
 import java.util.concurrent.atomic.AtomicLong;
 import java.util.regex.Pattern;
 import org.slf4j.Logger;
@@ -30,57 +31,103 @@ final class Login {
 
   private static final Logger LOG = LoggerFactory.getLogger(Login.class);
 
+  private static final long WATCH_MILLIS = 200;
+
   /** A login that takes this long may be waiting for the user, as a banner can tell them. */
   private static final long SHOW_BANNERS_MILLIS = 2000;
 
+  private static final long SAY_WAITING_MILLIS = 5000;
+
+  /** The exit code for ssh's own failures. */
+  private static final int SSH_FAILED = 255;
+
   private static final Pattern REFUSED =
       Pattern.compile(
-          "Permission denied|Host key verification failed|Too many authentication failures");
+          "Permission denied \\(|Permission denied, |Host key verification failed|Too many authentication failures");
+
+  private static final Pattern NO_ROUTE =
+      Pattern.compile(
+          "ssh: (Could not resolve hostname .*|connect to host .*: (Network is unreachable|No route to host))");
 
   private final SshAddress address;
   private final SshProcess ssh;
-  private final boolean attended;
-  private final long patienceMillis;
+  private final Patience patience;
+  private final String routes = Activity.routes();
   private volatile long lastProgress = Clock.SYSTEM.millis();
   private volatile boolean reachedHost;
-  private volatile boolean timedOut;
+  private boolean greeted;
+  private boolean saidWaiting;
+  private Outcome outcome = Outcome.UNUSABLE;
 
-  /**
-   * @param attended whether a user waits for it, who may be typing a password and can end it
-   * @param patienceMillis how long it may make no progress otherwise
-   */
-  Login(SshAddress address, SshProcess ssh, boolean attended, long patienceMillis) {
+  Login(SshAddress address, SshProcess ssh, Patience patience) {
     this.address = address;
     this.ssh = ssh;
-    this.attended = attended;
-    this.patienceMillis = patienceMillis;
+    this.patience = patience;
   }
 
-  boolean hasTimedOut() {
-    return timedOut;
+  /** How it has failed. */
+  Outcome outcome() {
+    return outcome;
   }
 
   /** Throws {@link SetupException}, of the kind KEY if ssh was not let in. */
   Result run(Bundle larder) {
-    try (Held watch = Threads.every(200, "ssh-login", this::watch)) {
-      return converse(larder);
-    } catch (IOException e) {
-      SetupException failure = explain(e);
-      ssh.close();
-      throw failure;
+    // A master holds the pipes of an ssh that shares its connection, so ending that ssh ends no
+    // read.
+    FutureTask<Result> talk = new FutureTask<>(() -> converse(larder));
+    Threads.start("ssh-login", talk);
+    try {
+      return await(talk);
     } catch (RuntimeException | Error e) {
-      ssh.close();
+      ssh.abandon();
       throw e;
     }
   }
 
+  private Result await(FutureTask<Result> talk) {
+    while (true) {
+      try {
+        return talk.get(WATCH_MILLIS, TimeUnit.MILLISECONDS);
+      } catch (TimeoutException e) {
+        watch();
+      } catch (ExecutionException e) {
+        throw e.getCause() instanceof SetupException known ? known : explain(e);
+      } catch (InterruptedException e) {
+        throw Threads.interrupted();
+      }
+    }
+  }
+
   private void watch() {
+    if (!reachedHost) {
+      watchSsh();
+    }
+    long limit =
+        reachedHost
+            ? patience.laterMillis()
+            : greeted ? patience.shellMillis() : patience.greetingMillis();
+    if (Clock.SYSTEM.millis() - lastProgress > limit) {
+      throw unreachable("no answer in " + limit / 1000 + " s");
+    }
+  }
+
+  private void watchSsh() {
+    boolean asking = patience.attended() && Activity.isAsking(ssh.handle());
+    if (asking || (!greeted && Activity.wasGreeted(ssh.handle()))) {
+      greeted = true;
+      lastProgress = Clock.SYSTEM.millis();
+    }
     long silence = Clock.SYSTEM.millis() - lastProgress;
-    if (attended && !reachedHost && silence > SHOW_BANNERS_MILLIS) {
+    if (!patience.attended()) {
+      if (!greeted && !Activity.routes().equals(routes)) {
+        throw unreachable("this machine's network has changed");
+      }
+    } else if (asking || silence > SHOW_BANNERS_MILLIS) {
       ssh.takeComplaints().forEach(line -> Terminal.ERR.println(Text.printable(line)));
-    } else if (!attended && !timedOut && silence > patienceMillis) {
-      timedOut = true;
-      ssh.close();
+      if (!greeted && !saidWaiting && silence > SAY_WAITING_MILLIS) {
+        saidWaiting = true;
+        Terminal.ERR.println("Waiting for " + address.login() + " to answer");
+      }
     }
   }
 
@@ -93,6 +140,7 @@ final class Login {
       reachedHost = true;
       lastProgress = Clock.SYSTEM.millis();
       switch (message[0]) {
+        case "started" -> LOG.debug("{} runs the script", address.login());
         case "java" -> sendJava(detail);
         case "programs" -> send("Larder", larder);
         case "ready" -> {
@@ -131,6 +179,7 @@ final class Login {
   private void send(String what, Bundle bundle) throws IOException {
     String job =
         "Copying " + what + " to " + address.login() + " (" + (bundle.bytes() >> 20) + " MiB)";
+    boolean attended = patience.attended();
     if (attended) {
       Terminal.ERR.print(job + ":");
     } else {
@@ -160,11 +209,8 @@ final class Login {
   }
 
   private Result connect(String directory) throws IOException {
-    byte[] greeting = Pipe.GREETING.getBytes(US_ASCII);
-    if (!Arrays.equals(ssh.in().readNBytes(greeting.length), greeting)) {
-      throw unusable(
-          "a server of another version of Larder runs there: unmount its mounts, and let it end");
-    }
+    // The relay has checked the server's greeting.
+    ssh.in().readNBytes(Pipe.GREETING.length());
     RemotePath root = RemotePath.of(HexFormat.of().parseHex(directory));
     return new Result(Pipe.start(ssh.in(), ssh.out(), ssh::close, Connection::closeQuietly), root);
   }
@@ -182,44 +228,50 @@ final class Login {
         "cannot serve from " + address.login() + ": " + Text.printable(why));
   }
 
-  private SetupException explain(IOException cause) {
+  private SetupException unreachable(String why) {
+    outcome = Outcome.UNANSWERED;
+    return new SetupException(
+        SetupException.Kind.UNREACHABLE,
+        "cannot reach "
+            + address.login()
+            + " over ssh ("
+            + Text.printable(why)
+            + "): check that 'ssh "
+            + address.login()
+            + "' gives a shell");
+  }
+
+  private SetupException explain(Exception cause) {
     int exit = ssh.awaitExit();
     String words = ssh.lastWords().isEmpty() ? "exit code " + exit : ssh.lastWords();
-    String said =
-        " ("
-            + Text.printable(timedOut ? "no answer in " + patienceMillis / 1000 + " s" : words)
-            + "): ";
-    String tryIt = "'ssh " + address.login() + "'";
+    String said = " (" + Text.printable(words) + "): ";
     SetupException failure;
-    if (!reachedHost
-        && !timedOut
-        && (exit == 126 || exit == 127)
-        && words.startsWith("ssh-command:")) {
+    if (reachedHost) {
+      failure = unreachable(words);
+    } else if ((exit == 126 || exit == 127) && words.startsWith("ssh-command:")) {
       failure =
           new SetupException(
               SetupException.Kind.SYSTEM,
               "cannot run ssh" + said + "install openssh-client, or check --ssh-command");
-    } else if (!reachedHost && REFUSED.matcher(words).find()) {
+    } else if (REFUSED.matcher(words).find()) {
+      outcome = Outcome.REFUSED;
       failure =
           new SetupException(
               SetupException.Kind.KEY,
               "cannot log in to "
                   + address.login()
                   + said
-                  + (attended
-                      ? "make " + tryIt + " work first"
+                  + (patience.attended()
+                      ? "make 'ssh " + address.login() + "' work first"
                       : "to connect by itself the mount needs an ssh key, an agent or SSH_ASKPASS; else mount again"));
     } else {
-      failure =
-          new SetupException(
-              SetupException.Kind.UNREACHABLE,
-              "cannot reach "
-                  + address.login()
-                  + " over ssh"
-                  + said
-                  + "check that "
-                  + tryIt
-                  + " gives a shell");
+      failure = unreachable(words);
+      if (NO_ROUTE.matcher(words).matches()) {
+        outcome = Outcome.NO_ROUTE;
+      } else if (exit == SSH_FAILED && ssh.lastWords().isEmpty()) {
+        // An ssh that was told to be quiet may have been refused.
+        outcome = Outcome.REFUSED;
+      }
     }
     failure.initCause(cause);
     return failure;

@@ -5,28 +5,31 @@ import static java.nio.charset.StandardCharsets.US_ASCII;
 
 import dev.larder.cli.input.NativeText;
 import dev.larder.cli.input.UserPaths;
+import dev.larder.protocol.Build;
+import dev.larder.protocol.pipe.Pipe;
+import dev.larder.protocol.pipe.PipeRelay;
 import java.io.File;
 import java.io.FileDescriptor;
 import java.io.FileInputStream;
 import java.io.FileOutputStream;
 import java.io.IOException;
+import java.net.StandardProtocolFamily;
 import java.net.UnixDomainSocketAddress;
-import java.nio.ByteBuffer;
+import java.nio.channels.Channels;
 import java.nio.channels.FileChannel;
 import java.nio.channels.FileLock;
-import java.nio.channels.ReadableByteChannel;
 import java.nio.channels.SocketChannel;
-import java.nio.channels.WritableByteChannel;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.nio.file.StandardOpenOption;
 import java.util.HexFormat;
+import java.util.Optional;
 import java.util.concurrent.TimeUnit;
 import org.jspecify.annotations.Nullable;
 
 /**
  * {@code larder ssh-relay}, which runs on the host for as long as one ssh connection. It starts the
- * user's server if none runs, and copies bytes between ssh and the server's socket. It lives long
+ * user's server if none runs or an older one does, and connects ssh to its socket. It lives long
  * and does little, so it loads no library.
  */
 public final class Relay {
@@ -34,10 +37,6 @@ public final class Relay {
   public static final Path SOCKET = Path.of("socket");
 
   private static final int STARTS = 3;
-  private static final int BUFFER_BYTES = 256 << 10;
-
-  private final ByteBuffer fromServer = ByteBuffer.allocateDirect(BUFFER_BYTES);
-  private final FileChannel toMount = new FileOutputStream(FileDescriptor.out).getChannel();
 
   private Relay() {}
 
@@ -48,24 +47,26 @@ public final class Relay {
    * @param typed the directory to mount
    */
   public static int run(String base, String typed) {
-    Relay relay = new Relay();
     try {
-      relay.relay(base, typed);
+      relay(base, typed);
       return 0;
-    } catch (IOException | InterruptedException e) {
+    } catch (IOException e) {
       System.out.println("\n" + SshProcess.MARK + "failed " + e.getMessage());
       return 1;
     }
   }
 
-  private void relay(String base, String typed) throws IOException, InterruptedException {
+  private static void relay(String base, String typed) throws IOException {
     SocketChannel server = connectOrStart(base);
     String directory = HexFormat.of().formatHex(NativeText.bytes(NativeText.text(resolve(typed))));
-    write(US_ASCII.encode("\n" + SshProcess.MARK + "ready " + directory + "\n"), toMount);
+    FileOutputStream toMount = new FileOutputStream(FileDescriptor.out);
+    toMount.write(
+        ("\n" + SshProcess.MARK + "ready " + directory + "\n" + Pipe.GREETING).getBytes(US_ASCII));
     FileChannel fromMount = new FileInputStream(FileDescriptor.in).getChannel();
-    new Thread(() -> copyThenEnd(fromMount, ByteBuffer.allocateDirect(BUFFER_BYTES), server))
-        .start();
-    copyThenEnd(server, fromServer, toMount);
+    System.err.println(
+        "larder: "
+            + PipeRelay.run(fromMount, toMount.getChannel(), server, () -> connectOrStart(base)));
+    Runtime.getRuntime().halt(0);
   }
 
   // The server never follows a link, and it is the one to say whether the directory exists.
@@ -78,8 +79,8 @@ public final class Relay {
     return UserPaths.resolved(Files.isDirectory(path.resolve(".")) ? path.resolve(".") : path);
   }
 
-  private SocketChannel connectOrStart(String base) throws IOException, InterruptedException {
-    SocketChannel server = connect();
+  private static SocketChannel connectOrStart(String base) throws IOException {
+    SocketChannel server = Incumbent.older().isEmpty() ? connect() : null;
     if (server != null) {
       return server;
     }
@@ -88,16 +89,22 @@ public final class Relay {
             FileChannel.open(
                 Path.of("starting"), StandardOpenOption.CREATE, StandardOpenOption.WRITE);
         FileLock turn = turns.lock()) {
+      // The new server ends the old one, which therefore goes on if the new one cannot run.
+      Optional<ProcessHandle> older = Incumbent.older();
+      server = older.isEmpty() ? connect() : null;
       // A server that is just ending still has the state directory.
-      for (int start = 0; start < STARTS && (server = connect()) == null; start++) {
+      for (int start = 0; start < STARTS && server == null; start++) {
         Process process = startServer(base);
         while (!process.waitFor(20, TimeUnit.MILLISECONDS)) {
-          if ((server = connect()) != null) {
+          if (older.filter(Incumbent::isServer).isEmpty() && (server = connect()) != null) {
             return server;
           }
         }
         said = new String(process.getInputStream().readAllBytes(), ISO_8859_1).strip();
+        server = connect();
       }
+    } catch (InterruptedException e) {
+      throw new IOException("interrupted", e);
     }
     if (server == null) {
       throw new IOException(
@@ -108,42 +115,30 @@ public final class Relay {
 
   private static Process startServer(String base) throws IOException {
     String launcher = NativeText.forProcess(System.getProperty("larder.launcher"));
-    return new ProcessBuilder("sh", launcher, "ssh-server", NativeText.forProcess(base))
-        .redirectInput(new File("/dev/null"))
-        .redirectErrorStream(true)
-        .start();
+    ProcessBuilder builder =
+        new ProcessBuilder("sh", launcher, "ssh-server", NativeText.forProcess(base));
+    builder.environment().put(Incumbent.BUILD_VARIABLE, Build.NAME);
+    return builder.redirectInput(new File("/dev/null")).redirectErrorStream(true).start();
   }
 
-  /** Returns once the server has begun to greet; null if none does. */
-  private @Nullable SocketChannel connect() {
+  /** Returns once the server has greeted; null if none does. */
+  private static @Nullable SocketChannel connect() throws IOException {
+    SocketChannel server = SocketChannel.open(StandardProtocolFamily.UNIX);
+    byte[] greeting;
     try {
-      SocketChannel server = SocketChannel.open(UnixDomainSocketAddress.of(SOCKET));
-      if (server.read(fromServer) > 0) {
-        return server;
-      }
-      server.close();
-      return null;
+      server.connect(UnixDomainSocketAddress.of(SOCKET));
+      greeting = Channels.newInputStream(server).readNBytes(Pipe.GREETING.length());
     } catch (IOException noServer) {
-      return null;
+      greeting = new byte[0];
     }
-  }
-
-  private static void copyThenEnd(
-      ReadableByteChannel from, ByteBuffer buffer, WritableByteChannel to) {
-    try {
-      do {
-        write(buffer.flip(), to);
-      } while (from.read(buffer.clear()) >= 0);
-    } catch (IOException e) {
-      System.err.println("larder: " + e.getMessage());
+    if (new String(greeting, US_ASCII).equals(Pipe.GREETING)) {
+      return server;
     }
-    // The other direction may be stuck in a write.
-    Runtime.getRuntime().halt(0);
-  }
-
-  private static void write(ByteBuffer bytes, WritableByteChannel to) throws IOException {
-    while (bytes.hasRemaining()) {
-      to.write(bytes);
+    server.close();
+    if (greeting.length > 0) {
+      throw new IOException(
+          "a server of a later Larder runs there: upgrade Larder on this machine");
     }
+    return null;
   }
 }

@@ -48,6 +48,10 @@ final class SshProcess implements Held {
     return process.getOutputStream();
   }
 
+  ProcessHandle handle() {
+    return process.toHandle();
+  }
+
   /** The next marked line, without the mark. */
   String nextMessage() throws IOException {
     while (true) {
@@ -124,6 +128,13 @@ final class SshProcess implements Held {
       }
     }
     return line.toString(UTF_8);
+  }
+
+  /** Ends a login, with the helpers that would go on connecting and might ask questions later. */
+  void abandon() {
+    List<ProcessHandle> helpers = Activity.unansweredHelpers(handle());
+    close();
+    helpers.forEach(ProcessHandle::destroy);
   }
 
   /** Never waits. */

@@ -11,8 +11,10 @@ import dev.larder.protocol.time.Clock;
 import dev.larder.proxy.remote.Transport;
 import java.io.IOException;
 import java.net.Socket;
+import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -21,38 +23,51 @@ import org.jspecify.annotations.Nullable;
  */
 public final class SshTransport implements Transport, Held {
   private static final long PING_MILLIS = 2000;
-  private static final long LOGIN_MILLIS = 30_000;
-  private static final long ASKPASS_MILLIS = 120_000;
 
-  private static final long FIRST_PAUSE_MILLIS = 250;
-  private static final long LONGEST_PAUSE_MILLIS = 4000;
+  /** How often a mount that has no connection looks for a new network or a shared connection. */
+  private static final long LOOK_MILLIS = 1000;
 
-  /** Hosts ban those who fail to log in again and again. */
-  private static final long FIRST_REFUSED_MILLIS = 5000;
+  private static final long NOTABLE_WAIT_MILLIS = 12_000;
 
-  private static final long LONGEST_REFUSED_MILLIS = 300_000;
+  /** What ssh's defaults put into a host's log when no one can be asked for a password. */
+  private static final int EMPTY_PASSWORDS = 3;
 
   private final SshAddress address;
   private final SshCommand command;
+  private final Path sharedDirectory;
+  private final Prompts prompts = Prompts.of(System.getenv());
 
   // Guarded by this.
-  private boolean attended;
-  private boolean avoidsSharing;
+  private Patience patience;
+  private @Nullable SshSettings settings;
+  private @Nullable LoginPace pace;
   private @Nullable Bundle larder;
   private @Nullable Pipe pipe;
-  private @Nullable SetupException lastFailure;
-  private long pauseMillis;
-  private long nextLogin;
+  private String lastFailure;
+  private String routes = Activity.routes();
+  private Optional<String> master = Optional.empty();
+  private Optional<String> failedMaster = Optional.empty();
+  private long nextLook;
 
   private volatile @Nullable RemotePath directory;
   private volatile @Nullable SshProcess latest;
   private volatile boolean closed;
 
-  /** {@code attended} says whether the first login may ask the user, and show its progress. */
-  public SshTransport(SshAddress address, SshCommand command, boolean attended) {
+  /**
+   * @param first that of the first login; the later ones are the mount's own
+   * @param sharedDirectory one that is private to the user, and common to all their mounts
+   */
+  public SshTransport(
+      SshAddress address, SshCommand command, Patience first, Path sharedDirectory) {
     this.address = address;
     this.command = command;
-    this.attended = attended;
+    this.sharedDirectory = sharedDirectory;
+    patience = first.attended() ? first : ownPatience();
+    lastFailure = "there is no connection to " + address.login();
+  }
+
+  private Patience ownPatience() {
+    return prompts.canBeAnswered() ? Patience.OF_ASKPASS : Patience.OF_MOUNT;
   }
 
   /** The directory to mount, as the first login resolved it. Call it after {@link #connect}. */
@@ -75,67 +90,132 @@ public final class SshTransport implements Transport, Held {
     if (old != null && old.answersWithin(PING_MILLIS)) {
       return;
     }
-    if (closed) {
-      throw new IOException("the mount is ending");
-    }
-    if (lastFailure != null && Clock.SYSTEM.millis() < nextLogin) {
-      throw lastFailure;
-    }
     Login.Result result;
     try {
       result = logIn();
-    } catch (SetupException e) {
-      throw noteFailure(e);
     } finally {
-      attended = false;
+      patience = ownPatience();
     }
     if (old != null) {
       old.close();
     }
     pipe = result.pipe();
     directory = directory != null ? directory : result.directory();
-    lastFailure = null;
-    pauseMillis = 0;
+    lastFailure = "the connection to " + address.login() + " has ended";
+    nextLook = 0;
   }
 
   private Login.Result logIn() throws IOException {
-    boolean hasAskpass = System.getenv("SSH_ASKPASS") != null;
-    List<String> options = new ArrayList<>();
-    if (!attended && !hasAskpass) {
-      options.add("BatchMode=yes");
+    if (settings == null || pace == null) {
+      settings = new SshSettings(address, command);
+      pace =
+          new LoginPace(
+              new LoginLog(sharedDirectory, settings.firstHop()), System::currentTimeMillis);
     }
-    if (avoidsSharing) {
-      options.add("ControlPath=none");
+    lookAround(settings, pace);
+    // The host sees no new connection, so this need not wait for its turn.
+    if (master.isPresent() && !master.equals(failedMaster)) {
+      Login shared = start(patience.throughMaster(), List.of());
+      try {
+        return run(shared);
+      } catch (SetupException e) {
+        failedMaster = master;
+        // Where a master turns it away, ssh connects by itself.
+        if (shared.outcome() == Outcome.REFUSED || shared.outcome() == Outcome.UNUSABLE) {
+          pace.begin();
+          throw noteFailure(e, shared, pace);
+        }
+      }
     }
-    SshProcess ssh = new SshProcess(command.start(address, options));
-    latest = ssh;
-    Login login = new Login(address, ssh, attended, hasAskpass ? ASKPASS_MILLIS : LOGIN_MILLIS);
-    try {
-      // While ssh connects.
-      larder = larder != null ? larder : Bundle.ofLarder();
-      return login.run(larder);
-    } catch (IOException e) {
-      ssh.close();
-      throw new SetupException(SetupException.Kind.SYSTEM, "cannot read Larder's own files: " + e);
-    } finally {
-      // A connection that the user's ssh shares can be dead for many minutes before it notices.
-      avoidsSharing = login.hasTimedOut();
+    return logInAnew(pace);
+  }
+
+  private void lookAround(SshSettings ssh, LoginPace turns) {
+    if (Clock.SYSTEM.millis() >= nextLook) {
+      master = ssh.master();
+      String now = Activity.routes();
+      if (!now.equals(routes)) {
+        turns.networkChanged();
+      }
+      routes = now;
+      nextLook = Clock.SYSTEM.millis() + LOOK_MILLIS;
     }
   }
 
-  private SetupException noteFailure(SetupException failure) {
-    pauseMillis =
-        failure.kind() == SetupException.Kind.UNREACHABLE
-            ? Math.min(LONGEST_PAUSE_MILLIS, Math.max(FIRST_PAUSE_MILLIS, 2 * pauseMillis))
-            : Math.min(LONGEST_REFUSED_MILLIS, Math.max(FIRST_REFUSED_MILLIS, 2 * pauseMillis));
-    nextLogin = Clock.SYSTEM.millis() + pauseMillis;
+  private Login.Result logInAnew(LoginPace turns) throws IOException {
+    if (patience.attended()) {
+      turns.begin();
+    } else {
+      requireTurn(turns.tryBegin());
+    }
+    // A master that was only slow may be the one way in.
+    boolean shares = master.isPresent() && turns.last() == Outcome.REFUSED;
+    Login login = start(patience, shares ? List.of() : List.of("-S", "none"));
+    try {
+      Login.Result result = run(login);
+      turns.end(Outcome.ACCEPTED, 0);
+      failedMaster = shares ? Optional.empty() : failedMaster;
+      return result;
+    } catch (SetupException e) {
+      throw noteFailure(e, login, turns);
+    }
+  }
+
+  private void requireTurn(long waitMillis) {
+    if (waitMillis > 0) {
+      throw new SetupException(
+          SetupException.Kind.UNREACHABLE,
+          waitMillis < NOTABLE_WAIT_MILLIS
+              ? lastFailure
+              : lastFailure
+                  + "; so that the host does not block this machine, the next login is in "
+                  + waitMillis / 1000
+                  + " s");
+    }
+  }
+
+  private Login start(Patience limits, List<String> sharing) throws IOException {
+    List<String> arguments = new ArrayList<>(sharing);
+    if (!limits.attended()) {
+      arguments.addAll(prompts.arguments());
+      // The pace depends on the cause of a failure, which a quiet ssh keeps to itself.
+      arguments.add("-oLogLevel=ERROR");
+    }
+    ProcessBuilder builder = command.builder(address, arguments);
+    if (!limits.attended() && command.isOpenSsh()) {
+      prompts.guard(builder.environment());
+    }
+    if (closed) {
+      throw new IOException("the mount is ending");
+    }
+    SshProcess ssh = new SshProcess(builder.start());
+    latest = ssh;
+    if (closed) {
+      ssh.close();
+    }
+    return new Login(address, ssh, limits);
+  }
+
+  private Login.Result run(Login login) {
+    try {
+      // While ssh connects.
+      larder = larder != null ? larder : Bundle.ofLarder();
+    } catch (IOException e) {
+      requireNonNull(latest).close();
+      throw new SetupException(SetupException.Kind.SYSTEM, "cannot read Larder's own files: " + e);
+    }
+    return login.run(larder);
+  }
+
+  private SetupException noteFailure(SetupException failure, Login login, LoginPace turns) {
+    // A host may ask for a password in two ways.
+    int failures = !command.isOpenSsh() ? EMPTY_PASSWORDS : prompts.canBeAnswered() ? 2 : 1;
+    turns.end(login.outcome(), failure.kind() == SetupException.Kind.KEY ? failures : 1);
+    lastFailure = String.valueOf(failure.getMessage());
     // A login that needs the user is no reason to refuse them what is cached.
-    lastFailure =
-        attended
-            ? failure
-            : new SetupException(
-                SetupException.Kind.UNREACHABLE, String.valueOf(failure.getMessage()));
-    return lastFailure;
+    return patience.attended()
+        ? failure
+        : new SetupException(SetupException.Kind.UNREACHABLE, lastFailure);
   }
 
   /** Also ends a login that is under way. */

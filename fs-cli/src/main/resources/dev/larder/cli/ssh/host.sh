@@ -12,9 +12,12 @@ fail() {
   exit 1
 }
 
+# The flags keep it within any ulimit -v under which Larder can run.
 is_java() {
   [ -x "$1" ] || return 1
-  version=$("$1" -version 2>&1 </dev/null | sed -n 's/.* version "\([0-9]*\).*/\1/p')
+  said=$(MALLOC_ARENA_MAX=1 "$1" -Xmx16m -Xint -XX:+UseSerialGC -XX:CompressedClassSpaceSize=16m \
+    -XX:ErrorFile=/dev/null -version 2>&1 </dev/null)
+  version=$(printf '%s\n' "$said" | sed -n 's/.* version "\([0-9]*\).*/\1/p')
   [ "${version:-0}" -ge 17 ] 2>/dev/null
 }
 
@@ -68,9 +71,15 @@ receive() {
 
 # Usage: main NAME_OF_THIS_VERSION ITS_CHECKSUMS DIRECTORY_TO_MOUNT
 main() {
+  say started
   unset CDPATH
   [ "$(uname -s)" = Linux ] || fail "it runs $(uname -s), and Larder needs Linux"
   command -v sha256sum >/dev/null || fail "it lacks sha256sum: install coreutils there"
+  # shellcheck disable=SC3045 # Every sh on Linux has it.
+  address_kib=$(ulimit -v)
+  if [ "$address_kib" != unlimited ] && [ "$address_kib" -lt 1048576 ]; then
+    fail "'ulimit -v' is $address_kib there, and Java needs 1048576 (1 GiB): have that limit raised"
+  fi
   base=$HOME/.larder
   umask 077
   if ! { mkdir -p "$base" && chmod 700 "$base"; }; then fail "cannot make $base a private directory"; fi

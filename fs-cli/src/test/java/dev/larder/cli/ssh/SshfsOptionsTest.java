@@ -64,11 +64,11 @@ class SshfsOptionsTest {
     SshAddress address = new SshAddress("me@host", "a path");
     assertThat(
             new SshCommand("my-tunnel -q", List.of("Port=2"), Path.of("/"))
-                .words(address, List.of("BatchMode=yes")))
+                .words(address, List.of("-oBatchMode=yes")))
         .endsWith("ssh-command", "-oPort=2", "me@host", "sh");
     assertThat(
             new SshCommand("/usr/bin/ssh -p 2", List.of(), Path.of("/"))
-                .words(address, List.of("BatchMode=yes")))
+                .words(address, List.of("-oBatchMode=yes")))
         .endsWith("-oBatchMode=yes", "me@host", "sh");
   }
 }

@@ -25,7 +25,9 @@ record Packet(Kind kind, int lane, int count, byte[] data) {
 
   static final int DATA_BYTES = 64 << 10;
 
-  private static final int HEADER = 9;
+  static final int HEADER = 9;
+  private static final int LANE = 1;
+  private static final int COUNT = 5;
   private static final List<Kind> KINDS = List.of(Kind.values());
   private static final byte[] NO_DATA = {};
 
@@ -45,21 +47,34 @@ record Packet(Kind kind, int lane, int count, byte[] data) {
   static Packet read(DataInputStream in) throws IOException {
     ByteBuffer header = ByteBuffer.allocate(HEADER);
     in.readFully(header.array());
-    int number = header.get();
-    int lane = header.getInt();
-    int count = header.getInt();
+    Kind kind = kindAt(header, 0);
+    int length = lengthAt(header, 0) - HEADER;
+    byte[] data = length == 0 ? NO_DATA : new byte[length];
+    in.readFully(data);
+    return new Packet(kind, laneAt(header, 0), header.getInt(COUNT), data);
+  }
+
+  static Kind kindAt(ByteBuffer bytes, int start) throws ProtocolException {
+    int number = bytes.get(start);
     if (number < 0 || number >= KINDS.size()) {
       throw new ProtocolException("unknown kind of packet " + number);
     }
-    Kind kind = KINDS.get(number);
-    if (kind != Kind.DATA) {
-      return new Packet(kind, lane, count, NO_DATA);
+    return KINDS.get(number);
+  }
+
+  static int laneAt(ByteBuffer bytes, int start) {
+    return bytes.getInt(start + LANE);
+  }
+
+  /** Of the whole packet, by its header. */
+  static int lengthAt(ByteBuffer bytes, int start) throws ProtocolException {
+    if (kindAt(bytes, start) != Kind.DATA) {
+      return HEADER;
     }
+    int count = bytes.getInt(start + COUNT);
     if (count <= 0 || count > DATA_BYTES) {
       throw new ProtocolException("a packet's length is out of range");
     }
-    byte[] data = new byte[count];
-    in.readFully(data);
-    return new Packet(kind, lane, count, data);
+    return HEADER + count;
   }
 }

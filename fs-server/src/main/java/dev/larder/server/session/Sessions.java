@@ -106,7 +106,7 @@ public final class Sessions {
       Reply reply =
           hello.protocol() < Request.CAPABILITIES_PROTOCOL
               ? plain
-              : new Reply.WelcomeWith(plain, Capability.all(), Build.VERSION);
+              : new Reply.WelcomeWith(plain, Capability.all(), Build.NAME);
       replaced = session.attach(hello, peer, frame, reply);
     }
     // An upload of the old link must not land after its retry on the new one.
