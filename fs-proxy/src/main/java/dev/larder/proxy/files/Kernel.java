@@ -10,6 +10,9 @@ public interface Kernel {
   /** Drops attributes and pages. It waits for reads and writes of them, so hold no lock. */
   void dropPages(long node);
 
+  /** Has the kernel forget those of the nodes that nothing uses (Linux 6.18). Hold no lock. */
+  default void prune(long[] nodes) {}
+
   /** Raises the node's size to at least this, by storing a last byte. That page must then go. */
   default void grow(long node, long size, byte last) {}
 
@@ -22,8 +25,8 @@ public interface Kernel {
   void dropEntry(long directory, Name name, boolean gently);
 
   /**
-   * Like {@link #dropEntry}, and tells the node's watchers that it is deleted once no one has it
-   * open.
+   * Drops a name as {@link #dropEntry} does, and tells the node's watchers that it is deleted once
+   * no one has it open.
    */
   default void deleteEntry(long directory, Name name, long node) {
     dropEntry(directory, name, false);

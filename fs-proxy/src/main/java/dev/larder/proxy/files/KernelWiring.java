@@ -13,6 +13,7 @@ import dev.larder.proxy.files.kernel.KernelInodes;
 import dev.larder.proxy.files.kernel.KernelNames;
 import dev.larder.proxy.files.kernel.KernelPages;
 import dev.larder.proxy.files.kernel.LapsedNames;
+import dev.larder.proxy.files.kernel.Pruner;
 import dev.larder.proxy.files.kernel.Retries;
 import dev.larder.proxy.metadata.Metadata;
 import dev.larder.proxy.remote.Remote;
@@ -53,6 +54,7 @@ final class KernelWiring {
             cache,
             invalidator,
             retries,
+            new Pruner(inodes.lock, nodes, kernel, remote.workers()),
             remote::leaseMillis,
             options);
     lapsedNames =

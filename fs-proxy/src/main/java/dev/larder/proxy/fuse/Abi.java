@@ -43,6 +43,7 @@ final class Abi {
   static final int NOTIFY_INVAL_ENTRY = 3;
   static final int NOTIFY_STORE = 4;
   static final int NOTIFY_DELETE = 6;
+  static final int NOTIFY_PRUNE = 9;
 
   static final long ROOT = 1;
 

@@ -83,6 +83,11 @@ final class Bridge {
     return tellLibfuse(Abi.LOOKUP, Abi.ROOT, name).libfuseNode;
   }
 
+  /** Has libfuse forget one of its nodes. */
+  void forget(long libfuseNode) {
+    tellLibfuse(Abi.FORGET, libfuseNode, Posix.struct(8).putLong(1).array());
+  }
+
   void pass(Call call, Pointer request, long directory) {
     int status = Setuid.clearBefore(call, request, fs.attributes);
     if (status != 0) {
@@ -107,7 +112,7 @@ final class Bridge {
     }
     libfuse.fuse_session_process(session, request.address(), length, channel);
     if (call.libfuseNode != 0) {
-      tellLibfuse(Abi.FORGET, call.libfuseNode, Posix.struct(8).putLong(1).array());
+      forget(call.libfuseNode);
     }
   }
 

@@ -70,6 +70,16 @@ public final class Device implements Kernel {
     notifyAndWait(Abi.NOTIFY_INVAL_INODE, message(24).putLong(node).putLong(0).putLong(0));
   }
 
+  @Override
+  public void prune(long[] nodes) {
+    ByteBuffer message = message(16 + Long.BYTES * nodes.length);
+    message.putInt(nodes.length).putInt(0).putLong(0);
+    for (long node : nodes) {
+      message.putLong(node);
+    }
+    notifyAndWait(Abi.NOTIFY_PRUNE, message);
+  }
+
   // Storing a last byte is the only way to set a size that the kernel has not asked for.
   @Override
   public void grow(long node, long size, byte last) {

@@ -2,6 +2,7 @@ package dev.larder.proxy.fuse;
 
 import static java.util.Objects.requireNonNull;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.Blocks;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.Threads;
@@ -20,7 +21,8 @@ import org.slf4j.LoggerFactory;
 
 /**
  * Threads that read the kernel's requests. One of them is always reading, so that a signal can
- * reach a call that waits. When no more can be started, that one puts slow requests in a backlog.
+ * reach a call that waits. When no more can be started, that one puts slow requests in a backlog. A
+ * thread that finds enough others reading ends.
  */
 final class RequestLoop {
   private record Postponed(Routes.Route route, Call call, byte[] request) {}
@@ -28,6 +30,7 @@ final class RequestLoop {
   private static final Logger LOG = LoggerFactory.getLogger(RequestLoop.class);
   private static final int BUFFER_BYTES = Abi.LARGEST_WRITE + Blocks.PAGE;
   private static final int MOST_THREADS = 1024;
+  private static final int MOST_READING = 16;
 
   private final Bridge bridge;
   private final Device device;
@@ -36,9 +39,13 @@ final class RequestLoop {
   private final Routes routes;
   private final Map<Long, Call> unanswered = new ConcurrentHashMap<>();
 
-  // Guarded by this.
+  @GuardedBy("this")
   private final Map<Long, Postponed> backlog = new LinkedHashMap<>();
+
+  @GuardedBy("this")
   private int threads;
+
+  @GuardedBy("this")
   private int reading;
 
   final CountDownLatch ready = new CountDownLatch(1);
@@ -58,9 +65,13 @@ final class RequestLoop {
   }
 
   synchronized void addThread() {
-    Pointer request =
-        jnr.ffi.Memory.allocateDirect(jnr.ffi.Runtime.getSystemRuntime(), BUFFER_BYTES, false);
-    Threads.start("fuse", new Reader(request));
+    RequestBuffer buffer = new RequestBuffer(BUFFER_BYTES);
+    try {
+      Threads.start("fuse", new Reader(buffer));
+    } catch (RuntimeException | Error e) {
+      buffer.close();
+      throw e;
+    }
     threads++;
     reading++;
   }
@@ -72,15 +83,27 @@ final class RequestLoop {
   /** One thread, its buffer, and its directory in libfuse's tree. */
   private final class Reader implements Runnable {
     private final Pointer request;
+    private final RequestBuffer buffer;
     private long directory;
+    private boolean isRetired;
 
-    Reader(Pointer request) {
-      this.request = request;
+    Reader(RequestBuffer buffer) {
+      this.buffer = buffer;
+      request = buffer.pointer;
     }
 
     @Override
     public void run() {
-      while (true) {
+      try (buffer) {
+        read();
+      }
+      if (isRetired && directory != 0) {
+        bridge.forget(directory);
+      }
+    }
+
+    private void read() {
+      while (!isRetired) {
         if (Posix.C.read(device.fd(), request.address(), BUFFER_BYTES) >= 0) {
           long unique = request.getLong(Abi.IN_UNIQUE);
           try {
@@ -107,6 +130,20 @@ final class RequestLoop {
           request.put(0, next.request, 0, next.request.length);
           serve(next.route, next.call);
         }
+      }
+    }
+
+    /** Returns null once the backlog is empty. The thread then reads again, or retires. */
+    private @Nullable Postponed nextOrRead() {
+      synchronized (RequestLoop.this) {
+        if (!backlog.isEmpty()) {
+          return backlog.remove(backlog.keySet().iterator().next());
+        }
+        isRetired = reading >= MOST_READING;
+        threads -= isRetired ? 1 : 0;
+        reading += isRetired ? 0 : 1;
+        assert 0 < reading && reading <= threads;
+        return null;
       }
     }
 
@@ -147,14 +184,6 @@ final class RequestLoop {
     request.get(0, copy, 0, copy.length);
     backlog.put(call.unique, new Postponed(route, call, copy));
     return false;
-  }
-
-  private synchronized @Nullable Postponed nextOrRead() {
-    if (backlog.isEmpty()) {
-      reading++;
-      return null;
-    }
-    return backlog.remove(backlog.keySet().iterator().next());
   }
 
   private void fail(long unique, Throwable failure) {

@@ -13,6 +13,7 @@ import dev.larder.proxy.files.inode.InodeTable;
 import dev.larder.proxy.files.inode.TableLock;
 import java.util.ArrayList;
 import java.util.HashMap;
+import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import org.jspecify.annotations.Nullable;
@@ -30,7 +31,10 @@ public final class KernelInodes {
 
   private final InodeTable table;
   private final TableLock lock;
-  private final Map<Long, KernelInode> byId = new HashMap<>();
+
+  /** The one that was used longest ago comes first. */
+  private final Map<Long, KernelInode> byId = new LinkedHashMap<>(16, 0.75f, true);
+
   private final Map<Inode, List<KernelInode>> byInode = new HashMap<>();
   private final Map<Inode, Map<Name, Binding>> byDirectory = new HashMap<>();
   private long lastId = ROOT - 1;
@@ -80,6 +84,24 @@ public final class KernelInodes {
   }
 
   // The rest needs the table lock.
+
+  int count() {
+    return byId.size();
+  }
+
+  /** How many nodes there have ever been. */
+  long created() {
+    return lastId;
+  }
+
+  /** The ids of the nodes that were used longest ago, which then count as just used. */
+  long[] rotateOldest(int most) {
+    long[] ids = byId.keySet().stream().limit(most).mapToLong(Long::longValue).toArray();
+    for (long id : ids) {
+      get(id);
+    }
+    return ids;
+  }
 
   /** The inode's nodes, oldest first. */
   List<KernelInode> of(Inode inode) {

@@ -36,6 +36,7 @@ public final class KernelNames {
   private final KernelCache cache;
   private final Invalidator invalidator;
   private final Retries retries;
+  private final Pruner pruner;
   private final LongSupplier leaseMillis;
   private final boolean isolate;
 
@@ -47,6 +48,7 @@ public final class KernelNames {
       KernelCache cache,
       Invalidator invalidator,
       Retries retries,
+      Pruner pruner,
       LongSupplier leaseMillis,
       Options options) {
     this.leaseMillis = leaseMillis;
@@ -58,6 +60,7 @@ public final class KernelNames {
     this.cache = cache;
     this.invalidator = invalidator;
     this.retries = retries;
+    this.pruner = pruner;
     this.isolate = options.isolate();
   }
 
@@ -78,10 +81,11 @@ public final class KernelNames {
     }
   }
 
-  /** The same for an entry of a listing, which the kernel is free to ignore. */
+  /** Binds an entry of a listing if it is known. The kernel is free to ignore it. */
   public @Nullable Entry bindListed(long parent, Name name) {
     synchronized (lock) {
-      return isolate ? null : bindIfKnown(new DirEntry(nodes.inodeOf(parent), name));
+      DirEntry entry = new DirEntry(nodes.inodeOf(parent), name);
+      return isolate || (pruner.isFull() && nodes.at(entry) == null) ? null : bindIfKnown(entry);
     }
   }
 
@@ -251,6 +255,7 @@ public final class KernelNames {
     }
     long until = System.nanoTime() + (millis == 0 ? 0 : millis + MARGIN_MILLIS) * 1_000_000;
     nodes.attach(entry, new KernelInodes.Binding(node, until));
+    pruner.pruneIfCrowded();
     return new Entry(node.id, cache.handOut(node), millis, node.mustBeAsked() ? 0 : attrMillis);
   }
 
