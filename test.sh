@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
-# Usage: ./test.sh [--quick] [MAVEN_FLAG...]
-# Installs what the tests need, then runs every check and test.
+# Usage: ./test.sh [--quick | --all] [MAVEN_FLAG...]
+# Installs what the tests need, then runs the checks, and the tests that are not tagged "long".
+# --all runs those too. The scripts in scripts/ run some of them at a larger size.
 # --quick runs only the lint, format and type checks and the unit tests, which need no root or FUSE.
 set -euo pipefail
 cd "$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")"
@@ -8,6 +9,11 @@ cd "$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")"
 source scripts/prerequisites.sh
 
 packages=()
+flags=()
+if [[ ${1:-} == --all ]]; then
+  shift
+  flags=(-Dit.excludedTags=none -Dit.timeLimit=5400)
+fi
 if [[ ${1:-} == --quick ]]; then
   shift
   phase='test'
@@ -40,4 +46,4 @@ mapfile -t scripts < <(find . \( -name .git -o -name target \) -prune -o -type f
   -exec awk 'FILENAME ~ /\.sh$/ || /^#!.*[\/ ](ba)?sh$/ { print FILENAME } { nextfile }' {} +)
 shellcheck --external-sources "${scripts[@]}"
 
-exec mvn -B --threads 2 --no-transfer-progress "$phase" "$@"
+exec mvn -B --threads 2 --no-transfer-progress "$phase" "${flags[@]}" "$@"

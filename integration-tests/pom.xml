@@ -10,11 +10,14 @@
   <artifactId>integration-tests</artifactId>
 
   <properties>
-    <!-- A long run: mvn verify -Dit.excludedTags=none -Dit.timeLimit=0 -Dit.test=NAME -->
+    <!-- ./test.sh with the flag for all tests, and scripts/long-test.sh, set this to "none". -->
     <it.excludedTags>long</it.excludedTags>
     <!-- Seconds for all tests together; 0 is no limit. Each test has a limit of its own too. -->
-    <it.timeLimit>1800</it.timeLimit>
+    <it.timeLimit>2700</it.timeLimit>
     <it.forks>4</it.forks>
+    <!-- Failsafe by itself ignores -DskipTests. -->
+    <skipTests>false</skipTests>
+    <skipITs>${skipTests}</skipITs>
   </properties>
 
   <dependencies>
@@ -46,6 +49,8 @@
       <plugin>
         <artifactId>maven-surefire-plugin</artifactId>
         <configuration>
+          <!-- Nothing else runs meanwhile. -->
+          <forkCount>2</forkCount>
           <systemPropertyVariables>
             <larder.root>${maven.multiModuleProjectDirectory}</larder.root>
           </systemPropertyVariables>

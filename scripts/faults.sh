@@ -5,7 +5,7 @@
 set -eu
 run="$(dirname "$0")/long-test.sh"
 if [ "${1:-}" = disk ]; then
-  exec "$run" 'ServerDiskIT,CacheDiskIT'
+  exec "$run" 'ServerDiskIT,CacheDiskIT,BatchCrashIT' -Dlarder.everyStep=true
 fi
 test=noVersionIsLostTornOrStale
 if [ "${1:-}" = write-back ]; then

@@ -93,7 +93,6 @@ class BackgroundIT {
   }
 
   @Test
-  @Tag("long")
   void aBusyMountNeedsForceAndKeepsWhatWasNotClosed() {
     shell.ok("mkdir busy; larder mount $SERVER busy; echo old > busy/draft");
     try (Job writer =

@@ -14,7 +14,6 @@ import dev.larder.it.harness.Shell;
 import java.time.Duration;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.BeforeAll;
-import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
@@ -53,7 +52,6 @@ class CacheCommandsIT {
   }
 
   @Test
-  @Tag("long")
   void aPinSurvivesPressureAndARemountAndFollowsTheServer() {
     assertThat(shell.ok("larder pin m/pinned")).endsWith("1 file, 1.0 MiB");
     mount.remount();

@@ -25,7 +25,6 @@ class FindingCachesIT {
   @RegisterExtension final Rig rig = new Rig();
 
   @Test
-  @Tag("long")
   void pendingWorkFollowsItsExportUnderAnyAddressAndReachesNoOther() {
     Server server = rig.serve("server", SHORT_LEASE);
     Server other =
@@ -70,7 +69,6 @@ class FindingCachesIT {
   }
 
   @Test
-  @Tag("long")
   void aMovedExportKeepsPinsAndContentButGetsNoPendingChange() {
     Server server = rig.serve("server", SHORT_LEASE);
     Relay relay = rig.relay(server.port());

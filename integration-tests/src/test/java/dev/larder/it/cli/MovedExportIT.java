@@ -59,7 +59,6 @@ class MovedExportIT {
   }
 
   @Test
-  @Tag("long")
   void aNewDiskAtTheOldPathKeepsTheContentOfANamedCache() {
     Shell shell = rig.shell();
     shell.ok(

@@ -16,7 +16,6 @@ import java.time.Duration;
 import java.util.List;
 import java.util.regex.Pattern;
 import org.junit.jupiter.api.BeforeAll;
-import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.Timeout;
 import org.junit.jupiter.api.extension.RegisterExtension;
@@ -36,7 +35,6 @@ class ReadmeIT {
   }
 
   @Test
-  @Tag("long")
   void overSsh() throws IOException {
     Account me = new Account("me", 60901, "/bin/sh");
     SshHost host = new SshHost(RIG, "host", List.of(me), "", "");
@@ -55,7 +53,6 @@ class ReadmeIT {
   }
 
   @Test
-  @Tag("long")
   void onOneMachine() throws IOException {
     Shell user = user("alone");
     Path export = RIG.dir("alone").resolve(".local/share/larder/export");
@@ -69,7 +66,6 @@ class ReadmeIT {
   }
 
   @Test
-  @Tag("long")
   void onTwoMachines() throws IOException {
     List<String> steps = blocks("With a server of its own");
     Job serverHost = host();

@@ -51,7 +51,6 @@ class RefusedMountIT {
   }
 
   @Test
-  @Tag("long")
   void anotherExportIsNamedAndCallsFailAtOnceUntilTheRightOneIsBack() {
     Server server = rig.serve("server");
     Shell shell = rig.shell().with("SERVER", server.address()).within(Duration.ofSeconds(20));

@@ -126,7 +126,6 @@ class SubdirectoryIT {
   }
 
   @Test
-  @Tag("long")
   void workForADeletedDirectoryIsKeptOutOfItsSuccessor() {
     shell.ok("mkdir -p server-export/doomed");
     Relay link = RIG.relay(server.port());

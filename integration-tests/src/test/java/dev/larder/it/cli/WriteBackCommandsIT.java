@@ -18,7 +18,6 @@ import java.io.IOException;
 import java.nio.file.Files;
 import java.time.Duration;
 import org.junit.jupiter.api.BeforeAll;
-import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
@@ -71,7 +70,6 @@ class WriteBackCommandsIT {
   }
 
   @Test
-  @Tag("long")
   void whatUnmountLeavesIsSentByAMountWithoutTheFlag() {
     Relay relay = RIG.relay(server.port());
     Shell far = shell.with("SERVER", relay.address());
@@ -94,7 +92,6 @@ class WriteBackCommandsIT {
   }
 
   @Test
-  @Tag("long")
   void theDefaultCacheMovesAndSyncRefusesToPassOverAnOpenFile() {
     String mount = "larder mount \"$SERVER\" c --key-file \"$KEY\"";
     RIG.dir("c");

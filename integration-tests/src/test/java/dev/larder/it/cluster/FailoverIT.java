@@ -96,7 +96,6 @@ class FailoverIT {
   }
 
   @Test
-  @Tag("long")
   void writingProgramsLoseNothingWhenTheirServerDies() {
     Roaming roaming = cluster.mountOnVictim("writer");
     Writers writers = new Writers(cluster.shell.with("A", roaming.mount().dir()));

@@ -11,7 +11,6 @@ import dev.larder.it.harness.Shell;
 import java.nio.file.Path;
 import java.time.Duration;
 import org.junit.jupiter.api.BeforeAll;
-import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -47,7 +46,6 @@ class WithoutSharedStorageIT {
 
   /** A Larder mount is the network filesystem: inotify on it does not see edits at its server. */
   @Test
-  @Tag("long")
   void exportOnANetworkFilesystemGetsNoLeases() {
     Shell shell = RIG.shell().with("ORIGIN", RIG.mount("elsewhere", server).dir());
     Path networkDir = RIG.mount("network", server).dir();

@@ -7,12 +7,10 @@ import dev.larder.it.faults.Program;
 import dev.larder.it.faults.Site;
 import dev.larder.it.harness.Launch;
 import dev.larder.it.harness.Rig;
-import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.ExtendWith;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
-@Tag("long")
 @ExtendWith(Release.class)
 class DowngradeIT {
   @RegisterExtension final Rig rig = new Rig();

@@ -6,13 +6,11 @@ import dev.larder.it.harness.Mount;
 import dev.larder.it.harness.Rig;
 import dev.larder.it.harness.Server;
 import dev.larder.it.harness.Shell;
-import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.ExtendWith;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
 /** Subdirectories and confined keys, with a mount or a server of the released version. */
-@Tag("long")
 @ExtendWith(Release.class)
 class PartsBesideReleasedIT {
   @RegisterExtension final Rig rig = new Rig();

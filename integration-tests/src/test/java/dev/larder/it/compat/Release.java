@@ -1,7 +1,9 @@
 package dev.larder.it.compat;
 
+import dev.larder.it.harness.Job;
 import dev.larder.it.harness.Rig;
 import java.time.Duration;
+import java.util.List;
 import org.junit.jupiter.api.extension.BeforeAllCallback;
 import org.junit.jupiter.api.extension.ExtensionContext;
 
@@ -13,12 +15,14 @@ final class Release implements BeforeAllCallback {
     // Failsafe names the repository that this build uses, which holds the plugins already.
     String repository = "-Dmaven.repo.local=" + System.getProperty("localRepository");
     try (Rig rig = new Rig()) {
-      for (Build release : Build.releases()) {
-        rig.shell()
-            .within(Duration.ofMinutes(10))
-            .exec(script, release.commit(), release.checkout().toString(), repository)
-            .ok();
-      }
+      List<Job> builds =
+          Build.releases().stream()
+              .map(
+                  release ->
+                      List.of(script, release.commit(), release.checkout().toString(), repository))
+              .map(rig.shell()::spawn)
+              .toList();
+      builds.forEach(build -> build.await(Duration.ofMinutes(10)).ok());
     }
   }
 }

@@ -24,7 +24,6 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.stream.Stream;
-import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
@@ -33,7 +32,6 @@ class FileIdsIT {
   @RegisterExtension final Rig rig = new Rig();
 
   @Test
-  @Tag("long")
   void filesInBtrfsSnapshotsNeverShareAnId() {
     Filesystem.BTRFS.mount(rig, "server-export");
     rig.shell()
@@ -52,7 +50,6 @@ class FileIdsIT {
   }
 
   @Test
-  @Tag("long")
   void withoutFileHandlesAnOverlayStillTellsReuseFromCopyingUp() {
     Filesystem.OVERLAY.mount(rig, "server-export");
     Server server = rig.serve("server", Launch.DEFAULT.andJvm("-Dlarder.fileHandles=false"));

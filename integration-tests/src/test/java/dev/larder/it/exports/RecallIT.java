@@ -7,7 +7,6 @@ import dev.larder.it.harness.Rig;
 import java.time.Duration;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeAll;
-import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
@@ -58,7 +57,6 @@ class RecallIT {
   }
 
   @Test
-  @Tag("long")
   void aRestartedServerWaitsForAMountThatIsStillReclaiming() {
     program.run("name = 'reclaimed'\n" + DEFER_MANY_UNDER_A_LOCK);
     site.link().roundTrip(ROUND_TRIP);

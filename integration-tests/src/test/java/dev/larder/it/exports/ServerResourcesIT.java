@@ -144,7 +144,6 @@ class ServerResourcesIT {
   }
 
   @Test
-  @Tag("long")
   void anOnlyCopyIsKeptFromTheLapseOnAndNotFromTheLastSpill() {
     Server server = rig.serve("server", Site.SERVER.andJvm("-Dlarder.onlyCopyMillis=3000"));
     Site site = Site.of(rig, server, Launch.with("--cache-size", "8M"));

@@ -18,7 +18,6 @@ import java.nio.file.Path;
 import java.nio.file.StandardOpenOption;
 import java.time.Duration;
 import org.junit.jupiter.api.BeforeEach;
-import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
@@ -68,7 +67,6 @@ class UndoIT {
   }
 
   @Test
-  @Tag("long")
   void aRecordWithTheShortIdFromAnotherDeviceNumberStillFindsItsFile() throws IOException {
     Path journal = site.server().stateDir().resolve("journal");
     Path record = journal.resolve(Disk.list(journal).get(0));

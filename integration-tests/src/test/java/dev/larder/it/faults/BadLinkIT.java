@@ -78,7 +78,6 @@ class BadLinkIT {
   }
 
   @Test
-  @Tag("long")
   void cachedFilesStayReadableUnlessTheMountIsToldToFail() {
     mountWith(IMPATIENT);
     String cachedIsReadable =

@@ -15,7 +15,6 @@ import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
 import org.junit.jupiter.api.AfterEach;
-import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.Timeout;
 import org.junit.jupiter.api.extension.RegisterExtension;
@@ -23,7 +22,7 @@ import org.junit.jupiter.api.extension.RegisterExtension;
 /** The server dies, loses power or runs out of room in the middle of a batch. */
 class BatchCrashIT {
   private static final String FILES = "mkdir d; for f in log a b c d/x; do echo -n $f > $f; done";
-  private static final int STRIDE = Integer.getInteger("larder.stride", 1);
+  private static final boolean TRIES_EVERY_STEP = Boolean.getBoolean("larder.everyStep");
 
   @RegisterExtension final Rig rig = new Rig();
 
@@ -38,26 +37,18 @@ class BatchCrashIT {
   }
 
   @Test
-  void aBatchSurvivesKills() throws IOException {
-    start(rig.dir("disk"), rig.dir("disk"));
-    walk(List.of(), 37);
-  }
-
-  @Test
-  @Tag("long")
   @Timeout(3600)
   void aBatchSurvivesAKillAtAnyStep() throws IOException {
     start(rig.dir("disk"), rig.dir("disk"));
-    walk(List.of(), STRIDE);
+    walk(List.of(), TRIES_EVERY_STEP ? 1 : 37);
   }
 
   @Test
-  @Tag("long")
   @Timeout(3600)
   void aBatchSurvivesAPowerLossAtAnyStep() throws IOException {
     List<LoopDisk> disks = List.of(new LoopDisk(rig, "first"), new LoopDisk(rig, "second"));
     start(disks.get(0).dir(), disks.get(1).dir());
-    walk(disks, STRIDE);
+    walk(disks, TRIES_EVERY_STEP ? 1 : 43);
   }
 
   @Test

@@ -9,13 +9,11 @@ import dev.larder.protocol.Errno;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.util.List;
-import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.Timeout;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
-/** A program writes a file on a mount, and the cache's disk fails at each step in turn. */
-@Tag("long")
+/** A program writes a file on a mount, and the cache's disk fails at one step of it. */
 @Timeout(3600)
 class CacheDiskIT {
   private static final List<String> WRITES = List.of("create", "edit", "append", "rewrite");
@@ -23,26 +21,27 @@ class CacheDiskIT {
   @RegisterExtension final Rig rig = new Rig();
 
   private final Tripwire tripwire = new Tripwire(rig);
+  private final Steps steps = new Steps(this::fail);
   private Site site;
   private Program program;
 
   @Test
   void anErrorAtAnyStepLeavesAWholeVersion() throws Exception {
     start(rig.scratch());
-    Steps.walk("cache EIO", WRITES, this::fail);
+    steps.walk("cache EIO", WRITES, 16, this::fail);
   }
 
   @Test
   void aPowerLossAtAnyStepLeavesAWholeVersion() throws Exception {
     LoopDisk disk = new LoopDisk(rig, "disk");
     start(disk.dir());
-    Steps.walk("cache power loss", WRITES, (change, step) -> crash(change, step, List.of(disk)));
+    steps.walk("cache power loss", WRITES, 4, (change, step) -> crash(change, step, List.of(disk)));
   }
 
   @Test
   void aKillAtAnyStepLeavesAWholeVersion() throws Exception {
     start(rig.scratch());
-    Steps.walk("mount kill -9", WRITES, (change, step) -> crash(change, step, List.of()));
+    steps.walk("mount kill -9", WRITES, 4, (change, step) -> crash(change, step, List.of()));
   }
 
   private List<String> fail(String change, int step) throws IOException {

@@ -3,7 +3,6 @@ package dev.larder.it.faults;
 import dev.larder.it.harness.Launch;
 import dev.larder.it.harness.Rig;
 import java.io.UncheckedIOException;
-import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
@@ -31,7 +30,6 @@ class LapsedReaderIT {
   }
 
   @Test
-  @Tag("long")
   void theOldVersionsGoInTheEndAndReadingThemFails() {
     changeFilesBehindA(Site.SERVER.andJvm("-Dlarder.lapsedMillis=500"));
     awaitNoOldVersions();

@@ -4,7 +4,6 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.larder.it.harness.Launch;
 import dev.larder.it.harness.Rig;
-import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
@@ -13,7 +12,6 @@ class OfflineIT {
   @RegisterExtension final Rig rig = new Rig();
 
   @Test
-  @Tag("long")
   void aFailedCloseLeavesTheOldVersionReadable() {
     Site site = Site.of(rig, rig.serve("server", Site.SERVER), Launch.with("--timeout", "1s"));
     Program program = site.program();

@@ -7,7 +7,6 @@ import dev.larder.it.faults.Site.Kept;
 import dev.larder.it.harness.Launch;
 import dev.larder.it.harness.Rig;
 import java.util.List;
-import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
@@ -16,7 +15,6 @@ class RetentionIT {
   @RegisterExtension final Rig rig = new Rig();
 
   @Test
-  @Tag("long")
   void conflictsOutliveACrashUpToTheLimitAndCanBeRestoredOrDiscarded() {
     Site site = Site.of(rig, rig.serve("server", Site.SERVER), Launch.DEFAULT);
     Program program = site.program();

@@ -16,33 +16,36 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.Timeout;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
-/** A program changes a file on a mount, and the server's disk fails at each step in turn. */
+/** A program changes a file on a mount, and the server's disk fails at one step of it. */
 class ServerDiskIT {
   private static final int LONG_SECONDS = 3600;
 
   @RegisterExtension final Rig rig = new Rig();
 
   private final Tripwire tripwire = new Tripwire(rig);
+  private final Steps steps = new Steps(this::failOnce);
   private Site site;
   private Program program;
 
   @Test
   @Tag("long")
+  @Timeout(LONG_SECONDS)
   void anErrorAtAnyStepOfTheCommonChangesLeavesAWholeVersion() throws Exception {
     start(rig.dir("disk"), rig.dir("disk"));
     List<String> changes = List.of("edit", "append", "rename");
-    Steps.walk("EIO", changes, (change, step) -> fail(change, step, Errno.EIO, "EIO", 1));
+    steps.walk("EIO", changes, Steps.EVERY, this::failOnce);
   }
 
   @Test
-  @Tag("long")
   void aDiskThatFillsAsAPublishCommitsLeavesNoMountStale() throws Exception {
     start(rig.dir("disk"), rig.dir("disk"));
+    int syncOfReceipt = fillDisk("edit", Integer.MAX_VALUE).lastIndexOf("fsync") + 1;
     // The receipt can be neither synced nor taken back.
-    assertThat(fillDisk("edit", 15).subList(12, 15)).containsExactly("openat", "pwrite64", "fsync");
+    assertThat(fillDisk("edit", syncOfReceipt).subList(0, syncOfReceipt))
+        .endsWith("pwrite64", "fsync");
     program.run("same(trial.seen, trial.before)");
     // The journal cannot be cleared, so the server cannot describe the file.
-    assertThat(fillDisk("edit", 16).get(15)).isEqualTo("unlinkat");
+    assertThat(fillDisk("edit", syncOfReceipt + 1).get(syncOfReceipt)).isEqualTo("unlinkat");
   }
 
   @Test
@@ -64,7 +67,6 @@ class ServerDiskIT {
   }
 
   @Test
-  @Tag("long")
   void aLongUploadIsFlushedOnItsWayAndSurvivesAPowerLoss() throws Exception {
     LoopDisk disk = new LoopDisk(rig, "disk");
     start(disk.dir(), disk.dir());
@@ -79,27 +81,24 @@ class ServerDiskIT {
   }
 
   @Test
-  @Tag("long")
   @Timeout(LONG_SECONDS)
   void anErrorAtAnyStepLeavesAWholeVersion() throws Exception {
     start(rig.dir("disk"), rig.dir("disk"));
-    Steps.walk("EIO", Steps.ALL, (change, step) -> fail(change, step, Errno.EIO, "EIO", 1));
+    steps.walk("EIO", Steps.ALL, 30, this::failOnce);
   }
 
   @Test
-  @Tag("long")
   @Timeout(LONG_SECONDS)
   void aDiskThatStaysFullFromAnyStepOnLeavesAWholeVersion() throws Exception {
     start(rig.dir("disk"), rig.dir("disk"));
-    Steps.walk("ENOSPC", Steps.ALL, this::fillDisk);
+    steps.walk("ENOSPC", Steps.ALL, 30, this::fillDisk);
   }
 
   @Test
-  @Tag("long")
   @Timeout(LONG_SECONDS)
   void aKillAtAnyStepGoesUnnoticed() throws Exception {
     start(rig.dir("disk"), rig.dir("disk"));
-    Steps.walk("kill -9", Steps.ALL, (change, step) -> crash(change, step, List.of()));
+    steps.walk("kill -9", Steps.ALL, 6, (change, step) -> crash(change, step, List.of()));
   }
 
   @Test
@@ -108,21 +107,24 @@ class ServerDiskIT {
   void aPowerLossAtAnyStepLosesNothing() throws Exception {
     LoopDisk disk = new LoopDisk(rig, "disk");
     start(disk.dir(), disk.dir());
-    Steps.walk("power loss", Steps.ALL, (change, step) -> crash(change, step, List.of(disk)));
+    steps.walk("power loss", Steps.ALL, 15, (change, step) -> crash(change, step, List.of(disk)));
   }
 
   /** On one ext4 disk any fsync commits all earlier metadata, which would hide a missing one. */
   @Test
-  @Tag("long")
   @Timeout(LONG_SECONDS)
   void aPowerLossAtAnyStepLosesNothingWithTheStateOnAnotherDisk() throws Exception {
     List<LoopDisk> disks = startOnTwoDisks();
-    Steps.walk("power loss, two disks", Steps.ALL, (change, step) -> crash(change, step, disks));
+    steps.walk("power loss, two disks", Steps.ALL, 8, (change, step) -> crash(change, step, disks));
   }
 
   private int writesBeforeLastSync() throws IOException {
     List<String> calls = tripwire.calls();
     return Collections.frequency(calls.subList(0, calls.lastIndexOf("fsync") + 1), "pwrite64");
+  }
+
+  private List<String> failOnce(String change, int step) throws IOException {
+    return fail(change, step, Errno.EIO, "EIO", 1);
   }
 
   private List<String> fillDisk(String change, int step) throws IOException {

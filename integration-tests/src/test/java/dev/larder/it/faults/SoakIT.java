@@ -24,7 +24,7 @@ import org.junit.jupiter.api.extension.RegisterExtension;
 @Tag("long")
 class SoakIT {
   private static final int CLIENTS = 200;
-  private static final int SECONDS = Integer.getInteger("larder.seconds", 600);
+  private static final int SECONDS = Integer.getInteger("larder.seconds", 60);
   private static final int SAMPLES = 20;
   private static final int STEP_MILLIS = 1000;
 

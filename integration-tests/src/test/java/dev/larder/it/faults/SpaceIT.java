@@ -77,7 +77,7 @@ class SpaceIT {
     fill("state", "0");
     program.run(
         """
-        eventually(lambda: names(B), ["ballast", "f"])
+        eventually(lambda: names(B), ["ballast", "f"], seconds=1)
         same((A / "f").read_bytes(), noise(MIB))
         os.unlink(A / "f")
         same(names(B), ["ballast"])

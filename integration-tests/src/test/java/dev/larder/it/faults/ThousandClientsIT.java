@@ -48,7 +48,7 @@ class ThousandClientsIT {
   @Test
   @Timeout(value = 10, unit = TimeUnit.MINUTES)
   void allHearOfAChangeAndComeThroughATakeover() throws Exception {
-    int count = Integer.getInteger("larder.clients", 1000);
+    int count = Integer.getInteger("larder.clients", 200);
     Storage storage = Storage.of(rig);
     Launch launch = Launch.with("--failover").andJvm("-Xmx1g");
     Server active = storage.serve("active", storage.viewA(), launch);

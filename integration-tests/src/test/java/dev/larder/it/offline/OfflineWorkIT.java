@@ -10,7 +10,6 @@ import dev.larder.it.harness.Server;
 import dev.larder.it.harness.Shell;
 import java.nio.file.Files;
 import java.time.Duration;
-import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
@@ -65,7 +64,6 @@ class OfflineWorkIT {
   }
 
   @Test
-  @Tag("long")
   void onlyWhatLastsIsSent() {
     Laptop laptop = Laptop.of(rig, "--cache-size", "16M");
     Program program = laptop.program();
@@ -219,7 +217,6 @@ class OfflineWorkIT {
   }
 
   @Test
-  @Tag("long")
   void workIsGotOutOfACacheWithoutItsMountAndSentUnderAnotherAddress() {
     Server server = rig.serve("server");
     Relay link = rig.relay(server.port());

@@ -8,7 +8,6 @@ import dev.larder.it.harness.Rig;
 import dev.larder.it.harness.Server;
 import dev.larder.it.harness.Topology;
 import java.time.Duration;
-import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 
 /** Eviction and the size bound. Mount A's cache holds three of the files here, but not four. */
@@ -157,7 +156,6 @@ class CacheIT extends MountedSuite {
   }
 
   @Test
-  @Tag("long")
   void contentAndOrderSurviveARemountAndAServerRestart() {
     Sandbox sandbox = sandbox();
     sandbox.python(HELPERS + "create(*'pqrs'); read(*'pqrp')");

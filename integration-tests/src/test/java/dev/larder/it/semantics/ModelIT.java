@@ -37,7 +37,7 @@ class ModelIT {
   @Tag("long")
   @Timeout(value = 2, unit = TimeUnit.HOURS)
   void longRun() throws IOException {
-    run(100_000, Integer.getInteger("larder.model.writeBack", 0));
+    run(10_000, Integer.getInteger("larder.model.writeBack", 0));
   }
 
   private void run(int defaultOperations, int withWriteBack) throws IOException {

@@ -4,10 +4,8 @@ import dev.larder.it.harness.Launch;
 import dev.larder.it.harness.Rig;
 import dev.larder.it.harness.Storage;
 import dev.larder.it.harness.Topology;
-import org.junit.jupiter.api.Tag;
 
 /** Each mount on a server of its own. {@link Storage#of} says how to use a cluster. */
-@Tag("long")
 class SharedStorageIT extends QuickTwoMountSuite {
   @Override
   protected Topology start(Rig rig, Launch server) {

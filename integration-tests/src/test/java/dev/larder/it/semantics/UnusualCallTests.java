@@ -1,6 +1,5 @@
 package dev.larder.it.semantics;
 
-import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 
 /** Calls that few programs make, and that must not give wrong bytes or lose files. */
@@ -110,7 +109,6 @@ interface UnusualCallTests extends MountedTests {
   }
 
   @Test
-  @Tag("long")
   default void sendfileWithoutAStatSendsAllOfAFileThatKeepsChanging() {
     python(
         """

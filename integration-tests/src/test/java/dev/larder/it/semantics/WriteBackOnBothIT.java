@@ -6,11 +6,11 @@ import dev.larder.it.harness.Server;
 import dev.larder.it.harness.Topology;
 
 /** The two-mount suite and the tests of one mount, with write-back on both mounts. */
-class WriteBackOnBothIT extends QuickTwoMountSuite
+class WriteBackOnBothIT extends TwoMountSuite
     implements FileCallTests, AttributeTests, OpenFileTests, ProgramTests, UnusualCallTests {
   @Override
-  protected Topology start(Rig rig, Launch server) {
-    Server only = rig.serve("server", server);
+  Topology start(Rig rig) {
+    Server only = rig.serve("server");
     Launch writeBack = Launch.with("--write-back");
     return new Topology(
         only,

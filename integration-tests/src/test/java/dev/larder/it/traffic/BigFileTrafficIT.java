@@ -18,6 +18,7 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
 import org.junit.jupiter.api.BeforeAll;
+import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
@@ -56,6 +57,15 @@ class BigFileTrafficIT {
     relay = RIG.relay(server.port());
     mount = RIG.mount("a", relay.address(), server.keyFile(), Launch.DEFAULT);
     shell = shell.with("A", mount.dir());
+  }
+
+  /** What an earlier test has left under way would be counted in this one. */
+  @BeforeEach
+  void awaitEarlierTransfers() {
+    await()
+        .atMost(PATIENCE)
+        .pollDelay(Duration.ZERO)
+        .until(() -> mount.status().number("transfers.downloads") == 0);
   }
 
   @Test

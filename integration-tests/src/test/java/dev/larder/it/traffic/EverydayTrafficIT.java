@@ -26,7 +26,7 @@ class EverydayTrafficIT {
   private static final long EDIT_REQUESTS = 30;
   private static final long BUILD_REQUESTS = 80;
   private static final long SAVE_REQUESTS = 20;
-  private static final long SQLITE_COMMIT_REQUESTS = 85;
+  private static final long SQLITE_COMMIT_REQUESTS = 60;
   private static final long SQLITE_QUERY_REQUESTS = 10;
   private static final long REMOVE_REQUESTS = 60;
 
@@ -39,12 +39,16 @@ class EverydayTrafficIT {
     Shell shell = work.in(mount.path("work"));
 
     Map<Step, Long> requests = new EnumMap<>(Step.class);
-    long before = mount.status().requests();
     for (Step step : Step.values()) {
-      shell.ok(step.script() + "\nlarder sync \"$DIR\"");
-      long after = mount.status().requests();
-      requests.put(step, after - before);
-      before = after;
+      requests.put(step, requestsOf(step, shell, mount));
+    }
+    // Whenever a busy machine pauses SQLite, a further batch leaves. The least count is Larder's.
+    for (int again = 0;
+        again < 3 && requests.get(Step.SQLITE_COMMITS) > SQLITE_COMMIT_REQUESTS;
+        again++) {
+      Shell fresh = work.in(mount.path("again" + again));
+      fresh.ok("mkdir \"$DIR\"; larder sync \"$DIR\"");
+      requests.merge(Step.SQLITE_COMMITS, requestsOf(Step.SQLITE_COMMITS, fresh, mount), Math::min);
     }
     // The bounds leave room above these: on a slower machine a step takes more batches.
     System.out.println("Requests: " + requests);
@@ -53,6 +57,12 @@ class EverydayTrafficIT {
     assertThat(requests)
         .allSatisfy(
             (step, count) -> assertThat(count).as("%s", step).isLessThanOrEqualTo(bound(step)));
+  }
+
+  private static long requestsOf(Step step, Shell shell, Mount mount) {
+    long before = mount.status().requests();
+    shell.ok(step.script() + "\nlarder sync \"$DIR\"");
+    return mount.status().requests() - before;
   }
 
   private static long bound(Step step) {

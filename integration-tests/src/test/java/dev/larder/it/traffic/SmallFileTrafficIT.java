@@ -12,6 +12,7 @@ import dev.larder.it.harness.Shell;
 import java.io.IOException;
 import java.nio.file.Path;
 import org.junit.jupiter.api.BeforeAll;
+import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
@@ -54,6 +55,12 @@ class SmallFileTrafficIT {
     relay = RIG.relay(server.port());
     mount = RIG.mount("a", relay.address(), server.keyFile(), Launch.DEFAULT);
     shell = shell.with("A", mount.dir()).with("B", RIG.mount("b", server).dir());
+  }
+
+  /** An earlier test's walk would go on fetching ahead, and be counted in this one. */
+  @BeforeEach
+  void endEarlierWalks() {
+    mount.remount();
   }
 
   @Test

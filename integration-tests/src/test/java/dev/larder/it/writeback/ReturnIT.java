@@ -5,7 +5,6 @@ import dev.larder.it.faults.Site;
 import dev.larder.it.harness.Launch;
 import dev.larder.it.harness.Rig;
 import java.time.Duration;
-import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
@@ -40,7 +39,6 @@ class ReturnIT {
   }
 
   @Test
-  @Tag("long")
   void aMountThatStartedOfflineAsksNothingAheadOfItsJournal() {
     Site site = Site.of(rig, rig.serve("server"), MOUNT);
     Program program = site.program();
@@ -61,7 +59,6 @@ class ReturnIT {
   }
 
   @Test
-  @Tag("long")
   void aLockThatEndedWithItsCloseFailsNoLaterWriteWhenItLapses() {
     Site site =
         Site.of(rig, rig.serve("server", Launch.DEFAULT.andLease(Duration.ofSeconds(5))), MOUNT);

@@ -71,7 +71,6 @@ class RivalsIT {
   }
 
   @Test
-  @Tag("long")
   void aFullDiskHoldsUpOnlyWhatNeedsRoomAndIsRetried() {
     Site site = SmallExport.ofMebibytes(rig, 4);
     Program program = site.program();
@@ -110,7 +109,6 @@ class RivalsIT {
   }
 
   @Test
-  @Tag("long")
   void aDamagedJournalIsSentUpToTheDamageAndTheRestIsKept() {
     Site site = Site.of(rig, rig.serve("server"), Launch.with("--write-back"));
     Program program = new Program(site.shell().with("CACHE", site.a().cacheDir()));
@@ -143,7 +141,6 @@ class RivalsIT {
   }
 
   @Test
-  @Tag("long")
   void aFullJournalMakesWritersWaitWithinTheCacheSize() {
     Site site =
         Site.of(rig, rig.serve("server"), Launch.with("--write-back", "--cache-size", "4M"));
