@@ -119,8 +119,8 @@ final class Storm {
   }
 
   /**
-   * Injects this many faults. Any but a cut, a reset or a kill of the server lasts while the next faults
-   * strike.
+   * Injects this many faults. Any but a cut, a reset or a kill of the server lasts while the next
+   * faults strike.
    */
   // A file named "stop" beside the histories ends a long run early, and it is still checked.
   void rage(int faults) throws InterruptedException, IOException {
