@@ -36,6 +36,10 @@
       <allow pkg="dev\.larder\.proxy\.(metadata|cache|remote)" regex="true"/>
       <allow pkg="dev\.larder\.proxy\.files\.[a-z]+" regex="true" local-only="true"/>
       <disallow pkg="dev.larder.proxy"/>
+      <subpackage name="commit">
+        <allow pkg="dev.larder.proxy.journal"/>
+        <allow pkg="dev\.larder\.proxy\.files\.(writeback|open|write|kernel|inode)" regex="true"/>
+      </subpackage>
       <subpackage name="writeback">
         <allow pkg="dev.larder.proxy.journal"/>
         <allow pkg="dev\.larder\.proxy\.files\.(lock|open|write|inode)" regex="true"/>

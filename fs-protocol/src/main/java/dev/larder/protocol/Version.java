@@ -31,4 +31,12 @@ public record Version(long stamp, long content) {
   private boolean isAt(long other) {
     return other == stamp || other == content;
   }
+
+  /**
+   * Equality, without the record's {@code equals}, whose first use takes a new JVM many
+   * milliseconds.
+   */
+  public boolean isSameAs(Version other) {
+    return stamp == other.stamp && content == other.content;
+  }
 }

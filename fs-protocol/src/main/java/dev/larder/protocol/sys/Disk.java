@@ -85,6 +85,18 @@ public final class Disk {
     syncParent(file);
   }
 
+  /**
+   * Makes the file at least this long, with room on the disk for all its bytes. It holds only
+   * zeros.
+   */
+  public static void allocate(Path file, int size) {
+    try (Fd fd = Fd.open(file, Posix.O_WRONLY | Posix.O_CREAT)) {
+      if (Posix.toChange().fallocate(fd.number(), 0, 0, size) < 0) {
+        fd.write(0, new byte[size]);
+      }
+    }
+  }
+
   public static void rename(Path from, Path to) {
     int here = Posix.AT_FDCWD;
     Posix.check(

@@ -177,7 +177,12 @@ public interface Request<R extends Reply> extends Message {
       Ranges staged,
       List<Extent> inline,
       Ranges zeroed,
-      long appendedFrom) {}
+      long appendedFrom) {
+    /** This patch with its staged bytes in another stage. */
+    public Patch inStage(long number) {
+      return new Patch(base, size, number, staged, inline, zeroed, appendedFrom);
+    }
+  }
 
   /**
    * Makes a new version, durably and in one step.

@@ -106,7 +106,7 @@ public final class Copy {
   }
 
   synchronized boolean isRecorded() {
-    return recorded && isSameStamp(recordedVersion, version());
+    return recorded && recordedVersion.isSameAs(version());
   }
 
   public long id() {
@@ -331,12 +331,7 @@ public final class Copy {
   /** Notes a newer name for the same content. Returns whether that was news. */
   boolean restamp(Version same) {
     Version old = version();
-    return old.sameContent(same) && !isSameStamp(old, same) && version.compareAndSet(old, same);
-  }
-
-  // Not the record's equals, whose first use takes a new JVM many milliseconds.
-  private static boolean isSameStamp(Version one, Version other) {
-    return one.stamp() == other.stamp() && one.content() == other.content();
+    return old.sameContent(same) && !old.isSameAs(same) && version.compareAndSet(old, same);
   }
 
   /** Turns this into unsent work, which no eviction and no damage to the index can remove. */
@@ -447,7 +442,13 @@ public final class Copy {
     touch(blocks);
     size = Math.max(size, end);
     summarize();
-    file().write(offset, data, from, length);
+    try {
+      file().write(offset, data, from, length);
+    } catch (FsException e) {
+      // Blocks that count as stored would otherwise read as damaged.
+      setLength(size);
+      throw e;
+    }
     for (long block = Blocks.count(offset); block < end / Blocks.SIZE; block++) {
       checksums.put(
           block, Checksums.of(data, from + (int) (block * Blocks.SIZE - offset), Blocks.SIZE));

@@ -317,6 +317,11 @@ public final class FileCache implements Held {
     return true;
   }
 
+  /** Whether a writer could {@link #reserve} so much now. */
+  public synchronized boolean couldReserve(long bytes) {
+    return used() - evictable + bytes <= limit - margin();
+  }
+
   /** Gives back reserved room, and counts the file as it is now. */
   public synchronized void recount(Path file, long reserved) {
     charged -= reserved;

@@ -7,18 +7,18 @@ import dev.larder.protocol.Mode;
 import dev.larder.protocol.XattrNames;
 import dev.larder.protocol.journal.XattrChange;
 import dev.larder.protocol.wire.Reply;
-import dev.larder.protocol.wire.Request;
+import dev.larder.proxy.files.commit.Committer;
+import dev.larder.proxy.files.commit.Parts;
+import dev.larder.proxy.files.commit.SetAttrs;
+import dev.larder.proxy.files.commit.SetXattr;
 import dev.larder.proxy.files.inode.Inode;
 import dev.larder.proxy.files.inode.InodeExtras;
 import dev.larder.proxy.files.inode.InodeTable;
 import dev.larder.proxy.files.kernel.KernelAttrs;
 import dev.larder.proxy.files.kernel.KernelInode;
 import dev.larder.proxy.files.kernel.KernelInodes;
-import dev.larder.proxy.files.open.DeferredCreates;
 import dev.larder.proxy.files.open.Refresher;
 import dev.larder.proxy.files.open.Views;
-import dev.larder.proxy.files.writeback.LoggedNames;
-import dev.larder.proxy.remote.Remote;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Optional;
@@ -27,49 +27,42 @@ import java.util.concurrent.atomic.AtomicBoolean;
 /** The calls that read and change a file's mode, owner and times. */
 public final class Attributes {
   private static final int GROUP_EXECUTE = 010;
-  private static final int XATTR_CREATE = 1;
-  private static final int XATTR_REPLACE = 2;
 
-  private final Remote remote;
+  private final Parts parts;
+  private final Committer committer;
   private final InodeTable inodes;
   private final KernelInodes nodes;
   private final KernelAttrs kernelAttrs;
 
   private final Tree tree;
   private final Views views;
-  private final DeferredCreates creates;
+
   private final Refresher refresher;
-  private final LoggedNames logged;
+
   private final InodeExtras extras;
   private final Owners owners;
   private final WriteAccess access;
   private final boolean followAppends;
 
   Attributes(
-      Remote remote,
-      InodeTable inodes,
-      InodeExtras extras,
+      Parts parts,
+      Committer committer,
       KernelInodes nodes,
       KernelAttrs kernelAttrs,
       Tree tree,
-      Views views,
-      DeferredCreates creates,
       Refresher refresher,
-      LoggedNames logged,
       Owners owners,
       WriteAccess access,
       Options options) {
-    this.remote = remote;
-    this.inodes = inodes;
+    this.parts = parts;
+    this.committer = committer;
+    inodes = parts.inodes();
+    views = parts.views();
+    extras = parts.extras();
     this.nodes = nodes;
     this.kernelAttrs = kernelAttrs;
-
     this.tree = tree;
-    this.views = views;
-    this.creates = creates;
     this.refresher = refresher;
-    this.logged = logged;
-    this.extras = extras;
     this.owners = owners;
     this.access = access;
     this.followAppends = options.followAppends();
@@ -87,7 +80,7 @@ public final class Attributes {
     return kernelAttrs.handOutForStat(caller, node);
   }
 
-  /** The same for an open file whose handle is known. */
+  /** The attributes of an open file whose handle is known. */
   public Entry getByHandle(long nodeId, long handleId) {
     KernelInode node = nodes.get(nodeId);
     refresh(node);
@@ -130,20 +123,14 @@ public final class Attributes {
             local.mtime());
     KernelInode node = nodes.get(nodeId);
     Inode inode = node.inode();
-    if (!setAtPublish(caller, node, change)) {
-      logged.runAgainIfOffline(() -> set(inode, change));
+    if (setAtPublish(caller, node, change)) {
+      return;
     }
-  }
-
-  private void set(Inode inode, AttrChange change) {
     if (inode.isRemoved()) {
       inodes.changeRemoved(inode, change);
-    } else if (!(owners.isSureToPass(change, inode.attr()) && logged.setAttrs(inode, change))) {
-      creates.send(inode);
-      remote.mutate(op -> new Request.SetAttr(op, inodes.ref(inode), change));
-      if (change.mtime() != AttrChange.KEEP_TIME) {
-        inodes.mtimeSet(inode);
-      }
+    } else {
+      committer.commit(
+          new SetAttrs(parts, inode, change, owners.isSureToPass(change, inode.attr())));
     }
     views.forEach(inode, view -> view.attrsSetOnServer(change));
   }
@@ -221,26 +208,8 @@ public final class Attributes {
   public void setXattr(long nodeId, byte[] name, Optional<byte[]> value, int flags) {
     requireUserXattr(name);
     access.require();
-    Inode inode = nodes.inodeOf(nodeId);
-    logged.runAgainIfOffline(
-        () -> {
-          if (!logged.isOffline() || !setXattrOffline(inode, new XattrChange(name, value), flags)) {
-            creates.send(inode);
-            remote.mutate(op -> new Request.SetXattr(op, inodes.ref(inode), name, value, flags));
-            extras.forgetXattrs(inode);
-          }
-        });
-  }
-
-  private boolean setXattrOffline(Inode inode, XattrChange change, int flags) {
-    boolean exists =
-        extras.xattrs(inode).stream().anyMatch(it -> Arrays.equals(it.name(), change.name()));
-    if (exists && (flags & XATTR_CREATE) != 0) {
-      throw new FsException(Errno.EEXIST, "the attribute exists");
-    } else if (!exists && (change.value().isEmpty() || (flags & XATTR_REPLACE) != 0)) {
-      throw new FsException(Errno.ENODATA, "no such attribute");
-    }
-    return logged.setXattr(inode, change);
+    committer.commit(
+        new SetXattr(parts, nodes.inodeOf(nodeId), new XattrChange(name, value), flags));
   }
 
   // The server would refuse these too. Programs such as ls ask for them on every file.

@@ -8,6 +8,8 @@ import dev.larder.protocol.wire.Reply;
 import dev.larder.proxy.cache.FileCache;
 import dev.larder.proxy.cache.ServedPages;
 import dev.larder.proxy.files.ahead.TreeWalker;
+import dev.larder.proxy.files.commit.Committer;
+import dev.larder.proxy.files.commit.Parts;
 import dev.larder.proxy.files.inode.DeferredFiles;
 import dev.larder.proxy.files.inode.InodeExtras;
 import dev.larder.proxy.files.inode.InodeTable;
@@ -29,6 +31,8 @@ import dev.larder.proxy.remote.Events;
 import dev.larder.proxy.remote.Link;
 import dev.larder.proxy.remote.Remote;
 import java.util.List;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.Executor;
 import java.util.function.Supplier;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -59,6 +63,10 @@ public final class Filesystem implements Events {
   private final Views views;
   private final DeferredCreates creates;
   private final LockRequests lockRequests;
+  private final Executor workers;
+
+  /** Whether the link that is being resumed leaves the locks until the journal has been sent. */
+  private boolean locksWait;
 
   /** {@code server} gives the latest greeting of a server. */
   public Filesystem(
@@ -71,6 +79,7 @@ public final class Filesystem implements Events {
     this.metadata = metadata;
     this.cache = cache;
     this.server = server;
+    workers = remote.workers();
     owners = new Owners(server);
     WriteAccess access = new WriteAccess(options.readOnly(), server);
 
@@ -116,62 +125,28 @@ public final class Filesystem implements Events {
             options);
     tree =
         new Tree(remote, metadata, inodes, nodes, wiring.names, wiring.lapsedNames, open.readAhead);
-    Creator creator = newCreator(remote, deferred, wiring, open, options);
-    names =
-        new Names(
+    Parts parts =
+        new Parts(
             remote,
+            metadata,
             cache,
             inodes,
+            new InodeExtras(remote, inodes, metadata),
             deferred,
-            nodes,
             wiring.names,
-            wiring.pages,
             views,
             creates,
-            creator,
-            writeBack,
-            access);
+            writeBack);
+    Committer committer = new Committer(parts);
+    views.logContentTo(committer);
+    Creator creator =
+        new Creator(parts, committer, wiring, open.opener, tree, opener, owners, options);
+    names = new Names(parts, committer, nodes, pages, creator, access);
     attributes =
         new Attributes(
-            remote,
-            inodes,
-            new InodeExtras(remote, inodes, metadata),
-            nodes,
-            attrs,
-            tree,
-            views,
-            creates,
-            open.refresher,
-            writeBack.names,
-            owners,
-            access,
-            options);
+            parts, committer, nodes, attrs, tree, open.refresher, owners, access, options);
     warmer = newWarmer(remote, open, pages);
     kept = new KeptWork(remote, cache, open.downloads, views);
-  }
-
-  private Creator newCreator(
-      Remote remote,
-      DeferredFiles deferred,
-      KernelWiring wiring,
-      ViewWiring open,
-      Options options) {
-    return new Creator(
-        remote,
-        metadata,
-        inodes,
-        deferred,
-        nodes,
-        wiring.names,
-        wiring.attrs,
-        wiring.pages,
-        views,
-        open.opener,
-        writeBack.names,
-        tree,
-        opener,
-        owners,
-        options);
   }
 
   private Warmer newWarmer(Remote remote, ViewWiring open, KernelPages pages) {
@@ -241,7 +216,11 @@ public final class Filesystem implements Events {
   public void resume(Link link) {
     inodes.endAllLeases();
     writeBack.resume(link);
-    lockRequests.resume(link);
+    // No lock may be given up ahead of the changes that were made under it.
+    locksWait = link.welcome().standing() == Reply.Standing.RESUMED && writeBack.hasUnsent();
+    if (!locksWait) {
+      lockRequests.resume(link);
+    }
     creates.resume(link);
     for (View view : views.peekAll()) {
       try {
@@ -251,5 +230,13 @@ public final class Filesystem implements Events {
       }
     }
     settle();
+  }
+
+  @Override
+  public CompletableFuture<?> catchUp(Link link) {
+    CompletableFuture<Void> sent = writeBack.whenCaughtUp(link);
+    return locksWait
+        ? sent.whenCompleteAsync((done, failure) -> lockRequests.releaseUncertain(), workers)
+        : sent;
   }
 }

@@ -110,7 +110,7 @@ public final class Locks {
       // This may give up an exclusive lock.
       requests.publishAll(owner.inode());
     }
-    sendIfOnline(owner.inode());
+    requests.unlessOffline(() -> creates.send(owner.inode()));
     int process = Processes.processOf(caller.thread());
     if (wait) {
       return waits.take(
@@ -128,18 +128,6 @@ public final class Locks {
   private static boolean mayGuardAMapping(RangeLock lock) {
     return SQLITE_LOCKS.stream()
         .noneMatch(own -> own.start() <= lock.start() && lock.end() <= own.end());
-  }
-
-  private void sendIfOnline(Inode inode) {
-    try {
-      if (!requests.isOffline()) {
-        creates.send(inode);
-      }
-    } catch (FsException e) {
-      if (!e.is(Errno.EHOSTDOWN) || !requests.isOffline()) {
-        throw e;
-      }
-    }
   }
 
   private boolean attempt(

@@ -16,6 +16,9 @@ import dev.larder.protocol.journal.Place;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import dev.larder.proxy.cache.Copy;
+import dev.larder.proxy.remote.Answer;
+import dev.larder.proxy.remote.Link;
+import dev.larder.proxy.remote.Remote;
 import java.util.HashMap;
 import java.util.HashSet;
 import java.util.List;
@@ -44,6 +47,7 @@ public final class Databases {
   }
 
   private final Journal journal;
+  private final Remote remote;
   private final BiConsumer<Logged, FsException> refuse;
 
   /** How our batches have left files, by id. */
@@ -58,7 +62,8 @@ public final class Databases {
   /** The contested ones that wait for room for their copy. */
   private final Set<Database> heldBack = new HashSet<>();
 
-  Databases(Journal journal, BiConsumer<Logged, FsException> refuse) {
+  Databases(Journal journal, Remote remote, BiConsumer<Logged, FsException> refuse) {
+    this.remote = remote;
     this.refuse = refuse;
     this.journal = journal;
   }
@@ -87,7 +92,7 @@ public final class Databases {
   }
 
   /** Looks at the databases of a batch that is yet to be sent. Returns whether it rewrote any. */
-  boolean separate(Route route, List<Logged> batch, Mount mount) {
+  boolean separate(List<Logged> batch, Mount mount) {
     Set<Database> seen = new HashSet<>();
     for (int i = 0; i < batch.size(); i++) {
       Database database = databaseOf(batch.get(i), mount);
@@ -96,7 +101,7 @@ public final class Databases {
           && parent != null
           && seen.add(database)
           && !copies.contains(database)
-          && isContested(route, database, before(batch.subList(0, i), parent), mount)) {
+          && isContested(database, before(batch.subList(0, i), parent), mount)) {
         try {
           setAside(database, parent, mount);
         } catch (FsException e) {
@@ -147,7 +152,7 @@ public final class Databases {
     return earlier;
   }
 
-  private boolean isContested(Route route, Database database, RemotePath parent, Mount mount) {
+  private boolean isContested(Database database, RemotePath parent, Mount mount) {
     Map<String, List<Logged>> entries;
     synchronized (journal.lock) {
       entries = database.entriesIn(journal);
@@ -165,7 +170,7 @@ public final class Databases {
           .names()
           .forEach(
               (suffix, name) ->
-                  look(route, database, parent.child(name)).ifPresent(it -> now.put(suffix, it)));
+                  look(database, parent.child(name)).ifPresent(it -> now.put(suffix, it)));
     } catch (FsException e) {
       if (e.is(Errno.ENOTCONN, Errno.EUSERS)) {
         throw e;
@@ -201,15 +206,15 @@ public final class Databases {
     return files;
   }
 
-  private static Optional<Attr> look(Route route, Database database, RemotePath path) {
+  private Optional<Attr> look(Database database, RemotePath path) {
     long directory = database.directory();
     if (!Change.isLocalKey(directory)) {
       Request.Lookup lookup =
           new Request.Lookup(new Ref(directory, path.parent()), path.last(), false);
-      return route.call(lookup).reply().facts().named(directory, path.last());
+      return ask(lookup).reply().facts().named(directory, path.last());
     }
     try {
-      Reply.Found found = route.call(new Request.GetAttr(new Ref(0, path))).reply();
+      Reply.Found found = ask(new Request.GetAttr(new Ref(0, path))).reply();
       return found.facts().attr(found.id());
     } catch (FsException e) {
       if (e.is(Errno.ENOENT, Errno.ESTALE, Errno.ENOTDIR)) {
@@ -217,6 +222,10 @@ public final class Databases {
       }
       throw e;
     }
+  }
+
+  private <R extends Reply> Answer<R> ask(Request<R> request) {
+    return Link.join(remote.send(Request.Lane.DEMAND, request));
   }
 
   /** Whether the server's file is one that this mount's changes build on. */

@@ -4,9 +4,7 @@ import static java.util.Objects.requireNonNull;
 
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
-import dev.larder.protocol.Limits;
 import dev.larder.protocol.Ranges;
-import dev.larder.protocol.journal.Blocked;
 import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
@@ -20,11 +18,13 @@ import java.util.List;
 import java.util.Map;
 import java.util.NavigableMap;
 import java.util.Objects;
+import java.util.Optional;
 import java.util.Set;
 import java.util.TreeMap;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ThreadLocalRandom;
 import java.util.concurrent.atomic.AtomicInteger;
+import java.util.function.Predicate;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
@@ -39,42 +39,12 @@ import org.slf4j.LoggerFactory;
  * showing its effect are one step. Nothing waits for the server while it is held.
  */
 public final class Journal {
-  /** The entries of one batch, as they go to the server. */
-  record Batch(long number, long known, List<Logged> entries, boolean isFrozen) {
-    /**
-     * Holds back a last new file, whose content probably follows: an overwrite costs more syncs.
-     */
-    Batch withoutLastNewFile() {
-      int first = entries.size() - 1;
-      while (first > 0 && entries.get(first - 1).key() == entries.get(first).key()) {
-        first--;
-      }
-      boolean endsWithOne =
-          first > 0
-              && entries.get(first).change.kind() == Change.Kind.CREATE
-              && entries.get(first).size >= 0;
-      // An editor may have moved the old file aside for it, and the server must see both together.
-      if (endsWithOne
-          && entries.get(first - 1).change.place().isSameName(entries.get(first).change.place())) {
-        return this;
-      }
-      return endsWithOne && !isFrozen
-          ? new Batch(number, known, entries.subList(0, first), false)
-          : this;
-    }
-  }
-
   private record Waiter(long through, CompletableFuture<Void> done) {}
 
   private static final Logger LOG = LoggerFactory.getLogger(Journal.class);
   private static final int MOST_ENTRIES = 65_536;
-  private static final int MOST_OFFLINE_ENTRIES = 4 * MOST_ENTRIES;
-  private static final long BATCH_BYTES = 2L * Limits.CHUNK_BYTES;
-
-  /** Tests lower it, since no result may depend on where a batch ends. */
-  private static final int BATCH_CHANGES =
-      Math.min(
-          Limits.BATCH_CHANGES, Integer.getInteger("larder.batchChanges", Limits.BATCH_CHANGES));
+  private static final int MOST_OFFLINE_ENTRIES =
+      Integer.getInteger("larder.offlineChanges", 4 * MOST_ENTRIES);
 
   public final Object lock = new Object();
 
@@ -91,6 +61,7 @@ public final class Journal {
   private final NavigableMap<Long, Logged> onTheirWay = new TreeMap<>();
 
   private final List<Waiter> waiters = new ArrayList<>();
+  private final FormerNames formerNames = new FormerNames();
 
   /** The ids that local keys have got, for as long as entries may use both. */
   private final Map<Long, Long> ids = new HashMap<>();
@@ -183,10 +154,13 @@ public final class Journal {
     }
   }
 
-  /** The same where nothing can be sent. A third of the cache stays free for compacting. */
+  /**
+   * Whether so much more weight fits while nothing can be sent. A third stays free for compacting.
+   */
   public boolean hasRoomOffline(long more) {
     synchronized (lock) {
-      return weight + more <= cache.limit() / 3 * 2 && live.size() < MOST_OFFLINE_ENTRIES;
+      return (more == 0 || weight + more <= cache.limit() / 3 * 2)
+          && live.size() < MOST_OFFLINE_ENTRIES;
     }
   }
 
@@ -207,7 +181,7 @@ public final class Journal {
         new Line.Entry(
             last + 1,
             answered,
-            change,
+            formerNames.noteAndAddTo(change),
             payload == null ? List.of() : List.copyOf(payload.pieces),
             endsFile);
     Line.Spot spot;
@@ -226,7 +200,7 @@ public final class Journal {
     hasShown = true;
     last++;
     add(entry);
-    if (onTheirWay.size() == 1 || onTheirWay.size() == BATCH_CHANGES) {
+    if (onTheirWay.size() == 1 || onTheirWay.size() == Batch.MOST_CHANGES) {
       lock.notifyAll();
     }
     return true;
@@ -304,6 +278,18 @@ public final class Journal {
     return through == 0 ? 0 : Math.max(through, rewritten);
   }
 
+  /**
+   * The number of the last entry on its way that passes the test, or 0. The caller holds the lock.
+   */
+  public long lastOnItsWay(Predicate<Logged> test) {
+    for (Logged entry : onTheirWay.descendingMap().values()) {
+      if (test.test(entry)) {
+        return entry.sequence;
+      }
+    }
+    return 0;
+  }
+
   /** The sequence number of the latest entry. */
   public long last() {
     synchronized (lock) {
@@ -335,41 +321,17 @@ public final class Journal {
   }
 
   boolean isUrgent() {
-    return !waiters.isEmpty() || onTheirWay.size() >= BATCH_CHANGES;
+    return !waiters.isEmpty() || onTheirWay.size() >= Batch.MOST_CHANGES;
   }
 
-  /** The batch that is unanswered; or else the next, which may be empty. */
-  Batch nextBatch() {
-    List<Logged> entries = new ArrayList<>();
-    boolean isFrozen = hasUnanswered();
-    long bytes = 0;
-    Blocked blocked = new Blocked(this::canonical);
-    for (Logged entry : live.values()) {
-      if (entry.stage == Logged.Stage.STRANDED) {
-        continue;
-      }
-      if (isFrozen) {
-        if (entry.stage == Logged.Stage.SENDING) {
-          entries.add(entry);
-        }
-      } else if (entry.isRefused()) {
-        // A refused change blocks only later ones.
-        blocked.add(entry.change);
-      } else if (blocked.blocks(entry.change)) {
-        blocked.add(entry.change);
-        refuse(entry, firstRefusal(), true);
-      } else if (entries.isEmpty()
-          || (entries.size() < BATCH_CHANGES && bytes + entry.spot.length() <= BATCH_BYTES)) {
-        entries.add(entry);
-        bytes += entry.spot.length();
-      } else {
-        break;
-      }
-    }
-    wakeWaiters();
+  /** The number of the last batch that has been answered. */
+  long answered() {
+    return answered;
+  }
 
-    long known = live.isEmpty() ? answered : live.firstEntry().getValue().known;
-    return new Batch(isFrozen ? batch : batch + 1, known, entries, isFrozen);
+  /** The last batch whose answer every live entry has taken into account. */
+  long known() {
+    return live.isEmpty() ? answered : live.firstEntry().getValue().known;
   }
 
   /** The same number for both keys of one file. The caller holds the lock. */
@@ -416,15 +378,22 @@ public final class Journal {
 
   /** From here on the batch may have been applied. The sender must sync before it sends. */
   void freeze(Batch next) {
-    next.entries.forEach(entry -> move(entry, Logged.Stage.SENDING));
-    batch = next.number;
+    next.entries().forEach(entry -> move(entry, Logged.Stage.SENDING));
+    batch = next.number();
     try {
       writeCheckpoint();
     } catch (FsException e) {
-      next.entries.forEach(entry -> move(entry, Logged.Stage.UNSENT));
+      next.entries().forEach(entry -> move(entry, Logged.Stage.UNSENT));
       batch = answered;
       throw e;
     }
+  }
+
+  /** Ends entries that undo each other, and so need no batch. */
+  void endUnsent(List<Logged> entries) {
+    entries.forEach(this::end);
+    checkpointIfPossible();
+    wakeWaiters();
   }
 
   /** Ends the batch, whose entries have each been ended, refused or stranded. */
@@ -432,7 +401,11 @@ public final class Journal {
     answered = batch;
     files.stream()
         .filter(file -> Change.isLocalKey(file.key()) && file.id() != 0)
-        .forEach(file -> ids.put(file.key(), file.id()));
+        .forEach(
+            file -> {
+              ids.put(file.key(), file.id());
+              formerNames.settled(file.key(), file.id());
+            });
     if (!ids.isEmpty()) {
       Set<Long> used = new HashSet<>();
       for (Logged entry : live.values()) {
@@ -502,7 +475,7 @@ public final class Journal {
     waiters.clear();
   }
 
-  private void wakeWaiters() {
+  void wakeWaiters() {
 
     waiters.removeIf(
         waiter -> waiter.done.isDone() || (hasSent(waiter.through) && waiter.done.complete(null)));
@@ -533,14 +506,16 @@ public final class Journal {
     ended.clear();
   }
 
-  // Nothing can be sent without it, so clean copies give way.
+  // Nothing can be sent without it, so clean copies give way, and then the room that was set aside.
   private Line.Spot appendCheckpoint(Line.Checkpoint next) {
     while (true) {
       try {
         return requireNonNull(segments.append(Line.of(next)));
       } catch (FsException e) {
-        if (!e.is(Errno.ENOSPC, Errno.EDQUOT) || !cache.relieveDisk()) {
+        if (!e.is(Errno.ENOSPC, Errno.EDQUOT)) {
           throw e;
+        } else if (!cache.relieveDisk()) {
+          return Optional.ofNullable(segments.appendToSpare(Line.of(next))).orElseThrow(() -> e);
         }
       }
     }

@@ -51,6 +51,9 @@ public final class Logged {
   /** Whether the file that it removes or replaces has no name left. */
   public final boolean endsFile;
 
+  /** See {@link InDoubt}. Nothing later shares its batch, and it is never rewritten. */
+  final boolean isInDoubt;
+
   /** What it keeps from being evicted, in the journal and in the cache. */
   long weight;
 
@@ -69,7 +72,8 @@ public final class Logged {
   boolean onlyWaits;
 
   Logged(Line.Entry entry, Line.Spot spot) {
-    Change whole = entry.change();
+    Change whole = InDoubt.unmarked(entry.change());
+    isInDoubt = InDoubt.isMarked(entry.change());
     sequence = entry.sequence();
     known = entry.known();
     change = Changes.withContent(whole, Optional.empty());
@@ -92,6 +96,11 @@ public final class Logged {
 
   public boolean isRefused() {
     return stage == Stage.REFUSED;
+  }
+
+  /** Whether it is in the batch that awaits its answer. */
+  public boolean isBeingSent() {
+    return stage == Stage.SENDING;
   }
 
   long bytes() {

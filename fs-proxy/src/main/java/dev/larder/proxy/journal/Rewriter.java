@@ -31,7 +31,8 @@ final class Rewriter {
 
   /** The entries that may be rewritten: those after the last that the server has heard of. */
   List<Logged> run() {
-    return lastWhile(entry -> entry.stage == Logged.Stage.UNSENT && entry.refusal == null);
+    return lastWhile(
+        entry -> entry.stage == Logged.Stage.UNSENT && entry.refusal == null && !entry.isInDoubt);
   }
 
   /** The same with those that it has refused, which a rewrite has it try again. */

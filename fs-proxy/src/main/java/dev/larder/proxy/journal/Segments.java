@@ -47,6 +47,11 @@ final class Segments {
     /** The bytes that would outlast a power loss. */
     long durable;
 
+    /**
+     * Whether a sync has failed, and the bytes after the durable ones have not been written since.
+     */
+    boolean mustRewrite;
+
     Segment(long number) {
       this.number = number;
     }
@@ -70,11 +75,16 @@ final class Segments {
   private long lastNumber;
   private @Nullable Segment open;
   private boolean hasNewName;
+  private final SpareSegment spare;
+
+  /** The last file, if that was the spare. It takes checkpoints alone. */
+  private @Nullable Segment lastResort;
 
   Segments(FileCache cache) {
     this.cache = cache;
     directory = cache.directory().file(CacheDir.JOURNAL);
     format = new FormatFile(directory, "journal", FORMAT);
+    spare = new SpareSegment(cache, directory);
   }
 
   /** Reads an earlier process's lines, oldest first. Returns the files that are damaged. */
@@ -87,12 +97,16 @@ final class Segments {
     List<Long> numbers = numbers("");
     id = numbers.isEmpty() ? 0 : format.read().orElseGet(() -> idAtStartOf(numbers.get(0)));
     for (long number : numbers) {
-      segments.put(number, new Segment(number));
+      Segment segment = new Segment(number);
+      segments.put(number, segment);
       lastNumber = Math.max(lastNumber, number);
       cache.recount(pathOf(number), 0);
+      byte[] bytes = Disk.read(pathOf(number)).orElse(new byte[0]);
       // The process that wrote it may have been killed before it synced.
-      Disk.sync(pathOf(number));
-      if (SegmentScan.read(id, number, Disk.read(pathOf(number)).orElse(new byte[0]), reader)) {
+      try (Fd file = Fd.open(pathOf(number), Posix.O_RDWR)) {
+        syncOrRewrite(file, () -> file.write(0, bytes));
+      }
+      if (SegmentScan.read(id, number, bytes, reader)) {
         damaged.add(number);
       }
     }
@@ -131,12 +145,39 @@ final class Segments {
       }
     }
     try {
-      fileOf(segment).write(segment.length, bytes);
+      Line.Spot spot = write(segment, bytes);
+      lastResort = null;
+      return spot;
     } catch (FsException e) {
       // A later line must not come after half of this one.
       open = null;
+      if (segment.length == 0) {
+        delete(segment);
+      }
       throw e;
     }
+  }
+
+  /** Appends a checkpoint for which the disk has no room. Returns null if none was set aside. */
+  synchronized Line.@Nullable Spot appendToSpare(Line checkpoint) {
+    Segment segment = lastResort;
+    if (segment == null) {
+      if (!spare.moveTo(pathOf(lastNumber + 1))) {
+        return null;
+      }
+      segment = new Segment(++lastNumber);
+      segments.put(segment.number, segment);
+      open = null;
+      hasNewName = true;
+    }
+    lastResort = null;
+    Line.Spot spot = write(segment, SegmentScan.frame(id, checkpoint));
+    lastResort = segment;
+    return spot;
+  }
+
+  private Line.Spot write(Segment segment, byte[] bytes) {
+    fileOf(segment).write(segment.length, bytes);
     Line.Spot spot = new Line.Spot(segment.number, segment.length, bytes.length);
     segment.length += bytes.length;
     segment.users++;
@@ -154,6 +195,7 @@ final class Segments {
       format.write(newId);
       Disk.sync(requireNonNull(directory.getParent()));
       id = newId;
+      spare.prepare();
     }
     segment = new Segment(++lastNumber);
     segment.file = Fd.open(pathOf(segment.number), Posix.O_RDWR | Posix.O_CREAT | Posix.O_EXCL);
@@ -239,7 +281,7 @@ final class Segments {
     }
     boolean done = false;
     try {
-      unsynced.keySet().forEach(segment -> requireNonNull(segment.file).sync());
+      unsynced.keySet().forEach(this::sync);
       if (withNames) {
         Disk.sync(directory);
       }
@@ -253,14 +295,53 @@ final class Segments {
         }
         (done ? unneeded : List.<Segment>of())
             .stream().filter(this::isUnneeded).forEach(this::delete);
+        if (done && id != 0) {
+          spare.prepare();
+        }
       }
     }
+  }
+
+  private void sync(Segment segment) {
+    if (segment.mustRewrite) {
+      rewrite(segment);
+    }
+    syncOrRewrite(requireNonNull(segment.file), () -> rewrite(segment));
+  }
+
+  // Linux reports a failed write once, and then takes the pages for clean and may drop them. Only
+  // if they are written again does the next sync tell the truth.
+  private static void syncOrRewrite(Fd file, Runnable rewrite) {
+    try {
+      file.sync();
+    } catch (FsException e) {
+      rewrite.run();
+      throw e;
+    }
+  }
+
+  private synchronized void rewrite(Segment segment) {
+    segment.mustRewrite = true;
+    Fd file = fileOf(segment);
+    byte[] bytes = file.read(segment.durable, (int) (segment.length - segment.durable));
+    ByteBuffer lines = ByteBuffer.wrap(bytes);
+    while (lines.position() < segment.length - segment.durable) {
+      if (SegmentScan.next(id, lines).isEmpty()) {
+        throw new FsException(
+            Errno.EIO,
+            "the cache's disk has lost a part of the journal: mount again, and see 'larder recover'");
+      }
+    }
+    file.write(segment.durable, bytes);
+    segment.mustRewrite = false;
   }
 
   /** Deletes every file, oldest first, so that the last checkpoint goes last. */
   synchronized void deleteAll() {
     List.copyOf(segments.values()).forEach(this::delete);
+    spare.delete();
     open = null;
+    lastResort = null;
     id = 0;
   }
 
@@ -295,7 +376,7 @@ final class Segments {
   }
 
   private boolean isUnneeded(Segment segment) {
-    return segment.users == 0 && !segment.equals(open);
+    return segment.users == 0 && !segment.equals(open) && !segment.equals(lastResort);
   }
 
   private void delete(Segment segment) {

@@ -6,7 +6,6 @@ import dev.larder.protocol.Errno;
 import dev.larder.protocol.Facts;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
-import dev.larder.protocol.Limits;
 import dev.larder.protocol.Text;
 import dev.larder.protocol.Threads;
 import dev.larder.protocol.journal.Change;
@@ -16,11 +15,8 @@ import dev.larder.proxy.remote.Answer;
 import dev.larder.proxy.remote.Link;
 import dev.larder.proxy.remote.Remote;
 import dev.larder.proxy.remote.Signals;
-import java.util.ArrayDeque;
 import java.util.ArrayList;
-import java.util.Deque;
 import java.util.List;
-import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.locks.ReentrantLock;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
@@ -43,8 +39,10 @@ public final class Sender implements Held {
   private static final long POLL_MILLIS = 50;
   private static final long FIRST_PAUSE_MILLIS = 1000;
   private static final long LONGEST_PAUSE_MILLIS = 16_000;
-  private static final int PIECES_IN_FLIGHT = 64;
+
   private static final int STAGE_TRIES = 3;
+  private static final Answer<Reply.Applied> NOTHING_APPLIED =
+      new Answer<>(new Reply.Applied(Facts.NONE, List.of(), List.of(), List.of(), false), 0);
 
   /** Offline, the journal is compacted at most this often, and in a twentieth of the time. */
   private static final long COMPACTING_NANOS = 1_000_000_000;
@@ -55,6 +53,7 @@ public final class Sender implements Held {
   private final Remote remote;
   private @Nullable Listener listener;
   private final Databases databases;
+  private final StagedUploads uploads;
 
   /** Held while a batch is under way. It comes before the journal's lock. */
   private final ReentrantLock turn = new ReentrantLock();
@@ -72,6 +71,10 @@ public final class Sender implements Held {
   private boolean compactsFirst;
 
   private long compactedThrough;
+
+  /** The last entry at the last {@link #compact}, which has nothing to gain until another comes. */
+  private long forcedThrough;
+
   private long nextCompaction = System.nanoTime();
 
   /** Why no batch can be sent at all, if that is not just a lost link. */
@@ -82,7 +85,8 @@ public final class Sender implements Held {
   public Sender(Journal journal, Remote remote) {
     this.journal = journal;
     this.remote = remote;
-    databases = new Databases(journal, (entry, cause) -> refuse(entry, cause, false));
+    uploads = new StagedUploads(journal.segments, remote);
+    databases = new Databases(journal, remote, (entry, cause) -> refuse(entry, cause, false));
   }
 
   /** Call it once, before anything is sent. */
@@ -105,10 +109,10 @@ public final class Sender implements Held {
     turn.lock();
     try {
       if (due && !closed) {
-        sendNext(remote::send, remote.speaksWriteBack());
+        sendNext();
       } else if (!closed && (!remote.isConnected() || journal.segments.hasUnneeded())) {
         compactIfOffline();
-        journal.segments.sync();
+        syncQuietly();
       }
     } catch (FsException e) {
       noteFailure(e);
@@ -117,6 +121,15 @@ public final class Sender implements Held {
       throw e;
     } finally {
       turn.unlock();
+    }
+  }
+
+  // A sync that a program waits for tries again, and reports the error if it lasts.
+  private void syncQuietly() {
+    try {
+      journal.segments.sync();
+    } catch (FsException e) {
+      LOG.debug("cannot sync the journal: {}", e.getMessage());
     }
   }
 
@@ -135,7 +148,13 @@ public final class Sender implements Held {
 
   /** Leaves out what has been overwritten or undone, as soon as no batch is under way. */
   public void compact() {
-    betweenBatches(() -> journal.rewriter.compact(true));
+    betweenBatches(
+        () -> {
+          if (forcedThrough != journal.last()) {
+            journal.rewriter.compact(true);
+            forcedThrough = journal.last();
+          }
+        });
   }
 
   /** Says that others have been free to change what the changes so far concern. */
@@ -201,24 +220,6 @@ public final class Sender implements Held {
     }
   }
 
-  /** Sends all that is pending over a new link, before the server lets other mounts go on. */
-  public void resume(Link link) {
-    turn.lock();
-    try {
-      // A mount that works offline may go on logging for ever.
-      for (long through = journal.last(); !journal.hasSent(through); ) {
-        sendNext(link::send, link.speaksWriteBack());
-      }
-    } catch (FsException e) {
-      if (e.is(Errno.ENOTCONN)) {
-        throw e;
-      }
-      noteFailure(e);
-    } finally {
-      turn.unlock();
-    }
-  }
-
   /** Has the refused changes tried again now. */
   public void retry() {
     synchronized (journal.lock) {
@@ -239,38 +240,49 @@ public final class Sender implements Held {
     return stall;
   }
 
-  private void sendNext(Route route, boolean isUnderstood) {
-    if (!isUnderstood) {
+  private void sendNext() {
+    if (!remote.speaksWriteBack()) {
       throw remote.isConnected()
           ? new FsException(Errno.EOPNOTSUPP, "the server is too old for write-back: upgrade it")
           : new FsException(Errno.ENOTCONN, "not connected");
     }
-    Journal.Batch batch;
+    Batch batch;
     boolean isUnguarded;
     synchronized (journal.lock) {
+      isUnguarded = !journal.hasSent(unguardedThrough);
       if (compactsFirst && !journal.hasUnanswered()) {
         compactsFirst = false;
         // Compacting changes the order, which is promised for what was done under a delegation.
-        if (!journal.hasSent(unguardedThrough)) {
+        if (isUnguarded) {
           journal.rewriter.compact(true);
         }
       }
-      isUnguarded = !journal.hasSent(unguardedThrough);
-      Journal.Batch next = journal.nextBatch();
+      Batch next = Batch.next(journal);
       batch = journal.isAwaited() ? next : next.withoutLastNewFile();
     }
     if (isUnguarded
         && !batch.isFrozen()
-        && databases.separate(route, batch.entries(), requireNonNull(listener))) {
+        && databases.separate(batch.entries(), requireNonNull(listener))) {
       return;
     }
-    List<Coalescer.Planned> plan = batch.entries().isEmpty() ? null : planOrStrand(batch);
-    if (plan == null) {
-      return;
+    List<Coalescer.Planned> plan = batch.entries().isEmpty() ? null : planOrRefuse(batch);
+    if (plan != null && plan.isEmpty() && !batch.isFrozen()) {
+      // A power loss must not bring back only the first of two changes that undo each other.
+      journal.segments.sync();
+      synchronized (journal.lock) {
+        requireNonNull(listener).answered(batch.entries(), NOTHING_APPLIED);
+        journal.endUnsent(batch.entries());
+        stall = null;
+      }
+    } else if (plan != null) {
+      send(batch, plan);
     }
+  }
+
+  private void send(Batch batch, List<Coalescer.Planned> plan) {
+    List<Change> changes = uploads.assignStages(plan);
     // A batch that was sent before may have been applied, and then needs no stages.
-    List<Change> changes = stageAll(route, batch, plan, !batch.isFrozen());
-    if (changes == null) {
+    if ((!batch.isFrozen() || uploads.hasBegun()) && !uploadOrRefuse(batch, plan, changes)) {
       return;
     }
     if (!batch.isFrozen()) {
@@ -278,51 +290,63 @@ public final class Sender implements Held {
         journal.freeze(batch);
       }
     }
-    // Also for changes that cancel each other: a power loss must not bring back only the first.
     journal.segments.sync();
-    if (plan.isEmpty()) {
-      settle(
-          batch,
-          plan,
-          new Answer<>(new Reply.Applied(Facts.NONE, List.of(), List.of(), List.of(), false), 0));
-      return;
-    }
-    Journal.Batch frozen = new Journal.Batch(batch.number(), batch.known(), batch.entries(), true);
     for (int tries = 0; tries < STAGE_TRIES; tries++) {
       Request.Batch request =
           new Request.Batch(
               journal.segments.id(), batch.number(), batch.known(), Conflicts.HOST, changes);
-      Answer<Reply.Applied> answer;
-      try {
-        answer = Route.join(route.send(Request.Lane.DEMAND, request));
-      } finally {
-        dropStages(changes);
-      }
+      Answer<Reply.Applied> answer = Link.join(remote.send(Request.Lane.DEMAND, request));
+      uploads.dropAll();
       if (!answer.reply().needsStage()) {
         settle(batch, plan, answer);
         return;
       }
-      changes = requireNonNull(stageAll(route, frozen, plan, true));
+      changes = uploads.assignStages(plan);
+      changes.forEach(uploads::fill);
     }
     throw new FsException(Errno.EIO, "the server keeps losing the upload");
   }
 
   /** Returns null if an entry can no longer be read. */
-  private @Nullable List<Coalescer.Planned> planOrStrand(Journal.Batch batch) {
+  private @Nullable List<Coalescer.Planned> planOrRefuse(Batch batch) {
     List<Line.Entry> lines = new ArrayList<>();
     for (Logged entry : batch.entries()) {
       try {
-        lines.add(journal.segments.read(entry.spot).entry().orElseThrow());
+        Line.Entry line = journal.segments.read(entry.spot).entry().orElseThrow();
+        lines.add(
+            new Line.Entry(
+                line.sequence(),
+                line.known(),
+                InDoubt.unmarked(line.change()),
+                line.pieces(),
+                line.endsFile()));
       } catch (FsException e) {
-        setAside(batch, List.of(entry), e);
+        keepBack(batch, List.of(entry), e);
         return null;
       }
     }
     return Coalescer.coalesce(lines);
   }
 
-  /** Keeps back entries that this side cannot send. A frozen batch can only go whole. */
-  private void setAside(Journal.Batch batch, List<Logged> entries, FsException cause) {
+  /** Returns false if the content of a change could not be staged. */
+  private boolean uploadOrRefuse(Batch batch, List<Coalescer.Planned> plan, List<Change> changes) {
+    for (int i = 0; i < plan.size(); i++) {
+      try {
+        uploads.fill(changes.get(i));
+      } catch (FsException e) {
+        if (e.is(Errno.ENOTCONN, Errno.EUSERS)) {
+          throw e;
+        }
+        uploads.dropAll();
+        keepBack(batch, batch.sourcesOf(plan.get(i)), e);
+        return false;
+      }
+    }
+    return true;
+  }
+
+  /** Refuses entries that this side cannot send. A frozen batch can only go whole, so it stalls. */
+  private void keepBack(Batch batch, List<Logged> entries, FsException cause) {
     if (batch.isFrozen()) {
       throw cause;
     }
@@ -331,78 +355,15 @@ public final class Sender implements Held {
     }
   }
 
-  /** The changes with stages of their own. Returns null if one had to be kept back. */
-  private @Nullable List<Change> stageAll(
-      Route route, Journal.Batch batch, List<Coalescer.Planned> plan, boolean fill) {
-    List<Change> changes = new ArrayList<>();
-    for (Coalescer.Planned planned : plan) {
-      Change change = planned.change();
-      if (planned.pieces().isEmpty()) {
-        changes.add(change);
-        continue;
-      }
-      Request.Patch patch = change.content().orElseThrow();
-      long stage = remote.nextNumber();
-      changes.add(
-          change.withContent(
-              new Request.Patch(
-                  patch.base(),
-                  patch.size(),
-                  stage,
-                  patch.staged(),
-                  patch.inline(),
-                  patch.zeroed(),
-                  patch.appendedFrom())));
-      try {
-        upload(
-            route, stage, fill ? planned.pieces() : List.of(), change.kind() == Change.Kind.CREATE);
-      } catch (FsException e) {
-        dropStages(changes);
-        if (e.is(Errno.ENOTCONN, Errno.EUSERS)) {
-          throw e;
-        }
-        setAside(batch, sourcesOf(planned, batch), e);
-        return null;
-      }
-    }
-    return changes;
-  }
-
-  private void upload(Route route, long stage, List<Line.Spot> pieces, boolean forNewFile) {
-    Deque<CompletableFuture<Answer<Reply.Done>>> inFlight = new ArrayDeque<>();
-    int perRequest = Limits.CHUNK_BLOCKS;
-    for (int first = 0; first < pieces.size(); first += perRequest) {
-      List<Request.Extent> extents =
-          pieces.subList(first, Math.min(pieces.size(), first + perRequest)).stream()
-              .map(spot -> journal.segments.read(spot).piece().orElseThrow())
-              .toList();
-      inFlight.add(
-          route.send(Request.Lane.BULK, new Request.Stage(stage, extents, forNewFile, false)));
-      if (inFlight.size() * perRequest >= PIECES_IN_FLIGHT) {
-        Route.join(inFlight.remove());
-      }
-    }
-    inFlight.forEach(Route::join);
-  }
-
-  private void dropStages(List<Change> changes) {
-    changes.stream()
-        .flatMap(change -> change.content().stream())
-        .filter(patch -> patch.stage() != 0)
-        .forEach(patch -> remote.tell(new Request.DropStage(patch.stage())));
-  }
-
-  private void settle(
-      Journal.Batch batch, List<Coalescer.Planned> plan, Answer<Reply.Applied> answer) {
+  private void settle(Batch batch, List<Coalescer.Planned> plan, Answer<Reply.Applied> answer) {
     synchronized (journal.lock) {
       for (Reply.Deviated deviation : answer.reply().deviations()) {
         if (deviation.index() < 0 || deviation.index() >= plan.size()) {
           throw new FsException(Errno.EPROTO, "the server answered a change that was not sent");
         }
       }
-      answer
-          .reply()
-          .deviations()
+      answer.reply().deviations().stream()
+          .filter(deviation -> !Conflicts.undoesRename(deviation))
           .forEach(
               deviation -> note(deviation, plan.get(deviation.index()), batch, answer.reply()));
       journal.conflicts.follow(
@@ -421,20 +382,18 @@ public final class Sender implements Held {
   }
 
   private void note(
-      Reply.Deviated deviation,
-      Coalescer.Planned planned,
-      Journal.Batch batch,
-      Reply.Applied reply) {
+      Reply.Deviated deviation, Coalescer.Planned planned, Batch batch, Reply.Applied reply) {
     String message = Text.printable(deviation.message());
     switch (deviation.kind()) {
       case REFUSED -> {
         int errno =
             deviation.errno() > 0 && deviation.errno() < 512 ? deviation.errno() : Errno.EIO;
-        sourcesOf(planned, batch)
+        batch
+            .sourcesOf(planned)
             .forEach(entry -> refuse(entry, new FsException(errno, message), false));
       }
       case BLOCKED ->
-          sourcesOf(planned, batch).forEach(entry -> refuse(entry, journal.firstRefusal(), true));
+          batch.sourcesOf(planned).forEach(entry -> refuse(entry, journal.firstRefusal(), true));
       case CONFLICT -> journal.conflicts.copied(planned.change(), deviation.path(), reply);
       case YIELDED -> journal.conflicts.gaveWay(planned.change(), message);
     }
@@ -456,12 +415,6 @@ public final class Sender implements Held {
       retryAt = remote.clock().millis() + pause;
       pause = Math.min(LONGEST_PAUSE_MILLIS, 2 * pause);
     }
-  }
-
-  private static List<Logged> sourcesOf(Coalescer.Planned planned, Journal.Batch batch) {
-    return batch.entries().stream()
-        .filter(entry -> planned.sources().contains(entry.sequence))
-        .toList();
   }
 
   /** Ends the journal if nothing is pending, and else makes it durable for the next mount. */

@@ -13,6 +13,7 @@ import dev.larder.protocol.wire.Request;
 import dev.larder.protocol.wire.Traffic;
 import java.time.Duration;
 import java.util.List;
+import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.ThreadLocalRandom;
 import java.util.concurrent.atomic.LongAdder;
@@ -230,9 +231,14 @@ public final class Connector implements Held {
             lane, () -> dialer.dial(endpoint, protocol, session, epoch, lane, 0).connection());
       }
       Threads.start("heartbeat", () -> keepAlive(next));
+      // After its restart, the server lets us read what lacks other mounts' journals until we are
+      // ready.
+      if (welcome == null || next.welcome().standing() != Reply.Standing.RECLAIM) {
+        next.usable.complete(null);
+      }
       if (welcome != null) {
         events.resume(next);
-        next.call(new Request.Ready());
+        sayReady(next, events.catchUp(next));
       } else if (next.speaksWriteBack() && dead != 0 && !asksForWriteBack) {
         // If the predecessor had write-back, other mounts wait for a journal. There is none.
         Threads.letRun(next.sendUncounted(Request.Lane.CONTROL, new Request.Ready()));
@@ -260,6 +266,31 @@ public final class Connector implements Held {
       next.close("unmounted");
     }
     return next;
+  }
+
+  private void sayReady(Link next, CompletableFuture<?> caughtUp) {
+    Runnable say =
+        () -> {
+          next.call(new Request.Ready());
+          next.usable.complete(null);
+        };
+    if (caughtUp.isDone()) {
+      say.run();
+    } else {
+      Threads.letRun(
+          caughtUp
+              .handleAsync(
+                  (done, failure) -> {
+                    say.run();
+                    return next;
+                  },
+                  workers)
+              .exceptionally(
+                  failure -> {
+                    next.close(failure.toString());
+                    return next;
+                  }));
+    }
   }
 
   // The server says only once that a session is new, and that link may break before it is ready.

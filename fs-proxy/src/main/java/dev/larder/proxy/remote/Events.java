@@ -2,6 +2,7 @@ package dev.larder.proxy.remote;
 
 import dev.larder.protocol.Facts;
 import java.util.List;
+import java.util.concurrent.CompletableFuture;
 
 /** What the layers above hear from the connection. */
 public interface Events {
@@ -18,4 +19,12 @@ public interface Events {
 
   /** Takes back, over a new link and before any other call uses it, what the last one held. */
   void resume(Link link);
+
+  /**
+   * Completes when the server has what other mounts must not go on without. The mount says that it
+   * is ready only then, and uses the link meanwhile.
+   */
+  default CompletableFuture<?> catchUp(Link link) {
+    return CompletableFuture.completedFuture(null);
+  }
 }

@@ -24,6 +24,7 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.concurrent.BlockingQueue;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.CompletionException;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.Executor;
 import java.util.concurrent.LinkedBlockingQueue;
@@ -62,6 +63,10 @@ public final class Link {
   private final Map<Long, Waiting> waiting = new ConcurrentHashMap<>();
   private final AtomicLong ids = new AtomicLong(1);
   private final CompletableFuture<String> closed = new CompletableFuture<>();
+
+  /** Completes when programs' requests may use the link, or it has closed. */
+  final CompletableFuture<Void> usable = new CompletableFuture<>();
+
   private volatile long leaseEnd;
   private volatile long lastHeard;
   private volatile long roundTripNanos;
@@ -172,9 +177,14 @@ public final class Link {
 
   /** Sends and waits, for at most as long as the link lives. There is no retry. */
   public <R extends Reply> Answer<R> call(Request<R> request) {
+    return join(send(Request.Lane.CONTROL, request));
+  }
+
+  /** Waits for a reply to a request that was sent once, and throws its error. */
+  public static <T> T join(CompletableFuture<T> reply) {
     try {
-      return send(Request.Lane.CONTROL, request).join();
-    } catch (java.util.concurrent.CompletionException e) {
+      return reply.join();
+    } catch (CompletionException e) {
       throw errorOf(e);
     }
   }
@@ -255,6 +265,7 @@ public final class Link {
         }
       }
     } finally {
+      usable.complete(null);
       failAll();
     }
   }

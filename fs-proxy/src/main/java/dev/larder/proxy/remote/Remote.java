@@ -35,7 +35,7 @@ public final class Remote implements Held {
   private static final Logger LOG = LoggerFactory.getLogger(Remote.class);
   private static final long POLL_MILLIS = 50;
 
-  /** After this much silence any signal ends a call. Before, a program would not expect EINTR. */
+  /** After this much silence Ctrl-C ends a call. Before, a program would not expect EINTR. */
   private static final long SLOW_MILLIS = 1000;
 
   /** How long a lost server gets to come back before the cache stands in for it. */
@@ -110,6 +110,7 @@ public final class Remote implements Held {
     long start = clock().millis();
     while (true) {
       Link link = awaitLink(start);
+      await(link.usable, start);
       beforeSending.run();
       try {
         return await(link.send(lane, request), start);
@@ -146,7 +147,8 @@ public final class Remote implements Held {
   /** The link, once the server's paths are ours, for requests that are sent once; or null. */
   public @Nullable Link linkAfterMoves() {
     earlier.awaitMoves();
-    return connector.link();
+    Link link = connector.link();
+    return link != null && link.usable.isDone() ? link : null;
   }
 
   /** Whether the server knows the requests for whole trees. */
@@ -203,7 +205,10 @@ public final class Remote implements Held {
     awaitLink(clock().millis());
   }
 
-  /** The same for a caller that waits for the server even while the mount works offline. */
+  /**
+   * Waits until there is a link, for a caller that waits for the server even while the mount works
+   * offline.
+   */
   public void awaitReturn() {
     long start = clock().millis();
     while (connector.link() == null) {
@@ -246,13 +251,18 @@ public final class Remote implements Held {
     }
     Signals.check(silence > slowMillis());
     if (silence > connector.timeoutMillis()) {
-      if (!hasGivenUp()) {
-        LOG.warn("{} is silent: calls that need it fail until it is back", connector.server());
-      }
+      boolean isNews = !hasGivenUp();
       gaveUpAt = now;
       Link link = connector.link();
       if (link != null) {
         link.close("no answer within the timeout");
+        // After a change of network the old connections are dead, and a new one works at once.
+        if (!isDown()) {
+          return;
+        }
+      }
+      if (isNews) {
+        LOG.warn("{} is silent: calls that need it fail until it is back", connector.server());
       }
       throw unreachable();
     }

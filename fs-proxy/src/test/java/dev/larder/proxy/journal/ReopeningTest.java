@@ -61,7 +61,7 @@ class ReopeningTest {
     log(3);
 
     assertThat(reopen()).containsExactly(UNSENT, UNSENT, UNSENT);
-    assertThat(journal.nextBatch().entries()).map(Logged::key).containsExactly(1L, 2L, 3L);
+    assertThat(Batch.next(journal).entries()).map(Logged::key).containsExactly(1L, 2L, 3L);
   }
 
   @Test
@@ -71,7 +71,7 @@ class ReopeningTest {
     log(1);
 
     assertThat(reopen()).containsExactly(SENDING, SENDING, UNSENT);
-    Journal.Batch again = journal.nextBatch();
+    Batch again = Batch.next(journal);
     assertThat(again.number()).isEqualTo(number);
     assertThat(again.entries()).hasSize(2);
   }
@@ -83,7 +83,7 @@ class ReopeningTest {
     log(1);
 
     assertThat(reopen()).containsExactly(UNSENT);
-    assertThat(journal.nextBatch().number()).isEqualTo(number + 1);
+    assertThat(Batch.next(journal).number()).isEqualTo(number + 1);
   }
 
   @Test
@@ -216,7 +216,7 @@ class ReopeningTest {
         Samples.remove(8, "g"));
     synchronized (journal.lock) {
       journal.refuse(journal.live.get(2L), new FsException(Errno.ENOSPC, "full"), false);
-      assertThat(journal.nextBatch().entries())
+      assertThat(Batch.next(journal).entries())
           .map(entry -> entry.sequence)
           .containsExactly(1L, 4L);
     }
@@ -226,7 +226,7 @@ class ReopeningTest {
   void theIdOfANewFileIsKnownAfterACrashWhileChangesUseItsKey() {
     long key = Change.FIRST_LOCAL_KEY;
     append(Samples.create(key, "f"));
-    Journal.Batch batch = freeze();
+    Batch batch = freeze();
     append(Samples.write(key, "f", "x"));
     batch.entries().forEach(journal::end);
     journal.finishBatch(List.of(new Reply.Settled(key, 7, Version.NONE)));
@@ -260,14 +260,14 @@ class ReopeningTest {
     }
   }
 
-  private Journal.Batch freeze() {
-    Journal.Batch batch = journal.nextBatch();
+  private Batch freeze() {
+    Batch batch = Batch.next(journal);
     journal.freeze(batch);
     return batch;
   }
 
   private long send() {
-    Journal.Batch batch = freeze();
+    Batch batch = freeze();
     batch.entries().forEach(journal::end);
     journal.finishBatch(List.of());
     return batch.number();

@@ -150,7 +150,7 @@ final class Machine {
 
   /** Returns when the mount has noticed that its network is gone. */
   void awaitOffline() {
-    while (!parts.fs.writeBack.isOffline()) {
+    while (!parts.fs.writeBack.offline.refresh().isLocal()) {
       LockSupport.parkNanos(300_000);
     }
   }

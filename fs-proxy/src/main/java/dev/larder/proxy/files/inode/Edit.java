@@ -173,6 +173,20 @@ public final class Edit {
     return files.get(0);
   }
 
+  /** The directories through which another mount could see what it changes. */
+  public List<Inode> directories() {
+    List<Inode> all = new ArrayList<>();
+    names.forEach(entry -> all.add(entry.directory()));
+    for (Inode inode : files) {
+      if (inode.isDirectory()) {
+        all.add(inode);
+      } else {
+        inode.entries.forEach(entry -> all.add(entry.directory()));
+      }
+    }
+    return all;
+  }
+
   /** The server has applied it, or has let it give way. */
   public void setApplied() {
     applied = true;

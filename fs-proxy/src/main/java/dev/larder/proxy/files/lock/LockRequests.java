@@ -1,6 +1,5 @@
 package dev.larder.proxy.files.lock;
 
-import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.LockType;
@@ -65,21 +64,25 @@ public final class LockRequests {
   /** Returns whether the lock was granted. With {@code WAIT}, the server tries for a moment. */
   public boolean acquire(
       LockOwner owner, RangeLock lock, Request.LockAction action, long handle, int process) {
-    try {
-      if (!keeping.isOffline()) {
-        offline.confirm();
-        return acquireOnline(owner, lock, action, handle, process);
-      }
-    } catch (FsException e) {
-      requireOffline(e);
-    }
-    return offline.acquire(owner, lock, handle, process);
+    return keeping.attempt(
+        () -> {
+          if (keeping.isOffline()) {
+            return offline.acquire(owner, lock, handle, process);
+          }
+          offline.confirm();
+          return acquireOnline(owner, lock, action, handle, process);
+        });
   }
 
-  private void requireOffline(FsException failure) {
-    if (!failure.is(Errno.EHOSTDOWN) || !keeping.isOffline()) {
-      throw failure;
-    }
+  /** Runs a step that needs the server, unless the mount works offline or comes to do so. */
+  public void unlessOffline(Runnable step) {
+    keeping.attempt(
+        () -> {
+          if (!keeping.isOffline()) {
+            step.run();
+          }
+          return true;
+        });
   }
 
   private boolean acquireOnline(
@@ -132,18 +135,9 @@ public final class LockRequests {
 
   /** Call it with a new lock. Changes from before a lapse hide what others have done since. */
   public void awaitReplay(Inode inode) {
-    if (!keeping.isOffline() && !keeping.mayKeep(inode)) {
-      try {
-        remote.awaitEarlierChanges();
-      } catch (FsException e) {
-        requireOffline(e);
-      }
+    if (!keeping.mayKeep(inode)) {
+      unlessOffline(remote::awaitEarlierChanges);
     }
-  }
-
-  /** Whether locks hold within this mount alone for now. */
-  public boolean isOffline() {
-    return keeping.isOffline();
   }
 
   /** Publishes the file, and then releases. */
@@ -163,11 +157,7 @@ public final class LockRequests {
     }
     // A recall that came meanwhile has found nothing kept.
     if (!keeping.mayKeep(inode) || waits.anyOtherFor(owner)) {
-      try {
-        giveBack(owner);
-      } catch (FsException e) {
-        requireOffline(e);
-      }
+      unlessOffline(() -> giveBack(owner));
     }
   }
 
@@ -199,19 +189,19 @@ public final class LockRequests {
   }
 
   private void publishAndUnlock(LockOwner owner, RangeLock unlock) {
-    if (keeping.isOffline()) {
-      try {
-        publishAll(owner.inode());
-      } finally {
-        offline.release(owner, unlock);
-      }
-      return;
-    }
-    try {
-      unlockOnServer(owner, unlock);
-    } catch (FsException e) {
-      requireOffline(e);
-    }
+    keeping.attempt(
+        () -> {
+          if (!keeping.isOffline()) {
+            unlockOnServer(owner, unlock);
+            return true;
+          }
+          try {
+            publishAll(owner.inode());
+          } finally {
+            offline.release(owner, unlock);
+          }
+          return true;
+        });
   }
 
   private void unlockOnServer(LockOwner owner, RangeLock unlock) {
@@ -263,12 +253,8 @@ public final class LockRequests {
 
   /** A lock that the server knows to be in the way of this one. */
   public Optional<RangeLock> test(LockOwner asker, RangeLock lock) {
-    try {
-      return keeping.isOffline() ? Optional.empty() : testOnServer(asker, lock);
-    } catch (FsException e) {
-      requireOffline(e);
-      return Optional.empty();
-    }
+    return keeping.attempt(
+        () -> keeping.isOffline() ? Optional.empty() : testOnServer(asker, lock));
   }
 
   private Optional<RangeLock> testOnServer(LockOwner asker, RangeLock lock) {
@@ -276,6 +262,20 @@ public final class LockRequests {
         .filter(other -> !other.equals(asker))
         .forEach(this::giveBack);
     return remote.call(sender.request(asker, lock, Request.LockAction.TEST)).reply().obstacle();
+  }
+
+  /** Gives up what lost requests may have left on the server, once that has the journal. */
+  public void releaseUncertain() {
+    for (LockOwner owner : held.all().keySet()) {
+      try (Held turn = held.ending(owner)) {
+        HeldLocks.Holding holding = held.all().get(owner);
+        if (holding != null && holding.uncertain()) {
+          remote.awaitEarlierChanges();
+          held.takeSurplus(owner);
+          sender.releaseAllBut(owner, holding.locks(), request -> remote.call(request).reply());
+        }
+      }
+    }
   }
 
   /** Agrees with the server on what is held, before anything else uses the new link. */

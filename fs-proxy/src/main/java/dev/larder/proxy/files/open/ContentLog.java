@@ -2,21 +2,21 @@ package dev.larder.proxy.files.open;
 
 import dev.larder.proxy.files.write.Draft;
 
-/** Takes a view's changes in place of the server, under write-back. */
+/** Takes a view's changes to the journal or to the server. The caller holds the change lock. */
 public interface ContentLog {
-  /** Whether the mount works offline, so that nothing can be published. It may wait a moment. */
-  boolean isOffline();
+  /**
+   * Makes the changes a new version, or throws and keeps them.
+   *
+   * @param isAwaited whether the caller goes on to wait until the server has them
+   */
+  void commit(View view, Draft changes, boolean isAwaited);
 
-  /** The most written bytes that it may take; 0 if it takes none. */
+  /** The most written bytes that the journal may take; 0 if it takes none. */
   long largest();
 
-  /**
-   * Returns false if the changes must be published instead. The caller holds the change lock.
-   *
-   * @param urgent whether the caller goes on to wait until the server has them
-   */
-  boolean log(View view, Draft changes, boolean urgent);
+  /** Offline, throws ENOSPC unless the journal will have room for the changes at the close. */
+  void requireRoom(View view, Draft changes);
 
-  /** Frees the room of logged changes that later ones have overwritten or undone. */
-  void compact();
+  /** See {@link DraftSource#freeRoomIfOffline}. */
+  boolean freeRoomIfOffline();
 }

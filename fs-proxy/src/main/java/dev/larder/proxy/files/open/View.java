@@ -163,11 +163,7 @@ public final class View implements DraftSource {
 
   @Override
   public boolean freeRoomIfOffline() {
-    boolean isOffline = log.isOffline();
-    if (isOffline) {
-      log.compact();
-    }
-    return isOffline;
+    return log.freeRoomIfOffline();
   }
 
   private byte @Nullable [] spilled(long block) {
@@ -191,6 +187,7 @@ public final class View implements DraftSource {
       }
       try {
         edit(append).write(start, data);
+        requireRoom();
         return start;
       } catch (RuntimeException e) {
         throw fail(e);
@@ -211,6 +208,7 @@ public final class View implements DraftSource {
       }
       zeroWithin(size, copy.size());
       edit(false).resize(size);
+      requireRoom();
     }
   }
 
@@ -238,6 +236,14 @@ public final class View implements DraftSource {
         failHalfWritten(e);
         throw e;
       }
+    }
+  }
+
+  private void requireRoom() {
+    try {
+      log.requireRoom(this, draft());
+    } catch (FsException e) {
+      throw fail(e);
     }
   }
 
@@ -305,42 +311,24 @@ public final class View implements DraftSource {
   }
 
   /**
-   * The same, if it is still due once no change is under way.
+   * Publishes if that is still due once no change is under way.
    *
-   * @param urgent whether the caller goes on to wait for the journal
+   * @param isAwaited whether the caller goes on to wait for the journal
    */
-  public void publish(boolean urgent, BooleanSupplier isDue) {
+  public void publish(boolean isAwaited, BooleanSupplier isDue) {
     requireSound();
     try (Held held = Signals.lock(change)) {
       requireSound();
       Draft changes = draft;
-      if (changes != null
-          && !inode.isRemoved()
-          && isDue.getAsBoolean()
-          && !tryLog(changes, urgent)) {
-        publishOrLog(changes);
+      if (changes != null && !inode.isRemoved() && isDue.getAsBoolean()) {
+        log.commit(this, changes, isAwaited);
       }
     }
   }
 
-  private void publishOrLog(Draft changes) {
-    try {
-      changes.publish((request, answer) -> published(changes, request, answer));
-    } catch (FsException e) {
-      if (!e.is(Errno.EHOSTDOWN) || !log.isOffline() || !log.log(this, changes, false)) {
-        throw e;
-      }
-    }
-  }
-
-  private boolean tryLog(Draft changes, boolean urgent) {
-    try {
-      return log.log(this, changes, urgent);
-    } catch (FsException e) {
-      // The publish finds out whether the cause lasts, and keeps the changes if it does.
-      LOG.debug("cannot log a file's changes: {}", e.getMessage());
-      return false;
-    }
+  /** Sends the changes to the server, once {@code awaitTurn} has returned. */
+  public void send(Draft changes, Runnable awaitTurn) {
+    changes.publish(awaitTurn, (request, answer) -> published(changes, request, answer));
   }
 
   /** The content is about to go into the journal. */

@@ -48,6 +48,7 @@ public final class Draft implements ViewState.Changes {
   private long appendedFrom;
 
   private boolean underLock;
+  private Runnable whenClosed = () -> {};
 
   /** Why the last publish failed, unless the file has been written since. */
   private volatile @Nullable FsException lastFailure;
@@ -182,14 +183,11 @@ public final class Draft implements ViewState.Changes {
   }
 
   /** Publishes, and hands the reply on before anything else can happen to the file's name. */
-  public void publish(BiConsumer<Request.Publish, Answer<Reply.Published>> done) {
+  public void publish(
+      Runnable awaitTurn, BiConsumer<Request.Publish, Answer<Reply.Published>> done) {
     counters.uploads.incrementAndGet();
     try {
-      remote.awaitEarlierChanges();
-      FsException refusal = table.overlay.refusalOf(view.inode);
-      if (refusal != null) {
-        throw refusal;
-      }
+      awaitTurn.run();
       for (int tries = 0; tries < TRIES; tries++) {
         if (attempt(done)) {
           return;
@@ -290,8 +288,14 @@ public final class Draft implements ViewState.Changes {
         isNew ? initial.then(attrs()) : attrs());
   }
 
+  /** Has {@link #close} run this, in place of any earlier such action. */
+  public void whenClosed(Runnable action) {
+    whenClosed = action;
+  }
+
   /** Gives back the stage, the operations' slots and the base's room. */
   public void close() {
+    whenClosed.run();
     upload.abandon();
     endOperation();
     make.close();

@@ -54,12 +54,12 @@ final class Barrier implements EarlierChanges {
 
   @Override
   public boolean worksOffline() {
-    return offline.isOn();
+    return offline.state().isLocal();
   }
 
   @Override
   public boolean checkOffline() {
-    return offline.check();
+    return offline.refresh().isLocal();
   }
 
   void await(long through) {

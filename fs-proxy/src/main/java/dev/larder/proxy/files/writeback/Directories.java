@@ -14,23 +14,28 @@ import dev.larder.proxy.files.inode.InodeTable;
 import dev.larder.proxy.files.inode.Overlay;
 import dev.larder.proxy.files.lock.LockKeeping;
 import dev.larder.proxy.journal.Journal;
+import dev.larder.proxy.journal.Logged;
 import dev.larder.proxy.metadata.Known;
 import dev.larder.proxy.metadata.Metadata;
 import dev.larder.proxy.remote.Answer;
 import dev.larder.proxy.remote.Link;
 import dev.larder.proxy.remote.Remote;
+import java.util.HashMap;
 import java.util.HashSet;
 import java.util.List;
+import java.util.Map;
 import java.util.Set;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.locks.ReentrantLock;
 import java.util.function.BooleanSupplier;
+import java.util.function.Function;
+import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /** Gets directories delegated, and gives them back. */
-final class Directories implements LockKeeping {
+public final class Directories implements LockKeeping {
   private static final Logger LOG = LoggerFactory.getLogger(Directories.class);
 
   /** Directories that are wanted in such quick succession are taken to be a walk. */
@@ -92,7 +97,7 @@ final class Directories implements LockKeeping {
     if (wasServerOld) {
       return "the server is too old for write-back: upgrade it";
     }
-    return refusedEpoch == remote.epoch() && !offline.isOn() ? refusal : "";
+    return refusedEpoch == remote.epoch() && !offline.state().isLocal() ? refusal : "";
   }
 
   /** Finds out whether the server delegates at all, by asking for a directory that is not there. */
@@ -119,15 +124,19 @@ final class Directories implements LockKeeping {
     refusedEpoch = epoch;
   }
 
-  /** It may wait a moment, to find out whether the mount is offline. */
-  boolean isActive() {
-    offline.check();
+  /** Whether changes may be logged at all. */
+  public boolean isActive() {
     return isWanted.getAsBoolean() && obstacle().isEmpty();
   }
 
   @Override
   public boolean isOffline() {
-    return offline.isAllowed() && isActive() && offline.isOn();
+    return offline.refresh().isLocal() && isActive();
+  }
+
+  @Override
+  public <T> T attempt(Supplier<T> call) {
+    return offline.attempt(state -> call.get());
   }
 
   @Override
@@ -139,9 +148,9 @@ final class Directories implements LockKeeping {
    * Whether no other mount can see the directory without our hearing of it first. Offline, every
    * directory counts as ours.
    */
-  boolean holds(Inode directory) {
+  public boolean holds(Inode directory) {
     synchronized (journal.lock) {
-      if (offline.isOn()) {
+      if (offline.state().isLocal()) {
         return !directory.isRemoved();
       }
       Inode step = directory;
@@ -157,14 +166,9 @@ final class Directories implements LockKeeping {
     }
   }
 
-  /** As {@link #isOffline} last found. It never waits. */
-  boolean wasOffline() {
-    return offline.isOn();
-  }
-
-  /** The same as {@link #holds} for a file, which takes the directories of all its names. */
-  boolean covers(Inode inode) {
-    if (inode.isDirectory() || offline.isOn()) {
+  /** Whether we {@linkplain #holds hold} the directories of all the file's names. */
+  public boolean covers(Inode inode) {
+    if (inode.isDirectory() || offline.state().isLocal()) {
       return holds(inode);
     }
     List<DirEntry> names = overlay.namesOf(inode);
@@ -175,7 +179,7 @@ final class Directories implements LockKeeping {
 
   @Override
   public boolean mayKeep(Inode inode) {
-    return isWanted.getAsBoolean() && !offline.isOn() && covers(inode);
+    return isWanted.getAsBoolean() && !offline.state().isLocal() && covers(inode);
   }
 
   @Override
@@ -188,7 +192,7 @@ final class Directories implements LockKeeping {
   }
 
   /** Asks for the directory, unless we have it or should not ask. It may wait for the server. */
-  void acquire(Inode directory) {
+  public void acquire(Inode directory) {
     if (holds(directory) || !remote.isConnected()) {
       return;
     }
@@ -284,26 +288,58 @@ final class Directories implements LockKeeping {
    * Gives a directory back. A mount that wants one often goes on to its neighbours, so those that
    * are idle go back too.
    *
-   * @param release returns when nothing depends on the directories any more
+   * @param guardsOf the directories whose delegations hide an entry from others; none if unknown
    */
-  void recall(long directory, long sequence, Runnable release) {
+  void recall(
+      long directory,
+      long sequence,
+      Function<Logged, List<Inode>> guardsOf,
+      Runnable giveBackLocks) {
+    long unanswered;
     synchronized (journal.lock) {
-      grants.recall(directory, sequence);
+      // A directory that we have not heard of was made by the batch that is under way.
+      unanswered =
+          grants.recall(directory, sequence) ? 0 : journal.lastOnItsWay(Logged::isBeingSent);
     }
-    release.run();
+    awaitQuietly(unanswered);
+    awaitQuietly(lastUnguarded(guardsOf));
+    giveBackLocks.run();
     if (turn.tryLock()) {
       try {
         List<Long> idle;
         synchronized (journal.lock) {
-          idle = grants.takeIdle();
+          idle = journal.isDrained() ? grants.takeIdle() : List.of();
         }
         if (!idle.isEmpty()) {
-          release.run();
+          giveBackLocks.run();
           remote.call(new Request.Undelegate(idle));
         }
       } finally {
         turn.unlock();
       }
+    }
+  }
+
+  /** The last change that another mount could miss, since we do not have all its directories. */
+  private long lastUnguarded(Function<Logged, List<Inode>> guardsOf) {
+    Map<Inode, Boolean> held = new HashMap<>();
+    synchronized (journal.lock) {
+      return journal.lastOnItsWay(
+          entry -> {
+            List<Inode> guards = guardsOf.apply(entry);
+            return offline.state().isLocal()
+                || guards.isEmpty()
+                || !guards.stream().allMatch(it -> held.computeIfAbsent(it, this::holds));
+          });
+    }
+  }
+
+  // The recall must be answered even if the changes cannot be sent.
+  private void awaitQuietly(long through) {
+    try {
+      barrier.await(through);
+    } catch (FsException e) {
+      LOG.debug("a recall does not wait for the journal: {}", e.getMessage());
     }
   }
 }

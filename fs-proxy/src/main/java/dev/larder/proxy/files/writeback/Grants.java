@@ -7,7 +7,8 @@ import java.util.Map;
 
 /**
  * The directories that the server has delegated for write-back, and those not to ask for just now.
- * Forgetting one is safe: a recall sends the whole journal. Guarded by the journal's lock.
+ * Forgetting one is safe: a recall sends the changes of every directory that is not here. Guarded
+ * by the journal's lock.
  */
 final class Grants {
   private static final class Grant {
@@ -60,9 +61,10 @@ final class Grants {
     return grant.sequence;
   }
 
-  void recall(long directory, long sequence) {
+  /** Returns whether the directory had been granted. */
+  boolean recall(long directory, long sequence) {
     long now = clock.millis();
-    granted.remove(directory);
+    boolean had = granted.remove(directory) != null;
     Recall earlier = recalls.remove(directory);
     if (earlier != null && now - earlier.time < CONTENDED_MILLIS) {
       shun(directory, CONTENDED_MILLIS);
@@ -74,6 +76,7 @@ final class Grants {
       forgottenRecall = Math.max(forgottenRecall, recalls.values().iterator().next().sequence);
       trim(recalls, MOST_RECALLS);
     }
+    return had;
   }
 
   void denied(long directory) {

@@ -9,6 +9,7 @@ import dev.larder.proxy.journal.Journal;
 import dev.larder.proxy.journal.Sender;
 import dev.larder.proxy.remote.Remote;
 import java.util.function.BooleanSupplier;
+import java.util.function.Function;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -18,8 +19,11 @@ import org.slf4j.LoggerFactory;
  * delegations. That begins when the server is found unreachable, and ends when it has the changes
  * that were waiting at its return.
  */
-final class OfflineMode {
+public final class OfflineMode {
   private static final Logger LOG = LoggerFactory.getLogger(OfflineMode.class);
+
+  /** For a call under which the link keeps dying and coming back. */
+  private static final int ATTEMPTS = 4;
 
   private final Remote remote;
   private final Journal journal;
@@ -52,22 +56,46 @@ final class OfflineMode {
     this.saveNames = saveNames;
   }
 
-  /** While there are locks that the server has not granted, {@link #check} does not end it. */
+  /** While there are locks that the server has not granted, {@link #refresh} does not end it. */
   void waitFor(BooleanSupplier hasLocalLocks) {
     this.hasLocalLocks = hasLocalLocks;
   }
 
-  boolean isAllowed() {
+  public boolean isAllowed() {
     return saveNames != null;
   }
 
-  /** As of the last {@link #check}. It never waits. */
-  boolean isOn() {
-    return isOn;
+  /** As of the last {@link #refresh}. It never waits. */
+  public LinkState state() {
+    return !isOn
+        ? LinkState.ONLINE
+        : remote.isConnected() ? LinkState.CATCHING_UP : LinkState.OFFLINE;
   }
 
-  /** Whether it is on now. It may wait a moment for a connection. */
-  boolean check() {
+  /**
+   * Makes a call in the link's present state. If the server falls silent under it, the call is made
+   * again: it may now complete offline, or over a new link.
+   */
+  public <T> T attempt(Function<LinkState, T> call) {
+    LinkState state = refresh();
+    for (int attempts = 1; ; attempts++) {
+      try {
+        return call.apply(state);
+      } catch (FsException e) {
+        if (!e.is(Errno.EHOSTDOWN) || !isAllowed() || attempts == ATTEMPTS) {
+          throw e;
+        }
+        LinkState before = state;
+        state = refresh();
+        if (state == LinkState.OFFLINE && before == LinkState.OFFLINE) {
+          throw e;
+        }
+      }
+    }
+  }
+
+  /** Begins or ends offline work if that is due. It may wait a moment for a connection. */
+  public LinkState refresh() {
     if (isOn && remote.isConnected() && !hasLocalLocks.getAsBoolean()) {
       endIfCaughtUp();
     } else if (!isOn && isAllowed() && remote.isDown()) {
@@ -75,7 +103,7 @@ final class OfflineMode {
         LOG.warn("working offline: changes wait on this machine until the server is back");
       }
     }
-    return isOn;
+    return state();
   }
 
   /** Returns false if it was on. */
@@ -113,26 +141,7 @@ final class OfflineMode {
   }
 
   /** Whether the mount has been offline since that time of {@link System#nanoTime}. */
-  boolean hasBeenOnSince(long nanos) {
+  public boolean hasBeenOnSince(long nanos) {
     return isOn || nanos - endedAt < 0;
-  }
-
-  void compact() {
-    sender.compact();
-  }
-
-  /** Throws ENOSPC if the journal cannot grow so much, even without what is overwritten. */
-  void requireRoom(long bytes) {
-    if (!journal.hasRoomOffline(bytes)) {
-      sender.compact();
-      if (!journal.hasRoomOffline(bytes)) {
-        throw full();
-      }
-    }
-  }
-
-  static FsException full() {
-    return new FsException(
-        Errno.ENOSPC, "the cache is full of offline work: reconnect, or raise --cache-size");
   }
 }

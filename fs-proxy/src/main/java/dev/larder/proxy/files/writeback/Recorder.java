@@ -5,6 +5,7 @@ import dev.larder.protocol.FsException;
 import dev.larder.protocol.Name;
 import dev.larder.protocol.Version;
 import dev.larder.protocol.journal.Change;
+import dev.larder.protocol.journal.Place;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.proxy.files.inode.Edit;
@@ -12,6 +13,7 @@ import dev.larder.proxy.files.inode.Inode;
 import dev.larder.proxy.files.inode.Overlay;
 import dev.larder.proxy.files.open.View;
 import dev.larder.proxy.files.open.Views;
+import dev.larder.proxy.journal.InDoubt;
 import dev.larder.proxy.journal.Journal;
 import dev.larder.proxy.journal.Logged;
 import dev.larder.proxy.journal.Payload;
@@ -19,7 +21,9 @@ import dev.larder.proxy.journal.Sender;
 import dev.larder.proxy.metadata.Known;
 import dev.larder.proxy.metadata.Metadata;
 import dev.larder.proxy.remote.Answer;
+import java.util.ArrayList;
 import java.util.HashMap;
+import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
@@ -29,21 +33,26 @@ import java.util.function.LongFunction;
 import org.jspecify.annotations.Nullable;
 
 /** Logs a change together with its part of the overlay, and ends both with the server's answer. */
-final class Recorder implements Sender.Listener {
+public final class Recorder implements Sender.Listener {
   /**
    * A change that can be logged.
    *
    * @param victim the file that it removes or replaces
    * @param show makes programs see it
    */
-  record Decision(Change change, @Nullable Inode victim, Consumer<Edit> show) {
-    Decision(Change change, Consumer<Edit> show) {
+  public record Decision(Change change, @Nullable Inode victim, Consumer<Edit> show) {
+    public Decision(Change change, Consumer<Edit> show) {
       this(change, null, show);
+    }
+
+    /** For a change that the server may have made already. */
+    public Decision inDoubt() {
+      return new Decision(InDoubt.mark(change), victim, show);
     }
   }
 
   /** The view whose content a change has. It stays open until the server has that. */
-  record Content(View view, @Nullable Payload payload, long bytes) {}
+  public record Content(View view, @Nullable Payload payload, long bytes) {}
 
   private final class Effect implements Logged.Effect {
     final long key;
@@ -89,6 +98,7 @@ final class Recorder implements Sender.Listener {
   private final Directories directories;
   private final Barrier barrier;
   private final OfflineMode offline;
+  private final JournalRoom room;
 
   /** Hears of files whose changes have gone to a conflict copy. */
   volatile Consumer<Set<Long>> whenSetAside = keys -> {};
@@ -100,7 +110,9 @@ final class Recorder implements Sender.Listener {
       Views views,
       Directories directories,
       Barrier barrier,
-      OfflineMode offline) {
+      OfflineMode offline,
+      JournalRoom room) {
+    this.room = room;
     this.offline = offline;
     this.journal = journal;
     this.overlay = overlay;
@@ -110,27 +122,11 @@ final class Recorder implements Sender.Listener {
     this.barrier = barrier;
   }
 
-  /** Waits until the journal has room. Returns false if refused changes take it up. */
-  boolean awaitRoom(long bytes) {
-    if (offline.isOn()) {
-      if (bytes > 0) {
-        offline.requireRoom(bytes);
-      }
-      return true;
-    }
-    long blocker = journal.blocker(bytes);
-    if (blocker == 0) {
-      return true;
-    }
-    barrier.await(blocker);
-    return journal.blocker(bytes) == 0 || !journal.isDrained();
-  }
-
   /**
    * Returns false, with nothing done, if there is no room or {@code decide} returns null. That runs
    * under the journal's lock, and is given the time.
    */
-  boolean record(@Nullable Content content, LongFunction<@Nullable Decision> decide) {
+  public boolean record(@Nullable Content content, LongFunction<@Nullable Decision> decide) {
     synchronized (journal.lock) {
       long time = Posix.now();
       Decision decision = decide.apply(time);
@@ -145,19 +141,11 @@ final class Recorder implements Sender.Listener {
           content == null ? null : content.payload,
           content == null ? 0 : content.bytes,
           effect)) {
-        return noRoom();
+        return room.noRoom();
       }
       begin(effect, decision.change, decision.show);
       return true;
     }
-  }
-
-  /** Returns false, so that the call goes to the server; or throws if there is none. */
-  boolean noRoom() {
-    if (offline.isOn()) {
-      throw OfflineMode.full();
-    }
-    return false;
   }
 
   /** Shows an entry of an earlier process. The caller holds the journal's lock. */
@@ -165,6 +153,14 @@ final class Recorder implements Sender.Listener {
     Effect effect = effectOf(entry.change, entry.change.time(), view);
     journal.show(entry, effect, view == null ? 0 : view.copy.storedBytes());
     begin(effect, entry.change, show);
+  }
+
+  /** The directories that an entry concerns; none if programs do not see it. */
+  List<Inode> directoriesOf(Logged entry) {
+    List<Inode> all = new ArrayList<>();
+    overlay.atOnce(
+        () -> entry.effects().forEach(each -> all.addAll(((Effect) each).edit.directories())));
+    return all;
   }
 
   private Effect effectOf(Change change, long time, @Nullable View view) {
@@ -205,12 +201,18 @@ final class Recorder implements Sender.Listener {
     }
     metadata.completeListings(reply.delegated(), reply.facts(), answer.sequence());
     directories.granted(reply.delegated(), answer.sequence());
+    Set<Long> partlyTold =
+        offline.isAllowed() ? directoriesWithUntoldNames(entries, reply) : Set.of();
     Map<Long, Attr> attrs = new HashMap<>();
     reply.facts().attrs().forEach(attr -> attrs.put(attr.id(), attr));
     for (Reply.Settled file : reply.files()) {
       Inode inode = subjects.get(file.key());
       if (inode != null) {
-        if (offline.isAllowed() && inode.isDirectory() && inode.isLocalOnly() && file.id() != 0) {
+        if (offline.isAllowed()
+            && inode.isDirectory()
+            && inode.isLocalOnly()
+            && file.id() != 0
+            && !partlyTold.contains(file.key())) {
           // Its listing, without a lease, keeps it usable if the link drops again.
           metadata.startEmpty(file.id(), 0);
         }
@@ -220,5 +222,33 @@ final class Recorder implements Sender.Listener {
         overlay.settledEarlier(file);
       }
     }
+  }
+
+  /** The keys of new directories that have a name of which the reply says nothing. */
+  private static Set<Long> directoriesWithUntoldNames(List<Logged> entries, Reply.Applied reply) {
+    Map<Long, Long> ids = new HashMap<>();
+    reply.files().forEach(file -> ids.put(file.key(), file.id()));
+    Set<Map.Entry<Long, Name>> told = new HashSet<>();
+    reply.facts().entries().forEach(entry -> told.add(Map.entry(entry.directory(), entry.name())));
+    Set<Long> untold = new HashSet<>();
+    for (Logged entry : entries) {
+      Place place = entry.change.newPlace();
+      Long id = ids.get(place.directory());
+      // An older server that is restarted in a batch leaves some out.
+      if (id != null
+          && ids.containsKey(entry.key())
+          && !entry.isRefused()
+          && isLastName(entry, entries)
+          && !told.contains(Map.entry(id, place.name()))) {
+        untold.add(place.directory());
+      }
+    }
+    return untold;
+  }
+
+  // The server never hears of a name that was merged away.
+  private static boolean isLastName(Logged entry, List<Logged> entries) {
+    int next = entries.indexOf(entry) + 1;
+    return next == entries.size() || entries.get(next).key() != entry.key();
   }
 }

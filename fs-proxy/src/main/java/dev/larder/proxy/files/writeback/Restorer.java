@@ -245,7 +245,7 @@ final class Restorer {
             .contentOf(part)
             .allMatch(it -> copy.write(it.offset(), it.data(), 0, it.data().length, Urgency.WRITE));
     if (!fits || !copy.resize(part.size)) {
-      throw OfflineMode.full();
+      throw JournalRoom.full();
     }
   }
 

@@ -8,7 +8,6 @@ import dev.larder.protocol.Threads;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import dev.larder.proxy.cache.FileCache;
-import dev.larder.proxy.files.inode.DirEntry;
 import dev.larder.proxy.files.inode.Inode;
 import dev.larder.proxy.files.inode.InodeTable;
 import dev.larder.proxy.files.inode.Overlay;
@@ -44,20 +43,22 @@ public final class WriteBack {
   /** A mount that may work offline waits so long at its start, and then catches up meanwhile. */
   private static final long START_MILLIS = 2000;
 
-  public final LoggedNames names;
+  public final Remote remote;
+  public final Journal journal;
+  public final Directories directories;
+  public final OfflineMode offline;
+  public final JournalRoom room;
+  public final Recorder recorder;
   public final Backlog backlog;
   public final Inventory inventory;
   public final OpenConflicts conflicts;
 
-  private final Remote remote;
   private final FileCache cache;
   private final Overlay overlay;
-  private final Journal journal;
+
   private final Sender sender;
   private final Barrier barrier;
-  private final Directories directories;
-  private final OfflineMode offline;
-  private final Recorder recorder;
+
   private final Restorer restorer;
   private final BooleanSupplier isReadOnly;
   private @Nullable OfflineLocks locks;
@@ -83,15 +84,15 @@ public final class WriteBack {
     directories =
         new Directories(
             remote, metadata, inodes, overlay, journal, barrier, offline, this::isWanted);
-    recorder = new Recorder(journal, overlay, metadata, views, directories, barrier, offline);
+    room = new JournalRoom(cache, journal, sender, barrier, offline);
+    recorder = new Recorder(journal, overlay, metadata, views, directories, barrier, offline, room);
     sender.listen(recorder);
     restorer = new Restorer(journal, metadata, inodes, views, viewOpener, recorder);
-    names = new LoggedNames(metadata, inodes, overlay, views, viewOpener, directories, recorder);
+
     backlog = new Backlog(journal, sender);
     inventory = new Inventory(journal);
     conflicts = new OpenConflicts(journal, remote, metadata, inodes);
-    views.logContentTo(
-        new LoggedContent(inodes, views, journal, directories, offline, barrier, recorder));
+
     remote.waitFor(barrier);
   }
 
@@ -102,7 +103,7 @@ public final class WriteBack {
   }
 
   /**
-   * The same, and lets changes go on while the server is unreachable.
+   * Turns write-back on, and lets changes go on while the server is unreachable.
    *
    * @param saveNames makes the cached names durable
    */
@@ -123,16 +124,11 @@ public final class WriteBack {
     return offline.isAllowed();
   }
 
-  /** Whether the mount works without the server, or is still sending what it did so. */
-  public boolean isOffline() {
-    return directories.isOffline();
-  }
-
   /** For a chore: notices that the server has gone, and ends the offline work once it is back. */
   public void followServer() {
     quietly(
         () -> {
-          if (!offline.check() || offline.isCaughtUp()) {
+          if (!offline.refresh().isLocal() || offline.isCaughtUp()) {
             requireNonNull(locks).confirm();
             offline.endIfCaughtUp();
           }
@@ -148,7 +144,7 @@ public final class WriteBack {
         && !closed
         && cache.isEnabled()
         && !isReadOnly.getAsBoolean()
-        && (offline.isOn() || !journal.hasHidden());
+        && (offline.state().isLocal() || !journal.hasHidden());
   }
 
   /** Why changes wait for the server although write-back was requested; empty if they do not. */
@@ -202,7 +198,7 @@ public final class WriteBack {
     if (remote.isConnected()) {
       directories.probe();
       quietly(
-          offline.isOn()
+          offline.state().isLocal()
               ? () ->
                   remote.await(
                       sent.copy().completeOnTimeout(null, START_MILLIS, TimeUnit.MILLISECONDS))
@@ -217,30 +213,32 @@ public final class WriteBack {
 
   /** {@code giveBackLocks} releases the locks that are only kept. */
   public void recall(long directory, long sequence, Runnable giveBackLocks) {
-    Runnable release =
-        () -> {
-          // The first batch may make the directory, in which changes were logged until its answer.
-          quietly(barrier::awaitAll);
-          quietly(barrier::awaitAll);
-          giveBackLocks.run();
-        };
     if (requested || !journal.isDrained()) {
-      quietly(() -> directories.recall(directory, sequence, release));
+      quietly(
+          () -> directories.recall(directory, sequence, recorder::directoriesOf, giveBackLocks));
     }
   }
 
-  /** Other mounts wait for a session that goes on, so it must send its changes first. */
+  /** Notes whether others may have got ahead of the journal while there was no link. */
   public void resume(Link link) {
     boolean hasLapsed = link.welcome().standing() == Reply.Standing.NEW;
     if (hasLapsed && offline.isAllowed()) {
       offline.begin();
     }
-    if (hasLapsed || offline.isOn()) {
+    if (hasLapsed || offline.state().isLocal()) {
       sender.noteAbsence();
     }
-    if (!hasLapsed) {
-      sender.resume(link);
-    }
+  }
+
+  public boolean hasUnsent() {
+    return !journal.isDrained();
+  }
+
+  /**
+   * Other mounts wait for the changes of a session that goes on, but not for one that has lapsed.
+   */
+  public CompletableFuture<Void> whenCaughtUp(Link link) {
+    return journal.whenSent(link.welcome().standing() == Reply.Standing.NEW ? 0 : journal.last());
   }
 
   /**
@@ -248,13 +246,14 @@ public final class WriteBack {
    * Offline, it returns when this machine's disk has.
    */
   public void sync(Inode inode) {
-    names.runAgainIfOffline(
-        () -> {
-          if (isOffline()) {
+    offline.attempt(
+        state -> {
+          if (state.isLocal() && directories.isActive()) {
             journal.sync();
           } else {
             syncWithServer(inode);
           }
+          return true;
         });
   }
 
@@ -267,27 +266,6 @@ public final class WriteBack {
       if (refusal != null) {
         throw refusal;
       }
-    }
-  }
-
-  /** A change that bypasses the journal must not overtake a refused one of its name or file. */
-  public void requireAccepted(DirEntry entry, @Nullable Inode inode) {
-    barrier.awaitAll();
-    FsException refusal = overlay.refusalOf(entry);
-    if (refusal == null && inode != null) {
-      refusal = overlay.refusalOf(inode);
-    }
-    if (refusal != null) {
-      throw refusal;
-    }
-  }
-
-  /** The same for a file that is to lose the name. To the server a directory may look empty. */
-  public void requireRemovable(DirEntry entry, @Nullable Inode victim) {
-    requireAccepted(entry, victim);
-    FsException refusal = victim == null ? null : refusalOf(victim);
-    if (refusal != null) {
-      throw refusal;
     }
   }
 
@@ -341,7 +319,7 @@ public final class WriteBack {
     closed = true;
     if (remote.isAnswering()) {
       quietly(barrier::awaitAll);
-    } else if (offline.isOn() && !remote.isConnected()) {
+    } else if (offline.state().isLocal() && !remote.isConnected()) {
       sender.compact();
     }
     long left = backlog.figures(Long.MAX_VALUE).changes();

@@ -1,8 +1,7 @@
-package dev.larder.proxy.files.writeback;
+package dev.larder.proxy.files.commit;
 
 import dev.larder.protocol.Blocks;
 import dev.larder.protocol.FsException;
-import dev.larder.protocol.Limits;
 import dev.larder.protocol.Mode;
 import dev.larder.protocol.Ranges;
 import dev.larder.protocol.Version;
@@ -17,14 +16,22 @@ import dev.larder.proxy.files.open.ContentLog;
 import dev.larder.proxy.files.open.View;
 import dev.larder.proxy.files.open.Views;
 import dev.larder.proxy.files.write.Draft;
+import dev.larder.proxy.files.writeback.Directories;
+import dev.larder.proxy.files.writeback.JournalRoom;
+import dev.larder.proxy.files.writeback.LinkState;
+import dev.larder.proxy.files.writeback.OfflineMode;
+import dev.larder.proxy.files.writeback.Recorder;
+import dev.larder.proxy.files.writeback.WriteBack;
 import dev.larder.proxy.journal.Changes;
 import dev.larder.proxy.journal.Databases;
 import dev.larder.proxy.journal.Journal;
 import dev.larder.proxy.journal.Payload;
+import dev.larder.proxy.remote.Remote;
 import java.util.Arrays;
 import java.util.Collections;
 import java.util.Map;
 import java.util.WeakHashMap;
+import java.util.function.BooleanSupplier;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -34,99 +41,126 @@ import org.slf4j.LoggerFactory;
  * journal gets the bytes themselves: all of them, which a conflict copy needs, unless the file has
  * only been appended to.
  */
-final class LoggedContent implements ContentLog {
+final class LoggedContent {
   private static final Logger LOG = LoggerFactory.getLogger(LoggedContent.class);
 
   /** Up to this size an appended file goes whole, so that it can come back if it was deleted. */
   private static final long WHOLE_APPENDS = 64 << 10;
 
-  /** The same offline, where a file that the journal has whole can be read after a remount. */
+  /**
+   * Offline the limit is higher: only a file that the journal has whole is readable after a
+   * remount.
+   */
   private static final long WHOLE_OFFLINE_APPENDS = 16 << 20;
 
   /** What a view last logged offline. The payload is there if its blocks can be shared. */
   private record Earlier(Version version, @Nullable Payload payload) {}
 
+  /**
+   * The part of a file that the journal would get.
+   *
+   * @param bytes from {@code start} on, without holes
+   * @param appendedFrom where the additions begin if the file was only appended to; else -1
+   */
+  private record Part(long start, Ranges bytes, long appendedFrom) {}
+
   private final Map<View, Earlier> earlier = Collections.synchronizedMap(new WeakHashMap<>());
   private final Views views;
   private final OfflineMode offline;
-  private final Barrier barrier;
+  private final Remote remote;
   private final InodeTable inodes;
   private final Overlay overlay;
   private final Journal journal;
   private final Directories directories;
   private final Recorder recorder;
+  private final JournalRoom room;
 
-  LoggedContent(
-      InodeTable inodes,
-      Views views,
-      Journal journal,
-      Directories directories,
-      OfflineMode offline,
-      Barrier barrier,
-      Recorder recorder) {
+  LoggedContent(InodeTable inodes, Views views, WriteBack writeBack) {
     this.inodes = inodes;
-    this.overlay = inodes.overlay;
     this.views = views;
-    this.offline = offline;
-    this.barrier = barrier;
-    this.journal = journal;
-    this.directories = directories;
-    this.recorder = recorder;
+    overlay = inodes.overlay;
+    offline = writeBack.offline;
+    journal = writeBack.journal;
+    directories = writeBack.directories;
+    recorder = writeBack.recorder;
+    room = writeBack.room;
+    remote = writeBack.remote;
   }
 
-  @Override
-  public boolean isOffline() {
-    return directories.isOffline();
-  }
-
-  @Override
-  public void compact() {
-    offline.compact();
-  }
-
-  @Override
-  public long largest() {
+  /** See {@link ContentLog#largest}. */
+  long largest() {
+    offline.refresh();
     return directories.isActive() ? journal.largestPayload() : 0;
   }
 
-  @Override
-  public boolean log(View view, Draft changes, boolean urgent) {
+  /** See {@link ContentLog#requireRoom}. */
+  void requireRoom(View view, Draft changes) {
+    if (offline.state() == LinkState.OFFLINE && canBeLogged(view) && !view.inode.isRemoved()) {
+      Part part = partOf(view, changes, true);
+      long weight = weightOf(view, changes, part);
+      room.promise(changes, weight, earlierOf(view) == null ? part.bytes.total() : weight);
+    }
+  }
+
+  /** Returns false if the changes must be published instead. */
+  boolean log(View view, Draft changes, LinkState state, boolean isAwaited) {
     requireSoundDatabase(view);
-    if (!directories.isActive() || !view.copy.isComplete() || isPrivileged(view)) {
+    if (!canBeLogged(view)) {
       return false;
     }
-    boolean isOffline = offline.isOn();
-    // A publish that may have been applied must not be appended again.
-    long appendedFrom = changes.hasBeenSent() ? -1 : changes.appendedFrom();
-    long start = startOf(view, appendedFrom, isOffline);
-    long size = view.copy.size();
-    Ranges bytes = Blocks.bytesOf(view.copy.occupied(), size).within(start, size);
-    boolean isLoggable = !changes.hasBeenSent() && bytes.total() <= journal.largestPayload();
-    // A publish would replace what others have written while this file was open offline.
-    boolean isOld =
-        !changes.hasBeenSent() && appendedFrom < 0 && offline.hasBeenOnSince(view.baseNanos());
-    if (!isOffline
-        && !isOld
-        && !(isLoggable && isWorthLogging(view, changes, bytes.total(), urgent))) {
+    Part part = partOf(view, changes, state.isLocal());
+    long bytes = part.bytes.total();
+    Route.Loggable loggable =
+        new Route.Content(
+                bytes,
+                changes.changedBytes(),
+                !changes.hasBeenSent() && bytes <= journal.largestPayload(),
+                !changes.hasBeenSent()
+                    && part.appendedFrom < 0
+                    && offline.hasBeenOnSince(view.baseNanos()),
+                isAwaited,
+                changes.isUnderLock(),
+                journal.isDrained(),
+                overlay.refusalOf(view.inode) != null)
+            .loggable();
+    if (loggable == Route.Loggable.OFFLINE && !state.isLocal()) {
       return false;
     }
     directories.prepare(view.inode);
-    boolean isCovered = isNewest(view) && isCovered(view.inode);
-    if (!isOffline && !isLoggable && isCovered) {
-      return false;
-    }
-    boolean mustLog = isOffline || isOld;
-    boolean logged =
-        (mustLog || isCovered) && log(view, changes, bytes, start, appendedFrom, mustLog);
-    if (logged && !isCovered && !offline.isOn()) {
+    boolean wasGuarded = isGuarded(view);
+    BooleanSupplier isRoute =
+        () -> Route.choose(loggable, false, true, state, isGuarded(view)) == Route.LOG;
+    boolean logged = isRoute.getAsBoolean() && log(view, changes, part, isRoute);
+    if (logged && !wasGuarded && !offline.state().isLocal()) {
       awaitSent();
     }
     return logged;
   }
 
-  private long startOf(View view, long appendedFrom, boolean isOffline) {
+  private boolean canBeLogged(View view) {
+    return directories.isActive() && view.copy.isComplete() && !isPrivileged(view);
+  }
+
+  private Part partOf(View view, Draft changes, boolean isOffline) {
+    // A publish that may have been applied must not be appended again.
+    long appendedFrom = changes.hasBeenSent() ? -1 : changes.appendedFrom();
+    long size = view.copy.size();
     long whole = isOffline && earlierOf(view) == null ? WHOLE_OFFLINE_APPENDS : WHOLE_APPENDS;
-    return appendedFrom > 0 && view.copy.size() > whole ? appendedFrom : 0;
+    long start = appendedFrom > 0 && size > whole ? appendedFrom : 0;
+    return new Part(
+        start, Blocks.bytesOf(view.copy.occupied(), size).within(start, size), appendedFrom);
+  }
+
+  /**
+   * What logging adds to the journal's weight: the part, and the copy that then cannot be evicted.
+   */
+  private long weightOf(View view, Draft changes, Part part) {
+    Earlier last = earlierOf(view);
+    if (last == null) {
+      return part.bytes.total() + view.copy.storedBytes();
+    }
+    // The earlier entry has counted the copy, and the blocks that this one can share with it.
+    return last.payload == null ? part.bytes.total() : changes.changedBytes();
   }
 
   private @Nullable Earlier earlierOf(View view) {
@@ -134,36 +168,30 @@ final class LoggedContent implements ContentLog {
     return last != null && last.version.sameContent(view.state.base()) ? last : null;
   }
 
-  private boolean log(
-      View view, Draft changes, Ranges bytes, long start, long appendedFrom, boolean mustLog) {
+  private boolean log(View view, Draft changes, Part part, BooleanSupplier isRoute) {
     Earlier last = earlierOf(view);
-    long weight = view.copy.storedBytes();
-    // An earlier entry has counted the copy, and the blocks that it can share.
-    long needed =
-        last == null
-            ? bytes.total() + weight
-            : last.payload == null ? bytes.total() : changes.changedBytes();
-    if (!recorder.awaitRoom(needed)) {
+    if (!room.await(changes, weightOf(view, changes, part))) {
       return false;
     }
-    try (Payload payload = journal.newPayload(bytes.total())) {
-      if (!fill(payload, view, bytes, last == null ? null : last.payload)) {
-        return recorder.noRoom();
+    try (Payload payload = journal.newPayload(part.bytes.total())) {
+      if (!fill(payload, view, part.bytes, last == null ? null : last.payload)) {
+        return room.noRoom();
       }
-      Request.Patch patch = payload.patch(start, view.copy.size(), appendedFrom);
+      Request.Patch patch = payload.patch(part.start, view.copy.size(), part.appendedFrom);
       Version version = Version.provisional();
       // Under one lock, or the answer could settle the copy before it has stopped being work.
       synchronized (journal.lock) {
         boolean logged =
             recorder.record(
-                new Recorder.Content(view, payload, weight),
-                time -> decide(view, changes, patch, version, mustLog));
+                new Recorder.Content(view, payload, view.copy.storedBytes()),
+                time -> isRoute.getAsBoolean() ? decide(view, changes, patch, version) : null);
         if (logged) {
           view.logged(changes, version);
         }
-        if (logged && offline.isOn()) {
+        if (logged && offline.state().isLocal()) {
           earlier.put(
-              view, new Earlier(version, start == 0 && payload.canBeShared() ? payload : null));
+              view,
+              new Earlier(version, part.start == 0 && payload.canBeShared() ? payload : null));
         }
         return logged;
       }
@@ -173,7 +201,7 @@ final class LoggedContent implements ContentLog {
   // No delegation keeps other mounts from looking, so the close must wait as a publish would.
   private void awaitSent() {
     try {
-      barrier.awaitAll();
+      remote.awaitEarlierChanges();
     } catch (FsException e) {
       LOG.debug("a close does not wait for the journal: {}", e.getMessage());
     }
@@ -194,19 +222,6 @@ final class LoggedContent implements ContentLog {
     }
   }
 
-  private boolean isWorthLogging(View view, Draft changes, long bytes, boolean urgent) {
-
-    // A publish sends only what has changed, and waiting for it costs a round trip or two.
-    boolean isBetterPublished =
-        bytes > Limits.CHUNK_BYTES
-            ? urgent || changes.changedBytes() < bytes / 2
-            : urgent && journal.isDrained();
-    // The journal is replayed even after a lock has lapsed, and a publish is not. A database's
-    // rollback journal that came so late would undo what others have committed since.
-    boolean needsItsLock = urgent && changes.isUnderLock();
-    return !(isBetterPublished || needsItsLock) || overlay.refusalOf(view.inode) != null;
-  }
-
   private static boolean isPrivileged(View view) {
     return view.state.isPrivate || (view.inode.attr().mode() & (Mode.SETUID | Mode.SETGID)) != 0;
   }
@@ -216,10 +231,13 @@ final class LoggedContent implements ContentLog {
     return !view.state.isSuperseded() && view.state.base().sameContent(view.inode.attr().version());
   }
 
-  // A conflict copy stands for one name, and would go with it although another remains.
-  private boolean isCovered(Inode inode) {
-    return overlay.refusalOf(inode) != null
-        || (inode.attr().links() == 1 && directories.covers(inode));
+  // With several names it never is: a conflict copy stands for one, and is removed along with that.
+  private boolean isGuarded(View view) {
+    Inode inode = view.inode;
+    return isNewest(view)
+        && overlay.expected(inode) != null
+        && (overlay.refusalOf(inode) != null
+            || (inode.attr().links() == 1 && directories.covers(inode)));
   }
 
   private static boolean fill(Payload payload, View view, Ranges bytes, @Nullable Payload last) {
@@ -249,14 +267,10 @@ final class LoggedContent implements ContentLog {
   }
 
   private Recorder.@Nullable Decision decide(
-      View view, Draft changes, Request.Patch patch, Version version, boolean mustLog) {
+      View view, Draft changes, Request.Patch patch, Version version) {
     Expected newest = isNewest(view) ? overlay.expected(view.inode) : null;
     DirEntry entry = inodes.entryOf(view.inode);
-    if (entry == null
-        || !view.isSound()
-        || view.inode.isRemoved()
-        || isPrivileged(view)
-        || !(mustLog || (newest != null && isCovered(view.inode)))) {
+    if (entry == null || !view.isSound() || view.inode.isRemoved() || isPrivileged(view)) {
       return null;
     }
     // With the ctime that programs have seen, which the next process then shows too.
@@ -278,8 +292,8 @@ final class LoggedContent implements ContentLog {
           }
           edit.write(view.state, version);
           if (changes.hasBeenSent()) {
-            // The server may have this content already. It sees that only if no later one is merged
-            // in, and changes that expect different versions are not.
+            // The publish may have been applied. The server finds that out by comparing content, so
+            // no later write may be merged into this one: expecting another version prevents that.
             edit.expect(view.inode, Version.NONE);
           }
         });

@@ -1,0 +1,239 @@
+package dev.larder.proxy.files.commit;
+
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Held;
+import dev.larder.protocol.wire.Reply;
+import dev.larder.protocol.wire.Request;
+import dev.larder.proxy.files.inode.DirEntry;
+import dev.larder.proxy.files.inode.Inode;
+import dev.larder.proxy.files.inode.Overlay;
+import dev.larder.proxy.files.open.ContentLog;
+import dev.larder.proxy.files.open.View;
+import dev.larder.proxy.files.write.Draft;
+import dev.larder.proxy.files.writeback.Directories;
+import dev.larder.proxy.files.writeback.LinkState;
+import dev.larder.proxy.files.writeback.Recorder;
+import dev.larder.proxy.files.writeback.WriteBack;
+import dev.larder.proxy.remote.Answer;
+import dev.larder.proxy.remote.Remote;
+import dev.larder.proxy.remote.Signals;
+import java.util.function.Function;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * Takes every change to the journal or to the server. It keeps a change from overtaking an earlier
+ * or a refused one, tries again when the link's state has changed under it, and sees to it that a
+ * request whose reply was lost applies once.
+ */
+public final class Committer implements ContentLog {
+  /** One change's request, across its attempts. */
+  private final class Exchange implements Operation.Server, Held {
+    private final boolean isInDirectory;
+    private Request.@Nullable Op op;
+
+    /** Whether the request has left, so that the server may have applied it. */
+    boolean hasLeft;
+
+    Exchange(boolean isInDirectory) {
+      this.isInDirectory = isInDirectory;
+    }
+
+    @Override
+    public Answer<Reply.Changed> call(Function<Request.Op, Request<Reply.Changed>> request) {
+      op = op != null ? op : remote.operations().begin();
+      try {
+        return remote.call(Request.Lane.CONTROL, request.apply(op), () -> hasLeft = true);
+      } catch (FsException e) {
+        // To a program, a directory that has been removed is simply absent.
+        throw isInDirectory && e.is(Errno.ESTALE)
+            ? new FsException(Errno.ENOENT, e.getMessage())
+            : e;
+      }
+    }
+
+    @Override
+    public void close() {
+      if (op != null) {
+        remote.operations().end(op);
+      }
+    }
+  }
+
+  private static final Logger LOG = LoggerFactory.getLogger(Committer.class);
+
+  private final Parts parts;
+  private final Remote remote;
+  private final Overlay overlay;
+  private final WriteBack writeBack;
+  private final Directories directories;
+  private final LoggedContent content;
+
+  public Committer(Parts parts) {
+    this.parts = parts;
+    remote = parts.remote();
+    overlay = parts.overlay();
+    writeBack = parts.writeBack();
+    directories = writeBack.directories;
+    content = new LoggedContent(parts.inodes(), parts.views(), writeBack);
+  }
+
+  /** Makes a change of names or attributes. */
+  public <T> T commit(Operation<T> change) {
+    try (Exchange exchange = new Exchange(!change.scope().names().isEmpty())) {
+      return writeBack.offline.attempt(state -> attempt(change, state, exchange));
+    }
+  }
+
+  private <T> T attempt(Operation<T> change, LinkState state, Exchange exchange) {
+    // Whether it is guarded shows only once the directories have been asked for.
+    T result =
+        switch (Route.choose(
+            change.loggable(), change.isDeferrable(), directories.isActive(), state, true)) {
+          case DEFER -> change.defer();
+          case LOG -> prepare(change.scope()) ? log(change, exchange.hasLeft) : null;
+          case SEND -> null;
+        };
+    if (result != null) {
+      return result;
+    }
+    Operation.Scope scope = change.scope();
+    awaitTurn(scope);
+    if (scope.subject() != null) {
+      parts.creates().send(scope.subject());
+    }
+    return change.send(exchange);
+  }
+
+  /** Gets room and the directories, and finds out where the names lead. It may ask the server. */
+  private boolean prepare(Operation.Scope scope) {
+    if (!writeBack.room.awaitForChange(scope.subject() == null && scope.victim() != null)) {
+      return false;
+    }
+    for (DirEntry name : scope.names()) {
+      Inode directory = name.directory();
+      directories.acquire(directory);
+      if ((overlay.refusalOf(name) == null && !directories.holds(directory)) || !lookUp(name)) {
+        return false;
+      }
+    }
+    scope.files().forEach(directories::prepare);
+    return true;
+  }
+
+  private boolean lookUp(DirEntry name) {
+    Inode directory = name.directory();
+    try {
+      if (!overlay.covers(name)) {
+        parts.metadata().lookup(directory.id(), () -> parts.inodes().ref(directory), name.name());
+      }
+      return true;
+    } catch (FsException e) {
+      if (Remote.isUnanswered(e)) {
+        throw e;
+      }
+      return false;
+    }
+  }
+
+  private <T> @Nullable T log(Operation<T> change, boolean isInDoubt) {
+    Operation.Scope scope = change.scope();
+    return change.log(
+        (view, decide) -> {
+          try (Held subject = lockCommit(scope.subject());
+              Held victim = lockCommit(scope.victim())) {
+            return writeBack.recorder.record(
+                view,
+                time -> {
+                  Route route =
+                      Route.choose(
+                          change.loggable(),
+                          false,
+                          true,
+                          writeBack.offline.state(),
+                          isGuarded(scope));
+                  boolean hasPlace =
+                      scope.names().stream().noneMatch(name -> name.directory().isRemoved());
+                  Recorder.Decision decision =
+                      route == Route.LOG && hasPlace ? decide.apply(time) : null;
+                  return decision != null && isInDoubt ? decision.inDoubt() : decision;
+                });
+          }
+        });
+  }
+
+  static Held lockCommit(@Nullable Inode inode) {
+    return inode == null ? () -> {} : Signals.lock(inode.commit);
+  }
+
+  private boolean isGuarded(Operation.Scope scope) {
+    // A change of what has been refused waits behind that, so no other mount can miss it.
+    return refusalOf(scope) != null
+        || (scope.names().stream().allMatch(name -> directories.holds(name.directory()))
+            && scope.files().stream().allMatch(directories::covers));
+  }
+
+  /** Waits until the server has every earlier change. Throws if it has refused one that matters. */
+  private void awaitTurn(Operation.Scope scope) {
+    remote.awaitEarlierChanges();
+    FsException refusal = refusalOf(scope);
+    if (refusal == null && scope.victim() != null) {
+      // To the server, a directory whose names it has refused looks empty.
+      refusal = overlay.refusalIn(scope.victim()).orElse(null);
+    }
+    if (refusal != null) {
+      throw refusal;
+    }
+  }
+
+  private @Nullable FsException refusalOf(Operation.Scope scope) {
+    FsException refusal = null;
+    for (DirEntry name : scope.names()) {
+      refusal = refusal != null ? refusal : overlay.refusalOf(name);
+    }
+    for (Inode file : scope.files()) {
+      refusal = refusal != null ? refusal : overlay.refusalOf(file);
+    }
+    return refusal;
+  }
+
+  @Override
+  public void commit(View view, Draft changes, boolean isAwaited) {
+    writeBack.offline.attempt(
+        state -> {
+          FsException unlogged = null;
+          try {
+            if (content.log(view, changes, state, isAwaited)) {
+              return true;
+            }
+          } catch (FsException e) {
+            // The publish keeps the changes if it fails too.
+            LOG.debug("cannot log a file's changes: {}", e.getMessage());
+            unlogged = e;
+          }
+          try {
+            view.send(changes, () -> awaitTurn(Operation.Scope.of(view.inode)));
+            return true;
+          } catch (FsException e) {
+            throw unlogged != null && state.isLocal() && e.is(Errno.EHOSTDOWN) ? unlogged : e;
+          }
+        });
+  }
+
+  @Override
+  public long largest() {
+    return content.largest();
+  }
+
+  @Override
+  public void requireRoom(View view, Draft changes) {
+    content.requireRoom(view, changes);
+  }
+
+  @Override
+  public boolean freeRoomIfOffline() {
+    return writeBack.room.freeIfOffline();
+  }
+}

@@ -1,0 +1,8 @@
+/**
+ * The one way by which a change reaches the server. Each kind of change is an {@code Operation},
+ * {@code Route} says which way it takes, and {@code Committer} takes it there. Internal.
+ */
+@NullMarked
+package dev.larder.proxy.files.commit;
+
+import org.jspecify.annotations.NullMarked;

@@ -1,0 +1,112 @@
+package dev.larder.proxy.journal;
+
+import dev.larder.protocol.Limits;
+import dev.larder.protocol.journal.Change;
+import dev.larder.protocol.wire.Request;
+import dev.larder.proxy.remote.Link;
+import dev.larder.proxy.remote.Remote;
+import java.util.ArrayDeque;
+import java.util.ArrayList;
+import java.util.Deque;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.concurrent.CompletableFuture;
+
+/**
+ * Uploads the content that is too large for a batch itself. It remembers how far each upload has
+ * come, so that a lost link costs only what was in flight. Only the holder of the sender's turn
+ * uses it.
+ */
+final class StagedUploads {
+  private static final class Upload {
+    final long stage;
+
+    /** How many pieces the server has confirmed. */
+    int arrived;
+
+    Upload(long stage) {
+      this.stage = stage;
+    }
+  }
+
+  /** {@code index} tells two uploads of one batch apart, which may share all their pieces. */
+  private record Key(int index, List<Line.Spot> pieces) {}
+
+  private static final int REQUESTS_IN_FLIGHT = 8;
+
+  private final Segments segments;
+  private final Remote remote;
+
+  private final Map<Key, Upload> uploads = new HashMap<>();
+
+  StagedUploads(Segments segments, Remote remote) {
+    this.segments = segments;
+    this.remote = remote;
+  }
+
+  /** The plan's changes, each with the number of its stage. Stages of other plans are dropped. */
+  List<Change> assignStages(List<Coalescer.Planned> plan) {
+    Map<Key, Upload> earlier = new HashMap<>(uploads);
+    uploads.clear();
+    List<Change> changes = new ArrayList<>();
+    for (Coalescer.Planned planned : plan) {
+      Change change = planned.change();
+      if (!planned.pieces().isEmpty()) {
+        Key key = new Key(uploads.size(), planned.pieces());
+        Upload begun = earlier.remove(key);
+        Upload upload = begun != null ? begun : new Upload(remote.nextNumber());
+        uploads.put(key, upload);
+        change = change.withContent(change.content().orElseThrow().inStage(upload.stage));
+      }
+      changes.add(change);
+    }
+    earlier.values().forEach(this::drop);
+    return changes;
+  }
+
+  /** Whether the server has confirmed any piece. */
+  boolean hasBegun() {
+    return uploads.values().stream().anyMatch(upload -> upload.arrived > 0);
+  }
+
+  /** Returns when the server has all the content of a change that {@link #assignStages} gave. */
+  void fill(Change change) {
+    long stage = change.content().map(Request.Patch::stage).orElse(0L);
+    uploads.forEach(
+        (key, upload) -> {
+          if (upload.stage == stage) {
+            send(upload, key.pieces, change.kind() == Change.Kind.CREATE);
+          }
+        });
+  }
+
+  private void send(Upload upload, List<Line.Spot> pieces, boolean forNewFile) {
+    Deque<CompletableFuture<Integer>> inFlight = new ArrayDeque<>();
+    for (int next = upload.arrived; upload.arrived < pieces.size(); ) {
+      if (next == pieces.size() || inFlight.size() == REQUESTS_IN_FLIGHT) {
+        upload.arrived = Link.join(inFlight.remove());
+        continue;
+      }
+      int end = Math.min(pieces.size(), next + Limits.CHUNK_BLOCKS);
+      List<Request.Extent> extents =
+          pieces.subList(next, end).stream()
+              .map(spot -> segments.read(spot).piece().orElseThrow())
+              .toList();
+      // Calling it the only copy has the stage outlast a lapse of the lease.
+      Request.Stage request = new Request.Stage(upload.stage, extents, forNewFile, true);
+      inFlight.add(remote.send(Request.Lane.BULK, request).thenApply(answer -> end));
+      next = end;
+    }
+  }
+
+  /** Ends every upload: its batch has been answered, or the server has lost a part. */
+  void dropAll() {
+    uploads.values().forEach(this::drop);
+    uploads.clear();
+  }
+
+  private void drop(Upload upload) {
+    remote.tell(new Request.DropStage(upload.stage));
+  }
+}
