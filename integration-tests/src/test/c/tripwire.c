@@ -31,7 +31,7 @@ static const struct {
     CALL(openat),   CALL(pwrite64),  CALL(ftruncate), CALL(fallocate), CALL(fsync),
     CALL(fdatasync), CALL(mkdirat),  CALL(mknodat),   CALL(symlinkat), CALL(linkat),
     CALL(unlinkat), CALL(renameat),  CALL(renameat2), CALL(fchmodat),  CALL(fchownat),
-    CALL(utimensat), CALL(setxattr), CALL(removexattr),
+    CALL(utimensat), CALL(setxattr), CALL(removexattr), CALL(syncfs),
 #ifdef SYS_chmod
     CALL(chmod),    CALL(mkdir),     CALL(rename),    CALL(unlink),
 #endif

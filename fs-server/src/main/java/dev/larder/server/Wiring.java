@@ -35,6 +35,7 @@ import dev.larder.server.ops.FileLocks;
 import dev.larder.server.ops.Holds;
 import dev.larder.server.ops.Lookups;
 import dev.larder.server.ops.MountRoots;
+import dev.larder.server.ops.NameWriter;
 import dev.larder.server.ops.Namespace;
 import dev.larder.server.ops.Overwriter;
 import dev.larder.server.ops.Publisher;
@@ -53,8 +54,10 @@ import dev.larder.server.store.History;
 import dev.larder.server.store.InodeLocks;
 import dev.larder.server.store.IntentLog;
 import dev.larder.server.store.MappedWrites;
+import dev.larder.server.store.OwnerAccess;
 import dev.larder.server.store.Receipts;
 import dev.larder.server.store.Recovery;
+import dev.larder.server.store.RestoredVersions;
 import dev.larder.server.store.SiblingWork;
 import dev.larder.server.store.Versions;
 import dev.larder.server.support.Closer;
@@ -92,6 +95,8 @@ final class Wiring {
   private final History history;
   private final Versions versions;
   private final Conflicts conflicts;
+  private final OwnerAccess ownerAccess;
+  private final NameWriter writer;
   private final Recovery recovery;
   private final InodeLocks inodeLocks;
   private final MappedWrites mappedWrites;
@@ -116,21 +121,12 @@ final class Wiring {
     export = opened.add(new Export(config.export()));
     access.hidden().ifPresent(export::hide);
     Volume volume = export.volume();
-    if (volume.isOnNetwork()) {
-      Fd.distrustPageCache();
-      if (!shared && !access.isOnlyWriter()) {
-        LOG.warn(
-            "the export is on a network filesystem: no leases, so mounts ask on every use."
-                + " If no other machine writes to it, use --failover");
-      }
-    }
-    if (!access.isOnlyWriter()) {
-      Stat.distrustCache();
-    }
+    distrustCachesAsNeeded(volume);
     Optional<Path> home = access.hidden();
     Siblings siblings = home.isPresent() ? new Siblings(config.stateDir()) : Siblings.NONE;
     state = opened.add(new StateDir(config.stateDir(), shared, siblings));
     export.keepVolumeTagsIn(home.orElse(config.stateDir()).resolve("volumes"));
+    export.keepNestedDisksIn(state.file("disks"));
     registry = opened.add(new SessionRegistry(state, shared, clock));
     sessions = new Sessions(registry, clock);
     Descriptors descriptors = new Descriptors(Posix.descriptorLimit());
@@ -146,7 +142,10 @@ final class Wiring {
     history = new History(state, clusterLocks("holds", opened), registry);
     versions = new Versions(history);
     conflicts = new Conflicts(state);
-    recovery = new Recovery(export, intents, receipts, history, versions, conflicts);
+    RestoredVersions restored = new RestoredVersions(state, versions, history);
+    ownerAccess = new OwnerAccess(state, export, versions, restored);
+    writer = new NameWriter(export, versions);
+    recovery = new Recovery(export, intents, receipts, history, restored, ownerAccess, conflicts);
     inodeLocks = new InodeLocks(clusterLocks("guards", opened), recovery);
 
     mappedWrites = new MappedWrites(versions, inodeLocks);
@@ -179,7 +178,8 @@ final class Wiring {
             mappedWrites,
             holds,
             creator,
-            overwriter);
+            overwriter,
+            ownerAccess);
 
     sessions.whenEnded(leases::release);
     sessions.whenEnded(delegations::release);
@@ -195,6 +195,20 @@ final class Wiring {
 
     inodeLocks.recoverAll();
     opened.add(new Watcher(export, inotify, leases, announcer, sessions, mappedWrites));
+  }
+
+  private void distrustCachesAsNeeded(Volume volume) {
+    if (volume.isOnNetwork()) {
+      Fd.distrustPageCache();
+      if (!config.sharedStorage() && !access.isOnlyWriter()) {
+        LOG.warn(
+            "the export is on a network filesystem: no leases, so mounts ask on every use."
+                + " If no other machine writes to it, use --failover");
+      }
+    }
+    if (!access.isOnlyWriter()) {
+      Stat.distrustCache();
+    }
   }
 
   Running listen(Executor workers) {
@@ -288,6 +302,8 @@ final class Wiring {
         inodeLocks,
         mappedWrites,
         overwriter,
+        ownerAccess,
+        writer,
         observer,
         announcer,
         delegations,

@@ -124,4 +124,26 @@ public final class Inodes {
     raw.asLongBuffer().get(words);
     return words;
   }
+
+  /**
+   * Makes the whole filesystem of an inode durable. That takes a descriptor for reading, which a
+   * directory above it may grant where the inode itself does not.
+   */
+  public static void syncFilesystem(Fd inode) {
+    byte[] path = pathOf(inode);
+    int flags = Posix.O_RDONLY | Posix.O_DIRECTORY | Posix.O_CLOEXEC;
+    for (int end = path.length; end > 0; end--) {
+      if (end == path.length || path[end - 1] == '/') {
+        byte[] above = Posix.terminated(Arrays.copyOf(path, end));
+        int number = Posix.C.openat(Posix.AT_FDCWD, above, flags, 0);
+        try (Fd directory = number < 0 ? null : new Fd(number, inode)) {
+          if (directory != null && directory.stat().filesystem() == inode.stat().filesystem()) {
+            Posix.check(Posix.C.syncfs(directory.number()), inode);
+            return;
+          }
+        }
+      }
+    }
+    Posix.C.sync();
+  }
 }

@@ -35,6 +35,10 @@ public interface LibC {
 
   int fsync(int fd);
 
+  int syncfs(int fd);
+
+  void sync();
+
   int ftruncate(int fd, long length);
 
   int fallocate(int fd, int mode, long offset, long length);

@@ -1,5 +1,7 @@
 package dev.larder.server.batch;
 
+import com.github.benmanes.caffeine.cache.Cache;
+import com.github.benmanes.caffeine.cache.Caffeine;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.Facts;
 import dev.larder.protocol.FsException;
@@ -14,6 +16,7 @@ import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import dev.larder.server.batch.LedgerRecord.Step;
 import dev.larder.server.export.Export;
+import dev.larder.server.export.LastWalk;
 import dev.larder.server.lease.Announcement;
 import dev.larder.server.lease.Announcer;
 import dev.larder.server.lease.Delegations;
@@ -26,9 +29,11 @@ import dev.larder.server.stage.Staging;
 import dev.larder.server.store.InodeLocks;
 import dev.larder.server.store.IntentLog;
 import dev.larder.server.store.MappedWrites;
+import dev.larder.server.store.OwnerAccess;
 import dev.larder.server.store.Receipts;
 import dev.larder.server.store.Versions;
 import dev.larder.server.support.Hashing;
+import java.time.Duration;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.LinkedHashMap;
@@ -38,6 +43,9 @@ import java.util.concurrent.Executor;
 
 /** Answers the requests that carry a journal's changes, or end it. */
 public final class Batches {
+  /** A journal's changes that were logged with no answer in between, as offline. */
+  private record Backlog(long journal, long known) {}
+
   private static final Reply.Applied NEEDS_STAGE =
       new Reply.Applied(Facts.NONE, List.of(), List.of(), List.of(), true);
   private static final Request.Patch NO_CONTENT =
@@ -55,11 +63,21 @@ public final class Batches {
   private final InodeLocks inodeLocks;
   private final MappedWrites mappedWrites;
   private final Overwriter overwriter;
+  private final OwnerAccess ownerAccess;
   private final NameWriter writer;
   private final Observer observer;
   private final Announcer announcer;
   private final Delegations delegations;
   private final Executor workers;
+
+  /** The batches of one backlog share the walks that look for its missing files. */
+  private final Cache<Backlog, LastWalk> walks =
+      Caffeine.newBuilder()
+          .maximumSize(16)
+          .expireAfterWrite(Duration.ofMinutes(1))
+          .softValues()
+          .executor(Runnable::run)
+          .build();
 
   public Batches(
       Ledgers ledgers,
@@ -71,6 +89,8 @@ public final class Batches {
       InodeLocks inodeLocks,
       MappedWrites mappedWrites,
       Overwriter overwriter,
+      OwnerAccess ownerAccess,
+      NameWriter writer,
       Observer observer,
       Announcer announcer,
       Delegations delegations,
@@ -84,7 +104,8 @@ public final class Batches {
     this.inodeLocks = inodeLocks;
     this.mappedWrites = mappedWrites;
     this.overwriter = overwriter;
-    this.writer = new NameWriter(export, versions);
+    this.ownerAccess = ownerAccess;
+    this.writer = writer;
     this.observer = observer;
     this.announcer = announcer;
     this.delegations = delegations;
@@ -115,9 +136,11 @@ public final class Batches {
     }
     Announcement announcement = announcer.begin().allowingGaps();
     Facts facts;
-    try (Tree tree = new Tree(session, ledger, export, observer, delegations);
+    LastWalk walk =
+        walks.get(new Backlog(batch.journal(), batch.known()), unused -> new LastWalk());
+    try (Tree tree = new Tree(session, ledger, export, observer, delegations, walk);
         Effects effects = new Effects(tree, announcement, workers)) {
-      FileStates states = new FileStates(tree, versions, inodeLocks, mappedWrites);
+      FileStates states = new FileStates(tree, versions, inodeLocks, mappedWrites, ownerAccess);
       UnseenMoves moves = new UnseenMoves(tree, effects, states, writer);
       Creations creations = new Creations(tree, effects, states, moves, writer);
       BatchRun run =

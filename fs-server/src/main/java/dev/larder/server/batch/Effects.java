@@ -183,10 +183,16 @@ final class Effects implements Held {
     List<Ref> all = new ArrayList<>(step.unsynced());
     step.names().stream().filter(Mention::changed).forEach(name -> all.add(name.directory()));
     for (Ref ref : all) {
-      Item item =
-          unsynced.containsKey(ref.id()) ? null : ifReachable(() -> tree.export().find(ref));
-      if (item != null) {
-        unsynced.put(item.id(), hold(item));
+      try {
+        Item item = unsynced.containsKey(ref.id()) ? null : tree.search(ref.id(), ref.path());
+        if (item != null) {
+          unsynced.put(item.id(), hold(item));
+        }
+      } catch (FsException e) {
+        if (!e.is(Errno.EACCES)) {
+          throw e;
+        }
+        tree.export().syncOutOfReach(ref.path());
       }
     }
   }

@@ -25,6 +25,7 @@ import dev.larder.server.export.Item;
 import dev.larder.server.ops.Overwriter;
 import dev.larder.server.stage.StagedPatch;
 import dev.larder.server.store.IntentLog;
+import dev.larder.server.store.OwnerAccess;
 import dev.larder.server.store.Receipts;
 import java.util.ArrayList;
 import java.util.List;
@@ -68,6 +69,9 @@ final class FileChanges {
     Change change = task.change();
     Item item = find(change);
     if (item == null) {
+      if (Mode.is(change.mode(), Mode.DIRECTORY)) {
+        tree.export().requireDisksOf(new Ref(tree.idOf(change.file()), change.place().path()));
+      }
       Verdict verdict = Judge.of(Action.SET_ATTRS, Finding.ABSENT);
       if (verdict != Verdict.YIELD) {
         throw verdict.unsupported();
@@ -172,12 +176,12 @@ final class FileChanges {
     AttrChange attrs =
         AttrChange.ofMode(Attributes.modeAfterWrite(tree.session().grant(), before.mode()))
             .then(wanted);
-    if (exact && !Attributes.isOpenToOwner(now)) {
+    if (exact && !OwnerAccess.isOpen(now)) {
       // Opening it takes a chmod, which moves its stamp.
       states.vouchIfExpected(item, task.change().file(), AttrChange.KEEP_TIME);
     }
     try (Held shown = states.show(before);
-        Fd content = Attributes.openForWriting(item)) {
+        Fd content = states.openForWriting(item)) {
       Overwriter.Written written =
           overwriter.overwrite(
               task.op(), item, content, before, task.content().staged(), attrs, !exact);

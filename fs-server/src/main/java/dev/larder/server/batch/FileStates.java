@@ -9,13 +9,14 @@ import dev.larder.protocol.Threads;
 import dev.larder.protocol.Version;
 import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.journal.Expected;
+import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.sys.Stat;
 import dev.larder.server.batch.Judge.Finding;
-import dev.larder.server.export.Attributes;
 import dev.larder.server.export.Item;
 import dev.larder.server.store.InodeLocks;
 import dev.larder.server.store.MappedWrites;
+import dev.larder.server.store.OwnerAccess;
 import dev.larder.server.store.Versions;
 import java.util.Optional;
 import java.util.concurrent.atomic.AtomicBoolean;
@@ -31,13 +32,20 @@ final class FileStates {
   private final Versions versions;
   private final InodeLocks inodeLocks;
   private final MappedWrites mappedWrites;
+  private final OwnerAccess ownerAccess;
 
-  FileStates(Tree tree, Versions versions, InodeLocks inodeLocks, MappedWrites mappedWrites) {
+  FileStates(
+      Tree tree,
+      Versions versions,
+      InodeLocks inodeLocks,
+      MappedWrites mappedWrites,
+      OwnerAccess ownerAccess) {
     this.tree = tree;
     this.ledger = tree.ledger();
     this.versions = versions;
     this.inodeLocks = inodeLocks;
     this.mappedWrites = mappedWrites;
+    this.ownerAccess = ownerAccess;
   }
 
   Held lock(Item item) {
@@ -54,6 +62,10 @@ final class FileStates {
 
   Held show(Attr old) {
     return inodeLocks.show(old);
+  }
+
+  Fd openForWriting(Item item) {
+    return ownerAccess.open(item, Posix.O_RDWR);
   }
 
   Version versionOf(Item item) {
@@ -108,7 +120,7 @@ final class FileStates {
       Threads.sleep(unsettled + 1);
     }
     Version version = versionOf(item);
-    if (!ledger.isInDoubt() || Attributes.isOpenToOwner(item.fd().stat())) {
+    if (!ledger.isInDoubt() || OwnerAccess.isOpen(item.fd().stat())) {
       return content.isIn(item, () -> item.open(Posix.O_RDONLY)) ? version : null;
     }
     // An earlier try may have made it, with a mode that keeps this server out.
@@ -116,7 +128,7 @@ final class FileStates {
     versions.keepingContent(
         item,
         false,
-        () -> isSame.set(content.isIn(item, () -> Attributes.openAsOwner(item, Posix.O_RDONLY))));
+        () -> isSame.set(content.isIn(item, () -> ownerAccess.open(item, Posix.O_RDONLY))));
     Version after = versionOf(item);
     return isSame.get() && after.sameContent(version) ? after : null;
   }

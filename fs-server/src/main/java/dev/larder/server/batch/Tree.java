@@ -12,6 +12,7 @@ import dev.larder.protocol.journal.Expected;
 import dev.larder.protocol.journal.Place;
 import dev.larder.server.export.Export;
 import dev.larder.server.export.Item;
+import dev.larder.server.export.LastWalk;
 import dev.larder.server.lease.Delegations;
 import dev.larder.server.lease.Observer;
 import dev.larder.server.session.Session;
@@ -37,6 +38,7 @@ final class Tree implements Held {
   private final Export export;
   private final Observer observer;
   private final Delegations delegations;
+  private final LastWalk lastWalk;
 
   /** Directories stay open until the batch has been announced. */
   private final Closer opened = new Closer();
@@ -45,12 +47,19 @@ final class Tree implements Held {
   private final Set<Long> entered = new HashSet<>();
   private final Set<Long> searchedInVain = new HashSet<>();
 
-  Tree(Session session, Ledger ledger, Export export, Observer observer, Delegations delegations) {
+  Tree(
+      Session session,
+      Ledger ledger,
+      Export export,
+      Observer observer,
+      Delegations delegations,
+      LastWalk lastWalk) {
     this.session = session;
     this.ledger = ledger;
     this.export = export;
     this.observer = observer;
     this.delegations = delegations;
+    this.lastWalk = lastWalk;
   }
 
   Session session() {
@@ -91,15 +100,22 @@ final class Tree implements Held {
     return item.hasId(idOf(file));
   }
 
-  /** The place's directory, wherever it has moved, or else whichever has its path. */
+  /**
+   * The place's directory, wherever it has moved, or else whichever has its path. Throws if it may
+   * be on a disk that is unplugged.
+   */
   @Nullable Item directory(Place place) {
     Item known = directories.get(place.directory());
     if (known != null || place.directory() == 0) {
       return known;
     }
     RemotePath path = place.path().parent();
-    Item found = search(idOf(new Expected(place.directory(), Version.NONE)), path);
-    found = found != null ? found : export.at(path);
+    long id = idOf(new Expected(place.directory(), Version.NONE));
+    Item found = search(id, path);
+    if (found == null) {
+      export.requireDisksOf(new Ref(id, path));
+      found = export.at(path);
+    }
     if (found != null && !found.isDirectory()) {
       found.close();
       return null;
@@ -229,7 +245,7 @@ final class Tree implements Held {
     Item found = export.findByEitherId(new Ref(id, path));
     if (found == null) {
       LedgerRecord.Left left = ledger.left(id);
-      found = export.search(left == null ? new Ref(id, path) : left.file());
+      found = export.search(left == null ? new Ref(id, path) : left.file(), lastWalk);
     }
     if (found == null) {
       LOG.debug("{} is nowhere in the export", path);

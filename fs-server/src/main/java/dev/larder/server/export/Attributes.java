@@ -6,15 +6,12 @@ import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Mode;
 import dev.larder.protocol.Version;
-import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Inodes;
-import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.sys.Stat;
 import dev.larder.server.support.Grant;
 
 /** Sets owners, modes and times, within what the server's user and the mount's key may do. */
 public final class Attributes {
-  private static final int OWNER_READ_WRITE = 0600;
   private static final int PRIVILEGED = Mode.SETUID | Mode.SETGID;
 
   private Attributes() {}
@@ -87,35 +84,6 @@ public final class Attributes {
   /** Restores the mode, which a write may have reduced, and applies the change. */
   public static void afterWriting(Item item, Attr before, AttrChange change) {
     settle(item, AttrChange.ofMode(before.mode()).then(change));
-  }
-
-  /**
-   * Opens even a read-only file of the server's user: a mount may have had it open since before.
-   */
-  public static Fd openForWriting(Item item) {
-    return openAsOwner(item, Posix.O_RDWR);
-  }
-
-  public static boolean isOpenToOwner(Stat stat) {
-    return (stat.mode() & OWNER_READ_WRITE) == OWNER_READ_WRITE;
-  }
-
-  /** Opens a file of the server's user whatever its mode, which it may change for a moment. */
-  public static Fd openAsOwner(Item item, int flags) {
-    try {
-      return item.open(flags);
-    } catch (FsException e) {
-      Stat stat = item.fd().stat();
-      if (!e.is(Errno.EACCES) || stat.uid() != Posix.getuid()) {
-        throw e;
-      }
-      Inodes.chmod(item.fd(), stat.mode() | OWNER_READ_WRITE);
-      try {
-        return item.open(flags);
-      } finally {
-        Inodes.chmod(item.fd(), stat.mode());
-      }
-    }
   }
 
   // An ordinary user can write files that it cannot give away or backdate. The write still counts.

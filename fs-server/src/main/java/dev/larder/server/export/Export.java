@@ -48,6 +48,7 @@ public final class Export implements Held {
   private final Volumes volumes;
   private final FileIds ids;
   private final MountTable mounts;
+  private final NestedDisks disks = new NestedDisks();
   private final RecentMoves moves = new RecentMoves();
   private final OpenDirectories recent = new OpenDirectories(Clock.SYSTEM);
   private volatile Reply.Space space;
@@ -76,6 +77,11 @@ public final class Export implements Held {
   /** Has ids on other volumes outlast this server. Call it before anything is looked for. */
   public void keepVolumeTagsIn(Path directory) {
     tags.keepIn(directory);
+  }
+
+  /** Has it be known after a restart which disks belong inside the export. */
+  public void keepNestedDisksIn(Path file) {
+    disks.keepIn(file);
   }
 
   /** Where there is still a choice, gives this directory an id under which a mount knows it. */
@@ -203,12 +209,67 @@ public final class Export implements Held {
         child.close();
         return null;
       }
+      if (child.isDirectory() && isTopOfDisk(child, directory)) {
+        noteDisk(child, directory);
+      }
       return child;
     } catch (FsException e) {
       if (e.is(Errno.ENOENT, Errno.ESTALE)) {
         return null;
       }
       throw e;
+    }
+  }
+
+  private boolean isTopOfDisk(Item child, Item directory) {
+    return isMountPoint(child.path()) || child.stat().filesystem() != directory.stat().filesystem();
+  }
+
+  private void noteDisk(Item top, Item directory) {
+    NestedDisks.Mounted disk = new NestedDisks.Mounted(top.path(), top.id());
+    // The table may be a moment behind, and a subvolume has a device of its own without a mount.
+    boolean mayBeSubvolume = top.volume().type() == Volume.BTRFS && !isMountPoint(top.path());
+    if (!mayBeSubvolume
+        && !disks.isNoted(disk)
+        && (top.stat().filesystem() != directory.stat().filesystem()
+            || mounts.read().containsKey(top.path()))) {
+      disks.note(disk);
+    }
+  }
+
+  /** Call it for a directory that cannot be found. Throws if it may be on a disk that is away. */
+  public void requireDisksOf(Ref missing) {
+    for (NestedDisks.Mounted disk : disks.around(missing.path())) {
+      // The disks around a mount's own directory are that directory's identity.
+      boolean isInside = !SCOPE.get().path().startsWith(disk.path());
+      boolean mayBeOnIt =
+          missing.id() == 0 || FileIds.isHashed(missing.id()) || !FileIds.isHashed(disk.top());
+      if (isInside && mayBeOnIt) {
+        try (Item top = find(new Ref(disk.top(), disk.path()))) {
+          if (top == null) {
+            throw new FsException(
+                Errno.ENODEV,
+                "the disk that was mounted on " + disk.path().last() + " is not there");
+          }
+        }
+      }
+    }
+  }
+
+  /** Makes a file durable that lies below a directory which the server may not search. */
+  public void syncOutOfReach(RemotePath path) {
+    try (Item item = at(path)) {
+      if (item != null) {
+        Inodes.syncFilesystem(item.fd());
+      }
+    } catch (FsException e) {
+      if (!e.is(Errno.EACCES) || path.isRoot()) {
+        throw e;
+      } else if (isMountPoint(path)) {
+        Posix.C.sync();
+      } else {
+        syncOutOfReach(path.parent());
+      }
     }
   }
 
@@ -319,13 +380,18 @@ public final class Export implements Held {
     return item;
   }
 
-  /** Like {@link #findByEitherId}, but as a last resort looks through the export for the file. */
+  /** Tries {@link #findByEitherId}, and as a last resort looks through the export for the file. */
   public @Nullable Item search(Ref ref) {
+    return search(ref, new LastWalk());
+  }
+
+  /** For many searches in a row, of files that all existed before the first. */
+  public @Nullable Item search(Ref ref, LastWalk last) {
     Item item = findByEitherId(ref);
     if (item != null || deleted.getIfPresent(ref.id()) != null) {
       return item;
     }
-    item = walkTo(ref);
+    item = last.covers(ref.path()) ? findAsSeen(ref, last) : walkTo(ref, last);
     if (item != null && !ref.path().isRoot()) {
       // So that the mount's next request finds it, as one that reads after a lock.
       moves.add(ref.path(), item.path());
@@ -333,39 +399,71 @@ public final class Export implements Held {
     return item;
   }
 
-  private @Nullable Item walkTo(Ref ref) {
-    Deque<RemotePath> queue = new ArrayDeque<>(List.of(SCOPE.get().path()));
-    for (int seen = 0; !queue.isEmpty() && seen < SEARCH_ENTRIES; ) {
-      RemotePath next = queue.removeFirst();
-      List<At.Dirent> entries = List.of();
-      try (Item found = at(next)) {
-        // The entry of a subvolume or a mount point does not have its inode number.
-        if (found != null && found.id() == ref.id()) {
-          return matching(ref.id(), next);
+  private @Nullable Item findAsSeen(Ref ref, LastWalk last) {
+    boolean hasMoved = false;
+    for (LastWalk.Sighting seen : last.sightingsOf(ref.id())) {
+      try (Item item = at(seen.path())) {
+        if (item != null && item.id() == ref.id()) {
+          return item.duplicate();
         }
-        if (found != null && found.isDirectory() && mayHold(found, ref)) {
-          entries = At.entries(found.fd(), 0, SEARCH_ENTRIES);
-        }
+        hasMoved |= item == null || item.stat().inode() != seen.inode();
       } catch (FsException e) {
-        if (!e.is(Errno.EACCES, Errno.ENOENT, Errno.ENOTCONN)) {
-          throw e;
-        }
-      }
-      for (At.Dirent entry : entries) {
-        seen++;
-        RemotePath path = next.child(entry.name());
-        Item item = FileIds.mayHaveInode(ref.id(), entry.inode()) ? matching(ref.id(), path) : null;
-        if (item != null) {
-          return item;
-        }
-        if (entry.maybeDirectory() && ref.path().startsWith(path)) {
-          queue.addFirst(path);
-        } else if (entry.maybeDirectory()) {
-          queue.addLast(path);
-        }
+        passOverIfUnreachable(e);
       }
     }
-    return null;
+    return hasMoved ? walkTo(ref, last) : null;
+  }
+
+  /** A first walk ends at the file. A later one goes on, since still more searches may follow. */
+  private @Nullable Item walkTo(Ref ref, LastWalk record) {
+    boolean goesOn = record.walks() > 0;
+    record.begin();
+    RemotePath found = null;
+    Deque<RemotePath> queue = new ArrayDeque<>(List.of(SCOPE.get().path()));
+    for (int seen = 0; !queue.isEmpty() && seen < SEARCH_ENTRIES && (found == null || goesOn); ) {
+      RemotePath next = queue.removeFirst();
+      try (Item directory = at(next)) {
+        // The entry of a subvolume or a mount point does not have its inode number.
+        found = directory != null && directory.id() == ref.id() ? next : found;
+        for (At.Dirent entry : entriesToSearch(directory, ref, record)) {
+          seen++;
+          if (found == null && FileIds.mayHaveInode(ref.id(), entry.inode())) {
+            try (Item item = matching(ref.id(), next.child(entry.name()))) {
+              found = item == null ? null : item.path();
+            }
+          }
+          if (entry.maybeDirectory() && ref.path().startsWith(next.child(entry.name()))) {
+            queue.addFirst(next.child(entry.name()));
+          } else if (entry.maybeDirectory()) {
+            queue.addLast(next.child(entry.name()));
+          }
+        }
+      } catch (FsException e) {
+        passOverIfUnreachable(e);
+      }
+    }
+    if (found == null || goesOn) {
+      record.finish();
+    }
+    return found == null ? null : matching(ref.id(), found);
+  }
+
+  private List<At.Dirent> entriesToSearch(@Nullable Item directory, Ref ref, LastWalk record) {
+    if (directory == null || !directory.isDirectory()) {
+      return List.of();
+    } else if (!mayHold(directory, ref)) {
+      record.passOver(directory.path());
+      return List.of();
+    }
+    List<At.Dirent> entries = At.entries(directory.fd(), 0, SEARCH_ENTRIES);
+    record.add(directory, entries);
+    return entries;
+  }
+
+  private static void passOverIfUnreachable(FsException failure) {
+    if (!failure.is(Errno.EACCES, Errno.ENOENT, Errno.ENOTCONN)) {
+      throw failure;
+    }
   }
 
   // A whole machine has /proc and network mounts, and no rename crosses from one mount to another.

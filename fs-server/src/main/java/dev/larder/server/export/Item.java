@@ -67,10 +67,11 @@ public record Item(
       try (Fd readable = fd.reopen(Posix.O_RDONLY)) {
         readable.sync();
       } catch (FsException e) {
-        // Only a file that this user may read can be synced.
         if (!e.is(Errno.EACCES)) {
           throw e;
         }
+        // Only a file that this user may read can be synced by itself.
+        Inodes.syncFilesystem(fd);
       }
     }
   }

@@ -4,6 +4,8 @@ import dev.larder.protocol.Attr;
 import dev.larder.protocol.AttrChange;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
+import dev.larder.protocol.Held;
+import dev.larder.protocol.Limits;
 import dev.larder.protocol.Ranges;
 import dev.larder.protocol.Ref;
 import dev.larder.protocol.Threads;
@@ -18,11 +20,14 @@ import dev.larder.server.Intent;
 import dev.larder.server.export.Attributes;
 import dev.larder.server.export.Item;
 import dev.larder.server.stage.StagedPatch;
+import dev.larder.server.store.Growth;
 import dev.larder.server.store.History;
 import dev.larder.server.store.IntentLog;
 import dev.larder.server.store.Receipts;
 import dev.larder.server.store.Recovery;
 import dev.larder.server.store.Versions;
+import java.util.ArrayList;
+import java.util.List;
 import java.util.Optional;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -78,15 +83,20 @@ public final class Overwriter {
     changed.add(Math.min(size, before.size()), Math.max(size, before.size()));
     Intent.Undo undo = new Intent.Undo(before, changed.within(0, before.size()), Posix.now());
     Ref file = new Ref(item.id(), item.path());
+    boolean growsByAppending =
+        append || (staged.isAppend() && patch.appendedFrom() == before.size());
     Stat after;
     boolean isExact;
     try {
       intents.beginOverwrite(
-          new Intent(op, Intent.Kind.OVERWRITES, file, Optional.of(undo)), content);
-      if (append) {
-        staged.appendTo(content);
-      } else {
-        patch(content, before.size(), staged);
+          new Intent(op, Intent.Kind.OVERWRITES, file, Optional.of(undo)),
+          growsByAppending ? growthOf(staged, before) : Growth.ofPatch(before.size(), size),
+          content);
+      if (!append) {
+        patch(content, before.size(), staged, growsByAppending);
+      }
+      if (growsByAppending) {
+        appendTo(item, content, staged);
       }
       after = stampAnew(item, content, before, attrs);
       content.sync();
@@ -117,15 +127,47 @@ public final class Overwriter {
     return new Written(version, isExact);
   }
 
-  private static void patch(Fd content, long oldSize, StagedPatch staged) {
+  private static void patch(Fd content, long oldSize, StagedPatch staged, boolean upToAdditions) {
     Request.Patch patch = staged.patch();
     content.zero(patch.zeroed().within(0, Math.min(patch.size(), oldSize)));
-    if (staged.isAppend() && patch.appendedFrom() == oldSize) {
+    if (upToAdditions) {
       staged.writeStartTo(content);
-      staged.appendTo(content);
     } else {
       staged.writeTo(content, 0, 0);
       content.truncate(patch.size());
+    }
+  }
+
+  private static Growth.Note growthOf(StagedPatch staged, Attr before) {
+    long start = staged.patch().appendedFrom();
+    long length = staged.patch().size() - start;
+    byte[] head = staged.read(start, (int) Math.min(length, Growth.HEAD_BYTES));
+    return Growth.ofAppend(before.size(), head, length);
+  }
+
+  /** Puts the additions at the file's end, wherever a direct writer moves that meanwhile. */
+  private void appendTo(Item item, Fd content, StagedPatch staged) {
+    long done = staged.patch().appendedFrom();
+    long end = staged.patch().size();
+    List<Ranges.Range> pieces = new ArrayList<>();
+    // Counted from its start, so that a small append is one write, which no other can split.
+    for (Ranges.Range range : staged.additions().list()) {
+      for (long at = range.start(); at < range.end(); at += Limits.CHUNK_BYTES) {
+        pieces.add(new Ranges.Range(at, Math.min(range.end(), at + Limits.CHUNK_BYTES)));
+      }
+    }
+    try (Growth growth = intents.openGrowth(item.id());
+        Held appending = content.appending()) {
+      for (Ranges.Range piece : pieces) {
+        if (piece.start() > done) {
+          growth.extend(content, piece.start() - done);
+        }
+        growth.append(content, staged.read(piece), piece.end() == end);
+        done = piece.end();
+      }
+      if (end > done) {
+        growth.extend(content, end - done);
+      }
     }
   }
 

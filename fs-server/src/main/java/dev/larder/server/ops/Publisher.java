@@ -14,6 +14,7 @@ import dev.larder.protocol.Ref;
 import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.Version;
 import dev.larder.protocol.sys.Fd;
+import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.sys.Stat;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
@@ -28,6 +29,7 @@ import dev.larder.server.stage.Staging;
 import dev.larder.server.store.Conflicts;
 import dev.larder.server.store.InodeLocks;
 import dev.larder.server.store.MappedWrites;
+import dev.larder.server.store.OwnerAccess;
 import dev.larder.server.store.Receipts;
 import dev.larder.server.store.Versions;
 import dev.larder.server.support.Hashing;
@@ -56,6 +58,7 @@ public final class Publisher {
   private final Holds holds;
   private final Creator creator;
   private final Overwriter overwriter;
+  private final OwnerAccess ownerAccess;
   private final LongAdder publishes = new LongAdder();
 
   public Publisher(
@@ -70,7 +73,8 @@ public final class Publisher {
       MappedWrites mappedWrites,
       Holds holds,
       Creator creator,
-      Overwriter overwriter) {
+      Overwriter overwriter,
+      OwnerAccess ownerAccess) {
     this.export = export;
     this.staging = staging;
     this.versions = versions;
@@ -83,6 +87,7 @@ public final class Publisher {
     this.holds = holds;
     this.creator = creator;
     this.overwriter = overwriter;
+    this.ownerAccess = ownerAccess;
   }
 
   public long publishes() {
@@ -193,7 +198,7 @@ public final class Publisher {
         return Result.of(Reply.Outcome.NEEDS_WHOLE);
       }
       try (Held shown = inodeLocks.show(before);
-          Fd content = Attributes.openForWriting(item)) {
+          Fd content = ownerAccess.open(item, Posix.O_RDWR)) {
         if (!seen && !append && before.size() > 0) {
           conflicts.keep(item, content, "replaced by a mount that had not seen it");
         }

@@ -4,7 +4,6 @@ import static java.util.Objects.requireNonNull;
 
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
-import dev.larder.protocol.Held;
 import dev.larder.protocol.Limits;
 import dev.larder.protocol.Ranges;
 import dev.larder.protocol.sys.Fd;
@@ -150,30 +149,16 @@ public final class StagedPatch {
         .forEachPiece(Limits.CHUNK_BYTES, piece -> file.write(piece.start(), read(piece)));
   }
 
-  /** Puts the additions at the file's end, wherever a direct writer moves that meanwhile. */
-  public void appendTo(Fd file) {
-    long done = patch.appendedFrom();
-    try (Held appending = file.appending()) {
-      for (Ranges.Range range : data().within(done, patch.size()).list()) {
-        extend(file, range.start() - done);
-        Ranges.of(range.start(), range.end())
-            .forEachPiece(Limits.CHUNK_BYTES, piece -> file.write(0, read(piece)));
-        done = range.end();
-      }
-      extend(file, patch.size() - done);
-    }
+  /** The parts of the additions that are to be written. Only a large hole is worth leaving out. */
+  public Ranges additions() {
+    Ranges written = Ranges.of(patch.appendedFrom(), patch.size());
+    written.copy().removeAll(data()).list().stream()
+        .filter(hole -> hole.length() > Limits.CHUNK_BYTES)
+        .forEach(hole -> written.remove(hole.start(), hole.end()));
+    return written;
   }
 
-  // Growing a file is not atomic as an append is, so only a large hole is worth it.
-  private static void extend(Fd appending, long hole) {
-    if (hole > Limits.CHUNK_BYTES) {
-      appending.truncate(appending.stat().size() + hole);
-    } else {
-      appending.write(0, new byte[(int) hole]);
-    }
-  }
-
-  private byte[] read(Ranges.Range piece) {
+  public byte[] read(Ranges.Range piece) {
     return read(piece.start(), (int) piece.length());
   }
 

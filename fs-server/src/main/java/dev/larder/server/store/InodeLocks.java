@@ -109,7 +109,7 @@ public final class InodeLocks {
 
   private void recover(long id) {
     try (Held locked = write(id)) {
-      recovery.dropPartial(id);
+      recovery.clearRemains(id);
     } catch (FsException e) {
       // That file stays withheld, and the others are served.
       LOG.debug("cannot complete an interrupted change yet: {}", e.getMessage());

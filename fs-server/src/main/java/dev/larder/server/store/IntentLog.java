@@ -62,13 +62,24 @@ public final class IntentLog {
   }
 
   /** Records a change of content. Once this returns, the old bytes survive a power loss. */
-  public void beginOverwrite(Intent intent, Fd content) {
+  public void beginOverwrite(Intent intent, Growth.Note growth, Fd content) {
     long id = intent.file().id();
     open.add(id);
     markUndecided(id, intent.op());
-    UndoFile.write(partialOf(id), intent, content);
+    UndoFile.write(partialOf(id), intent, growth, content);
     Disk.rename(partialOf(id), fileOf(id));
     sync();
+  }
+
+  /** For the change of content that is under way, to append through. */
+  public Growth openGrowth(long id) {
+    try (UndoFile file = UndoFile.open(fileOf(id))) {
+      if (file == null) {
+        throw new FsException(
+            Errno.EIO, "the record of a publish has gone from the state directory");
+      }
+      return file.openGrowth();
+    }
   }
 
   /**

@@ -42,12 +42,7 @@ public final class Receipts {
     return Sealed.next(Receipt.class, ByteBuffer.wrap(slot));
   }
 
-  /** This mutation's receipt, unless a later one has taken its slot. */
-  public Optional<Receipt> of(Request.Op op) {
-    return latestInSlot(op).filter(receipt -> receipt.number == op.number());
-  }
-
-  /** The same, but it refuses a mutation that the mount has long given up. */
+  /** This mutation's receipt. Refuses a mutation that the mount has long given up. */
   public Optional<Receipt> find(Request.Op op) {
     Optional<Receipt> latest = latestInSlot(op);
     if (latest.isPresent() && latest.get().number > op.number()) {

@@ -7,6 +7,7 @@ import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.Text;
 import dev.larder.protocol.sys.Fd;
+import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.sys.Stat;
 import dev.larder.protocol.wire.Request;
 import dev.larder.server.Intent;
@@ -35,7 +36,8 @@ public final class Recovery {
   private final IntentLog intents;
   private final Receipts receipts;
   private final History history;
-  private final Versions versions;
+  private final RestoredVersions restored;
+  private final OwnerAccess ownerAccess;
   private final Conflicts conflicts;
 
   // By file id: failed publishes whose receipts the disk has not let us take back yet.
@@ -49,13 +51,15 @@ public final class Recovery {
       IntentLog intents,
       Receipts receipts,
       History history,
-      Versions versions,
+      RestoredVersions restored,
+      OwnerAccess ownerAccess,
       Conflicts conflicts) {
     this.export = export;
     this.intents = intents;
     this.receipts = receipts;
     this.history = history;
-    this.versions = versions;
+    this.restored = restored;
+    this.ownerAccess = ownerAccess;
     this.conflicts = conflicts;
   }
 
@@ -70,6 +74,7 @@ public final class Recovery {
             ids.remove(id);
           }
         });
+    ids.addAll(ownerAccess.idsWithNotes());
     return ids;
   }
 
@@ -81,9 +86,10 @@ public final class Recovery {
     }
   }
 
-  /** The caller holds the inode lock for writing. */
-  void dropPartial(long id) {
+  /** Clears up after a change that had not begun. The caller holds the inode lock for writing. */
+  void clearRemains(long id) {
     intents.dropPartial(id);
+    ownerAccess.complete(id);
   }
 
   boolean isNeeded(long id) {
@@ -165,7 +171,7 @@ public final class Recovery {
         intents.move(id, item.id());
         return;
       }
-      try (Fd content = Attributes.openForWriting(item)) {
+      try (Fd content = ownerAccess.open(item, Posix.O_RDWR)) {
         if (item.stat().ctime() - file.undo().started() > SUSPICIOUS_NANOS) {
           conflicts.keep(item, content, "changed while an interrupted publish was pending");
         }
@@ -213,11 +219,17 @@ public final class Recovery {
   private void undo(UndoFile file, Item item, Fd content) {
     Attr before = file.undo().before();
     file.restore(content);
-    Attributes.afterWriting(item, before, AttrChange.ofTimes(before.atime(), before.mtime()));
+    // With what others have appended, the file is a new version, and keeps the time of that.
+    boolean isAsBefore = content.stat().size() == before.size();
+    Attributes.afterWriting(
+        item,
+        before,
+        isAsBefore ? AttrChange.ofTimes(before.atime(), before.mtime()) : AttrChange.NONE);
     content.sync();
     Stat after = content.stat();
-    versions.changedAttributes(item.id(), before.version(), after);
-    history.link(item.id(), before.version().stamp(), Versions.stamp(item.id(), after));
+    if (after.size() == before.size()) {
+      restored.add(item.id(), before.version(), after);
+    }
     intents.end(item.id());
   }
 

@@ -12,10 +12,14 @@ import dev.larder.protocol.wire.Sealed;
 import dev.larder.server.Intent;
 import java.nio.ByteBuffer;
 import java.nio.file.Path;
+import java.util.List;
 import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 
-/** A journal file that is open for reading: its intent, and the old bytes behind it. */
+/**
+ * A journal file that is open for reading: its intent, the old bytes behind it, and then the notes
+ * of its {@link Growth}.
+ */
 record UndoFile(Fd fd, Intent intent, long dataOffset) implements Held {
   /** Returns null if the file is absent, or its head is incomplete. */
   static @Nullable UndoFile open(Path path) {
@@ -46,23 +50,35 @@ record UndoFile(Fd fd, Intent intent, long dataOffset) implements Held {
   }
 
   /** Writes the intent, and the bytes that it says are saved, durably. */
-  static void write(Path path, Intent intent, Fd content) {
+  static void write(Path path, Intent intent, Growth.Note growth, Fd content) {
     Intent.Undo undo = intent.undo().orElseThrow();
     byte[] head = Sealed.seal(intent);
     try (Fd fd = Fd.open(path, Posix.O_WRONLY | Posix.O_CREAT | Posix.O_TRUNC)) {
       fd.write(0, head);
       content.copyTo(fd, content.dataWithin(undo.saved()), Blocks.wholePages(head.length));
+      fd.write(notesAt(undo, Blocks.wholePages(head.length)), Sealed.seal(growth));
       fd.sync();
     }
+  }
+
+  private static long notesAt(Intent.Undo undo, long dataOffset) {
+    List<Ranges.Range> saved = undo.saved().list();
+    return dataOffset + (saved.isEmpty() ? 0 : saved.get(saved.size() - 1).end());
+  }
+
+  Growth openGrowth() {
+    return new Growth(fd.reopen(Posix.O_RDWR), notesAt(undo(), dataOffset));
   }
 
   Intent.Undo undo() {
     return intent.undo().orElseThrow();
   }
 
-  /** Gives the file its old bytes and size. It may be repeated. */
+  /** Gives the file its old bytes, and takes out those that were added. It may be repeated. */
   void restore(Fd content) {
-    content.truncate(undo().before().size());
+    try (Growth growth = openGrowth()) {
+      growth.undo(content, undo().before().size());
+    }
     Ranges stored = new Ranges();
     for (Ranges.Range range : fd.dataWithin(Ranges.of(dataOffset, fd.stat().size())).list()) {
       stored.addAll(undo().saved().within(range.start() - dataOffset, range.end() - dataOffset));

@@ -86,6 +86,11 @@ public final class Versions {
     return version;
   }
 
+  /** Takes over what an earlier server knew. It counts only while the file has that stamp. */
+  void remember(long id, Version version) {
+    lines.put(id, new Line(version, List.of()));
+  }
+
   /** Records a change that left the content alone. */
   void changedAttributes(long id, Version before, Stat after) {
     lines.put(id, new Line(new Version(stamp(id, after), before.content()), stepsTo(id, before)));

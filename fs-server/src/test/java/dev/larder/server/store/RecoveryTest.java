@@ -1,13 +1,18 @@
 package dev.larder.server.store;
 
+import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import dev.larder.protocol.FsException;
+import dev.larder.protocol.Held;
 import dev.larder.protocol.Limits;
 import dev.larder.protocol.Name;
 import dev.larder.protocol.Ref;
 import dev.larder.protocol.RemotePath;
+import dev.larder.protocol.Version;
+import dev.larder.protocol.sys.Fd;
+import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import dev.larder.server.Intent;
@@ -15,6 +20,7 @@ import dev.larder.server.export.Item;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.nio.file.StandardOpenOption;
 import java.util.List;
 import java.util.Optional;
 import org.junit.jupiter.api.AfterEach;
@@ -112,6 +118,69 @@ class RecoveryTest {
       restart();
       assertThat(store.receipts.find(OP).isPresent()).isEqualTo(name.equals("f"));
     }
+  }
+
+  @Test
+  void anUndoneFileHasItsOldVersionForEveryLaterServer() {
+    Version before = store.versions.of(item.id(), item.fd().stat());
+    for (int crashes = 0; crashes < 2; crashes++) {
+      tear();
+      restart();
+      restart();
+      item = store.item("f");
+      assertThat(store.versions.isCurrent(item, item.fd().stat(), before)).isTrue();
+    }
+  }
+
+  @Test
+  void aFailedAppendIsTakenOutFromAmongDirectOnes() throws IOException {
+    try (Fd content = item.open(Posix.O_RDWR)) {
+      Growth growth = store.beginAppend(OP, item, content, " ours", " again");
+      try (Held appending = content.appending()) {
+        appendDirectly(" 1");
+        growth.append(content, " ours".getBytes(UTF_8), false);
+        appendDirectly(" 2");
+        growth.append(content, " again".getBytes(UTF_8), true);
+        appendDirectly(" ours too");
+      }
+      store.recovery.abort(OP, item, content);
+    }
+    assertThat(file).hasContent("old content 1 2 ours too");
+  }
+
+  @Test
+  void anAppendThatHadNotBegunTakesNothingOut() throws IOException {
+    try (Fd content = item.open(Posix.O_RDWR)) {
+      store.beginAppend(OP, item, content, " ours");
+    }
+    appendDirectly(" theirs");
+    Version before = store.versions.of(item.id(), item.stat());
+    restart();
+    assertThat(file).hasContent("old content theirs");
+    Item now = store.item("f");
+    assertThat(store.versions.isCurrent(now, now.stat(), before)).isFalse();
+  }
+
+  @Test
+  void anAppendWhoseNotesWereLostIsFoundByItsBytes() throws IOException {
+    try (Fd content = item.open(Posix.O_RDWR)) {
+      store.beginAppend(OP, item, content, " ours");
+    }
+    appendDirectly(" 1 ours 2");
+    restart();
+    assertThat(file).hasContent("old content 1 2");
+  }
+
+  @Test
+  void undoingAnEditSparesADirectAppend() throws IOException {
+    store.overwrite(OP, item, item.id(), 0, "new");
+    appendDirectly(" theirs");
+    restart();
+    assertThat(file).hasContent("old content theirs");
+  }
+
+  private void appendDirectly(String text) throws IOException {
+    Files.writeString(file, text, StandardOpenOption.APPEND);
   }
 
   private void tear() {

@@ -49,7 +49,7 @@ class SiblingWorkTest {
     there.close();
     takeUp(OP.session(), true);
     assertThat(here.directory.resolve("f")).hasContent("new content");
-    assertThat(here.receipts.of(OP)).isPresent();
+    assertThat(here.receipts.find(OP)).isPresent();
   }
 
   @Test

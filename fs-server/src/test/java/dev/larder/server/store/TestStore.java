@@ -39,6 +39,7 @@ public final class TestStore implements Held {
   final IntentLog intents;
   final History history;
   final Conflicts conflicts;
+  final Recovery recovery;
   private final Closer opened = new Closer();
 
   public TestStore(Path scratch) {
@@ -56,8 +57,10 @@ public final class TestStore implements Held {
     history = new History(state, null, registry);
     versions = new Versions(history);
     conflicts = new Conflicts(state);
-    inodeLocks =
-        new InodeLocks(null, new Recovery(export, intents, receipts, history, versions, conflicts));
+    RestoredVersions restored = new RestoredVersions(state, versions, history);
+    OwnerAccess access = new OwnerAccess(state, export, versions, restored);
+    recovery = new Recovery(export, intents, receipts, history, restored, access, conflicts);
+    inodeLocks = new InodeLocks(null, recovery);
   }
 
   /** What has this path. It is closed with the store. */
@@ -79,11 +82,25 @@ public final class TestStore implements Held {
       Intent.Undo undo = new Intent.Undo(before, lost, Posix.now());
       intents.beginOverwrite(
           new Intent(op, Intent.Kind.OVERWRITES, new Ref(id, item.path()), Optional.of(undo)),
+          Growth.ofPatch(stat.size(), Math.max(stat.size(), offset + text.length())),
           content);
       content.write(offset, text.getBytes(UTF_8));
       Inodes.setTimes(content, AttrChange.KEEP_TIME, Posix.now());
       return before.version();
     }
+  }
+
+  /** Begins a publish that will append these pieces, and returns what it appends them through. */
+  Growth beginAppend(Request.Op op, Item item, Fd content, String... pieces) {
+    Stat stat = content.stat();
+    Attr before = Attributes.of(item, stat, versions.of(item.id(), stat), false);
+    Intent.Undo undo = new Intent.Undo(before, new Ranges(), Posix.now());
+    Ref file = new Ref(item.id(), item.path());
+    intents.beginOverwrite(
+        new Intent(op, Intent.Kind.OVERWRITES, file, Optional.of(undo)),
+        Growth.ofAppend(stat.size(), pieces[0].getBytes(UTF_8), String.join("", pieces).length()),
+        content);
+    return opened.add(intents.openGrowth(item.id()));
   }
 
   @Override

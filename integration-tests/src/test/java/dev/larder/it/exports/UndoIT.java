@@ -24,7 +24,7 @@ import org.junit.jupiter.api.extension.RegisterExtension;
 /** The server is killed while it writes a file in a btrfs subvolume, and the disk then changes. */
 class UndoIT {
   /** The second write to the file itself, after the undo record is synced. */
-  private static final int MID_WRITE = 9;
+  private static final int MID_WRITE = 10;
 
   @RegisterExtension final Rig rig = new Rig();
   private Site site;

@@ -107,6 +107,58 @@ class BatchRetryIT {
   }
 
   @Test
+  void aKillWhileAReadOnlyFileIsBeingOpenedLeavesItReadOnly() throws IOException {
+    Request.Batch batch =
+        killedAfter(1, "chmod", () -> ours.write("read-only", "new" + ++made).batch());
+    assertThat(sh("stat -c %a export/top/read-only")).isEqualTo("644");
+    restart();
+    assertThat(sh("stat -c %a export/top/read-only")).isEqualTo("444");
+    assertThat(kinds(batch)).isEmpty();
+    assertThat(sh("cd export/top; stat -c %a read-only; cat read-only")).isEqualTo("444\nnew3");
+  }
+
+  @Test
+  void aWriteThatWasUndoneIsNoRivalOfItsRetryAfterFurtherRestarts() throws IOException {
+    Request.Batch batch =
+        killedAfter(1, "truncate", () -> ours.write("plain", "new" + ++made).batch());
+    server.start();
+    assertThat(sh("cat export/top/plain")).isEqualTo("new2");
+    server.kill();
+    restart();
+    assertThat(kinds(batch)).isEmpty();
+    assertThat(sh("cat export/top/plain")).isEqualTo("new3");
+  }
+
+  @Test
+  void whatAKilledServerLeftUnsyncedIsSyncedAlsoOutOfReach() throws IOException {
+    Request.Batch batch =
+        killedAfter(1, "fsync", () -> ours.mkdir("d" + ++made).mkdir("d" + made + "/e").batch());
+    sh("chmod 0 export/top");
+    restart();
+    tripwire.arm(Integer.MAX_VALUE, Tripwire.KILL, 1);
+    assertThat(kinds(batch)).isEmpty();
+    assertThat(tripwire.disarm()).contains("syncfs");
+  }
+
+  @Test
+  void aFileThatCannotBeOpenedIsSyncedWithItsFilesystem() throws IOException {
+    tripwire.arm(Integer.MAX_VALUE, Tripwire.KILL, 1);
+    assertThat(kinds(ours.setAttrs("plain", AttrChange.ofMode(0)).batch())).isEmpty();
+    assertThat(tripwire.disarm()).contains("syncfs");
+  }
+
+  @Test
+  void undoingAnAppendAfterAKillSparesADirectOne() throws IOException {
+    Request.Batch batch =
+        killedAfter(3, "fsync", () -> ours.append("log", 3 + made++, "+").batch());
+    sh("echo -n theirs >> export/top/log");
+    restart();
+    assertThat(sh("cat export/top/log")).isEqualTo("log++theirs");
+    assertThat(kinds(batch)).isEmpty();
+    assertThat(sh("cat export/top/log")).isEqualTo("log++theirs+");
+  }
+
+  @Test
   void anUnreadableFileIsMadeOnce() throws IOException {
     Request.Batch batch =
         killedAfter(1, "linkat", () -> ours.createUnreadable("f" + ++made, "secret").batch());
