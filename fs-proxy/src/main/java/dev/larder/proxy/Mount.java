@@ -8,6 +8,7 @@ import dev.larder.protocol.Held;
 import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.SetupException;
 import dev.larder.protocol.Threads;
+import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.proxy.cache.CacheDir;
@@ -31,6 +32,7 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
+import java.util.function.Consumer;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
@@ -338,7 +340,10 @@ public final class Mount implements Held {
 
   /** Writes a kept item's content to a file, which must not be in the mount. */
   public void export(String id, Path file) {
-    keptItems.export(id, file);
+    Consumer<Fd> content = keptItems.contentOf(id);
+    try (Fd target = Fd.open(file, Posix.O_WRONLY | Posix.O_CREAT | Posix.O_TRUNC)) {
+      content.accept(target);
+    }
   }
 
   public void discard(String id) {
