@@ -7,6 +7,7 @@ import dev.larder.protocol.Key;
 import dev.larder.protocol.Threads;
 import dev.larder.protocol.time.Clock;
 import dev.larder.protocol.wire.Tls;
+import dev.larder.server.export.UserRights;
 import dev.larder.server.net.PipeListener;
 import dev.larder.server.support.Grant;
 import java.net.InetSocketAddress;
@@ -65,6 +66,7 @@ public final class SshHost implements Held {
 
   /** {@code hidden} holds the state directory and the socket, and is closed to other users. */
   public static SshHost start(Path stateDir, Path socket, Path hidden) {
+    UserRights.reportAlsoAsRoot();
     BySocket access = new BySocket(socket, hidden);
     ServerConfig config =
         new ServerConfig(Path.of("/"), stateDir, new InetSocketAddress(0), Key.none(), false);

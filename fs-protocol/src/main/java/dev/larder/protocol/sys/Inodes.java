@@ -12,6 +12,7 @@ import java.util.Optional;
 
 /** Attributes of an inode, through a descriptor that may be a mere {@code O_PATH}. */
 public final class Inodes {
+  private static final long UTIME_NOW = (1L << 30) - 1;
   private static final long UTIME_OMIT = (1L << 30) - 2;
   private static final int XATTR_MAX = 64 * 1024;
   private static final int XATTR_USUAL = 256;
@@ -32,6 +33,21 @@ public final class Inodes {
   public static void setTimes(Fd inode, long atime, long mtime) {
     long[] times = {Posix.secondsOf(atime), nanos(atime), Posix.secondsOf(mtime), nanos(mtime)};
     Posix.check(Posix.toChange().utimensat(Posix.AT_FDCWD, inode.self(), times, 0), inode);
+  }
+
+  /** Sets both times to this machine's present, which anyone may do who may write the file. */
+  public static void touch(Fd inode) {
+    long[] times = {0, UTIME_NOW, 0, UTIME_NOW};
+    Posix.check(Posix.toChange().utimensat(Posix.AT_FDCWD, inode.self(), times, 0), inode);
+  }
+
+  /**
+   * False if permissions deny this process one of these {@link Rights}. Other obstacles do not
+   * count.
+   */
+  public static boolean isPermitted(Fd inode, int rights) {
+    return Posix.C.access(inode.self(), rights) == 0
+        || (Posix.errno() != Errno.EACCES && Posix.errno() != Errno.EPERM);
   }
 
   private static long nanos(long time) {

@@ -79,6 +79,8 @@ public interface LibC {
 
   int renameat2(int fromDirectory, @In byte[] from, int toDirectory, @In byte[] to, int flags);
 
+  int access(@In byte[] path, int mode);
+
   int chmod(@In byte[] path, int mode);
 
   int fchownat(int directory, @In byte[] path, int uid, int gid, int flags);

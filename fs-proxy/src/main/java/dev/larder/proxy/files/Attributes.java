@@ -1,5 +1,6 @@
 package dev.larder.proxy.files;
 
+import dev.larder.protocol.Attr;
 import dev.larder.protocol.AttrChange;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
@@ -174,9 +175,16 @@ public final class Attributes {
 
   /** Clears setuid and setgid before a file is changed or given away. */
   public void clearSetuid(Caller caller, long nodeId) {
-    int mode = kernelAttrs.shown(nodeId).mode();
-    int privileged = mode & (Mode.SETUID | ((mode & GROUP_EXECUTE) != 0 ? Mode.SETGID : 0));
-    if (privileged != 0 && !Mode.is(mode, Mode.DIRECTORY)) {
+    Attr attr = kernelAttrs.shown(nodeId);
+    int mode = attr.mode();
+    // Without group execute, setgid is kept for the group's members and for root.
+    boolean losesSetgid =
+        (mode & Mode.SETGID) != 0
+            && ((mode & GROUP_EXECUTE) != 0
+                || (caller.uid() != 0 && !owners.isInGroup(caller, attr)));
+    int privileged = (mode & Mode.SETUID) | (losesSetgid ? Mode.SETGID : 0);
+    // The server may not chmod another's file, and its own kernel clears the bits at the publish.
+    if (privileged != 0 && !attr.isDirectory() && !owners.isAnothers(attr)) {
       set(caller, nodeId, AttrChange.ofMode(mode & ~privileged));
     }
   }

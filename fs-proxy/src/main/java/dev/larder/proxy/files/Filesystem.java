@@ -44,6 +44,7 @@ public final class Filesystem implements Events {
   public final Tree tree;
   public final Names names;
   public final Attributes attributes;
+  public final Permissions permissions;
   public final Opener opener;
   public final OpenFiles files;
   public final Locks locks;
@@ -91,6 +92,7 @@ public final class Filesystem implements Events {
         new KernelWiring(
             remote, metadata, cache, inodes, deferred, viewTable, kernel, processes, options);
     nodes = wiring.nodes;
+    permissions = new Permissions(nodes, owners);
     invalidator = wiring.invalidator;
     Handles handles = wiring.handles;
     KernelAttrs attrs = wiring.attrs;

@@ -2,8 +2,11 @@ package dev.larder.proxy.files;
 
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.AttrChange;
+import dev.larder.protocol.Rights;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.wire.Reply;
+import dev.larder.proxy.files.process.Proc;
+import java.util.OptionalInt;
 import java.util.function.Supplier;
 
 /**
@@ -29,10 +32,30 @@ public final class Owners {
     return uid == 0 && welcome.uid() == 0 ? id : swap(id, gid, welcome.gid());
   }
 
-  /** Whether the server is sure to accept this change of owner, given in its ids. */
+  /**
+   * What the server's user may do with a file, if that is someone else's and the server has said.
+   */
+  OptionalInt rightsTo(Attr attr) {
+    OptionalInt rights = Rights.of(attr);
+    return rights.isEmpty() || attr.uid() != server.get().uid() ? rights : OptionalInt.empty();
+  }
+
+  /** Whether only the server can tell if its user may change the file's mode or times. */
+  boolean isAnothers(Attr attr) {
+    return server.get().uid() != 0 && rightsTo(attr).isPresent();
+  }
+
+  /** Whether the caller is in the file's group, as this machine's kernel sees both. */
+  boolean isInGroup(Caller caller, Attr attr) {
+    int group = gid(attr.gid());
+    return caller.gid() == group || Proc.hasGroup(caller.thread(), group);
+  }
+
+  /** Whether the server is sure to accept this change, given in its ids. */
   boolean isSureToPass(AttrChange change, Attr now) {
     return server.get().uid() == 0
-        || ((change.uid() == AttrChange.KEEP || change.uid() == now.uid())
+        || (!isAnothers(now)
+            && (change.uid() == AttrChange.KEEP || change.uid() == now.uid())
             && (change.gid() == AttrChange.KEEP || change.gid() == now.gid()));
   }
 

@@ -4,6 +4,7 @@ import dev.larder.protocol.Attr;
 import dev.larder.protocol.Blocks;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.proxy.files.Entry;
+import dev.larder.proxy.files.Filesystem;
 import dev.larder.proxy.files.Owners;
 import java.nio.ByteBuffer;
 
@@ -13,8 +14,11 @@ final class Abi {
   static final int FORGET = 2;
   static final int GETATTR = 3;
   static final int SETATTR = 4;
+  static final int SYMLINK = 6;
   static final int MKNOD = 8;
   static final int MKDIR = 9;
+  static final int UNLINK = 10;
+  static final int RMDIR = 11;
   static final int RENAME = 12;
   static final int LINK = 13;
   static final int OPEN = 14;
@@ -22,7 +26,9 @@ final class Abi {
   static final int WRITE = 16;
   static final int RELEASE = 18;
   static final int FSYNC = 20;
+  static final int SETXATTR = 21;
   static final int GETXATTR = 22;
+  static final int REMOVEXATTR = 24;
   static final int FLUSH = 25;
   static final int INIT = 26;
   static final int OPENDIR = 27;
@@ -75,7 +81,9 @@ final class Abi {
   }
 
   /** Writes a {@code fuse_attr}. */
-  static void putAttr(ByteBuffer out, Attr attr, Owners owners) {
+  static void putAttr(ByteBuffer out, Attr known, Filesystem fs) {
+    Attr attr = fs.permissions.shown(known);
+    Owners owners = fs.owners();
     out.putLong(attr.id()).putLong(attr.size()).putLong(attr.sectors());
     out.putLong(Posix.secondsOf(attr.atime())).putLong(Posix.secondsOf(attr.mtime()));
     out.putLong(Posix.secondsOf(attr.ctime()));

@@ -29,6 +29,8 @@ final class Bridge {
   private static final int CAPABILITIES =
       1 | 1 << 1 | 1 << 3 | 1 << 5 | 1 << 6 | 1 << 10 | 1 << 13 | 1 << 18 | 1 << 22 | 1 << 28;
 
+  private static final int POSIX_ACLS = 1 << 20;
+
   /** Releases count as background requests, so a low limit would let slow reads hold them up. */
   private static final short BACKGROUND_REQUESTS = 256;
 
@@ -71,7 +73,9 @@ final class Bridge {
     libfuse.fuse_session_process(session, request.address(), length, channel);
     ByteBuffer out = Device.message(64).putInt(7).putInt(MINOR_VERSION);
     out.putInt(request.getInt(Abi.IN_BODY + 8))
-        .putInt(request.getInt(Abi.IN_BODY + 12) & CAPABILITIES);
+        .putInt(
+            request.getInt(Abi.IN_BODY + 12)
+                & (CAPABILITIES | (fs.permissions.usesAcls() ? POSIX_ACLS : 0)));
     out.putShort(BACKGROUND_REQUESTS).putShort(BACKGROUND_REQUESTS).putInt(Abi.LARGEST_WRITE);
     out.putInt(1).putShort((short) (Abi.LARGEST_WRITE / Blocks.PAGE));
     device.send(call.unique, 0, out.position(out.capacity()));
@@ -170,7 +174,7 @@ final class Bridge {
       call.libfuseNode = original.getLong(0);
       Abi.putEntryHead(out, entry);
     }
-    Abi.putAttr(out, entry.attr(), fs.owners());
+    Abi.putAttr(out, entry.attr(), fs);
     if (call.opcode == Abi.CREATE) {
       Abi.putOpened(out, call.handle, false);
     }

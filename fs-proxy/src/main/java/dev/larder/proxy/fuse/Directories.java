@@ -56,7 +56,7 @@ final class Directories {
       Entry entry = child == null ? null : fs.tree.lookupKnown(node, child.name());
       if (entry != null) {
         Abi.putEntryHead(out, entry);
-        Abi.putAttr(out, entry.attr(), fs.owners());
+        Abi.putAttr(out, entry.attr(), fs);
       }
       long number = child != null ? child.number() : index == 0 ? listing.self() : listing.parent();
       out.position(start + Abi.ENTRY_OUT).putLong(number).putLong(index + 1).putInt(name.length);

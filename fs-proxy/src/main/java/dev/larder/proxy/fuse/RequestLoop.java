@@ -37,6 +37,7 @@ final class RequestLoop {
   private final Filesystem fs;
   private final Admission admission;
   private final Routes routes;
+  private final PermissionCalls permissions;
   private final Map<Long, Call> unanswered = new ConcurrentHashMap<>();
 
   @GuardedBy("this")
@@ -56,6 +57,7 @@ final class RequestLoop {
     this.device = device;
     this.fs = fs;
     this.admission = admission;
+    permissions = new PermissionCalls(device, fs);
     routes =
         new Routes(
             new DirectCalls(device, fs),
@@ -152,7 +154,10 @@ final class RequestLoop {
         call.tree = fs.tree;
         directory = directory != 0 ? directory : bridge.newDirectory();
         call.bind();
-        if (route.handler() != null) {
+        if (permissions.intercept(call, request)) {
+          unanswered.remove(call.unique);
+          return;
+        } else if (route.handler() != null) {
           route.handler().serve(call, request);
         } else {
           bridge.pass(call, request, directory);

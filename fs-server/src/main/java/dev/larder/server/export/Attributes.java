@@ -5,13 +5,17 @@ import dev.larder.protocol.AttrChange;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Mode;
+import dev.larder.protocol.Rights;
 import dev.larder.protocol.Version;
 import dev.larder.protocol.sys.Inodes;
+import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.sys.Stat;
 import dev.larder.server.support.Grant;
+import java.time.Duration;
 
 /** Sets owners, modes and times, within what the server's user and the mount's key may do. */
 public final class Attributes {
+  private static final long CLOCKS_APART_NANOS = Duration.ofMinutes(5).toNanos();
   private static final int PRIVILEGED = Mode.SETUID | Mode.SETGID;
 
   private Attributes() {}
@@ -23,7 +27,7 @@ public final class Attributes {
         stat.links(),
         stat.uid(),
         stat.gid(),
-        item.isDirectory() ? defaultAclOf(item) : stat.device(),
+        (item.isDirectory() ? defaultAclOf(item) : stat.device()) | UserRights.of(item, stat),
         stat.size(),
         stat.sectors(),
         stat.atime(),
@@ -71,7 +75,22 @@ public final class Attributes {
       Inodes.chmod(item.fd(), change.mode());
     }
     if (change.changesTimes()) {
+      setTimes(item, change);
+    }
+  }
+
+  // A mount sends a touch as its own present time, and only a file's owner may name a time.
+  private static void setTimes(Item item, AttrChange change) {
+    try {
       Inodes.setTimes(item.fd(), change.atime(), change.mtime());
+    } catch (FsException e) {
+      if (!e.is(Errno.EPERM)
+          || change.atime() != change.mtime()
+          || Math.abs(change.mtime() - Posix.now()) > CLOCKS_APART_NANOS
+          || !Inodes.isPermitted(item.fd(), Rights.WRITE)) {
+        throw e;
+      }
+      Inodes.touch(item.fd());
     }
   }
 

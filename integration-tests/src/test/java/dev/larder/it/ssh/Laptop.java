@@ -73,6 +73,13 @@ final class Laptop {
             """);
   }
 
+  /** Lets the users mount with {@code allow_other}. */
+  void allowOthers() {
+    rig.shell()
+        .with("HOLDER", holder.pid())
+        .ok("nsenter --mount=/proc/$HOLDER/ns/mnt sh -c 'echo user_allow_other >> /etc/fuse.conf'");
+  }
+
   String ok(String user, String script) {
     return run(user, script).ok();
   }

@@ -6,6 +6,7 @@ import dev.larder.protocol.FsException;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Posix;
 import java.nio.file.Path;
+import java.util.List;
 
 /** Reads the small files of {@code /proc}. What cannot be read is empty. */
 public final class Proc {
@@ -21,6 +22,11 @@ public final class Proc {
   public static int processOf(int thread) {
     String group = status(thread, "Tgid");
     return group.isEmpty() ? HIDDEN : Integer.parseInt(group);
+  }
+
+  /** Whether this is one of the thread's supplementary groups. */
+  public static boolean hasGroup(int thread, int gid) {
+    return List.of(status(thread, "Groups").split(" ", -1)).contains(Integer.toUnsignedString(gid));
   }
 
   static boolean canName(int thread) {
