@@ -71,7 +71,10 @@ public final class Catalog {
           Reply.Files.class,
           Request.HelloAt.class,
           Reply.WelcomeWith.class,
-          Request.RegainLock.class);
+          Request.RegainLock.class,
+          Request.BranchJournal.class,
+          Reply.Branched.class,
+          Request.Superseded.class);
 
   private static final ClassValue<Class<?>> REPLY_TYPES =
       new ClassValue<>() {

@@ -214,4 +214,14 @@ public interface Reply extends Message {
   record WholeFile(long id, Version version, boolean withoutXattrs, byte[] content) {}
 
   record Files(List<WholeFile> files) implements Reply {}
+
+  /**
+   * A pending change that another copy of the journal has dealt with.
+   *
+   * @param index among the request's marks
+   * @param id as in {@link Settled}, after that change; 0 also if it was left out
+   */
+  record SentBefore(int index, long id, Version version) {}
+
+  record Branched(List<SentBefore> changes) implements Reply {}
 }

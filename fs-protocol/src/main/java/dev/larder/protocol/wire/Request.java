@@ -8,6 +8,7 @@ import dev.larder.protocol.Ref;
 import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.Version;
 import dev.larder.protocol.journal.Change;
+import dev.larder.protocol.journal.Marks;
 import java.util.List;
 import java.util.Optional;
 
@@ -275,4 +276,18 @@ public interface Request<R extends Reply> extends Message {
    * it or changed the file since.
    */
   record RegainLock(Lock request) implements Request<Reply.Locked> {}
+
+  /**
+   * Goes on under a new id with a journal that another copy of the cache has continued. It counts
+   * as the batch after {@code answered} of the new journal.
+   *
+   * @param answered the last batch of which this copy has had the answer
+   * @param known as in {@link Batch}
+   * @param marks the {@link Marks} of this copy's pending changes, in order
+   */
+  record BranchJournal(long journal, long branch, long answered, long known, List<Long> marks)
+      implements Request<Reply.Branched> {}
+
+  /** Names the changes that a journal has left out because later ones, now applied, undid them. */
+  record Superseded(long journal, List<Long> marks) implements Request<Reply.Done> {}
 }

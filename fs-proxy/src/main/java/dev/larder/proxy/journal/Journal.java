@@ -69,6 +69,11 @@ public final class Journal {
   /** Their lines are needed until a checkpoint says that they have ended. */
   private final List<Logged> ended = new ArrayList<>();
 
+  /**
+   * The id under which the server knows the journal, if that is not the one in its files; else 0.
+   */
+  private long branch;
+
   private Line.@Nullable Spot checkpoint;
   private long last;
   private long batch;
@@ -101,6 +106,7 @@ public final class Journal {
       last = found.last;
       batch = found.batch;
       found.aliases().forEach(alias -> ids.put(alias.key(), alias.id()));
+      branch = Objects.requireNonNullElse(ids.remove(Line.Alias.JOURNAL), 0L);
       checkpoint = found.checkpointSpot;
       if (checkpoint != null) {
         segments.retain(checkpoint);
@@ -389,6 +395,20 @@ public final class Journal {
     }
   }
 
+  /** The id under which the server knows the journal; 0 until something has been logged. */
+  long id() {
+    return branch != 0 ? branch : segments.id();
+  }
+
+  /** Goes on under a new id, without these entries. That counts as one batch, which is answered. */
+  void branch(long id, List<Logged> done, List<Reply.Settled> files) {
+    done.forEach(this::end);
+    live.values().stream().filter(Logged::isBeingSent).forEach(it -> move(it, Logged.Stage.UNSENT));
+    branch = id;
+    batch = answered + 1;
+    finishBatch(files);
+  }
+
   /** Ends entries that undo each other, and so need no batch. */
   void endUnsent(List<Logged> entries) {
     entries.forEach(this::end);
@@ -484,6 +504,9 @@ public final class Journal {
   void writeCheckpoint() {
     List<Line.Alias> aliases = new ArrayList<>();
     ids.forEach((key, id) -> aliases.add(new Line.Alias(key, id)));
+    if (branch != 0) {
+      aliases.add(new Line.Alias(Line.Alias.JOURNAL, branch));
+    }
     Line.Checkpoint next =
         new Line.Checkpoint(batch, last, new Ranges(), new Ranges(), new Ranges(), aliases);
     for (Logged entry : live.values()) {
@@ -523,7 +546,7 @@ public final class Journal {
 
   /** Deletes the files if nothing is pending. Returns the journal's id if it did, and else 0. */
   long deleteIfEmpty() {
-    long id = live.isEmpty() ? segments.id() : 0;
+    long id = live.isEmpty() ? id() : 0;
     if (id != 0) {
       startAfresh();
     }
@@ -533,6 +556,7 @@ public final class Journal {
   // Files without a checkpoint must count from the start, or their reader sees a gap.
   private void startAfresh() {
     checkpoint = null;
+    branch = 0;
     last = 0;
     rewritten = 0;
     batch = 0;

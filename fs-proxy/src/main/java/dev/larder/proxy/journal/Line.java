@@ -25,7 +25,10 @@ public record Line(
       long sequence, long known, Change change, List<Spot> pieces, boolean endsFile) {}
 
   /** The id that a local key has got. */
-  public record Alias(long key, long id) {}
+  public record Alias(long key, long id) {
+    /** In place of a key: the id is the journal's own, since it has been branched. */
+    static final long JOURNAL = -1;
+  }
 
   /**
    * What has become of the entries up to {@code last}. The latest checkpoint holds.

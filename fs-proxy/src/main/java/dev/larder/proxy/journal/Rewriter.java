@@ -3,10 +3,14 @@ package dev.larder.proxy.journal;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.journal.Change;
+import dev.larder.protocol.journal.Marks;
 import java.util.ArrayList;
 import java.util.Collections;
+import java.util.HashSet;
 import java.util.List;
+import java.util.Set;
 import java.util.function.Predicate;
+import java.util.stream.Collectors;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -23,7 +27,12 @@ final class Rewriter {
   /** Rewriting must save at least this share of what it copies, unless it is forced. */
   private static final int WORTHWHILE_SHARE = 8;
 
+  private static final int MOST_SUPERSEDED = 16_384;
+
   private final Journal journal;
+
+  /** The marks of the first entries that have been left out since {@link #takeSuperseded}. */
+  private final Set<Long> superseded = new HashSet<>();
 
   Rewriter(Journal journal) {
     this.journal = journal;
@@ -35,7 +44,7 @@ final class Rewriter {
         entry -> entry.stage == Logged.Stage.UNSENT && entry.refusal == null && !entry.isInDoubt);
   }
 
-  /** The same with those that it has refused, which a rewrite has it try again. */
+  /** As {@link #run}, with those that it has refused, which a rewrite has it try again. */
   List<Logged> runWithRefused() {
     return lastWhile(entry -> entry.stage == Logged.Stage.UNSENT || entry.isRefused());
   }
@@ -52,9 +61,12 @@ final class Rewriter {
     return run;
   }
 
-  /** Leaves out what has been overwritten or undone. It can be done later if it fails. */
-  void compact(boolean forced) {
-    List<Logged> run = run();
+  /**
+   * Leaves out what has been overwritten or undone among the entries after this one. It can be done
+   * later if it fails.
+   */
+  void compact(boolean forced, long keptThrough) {
+    List<Logged> run = run().stream().filter(entry -> entry.sequence > keptThrough).toList();
     List<Step> steps = Compactor.compact(run, journal::canonical, journal.joinsAppends);
     int same = unchanged(run, steps);
     long before = run.stream().skip(same).mapToLong(it -> it.weight + ENTRY_BYTES).sum();
@@ -103,8 +115,21 @@ final class Rewriter {
       throw e;
     }
     handOver(steps, fresh);
+    Set<Long> kept = fresh.stream().map(it -> Marks.of(it.change)).collect(Collectors.toSet());
+    old.stream()
+        .map(it -> Marks.of(it.change))
+        .filter(mark -> !kept.contains(mark))
+        .limit(MOST_SUPERSEDED - superseded.size())
+        .forEach(superseded::add);
     journal.exchange(old, fresh);
     journal.segments.sync();
+  }
+
+  /** Call it when the server has all that took their place. */
+  List<Long> takeSuperseded() {
+    List<Long> marks = List.copyOf(superseded);
+    superseded.clear();
+    return marks;
   }
 
   private Logged write(Step step, long sequence, long known) {

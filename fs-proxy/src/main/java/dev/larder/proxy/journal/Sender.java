@@ -9,6 +9,8 @@ import dev.larder.protocol.Held;
 import dev.larder.protocol.Text;
 import dev.larder.protocol.Threads;
 import dev.larder.protocol.journal.Change;
+import dev.larder.protocol.journal.Marks;
+import dev.larder.protocol.wire.Capability;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import dev.larder.proxy.remote.Answer;
@@ -54,6 +56,7 @@ public final class Sender implements Held {
   private @Nullable Listener listener;
   private final Databases databases;
   private final StagedUploads uploads;
+  private final CopiedJournal copied;
 
   /** Held while a batch is under way. It comes before the journal's lock. */
   private final ReentrantLock turn = new ReentrantLock();
@@ -70,9 +73,17 @@ public final class Sender implements Held {
   /** Whether the next batch follows an absence, after which changes have piled up. */
   private boolean compactsFirst;
 
+  /** Whether another copy of the cache may have used the journal since the server last answered. */
+  private volatile boolean mayBeOvertaken;
+
+  /** The last entry of an earlier process. Another copy may have sent it, so it stays apart. */
+  private long inheritedThrough;
+
   private long compactedThrough;
 
-  /** The last entry at the last {@link #compact}, which has nothing to gain until another comes. */
+  /**
+   * The last entry at the last {@link #makeRoom}, which has nothing to gain until another comes.
+   */
   private long forcedThrough;
 
   private long nextCompaction = System.nanoTime();
@@ -85,6 +96,7 @@ public final class Sender implements Held {
   public Sender(Journal journal, Remote remote) {
     this.journal = journal;
     this.remote = remote;
+    copied = new CopiedJournal(journal, remote);
     uploads = new StagedUploads(journal.segments, remote);
     databases = new Databases(journal, remote, (entry, cause) -> refuse(entry, cause, false));
   }
@@ -109,7 +121,7 @@ public final class Sender implements Held {
     turn.lock();
     try {
       if (due && !closed) {
-        sendNext();
+        sendOrBranch();
       } else if (!closed && (!remote.isConnected() || journal.segments.hasUnneeded())) {
         compactIfOffline();
         syncQuietly();
@@ -139,22 +151,35 @@ public final class Sender implements Held {
       if (unguardedThrough == Long.MAX_VALUE
           && compactedThrough != journal.last()
           && start - nextCompaction >= 0) {
-        journal.rewriter.compact(false);
+        journal.rewriter.compact(false, inheritedThrough);
         compactedThrough = journal.last();
         nextCompaction = start + COMPACTING_NANOS + COMPACTING_SHARE * (System.nanoTime() - start);
       }
     }
   }
 
-  /** Leaves out what has been overwritten or undone, as soon as no batch is under way. */
+  /** Leaves out what this process has overwritten or undone, as soon as no batch is under way. */
   public void compact() {
+    betweenBatches(() -> journal.rewriter.compact(true, inheritedThrough));
+  }
+
+  /** Frees all the room that compacting can, as soon as no batch is under way. */
+  public void makeRoom() {
     betweenBatches(
         () -> {
           if (forcedThrough != journal.last()) {
-            journal.rewriter.compact(true);
+            journal.rewriter.compact(true, 0);
             forcedThrough = journal.last();
           }
         });
+  }
+
+  /** Call it once the journal is loaded. */
+  public void inherit() {
+    synchronized (journal.lock) {
+      inheritedThrough = journal.last();
+    }
+    noteAbsence();
   }
 
   /** Says that others have been free to change what the changes so far concern. */
@@ -162,6 +187,7 @@ public final class Sender implements Held {
     synchronized (journal.lock) {
       unguardedThrough = Math.max(unguardedThrough, journal.last());
       compactsFirst = true;
+      mayBeOvertaken |= journal.id() != 0;
     }
   }
 
@@ -169,6 +195,7 @@ public final class Sender implements Held {
   public void setUnguarded(boolean unguarded) {
     synchronized (journal.lock) {
       compactsFirst |= unguarded;
+      mayBeOvertaken |= unguarded;
       unguardedThrough = unguarded ? Long.MAX_VALUE : journal.last();
     }
   }
@@ -240,11 +267,27 @@ public final class Sender implements Held {
     return stall;
   }
 
+  private void sendOrBranch() {
+    try {
+      sendNext();
+    } catch (FsException e) {
+      if (!Marks.isOvertaken(e)) {
+        throw e;
+      }
+      copied.branch(requireNonNull(listener));
+      stall = null;
+    }
+  }
+
   private void sendNext() {
     if (!remote.speaksWriteBack()) {
       throw remote.isConnected()
           ? new FsException(Errno.EOPNOTSUPP, "the server is too old for write-back: upgrade it")
           : new FsException(Errno.ENOTCONN, "not connected");
+    }
+    if (mayBeOvertaken && !journal.hasUnanswered()) {
+      copied.check();
+      mayBeOvertaken = false;
     }
     Batch batch;
     boolean isUnguarded;
@@ -254,7 +297,7 @@ public final class Sender implements Held {
         compactsFirst = false;
         // Compacting changes the order, which is promised for what was done under a delegation.
         if (isUnguarded) {
-          journal.rewriter.compact(true);
+          journal.rewriter.compact(true, 0);
         }
       }
       Batch next = Batch.next(journal);
@@ -293,8 +336,7 @@ public final class Sender implements Held {
     journal.segments.sync();
     for (int tries = 0; tries < STAGE_TRIES; tries++) {
       Request.Batch request =
-          new Request.Batch(
-              journal.segments.id(), batch.number(), batch.known(), Conflicts.HOST, changes);
+          new Request.Batch(journal.id(), batch.number(), batch.known(), Conflicts.HOST, changes);
       Answer<Reply.Applied> answer = Link.join(remote.send(Request.Lane.DEMAND, request));
       uploads.dropAll();
       if (!answer.reply().needsStage()) {
@@ -376,8 +418,20 @@ public final class Sender implements Held {
           .filter(entry -> entry.stage == Logged.Stage.SENDING)
           .forEach(journal::end);
       journal.finishBatch(answer.reply().files());
+      if (journal.live.isEmpty()) {
+        tellSuperseded();
+      }
       stall = null;
       pause = retryAt == 0 && journal.live.isEmpty() ? FIRST_PAUSE_MILLIS : pause;
+    }
+  }
+
+  // A backup of the cache may still have them.
+  private void tellSuperseded() {
+    List<Long> marks = journal.rewriter.takeSuperseded();
+    if (!marks.isEmpty() && remote.has(Capability.JOURNAL_HISTORY)) {
+      Threads.letRun(
+          remote.send(Request.Lane.CONTROL, new Request.Superseded(journal.id(), marks)));
     }
   }
 

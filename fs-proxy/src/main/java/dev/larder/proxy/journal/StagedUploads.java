@@ -35,10 +35,15 @@ final class StagedUploads {
 
   private static final int REQUESTS_IN_FLIGHT = 8;
 
+  private static final long QUICK_MILLIS = 200;
+  private static final long SLOW_MILLIS = 1000;
+
   private final Segments segments;
   private final Remote remote;
 
   private final Map<Key, Upload> uploads = new HashMap<>();
+
+  private int piecesAtOnce = 1;
 
   StagedUploads(Segments segments, Remote remote) {
     this.segments = segments;
@@ -85,10 +90,12 @@ final class StagedUploads {
     Deque<CompletableFuture<Integer>> inFlight = new ArrayDeque<>();
     for (int next = upload.arrived; upload.arrived < pieces.size(); ) {
       if (next == pieces.size() || inFlight.size() == REQUESTS_IN_FLIGHT) {
+        long start = remote.clock().millis();
         upload.arrived = Link.join(inFlight.remove());
+        adaptTo(remote.clock().millis() - start);
         continue;
       }
-      int end = Math.min(pieces.size(), next + Limits.CHUNK_BLOCKS);
+      int end = Math.min(pieces.size(), next + piecesAtOnce);
       List<Request.Extent> extents =
           pieces.subList(next, end).stream()
               .map(spot -> segments.read(spot).piece().orElseThrow())
@@ -97,6 +104,15 @@ final class StagedUploads {
       Request.Stage request = new Request.Stage(upload.stage, extents, forNewFile, true);
       inFlight.add(remote.send(Request.Lane.BULK, request).thenApply(answer -> end));
       next = end;
+    }
+  }
+
+  // Only a whole request is progress, to us and to a server that waits for our journal.
+  private void adaptTo(long waitedMillis) {
+    if (waitedMillis < QUICK_MILLIS) {
+      piecesAtOnce = Math.min(Limits.CHUNK_BLOCKS, piecesAtOnce + 1);
+    } else if (waitedMillis > SLOW_MILLIS) {
+      piecesAtOnce = Math.max(1, piecesAtOnce / 2);
     }
   }
 

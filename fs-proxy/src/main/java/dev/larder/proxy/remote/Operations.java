@@ -3,6 +3,7 @@ package dev.larder.proxy.remote;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Limits;
+import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.wire.Request;
 import java.util.BitSet;
 
@@ -23,7 +24,10 @@ public final class Operations {
       throw new FsException(Errno.EIO, "too many mutations are unanswered");
     }
     busy.set(slot);
-    return new Request.Op(session, ++count * Limits.OPERATION_SLOTS + slot);
+    // By the clock, or a virtual machine that is rolled back would repeat numbers that have
+    // receipts.
+    count = Math.max(count + 1, Posix.now() / 1000);
+    return new Request.Op(session, count * Limits.OPERATION_SLOTS + slot);
   }
 
   public synchronized void end(Request.Op op) {

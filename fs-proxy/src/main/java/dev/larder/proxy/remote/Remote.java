@@ -9,6 +9,7 @@ import dev.larder.protocol.Held;
 import dev.larder.protocol.SetupException;
 import dev.larder.protocol.Threads;
 import dev.larder.protocol.time.Clock;
+import dev.larder.protocol.wire.Capability;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import java.time.Duration;
@@ -74,6 +75,12 @@ public final class Remote implements Held {
   public boolean speaksWriteBack() {
     Link link = connector.link();
     return link != null && link.speaksWriteBack();
+  }
+
+  /** Whether the server can do this. False while there is no link. */
+  public boolean has(Capability capability) {
+    Link link = connector.link();
+    return link != null && link.has(capability);
   }
 
   /** Has calls wait for these changes where they depend on them. */

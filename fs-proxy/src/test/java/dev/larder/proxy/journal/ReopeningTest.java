@@ -183,7 +183,7 @@ class ReopeningTest {
       journal.append(Samples.write(1, "f1", "x"), false, null, 0, UNSEEN);
     }
     long before = Files.size(fileOf(last));
-    journal.rewriter.compact(true);
+    journal.rewriter.compact(true, 0);
     byte[] whole = Files.readAllBytes(fileOf(last));
     Set<List<Long>> found = new HashSet<>();
     for (long kept = before; kept < whole.length + 20; kept += 20) {
@@ -201,7 +201,7 @@ class ReopeningTest {
     synchronized (journal.lock) {
       journal.append(Samples.write(1, "f1", "x"), false, null, 0, UNSEEN);
     }
-    journal.rewriter.compact(true);
+    journal.rewriter.compact(true, 0);
     assertThat(first).isNotDone();
     send();
     assertThat(first).isDone();

@@ -21,8 +21,7 @@ final class BatchRules {
   private BatchRules() {}
 
   static void check(Request.Batch batch) {
-    require(
-        batch.number() >= 0 && batch.number() <= LAST_NUMBER, "a batch's number is out of range");
+    checkNumber(batch.number());
     require(batch.changes().size() <= Limits.BATCH_CHANGES, "a batch has too many changes");
     for (int i = 0; i < batch.changes().size(); i++) {
       try {
@@ -31,6 +30,10 @@ final class BatchRules {
         throw new FsException(e.errno(), "change " + i + " of the batch: " + e.getMessage());
       }
     }
+  }
+
+  static void checkNumber(long number) {
+    require(number >= 0 && number <= LAST_NUMBER, "a batch's number is out of range");
   }
 
   private static void check(Change change) {

@@ -10,6 +10,7 @@ import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.journal.Blocked;
 import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.journal.Expected;
+import dev.larder.protocol.journal.Marks;
 import dev.larder.protocol.journal.Place;
 import dev.larder.protocol.sys.At;
 import dev.larder.protocol.sys.Stat;
@@ -98,6 +99,7 @@ final class BatchRun {
         batch.number(),
         batch.known(),
         tasks.stream().mapToInt(task -> roomFor(task.change())).sum());
+    ledger.setDigest(Marks.digestOf(batch.changes()));
     batch.changes().stream()
         .findFirst()
         .ifPresent(first -> ledger.forgetUnseenMoves(batch.known(), first.time()));

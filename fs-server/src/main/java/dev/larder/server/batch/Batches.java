@@ -2,9 +2,7 @@ package dev.larder.server.batch;
 
 import com.github.benmanes.caffeine.cache.Cache;
 import com.github.benmanes.caffeine.cache.Caffeine;
-import dev.larder.protocol.Errno;
 import dev.larder.protocol.Facts;
-import dev.larder.protocol.FsException;
 import dev.larder.protocol.Limits;
 import dev.larder.protocol.Ranges;
 import dev.larder.protocol.RemotePath;
@@ -55,6 +53,7 @@ public final class Batches {
   private static final int PATH_BYTES = Limits.FRAME_BYTES / 4;
 
   private final Ledgers ledgers;
+  private final JournalCopies copies;
   private final Export export;
   private final Staging staging;
   private final Versions versions;
@@ -96,6 +95,7 @@ public final class Batches {
       Delegations delegations,
       Executor workers) {
     this.ledgers = ledgers;
+    copies = new JournalCopies(ledgers);
     this.export = export;
     this.staging = staging;
     this.versions = versions;
@@ -118,15 +118,12 @@ public final class Batches {
   }
 
   private Reply.Applied apply(Session session, Request.Batch batch, Ledger ledger) {
-    if (batch.number() < ledger.number()) {
-      throw new FsException(
-          Errno.ESTALE,
-          "batch " + batch.number() + " is older than this journal's batch " + ledger.number());
+    copies.requireInOrder(batch, ledger);
+    if (batch.changes().isEmpty() && batch.number() == ledger.number()) {
+      return new Reply.Applied(Facts.NONE, List.of(), List.of(), List.of(), false);
     }
     int done = batch.number() == ledger.number() ? ledger.steps().size() : 0;
-    if (done > batch.changes().size()) {
-      throw new FsException(Errno.EINVAL, "batch " + batch.number() + " had more changes before");
-    }
+
     List<Task> tasks = new ArrayList<>();
     for (int i = done; i < batch.changes().size(); i++) {
       tasks.add(taskOf(session, batch, i));
@@ -153,6 +150,7 @@ public final class Batches {
               new FileChanges(tree, effects, states, creations, receipts, intents, overwriter));
       facts = announcer.run(session, announcement, () -> run.run(batch, tasks));
     }
+    copies.remember(batch, ledger);
     for (Change change : batch.changes()) {
       change
           .content()
@@ -216,6 +214,14 @@ public final class Batches {
                   each.index(), each.kind(), each.errno(), each.message(), RemotePath.ROOT));
     }
     return all;
+  }
+
+  public Reply.Branched branch(Request.BranchJournal request) {
+    return copies.branch(request);
+  }
+
+  public Reply.Done superseded(Request.Superseded request) {
+    return copies.remember(request);
   }
 
   public Reply.Done drop(Request.DropJournal request) {

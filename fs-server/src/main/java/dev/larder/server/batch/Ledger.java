@@ -67,6 +67,7 @@ public final class Ledger {
   private final List<UnseenMove> newMoves = new ArrayList<>();
 
   private long number = -1;
+  private long digest;
   private int synced;
   private boolean inDoubt;
   private boolean vouched;
@@ -113,13 +114,14 @@ public final class Ledger {
 
   private static Optional<Entry> nextEntry(int format, ByteBuffer in) {
     return format == 1
-        ? Sealed.next(LedgerRecord.class, in).map(record -> new Entry(record, List.of()))
+        ? Sealed.next(LedgerRecord.class, in).map(record -> new Entry(record, List.of(), 0))
         : Sealed.next(Entry.class, in);
   }
 
   private void replay(Entry entry) {
     LedgerRecord record = entry.record();
     moveTo(record.number());
+    digest = entry.digest();
     steps.addAll(record.steps());
     record.aliases().forEach(alias -> aliases.put(alias.key(), alias));
     record.files().forEach(left -> files.put(left.file().id(), left));
@@ -130,6 +132,7 @@ public final class Ledger {
   private void moveTo(long batch) {
     if (batch != number) {
       number = batch;
+      digest = 0;
       steps.clear();
       synced = 0;
     }
@@ -138,6 +141,15 @@ public final class Ledger {
   /** The latest batch, or -1. */
   long number() {
     return number;
+  }
+
+  /** Of the latest batch's changes; 0 if it is not known. */
+  long digest() {
+    return digest;
+  }
+
+  void setDigest(long latest) {
+    digest = latest;
   }
 
   /** The results of the latest batch's first changes. */
@@ -305,6 +317,13 @@ public final class Ledger {
     vouched = false;
   }
 
+  /** Makes durable what has been set outside any step. */
+  void commitAll() {
+    newAliases.clear();
+    newFiles.clear();
+    rewrite();
+  }
+
   /** The batch has all its results, so no change is left that may have been made unrecorded. */
   void finish() {
     inDoubt = false;
@@ -312,7 +331,7 @@ public final class Ledger {
 
   private void append(LedgerRecord record, List<UnseenMove> moved) {
     if (end >= 0) {
-      byte[] bytes = Sealed.seal(new Entry(record, moved));
+      byte[] bytes = Sealed.seal(new Entry(record, moved, digest));
       try {
         open().write(end, bytes);
         end += bytes.length;
@@ -335,7 +354,7 @@ public final class Ledger {
             steps,
             List.copyOf(aliases.values()),
             List.copyOf(files.values()));
-    byte[] all = Sealed.seal(new Entry(state, List.copyOf(moves.values())));
+    byte[] all = Sealed.seal(new Entry(state, List.copyOf(moves.values()), digest));
     Disk.replace(
         path, ByteBuffer.allocate(header.length + all.length).put(header).put(all).array(), true);
     compactSize = (long) header.length + all.length;

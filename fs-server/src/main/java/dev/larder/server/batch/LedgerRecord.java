@@ -20,8 +20,12 @@ public record LedgerRecord(
   /** The first record of the file. */
   public record Header(int format) {}
 
-  /** What follows the header in format 2. Format 1 has bare records. */
-  public record Entry(LedgerRecord record, List<UnseenMove> moves) {}
+  /**
+   * What follows the header in format 2. Format 1 has bare records.
+   *
+   * @param digest of the latest batch's changes; 0 if it is not known
+   */
+  public record Entry(LedgerRecord record, List<UnseenMove> moves, long digest) {}
 
   /** When a record counts. */
   public enum Kind {

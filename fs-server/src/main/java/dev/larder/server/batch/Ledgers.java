@@ -29,6 +29,7 @@ public final class Ledgers {
 
   private static final Duration IN_MEMORY = Duration.ofMinutes(10);
 
+  final AppliedChanges applied;
   private final Path directory;
   private final String boot;
   private final Siblings siblings;
@@ -43,6 +44,7 @@ public final class Ledgers {
     this.boot = boot;
     siblings = state.siblings();
     directory = state.directory("ledgers");
+    applied = new AppliedChanges(state.directory("applied"));
   }
 
   <T> T with(long journal, Function<Ledger, T> work) {
@@ -80,6 +82,7 @@ public final class Ledgers {
           .values()
           .removeIf(slot -> slot.users == 0 && Posix.now() - slot.lastUsed > IN_MEMORY.toNanos());
     }
+    applied.prune(RETENTION);
     for (String name : Disk.list(directory)) {
       Path file = directory.resolve(name);
       if (StateDir.idleFor(file, Disk.idOf(name).isPresent() ? RETENTION : Duration.ofDays(1))) {

@@ -121,6 +121,8 @@ public final class Dispatcher {
           return batches.apply(session, batch);
         });
     writeBack(Request.DropJournal.class, (session, request) -> batches.drop(request));
+    writeBack(Request.BranchJournal.class, (session, request) -> batches.branch(request));
+    writeBack(Request.Superseded.class, (session, request) -> batches.superseded(request));
   }
 
   /** Never throws: an error becomes a failure reply. */

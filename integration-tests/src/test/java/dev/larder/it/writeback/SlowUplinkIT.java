@@ -12,7 +12,7 @@ import org.junit.jupiter.api.extension.RegisterExtension;
 
 /** A backlog behind a slow or unsteady uplink holds up only what depends on it. */
 class SlowUplinkIT {
-  private static final long SLOW_BITS_PER_SECOND = 400_000;
+  private static final long SLOW_BITS_PER_SECOND = 2_000_000;
 
   @RegisterExtension final Rig rig = new Rig();
 
@@ -36,7 +36,7 @@ class SlowUplinkIT {
     program.run(
         """
         (A / "notes/early").write_bytes(b"early")
-        (A / "big/0").write_bytes(noise(6 * MIB))
+        (A / "big/0").write_bytes(noise(12 * MIB))
         same((B / "notes/early").read_bytes(), b"early")
         same((E / "big/0").exists() and (E / "big/0").stat().st_size > 0, False)
         """);
@@ -51,7 +51,7 @@ class SlowUplinkIT {
     site.link().fastUplink();
     assertThat(program.end()).isEqualTo("ok");
     program.run(
-        "same((B / 'big/0').read_bytes(), noise(6 * MIB)); run('larder', 'sync', A); everywhere('other/new', b'new')");
+        "same((B / 'big/0').read_bytes(), noise(12 * MIB)); run('larder', 'sync', A); everywhere('other/new', b'new')");
   }
 
   @Test

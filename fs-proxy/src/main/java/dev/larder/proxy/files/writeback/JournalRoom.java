@@ -104,7 +104,7 @@ public final class JournalRoom {
     if (fits.getAsBoolean()) {
       return true;
     }
-    sender.compact();
+    sender.makeRoom();
     return fits.getAsBoolean();
   }
 
@@ -114,7 +114,7 @@ public final class JournalRoom {
   public boolean freeIfOffline() {
     boolean isLocal = offline.refresh().isLocal();
     if (isLocal) {
-      sender.compact();
+      sender.makeRoom();
     }
     return isLocal;
   }

@@ -174,7 +174,7 @@ public final class WriteBack {
   public void start(long root) {
     boolean mayBeAwaited = requested || cache.directory().hasJournal();
     journal.load();
-    sender.noteAbsence();
+    sender.inherit();
     if (!journal.isDrained()) {
       LOG.info("sending the changes that an earlier mount left: {}", journal.live());
     }
