@@ -44,6 +44,9 @@
         <allow pkg="dev.larder.proxy.journal"/>
         <allow pkg="dev\.larder\.proxy\.files\.(lock|open|write|inode)" regex="true"/>
       </subpackage>
+      <subpackage name="pin">
+        <allow pkg="dev\.larder\.proxy\.files\.(open|ahead)" regex="true"/>
+      </subpackage>
       <subpackage name="lock">
         <allow pkg="dev\.larder\.proxy\.files\.(open|kernel|inode)" regex="true"/>
       </subpackage>

@@ -13,6 +13,8 @@ import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.proxy.cache.CacheDir;
 import dev.larder.proxy.cache.FileCache;
+import dev.larder.proxy.cache.PinShortfall;
+import dev.larder.proxy.cache.PinnedPath;
 import dev.larder.proxy.files.CacheUse;
 import dev.larder.proxy.files.Counters;
 import dev.larder.proxy.files.Filesystem;
@@ -41,7 +43,7 @@ import org.slf4j.LoggerFactory;
 /** A running mount. */
 public final class Mount implements Held {
   private static final Logger LOG = LoggerFactory.getLogger(Mount.class);
-  private static final long SAVE_NAMES_MILLIS = 30_000;
+  private static final long SAVE_NAMES_SECONDS = 30;
 
   private final MountConfig config;
   private final CacheDir directory;
@@ -59,6 +61,7 @@ public final class Mount implements Held {
   private @Nullable FuseMount fuse;
   private String mountId = "";
   private boolean closed;
+  private long secondsWithoutPins;
 
   private Mount(MountConfig config, Dialer dialer) {
     this.config = config;
@@ -215,9 +218,15 @@ public final class Mount implements Held {
     chores.add(Threads.every(1000, "conflicts", fs.writeBack.conflicts::refresh));
     if (fs.writeBack.mayWorkOffline()) {
       chores.add(Threads.every(200, "offline", fs.writeBack::followServer));
-      chores.add(Threads.every(1000, "names", () -> names.saveIfDue(welcome())));
-    } else {
-      chores.add(Threads.every(SAVE_NAMES_MILLIS, "names", () -> names.save(welcome())));
+    }
+    chores.add(Threads.every(1000, "names", this::saveNames));
+  }
+
+  private void saveNames() {
+    if (fs.writeBack.mayWorkOffline() || !fs.warmer.pins().isEmpty()) {
+      names.saveIfDue(welcome());
+    } else if (++secondsWithoutPins % SAVE_NAMES_SECONDS == 0) {
+      names.save(welcome());
     }
   }
 
@@ -313,7 +322,33 @@ public final class Mount implements Held {
 
   /** Returns when the files are cached. Refuses, with the sizes, what cannot fit. */
   public void pin(RemotePath path, Progress progress) {
-    fs.warmer.pin(path, progress::update);
+    pin(PinnedPath.whole(path), progress);
+  }
+
+  /** Returns when the files and their names would outlast a power loss. */
+  public void pin(PinnedPath pin, Progress progress) {
+    fs.warmer.pin(pin, progress::update);
+    names.save(welcome(), true);
+    FsException failure = names.failure().orElse(null);
+    if (failure != null) {
+      throw new FsException(
+          failure.errno(),
+          pin.path() + " is pinned, but not for an offline start: " + failure.getMessage());
+    }
+  }
+
+  /** The pins with what they leave out. */
+  public List<PinnedPath> pinsWithRules() {
+    return fs.warmer.pins();
+  }
+
+  public PinShortfall pinShortfall() {
+    PinShortfall files = fs.warmer.shortfall();
+    return names
+        .failure()
+        .filter(failure -> files.reason().isEmpty() && !pins().isEmpty())
+        .map(failure -> new PinShortfall(0, 0, String.valueOf(failure.getMessage())))
+        .orElse(files);
   }
 
   public void unpin(RemotePath path) {
@@ -322,6 +357,10 @@ public final class Mount implements Held {
 
   public List<RemotePath> pins() {
     return fs.warmer.pinnedPaths();
+  }
+
+  public CacheUse useOf(PinnedPath pin) {
+    return fs.warmer.useOf(pin);
   }
 
   public CacheUse useOf(RemotePath path) {

@@ -1,20 +1,27 @@
 package dev.larder.cli.command;
 
+import static java.nio.charset.StandardCharsets.ISO_8859_1;
+
 import dev.larder.cli.control.ControlClient;
 import dev.larder.cli.control.Mounts;
 import dev.larder.cli.control.Operation;
 import dev.larder.cli.control.Tally;
+import dev.larder.cli.input.NativeText;
 import dev.larder.cli.input.Sizes;
 import dev.larder.cli.input.UserPaths;
 import dev.larder.cli.output.Failure;
 import dev.larder.cli.output.Terminal;
+import dev.larder.protocol.RemotePath;
+import dev.larder.protocol.wire.Sealed;
 import dev.larder.proxy.MountTable;
+import dev.larder.proxy.cache.PinnedPath;
 import dev.larder.proxy.files.CacheUse;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
 import picocli.CommandLine.Command;
+import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
 
 /** The commands that steer the cache. One path's failure does not stop the others. */
@@ -68,9 +75,26 @@ abstract class CacheCommand extends Subcommand {
         "Returns when they are cached. A pin survives a remount and follows changes on the server. One that cannot fit is refused."
       })
   static final class Pin extends CacheCommand {
+    @Option(
+        names = "--exclude",
+        paramLabel = "PATTERN",
+        description = "Leave out what this line of a .gitignore in PATH would. May be repeated.")
+    List<String> excludes = new ArrayList<>();
+
+    @Option(names = "--gitignore", description = "Leave out what git ignores.")
+    boolean gitignore;
+
     @Override
     String apply(ControlClient control, byte[] path, String typed) throws IOException {
-      return "Pinned " + typed + ": " + fetch(control, Operation.PIN, path);
+      List<String> patterns =
+          excludes.stream().map(each -> new String(NativeText.bytes(each), ISO_8859_1)).toList();
+      PinnedPath pin = new PinnedPath(RemotePath.of(path), patterns, gitignore);
+      // A mount of an older release knows only the plain operation.
+      String fetched =
+          pin.isWhole()
+              ? fetch(control, Operation.PIN, path)
+              : fetch(control, Operation.PIN_WITH_RULES, Sealed.seal(pin));
+      return "Pinned " + typed + ": " + fetched;
     }
   }
 

@@ -56,6 +56,10 @@ final class PinsCommand extends Subcommand {
 
   private static void add(Table table, PinReport pin) {
     String path = pin.mountPoint() + (pin.path().equals(".") ? "" : "/" + pin.path());
+    path += pin.gitignore() ? " --gitignore" : "";
+    for (String pattern : pin.exclude()) {
+      path += " --exclude " + Terminal.quoted(pattern);
+    }
     if (pin.error() != null) {
       table.add("-", "-", "-", path + " (" + pin.error() + ")");
     } else {

@@ -3,6 +3,7 @@ package dev.larder.cli.command;
 import static dev.larder.cli.output.Terminal.count;
 
 import dev.larder.cli.caches.OtherCaches;
+import dev.larder.cli.control.PinsReport;
 import dev.larder.cli.control.StatusReport;
 import dev.larder.cli.control.WriteBackReport;
 import dev.larder.cli.input.Sizes;
@@ -57,6 +58,7 @@ final class StatusText {
             Sizes.format(cache.limitBytes()),
             count(cache.files(), "file"),
             Sizes.format(cache.pinnedBytes())));
+    lines.addAll(pins(status.pins()));
     lines.add(
         row(
             "Hits",
@@ -76,6 +78,16 @@ final class StatusText {
       lines.add(row("Log", "%s", status.logFile()));
     }
     return lines;
+  }
+
+  private static List<String> pins(PinsReport pins) {
+    if (pins.reason() == null) {
+      return List.of();
+    }
+    String missing = count(pins.missingFiles(), "file") + ", " + Sizes.format(pins.missingBytes());
+    return List.of(
+        row("Pins", "NOT ALL KEPT%s", pins.missingFiles() == 0 ? "" : ": " + missing + " missing"),
+        row("", "%s", pins.reason()));
   }
 
   private static List<String> writeBack(WriteBackReport journal) {

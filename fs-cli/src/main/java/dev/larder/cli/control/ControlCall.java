@@ -8,12 +8,15 @@ import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.SetupException;
+import dev.larder.protocol.wire.Sealed;
 import dev.larder.proxy.KeptItem;
 import dev.larder.proxy.Mount;
 import dev.larder.proxy.Progress;
+import dev.larder.proxy.cache.PinnedPath;
 import java.io.IOException;
 import java.io.InputStream;
 import java.io.UncheckedIOException;
+import java.nio.ByteBuffer;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.Arrays;
@@ -84,6 +87,13 @@ final class ControlCall implements Progress {
       }
       case PIN -> {
         mount.pin(RemotePath.of(argument), this);
+        yield lastTally();
+      }
+      case PIN_WITH_RULES -> {
+        mount.pin(
+            Sealed.next(PinnedPath.class, ByteBuffer.wrap(argument))
+                .orElseThrow(ControlCall::otherVersion),
+            this);
         yield lastTally();
       }
       case UNPIN -> done(() -> mount.unpin(RemotePath.of(argument)));
@@ -158,9 +168,10 @@ final class ControlCall implements Progress {
     return Arrays.stream(Operation.values())
         .filter(known -> known.name().equals(name))
         .findFirst()
-        .orElseThrow(
-            () ->
-                new Failure(
-                    ExitCode.FAILED, "the mount runs another version of Larder; remount it"));
+        .orElseThrow(ControlCall::otherVersion);
+  }
+
+  private static Failure otherVersion() {
+    return new Failure(ExitCode.FAILED, "the mount runs another version of Larder; remount it");
   }
 }

@@ -35,5 +35,7 @@ public enum Operation {
   /** Gives an array of the {@link WriteBackReport.Conflict}s that it has not given before. */
   NEW_CONFLICTS,
   /** Gives whether the mount has begun to close. */
-  IS_CLOSING
+  IS_CLOSING,
+  /** Takes a sealed {@code PinnedPath}, and answers as {@link #PIN} does. */
+  PIN_WITH_RULES
 }

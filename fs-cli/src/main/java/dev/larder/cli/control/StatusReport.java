@@ -27,13 +27,57 @@ public record StatusReport(
     WriteBackReport writeBack,
     @Nullable Problem problem,
     List<OtherCache> otherCaches,
-    boolean readOnly) {
+    boolean readOnly,
+    PinsReport pins) {
   private static final int MOST_READINGS = 5;
 
   public StatusReport {
     // The report of an older mount lacks these fields.
     writeBack = Objects.requireNonNullElse(writeBack, WriteBackReport.OFF);
     otherCaches = Objects.requireNonNullElse(otherCaches, List.of());
+    pins = Objects.requireNonNullElse(pins, PinsReport.KEPT);
+  }
+
+  /** The status of a mount whose pins are kept. */
+  public StatusReport(
+      String mountPoint,
+      String server,
+      boolean connected,
+      double rttMs,
+      long requests,
+      long bytesSent,
+      long bytesReceived,
+      Cache cache,
+      Transfers transfers,
+      int unsentFiles,
+      int kept,
+      int conflicts,
+      long pid,
+      @Nullable String logFile,
+      WriteBackReport writeBack,
+      @Nullable Problem problem,
+      List<OtherCache> otherCaches,
+      boolean readOnly) {
+    this(
+        mountPoint,
+        server,
+        connected,
+        rttMs,
+        requests,
+        bytesSent,
+        bytesReceived,
+        cache,
+        transfers,
+        unsentFiles,
+        kept,
+        conflicts,
+        pid,
+        logFile,
+        writeBack,
+        problem,
+        otherCaches,
+        readOnly,
+        PinsReport.KEPT);
   }
 
   /** The status of a mount that has no journal. */
@@ -88,7 +132,7 @@ public record StatusReport(
   /** Files under way. */
   public record Transfers(int downloads, int uploads) {}
 
-  /** The same with what the mount's figures do not tell. */
+  /** Adds what the mount's figures do not tell. */
   public StatusReport with(@Nullable Problem why, List<OtherCache> others, boolean isReadOnly) {
     return new StatusReport(
         mountPoint,
@@ -108,7 +152,8 @@ public record StatusReport(
         writeBack,
         connected ? null : why,
         others,
-        isReadOnly);
+        isReadOnly,
+        pins);
   }
 
   /** The unsent files that are not in the journal, because they are still open. */
@@ -123,17 +168,26 @@ public record StatusReport(
       MountStatus now = mount.status();
       WriteBackStatus journal = mount.writeBack();
       if (journal.files() == files || readings == MOST_READINGS) {
-        return of(now, WriteBackReport.of(journal), cacheDirectory, logFile);
+        return of(
+            now,
+            WriteBackReport.of(journal),
+            PinsReport.of(mount.pinShortfall()),
+            cacheDirectory,
+            logFile);
       }
     }
   }
 
   public static StatusReport of(MountStatus now, Path cacheDirectory, @Nullable Path logFile) {
-    return of(now, WriteBackReport.OFF, cacheDirectory, logFile);
+    return of(now, WriteBackReport.OFF, PinsReport.KEPT, cacheDirectory, logFile);
   }
 
   private static StatusReport of(
-      MountStatus now, WriteBackReport writeBack, Path cacheDirectory, @Nullable Path logFile) {
+      MountStatus now,
+      WriteBackReport writeBack,
+      PinsReport pins,
+      Path cacheDirectory,
+      @Nullable Path logFile) {
     long opens = now.hits() + now.misses();
     return new StatusReport(
         now.mountPoint().toString(),
@@ -162,6 +216,7 @@ public record StatusReport(
         writeBack,
         null,
         List.of(),
-        false);
+        false,
+        pins);
   }
 }

@@ -265,6 +265,26 @@ public final class FileCache implements Held {
     }
   }
 
+  /** Has the index describe a clean, whole copy, even one in use. Returns false for any other. */
+  boolean recordIfWhole(Copy copy) {
+    synchronized (copy) {
+      boolean isWhole = !copy.isWork() && copy.version().stamp() > 0 && copy.isComplete();
+      if (isWhole && !copy.isRecorded()) {
+        synchronized (this) {
+          record(copy);
+          makeRoom(0);
+        }
+      }
+      return isWhole;
+    }
+  }
+
+  /** Drops a file's copy, unless it is in use. */
+  public synchronized long evictIfIdle(long file) {
+    Copy copy = newest.get(file);
+    return copy != null && copy.users == 0 ? evict(file) : 0;
+  }
+
   /** Drops a file's copy, now or when it is closed. Returns the bytes that this frees now. */
   public synchronized long evict(long file) {
     Copy copy = newest.remove(file);
@@ -291,6 +311,7 @@ public final class FileCache implements Held {
         becomeIdle(copy);
       }
     }
+    makeRoom(0);
   }
 
   /** Writes one of the cache's own files, within the budget. Returns false if there is no room. */
@@ -524,7 +545,7 @@ public final class FileCache implements Held {
     if (index.isBloated(newest.size(), charged)) {
       Set<Long> live = new HashSet<>();
       newest.values().forEach(each -> live.add(each.id));
-      index.compact(live::contains);
+      index.compact(live::contains, !pinned.isEmpty());
     }
   }
 

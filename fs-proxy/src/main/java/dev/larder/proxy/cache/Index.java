@@ -23,8 +23,8 @@ import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /**
- * The journal of the clean copies, in order of last close. It is never synced, and it is no more
- * than a hint: every block is checked when it is read, and unsent work is not in here.
+ * The journal of the clean copies, in order of last close. It is synced only for pins, and it is no
+ * more than a hint: every block is checked when it is read, and unsent work is not in here.
  */
 public final class Index implements Held {
   /** A copy's state. It replaces earlier records of that copy. */
@@ -112,7 +112,7 @@ public final class Index implements Held {
   }
 
   /** Starts the journal again with only the latest record of each copy. */
-  void compact(LongPredicate exists) {
+  void compact(LongPredicate exists, boolean durable) {
     ByteArrayOutputStream live = new ByteArrayOutputStream();
     records = 0;
     try {
@@ -122,7 +122,7 @@ public final class Index implements Held {
           records++;
         }
       }
-      Disk.replace(path, live.toByteArray(), false);
+      Disk.replace(path, live.toByteArray(), durable);
       close();
       length = live.size();
       file = Fd.open(path, Posix.O_WRONLY);

@@ -1,11 +1,11 @@
 package dev.larder.proxy.metadata;
 
-import com.github.benmanes.caffeine.cache.Cache;
 import com.github.benmanes.caffeine.cache.Caffeine;
 import dev.larder.protocol.wire.Reply;
 import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.atomic.LongAdder;
+import java.util.function.LongPredicate;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
@@ -20,22 +20,42 @@ public final class Extras {
   private static final int TARGET_BYTES = 8 << 20;
   private static final int ENTRY_BYTES = 128;
 
-  private final Cache<Long, Stamped<byte[]>> targets =
-      Caffeine.newBuilder()
-          .executor(Runnable::run)
-          .maximumWeight(TARGET_BYTES)
-          .<Long, Stamped<byte[]>>weigher((id, target) -> ENTRY_BYTES + target.value.length)
-          .build();
-  private final Cache<Long, Stamped<List<Reply.Xattr>>> xattrs =
-      Caffeine.newBuilder()
-          .executor(Runnable::run)
-          .maximumWeight(XATTR_BYTES)
-          .<Long, Stamped<List<Reply.Xattr>>>weigher(
-              (id, all) ->
-                  ENTRY_BYTES
-                      + all.value.stream().mapToInt(it -> ENTRY_BYTES + it.value().length).sum())
-          .build();
+  private final PinnableCache<Stamped<byte[]>> targets;
+  private final PinnableCache<Stamped<List<Reply.Xattr>>> xattrs;
   private final LongAdder changes = new LongAdder();
+
+  public Extras() {
+    this(id -> false);
+  }
+
+  Extras(LongPredicate isPinned) {
+    targets =
+        new PinnableCache<>(
+            isPinned,
+            Caffeine.newBuilder()
+                .executor(Runnable::run)
+                .maximumWeight(TARGET_BYTES)
+                .<Long, Stamped<byte[]>>weigher((id, target) -> ENTRY_BYTES + target.value.length)
+                .build());
+    xattrs =
+        new PinnableCache<>(
+            isPinned,
+            Caffeine.newBuilder()
+                .executor(Runnable::run)
+                .maximumWeight(XATTR_BYTES)
+                .<Long, Stamped<List<Reply.Xattr>>>weigher(
+                    (id, all) ->
+                        ENTRY_BYTES
+                            + all.value.stream()
+                                .mapToInt(it -> ENTRY_BYTES + it.value().length)
+                                .sum())
+                .build());
+  }
+
+  void refile(long id) {
+    targets.refile(id);
+    xattrs.refile(id);
+  }
 
   public void putTarget(long id, long stamp, byte[] target) {
     targets.put(id, new Stamped<>(stamp, target));
@@ -48,19 +68,19 @@ public final class Extras {
   }
 
   public Optional<byte[]> target(long id, long stamp) {
-    return at(stamp, targets.getIfPresent(id));
+    return at(stamp, targets.get(id));
   }
 
   public Optional<List<Reply.Xattr>> xattrs(long id, long stamp) {
-    return at(stamp, xattrs.getIfPresent(id));
+    return at(stamp, xattrs.get(id));
   }
 
   public Optional<byte[]> lastTarget(long id) {
-    return Optional.ofNullable(targets.getIfPresent(id)).map(Stamped::value);
+    return Optional.ofNullable(targets.get(id)).map(Stamped::value);
   }
 
   public Optional<List<Reply.Xattr>> lastXattrs(long id) {
-    return Optional.ofNullable(xattrs.getIfPresent(id)).map(Stamped::value);
+    return Optional.ofNullable(xattrs.get(id)).map(Stamped::value);
   }
 
   /** Grows whenever there is something new to save. */
@@ -68,12 +88,12 @@ public final class Extras {
     return changes.sum();
   }
 
-  /** The targets first, which programs miss most. */
-  Stream<Saved> save() {
+  /** Those of pinned files, or of the others. The targets come first, which programs miss most. */
+  Stream<Saved> save(boolean pinned) {
     return Stream.concat(
-        targets.asMap().entrySet().stream()
+        (pinned ? targets.pinnedEntries() : targets.otherEntries())
             .map(it -> new Saved(it.getKey(), it.getValue().stamp, it.getValue().value, List.of())),
-        xattrs.asMap().entrySet().stream()
+        (pinned ? xattrs.pinnedEntries() : xattrs.otherEntries())
             .map(
                 it ->
                     new Saved(it.getKey(), it.getValue().stamp, new byte[0], it.getValue().value)));
@@ -81,15 +101,15 @@ public final class Extras {
 
   void restore(Saved saved) {
     if (saved.target.length > 0) {
-      targets.asMap().putIfAbsent(saved.id, new Stamped<>(saved.stamp, saved.target));
+      targets.putIfAbsent(saved.id, new Stamped<>(saved.stamp, saved.target));
     } else {
-      xattrs.asMap().putIfAbsent(saved.id, new Stamped<>(saved.stamp, saved.xattrs));
+      xattrs.putIfAbsent(saved.id, new Stamped<>(saved.stamp, saved.xattrs));
     }
   }
 
   /** For a change by this mount, which a coarse clock may leave with the same stamp. */
   public void forgetXattrs(long id) {
-    xattrs.invalidate(id);
+    xattrs.remove(id);
   }
 
   private static <T> Optional<T> at(long stamp, @Nullable Stamped<T> known) {

@@ -14,6 +14,7 @@ import java.util.HashSet;
 import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
+import java.util.function.LongPredicate;
 import java.util.function.Supplier;
 
 /** Gets the symlink targets and xattrs of trees whose listings are known, for use offline. */
@@ -32,13 +33,18 @@ public final class ExtrasFetcher {
 
   /** It asks only for those that did not come with the listings. */
   public void fetchBelow(Collection<RemotePath> paths) {
+    fetchBelow(paths, id -> true);
+  }
+
+  /** Fetches those of the wanted files, and enters only wanted directories. */
+  public void fetchBelow(Collection<RemotePath> paths, LongPredicate isWanted) {
     Deque<Ref> queue = new ArrayDeque<>();
     paths.forEach(path -> queue.add(new Ref(idAt(path), path)));
     Set<Long> seen = new HashSet<>();
     Deque<CompletableFuture<?>> asked = new ArrayDeque<>();
     while (!queue.isEmpty()) {
       Ref ref = queue.removeLast();
-      Known known = seen.add(ref.id()) ? metadata.peek(ref.id()) : null;
+      Known known = isWanted.test(ref.id()) && seen.add(ref.id()) ? metadata.peek(ref.id()) : null;
       if (known != null) {
         ask(ref, known.attr()).ifPresent(answer -> asked.add(answer.exceptionally(gone -> null)));
         metadata

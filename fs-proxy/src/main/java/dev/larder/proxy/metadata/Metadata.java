@@ -2,7 +2,6 @@ package dev.larder.proxy.metadata;
 
 import static java.util.Objects.requireNonNull;
 
-import com.github.benmanes.caffeine.cache.Cache;
 import com.github.benmanes.caffeine.cache.Caffeine;
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.Errno;
@@ -25,6 +24,7 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.atomic.AtomicLong;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
@@ -47,8 +47,8 @@ public final class Metadata {
 
   private record Heard(Attr attr, long sequence) {}
 
-  private static final int MOST_ATTRS = 300_000;
-  private static final int MOST_NAMES = 400_000;
+  private static final int MOST_ATTRS = Integer.getInteger("larder.cachedNames", 300_000);
+  private static final int MOST_NAMES = MOST_ATTRS / 3 * 4;
 
   /** After so many single lookups in a large directory, listing it is cheaper. */
   private static final int MISSES_BEFORE_LISTING = 32;
@@ -57,9 +57,10 @@ public final class Metadata {
 
   private final Remote remote;
   private final boolean servesOffline;
-  private final Cache<Long, Heard> attrs;
-  private final Cache<Long, Directory> directories;
-  private final Extras extras = new Extras();
+  private final PinnableCache<Heard> attrs;
+  private final PinnableCache<Directory> directories;
+  private final Set<Long> pinned = ConcurrentHashMap.newKeySet();
+  private final Extras extras = new Extras(pinned::contains);
 
   // Directories with a listing under way are kept here too, safe from eviction.
   private final Map<Long, Directory> loading = new HashMap<>();
@@ -75,24 +76,58 @@ public final class Metadata {
     this.remote = remote;
     this.servesOffline = servesOffline;
     attrs =
-        Caffeine.newBuilder()
-            .executor(Runnable::run)
-            .maximumSize(MOST_ATTRS)
-            .<Long, Heard>evictionListener(
-                (id, heard, cause) -> raiseFloor(requireNonNull(heard).sequence))
-            .build();
+        new PinnableCache<>(
+            pinned::contains,
+            Caffeine.newBuilder()
+                .executor(Runnable::run)
+                .maximumSize(MOST_ATTRS)
+                .<Long, Heard>evictionListener(
+                    (id, heard, cause) -> raiseFloor(requireNonNull(heard).sequence))
+                .build());
     directories =
-        Caffeine.newBuilder()
-            .executor(Runnable::run)
-            .maximumWeight(MOST_NAMES)
-            .<Long, Directory>weigher((id, directory) -> 4 + directory.weighed)
-            .evictionListener(
-                (id, directory, cause) -> raiseFloor(requireNonNull(directory).newest))
-            .build();
+        new PinnableCache<>(
+            pinned::contains,
+            Caffeine.newBuilder()
+                .executor(Runnable::run)
+                .maximumWeight(MOST_NAMES)
+                .<Long, Directory>weigher((id, directory) -> 4 + directory.weighed)
+                .evictionListener(
+                    (id, directory, cause) -> raiseFloor(requireNonNull(directory).newest))
+                .build());
   }
 
   public Extras extras() {
     return extras;
+  }
+
+  /** Keeps what is known of a file or directory, now or later, from being evicted. */
+  public synchronized void pin(long id) {
+    if (pinned.add(id)) {
+      refile(id);
+    }
+  }
+
+  /** Ends the pins of all others. */
+  public synchronized void pinOnly(Set<Long> ids) {
+    for (long id : pinned.stream().filter(each -> !ids.contains(each)).toList()) {
+      pinned.remove(id);
+      refile(id);
+    }
+  }
+
+  private void refile(long id) {
+    attrs.refile(id);
+    directories.refile(id);
+    extras.refile(id);
+    changes++;
+  }
+
+  boolean isPinned(long id) {
+    return pinned.contains(id);
+  }
+
+  boolean hasPins() {
+    return !pinned.isEmpty();
   }
 
   private void raiseFloor(long sequence) {
@@ -104,7 +139,7 @@ public final class Metadata {
     Map<Long, Integer> types = new HashMap<>();
     for (Attr attr : facts.attrs()) {
       types.put(attr.id(), attr.mode() & Mode.TYPE);
-      Heard old = attrs.getIfPresent(attr.id());
+      Heard old = attrs.get(attr.id());
       if (old == null || old.sequence <= sequence) {
         boolean sure = old != null || sequence >= floor.get();
         attrs.put(
@@ -129,7 +164,7 @@ public final class Metadata {
       }
     }
     for (long id : forgotten) {
-      Heard old = attrs.getIfPresent(id);
+      Heard old = attrs.get(id);
       if (old == null) {
         raiseFloor(sequence);
       } else if (old.sequence < sequence) {
@@ -143,7 +178,7 @@ public final class Metadata {
 
   /** The last attributes heard, however old. */
   public synchronized @Nullable Known peek(long id) {
-    Heard heard = attrs.getIfPresent(id);
+    Heard heard = attrs.get(id);
     return heard == null
         ? null
         : new Known(heard.attr, heard.sequence, validMillis(heard.sequence, heard.attr.leased()));
@@ -157,7 +192,7 @@ public final class Metadata {
 
   /** Whether the file was last described along with this name, as one that has moved away is. */
   public synchronized boolean wasDescribedWith(long id, long directory, Name name) {
-    Heard file = attrs.getIfPresent(id);
+    Heard file = attrs.get(id);
     Directory.Entry entry = entry(directory, name);
     return file == null || entry == null || file.sequence == entry.sequence();
   }
@@ -235,7 +270,7 @@ public final class Metadata {
     if (answer.reply().next() == Reply.Listing.END) {
       synchronized (this) {
         // Unless it was evicted meanwhile, with some of these names in it.
-        if (before.equals(directories.getIfPresent(id))) {
+        if (before.equals(directories.get(id))) {
           before.completeAt(answer.sequence(), isLeased(facts, id));
         }
       }
@@ -248,7 +283,7 @@ public final class Metadata {
     List<Listed> last;
     CompletableFuture<List<Listed>> running;
     synchronized (this) {
-      Directory directory = directories.getIfPresent(id);
+      Directory directory = directories.get(id);
       last = directory == null || directory.listed == Directory.NEVER ? null : directory.names();
       if (last != null && directory != null && isListingValid(directory)) {
         return last;
@@ -287,12 +322,12 @@ public final class Metadata {
 
   /** The names last heard, however old. */
   public synchronized List<Listed> peekListing(long id) {
-    Directory directory = directories.getIfPresent(id);
+    Directory directory = directories.get(id);
     return directory == null ? List.of() : directory.names();
   }
 
   public synchronized boolean isListed(long id) {
-    Directory directory = directories.getIfPresent(id);
+    Directory directory = directories.get(id);
     return directory != null && isListingValid(directory);
   }
 
@@ -373,15 +408,15 @@ public final class Metadata {
 
   /** A directory's facts, for {@link #restore}; or null if none is known. */
   synchronized NameStore.@Nullable Saved save(long id) {
-    Directory directory = directories.getIfPresent(id);
-    Heard self = attrs.getIfPresent(id);
+    Directory directory = directories.get(id);
+    Heard self = attrs.get(id);
     if (directory == null || self == null || self.attr.links() == 0) {
       return null;
     }
     boolean complete = directory.listed != Directory.NEVER;
     List<NameStore.Child> children = new ArrayList<>();
     for (Listed listed : directory.names()) {
-      Heard child = attrs.getIfPresent(listed.id());
+      Heard child = attrs.get(listed.id());
       complete &= child != null;
       if (child != null) {
         children.add(new NameStore.Child(listed.name(), child.attr));
@@ -393,12 +428,12 @@ public final class Metadata {
   /** Adds saved facts where there are none. They are older than any, and have no lease. */
   synchronized void restore(NameStore.Saved saved) {
     long id = saved.directory().id();
-    attrs.asMap().putIfAbsent(id, new Heard(saved.directory(), 0));
+    attrs.putIfAbsent(id, new Heard(saved.directory(), 0));
     Directory directory = directory(id);
     for (NameStore.Child child : saved.children()) {
       Attr attr = child.attr();
       if (directory.learn(child.name(), attr.id(), attr.mode() & Mode.TYPE, 0, false)) {
-        attrs.asMap().putIfAbsent(attr.id(), new Heard(attr, 0));
+        attrs.putIfAbsent(attr.id(), new Heard(attr, 0));
       }
     }
     if (saved.complete()) {
@@ -420,7 +455,7 @@ public final class Metadata {
   }
 
   private Directory.@Nullable Entry entry(long id, Name name) {
-    Directory directory = directories.getIfPresent(id);
+    Directory directory = directories.get(id);
     return directory == null ? null : directory.get(name);
   }
 
@@ -430,9 +465,14 @@ public final class Metadata {
 
   private Directory directory(long id) {
     Directory directory = loading.get(id);
-    return directory != null
-        ? directory
-        : directories.get(id, unused -> new Directory(floor.get()));
+    if (directory == null) {
+      directory = directories.get(id);
+    }
+    if (directory == null) {
+      directory = new Directory(floor.get());
+      directories.put(id, directory);
+    }
+    return directory;
   }
 
   private void reweigh(long id, Directory directory) {

@@ -14,7 +14,6 @@ import dev.larder.proxy.metadata.Listed;
 import dev.larder.proxy.metadata.Metadata;
 import dev.larder.proxy.remote.Remote;
 import java.util.ArrayDeque;
-import java.util.Collection;
 import java.util.Deque;
 import java.util.HashSet;
 import java.util.LinkedHashMap;
@@ -22,12 +21,25 @@ import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
-import java.util.function.BiConsumer;
+import java.util.function.LongConsumer;
 import java.util.function.Predicate;
 import java.util.function.Supplier;
 
 /** Finds the files below paths, for pinning, prefetching and evicting. */
 public final class TreeWalker {
+  /** Chooses what a walk takes. Unless it is overridden, that is everything. */
+  public interface Guide {
+    /** The guide for the entries of the directory that this one was given for. */
+    default Guide inside(RemotePath directory) {
+      return this;
+    }
+
+    /** The guide for an entry; empty if that is left out. */
+    default Optional<Guide> forEntry(RemotePath path, boolean isDirectory) {
+      return Optional.of(this);
+    }
+  }
+
   /** How many waiting directories are looked at for one request. */
   private static final int SCANNED = 4 * Limits.TREE_ROOTS;
 
@@ -43,47 +55,81 @@ public final class TreeWalker {
     this.root = root;
   }
 
-  /**
-   * Each file once, under one of its names. Unless {@code mustExist}, it leaves out what is missing
-   * and what the server may not read.
-   */
-  public Map<Ref, Attr> filesBelow(Collection<RemotePath> paths, boolean mustExist) {
-    return filesBelow(paths, mustExist, new ChangeWatch());
+  /** Each file once, under one of its names. The path must exist and be readable. */
+  public Map<Ref, Attr> filesBelow(RemotePath path) {
+    return filesBelow(path, true, new ChangeWatch(), id -> {}, new Guide() {});
   }
 
-  /** The same. Whatever the result depends on is added to the watch before it is read. */
+  /**
+   * Each file that the guide takes, once. Unless {@code mustExist}, it leaves out what is missing
+   * and what the server may not read.
+   *
+   * @param watch gets whatever the result depends on, before that is read
+   * @param met hears of each directory on the way, and of each entry of a directory that is entered
+   */
   public Map<Ref, Attr> filesBelow(
-      Collection<RemotePath> paths, boolean mustExist, ChangeWatch watch) {
-    Map<Ref, Attr> files = new LinkedHashMap<>();
-    Set<Long> seen = new HashSet<>();
-    Deque<Ref> directories = new ArrayDeque<>();
-    BiConsumer<RemotePath, Attr> visit =
-        (path, attr) -> {
-          if (attr.isFile() && seen.add(attr.id())) {
-            files.put(new Ref(attr.id(), path), attr);
-          } else if (attr.isDirectory() && seen.add(attr.id())) {
-            directories.add(new Ref(attr.id(), path));
+      RemotePath path, boolean mustExist, ChangeWatch watch, LongConsumer met, Guide guide) {
+    Descent walk = new Descent(watch, met);
+    read(
+        path,
+        mustExist,
+        () -> {
+          Optional<Attr> found = resolve(path, watch, met);
+          if (found.isEmpty() && mustExist) {
+            throw new FsException(Errno.ENOENT, path + " does not exist");
           }
-        };
-    for (RemotePath path : paths) {
-      read(
-          path,
-          mustExist,
-          () -> {
-            Optional<Attr> found = resolve(path, watch);
-            if (found.isEmpty() && mustExist) {
-              throw new FsException(Errno.ENOENT, path + " does not exist");
-            }
-            found.ifPresent(attr -> visit.accept(path, attr));
-          });
-    }
+          found.ifPresent(attr -> walk.visit(path, attr, guide));
+        });
     Set<Long> skipped = new HashSet<>();
-    while (!directories.isEmpty()) {
-      listInBulk(directories, skipped);
-      Ref directory = directories.removeFirst();
-      read(directory.path(), mustExist, () -> visitEntries(directory, watch, visit));
+    while (!walk.directories.isEmpty()) {
+      listInBulk(walk.directories, skipped);
+      Ref directory = walk.directories.removeFirst();
+      Guide itsGuide = walk.guides.removeFirst();
+      read(directory.path(), mustExist, () -> walk.visitEntries(directory, itsGuide));
     }
-    return files;
+    return walk.files;
+  }
+
+  private final class Descent {
+    final Map<Ref, Attr> files = new LinkedHashMap<>();
+    final Deque<Ref> directories = new ArrayDeque<>();
+
+    /** One for each of the directories. */
+    final Deque<Guide> guides = new ArrayDeque<>();
+
+    private final Set<Long> seen = new HashSet<>();
+    private final ChangeWatch watch;
+    private final LongConsumer met;
+
+    Descent(ChangeWatch watch, LongConsumer met) {
+      this.watch = watch;
+      this.met = met;
+    }
+
+    void visit(RemotePath path, Attr attr, Guide guide) {
+      if (attr.isFile() && seen.add(attr.id())) {
+        files.put(new Ref(attr.id(), path), attr);
+      } else if (attr.isDirectory() && seen.add(attr.id())) {
+        directories.add(new Ref(attr.id(), path));
+        guides.add(guide);
+      }
+    }
+
+    void visitEntries(Ref directory, Guide outer) {
+      watch.addDirectory(directory.id());
+      List<Listed> entries = metadata.list(directory.id(), () -> directory);
+      entries.forEach(entry -> met.accept(entry.id()));
+      Guide guide = outer.inside(directory.path());
+      for (Listed entry : entries) {
+        if (entry.type() != Mode.DIRECTORY) {
+          watch.addFile(entry.id());
+        }
+        Known known = metadata.peek(entry.id());
+        Ref ref = new Ref(entry.id(), directory.path().child(entry.name()));
+        Attr attr = (known != null ? known : metadata.fetchAttr(ref)).attr();
+        guide.forEntry(ref.path(), attr.isDirectory()).ifPresent(it -> visit(ref.path(), attr, it));
+      }
+    }
   }
 
   private static void read(RemotePath path, boolean mustBeReadable, Runnable reading) {
@@ -103,18 +149,6 @@ public final class TreeWalker {
     return new FsException(Errno.EACCES, path + ": Permission denied on the server");
   }
 
-  private void visitEntries(Ref directory, ChangeWatch watch, BiConsumer<RemotePath, Attr> visit) {
-    watch.addDirectory(directory.id());
-    for (Listed entry : metadata.list(directory.id(), () -> directory)) {
-      if (entry.type() != Mode.DIRECTORY) {
-        watch.addFile(entry.id());
-      }
-      Known known = metadata.peek(entry.id());
-      Ref ref = new Ref(entry.id(), directory.path().child(entry.name()));
-      visit.accept(ref.path(), (known != null ? known : metadata.fetchAttr(ref)).attr());
-    }
-  }
-
   // If the next directory is not listed, has it listed together with those that follow.
   private void listInBulk(Deque<Ref> directories, Set<Long> skipped) {
     Predicate<Ref> isWanted = each -> !skipped.contains(each.id()) && listings.isWanted(each.id());
@@ -125,8 +159,10 @@ public final class TreeWalker {
     }
   }
 
-  private Optional<Attr> resolve(RemotePath path, ChangeWatch watch) {
+  /** What is at the path. The watch and {@code met} hear of each step. */
+  public Optional<Attr> resolve(RemotePath path, ChangeWatch watch, LongConsumer met) {
     Ref step = root.get();
+    met.accept(step.id());
     Optional<Attr> found = Optional.of(metadata.attr(step.id(), root).attr());
     for (Name name : path.names()) {
       Ref directory = step;
@@ -137,6 +173,7 @@ public final class TreeWalker {
               .flatMap(unused -> metadata.lookup(directory.id(), () -> directory, name))
               .map(Known::attr);
       step = new Ref(found.map(Attr::id).orElse(0L), step.path().child(name));
+      found.ifPresent(attr -> met.accept(attr.id()));
     }
     if (found.isPresent() && found.get().isFile()) {
       watch.addFile(step.id());

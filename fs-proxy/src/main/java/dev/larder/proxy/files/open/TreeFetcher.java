@@ -16,10 +16,12 @@ import dev.larder.proxy.files.inode.Inode;
 import dev.larder.proxy.files.inode.InodeTable;
 import dev.larder.proxy.remote.Remote;
 import dev.larder.proxy.remote.Signals;
+import java.io.ByteArrayOutputStream;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
 import java.util.concurrent.CompletableFuture;
+import java.util.function.Consumer;
 import java.util.function.LongConsumer;
 
 /** Brings many whole files into the cache: the small ones in batches, the others through views. */
@@ -115,7 +117,39 @@ public final class TreeFetcher {
     return smallFiles.isCached(file);
   }
 
+  /** A file's content. The caller has checked that it fits in memory. */
+  public byte[] read(Ref ref, Attr attr) {
+    ByteArrayOutputStream content = new ByteArrayOutputStream();
+    withView(
+        ref,
+        attr,
+        view -> {
+          long size = Math.min(attr.size(), view.copy.size());
+          for (long block = 0; block < Blocks.count(size); block++) {
+            content.writeBytes(view.block(block));
+          }
+        });
+    return content.toByteArray();
+  }
+
   private void fetchWhole(Ref ref, Attr attr, LongConsumer progress) {
+    withView(
+        ref,
+        attr,
+        view -> {
+          for (long block = view.copy.nextMissing(0);
+              block >= 0;
+              block = view.copy.nextMissing(block)) {
+            view.download().fillBehind();
+            if (view.download().fetch(block) != null) {
+              throw cache.full();
+            }
+            progress.accept(block * Blocks.SIZE);
+          }
+        });
+  }
+
+  private void withView(Ref ref, Attr attr, Consumer<View> use) {
     Inode inode = inodes.retain(attr, ref.path());
     try {
       View view;
@@ -123,15 +157,7 @@ public final class TreeFetcher {
         view = viewOpener.acquire(inode, ViewOpener.Purpose.READ);
       }
       try {
-        for (long block = view.copy.nextMissing(0);
-            block >= 0;
-            block = view.copy.nextMissing(block)) {
-          view.download().fillBehind();
-          if (view.download().fetch(block) != null) {
-            throw cache.full();
-          }
-          progress.accept(block * Blocks.SIZE);
-        }
+        use.accept(view);
       } finally {
         views.release(view);
       }
