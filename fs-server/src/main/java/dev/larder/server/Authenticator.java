@@ -31,12 +31,25 @@ final class Authenticator {
       return Grant.OWNER;
     }
     try {
-      return keys.grantFor(secret)
-          .orElseThrow(() -> new FsException(Errno.EKEYREJECTED, "the key is unknown or revoked"));
+      Grant grant =
+          keys.grantFor(secret)
+              .orElseThrow(
+                  () -> new FsException(Errno.EKEYREJECTED, "the key is unknown or revoked"));
+      keys.uses.note(grant);
+      return grant;
     } catch (SetupException e) {
       LOG.warn(e.getMessage());
       throw new FsException(Errno.EIO, "the server cannot read its list of keys");
     }
+  }
+
+  /** A key is in use for as long as it has a session. */
+  void saveUses() {
+    sessions.all().stream()
+        .map(Session::grant)
+        .filter(grant -> !grant.isOwner())
+        .forEach(keys.uses::note);
+    keys.uses.save();
   }
 
   void expelRevoked() {

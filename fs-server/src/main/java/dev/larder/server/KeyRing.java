@@ -52,12 +52,14 @@ public final class KeyRing {
 
   private final Path stateDir;
   private final Path file;
+  final KeyUses uses;
 
   /** Apart, because a release that knows no confinement must not take these keys for whole ones. */
   private final Path confinedFile;
 
   public KeyRing(Path stateDir) {
     this.stateDir = stateDir;
+    this.uses = new KeyUses(stateDir);
     this.file = stateDir.resolve("keys");
     this.confinedFile = stateDir.resolve("confined-keys");
   }
@@ -98,8 +100,17 @@ public final class KeyRing {
         .toList();
   }
 
+  /** Empty if no server has noted a use of that key. */
+  public Optional<Instant> lastUse(String name) {
+    return grants().stream()
+        .filter(grant -> grant.name().equals(name))
+        .findFirst()
+        .flatMap(uses::last);
+  }
+
   /** Returns after a running server has had time to cut the key's mounts off. */
   public void revoke(String name) {
+    List<Grant> revoked = grants().stream().filter(grant -> grant.name().equals(name)).toList();
     update(
         keys -> {
           if (!keys.removeIf(added -> added.key.name.equals(name))) {
@@ -107,6 +118,7 @@ public final class KeyRing {
           }
         });
     Threads.sleep(3 * POLL_MILLIS);
+    revoked.forEach(uses::forget);
   }
 
   Optional<Grant> grantFor(byte[] secret) {

@@ -16,6 +16,7 @@ import dev.larder.server.export.RootDisks;
 import dev.larder.server.export.Volume;
 import dev.larder.server.lease.Announcer;
 import dev.larder.server.lease.Delegations;
+import dev.larder.server.lease.IdleLeases;
 import dev.larder.server.lease.Inotify;
 import dev.larder.server.lease.Leases;
 import dev.larder.server.lease.MountWatcher;
@@ -46,6 +47,7 @@ import dev.larder.server.ops.Uploads;
 import dev.larder.server.ops.WholeFiles;
 import dev.larder.server.session.SessionRegistry;
 import dev.larder.server.session.Sessions;
+import dev.larder.server.session.Visitors;
 import dev.larder.server.stage.StageHost;
 import dev.larder.server.stage.Staging;
 import dev.larder.server.store.ClusterLocks;
@@ -243,6 +245,13 @@ final class Wiring {
         every(DEADLINE_MILLIS, "deadlines", listener::dropUnauthenticated, sessions::expelLapsed));
     tasks.add(every(KeyRing.POLL_MILLIS, "keys", keys::expelRevoked));
     tasks.add(every(100, "mounts", new MountWatcher(export, leases, announcer, sessions)::poll));
+    tasks.add(
+        every(
+            1000,
+            "leases",
+            new IdleLeases(export, leases, delegations, observer, clock)::giveBack));
+    Visitors visitors = tasks.add(new Visitors(config.stateDir(), sessions));
+    tasks.add(whileInPlace(500, "visitors", visitors::update, keys::saveUses));
     tasks.add(every(500, "directories", export::closeIdleDirectories, directories::refresh));
     tasks.add(
         whileInPlace(

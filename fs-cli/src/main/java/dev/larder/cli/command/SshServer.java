@@ -26,6 +26,8 @@ public final class SshServer {
   /** {@code base} is Larder's directory in the user's home. Returns the exit code. */
   public static int run(String base) {
     System.setProperty("java.util.logging.manager", Logging.LastingManager.class.getName());
+    // The user's editors and build tools on the host need inotify's watches too.
+    System.getProperties().putIfAbsent("larder.watchPercent", "25");
     NativeLibraries.locate();
     try (Lifetime lifetime = new Lifetime()) {
       Path state = UserPaths.workingDirectory();

@@ -183,6 +183,13 @@ public final class Delegations {
     }
   }
 
+  /** Whether a request that has looked at the directory is under way. */
+  boolean isEntered(long directory) {
+    synchronized (lock) {
+      return entered.containsKey(directory);
+    }
+  }
+
   /** How many exclusive delegations have ended. Each may have brought changes. */
   public long exclusiveEnded() {
     synchronized (lock) {

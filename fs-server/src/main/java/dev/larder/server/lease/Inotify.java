@@ -4,7 +4,12 @@ import dev.larder.protocol.Held;
 import dev.larder.protocol.Name;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Posix;
+import dev.larder.server.support.ServerLimits;
+import java.io.BufferedReader;
+import java.io.IOException;
 import java.nio.ByteBuffer;
+import java.nio.file.Files;
+import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
@@ -29,11 +34,31 @@ public final class Inotify implements Held {
       0x2 | 0x4 | CLOSE_WRITE | MOVED_FROM | MOVED_TO | 0x100 | 0x200;
 
   private static final int SKIP_UNLINKED = 0x4000000;
+  private static final int USUAL_LIMIT = 8192;
   private static final short POLLIN = 1;
   private static final int EVENT_HEADER = 16;
 
   private final int fd = Posix.C.inotify_init1(Posix.O_NONBLOCK | Posix.O_CLOEXEC);
   private final ByteBuffer buffer = Posix.struct(64 * 1024);
+
+  /** How many of the user's watches this server may take. Their other programs need some too. */
+  static int share() {
+    // The second is that of this user namespace.
+    long limit =
+        Math.min(
+            setting("/proc/sys/fs/inotify/max_user_watches"),
+            setting("/proc/sys/user/max_inotify_watches"));
+    return (int)
+        ((limit == Long.MAX_VALUE ? USUAL_LIMIT : limit) * ServerLimits.WATCH_PERCENT / 100);
+  }
+
+  private static long setting(String file) {
+    try (BufferedReader in = Files.newBufferedReader(Path.of(file))) {
+      return Long.parseLong(in.readLine());
+    } catch (IOException | NumberFormatException hidden) {
+      return Long.MAX_VALUE;
+    }
+  }
 
   boolean isOpen() {
     return fd >= 0;

@@ -10,8 +10,11 @@ import dev.larder.server.export.Item;
 import dev.larder.server.export.Volume;
 import dev.larder.server.session.Session;
 import dev.larder.server.support.ServerLimits;
+import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.HashSet;
+import java.util.LinkedHashMap;
+import java.util.List;
 import java.util.Map;
 import java.util.Objects;
 import java.util.Optional;
@@ -26,6 +29,9 @@ import org.slf4j.LoggerFactory;
  * name. A lease exists only while inotify watches its inode.
  */
 public final class Leases {
+  /** A lease that is about to be given back. */
+  record Idle(Ref inode, Set<Session> holders, Set<Session> entryHolders) {}
+
   private static final class Lease {
     final int watch;
     final Set<Session> holders = new HashSet<>(2);
@@ -34,6 +40,10 @@ public final class Leases {
     final Set<Session> entryHolders = new HashSet<>(2);
 
     RemotePath path;
+    long usedAt;
+
+    /** Whether its holders are being told that it ends, and no one has used it since. */
+    boolean leaving;
 
     Lease(int watch, RemotePath path) {
       this.watch = watch;
@@ -50,7 +60,9 @@ public final class Leases {
   /** Guards the fields below, and every {@link Lease}. */
   private final Object lock = new Object();
 
-  private final Map<Long, Lease> byId = new HashMap<>();
+  /** The one that was used longest ago comes first. */
+  private final Map<Long, Lease> byId = new LinkedHashMap<>();
+
   private final Map<Integer, Long> byWatch = new HashMap<>();
   private final Map<Session, Set<Long>> bySession = new HashMap<>();
 
@@ -60,6 +72,9 @@ public final class Leases {
   /** The leased inodes that are no directories. */
   private final Set<Long> files = new HashSet<>();
 
+  private int share = Inotify.share();
+  private long now;
+  private boolean isShort;
   private boolean warned;
 
   /** {@code unshared} is a volume that no other machine changes, even if it is on the network. */
@@ -82,6 +97,12 @@ public final class Leases {
       }
       Lease lease = byId.get(item.id());
       if (lease == null) {
+        // Files with several names can be many, and each lease on a directory covers more.
+        if (byId.size() >= share || (!item.isDirectory() && files.size() >= share / 2)) {
+          isShort = true;
+          return refuse(
+              "the server has its share of inotify's watches (raise fs.inotify.max_user_watches)");
+        }
         int watch = inotify.watch(item.fd());
         if (watch < 0) {
           return !Set.of(Errno.EACCES, Errno.ENOENT).contains(Posix.errno())
@@ -98,6 +119,7 @@ public final class Leases {
           files.add(item.id());
         }
       }
+      use(item.id(), lease);
       lease.path = item.path();
       lease.holders.add(session);
       held.add(item.id());
@@ -176,16 +198,85 @@ public final class Leases {
     }
   }
 
-  Set<Session> holders(long id) {
+  /** Stamps later uses with this time, and follows a change of the user's limit. */
+  void setTime(long millis) {
+    int allowed = Inotify.share();
+    synchronized (lock) {
+      now = millis;
+      share = allowed;
+    }
+  }
+
+  /** Whether a lease was refused for want of watches, and few have been given back since. */
+  boolean isShort() {
+    synchronized (lock) {
+      isShort &= byId.size() > share / 4;
+      return isShort;
+    }
+  }
+
+  /** Marks the oldest leases as leaving. An eighth of the share stays, however idle. */
+  List<Idle> markIdle(long idleMillis, int most) {
+    List<Idle> marked = new ArrayList<>();
+    synchronized (lock) {
+      int wanted = Math.min(most, byId.size() - share / 8);
+      for (Map.Entry<Long, Lease> each : byId.entrySet()) {
+        Lease lease = each.getValue();
+        if (marked.size() >= wanted || now - lease.usedAt < idleMillis) {
+          break;
+        }
+        if (!reserved.containsKey(each.getKey())) {
+          lease.leaving = true;
+          marked.add(
+              new Idle(
+                  new Ref(each.getKey(), lease.path),
+                  Set.copyOf(lease.holders),
+                  Set.copyOf(lease.entryHolders)));
+        }
+      }
+    }
+    return marked;
+  }
+
+  boolean forgetIfLeaving(long id) {
     synchronized (lock) {
       Lease lease = byId.get(id);
+      return lease != null && lease.leaving && !forget(id).isEmpty();
+    }
+  }
+
+  /** The lease, which no longer leaves: whoever asks may tell its holders that they have it. */
+  private @Nullable Lease kept(long id) {
+    Lease lease = byId.get(id);
+    if (lease != null && lease.leaving) {
+      use(id, lease);
+    }
+    return lease;
+  }
+
+  void keep(long id) {
+    synchronized (lock) {
+      kept(id);
+    }
+  }
+
+  private void use(long id, Lease lease) {
+    lease.leaving = false;
+    lease.usedAt = now;
+    byId.remove(id);
+    byId.put(id, lease);
+  }
+
+  Set<Session> holders(long id) {
+    synchronized (lock) {
+      Lease lease = kept(id);
       return lease == null ? Set.of() : Set.copyOf(lease.holders);
     }
   }
 
   Set<Session> entryHolders(long directory) {
     synchronized (lock) {
-      Lease lease = byId.get(directory);
+      Lease lease = kept(directory);
       return lease == null ? Set.of() : Set.copyOf(lease.entryHolders);
     }
   }

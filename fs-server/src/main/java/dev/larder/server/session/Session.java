@@ -282,6 +282,10 @@ public final class Session {
     }
   }
 
+  String address() {
+    return address;
+  }
+
   boolean isMount() {
     return mounted;
   }

@@ -12,6 +12,8 @@ public final class ServerLimits {
   public static final int ONLY_COPY_MILLIS = Integer.getInteger("larder.onlyCopyMillis", 3_600_000);
   public static final int REQUESTS_PER_CONNECTION = Integer.getInteger("larder.requests", 256);
   public static final int REQUESTS = Integer.getInteger("larder.allRequests", 4096);
+  public static final int WATCH_PERCENT = Integer.getInteger("larder.watchPercent", 75);
+  public static final int IDLE_LEASE_MILLIS = Integer.getInteger("larder.idleLeaseMillis", 600_000);
 
   // Each of these counts for one mount.
   public static final int LEASES = Integer.getInteger("larder.leases", 250_000);
