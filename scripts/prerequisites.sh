@@ -1,6 +1,8 @@
 # Shared by mount.sh and test.sh.
 # shellcheck shell=bash
 
+larder_launcher=$(readlink -f -- "$(dirname -- "${BASH_SOURCE[0]}")/../bin/larder")
+
 # Succeeds if the Debian package $1, or one that provides it, is installed.
 has_package() {
   # shellcheck disable=SC2016 # These are dpkg-query's variables.
@@ -10,8 +12,19 @@ has_package() {
 
 # Prints the packages that a build needs and this machine lacks, however it got its Java and Maven.
 missing_build_tools() {
-  command -v "${JAVA_HOME:+$JAVA_HOME/bin/}javac" >/dev/null || echo default-jdk-headless
+  local tool
+  for tool in $(lacking_build_tools); do
+    package_of "$tool"
+  done
+}
+
+lacking_build_tools() {
+  [[ $("${JAVA_HOME:+$JAVA_HOME/bin/}javac" -version 2>&1) =~ javac\ (1[7-9]|[2-9][0-9]) ]] || echo jdk
   command -v mvn >/dev/null || echo maven
+}
+
+package_of() {
+  "$larder_launcher" install-advice "$1" | sed 's/.* //'
 }
 
 # Installs those of the given Debian packages that are missing, and says so first. If it may not,
@@ -20,8 +33,13 @@ install_packages() {
   local package missing=() elevate=()
   (($#)) || return 0
   if ! command -v dpkg-query >/dev/null; then
-    echo "This is not a Debian system, so these packages are not checked: $*" >&2
-    return 0
+    echo "This is not a Debian system, so nothing is installed here." >&2
+    for package in $(lacking_build_tools); do
+      [[ " $* " == *" $(package_of "$package") "* ]] || continue
+      echo "Building needs $package; $("$larder_launcher" install-advice "$package")" >&2
+      missing+=("$package")
+    done
+    return $((${#missing[@]} ? 3 : 0))
   fi
   for package in "$@"; do
     has_package "$package" || missing+=("$package")

@@ -40,7 +40,7 @@ public final class MountTable {
     return sources;
   }
 
-  static Map<String, Entry> byId() {
+  public static Map<String, Entry> byId() {
     Map<String, Entry> entries = new LinkedHashMap<>();
     for (MountInfo mount : MountInfo.read()) {
       Matcher owner = OWNER.matcher(mount.options());

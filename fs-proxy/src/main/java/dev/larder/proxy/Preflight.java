@@ -31,12 +31,12 @@ public final class Preflight {
 
   public static void checkArchitecture() {
     String system = System.getProperty("os.name") + " on " + System.getProperty("os.arch");
-    if (!system.equals("Linux on amd64")) {
+    if (!system.equals("Linux on amd64") && !system.equals("Linux on aarch64")) {
       throw new SetupException(
           SetupException.Kind.SYSTEM,
           "cannot mount under "
               + system
-              + ": libfuse's struct offsets are known only for Linux on the x86-64 architecture");
+              + ": libfuse's struct offsets are known only for Linux on the x86-64 and ARM64 architectures");
     }
   }
 

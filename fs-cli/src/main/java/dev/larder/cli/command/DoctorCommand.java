@@ -3,6 +3,8 @@ package dev.larder.cli.command;
 import static java.util.Objects.requireNonNullElseGet;
 
 import dev.larder.cli.input.Locations;
+import dev.larder.cli.input.NativeText;
+import dev.larder.cli.input.UserPaths;
 import dev.larder.cli.output.ExitCode;
 import dev.larder.cli.output.Failure;
 import dev.larder.cli.output.Terminal;
@@ -18,6 +20,7 @@ import dev.larder.protocol.Endpoint;
 import dev.larder.protocol.Key;
 import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.SetupException;
+import dev.larder.protocol.sys.InstallAdvice;
 import dev.larder.proxy.Preflight;
 import dev.larder.proxy.remote.Dialer;
 import java.io.IOException;
@@ -181,12 +184,12 @@ final class DoctorCommand extends Subcommand {
   }
 
   private static String findFusermount() {
-    return Arrays.stream((System.getenv("PATH") + ":/bin").split(":"))
-        .map(directory -> Path.of(directory, "fusermount"))
+    return Arrays.stream((NativeText.variable("PATH") + ":/bin").split(":"))
+        .map(directory -> UserPaths.absolute(directory + "/fusermount"))
         .filter(Files::isExecutable)
         .findFirst()
         .orElseThrow(
-            () -> new Failure(ExitCode.SYSTEM, "missing; install it: sudo apt-get install fuse3"))
+            () -> new Failure(ExitCode.SYSTEM, "missing; " + InstallAdvice.on("fusermount")))
         .toString();
   }
 

@@ -18,8 +18,9 @@ import dev.larder.server.KeyRing;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.time.Instant;
 import java.time.temporal.ChronoUnit;
-import java.util.Arrays;
+import java.util.ArrayList;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
@@ -191,32 +192,39 @@ final class KeyCommand {
     }
   }
 
-  @Command(name = "list", description = "List the added keys.")
+  @Command(name = "list", description = "List the added keys, and when each was last used.")
   static final class ListKeys extends OnServer {
     @Override
     int run() throws IOException {
-      List<KeyRing.Entry> keys = new KeyRing(state()).list();
+      KeyRing ring = new KeyRing(state());
+      List<KeyRing.Entry> keys = ring.list();
       if (keys.isEmpty()) {
         Terminal.say("No keys are added. Only the owner's key can mount.");
         return 0;
       }
-      // Without confined keys, scripts get the columns that they know.
+      // Scripts find the columns that they know in their places.
       boolean confined = keys.stream().anyMatch(key -> !key.path().isRoot());
       Table table =
           confined
-              ? new Table("NAME", "ACCESS", "CREATED", "PATH")
-              : new Table("NAME", "ACCESS", "CREATED");
+              ? new Table("NAME", "ACCESS", "CREATED", "PATH", "USED")
+              : new Table("NAME", "ACCESS", "CREATED", "USED");
       for (KeyRing.Entry key : keys) {
-        String[] row = {
-          key.name(),
-          key.readOnly() ? "read-only" : "read-write",
-          key.created().truncatedTo(ChronoUnit.SECONDS).toString(),
-          "/" + NativeText.decode(key.path().bytes())
-        };
-        table.add(Arrays.copyOf(row, confined ? row.length : row.length - 1));
+        List<String> row = new ArrayList<>();
+        row.add(key.name());
+        row.add(key.readOnly() ? "read-only" : "read-write");
+        row.add(toSeconds(key.created()));
+        if (confined) {
+          row.add("/" + NativeText.decode(key.path().bytes()));
+        }
+        row.add(ring.lastUse(key.name()).map(ListKeys::toSeconds).orElse("-"));
+        table.add(row.toArray(String[]::new));
       }
       table.print();
       return 0;
+    }
+
+    private static String toSeconds(Instant time) {
+      return time.truncatedTo(ChronoUnit.SECONDS).toString();
     }
   }
 

@@ -27,12 +27,15 @@ import dev.larder.cli.system.Lifetime;
 import dev.larder.cli.system.NativeLibraries;
 import dev.larder.protocol.Endpoint;
 import dev.larder.protocol.Key;
+import dev.larder.protocol.SetupException;
+import dev.larder.protocol.Text;
 import dev.larder.proxy.ExportProbe;
 import dev.larder.proxy.Mount;
 import dev.larder.proxy.MountConfig;
 import dev.larder.proxy.Preflight;
 import dev.larder.server.Server;
 import java.io.IOException;
+import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
@@ -100,6 +103,30 @@ final class MountCommand extends Subcommand {
 
   @Override
   int run() throws IOException, InterruptedException {
+    try {
+      return mountAndWait();
+    } catch (SetupException e) {
+      throw embedded == null && first.matches("[^:,]+") ? suggestingColon(e) : e;
+    }
+  }
+
+  /** A host's name alone means a 'larder serve', but is more often an ssh address cut short. */
+  private SetupException suggestingColon(SetupException failure) {
+    String advice =
+        "to mount over ssh, add a colon: "
+            + Text.printable((first + "/").replaceFirst("/", ":").replaceFirst("/$", ""));
+    if (failure.kind() == SetupException.Kind.UNREACHABLE) {
+      return new SetupException(failure.kind(), failure.getMessage() + " (" + advice + ")");
+    }
+    boolean hasNoKey = flags.keyFile == null && Files.notExists(Locations.keyFile());
+    return failure.kind() == SetupException.Kind.KEY && hasNoKey
+        ? new SetupException(
+            failure.kind(),
+            advice + " (without one it is a 'larder serve', which needs --key-file)")
+        : failure;
+  }
+
+  private int mountAndWait() throws IOException, InterruptedException {
     if ((embedded == null) == (second == null)) {
       throw new Failure(
           ExitCode.USAGE,

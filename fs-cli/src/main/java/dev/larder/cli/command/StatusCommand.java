@@ -7,8 +7,10 @@ import dev.larder.cli.input.UserPaths;
 import dev.larder.cli.output.Failure;
 import dev.larder.cli.output.Json;
 import dev.larder.cli.output.Terminal;
+import dev.larder.cli.serving.ServerReport;
 import dev.larder.proxy.MountTable;
 import java.io.IOException;
+import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.concurrent.TimeUnit;
@@ -17,14 +19,17 @@ import picocli.CommandLine.Command;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
 
-@Command(name = "status", description = "Show a mount's connection, cache and unsent work.")
+@Command(
+    name = "status",
+    description = "Show a mount's connection, cache and unsent work, or a server's mounts.")
 final class StatusCommand extends Subcommand {
   private static final String CLEAR_SCREEN = "\033[H\033[J";
 
   @Parameters(
       arity = "0..1",
       paramLabel = "DIR",
-      description = "Any path inside a mount (default: all your mounts).")
+      description =
+          "Any path inside a mount, or a directory that you serve (default: all of both).")
   @Nullable String directory;
 
   @Option(
@@ -57,7 +62,7 @@ final class StatusCommand extends Subcommand {
 
   private List<Object> gather() throws IOException {
     if (directory != null) {
-      return List.of(new ControlClient(Mounts.around(UserPaths.absolute(directory))).status());
+      return List.of(reportOn(UserPaths.absolute(directory)));
     }
     List<Object> reports = new ArrayList<>();
     for (MountTable.Entry mount : Mounts.mine()) {
@@ -67,7 +72,21 @@ final class StatusCommand extends Subcommand {
         reports.add(new Silent(mount.mountPoint().toString(), false, Failure.of(e).line()));
       }
     }
+    // Scripts take every element of the array for a mount.
+    if (!json) {
+      reports.addAll(ServerReport.all());
+    }
     return reports;
+  }
+
+  private static Object reportOn(Path path) throws IOException {
+    MountTable.Entry mount;
+    try {
+      mount = Mounts.around(path);
+    } catch (Failure noMount) {
+      return ServerReport.ofExport(UserPaths.resolved(path)).orElseThrow(() -> noMount);
+    }
+    return new ControlClient(mount).status();
   }
 
   private void show(List<Object> reports) {
@@ -78,12 +97,14 @@ final class StatusCommand extends Subcommand {
       }
       if (report instanceof StatusReport status) {
         lines.addAll(StatusText.lines(status));
+      } else if (report instanceof ServerReport server) {
+        lines.addAll(server.lines());
       } else if (report instanceof Silent silent) {
         lines.addAll(List.of(silent.mountPoint(), "  " + silent.error()));
       }
     }
-    if (lines.isEmpty()) {
-      lines.add("You have no Larder mounts.");
+    if (directory == null && reports.stream().allMatch(ServerReport.class::isInstance)) {
+      lines.add(0, "You have no Larder mounts.");
     }
     if (watch && Terminal.isInteractive()) {
       Terminal.OUT.print(CLEAR_SCREEN);

@@ -1,6 +1,7 @@
 package dev.larder.cli.command;
 
 import dev.larder.cli.control.ControlClient;
+import dev.larder.cli.control.MountUsers;
 import dev.larder.cli.control.Mounts;
 import dev.larder.cli.control.Operation;
 import dev.larder.cli.control.StatusReport;
@@ -11,10 +12,12 @@ import dev.larder.cli.output.ExitCode;
 import dev.larder.cli.output.Failure;
 import dev.larder.cli.output.Terminal;
 import dev.larder.protocol.Threads;
+import dev.larder.protocol.sys.InstallAdvice;
 import dev.larder.proxy.MountTable;
 import java.io.File;
 import java.io.IOException;
 import java.nio.file.Path;
+import java.util.List;
 import java.util.Optional;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Option;
@@ -34,6 +37,7 @@ final class UnmountCommand extends Subcommand {
   private static final int TRIES_AFTER_PUBLISHES = 50;
 
   private static final long PAUSE_MILLIS = 100;
+  private static final int MOST_NAMED = 5;
 
   @Parameters(paramLabel = "DIR", description = "The mount point, or any path inside it.")
   String directory;
@@ -59,6 +63,9 @@ final class UnmountCommand extends Subcommand {
     }
     StatusReport before = control.status();
     int uploads = before.transfers().uploads();
+    if (!force && (uploads > 0 || before.writeBack().pendingChanges() > 0)) {
+      requireUnused(mount, uploads > 0 ? TRIES_AFTER_PUBLISHES : 1);
+    }
     if (uploads > 0) {
       Terminal.say("Waiting for " + Terminal.count(uploads, "file") + " to reach the server");
     }
@@ -84,6 +91,31 @@ final class UnmountCommand extends Subcommand {
     sayWhatIsKept(
         last.orElse(before), before.conflicts() - before.writeBack().conflicts().size(), point);
     return 0;
+  }
+
+  /** So that no one waits for their changes only to hear that the mount is busy. */
+  private static void requireUnused(MountTable.Entry mount, int tries) {
+    List<String> users = MountUsers.of(mount);
+    for (int left = tries - 1; left > 0 && !users.isEmpty(); left--) {
+      Threads.sleep(PAUSE_MILLIS);
+      users = MountUsers.of(mount);
+    }
+    if (!users.isEmpty()) {
+      throw busy(
+          mount.mountPoint(),
+          ", used by " + String.join(", ", users.stream().limit(MOST_NAMED).toList()));
+    }
+  }
+
+  private static Failure busy(Path point, String detail) {
+    return new Failure(
+        ExitCode.FAILED,
+        point
+            + " is busy"
+            + detail
+            + "; close its files and leave its directories (see 'fuser -vm "
+            + Terminal.quoted(point)
+            + "'), or use --force");
   }
 
   /** Returns the status afterwards. What cannot be sent is safe in the journal, so it goes on. */
@@ -136,14 +168,9 @@ final class UnmountCommand extends Subcommand {
       complaint = complaintOf(flags, point);
     }
     if (complaint.isPresent()) {
-      throw new Failure(
-          ExitCode.FAILED,
-          complaint.get().endsWith(BUSY)
-              ? point
-                  + " is busy; close its files and leave its directories (see 'fuser -vm "
-                  + Terminal.quoted(point)
-                  + "'), or use --force"
-              : complaint.get());
+      throw complaint.get().endsWith(BUSY)
+          ? busy(point, "")
+          : new Failure(ExitCode.FAILED, complaint.get());
     }
   }
 
@@ -160,7 +187,7 @@ final class UnmountCommand extends Subcommand {
       return process.onExit().join().exitValue() == 0 ? Optional.empty() : Optional.of(said);
     } catch (IOException e) {
       throw new Failure(
-          ExitCode.SYSTEM, "cannot run fusermount; install it: sudo apt-get install fuse3");
+          ExitCode.SYSTEM, "cannot run fusermount; " + InstallAdvice.on("fusermount"));
     }
   }
 }

@@ -10,6 +10,7 @@ import dev.larder.protocol.SetupException;
 import dev.larder.protocol.Text;
 import dev.larder.protocol.Threads;
 import dev.larder.protocol.pipe.Pipe;
+import dev.larder.protocol.sys.InstallAdvice;
 import dev.larder.protocol.time.Clock;
 import dev.larder.protocol.wire.Connection;
 import java.io.IOException;
@@ -55,6 +56,7 @@ final class Login {
   private final String routes = Activity.routes();
   private volatile long lastProgress = Clock.SYSTEM.millis();
   private volatile boolean reachedHost;
+  private volatile String distribution = "";
   private boolean greeted;
   private boolean saidWaiting;
   private Outcome outcome = Outcome.UNUSABLE;
@@ -140,7 +142,7 @@ final class Login {
       reachedHost = true;
       lastProgress = Clock.SYSTEM.millis();
       switch (message[0]) {
-        case "started" -> LOG.debug("{} runs the script", address.login());
+        case "started" -> distribution = detail.replaceAll("[^\\w. -]", "");
         case "java" -> sendJava(detail);
         case "programs" -> send("Larder", larder);
         case "ready" -> {
@@ -219,7 +221,8 @@ final class Login {
     return unusable(
         "it has no Java 17, and "
             + why
-            + ": install it there, as with 'sudo apt-get install default-jre-headless'");
+            + "; on that host, "
+            + InstallAdvice.on("java", distribution.split(" ", -1)));
   }
 
   private SetupException unusable(String why) {
@@ -252,7 +255,7 @@ final class Login {
       failure =
           new SetupException(
               SetupException.Kind.SYSTEM,
-              "cannot run ssh" + said + "install openssh-client, or check --ssh-command");
+              "cannot run ssh" + said + "check --ssh-command, or " + InstallAdvice.on("ssh"));
     } else if (REFUSED.matcher(words).find()) {
       outcome = Outcome.REFUSED;
       failure =

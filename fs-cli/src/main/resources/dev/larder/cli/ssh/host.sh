@@ -71,7 +71,11 @@ receive() {
 
 # Usage: main NAME_OF_THIS_VERSION ITS_CHECKSUMS DIRECTORY_TO_MOUNT
 main() {
-  say started
+  # shellcheck source=/dev/null
+  say started "$(
+    [ ! -e /run/ostree-booted ] || printf 'ostree '
+    . /etc/os-release 2>/dev/null && printf '%s' "${ID:-}-${VERSION_ID:-} ${ID_LIKE:-}"
+  )"
   unset CDPATH
   [ "$(uname -s)" = Linux ] || fail "it runs $(uname -s), and Larder needs Linux"
   command -v sha256sum >/dev/null || fail "it lacks sha256sum: install coreutils there"

@@ -3,21 +3,23 @@ package dev.larder.proxy.fuse;
 import static java.nio.charset.StandardCharsets.ISO_8859_1;
 import static java.nio.charset.StandardCharsets.UTF_8;
 
+import com.kenai.jffi.Library;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Limits;
 import dev.larder.protocol.SetupException;
 import dev.larder.protocol.Text;
 import dev.larder.protocol.Threads;
 import dev.larder.protocol.sys.Fd;
+import dev.larder.protocol.sys.InstallAdvice;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.proxy.files.Filesystem;
+import java.io.File;
 import java.io.IOException;
 import java.nio.charset.Charset;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.concurrent.TimeUnit;
-import java.util.regex.Pattern;
 import jnr.ffi.Pointer;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
@@ -32,11 +34,6 @@ public final class FuseMount {
   private static final int MNT_DETACH = 2;
   private static final int UMOUNT_NOFOLLOW = 8;
   private static final int STANDARD_ERROR = 2;
-
-  /** Options that would have libfuse cache, or keep a tree, behind our back. */
-  private static final Pattern REFUSED_OPTIONS =
-      Pattern.compile(
-          "(direct_io|kernel_cache|auto_cache|noforget|remember|modules|intr|subtype|umask|uid|gid|(entry|attr|negative|ac_attr)_timeout)(=.*)?");
 
   private final LibFuse2 libfuse;
   private final Callbacks callbacks;
@@ -59,10 +56,26 @@ public final class FuseMount {
   }
 
   public static void requireLibfuse() {
-    if (com.kenai.jffi.Library.getCachedInstance(LibFuse2.LIBRARY, com.kenai.jffi.Library.LAZY)
-        == null) {
+    // Once it is loaded, the loader also finds it by its name alone.
+    File jar = new File(System.getProperty("java.class.path")).getAbsoluteFile();
+    String carried = "libfuse/" + System.getProperty("os.arch") + "/" + LibFuse2.LIBRARY;
+    if (!loads(LibFuse2.LIBRARY) && !loadsFile(new File(jar.getParentFile(), carried))) {
       throw new SetupException(
-          SetupException.Kind.SYSTEM, "libfuse 2 is missing: run 'apt-get install libfuse2 fuse3'");
+          SetupException.Kind.SYSTEM, "libfuse 2 is missing; " + InstallAdvice.on("libfuse"));
+    }
+  }
+
+  private static boolean loads(String library) {
+    return Library.getCachedInstance(library, Library.LAZY) != null;
+  }
+
+  // Unlike jffi, this takes a path with any characters, and never unloads the library.
+  private static boolean loadsFile(File library) {
+    try {
+      System.load(library.getPath());
+      return true;
+    } catch (UnsatisfiedLinkError e) {
+      return false;
     }
   }
 
@@ -77,14 +90,7 @@ public final class FuseMount {
     List<String> options =
         new ArrayList<>(
             List.of("default_permissions", "hard_remove", "subtype=larder", "fsname=" + source));
-    for (String option : userOptions) {
-      if (REFUSED_OPTIONS.matcher(option).matches()) {
-        throw new SetupException(
-            SetupException.Kind.INPUT,
-            "the FUSE option '"
-                + Text.printable(option)
-                + "' would break Larder's promises: leave it out");
-      }
+    for (String option : UserOptions.forLibfuse(userOptions)) {
       if (!NoSymfollow.isAbout(option)) {
         options.add(option);
       }

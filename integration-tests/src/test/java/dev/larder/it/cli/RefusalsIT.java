@@ -53,6 +53,9 @@ class RefusalsIT {
           eval "$MOUNT --cache-dir link/cache"              | 2 | inside the mount point
           eval "$MOUNT --cache-dir server-export/cache"     | 2 | inside the export
           eval "$MOUNT -o no_such_option"                   | 2 | no_such_option
+          eval "$MOUNT -o uid=12345"                        | 2 | under a false owner
+          eval "$MOUNT -o attr_timeout=60"                  | 2 | an open sees the last close
+          larder mount localhost/src point                  | 5 | add a colon: localhost:src (
           eval "$MOUNT --metrics $SERVER"                   | 2 | --metrics
           larder serve absent                               | 2 | does not exist
           larder serve point --state-dir link/state         | 2 | inside the export

@@ -77,7 +77,10 @@ class ReleasedStateIT {
     owner.unmount();
     owner.start(Build.TODAY.launch());
     assertThat(server.keyFile()).hasContent(ownersKey);
-    assertThat(shell.ok("larder key list")).isEqualTo(keys).contains("writer", "reader");
+    // Without the last column, which the releases lack.
+    assertThat(shell.ok("larder key list").replaceAll("(?m) +\\S+$", ""))
+        .isEqualTo(keys)
+        .contains("writer", "reader");
     String revoked = "larder doctor " + server.address() + " --key-file revoked.key";
     assertThat(shell.run(revoked).exitCode()).isEqualTo(5);
     assertThat(shell.ok("larder recover owner --json")).isEqualTo(conflicts);

@@ -15,7 +15,7 @@ ip link set lo up
 
 # Container images tell dpkg to leave out manual pages.
 dpkg --install --path-include='*' --no-triggers "$BUILT"/larder_*_all.deb
-[[ $(dpkg-query -W -f '${Depends}' larder) == *java17-runtime-headless*libfuse2*fuse3* ]]
+[[ $(dpkg-query -W -f '${Depends}' larder) == *java17-runtime-headless*fuse3* ]]
 [[ $(command -v larder) == /usr/bin/larder && -s /usr/share/larder/larder.jsa ]]
 
 for page in larder larder-mount larder-key-add mount.larder; do
