@@ -338,9 +338,9 @@ public final class FileCache implements Held {
     return true;
   }
 
-  /** Whether a writer could {@link #reserve} so much now. */
-  public synchronized boolean couldReserve(long bytes) {
-    return used() - evictable + bytes <= limit - margin();
+  /** How much a writer could {@link #reserve} now. */
+  public synchronized long reservableBytes() {
+    return limit - margin() - used() + evictable;
   }
 
   /** Gives back reserved room, and counts the file as it is now. */

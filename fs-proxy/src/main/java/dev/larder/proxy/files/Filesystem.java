@@ -179,6 +179,11 @@ public final class Filesystem implements Events {
     return new Ref(server.get().root(), RemotePath.ROOT);
   }
 
+  /** The room that programs can write to. */
+  public Reply.Space space() {
+    return writeBack.room.limit(tree.space());
+  }
+
   public Owners owners() {
     return owners;
   }

@@ -268,7 +268,7 @@ final class Callbacks extends FuseStubFS {
     return Guard.run(
         "statfs",
         () -> {
-          Reply.Space space = fs().tree.space();
+          Reply.Space space = fs().space();
           stat.f_bsize.set(space.blockSize());
           stat.f_frsize.set(space.blockSize());
           stat.f_blocks.set(space.blocks());

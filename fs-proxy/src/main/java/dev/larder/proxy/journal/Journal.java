@@ -160,13 +160,23 @@ public final class Journal {
     }
   }
 
-  /**
-   * Whether so much more weight fits while nothing can be sent. A third stays free for compacting.
-   */
+  /** Whether so much more weight fits while nothing can be sent. */
   public boolean hasRoomOffline(long more) {
     synchronized (lock) {
-      return (more == 0 || weight + more <= cache.limit() / 3 * 2)
-          && live.size() < MOST_OFFLINE_ENTRIES;
+      return (more == 0 || more <= weightLeftOffline()) && entriesLeftOffline() > 0;
+    }
+  }
+
+  /** A third of the cache stays free for compacting. */
+  public long weightLeftOffline() {
+    synchronized (lock) {
+      return cache.limit() / 3 * 2 - weight;
+    }
+  }
+
+  public long entriesLeftOffline() {
+    synchronized (lock) {
+      return (long) MOST_OFFLINE_ENTRIES - live.size();
     }
   }
 

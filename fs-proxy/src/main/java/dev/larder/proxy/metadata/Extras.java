@@ -16,7 +16,7 @@ public final class Extras {
   /** As it is saved. It has either a target or xattrs. */
   record Saved(long id, long stamp, byte[] target, List<Reply.Xattr> xattrs) {}
 
-  private static final int XATTR_BYTES = 48 << 20;
+  private static final int XATTR_BYTES = 24 << 20;
   private static final int TARGET_BYTES = 8 << 20;
   private static final int ENTRY_BYTES = 128;
 

@@ -47,7 +47,7 @@ public final class Metadata {
 
   private record Heard(Attr attr, long sequence) {}
 
-  private static final int MOST_ATTRS = Integer.getInteger("larder.cachedNames", 300_000);
+  private static final int MOST_ATTRS = Integer.getInteger("larder.cachedNames", 240_000);
   private static final int MOST_NAMES = MOST_ATTRS / 3 * 4;
 
   /** After so many single lookups in a large directory, listing it is cheaper. */

@@ -10,7 +10,7 @@ import java.util.concurrent.Executor;
  * until the whole machine is short of memory. The caller holds the table lock.
  */
 public final class Pruner {
-  private static final int MOST_NODES = Integer.getInteger("larder.nodes", 120_000);
+  private static final int MOST_NODES = Integer.getInteger("larder.nodes", 110_000);
 
   /** After so many new nodes the kernel is asked again, for at most twice as many. */
   private static final int STEP = Math.max(1, MOST_NODES / 32);

@@ -3,6 +3,10 @@ package dev.larder.proxy.files.writeback;
 import dev.larder.protocol.Blocks;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
+import dev.larder.protocol.sys.Fd;
+import dev.larder.protocol.sys.Inodes;
+import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.wire.Reply;
 import dev.larder.proxy.cache.FileCache;
 import dev.larder.proxy.files.write.Draft;
 import dev.larder.proxy.journal.Journal;
@@ -30,6 +34,13 @@ public final class JournalRoom {
 
   /** Content takes one part in so many more in the journal, for its framing. */
   private static final int FRAMING_SHARE = 512;
+
+  /** One part in so many of the room is not offered, since framing and checksums take some. */
+  private static final int OVERHEAD_SHARE = 64;
+
+  // Words of a struct statfs.
+  private static final int BLOCK_SIZE = 1;
+  private static final int AVAILABLE = 4;
 
   private final FileCache cache;
   private final Journal journal;
@@ -82,11 +93,50 @@ public final class JournalRoom {
     BooleanSupplier fits =
         () -> {
           Promise all = promised();
-          return journal.hasRoomOffline(all.weight) && cache.couldReserve(all.bytes + SLACK);
+          return journal.hasRoomOffline(all.weight) && all.bytes + SLACK <= cache.reservableBytes();
         };
     if (!fitsOffline(fits)) {
       promises.remove(changes);
       throw full();
+    }
+  }
+
+  /**
+   * What {@code statfs} shows: the export's room, but offline only what this machine can take.
+   *
+   * @param export as last heard; all zeros if it never was
+   */
+  public Reply.Space limit(Reply.Space export) {
+    if (!offline.refresh().isLocal()) {
+      return export;
+    }
+    Promise all = promised();
+    long room =
+        Math.min(
+            journal.weightLeftOffline() - all.weight,
+            Math.min(cache.reservableBytes(), roomOnDisk()) - all.bytes);
+    // A file is in the journal and in its copy, and takes an entry each for its name and content.
+    long bytes = (room - room / OVERHEAD_SHARE) / 2 - SLACK;
+    long blocks = Math.max(0, bytes) / export.blockSize();
+    long files = Math.max(0, journal.entriesLeftOffline() / 2);
+    if (export.blocks() == 0) {
+      long size = cache.limit() / 3 / export.blockSize();
+      return new Reply.Space(export.blockSize(), size, blocks, blocks, files, files);
+    }
+    return new Reply.Space(
+        export.blockSize(),
+        export.blocks(),
+        Math.min(export.free(), blocks),
+        Math.min(export.available(), blocks),
+        export.inodes(),
+        Math.min(export.freeInodes(), files));
+  }
+
+  // Clean copies give way when the disk is full.
+  private long roomOnDisk() {
+    try (Fd directory = Fd.open(cache.directory().file(""), Posix.O_PATH)) {
+      long[] disk = Inodes.statfs(directory);
+      return disk[BLOCK_SIZE] * disk[AVAILABLE] + cache.reservableBytes() - cache.freeBytes();
     }
   }
 

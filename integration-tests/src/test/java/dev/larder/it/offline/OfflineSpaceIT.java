@@ -1,0 +1,50 @@
+package dev.larder.it.offline;
+
+import dev.larder.it.harness.Rig;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.extension.RegisterExtension;
+
+/** File managers ask {@code statfs} before they copy. */
+class OfflineSpaceIT {
+  @RegisterExtension final Rig rig = new Rig();
+
+  @Test
+  void theFreeSpaceIsWhatCanBeWritten() {
+    Laptop laptop = Laptop.of(rig, "--cache-size", "30M");
+    laptop
+        .program()
+        .run(
+            """
+            def free(path=A):
+                space = os.statvfs(path)
+                assert space.f_bavail <= space.f_bfree <= space.f_blocks, space
+                return space.f_bavail * space.f_frsize
+            names(A)
+            assert free() > 30 * MIB
+            """);
+    laptop.leave();
+    laptop.program().run("assert 8 * MIB < free() <= 10 * MIB, free()");
+    laptop.killAndMountOffline();
+    laptop
+        .program()
+        .run(
+            """
+            assert 8 * MIB < free() <= 10 * MIB, free()
+            assert os.statvfs(A).f_ffree > 1000
+            (A / "first").write_bytes(noise(4 * MIB))
+            assert 4 * MIB < free() <= 6 * MIB, free()
+            rest = free()
+            (A / "rest").write_bytes(noise(rest, 1))
+            assert free() < MIB, free()
+            fails("ENOSPC", (A / "more").write_bytes, noise(MIB, 2))
+            """);
+    laptop.site().link().heal();
+    laptop
+        .program()
+        .run(
+            """
+            eventually(lambda: free() > 30 * MIB, True, 40)
+            same((E / "rest").read_bytes(), noise(rest, 1))
+            """);
+  }
+}
