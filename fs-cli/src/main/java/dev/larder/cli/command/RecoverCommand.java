@@ -13,6 +13,7 @@ import dev.larder.cli.output.Failure;
 import dev.larder.cli.output.Json;
 import dev.larder.cli.output.Table;
 import dev.larder.cli.output.Terminal;
+import dev.larder.protocol.journal.Sqlite;
 import java.io.IOException;
 import java.nio.file.DirectoryNotEmptyException;
 import java.nio.file.FileAlreadyExistsException;
@@ -35,8 +36,9 @@ import picocli.CommandLine.Option;
       "A conflict is a version that met another. Unpublished work was never closed, or its close failed. Without a running mount, it also lists the files that wait to be sent."
     })
 final class RecoverCommand extends Subcommand {
-  /** SQLite keeps a database's last changes in these, so they go where it goes. */
-  private static final List<String> DATABASE_SUFFIXES = List.of("-journal", "-wal");
+  /** A database's last changes are in these, so they go where it goes. */
+  private static final List<String> DATABASE_SUFFIXES =
+      Sqlite.FILES.suffixes().stream().filter(it -> !Sqlite.FILES.isRebuilt(it)).toList();
 
   @Mixin WorkPlace place = new WorkPlace();
 

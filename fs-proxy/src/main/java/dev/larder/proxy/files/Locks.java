@@ -4,8 +4,8 @@ import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.LockType;
 import dev.larder.protocol.RangeLock;
-import dev.larder.protocol.Ranges;
 import dev.larder.protocol.Threads;
+import dev.larder.protocol.journal.Sqlite;
 import dev.larder.protocol.wire.Request;
 import dev.larder.proxy.files.inode.Inode;
 import dev.larder.proxy.files.kernel.Handle;
@@ -20,7 +20,6 @@ import dev.larder.proxy.files.open.Refresher;
 import dev.larder.proxy.files.open.View;
 import dev.larder.proxy.files.open.Views;
 import dev.larder.proxy.remote.Link;
-import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CompletionException;
@@ -38,10 +37,6 @@ public final class Locks {
   private static final Logger LOG = LoggerFactory.getLogger(Locks.class);
   private static final RangeLock NO_LOCKS = RangeLock.wholeFile(LockType.UNLOCK);
   private static final long POLL_MILLIS = 50;
-
-  /** The bytes that SQLite locks: in a database, and in its WAL index. */
-  private static final List<Ranges.Range> SQLITE_LOCKS =
-      List.of(new Ranges.Range(1 << 30, (1 << 30) + 512), new Ranges.Range(120, 129));
 
   private final Handles handles;
   private final KernelPages pages;
@@ -123,11 +118,10 @@ public final class Locks {
     return CompletableFuture.completedFuture(null);
   }
 
-  // Writing back drops the kernel's pages, and SQLite unlocks several times in each transaction.
-  // It stores only to the mapping of its WAL index, which no other mount may use.
+  // Writing back drops the kernel's pages, and a database unlocks several times in each
+  // transaction.
   private static boolean mayGuardAMapping(RangeLock lock) {
-    return SQLITE_LOCKS.stream()
-        .noneMatch(own -> own.start() <= lock.start() && lock.end() <= own.end());
+    return !Sqlite.FILES.isOwnLock(lock);
   }
 
   private boolean attempt(

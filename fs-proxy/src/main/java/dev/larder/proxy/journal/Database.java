@@ -5,11 +5,11 @@ import static java.nio.charset.StandardCharsets.ISO_8859_1;
 import dev.larder.protocol.Mode;
 import dev.larder.protocol.Name;
 import dev.larder.protocol.journal.Change;
+import dev.larder.protocol.journal.FileGroup;
 import dev.larder.protocol.journal.Place;
+import dev.larder.protocol.journal.Sqlite;
 import java.util.ArrayList;
-import java.util.Arrays;
 import java.util.HashMap;
-import java.util.HexFormat;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
@@ -17,16 +17,13 @@ import java.util.function.Function;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
-/** An SQLite database, and the files beside it that belong to it. */
+/** A database, and the files beside it that belong to it. */
 record Database(long directory, Name name) {
-  /** What SQLite adds to a database's name. The empty one is the database's own. */
-  static final List<String> SUFFIXES = List.of("", "-journal", "-wal", "-shm");
+  static final FileGroup KIND = Sqlite.FILES;
 
-  /** The first bytes of a database, of a rollback journal, and of a WAL. */
-  private static final List<byte[]> MAGIC =
-      Stream.of("53514c69746520666f726d6174203300", "d9d505f920a163d7", "377f0682", "377f0683")
-          .map(HexFormat.of()::parseHex)
-          .toList();
+  /** What each of its files adds to the name. The empty one is the database's own. */
+  static final List<String> SUFFIXES =
+      Stream.concat(Stream.of(""), KIND.suffixes().stream()).toList();
 
   /** By suffix, the names of its files. One that would be too long is left out. */
   Map<String, Name> names() {
@@ -71,17 +68,11 @@ record Database(long directory, Name name) {
   }
 
   static boolean startsDatabase(byte @Nullable [] data) {
-    return startsWith(data, MAGIC.get(0));
+    return data != null && KIND.startsMain(data);
   }
 
   /** Whether it is the start of a database or of one of its journals. */
   static boolean startsAnyFile(byte @Nullable [] data) {
-    return MAGIC.stream().anyMatch(magic -> startsWith(data, magic));
-  }
-
-  private static boolean startsWith(byte @Nullable [] data, byte[] magic) {
-    return data != null
-        && data.length >= magic.length
-        && Arrays.equals(data, 0, magic.length, magic, 0, magic.length);
+    return data != null && (KIND.startsMain(data) || KIND.startsCompanion(data));
   }
 }

@@ -25,10 +25,8 @@ import org.jspecify.annotations.Nullable;
 
 /** Rewrites the pending changes of a database's files into a conflict copy of them all. */
 final class DatabaseCopy {
-  /** That file holds no data, and is made again from the others. */
-  private static final String INDEX_SUFFIX = "-shm";
-
-  private static final int LONGEST_SUFFIX = "-journal".length();
+  private static final int LONGEST_SUFFIX =
+      Database.SUFFIXES.stream().mapToInt(String::length).max().orElseThrow();
 
   private final Journal journal;
   private final Database database;
@@ -86,7 +84,7 @@ final class DatabaseCopy {
       Place place =
           new Place(database.directory(), parent.child(requireNonNull(names.get(suffix))));
       Step step =
-          suffix.equals(INDEX_SUFFIX)
+          Database.KIND.isRebuilt(suffix)
               ? null
               : copyOf(source, known.getOrDefault(suffix, 0L), place, last);
       if (step != null && step.patch == null) {

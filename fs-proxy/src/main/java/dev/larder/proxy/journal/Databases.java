@@ -1,6 +1,5 @@
 package dev.larder.proxy.journal;
 
-import static java.nio.charset.StandardCharsets.ISO_8859_1;
 import static java.util.Objects.requireNonNull;
 
 import dev.larder.protocol.Attr;
@@ -29,10 +28,10 @@ import java.util.function.BiConsumer;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Keeps an SQLite database with its own journal. The server settles conflicts file by file, which
- * could leave one side's database beside the other's journal. So before changes that were made
- * without a delegation are sent, this looks at all the database's files. If someone else has
- * touched any, all of ours become a {@link DatabaseCopy}.
+ * Keeps a database with its own journal. The server settles conflicts file by file, which could
+ * leave one side's database beside the other's journal. So before changes that were made without a
+ * delegation are sent, this looks at all the database's files. If someone else has touched any, all
+ * of ours become a {@link DatabaseCopy}.
  *
  * <p>Only the holder of the sender's turn uses it.
  */
@@ -66,18 +65,6 @@ public final class Databases {
     this.remote = remote;
     this.refuse = refuse;
     this.journal = journal;
-  }
-
-  /** The database that a file of this name would belong to; the name itself if none. */
-  public static Name databaseOf(Name name) {
-    String text = new String(name.bytes(), ISO_8859_1);
-    for (String suffix : Database.SUFFIXES) {
-      String stem = text.substring(0, Math.max(0, text.length() - suffix.length()));
-      if (!suffix.isEmpty() && text.endsWith(suffix) && !Set.of("", ".", "..").contains(stem)) {
-        return Name.of(stem.getBytes(ISO_8859_1));
-      }
-    }
-    return name;
   }
 
   void answered(List<Reply.Settled> files, boolean isGuarded) {
@@ -123,7 +110,7 @@ public final class Databases {
       directory = journal.canonical(place.directory());
     }
     byte[] start = startOf(entry);
-    Name stem = databaseOf(place.name());
+    Name stem = Database.KIND.mainOf(place.name());
     boolean movesDatabaseIn =
         entry.change.to().directory() != 0
             && (isCachedDatabase(entry.key()) || isCachedDatabase(entry.change.replaced().key()));

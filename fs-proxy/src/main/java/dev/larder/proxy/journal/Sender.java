@@ -67,10 +67,10 @@ public final class Sender implements Held {
   private long retriedThrough;
   private long pause = FIRST_PAUSE_MILLIS;
 
-  /** The last entry that others may have got ahead of, since no delegation kept them out. */
+  /** Up to this entry no delegation has kept other mounts out, so the changes may meet theirs. */
   private long unguardedThrough;
 
-  /** Whether the next batch follows an absence, after which changes have piled up. */
+  /** Whether changes have piled up in an absence, and are compacted before the next batch. */
   private boolean compactsFirst;
 
   /** Whether another copy of the cache may have used the journal since the server last answered. */
@@ -191,6 +191,13 @@ public final class Sender implements Held {
     }
   }
 
+  /** The last entry that was logged without a delegation, or whose delegation has lapsed. */
+  public long lastUnguarded() {
+    synchronized (journal.lock) {
+      return Math.min(unguardedThrough, journal.last());
+    }
+  }
+
   /** Says whether changes are logged without delegations from now on. */
   public void setUnguarded(boolean unguarded) {
     synchronized (journal.lock) {
@@ -208,7 +215,8 @@ public final class Sender implements Held {
       if (journal.live.isEmpty() || !remote.isConnected()) {
         return false;
       }
-      // Starting again before a slow pass has ended would never reach the later changes.
+      // Refused changes come first in the journal. If each retry began before the last had ended,
+      // a slow link would never get to the changes behind them.
       boolean retries =
           retryAt != 0
               && remote.clock().millis() >= retryAt
@@ -295,7 +303,7 @@ public final class Sender implements Held {
       isUnguarded = !journal.hasSent(unguardedThrough);
       if (compactsFirst && !journal.hasUnanswered()) {
         compactsFirst = false;
-        // Compacting changes the order, which is promised for what was done under a delegation.
+        // Changes under a delegation are promised to arrive in order, and compacting reorders.
         if (isUnguarded) {
           journal.rewriter.compact(true, 0);
         }

@@ -1,7 +1,5 @@
 package dev.larder.it.writeback;
 
-import static org.assertj.core.api.Assertions.assertThat;
-
 import dev.larder.it.faults.Program;
 import dev.larder.it.faults.Site;
 import dev.larder.it.harness.Launch;
@@ -44,12 +42,13 @@ class SlowUplinkIT {
     program.run(
         """
         same((A / "other/old").read_bytes(), b"old")
+        (A / "other/new").write_bytes(b"new")
         same(status(A)["connected"], True)
         assert status(A)["write_back"]["pending_changes"] > 0
         """);
-    program.begin("(A / 'other/new').write_bytes(b'new')");
+
     site.link().fastUplink();
-    assertThat(program.end()).isEqualTo("ok");
+
     program.run(
         "same((B / 'big/0').read_bytes(), noise(12 * MIB)); run('larder', 'sync', A); everywhere('other/new', b'new')");
   }

@@ -7,6 +7,7 @@ import dev.larder.protocol.Ranges;
 import dev.larder.protocol.Version;
 import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.journal.Expected;
+import dev.larder.protocol.journal.Sqlite;
 import dev.larder.protocol.wire.Request;
 import dev.larder.proxy.files.inode.DirEntry;
 import dev.larder.proxy.files.inode.Inode;
@@ -23,7 +24,6 @@ import dev.larder.proxy.files.writeback.OfflineMode;
 import dev.larder.proxy.files.writeback.Recorder;
 import dev.larder.proxy.files.writeback.WriteBack;
 import dev.larder.proxy.journal.Changes;
-import dev.larder.proxy.journal.Databases;
 import dev.larder.proxy.journal.Journal;
 import dev.larder.proxy.journal.Payload;
 import dev.larder.proxy.remote.Remote;
@@ -210,10 +210,10 @@ final class LoggedContent {
   // A program that has lost its database's lock must not leave a journal beside the newer database.
   private void requireSoundDatabase(View view) {
     DirEntry entry = offline.isAllowed() ? inodes.entryOf(view.inode) : null;
-    if (entry == null || Databases.databaseOf(entry.name()).equals(entry.name())) {
+    if (entry == null || Sqlite.FILES.mainOf(entry.name()).equals(entry.name())) {
       return;
     }
-    DirEntry database = new DirEntry(entry.directory(), Databases.databaseOf(entry.name()));
+    DirEntry database = new DirEntry(entry.directory(), Sqlite.FILES.mainOf(entry.name()));
     for (View other : views.peekAll()) {
       FsException failure = other.state.failure();
       if (failure != null && database.equals(inodes.entryOf(other.inode))) {

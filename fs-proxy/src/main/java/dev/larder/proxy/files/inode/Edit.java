@@ -14,7 +14,11 @@ import java.util.Optional;
 import java.util.function.UnaryOperator;
 import org.jspecify.annotations.Nullable;
 
-/** One logged change's part of the {@link Overlay}. The caller holds the table lock throughout. */
+/**
+ * One logged change's part of the {@link Overlay}. It counts itself on each file and name that it
+ * touches, and {@link #end} takes those counts back. A file or name with no count left shows the
+ * server's state again. The caller holds the table lock throughout.
+ */
 public final class Edit {
   private final InodeTable table;
   private final Extras extras;
@@ -46,7 +50,7 @@ public final class Edit {
         attr.withIdentity(attr.id(), attr.links(), Math.max(time, inode.attr().ctime() + 1)));
   }
 
-  /** Shows a new file as it is. It needs a name too. */
+  /** Adds a new file, which programs find once {@link #claim} has named it. */
   public void create(Inode inode, byte[] target) {
     begin(inode, files);
     inode.loggedTarget = target.length > 0 ? target : null;
@@ -69,7 +73,7 @@ public final class Edit {
     show(inode, sized.withIdentity(attr.id(), attr.links(), time));
   }
 
-  /** The same for its content, which the view has under this version. */
+  /** Shows the content that an earlier process logged, which the view has under this version. */
   public void restoreContent(ViewState view, Version version, long storedBytes) {
     Attr attr = view.inode.attr();
     write(
@@ -77,7 +81,7 @@ public final class Edit {
         attr.withContent(attr.size(), storedBytes / 512, attr.mtime()).withVersion(version, false));
   }
 
-  /** The same where there can be no such view. */
+  /** Notes that an earlier process's content cannot be shown until the server has it. */
   public void lackContent() {
     requireNonNull(subject().pending).lacksContent = true;
   }
@@ -128,7 +132,10 @@ public final class Edit {
     write(view, view.describe().withVersion(version, false));
   }
 
-  /** The view's content is for the server to put beside the file's, which stays as it is. */
+  /**
+   * For a view of an older version: its content will be a conflict copy, so the file does not show
+   * it.
+   */
   public void writeAside(ViewState view) {
     Pending pending = begin(view.inode, files);
     pending.diverged = true;
@@ -193,7 +200,8 @@ public final class Edit {
   }
 
   /**
-   * The version that the view has on the server once this ends; null if it has none yet, or never.
+   * The server's version of the content that this change wrote. Null if it was not applied as it
+   * is, or if a later change of the content is pending.
    */
   public @Nullable Version finalVersion() {
     Pending pending = requireNonNull(subject().pending);
@@ -205,7 +213,8 @@ public final class Edit {
     applied = false;
     refusals().forEach(each -> each.add(cause, wasRefused));
     wasRefused = true;
-    // This may last, and must not hide what others do to the directories meanwhile.
+    // A refusal may last for long. The directories go back to the server's times and links, or
+    // others' changes of them would stay hidden.
     parents.forEach(this::end);
     parents.clear();
   }
@@ -270,7 +279,7 @@ public final class Edit {
     table.release(inode);
   }
 
-  // With a stamp of 0, since others' changes may have come between, they hold only offline.
+  // The stamp is 0 if others may have changed the file too. The values then serve only offline.
   private void settleExtras(Inode inode, long stamp) {
     Optional.ofNullable(inode.loggedTarget)
         .ifPresent(it -> extras.putTarget(inode.id(), stamp, it));

@@ -15,6 +15,7 @@ import dev.larder.proxy.files.inode.Overlay;
 import dev.larder.proxy.files.lock.LockKeeping;
 import dev.larder.proxy.journal.Journal;
 import dev.larder.proxy.journal.Logged;
+import dev.larder.proxy.journal.Sender;
 import dev.larder.proxy.metadata.Known;
 import dev.larder.proxy.metadata.Metadata;
 import dev.larder.proxy.remote.Answer;
@@ -51,6 +52,7 @@ public final class Directories implements LockKeeping {
   private final InodeTable inodes;
   private final Overlay overlay;
   private final Journal journal;
+  private final Sender sender;
   private final Barrier barrier;
   private final OfflineMode offline;
   private final BooleanSupplier isWanted;
@@ -60,7 +62,7 @@ public final class Directories implements LockKeeping {
   private final ReentrantLock turn = new ReentrantLock();
 
   // Guarded by the turn.
-  private long drainedEpoch;
+
   private long lastMissAt;
   private int guessNames;
   private @Nullable Inode around;
@@ -75,6 +77,7 @@ public final class Directories implements LockKeeping {
       InodeTable inodes,
       Overlay overlay,
       Journal journal,
+      Sender sender,
       Barrier barrier,
       OfflineMode offline,
       BooleanSupplier isWanted) {
@@ -84,6 +87,7 @@ public final class Directories implements LockKeeping {
     this.inodes = inodes;
     this.overlay = overlay;
     this.journal = journal;
+    this.sender = sender;
     this.barrier = barrier;
     this.isWanted = isWanted;
     grants = new Grants(remote.clock());
@@ -226,11 +230,9 @@ public final class Directories implements LockKeeping {
 
   private void ask(Inode directory) {
     long epoch = remote.epoch();
-    if (drainedEpoch != epoch) {
-      // Changes from before may have to wait for another mount, whose own may wait for our recall.
-      barrier.awaitAll();
-      drainedEpoch = epoch;
-    }
+    // Changes from an absence may have to wait for another mount, whose own may wait for our
+    // recall.
+    barrier.await(sender.lastUnguarded());
     Inode ancestor = widenGuess(directory);
     try {
       Answer<Reply.Delegated> answer =

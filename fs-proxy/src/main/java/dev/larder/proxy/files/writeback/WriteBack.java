@@ -83,7 +83,7 @@ public final class WriteBack {
     barrier = new Barrier(journal, remote, offline);
     directories =
         new Directories(
-            remote, metadata, inodes, overlay, journal, barrier, offline, this::isWanted);
+            remote, metadata, inodes, overlay, journal, sender, barrier, offline, this::isWanted);
     room = new JournalRoom(cache, journal, sender, barrier, offline);
     recorder = new Recorder(journal, overlay, metadata, views, directories, barrier, offline, room);
     sender.listen(recorder);
