@@ -8,7 +8,10 @@ public enum Capability {
   JOURNAL_HISTORY(0),
 
   /** It remembers the locks of a lapsed session, for {@link Request.RegainLock}. */
-  LAPSED_LOCKS(1);
+  LAPSED_LOCKS(1),
+
+  /** It answers {@link Request.CheckPath}. */
+  PATH_CHECKS(2);
 
   private final long mask;
 

@@ -74,7 +74,8 @@ public final class Catalog {
           Request.RegainLock.class,
           Request.BranchJournal.class,
           Reply.Branched.class,
-          Request.Superseded.class);
+          Request.Superseded.class,
+          Request.CheckPath.class);
 
   private static final ClassValue<Class<?>> REPLY_TYPES =
       new ClassValue<>() {

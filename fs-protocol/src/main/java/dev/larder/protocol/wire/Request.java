@@ -290,4 +290,11 @@ public interface Request<R extends Reply> extends Message {
 
   /** Names the changes that a journal has left out because later ones, now applied, undid them. */
   record Superseded(long journal, List<Long> marks) implements Request<Reply.Done> {}
+
+  /**
+   * Describes a directory, with one name in it if that is given. Where there can be no lease, it
+   * adds what it finds of the guesses, so that the rest of a path needs no request.
+   */
+  record CheckPath(Ref directory, Optional<Name> name, List<Siblings> guesses)
+      implements Request<Reply.Listing> {}
 }

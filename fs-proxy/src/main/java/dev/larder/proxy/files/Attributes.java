@@ -73,27 +73,34 @@ public final class Attributes {
   public Entry get(Caller caller, long nodeId, boolean byHandle) {
     KernelInode node = nodes.get(nodeId);
     if (byHandle) {
-      refresh(node);
+      refreshOpen(node);
       return kernelAttrs.handOutForHandle(node, 0);
     }
     kernelAttrs.requireRightName(caller, node);
-    refresh(node);
+    refresh(node, tree.paths().checkAttributes(caller.thread(), node.inode()));
     return kernelAttrs.handOutForStat(caller, node);
   }
 
   /** The attributes of an open file whose handle is known. */
   public Entry getByHandle(long nodeId, long handleId) {
     KernelInode node = nodes.get(nodeId);
-    refresh(node);
+    refreshOpen(node);
     return kernelAttrs.handOutForHandle(node, handleId);
   }
 
-  private void refresh(KernelInode node) {
+  // The kernel wants only the size, which a fixed view has without the server.
+  private void refreshOpen(KernelInode node) {
+    refresh(node, node.view() != null && !followAppends && tree.paths().lacksLease(node.inode()));
+  }
+
+  private void refresh(KernelInode node, boolean isChecked) {
     if (node.inode().isDirectory()) {
       tree.checkLapsedNames(node);
     }
     try {
-      inodes.attrOf(node.inode());
+      if (!isChecked) {
+        inodes.attrOf(node.inode());
+      }
       if (followAppends) {
         refresher.followAppends(node);
       }

@@ -102,6 +102,7 @@ public final class Opener {
             caller,
             new KernelPages.Attempt(node, via, Access.of(caller, flags, writable), lastTry),
             purpose);
+    readAhead.paths.opened(caller.thread(), node.inode());
     try {
       if (truncate) {
         files.truncate(handle.id(), 0);
@@ -122,7 +123,7 @@ public final class Opener {
     KernelInode node = attempt.node();
     for (int tries = 0; ; tries++) {
       try {
-        return join(attempt, purpose);
+        return join(attempt, purpose, readAhead.paths.checkOpen(caller.thread(), node.inode()));
       } catch (FsException e) {
         if (!e.is(Errno.ESTALE) || tries == FOLLOW_TRIES) {
           throw e;
@@ -137,7 +138,7 @@ public final class Opener {
     }
   }
 
-  private Handle join(KernelPages.Attempt attempt, ViewOpener.Purpose purpose) {
+  private Handle join(KernelPages.Attempt attempt, ViewOpener.Purpose purpose, boolean isChecked) {
     KernelInode node = attempt.node();
     Inode inode = node.inode();
     try (Held opening = Signals.lock(inode.opening)) {
@@ -149,7 +150,7 @@ public final class Opener {
         throw new FsException(Errno.ESTALE, "another open has taken the node");
       }
       long lookups = nodes.lookupsOf(node);
-      View view = viewOpener.acquire(inode, purpose);
+      View view = viewOpener.acquire(inode, purpose, isChecked);
       try {
         return pages.join(attempt, view.state, lookups);
       } finally {

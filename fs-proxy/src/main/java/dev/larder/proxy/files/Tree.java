@@ -4,6 +4,7 @@ import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Name;
 import dev.larder.protocol.wire.Reply;
+import dev.larder.proxy.files.ahead.PathChecks;
 import dev.larder.proxy.files.ahead.ReadAhead;
 import dev.larder.proxy.files.inode.DirEntry;
 import dev.larder.proxy.files.inode.Inode;
@@ -13,6 +14,7 @@ import dev.larder.proxy.files.kernel.KernelInode;
 import dev.larder.proxy.files.kernel.KernelInodes;
 import dev.larder.proxy.files.kernel.KernelNames;
 import dev.larder.proxy.files.kernel.LapsedNames;
+import dev.larder.proxy.metadata.Known;
 import dev.larder.proxy.metadata.Listed;
 import dev.larder.proxy.metadata.Metadata;
 import dev.larder.proxy.remote.Remote;
@@ -65,8 +67,23 @@ public final class Tree {
     DirEntry entry = new DirEntry(nodes.inodeOf(parent), name);
     readAhead.beforeLookup(caller.thread(), entry.directory());
     return names
-        .finishLookup(caller, entry, find(entry))
+        .finishLookup(caller, entry, findForKernel(caller, entry))
         .orElseThrow(() -> new FsException(Errno.ENOENT, "no such name"));
+  }
+
+  private Optional<Entry> findForKernel(Caller caller, DirEntry entry) {
+    if (readAhead.paths.checkName(caller.thread(), entry)) {
+      long id = metadata.peekEntry(entry.directory().id(), entry.name());
+      Known known = id > 0 ? metadata.peek(id) : null;
+      if (id == 0 || known != null) {
+        return names.bindLookedUp(entry, Optional.ofNullable(known));
+      }
+    }
+    return find(entry);
+  }
+
+  PathChecks paths() {
+    return readAhead.paths;
   }
 
   Optional<Entry> find(DirEntry entry) {

@@ -65,6 +65,11 @@ public final class Observer {
     return leased || leases.grant(session, directory, true);
   }
 
+  /** Whether no session ever gets a lease on this file. */
+  public boolean isNeverLeased(Item item) {
+    return !leases.canCover(item);
+  }
+
   /** Opens a file to read or change it, once no other session has pending changes of it. */
   public Item open(Session session, Ref file) {
     return requireNonNull(reach(session, () -> export.open(file)));

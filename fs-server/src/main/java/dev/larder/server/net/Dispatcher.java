@@ -80,6 +80,7 @@ public final class Dispatcher {
 
     read(Request.GetAttr.class, lookups::getAttr);
     read(Request.Lookup.class, lookups::lookup);
+    read(Request.CheckPath.class, lookups::checkPath);
     read(Request.ListDirectory.class, lookups::list);
     read(Request.ReadLink.class, lookups::readLink);
     read(Request.GetXattrs.class, lookups::getXattrs);

@@ -27,6 +27,7 @@ public final class Lookups {
   private static final long SMALL_DIRECTORY_BYTES = 32 * 1024;
 
   private static final int SMALL_DIRECTORY_ENTRIES = 1024;
+  private static final int MOST_GUESSES = 256;
   private static final int XATTR_BYTES = Limits.CHUNK_BYTES;
 
   private final Export export;
@@ -60,6 +61,44 @@ public final class Lookups {
       Facts facts = observer.begin();
       return page(
           session, directory, leased, List.of(request.name()), facts, Reply.Listing.ONE_NAME);
+    }
+  }
+
+  public Reply.Listing checkPath(Session session, Request.CheckPath request) {
+    if (request.guesses().size() > MOST_GUESSES
+        || request.guesses().stream().mapToLong(group -> group.names().size()).sum()
+            > MOST_GUESSES) {
+      throw new FsException(Errno.EINVAL, "too many guesses in one check of a path");
+    }
+    try (Item directory = export.openDirectory(request.directory())) {
+      boolean leased = observer.enter(session, directory);
+      request.name().ifPresent(name -> observer.recallNamed(session, directory, name));
+      Facts facts = observer.begin();
+      Reply.Listing reply =
+          page(
+              session,
+              directory,
+              leased,
+              request.name().stream().toList(),
+              facts,
+              Reply.Listing.ONE_NAME);
+      if (observer.isNeverLeased(directory)) {
+        request.guesses().forEach(group -> addGuesses(session, group, facts));
+      }
+      return reply;
+    }
+  }
+
+  private void addGuesses(Session session, Request.Siblings group, Facts facts) {
+    try (Item directory = group.names().isEmpty() ? null : export.find(group.directory())) {
+      // Elsewhere a look may have to recall a delegation, which a guess is not worth.
+      if (directory != null && directory.isDirectory() && observer.isNeverLeased(directory)) {
+        group
+            .names()
+            .forEach(name -> observer.addEntry(Set.of(session), directory, name, false, facts));
+      }
+    } catch (FsException e) {
+      // If the mount needs one of these names, it asks for it and gets the error then.
     }
   }
 

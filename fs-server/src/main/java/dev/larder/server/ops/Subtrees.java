@@ -67,11 +67,11 @@ public final class Subtrees {
 
     void start(Ref root) {
       if (namesLeft > 0) {
-        visit(root.id(), () -> export.find(root), 0);
+        visit(root.id(), () -> export.find(root), 0, true);
       }
     }
 
-    private void visit(long id, Supplier<@Nullable Item> find, int depth) {
+    private void visit(long id, Supplier<@Nullable Item> find, int depth, boolean mayLackLease) {
       if (!seen.add(id)) {
         return;
       }
@@ -79,13 +79,13 @@ public final class Subtrees {
       try (Item directory = find.get()) {
         Reply.WholeDirectory whole =
             directory != null && directory.id() == id && directory.isDirectory()
-                ? read(directory)
+                ? read(directory, mayLackLease)
                 : null;
         if (directory == null || whole == null) {
           skipped.add(id);
         } else {
           listed.add(whole);
-          descend(directory, whole.facts(), depth + 1);
+          descend(directory, whole.facts(), depth + 1, observer.isNeverLeased(directory));
         }
       } catch (FsException e) {
         LOG.debug("not listed ahead: {}", e.getMessage());
@@ -93,19 +93,24 @@ public final class Subtrees {
       }
     }
 
-    private void descend(Item directory, Facts facts, int depth) {
+    private void descend(Item directory, Facts facts, int depth, boolean mayLackLease) {
       Set<Long> directories = new HashSet<>();
       facts.attrs().stream().filter(Attr::isDirectory).forEach(attr -> directories.add(attr.id()));
       for (Facts.Entry entry : facts.entries()) {
         if (namesLeft > 0 && depth < DEEPEST && directories.contains(entry.id())) {
-          visit(entry.id(), () -> export.child(directory, entry.name()), depth);
+          visit(entry.id(), () -> export.child(directory, entry.name()), depth, mayLackLease);
         }
       }
     }
 
-    private Reply.@Nullable WholeDirectory read(Item directory) {
-      // A guess is no reason to recall a delegation, and without a lease it is of no use.
-      if (delegations.isAnothers(session, directory.id()) || !observer.enter(session, directory)) {
+    private Reply.@Nullable WholeDirectory read(Item directory, boolean mayLackLease) {
+      // A guess is no reason to recall a delegation.
+      if (delegations.isAnothers(session, directory.id())) {
+        return null;
+      }
+      // A listing without a lease is of use only to a mount that starts in such a directory.
+      boolean leased = observer.enter(session, directory);
+      if (!leased && !(mayLackLease && observer.isNeverLeased(directory))) {
         return null;
       }
       Facts facts = observer.begin();
@@ -122,8 +127,8 @@ public final class Subtrees {
       for (At.Dirent entry : entries) {
         try (Item child = export.child(directory, entry.name())) {
           if (child != null) {
-            facts.attrs().add(observer.attr(Set.of(session), child, true));
-            facts.entries().add(new Facts.Entry(directory.id(), entry.name(), child.id(), true));
+            facts.attrs().add(observer.attr(Set.of(session), child, leased));
+            facts.entries().add(new Facts.Entry(directory.id(), entry.name(), child.id(), leased));
             addExtras(child, whole);
           }
         }

@@ -50,6 +50,8 @@ public final class ReadAhead {
 
   private static final long MOST_BYTES = 32 << 20;
 
+  public final PathChecks paths;
+
   private final Remote remote;
   private final Metadata metadata;
   private final FileCache cache;
@@ -83,6 +85,7 @@ public final class ReadAhead {
     this.inodes = inodes;
     this.listings = listings;
     this.files = files;
+    paths = new PathChecks(remote, metadata, inodes);
     fetchesFiles = cache.isEnabled() && !options.validateAlways();
     walks = new Walks<>(() -> new Walk(epoch, metadata, listings, files), Walk::isTooLong);
   }

@@ -65,6 +65,11 @@ public final class ViewOpener {
 
   /** A view of the newest version. The caller holds {@code opening}, and must release the view. */
   public View acquire(Inode inode, Purpose purpose) {
+    return acquire(inode, purpose, false);
+  }
+
+  /** {@code isChecked} says that the server has described the file during this very open. */
+  public View acquire(Inode inode, Purpose purpose, boolean isChecked) {
     boolean isPrivate = options.isolate() && purpose != Purpose.READ;
     if (inode.hasLoggedChanges()
         && (inodes.overlay.lacksContent(inode) || views.count(inode) > 0)
@@ -72,7 +77,8 @@ public final class ViewOpener {
       // No sound view has the logged content, so that must come from the server.
       remote.awaitEarlierChanges();
     }
-    Known known = trusted(inode);
+    Known known =
+        isChecked && !options.validateAlways() ? metadata.peek(inode.id()) : trusted(inode);
     boolean asked = false;
     if (known == null && views.peekCurrent(inode) != null) {
       known = metadata.fetchAttr(inodes.ref(inode));
