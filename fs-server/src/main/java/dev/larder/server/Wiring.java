@@ -163,7 +163,7 @@ final class Wiring {
     holds = new Holds(versions, history, descriptors, clock);
     descriptors.whenShort(holds::dropOldestLapsed);
     locks = new FileLocks(export, registry, observer, descriptors, clock, shared);
-    Creator creator = new Creator(export, staging, versions, intents, inodeLocks);
+    Creator creator = new Creator(export, staging, versions, intents, inodeLocks, writer);
     ledgers = new Ledgers(state, boot);
     roots = new MountRoots(export, delegations);
     overwriter = new Overwriter(versions, receipts, intents, history, recovery);
@@ -284,6 +284,7 @@ final class Wiring {
         new WholeFiles(export, versions, inodeLocks, mappedWrites, delegations),
         new Namespace(
             export,
+            writer,
             versions,
             receipts,
             intents,

@@ -44,6 +44,12 @@ final class Compactor {
   /** Changes of names that the later mode of their directory would not allow to be merged. */
   private final Set<Step> fixed = new HashSet<>();
 
+  // An old file may be removed because a new one succeeds it. If the server refuses the new one,
+  // the
+  // removal must wait, so no rename may take the new one's content past it or out of its place.
+  private final Set<Slot> namesOfRemovedFiles = new HashSet<>();
+  private final Set<Long> madeSinceLastRemoval = new HashSet<>();
+
   private Compactor(LongUnaryOperator canonical, boolean joinsAppends) {
     this.joinsAppends = joinsAppends;
     this.canonical = canonical;
@@ -73,6 +79,18 @@ final class Compactor {
       step.endsFile = false;
     }
     add(step);
+    if (change.kind() == Change.Kind.CREATE) {
+      madeSinceLastRemoval.add(keyOf(change));
+    } else if (change.kind() == Change.Kind.REMOVE && removesOldFile(change)) {
+      madeSinceLastRemoval.clear();
+    }
+  }
+
+  private boolean removesOldFile(Change removal) {
+    List<Step> chain = byFile.getOrDefault(keyOf(removal), List.of());
+    return !chain.isEmpty()
+        && chain.get(0).kind() != Change.Kind.CREATE
+        && chain.get(chain.size() - 1).kind() == Change.Kind.REMOVE;
   }
 
   private void add(Step step) {
@@ -178,6 +196,8 @@ final class Compactor {
     Change create = chain.get(0).change;
     if (create.kind() != Change.Kind.CREATE
         || fixed.contains(chain.get(0))
+        || !madeSinceLastRemoval.contains(keyOf(create))
+        || namesOfRemovedFiles.contains(slotOf(create.place()))
         || !Mode.is(create.mode(), Mode.FILE)
         || !chain.subList(1, chain.size() - 1).stream()
             .allMatch(step -> step.kind() == Change.Kind.SET_ATTRS)) {
@@ -206,6 +226,7 @@ final class Compactor {
           chain,
           step -> !Changes.changesNames(step.change) && base.equals(step.change.file().version()));
       removeBeforeRenames(removal, chain);
+      namesOfRemovedFiles.add(slotOf(chain.get(chain.size() - 1).change.place()));
     }
   }
 

@@ -77,6 +77,18 @@ class CompactorTest {
   }
 
   @Test
+  void aSavedFileThatIsRenamedStillReplacesTheOldOneInOneStep() {
+    log(create(10, "tmp"), rename(10, "tmp", "a", 1), rename(10, "a", "b", 0));
+    assertThat(compacted()).containsExactly("CREATE 10 a over 1", "RENAME 10 a b");
+  }
+
+  @Test
+  void aRenameDoesNotTakeNewContentPastTheRemovalOfAnOldFile() {
+    log(create(10, "a.gz"), write(10, "a.gz", "x"), remove(1, "a"), rename(10, "a.gz", "b", 0));
+    assertThat(compacted()).containsExactly("CREATE 10 a.gz", "REMOVE 1 a", "RENAME 10 a.gz b");
+  }
+
+  @Test
   void aFileWithAnotherNameKeepsItsWrite() {
     log(write(1, "a", "x"));
     log(false, remove(1, "a"));

@@ -8,6 +8,7 @@ import dev.larder.protocol.Name;
 import dev.larder.protocol.Ref;
 import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.Version;
+import dev.larder.protocol.parallel.Parallel;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.server.batch.LedgerRecord.Mention;
@@ -37,10 +38,11 @@ final class Effects implements Held {
   private record Slot(long directory, Name name) {}
 
   private static final Logger LOG = LoggerFactory.getLogger(Effects.class);
+  private static final int SYNC_HELPERS = 15;
 
   private final Tree tree;
   private final Announcement announcement;
-  private final Executor workers;
+  private final Parallel syncs;
   private final Set<Slot> announced = new HashSet<>();
 
   // Of the group of changes under way.
@@ -56,7 +58,7 @@ final class Effects implements Held {
   Effects(Tree tree, Announcement announcement, Executor workers) {
     this.tree = tree;
     this.announcement = announcement;
-    this.workers = workers;
+    this.syncs = new Parallel(workers, SYNC_HELPERS);
   }
 
   /** Keeps something open until the group of changes ends. */
@@ -217,7 +219,7 @@ final class Effects implements Held {
 
   /** Syncs that overlap share the filesystem's commits and the drive's flushes. */
   <T> void inParallel(List<T> all, Consumer<T> sync) {
-    Parallel.forEach(workers, all, sync);
+    syncs.forEach(all, sync);
   }
 
   void endGroup() {

@@ -1,18 +1,14 @@
 package dev.larder.server.ops;
 
-import static java.util.Objects.requireNonNull;
-
 import dev.larder.protocol.AttrChange;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.Mode;
 import dev.larder.protocol.Name;
-import dev.larder.protocol.Ranges;
 import dev.larder.protocol.Ref;
 import dev.larder.protocol.Version;
 import dev.larder.protocol.sys.At;
-import dev.larder.protocol.sys.Disk;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Inodes;
 import dev.larder.protocol.sys.Posix;
@@ -20,7 +16,6 @@ import dev.larder.protocol.sys.Stat;
 import dev.larder.protocol.wire.Request;
 import dev.larder.server.Intent;
 import dev.larder.server.export.Acls;
-import dev.larder.server.export.Attributes;
 import dev.larder.server.export.Export;
 import dev.larder.server.export.Item;
 import dev.larder.server.session.Session;
@@ -30,6 +25,7 @@ import dev.larder.server.store.InodeLocks;
 import dev.larder.server.store.IntentLog;
 import dev.larder.server.store.Versions;
 import java.util.Optional;
+import java.util.function.Consumer;
 
 /** Makes a new file with its content: complete and durable first, and only then given its name. */
 public final class Creator {
@@ -51,14 +47,21 @@ public final class Creator {
   private final Versions versions;
   private final IntentLog intents;
   private final InodeLocks inodeLocks;
+  private final NameWriter writer;
 
   public Creator(
-      Export export, Staging staging, Versions versions, IntentLog intents, InodeLocks inodeLocks) {
+      Export export,
+      Staging staging,
+      Versions versions,
+      IntentLog intents,
+      InodeLocks inodeLocks,
+      NameWriter writer) {
     this.export = export;
     this.staging = staging;
     this.versions = versions;
     this.intents = intents;
     this.inodeLocks = inodeLocks;
+    this.writer = writer;
   }
 
   Made create(Request.Publish request, StagedPatch staged, Item directory, Session session) {
@@ -75,27 +78,26 @@ public final class Creator {
         }
       }
     }
-    Fd unnamed;
+    Consumer<Fd> fill =
+        content -> {
+          staged.writeTo(content, 0, 0);
+          content.truncate(request.patch().size());
+        };
+    NewFile file;
     try {
-      unnamed = At.openUnnamed(directory.fd(), modeOf(request) & 0777);
+      file =
+          NewFile.write(
+              export, directory, nameOf(request), null, fill, modeOf(request), request.attrs());
     } catch (FsException e) {
       if (!e.is(Errno.EOPNOTSUPP, Errno.EISDIR)) {
         throw e;
       }
       return createEmpty(request, directory);
     }
-    try (Item file = export.item(unnamed, directory, nameOf(request))) {
-      staged.writeTo(unnamed, 0, 0);
-      return name(
-          request,
-          file,
-          directory,
-          () -> {
-            At.link(unnamed, directory.fd(), nameOf(request));
-            // On a filesystem without a journal, syncing the directory leaves the new link count
-            // behind.
-            unnamed.sync();
-          });
+    try (file) {
+      file.sync();
+      // On a filesystem without a journal, syncing the directory leaves the new link count behind.
+      return name(request, file, directory, file::sync);
     }
   }
 
@@ -128,29 +130,18 @@ public final class Creator {
   }
 
   private Made adopt(Request.Publish request, StagedPatch staged, Item directory, Session session) {
-    Request.Patch patch = staged.patch();
-    Fd stage = staged.openStage(Posix.O_RDWR);
-    try (Item file = export.item(stage, directory, nameOf(request));
-        Fd stages = Fd.open(requireNonNull(staged.stagePath().getParent()), Posix.O_PATH)) {
-      stage.zero(Ranges.of(0, file.stat().size()).removeAll(patch.staged()));
-      staged.writeInline(stage, 0, 0);
-      Name stageName = Name.of(Disk.nameOf(patch.stage()));
+    try (NewFile file =
+        NewFile.ofStage(
+            export, directory, nameOf(request), staged, modeOf(request), request.attrs())) {
+      file.sync();
+      staged.requireIntact();
       return name(
-          request,
-          file,
-          directory,
-          () -> {
-            staged.requireIntact();
-            At.rename(stages, stageName, directory.fd(), nameOf(request), Posix.RENAME_NOREPLACE);
-            staging.drop(session.id(), patch.stage());
-          });
+          request, file, directory, () -> staging.drop(session.id(), staged.patch().stage()));
     }
   }
 
-  private Made name(Request.Publish request, Item file, Item directory, Runnable giveName) {
-    file.fd().truncate(request.patch().size());
-    Attributes.initialize(file, modeOf(request), request.attrs());
-    file.fd().sync();
+  private Made name(Request.Publish request, NewFile made, Item directory, Runnable whenNamed) {
+    Item file = made.item();
     Ref ref = new Ref(file.id(), directory.path().child(nameOf(request)));
     try (Held parentLock = inodeLocks.write(directory.id());
         Held locked = inodeLocks.write(file.id())) {
@@ -161,7 +152,8 @@ public final class Creator {
           directory,
           new Intent(request.op(), Intent.Kind.APPEARS, ref, Optional.empty()),
           () -> {
-            giveName.run();
+            writer.add(made, directory, nameOf(request));
+            whenNamed.run();
             directory.sync();
           });
       Version version = versions.created(file.id(), file.fd().stat());
@@ -175,7 +167,7 @@ public final class Creator {
       if (At.stat(directory.fd(), nameOf(request)) != null) {
         return Made.NOTHING;
       }
-      At.mknod(directory.fd(), nameOf(request), Mode.FILE | (modeOf(request) & 0777), 0);
+      writer.make(directory, nameOf(request), Mode.FILE | (modeOf(request) & 0777), new byte[0], 0);
       directory.sync();
       return Made.EMPTY;
     }

@@ -37,6 +37,7 @@ import org.jspecify.annotations.Nullable;
 /** Changes names and attributes: each change durably, and once however often it is sent. */
 public final class Namespace {
   private final Export export;
+  private final NameWriter writer;
   private final Versions versions;
   private final Receipts receipts;
   private final IntentLog intents;
@@ -48,6 +49,7 @@ public final class Namespace {
 
   public Namespace(
       Export export,
+      NameWriter writer,
       Versions versions,
       Receipts receipts,
       IntentLog intents,
@@ -57,6 +59,7 @@ public final class Namespace {
       Observer observer,
       Announcer announcer) {
     this.export = export;
+    this.writer = writer;
     this.versions = versions;
     this.receipts = receipts;
     this.intents = intents;
@@ -112,17 +115,7 @@ public final class Namespace {
           name,
           0,
           () -> {
-            int permissions = request.mode() & 0777;
-            switch (request.mode() & Mode.TYPE) {
-              case Mode.DIRECTORY -> At.mkdir(directory.fd(), name, permissions);
-              case Mode.SYMLINK -> At.symlink(directory.fd(), name, request.target());
-              default ->
-                  At.mknod(
-                      directory.fd(),
-                      name,
-                      (request.mode() & Mode.TYPE) | permissions,
-                      request.device());
-            }
+            writer.make(directory, name, request.mode(), request.target(), request.device());
             initialize(directory, request, true);
           });
       return true;
@@ -178,18 +171,16 @@ public final class Namespace {
               if (At.stat(directory.fd(), name) != null) {
                 throw new FsException(Errno.EEXIST, name + " exists");
               }
-              Runnable link =
-                  () -> {
-                    At.link(file.fd(), directory.fd(), name);
-                    file.sync();
-                  };
               change(
                   request.op(),
                   Intent.Kind.APPEARS,
                   directory,
                   name,
                   file.id(),
-                  () -> versions.keepingContent(file, false, link));
+                  () -> {
+                    writer.link(file, directory, name);
+                    file.sync();
+                  });
             }
           });
     }
@@ -213,7 +204,6 @@ public final class Namespace {
               }
               Item victim = closer.add(existing(directory, name));
               announcement.file(victim).expectAbsent(directory, name);
-              Runnable remove = () -> At.remove(directory.fd(), name, request.isDirectory());
               try (Held content = inodeLocks.writeFiles(victim, null)) {
                 change(
                     request.op(),
@@ -221,9 +211,8 @@ public final class Namespace {
                     directory,
                     name,
                     victim.id(),
-                    () -> versions.keepingContent(victim, false, remove));
+                    () -> writer.remove(directory, victim, request.isDirectory()));
               }
-              noteIfLastName(victim);
             }
           });
     }
@@ -261,25 +250,13 @@ public final class Namespace {
       Request.Rename request, Item from, Item to, Item moved, @Nullable Item replaced) {
     Runnable rename =
         () -> {
-          At.rename(from.fd(), request.from(), to.fd(), request.to(), request.flags());
-          export.moved(moved.path(), to.path().child(request.to()));
+          writer.rename(moved, from, to, request.to(), replaced, request.flags());
           if (from.id() != to.id()) {
             from.sync();
           }
         };
     try (Held content = inodeLocks.writeFiles(moved, replaced)) {
-      change(
-          request.op(),
-          Intent.Kind.APPEARS,
-          to,
-          request.to(),
-          moved.id(),
-          () ->
-              versions.keepingContent(
-                  moved, false, () -> versions.keepingContent(replaced, false, rename)));
-    }
-    if (replaced != null && request.flags() == 0 && replaced.id() != moved.id()) {
-      noteIfLastName(replaced);
+      change(request.op(), Intent.Kind.APPEARS, to, request.to(), moved.id(), rename);
     }
   }
 
@@ -383,11 +360,5 @@ public final class Namespace {
       throw new FsException(Errno.ENOENT, name + " does not exist");
     }
     return item;
-  }
-
-  private void noteIfLastName(Item item) {
-    if (item.isFile() && item.stat().links() == 1) {
-      export.deleted(item.id());
-    }
   }
 }

@@ -18,6 +18,7 @@ import dev.larder.server.export.Acls;
 import dev.larder.server.export.Attributes;
 import dev.larder.server.export.Export;
 import dev.larder.server.export.Item;
+import dev.larder.server.stage.StagedPatch;
 import java.nio.file.Path;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
@@ -30,7 +31,11 @@ public final class NewFile implements Held {
   /** Where the filesystem has no unnamed files, the name that it has meanwhile. */
   private @Nullable Name temporary;
 
-  private NewFile(Item item, Item madeIn, @Nullable Name temporary) {
+  /** If it is an upload that is to be moved into place, where that lies. */
+  private final @Nullable Path stage;
+
+  private NewFile(Item item, Item madeIn, @Nullable Name temporary, @Nullable Path stage) {
+    this.stage = stage;
     this.item = item;
     this.madeIn = madeIn;
     this.temporary = temporary;
@@ -63,14 +68,26 @@ public final class NewFile implements Held {
               directory.fd(), temporary, Posix.O_RDWR | Posix.O_CREAT | Posix.O_EXCL, mode & 0777);
       used = temporary;
     }
-    NewFile file = new NewFile(export.item(fd, directory, name), directory, used);
+    return new NewFile(export.item(fd, directory, name), directory, used, null)
+        .filled(fill, mode, attrs);
+  }
+
+  /** Makes a patch's stage the file, which spares a copy. It must be on the directory's disk. */
+  static NewFile ofStage(
+      Export export, Item directory, Name name, StagedPatch staged, int mode, AttrChange attrs) {
+    Item item = export.item(staged.openStage(Posix.O_RDWR), directory, name);
+    return new NewFile(item, directory, null, staged.stagePath())
+        .filled(staged::completeStage, mode, attrs);
+  }
+
+  private NewFile filled(Consumer<Fd> fill, int mode, AttrChange attrs) {
     try {
-      fill.accept(fd);
-      Attributes.initialize(file.item, mode, attrs);
-      fd.startSync(0, 0);
-      return file;
+      fill.accept(item.fd());
+      Attributes.initialize(item, mode, attrs);
+      item.fd().startSync(0, 0);
+      return this;
     } catch (RuntimeException | Error e) {
-      file.close();
+      close();
       throw e;
     }
   }
@@ -100,7 +117,12 @@ public final class NewFile implements Held {
 
   /** Fails if the name is taken. */
   void takeFreeName(Item directory, Name name) {
-    if (temporary == null) {
+    if (stage != null) {
+      try (Fd stages = Fd.open(requireNonNull(stage.getParent()), Posix.O_PATH)) {
+        Name there = Name.of(stage.getFileName().toString());
+        At.rename(stages, there, directory.fd(), name, Posix.RENAME_NOREPLACE);
+      }
+    } else if (temporary == null) {
       At.link(item.fd(), directory.fd(), name);
     } else {
       // A filesystem without unnamed files may have no hard links either.

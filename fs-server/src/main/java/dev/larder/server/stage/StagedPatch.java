@@ -162,7 +162,14 @@ public final class StagedPatch {
     return read(piece.start(), (int) piece.length());
   }
 
-  public void writeInline(Fd file, long start, long shift) {
+  /** Makes the stage itself the whole content that the patch gives an empty file. */
+  public void completeStage(Fd stageFile) {
+    stageFile.zero(Ranges.of(0, stageFile.stat().size()).removeAll(patch.staged()));
+    writeInline(stageFile, 0, 0);
+    stageFile.truncate(patch.size());
+  }
+
+  private void writeInline(Fd file, long start, long shift) {
     for (Request.Extent extent : patch.inline()) {
       int skipped = (int) Math.max(0, Math.min(extent.data().length, start - extent.offset()));
       file.write(

@@ -1,4 +1,4 @@
-package dev.larder.proxy.files.open;
+package dev.larder.protocol.parallel;
 
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
@@ -6,12 +6,14 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Threads;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.Queue;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.ConcurrentLinkedQueue;
 import java.util.concurrent.CountDownLatch;
+import java.util.concurrent.RejectedExecutionException;
 import java.util.stream.IntStream;
 import org.junit.jupiter.api.Test;
 
@@ -56,5 +58,17 @@ class ParallelTest {
                       Threads.await(failing, 30_000);
                     }))
         .isSameAs(failure);
+  }
+
+  @Test
+  void withoutThreadsTheCallerDoesItAll() {
+    List<Integer> done = new ArrayList<>();
+    new Parallel(
+            task -> {
+              throw new RejectedExecutionException();
+            },
+            3)
+        .forEach(ITEMS, done::add);
+    assertThat(done).isEqualTo(ITEMS);
   }
 }
