@@ -2,6 +2,7 @@ package dev.larder.cli.control;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.cli.output.ExitCode;
 import dev.larder.cli.output.Failure;
 import dev.larder.protocol.Errno;
@@ -34,8 +35,12 @@ final class ControlCall implements Progress {
   private final Supplier<StatusReport> status;
   private final ControlState state;
   private final ControlLink link;
-  private Tally tally = new Tally(0, 0, 0, 0); // guarded by this
-  private long nextProgress = System.nanoTime(); // guarded by this
+
+  @GuardedBy("this")
+  private Tally tally = new Tally(0, 0, 0, 0);
+
+  @GuardedBy("this")
+  private long nextProgress = System.nanoTime();
 
   ControlCall(Mount mount, Supplier<StatusReport> status, ControlState state, ControlLink link) {
     this.state = state;

@@ -1,5 +1,6 @@
 package dev.larder.cli.control;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.cli.output.ExitCode;
 import dev.larder.cli.output.Failure;
 import dev.larder.protocol.sys.Posix;
@@ -28,7 +29,9 @@ public final class ControlServer {
   private final Mount mount;
   private final Supplier<StatusReport> status;
   private final ControlState state = new ControlState();
-  private final List<ControlLink> awaitingEnd = new ArrayList<>(); // guarded by this
+
+  @GuardedBy("this")
+  private final List<ControlLink> awaitingEnd = new ArrayList<>();
 
   private ControlServer(Path socket, Mount mount, Supplier<StatusReport> status)
       throws IOException {

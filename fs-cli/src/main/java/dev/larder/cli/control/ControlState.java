@@ -1,10 +1,13 @@
 package dev.larder.cli.control;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import java.util.List;
 
 /** What a mount's control socket remembers from one command to the next. */
 final class ControlState {
-  private List<WriteBackReport.Conflict> named = List.of(); // guarded by this
+  @GuardedBy("this")
+  private List<WriteBackReport.Conflict> named = List.of();
+
   private volatile boolean closing;
 
   /** Those of the mount's latest conflicts that the last call did not see. */

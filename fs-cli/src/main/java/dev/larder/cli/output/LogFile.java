@@ -3,6 +3,7 @@ package dev.larder.cli.output;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static java.nio.file.StandardCopyOption.REPLACE_EXISTING;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import java.io.Closeable;
 import java.io.FileOutputStream;
 import java.io.IOException;
@@ -17,7 +18,10 @@ final class LogFile implements Closeable {
   private final long limit;
 
   // A stream, not a channel: an interrupt of one logging thread would close a channel for all.
+  @GuardedBy("this")
   private OutputStream out;
+
+  @GuardedBy("this")
   private long size;
 
   LogFile(Path file, long limit) throws IOException {

@@ -2,6 +2,7 @@ package dev.larder.cli.ssh;
 
 import static java.util.Objects.requireNonNull;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.Endpoint;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.RemotePath;
@@ -37,16 +38,34 @@ public final class SshTransport implements Transport, Held {
   private final Path sharedDirectory;
   private final Prompts prompts = Prompts.of(System.getenv());
 
-  // Guarded by this.
+  @GuardedBy("this")
   private Patience patience;
+
+  @GuardedBy("this")
   private @Nullable SshSettings settings;
+
+  @GuardedBy("this")
   private @Nullable LoginPace pace;
+
+  @GuardedBy("this")
   private @Nullable Bundle larder;
+
+  @GuardedBy("this")
   private @Nullable Pipe pipe;
+
+  @GuardedBy("this")
   private String lastFailure;
+
+  @GuardedBy("this")
   private String routes = Activity.routes();
+
+  @GuardedBy("this")
   private Optional<String> master = Optional.empty();
+
+  @GuardedBy("this")
   private Optional<String> failedMaster = Optional.empty();
+
+  @GuardedBy("this")
   private long nextLook;
 
   private volatile @Nullable RemotePath directory;
@@ -105,6 +124,7 @@ public final class SshTransport implements Transport, Held {
     nextLook = 0;
   }
 
+  @GuardedBy("this")
   private Login.Result logIn() throws IOException {
     if (settings == null || pace == null) {
       settings = new SshSettings(address, command);
@@ -130,6 +150,7 @@ public final class SshTransport implements Transport, Held {
     return logInAnew(pace);
   }
 
+  @GuardedBy("this")
   private void lookAround(SshSettings ssh, LoginPace turns) {
     if (Clock.SYSTEM.millis() >= nextLook) {
       master = ssh.master();
@@ -142,6 +163,7 @@ public final class SshTransport implements Transport, Held {
     }
   }
 
+  @GuardedBy("this")
   private Login.Result logInAnew(LoginPace turns) throws IOException {
     if (patience.attended()) {
       turns.begin();
@@ -161,6 +183,7 @@ public final class SshTransport implements Transport, Held {
     }
   }
 
+  @GuardedBy("this")
   private void requireTurn(long waitMillis) {
     if (waitMillis > 0) {
       throw new SetupException(
@@ -196,6 +219,7 @@ public final class SshTransport implements Transport, Held {
     return new Login(address, ssh, limits);
   }
 
+  @GuardedBy("this")
   private Login.Result run(Login login) {
     try {
       // While ssh connects.
@@ -207,6 +231,7 @@ public final class SshTransport implements Transport, Held {
     return login.run(larder);
   }
 
+  @GuardedBy("this")
   private SetupException noteFailure(SetupException failure, Login login, LoginPace turns) {
     // A host may ask for a password in two ways.
     int failures = !command.isOpenSsh() ? EMPTY_PASSWORDS : prompts.canBeAnswered() ? 2 : 1;

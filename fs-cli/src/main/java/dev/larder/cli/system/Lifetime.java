@@ -1,5 +1,6 @@
 package dev.larder.cli.system;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.cli.output.ExitCode;
 import dev.larder.cli.output.Failure;
 import java.util.ArrayDeque;
@@ -16,10 +17,14 @@ public final class Lifetime implements AutoCloseable {
   /** How long a signal waits for a start that is under way, so that it leaves no dead mount. */
   private static final long START_GRACE_SECONDS = 2;
 
-  private final Deque<Runnable> steps = new ArrayDeque<>(); // guarded by this
+  @GuardedBy("this")
+  private final Deque<Runnable> steps = new ArrayDeque<>();
+
   private final CountDownLatch settled = new CountDownLatch(1);
   private volatile boolean running;
-  private ExitCode outcome = ExitCode.OK; // guarded by this
+
+  @GuardedBy("this")
+  private ExitCode outcome = ExitCode.OK;
 
   public Lifetime() {
     Runtime.getRuntime().addShutdownHook(new Thread(this::atExit, "shutdown"));

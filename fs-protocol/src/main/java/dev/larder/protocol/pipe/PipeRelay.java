@@ -1,5 +1,6 @@
 package dev.larder.protocol.pipe;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.nio.channels.ByteChannel;
@@ -35,9 +36,14 @@ public final class PipeRelay {
   private final Servers servers;
   private final CompletableFuture<String> ended = new CompletableFuture<>();
 
-  // Guarded by this, which is never held during a read or a write.
+  // This object's monitor is never held during a read or a write.
+  @GuardedBy("this")
   private final Set<Integer> lanes = new HashSet<>();
+
+  @GuardedBy("this")
   private @Nullable ByteChannel server;
+
+  @GuardedBy("this")
   private long connections;
 
   private PipeRelay(WritableByteChannel toMount, Servers servers) {

@@ -1,5 +1,6 @@
 package dev.larder.protocol.pipe;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.Threads;
 import java.io.IOException;
 import java.io.InputStream;
@@ -24,15 +25,28 @@ final class PipeSocket extends Socket {
   private final Consumer<byte[]> outbox;
   private final Runnable whenClosed;
 
-  /** Guards the fields below, and is notified of every change. */
+  /** Is notified of every change. */
   private final Object lock = new Object();
 
+  @GuardedBy("lock")
   private final SendWindow window = new SendWindow();
+
+  @GuardedBy("lock")
   private final Deque<ByteBuffer> received = new ArrayDeque<>();
+
+  @GuardedBy("lock")
   private int unread;
+
+  @GuardedBy("lock")
   private int unreported;
+
+  @GuardedBy("lock")
   private int timeoutMillis;
+
+  @GuardedBy("lock")
   private boolean ended;
+
+  @GuardedBy("lock")
   private boolean closed;
 
   /** {@code outbox} takes packets without waiting. */
@@ -98,6 +112,7 @@ final class PipeSocket extends Socket {
     }
   }
 
+  @GuardedBy("lock")
   private void report() {
     if (unreported >= REPORT_BYTES && !ended) {
       outbox.accept(Packet.encode(Packet.Kind.READ, number, unreported));

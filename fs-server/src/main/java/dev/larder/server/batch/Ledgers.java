@@ -1,5 +1,6 @@
 package dev.larder.server.batch;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.sys.Disk;
 import dev.larder.protocol.sys.Posix;
@@ -34,9 +35,10 @@ public final class Ledgers {
   private final String boot;
   private final Siblings siblings;
 
-  /** Guards {@link #slots}, and each one's count of users and time. */
+  /** Also guards each entry's count of users and time. */
   private final Object lock = new Object();
 
+  @GuardedBy("lock")
   private final Map<Long, Slot> slots = new HashMap<>();
 
   /** Unsynced records count only if they were written under this same {@code boot}. */

@@ -2,6 +2,7 @@ package dev.larder.server.export;
 
 import static java.nio.charset.StandardCharsets.ISO_8859_1;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.sys.Fd;
@@ -26,9 +27,10 @@ final class OpenDirectories implements Held {
 
   private final Clock clock;
 
-  /** Guards {@link #oldestFirst} and their descriptors. No call to the storage is made under it. */
+  /** Also guards the kept descriptors. No call to the storage is made under it. */
   private final Object lock = new Object();
 
+  @GuardedBy("lock")
   private final Map<RemotePath, Kept> oldestFirst = new LinkedHashMap<>();
 
   OpenDirectories(Clock clock) {
@@ -80,12 +82,15 @@ final class OpenDirectories implements Held {
 
   private void dropUntil(long time) {
     synchronized (lock) {
-      List.copyOf(oldestFirst.values()).stream()
-          .filter(kept -> kept.until <= time)
-          .forEach(kept -> drop(kept.directory.path()));
+      for (Kept kept : List.copyOf(oldestFirst.values())) {
+        if (kept.until <= time) {
+          drop(kept.directory.path());
+        }
+      }
     }
   }
 
+  @GuardedBy("lock")
   private void drop(RemotePath path) {
     Kept kept = oldestFirst.remove(path);
     if (kept != null) {

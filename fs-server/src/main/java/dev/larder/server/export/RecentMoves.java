@@ -1,5 +1,6 @@
 package dev.larder.server.export;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.RemotePath;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
@@ -13,9 +14,9 @@ final class RecentMoves {
   private static final int REMEMBERED = 4096;
   private static final int MOST_GUESSES = 8;
 
-  /** Guards {@link #oldestFirst}. */
   private final Object lock = new Object();
 
+  @GuardedBy("lock")
   private final Deque<Move> oldestFirst = new ArrayDeque<>();
 
   void add(RemotePath from, RemotePath to) {

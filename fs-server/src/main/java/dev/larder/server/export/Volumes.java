@@ -1,5 +1,6 @@
 package dev.larder.server.export;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Mode;
 import dev.larder.protocol.RemotePath;
@@ -41,9 +42,9 @@ final class Volumes {
   private final MountTable mounts;
   private final VolumeTags tags;
 
-  /** Guards {@link #nested}. */
   private final Object lock = new Object();
 
+  @GuardedBy("lock")
   private final Map<Long, Known> nested = new HashMap<>();
 
   Volumes(Fd rootDirectory, MountTable mounts, VolumeTags tags) {
@@ -131,6 +132,7 @@ final class Volumes {
     }
   }
 
+  @GuardedBy("lock")
   private long tagOf(Fd top, long device, RemotePath path, Known known) {
     long signature = signatureOf(top, path);
     long tag =

@@ -1,5 +1,6 @@
 package dev.larder.server.failover;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.Threads;
 import dev.larder.protocol.fence.Fence;
 import dev.larder.protocol.time.Clock;
@@ -20,13 +21,22 @@ public final class ActivePeriod implements Fence, Clock {
   private final Clock clock;
   private final long trustMillis;
 
-  /** Guards the fields below, and is notified when they change. */
+  /** Is notified of every change. */
   private final Object lock = new Object();
 
+  @GuardedBy("lock")
   private long trustedUntil;
+
+  @GuardedBy("lock")
   private long doubtedMillis;
+
+  @GuardedBy("lock")
   private long doubts;
+
+  @GuardedBy("lock")
   private boolean wantsCheck;
+
+  @GuardedBy("lock")
   private boolean ended;
 
   /** It starts in doubt. */
@@ -92,6 +102,7 @@ public final class ActivePeriod implements Fence, Clock {
     }
   }
 
+  @GuardedBy("lock")
   private void askForCheck() {
     if (!wantsCheck) {
       wantsCheck = true;

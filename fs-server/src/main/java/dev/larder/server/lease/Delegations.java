@@ -2,6 +2,7 @@ package dev.larder.server.lease;
 
 import static java.util.Objects.requireNonNull;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.wire.Notice;
 import dev.larder.server.export.Item;
@@ -52,21 +53,28 @@ public final class Delegations {
   private final Sessions sessions;
   private final Sequence sequence;
 
-  /** Guards the fields below, and every {@link Delegation}. */
+  /** Also guards every {@link Delegation}. */
   private final Object lock = new Object();
 
+  @GuardedBy("lock")
   private final Map<Long, Delegation> byDirectory = new HashMap<>();
+
+  @GuardedBy("lock")
   private final Set<Long> withoutLease = new LinkedHashSet<>();
 
   /** By directory, the sessions whose requests are changing its names now. */
+  @GuardedBy("lock")
   private final Map<Long, List<Session>> changing = new HashMap<>();
 
   /** By directory, the sessions with a request under way that has looked at it. */
+  @GuardedBy("lock")
   private final Map<Long, List<Session>> entered = new HashMap<>();
 
   /** The sessions whose batches wait for a recall, and whose answer each waits for. */
+  @GuardedBy("lock")
   private final Map<Session, Session> batchesWaiting = new HashMap<>();
 
+  @GuardedBy("lock")
   private long exclusiveEnded;
 
   public Delegations(Leases leases, Sessions sessions, Sequence sequence) {
@@ -276,6 +284,7 @@ public final class Delegations {
 
   // A mount answers a recall after its batch, so batches that wait for each other would never end.
   // One goes ahead, and the other then meets its changes as it would after a lapse.
+  @GuardedBy("lock")
   private boolean breakCircle(Session asker) {
     Session next = batchesWaiting.get(asker);
     for (int steps = batchesWaiting.size(); next != null && steps > 0; steps--) {
@@ -349,11 +358,13 @@ public final class Delegations {
     return delegation.recall;
   }
 
+  @GuardedBy("lock")
   private @Nullable Delegation current(long directory) {
     removeIfAnswered(directory);
     return byDirectory.get(directory);
   }
 
+  @GuardedBy("lock")
   private void removeIfAnswered(long directory) {
     Delegation delegation = byDirectory.get(directory);
     if (delegation != null && delegation.recall != null && delegation.recall.isAnswered()) {
@@ -361,6 +372,7 @@ public final class Delegations {
     }
   }
 
+  @GuardedBy("lock")
   private void remove(long directory) {
     Delegation delegation = byDirectory.remove(directory);
     withoutLease.remove(directory);

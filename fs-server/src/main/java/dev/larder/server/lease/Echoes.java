@@ -1,5 +1,6 @@
 package dev.larder.server.lease;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.Name;
 import dev.larder.protocol.Threads;
@@ -23,8 +24,13 @@ final class Echoes {
 
   private record State(Object owner, @Nullable Stat stat) {}
 
+  @GuardedBy("this")
   private final Map<Slot, State> states = new HashMap<>();
+
+  @GuardedBy("this")
   private final Set<Object> describing = new HashSet<>();
+
+  @GuardedBy("this")
   private final Set<Object> reliedOn = new HashSet<>();
 
   /** The owner promises to describe the name and its directory within {@link #describe}. */

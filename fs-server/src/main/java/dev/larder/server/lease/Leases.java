@@ -2,6 +2,7 @@ package dev.larder.server.lease;
 
 import static java.util.Objects.requireNonNull;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.Ref;
 import dev.larder.protocol.RemotePath;
@@ -57,24 +58,37 @@ public final class Leases {
   private final boolean enabled;
   private final @Nullable Volume unshared;
 
-  /** Guards the fields below, and every {@link Lease}. */
+  /** Also guards every {@link Lease}. */
   private final Object lock = new Object();
 
   /** The one that was used longest ago comes first. */
+  @GuardedBy("lock")
   private final Map<Long, Lease> byId = new LinkedHashMap<>();
 
+  @GuardedBy("lock")
   private final Map<Integer, Long> byWatch = new HashMap<>();
+
+  @GuardedBy("lock")
   private final Map<Session, Set<Long>> bySession = new HashMap<>();
 
   /** The directories that no other session than this one gets a lease on. */
+  @GuardedBy("lock")
   private final Map<Long, Session> reserved = new HashMap<>();
 
   /** The leased inodes that are no directories. */
+  @GuardedBy("lock")
   private final Set<Long> files = new HashSet<>();
 
+  @GuardedBy("lock")
   private int share = Inotify.share();
+
+  @GuardedBy("lock")
   private long now;
+
+  @GuardedBy("lock")
   private boolean isShort;
+
+  @GuardedBy("lock")
   private boolean warned;
 
   /** {@code unshared} is a volume that no other machine changes, even if it is on the network. */
@@ -246,6 +260,7 @@ public final class Leases {
   }
 
   /** The lease, which no longer leaves: whoever asks may tell its holders that they have it. */
+  @GuardedBy("lock")
   private @Nullable Lease kept(long id) {
     Lease lease = byId.get(id);
     if (lease != null && lease.leaving) {
@@ -260,6 +275,7 @@ public final class Leases {
     }
   }
 
+  @GuardedBy("lock")
   private void use(long id, Lease lease) {
     lease.leaving = false;
     lease.usedAt = now;
@@ -325,6 +341,7 @@ public final class Leases {
     }
   }
 
+  @GuardedBy("lock")
   private boolean refuse(String why) {
     if (!warned) {
       warned = true;

@@ -1,5 +1,6 @@
 package dev.larder.server.net;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.Endpoint;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
@@ -55,10 +56,11 @@ public final class Listener implements Held {
   private final LongAdder refused = new LongAdder();
   private final Set<Socket> admitted = ConcurrentHashMap.newKeySet();
 
-  /** Guards {@link #unauthenticated}, and additions to {@link #admitted}. */
+  /** Also guards additions to {@link #admitted}. */
   private final Object lock = new Object();
 
   /** The connections that have not shown a key yet, oldest first, each with its deadline. */
+  @GuardedBy("lock")
   private final Map<Socket, Long> unauthenticated = new LinkedHashMap<>();
 
   /**

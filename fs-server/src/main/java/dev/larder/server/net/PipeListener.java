@@ -2,6 +2,7 @@ package dev.larder.server.net;
 
 import static java.nio.charset.StandardCharsets.US_ASCII;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.SetupException;
 import dev.larder.protocol.Text;
 import dev.larder.protocol.Threads;
@@ -41,12 +42,14 @@ public final class PipeListener extends ServerSocket {
   private final ServerSocketChannel channel;
   private final BlockingQueue<Optional<Socket>> lanes = new LinkedBlockingQueue<>();
 
-  /** Guards {@link #pipes} and {@link #lastUsed}, and closing. */
+  /** Also held while closing. */
   private final Object lock = new Object();
 
   /** Each with the time at which it was last seen to have a lane. */
+  @GuardedBy("lock")
   private final Map<Pipe, Long> pipes = new HashMap<>();
 
+  @GuardedBy("lock")
   private long lastUsed = Clock.SYSTEM.millis();
 
   private PipeListener(Path file) throws IOException {

@@ -1,5 +1,6 @@
 package dev.larder.server.net;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.Threads;
 import dev.larder.protocol.time.Clock;
 import dev.larder.protocol.wire.Connection;
@@ -25,11 +26,14 @@ final class SocketPeer implements Peer {
   private final Clock clock;
   private final Thread reader = Thread.currentThread();
 
-  /** Guards {@link #outbox} and {@link #draining}. */
   private final Object lock = new Object();
 
+  @GuardedBy("lock")
   private final Queue<Frame> outbox = new ArrayDeque<>();
+
+  @GuardedBy("lock")
   private boolean draining;
+
   private volatile boolean closed;
   private final AtomicInteger sending = new AtomicInteger();
   private volatile long lastSendProgress;

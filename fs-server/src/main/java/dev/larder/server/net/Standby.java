@@ -1,5 +1,6 @@
 package dev.larder.server.net;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
@@ -18,7 +19,8 @@ public final class Standby implements Held {
   private final Tls tls;
   private final ExecutorService workers = Threads.pool("standby");
 
-  /** Guarded by this. Null while the server itself has the port. */
+  /** Null while the server itself has the port. */
+  @GuardedBy("this")
   private @Nullable Closer listening;
 
   /** Starts listening. */

@@ -2,6 +2,7 @@ package dev.larder.server.ops;
 
 import static java.util.Objects.requireNonNull;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.Facts;
 import dev.larder.protocol.FsException;
@@ -76,10 +77,12 @@ public final class FileLocks implements Held {
   /** Whether other servers grant locks on these files too, of which this one never hears. */
   private final boolean isShared;
 
-  /** Guards {@link #targets} and each one's count of users. */
+  /** Also guards each entry's count of users. */
   private final Object lock = new Object();
 
+  @GuardedBy("lock")
   private final Map<Long, Target> targets = new HashMap<>();
+
   private final Map<Session, Integer> counts = new ConcurrentHashMap<>();
 
   public FileLocks(

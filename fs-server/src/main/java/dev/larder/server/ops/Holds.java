@@ -1,5 +1,6 @@
 package dev.larder.server.ops;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
@@ -28,10 +29,12 @@ public final class Holds implements Held {
   private final History history;
   private final Descriptors descriptors;
 
-  /** Guards {@link #held} and {@link #lapsed}. */
   private final Object lock = new Object();
 
+  @GuardedBy("lock")
   private final Map<Session, Map<Long, Snapshot>> held = new HashMap<>();
+
+  @GuardedBy("lock")
   private final LapsedHolds lapsed;
 
   public Holds(Versions versions, History history, Descriptors descriptors, Clock clock) {

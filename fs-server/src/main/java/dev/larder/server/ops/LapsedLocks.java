@@ -1,5 +1,6 @@
 package dev.larder.server.ops;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.LockType;
 import dev.larder.protocol.RangeLock;
 import dev.larder.protocol.sys.Stat;
@@ -47,8 +48,10 @@ final class LapsedLocks {
   }
 
   /** By file, oldest first. */
+  @GuardedBy("this")
   private final Map<Long, Map<Holder, Lapsed>> files = new LinkedHashMap<>();
 
+  @GuardedBy("this")
   private long ranges;
 
   synchronized void add(long file, Holder holder, Lapsed lapsed) {

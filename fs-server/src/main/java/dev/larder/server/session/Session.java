@@ -1,5 +1,6 @@
 package dev.larder.server.session;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
@@ -51,12 +52,18 @@ public final class Session {
   private final Clock clock;
   private final long started;
 
-  /** Guards the fields below. */
   private final Object lock = new Object();
 
+  @GuardedBy("lock")
   private final Map<Request.Lane, Peer> lanes = new EnumMap<>(Request.Lane.class);
+
+  @GuardedBy("lock")
   private final OpenNotices notices;
+
+  @GuardedBy("lock")
   private State state;
+
+  @GuardedBy("lock")
   private long link = Long.MIN_VALUE;
 
   /** Whether the mount has shown that a greeting has reached it. */
@@ -65,7 +72,10 @@ public final class Session {
   private volatile String address = "";
   private volatile boolean mounted;
 
+  @GuardedBy("lock")
   private long leaseEnd;
+
+  @GuardedBy("lock")
   private boolean writeBack;
 
   Session(long id, Grant grant, MountRoot root, State state, Clock clock) {
@@ -185,6 +195,7 @@ public final class Session {
     }
   }
 
+  @GuardedBy("lock")
   private boolean extendLease() {
     if (isLeaseOver() || notices.isStuck()) {
       return false;

@@ -1,5 +1,6 @@
 package dev.larder.server.session;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
@@ -46,19 +47,22 @@ public final class SessionRegistry implements Held {
   /** Held while a mark is made, so that one which exists is durable. */
   private final Object marking = new Object();
 
-  /** Guards the collections below, and is notified when a session is back. */
+  /** Is notified when a session is back. */
   private final Object lock = new Object();
 
   /** What is in the directory. Without shared storage no one else writes there. */
+  @GuardedBy("lock")
   private final Set<Entry> known = new HashSet<>();
 
   /** Sessions of dead servers, and until when each is awaited. */
+  @GuardedBy("lock")
   private final Map<Entry, Long> awaited = new HashMap<>();
 
   /** The sessions that had write-back delegations from the server before this one. */
   private final Set<Long> withJournals = new HashSet<>();
 
   /** The awaited sessions with a request under way that stops their time, once for each. */
+  @GuardedBy("lock")
   private final List<Long> working = new ArrayList<>();
 
   public SessionRegistry(StateDir state, boolean shared, Clock clock) {
@@ -102,6 +106,7 @@ public final class SessionRegistry implements Held {
    * Whether a mount that may still rely on a dead server's leases has yet to connect, and this
    * writer had no delegations from that server that would have ended them.
    */
+  @SuppressWarnings("GuardedBy") // The lambda runs at once.
   boolean hasLeasesAgainst(long writer) {
     synchronized (lock) {
       long now = clock.millis();
@@ -173,6 +178,7 @@ public final class SessionRegistry implements Held {
   }
 
   /** Whether this reader must wait for journals. Those who are awaited for their own never do. */
+  @SuppressWarnings("GuardedBy") // The lambda runs at once.
   boolean isAwaitingJournals(long reader) {
     synchronized (lock) {
       if (withJournals.isEmpty()) {
@@ -251,6 +257,7 @@ public final class SessionRegistry implements Held {
   }
 
   /** Whether others still wait for this session, or its last server still holds its locks. */
+  @SuppressWarnings("GuardedBy") // The lambda runs at once.
   public boolean isExpected(long session) {
     List<Entry> earlier =
         entries().stream()

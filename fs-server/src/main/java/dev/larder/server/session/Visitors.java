@@ -1,5 +1,6 @@
 package dev.larder.server.session;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.RemotePath;
@@ -42,8 +43,14 @@ public final class Visitors implements Held {
   private final Path stateDir;
   private final Path file;
   private final Sessions sessions;
+
+  @GuardedBy("this")
   private final Map<Session, Long> arrivals = new HashMap<>();
+
+  @GuardedBy("this")
   private List<Visitor> written = List.of();
+
+  @GuardedBy("this")
   private long writtenAt;
 
   public Visitors(Path stateDir, Sessions sessions) {
@@ -88,7 +95,7 @@ public final class Visitors implements Held {
         .forEach(Disk::delete);
   }
 
-  private Visitor describe(Session session) {
+  private synchronized Visitor describe(Session session) {
     return new Visitor(
         session.grant().name(),
         session.address().strip(),

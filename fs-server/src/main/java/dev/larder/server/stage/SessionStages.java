@@ -1,5 +1,6 @@
 package dev.larder.server.stage;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
@@ -19,15 +20,19 @@ final class SessionStages implements Held {
   private final Descriptors descriptors;
   private final StageHost host;
 
-  /** Guards the fields below. */
   private final Object lock = new Object();
 
+  @GuardedBy("lock")
   private final Map<Long, Stage> open = new HashMap<>();
 
   /** What each open stage counts for in {@link #bytes}. */
+  @GuardedBy("lock")
   private final Map<Long, Long> sizes = new HashMap<>();
 
+  @GuardedBy("lock")
   private long bytes;
+
+  @GuardedBy("lock")
   private boolean closed;
 
   SessionStages(long session, Path directory, Descriptors descriptors, StageHost host) {
@@ -93,6 +98,7 @@ final class SessionStages implements Held {
     }
   }
 
+  @GuardedBy("lock")
   private @Nullable Stage stillThere(long number) {
     Stage stage = open.get(number);
     if (stage != null && !stage.exists()) {
@@ -102,6 +108,7 @@ final class SessionStages implements Held {
     return stage;
   }
 
+  @GuardedBy("lock")
   private Stage openOrMake(long number) {
     if (closed) {
       throw new FsException(Errno.ENOTCONN, "the stages of this session have just been deleted");

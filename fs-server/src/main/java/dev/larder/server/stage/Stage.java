@@ -2,6 +2,7 @@ package dev.larder.server.stage;
 
 import static java.util.Objects.requireNonNull;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
@@ -41,11 +42,16 @@ public final class Stage implements Held {
   private final Fd file;
   private final Stat identity;
 
-  /** Guards the fields below, and the use of {@link #file}. */
+  /** Also guards the use of {@link #file}. */
   private final Object lock = new Object();
 
+  @GuardedBy("lock")
   private final Ranges arrived;
+
+  @GuardedBy("lock")
   private @Nullable FsException failure;
+
+  @GuardedBy("lock")
   private boolean closed;
 
   /** Opens the stage, or makes it. It then owns {@code descriptor}, its share of the budget. */
@@ -163,6 +169,7 @@ public final class Stage implements Held {
     }
   }
 
+  @GuardedBy("lock")
   private void requireOpen() {
     if (closed) {
       throw new FsException(Errno.EIO, "the stage has been dropped");

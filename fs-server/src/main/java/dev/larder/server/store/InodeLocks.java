@@ -2,6 +2,7 @@ package dev.larder.server.store;
 
 import static java.util.Objects.requireNonNull;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
@@ -30,10 +31,12 @@ public final class InodeLocks {
 
   private static final Logger LOG = LoggerFactory.getLogger(InodeLocks.class);
 
-  /** Guards {@link #entries} and each one's count of users. */
+  /** Also guards each entry's count of users. */
   private final Object tableLock = new Object();
 
+  @GuardedBy("tableLock")
   private final Map<Long, Entry> entries = new HashMap<>();
+
   private final @Nullable ClusterLocks shared;
   private final Recovery recovery;
 

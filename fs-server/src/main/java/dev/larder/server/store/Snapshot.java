@@ -1,5 +1,6 @@
 package dev.larder.server.store;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.Blocks;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
@@ -35,23 +36,37 @@ public final class Snapshot implements Held {
   private final History history;
   private final Held held;
 
-  /** Guards the fields below. */
   private final Object lock = new Object();
 
+  @GuardedBy("lock")
   private OldBytes oldBytes = new OldBytes();
+
+  @GuardedBy("lock")
   private @Nullable Held descriptors;
+
+  @GuardedBy("lock")
   private long size;
+
+  @GuardedBy("lock")
   private long stamp;
+
+  @GuardedBy("lock")
   private Stat seen;
+
+  @GuardedBy("lock")
   private byte[] seenAt;
+
+  @GuardedBy("lock")
   private boolean closed;
 
   /** Set once the stamp no longer proves the content. */
+  @GuardedBy("lock")
   private @Nullable List<byte[]> hashes;
 
   /**
    * Checksums of all that the reader has of this version, if every block of it comes through here.
    */
+  @GuardedBy("lock")
   private @Nullable Map<Long, Integer> served;
 
   /** Starts at the file as it is now. {@code readerIsEmpty} says that the mount has none of it. */
@@ -177,6 +192,7 @@ public final class Snapshot implements Held {
   }
 
   /** Whether every change since the version was taken is known to leave it readable. */
+  @GuardedBy("lock")
   private boolean isAccountedFor() {
     Stat now = content.stat();
     long current = Versions.stamp(id, now);
@@ -201,6 +217,7 @@ public final class Snapshot implements Held {
     return true;
   }
 
+  @GuardedBy("lock")
   private boolean followHistory(long target) {
     if (stamp == target) {
       return true;
@@ -215,6 +232,7 @@ public final class Snapshot implements Held {
     return stamp == target;
   }
 
+  @GuardedBy("lock")
   private byte[] assemble(long block) {
     byte[] data = new byte[Blocks.length(block, size)];
     content.read(block * Blocks.SIZE, data, 0, data.length);
@@ -223,6 +241,7 @@ public final class Snapshot implements Held {
   }
 
   // A log that grows while it is read stays readable, if all that the reader has still matches.
+  @GuardedBy("lock")
   private List<byte[]> hashesIfOnlyGrown() {
     Map<Long, Integer> known = served;
     served = null;
@@ -241,6 +260,7 @@ public final class Snapshot implements Held {
   }
 
   // Two passes that agree show that these bytes were all in the file at one moment.
+  @GuardedBy("lock")
   private List<byte[]> hashAll() {
     List<byte[]> all = new ArrayList<>();
     for (long block = 0; block < Blocks.count(size); block++) {

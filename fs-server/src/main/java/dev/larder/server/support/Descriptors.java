@@ -1,5 +1,6 @@
 package dev.larder.server.support;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
 import java.util.HashMap;
@@ -22,11 +23,16 @@ public final class Descriptors {
   private final long budget;
   private volatile BooleanSupplier freeOne = () -> false;
 
-  /** Guards the fields below. No other lock is taken under it. */
+  /** No other lock is taken under it. */
   private final Object lock = new Object();
 
+  @GuardedBy("lock")
   private final Map<Long, Integer> bySession = new HashMap<>();
+
+  @GuardedBy("lock")
   private long used;
+
+  @GuardedBy("lock")
   private boolean warned;
 
   public Descriptors(long processLimit) {
