@@ -47,6 +47,7 @@ public final class Mount implements Held {
 
   private final MountConfig config;
   private final CacheDir directory;
+  private final Dialer dialer;
   private final Connector connector;
   private final Remote remote;
   private final FileCache cache;
@@ -65,6 +66,7 @@ public final class Mount implements Held {
 
   private Mount(MountConfig config, Dialer dialer) {
     this.config = config;
+    this.dialer = dialer;
     long session = new SecureRandom().nextLong();
     directory = new CacheDir(config.cacheDir(), session);
     connector =
@@ -233,6 +235,13 @@ public final class Mount implements Held {
   /** What became of a cache that was another export's when the mount started. */
   public Optional<String> cacheNews() {
     return cacheNews;
+  }
+
+  /** The build of the server that answered last. Those that do not name theirs are 0.1.0. */
+  public Optional<String> serverVersion() {
+    return dialer
+        .lastServer()
+        .map(server -> server.version().isEmpty() ? "0.1.0" : server.version());
   }
 
   /** Why the mount is not connected, once an attempt has failed. */

@@ -1,6 +1,7 @@
 package dev.larder.cli.command;
 
 import static dev.larder.cli.output.Terminal.count;
+import static java.util.Objects.requireNonNullElse;
 
 import dev.larder.cli.caches.OtherCaches;
 import dev.larder.cli.control.PinsReport;
@@ -74,6 +75,15 @@ final class StatusText {
             count(status.transfers().uploads(), "upload"),
             Sizes.format(status.bytesReceived()),
             Sizes.format(status.bytesSent())));
+    StatusReport.Versions versions = status.versions();
+    if (versions != null) {
+      lines.add(
+          row(
+              "Versions",
+              "mount %s, server %s",
+              versions.mount(),
+              requireNonNullElse(versions.server(), "unknown")));
+    }
     if (status.logFile() != null) {
       lines.add(row("Log", "%s", status.logFile()));
     }

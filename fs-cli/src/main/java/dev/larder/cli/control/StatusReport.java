@@ -1,5 +1,6 @@
 package dev.larder.cli.control;
 
+import dev.larder.protocol.Build;
 import dev.larder.proxy.Mount;
 import dev.larder.proxy.MountStatus;
 import dev.larder.proxy.WriteBackStatus;
@@ -28,7 +29,8 @@ public record StatusReport(
     @Nullable Problem problem,
     List<OtherCache> otherCaches,
     boolean readOnly,
-    PinsReport pins) {
+    PinsReport pins,
+    @Nullable Versions versions) {
   private static final int MOST_READINGS = 5;
 
   public StatusReport {
@@ -77,7 +79,8 @@ public record StatusReport(
         problem,
         otherCaches,
         readOnly,
-        PinsReport.KEPT);
+        PinsReport.KEPT,
+        null);
   }
 
   /** The status of a mount that has no journal. */
@@ -129,6 +132,9 @@ public record StatusReport(
       double hitRate,
       long bytesSaved) {}
 
+  /** The builds that run. The server's is null until one has answered. */
+  public record Versions(String mount, @Nullable String server) {}
+
   /** Files under way. */
   public record Transfers(int downloads, int uploads) {}
 
@@ -153,7 +159,8 @@ public record StatusReport(
         connected ? null : why,
         others,
         isReadOnly,
-        pins);
+        pins,
+        versions);
   }
 
   /** The unsent files that are not in the journal, because they are still open. */
@@ -172,6 +179,7 @@ public record StatusReport(
             now,
             WriteBackReport.of(journal),
             PinsReport.of(mount.pinShortfall()),
+            mount.serverVersion().orElse(null),
             cacheDirectory,
             logFile);
       }
@@ -179,13 +187,14 @@ public record StatusReport(
   }
 
   public static StatusReport of(MountStatus now, Path cacheDirectory, @Nullable Path logFile) {
-    return of(now, WriteBackReport.OFF, PinsReport.KEPT, cacheDirectory, logFile);
+    return of(now, WriteBackReport.OFF, PinsReport.KEPT, null, cacheDirectory, logFile);
   }
 
   private static StatusReport of(
       MountStatus now,
       WriteBackReport writeBack,
       PinsReport pins,
+      @Nullable String serverVersion,
       Path cacheDirectory,
       @Nullable Path logFile) {
     long opens = now.hits() + now.misses();
@@ -217,6 +226,7 @@ public record StatusReport(
         null,
         List.of(),
         false,
-        pins);
+        pins,
+        new Versions(Build.NAME, serverVersion));
   }
 }

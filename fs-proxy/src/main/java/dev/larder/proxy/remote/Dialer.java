@@ -23,6 +23,7 @@ import java.io.IOException;
 import java.net.Socket;
 import java.net.UnknownHostException;
 import java.util.List;
+import java.util.Optional;
 import java.util.function.Supplier;
 import javax.net.ssl.SSLException;
 import org.jspecify.annotations.Nullable;
@@ -49,6 +50,7 @@ public final class Dialer {
   private final Supplier<RemotePath> directory;
   private final Transport transport;
   private volatile Supplier<List<Long>> knownExports = List::of;
+  private volatile @Nullable ServerBuild lastServer;
   final Traffic traffic = new Traffic();
 
   public Dialer(Key key) {
@@ -166,13 +168,26 @@ public final class Dialer {
     connection.send(1, greeting);
     // A refusal may quote a path.
     Message reply = connection.receive(Limits.FRAME_BYTES).message();
-    return reply instanceof Reply.WelcomeWith with
-        ? new Greeted(
-            connection,
-            with.welcome(),
-            new ServerBuild(hello.protocol(), with.capabilities(), Text.printable(with.build())))
-        : new Greeted(
-            connection, Catalog.answerTo(greeting, reply), ServerBuild.unnamed(hello.protocol()));
+    Greeted greeted =
+        reply instanceof Reply.WelcomeWith with
+            ? new Greeted(
+                connection,
+                with.welcome(),
+                new ServerBuild(
+                    hello.protocol(), with.capabilities(), Text.printable(with.build())))
+            : new Greeted(
+                connection,
+                Catalog.answerTo(greeting, reply),
+                ServerBuild.unnamed(hello.protocol()));
+    if (hello.lane() == Request.Lane.CONTROL) {
+      lastServer = greeted.server();
+    }
+    return greeted;
+  }
+
+  /** The server that has welcomed this dialer last, if one has. */
+  public Optional<ServerBuild> lastServer() {
+    return Optional.ofNullable(lastServer);
   }
 
   private SetupException explain(Endpoint server, Exception e) {

@@ -64,6 +64,10 @@ class UpgradeOverSshIT {
     List<ProcessHandle> third = host.servers(ANN);
     assertThat(isLockedFor(latest)).isTrue();
 
+    soon().until(() -> today.status().field("versions.server").getAsString().endsWith(LATER));
+    assertThat(rig.shell().ok("larder status today"))
+        .containsPattern("Versions +mount \\d[^,]*, server \\S+ " + LATER)
+        .containsOnlyOnce(LATER);
     today.remount();
     assertThat(host.servers(ANN)).isEqualTo(third);
     soon().until(() -> today.status().connected());
