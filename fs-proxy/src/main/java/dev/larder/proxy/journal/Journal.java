@@ -89,6 +89,8 @@ public final class Journal {
   /** Offline, each append logs the whole file, so they must be joined to fit. */
   volatile boolean joinsAppends;
 
+  volatile int mostInBatch = Batch.MOST_CHANGES;
+
   /** How many live entries are hidden. */
   private final AtomicInteger hidden = new AtomicInteger();
 

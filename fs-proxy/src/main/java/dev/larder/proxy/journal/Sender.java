@@ -92,6 +92,7 @@ public final class Sender implements Held {
   private volatile @Nullable FsException stall;
 
   private volatile boolean closed;
+  private volatile boolean isStepped;
 
   public Sender(Journal journal, Remote remote) {
     this.journal = journal;
@@ -116,13 +117,24 @@ public final class Sender implements Held {
         });
   }
 
+  /**
+   * For a simulation: from now on the sender works only while someone waits for the journal, so
+   * that the time of day decides nothing.
+   */
+  public void runInSteps(int changesPerBatch) {
+    isStepped = true;
+    journal.mostInBatch = changesPerBatch;
+  }
+
   private void step() {
     boolean due = awaitWork();
     turn.lock();
     try {
       if (due && !closed) {
         sendOrBranch();
-      } else if (!closed && (!remote.isConnected() || journal.segments.hasUnneeded())) {
+      } else if (!closed
+          && !isStepped
+          && (!remote.isConnected() || journal.segments.hasUnneeded())) {
         compactIfOffline();
         syncQuietly();
       }
@@ -209,6 +221,10 @@ public final class Sender implements Held {
 
   private boolean awaitWork() {
     synchronized (journal.lock) {
+      if (isStepped && !journal.isAwaited()) {
+        Threads.waitOn(journal.lock, FIRST_PAUSE_MILLIS);
+        return false;
+      }
       if (journal.isDrained() || !remote.isConnected() || (stall != null && !journal.isAwaited())) {
         Threads.waitOn(journal.lock, journal.live.isEmpty() ? FIRST_PAUSE_MILLIS : POLL_MILLIS);
       }

@@ -225,6 +225,7 @@ final class BatchRun {
     } else {
       try {
         Outcome outcome = apply(task);
+        Failpoint.listener().afterChange(change);
         settled =
             Optional.of(new Reply.Settled(change.file().key(), outcome.id(), outcome.version()));
         unrecordedMatters |= change.kind() != Change.Kind.REMOVE;
@@ -274,6 +275,7 @@ final class BatchRun {
     if (committed != null) {
       return committed;
     }
+    Failpoint.listener().beforeChange(task.change());
     if (task.change().kind() != Change.Kind.REMOVE && !ledger.canRecord()) {
       throw new FsException(Errno.ENOSPC, "the server's state directory is full");
     }

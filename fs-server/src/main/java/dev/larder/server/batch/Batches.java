@@ -114,7 +114,11 @@ public final class Batches {
 
   public Reply.Applied apply(Session session, Request.Batch batch) {
     BatchRules.check(batch);
-    return ledgers.with(batch.journal(), ledger -> apply(session, batch, ledger));
+    try {
+      return ledgers.with(batch.journal(), ledger -> apply(session, batch, ledger));
+    } finally {
+      Failpoint.listener().afterBatch();
+    }
   }
 
   private Reply.Applied apply(Session session, Request.Batch batch, Ledger ledger) {

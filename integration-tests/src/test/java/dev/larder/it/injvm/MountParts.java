@@ -19,6 +19,7 @@ import java.time.Duration;
 import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.ThreadLocalRandom;
+import java.util.function.Consumer;
 import java.util.function.Supplier;
 
 /** What {@code Mount} wires together, without FUSE and without the periodic tasks. */
@@ -38,7 +39,8 @@ public final class MountParts implements AutoCloseable {
 
   /** Returns when the filesystem is usable. */
   MountParts(Key key, FaultyTransport network, Clock clock, Path cacheDir, long cacheBytes) {
-    this(new Dialer(key, network), network, clock, cacheDir, cacheBytes, Writing.AT_CLOSE);
+    this(
+        new Dialer(key, network), network, clock, cacheDir, cacheBytes, Writing.AT_CLOSE, fs -> {});
   }
 
   /** If its network does not work, it starts from the cache. */
@@ -48,7 +50,8 @@ public final class MountParts implements AutoCloseable {
       Clock clock,
       Path cacheDir,
       long cacheBytes,
-      Writing writing) {
+      Writing writing,
+      Consumer<Filesystem> beforeStart) {
     this.network = network;
     this.cacheDir = cacheDir;
     long session = ThreadLocalRandom.current().nextLong(1, Long.MAX_VALUE);
@@ -77,6 +80,7 @@ public final class MountParts implements AutoCloseable {
             new CachelessKernel(),
             new Options(false, false, false, false, false),
             welcome);
+    beforeStart.accept(fs);
     if (writing == Writing.OFFLINE) {
       fs.writeBack.requestOffline(this::saveNames);
       names.load();

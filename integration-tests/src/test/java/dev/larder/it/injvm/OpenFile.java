@@ -37,7 +37,7 @@ public final class OpenFile implements AutoCloseable {
     return new String(readBytes(), UTF_8);
   }
 
-  byte[] readBytes() {
+  public byte[] readBytes() {
     ByteArrayOutputStream all = new ByteArrayOutputStream();
     for (byte[] part = readAt(0); part.length > 0; part = readAt(all.size())) {
       all.writeBytes(part);
@@ -82,11 +82,11 @@ public final class OpenFile implements AutoCloseable {
   }
 
   /** Throws EAGAIN if the lock is held. */
-  void lockWithoutWaiting() {
+  public void lockWithoutWaiting() {
     flock(LockType.WRITE, false);
   }
 
-  void unlock() {
+  public void unlock() {
     flock(LockType.UNLOCK, false);
   }
 

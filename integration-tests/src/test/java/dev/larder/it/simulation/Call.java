@@ -25,6 +25,11 @@ record Call(Kind kind, String path, String argument) {
     SYNC_DIRECTORY
   }
 
+  static Call parse(String text) {
+    String[] words = (text + " ").split(" ", 3);
+    return new Call(Kind.valueOf(words[0]), words[1], words.length > 2 ? words[2].strip() : "");
+  }
+
   boolean syncs() {
     return kind == Kind.APPEND_AND_SYNC || kind == Kind.SYNC_DIRECTORY;
   }

@@ -39,7 +39,7 @@ final class Calls {
   Call next(Model tree) {
     while (true) {
       Call call = attempt(tree, KINDS.get(random.nextInt(KINDS.size())));
-      if (call != null && (!call.syncs() || random.nextBoolean())) {
+      if (call != null && tree.allows(call) && (!call.syncs() || random.nextBoolean())) {
         call.paths().forEach(path -> latest = path);
         return call;
       }
@@ -55,7 +55,19 @@ final class Calls {
     return call;
   }
 
-  String piece() {
+  /** An editor's way to replace a file, or nothing if the tree has none for it. */
+  List<Call> save(Model tree) {
+    String path = pick(tree, node -> node.is(Mode.FILE));
+    if (path == null || path.contains(Aliases.COPY)) {
+      return List.of();
+    }
+    return List.of(
+        new Call(Call.Kind.RENAME, path, path + "~"),
+        new Call(Call.Kind.CREATE, path, piece()),
+        new Call(Call.Kind.UNLINK, path + "~", ""));
+  }
+
+  private String piece() {
     return Pieces.label(++pieces, length());
   }
 
@@ -74,9 +86,7 @@ final class Calls {
           case CHMOD -> pick(tree, node -> !node.is(Mode.SYMLINK));
           case SYNC_DIRECTORY -> directory(tree);
         };
-    if (path == null
-        || (kind == Call.Kind.RMDIR && !tree.below(path).isEmpty())
-        || (kind == Call.Kind.RENAME && !mayRename(tree, path, name))) {
+    if (path == null) {
       return null;
     }
     return new Call(
@@ -90,15 +100,6 @@ final class Calls {
           case CHMOD -> Integer.toOctalString(0700 | random.nextInt(0100));
           default -> "";
         });
-  }
-
-  private static boolean mayRename(Model tree, String from, String to) {
-    Model.Node victim = tree.nodes.get(to);
-    return !Model.isWithin(to, from)
-        && (victim == null
-            || (!victim.equals(tree.at(from))
-                && victim.is(Mode.DIRECTORY) == tree.at(from).is(Mode.DIRECTORY)
-                && tree.below(to).isEmpty()));
   }
 
   // Above 64 KiB an append is logged alone, and above a chunk the content is staged.

@@ -5,7 +5,6 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Set;
 import java.util.TreeSet;
-import java.util.regex.Pattern;
 
 /**
  * What must hold when a lapsed mount's changes have been replayed over a rival's.
@@ -20,8 +19,6 @@ record ConflictRules(
     List<History.Step> ourSteps,
     Model theirs,
     List<History.Step> theirSteps) {
-
-  private static final Pattern MARK = Pattern.compile("\\.conflict-[\\w-]*");
 
   List<String> violations(Model result) {
     List<String> found = new ArrayList<>();
@@ -62,10 +59,16 @@ record ConflictRules(
   }
 
   private boolean mayHaveMoved(String path) {
-    List<Call> calls = ourSteps.stream().map(History.Step::call).toList();
     for (String name : earlierNames(path)) {
       boolean isLinked = false;
-      for (Call call : calls) {
+      boolean isSaved = false;
+      for (int i = 0; i < ourSteps.size(); i++) {
+        Call call = ourSteps.get(i).call();
+        // A save does not move their version, and whatever we then do at that name is to our own.
+        isSaved |= !isLinked && call.path().equals(name) && History.movesAside(ourSteps, i);
+        if (isSaved && call.paths().contains(name)) {
+          continue;
+        }
         isLinked |= call.kind() == Call.Kind.LINK && call.path().equals(name);
         // A link, and then the end of the first name, make a rename too.
         boolean endsName =
@@ -110,9 +113,9 @@ record ConflictRules(
   }
 
   private static boolean meets(String path, Set<String> paths) {
-    String plain = MARK.matcher(path).replaceAll("");
+    String plain = Aliases.unmarked(path);
     return paths.stream()
-        .map(other -> MARK.matcher(other).replaceAll(""))
+        .map(Aliases::unmarked)
         .anyMatch(other -> Model.isWithin(plain, other) || Model.isWithin(other, plain));
   }
 }

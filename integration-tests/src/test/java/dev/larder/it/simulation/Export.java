@@ -16,11 +16,14 @@ import java.util.stream.Stream;
 
 /** The server's directory, read and changed behind its back. */
 record Export(Path root) {
+  /** The simulation's own directory, which is no part of the model. */
+  static final String OWN = "own";
+
   Model read() {
     Model tree = new Model();
     Map<Object, Model.Node> byInode = new HashMap<>();
     try (Stream<Path> all = Files.walk(root)) {
-      for (Path path : all.skip(1).toList()) {
+      for (Path path : all.skip(1).filter(it -> !it.startsWith(root.resolve(OWN))).toList()) {
         Map<String, Object> stat =
             Files.readAttributes(path, "unix:ino,mode,nlink", NOFOLLOW_LINKS);
         int mode = (Integer) requireNonNull(stat.get("mode"));

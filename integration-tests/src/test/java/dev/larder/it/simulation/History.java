@@ -1,13 +1,23 @@
 package dev.larder.it.simulation;
 
+import dev.larder.protocol.Mode;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Set;
 
 /** The states that one mount's tree has been in, since the server was last known to have it all. */
 final class History {
-  /** A call, and the paths that it reached. */
-  record Step(Call call, Set<String> reach) {}
+  /**
+   * A call, and the paths that it reached.
+   *
+   * @param data the labels of the regular file at its path before it; empty if there was none
+   */
+  record Step(Call call, Set<String> reach, String data) {
+    static Step in(Model tree, Call call) {
+      Model.Node node = tree.nodes.get(call.path());
+      return new Step(call, tree.reach(call), node != null && node.is(Mode.FILE) ? node.data : "");
+    }
+  }
 
   private final List<Model> states = new ArrayList<>();
 
@@ -16,6 +26,15 @@ final class History {
 
   History(Model start) {
     states.add(start);
+  }
+
+  /** Whether this step begins an editor's save: it renames a file, and the next makes it anew. */
+  static boolean movesAside(List<Step> steps, int index) {
+    Step step = steps.get(index);
+    return step.call.kind() == Call.Kind.RENAME
+        && !step.data.isEmpty()
+        && index + 1 < steps.size()
+        && steps.get(index + 1).call.equals(new Call(Call.Kind.CREATE, step.call.path(), ""));
   }
 
   Model now() {
@@ -37,7 +56,7 @@ final class History {
 
   private void addStep(Call call) {
     Model next = now().copy();
-    steps.add(new Step(call, next.reach(call)));
+    steps.add(Step.in(next, call));
     next.apply(call);
     states.add(next);
   }

@@ -1,9 +1,9 @@
 package dev.larder.it.simulation;
 
 import dev.larder.it.injvm.MountParts;
-import dev.larder.protocol.Threads;
 import dev.larder.protocol.sys.Disk;
 import dev.larder.proxy.cache.CacheDir;
+import dev.larder.proxy.files.Filesystem;
 import dev.larder.proxy.journal.Journal;
 import dev.larder.proxy.journal.Sender;
 import java.io.IOException;
@@ -12,67 +12,45 @@ import java.nio.file.Files;
 import java.nio.file.NoSuchFileException;
 import java.nio.file.Path;
 import java.util.Comparator;
-import java.util.List;
 import java.util.Map;
+import java.util.NavigableMap;
 import java.util.TreeMap;
-import java.util.concurrent.locks.LockSupport;
-import java.util.concurrent.locks.ReentrantLock;
+import java.util.concurrent.CompletableFuture;
 
-/** Reaches into a mount's journal, to slow its sender and to see what a crash would leave. */
+/** Reaches into a mount's journal, to step its sender and to see what a crash would leave. */
 final class Innards {
   private final MountParts parts;
   private final Journal journal;
-  private final ReentrantLock turn;
-  private volatile boolean holding;
 
   Innards(MountParts parts) {
     this.parts = parts;
     journal = (Journal) field(parts.fs.writeBack, "journal");
-    turn = (ReentrantLock) field(field(parts.fs.writeBack, "sender"), "turn");
   }
 
-  /** Keeps changes in the journal unless someone waits for them, as a slow link would. */
-  void holdSender() {
-    if (!holding) {
-      holding = true;
-      Threads.start("slow-link", this::hold);
+  static Sender senderOf(Filesystem fs) {
+    return (Sender) field(fs.writeBack, "sender");
+  }
+
+  /** Completes when each change so far has been applied or refused. */
+  CompletableFuture<Void> sendAll() {
+    return journal.whenSent(journal.last());
+  }
+
+  void sendBatch() {
+    long first;
+    synchronized (journal.lock) {
+      NavigableMap<?, ?> onTheirWay = (NavigableMap<?, ?>) field(journal, "onTheirWay");
+      first = onTheirWay.isEmpty() ? 0 : (Long) onTheirWay.firstKey();
     }
-  }
-
-  void releaseSender() {
-    holding = false;
-  }
-
-  /** Has the sender go on at once. */
-  void hurrySender() {
-    releaseSender();
-    Threads.letRun(journal.whenSent(journal.last()));
+    journal.whenSent(first).join();
   }
 
   void compact() {
-    ((Sender) field(parts.fs.writeBack, "sender")).compact();
+    senderOf(parts.fs).compact();
   }
 
   boolean isDrained() {
     return journal.isDrained();
-  }
-
-  private void hold() {
-    List<?> waiters = (List<?>) field(journal, "waiters");
-    boolean locked = false;
-    while (holding || locked) {
-      boolean wanted;
-      synchronized (journal.lock) {
-        wanted = holding && waiters.isEmpty() && parts.remote.isConnected();
-      }
-      if (wanted && !locked) {
-        locked = turn.tryLock();
-      } else if (locked && !wanted) {
-        turn.unlock();
-        locked = false;
-      }
-      LockSupport.parkNanos(1_000_000);
-    }
   }
 
   /** Copies the cache while the journal stands still. Returns its files' unsynced byte counts. */

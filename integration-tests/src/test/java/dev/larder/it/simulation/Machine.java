@@ -18,11 +18,14 @@ import java.util.Map;
 import java.util.Random;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.locks.LockSupport;
+import java.util.function.BooleanSupplier;
 import org.jspecify.annotations.Nullable;
 
 /** A computer with one mount, whose cache outlasts its crashes. */
 final class Machine {
   private static final long CACHE_BYTES = 48 << 20;
+  private static final long POLL_NANOS = 500_000;
+  private static final int POLLS_PER_DIAL = 40;
 
   final String name;
   final boolean writesBack;
@@ -53,7 +56,13 @@ final class Machine {
       network.refuse();
     }
     return new MountParts(
-        Dialer.withoutTls(network), network, world.clock, cache, CACHE_BYTES, writing);
+        Dialer.withoutTls(network),
+        network,
+        world.clock,
+        cache,
+        CACHE_BYTES,
+        writing,
+        fs -> Innards.senderOf(fs).runInSteps(world.changesPerBatch()));
   }
 
   Program program() {
@@ -99,12 +108,36 @@ final class Machine {
     return requireNonNull(parts.connector.welcome()).leaseMillis();
   }
 
+  void limitBatches(int changes) {
+    Innards.senderOf(parts.fs).runInSteps(changes);
+  }
+
   void awaitLinkAfter(long old) {
-    while (link() <= old) {
-      // Asking has it dial at once, unless it has just been refused by this clock.
-      world.clock.advance(10);
-      parts.remote.isDown();
-      LockSupport.parkNanos(300_000);
+    dialUntil(() -> link() > old);
+  }
+
+  /** Gives the mount its network back, once it has noticed the loss. */
+  void reconnect() {
+    awaitNoLink();
+    parts.network.restore();
+    awaitLinkAfter(0);
+  }
+
+  void awaitNoLink() {
+    while (link() != 0) {
+      LockSupport.parkNanos(POLL_NANOS);
+    }
+  }
+
+  /** Waits for a condition, and meanwhile has a mount that lacks a link dial without its pauses. */
+  void dialUntil(BooleanSupplier condition) {
+    for (int polls = 0; !condition.getAsBoolean(); polls++) {
+      if (link() == 0 && parts.network.isWorking() && polls % POLLS_PER_DIAL == 0) {
+        // Asking has it dial at once, unless it has just been refused by this clock.
+        world.clock.advance(10);
+        parts.remote.isDown();
+      }
+      LockSupport.parkNanos(POLL_NANOS);
     }
   }
 
@@ -151,7 +184,7 @@ final class Machine {
   /** Returns when the mount has noticed that its network is gone. */
   void awaitOffline() {
     while (!parts.fs.writeBack.offline.refresh().isLocal()) {
-      LockSupport.parkNanos(300_000);
+      LockSupport.parkNanos(POLL_NANOS);
     }
   }
 
@@ -167,7 +200,6 @@ final class Machine {
 
   /** Without a word to the server. */
   void close() {
-    innards.releaseSender();
     parts.network.refuse();
     parts.connector.close();
     parts.close();

@@ -49,6 +49,14 @@ final class Model {
     return directory.isEmpty() ? name : directory + "/" + name;
   }
 
+  static String parentOf(String path) {
+    return path.substring(0, Math.max(0, path.lastIndexOf('/')));
+  }
+
+  static String nameOf(String path) {
+    return path.substring(path.lastIndexOf('/') + 1);
+  }
+
   Model copy() {
     Model copy = new Model();
     Map<Node, Node> twins = new IdentityHashMap<>();
@@ -95,6 +103,47 @@ final class Model {
     return differences(other, path -> true).isEmpty();
   }
 
+  /** Whether the call would succeed on a local disk, and leave whole pieces. */
+  boolean allows(Call call) {
+    String path = call.path();
+    return switch (call.kind()) {
+      case CREATE, MKDIR, SYMLINK -> isFree(path);
+      case REPLACE, APPEND, APPEND_AND_SYNC -> has(path, Mode.FILE);
+      case PATCH ->
+          has(path, Mode.FILE)
+              && !at(path).data.isEmpty()
+              && Pieces.lengthOf(at(path).data) == Pieces.lengthOf(call.argument());
+      case LINK -> has(path, Mode.FILE) && isFree(call.argument());
+      case RENAME -> nodes.containsKey(path) && mayRename(path, call.argument());
+      case UNLINK -> nodes.containsKey(path) && !has(path, Mode.DIRECTORY);
+      case RMDIR -> has(path, Mode.DIRECTORY) && below(path).isEmpty();
+      case CHMOD -> nodes.containsKey(path) && !has(path, Mode.SYMLINK);
+      case SYNC_DIRECTORY -> isDirectory(path);
+    };
+  }
+
+  private boolean has(String path, int type) {
+    return nodes.containsKey(path) && at(path).is(type);
+  }
+
+  private boolean isDirectory(String path) {
+    return path.isEmpty() || has(path, Mode.DIRECTORY);
+  }
+
+  private boolean isFree(String path) {
+    return !nodes.containsKey(path) && isDirectory(parentOf(path));
+  }
+
+  private boolean mayRename(String from, String to) {
+    Node victim = nodes.get(to);
+    return !isWithin(to, from)
+        && (victim == null
+            ? isFree(to)
+            : !victim.equals(at(from))
+                && victim.is(Mode.DIRECTORY) == at(from).is(Mode.DIRECTORY)
+                && below(to).isEmpty());
+  }
+
   void apply(Call call) {
     String path = call.path();
     String argument = call.argument();
@@ -126,6 +175,10 @@ final class Model {
 
   private Node take(String path) {
     return requireNonNull(nodes.remove(path), path);
+  }
+
+  String inOneLine() {
+    return nodes.toString();
   }
 
   @Override

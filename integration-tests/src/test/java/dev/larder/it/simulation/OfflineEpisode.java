@@ -1,5 +1,7 @@
 package dev.larder.it.simulation;
 
+import static java.util.Objects.requireNonNull;
+
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import java.io.IOException;
@@ -10,15 +12,13 @@ import java.util.Map;
 import java.util.Random;
 import java.util.Set;
 import java.util.TreeSet;
-import java.util.concurrent.atomic.AtomicInteger;
-import java.util.concurrent.locks.LockSupport;
 import org.jspecify.annotations.Nullable;
 
 /**
  * Mounts go offline, work, crash and return, each when it likes. Whenever all are back they must
  * show one tree, with every piece in it that no one removed who had seen it.
  */
-final class OfflineEpisode {
+final class OfflineEpisode implements Episode {
   /** One mount's time away. */
   private static final class Spell {
     final Model tree;
@@ -30,85 +30,76 @@ final class OfflineEpisode {
   }
 
   private final World world;
-  private final Random random;
-  private final Calls calls;
-  private final Map<String, Integer> counts;
-  private final List<String> trace;
+  private final Faults faults;
   private final Map<Machine, Spell> away = new LinkedHashMap<>();
 
   /** The pieces that must be somewhere in the end. */
   private final Set<String> due = new TreeSet<>();
 
-  /** The trees of the spells that have changed anything in this round. */
+  /** The trees of the spells that have changed anything since all were last back. */
   private final Set<Model> changed = new HashSet<>();
 
-  private int faults;
-
-  OfflineEpisode(World world, Random random, Map<String, Integer> counts, List<String> trace) {
+  OfflineEpisode(World world) {
     this.world = world;
-    this.random = random;
-    this.counts = counts;
-    this.trace = trace;
-    calls = new Calls(random);
+    faults = new Faults(world);
   }
 
-  /** Returns the number of faults, which is at least as given. */
-  int run(int leastFaults) throws IOException {
-    while (faults < leastFaults) {
-      round();
+  @Override
+  public Model treeOf(String actor) {
+    return requireNonNull(away.get(world.machine(actor))).tree;
+  }
+
+  @Override
+  public boolean isAway(String actor) {
+    return away.containsKey(world.machine(actor));
+  }
+
+  @Override
+  public void perform(Step step) throws IOException {
+    Machine machine = world.machine(step.actor());
+    Spell spell = away.get(machine);
+    if (step.verb() == Step.Verb.SETTLE) {
+      for (Machine each : List.copyOf(away.keySet())) {
+        comeBack(each, Step.Verb.RETURN, 0);
+      }
+      checkAll();
+    } else if (spell != null) {
+      performAway(machine, spell, step);
+    } else if (step.verb() == Step.Verb.LEAVE) {
+      leave(machine);
     }
-    return faults;
   }
 
-  private void round() throws IOException {
-    List<Machine> machines = world.machines.stream().filter(each -> each.writesBack).toList();
-    List<Machine> actors = random.nextInt(3) == 0 ? List.of(any(machines)) : machines;
-    changed.clear();
-    for (int steps = 4 + random.nextInt(12); steps > 0; steps--) {
-      Machine machine = any(actors);
-      Spell spell = away.get(machine);
-      int draw = random.nextInt(10);
-      if (spell == null) {
-        leave(machine);
-      } else if (draw < 6) {
-        work(machine, spell);
-      } else if (draw < 8) {
-        crash(machine, spell, draw == 7);
-      } else {
-        comeBack(machine);
+  private void performAway(Machine machine, Spell spell, Step step) throws IOException {
+    switch (step.verb()) {
+      case CALL -> {
+        Call call = new Aliases(spell.tree).resolve(requireNonNull(step.call()));
+        if (call != null && perform(machine, call, spell.tree)) {
+          follow(call, spell);
+        }
+      }
+      case COMPACT -> machine.innards().compact();
+      case FORGET_NODES -> machine.forgetNodes();
+      case READ_ALL -> check(machine.name, spell.tree, machine.program().read());
+      case KILL -> crash(machine, spell, null);
+      case POWER_LOSS -> {
+        machine.program().driver().syncDirectory("");
+        crash(machine, spell, new Random(step.number()));
+      }
+      default -> {
+        if (Step.RETURNS.contains(step.verb())) {
+          comeBack(machine, step.verb(), step.number());
+        }
       }
     }
-    while (!away.isEmpty()) {
-      comeBack(any(List.copyOf(away.keySet())));
-    }
-    checkAll();
   }
 
   private void leave(Machine machine) {
-    note("departures", machine.name + " goes offline");
     Spell spell = new Spell(machine.program().read());
     machine.network().refuse();
     machine.awaitOffline();
     away.put(machine, spell);
     world.pass(world.term() + 1);
-    work(machine, spell);
-  }
-
-  private void work(Machine machine, Spell spell) {
-    for (int left = 1 + random.nextInt(25); left > 0; left--) {
-      Call call = calls.next(spell.tree);
-      trace.add(machine.name + ": " + call);
-      if (perform(machine, call, spell.tree)) {
-        follow(call, spell);
-      }
-      if (random.nextInt(12) == 0) {
-        trace.add(machine.name + " compacts");
-        machine.innards().compact();
-      } else if (random.nextInt(6) == 0) {
-        machine.forgetNodes();
-      }
-    }
-    check(machine.name, spell.tree, machine.program().read());
   }
 
   private static boolean perform(Machine machine, Call call, Model tree) {
@@ -149,62 +140,33 @@ final class OfflineEpisode {
     due.addAll(after);
     spell.written.addAll(after);
     changed.add(spell.tree);
-    counts.merge("calls", 1, Integer::sum);
   }
 
-  private void crash(Machine machine, Spell spell, boolean losesPower) throws IOException {
-    note(losesPower ? "power losses" : "kills", machine.name + " crashes, and starts offline");
-    if (losesPower) {
-      machine.program().driver().syncDirectory("");
-    }
-    machine.crash(losesPower ? random : null);
+  private static void crash(Machine machine, Spell spell, @Nullable Random powerLoss)
+      throws IOException {
+    machine.crash(powerLoss);
     machine.boot(false);
     check(machine.name, spell.tree, machine.program().read());
   }
 
-  private void comeBack(Machine machine) throws IOException {
-    int draw = random.nextInt(6);
+  private void comeBack(Machine machine, Step.Verb way, int moment) throws IOException {
     away.remove(machine);
-    note("returns", machine.name + " returns, in way " + draw);
-    if (draw == 0) {
-      machine.crash(null);
-      machine.boot();
-    } else {
-      AtomicInteger spared = new AtomicInteger(random.nextInt(40));
-      machine.network().loseReplyOnce(() -> draw == 1 && spared.getAndDecrement() <= 0);
-      machine.network().restore();
-      machine.awaitLinkAfter(0);
-    }
-    if (draw == 2) {
-      LockSupport.parkNanos(random.nextInt(20_000_000));
-      machine.crash(null);
-      world.awaitBatches();
-      machine.boot();
-    }
-    machine.sync();
-
-    machine.network().loseReplyOnce(() -> false);
-    machine.renewLease();
-    machine.awaitLinkAfter(0);
-    machine.sync();
+    faults.bringBack(machine, way, moment);
   }
 
   private void checkAll() {
-    trace.add("all are back");
     Model export = world.export.read();
     world.machines.forEach(machine -> check(machine.name, export, machine.program().read()));
     if (changed.size() == 1) {
       check("the export", changed.iterator().next(), export);
     }
+    changed.clear();
     Set<String> lost = new TreeSet<>(due);
     lost.removeAll(piecesOf(export));
     if (!lost.isEmpty() || export.toString().contains("GARBLED")) {
       throw new AssertionError("lost " + lost + " from" + export);
     }
-    counts.merge(
-        "conflict copies seen",
-        (int) export.nodes.keySet().stream().filter(path -> path.contains(".conflict-")).count(),
-        Integer::sum);
+    world.trace.fix("    the export is " + new Aliases(export).tree().inOneLine());
   }
 
   private static Set<String> piecesOf(Model tree) {
@@ -218,15 +180,5 @@ final class OfflineEpisode {
     if (!differences.isEmpty()) {
       throw new AssertionError(who + " differs: " + differences);
     }
-  }
-
-  private void note(String fault, String line) {
-    faults++;
-    counts.merge(fault, 1, Integer::sum);
-    trace.add(line);
-  }
-
-  private <T> T any(List<T> choices) {
-    return choices.get(random.nextInt(choices.size()));
   }
 }

@@ -18,11 +18,10 @@ import org.junit.jupiter.api.io.TempDir;
 class OrderTest {
   @Test
   void aNewMountsFirstChangesArriveAsTheyHappened(@TempDir Path root) throws Exception {
-    try (World world = new World(root.toRealPath(), 1, Writing.BACK);
+    try (World world = new World(root.toRealPath(), Writing.BACK);
         WatchService watcher = root.getFileSystem().newWatchService()) {
       world.export.root().register(watcher, StandardWatchEventKinds.ENTRY_CREATE);
       Machine machine = world.machines.get(0);
-      machine.innards().holdSender();
       machine.program().perform(new Call(Call.Kind.CREATE, "first", Pieces.label(1, 10)));
       machine.program().driver().mkdir("second");
       machine.program().perform(new Call(Call.Kind.REPLACE, "first", Pieces.label(2, 10)));

@@ -14,12 +14,11 @@ class PowerLossTest {
   @Test
   void aFileThatWasMadeAndRemovedBeforeASyncStaysGone(@TempDir Path root) throws IOException {
     Random random = new Random(1);
-    try (World world = new World(root.toRealPath(), 1, Writing.BACK)) {
+    try (World world = new World(root.toRealPath(), Writing.BACK)) {
       Machine machine = world.machines.get(0);
       for (int round = 0; round < 8; round++) {
         machine.program().driver().mkdir("d" + round);
         machine.sync();
-        machine.innards().holdSender();
         String file = "d" + round + "/f";
         machine.program().perform(new Call(Call.Kind.CREATE, file, Pieces.label(round, 10)));
         machine.program().driver().unlink(file);

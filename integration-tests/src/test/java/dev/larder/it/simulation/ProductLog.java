@@ -1,7 +1,7 @@
 package dev.larder.it.simulation;
 
 import dev.larder.protocol.Held;
-import java.util.List;
+import java.util.function.Consumer;
 import java.util.logging.Handler;
 import java.util.logging.Level;
 import java.util.logging.LogRecord;
@@ -9,13 +9,13 @@ import java.util.logging.Logger;
 
 /** Puts the warnings of the mounts and the server into a trace, instead of the build's output. */
 final class ProductLog extends Handler {
-  private final List<String> trace;
+  private final Consumer<String> trace;
 
-  private ProductLog(List<String> trace) {
+  private ProductLog(Consumer<String> trace) {
     this.trace = trace;
   }
 
-  static Held into(List<String> trace) {
+  static Held into(Consumer<String> trace) {
     Logger logger = Logger.getLogger("dev.larder");
     Level before = logger.getLevel();
     Handler handler = new ProductLog(trace);
@@ -32,7 +32,7 @@ final class ProductLog extends Handler {
   @Override
   public void publish(LogRecord record) {
     if (!record.getLoggerName().endsWith(".Connector")) {
-      trace.add("      log: " + record.getMessage());
+      trace.accept("      log: " + record.getMessage());
     }
   }
 

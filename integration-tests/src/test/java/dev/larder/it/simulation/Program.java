@@ -64,6 +64,9 @@ record Program(Driver driver) {
   private void readBelow(String directory, Model tree, Map<Long, Model.Node> byInode) {
     for (String name : driver.list(directory)) {
       String path = Model.child(directory, name);
+      if (path.equals(Export.OWN)) {
+        continue;
+      }
       Model.Node node = nodeAt(path);
       Model.Node twin = byInode.putIfAbsent(driver.stat(path).id(), node);
       if (twin != null && !twin.toString().equals(node.toString())) {

@@ -6,12 +6,12 @@ import dev.larder.protocol.sys.Disk;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.proxy.Writing;
 import java.io.IOException;
+import java.io.UncheckedIOException;
 import java.nio.file.Files;
 import java.nio.file.NoSuchFileException;
 import java.nio.file.Path;
-import java.util.ArrayList;
+import java.time.Duration;
 import java.util.Arrays;
-import java.util.Collections;
 import java.util.Comparator;
 import java.util.List;
 import java.util.Map;
@@ -27,80 +27,113 @@ import java.util.stream.Collectors;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
-/** Runs episodes, each with a seed of its own, and watches them for hangs. */
-final class Simulation {
-  private static final int FAULTS_PER_EPISODE = 25;
-  private static final long POLL_MILLIS = 100;
-  private static final int POLLS_UNTIL_NUDGED = 30;
-  private static final int POLLS_UNTIL_FORCED = 100;
-  private static final int POLLS_UNTIL_HUNG = 400;
-  private static final int TRACE_LINES = 120;
+/** Runs episodes, each in a new world, and watches them for hangs. */
+final class Simulation implements AutoCloseable {
+  /** How an episode went. */
+  record Outcome(Trace trace, int faults, @Nullable Throwable failure) {
+    String report() {
+      return failure + "\nafter\n" + trace.tail();
+    }
+  }
+
+  private interface Play {
+    /** Returns the number of faults. */
+    int run(Episode episode, Script.Stage stage) throws IOException;
+  }
+
+  private static final int FAULTS_PER_EPISODE = 12;
+  private static final int SECONDS_UNTIL_HUNG = Integer.getInteger("larder.hungSeconds", 60);
 
   final Map<String, Integer> counts = new ConcurrentSkipListMap<>();
-  final List<AssertionError> failures = new ArrayList<>();
-
-  private int faultsDone;
   private final Path root;
   private final Writing writing;
+  private int worlds;
 
-  Simulation(Path root, Writing writing) {
-    this.root = root;
+  Simulation(Writing writing) throws IOException {
     this.writing = writing;
+    // In memory a sync costs nothing.
+    Path memory = Path.of("/dev/shm");
+    boolean hasRoom =
+        Files.isWritable(memory) && Files.getFileStore(memory).getUsableSpace() > 1 << 30;
+    root =
+        (hasRoom
+                ? Files.createTempDirectory(memory, "larder-simulation")
+                : Files.createTempDirectory("larder-simulation"))
+            .toRealPath();
   }
 
-  /** Returns the number of faults that it got through. */
-  int run(long firstSeed, int faults, int mostFailures) throws IOException, InterruptedException {
-    boolean isOffline = writing == Writing.OFFLINE;
-    for (long seed = firstSeed; faultsDone < faults && failures.size() < mostFailures; seed++) {
-      Random random = new Random(new SplittableRandom(seed).nextLong());
-      Path directory = root.resolve("seed" + seed);
-      List<String> trace = Collections.synchronizedList(new ArrayList<>());
-      try (Held logged = ProductLog.into(trace);
-          World world = new World(directory, (isOffline ? 2 : 1) + random.nextInt(2), writing)) {
-        Callable<Integer> episode =
-            isOffline
-                ? () -> new OfflineEpisode(world, random, counts, trace).run(FAULTS_PER_EPISODE)
-                : () -> new Episode(world, random, counts, trace).run(FAULTS_PER_EPISODE);
-        watch(world, new FutureTask<>(episode), trace, seed);
-      }
+  Outcome play(long seed) {
+    Random random = new Random(new SplittableRandom(seed).nextLong());
+    return run((episode, stage) -> new Script(random, episode, stage).play(FAULTS_PER_EPISODE));
+  }
+
+  Outcome replay(List<Step> steps) {
+    return run(
+        (episode, stage) -> {
+          for (Step step : steps) {
+            stage.perform(step);
+          }
+          return 0;
+        });
+  }
+
+  /** The fewest of a failed episode's steps that still fail, as lines for a file of traces. */
+  String shrink(Outcome failed, Duration limit) {
+    List<Step> steps =
+        Shrinker.shrink(failed.trace.steps(), fewer -> replay(fewer).failure != null, limit);
+    return steps.stream().map(Step::toString).collect(Collectors.joining("\n"));
+  }
+
+  private Outcome run(Play play) {
+    Trace trace = new Trace();
+    try (Held logged = ProductLog.into(trace::note);
+        World world = new World(root.resolve("world" + ++worlds), writing, trace, counts)) {
       // One episode later, when its last threads have ended.
-      discard(root.resolve("seed" + (seed - 1)));
+      discard(root.resolve("world" + (worlds - 1)));
+      Episode episode =
+          writing == Writing.OFFLINE ? new OfflineEpisode(world) : new OnlineEpisode(world);
+      Script.Stage stage = step -> perform(step, world, episode);
+      return watch(
+          trace,
+          () -> {
+            int faults = play.run(episode, stage);
+            stage.perform(new Step(World.WITNESS, Step.Verb.SETTLE, 0));
+            return faults;
+          });
+    } catch (IOException e) {
+      throw new UncheckedIOException(e);
     }
-    return faultsDone;
   }
 
-  private void watch(World world, FutureTask<Integer> task, List<String> trace, long seed)
-      throws InterruptedException {
+  private static void perform(Step step, World world, Episode episode) throws IOException {
+    world.trace.begin(step);
+    world.count(step.verb().name(), 1);
+    switch (step.verb()) {
+      case LIMIT -> world.limitBatches(step.number());
+      case PASS -> world.pass(step.number());
+      default -> episode.perform(step);
+    }
+    world.trace.endStep();
+  }
+
+  private static Outcome watch(Trace trace, Callable<Integer> episode) {
+    FutureTask<Integer> task = new FutureTask<>(episode);
     Threads.start("episode", task);
-    for (int seen = 0, idle = 0; idle < POLLS_UNTIL_HUNG; ) {
+    for (int seen = 0, idle = 0; idle < SECONDS_UNTIL_HUNG; ) {
       try {
-        faultsDone += task.get(POLL_MILLIS, TimeUnit.MILLISECONDS);
-        return;
+        return new Outcome(trace, task.get(1, TimeUnit.SECONDS), null);
       } catch (ExecutionException e) {
-        fail(trace, seed, "", e.getCause());
-        return;
+        return new Outcome(trace, 0, e.getCause());
       } catch (TimeoutException e) {
-        idle = trace.size() == seen ? idle + 1 : 0;
-        seen = trace.size();
-        if (idle > POLLS_UNTIL_NUDGED) {
-          counts.merge("nudges of the clock", 1, Integer::sum);
-          world.nudge(idle > POLLS_UNTIL_FORCED);
-        }
+        idle = trace.length() == seen ? idle + 1 : 0;
+        seen = trace.length();
+      } catch (InterruptedException e) {
+        throw Threads.interrupted();
       }
     }
-    fail(trace, seed, "it hangs:" + threads(), null);
+    AssertionError hang = new AssertionError("it hangs:" + threads());
     task.cancel(true);
-  }
-
-  private void fail(List<String> growing, long seed, String what, @Nullable Throwable cause) {
-    List<String> trace = List.copyOf(growing);
-    String last =
-        String.join("\n", trace.subList(Math.max(0, trace.size() - TRACE_LINES), trace.size()));
-    AssertionError failure =
-        new AssertionError("with -Dlarder.seed=" + seed + ", after\n" + last + "\n" + what, cause);
-    failure.setStackTrace(new StackTraceElement[0]);
-    failures.add(failure);
-    failure.printStackTrace(System.out);
+    return new Outcome(trace, 0, hang);
   }
 
   private static String threads() {
@@ -116,7 +149,7 @@ final class Simulation {
   }
 
   /** Deletes a world's files, and closes what only the end of its processes would have closed. */
-  static void discard(Path directory) throws IOException {
+  private static void discard(Path directory) throws IOException {
     if (!Files.exists(directory)) {
       return;
     }
@@ -133,11 +166,16 @@ final class Simulation {
     delete(directory);
   }
 
-  static void delete(Path directory) throws IOException {
+  private static void delete(Path directory) throws IOException {
     try (Stream<Path> all = Files.walk(directory)) {
       for (Path path : all.sorted(Comparator.reverseOrder()).toList()) {
         Files.deleteIfExists(path);
       }
     }
+  }
+
+  @Override
+  public void close() throws IOException {
+    discard(root);
   }
 }

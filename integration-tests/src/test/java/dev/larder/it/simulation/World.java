@@ -2,41 +2,80 @@ package dev.larder.it.simulation;
 
 import dev.larder.it.injvm.ManualClock;
 import dev.larder.protocol.Key;
-import dev.larder.protocol.Threads;
+import dev.larder.protocol.Limits;
 import dev.larder.proxy.Writing;
 import dev.larder.server.PlainServer;
 import dev.larder.server.Server;
 import dev.larder.server.ServerConfig;
+import dev.larder.server.batch.Failpoint;
 import java.io.IOException;
 import java.net.InetAddress;
 import java.net.InetSocketAddress;
 import java.nio.file.Files;
 import java.nio.file.Path;
-import java.util.Arrays;
+import java.util.HashMap;
 import java.util.List;
+import java.util.Map;
 import java.util.Optional;
 import java.util.concurrent.CopyOnWriteArrayList;
 import org.jspecify.annotations.Nullable;
 
 /** A server and its mounts, on one clock that moves only when it is told to. */
 final class World implements AutoCloseable {
+  static final List<String> WRITERS = List.of("A", "B", "C");
+
+  /** The mount without write-back. */
+  static final String WITNESS = "plain";
+
   private static final Key KEY = Key.generate();
 
   final ManualClock clock = new ManualClock();
   final List<Machine> machines = new CopyOnWriteArrayList<>();
   final Path root;
   final Export export;
+  final Trace trace;
+  final BatchGate gate;
+  private final Map<String, Integer> counts;
+  private int changesPerBatch = Limits.BATCH_CHANGES;
+  private int marks;
 
   private volatile @Nullable Server server;
 
-  World(Path root, int writingBack, Writing writing) throws IOException {
+  World(Path root, Writing writing, Trace trace, Map<String, Integer> counts) throws IOException {
     this.root = root;
+    this.trace = trace;
+    this.counts = counts;
+    gate = new BatchGate(trace);
+    Failpoint.listen(gate);
     export = new Export(Files.createDirectories(root.resolve("export")));
+    Files.createDirectory(export.root().resolve(Export.OWN));
+    Files.createFile(export.root().resolve(LockedFile.PATH));
     startServer();
-    for (int i = 0; i < writingBack; i++) {
-      machines.add(new Machine(this, "ABC".substring(i, i + 1), writing));
+    for (String name : WRITERS.subList(0, writing == Writing.OFFLINE ? 3 : 2)) {
+      machines.add(new Machine(this, name, writing));
     }
-    machines.add(new Machine(this, "plain", Writing.AT_CLOSE));
+    machines.add(new Machine(this, WITNESS, Writing.AT_CLOSE));
+  }
+
+  World(Path root, Writing writing) throws IOException {
+    this(root, writing, new Trace(), new HashMap<>());
+  }
+
+  Machine machine(String name) {
+    return machines.stream().filter(each -> each.name.equals(name)).findAny().orElseThrow();
+  }
+
+  void count(String what, int times) {
+    counts.merge(what, times, Integer::sum);
+  }
+
+  int changesPerBatch() {
+    return changesPerBatch;
+  }
+
+  void limitBatches(int changes) {
+    changesPerBatch = changes;
+    machines.forEach(machine -> machine.limitBatches(changes));
   }
 
   Optional<InetSocketAddress> address() {
@@ -58,15 +97,14 @@ final class World implements AutoCloseable {
     }
   }
 
-  /** Waits for a batch whose mount has gone. On this clock a lease term passes faster than that. */
-  void awaitBatches() {
-    for (int quiet = 0; quiet < 3; ) {
-      Threads.sleep(1);
-      boolean busy =
-          Thread.getAllStackTraces().values().stream()
-              .flatMap(Arrays::stream)
-              .anyMatch(frame -> frame.getClassName().startsWith("dev.larder.server.batch."));
-      quiet = busy ? 0 : quiet + 1;
+  /** Returns when all mounts have heard of the direct edits so far. The server hears in order. */
+  void awaitNotices() throws IOException {
+    String mark = "mark" + ++marks;
+    List<Machine> listeners = reachable();
+    listeners.forEach(machine -> machine.program().driver().list(Export.OWN));
+    Files.createFile(export.root().resolve(Export.OWN).resolve(mark));
+    for (Machine machine : listeners) {
+      machine.dialUntil(() -> machine.program().driver().list(Export.OWN).contains(mark));
     }
   }
 
@@ -96,16 +134,10 @@ final class World implements AutoCloseable {
     }
   }
 
-  /** For a call that may be waiting for time to pass. It lets no lease lapse unless forced. */
-  void nudge(boolean force) {
-    if (force || reachable().stream().allMatch(machine -> machine.renewLease() > term() / 2)) {
-      clock.advance(term() / 8);
-    }
-  }
-
   @Override
   public void close() {
     machines.forEach(Machine::close);
     stopServer();
+    Failpoint.listen(Failpoint.NONE);
   }
 }

@@ -1,6 +1,6 @@
 /**
  * Write-back under faults, in one JVM: real filesystems and a real server, checked against a model.
- * The seed fixes the calls and the faults, but not how the threads interleave.
+ * The clock, the senders and the faults in a batch go by steps, so one seed gives one trace.
  */
 @NullMarked
 package dev.larder.it.simulation;
