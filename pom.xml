@@ -4,7 +4,7 @@
 
   <groupId>dev.larder</groupId>
   <artifactId>larder</artifactId>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <packaging>pom</packaging>
   <description>A caching network filesystem</description>
 

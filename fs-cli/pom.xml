@@ -5,7 +5,7 @@
   <parent>
     <groupId>dev.larder</groupId>
     <artifactId>larder</artifactId>
-    <version>0.1.0</version>
+    <version>0.2.0</version>
   </parent>
   <artifactId>fs-cli</artifactId>
 
@@ -85,6 +85,36 @@
             </manifestEntries>
           </archive>
         </configuration>
+      </plugin>
+      <!-- After an upgrade of the checkout, another version's files would be packaged and sent to hosts. -->
+      <plugin>
+        <artifactId>maven-clean-plugin</artifactId>
+        <version>3.5.0</version>
+        <executions>
+          <execution>
+            <id>other-versions</id>
+            <phase>prepare-package</phase>
+            <goals>
+              <goal>clean</goal>
+            </goals>
+            <configuration>
+              <excludeDefaultDirectories>true</excludeDefaultDirectories>
+              <filesets>
+                <fileset>
+                  <directory>${project.build.directory}</directory>
+                  <includes>
+                    <include>lib/fs-*.jar</include>
+                    <include>larder-*.tar.gz</include>
+                    <include>larder_*.deb</include>
+                  </includes>
+                  <excludes>
+                    <exclude>**/*${project.version}*</exclude>
+                  </excludes>
+                </fileset>
+              </filesets>
+            </configuration>
+          </execution>
+        </executions>
       </plugin>
       <plugin>
         <artifactId>maven-dependency-plugin</artifactId>

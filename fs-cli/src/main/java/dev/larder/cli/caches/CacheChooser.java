@@ -130,7 +130,7 @@ public final class CacheChooser {
     return bestOf(cache.contents().export(), caches).orElse(cache);
   }
 
-  // Larder 0.1.0 made one cache for each spelling, so an export can have several.
+  // The first release made one cache for each spelling, so an export can have several.
   private Optional<FoundCache> bestOf(OptionalLong export, List<FoundCache> caches) {
     return caches.stream()
         .filter(cache -> export.isPresent() && cache.contents().export().equals(export))
@@ -150,7 +150,7 @@ public final class CacheChooser {
     return lasting;
   }
 
-  // The first name is the one under which Larder 0.1.0 looks.
+  // The first name is the one under which the first release looks.
   private Path unusedPlace(boolean writeBack) {
     for (int number = 0; ; number++) {
       String name = nameFor(number == 0 ? mount.address() : mount.address() + "\0" + number);

@@ -23,7 +23,7 @@ import java.util.Properties;
 public record CacheOrigin(Path mountPoint, String address, String server) {
   private static final String FORMAT = "1";
 
-  /** Empty for a cache that only Larder 0.1.0 has used. */
+  /** Empty for a cache that only the first release has used. */
   static Optional<CacheOrigin> read(Path cache) {
     Properties note = new Properties();
     try {

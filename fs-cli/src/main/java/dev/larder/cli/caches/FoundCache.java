@@ -20,8 +20,8 @@ import java.util.Set;
 /**
  * A default cache of a mount point.
  *
- * @param origin empty for a cache of Larder 0.1.0, which may as well be that of another mount point
- *     with the same last name
+ * @param origin empty for a cache of the first release, which may as well be that of another mount
+ *     point with the same last name
  */
 public record FoundCache(Path directory, Optional<CacheOrigin> origin, long lastUsed) {
   /** The default caches of a mount point, mounted or not. The one last used comes first. */

@@ -13,6 +13,7 @@ import dev.larder.cli.output.Logging;
 import dev.larder.cli.output.Terminal;
 import dev.larder.cli.system.NativeLibraries;
 import dev.larder.cli.system.WarmUp;
+import dev.larder.protocol.Build;
 import dev.larder.protocol.Endpoint;
 import dev.larder.protocol.SetupException;
 import java.io.PrintWriter;
@@ -91,8 +92,7 @@ public final class Larder {
   }
 
   public static String version() {
-    String version = Larder.class.getPackage().getImplementationVersion();
-    return version == null ? "unpackaged" : version;
+    return Build.VERSION;
   }
 
   private static CommandLine commandLine(List<String> names) {

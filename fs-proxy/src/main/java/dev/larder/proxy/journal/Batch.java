@@ -57,7 +57,8 @@ record Batch(long number, long known, List<Logged> entries, boolean isFrozen) {
       } else {
         inline += entry.spot.length();
         all += entry.bytes();
-        if (!entries.isEmpty() && (entries.size() == journal.mostInBatch || inline > INLINE_BYTES)) {
+        if (!entries.isEmpty()
+            && (entries.size() == journal.mostInBatch || inline > INLINE_BYTES)) {
           break;
         }
         int ownStart = all > ALL_BYTES ? startOfLastRun(entries, entry.key()) : 0;

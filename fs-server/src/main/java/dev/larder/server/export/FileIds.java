@@ -23,7 +23,7 @@ import org.jspecify.annotations.Nullable;
  * the low 16 bits of the inode number, by which a search can pass over most entries.
  */
 final class FileIds {
-  /** {@code shortId} is what a cache or an intent from Larder 0.1.0 calls the file. */
+  /** {@code shortId} is what a cache or an intent from the first release calls the file. */
   record Ids(long id, long shortId) {}
 
   private static final long HASHED = 1L << 62;

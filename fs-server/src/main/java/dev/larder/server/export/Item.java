@@ -14,7 +14,7 @@ import dev.larder.protocol.sys.Stat;
  * A file of the export, held by an {@code O_PATH} descriptor, so that no later swap of a name can
  * redirect a request.
  *
- * @param shortId what Larder 0.1.0 called it, which is its id on an ordinary disk
+ * @param shortId what the first release called it, which is its id on an ordinary disk
  * @param stat as it was when the file was found
  * @param parent the directory in which it was found; 0 for the root
  */
