@@ -86,7 +86,7 @@ public final class Blocks {
     return checksum(ByteBuffer.wrap(data, from, length));
   }
 
-  /** The same, of what remains of the buffer, which this uses up. */
+  /** A quick checksum of what remains of the buffer, which this uses up. */
   public static int checksum(ByteBuffer data) {
     CRC32C crc = new CRC32C();
     crc.update(data);

@@ -10,7 +10,7 @@ import java.util.concurrent.ThreadLocalRandom;
  *     outlasts a rename or a chmod
  */
 public record Version(long stamp, long content) {
-  /** The same as no version, itself included. */
+  /** Matches no version, not even itself. */
   public static final Version NONE = new Version(0, 0);
 
   /** A version that equals no other, for a file that changed too recently to vouch for. */

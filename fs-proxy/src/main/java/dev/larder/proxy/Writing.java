@@ -6,6 +6,9 @@ public enum Writing {
   AT_CLOSE,
   /** When they are in the journal: {@code --write-back}. */
   BACK,
-  /** The same, also while the server is unreachable: {@code --when-offline write}. */
+  /**
+   * When they are in the journal, also while the server is unreachable: {@code --when-offline
+   * write}.
+   */
   OFFLINE
 }

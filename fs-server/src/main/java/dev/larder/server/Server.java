@@ -38,12 +38,12 @@ public final class Server implements Held {
     return start(config, Clock.SYSTEM);
   }
 
-  /** The same, measuring leases and deadlines by this clock. It may jump ahead. */
+  /** Starts a server that measures leases and deadlines by this clock. It may jump ahead. */
   public static Server start(ServerConfig config, Clock clock) {
     return start(config, new Access.ByKey(false), clock);
   }
 
-  /** Like {@link #start}, and refuses every change, whatever the key. */
+  /** Starts a server that refuses every change, whatever the key. */
   public static Server startReadOnly(ServerConfig config) {
     return start(config, new Access.ByKey(true), Clock.SYSTEM);
   }

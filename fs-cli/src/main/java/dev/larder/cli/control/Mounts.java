@@ -28,7 +28,7 @@ public final class Mounts {
         .toList();
   }
 
-  /** The same without bind mounts, which are a mount again. */
+  /** This user's mounts without bind mounts, which are a mount again. */
   public static List<Entry> distinct() {
     Set<String> devices = new HashSet<>();
     return mine().stream().filter(entry -> devices.add(entry.device())).toList();

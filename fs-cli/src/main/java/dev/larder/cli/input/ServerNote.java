@@ -25,7 +25,7 @@ public record ServerNote(Path export, Path stateDirectory, Path keyFile, long pi
     save("");
   }
 
-  /** The same for the server of {@code mount --serve}. */
+  /** Saves the note for the server of {@code mount --serve}. */
   public void saveMountedOn(Path mountPoint) {
     save(mountPoint.toString());
   }

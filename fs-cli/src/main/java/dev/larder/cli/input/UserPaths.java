@@ -56,7 +56,10 @@ public final class UserPaths {
     return resolved(absolute, path -> false);
   }
 
-  /** The same, but makes no system call on the paths that {@code untouchable} accepts. */
+  /**
+   * Resolves symbolic links and dots, but makes no system call on the paths that {@code
+   * untouchable} accepts.
+   */
   public static Path resolved(Path absolute, Predicate<Path> untouchable) {
     Path root = Path.of("/");
     Path current = root;

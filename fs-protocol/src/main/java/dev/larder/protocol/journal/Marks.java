@@ -10,7 +10,10 @@ public final class Marks {
 
   private Marks() {}
 
-  /** The same number in every copy of the journal. A merged change has that of its last part. */
+  /**
+   * A number for the change that is equal in every copy of the journal. A merged change has that of
+   * its last part.
+   */
   public static long of(Change change) {
     return Long.rotateLeft(change.file().key() * 0x9e3779b97f4a7c15L, 32) ^ change.time();
   }

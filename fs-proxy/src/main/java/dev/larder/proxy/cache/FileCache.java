@@ -184,7 +184,7 @@ public final class FileCache implements Held {
     }
   }
 
-  /** The same for a copy that came in a batch, unless the file has been opened meanwhile. */
+  /** Makes a copy that came in a batch its file's newest, unless the file is open by now. */
   public synchronized void offer(Copy copy, long file, Urgency urgency) {
     Copy older = newest.get(file);
     if (older == null || older.users == 0) {

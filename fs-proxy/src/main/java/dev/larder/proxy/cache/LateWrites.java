@@ -1,5 +1,6 @@
 package dev.larder.proxy.cache;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.Threads;
 import java.util.LinkedHashSet;
 import java.util.List;
@@ -10,10 +11,13 @@ import java.util.concurrent.Executor;
 public final class LateWrites {
   private final Executor thread = Threads.pool("cache");
 
-  /** Held while tasks run. It comes before this object's monitor, which guards the rest. */
+  /** Held while tasks run. It comes before this object's monitor. */
   private final Object running = new Object();
 
+  @GuardedBy("this")
   private final Set<Runnable> waiting = new LinkedHashSet<>();
+
+  @GuardedBy("this")
   private boolean started;
 
   public synchronized void add(Runnable task) {

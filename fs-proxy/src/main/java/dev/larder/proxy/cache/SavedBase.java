@@ -1,5 +1,6 @@
 package dev.larder.proxy.cache;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.Blocks;
 import dev.larder.protocol.FsException;
@@ -33,8 +34,10 @@ public final class SavedBase implements Held {
   private final Ranges unsaved;
 
   /** Parked between calls. */
+  @GuardedBy("this")
   private @Nullable Copy saved;
 
+  @GuardedBy("this")
   private boolean ended;
 
   /** Call it before the work is first changed. */
@@ -93,6 +96,7 @@ public final class SavedBase implements Held {
   }
 
   /** Returns the saved copy, in use; or null, and then this has ended. */
+  @GuardedBy("this")
   private @Nullable Copy copyOut(Ranges blocks) {
     Copy earlier = saved;
     if (earlier != null && !cache.unpark(earlier)) {

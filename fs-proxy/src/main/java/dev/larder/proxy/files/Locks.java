@@ -82,7 +82,7 @@ public final class Locks {
     }
   }
 
-  /** The same, but a wait for the lock goes on without this thread. */
+  /** Takes, changes or releases a lock. A wait for it goes on without this thread. */
   public CompletableFuture<Void> begin(
       Caller caller, long handleId, long ownerId, boolean whole, RangeLock lock, boolean wait) {
     Handle handle = handles.get(handleId);

@@ -161,7 +161,7 @@ public final class OpenFiles {
     flush(handleId, handles.get(handleId).opener());
   }
 
-  /** The same, for a close by this thread. */
+  /** This thread is closing a descriptor. Publishes, unless the opener can still write. */
   public void flush(long handleId, int closer) {
     Handle handle = handles.get(handleId);
     if (!handle.writable()) {

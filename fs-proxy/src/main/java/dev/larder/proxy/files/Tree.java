@@ -129,7 +129,7 @@ public final class Tree {
     }
   }
 
-  /** Like a lookup, but only if that needs no server; else null. */
+  /** Looks a name up, but only if that needs no server; else null. */
   public @Nullable Entry lookupKnown(long parent, Name name) {
     return names.bindListed(parent, name);
   }
@@ -142,7 +142,7 @@ public final class Tree {
     return list(UNKNOWN_THREAD, node);
   }
 
-  /** The same for a caller's thread, whose next calls can then be foreseen. */
+  /** Lists a directory for a caller's thread, whose next calls can then be foreseen. */
   public Listing list(int thread, long node) {
     Inode directory = nodes.inodeOf(node);
     readAhead.beforeListing(thread, directory);

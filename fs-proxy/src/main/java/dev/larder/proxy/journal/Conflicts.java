@@ -2,6 +2,7 @@ package dev.larder.proxy.journal;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.Facts;
@@ -38,7 +39,11 @@ public final class Conflicts {
   static final String HOST = hostName();
 
   private final FileCache cache;
+
+  @GuardedBy("this")
   private final List<Conflict> all = new ArrayList<>();
+
+  @GuardedBy("this")
   private boolean unsaved;
 
   Conflicts(FileCache cache) {
@@ -104,6 +109,7 @@ public final class Conflicts {
     }
   }
 
+  @GuardedBy("this")
   private void add(
       RemotePath path, RemotePath copy, long directory, long size, long time, String reason) {
     long id = Math.max(Posix.now() / 1000, all.isEmpty() ? 0 : all.get(all.size() - 1).id() + 1);
@@ -138,6 +144,7 @@ public final class Conflicts {
     save();
   }
 
+  @GuardedBy("this")
   private void moved(RemotePath from, RemotePath to) {
     unsaved = true;
     all.replaceAll(

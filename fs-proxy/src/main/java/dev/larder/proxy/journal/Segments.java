@@ -2,6 +2,7 @@ package dev.larder.proxy.journal;
 
 import static java.util.Objects.requireNonNull;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.Blocks;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
@@ -32,7 +33,7 @@ import org.jspecify.annotations.Nullable;
 
 /**
  * A journal's files, within the cache's budget. Lines are only ever appended, and a file goes when
- * none of its lines is needed. This object's monitor guards it, and is not held during a sync.
+ * none of its lines is needed. This object's monitor is not held during a sync.
  */
 final class Segments {
   private static final class Segment {
@@ -66,18 +67,29 @@ final class Segments {
   private final FileCache cache;
   private final Path directory;
   private final FormatFile format;
+
+  @GuardedBy("this")
   private final NavigableMap<Long, Segment> segments = new TreeMap<>();
 
   /** Held during a sync, so that a second one does not return before what the first has begun. */
   private final Object syncing = new Object();
 
+  @GuardedBy("this")
   private long id;
+
+  @GuardedBy("this")
   private long lastNumber;
+
+  @GuardedBy("this")
   private @Nullable Segment open;
+
+  @GuardedBy("this")
   private boolean hasNewName;
+
   private final SpareSegment spare;
 
   /** The last file, if that was the spare. It takes checkpoints alone. */
+  @GuardedBy("this")
   private @Nullable Segment lastResort;
 
   Segments(FileCache cache) {
@@ -184,6 +196,7 @@ final class Segments {
     return spot;
   }
 
+  @GuardedBy("this")
   private Segment openSegment() {
     Segment segment = open;
     if (segment != null && segment.length < Math.min(LARGEST_SEGMENT, cache.limit() / 64)) {
@@ -375,11 +388,11 @@ final class Segments {
         : Disk.listIds(directory, ending).stream().sorted().toList();
   }
 
-  private boolean isUnneeded(Segment segment) {
+  private synchronized boolean isUnneeded(Segment segment) {
     return segment.users == 0 && !segment.equals(open) && !segment.equals(lastResort);
   }
 
-  private void delete(Segment segment) {
+  private synchronized void delete(Segment segment) {
     if (segments.remove(segment.number) != null) {
       if (segment.file != null) {
         segment.file.close();

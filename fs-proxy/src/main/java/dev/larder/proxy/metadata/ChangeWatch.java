@@ -1,5 +1,6 @@
 package dev.larder.proxy.metadata;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.Name;
 import java.util.HashMap;
 import java.util.HashSet;
@@ -10,9 +11,16 @@ import java.util.Set;
  * Tells whether any of some files and names has changed. Its monitor comes after the metadata's.
  */
 public final class ChangeWatch {
+  @GuardedBy("this")
   private final Set<Long> files = new HashSet<>();
+
+  @GuardedBy("this")
   private final Set<Long> directories = new HashSet<>();
+
+  @GuardedBy("this")
   private final Map<Long, Set<Name>> names = new HashMap<>();
+
+  @GuardedBy("this")
   private boolean changed;
 
   public synchronized void addFile(long id) {

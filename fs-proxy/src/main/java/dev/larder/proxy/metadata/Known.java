@@ -8,7 +8,7 @@ import dev.larder.protocol.Attr;
  * @param validMillis for how long the kernel may go on using them
  */
 public record Known(Attr attr, long sequence, long validMillis) {
-  /** The same as {@link #sequence}, under its released name. */
+  /** The released name of {@link #sequence}. */
   public long date() {
     return sequence;
   }

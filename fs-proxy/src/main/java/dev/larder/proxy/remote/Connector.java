@@ -2,6 +2,7 @@ package dev.larder.proxy.remote;
 
 import static java.util.Objects.requireNonNull;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.Endpoint;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.SetupException;
@@ -49,17 +50,28 @@ public final class Connector implements Held {
   /** Whether a session has begun that has had no usable link yet. */
   private volatile boolean hasLapsed;
 
-  // All guarded by this, which is notified of every change.
+  // This object's monitor is notified of every change.
+  @GuardedBy("this")
   private int server;
+
   private long epochs;
   private volatile @Nullable Link link;
   private volatile Reply.@Nullable Welcome welcome;
+
+  @GuardedBy("this")
   private @Nullable SetupException lastFailure;
+
+  @GuardedBy("this")
   private long failedAttemptStart;
+
+  @GuardedBy("this")
   private long lastHeard;
+
+  @GuardedBy("this")
   private boolean hurry;
 
   /** Whether every server has turned the mount away, for its key or its export. */
+  @GuardedBy("this")
   private boolean refused;
 
   private volatile boolean closed;

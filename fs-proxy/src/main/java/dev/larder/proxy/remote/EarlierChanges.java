@@ -14,7 +14,7 @@ public interface EarlierChanges {
   /** Returns when the server has applied or refused each. */
   void awaitAll();
 
-  /** The same, if any of them makes a path of ours differ from the server's. */
+  /** Returns when the server has each change that makes a path of ours differ from the server's. */
   void awaitMoves();
 
   /** Whether the mount has settled for working without the server. It never waits. */
@@ -22,7 +22,7 @@ public interface EarlierChanges {
     return false;
   }
 
-  /** The same as of now, which may take a moment to find out. */
+  /** Whether the mount works without the server as of now, which may take a moment to find out. */
   default boolean checkOffline() {
     return false;
   }

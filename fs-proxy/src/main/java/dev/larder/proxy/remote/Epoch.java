@@ -14,7 +14,7 @@ public final class Epoch {
     return (epoch << SEQUENCE_BITS) | (sequence & ((1L << SEQUENCE_BITS) - 1));
   }
 
-  /** The same as {@link #sequence}, under its released name. */
+  /** The released name of {@link #sequence}. */
   public static long date(long epoch, long sequence) {
     return sequence(epoch, sequence);
   }

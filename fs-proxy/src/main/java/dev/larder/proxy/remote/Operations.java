@@ -1,5 +1,6 @@
 package dev.larder.proxy.remote;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Limits;
@@ -10,7 +11,11 @@ import java.util.BitSet;
 /** Numbers mutations so that the server can tell a retry from a new one. */
 public final class Operations {
   private final long session;
+
+  @GuardedBy("this")
   private final BitSet busy = new BitSet();
+
+  @GuardedBy("this")
   private long count;
 
   Operations(long session) {

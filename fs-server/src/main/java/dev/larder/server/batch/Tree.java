@@ -74,7 +74,7 @@ final class Tree implements Held {
     return export;
   }
 
-  /** The same number for both keys of one file. */
+  /** One number for both keys of one file. */
   long canonical(long key) {
     LedgerRecord.Alias alias = ledger.alias(key);
     return alias == null ? key : alias.id();

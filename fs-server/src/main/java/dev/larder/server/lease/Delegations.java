@@ -254,7 +254,7 @@ public final class Delegations {
     }
   }
 
-  /** Like {@link #recallExclusive}, for a mount that has no session yet. */
+  /** Recalls an exclusive delegation for a mount that has no session yet. */
   public void recallForNewcomer(long directory) {
     Delegation delegation;
     Session.Pending recall;
@@ -277,7 +277,7 @@ public final class Delegations {
     }
   }
 
-  /** Like {@link #recall}, for what a plain delegation does not cover. */
+  /** Recalls only an exclusive delegation, for what a plain delegation does not cover. */
   public void recallExclusive(Session asker, long directory) {
     recall(asker, directory, false);
   }

@@ -38,7 +38,7 @@ final class Echoes {
     put(directory, name, new State(owner, At.stat(directory.fd(), name)));
   }
 
-  /** The same for a name that the owner is about to take away. */
+  /** The owner promises to describe a name that it is about to take away. */
   void expectAbsent(Object owner, Item directory, Name name) {
     put(directory, name, new State(owner, null));
   }

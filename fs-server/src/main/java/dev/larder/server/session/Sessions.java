@@ -177,7 +177,10 @@ public final class Sessions {
     notices.forEach(pending -> await(pending, () -> false));
   }
 
-  /** The same for one notice, unless the wait becomes {@code needless} first. */
+  /**
+   * Waits until one notice is acknowledged or its lease is over, unless the wait becomes {@code
+   * needless} first.
+   */
   public void await(Session.Pending pending, BooleanSupplier needless) {
     while (!Threads.await(pending.acknowledged(), POLL_MILLIS) && !needless.getAsBoolean()) {
       expelIfLapsed(pending.session());

@@ -47,8 +47,8 @@ public final class Shapes {
   }
 
   /**
-   * Like a {@code node_modules}: packages of uneven size and depth, files of several kinds with a
-   * long tail of sizes, and a directory of symlinks.
+   * A tree in the shape of a {@code node_modules}: packages of uneven size and depth, files of
+   * several kinds with a long tail of sizes, and a directory of symlinks.
    */
   public static void packages(Path root, int files) throws IOException {
     Shapes shapes = new Shapes();

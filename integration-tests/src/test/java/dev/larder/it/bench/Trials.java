@@ -75,7 +75,7 @@ final class Trials {
     all.forEach(this::finish);
   }
 
-  /** The same for a single run each of several trials. */
+  /** Runs each of several trials once, side by side. */
   void onceSideBySide(Predicate<Contender> who, List<Trial> trials) {
     List<Started> all = new ArrayList<>();
     chosen(who).forEach(contender -> trials.forEach(trial -> all.add(start(contender, 0, trial))));

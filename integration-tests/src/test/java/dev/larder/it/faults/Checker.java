@@ -70,7 +70,7 @@ final class Checker {
     return check(history, conflicts, lapses, List.of());
   }
 
-  /** The same for mounts with write-back. */
+  /** Checks the history of mounts with write-back. */
   static List<Violation> check(
       List<Event> history, Set<String> conflicts, List<String> lapses, List<Absence> absences) {
     Checker checker = new Checker(conflicts, lapses, new Delays(history, absences));

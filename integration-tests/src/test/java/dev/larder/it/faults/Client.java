@@ -123,7 +123,7 @@ public final class Client implements AutoCloseable {
             TimeUnit.MILLISECONDS);
   }
 
-  /** The same session on a new link, which has yet to send {@code Ready}. */
+  /** This session on a new link, which has yet to send {@code Ready}. */
   Client reconnect(Server server) {
     heartbeat.cancel(false);
     lanes.values().forEach(Connection::close);

@@ -68,7 +68,7 @@ public final class FaultyTransport implements Transport {
     deafen();
   }
 
-  /** Like {@link #silence}, but the server still gets what the mount sends. */
+  /** Drops the server's bytes unnoticed, while the server still gets what the mount sends. */
   public synchronized void deafen() {
     refusing = true;
     droppedFromServer = false;

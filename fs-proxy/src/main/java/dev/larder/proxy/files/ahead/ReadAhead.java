@@ -1,6 +1,7 @@
 package dev.larder.proxy.files.ahead;
 
 import com.github.benmanes.caffeine.cache.Caffeine;
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Mode;
@@ -59,8 +60,14 @@ public final class ReadAhead {
   private final Listings listings;
   private final SmallFiles files;
   private final boolean fetchesFiles;
+
+  @GuardedBy("this")
   private final Walks<Walk> walks;
+
+  @GuardedBy("this")
   private long epoch;
+
+  @GuardedBy("this")
   private final List<Arriving> arriving = new ArrayList<>();
 
   /** The directories that were listed ahead and have not been used, and their numbers of names. */
@@ -71,6 +78,7 @@ public final class ReadAhead {
           .<Long, Integer>build()
           .asMap();
 
+  @SuppressWarnings("GuardedBy") // Walks are made only under the monitor.
   public ReadAhead(
       Remote remote,
       Metadata metadata,
@@ -95,7 +103,7 @@ public final class ReadAhead {
     optionally(() -> enter(thread, directory, true));
   }
 
-  /** The same before a name in it is looked up. */
+  /** Call it before a name in the directory is looked up. It may wait for a listing. */
   public void beforeLookup(int thread, Inode directory) {
     optionally(() -> enter(thread, directory, false));
   }
@@ -167,6 +175,7 @@ public final class ReadAhead {
     covering.forEach(remote::await);
   }
 
+  @GuardedBy("this")
   private void listAhead(Walk walk) {
     int room = (int) walk.names.room(Walk.MOST_NAMES);
     if (room == 0) {
@@ -249,6 +258,7 @@ public final class ReadAhead {
   }
 
   // What was listed or guessed over an earlier link says nothing about this one.
+  @GuardedBy("this")
   private Walks<Walk> walks() {
     long now = remote.epoch();
     if (epoch != now) {

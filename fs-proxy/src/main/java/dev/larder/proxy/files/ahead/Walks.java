@@ -63,7 +63,10 @@ final class Walks<W> {
     return note(thread, directory, walk != null ? walk : begin(directory), now);
   }
 
-  /** The same for a lookup. Those along one path are no walk; a turn to another path is. */
+  /**
+   * The walk to which a lookup belongs. Those along one path are no walk; a turn to another path
+   * is.
+   */
   @Nullable Entry<W> ofLookup(int thread, RemotePath directory, long now) {
     Entry<W> walk = around(directory, now);
     Trail<W> trail = trails.get(thread);

@@ -1,5 +1,6 @@
 package dev.larder.proxy.files.inode;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.proxy.cache.CacheDir;
 import dev.larder.proxy.cache.FileCache;
@@ -44,13 +45,23 @@ final class Identities {
   /** Its monitor guards it, and comes before this object's. */
   private final SlotFile file;
 
+  @GuardedBy("this")
   private final Map<Long, Row> rows = new LinkedHashMap<>(16, 0.75f, true);
+
+  @GuardedBy("this")
   private final List<@Nullable Row> bySlot = new ArrayList<>();
+
+  @GuardedBy("this")
   private final BitSet taken = new BitSet();
+
+  @GuardedBy("this")
   private final BitSet unsaved = new BitSet();
+
+  @GuardedBy("this")
   private int nextToReplace;
 
   // From the clock, so that the numbers of an earlier mount's deleted files do not come back.
+  @GuardedBy("this")
   private long lastNumber = FIRST_NUMBER + Math.floorMod(Posix.now() / 1000, FIRST_NUMBER);
 
   Identities(FileCache cache, int most) {
@@ -158,6 +169,7 @@ final class Identities {
   }
 
   // A small cache has fewer slots than there may be rows. Those that lose theirs stay in memory.
+  @GuardedBy("this")
   private int findSlot() {
     int free = taken.nextClearBit(0);
     if (free < file.capacity()) {
@@ -168,6 +180,7 @@ final class Identities {
     return slot;
   }
 
+  @GuardedBy("this")
   private void occupy(int slot, Row row) {
     while (bySlot.size() <= slot) {
       bySlot.add(null);
@@ -181,6 +194,7 @@ final class Identities {
   }
 
   // The clock may have been set back.
+  @GuardedBy("this")
   private void noteNumber(Row row) {
     if (row.identity.number() != row.id) {
       lastNumber = Math.max(lastNumber, row.identity.number());

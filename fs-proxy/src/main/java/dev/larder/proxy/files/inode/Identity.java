@@ -24,7 +24,10 @@ record Identity(long number, long state, long ctime, long serverMtime, long mtim
     return new Identity(shown.id(), stateOf(stored), shown.ctime(), stored.mtime(), shown.mtime());
   }
 
-  /** The same for a file that has really changed since: its next ctime will be a later one. */
+  /**
+   * For a file that programs saw as {@code shown}, and that has really changed since: its next
+   * ctime will be a later one.
+   */
   static Identity changedSince(Attr shown, @Nullable Attr stored) {
     return new Identity(
         shown.id(),

@@ -107,7 +107,7 @@ public final class InodeTable {
     }
   }
 
-  /** The same for a file that was found by its path. */
+  /** The inode of a file that was found by its path. The caller must release it. */
   public Inode retain(Attr attr, RemotePath path) {
     synchronized (lock) {
       Inode inode = retain(attr);
@@ -179,7 +179,9 @@ public final class InodeTable {
     }
   }
 
-  /** The same for a publish's note. One of an earlier process may not know. */
+  /**
+   * What programs see of the file, for a publish's note. One of an earlier process may not know.
+   */
   public Optional<Attr> shownIfKnown(ViewState view) {
     synchronized (lock) {
       return Optional.ofNullable(view.inode.isStandIn() ? view.shownEarlier : shown(view));
@@ -222,7 +224,7 @@ public final class InodeTable {
     return inode.hasLoggedChanges() ? new Known(inode.attr(), 0, 0) : serverAttrOf(inode);
   }
 
-  /** The same without what is in the journal. */
+  /** The inode's attributes on the server, without what is in the journal. It may ask. */
   Known serverAttrOf(Inode inode) {
     return inode.isOnServer()
         ? metadata.attr(inode.id(), () -> ref(inode))
@@ -318,6 +320,7 @@ public final class InodeTable {
 
   /** Enters a deferred file under the id that the server has given it. */
   void madeOnServer(Inode inode, long id) {
+    assert Thread.holdsLock(lock);
     inode.madeOnServer(id);
     if (isUnused(inode)) {
       // It only stands in for a publish of an earlier process.
@@ -340,6 +343,7 @@ public final class InodeTable {
    * @param stored the server's attributes, if they are the result of our change alone
    */
   void keepIdentity(Inode inode, long id, Attr shown, @Nullable Attr stored) {
+    assert Thread.holdsLock(lock);
     Inode inUse = inodes.get(id);
     if (inUse != null && !inUse.equals(inode)) {
       // We stand in for an earlier process, and programs have seen the file since.
@@ -366,7 +370,10 @@ public final class InodeTable {
     identities.save();
   }
 
-  /** The same for a directory. Its mtime is the server's, so that all mounts agree on it. */
+  /**
+   * Goes on showing a directory's ctime as before. Its mtime is the server's, so that all mounts
+   * agree on it.
+   */
   void keepCtime(Inode directory, Attr shown) {
     Known known = metadata.peek(directory.id());
     if (known != null) {
@@ -402,6 +409,7 @@ public final class InodeTable {
   }
 
   private void follow(Attr attr) {
+    assert Thread.holdsLock(lock);
     Inode found = inodes.get(attr.id());
     Inode inode = found != null && found.matches(attr) ? found : null;
     if (inode == null || !(inode.mayBeOwn(attr) || inode.hasLoggedChanges())) {
@@ -424,6 +432,7 @@ public final class InodeTable {
   }
 
   void dropIfUnused(Inode inode) {
+    assert Thread.holdsLock(lock);
     if (isUnused(inode)) {
       inodes.remove(inode.id(), inode);
     }

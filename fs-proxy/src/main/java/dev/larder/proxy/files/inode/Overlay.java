@@ -159,14 +159,14 @@ public final class Overlay {
     }
   }
 
-  /** The same for a file. */
+  /** Why the server has refused a change of this file, if it has. */
   public @Nullable FsException refusalOf(Inode inode) {
     synchronized (lock) {
       return inode.pending == null ? null : inode.pending.refusals.cause;
     }
   }
 
-  /** The same for a directory's names. */
+  /** Why the server has refused a change of a name in this directory, if it has. */
   public Optional<FsException> refusalIn(Inode directory) {
     synchronized (lock) {
       return directory.claims.values().stream()
@@ -181,7 +181,7 @@ public final class Overlay {
     return newInode(directory, mode, attrs, targetLength, table.newNumber());
   }
 
-  /** The same with the inode number that an earlier process gave it. */
+  /** A new file that has no name yet, with the inode number that an earlier process gave it. */
   public Inode newInode(
       Inode directory, int mode, AttrChange attrs, int targetLength, long number) {
     Attr parent = directory.attr();

@@ -1,5 +1,6 @@
 package dev.larder.proxy.files.inode;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.wire.Reply;
@@ -14,6 +15,8 @@ public final class ViewTable {
   private final InodeTable table;
   private final DeferredFiles deferred;
   private final TableLock lock;
+
+  @GuardedBy("lock")
   private final Set<ViewState> open = new HashSet<>();
 
   public ViewTable(InodeTable table, DeferredFiles deferred) {

@@ -118,8 +118,9 @@ public final class Handles {
     return handle;
   }
 
-  /** The nodes that are open in this one's view. The caller holds the table lock. */
+  /** The nodes that are open in this one's view. */
   Stream<KernelInode> sharers(KernelInode node) {
+    assert Thread.holdsLock(lock);
     ViewState view = requireNonNull(node.view);
     return nodes.of(node.inode).stream().filter(other -> view.equals(other.view));
   }

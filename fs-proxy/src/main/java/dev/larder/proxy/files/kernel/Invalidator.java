@@ -57,8 +57,8 @@ public final class Invalidator {
     this.workers = workers;
   }
 
-  /** The caller holds the lock. */
   void dropEntry(long directory, Name name, KernelInode node) {
+    assert Thread.holdsLock(lock);
     Deque<Job> queue = queues.computeIfAbsent(directory, unused -> new ArrayDeque<>());
     queue.add(new Job(name, node));
     if (queue.size() == 1) {
@@ -91,15 +91,17 @@ public final class Invalidator {
 
   /**
    * Gives the dropping of a moved directory's old name a moment. While that holds the old parent's
-   * lock, the kernel cannot give the directory its new name. The caller holds the lock.
+   * lock, the kernel cannot give the directory its new name.
    */
   void awaitStaleNames(KernelInode node) {
+    assert Thread.holdsLock(lock);
     for (int waits = 0; node.staleNames > 0 && waits < 10; waits++) {
       Threads.waitOn(lock, PATIENCE_MILLIS);
     }
   }
 
   private void start(long directory) {
+    assert Thread.holdsLock(lock);
     Deque<Job> queue = requireNonNull(queues.get(directory));
     stalled.remove(directory);
     orStall(

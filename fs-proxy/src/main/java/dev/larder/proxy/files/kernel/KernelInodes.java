@@ -83,9 +83,8 @@ public final class KernelInodes {
     }
   }
 
-  // The rest needs the table lock.
-
   int count() {
+    assert Thread.holdsLock(lock);
     return byId.size();
   }
 
@@ -96,6 +95,7 @@ public final class KernelInodes {
 
   /** The ids of the nodes that were used longest ago, which then count as just used. */
   long[] rotateOldest(int most) {
+    assert Thread.holdsLock(lock);
     long[] ids = byId.keySet().stream().limit(most).mapToLong(Long::longValue).toArray();
     for (long id : ids) {
       get(id);
@@ -105,10 +105,12 @@ public final class KernelInodes {
 
   /** The inode's nodes, oldest first. */
   List<KernelInode> of(Inode inode) {
+    assert Thread.holdsLock(lock);
     return byInode.getOrDefault(inode, List.of());
   }
 
   KernelInode create(Inode inode) {
+    assert Thread.holdsLock(lock);
     KernelInode node = new KernelInode(++lastId, inode, inode.attr().version());
     byId.put(node.id, node);
     link(node);
@@ -117,12 +119,14 @@ public final class KernelInodes {
 
   /** Makes a closed node stand for another file. */
   void repoint(KernelInode node, Inode inode) {
+    assert Thread.holdsLock(lock);
     unlink(node);
     node.inode = inode;
     link(node);
   }
 
   void dropIfUnused(KernelInode node) {
+    assert Thread.holdsLock(lock);
     if (node.lookups <= 0 && node.handles == 0) {
       List.copyOf(node.names).forEach(this::detach);
       byId.remove(node.id);
@@ -131,6 +135,7 @@ public final class KernelInodes {
   }
 
   Map<Name, Binding> namesIn(Inode directory) {
+    assert Thread.holdsLock(lock);
     return byDirectory.getOrDefault(directory, Map.of());
   }
 
@@ -139,6 +144,7 @@ public final class KernelInodes {
   }
 
   void attach(DirEntry entry, Binding binding) {
+    assert Thread.holdsLock(lock);
     Binding old = detach(entry);
     // Another node of the directory may still have the name with its earlier timeout.
     boolean outlasts =
@@ -152,6 +158,7 @@ public final class KernelInodes {
   }
 
   @Nullable Binding detach(DirEntry entry) {
+    assert Thread.holdsLock(lock);
     Map<Name, Binding> names = byDirectory.get(entry.directory());
     Binding binding = names == null ? null : names.remove(entry.name());
     if (names != null && binding != null) {

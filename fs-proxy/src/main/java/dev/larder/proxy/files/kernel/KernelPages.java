@@ -236,7 +236,7 @@ public final class KernelPages {
     return writeBack(() -> handles.sharers(open));
   }
 
-  /** The same for all of a file's views. */
+  /** Has the kernel send us what was stored through mappings of any of a file's views. */
   public void writeBack(Inode inode) {
     writeBack(() -> nodes.of(inode).stream());
   }

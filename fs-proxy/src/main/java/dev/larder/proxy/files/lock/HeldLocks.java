@@ -400,10 +400,12 @@ public final class HeldLocks {
   }
 
   private Map<LockOwner, State> ownersOf(Inode inode) {
+    assert Thread.holdsLock(this);
     return files.getOrDefault(inode, Map.of());
   }
 
   private State stateOf(LockOwner owner) {
+    assert Thread.holdsLock(this);
     return files
         .computeIfAbsent(owner.inode(), unused -> new HashMap<>())
         .computeIfAbsent(owner, unused -> new State());

@@ -2,6 +2,7 @@ package dev.larder.proxy.files.lock;
 
 import static java.util.Objects.requireNonNull;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.LockType;
@@ -23,7 +24,7 @@ import org.jspecify.annotations.Nullable;
 /**
  * The calls that wait for a lock. None of them holds a thread. One that a lock of this mount keeps
  * out rests until that lock changes; the others take turns at asking the server, a few at a time.
- * Its monitor guards it, and comes before that of {@link HeldLocks}.
+ * Its monitor comes before that of {@link HeldLocks}.
  */
 public final class LockWaits {
   private static final class Wait {
@@ -65,9 +66,13 @@ public final class LockWaits {
   private final Executor workers;
 
   /** Each file's waits, in the order of their turns. */
+  @GuardedBy("this")
   private final Map<Inode, Set<Wait>> files = new HashMap<>();
 
+  @GuardedBy("this")
   private final Set<Wait> queue = new LinkedHashSet<>();
+
+  @GuardedBy("this")
   private int askers;
 
   public LockWaits(HeldLocks held, Executor workers) {
@@ -204,6 +209,7 @@ public final class LockWaits {
     Threads.runLogged("waking the waits for a lock", () -> wake(inode));
   }
 
+  @GuardedBy("this")
   private void remove(Wait wait) {
     queue.remove(wait);
     Set<Wait> waits = requireNonNull(files.get(wait.owner.inode()));

@@ -97,7 +97,10 @@ public final class Views {
     return current == null ? null : of(current);
   }
 
-  /** The same, for a caller that may be unable to wait for its end. It may close at any moment. */
+  /**
+   * The view that new opens share, for a caller that may be unable to wait for its end. It may
+   * close at any moment.
+   */
   @Nullable View peekCurrent(Inode inode) {
     ViewState current = table.current(inode);
     return current == null ? null : open.get(current);

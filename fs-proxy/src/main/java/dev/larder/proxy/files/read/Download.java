@@ -2,6 +2,7 @@ package dev.larder.proxy.files.read;
 
 import static java.util.Objects.requireNonNull;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.Blocks;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
@@ -66,17 +67,39 @@ public final class Download {
   private final Version version;
   private final long size;
 
-  // All guarded by the copy, so that a block is stored only while this download is the right one.
+  // The copy's monitor is used, so that a block is stored only while this download is the right
+  // one.
+  @GuardedBy("copy")
   private final Map<Long, CompletableFuture<Void>> inFlight = new HashMap<>();
+
+  @GuardedBy("copy")
   private final NavigableMap<Long, byte[]> loose = new TreeMap<>();
+
+  @GuardedBy("copy")
   private @Nullable Donor donor;
+
+  @GuardedBy("copy")
   private long hold;
+
+  @GuardedBy("copy")
   private boolean held;
+
+  @GuardedBy("copy")
   private boolean filling;
+
+  @GuardedBy("copy")
   private boolean noRoom;
+
+  @GuardedBy("copy")
   private boolean closed;
+
+  @GuardedBy("copy")
   private long position = -1;
+
+  @GuardedBy("copy")
   private int run;
+
+  @GuardedBy("copy")
   private int window = 4;
 
   Download(
@@ -159,11 +182,15 @@ public final class Download {
   }
 
   private void pumpIfStreaming() {
-    if (noRoom && run > 1) {
-      remote.workers().execute(this::pump);
+    synchronized (copy) {
+      if (!noRoom || run <= 1) {
+        return;
+      }
     }
+    remote.workers().execute(this::pump);
   }
 
+  @GuardedBy("copy")
   private void moveTo(long block) {
     run = Math.abs(block - position) <= 2 ? run + (block > position ? 1 : 0) : 0;
     position = block;
@@ -282,6 +309,7 @@ public final class Download {
     }
   }
 
+  @GuardedBy("copy")
   private long nextWanted() {
     boolean crowded = !inFlight.isEmpty() && blocksAhead.get() >= ALL_WINDOWS;
     if (closed
@@ -297,6 +325,7 @@ public final class Download {
     return next >= 0 ? next : wantedFrom(0);
   }
 
+  @GuardedBy("copy")
   private long wantedFrom(long start) {
     long block = copy.nextMissing(start);
     while (block >= 0 && block < Blocks.count(size) && !isWanted(block)) {
@@ -305,6 +334,7 @@ public final class Download {
     return block < Blocks.count(size) ? block : -1;
   }
 
+  @GuardedBy("copy")
   private boolean isWanted(long block) {
     return block < Blocks.count(size)
         && copy.isMissing(block)
@@ -312,6 +342,7 @@ public final class Download {
         && !loose.containsKey(block);
   }
 
+  @GuardedBy("copy")
   private CompletableFuture<Void> claim(long first, int count) {
     if (inFlight.isEmpty()) {
       counters.downloads.incrementAndGet();
@@ -392,6 +423,7 @@ public final class Download {
   }
 
   /** Returns the bytes if they found no room. */
+  @GuardedBy("copy")
   private byte @Nullable [] store(long block, Reply.Block content, byte @Nullable [] older) {
     if (closed || !copy.isMissing(block)) {
       return null;
@@ -419,6 +451,7 @@ public final class Download {
     return data;
   }
 
+  @GuardedBy("copy")
   private void finishIfDone() {
     if (inFlight.isEmpty() && (closed || copy.nextMissing(0) < 0)) {
       if (held) {

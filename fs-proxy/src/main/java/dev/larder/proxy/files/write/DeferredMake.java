@@ -81,8 +81,9 @@ public final class DeferredMake {
             });
   }
 
-  /** Finds out what became of an unanswered one. The caller holds the inode's commit lock. */
+  /** Finds out what became of an unanswered one. */
   public void settle() {
+    assert view.inode.commit.isHeldByCurrentThread();
     try {
       if (isUnanswered()) {
         send(false, remote::call);

@@ -2,6 +2,7 @@ package dev.larder.proxy.files.writeback;
 
 import static java.util.Objects.requireNonNull;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.proxy.files.inode.Overlay;
@@ -41,8 +42,11 @@ public final class OfflineMode {
   /** When it last ended, by {@link System#nanoTime}. */
   private volatile long endedAt = System.nanoTime();
 
-  // Guarded by this, which comes before the journal's lock.
+  // This object's monitor comes before the journal's lock.
+  @GuardedBy("this")
   private long epoch;
+
+  @GuardedBy("this")
   private long backlogEnd;
 
   OfflineMode(Remote remote, Journal journal, Sender sender, Overlay overlay) {

@@ -1,5 +1,6 @@
 package dev.larder.proxy.files.writeback;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Name;
@@ -46,9 +47,11 @@ final class Restorer {
   private final Recorder recorder;
 
   /** By the journal's number for each. All are retained until the end. */
+  @GuardedBy("journal.lock")
   private final Map<Long, Inode> files = new HashMap<>();
 
   /** For each file that is still there, its last whole content and the appends after it. */
+  @GuardedBy("journal.lock")
   private final Map<Long, List<Logged>> contents = new HashMap<>();
 
   Restorer(
@@ -82,6 +85,7 @@ final class Restorer {
     }
   }
 
+  @GuardedBy("journal.lock")
   private void noteContent(Logged entry) {
     if (entry.endsFile) {
       contents.remove(journal.canonical(entry.change.victim().key()));
@@ -95,6 +99,7 @@ final class Restorer {
     }
   }
 
+  @GuardedBy("journal.lock")
   private void restore(Logged entry, long root) {
     Change change = entry.change;
     DirEntry place = entryAt(change.place(), root);
@@ -157,6 +162,7 @@ final class Restorer {
     }
   }
 
+  @GuardedBy("journal.lock")
   private @Nullable Inode made(Logged entry, @Nullable DirEntry place) {
     if (place == null) {
       return null;
@@ -170,6 +176,7 @@ final class Restorer {
     return inode;
   }
 
+  @GuardedBy("journal.lock")
   private @Nullable DirEntry entryAt(Place place, long root) {
     if (place.directory() == 0) {
       return null;
@@ -185,6 +192,7 @@ final class Restorer {
         : new DirEntry(directory, place.name());
   }
 
+  @GuardedBy("journal.lock")
   private void walk(RemotePath path, long root) {
     Inode step = find(root, null, RemotePath.ROOT);
     for (Name name : path.names()) {
@@ -196,10 +204,12 @@ final class Restorer {
     }
   }
 
+  @GuardedBy("journal.lock")
   private @Nullable Inode find(long key, @Nullable DirEntry entry) {
     return find(key, entry, RemotePath.ROOT);
   }
 
+  @GuardedBy("journal.lock")
   private @Nullable Inode find(long key, @Nullable DirEntry entry, RemotePath path) {
     long id = journal.canonical(key);
     Known known = files.containsKey(id) ? null : metadata.peek(id);
