@@ -31,7 +31,8 @@ final class Activity {
 
   /** Whether a question waits for the user, at the terminal or in a window. */
   static boolean isAsking(ProcessHandle ssh) {
-    String askpass = requireNonNullElse(System.getenv("SSH_ASKPASS"), "askpass");
+    String named = System.getenv("SSH_ASKPASS");
+    String askpass = named == null || named.isEmpty() ? "askpass" : named;
     return familyOf(ssh).anyMatch(Activity::hasOpenedTerminal)
         || ssh.descendants().anyMatch(child -> read(child, "cmdline").contains(askpass));
   }

@@ -15,7 +15,7 @@ public record Patience(boolean attended, long greetingMillis, long shellMillis, 
       new Patience(true, Long.MAX_VALUE, Long.MAX_VALUE, Long.MAX_VALUE);
 
   /** The mount can start from its cache instead. */
-  public static final Patience OF_USER_WITH_CACHE = new Patience(true, 4000, 30_000, 30_000);
+  public static final Patience OF_USER_WITH_CACHE = new Patience(true, 4000, 60_000, 60_000);
 
   /** The mount logs in by itself. */
   public static final Patience OF_MOUNT = new Patience(false, 30_000, 30_000, 30_000);

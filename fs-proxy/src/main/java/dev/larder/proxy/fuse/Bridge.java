@@ -2,6 +2,7 @@ package dev.larder.proxy.fuse;
 
 import static java.nio.charset.StandardCharsets.US_ASCII;
 
+import com.kenai.jffi.PageManager;
 import dev.larder.protocol.Blocks;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.proxy.files.Entry;
@@ -77,7 +78,8 @@ final class Bridge {
             request.getInt(Abi.IN_BODY + 12)
                 & (CAPABILITIES | (fs.permissions.usesAcls() ? POSIX_ACLS : 0)));
     out.putShort(BACKGROUND_REQUESTS).putShort(BACKGROUND_REQUESTS).putInt(Abi.LARGEST_WRITE);
-    out.putInt(1).putShort((short) (Abi.LARGEST_WRITE / Blocks.PAGE));
+    // On ARM64 a page may have 16 or 64 KiB.
+    out.putInt(1).putShort((short) (Abi.LARGEST_WRITE / PageManager.getInstance().pageSize()));
     device.send(call.unique, 0, out.position(out.capacity()));
   }
 

@@ -48,7 +48,7 @@ public final class Visitors implements Held {
   private final Map<Session, Long> arrivals = new HashMap<>();
 
   @GuardedBy("this")
-  private List<Visitor> written = List.of();
+  private volatile List<Visitor> written = List.of();
 
   @GuardedBy("this")
   private long writtenAt;
@@ -72,8 +72,10 @@ public final class Visitors implements Held {
     return stateDir.resolve(PREFIX + Posix.bootId() + "-" + pid);
   }
 
-  /** Writes the list if it has changed. A failure is not tried again until it changes again. */
-  public synchronized void update() {
+  /**
+   * Writes the list if it has changed; a failure waits for the next change. One thread calls it.
+   */
+  public void update() {
     List<Session> mounts = sessions.all().stream().filter(Session::isMount).toList();
     arrivals.keySet().retainAll(new HashSet<>(mounts));
     List<Visitor> now =
@@ -105,7 +107,7 @@ public final class Visitors implements Held {
   }
 
   @Override
-  public synchronized void close() {
+  public void close() {
     if (!written.isEmpty()) {
       try {
         Disk.delete(file);
