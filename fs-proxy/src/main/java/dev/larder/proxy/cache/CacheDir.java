@@ -1,6 +1,7 @@
 package dev.larder.proxy.cache;
 
 import dev.larder.protocol.Blocks;
+import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.LockType;
@@ -215,6 +216,34 @@ public final class CacheDir implements Held {
 
   public Path note(long copy) {
     return root.resolve("work").resolve(Disk.nameOf(copy) + NOTE);
+  }
+
+  /** Opens a copy's file for writing, and makes it if need be. */
+  Fd openCopy(long copy, boolean isWork) {
+    Path path = isWork ? work(copy) : data(copy);
+    try {
+      return Fd.open(path, Posix.O_RDWR | Posix.O_CREAT);
+    } catch (FsException e) {
+      if (!e.is(Errno.ENOENT)) {
+        throw e;
+      }
+      // Someone has cleared the cache beneath us.
+      Disk.createDirectories(file(isWork ? "work" : "data"));
+      return Fd.open(path, Posix.O_RDWR | Posix.O_CREAT);
+    }
+  }
+
+  /** Returns false if the copy has no file. */
+  boolean moveToWork(long copy) {
+    try {
+      Disk.rename(data(copy), work(copy));
+      return true;
+    } catch (FsException e) {
+      if (!e.is(Errno.ENOENT)) {
+        throw e;
+      }
+      return false;
+    }
   }
 
   /** Opens the note for writing, and makes it if need be. */

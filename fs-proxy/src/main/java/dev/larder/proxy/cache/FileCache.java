@@ -1,7 +1,6 @@
 package dev.larder.proxy.cache;
 
-import static java.util.Objects.requireNonNull;
-
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.Blocks;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
@@ -64,11 +63,20 @@ public final class FileCache implements Held {
   /** Changed only under the monitor. */
   private final Map<Long, Copy> newest = new ConcurrentHashMap<>();
 
+  @GuardedBy("this")
   private final Map<Path, Long> otherFiles = new HashMap<>();
+
   private final AtomicLong nextId = new AtomicLong(Posix.now() / 1000);
+
+  @GuardedBy("this")
   private Set<Long> pinned = Set.of();
+
+  @GuardedBy("this")
   private long charged;
+
+  @GuardedBy("this")
   private long evictable;
+
   private long directoryBytes;
   private long creations;
   private long lastClosed;
@@ -109,7 +117,9 @@ public final class FileCache implements Held {
     }
     files.forEach(id -> Disk.delete(directory.data(id)));
     directory.noteIds().stream().filter(id -> !work.contains(id)).forEach(this::discardWork);
-    work.forEach(this::countWork);
+    for (long id : work) {
+      countWork(id);
+    }
     for (String name :
         List.of(CacheDir.NAMES, CacheDir.EXTRAS, "pins", CacheDir.IDENTITIES, "index")) {
       if (!enabled) {
@@ -461,18 +471,7 @@ public final class FileCache implements Held {
     if (!enabled && Disk.stat(directory.work(copy.id)).isEmpty()) {
       return Fd.inMemory();
     }
-    Path path = work ? directory.work(copy.id) : directory.data(copy.id);
-    Fd fd;
-    try {
-      fd = Fd.open(path, Posix.O_RDWR | Posix.O_CREAT);
-    } catch (FsException e) {
-      if (!e.is(Errno.ENOENT)) {
-        throw e;
-      }
-      // Someone has cleared the cache beneath us.
-      Disk.createDirectories(requireNonNull(path.getParent()));
-      fd = Fd.open(path, Posix.O_RDWR | Posix.O_CREAT);
-    }
+    Fd fd = directory.openCopy(copy.id, work);
     synchronized (this) {
       if (++creations % CREATIONS_PER_LOOK == 0) {
         directoryBytes = directory.directoryBytes();
@@ -483,16 +482,9 @@ public final class FileCache implements Held {
   }
 
   void moveToWork(Copy copy) {
-    if (enabled) {
-      try {
-        Disk.rename(directory.data(copy.id), directory.work(copy.id));
-      } catch (FsException e) {
-        if (!e.is(Errno.ENOENT)) {
-          throw e;
-        }
-        // There is no file yet, or it was deleted; then its checksums will show what is lost.
-        copy.closeFile();
-      }
+    if (enabled && !directory.moveToWork(copy.id)) {
+      // There is no file yet, or it was deleted; then its checksums will show what is lost.
+      copy.closeFile();
     }
   }
 
@@ -507,6 +499,7 @@ public final class FileCache implements Held {
     discardWork(copy.id);
   }
 
+  @GuardedBy("this")
   private boolean hasRoom(long bytes, Urgency urgency) {
     long ceiling = urgency == Urgency.LAST_RESORT ? limit : limit - margin();
     return (enabled || (urgency != Urgency.READ && urgency != Urgency.GUESS))
@@ -514,6 +507,7 @@ public final class FileCache implements Held {
         && makeRoom(bytes);
   }
 
+  @GuardedBy("this")
   private boolean makeRoom(long bytes) {
     while (used() + bytes > limit) {
       Copy victim = guesses.victim(eviction::victim);
@@ -525,6 +519,7 @@ public final class FileCache implements Held {
     return true;
   }
 
+  @GuardedBy("this")
   private long used() {
     return charged + directoryBytes + Blocks.wholePages(index.length()) + SLACK;
   }
@@ -534,8 +529,9 @@ public final class FileCache implements Held {
         LARGEST_MARGIN, Math.max(limit / 16, Math.min(limit / 4, 2L * Blocks.SIZE + SLACK)));
   }
 
-  // The caller holds the copy's lock, so that the record and the order agree.
+  @GuardedBy("this")
   private void record(Copy copy) {
+    assert Thread.holdsLock(copy) : "or the record and the order may disagree";
     if (!copy.isRecorded()) {
       index.append(copy.id, Optional.of(copy.entry()));
     } else if (lastClosed != copy.id) {
@@ -549,6 +545,7 @@ public final class FileCache implements Held {
     }
   }
 
+  @GuardedBy("this")
   private void becomeIdle(Copy copy) {
     if (!pinned.contains(copy.indexedAs)) {
       evictable += copy.charge;
@@ -560,6 +557,7 @@ public final class FileCache implements Held {
     }
   }
 
+  @GuardedBy("this")
   private boolean leaveIdle(Copy copy) {
     boolean wasIdle = copy.isGuess ? guesses.withdraw(copy) : eviction.withdraw(copy);
     if (wasIdle) {
@@ -568,6 +566,7 @@ public final class FileCache implements Held {
     return wasIdle;
   }
 
+  @GuardedBy("this")
   private void delete(Copy copy) {
     leaveIdle(copy);
     eviction.forget(copy);
@@ -576,11 +575,13 @@ public final class FileCache implements Held {
     Disk.delete(directory.data(copy.id));
   }
 
+  @GuardedBy("this")
   private void countWork(long id) {
     count(directory.work(id));
     count(directory.note(id));
   }
 
+  @GuardedBy("this")
   private void count(Path file) {
     long bytes = enabled ? CacheDir.bytesOf(file) : 0;
     Long before = bytes == 0 ? otherFiles.remove(file) : otherFiles.put(file, bytes);

@@ -56,7 +56,7 @@ public record Item(
     return fd.reopen(flags);
   }
 
-  /** The same file, with a descriptor of its own. */
+  /** This file again, with a descriptor of its own. */
   public Item duplicate() {
     return new Item(fd.reopen(Posix.O_PATH), id, shortId, volume, stat, path, parent);
   }
