@@ -180,6 +180,10 @@ public final class Tree {
     return remote.space();
   }
 
+  public boolean isServerAnswering() {
+    return remote.isAnswering();
+  }
+
   /** Where a node is, for the log. */
   public String describe(long node) {
     try {

@@ -101,6 +101,11 @@ final class Call implements Signals {
   }
 
   @Override
+  public boolean isServerSilent() {
+    return tree != null && !tree.isServerAnswering();
+  }
+
+  @Override
   public boolean fatal() {
     return Processes.isBeingKilled(caller.thread());
   }

@@ -23,6 +23,11 @@ public interface Signals {
     return true;
   }
 
+  /** Whether the server has not been heard for some seconds. */
+  default boolean isServerSilent() {
+    return false;
+  }
+
   /** A signal that ends the program, and so every wait. */
   boolean fatal();
 
@@ -39,8 +44,10 @@ public interface Signals {
   /** Takes a lock whose holder may be waiting for the server. */
   static Held lock(ReentrantLock lock) {
     try {
-      while (!lock.tryLock(100, TimeUnit.MILLISECONDS)) {
-        check(false);
+      for (int waits = 0; !lock.tryLock(100, TimeUnit.MILLISECONDS); waits++) {
+        Signals signals = CURRENT.get();
+        // A short wait is for this machine's own work, also while the mount is offline.
+        check(waits >= 30 && signals != null && signals.isServerSilent());
       }
     } catch (InterruptedException e) {
       throw Threads.interrupted();

@@ -24,7 +24,9 @@ class SignalsIT {
             import ctypes
             libc = ctypes.CDLL(None, use_errno=True)
             harmless = [signal.SIGALRM, signal.SIGCHLD, signal.SIGWINCH, signal.SIGUSR1]
-            cases = ["carries-on", "handled", "unhandled", "lock"]
+            cases = ["carries-on", "handled", "unhandled", "opens-first", "opens-second", "lock"]
+            (E / "uncached").write_bytes(noise(2 * MIB))
+            eventually(lambda: outcome(os.stat, A / "uncached") == "ok" and (A / "uncached").stat().st_size, 2 * MIB)
             for name in cases:
                 (A / name).mkdir()
             locked = os.open(A / "locked", O_RDWR | os.O_CREAT)
@@ -40,6 +42,8 @@ class SignalsIT {
                 (L / name).touch()
                 if name == "lock":
                     result = libc.flock(locked, fcntl.LOCK_EX)
+                elif name.startswith("opens"):
+                    result = min(0, libc.open(bytes(A / "uncached"), O_RDONLY))
                 else:
                     result = libc.mkdir(bytes(A / name / "new"), 0o755)
                 same(ctypes.get_errno() if result else 0, expected)
@@ -50,21 +54,27 @@ class SignalsIT {
                 patient = fork(call, "carries-on", 0)
                 handled = fork(call, "handled", errno.EINTR)
                 unhandled = fork(call, "unhandled", None)
-                for name in cases[:3]:
+                first = fork(call, "opens-first", 0)
+                for name in cases[:4]:
                     eventually((L / name).exists, True, 30)
+                # This one waits for the first open, and not for the server itself.
+                time.sleep(0.3)
+                second = fork(call, "opens-second", errno.EINTR)
+                eventually((L / "opens-second").exists, True, 30)
                 for number in harmless:
                     os.kill(patient, number)
                 # This ends once the server counts as silent, and so for the earlier calls too.
                 join(fork(call, "lock", errno.EINTR))
                 time.sleep(0.3)
-                same([running(pid) for pid in (patient, handled, unhandled)], [True] * 3)
-                for pid in (handled, unhandled):
+                same([running(pid) for pid in (patient, handled, unhandled, first, second)], [True] * 5)
+                for pid in (handled, unhandled, second):
                     os.kill(pid, signal.SIGINT)
-                join(handled)
+                eventually(lambda: running(second), False, 20)
+                join(handled, second)
                 same(os.WTERMSIG(os.waitpid(unhandled, 0)[1]), signal.SIGINT)
             finally:
                 os.kill(server, signal.SIGCONT)
-            join(patient)
+            join(patient, first)
             same(names(E / "carries-on"), ["new"])
             """);
   }
