@@ -278,10 +278,12 @@ public final class Mount implements Held {
   /**
    * Sends what is pending, also what the server has refused before, and returns when it has all
    * that was pending at the call. Throws an {@link FsException} that names the cause if the server
-   * is unreachable or still refuses something. The progress counts changes as files.
+   * is unreachable or still refuses something. It then catches up with direct edits in the export.
+   * The progress counts changes as files.
    */
   public void sync(Progress progress) {
     fs.writeBack.syncAll(progress::update);
+    remote.catchUp();
   }
 
   /** What {@link #sync} would send, in order. */
@@ -326,6 +328,7 @@ public final class Mount implements Held {
   }
 
   public void prefetch(RemotePath path, Progress progress) {
+    remote.catchUp();
     fs.warmer.prefetch(path, progress::update);
   }
 
@@ -336,6 +339,7 @@ public final class Mount implements Held {
 
   /** Returns when the files and their names would outlast a power loss. */
   public void pin(PinnedPath pin, Progress progress) {
+    remote.catchUp();
     fs.warmer.pin(pin, progress::update);
     names.save(welcome(), true);
     FsException failure = names.failure().orElse(null);

@@ -112,6 +112,7 @@ final class Wiring {
   private final Publisher publisher;
   private final Overwriter overwriter;
   private final Ledgers ledgers;
+  private final Watcher watcher;
   private final MountRoots roots;
 
   /** Opens the export and the state, and recovers. What must be closed goes into {@code opened}. */
@@ -196,7 +197,7 @@ final class Wiring {
     opened.<Held>add(() -> sessions.all().forEach(session -> session.root().close()));
 
     inodeLocks.recoverAll();
-    opened.add(new Watcher(export, inotify, leases, announcer, sessions, mappedWrites));
+    watcher = opened.add(new Watcher(export, inotify, leases, announcer, sessions, mappedWrites));
   }
 
   private void distrustCachesAsNeeded(Volume volume) {
@@ -214,7 +215,8 @@ final class Wiring {
   }
 
   Running listen(Executor workers) {
-    SessionRequests sessionRequests = new SessionRequests(export, sessions, intents, conflicts);
+    SessionRequests sessionRequests =
+        new SessionRequests(export, sessions, intents, conflicts, watcher);
     RequestLoop loop =
         new RequestLoop(dispatcher(sessionRequests, workers), sessionRequests::pulse, workers);
     Authenticator keys = new Authenticator(config.key(), new KeyRing(config.stateDir()), sessions);

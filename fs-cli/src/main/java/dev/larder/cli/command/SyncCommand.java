@@ -23,7 +23,7 @@ import picocli.CommandLine.Parameters;
     name = "sync",
     description = {
       "Wait until the server has everything.",
-      "Exits with 0 only if the server has all that was written before the command began. It sends refused changes again, and names new conflict copies."
+      "Exits with 0 only if the server has all that was written before the command began. It sends refused changes again, and names new conflict copies. Afterwards the mount shows all that was done in the served directory before it began."
     })
 final class SyncCommand extends Subcommand {
   @Parameters(

@@ -11,7 +11,10 @@ public enum Capability {
   LAPSED_LOCKS(1),
 
   /** It answers {@link Request.CheckPath}. */
-  PATH_CHECKS(2);
+  PATH_CHECKS(2),
+
+  /** It answers {@link Request.CatchUp}. */
+  CATCH_UP(3);
 
   private final long mask;
 

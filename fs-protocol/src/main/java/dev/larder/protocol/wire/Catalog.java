@@ -75,7 +75,8 @@ public final class Catalog {
           Request.BranchJournal.class,
           Reply.Branched.class,
           Request.Superseded.class,
-          Request.CheckPath.class);
+          Request.CheckPath.class,
+          Request.CatchUp.class);
 
   private static final ClassValue<Class<?>> REPLY_TYPES =
       new ClassValue<>() {

@@ -297,4 +297,7 @@ public interface Request<R extends Reply> extends Message {
    */
   record CheckPath(Ref directory, Optional<Name> name, List<Siblings> guesses)
       implements Request<Reply.Listing> {}
+
+  /** Is answered once the mount has acknowledged the notices of all earlier direct edits. */
+  record CatchUp() implements Request<Reply.Done> {}
 }

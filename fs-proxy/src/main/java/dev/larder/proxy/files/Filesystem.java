@@ -216,7 +216,7 @@ public final class Filesystem implements Events {
   @Override
   public void recall(long directory, long sequence) {
     creates.recall(directory, sequence);
-    writeBack.recall(directory, sequence, () -> lockRequests.giveBackKept(null));
+    writeBack.recall(directory, sequence, lockRequests::giveBackUnguarded);
   }
 
   @Override

@@ -61,11 +61,11 @@ record Batch(long number, long known, List<Logged> entries, boolean isFrozen) {
             && (entries.size() == journal.mostInBatch || inline > INLINE_BYTES)) {
           break;
         }
-        int ownStart = all > ALL_BYTES ? startOfLastRun(entries, entry.key()) : 0;
-        if (ownStart > 0) {
-          return entries.subList(0, ownStart);
-        }
         entries.add(entry);
+        int lastFile = all > ALL_BYTES ? startOfLastFile(entries) : 0;
+        if (lastFile > 0) {
+          return entries.subList(0, lastFile);
+        }
         if (entry.isInDoubt) {
           break;
         }
@@ -74,29 +74,27 @@ record Batch(long number, long known, List<Logged> entries, boolean isFrozen) {
     return entries;
   }
 
-  /** Where the entries of this file begin that end the list. */
-  private static int startOfLastRun(List<Logged> entries, long key) {
-    int first = entries.size();
-    while (first > 0 && entries.get(first - 1).key() == key) {
+  /** Where the last file's entries begin, or the rename that has made way for it. */
+  private static int startOfLastFile(List<Logged> entries) {
+    int first = entries.size() - 1;
+    while (first > 0 && entries.get(first - 1).key() == entries.get(first).key()) {
       first--;
     }
-    return first;
+    // An older server recognises an editor's save only within one batch.
+    boolean followsMove =
+        first > 0
+            && entries.get(first - 1).change.place().isSameName(entries.get(first).change.place());
+    return followsMove ? first - 1 : first;
   }
 
   /** Holds back a last new file, whose content probably follows: an overwrite costs more syncs. */
   Batch withoutLastNewFile() {
-    int first =
-        entries.isEmpty() ? 0 : startOfLastRun(entries, entries.get(entries.size() - 1).key());
-    if (first == 0 || isFrozen) {
-      return this;
-    }
-    Logged entry = entries.get(first);
-    // An editor may have moved the old file aside for it, and an older server must see both
-    // together.
+    int first = startOfLastFile(entries);
     boolean mayWait =
-        entry.change.kind() == Change.Kind.CREATE
-            && entry.size >= 0
-            && !entries.get(first - 1).change.place().isSameName(entry.change.place());
+        first > 0
+            && !isFrozen
+            && entries.get(first).change.kind() == Change.Kind.CREATE
+            && entries.get(first).size >= 0;
     return mayWait ? new Batch(number, known, entries.subList(0, first), false) : this;
   }
 

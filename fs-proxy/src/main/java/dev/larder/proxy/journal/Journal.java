@@ -50,6 +50,7 @@ public final class Journal {
 
   public final Conflicts conflicts;
   final Segments segments;
+  final SupersededMarks superseded;
   final Rewriter rewriter = new Rewriter(this);
 
   /** By sequence number. */
@@ -98,12 +99,14 @@ public final class Journal {
     this.cache = cache;
     segments = new Segments(cache);
     conflicts = new Conflicts(cache);
+    superseded = new SupersededMarks(cache);
   }
 
   /** Takes over what an earlier process left. Call it once the cache is loaded. */
   public void load() {
     synchronized (lock) {
       conflicts.load();
+      superseded.load();
       Inheritance found = new Inheritance(segments);
       last = found.last;
       batch = found.batch;
@@ -180,6 +183,11 @@ public final class Journal {
     synchronized (lock) {
       return (long) MOST_OFFLINE_ENTRIES - live.size();
     }
+  }
+
+  /** Whether it is large enough that compacting should not wait until it is sent or full. */
+  boolean isLarge() {
+    return weight > Math.min(cache.limit() / 32, 64 << 20) || live.size() > MOST_ENTRIES / 16;
   }
 
   public Payload newPayload(long bytes) {
@@ -575,5 +583,6 @@ public final class Journal {
     answered = 0;
     ended.clear();
     segments.deleteAll();
+    superseded.take();
   }
 }

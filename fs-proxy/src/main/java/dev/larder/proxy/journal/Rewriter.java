@@ -3,14 +3,10 @@ package dev.larder.proxy.journal;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.journal.Change;
-import dev.larder.protocol.journal.Marks;
 import java.util.ArrayList;
 import java.util.Collections;
-import java.util.HashSet;
 import java.util.List;
-import java.util.Set;
 import java.util.function.Predicate;
-import java.util.stream.Collectors;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -27,12 +23,7 @@ final class Rewriter {
   /** Rewriting must save at least this share of what it copies, unless it is forced. */
   private static final int WORTHWHILE_SHARE = 8;
 
-  private static final int MOST_SUPERSEDED = 16_384;
-
   private final Journal journal;
-
-  /** The marks of the first entries that have been left out since {@link #takeSuperseded}. */
-  private final Set<Long> superseded = new HashSet<>();
 
   Rewriter(Journal journal) {
     this.journal = journal;
@@ -115,21 +106,11 @@ final class Rewriter {
       throw e;
     }
     handOver(steps, fresh);
-    Set<Long> kept = fresh.stream().map(it -> Marks.of(it.change)).collect(Collectors.toSet());
-    old.stream()
-        .map(it -> Marks.of(it.change))
-        .filter(mark -> !kept.contains(mark))
-        .limit(MOST_SUPERSEDED - superseded.size())
-        .forEach(superseded::add);
-    journal.exchange(old, fresh);
-    journal.segments.sync();
-  }
 
-  /** Call it when the server has all that took their place. */
-  List<Long> takeSuperseded() {
-    List<Long> marks = List.copyOf(superseded);
-    superseded.clear();
-    return marks;
+    journal.exchange(old, fresh);
+    journal.superseded.add(old, fresh.stream().map(entry -> entry.change));
+    journal.superseded.save();
+    journal.segments.sync();
   }
 
   private Logged write(Step step, long sequence, long known) {

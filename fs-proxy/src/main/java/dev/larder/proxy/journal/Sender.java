@@ -160,7 +160,10 @@ public final class Sender implements Held {
   private void compactIfOffline() {
     synchronized (journal.lock) {
       long start = System.nanoTime();
+      // Not sooner than needed: a rolled-back machine must not merge what it has sent into new
+      // work.
       if (unguardedThrough == Long.MAX_VALUE
+          && journal.isLarge()
           && compactedThrough != journal.last()
           && start - nextCompaction >= 0) {
         journal.rewriter.compact(false, inheritedThrough);
@@ -338,7 +341,9 @@ public final class Sender implements Held {
       journal.segments.sync();
       synchronized (journal.lock) {
         requireNonNull(listener).answered(batch.entries(), NOTHING_APPLIED);
+        noteSuperseded(batch, plan);
         journal.endUnsent(batch.entries());
+        tellSuperseded();
         stall = null;
       }
     } else if (plan != null) {
@@ -438,21 +443,26 @@ public final class Sender implements Held {
           answer.reply().files(),
           unguardedThrough != Long.MAX_VALUE && journal.hasSent(unguardedThrough));
       requireNonNull(listener).answered(batch.entries(), answer);
+      noteSuperseded(batch, plan);
       batch.entries().stream()
           .filter(entry -> entry.stage == Logged.Stage.SENDING)
           .forEach(journal::end);
       journal.finishBatch(answer.reply().files());
-      if (journal.live.isEmpty()) {
-        tellSuperseded();
-      }
+      tellSuperseded();
       stall = null;
       pause = retryAt == 0 && journal.live.isEmpty() ? FIRST_PAUSE_MILLIS : pause;
     }
   }
 
-  // A backup of the cache may still have them.
+  // Changes under a delegation leave too soon for a backup to be likely to have them.
+  private void noteSuperseded(Batch batch, List<Coalescer.Planned> plan) {
+    if (!journal.hasSent(unguardedThrough)) {
+      journal.superseded.add(batch.entries(), plan.stream().map(Coalescer.Planned::change));
+    }
+  }
+
   private void tellSuperseded() {
-    List<Long> marks = journal.rewriter.takeSuperseded();
+    List<Long> marks = journal.live.isEmpty() ? journal.superseded.take() : List.of();
     if (!marks.isEmpty() && remote.has(Capability.JOURNAL_HISTORY)) {
       Threads.letRun(
           remote.send(Request.Lane.CONTROL, new Request.Superseded(journal.id(), marks)));

@@ -398,6 +398,23 @@ public final class Remote implements Held {
     return Duration.ofNanos(link == null ? 0 : link.roundTripNanos());
   }
 
+  /**
+   * Returns when this mount has heard of all earlier edits in the export, if the server can tell.
+   */
+  public void catchUp() {
+    Link link = connector.link();
+    try {
+      if (link != null && link.has(Capability.CATCH_UP)) {
+        await(link.sendUncounted(Request.Lane.CONTROL, new Request.CatchUp()));
+      }
+    } catch (FsException e) {
+      // The next link starts with no leases, so it trusts nothing from before.
+      if (!e.is(Errno.ENOTCONN, Errno.EHOSTDOWN)) {
+        throw e;
+      }
+    }
+  }
+
   /** Asks the server how many conflicts it keeps, but does not wait long. */
   public int countConflicts() {
     Link link = connector.link();

@@ -122,7 +122,7 @@ public final class Batches {
   }
 
   private Reply.Applied apply(Session session, Request.Batch batch, Ledger ledger) {
-    copies.requireInOrder(batch, ledger);
+    copies.requireInOrder(session, batch, ledger);
     if (batch.changes().isEmpty() && batch.number() == ledger.number()) {
       return new Reply.Applied(Facts.NONE, List.of(), List.of(), List.of(), false);
     }

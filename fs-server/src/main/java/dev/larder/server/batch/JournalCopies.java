@@ -7,6 +7,7 @@ import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.journal.Marks;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
+import dev.larder.server.session.Session;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
@@ -28,7 +29,7 @@ final class JournalCopies {
   }
 
   /** Throws if another copy has sent a later batch, or another one under this number. */
-  void requireInOrder(Request.Batch batch, Ledger ledger) {
+  void requireInOrder(Session session, Request.Batch batch, Ledger ledger) {
     long latest =
         ledger.number() >= 0
             ? ledger.number()
@@ -36,8 +37,13 @@ final class JournalCopies {
                 .mapToLong(AppliedChanges.Run::batch)
                 .max()
                 .orElse(-1);
+    // Its journal has ended. An older mount cannot branch, so for it the batch is applied again.
+    boolean isOver =
+        ledger.number() < 0
+            && !batch.changes().isEmpty()
+            && session.protocol() >= Request.CAPABILITIES_PROTOCOL;
     if (batch.number() < latest
-        || (batch.number() == ledger.number() && differs(batch.changes(), ledger))) {
+        || (batch.number() == latest && (isOver || differs(batch.changes(), ledger)))) {
       throw Marks.overtaken(batch.number(), latest);
     }
   }

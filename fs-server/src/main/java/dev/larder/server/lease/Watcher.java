@@ -1,13 +1,16 @@
 package dev.larder.server.lease;
 
+import dev.larder.protocol.Facts;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.Name;
 import dev.larder.protocol.Ref;
 import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.Threads;
+import dev.larder.protocol.wire.Notice;
 import dev.larder.server.export.Export;
 import dev.larder.server.export.Item;
+import dev.larder.server.session.Session;
 import dev.larder.server.session.Sessions;
 import dev.larder.server.store.MappedWrites;
 import dev.larder.server.store.Versions;
@@ -17,6 +20,7 @@ import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
+import java.util.concurrent.locks.ReentrantLock;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -25,6 +29,7 @@ import org.slf4j.LoggerFactory;
 public final class Watcher implements Held {
   private static final Logger LOG = LoggerFactory.getLogger(Watcher.class);
   private static final int EVENTS_PER_ROUND = 16_384;
+  private static final int MOST_ROUNDS = 64;
   private static final int NAMES_PER_NOTICE = 512;
 
   private final Export export;
@@ -34,6 +39,10 @@ public final class Watcher implements Held {
   private final Sessions sessions;
   private final MappedWrites mappedWrites;
   private final Thread thread;
+
+  /** Held from reading events until their notices have been sent. */
+  private final ReentrantLock round = new ReentrantLock(true);
+
   private volatile boolean closed;
 
   public Watcher(
@@ -59,18 +68,38 @@ public final class Watcher implements Held {
   }
 
   private void reportNext() {
-    if (!inotify.await(100)) {
-      return;
+    if (inotify.await(100)) {
+      reportWaiting();
     }
+  }
+
+  /** Returns when the mount has acknowledged every edit that was made before the call. */
+  public void catchUp(Session session) {
+    // The kernel's queue is no longer than a round, unless its limit has been raised.
+    int rounds = 0;
+    while (reportWaiting() >= EVENTS_PER_ROUND && rounds < MOST_ROUNDS) {
+      rounds++;
+    }
+    // A mount applies notices in order, so this one stands for all before it.
+    sessions.await(List.of(session.notify(new Notice.Update(Facts.NONE, List.of()))));
+  }
+
+  /** Returns the number of events. */
+  private int reportWaiting() {
+    round.lock();
     try {
       List<Inotify.Event> events = inotify.drain(EVENTS_PER_ROUND);
-      if (events.size() < EVENTS_PER_ROUND) {
+      if (!events.isEmpty() && events.size() < EVENTS_PER_ROUND) {
         // This gathers a burst into one notice, and lets the files' stamps settle.
         Threads.sleep(Versions.TICK_MILLIS + 5);
       }
       report(events);
+      return events.size();
     } catch (RuntimeException | Error e) {
       startOver("direct edits could not be reported (" + e + ")");
+      return 0;
+    } finally {
+      round.unlock();
     }
   }
 

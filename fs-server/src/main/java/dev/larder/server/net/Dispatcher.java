@@ -76,6 +76,7 @@ public final class Dispatcher {
     this.roots = roots;
 
     anyKey(Request.Ready.class, (session, request) -> sessionRequests.ready(session));
+    anyKey(Request.CatchUp.class, (session, request) -> sessionRequests.catchUp(session));
     anyKey(Request.Goodbye.class, sessionRequests::goodbye);
 
     read(Request.GetAttr.class, lookups::getAttr);

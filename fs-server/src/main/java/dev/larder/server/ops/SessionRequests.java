@@ -3,6 +3,7 @@ package dev.larder.server.ops;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import dev.larder.server.export.Export;
+import dev.larder.server.lease.Watcher;
 import dev.larder.server.session.Session;
 import dev.larder.server.session.Sessions;
 import dev.larder.server.store.Conflicts;
@@ -16,8 +17,11 @@ public final class SessionRequests {
   private final Sessions sessions;
   private final IntentLog intents;
   private final Conflicts conflicts;
+  private final Watcher watcher;
 
-  public SessionRequests(Export export, Sessions sessions, IntentLog intents, Conflicts conflicts) {
+  public SessionRequests(
+      Export export, Sessions sessions, IntentLog intents, Conflicts conflicts, Watcher watcher) {
+    this.watcher = watcher;
     this.export = export;
     this.sessions = sessions;
     this.intents = intents;
@@ -33,6 +37,11 @@ public final class SessionRequests {
 
   public Reply.Done ready(Session session) {
     sessions.ready(session);
+    return new Reply.Done();
+  }
+
+  public Reply.Done catchUp(Session session) {
+    watcher.catchUp(session);
     return new Reply.Done();
   }
 

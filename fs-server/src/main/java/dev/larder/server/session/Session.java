@@ -76,7 +76,7 @@ public final class Session {
   private long leaseEnd;
 
   @GuardedBy("lock")
-  private boolean writeBack;
+  private int protocol;
 
   Session(long id, Grant grant, MountRoot root, State state, Clock clock) {
     this.root = root;
@@ -104,7 +104,14 @@ public final class Session {
   /** Whether its link was opened with the protocol that has the requests of write-back. */
   public boolean speaksWriteBack() {
     synchronized (lock) {
-      return writeBack;
+      return protocol >= Request.WRITE_BACK_PROTOCOL;
+    }
+  }
+
+  /** The protocol with which its link was opened. */
+  public int protocol() {
+    synchronized (lock) {
+      return protocol;
     }
   }
 
@@ -163,7 +170,7 @@ public final class Session {
           throw new FsException(Errno.ENOTCONN, "this mount did not answer a notice in time");
         }
         link = hello.link();
-        writeBack = hello.protocol() >= Request.WRITE_BACK_PROTOCOL;
+        protocol = hello.protocol();
         notices.newLink();
       }
       List<Peer> replaced = new ArrayList<>();
@@ -227,7 +234,7 @@ public final class Session {
   /** Counts a request, until the result is closed, as progress on any notice that it may answer. */
   Held workOn(Message request) {
     synchronized (lock) {
-      if (!notices.beginWork(request, writeBack)) {
+      if (!notices.beginWork(request, speaksWriteBack())) {
         return () -> {};
       }
     }

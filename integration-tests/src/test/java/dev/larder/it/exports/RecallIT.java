@@ -76,7 +76,7 @@ class RecallIT {
         # The server hears of a change, cannot find the directory, and ends the lease.
         os.rename(E / "d", L / "d")
         os.utime(L / "d")
-        time.sleep(0.5)
+        run("larder", "sync", B)
         os.rename(L / "d", E / "d")
         eventually((B / "d").exists, True)
         fails("EEXIST", os.open, B / "d/f", O_WRONLY | O_CREAT | O_EXCL)

@@ -31,7 +31,7 @@ class OfflineIT {
                 (root / name).write_bytes(old)
         os.symlink("edited", E / "link")
         eventually(lambda: len(names(A)), len(edits) + 1)
-        time.sleep(0.1)
+        run("larder", "sync", A)
         for name in edits:
             same((A / name).read_bytes(), old)
         """);

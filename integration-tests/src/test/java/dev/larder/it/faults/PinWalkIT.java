@@ -20,7 +20,6 @@ class PinWalkIT {
             """
             for n in range(100):
                 (E / f"pinned/{n}").mkdir(parents=True)
-            time.sleep(0.1)
             run("larder", "pin", A / "pinned")
             time.sleep(2)
             with cost(A) as spent:

@@ -67,7 +67,6 @@ class PinsIT {
         (E / "walk/a/b/pinned/link").symlink_to("0/0")
         for n in range(4000):
             write(E / f"walk/{n // 50}/{n}", b"")
-        time.sleep(0.1)
         run("larder", "pin", A / "walk/a/b/pinned")
         same(sum(len(files) for _, _, files in os.walk(A / "walk")), 4201)
         def check():
@@ -133,7 +132,6 @@ class PinsIT {
         """
         for n in range(10):
             write(E / f"grown/src/{n}", noise(200 * KIB, n))
-        time.sleep(0.1)
         run("larder", "pin", A / "grown")
         same(status(A)["pins"], {"missing_files": 0, "missing_bytes": 0, "reason": None})
         for n in range(100):
@@ -192,7 +190,6 @@ class PinsIT {
         write(R / ".git/info/exclude", b"*.tmp\\n")
         git(R, "add", "-f", "main.c", "build/tracked")
         git(R, "commit", "-qm", "first")
-        time.sleep(0.1)
         run("larder", "pin", "--gitignore", A / "repo")
         def expected():
             seen = set()

@@ -45,7 +45,7 @@ class CopiedCacheIT {
   void newWorkArrivesAndOldWorkDoesNotArriveAgain() {
     Laptop laptop = withBackup();
     Program program = laptop.program();
-    program.run("(A / 'rewritten').write_bytes(b'newer')");
+    program.run("(A / 'rewritten').write_bytes(b'newer'); (A / 'log').chmod(0o600)");
     laptop.comeBack();
     program.run("(A / 'deleted').unlink(); run('larder', 'sync', A)");
     laptop.site().a().unmount();

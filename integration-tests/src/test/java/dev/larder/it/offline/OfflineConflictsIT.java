@@ -20,7 +20,7 @@ class OfflineConflictsIT {
         """
         cd "$E"; mkdir gone moved x y
         for name in both.txt saved backed-up we-deleted they-deleted renamed log same open; do echo base > $name; done
-        sleep 0.1; larder pin "$A"
+        larder pin "$A"
         """);
     laptop.leave();
     laptop.program().run("held = open(A / 'open', 'r+b', 0); held.write(b'ours\\n')");
@@ -160,7 +160,7 @@ class OfflineConflictsIT {
             with contextlib.closing(sqlite3.connect(E / name)) as db:
                 db.executescript(f"pragma journal_mode = {mode}; create table t (who, pad); insert into t values ('base', '')")
         run("cp", E / "swapped", E / "spare"); add(E / "spare", "ours", False)
-        time.sleep(0.1); run("larder", "pin", A)
+        run("larder", "pin", A)
         """);
     laptop.leave();
     program.run(

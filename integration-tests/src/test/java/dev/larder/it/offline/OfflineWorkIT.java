@@ -29,7 +29,7 @@ class OfflineWorkIT {
         setfattr -n user.note -v kept Makefile
         git init -q .; git add .; git commit -qm one
         head -c 300000 /dev/urandom > "$E/unpinned"
-        sleep 0.1; larder pin "$A/repo"; ls "$A" > /dev/null
+        larder pin "$A/repo"; ls "$A" > /dev/null
         """);
     laptop.site().link().silence();
     laptop.sh(

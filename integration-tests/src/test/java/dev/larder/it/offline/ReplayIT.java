@@ -23,8 +23,7 @@ class ReplayIT {
   @Test
   void savesAndSwapsMeetEditsAlikeInBatchesOfOne() {
     Laptop laptop = start(rig.dir("export"), Laptop.MOUNT.andJvm("-Dlarder.batchChanges=1"));
-    laptop.sh(
-        "cd \"$E\"; for f in saved late a b; do echo $f > $f; done; sleep 0.1; larder pin \"$A\"");
+    laptop.sh("cd \"$E\"; for f in saved late a b; do echo $f > $f; done; larder pin \"$A\"");
     laptop.leave();
     laptop.sh(
         """

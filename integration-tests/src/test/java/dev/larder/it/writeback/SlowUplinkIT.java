@@ -35,6 +35,7 @@ class SlowUplinkIT {
         """
         (A / "notes/early").write_bytes(b"early")
         (A / "big/0").write_bytes(noise(12 * MIB))
+        locked = open(A / "big/first"); fcntl.flock(locked, fcntl.LOCK_EX); fcntl.flock(locked, fcntl.LOCK_UN)
         same((B / "notes/early").read_bytes(), b"early")
         same((E / "big/0").exists() and (E / "big/0").stat().st_size > 0, False)
         """);

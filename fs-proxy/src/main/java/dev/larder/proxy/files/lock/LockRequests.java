@@ -41,6 +41,7 @@ public final class LockRequests {
   private final LockKeeping keeping;
   private final LockSender sender;
   private final LostLocks lost;
+  private volatile boolean mustReleaseUncertain;
 
   public LockRequests(
       Remote remote,
@@ -166,8 +167,18 @@ public final class LockRequests {
     held.keepers(inode, Long.MAX_VALUE).forEach(this::giveBackQuietly);
   }
 
+  /** Releases the kept locks that another mount can now ask for without our hearing of it. */
+  public void giveBackUnguarded() {
+    held.keepers(null, Long.MAX_VALUE).stream()
+        .filter(owner -> !keeping.mayKeep(owner.inode()))
+        .forEach(this::giveBackQuietly);
+  }
+
   /** For a chore. */
   public void giveBackIdle() {
+    if (mustReleaseUncertain && remote.isConnected()) {
+      releaseUncertain();
+    }
     held.keepers(null, remote.clock().millis() - KEPT_MILLIS).forEach(this::giveBackQuietly);
   }
 
@@ -266,6 +277,16 @@ public final class LockRequests {
 
   /** Gives up what lost requests may have left on the server, once that has the journal. */
   public void releaseUncertain() {
+    try {
+      mustReleaseUncertain = false;
+      releaseEachUncertain();
+    } catch (FsException e) {
+      mustReleaseUncertain = true;
+      LOG.debug("cannot give up an uncertain lock yet: {}", e.getMessage());
+    }
+  }
+
+  private void releaseEachUncertain() {
     for (LockOwner owner : held.all().keySet()) {
       try (Held turn = held.ending(owner)) {
         HeldLocks.Holding holding = held.all().get(owner);
