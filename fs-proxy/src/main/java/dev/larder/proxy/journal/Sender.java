@@ -2,6 +2,7 @@ package dev.larder.proxy.journal;
 
 import static java.util.Objects.requireNonNull;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.Facts;
 import dev.larder.protocol.FsException;
@@ -61,31 +62,40 @@ public final class Sender implements Held {
   /** Held while a batch is under way. It comes before the journal's lock. */
   private final ReentrantLock turn = new ReentrantLock();
 
-  // Guarded by the journal's lock.
-
+  @GuardedBy("journal.lock")
   private long retryAt;
+
+  @GuardedBy("journal.lock")
   private long retriedThrough;
+
+  @GuardedBy("journal.lock")
   private long pause = FIRST_PAUSE_MILLIS;
 
   /** Up to this entry no delegation has kept other mounts out, so the changes may meet theirs. */
+  @GuardedBy("journal.lock")
   private long unguardedThrough;
 
   /** Whether changes have piled up in an absence, and are compacted before the next batch. */
+  @GuardedBy("journal.lock")
   private boolean compactsFirst;
 
   /** Whether another copy of the cache may have used the journal since the server last answered. */
   private volatile boolean mayBeOvertaken;
 
   /** The last entry of an earlier process. Another copy may have sent it, so it stays apart. */
+  @GuardedBy("journal.lock")
   private long inheritedThrough;
 
+  @GuardedBy("journal.lock")
   private long compactedThrough;
 
   /**
    * The last entry at the last {@link #makeRoom}, which has nothing to gain until another comes.
    */
+  @GuardedBy("journal.lock")
   private long forcedThrough;
 
+  @GuardedBy("journal.lock")
   private long nextCompaction = System.nanoTime();
 
   /** Why no batch can be sent at all, if that is not just a lost link. */
@@ -174,11 +184,13 @@ public final class Sender implements Held {
   }
 
   /** Leaves out what this process has overwritten or undone, as soon as no batch is under way. */
+  @SuppressWarnings("GuardedBy") // betweenBatches takes the lock.
   public void compact() {
     betweenBatches(() -> journal.rewriter.compact(true, inheritedThrough));
   }
 
   /** Frees all the room that compacting can, as soon as no batch is under way. */
+  @SuppressWarnings("GuardedBy") // betweenBatches takes the lock.
   public void makeRoom() {
     betweenBatches(
         () -> {
@@ -455,6 +467,7 @@ public final class Sender implements Held {
   }
 
   // Changes under a delegation leave too soon for a backup to be likely to have them.
+  @GuardedBy("journal.lock")
   private void noteSuperseded(Batch batch, List<Coalescer.Planned> plan) {
     if (!journal.hasSent(unguardedThrough)) {
       journal.superseded.add(batch.entries(), plan.stream().map(Coalescer.Planned::change));
@@ -499,9 +512,11 @@ public final class Sender implements Held {
   }
 
   private void scheduleRetry() {
-    if (retryAt == 0) {
-      retryAt = remote.clock().millis() + pause;
-      pause = Math.min(LONGEST_PAUSE_MILLIS, 2 * pause);
+    synchronized (journal.lock) {
+      if (retryAt == 0) {
+        retryAt = remote.clock().millis() + pause;
+        pause = Math.min(LONGEST_PAUSE_MILLIS, 2 * pause);
+      }
     }
   }
 

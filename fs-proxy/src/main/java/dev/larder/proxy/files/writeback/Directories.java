@@ -1,5 +1,6 @@
 package dev.larder.proxy.files.writeback;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Limits;
@@ -61,10 +62,13 @@ public final class Directories implements LockKeeping {
   /** Held while directories are asked for or given back, so that the two never cross. */
   private final ReentrantLock turn = new ReentrantLock();
 
-  // Guarded by the turn.
-
+  @GuardedBy("turn")
   private long lastMissAt;
+
+  @GuardedBy("turn")
   private int guessNames;
+
+  @GuardedBy("turn")
   private @Nullable Inode around;
 
   private volatile boolean wasServerOld;
@@ -228,6 +232,7 @@ public final class Directories implements LockKeeping {
     }
   }
 
+  @GuardedBy("turn")
   private void ask(Inode directory) {
     long epoch = remote.epoch();
     // Changes from an absence may have to wait for another mount, whose own may wait for our
@@ -255,6 +260,7 @@ public final class Directories implements LockKeeping {
   }
 
   /** The more directories a program has just needed, the more of their surroundings it gets. */
+  @GuardedBy("turn")
   private Inode widenGuess(Inode directory) {
     Inode earlier = remote.clock().millis() - lastMissAt < WALK_MILLIS ? around : null;
     Inode ancestor = earlier == null ? null : commonAncestor(earlier, directory);
