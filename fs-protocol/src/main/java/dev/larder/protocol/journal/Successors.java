@@ -22,7 +22,7 @@ import java.util.regex.Pattern;
  * f.bak    the content of f, beside it     cp f f.bak; write f
  * </pre>
  */
-final class Successors {
+public final class Successors {
   private record Sibling(RemotePath directory, String name) {}
 
   /** A name without the marks of hidden and temporary files, and without its extensions. */
@@ -37,7 +37,7 @@ final class Successors {
   private final Set<Sibling> originals = new HashSet<>();
 
   /** Takes note of a change that waits. */
-  void add(Change change) {
+  public void add(Change change) {
     boolean bringsContent =
         switch (change.kind()) {
           case WRITE -> true;
@@ -57,7 +57,7 @@ final class Successors {
   }
 
   /** Whether the change would destroy content that a waiting file is to succeed. */
-  boolean areNeededBy(Change change) {
+  public boolean areNeededBy(Change change) {
     RemotePath path = change.newPlace().path();
     if (names.isEmpty() || path.isRoot() || Mode.is(change.mode(), Mode.DIRECTORY)) {
       return false;

@@ -27,6 +27,10 @@ final class FormerNames {
       Stream<Name> names = Stream.concat(Stream.of(change.place().name()), of(key).stream());
       byKey.put(key, names.distinct().limit(NAMES_OF_A_FILE).toList());
     }
+    return addTo(change);
+  }
+
+  Change addTo(Change change) {
     List<Name> names = of(change.victim().key());
     return names.isEmpty() ? change : change.withVictimsFormerNames(names);
   }

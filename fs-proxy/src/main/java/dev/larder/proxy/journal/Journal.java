@@ -6,6 +6,7 @@ import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Ranges;
 import dev.larder.protocol.journal.Change;
+import dev.larder.protocol.journal.Successors;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import dev.larder.proxy.cache.FileCache;
@@ -391,6 +392,15 @@ public final class Journal {
     old.forEach(this::end);
     checkpointIfPossible();
     wakeWaiters();
+  }
+
+  /** For a change that is not logged: the refusal of content that is to succeed its victim. */
+  public @Nullable FsException refusalOfSuccessor(Change change) {
+    synchronized (lock) {
+      Successors refused = new Successors();
+      live.values().stream().filter(it -> it.refusal != null).forEach(it -> refused.add(it.change));
+      return refused.areNeededBy(formerNames.addTo(change)) ? firstRefusal() : null;
+    }
   }
 
   FsException firstRefusal() {

@@ -163,8 +163,10 @@ public final class Growth implements Held {
       content.read(base, bytes, 0, bytes.length);
       for (int at = 0; at < Math.min(bytes.length, Limits.CHUNK_BYTES); at++) {
         int compared = Math.min(head.length, bytes.length - at);
-        // A write that runs out of room ends with a sector, or at a limit on the file's size.
-        boolean mayEndHere = compared == head.length || size % 512 == 0;
+        // A few bytes at the end of another's append can match by chance. A write that runs out
+        // of room ends with a sector.
+        boolean mayEndHere =
+            compared == head.length || base + at == attempt.from || size % 512 == 0;
         if (mayEndHere && Arrays.equals(bytes, at, at + compared, head, 0, compared)) {
           return Ranges.of(base + at, base + at + Math.min(attempt.length, size - base - at));
         }

@@ -172,6 +172,16 @@ class RecoveryTest {
   }
 
   @Test
+  void anAppendThatWasCutShortLeavesNoFragment() throws IOException {
+    try (Fd content = item.open(Posix.O_RDWR)) {
+      store.beginAppend(OP, item, content, " ours");
+    }
+    appendDirectly(" ou");
+    restart();
+    assertThat(file).hasContent("old content");
+  }
+
+  @Test
   void undoingAnEditSparesADirectAppend() throws IOException {
     store.overwrite(OP, item, item.id(), 0, "new");
     appendDirectly(" theirs");

@@ -1,7 +1,9 @@
 package dev.larder.it.faults;
 
 import static dev.larder.protocol.wire.Reply.Deviation.BLOCKED;
+import static dev.larder.protocol.wire.Reply.Deviation.CONFLICT;
 import static dev.larder.protocol.wire.Reply.Deviation.REFUSED;
+import static dev.larder.protocol.wire.Reply.Deviation.YIELDED;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.larder.it.harness.Launch;
@@ -20,6 +22,8 @@ import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.ValueSource;
 
 /** Batches that are sent again to a server which modes bind, as they do an ordinary user's. */
 class BatchRetryIT {
@@ -156,6 +160,26 @@ class BatchRetryIT {
     assertThat(sh("cat export/top/log")).isEqualTo("log++theirs");
     assertThat(kinds(batch)).isEmpty();
     assertThat(sh("cat export/top/log")).isEqualTo("log++theirs+");
+  }
+
+  /** The first rename moves their file aside, and the second moves it back. */
+  @ParameterizedTest
+  @ValueSource(ints = {1, 2})
+  void aSaveMeetsAnEditAlthoughTheServerIsKilledAfterARename(int nth) throws IOException {
+    sh("cd export/top; touch f1 f2 f3");
+    ours = new BatchBuilder(client, "top");
+    sh("cd export/top; echo -n theirs | tee f1 f2 f3");
+    Request.Batch batch =
+        killedAfter(
+            nth,
+            "renameat2",
+            () -> ours.rename("f" + ++made, "old" + made).create("f" + made, "ours").batch());
+    assertThat(sh("cd export/top; ls | grep -x '[a-z]*3'")).isEqualTo(nth == 1 ? "old3" : "f3");
+    restart();
+    assertThat(kinds(batch)).containsExactly(YIELDED, CONFLICT);
+    assertThat(BatchBuilder.contents(server.export().resolve("top")))
+        .filteredOn(entry -> entry.contains("3"))
+        .containsExactly("f3=theirs", "f3~=ours");
   }
 
   @Test

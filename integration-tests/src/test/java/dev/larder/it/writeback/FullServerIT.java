@@ -40,7 +40,14 @@ class FullServerIT {
         (A / "unrelated").unlink()
         eventually((E / "unrelated").exists, False, 30)
         same([(E / name).read_bytes() for name in ("thesis~", "aside", "log")], [b"old"] * 3)
-
+        """);
+    // The next mount does not write back while these changes wait, and sends its own directly.
+    site.a().kill();
+    site.a().start();
+    program.run(
+        """
+        eventually(lambda: "refused" in run("larder", "recover", A), True, 30)
+        fails("ENOSPC", os.unlink, A / "thesis~")
         (A / "filler").unlink()
         eventually(lambda: sorted(os.listdir(E)), ["log.gz", "report", "thesis"], 50)
         eventually(lambda: outcome(sync), "ok", 30)

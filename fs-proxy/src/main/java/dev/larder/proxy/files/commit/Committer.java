@@ -1,8 +1,13 @@
 package dev.larder.proxy.files.commit;
 
+import dev.larder.protocol.AttrChange;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
+import dev.larder.protocol.Version;
+import dev.larder.protocol.journal.Change;
+import dev.larder.protocol.journal.Expected;
+import dev.larder.protocol.journal.Place;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import dev.larder.proxy.files.inode.DirEntry;
@@ -15,9 +20,11 @@ import dev.larder.proxy.files.writeback.Directories;
 import dev.larder.proxy.files.writeback.LinkState;
 import dev.larder.proxy.files.writeback.Recorder;
 import dev.larder.proxy.files.writeback.WriteBack;
+import dev.larder.proxy.journal.Changes;
 import dev.larder.proxy.remote.Answer;
 import dev.larder.proxy.remote.Remote;
 import dev.larder.proxy.remote.Signals;
+import java.util.List;
 import java.util.function.Function;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
@@ -182,10 +189,25 @@ public final class Committer implements ContentLog {
     if (refusal == null && scope.victim() != null) {
       // To the server, a directory whose names it has refused looks empty.
       refusal = overlay.refusalIn(scope.victim()).orElse(null);
+      refusal = refusal != null ? refusal : refusalOfSuccessor(scope.victim(), scope.names());
     }
     if (refusal != null) {
       throw refusal;
     }
+  }
+
+  /** The victim loses the last of these names, by a rename if there are two. */
+  private @Nullable FsException refusalOfSuccessor(Inode victim, List<DirEntry> names) {
+    if (!victim.isFile() || writeBack.journal.live() == 0) {
+      return null;
+    }
+    Expected file = new Expected(victim.key(), Version.NONE);
+    Place place = overlay.placeOf(names.get(names.size() - 1));
+    return writeBack.journal.refusalOfSuccessor(
+        names.size() == 1
+            ? Changes.of(Change.Kind.REMOVE, file, victim.type, place, AttrChange.NONE, 0)
+            : Changes.naming(
+                Change.Kind.RENAME, Expected.NONE, victim.type, place, place, file, 0));
   }
 
   private @Nullable FsException refusalOf(Operation.Scope scope) {
