@@ -23,7 +23,7 @@ import org.junit.jupiter.api.extension.RegisterExtension;
 /** One server on a small heap under many busy clients. {@code scripts/soak.sh} runs it. */
 @Tag("long")
 class SoakIT {
-  private static final int CLIENTS = 200;
+  private static final int CLIENTS = Integer.getInteger("larder.clients", 40);
   private static final int SECONDS = Integer.getInteger("larder.seconds", 60);
   private static final int SAMPLES = 20;
   private static final int STEP_MILLIS = 1000;

@@ -12,7 +12,7 @@ import org.jspecify.annotations.Nullable;
 
 /**
  * A file outside the model, to which mounts append under a lock. A holder must keep the lock
- * through every fault but its own death, since no one takes it while the holder is away.
+ * through a fault that it survives, since no one takes it while the holder is away.
  */
 final class LockedFile {
   static final String PATH = Export.OWN + "/locked";
@@ -48,6 +48,18 @@ final class LockedFile {
       }
       holder.machine.sync();
       content += holder.machine.name;
+      holder = null;
+    }
+  }
+
+  /** A restarted server does not know of lapsed locks, so such a holder may have lost its lock. */
+  void noteLapseAndRestart(Machine machine) {
+    if (holder != null && holder.machine.equals(machine)) {
+      try {
+        holder.file.close();
+      } catch (FsException e) {
+        assertThat(e.errno()).isEqualTo(Errno.EIO);
+      }
       holder = null;
     }
   }

@@ -299,6 +299,9 @@ final class OnlineEpisode implements Episode {
       lockedFile.noteDeath(away.machine);
     }
     faults.bringBack(away.machine, way, moment);
+    if (way == Step.Verb.RETURN_AND_SERVER_DIES) {
+      lockedFile.noteLapseAndRestart(away.machine);
+    }
     Model result = world.export.read();
     List<History.Step> pending = history.stepsAfter(away.base);
     List<String> violations =
