@@ -1,6 +1,5 @@
 package dev.larder.server.session;
 
-import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.RemotePath;
@@ -44,13 +43,10 @@ public final class Visitors implements Held {
   private final Path file;
   private final Sessions sessions;
 
-  @GuardedBy("this")
   private final Map<Session, Long> arrivals = new HashMap<>();
 
-  @GuardedBy("this")
   private volatile List<Visitor> written = List.of();
 
-  @GuardedBy("this")
   private long writtenAt;
 
   public Visitors(Path stateDir, Sessions sessions) {
