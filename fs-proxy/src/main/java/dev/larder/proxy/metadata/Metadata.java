@@ -16,6 +16,7 @@ import dev.larder.protocol.wire.Request;
 import dev.larder.proxy.remote.Answer;
 import dev.larder.proxy.remote.Epoch;
 import dev.larder.proxy.remote.Remote;
+import java.time.Duration;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.HashSet;
@@ -57,6 +58,7 @@ public final class Metadata {
 
   private final Remote remote;
   private final boolean servesOffline;
+  private final Trust trust;
   private final PinnableCache<Heard> attrs;
   private final PinnableCache<Directory> directories;
   private final Set<Long> pinned = ConcurrentHashMap.newKeySet();
@@ -73,6 +75,12 @@ public final class Metadata {
   private ChangeWatch watch = new ChangeWatch();
 
   public Metadata(Remote remote, boolean servesOffline) {
+    this(remote, servesOffline, Duration.ZERO);
+  }
+
+  /** Facts without a lease are used for {@code trustedFor} after they have arrived. */
+  public Metadata(Remote remote, boolean servesOffline, Duration trustedFor) {
+    trust = new Trust(trustedFor);
     this.remote = remote;
     this.servesOffline = servesOffline;
     attrs =
@@ -136,6 +144,10 @@ public final class Metadata {
 
   public synchronized void learn(
       Facts facts, long sequence, List<Long> forgotten, boolean isNotice, Listener listener) {
+    if (trust.isOn()) {
+      trust.arrived(sequence, remote.clock().millis());
+      trust.endAt(forgotten.isEmpty() ? floor.get() : sequence);
+    }
     Map<Long, Integer> types = new HashMap<>();
     for (Attr attr : facts.attrs()) {
       types.put(attr.id(), attr.mode() & Mode.TYPE);
@@ -259,7 +271,7 @@ public final class Metadata {
       if (mayList
           && ++directory.misses % MISSES_BEFORE_LISTING == 0
           && self != null
-          && self.attr().leased()
+          && (self.attr().leased() || trust.isOn())
           && self.attr().size() <= LARGEST_LISTED_UNASKED) {
         Threads.letRun(listLater(id, ref));
       }
@@ -380,6 +392,22 @@ public final class Metadata {
     changes += whole.size();
   }
 
+  /**
+   * Notes that these facts, which have been learned and have no lease, have all of a directory's
+   * names.
+   */
+  public synchronized void completeUnleased(long id, Facts facts, long sequence) {
+    if (facts.entries().stream().allMatch(fact -> peekEntry(id, fact.name()) >= 0)) {
+      directory(id).completeAt(sequence, false);
+      changes++;
+    }
+  }
+
+  /** Whether facts without a lease are used for a while too. */
+  public boolean trustsUnleased() {
+    return trust.isOn();
+  }
+
   /** Asks the server; but if it cannot be reached, what it last said will do. */
   public <T> T orOffline(@Nullable T last, Supplier<T> fetch) {
     if (last != null && isOffline()) {
@@ -451,7 +479,13 @@ public final class Metadata {
   }
 
   private long validMillis(long sequence, boolean leased) {
-    return leased ? remote.validMillis(sequence) : 0;
+    if (leased) {
+      return remote.validMillis(sequence);
+    }
+    return trust.isOn()
+        ? Math.min(
+            remote.validMillis(sequence), trust.millisLeft(sequence, remote.clock().millis()))
+        : 0;
   }
 
   private Directory.@Nullable Entry entry(long id, Name name) {

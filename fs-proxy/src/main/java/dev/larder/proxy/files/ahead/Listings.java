@@ -57,7 +57,7 @@ public final class Listings {
       return false;
     }
     Known known = metadata.peek(directory);
-    return known != null && known.attr().leased();
+    return known != null && (known.attr().leased() || metadata.trustsUnleased());
   }
 
   /** The names, if they are current. */
@@ -130,7 +130,12 @@ public final class Listings {
   }
 
   private void complete(Link link, long id, Facts facts, Map<Long, Integer> listed) {
-    metadata.completeListings(List.of(id), facts, Epoch.sequence(link.epoch(), facts.sequence()));
+    long sequence = Epoch.sequence(link.epoch(), facts.sequence());
+    if (facts.attr(id).filter(Attr::leased).isPresent()) {
+      metadata.completeListings(List.of(id), facts, sequence);
+    } else {
+      metadata.completeUnleased(id, facts, sequence);
+    }
     if (metadata.isListed(id)) {
       listed.put(id, 1 + facts.entries().size());
     }

@@ -127,7 +127,10 @@ public final class PathChecks {
 
   /** Whether the server is asked at each use of the file. */
   public boolean lacksLease(Inode inode) {
-    return inode.isOnServer() && !inode.attr().leased() && !inode.hasLoggedChanges();
+    return !metadata.trustsUnleased()
+        && inode.isOnServer()
+        && !inode.attr().leased()
+        && !inode.hasLoggedChanges();
   }
 
   private @Nullable Facts fetch(int thread, Inode directory, Optional<Name> name) {
