@@ -1,5 +1,7 @@
 package dev.larder.server;
 
+import dev.larder.server.export.SpillPlaces;
+import dev.larder.protocol.sys.Disk;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.Threads;
 import dev.larder.protocol.sys.Fd;
@@ -89,6 +91,10 @@ final class Wiring {
   private final Clock clock;
   private final Export export;
   private final StateDir state;
+
+/** Whether the state is on a disk of its own, whose room must not limit the export's. */
+private final boolean spills;
+
   private final SessionRegistry registry;
   private final Sessions sessions;
   private final Staging staging;
@@ -130,6 +136,12 @@ final class Wiring {
     state = opened.add(new StateDir(config.stateDir(), shared, siblings));
     export.keepVolumeTagsIn(home.orElse(config.stateDir()).resolve("volumes"));
     export.keepNestedDisksIn(state.file("disks"));
+    spills = !shared && !access.isOnlyWriter() && (home.isPresent() || Disk.stat(config.stateDir()).orElseThrow().filesystem() != volume.device());
+    if (spills) {
+      state.reserve().refill();
+      state.spills().allow(new SpillPlaces(export));
+      export.hideSpills(state.spills().prefix());
+    }
     registry = opened.add(new SessionRegistry(state, shared, clock));
     sessions = new Sessions(registry, clock);
     Descriptors descriptors = new Descriptors(Posix.descriptorLimit());
@@ -267,9 +279,13 @@ final class Wiring {
             delegations::prune,
             () -> history.prune(intents::has, inodeLocks::write),
             inodeLocks::recoverAll,
+state.spills()::sweep,
             this::recountConflicts));
     tasks.add(whileInPlace(60_000, "retention", conflicts::prune, receipts::prune, ledgers::prune));
-    return new Running(listener, loop, tasks, () -> stats(listener, loop));
+    if (spills) {
+tasks.add(whileInPlace(10_000, "reserve", state.reserve()::refill));
+}
+return new Running(listener, loop, tasks, () -> stats(listener, loop));
   }
 
   private Dispatcher dispatcher(SessionRequests sessionRequests, Executor workers) {

@@ -1,5 +1,6 @@
 package dev.larder.protocol.sys;
 
+import static java.nio.charset.StandardCharsets.ISO_8859_1;
 import static java.nio.charset.StandardCharsets.US_ASCII;
 
 import dev.larder.protocol.Blocks;
@@ -149,9 +150,23 @@ public final class Fd implements Held {
     ByteBuffer rest = data.slice();
     while (rest.hasRemaining()) {
       long at = offset + rest.position();
-      long count =
-          Posix.check(Posix.toChange().pwrite(number, rest, rest.remaining(), at), subject);
+      long count = checkRoom(Posix.toChange().pwrite(number, rest, rest.remaining(), at), subject);
       rest.position(rest.position() + (int) count);
+    }
+  }
+
+  /** Passes on the result of a call that needs room on this file's disk, and names a full one. */
+  long checkRoom(long result, Object about) {
+    try {
+      return Posix.check(result, about);
+    } catch (FsException e) {
+      Optional<MountInfo> disk =
+          e.is(Errno.ENOSPC, Errno.EDQUOT) ? MountInfo.of(this) : Optional.empty();
+      if (disk.isEmpty()) {
+        throw e;
+      }
+      String point = Text.printable(disk.get().point().getBytes(ISO_8859_1));
+      throw new FsException(e.errno(), e.getMessage() + " (the disk mounted on " + point + ")");
     }
   }
 
@@ -212,7 +227,7 @@ public final class Fd implements Held {
   }
 
   public void sync() {
-    Posix.check(Posix.C.fsync(number), subject);
+    checkRoom(Posix.C.fsync(number), subject);
   }
 
   /** Starts writing these bytes to the disk, so that a later {@link #sync} has less to wait for. */

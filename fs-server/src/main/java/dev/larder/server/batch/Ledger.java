@@ -28,6 +28,7 @@ import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
+import java.util.function.Consumer;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
@@ -55,6 +56,7 @@ public final class Ledger {
 
   private final Path path;
   private final String boot;
+  private final Consumer<Runnable> withRoom;
   private final Map<Long, Alias> aliases = new HashMap<>();
   private final Map<Long, Left> files = new HashMap<>();
   private final Map<Long, UnseenMove> moves = new HashMap<>();
@@ -80,6 +82,12 @@ public final class Ledger {
   private @Nullable Fd file;
 
   public Ledger(Path path, String boot) {
+    this(path, boot, Runnable::run);
+  }
+
+  /** {@code withRoom} runs a write, and again if it can find more room for one that had none. */
+  Ledger(Path path, String boot, Consumer<Runnable> withRoom) {
+    this.withRoom = withRoom;
     this.path = path;
     this.boot = boot;
     Disk.read(path).ifPresent(bytes -> load(ByteBuffer.wrap(bytes)));
@@ -237,7 +245,7 @@ public final class Ledger {
       Fd open = open();
       long size = open.stat().size();
       if (size < end + bytes) {
-        open.write(size, new byte[(int) (end + bytes - size)]);
+        withRoom.accept(() -> open.write(size, new byte[(int) (end + bytes - size)]));
       }
     } catch (FsException e) {
       end = -1;
@@ -355,8 +363,12 @@ public final class Ledger {
             List.copyOf(aliases.values()),
             List.copyOf(files.values()));
     byte[] all = Sealed.seal(new Entry(state, List.copyOf(moves.values()), digest));
-    Disk.replace(
-        path, ByteBuffer.allocate(header.length + all.length).put(header).put(all).array(), true);
+    withRoom.accept(
+        () ->
+            Disk.replace(
+                path,
+                ByteBuffer.allocate(header.length + all.length).put(header).put(all).array(),
+                true));
     compactSize = (long) header.length + all.length;
     end = compactSize;
     open();

@@ -4,6 +4,7 @@ import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.sys.Disk;
 import dev.larder.protocol.sys.Posix;
+import dev.larder.server.support.Reserve;
 import dev.larder.server.support.Siblings;
 import dev.larder.server.support.StateDir;
 import java.nio.file.Path;
@@ -34,6 +35,7 @@ public final class Ledgers {
   private final Path directory;
   private final String boot;
   private final Siblings siblings;
+  private final Reserve reserve;
 
   /** Also guards each entry's count of users and time. */
   private final Object lock = new Object();
@@ -45,6 +47,7 @@ public final class Ledgers {
   public Ledgers(StateDir state, String boot) {
     this.boot = boot;
     siblings = state.siblings();
+    reserve = state.reserve();
     directory = state.directory("ledgers");
     applied = new AppliedChanges(state.directory("applied"));
   }
@@ -55,7 +58,7 @@ public final class Ledgers {
         slot -> {
           Ledger ledger = slot.ledger;
           if (ledger == null || !ledger.isCurrent()) {
-            ledger = new Ledger(fileOf(journal), boot);
+            ledger = new Ledger(fileOf(journal), boot, reserve::run);
             slot.ledger = ledger;
             Disk.delete(ledger.scratch());
           }

@@ -1,5 +1,7 @@
 package dev.larder.server.export;
 
+import static java.nio.charset.StandardCharsets.US_ASCII;
+
 import com.github.benmanes.caffeine.cache.Cache;
 import com.github.benmanes.caffeine.cache.Caffeine;
 import dev.larder.protocol.Errno;
@@ -20,6 +22,7 @@ import dev.larder.server.support.MountRoot;
 import dev.larder.server.support.StateDir;
 import java.nio.file.Path;
 import java.util.ArrayDeque;
+import java.util.Arrays;
 import java.util.Deque;
 import java.util.List;
 import java.util.Set;
@@ -53,6 +56,8 @@ public final class Export implements Held {
   private final OpenDirectories recent = new OpenDirectories(Clock.SYSTEM);
   private volatile Reply.Space space;
   private volatile @Nullable Stat hidden;
+  private volatile byte @Nullable [] spillPrefix;
+  private final RecentPaths named = new RecentPaths();
   private final Cache<Long, Boolean> deleted =
       Caffeine.newBuilder().maximumSize(20_000).executor(Runnable::run).build();
 
@@ -72,6 +77,24 @@ public final class Export implements Held {
    */
   public void hide(Path directory) {
     hidden = Disk.stat(directory).orElseThrow();
+  }
+
+  /** Has every name with this beginning be absent. */
+  public void hideSpills(String prefix) {
+    spillPrefix = prefix.getBytes(US_ASCII);
+  }
+
+  public boolean isSpill(Name name) {
+    byte[] prefix = spillPrefix;
+    byte[] bytes = name.bytes();
+    return prefix != null
+        && bytes.length > prefix.length
+        && Arrays.equals(bytes, 0, prefix.length, prefix, 0, prefix.length);
+  }
+
+  /** Where this thread's mount has lately been at work, the likeliest first. */
+  public List<RemotePath> recentPaths() {
+    return named.within(SCOPE.get().path());
   }
 
   /** Has ids on other volumes outlast this server. Call it before anything is looked for. */
@@ -196,7 +219,7 @@ public final class Export implements Held {
   }
 
   private @Nullable Item child(Item directory, Name name, Function<Fd, Stat> look) {
-    if (isHiddenMount(directory, name)) {
+    if (isHiddenMount(directory, name) || isSpill(name)) {
       return null;
     }
     try {
@@ -368,6 +391,7 @@ public final class Export implements Held {
       throw new FsException(
           ref.id() == 0 ? Errno.ENOENT : Errno.ESTALE, ref.path() + " is no longer there");
     }
+    named.add(item.path());
     return item;
   }
 

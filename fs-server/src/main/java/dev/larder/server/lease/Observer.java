@@ -138,6 +138,10 @@ public final class Observer {
   /** Adds what has this name now. The audience has entered the directory, with a lease or not. */
   public void addEntry(
       Set<Session> audience, Item directory, Name name, boolean leased, Facts into) {
+    if (export.isSpill(name)) {
+      // Whoever knew the name could put a file of their own in its place.
+      return;
+    }
     try (Item child = export.child(directory, name)) {
       if (child != null) {
         into.attrs().add(attr(audience, child, leased));

@@ -102,7 +102,7 @@ public final class Creator {
   }
 
   private static boolean isAdoptable(StagedPatch staged, Item directory) {
-    if (staged.patch().staged().total() < ADOPTED_BYTES) {
+    if (staged.patch().staged().total() < ADOPTED_BYTES || staged.isSpilled()) {
       return false;
     }
     try (Fd stage = staged.openStage(Posix.O_PATH)) {

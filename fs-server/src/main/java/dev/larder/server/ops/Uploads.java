@@ -26,7 +26,7 @@ public final class Uploads {
   }
 
   public Reply.Done stage(Session session, Request.Stage request) {
-    staging.write(session.id(), request);
+    staging.write(session.id(), request, export::recentPaths);
     return new Reply.Done();
   }
 
@@ -34,7 +34,10 @@ public final class Uploads {
     Optional<byte[]> data = readKnown(request);
     if (data.isPresent()) {
       List<Request.Extent> block = List.of(new Request.Extent(request.offset(), data.get()));
-      staging.write(session.id(), new Request.Stage(request.stage(), block, false, false));
+      staging.write(
+          session.id(),
+          new Request.Stage(request.stage(), block, false, false),
+          () -> List.of(request.file().path()));
     }
     return new Reply.Staged(data.isPresent());
   }

@@ -10,6 +10,7 @@ import dev.larder.protocol.sys.Disk;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.time.Clock;
+import dev.larder.server.support.Reserve;
 import dev.larder.server.support.ServerLimits;
 import dev.larder.server.support.StateDir;
 import java.nio.file.Path;
@@ -38,6 +39,7 @@ public final class SessionRegistry implements Held {
   private static final String WRITE_BACK = ".write-back";
 
   private final Clock clock;
+  private final Reserve reserve;
   private final Path sessions;
   private final Path servers;
   private final boolean shared;
@@ -68,6 +70,7 @@ public final class SessionRegistry implements Held {
   public SessionRegistry(StateDir state, boolean shared, Clock clock) {
     this.clock = clock;
     this.shared = shared;
+    reserve = state.reserve();
     sessions = state.directory("sessions");
     servers = state.directory("servers");
     // Locked before it gets its name, or a peer could take this server for dead.
@@ -131,7 +134,7 @@ public final class SessionRegistry implements Held {
     Path mark = markOf(own(session));
     synchronized (marking) {
       if (Disk.stat(mark).isEmpty()) {
-        Fd.open(mark, Posix.O_WRONLY | Posix.O_CREAT).close();
+        reserve.run(() -> Fd.open(mark, Posix.O_WRONLY | Posix.O_CREAT).close());
         try {
           Disk.sync(sessions);
         } catch (FsException e) {
@@ -203,7 +206,7 @@ public final class SessionRegistry implements Held {
 
   /** Records a session. Returns whether another server had it, so that it may reclaim its locks. */
   boolean join(long session) {
-    Fd.open(fileOf(own(session)), Posix.O_WRONLY | Posix.O_CREAT).close();
+    reserve.run(() -> Fd.open(fileOf(own(session)), Posix.O_WRONLY | Posix.O_CREAT).close());
     synchronized (lock) {
       known.add(own(session));
     }

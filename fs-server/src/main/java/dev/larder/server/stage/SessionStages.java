@@ -7,6 +7,7 @@ import dev.larder.protocol.Held;
 import dev.larder.protocol.sys.Disk;
 import dev.larder.server.support.Descriptors;
 import dev.larder.server.support.ServerLimits;
+import dev.larder.server.support.StateDir;
 import java.nio.file.Path;
 import java.util.HashMap;
 import java.util.List;
@@ -19,6 +20,7 @@ final class SessionStages implements Held {
   private final Path directory;
   private final Descriptors descriptors;
   private final StageHost host;
+  private final StateDir state;
 
   private final Object lock = new Object();
 
@@ -35,7 +37,9 @@ final class SessionStages implements Held {
   @GuardedBy("lock")
   private boolean closed;
 
-  SessionStages(long session, Path directory, Descriptors descriptors, StageHost host) {
+  SessionStages(
+      long session, Path directory, Descriptors descriptors, StageHost host, StateDir state) {
+    this.state = state;
     this.host = host;
     this.session = session;
     this.directory = directory;
@@ -46,7 +50,7 @@ final class SessionStages implements Held {
   @Nullable Stage find(long number) {
     synchronized (lock) {
       Stage stage = stillThere(number);
-      return stage != null || Disk.stat(fileOf(number)).isEmpty() ? stage : openOrMake(number);
+      return stage != null || !Stage.isAt(fileOf(number)) ? stage : openOrMake(number);
     }
   }
 
@@ -113,11 +117,11 @@ final class SessionStages implements Held {
     if (closed) {
       throw new FsException(Errno.ENOTCONN, "the stages of this session have just been deleted");
     }
-    Disk.createDirectories(directory);
+    state.reserve().run(() -> Disk.createDirectories(directory));
     Held descriptor = descriptors.take(session, 1, Errno.EMFILE);
     Stage stage;
     try {
-      stage = new Stage(fileOf(number), descriptor, host);
+      stage = new Stage(fileOf(number), descriptor, host, state);
     } catch (RuntimeException | Error e) {
       descriptor.close();
       throw e;

@@ -7,6 +7,7 @@ import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.Ranges;
+import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.sys.Disk;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Inodes;
@@ -14,14 +15,21 @@ import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.sys.Stat;
 import dev.larder.protocol.wire.Request;
 import dev.larder.protocol.wire.Sealed;
+import dev.larder.server.support.Reserve;
+import dev.larder.server.support.Spills;
 import dev.larder.server.support.StateDir;
 import java.nio.file.Path;
+import java.util.List;
 import java.util.Set;
+import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
 /**
  * One upload: a sparse file with the bytes at their own offsets, and a log of which have arrived.
  * Outside a cluster neither is synced, so the log counts only on the boot that wrote it.
+ *
+ * <p>When the state directory has no room for it, the file moves into the export, and a pointer
+ * takes its place.
  *
  * <p>The file stays open from the first write to the publish. If the kernel fails to write a page,
  * it may drop it and later read back other bytes, and only an open file is sure to hear of that.
@@ -34,13 +42,16 @@ public final class Stage implements Held {
   private static final Set<Long> REPORT_WITHOUT_SYNC =
       Set.of(0xef53L, 0x58465342L, 0x9123683eL, 0xf2f52010L, 0x01021994L, 0x2fc12fc1L);
 
+  private static final long OVERLAY = 0x794c7630L;
   private static final String SYNCED = "";
 
   private final Path path;
   private final Held descriptor;
   private final StageHost host;
-  private final Fd file;
-  private final Stat identity;
+  private final StateDir state;
+
+  /** Held for a write, so that none goes to a file that the stage has just left. */
+  private final Object writing = new Object();
 
   /** Also guards the use of {@link #file}. */
   private final Object lock = new Object();
@@ -49,27 +60,65 @@ public final class Stage implements Held {
   private final Ranges arrived;
 
   @GuardedBy("lock")
+  private Fd file;
+
+  /** What stands for the stage in the state directory, and which inode that is. */
+  @GuardedBy("lock")
+  private Path record;
+
+  @GuardedBy("lock")
+  private Stat identity;
+
+  @GuardedBy("lock")
   private @Nullable FsException failure;
 
   @GuardedBy("lock")
   private boolean closed;
 
   /** Opens the stage, or makes it. It then owns {@code descriptor}, its share of the budget. */
-  Stage(Path path, Held descriptor, StageHost host) {
+  Stage(Path path, Held descriptor, StageHost host, StateDir state) {
     this.host = host;
+    this.state = state;
     this.path = path;
     this.descriptor = descriptor;
-    if (Disk.stat(path).isEmpty() && Disk.stat(logOf(path)).isPresent()) {
-      Disk.delete(logOf(path));
+    // While the first file is there, a move has not been finished.
+    boolean isHere = Disk.stat(path).isPresent();
+    Fd moved =
+        isHere ? null : Spills.pointerAt(pointerOf(path)).map(Spills::openInPlace).orElse(null);
+    if (moved == null) {
+      deleteIfThere(pointerOf(path));
     }
-    arrived = readLog();
-    file = Fd.open(path, Posix.O_RDONLY | Posix.O_CREAT);
+    if (moved == null && !isHere) {
+      deleteIfThere(logOf(path));
+    }
+    record = moved == null ? path : pointerOf(path);
+    file = moved != null ? moved : Fd.open(path, Posix.O_RDONLY | Posix.O_CREAT);
     try {
-      identity = file.stat();
+      arrived = readLog();
+      identity = moved == null ? file.stat() : identityOf(record);
     } catch (FsException e) {
       file.close();
       throw e;
     }
+  }
+
+  private static void deleteIfThere(Path file) {
+    if (Disk.stat(file).isPresent()) {
+      Disk.delete(file);
+    }
+  }
+
+  private static Stat identityOf(Path record) {
+    return Disk.stat(record)
+        .orElseThrow(() -> new FsException(Errno.EIO, "the stage has been dropped"));
+  }
+
+  static boolean isAt(Path stage) {
+    return Disk.stat(stage).isPresent() || Disk.stat(pointerOf(stage)).isPresent();
+  }
+
+  static Path pointerOf(Path stage) {
+    return stage.resolveSibling(stage.getFileName() + ".moved");
   }
 
   static Path logOf(Path stage) {
@@ -78,22 +127,102 @@ public final class Stage implements Held {
 
   /** False once the file has been deleted, as by another server. */
   boolean exists() {
-    return StateDir.leadsTo(path, identity);
+    synchronized (lock) {
+      return StateDir.leadsTo(record, identity);
+    }
   }
 
-  void write(Request.Stage request, Ranges bytes, EarlyFlush earlyFlush) {
-    try (Fd data = reopen(Posix.O_WRONLY);
-        Fd log = Fd.open(logOf(path), Posix.O_WRONLY | Posix.O_CREAT | Posix.O_APPEND)) {
+  boolean isSpilled() {
+    synchronized (lock) {
+      return !record.equals(path);
+    }
+  }
+
+  /** {@code near} gives the places in the export that the bytes are likely to be meant for. */
+  void write(
+      Request.Stage request, Ranges bytes, EarlyFlush earlyFlush, Supplier<List<RemotePath>> near) {
+    synchronized (writing) {
       if (host.isInCluster()) {
-        writeDurably(request, bytes, data, log);
+        try (Fd data = reopen(Posix.O_WRONLY);
+            Fd log = openLog()) {
+          writeDurably(request, bytes, data, log);
+        }
       } else {
-        writeUnsynced(request, bytes, data, earlyFlush);
-        log.write(0, Sealed.seal(new Arrival(host.boot(), bytes)));
+        try {
+          writeUnsynced(request, bytes, earlyFlush);
+        } catch (FsException e) {
+          if (!Reserve.isFull(e) || isSpilled() || !spill(near.get())) {
+            throw e;
+          }
+          writeUnsynced(request, bytes, earlyFlush);
+        }
+        state.reserve().run(() -> appendToLog(bytes));
+      }
+      synchronized (lock) {
+        arrived.addAll(bytes);
       }
     }
-    synchronized (lock) {
-      arrived.addAll(bytes);
+  }
+
+  private Fd openLog() {
+    return Fd.open(logOf(path), Posix.O_WRONLY | Posix.O_CREAT | Posix.O_APPEND);
+  }
+
+  private void appendToLog(Ranges bytes) {
+    try (Fd log = openLog()) {
+      long end = log.stat().size();
+      try {
+        log.write(0, Sealed.seal(new Arrival(host.boot(), bytes)));
+      } catch (FsException e) {
+        // Half a record would hide all later ones.
+        log.truncate(end);
+        throw e;
+      }
     }
+  }
+
+  /** Moves the bytes so far into the export. Returns false if there is no place for them. */
+  private boolean spill(List<RemotePath> near) {
+    try (Fd old = reopen(Posix.O_RDONLY)) {
+      if (!syncsEachWrite(old)) {
+        requireIntact();
+      }
+      Path pointer = pointerOf(path);
+      try (Fd moved = state.spills().create(pointer, new byte[0], near)) {
+        if (moved == null) {
+          return false;
+        }
+        old.copyTo(moved, contents(), 0);
+        moved.sync();
+        Stat pointerIdentity = identityOf(pointer);
+        synchronized (lock) {
+          requireOpen();
+          Fd next = moved.reopen(Posix.O_RDONLY);
+          try {
+            // This is what tells the next server that the move was finished.
+            Disk.delete(path);
+          } catch (FsException e) {
+            next.close();
+            throw e;
+          }
+          file.close();
+          file = next;
+          record = pointer;
+          identity = pointerIdentity;
+        }
+      } catch (FsException e) {
+        Disk.delete(pointer);
+        state.spills().sweep();
+        throw e;
+      }
+    }
+    return true;
+  }
+
+  /** NFS tells of a full quota only at a sync, and by then the bytes would be lost. */
+  private static boolean syncsEachWrite(Fd data) {
+    long type = Inodes.statfs(data)[0];
+    return !REPORT_WITHOUT_SYNC.contains(type) && type != OVERLAY;
   }
 
   // Another machine may publish it. The names are synced before any arrival can be read.
@@ -105,6 +234,15 @@ public final class Stage implements Held {
     }
     log.write(0, Sealed.seal(new Arrival(SYNCED, bytes)));
     log.sync();
+  }
+
+  private void writeUnsynced(Request.Stage request, Ranges bytes, EarlyFlush earlyFlush) {
+    try (Fd data = reopen(Posix.O_WRONLY)) {
+      writeUnsynced(request, bytes, data, earlyFlush);
+      if (!isSpilled() && syncsEachWrite(data)) {
+        data.sync();
+      }
+    }
   }
 
   private void writeUnsynced(Request.Stage request, Ranges bytes, Fd data, EarlyFlush earlyFlush) {

@@ -39,6 +39,11 @@ public final class StagedPatch {
     return patch.staged().isEmpty() || (stage != null && stage.has(patch.staged()));
   }
 
+  /** Whether the stage is a file in the export, and not at {@link #stagePath}. */
+  public boolean isSpilled() {
+    return stage != null && stage.isSpilled();
+  }
+
   public Fd openStage(int flags) {
     return requireNonNull(stage).reopen(flags);
   }

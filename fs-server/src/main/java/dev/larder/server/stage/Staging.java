@@ -7,6 +7,7 @@ import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.Limits;
 import dev.larder.protocol.Ranges;
+import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.sys.Disk;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Posix;
@@ -34,6 +35,7 @@ public final class Staging implements Held {
   /** Marks a session that has dropped its own copy of some staged bytes. */
   private static final String ONLY_COPY = "only-copy";
 
+  private final StateDir state;
   private final Path directory;
   private final Descriptors descriptors;
   private final Clock clock;
@@ -52,16 +54,22 @@ public final class Staging implements Held {
 
   public Staging(StateDir state, Descriptors descriptors, Clock clock, StageHost host) {
     this.host = host;
+    this.state = state;
     directory = state.directory("staging");
     this.descriptors = descriptors;
     this.clock = clock;
   }
 
   public void write(long session, Request.Stage request) {
+    write(session, request, List::of);
+  }
+
+  /** {@code near} says where the stage may go if the state directory has no room for it. */
+  public void write(long session, Request.Stage request, Supplier<List<RemotePath>> near) {
     Ranges bytes = StagedPatch.rangesOf(request.extents());
     SessionStages stages = stagesOf(session);
     away.remove(session);
-    stages.forWriting(request.stage(), bytes.total()).write(request, bytes, earlyFlush);
+    stages.forWriting(request.stage(), bytes.total()).write(request, bytes, earlyFlush, near);
     stages.recount(request.stage());
     if (request.onlyCopy()) {
       Fd.open(directoryOf(session).resolve(ONLY_COPY), Posix.O_CREAT | Posix.O_TRUNC).close();
@@ -108,6 +116,7 @@ public final class Staging implements Held {
     try {
       Disk.delete(Stage.logOf(stage));
       Disk.delete(stage);
+      Disk.delete(Stage.pointerOf(stage));
       if (mayBeLast && Disk.list(siblings).equals(List.of(ONLY_COPY))) {
         Disk.delete(siblings.resolve(ONLY_COPY));
       }
@@ -116,6 +125,7 @@ public final class Staging implements Held {
         Disk.sync(siblings);
       }
       undeleted.remove(stage);
+      state.spills().sweep();
     } catch (FsException e) {
       if (undeleted.add(stage)) {
         LOG.warn("cannot delete a stage yet: {}", e.getMessage());
@@ -175,7 +185,8 @@ public final class Staging implements Held {
 
   private SessionStages stagesOf(long session) {
     return bySession.computeIfAbsent(
-        session, unused -> new SessionStages(session, directoryOf(session), descriptors, host));
+        session,
+        unused -> new SessionStages(session, directoryOf(session), descriptors, host, state));
   }
 
   private Path fileOf(long session, long stage) {

@@ -2,6 +2,7 @@ package dev.larder.server.store;
 
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
+import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.sys.Disk;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Posix;
@@ -11,10 +12,13 @@ import dev.larder.protocol.wire.Request;
 import dev.larder.protocol.wire.Sealed;
 import dev.larder.server.Intent;
 import dev.larder.server.export.Item;
+import dev.larder.server.support.Reserve;
 import dev.larder.server.support.Siblings;
+import dev.larder.server.support.Spills;
 import dev.larder.server.support.StateDir;
 import java.nio.file.Path;
 import java.util.HashSet;
+import java.util.List;
 import java.util.Map;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
@@ -32,6 +36,8 @@ public final class IntentLog {
   private final boolean shared;
   private final Receipts receipts;
   private final SpareFiles spares;
+  private final Reserve reserve;
+  private final Spills spills;
 
   // The records that this server knows of. Without shared storage there are no others.
   private final Set<Long> open = ConcurrentHashMap.newKeySet();
@@ -41,6 +47,8 @@ public final class IntentLog {
 
   public IntentLog(StateDir state, boolean shared, Receipts receipts, SpareFiles spares) {
     this.spares = spares;
+    reserve = state.reserve();
+    spills = state.spills();
     this.directory = state.directory("journal");
     this.shared = shared;
     this.receipts = receipts;
@@ -66,9 +74,33 @@ public final class IntentLog {
     long id = intent.file().id();
     open.add(id);
     markUndecided(id, intent.op());
-    UndoFile.write(partialOf(id), intent, growth, content);
-    Disk.rename(partialOf(id), fileOf(id));
+    try (Fd record = Fd.open(partialOf(id), Posix.O_WRONLY | Posix.O_CREAT | Posix.O_TRUNC)) {
+      UndoFile.write(record, intent, growth, content);
+    } catch (FsException e) {
+      if (!Reserve.isFull(e)) {
+        throw e;
+      }
+      dropPartial(id);
+      try (Fd spilled =
+          spills.create(partialOf(id), Sealed.seal(intent), List.of(intent.file().path()))) {
+        if (spilled == null) {
+          throw e;
+        }
+        UndoFile.write(spilled, intent, growth, content);
+      }
+    }
+    reserve.run(() -> Disk.rename(partialOf(id), fileOf(id)));
     sync();
+  }
+
+  /** Opens the old bytes of a record, whose file is now at this path. */
+  UndoFile withBytes(UndoFile record, RemotePath file) {
+    UndoFile whole = record.withBytes(pointer -> spills.open(pointer, file));
+    if (whole == null) {
+      throw new FsException(
+          Errno.EIO, "the old bytes of " + file + " are no longer in " + record.describePlace());
+    }
+    return whole;
   }
 
   /** For the change of content that is under way, to append through. */
@@ -78,7 +110,9 @@ public final class IntentLog {
         throw new FsException(
             Errno.EIO, "the record of a publish has gone from the state directory");
       }
-      return file.openGrowth();
+      try (UndoFile whole = withBytes(file, file.intent().file().path())) {
+        return whole.openGrowth();
+      }
     }
   }
 
@@ -129,6 +163,7 @@ public final class IntentLog {
     Disk.delete(fileOf(id));
     open.remove(id);
     undecided.remove(id);
+    spills.sweep();
   }
 
   /**
@@ -195,9 +230,9 @@ public final class IntentLog {
     return directory.resolve(Disk.nameOf(id) + Disk.PARTIAL);
   }
 
-  private static void unlessFull(Runnable write) {
+  private void unlessFull(Runnable write) {
     try {
-      write.run();
+      reserve.run(write);
     } catch (FsException e) {
       if (!e.is(Errno.ENOSPC, Errno.EDQUOT)) {
         throw e;

@@ -3,8 +3,7 @@ package dev.larder.server.store;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Ranges;
-import dev.larder.protocol.sys.Fd;
-import dev.larder.protocol.sys.Posix;
+import dev.larder.server.support.Spills;
 import java.nio.file.Path;
 import java.util.HashMap;
 import java.util.Map;
@@ -30,10 +29,7 @@ final class OldBytes {
 
   /** Adds the undo file of the next publish. What earlier ones have saved is older, and so wins. */
   void add(Path file) {
-    try (UndoFile undo = UndoFile.open(file)) {
-      if (undo == null) {
-        throw gone();
-      }
+    try (UndoFile undo = open(file)) {
       if (oldSize.isEmpty()) {
         oldSize = OptionalLong.of(undo.undo().before().size());
       }
@@ -77,17 +73,26 @@ final class OldBytes {
   }
 
   private static void read(Source source, Ranges ranges, long offset, byte[] data) {
-    try (Fd file = Fd.open(source.file, Posix.O_RDONLY)) {
+    try (UndoFile undo = open(source.file)) {
       for (Ranges.Range range : ranges.list()) {
         // Past the end of the undo file lies a hole, which this reads as zeros.
-        file.read(
-            source.dataOffset + range.start(),
-            data,
-            (int) (range.start() - offset),
-            (int) range.length());
+        undo.fd()
+            .read(
+                source.dataOffset + range.start(),
+                data,
+                (int) (range.start() - offset),
+                (int) range.length());
       }
-    } catch (FsException e) {
-      throw e.is(Errno.ENOENT) ? gone() : e;
+    }
+  }
+
+  private static UndoFile open(Path file) {
+    try (UndoFile record = UndoFile.open(file)) {
+      UndoFile undo = record == null ? null : record.withBytes(Spills::openInPlace);
+      if (undo == null) {
+        throw gone();
+      }
+      return undo;
     }
   }
 

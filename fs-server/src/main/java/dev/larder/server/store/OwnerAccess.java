@@ -15,6 +15,7 @@ import dev.larder.server.export.Attributes;
 import dev.larder.server.export.Export;
 import dev.larder.server.export.Item;
 import dev.larder.server.support.MountRoot;
+import dev.larder.server.support.Reserve;
 import dev.larder.server.support.StateDir;
 import java.nio.file.Path;
 import java.util.List;
@@ -32,12 +33,14 @@ public final class OwnerAccess {
   private static final int OWNER_READ_WRITE = 0600;
 
   private final Path directory;
+  private final Reserve reserve;
   private final Export export;
   private final Versions versions;
   private final RestoredVersions restored;
 
   public OwnerAccess(StateDir state, Export export, Versions versions, RestoredVersions restored) {
     this.directory = state.directory("journal");
+    reserve = state.reserve();
     this.export = export;
     this.versions = versions;
     this.restored = restored;
@@ -63,10 +66,14 @@ public final class OwnerAccess {
   private Fd openWidened(Item item, int flags, Stat stat) {
     Attr before = Attributes.of(item, stat, versions.of(item.id(), stat), false);
     Note note = new Note(FORMAT, new Ref(item.id(), item.path()), before);
-    try (Fd file = Fd.open(noteOf(item.id()), Posix.O_WRONLY | Posix.O_CREAT | Posix.O_TRUNC)) {
-      file.write(0, Sealed.seal(note));
-      file.sync();
-    }
+    reserve.run(
+        () -> {
+          try (Fd file =
+              Fd.open(noteOf(item.id()), Posix.O_WRONLY | Posix.O_CREAT | Posix.O_TRUNC)) {
+            file.write(0, Sealed.seal(note));
+            file.sync();
+          }
+        });
     Disk.sync(directory);
     Inodes.chmod(item.fd(), stat.mode() | OWNER_READ_WRITE);
     Fd content;

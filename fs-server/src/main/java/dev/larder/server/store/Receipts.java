@@ -9,6 +9,7 @@ import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import dev.larder.protocol.wire.Sealed;
+import dev.larder.server.support.Reserve;
 import dev.larder.server.support.StateDir;
 import java.nio.ByteBuffer;
 import java.nio.file.Path;
@@ -24,9 +25,11 @@ public final class Receipts {
   private static final Duration RETENTION = Duration.ofDays(30);
 
   private final Path directory;
+  private final Reserve reserve;
 
   public Receipts(StateDir state) {
     directory = state.directory("receipts");
+    reserve = state.reserve();
   }
 
   /** The receipt of the latest mutation in this one's slot, which may be this one. */
@@ -52,11 +55,15 @@ public final class Receipts {
   }
 
   public void write(Request.Op op, Reply.Outcome outcome, long id, long stamp, boolean durable) {
+    reserve.run(() -> write(op, new Receipt(op.number(), outcome, id, stamp), durable));
+  }
+
+  private void write(Request.Op op, Receipt receipt, boolean durable) {
     try (Fd file = Fd.open(fileOf(op.session()), Posix.O_RDWR | Posix.O_CREAT)) {
       if (file.stat().size() == 0) {
         Disk.sync(directory);
       }
-      file.write(offsetOf(op), Sealed.seal(new Receipt(op.number(), outcome, id, stamp)));
+      file.write(offsetOf(op), Sealed.seal(receipt));
       if (durable) {
         file.sync();
       }

@@ -218,7 +218,9 @@ public final class Recovery {
 
   private void undo(UndoFile file, Item item, Fd content) {
     Attr before = file.undo().before();
-    file.restore(content);
+    try (UndoFile old = intents.withBytes(file, item.path())) {
+      old.restore(content);
+    }
     // With what others have appended, the file is a new version, and keeps the time of that.
     boolean isAsBefore = content.stat().size() == before.size();
     Attributes.afterWriting(

@@ -57,11 +57,15 @@ public final class SiblingWork {
   public synchronized void takeUp(Path sibling, Set<Long> sessions, Predicate<Item> isShared) {
     Map<Long, Intent> unfinished = intentsIn(sibling);
     List<String> kept = Disk.list(sibling.resolve("conflicts"));
-    if (!unfinished.isEmpty() || !kept.isEmpty()) {
+    if (!unfinished.isEmpty()
+        || !kept.isEmpty()
+        || !Disk.list(sibling.resolve("spills")).isEmpty()) {
       try (Held stopped = Siblings.lockIfStopped(sibling)) {
         if (stopped != null) {
           intentsIn(sibling).forEach((id, intent) -> complete(sibling, id, intent, isShared));
-          takeConflicts(sibling);
+          takeAll(sibling, "conflicts");
+          conflicts.recount();
+          sweepSpills(sibling);
         } else if (unfinished.values().stream()
             .anyMatch(intent -> sessions.contains(intent.op().session()))) {
           throw new FsException(
@@ -111,16 +115,28 @@ public final class SiblingWork {
     }
   }
 
-  private void takeConflicts(Path sibling) {
-    Path theirs = sibling.resolve("conflicts");
+  /** Its uploads are of no use here, and would stay in the export for as long as it stays away. */
+  private void sweepSpills(Path sibling) {
+    if (!Disk.list(sibling.resolve("spills")).isEmpty()) {
+      for (String records : List.of("staging", "history")) {
+        Disk.list(sibling.resolve(records))
+            .forEach(name -> Disk.delete(sibling.resolve(records).resolve(name)));
+      }
+      takeAll(sibling, "spills");
+      state.spills().recount();
+    }
+  }
+
+  private void takeAll(Path sibling, String subdirectory) {
+    Path theirs = sibling.resolve(subdirectory);
     try {
-      // Content before its note, which is what makes a conflict show.
+      // A conflict's content before its note, which is what makes it show.
       for (String name : Disk.list(theirs).stream().sorted().toList()) {
-        Siblings.move(theirs.resolve(name), state.file("conflicts").resolve(name));
+        Disk.createDirectories(state.file(subdirectory));
+        Siblings.move(theirs.resolve(name), state.file(subdirectory).resolve(name));
       }
     } catch (FsException e) {
-      LOG.warn("cannot take over another machine's conflicts: {}", e.getMessage());
+      LOG.warn("cannot take over another machine's {}: {}", subdirectory, e.getMessage());
     }
-    conflicts.recount();
   }
 }

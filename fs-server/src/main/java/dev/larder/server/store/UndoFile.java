@@ -10,17 +10,20 @@ import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.wire.Sealed;
 import dev.larder.server.Intent;
+import dev.larder.server.support.Spills;
 import java.nio.ByteBuffer;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.Optional;
+import java.util.function.Function;
 import org.jspecify.annotations.Nullable;
 
 /**
  * A journal file that is open for reading: its intent, the old bytes behind it, and then the notes
  * of its {@link Growth}.
  */
-record UndoFile(Fd fd, Intent intent, long dataOffset) implements Held {
+record UndoFile(Fd fd, Intent intent, long dataOffset, Optional<Spills.Pointer> spill)
+    implements Held {
   /** Returns null if the file is absent, or its head is incomplete. */
   static @Nullable UndoFile open(Path path) {
     Fd fd;
@@ -32,6 +35,11 @@ record UndoFile(Fd fd, Intent intent, long dataOffset) implements Held {
       }
       throw e;
     }
+    return read(fd);
+  }
+
+  /** Takes over the descriptor. */
+  private static @Nullable UndoFile read(Fd fd) {
     UndoFile file = null;
     try {
       ByteBuffer length = ByteBuffer.allocate(Integer.BYTES);
@@ -39,8 +47,14 @@ record UndoFile(Fd fd, Intent intent, long dataOffset) implements Held {
       int room = Math.max(0, Math.min(length.getInt(), 4 * Limits.FRAME_BYTES)) + Long.BYTES;
       byte[] head = new byte[room];
       ByteBuffer in = ByteBuffer.wrap(head, 0, fd.read(0, head, 0, room));
-      Optional<Intent> intent = Sealed.next(Intent.class, in);
-      file = intent.map(i -> new UndoFile(fd, i, Blocks.wholePages(in.position()))).orElse(null);
+      Optional<Spills.Pointer> spill = Spills.pointerIn(in);
+      Optional<Intent> intent =
+          Sealed.next(
+              Intent.class, spill.map(pointer -> ByteBuffer.wrap(pointer.note())).orElse(in));
+      file =
+          intent
+              .map(i -> new UndoFile(fd, i, Blocks.wholePages(in.position()), spill))
+              .orElse(null);
       return file;
     } finally {
       if (file == null) {
@@ -50,15 +64,32 @@ record UndoFile(Fd fd, Intent intent, long dataOffset) implements Held {
   }
 
   /** Writes the intent, and the bytes that it says are saved, durably. */
-  static void write(Path path, Intent intent, Growth.Note growth, Fd content) {
+  static void write(Fd fd, Intent intent, Growth.Note growth, Fd content) {
     Intent.Undo undo = intent.undo().orElseThrow();
     byte[] head = Sealed.seal(intent);
-    try (Fd fd = Fd.open(path, Posix.O_WRONLY | Posix.O_CREAT | Posix.O_TRUNC)) {
-      fd.write(0, head);
-      content.copyTo(fd, content.dataWithin(undo.saved()), Blocks.wholePages(head.length));
-      fd.write(notesAt(undo, Blocks.wholePages(head.length)), Sealed.seal(growth));
-      fd.sync();
+
+    fd.write(0, head);
+    content.copyTo(fd, content.dataWithin(undo.saved()), Blocks.wholePages(head.length));
+    fd.write(notesAt(undo, Blocks.wholePages(head.length)), Sealed.seal(growth));
+    fd.sync();
+  }
+
+  /**
+   * Opens the file that has the old bytes. That is another one if the state directory had no room
+   * for them; null if it cannot be found.
+   */
+  @Nullable UndoFile withBytes(Function<Spills.Pointer, @Nullable Fd> find) {
+    if (spill.isEmpty()) {
+      return new UndoFile(fd.reopen(Posix.O_RDONLY), intent, dataOffset, spill);
     }
+    Fd spilled = find.apply(spill.get());
+    return spilled == null ? null : read(spilled);
+  }
+
+  String describePlace() {
+    return spill
+        .map(pointer -> "/" + pointer.directory().child(pointer.name()))
+        .orElse(fd.toString());
   }
 
   private static long notesAt(Intent.Undo undo, long dataOffset) {

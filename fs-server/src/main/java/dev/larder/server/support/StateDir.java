@@ -31,6 +31,8 @@ public final class StateDir implements Held {
   private final Stat lockAtStart;
   private final long id;
   private final Siblings siblings;
+  private final Reserve reserve;
+  private final Spills spills;
   private final List<Path> subdirectories = new CopyOnWriteArrayList<>();
 
   public StateDir(Path root, boolean shared) {
@@ -51,6 +53,8 @@ public final class StateDir implements Held {
       lock.close();
       throw e;
     }
+    reserve = new Reserve(file("reserve"));
+    spills = new Spills(root, id, reserve);
   }
 
   private void takeLock(boolean shared) {
@@ -91,6 +95,14 @@ public final class StateDir implements Held {
     }
   }
 
+  public Reserve reserve() {
+    return reserve;
+  }
+
+  public Spills spills() {
+    return spills;
+  }
+
   public Siblings siblings() {
     return siblings;
   }
@@ -100,7 +112,7 @@ public final class StateDir implements Held {
   }
 
   public Path directory(String name) {
-    Disk.createDirectories(file(name));
+    reserve.run(() -> Disk.createDirectories(file(name)));
     subdirectories.add(file(name));
     return file(name);
   }
@@ -140,6 +152,7 @@ public final class StateDir implements Held {
 
   @Override
   public void close() {
+    spills.close();
     lock.close();
   }
 }
