@@ -46,6 +46,7 @@ public final class Mount implements Held {
   private static final long SAVE_NAMES_SECONDS = 30;
 
   private final MountConfig config;
+  private final Duration trustedFor;
   private final CacheDir directory;
   private final Dialer dialer;
   private final Connector connector;
@@ -64,7 +65,8 @@ public final class Mount implements Held {
   private boolean closed;
   private long secondsWithoutPins;
 
-  private Mount(MountConfig config, Dialer dialer) {
+  private Mount(MountConfig config, Dialer dialer, Duration trustedFor) {
+    this.trustedFor = trustedFor;
     this.config = config;
     this.dialer = dialer;
     long session = new SecureRandom().nextLong();
@@ -79,7 +81,7 @@ public final class Mount implements Held {
             this::checkExport);
     remote = new Remote(connector);
     cache = new FileCache(directory, config.cacheSize(), config.evictByFrequency());
-    Metadata metadata = new Metadata(remote, !config.failWhenOffline());
+    Metadata metadata = new Metadata(remote, !config.failWhenOffline(), trustedFor);
     names = new NameStore(metadata, cache);
     takeover = new CacheTakeover(directory, remote, metadata);
     Options options =
@@ -107,6 +109,16 @@ public final class Mount implements Held {
    */
   public static Mount start(
       MountConfig config, Writing writing, Supplier<Dialer> dialers, String source) {
+    return start(config, writing, dialers, source, Duration.ZERO);
+  }
+
+  /** {@code trustedFor} is how long the server's word is used where it gives no lease. */
+  public static Mount start(
+      MountConfig config,
+      Writing writing,
+      Supplier<Dialer> dialers,
+      String source,
+      Duration trustedFor) {
     Preflight.checkArchitecture();
     // Binding libfuse and starting TLS each take a while, and neither needs the other.
     CompletableFuture<Dialer> dialer = inBackground(dialers);
@@ -114,7 +126,7 @@ public final class Mount implements Held {
     Preflight.checkDevice();
     Preflight.prepareMountPoint(config.mountPoint());
     CompletableFuture<FuseMount> fuse = inBackground(FuseMount::new);
-    Mount mount = new Mount(config, result(dialer));
+    Mount mount = new Mount(config, result(dialer), trustedFor);
     try {
       mount.connect(writing);
       mount.attach(result(fuse), source);
@@ -247,6 +259,15 @@ public final class Mount implements Held {
   /** Why the mount is not connected, once an attempt has failed. */
   public Optional<SetupException> problem() {
     return remote.problem();
+  }
+
+  /** Why the mounted directory gets no leases, if the connected server says so. */
+  public Optional<String> whyNoLeases() {
+    return remote.whyNoLeases();
+  }
+
+  public Duration trustedFor() {
+    return trustedFor;
   }
 
   /** Whether its flag or its key forbids all changes. */

@@ -1,9 +1,8 @@
 package dev.larder.server;
 
-import dev.larder.server.export.SpillPlaces;
-import dev.larder.protocol.sys.Disk;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.Threads;
+import dev.larder.protocol.sys.Disk;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.sys.SpareFiles;
@@ -15,6 +14,7 @@ import dev.larder.server.batch.Ledgers;
 import dev.larder.server.export.Export;
 import dev.larder.server.export.Item;
 import dev.larder.server.export.RootDisks;
+import dev.larder.server.export.SpillPlaces;
 import dev.larder.server.export.Volume;
 import dev.larder.server.lease.Announcer;
 import dev.larder.server.lease.Delegations;
@@ -92,8 +92,8 @@ final class Wiring {
   private final Export export;
   private final StateDir state;
 
-/** Whether the state is on a disk of its own, whose room must not limit the export's. */
-private final boolean spills;
+  /** Whether the state is on a disk of its own, whose room must not limit the export's. */
+  private final boolean spills;
 
   private final SessionRegistry registry;
   private final Sessions sessions;
@@ -136,12 +136,7 @@ private final boolean spills;
     state = opened.add(new StateDir(config.stateDir(), shared, siblings));
     export.keepVolumeTagsIn(home.orElse(config.stateDir()).resolve("volumes"));
     export.keepNestedDisksIn(state.file("disks"));
-    spills = !shared && !access.isOnlyWriter() && (home.isPresent() || Disk.stat(config.stateDir()).orElseThrow().filesystem() != volume.device());
-    if (spills) {
-      state.reserve().refill();
-      state.spills().allow(new SpillPlaces(export));
-      export.hideSpills(state.spills().prefix());
-    }
+    spills = allowSpills();
     registry = opened.add(new SessionRegistry(state, shared, clock));
     sessions = new Sessions(registry, clock);
     Descriptors descriptors = new Descriptors(Posix.descriptorLimit());
@@ -178,7 +173,7 @@ private final boolean spills;
     locks = new FileLocks(export, registry, observer, descriptors, clock, shared);
     Creator creator = new Creator(export, staging, versions, intents, inodeLocks, writer);
     ledgers = new Ledgers(state, boot);
-    roots = new MountRoots(export, delegations);
+    roots = new MountRoots(export, leases, delegations);
     overwriter = new Overwriter(versions, receipts, intents, history, recovery);
     publisher =
         new Publisher(
@@ -224,6 +219,19 @@ private final boolean spills;
     if (!access.isOnlyWriter()) {
       Stat.distrustCache();
     }
+  }
+
+  private boolean allowSpills() {
+    boolean isApart =
+        access.hidden().isPresent()
+            || Disk.stat(config.stateDir()).orElseThrow().filesystem() != export.volume().device();
+    if (!isApart || config.sharedStorage() || access.isOnlyWriter()) {
+      return false;
+    }
+    state.reserve().refill();
+    state.spills().allow(new SpillPlaces(export));
+    export.hideSpills(state.spills().prefix());
+    return true;
   }
 
   Running listen(Executor workers) {
@@ -279,13 +287,13 @@ private final boolean spills;
             delegations::prune,
             () -> history.prune(intents::has, inodeLocks::write),
             inodeLocks::recoverAll,
-state.spills()::sweep,
+            state.spills()::sweep,
             this::recountConflicts));
     tasks.add(whileInPlace(60_000, "retention", conflicts::prune, receipts::prune, ledgers::prune));
     if (spills) {
-tasks.add(whileInPlace(10_000, "reserve", state.reserve()::refill));
-}
-return new Running(listener, loop, tasks, () -> stats(listener, loop));
+      tasks.add(whileInPlace(60_000, "reserve", state.reserve()::refill));
+    }
+    return new Running(listener, loop, tasks, () -> stats(listener, loop));
   }
 
   private Dispatcher dispatcher(SessionRequests sessionRequests, Executor workers) {

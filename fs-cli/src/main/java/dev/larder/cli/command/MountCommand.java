@@ -9,6 +9,7 @@ import dev.larder.cli.caches.CacheOrigin;
 import dev.larder.cli.caches.FoundCache;
 import dev.larder.cli.caches.OtherCaches;
 import dev.larder.cli.control.ControlServer;
+import dev.larder.cli.control.NoLeasesReport;
 import dev.larder.cli.control.Problem;
 import dev.larder.cli.control.StatusReport;
 import dev.larder.cli.input.Locations;
@@ -182,6 +183,9 @@ final class MountCommand extends Subcommand {
       if (log != null) {
         mount.cacheNews().ifPresent(Terminal::complain);
       }
+      NoLeasesReport.of(mount)
+          .filter(report -> report.trustedSeconds() == 0 && !flags.validation.always())
+          .ifPresent(report -> Terminal.complain("no leases: " + report.describe()));
       OtherCaches.withUnsentWork(mountPoint, cache).stream()
           .map(OtherCaches::describe)
           .forEach(Terminal::complain);
@@ -258,7 +262,13 @@ final class MountCommand extends Subcommand {
       MountConfig config, Route route, Source from, @Nullable Path log, Lifetime lifetime)
       throws IOException {
     Path sockets = ControlServer.prepareDirectory();
-    Mount mount = Mount.start(config, flags.writing(), route.dialers(), from.toString());
+    Mount mount =
+        Mount.start(
+            config,
+            flags.writing(),
+            route.dialers(),
+            from.toString(),
+            flags.validation.trustedFor());
     ControlServer control;
     try {
       control =

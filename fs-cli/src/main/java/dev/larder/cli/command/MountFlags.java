@@ -1,5 +1,6 @@
 package dev.larder.cli.command;
 
+import dev.larder.cli.input.Durations;
 import dev.larder.cli.input.MountOptions;
 import dev.larder.cli.input.Sizes;
 import dev.larder.cli.output.ExitCode;
@@ -27,9 +28,18 @@ import picocli.CommandLine.ParameterException;
 /** The flags that say how a mount behaves. */
 final class MountFlags {
   /** When a mount asks the server whether a cached file is current. */
-  enum Validation {
-    LEASE,
-    ALWAYS
+  record Validation(boolean always, Duration trustedFor) {
+    static final Validation LEASE = new Validation(false, Duration.ZERO);
+
+    static Validation parse(String text) {
+      if (text.equalsIgnoreCase("lease") || text.equalsIgnoreCase("always")) {
+        return new Validation(text.equalsIgnoreCase("always"), Duration.ZERO);
+      } else if (!text.matches("(?s).*[0-9].*")) {
+        throw new IllegalArgumentException(
+            "'" + text + "' is not lease, always, or a time such as 5s");
+      }
+      return new Validation(false, Durations.parse(text));
+    }
   }
 
   /** What cached data does while the server is unreachable. */
@@ -78,9 +88,10 @@ final class MountFlags {
 
   @Option(
       names = "--validate",
-      paramLabel = "lease|always",
+      paramLabel = "lease|always|TIME",
+      converter = ValidationConverter.class,
       description =
-          "Trust cached files while the server's lease lasts (default), or ask on every open.")
+          "Trust cached files while the server's lease lasts (default), or ask on every open. With a time such as 5s, also trust them that long where there are no leases, as on NFS.")
   Validation validation = Validation.LEASE;
 
   @Option(
@@ -191,13 +202,20 @@ final class MountFlags {
         List.copyOf(options),
         timeout(),
         readOnly,
-        validation == Validation.ALWAYS,
+        validation.always(),
         isolate,
         writeThrough,
         followAppends,
         whenOffline == WhenOffline.FAIL,
         offline,
         eviction == Eviction.FREQUENCY);
+  }
+
+  static final class ValidationConverter implements ITypeConverter<Validation> {
+    @Override
+    public Validation convert(String text) throws Exception {
+      return Larder.converter(Validation::parse).convert(text);
+    }
   }
 
   static final class SizeConverter implements ITypeConverter<Long> {

@@ -30,6 +30,9 @@ final class StatusText {
     if (status.problem() != null) {
       lines.add(row("", "%s", status.problem().message()));
     }
+    if (status.noLeases() != null) {
+      lines.add(row("Leases", "NONE: %s", status.noLeases().describe()));
+    }
     lines.add(row("Your work", "%s", work(status)));
     status.otherCaches().forEach(other -> lines.add(row("", "%s", OtherCaches.describe(other))));
     lines.addAll(writeBack(status.writeBack()));

@@ -30,7 +30,8 @@ public record StatusReport(
     List<OtherCache> otherCaches,
     boolean readOnly,
     PinsReport pins,
-    @Nullable Versions versions) {
+    @Nullable Versions versions,
+    @Nullable NoLeasesReport noLeases) {
   private static final int MOST_READINGS = 5;
 
   public StatusReport {
@@ -80,6 +81,7 @@ public record StatusReport(
         otherCaches,
         readOnly,
         PinsReport.KEPT,
+        null,
         null);
   }
 
@@ -160,7 +162,8 @@ public record StatusReport(
         others,
         isReadOnly,
         pins,
-        versions);
+        versions,
+        noLeases);
   }
 
   /** The unsent files that are not in the journal, because they are still open. */
@@ -180,6 +183,7 @@ public record StatusReport(
             WriteBackReport.of(journal),
             PinsReport.of(mount.pinShortfall()),
             mount.serverVersion().orElse(null),
+            NoLeasesReport.of(mount).orElse(null),
             cacheDirectory,
             logFile);
       }
@@ -187,7 +191,7 @@ public record StatusReport(
   }
 
   public static StatusReport of(MountStatus now, Path cacheDirectory, @Nullable Path logFile) {
-    return of(now, WriteBackReport.OFF, PinsReport.KEPT, null, cacheDirectory, logFile);
+    return of(now, WriteBackReport.OFF, PinsReport.KEPT, null, null, cacheDirectory, logFile);
   }
 
   private static StatusReport of(
@@ -195,6 +199,7 @@ public record StatusReport(
       WriteBackReport writeBack,
       PinsReport pins,
       @Nullable String serverVersion,
+      @Nullable NoLeasesReport noLeases,
       Path cacheDirectory,
       @Nullable Path logFile) {
     long opens = now.hits() + now.misses();
@@ -227,6 +232,7 @@ public record StatusReport(
         List.of(),
         false,
         pins,
-        new Versions(Build.NAME, serverVersion));
+        new Versions(Build.NAME, serverVersion),
+        noLeases);
   }
 }

@@ -20,7 +20,10 @@ public final class At {
 
   public static Fd open(Fd directory, Name name, int flags, int mode) {
     int all = flags | Posix.O_NOFOLLOW | Posix.O_CLOEXEC;
-    return new Fd(Posix.toOpen(flags).openat(directory.number(), path(name), all, mode), name);
+    return new Fd(
+        directory.checkRoom(
+            Posix.toOpen(flags).openat(directory.number(), path(name), all, mode), name),
+        name);
   }
 
   /** A new file with no name yet. */
@@ -40,20 +43,21 @@ public final class At {
   }
 
   public static void mkdir(Fd directory, Name name, int mode) {
-    Posix.check(Posix.toChange().mkdirat(directory.number(), path(name), mode), name);
+    directory.checkRoom(Posix.toChange().mkdirat(directory.number(), path(name), mode), name);
   }
 
   public static void mknod(Fd directory, Name name, int mode, long device) {
-    Posix.check(Posix.toChange().mknodat(directory.number(), path(name), mode, device), name);
+    directory.checkRoom(
+        Posix.toChange().mknodat(directory.number(), path(name), mode, device), name);
   }
 
   public static void symlink(Fd directory, Name name, byte[] target) {
-    Posix.check(
+    directory.checkRoom(
         Posix.toChange().symlinkat(Posix.terminated(target), directory.number(), path(name)), name);
   }
 
   public static void link(Fd file, Fd directory, Name name) {
-    Posix.check(
+    directory.checkRoom(
         Posix.toChange()
             .linkat(
                 Posix.AT_FDCWD,

@@ -51,8 +51,10 @@ public interface Reply extends Message {
    *
    * @param capabilities a bit for each {@link Capability} of the server
    * @param build the server's version, for people to read
+   * @param whyNoLeases why the mount's directory never gets a lease; empty if it does
    */
-  record WelcomeWith(Welcome welcome, long capabilities, String build) implements Reply {}
+  record WelcomeWith(Welcome welcome, long capabilities, String build, String whyNoLeases)
+      implements Reply {}
 
   /** Brings the figures that a mount shows without asking. */
   record Pulse(int conflicts, Space space) implements Reply {}

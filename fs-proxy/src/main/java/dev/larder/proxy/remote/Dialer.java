@@ -174,7 +174,10 @@ public final class Dialer {
                 connection,
                 with.welcome(),
                 new ServerBuild(
-                    hello.protocol(), with.capabilities(), Text.printable(with.build())))
+                    hello.protocol(),
+                    with.capabilities(),
+                    Text.printable(with.build()),
+                    Text.printable(with.whyNoLeases())))
             : new Greeted(
                 connection,
                 Catalog.answerTo(greeting, reply),

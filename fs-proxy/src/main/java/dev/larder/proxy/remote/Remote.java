@@ -158,6 +158,13 @@ public final class Remote implements Held {
     return link != null && link.usable.isDone() ? link : null;
   }
 
+  /** Why the connected server gives this mount no leases, if it has said so. */
+  public Optional<String> whyNoLeases() {
+    return Optional.ofNullable(connector.latestLink())
+        .map(link -> link.server().whyNoLeases())
+        .filter(why -> !why.isEmpty());
+  }
+
   /** Whether the server knows the requests for whole trees. */
   public boolean speaksTrees() {
     Link link = connector.link();

@@ -7,10 +7,11 @@ import dev.larder.protocol.wire.Capability;
  *
  * @param capabilities a bit for each {@link Capability}
  * @param version printable; empty before protocol 3
+ * @param whyNoLeases printable; empty if the mounted directory gets leases, and before protocol 3
  */
-public record ServerBuild(int protocol, long capabilities, String version) {
+public record ServerBuild(int protocol, long capabilities, String version, String whyNoLeases) {
   static ServerBuild unnamed(int protocol) {
-    return new ServerBuild(protocol, 0, "");
+    return new ServerBuild(protocol, 0, "", "");
   }
 
   public boolean has(Capability capability) {

@@ -12,6 +12,7 @@ import dev.larder.protocol.sys.Inodes;
 import dev.larder.server.export.Export;
 import dev.larder.server.export.Item;
 import dev.larder.server.lease.Delegations;
+import dev.larder.server.lease.Leases;
 import dev.larder.server.support.Grant;
 import dev.larder.server.support.MountRoot;
 import org.slf4j.Logger;
@@ -22,9 +23,11 @@ public final class MountRoots {
   private static final Logger LOG = LoggerFactory.getLogger(MountRoots.class);
 
   private final Export export;
+  private final Leases leases;
   private final Delegations delegations;
 
-  public MountRoots(Export export, Delegations delegations) {
+  public MountRoots(Export export, Leases leases, Delegations delegations) {
+    this.leases = leases;
     this.export = export;
     this.delegations = delegations;
   }
@@ -37,10 +40,13 @@ public final class MountRoots {
           Errno.EACCES,
           "this key is confined to /" + grant.limit() + ": mount that, or a directory in it");
     }
-    if (path.isRoot()) {
-      return MountRoot.WHOLE;
-    }
     Item item = export.root();
+    if (path.isRoot()) {
+      try (Item whole = item) {
+        return new MountRoot(0, null, path, path).withoutLeases(leases.whyNever(whole));
+      }
+    }
+
     for (Name name : path.names()) {
       try (Item parent = item) {
         // Another mount may have made the directory, and not sent that yet.
@@ -51,7 +57,9 @@ public final class MountRoots {
     if (item.volume().isOnNetwork()) {
       Fd.distrustPageCache();
     }
-    MountRoot root = new MountRoot(item.id(), item.fd(), path, grant.limit());
+    MountRoot root =
+        new MountRoot(item.id(), item.fd(), path, grant.limit())
+            .withoutLeases(leases.whyNever(item));
     measure(root);
     return root;
   }

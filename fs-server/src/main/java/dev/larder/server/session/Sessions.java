@@ -106,7 +106,8 @@ public final class Sessions {
       Reply reply =
           hello.protocol() < Request.CAPABILITIES_PROTOCOL
               ? plain
-              : new Reply.WelcomeWith(plain, Capability.all(), Build.NAME);
+              : new Reply.WelcomeWith(
+                  plain, Capability.all(), Build.NAME, session.root().whyNoLeases());
       replaced = session.attach(hello, peer, frame, reply);
     }
     // An upload of the old link must not land after its retry on the new one.

@@ -6,6 +6,7 @@ import dev.larder.protocol.Held;
 import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.wire.Reply;
+import java.util.Optional;
 import java.util.OptionalLong;
 import org.jspecify.annotations.Nullable;
 
@@ -21,6 +22,7 @@ public final class MountRoot implements Held {
   private final @Nullable Fd directory;
   private final RemotePath limit;
   private volatile RemotePath path;
+  private volatile String whyNoLeases = "";
   private volatile OptionalLong export = OptionalLong.empty();
   private volatile Reply.@Nullable Space space;
 
@@ -71,6 +73,16 @@ public final class MountRoot implements Held {
 
   public void knownAs(long id) {
     export = OptionalLong.of(id);
+  }
+
+  /** Empty if the directory can be leased. */
+  public String whyNoLeases() {
+    return whyNoLeases;
+  }
+
+  public MountRoot withoutLeases(Optional<String> why) {
+    whyNoLeases = why.orElse("");
+    return this;
   }
 
   public void movedTo(RemotePath now) {

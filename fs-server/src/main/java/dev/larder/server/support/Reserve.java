@@ -4,6 +4,7 @@ import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.sys.Disk;
 import dev.larder.protocol.sys.Fd;
+import dev.larder.protocol.sys.Inodes;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.sys.Stat;
 import java.nio.file.Path;
@@ -17,10 +18,15 @@ import org.slf4j.LoggerFactory;
  */
 public final class Reserve {
   private static final Logger LOG = LoggerFactory.getLogger(Reserve.class);
+  private static final int STATFS_BLOCK_SIZE = 1;
+  private static final int STATFS_AVAILABLE = 4;
   private static final int STEP = 128 << 10;
   private static final long BYTES = 32L * STEP;
 
   private final Path file;
+
+  /** A refill that fails has taken all the room for a moment. */
+  private volatile int failedRefills;
 
   Reserve(Path file) {
     this.file = file;
@@ -33,18 +39,19 @@ public final class Reserve {
   /** Writes to the state directory, and tries again with more room for as long as there is some. */
   public void run(Runnable write) {
     while (true) {
+      int seen = failedRefills;
       try {
         write.run();
         return;
       } catch (FsException e) {
-        if (!isFull(e) || !release()) {
+        if (!isFull(e) || !release(seen)) {
           throw e;
         }
       }
     }
   }
 
-  private synchronized boolean release() {
+  private synchronized boolean release(int failedRefillsSeen) {
     long size = Disk.stat(file).map(Stat::size).orElse(0L);
     if (size > 0) {
       try (Fd reserve = Fd.open(file, Posix.O_WRONLY)) {
@@ -53,14 +60,15 @@ public final class Reserve {
         reserve.sync();
       }
     }
-    return size > 0;
+    return size > 0 || failedRefills != failedRefillsSeen;
   }
 
-  /** Takes the room again, if the disk has all of it. */
+  /** Takes the room again, if the disk has plenty. */
   public synchronized void refill() {
     try (Fd reserve = Fd.open(file, Posix.O_WRONLY | Posix.O_CREAT)) {
       long size = reserve.stat().size();
-      if (size < BYTES) {
+      long[] space = Inodes.statfs(reserve);
+      if (size < BYTES && space[STATFS_BLOCK_SIZE] * space[STATFS_AVAILABLE] > 2 * BYTES) {
         // Zeros would take no room on a disk that compresses.
         byte[] noise = new byte[(int) (BYTES - size)];
         ThreadLocalRandom.current().nextBytes(noise);
@@ -68,6 +76,7 @@ public final class Reserve {
           reserve.write(size, noise);
           reserve.sync();
         } catch (FsException e) {
+          failedRefills = failedRefills + 1;
           reserve.truncate(size);
           throw e;
         }

@@ -6,6 +6,7 @@ import dev.larder.it.harness.Launch;
 import dev.larder.it.harness.Rig;
 import dev.larder.it.harness.Server;
 import java.nio.file.Path;
+import java.util.List;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.Test;
@@ -40,11 +41,25 @@ class SpaceIT {
     Litter.awaitNone(site.server());
   }
 
-  @ParameterizedTest
-  @ValueSource(strings = {"export", "state"})
-  void aFullServerDiskGivesEnospcAndLeavesTheOldVersion(String disk) {
+  @Test
+  void aFullStateDiskDoesNotLimitTheExport() {
     program.run("(A / 'f').write_bytes(noise(MIB)); names(B)");
-    fill(disk, "256K");
+    fill("state", "0");
+    program.run(
+        """
+        (A / "f").write_bytes(noise(2 * MIB, 1))
+        (A / "new").write_bytes(noise(5 * MIB, 2))
+        everywhere("f", noise(2 * MIB, 1))
+        everywhere("new", noise(5 * MIB, 2))
+        eventually(lambda: names(E), ["f", "new"])
+        """);
+  }
+
+  @ParameterizedTest
+  @ValueSource(strings = {"export", "export state"})
+  void aFullServerDiskGivesEnospcAndLeavesTheOldVersion(String disks) {
+    program.run("(A / 'f').write_bytes(noise(MIB)); names(B)");
+    List.of(disks.split(" ", -1)).forEach(disk -> fill(disk, "256K"));
     program.fails("ENOSPC", "(A / 'f').write_bytes(noise(2 * MIB, 1))");
     program.fails("ENOSPC", "with open(A / 'f', 'ab') as file: file.write(noise(2 * MIB))");
     program.fails("ENOSPC", "(A / 'new').write_bytes(noise(2 * MIB, 1))");

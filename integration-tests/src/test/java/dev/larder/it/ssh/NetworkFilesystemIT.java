@@ -27,6 +27,7 @@ class NetworkFilesystemIT {
 
   private static SshHost host;
   private static Laptop laptop;
+  private static String advice;
 
   @BeforeAll
   static void mount() throws IOException {
@@ -41,7 +42,17 @@ class NetworkFilesystemIT {
     laptop.configure(
         "one", "host", host, RIG.relay(host.port()).roundTrip(Duration.ofMillis(20)).port(), true);
     String source = "ann@host:" + RIG.dir("nfs");
-    laptop.ok("one", "mkdir m; larder mount " + source + " m 2>&1");
+    advice = laptop.ok("one", "mkdir m; larder mount " + source + " m 2>&1");
+    laptop.ok("one", "mkdir trusting; larder mount " + source + " trusting --validate 10m");
+  }
+
+  @Test
+  void mountAndStatusSayThatThereAreNoLeases() {
+    assertThat(advice).contains("network filesystem", "--validate 5s");
+    assertThat(laptop.ok("one", "larder status m")).contains("network filesystem", "--validate 5s");
+    assertThat(laptop.ok("one", "larder status trusting"))
+        .contains("trusted for 600 s")
+        .doesNotContain("--validate 5s");
   }
 
   @Test
@@ -91,6 +102,30 @@ class NetworkFilesystemIT {
   void aCachedOpenCostsOneRequestAtAnyDepth(String path) {
     String threeOpens = "python3 -c 'for _ in range(3): open(\"m/" + path + "\").close()'";
     await().atMost(PATIENCE).until(() -> requestsFor("m", threeOpens) == 3);
+  }
+
+  @Test
+  void withValidateTimeATreeIsReadAheadAndThenCostsNothing() {
+    String read = "test $(grep -r tree trusting/tree | wc -l) = 96";
+    assertThat(requestsFor("trusting", read)).isLessThan(40);
+    assertThat(requestsFor("trusting", read)).isZero();
+  }
+
+  @Test
+  void withValidateTimeOwnChangesShowAtOnceAndOthersWhenTheTimeIsUp() {
+    elsewhere("mkdir brief; echo old > brief/f");
+    laptop.ok(
+        "one",
+        "mkdir brief; larder mount ann@host:"
+            + RIG.dir("nfs")
+            + "/brief brief --validate 1s; ls brief; cat brief/f");
+    assertThat(
+            laptop.ok(
+                "one",
+                "cd brief; echo own > g; mv g h; mkdir d; ln h d/i; ls . d | xargs; stat -c %h h; rm -r d h; ls"))
+        .isEqualTo(".: d f h d: i\n2\nf");
+    elsewhere("echo newer > brief/f; touch brief/made");
+    assertThat(laptop.ok("one", "sleep 1.1; ls brief; cat brief/f")).isEqualTo("f\nmade\nnewer");
   }
 
   private static long requestsFor(String mount, String script) {
