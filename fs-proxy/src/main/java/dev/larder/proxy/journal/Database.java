@@ -39,9 +39,10 @@ record Database(long directory, Name name) {
 
   /**
    * By suffix, the entries that concern each of its files. Those of a file that has been renamed
-   * away are left out. The caller holds the journal's lock.
+   * away are left out.
    */
   Map<String, List<Logged>> entriesIn(Journal journal) {
+    assert Thread.holdsLock(journal.lock);
     Map<String, List<Logged>> bySuffix = new LinkedHashMap<>();
     Map<Name, List<Logged>> byName = new HashMap<>();
     names()

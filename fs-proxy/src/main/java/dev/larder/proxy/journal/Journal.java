@@ -361,7 +361,7 @@ public final class Journal {
     return live.isEmpty() ? answered : live.firstEntry().getValue().known;
   }
 
-  /** The same number for both keys of one file. The caller holds the lock. */
+  /** One number for both keys of one file. The caller holds the lock. */
   public long canonical(long key) {
     return ids.getOrDefault(key, key);
   }

@@ -188,11 +188,9 @@ public final class InodeTable {
     }
   }
 
-  /**
-   * Keeps the file's times as they are until its publish is answered, or the result is closed. The
-   * caller holds the inode's commit lock.
-   */
+  /** Keeps the file's times as they are until its publish is answered, or the result is closed. */
   public Held holdTimes(Inode inode) {
+    assert inode.commit.isHeldByCurrentThread();
     synchronized (lock) {
       inode.held = inode.visible();
     }

@@ -103,8 +103,8 @@ public final class Handles {
     }
   }
 
-  /** The caller holds the table lock. */
   Handle join(KernelInode node, KernelInode via, ViewState view, Access access) {
+    assert Thread.holdsLock(lock);
     if (node.view == null) {
       node.view = views.retain(view);
     }

@@ -205,9 +205,9 @@ public final class DeferredCreates {
     }
   }
 
-  // The caller holds the inode's commit lock.
   private void send(
       Inode inode, boolean reclaim, Function<Request<Reply.Changed>, Answer<Reply.Changed>> call) {
+    assert inode.commit.isHeldByCurrentThread();
     Draft draft = draftOf(inode);
     // A publish that is unanswered may have made the file, and its retry will tell.
     if (draft != null && isDue(inode) && !draft.isUnanswered()) {

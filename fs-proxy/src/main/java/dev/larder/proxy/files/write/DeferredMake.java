@@ -42,8 +42,9 @@ public final class DeferredMake {
     return unanswered.get() != null;
   }
 
-  /** Sends it, if the file is still deferred. The caller holds the inode's commit lock. */
+  /** Sends it, if the file is still deferred. */
   public void send(boolean reclaim, Function<Request<Reply.Changed>, Answer<Reply.Changed>> call) {
+    assert view.inode.commit.isHeldByCurrentThread();
     DirEntry entry = table.entryOf(view.inode);
     if (view.inode.life() != Inode.Life.DEFERRED || entry == null) {
       return;

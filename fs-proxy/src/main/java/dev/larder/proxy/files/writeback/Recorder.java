@@ -148,8 +148,9 @@ public final class Recorder implements Sender.Listener {
     }
   }
 
-  /** Shows an entry of an earlier process. The caller holds the journal's lock. */
+  /** Shows an entry of an earlier process. */
   void restore(Logged entry, @Nullable View view, Consumer<Edit> show) {
+    assert Thread.holdsLock(journal.lock);
     Effect effect = effectOf(entry.change, entry.change.time(), view);
     journal.show(entry, effect, view == null ? 0 : view.copy.storedBytes());
     begin(effect, entry.change, show);
