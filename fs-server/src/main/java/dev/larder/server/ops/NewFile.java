@@ -25,6 +25,9 @@ import org.jspecify.annotations.Nullable;
 
 /** A regular file with its content and attributes that does not have its name yet. */
 public final class NewFile implements Held {
+  /** From a FUSE filesystem without hard links, on kernels that pass that on. */
+  private static final int ENOSYS = 38;
+
   private final Item item;
   private final Item madeIn;
 
@@ -122,10 +125,16 @@ public final class NewFile implements Held {
         Name there = Name.of(stage.getFileName().toString());
         At.rename(stages, there, directory.fd(), name, Posix.RENAME_NOREPLACE);
       }
-    } else if (temporary == null) {
+      return;
+    }
+    try {
+      // Unlike a rename, a link fails on a taken name on every filesystem that has it.
       At.link(item.fd(), directory.fd(), name);
-    } else {
-      // A filesystem without unnamed files may have no hard links either.
+      dropTemporary();
+    } catch (FsException e) {
+      if (temporary == null || !e.is(Errno.EPERM, Errno.EOPNOTSUPP, ENOSYS)) {
+        throw e;
+      }
       At.renameToFreeName(madeIn.fd(), temporary, directory.fd(), name);
       temporary = null;
     }

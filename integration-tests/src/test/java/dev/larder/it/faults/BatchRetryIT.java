@@ -182,6 +182,17 @@ class BatchRetryIT {
         .containsExactly("f3=theirs", "f3~=ours");
   }
 
+  /** As on NFS, a rename there cannot refuse to replace a file that has only just been made. */
+  @Test
+  void withoutUnnamedFilesANewFileIsStillLinkedIntoPlace() throws IOException {
+    sh("mkdir lower export/top/net; bindfs lower export/top/net");
+    ours = new BatchBuilder(client, "top");
+    tripwire.arm(Integer.MAX_VALUE, Tripwire.KILL, 1);
+    assertThat(kinds(ours.create("net/f", "new").batch())).isEmpty();
+    assertThat(tripwire.disarm()).contains("linkat").doesNotContain("renameat2");
+    assertThat(BatchBuilder.contents(rig.dir("lower"))).containsExactly("f=new");
+  }
+
   @Test
   void anUnreadableFileIsMadeOnce() throws IOException {
     Request.Batch batch =

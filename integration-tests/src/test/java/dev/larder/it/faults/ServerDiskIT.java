@@ -52,7 +52,7 @@ class ServerDiskIT {
   void anAcknowledgedChangeSurvivesAPowerLoss() throws Exception {
     List<LoopDisk> disks = startOnTwoDisks();
     // In the middle of the writes to the file itself.
-    assertThat(crash("edit", 9, disks)).endsWith("fsync", "pwrite64", "pwrite64");
+    assertThat(crash("edit", 10, disks)).endsWith("fsync", "pwrite64", "pwrite64");
     // Right after the acknowledgement, when the deleted stage must not come back.
     crash("rewrite_large", 1000, disks);
     program.run(
