@@ -28,6 +28,7 @@ import org.slf4j.LoggerFactory;
 final class LoginLog {
   enum Kind {
     CONNECTED,
+    UNANSWERED,
     REFUSED,
     ACCEPTED
   }
@@ -36,7 +37,8 @@ final class LoginLog {
   record Event(Kind kind, long millis) {}
 
   private static final Logger LOG = LoggerFactory.getLogger(LoginLog.class);
-  private static final Pattern LINE = Pattern.compile("(CONNECTED|REFUSED|ACCEPTED) (\\d{1,18})\n");
+  private static final Pattern LINE =
+      Pattern.compile("(CONNECTED|UNANSWERED|REFUSED|ACCEPTED) (\\d{1,18})\n");
 
   private final Path file;
   private final List<Event> events = new ArrayList<>();

@@ -13,6 +13,10 @@ import java.util.function.LongSupplier;
 final class LoginPace {
   private static final int CONNECTIONS = 4;
   private static final long CONNECTIONS_MILLIS = 32_000;
+
+  /** A host that turns connections away has done so by then. */
+  private static final long RESULT_MILLIS = 1000;
+
   private static final int FAILURES = 3;
   private static final long FAILURES_MILLIS = 610_000;
 
@@ -22,6 +26,7 @@ final class LoginPace {
   private int repeats;
   private long lastEnded;
   private long lastBegun;
+  private boolean isOnNewNetwork;
 
   LoginPace(LoginLog log, LongSupplier wallClock) {
     this.log = log;
@@ -31,7 +36,7 @@ final class LoginPace {
   /** Counts a connection and returns 0 if one may be made now; else returns how long until then. */
   long tryBegin() {
     long now = wallClock.getAsLong();
-    long pause = last.pauseMillis(repeats);
+    long pause = last == Outcome.UNANSWERED ? 0 : last.pauseMillis(repeats);
     // A clock that was set back must not prolong the pause.
     lastEnded = Math.min(lastEnded, now);
     return log.edit(
@@ -44,6 +49,7 @@ final class LoginPace {
                     next, untilBelow(events, LoginLog.Kind.REFUSED, FAILURES, FAILURES_MILLIS));
           }
           next = Math.max(next, lastEnded + pause);
+          next = Math.max(next, isOnNewNetwork ? 0 : afterLastTry(events));
           return next > now ? next - now : count(events, now);
         });
   }
@@ -57,6 +63,7 @@ final class LoginPace {
     forgetOld(events, now);
     events.add(new LoginLog.Event(LoginLog.Kind.CONNECTED, now));
     lastBegun = now;
+    isOnNewNetwork = false;
     return 0;
   }
 
@@ -74,7 +81,7 @@ final class LoginPace {
                     nCopies(failures, new LoginLog.Event(LoginLog.Kind.REFUSED, lastEnded)));
             case ACCEPTED, UNUSABLE ->
                 events.add(new LoginLog.Event(LoginLog.Kind.ACCEPTED, lastEnded));
-            case UNANSWERED -> {}
+            case UNANSWERED -> events.add(new LoginLog.Event(LoginLog.Kind.UNANSWERED, lastEnded));
           }
           return 0;
         });
@@ -86,9 +93,25 @@ final class LoginPace {
 
   /** On another network a host that did not answer may do so at once. */
   void networkChanged() {
-    if (last == Outcome.UNANSWERED || last == Outcome.NO_ROUTE) {
-      lastEnded = 0;
+    isOnNewNetwork = true;
+    lastEnded = last == Outcome.NO_ROUTE ? 0 : lastEnded;
+  }
+
+  /** One mount's try tells all whether the host is back, which saves the others' for then. */
+  private static long afterLastTry(List<LoginLog.Event> events) {
+    long next = 0;
+    int unanswered = 0;
+    for (LoginLog.Event event : events) {
+      switch (event.kind()) {
+        case CONNECTED -> next = event.millis() + RESULT_MILLIS;
+        case UNANSWERED -> next = event.millis() + Outcome.UNANSWERED.pauseMillis(unanswered++);
+        case REFUSED, ACCEPTED -> {
+          next = 0;
+          unanswered = 0;
+        }
+      }
     }
+    return next;
   }
 
   private static void forgetOld(List<LoginLog.Event> events, long now) {
@@ -108,7 +131,7 @@ final class LoginPace {
   private static boolean endsWithRefusal(List<LoginLog.Event> events) {
     return events.stream()
         .map(LoginLog.Event::kind)
-        .filter(kind -> kind != LoginLog.Kind.CONNECTED)
+        .filter(kind -> kind == LoginLog.Kind.REFUSED || kind == LoginLog.Kind.ACCEPTED)
         .reduce((earlier, later) -> later)
         .filter(LoginLog.Kind.REFUSED::equals)
         .isPresent();

@@ -31,6 +31,13 @@ class LoginPaceTest {
   }
 
   @Test
+  void aShortOutageLeavesEveryMountATurnForTheReturn() {
+    List<LoginPace> paces = paces(3);
+    assertThat(keepTrying(paces, Outcome.UNANSWERED, 1, 3)).hasSize(1);
+    assertThat(keepTrying(paces, Outcome.ACCEPTED, 1, 1)).hasSize(3);
+  }
+
+  @Test
   void aMountWithoutARouteTriesOften() {
     assertThat(keepTrying(paces(1), Outcome.NO_ROUTE, 1, 60)).hasSizeGreaterThan(29);
   }

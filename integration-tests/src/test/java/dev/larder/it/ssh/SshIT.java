@@ -16,6 +16,7 @@ import java.time.Duration;
 import java.util.List;
 import java.util.Map;
 import org.junit.jupiter.api.AfterAll;
+import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
@@ -66,6 +67,18 @@ class SshIT {
       mount.await(PATIENCE).ok();
       firstOutput += mount.stderr();
     }
+  }
+
+  /** After an outage, logins wait for their turn. */
+  @AfterEach
+  void awaitBothMounts() {
+    await()
+        .atMost(PATIENCE)
+        .until(
+            () ->
+                laptop.run("one", "touch home/.bashrc").exitCode() == 0
+                    && laptop.run("two", "touch odd/.here; rm odd/.here; sync odd").exitCode()
+                        == 0);
   }
 
   @AfterAll
