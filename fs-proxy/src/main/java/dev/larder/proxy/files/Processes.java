@@ -31,9 +31,13 @@ public final class Processes {
     return process == Proc.HIDDEN ? thread : process;
   }
 
-  /** Whether a signal is about to end the thread. */
+  /**
+   * Whether a signal is about to end the thread. One that is already exiting still shows its
+   * signal, and must be left to close its files.
+   */
   public static boolean isBeingKilled(int thread) {
-    return PendingSignals.of(thread).map(PendingSignals::areFatal).orElse(false);
+    return PendingSignals.of(thread).map(PendingSignals::areFatal).orElse(false)
+        && !Proc.isExiting(thread);
   }
 
   /** Whether a thread's signal is a request to end. If that cannot be told, it may be Ctrl-C. */

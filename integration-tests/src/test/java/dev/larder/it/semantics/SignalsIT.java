@@ -1,5 +1,6 @@
 package dev.larder.it.semantics;
 
+import dev.larder.it.faults.Site;
 import dev.larder.it.harness.Launch;
 import dev.larder.it.harness.Mount;
 import dev.larder.it.harness.Rig;
@@ -12,6 +13,31 @@ import org.junit.jupiter.api.extension.RegisterExtension;
 /** Which signals end a call that waits for a silent server. */
 class SignalsIT {
   @RegisterExtension final Rig rig = new Rig();
+
+  @Test
+  void aWriterThatASignalEndsStillPublishesAsItExits() {
+    Site site = Site.of(rig, rig.serve("server"), Launch.DEFAULT);
+    site.link().roundTrip(Duration.ofMillis(300));
+    site.program()
+        .run(
+            """
+            def write(name, locks):
+                signal.signal(signal.SIGINT, signal.SIG_DFL)
+                fd = os.open(A / name, O_RDWR)
+                if locks:
+                    fcntl.lockf(fd, fcntl.LOCK_EX)
+                os.write(fd, b"new")
+                (L / name).touch()
+                signal.pause()
+            for name, number in (("plain", signal.SIGTERM), ("locked", signal.SIGINT), ("killed", signal.SIGKILL)):
+                (B / name).write_bytes(b"old")
+                writer = fork(write, name, name == "locked")
+                eventually((L / name).exists, True, 30)
+                os.kill(writer, number)
+                same(os.WTERMSIG(os.waitpid(writer, 0)[1]), number)
+                same((name, (E / name).read_bytes()), (name, b"new"))
+            """);
+  }
 
   @Test
   void onlyARequestToStopEndsAWaitForTheServerButAnySignalEndsAWaitForALock() {

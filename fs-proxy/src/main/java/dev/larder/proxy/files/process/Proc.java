@@ -13,6 +13,11 @@ public final class Proc {
   /** The id that FUSE gives a caller from outside the mount's pid namespace. */
   public static final int HIDDEN = 0;
 
+  /** Where the kernel's flags are among the fields of {@code stat} after the name. */
+  private static final int FLAGS = 6;
+
+  private static final long PF_EXITING = 4;
+
   /** A {@code /proc} of an outer namespace lists several ids for us, and means others by ours. */
   private static final boolean USES_OUR_IDS = !field(read("self/status"), "NSpid").contains("\t");
 
@@ -27,6 +32,14 @@ public final class Proc {
   /** Whether this is one of the thread's supplementary groups. */
   public static boolean hasGroup(int thread, int gid) {
     return List.of(status(thread, "Groups").split(" ", -1)).contains(Integer.toUnsignedString(gid));
+  }
+
+  /** Whether the thread has begun to exit. */
+  public static boolean isExiting(int thread) {
+    String stat = canName(thread) ? read(thread + "/stat") : "";
+    // The fields follow the program's name, which may hold anything.
+    String[] fields = stat.substring(stat.lastIndexOf(')') + 1).strip().split(" ", -1);
+    return fields.length > FLAGS && (Long.parseLong(fields[FLAGS]) & PF_EXITING) != 0;
   }
 
   static boolean canName(int thread) {
