@@ -13,12 +13,14 @@ import dev.larder.protocol.RangeLock;
 import dev.larder.protocol.Ref;
 import dev.larder.protocol.Threads;
 import dev.larder.protocol.sys.Fd;
+import dev.larder.protocol.sys.Inodes;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.time.Clock;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import dev.larder.server.export.Export;
 import dev.larder.server.export.Item;
+import dev.larder.server.export.Volume;
 import dev.larder.server.lease.Observer;
 import dev.larder.server.session.Peer;
 import dev.larder.server.session.Session;
@@ -340,8 +342,11 @@ public final class FileLocks implements Held {
   }
 
   private void noteLapse(long id, Owner owner, Holding holding) {
-    lapsed.add(
-        id, owner.holder(), new LapsedLocks.Lapsed(holding.locks.locks(), holding.fd.stat()));
+    // On a network filesystem a server on another machine may grant the lock unheard.
+    if (Volume.isLocal(Inodes.statfs(holding.fd)[0])) {
+      lapsed.add(
+          id, owner.holder(), new LapsedLocks.Lapsed(holding.locks.locks(), holding.fd.stat()));
+    }
   }
 
   @Override

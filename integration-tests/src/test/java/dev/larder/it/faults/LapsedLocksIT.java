@@ -2,6 +2,9 @@ package dev.larder.it.faults;
 
 import dev.larder.it.harness.Launch;
 import dev.larder.it.harness.Rig;
+import dev.larder.it.harness.Server;
+import java.nio.file.Path;
+import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
@@ -96,6 +99,29 @@ class LapsedLocksIT {
       """;
 
   @RegisterExtension final Rig rig = new Rig();
+
+  @Test
+  void noLockComesBackOnAVolumeWhereOtherMachinesMayGrantIt() {
+    Path export = rig.dir("export");
+    rig.shell().with("DISK", rig.dir("disk")).with("E", export).ok("bindfs \"$DISK\" \"$E\"");
+    Path scratch = rig.scratch();
+    Server server =
+        rig.serve("server", export, scratch.resolve("state"), scratch.resolve("key"), Site.SERVER);
+    Site site = Site.of(rig, server, Launch.DEFAULT);
+    Program program = site.program();
+    program.run(
+        """
+        (A / "f").write_bytes(b"old")
+        fd = os.open(A / "f", O_RDWR)
+        fcntl.flock(fd, fcntl.LOCK_EX)
+        os.write(fd, b"new")
+        """);
+    site.link().silence();
+    program.run("with open(E / 'f') as theirs: fcntl.flock(theirs, fcntl.LOCK_EX)");
+    site.link().cut();
+    site.link().heal();
+    program.run("os.mkdir(A / 'back'); fails('EIO', os.fsync, fd)");
+  }
 
   @ParameterizedTest
   @ValueSource(booleans = {false, true})
