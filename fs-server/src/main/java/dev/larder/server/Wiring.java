@@ -117,6 +117,7 @@ final class Wiring {
   private final FileLocks locks;
   private final Publisher publisher;
   private final Overwriter overwriter;
+  private final SharedHome sharedHome;
   private final Ledgers ledgers;
   private final Watcher watcher;
   private final MountRoots roots;
@@ -172,7 +173,12 @@ final class Wiring {
     descriptors.whenShort(holds::dropOldestLapsed);
     locks = new FileLocks(export, registry, observer, descriptors, clock, shared);
     Creator creator = new Creator(export, staging, versions, intents, inodeLocks, writer);
-    ledgers = new Ledgers(state, boot);
+    sharedHome =
+        new SharedHome(
+            export,
+            state,
+            new SiblingWork(state, export, intents, receipts, conflicts, inodeLocks));
+    ledgers = new Ledgers(state, sharedHome, boot);
     roots = new MountRoots(export, leases, delegations);
     overwriter = new Overwriter(versions, receipts, intents, history, recovery);
     publisher =
@@ -208,6 +214,10 @@ final class Wiring {
   }
 
   private void distrustCachesAsNeeded(Volume volume) {
+    distrustCaches(volume);
+  }
+
+  private void distrustCaches(Volume volume) {
     if (volume.isOnNetwork()) {
       Fd.distrustPageCache();
       if (!config.sharedStorage() && !access.isOnlyWriter()) {
@@ -250,10 +260,7 @@ final class Wiring {
               directories,
               sessions,
               roots,
-              new SharedHome(
-                  export,
-                  state,
-                  new SiblingWork(state, export, intents, receipts, conflicts, inodeLocks)),
+              sharedHome,
               ExportId.ofState(state.id(), disk) ^ root.shortId(),
               root.id());
     }
@@ -288,6 +295,7 @@ final class Wiring {
             () -> history.prune(intents::has, inodeLocks::write),
             inodeLocks::recoverAll,
             state.spills()::sweep,
+            sharedHome::retry,
             this::recountConflicts));
     tasks.add(whileInPlace(60_000, "retention", conflicts::prune, receipts::prune, ledgers::prune));
     if (spills) {
@@ -303,6 +311,7 @@ final class Wiring {
         directories,
         intents,
         roots,
+        sharedHome,
         sessionRequests,
         new Lookups(export, observer),
         new ContentReads(export, versions, history, inodeLocks, observer, mappedWrites, holds),

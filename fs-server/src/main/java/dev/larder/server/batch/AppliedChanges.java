@@ -8,9 +8,11 @@ import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.sys.Stat;
 import dev.larder.protocol.wire.Sealed;
+import dev.larder.server.support.Siblings;
 import dev.larder.server.support.StateDir;
 import java.nio.file.Path;
 import java.time.Duration;
+import java.util.ArrayList;
 import java.util.Comparator;
 import java.util.HashMap;
 import java.util.List;
@@ -41,8 +43,10 @@ final class AppliedChanges {
   private static final long ALL_BYTES = 8 << 20;
 
   private final Path directory;
+  private final Siblings siblings;
 
-  AppliedChanges(Path directory) {
+  AppliedChanges(Path directory, Siblings siblings) {
+    this.siblings = siblings;
     this.directory = directory;
   }
 
@@ -66,8 +70,21 @@ final class AppliedChanges {
     }
   }
 
-  /** The oldest first. */
+  /** The oldest first, with those that other machines with this home have noted. */
   List<Run> of(long journal) {
+    List<Run> runs = new ArrayList<>();
+    siblings
+        .list()
+        .forEach(sibling -> runs.addAll(in(sibling.resolve(directory.getFileName()), journal)));
+    boolean isMixed = !runs.isEmpty();
+    runs.addAll(in(directory, journal));
+    if (isMixed) {
+      runs.sort(Comparator.comparingLong(Run::batch));
+    }
+    return runs;
+  }
+
+  private static List<Run> in(Path directory, long journal) {
     return Stream.of(OLDER, "")
         .flatMap(
             ending ->

@@ -30,7 +30,6 @@ import dev.larder.server.store.MappedWrites;
 import dev.larder.server.store.OwnerAccess;
 import dev.larder.server.store.Receipts;
 import dev.larder.server.store.Versions;
-import dev.larder.server.support.Hashing;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.HashMap;
@@ -177,14 +176,9 @@ public final class Batches {
     BatchRules.checkContent(change, staged);
     Request.Op op =
         new Request.Op(
-            receiptsOf(batch.journal()), batch.number() * Limits.OPERATION_SLOTS + index);
+            Ledgers.receiptsOf(batch.journal()), batch.number() * Limits.OPERATION_SLOTS + index);
     return new Task(
         change, op, new ConflictNames(batch.host(), change.time()), new Content(staged));
-  }
-
-  /** The number under which a journal's receipts are kept, as if it were a session's. */
-  private static long receiptsOf(long journal) {
-    return Hashing.mix(Request.WRITE_BACK_PROTOCOL, journal);
   }
 
   private static List<Reply.Settled> settledOf(List<Step> steps) {
@@ -230,7 +224,7 @@ public final class Batches {
 
   public Reply.Done drop(Request.DropJournal request) {
     ledgers.drop(request.journal());
-    intents.forgetSession(receiptsOf(request.journal()));
+    intents.forgetSession(Ledgers.receiptsOf(request.journal()));
     return new Reply.Done();
   }
 }

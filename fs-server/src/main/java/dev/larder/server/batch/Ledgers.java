@@ -4,8 +4,10 @@ import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.sys.Disk;
 import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.wire.Request;
+import dev.larder.server.ops.SharedHome;
+import dev.larder.server.support.Hashing;
 import dev.larder.server.support.Reserve;
-import dev.larder.server.support.Siblings;
 import dev.larder.server.support.StateDir;
 import java.nio.file.Path;
 import java.time.Duration;
@@ -34,7 +36,7 @@ public final class Ledgers {
   final AppliedChanges applied;
   private final Path directory;
   private final String boot;
-  private final Siblings siblings;
+  private final SharedHome home;
   private final Reserve reserve;
 
   /** Also guards each entry's count of users and time. */
@@ -44,12 +46,12 @@ public final class Ledgers {
   private final Map<Long, Slot> slots = new HashMap<>();
 
   /** Unsynced records count only if they were written under this same {@code boot}. */
-  public Ledgers(StateDir state, String boot) {
+  public Ledgers(StateDir state, SharedHome home, String boot) {
     this.boot = boot;
-    siblings = state.siblings();
+    this.home = home;
     reserve = state.reserve();
     directory = state.directory("ledgers");
-    applied = new AppliedChanges(state.directory("applied"));
+    applied = new AppliedChanges(state.directory("applied"), state.siblings());
   }
 
   <T> T with(long journal, Function<Ledger, T> work) {
@@ -104,7 +106,7 @@ public final class Ledgers {
     }
     slot.turn.lock();
     // Its mount may have sent the last batch to another login node.
-    try (Held taken = siblings.take("ledgers", journal)) {
+    try (Held taken = home.takeLedger(journal, receiptsOf(journal))) {
       return work.apply(slot);
     } finally {
       slot.turn.unlock();
@@ -113,6 +115,11 @@ public final class Ledgers {
         slot.lastUsed = Posix.now();
       }
     }
+  }
+
+  /** The number under which a journal's receipts are kept, as if it were a session's. */
+  static long receiptsOf(long journal) {
+    return Hashing.mix(Request.WRITE_BACK_PROTOCOL, journal);
   }
 
   private Path fileOf(long journal) {

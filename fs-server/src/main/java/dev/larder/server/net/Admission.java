@@ -67,6 +67,11 @@ public final class Admission {
 
   Session welcome(Request.HelloAt greeting, Grant grant, Peer peer, long frame) {
     Request.Hello hello = greeting.hello();
+    if (hello.lane() == Request.Lane.CONTROL && home.hasLeft(hello.session())) {
+      sessions.all().stream()
+          .filter(each -> each.id() == hello.session())
+          .forEach(each -> sessions.expel(each, "has been on another machine"));
+    }
     // A living session has followed its directory, which may no longer have this path.
     boolean isNew = hello.lane() == Request.Lane.CONTROL && !sessions.has(hello.session());
     if (isNew) {

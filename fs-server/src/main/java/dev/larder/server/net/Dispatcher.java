@@ -18,6 +18,7 @@ import dev.larder.server.ops.MountRoots;
 import dev.larder.server.ops.Namespace;
 import dev.larder.server.ops.Publisher;
 import dev.larder.server.ops.SessionRequests;
+import dev.larder.server.ops.SharedHome;
 import dev.larder.server.ops.Subtrees;
 import dev.larder.server.ops.Uploads;
 import dev.larder.server.ops.WholeFiles;
@@ -45,6 +46,7 @@ public final class Dispatcher {
   private final DirectoryCheck directories;
   private final IntentLog intents;
   private final MountRoots roots;
+  private final SharedHome home;
   private final DelegationRequests delegations;
 
   /** Filled by the constructor, and only read after that. */
@@ -56,6 +58,7 @@ public final class Dispatcher {
       DirectoryCheck directories,
       IntentLog intents,
       MountRoots roots,
+      SharedHome home,
       SessionRequests sessionRequests,
       Lookups lookups,
       ContentReads reads,
@@ -74,6 +77,7 @@ public final class Dispatcher {
     this.directories = directories;
     this.intents = intents;
     this.roots = roots;
+    this.home = home;
 
     anyKey(Request.Ready.class, (session, request) -> sessionRequests.ready(session));
     anyKey(Request.CatchUp.class, (session, request) -> sessionRequests.catchUp(session));
@@ -165,7 +169,9 @@ public final class Dispatcher {
             registry.awaitReclaims();
           }
           directories.require();
-          return serve.apply(session, request);
+          try (Held served = home.serve(session.id())) {
+            return serve.apply(session, request);
+          }
         });
   }
 

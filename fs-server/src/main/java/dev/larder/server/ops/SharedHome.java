@@ -1,6 +1,7 @@
 package dev.larder.server.ops;
 
 import dev.larder.protocol.FsException;
+import dev.larder.protocol.Held;
 import dev.larder.protocol.sys.Disk;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Inodes;
@@ -17,10 +18,11 @@ import dev.larder.server.support.MountRoot;
 import dev.larder.server.support.StateDir;
 import java.nio.file.Path;
 import java.util.ArrayList;
+import java.util.HashSet;
 import java.util.List;
 import java.util.Optional;
-import java.util.OptionalLong;
 import java.util.Set;
+import java.util.stream.Stream;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -45,6 +47,34 @@ public final class SharedHome {
     this.work = work;
   }
 
+  /**
+   * Whether another machine has served the session since this one did. If so, it must begin anew.
+   */
+  public boolean hasLeft(long session) {
+    return state.siblings().hasLeft(session);
+  }
+
+  /** For one change by a session. See {@link Siblings#serve}. */
+  public Held serve(long session) {
+    return state.siblings().serve(session);
+  }
+
+  /**
+   * Brings a journal's ledger here, with the receipts and the unfinished change of its last batch.
+   */
+  public Held takeLedger(long journal, long receipts) {
+    return state
+        .siblings()
+        .take(
+            "ledgers",
+            journal,
+            sibling -> work.takeUp(sibling, Set.of(receipts), item -> isShared(item, sibling)));
+  }
+
+  public void retry() {
+    work.retry();
+  }
+
   /** Call it before the directory is opened, which fixes its id. */
   public void beforeOpening(Request.HelloAt greeting) {
     if (state.siblings().arePossible() && !greeting.directory().isRoot()) {
@@ -65,26 +95,29 @@ public final class SharedHome {
       return;
     }
     List<Long> ids = new ArrayList<>(List.of(state.id() ^ root.id()));
+    List<Path> siblings =
+        state.siblings().list().stream().filter(each -> StateDir.idOf(each).isPresent()).toList();
     try (Item directory = export.at(root.path())) {
       if (directory != null && directory.volume().isOnNetwork()) {
         noteSource(directory);
       }
-      for (Path sibling : state.siblings().list()) {
-        OptionalLong theirs = StateDir.idOf(sibling);
-        if (theirs.isPresent()) {
-          work.takeUp(
-              sibling,
-              Set.copyOf(List.of(hello.session(), hello.predecessor())),
-              item -> isShared(item, sibling));
-          if (directory != null && directory.id() == root.id() && isShared(directory, sibling)) {
-            ids.add(theirs.getAsLong() ^ root.id());
-          }
+      for (Path sibling : siblings) {
+        if (directory != null && directory.id() == root.id() && isShared(directory, sibling)) {
+          StateDir.idOf(sibling).ifPresent(theirs -> ids.add(theirs ^ root.id()));
         }
       }
     }
-    if (!root.isWhole()) {
-      ExportId.firstHinted(hello, ids).ifPresent(root::knownAs);
+    Optional<Long> known = root.isWhole() ? Optional.empty() : ExportId.firstHinted(hello, ids);
+    known.ifPresent(root::knownAs);
+
+    // A mount that does not know this export is new, or will turn away and go on where it was.
+    Set<Long> sessions = new HashSet<>();
+    if (known.isPresent()) {
+      Stream.of(hello.session(), hello.predecessor()).filter(id -> id != 0).forEach(sessions::add);
     }
+    sessions.forEach(session -> state.reserve().run(() -> state.siblings().takeOver(session)));
+    siblings.forEach(sibling -> work.takeUp(sibling, sessions, item -> isShared(item, sibling)));
+    state.siblings().forgetLeaving(hello.session());
   }
 
   /**

@@ -1,8 +1,12 @@
 package dev.larder.server.store;
 
+import static java.util.Objects.requireNonNull;
+
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.RemotePath;
+import dev.larder.protocol.Text;
+import dev.larder.protocol.Threads;
 import dev.larder.protocol.sys.Disk;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Posix;
@@ -32,9 +36,16 @@ import org.slf4j.LoggerFactory;
 public final class IntentLog {
   private static final Logger LOG = LoggerFactory.getLogger(IntentLog.class);
 
+  private static final int FOREIGN_MILLIS = 1000;
+  private static final int FOREIGN_POLL_MILLIS = 50;
+
   private final Path directory;
   private final boolean shared;
   private final Receipts receipts;
+
+  /** By id, the records of other machines' servers that concern a file here. */
+  private final Map<Long, Path> foreign = new ConcurrentHashMap<>();
+
   private final SpareFiles spares;
   private final Reserve reserve;
   private final Spills spills;
@@ -62,7 +73,9 @@ public final class IntentLog {
   }
 
   public boolean has(long id) {
-    return open.contains(id) || (shared && Disk.stat(fileOf(id)).isPresent());
+    return open.contains(id)
+        || foreign.containsKey(id)
+        || (shared && Disk.stat(fileOf(id)).isPresent());
   }
 
   public Path fileOf(long id) {
@@ -184,7 +197,36 @@ public final class IntentLog {
     Disk.delete(markerOf(intent));
   }
 
-  /** Takes over a stopped server's record. The caller holds the inode lock. */
+  /** Has a file withheld while another machine's record of it is there. */
+  void withholdFor(long id, Path record) {
+    foreign.put(id, record);
+  }
+
+  boolean isWithheld(long id) {
+    return foreign.containsKey(id);
+  }
+
+  /** Gives that machine a moment to finish. If it has died, a change now would later be undone. */
+  void awaitForeign(long id) {
+    for (int waited = 0; ; waited += FOREIGN_POLL_MILLIS) {
+      Path record = foreign.get(id);
+      if (record == null
+          || !Siblings.has(requireNonNull(record.getParent()), record.getFileName())) {
+        foreign.remove(id);
+        return;
+      } else if (waited >= FOREIGN_MILLIS) {
+        throw new FsException(
+            Errno.EIO,
+            "another machine has not finished its change of the file: see "
+                + Text.printable(record));
+      }
+      Threads.sleep(FOREIGN_POLL_MILLIS);
+    }
+  }
+
+  /**
+   * Takes over a stopped server's record. The caller holds the inode lock, or the file is withheld.
+   */
   void adopt(long id, Path record) {
     open.add(id);
     Siblings.move(record, fileOf(id));

@@ -98,6 +98,7 @@ public final class Recovery {
 
   /** The caller holds the inode lock for writing. If this throws, the file must not be served. */
   void complete(long id) {
+    intents.awaitForeign(id);
     withdrawFailed(id);
     // The request that has run into it may see less than the one that was cut short.
     try (Held whole = export.seeFrom(MountRoot.WHOLE);

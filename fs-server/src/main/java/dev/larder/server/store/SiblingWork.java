@@ -1,13 +1,14 @@
 package dev.larder.server.store;
 
-import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.Ref;
+import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.sys.Disk;
 import dev.larder.server.Intent;
 import dev.larder.server.export.Export;
 import dev.larder.server.export.Item;
+import dev.larder.server.support.MountRoot;
 import dev.larder.server.support.Siblings;
 import dev.larder.server.support.StateDir;
 import java.nio.file.Path;
@@ -15,7 +16,9 @@ import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
+import java.util.concurrent.ConcurrentHashMap;
 import java.util.function.Predicate;
+import java.util.stream.Stream;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -27,6 +30,10 @@ public final class SiblingWork {
   private static final Logger LOG = LoggerFactory.getLogger(SiblingWork.class);
 
   private final StateDir state;
+
+  /** The siblings that had unfinished changes of files here, and may have died since. */
+  private final Map<Path, Predicate<Item>> busy = new ConcurrentHashMap<>();
+
   private final Export export;
   private final IntentLog intents;
   private final Receipts receipts;
@@ -55,29 +62,54 @@ public final class SiblingWork {
    * @param isShared whether a volume is the same one on the sibling's machine
    */
   public synchronized void takeUp(Path sibling, Set<Long> sessions, Predicate<Item> isShared) {
-    Map<Long, Intent> unfinished = intentsIn(sibling);
-    List<String> kept = Disk.list(sibling.resolve("conflicts"));
+    try (Held whole = export.seeFrom(MountRoot.WHOLE)) {
+      takeUpAll(sibling, sessions, isShared);
+    }
+  }
+
+  private void takeUpAll(Path sibling, Set<Long> sessions, Predicate<Item> isShared) {
+    Map<Long, Intent> unfinished = intentsIn(sibling, isShared);
     if (!unfinished.isEmpty()
-        || !kept.isEmpty()
-        || !Disk.list(sibling.resolve("spills")).isEmpty()) {
+        || Stream.of("conflicts", "spills")
+            .anyMatch(name -> !Disk.list(sibling.resolve(name)).isEmpty())) {
       try (Held stopped = Siblings.lockIfStopped(sibling)) {
         if (stopped != null) {
-          intentsIn(sibling).forEach((id, intent) -> complete(sibling, id, intent, isShared));
+          intentsIn(sibling, isShared).forEach((id, intent) -> complete(sibling, id, intent));
           takeAll(sibling, "conflicts");
           conflicts.recount();
           sweepSpills(sibling);
-        } else if (unfinished.values().stream()
-            .anyMatch(intent -> sessions.contains(intent.op().session()))) {
-          throw new FsException(
-              Errno.ENOTCONN,
-              "a change of this mount's is still under way on another machine with this home");
+          unfinished = intentsIn(sibling, isShared);
         }
       }
+    }
+    if (unfinished.isEmpty()) {
+      busy.remove(sibling);
+    } else {
+      busy.put(sibling, isShared);
+    }
+    unfinished.forEach(
+        (id, intent) -> {
+          if (intent.undo().isPresent()) {
+            intents.withholdFor(id, recordOf(sibling, id));
+          }
+        });
+    if (unfinished.values().stream().anyMatch(intent -> sessions.contains(intent.op().session()))) {
+      throw Siblings.stillUnderWay();
     }
     sessions.forEach(session -> receipts.merge(session, sibling));
   }
 
-  private static Map<Long, Intent> intentsIn(Path sibling) {
+  /** A dead machine's lock can outlast it by minutes, so its changes are looked at again. */
+  public void retry() {
+    Map.copyOf(busy).forEach((sibling, isShared) -> takeUp(sibling, Set.of(), isShared));
+  }
+
+  private static Path recordOf(Path sibling, long id) {
+    return sibling.resolve("journal").resolve(Disk.nameOf(id));
+  }
+
+  /** Those of files that this machine has too. */
+  private Map<Long, Intent> intentsIn(Path sibling, Predicate<Item> isShared) {
     Map<Long, Intent> found = new HashMap<>();
     Path journal = sibling.resolve("journal");
     List<String> names = Disk.list(journal);
@@ -85,7 +117,7 @@ public final class SiblingWork {
       // A record with a marker waits for a file that its own server could not find.
       if (names.stream().noneMatch(name -> name.startsWith(Disk.nameOf(id) + "-"))) {
         try (UndoFile file = UndoFile.open(journal.resolve(Disk.nameOf(id)))) {
-          if (file != null) {
+          if (file != null && isHere(id, file.intent(), isShared)) {
             found.put(id, file.intent());
           }
         }
@@ -94,19 +126,33 @@ public final class SiblingWork {
     return found;
   }
 
-  private void complete(Path sibling, long id, Intent intent, Predicate<Item> isShared) {
-    Ref locked =
-        new Ref(
-            id, intent.undo().isPresent() ? intent.file().path() : intent.file().path().parent());
-    try (Item item = export.find(locked)) {
-      if (item != null && isShared.test(item)) {
-        // The receipt says whether the change was committed.
-        receipts.merge(intent.op().session(), sibling);
-        try (Held held = inodeLocks.write(id)) {
-          intents.adopt(id, sibling.resolve("journal").resolve(Disk.nameOf(id)));
-        }
-        inodeLocks.write(id).close();
+  private boolean isHere(long id, Intent intent, Predicate<Item> isShared) {
+    RemotePath path =
+        intent.undo().isPresent() ? intent.file().path() : intent.file().path().parent();
+    // The search for a file that has moved keeps to the directory above, since the export is a
+    // whole machine.
+    try (Item above = export.at(path.isRoot() ? path : path.parent());
+        Held scope =
+            above == null
+                ? null
+                : export.seeFrom(
+                    new MountRoot(above.id(), above.fd(), above.path(), RemotePath.ROOT));
+        Item item =
+            above == null ? export.find(new Ref(id, path)) : export.search(new Ref(id, path))) {
+      return item != null && isShared.test(item);
+    } catch (FsException outOfReach) {
+      return false;
+    }
+  }
+
+  private void complete(Path sibling, long id, Intent intent) {
+    try {
+      // The receipt says whether the change was committed.
+      receipts.merge(intent.op().session(), sibling);
+      try (Held held = intents.isWithheld(id) ? null : inodeLocks.write(id)) {
+        intents.adopt(id, recordOf(sibling, id));
       }
+      inodeLocks.write(id).close();
     } catch (FsException e) {
       LOG.warn(
           "cannot yet complete another machine's change of {}: {}",

@@ -2,6 +2,8 @@ package dev.larder.server.support;
 
 import static java.util.Objects.requireNonNull;
 
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.LockType;
 import dev.larder.protocol.RangeLock;
@@ -12,7 +14,9 @@ import dev.larder.protocol.sys.Posix;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.List;
+import java.util.Optional;
 import java.util.Set;
+import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -26,6 +30,8 @@ public final class Siblings {
   /** With these options of NFS and Lustre, a lock does not show on other machines. */
   private static final Set<String> LOCAL_LOCKS =
       Set.of("nolock", "local_lock=all", "local_lock=flock", "localflock", "noflock");
+
+  private static final String LEFT = "left";
 
   private final @Nullable Path own;
 
@@ -49,25 +55,104 @@ public final class Siblings {
   }
 
   /**
-   * Moves this server's file of that name here from the sibling that has it. Until the result is
-   * closed, no sibling takes it away.
+   * Moves this server's file of that name here from the sibling that has it, after {@code
+   * beforeMoving} has had that sibling. Until the result is closed, no sibling takes it away.
    */
-  public Held take(String subdirectory, long id) {
+  public Held take(String subdirectory, long id, Consumer<Path> beforeMoving) {
+    return holding(
+        id,
+        LockType.WRITE,
+        true,
+        state -> {
+          Path file = Path.of(subdirectory, Disk.nameOf(id));
+          Optional<Path> holder =
+              has(state, file)
+                  ? Optional.empty()
+                  : list().stream().filter(sibling -> has(sibling, file)).findFirst();
+          holder.ifPresent(
+              beforeMoving.andThen(sibling -> move(sibling.resolve(file), state.resolve(file))));
+        });
+  }
+
+  /**
+   * For one change by a session: until the result is closed, no sibling takes the session over.
+   * Throws ENOTCONN if one has, since the mount sends the change there too.
+   */
+  public Held serve(long session) {
+    return holding(
+        session,
+        LockType.READ,
+        true,
+        state -> {
+          if (hasLeft(session)) {
+            throw new FsException(Errno.ENOTCONN, "this mount has gone to another machine");
+          }
+        });
+  }
+
+  /**
+   * Has no sibling make a change of this session any more. Throws ENOTCONN while one is making one.
+   */
+  public void takeOver(long session) {
+    List<Path> others = list();
+    if (others.isEmpty()) {
+      return;
+    }
+    String entry = Disk.nameOf(session) + "-";
+    holding(
+            session,
+            LockType.WRITE,
+            false,
+            state -> {
+              for (Path sibling : others) {
+                if (Disk.list(sibling.resolve("sessions")).stream()
+                    .anyMatch(name -> name.startsWith(entry))) {
+                  Disk.createDirectories(sibling.resolve(LEFT));
+                  Fd.open(
+                          sibling.resolve(LEFT).resolve(Disk.nameOf(session)),
+                          Posix.O_WRONLY | Posix.O_CREAT)
+                      .close();
+                }
+              }
+            })
+        .close();
+  }
+
+  /** Whether a sibling has taken this session over. */
+  public boolean hasLeft(long session) {
+    return own != null && has(own, Path.of(LEFT, Disk.nameOf(session)));
+  }
+
+  /** Call it once a session that had left has been ended here. */
+  public void forgetLeaving(long session) {
+    Disk.delete(requireNonNull(own).resolve(LEFT).resolve(Disk.nameOf(session)));
+  }
+
+  /** Call it when the server starts, and so has no requests of any session. */
+  void forgetAllLeaving() {
+    if (own != null) {
+      Disk.list(own.resolve(LEFT)).forEach(name -> Disk.delete(own.resolve(LEFT).resolve(name)));
+    }
+  }
+
+  public static FsException stillUnderWay() {
+    return new FsException(
+        Errno.ENOTCONN,
+        "a change of this mount's is still under way on another machine with this home");
+  }
+
+  /** Takes the lock that all siblings have for this number, and runs {@code first} under it. */
+  private Held holding(long id, LockType type, boolean waits, Consumer<Path> first) {
     if (own == null) {
       return () -> {};
     }
-
     Fd turns = Fd.open(own.resolveSibling(".turns"), Posix.O_RDWR | Posix.O_CREAT);
     try {
       long offset = id >>> 2;
-      turns.lock(new RangeLock(LockType.WRITE, offset, offset + 1), true);
-      Path file = Path.of(subdirectory, Disk.nameOf(id));
-      if (!has(own, file)) {
-        list().stream()
-            .filter(sibling -> has(sibling, file))
-            .findFirst()
-            .ifPresent(sibling -> move(sibling.resolve(file), own.resolve(file)));
+      if (!turns.lock(new RangeLock(type, offset, offset + 1), waits)) {
+        throw stillUnderWay();
       }
+      first.accept(own);
       return turns;
     } catch (RuntimeException | Error e) {
       turns.close();

@@ -55,6 +55,7 @@ public final class StateDir implements Held {
     }
     reserve = new Reserve(file("reserve"));
     spills = new Spills(root, id, reserve);
+    siblings.forgetAllLeaving();
   }
 
   private void takeLock(boolean shared) {

@@ -3,6 +3,7 @@ package dev.larder.server.store;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
+import dev.larder.protocol.sys.Disk;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import dev.larder.server.export.Item;
@@ -76,9 +77,30 @@ class SiblingWorkTest {
     assertThat(here.conflicts.read(5, 0)).containsExactly(42);
   }
 
-  private void takeUp(long session, boolean isShared) {
-    new SiblingWork(
-            here.state, here.export, here.intents, here.receipts, here.conflicts, here.inodeLocks)
-        .takeUp(scratch.resolve("there"), Set.of(session), any -> isShared);
+  @Test
+  void aTornFileIsWithheldWhileItsDeadServersLockLastsAndThenPutBack() {
+    SiblingWork work = takeUp(8, true);
+    assertThatThrownBy(() -> here.inodeLocks.write(item.id()))
+        .hasMessageContaining("another machine");
+    there.close();
+    work.retry();
+    assertThat(here.directory.resolve("f")).hasContent("old content");
+    here.inodeLocks.write(item.id()).close();
+  }
+
+  @Test
+  void aTornFileThatWasRenamedIsPutBack() {
+    there.close();
+    Disk.rename(here.directory.resolve("f"), here.directory.resolve("g"));
+    takeUp(8, true);
+    assertThat(here.directory.resolve("g")).hasContent("old content");
+  }
+
+  private SiblingWork takeUp(long session, boolean isShared) {
+    SiblingWork work =
+        new SiblingWork(
+            here.state, here.export, here.intents, here.receipts, here.conflicts, here.inodeLocks);
+    work.takeUp(scratch.resolve("there"), Set.of(session), any -> isShared);
+    return work;
   }
 }

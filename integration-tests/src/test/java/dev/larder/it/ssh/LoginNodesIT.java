@@ -3,14 +3,18 @@ package dev.larder.it.ssh;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.awaitility.Awaitility.await;
 
+import dev.larder.it.harness.Job;
 import dev.larder.it.harness.Relay;
 import dev.larder.it.harness.Rig;
+import dev.larder.protocol.sys.Disk;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Map;
+import org.junit.jupiter.api.AfterAll;
 import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
@@ -51,7 +55,22 @@ class LoginNodesIT {
       NODES.add(new Node(host, RIG.relay(host.port())));
     }
     laptop = new Laptop(RIG);
+    for (int node = 0; node < NODES.size(); node++) {
+      laptop.configure("one", "login", NODES.get(node).host, NODES.get(node).relay.port(), true);
+      laptop.ok(
+          "one",
+          "mv .ssh/login .ssh/key%1$d; sed 's,/login$,/key%1$d,' .ssh/config > .ssh/node%1$d; rm .ssh/config"
+              .formatted(node));
+    }
     leadTo(0);
+  }
+
+  @AfterAll
+  static void printLogs() {
+    System.err.println(
+        RIG.shell()
+            .run("tail -n 20 laptop/one/.local/state/larder/logs/* disk/home/.larder/servers/*/log")
+            .stdout());
   }
 
   @Test
@@ -59,7 +78,7 @@ class LoginNodesIT {
     Path log = RIG.dir("disk/data").resolve("log");
     RIG.shell()
         .ok("cd disk/data; echo old > log; head -c 2M /dev/urandom > big; chown 60911 log big");
-    // The home is met first here, and on the other node not at all.
+    // Unless another test has run, the home is met first here, and on the other node not at all.
     mount("", "home");
     laptop.ok("one", "larder unmount home");
     mount(RIG.dir("data").toString(), "data");
@@ -93,6 +112,32 @@ class LoginNodesIT {
   }
 
   @Test
+  void aCloseWhoseAnswerWasLostAppendsOnceThereAndBack() {
+    Path log = RIG.dir("disk/data").resolve("appended");
+    laptop.ok(
+        "one",
+        "mkdir plain; larder mount ann@login:"
+            + RIG.dir("data")
+            + " plain --timeout 2m; : > plain/appended");
+    for (int round = 1; round <= 2; round++) {
+      long size = 2L * round;
+      NODES.get(current).relay.holdRepliesWhen(() -> log.toFile().length() == size);
+      try (Job append =
+          laptop.start(
+              "one",
+              "echo " + round + " | dd of=plain/appended oflag=append conv=notrunc",
+              Map.of())) {
+        await().atMost(PATIENCE).until(() -> log.toFile().length() == size);
+        switchNodes();
+        append.await(PATIENCE).ok();
+      }
+    }
+    laptop.ok("one", "larder unmount plain");
+    assertThat(log).hasContent("1\n2\n");
+    Disk.delete(log);
+  }
+
+  @Test
   void workNeverGoesToAnotherMachinesOwnDisk() {
     mount(RIG.dir("own").toString(), "own");
     laptop.ok("one", "ls own");
@@ -120,7 +165,7 @@ class LoginNodesIT {
   private static void leadTo(int node) {
     current = node;
     NODES.get(node).relay.heal();
-    RIG.shell().ok(": > laptop/one/.ssh/config");
-    laptop.configure("one", "login", NODES.get(node).host, NODES.get(node).relay.port(), true);
+    // In one step, so that ssh never looks the name up.
+    laptop.ok("one", "cp .ssh/node" + node + " .ssh/next; mv .ssh/next .ssh/config");
   }
 }
