@@ -13,6 +13,8 @@ flags=()
 if [[ ${1:-} == --all ]]; then
   shift
   flags=(-Dit.excludedTags=none -Dit.timeLimit=5400)
+  # The tests of scale run beside three others.
+  flags+=(-Dlarder.commandSeconds=240 -Djunit.jupiter.execution.timeout.default=6m)
 fi
 if [[ ${1:-} == --quick ]]; then
   shift

@@ -234,7 +234,7 @@ public final class Dialer {
               + " closed the connection before it answered: "
               + (directory.get().isRoot()
                   ? "see the server's log"
-                  : "Larder 0.1.0 cannot serve a subdirectory, so upgrade it");
+                  : "the first release of Larder cannot serve a subdirectory, so upgrade it");
     } else if (e instanceof SSLException || e instanceof Malformed) {
       message = "no Larder server answers at " + server + " (" + cause + "): check the port";
     } else {

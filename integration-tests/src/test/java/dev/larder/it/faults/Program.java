@@ -13,7 +13,8 @@ import java.time.Duration;
  * causes a fault. Snippets have what {@code probe.py} defines.
  */
 public final class Program implements AutoCloseable {
-  private static final Duration PATIENCE = Duration.ofSeconds(60);
+  private static final Duration PATIENCE =
+      Duration.ofSeconds(Long.getLong("larder.commandSeconds", 60));
   private static final String LOOP =
       """
       from probe import *
