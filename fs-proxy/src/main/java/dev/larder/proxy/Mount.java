@@ -103,7 +103,7 @@ public final class Mount implements Held {
   }
 
   /**
-   * The same through a dialer of the caller's, as for ssh or a subdirectory.
+   * Starts a mount through a dialer of the caller's, as for ssh or a subdirectory.
    *
    * @param source what the mount table shows
    */

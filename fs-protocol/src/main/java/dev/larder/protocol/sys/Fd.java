@@ -111,7 +111,10 @@ public final class Fd implements Held {
     return read(offset, ByteBuffer.wrap(into, from, length));
   }
 
-  /** The same for what remains of a buffer, whose position stays. A direct one spares a copy. */
+  /**
+   * Fills what remains of a buffer, with zeros past the end. Its position stays. A direct one
+   * spares a copy.
+   */
   public int read(long offset, ByteBuffer into) {
     ByteBuffer rest = into.slice();
     while (rest.hasRemaining()) {

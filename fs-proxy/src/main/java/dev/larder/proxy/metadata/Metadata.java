@@ -3,6 +3,7 @@ package dev.larder.proxy.metadata;
 import static java.util.Objects.requireNonNull;
 
 import com.github.benmanes.caffeine.cache.Caffeine;
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.Facts;
@@ -34,7 +35,7 @@ import org.jspecify.annotations.Nullable;
  * The newest facts about each file and name. They are served while their lease holds, or while the
  * server is unreachable; otherwise the server is asked.
  *
- * <p>This object's monitor guards it, and is never held while the server is asked.
+ * <p>This object's monitor is never held while the server is asked.
  */
 public final class Metadata {
   /** Hears of each fact that is the newest, under the monitor. */
@@ -65,13 +66,19 @@ public final class Metadata {
   private final Extras extras = new Extras(pinned::contains);
 
   // Directories with a listing under way are kept here too, safe from eviction.
+  @GuardedBy("this")
   private final Map<Long, Directory> loading = new HashMap<>();
+
+  @GuardedBy("this")
   private final Map<Long, CompletableFuture<List<Listed>>> listings = new HashMap<>();
 
   /** The sequence number of the newest fact that was evicted. */
   private final AtomicLong floor = new AtomicLong();
 
+  @GuardedBy("this")
   private long changes;
+
+  @GuardedBy("this")
   private ChangeWatch watch = new ChangeWatch();
 
   public Metadata(Remote remote, boolean servesOffline) {
@@ -123,6 +130,7 @@ public final class Metadata {
     }
   }
 
+  @GuardedBy("this")
   private void refile(long id) {
     attrs.refile(id);
     directories.refile(id);
@@ -497,6 +505,7 @@ public final class Metadata {
     return directory(id);
   }
 
+  @GuardedBy("this")
   private Directory directory(long id) {
     Directory directory = loading.get(id);
     if (directory == null) {

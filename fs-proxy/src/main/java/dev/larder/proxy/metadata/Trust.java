@@ -1,5 +1,6 @@
 package dev.larder.proxy.metadata;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import java.time.Duration;
 import java.util.Map;
 import java.util.NavigableMap;
@@ -16,9 +17,11 @@ final class Trust {
   private final long termMillis;
 
   /** By the highest sequence number that had arrived, the time. Both rise. */
+  @GuardedBy("this")
   private final NavigableMap<Long, Long> arrivals = new TreeMap<>();
 
   /** Facts up to this sequence number are not trusted. */
+  @GuardedBy("this")
   private long floor;
 
   Trust(Duration term) {

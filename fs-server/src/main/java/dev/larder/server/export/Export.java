@@ -373,8 +373,8 @@ public final class Export implements Held {
   }
 
   /**
-   * Like {@link #find}, and also knows a file at the reference's very path by its short id. That is
-   * for what a mount had open or unsent when its server was upgraded.
+   * Finds a file as {@link #find} does, and also knows a file at the reference's very path by its
+   * short id. That is for what a mount had open or unsent when its server was upgraded.
    */
   public @Nullable Item findByEitherId(Ref ref) {
     Item item = find(ref);

@@ -1,5 +1,6 @@
 package dev.larder.server.export;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.RemotePath;
 import java.util.ArrayDeque;
 import java.util.Deque;
@@ -10,6 +11,7 @@ import java.util.stream.Stream;
 final class RecentPaths {
   private static final int KEPT = 32;
 
+  @GuardedBy("this")
   private final Deque<RemotePath> newestFirst = new ArrayDeque<>();
 
   synchronized void add(RemotePath path) {

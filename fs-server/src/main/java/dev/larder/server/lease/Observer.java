@@ -75,7 +75,10 @@ public final class Observer {
     return requireNonNull(reach(session, () -> export.open(file)));
   }
 
-  /** The same for any way to find a file. It looks again if those changes may have moved it. */
+  /**
+   * Finds a file, once no other session has pending changes of it. It looks again if those changes
+   * may have moved it.
+   */
   public @Nullable Item reach(Session session, Supplier<@Nullable Item> find) {
     Set<Long> entered = new HashSet<>();
     while (true) {
@@ -110,7 +113,10 @@ public final class Observer {
     }
   }
 
-  /** Like {@link #enter}, and no other session gets the delegation until the result is closed. */
+  /**
+   * Enters a directory, and keeps other sessions from getting its delegation until the result is
+   * closed.
+   */
   public Held enterToChange(Session session, Item directory) {
     Held kept = delegations.keepFromOthers(session, directory.id());
     try {

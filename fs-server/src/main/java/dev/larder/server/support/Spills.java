@@ -2,6 +2,7 @@ package dev.larder.server.support;
 
 import static java.util.Objects.requireNonNull;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
@@ -67,6 +68,7 @@ public final class Spills implements Held {
   private volatile Places places = (near, taker) -> false;
 
   /** The directories of the files that this server has used, which may move. Guarded by this. */
+  @GuardedBy("this")
   private final Map<Name, Fd> directories = new HashMap<>();
 
   private volatile boolean mayHaveAny = true;
@@ -92,6 +94,7 @@ public final class Spills implements Held {
    * Makes an empty file near one of these paths, and its pointer at {@code record}; both durably.
    * Returns null if no other disk than the state's is to be had.
    */
+  @SuppressWarnings("GuardedBy") // The lambda runs at once.
   public synchronized @Nullable Fd create(Path record, byte[] note, List<RemotePath> near) {
     long full = Disk.stat(requireNonNull(registry.getParent())).orElseThrow().filesystem();
     List<Fd> made = new ArrayList<>();
@@ -107,6 +110,7 @@ public final class Spills implements Held {
     return null;
   }
 
+  @GuardedBy("this")
   private boolean createIn(Fd directory, Path record, byte[] note, List<Fd> made) {
     Name name = Name.of(prefix + Disk.nameOf(new SecureRandom().nextLong()));
     Pointer pointer = new Pointer(FORMAT, RemotePath.of(Inodes.pathOf(directory)), name, note);
@@ -169,6 +173,7 @@ public final class Spills implements Held {
   /**
    * Opens the file for reading, also if its directory has moved along with what is at this path.
    */
+  @SuppressWarnings("GuardedBy") // The lambda runs at once.
   public synchronized @Nullable Fd open(Pointer pointer, RemotePath near) {
     Fd file = directories.containsKey(pointer.name) ? null : openInPlace(pointer);
     if (file == null && !directories.containsKey(pointer.name)) {
@@ -230,6 +235,7 @@ public final class Spills implements Held {
     }
   }
 
+  @GuardedBy("this")
   private void delete(Path entry) {
     Pointer pointer = pointerAt(entry).orElse(null);
     if (pointer != null) {
