@@ -66,15 +66,7 @@ public final class OwnerAccess {
   private Fd openWidened(Item item, int flags, Stat stat) {
     Attr before = Attributes.of(item, stat, versions.of(item.id(), stat), false);
     Note note = new Note(FORMAT, new Ref(item.id(), item.path()), before);
-    reserve.run(
-        () -> {
-          try (Fd file =
-              Fd.open(noteOf(item.id()), Posix.O_WRONLY | Posix.O_CREAT | Posix.O_TRUNC)) {
-            file.write(0, Sealed.seal(note));
-            file.sync();
-          }
-        });
-    Disk.sync(directory);
+    write(note);
     Inodes.chmod(item.fd(), stat.mode() | OWNER_READ_WRITE);
     Fd content;
     try {
@@ -89,6 +81,25 @@ public final class OwnerAccess {
     } catch (FsException e) {
       content.close();
       throw e;
+    }
+  }
+
+  private void write(Note note) {
+    try {
+      reserve.run(
+          () -> {
+            try (Fd file =
+                Fd.open(noteOf(note.file.id()), Posix.O_WRONLY | Posix.O_CREAT | Posix.O_TRUNC)) {
+              file.write(0, Sealed.seal(note));
+              file.sync();
+            }
+          });
+      Disk.sync(directory);
+    } catch (FsException e) {
+      // A full disk must not keep a half-written file from being restored.
+      if (!e.is(Errno.ENOSPC, Errno.EDQUOT)) {
+        throw e;
+      }
     }
   }
 

@@ -194,6 +194,14 @@ class BatchRetryIT {
   }
 
   @Test
+  void aReadOnlyFileIsRestoredAlthoughTheStateIsFull() throws IOException {
+    killedAfter(1, "truncate", () -> ours.write("read-only", "new" + ++made).batch());
+    rig.shell().run("cat /dev/zero > state/filler");
+    server.start();
+    assertThat(sh("cd export/top; stat -c %a read-only; cat read-only")).isEqualTo("444\nnew2");
+  }
+
+  @Test
   void anUnreadableFileIsMadeOnce() throws IOException {
     Request.Batch batch =
         killedAfter(1, "linkat", () -> ours.createUnreadable("f" + ++made, "secret").batch());
