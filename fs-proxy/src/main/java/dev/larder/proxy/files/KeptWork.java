@@ -84,7 +84,9 @@ public final class KeptWork {
   public List<Item> list() {
     List<Long> ids = new ArrayList<>(directory.workIds());
     List<View> open = views.retainAll();
-    open.forEach(view -> ids.remove(Long.valueOf(view.copy.id())));
+    open.stream()
+        .filter(view -> !view.isKept())
+        .forEach(view -> ids.remove(Long.valueOf(view.copy.id())));
     open.forEach(views::release);
     return files.describe(ids);
   }
@@ -135,7 +137,10 @@ public final class KeptWork {
   public void discard(long id) {
     requireKept(id);
     inherited.remove(id);
-    cache.discardWork(id);
+    views.peekAll().stream()
+        .filter(view -> view.copy.id() == id)
+        .findFirst()
+        .ifPresentOrElse(View::discardKept, () -> cache.discardWork(id));
   }
 
   private void requireKept(long id) {

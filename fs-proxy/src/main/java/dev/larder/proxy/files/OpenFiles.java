@@ -221,6 +221,8 @@ public final class OpenFiles {
             } else if (wasLastWriter && view.awaitsPublish()) {
               // The changes may be those of a later open, such as the truncation of a shell's ">".
               view.publish(false, () -> !handles.hasWriters(handle.node()));
+            } else if (wasLastWriter) {
+              view.keepIfFailed();
             }
           });
     } catch (FsException e) {

@@ -32,6 +32,7 @@ class CacheDiskFaultsIT {
         .program()
         .run(
             """
+        def kept(): return json.loads(run("larder", "recover", A, "--json"))
         def fill(*files):
             for i in range(7 * 8):
                 for f in files: os.write(f, noise(128 * KIB // len(files), i))
@@ -40,6 +41,9 @@ class CacheDiskFaultsIT {
             fails("ENOSPC", fill, *files)
             closes = [outcome(os.close, f) for f in files]
             same(sorted(closes), ["ENOSPC", "ok"][:count])
+            eventually(lambda: [it["path"][:3] for it in kept()], ["big"])
+            if count == 2:
+                run("larder", "recover", A, "--discard", str(kept()[0]["id"])); same(kept(), [])
             for i in range(count): (A / f"big{i}").unlink()
         (A / "fits").write_bytes(noise(3 * MIB))
         made = [outcome(os.symlink, "target", A / f"link{i}") for i in range(70)]

@@ -77,6 +77,15 @@ public final class View implements DraftSource {
 
   private volatile long lastWriteNanos = Long.MIN_VALUE;
 
+  /** What has become of changes that failed, while the journal keeps the view from closing. */
+  private enum Failed {
+    NOT_KEPT,
+    KEPT,
+    DISCARDED
+  }
+
+  private volatile Failed failed = Failed.NOT_KEPT;
+
   View(
       InodeTable inodes,
       ViewTable table,
@@ -283,6 +292,7 @@ public final class View implements DraftSource {
     requireSound();
     settleUnanswered();
     Editor editor = draft().edit(append);
+    failed = Failed.NOT_KEPT;
     lastWriteNanos = System.nanoTime();
     return editor;
   }
@@ -503,6 +513,36 @@ public final class View implements DraftSource {
     }
   }
 
+  /** Call it after the last writer. The journal may keep the view, and so its changes, for days. */
+  public void keepIfFailed() {
+    try (Held held = Signals.lock(change)) {
+      Draft changes = draft;
+      if (changes != null
+          && !awaitsPublish()
+          && !changes.isEmpty()
+          && inode.hasLoggedChanges()
+          && failed == Failed.NOT_KEPT) {
+        keep(changes);
+        failed = Failed.KEPT;
+      }
+    }
+  }
+
+  /** Whether its copy is work for {@code larder recover} although the view is open. */
+  public boolean isKept() {
+    return failed == Failed.KEPT && draft != null;
+  }
+
+  /** Has that work deleted when the view closes. */
+  public void discardKept() {
+    failed = Failed.DISCARDED;
+  }
+
+  private void keep(Draft changes) {
+    FsException cause = isSound() ? changes.lastFailure() : state.failure();
+    changes.keep(cause == null ? "it could not be published" : cause.getMessage());
+  }
+
   /** Ends the view, after its last user. Changes that are still unsent are kept. */
   void close() {
     Draft changes = draft;
@@ -510,11 +550,11 @@ public final class View implements DraftSource {
       download.drainDonor();
     }
     download.close();
-    boolean worthless = inode.isRemoved() || changes == null || changes.isEmpty();
+    boolean worthless =
+        inode.isRemoved() || changes == null || changes.isEmpty() || failed == Failed.DISCARDED;
     if (changes != null) {
       if (!worthless) {
-        FsException cause = isSound() ? changes.lastFailure() : state.failure();
-        changes.keep(cause == null ? "it could not be published" : cause.getMessage());
+        keep(changes);
         LOG.warn(
             cache.isEnabled()
                 ? "unpublished work for {} is kept; see 'larder recover'"
