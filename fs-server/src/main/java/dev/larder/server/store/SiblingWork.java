@@ -5,11 +5,13 @@ import dev.larder.protocol.Held;
 import dev.larder.protocol.Ref;
 import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.sys.Disk;
+import dev.larder.protocol.sys.Fd;
 import dev.larder.server.Intent;
 import dev.larder.server.export.Export;
 import dev.larder.server.export.Item;
 import dev.larder.server.support.MountRoot;
 import dev.larder.server.support.Siblings;
+import dev.larder.server.support.Spills;
 import dev.larder.server.support.StateDir;
 import java.nio.file.Path;
 import java.util.HashMap;
@@ -75,7 +77,7 @@ public final class SiblingWork {
       try (Held stopped = Siblings.lockIfStopped(sibling)) {
         if (stopped != null) {
           intentsIn(sibling, isShared).forEach((id, intent) -> complete(sibling, id, intent));
-          takeAll(sibling, "conflicts");
+          takeAll(sibling, "conflicts", any -> true);
           conflicts.recount();
           sweepSpills(sibling);
           unfinished = intentsIn(sibling, isShared);
@@ -163,21 +165,37 @@ public final class SiblingWork {
 
   /** Its uploads are of no use here, and would stay in the export for as long as it stays away. */
   private void sweepSpills(Path sibling) {
-    if (!Disk.list(sibling.resolve("spills")).isEmpty()) {
+    Path registry = sibling.resolve("spills");
+    if (Disk.list(registry).stream()
+        .map(registry::resolve)
+        .anyMatch(SiblingWork::leadsToAFileHere)) {
       for (String records : List.of("staging", "history")) {
         Disk.list(sibling.resolve(records))
             .forEach(name -> Disk.delete(sibling.resolve(records).resolve(name)));
       }
-      takeAll(sibling, "spills");
+      takeAll(sibling, "spills", SiblingWork::leadsToAFileHere);
       state.spills().recount();
     }
   }
 
-  private void takeAll(Path sibling, String subdirectory) {
+  // What is on the sibling's own disks only the sibling can delete.
+  private static boolean leadsToAFileHere(Path pointer) {
+    try (Fd file = Spills.pointerAt(pointer).map(Spills::openInPlace).orElse(null)) {
+      return file != null;
+    } catch (FsException outOfReach) {
+      return false;
+    }
+  }
+
+  private void takeAll(Path sibling, String subdirectory, Predicate<Path> isWanted) {
     Path theirs = sibling.resolve(subdirectory);
     try {
       // A conflict's content before its note, which is what makes it show.
-      for (String name : Disk.list(theirs).stream().sorted().toList()) {
+      for (String name :
+          Disk.list(theirs).stream()
+              .filter(name -> isWanted.test(theirs.resolve(name)))
+              .sorted()
+              .toList()) {
         Disk.createDirectories(state.file(subdirectory));
         Siblings.move(theirs.resolve(name), state.file(subdirectory).resolve(name));
       }
