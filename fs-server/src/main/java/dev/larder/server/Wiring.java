@@ -276,9 +276,7 @@ final class Wiring {
     tasks.add(every(100, "mounts", new MountWatcher(export, leases, announcer, sessions)::poll));
     tasks.add(
         every(
-            1000,
-            "leases",
-            new IdleLeases(export, leases, delegations, observer, clock)::giveBack));
+            100, "leases", new IdleLeases(export, leases, delegations, observer, clock)::giveBack));
     Visitors visitors = tasks.add(new Visitors(config.stateDir(), sessions));
     tasks.add(whileInPlace(500, "visitors", visitors::update, keys::saveUses));
     tasks.add(every(500, "directories", export::closeIdleDirectories, directories::refresh));

@@ -19,7 +19,7 @@ import org.slf4j.LoggerFactory;
  */
 public final class IdleLeases {
   private static final Logger LOG = LoggerFactory.getLogger(IdleLeases.class);
-  private static final int PER_ROUND = 4096;
+  private static final int PER_ROUND = 16_384;
 
   /** While leases are refused for want of watches, they count as idle this much sooner. */
   private static final int HASTE = 20;

@@ -12,6 +12,7 @@ import dev.larder.server.export.Volume;
 import dev.larder.server.session.Session;
 import dev.larder.server.support.ServerLimits;
 import java.util.ArrayList;
+import java.util.BitSet;
 import java.util.HashMap;
 import java.util.HashSet;
 import java.util.LinkedHashMap;
@@ -54,6 +55,8 @@ public final class Leases {
 
   private static final Logger LOG = LoggerFactory.getLogger(Leases.class);
 
+  private static final int DISPLACED_BITS = 24;
+
   private final Inotify inotify;
   private final boolean enabled;
   private final @Nullable Volume unshared;
@@ -74,6 +77,13 @@ public final class Leases {
   /** The directories that no other session than this one gets a lease on. */
   @GuardedBy("lock")
   private final Map<Long, Session> reserved = new HashMap<>();
+
+  @GuardedBy("lock")
+  private boolean hasNewFiles;
+
+  /** By a hash of their ids, the files that have lately had to make room. */
+  @GuardedBy("lock")
+  private final BitSet displaced = new BitSet();
 
   /** The leased inodes that are no directories. */
   @GuardedBy("lock")
@@ -131,6 +141,7 @@ public final class Leases {
         byWatch.put(watch, item.id());
         if (!item.isDirectory()) {
           files.add(item.id());
+          hasNewFiles = true;
         }
       }
       use(item.id(), lease);
@@ -214,10 +225,14 @@ public final class Leases {
 
   /** Stamps later uses with this time, and follows a change of the user's limit. */
   void setTime(long millis) {
-    int allowed = Inotify.share();
     synchronized (lock) {
+      if (millis / 1000 != now / 1000) {
+        share = Inotify.share();
+      }
+      if (millis / ServerLimits.IDLE_LEASE_MILLIS != now / ServerLimits.IDLE_LEASE_MILLIS) {
+        displaced.clear();
+      }
       now = millis;
-      share = allowed;
     }
   }
 
@@ -229,27 +244,44 @@ public final class Leases {
     }
   }
 
-  /** Marks the oldest leases as leaving. An eighth of the share stays, however idle. */
+  /**
+   * Marks the oldest leases as leaving. An eighth of the share stays, however idle. When files near
+   * their limit, their oldest go at once, so that a walk keeps getting leases. Each goes so only
+   * once, or a mount that keeps them current would ask for them without end.
+   */
   List<Idle> markIdle(long idleMillis, int most) {
     List<Idle> marked = new ArrayList<>();
     synchronized (lock) {
       int wanted = Math.min(most, byId.size() - share / 8);
+      int excess = hasNewFiles && files.size() > share * 3L / 8 ? files.size() - share / 4 : 0;
+      hasNewFiles = false;
       for (Map.Entry<Long, Lease> each : byId.entrySet()) {
+        long id = each.getKey();
         Lease lease = each.getValue();
-        if (marked.size() >= wanted || now - lease.usedAt < idleMillis) {
+        boolean isIdle = now - lease.usedAt >= idleMillis;
+        if (marked.size() >= wanted || (!isIdle && excess <= 0)) {
           break;
         }
-        if (!reserved.containsKey(each.getKey())) {
+        boolean isFile = files.contains(id);
+        if (isIdle ? !reserved.containsKey(id) : isFile && !displaced.get(bitOf(id))) {
+          if (!isIdle) {
+            displaced.set(bitOf(id));
+          }
+          excess -= isFile ? 1 : 0;
           lease.leaving = true;
           marked.add(
               new Idle(
-                  new Ref(each.getKey(), lease.path),
+                  new Ref(id, lease.path),
                   Set.copyOf(lease.holders),
                   Set.copyOf(lease.entryHolders)));
         }
       }
     }
     return marked;
+  }
+
+  private static int bitOf(long id) {
+    return (int) ((id * 0x9e3779b97f4a7c15L) >>> (Long.SIZE - DISPLACED_BITS));
   }
 
   boolean forgetIfLeaving(long id) {

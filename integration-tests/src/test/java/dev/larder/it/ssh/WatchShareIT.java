@@ -6,6 +6,7 @@ import static org.awaitility.Awaitility.await;
 import dev.larder.it.harness.Launch;
 import dev.larder.it.harness.Mount;
 import dev.larder.it.harness.Rig;
+import dev.larder.it.harness.Server;
 import dev.larder.it.harness.Shell;
 import dev.larder.it.ssh.SshHost.Account;
 import java.io.IOException;
@@ -69,6 +70,22 @@ class WatchShareIT {
     await()
         .atMost(PATIENCE)
         .until(() -> shell.ok("stat -c %s m/links/* m/*/file | uniq").equals("6"));
+  }
+
+  @Test
+  void filesMakeRoomForAWalkWithoutWaitingToBeIdle() {
+    String limited = "echo 400 > /proc/sys/user/max_inotify_watches; exec \"$@\"";
+    Server server =
+        rig.serve(
+            "server",
+            Launch.DEFAULT.andWrapper("unshare", "--map-root-user", "sh", "-c", limited, "sh"));
+    Shell shell = rig.shell().with("PID", server.pid());
+    shell.ok(
+        "cd server-export; mkdir links packages; touch packages/{1..140}; ln packages/* links");
+    rig.mount("m", server);
+    shell.ok("ls -f m/links");
+    // The share is 300, of which files may have 150, and make room from 113 on.
+    await().atMost(PATIENCE).until(() -> watches(shell) < 120);
   }
 
   private static int watches(Shell counter) {
