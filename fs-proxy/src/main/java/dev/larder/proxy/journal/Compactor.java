@@ -22,6 +22,19 @@ import org.jspecify.annotations.Nullable;
  * Leaves out of a run of unsent changes what was overwritten or undone later in it. The result
  * gives the same tree. New content never moves ahead of a change that came before it, and no name
  * is given to a file before its content.
+ *
+ * <p>Each entry becomes a {@link Step}, at the end of its file's chain. A step then absorbs the
+ * ones before it that it makes needless, and keeps its own place. So an editor's save,
+ *
+ * <ol>
+ *   <li>create {@code f.tmp},
+ *   <li>write {@code f.tmp},
+ *   <li>rename {@code f.tmp} over {@code f},
+ * </ol>
+ *
+ * <p>is split into those three and a removal of the old {@code f}. The write absorbs the create,
+ * the rename absorbs both, and last the removal is joined to it: one create that replaces {@code
+ * f}.
  */
 final class Compactor {
   private record Slot(long directory, Name name) {}
@@ -41,12 +54,12 @@ final class Compactor {
 
   private final Set<Long> removedDirectories = new HashSet<>();
 
-  /** Changes of names that the later mode of their directory would not allow to be merged. */
+  /** Steps that must stay where they are, because of a later change of their directory's mode. */
   private final Set<Step> fixed = new HashSet<>();
 
-  // An old file may be removed because a new one succeeds it. If the server refuses the new one,
-  // the
-  // removal must wait, so no rename may take the new one's content past it or out of its place.
+  // A program may remove an old file because a new one succeeds it. If the server refuses the new
+  // one, that removal must wait. So these two sets keep a merge from putting the new file's content
+  // after the removal, or from hiding that it took the old file's name.
   private final Set<Slot> namesOfRemovedFiles = new HashSet<>();
   private final Set<Long> madeSinceLastRemoval = new HashSet<>();
 
@@ -116,7 +129,10 @@ final class Compactor {
     }
   }
 
-  // A merge moves a change to a later time. That of a link moves a removal to an earlier one.
+  // Merging moves a change of names to a later time, when a restricted mode would forbid it.
+  // Turning
+  // a link into a rename moves the removal to an earlier time, when the old mode may have forbidden
+  // it.
   private void fixNamesIn(long directory, boolean isRestricted) {
     for (Step step : byDirectory.getOrDefault(directory, List.of())) {
       if (isRestricted ? Changes.changesNames(step.change) : step.kind() == Change.Kind.LINK) {
@@ -237,7 +253,7 @@ final class Compactor {
         .noneMatch(place -> slotOf(place).directory == directory);
   }
 
-  // As git stores an object.
+  // git stores an object by linking a temporary file to its name, and removing the temporary name.
   private void turnLinkIntoRename(Step removal, List<Step> chain) {
     Step link = chain.get(Math.max(0, chain.size() - 2));
     if (link.kind() == Change.Kind.LINK
@@ -258,7 +274,8 @@ final class Compactor {
     }
   }
 
-  // An editor moves the old file aside first. If someone has changed it, it must keep its name.
+  // An editor renames the old version and later removes it. As one removal under the first name,
+  // a version that someone else has changed meanwhile stays under that name.
   private void removeBeforeRenames(Step removal, List<Step> chain) {
     List<Step> renames = chain.subList(0, chain.size() - 1);
     if (!renames.isEmpty() && renames.stream().allMatch(it -> it.kind() == Change.Kind.RENAME)) {

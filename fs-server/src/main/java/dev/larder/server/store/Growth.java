@@ -6,6 +6,7 @@ import dev.larder.protocol.Limits;
 import dev.larder.protocol.Ranges;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.wire.Request;
 import dev.larder.protocol.wire.Sealed;
 import java.io.ByteArrayOutputStream;
 import java.nio.ByteBuffer;
@@ -36,9 +37,15 @@ public final class Growth implements Held {
    *
    * @param ours further bytes that are the publish's
    * @param isUndone whether all of the publish's bytes have been taken out
+   * @param carried others' bytes that the undoing is about to cut off, and must append again
    */
   public record Note(
-      int format, String boot, Ranges ours, Optional<Attempt> attempt, boolean isUndone) {}
+      int format,
+      String boot,
+      Ranges ours,
+      Optional<Attempt> attempt,
+      boolean isUndone,
+      Optional<Request.Extent> carried) {}
 
   /** How much of an append's start {@link #ofAppend} needs. */
   public static final int HEAD_BYTES = 256;
@@ -54,6 +61,9 @@ public final class Growth implements Held {
   private final Fd undoFile;
   private final long start;
   private long end;
+
+  /** What an earlier undoing has noted as carried, as of the last {@link #oursIn}. */
+  private Optional<Request.Extent> carried = Optional.empty();
 
   /** Takes over the descriptor of an undo file whose notes begin at this offset. */
   Growth(Fd undoFile, long start) {
@@ -74,7 +84,7 @@ public final class Growth implements Held {
   }
 
   private static Note noteOf(Ranges ours, Optional<Attempt> attempt) {
-    return new Note(FORMAT, BOOT, ours, attempt, false);
+    return new Note(FORMAT, BOOT, ours, attempt, false, Optional.empty());
   }
 
   /** Writes to a descriptor that is appending. */
@@ -114,6 +124,7 @@ public final class Growth implements Held {
     long size = content.stat().size();
     long cut = size < oldSize ? oldSize : ours.within(oldSize, size).next(oldSize);
     if (cut < 0) {
+      carried.ifPresent(bytes -> appendRest(content, bytes));
       return;
     }
     ByteArrayOutputStream theirs = new ByteArrayOutputStream();
@@ -129,10 +140,26 @@ public final class Growth implements Held {
           piece -> theirs.writeBytes(content.read(piece.start(), (int) piece.length())));
       read = size;
     }
+    Optional<Request.Extent> noted =
+        Optional.of(new Request.Extent(cut, theirs.toByteArray()))
+            .filter(it -> it.data().length > 0);
+    if (noted.isPresent()) {
+      writeIfPossible(new Note(FORMAT, BOOT, ours, Optional.empty(), false, noted));
+    }
     content.truncate(cut);
-    writeIfPossible(new Note(FORMAT, BOOT, new Ranges(), Optional.empty(), true));
+    writeIfPossible(new Note(FORMAT, BOOT, new Ranges(), Optional.empty(), true, Optional.empty()));
     try (Held appending = content.appending()) {
       content.write(0, theirs.toByteArray());
+    }
+  }
+
+  /** Finishes an undoing that was interrupted after its cut. */
+  private static void appendRest(Fd content, Request.Extent carried) {
+    byte[] bytes = carried.data();
+    byte[] head = Arrays.copyOf(bytes, Math.min(bytes.length, HEAD_BYTES));
+    int there = (int) locate(content, new Attempt(carried.offset(), head, bytes.length)).total();
+    try (Held appending = content.appending()) {
+      content.write(0, Arrays.copyOfRange(bytes, there, bytes.length));
     }
   }
 
@@ -144,6 +171,7 @@ public final class Growth implements Held {
         next.isPresent();
         next = Sealed.next(Note.class, in)) {
       last = next;
+      carried = next.get().carried.isPresent() ? next.get().carried : carried;
       ours = next.get().isUndone ? new Ranges() : ours.addAll(next.get().ours);
     }
     // A note that was cut short would hide the next.

@@ -131,7 +131,8 @@ public final class IntentLog {
 
   /**
    * Makes a change of names, and gives it a receipt. Neither record is synced, or even needed: a
-   * full disk must not prevent a deletion, and without them a retry fails but does no harm.
+   * full disk must not prevent a deletion, so after a power loss a retry counts as a new request:
+   * it fails, or acts on a file that has since been given the name.
    */
   public void changeNames(Item parent, Intent intent, Runnable change) {
     open.add(parent.id());

@@ -27,6 +27,8 @@ import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.ValueSource;
 
 class RecoveryTest {
   private static final Request.Op OP = new Request.Op(7, 1);
@@ -146,6 +148,23 @@ class RecoveryTest {
       store.recovery.abort(OP, item, content);
     }
     assertThat(file).hasContent("old content 1 2 ours too");
+  }
+
+  @ParameterizedTest
+  @ValueSource(ints = {0, 3, 7})
+  void anUndoingThatDiesAfterItsCutLosesNoDirectAppend(int appendedAgain) throws IOException {
+    try (Fd content = item.open(Posix.O_RDWR)) {
+      long oldSize = content.stat().size();
+      Growth growth = store.beginAppend(OP, item, content, " ours");
+      try (Held appending = content.appending()) {
+        growth.append(content, " ours".getBytes(UTF_8), true);
+      }
+      appendDirectly(" theirs");
+      growth.undo(content, oldSize);
+      content.truncate(oldSize + appendedAgain);
+    }
+    restart();
+    assertThat(file).hasContent("old content theirs");
   }
 
   @Test
