@@ -25,15 +25,15 @@ import dev.larder.server.lease.MountWatcher;
 import dev.larder.server.lease.Observer;
 import dev.larder.server.lease.Sequence;
 import dev.larder.server.lease.Watcher;
-import dev.larder.server.net.Admission;
+import dev.larder.server.net.ConnectionLoop;
 import dev.larder.server.net.Dispatcher;
+import dev.larder.server.net.Greeter;
 import dev.larder.server.net.Listener;
-import dev.larder.server.net.RequestLoop;
 import dev.larder.server.ops.ConflictRequests;
 import dev.larder.server.ops.ContentReads;
-import dev.larder.server.ops.Creator;
 import dev.larder.server.ops.DelegationRequests;
 import dev.larder.server.ops.DirectoryCheck;
+import dev.larder.server.ops.FileCreator;
 import dev.larder.server.ops.FileLocks;
 import dev.larder.server.ops.Holds;
 import dev.larder.server.ops.Lookups;
@@ -65,7 +65,7 @@ import dev.larder.server.store.RestoredVersions;
 import dev.larder.server.store.SiblingWork;
 import dev.larder.server.store.Versions;
 import dev.larder.server.support.Closer;
-import dev.larder.server.support.Descriptors;
+import dev.larder.server.support.DescriptorBudget;
 import dev.larder.server.support.Siblings;
 import dev.larder.server.support.StateDir;
 import java.nio.file.Path;
@@ -81,7 +81,7 @@ import org.slf4j.LoggerFactory;
 final class Wiring {
   /** What {@link Server} needs of the parts once they run. */
   record Running(
-      Listener listener, RequestLoop loop, Held periodicTasks, Supplier<ServerStats> stats) {}
+      Listener listener, ConnectionLoop loop, Held periodicTasks, Supplier<ServerStats> stats) {}
 
   private static final Logger LOG = LoggerFactory.getLogger(Wiring.class);
   private static final long DEADLINE_MILLIS = 50;
@@ -140,7 +140,7 @@ final class Wiring {
     spills = allowSpills();
     registry = opened.add(new SessionRegistry(state, shared, clock));
     sessions = new Sessions(registry, clock);
-    Descriptors descriptors = new Descriptors(Posix.descriptorLimit());
+    DescriptorBudget descriptors = new DescriptorBudget(Posix.descriptorLimit());
     // What a server on cluster storage has not synced may be lost whatever becomes of this machine.
     String boot = access.isOnlyWriter() ? UUID.randomUUID().toString() : Posix.bootId();
     StageHost host = new StageHost(boot, shared || access.isOnlyWriter());
@@ -172,7 +172,7 @@ final class Wiring {
     holds = new Holds(versions, history, descriptors, clock);
     descriptors.whenShort(holds::dropOldestLapsed);
     locks = new FileLocks(export, registry, observer, descriptors, clock, shared);
-    Creator creator = new Creator(export, staging, versions, intents, inodeLocks, writer);
+    FileCreator creator = new FileCreator(export, staging, versions, intents, inodeLocks, writer);
     sharedHome =
         new SharedHome(
             export,
@@ -247,15 +247,15 @@ final class Wiring {
   Running listen(Executor workers) {
     SessionRequests sessionRequests =
         new SessionRequests(export, sessions, intents, conflicts, watcher);
-    RequestLoop loop =
-        new RequestLoop(dispatcher(sessionRequests, workers), sessionRequests::pulse, workers);
+    ConnectionLoop loop =
+        new ConnectionLoop(dispatcher(sessionRequests, workers), sessionRequests::pulse, workers);
     Authenticator keys = new Authenticator(config.key(), new KeyRing(config.stateDir()), sessions);
-    Admission admission;
+    Greeter admission;
     try (Item root = export.root()) {
       // Over ssh the root is the machine's, whose disk says nothing of the mounted directories.
       int disk = access.hidden().isPresent() ? 0 : RootDisks.numberOf(root, state);
       admission =
-          new Admission(
+          new Greeter(
               secret -> access.grant(keys, secret),
               directories,
               sessions,
@@ -382,7 +382,7 @@ final class Wiring {
     }
   }
 
-  private ServerStats stats(Listener listener, RequestLoop loop) {
+  private ServerStats stats(Listener listener, ConnectionLoop loop) {
     return new ServerStats(
         sessions.all().size(),
         listener.connections(),

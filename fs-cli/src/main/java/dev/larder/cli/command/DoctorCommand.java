@@ -115,7 +115,7 @@ final class DoctorCommand extends Subcommand {
       if (check("Server", () -> reach(server)) && haveKey) {
         check("Access", () -> probe(server, file, accepting, standbys));
         if (accepting.contains(server) && !directory.isRoot()) {
-          check("Directory", () -> enter(server, Route.overTcp(directory, Key.load(file))));
+          check("Directory", () -> enter(server, ServerAccess.overTcp(directory, Key.load(file))));
         }
       }
     }
@@ -241,13 +241,14 @@ final class DoctorCommand extends Subcommand {
   /** Does all that a mount does on the host, so it also puts Larder there. */
   private String logIn(SshAddress address, Source source) {
     try (Lifetime lifetime = new Lifetime()) {
-      Route route =
-          Route.overSsh(address, ssh.command(SshfsOptions.NONE, null), Patience.OF_USER, lifetime);
+      ServerAccess route =
+          ServerAccess.overSsh(
+              address, ssh.command(SshfsOptions.NONE, null), Patience.OF_USER, lifetime);
       return address + " " + enter(source.servers().get(0), route);
     }
   }
 
-  private static String enter(Endpoint server, Route route) {
+  private static String enter(Endpoint server, ServerAccess route) {
     route.greet(List.of(server));
     return "can be mounted";
   }

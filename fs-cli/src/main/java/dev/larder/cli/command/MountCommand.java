@@ -19,8 +19,8 @@ import dev.larder.cli.output.Failure;
 import dev.larder.cli.output.Logging;
 import dev.larder.cli.output.Metrics;
 import dev.larder.cli.output.Terminal;
-import dev.larder.cli.serving.Export;
 import dev.larder.cli.serving.OwnServer;
+import dev.larder.cli.serving.ServedDirectory;
 import dev.larder.cli.ssh.Source;
 import dev.larder.cli.ssh.SshAddress;
 import dev.larder.cli.ssh.SshfsOptions;
@@ -162,10 +162,10 @@ final class MountCommand extends Subcommand {
       }
       SshAddress address = from.ssh();
       OfflineStart start = new OfflineStart(flags, mountPoint, source);
-      Route route =
+      ServerAccess route =
           address == null
-              ? Route.overTcp(from.directory(), Key.load(keyFile))
-              : Route.overSsh(
+              ? ServerAccess.overTcp(from.directory(), Key.load(keyFile))
+              : ServerAccess.overSsh(
                   address, ssh.command(options, mountPoint), start.patience(), lifetime);
       start.decide(route, from.servers());
       Path cache = flags.cacheDirectory;
@@ -204,7 +204,8 @@ final class MountCommand extends Subcommand {
     return 0;
   }
 
-  private Path defaultCache(Path mountPoint, String source, List<Endpoint> servers, Route route)
+  private Path defaultCache(
+      Path mountPoint, String source, List<Endpoint> servers, ServerAccess route)
       throws IOException {
     // A mount that cannot start must leave the caches as they are.
     Preflight.prepareMountPoint(mountPoint);
@@ -246,7 +247,7 @@ final class MountCommand extends Subcommand {
     Locations.requireOutside("mount point", mountPoint, "export", directory, elsewhere);
     Locations.requireOutside("export", directory, "mount point", mountPoint, elsewhere);
     Locations.requireOutside("state directory", state, "mount point", mountPoint, elsewhere);
-    Export export = new Export(directory, state, keyFile);
+    ServedDirectory export = new ServedDirectory(directory, state, keyFile);
     OwnServer.requireNone(directory, state);
     Server server = export.serve(new Endpoint("127.0.0.1", 0), false, false);
     new ServerNote(directory, state, keyFile, ProcessHandle.current().pid())
@@ -259,7 +260,7 @@ final class MountCommand extends Subcommand {
   }
 
   private Mount mount(
-      MountConfig config, Route route, Source from, @Nullable Path log, Lifetime lifetime)
+      MountConfig config, ServerAccess route, Source from, @Nullable Path log, Lifetime lifetime)
       throws IOException {
     Path sockets = ControlServer.prepareDirectory();
     Mount mount =

@@ -45,7 +45,7 @@ final class OfflineStart {
   }
 
   /** Turns {@code --offline} on if no server answers. A refusal is thrown. */
-  void decide(Route route, List<Endpoint> servers) {
+  void decide(ServerAccess route, List<Endpoint> servers) {
     if (!isPossible) {
       return;
     }

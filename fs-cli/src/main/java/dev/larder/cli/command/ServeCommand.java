@@ -9,8 +9,8 @@ import dev.larder.cli.output.Failure;
 import dev.larder.cli.output.Logging;
 import dev.larder.cli.output.Metrics;
 import dev.larder.cli.output.Terminal;
-import dev.larder.cli.serving.Export;
 import dev.larder.cli.serving.ExportMove;
+import dev.larder.cli.serving.ServedDirectory;
 import dev.larder.cli.system.Lifetime;
 import dev.larder.cli.system.NativeLibraries;
 import dev.larder.protocol.Endpoint;
@@ -97,8 +97,8 @@ final class ServeCommand extends Subcommand {
           ExitCode.USAGE, "--failover and --shared-storage do not mix: choose one for all servers");
     }
     NativeLibraries.require();
-    Export export =
-        new Export(
+    ServedDirectory export =
+        new ServedDirectory(
             directory,
             requireNonNullElse(stateDirectory, Locations.stateDirectory(directory)),
             requireNonNullElseGet(keyFile, Locations::keyFile));
@@ -131,7 +131,7 @@ final class ServeCommand extends Subcommand {
   }
 
   /** Returns the line that says it is ready. */
-  private String start(Export export, @Nullable Metrics metrics, Lifetime lifetime) {
+  private String start(ServedDirectory export, @Nullable Metrics metrics, Lifetime lifetime) {
     Server server = export.serve(listen, sharedStorage, readOnly);
     lifetime.atEnd(server::close);
     if (metrics != null) {
@@ -140,7 +140,8 @@ final class ServeCommand extends Subcommand {
     return "Serving " + directory + " on " + endpointOf(server.address());
   }
 
-  private String startWithFailover(Export export, @Nullable Metrics metrics, Lifetime lifetime) {
+  private String startWithFailover(
+      ServedDirectory export, @Nullable Metrics metrics, Lifetime lifetime) {
     FailoverServer server = export.serveWithFailover(listen, readOnly);
     lifetime.atEnd(server::close);
     if (metrics != null) {

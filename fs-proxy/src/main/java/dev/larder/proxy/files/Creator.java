@@ -11,11 +11,11 @@ import dev.larder.proxy.files.commit.Create;
 import dev.larder.proxy.files.commit.Make;
 import dev.larder.proxy.files.commit.Parts;
 import dev.larder.proxy.files.inode.DirEntry;
-import dev.larder.proxy.files.kernel.Access;
 import dev.larder.proxy.files.kernel.KernelAttrs;
 import dev.larder.proxy.files.kernel.KernelInode;
 import dev.larder.proxy.files.kernel.KernelInodes;
 import dev.larder.proxy.files.kernel.KernelPages;
+import dev.larder.proxy.files.kernel.OpenAccess;
 import dev.larder.proxy.files.open.ViewOpener;
 import org.jspecify.annotations.Nullable;
 
@@ -66,7 +66,7 @@ final class Creator {
     boolean exclusive = (flags & Posix.O_EXCL) != 0;
     // Writable whatever the flags, so that the close publishes the new file.
     Create.Opening opening =
-        new Create.Opening(viewOpener, nodes, pages, Access.of(caller, flags, true));
+        new Create.Opening(viewOpener, nodes, pages, OpenAccess.of(caller, flags, true));
     for (int tries = 0; tries < CREATE_TRIES; tries++) {
       Make make = new Make(parts, entry, mode, 0, NO_TARGET, attrsFor(caller, entry));
       Create.Result result =

@@ -8,13 +8,13 @@ import dev.larder.protocol.sys.Posix;
 import dev.larder.proxy.files.ahead.ReadAhead;
 import dev.larder.proxy.files.inode.Inode;
 import dev.larder.proxy.files.inode.InodeTable;
-import dev.larder.proxy.files.kernel.Access;
 import dev.larder.proxy.files.kernel.BoundFiles;
 import dev.larder.proxy.files.kernel.Handle;
 import dev.larder.proxy.files.kernel.Handles;
 import dev.larder.proxy.files.kernel.KernelInode;
 import dev.larder.proxy.files.kernel.KernelInodes;
 import dev.larder.proxy.files.kernel.KernelPages;
+import dev.larder.proxy.files.kernel.OpenAccess;
 import dev.larder.proxy.files.open.View;
 import dev.larder.proxy.files.open.ViewOpener;
 import dev.larder.proxy.files.open.Views;
@@ -100,7 +100,7 @@ public final class Opener {
     Handle handle =
         joinFollowing(
             caller,
-            new KernelPages.Attempt(node, via, Access.of(caller, flags, writable), lastTry),
+            new KernelPages.Attempt(node, via, OpenAccess.of(caller, flags, writable), lastTry),
             purpose);
     readAhead.paths.opened(caller.thread(), node.inode());
     try {

@@ -51,7 +51,7 @@ final class CopiedJournal {
   void check() {
     Request.Batch probe;
     synchronized (journal.lock) {
-      probe = new Request.Batch(journal.id(), journal.answered(), 0, Conflicts.HOST, List.of());
+      probe = new Request.Batch(journal.id(), journal.answered(), 0, ConflictList.HOST, List.of());
     }
     try {
       Link.join(remote.send(Request.Lane.DEMAND, probe));

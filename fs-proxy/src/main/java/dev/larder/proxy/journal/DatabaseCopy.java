@@ -66,7 +66,7 @@ final class DatabaseCopy {
       return database;
     }
     Name stem =
-        new ConflictNames(Conflicts.HOST, last.time()).withRoom(database.name(), LONGEST_SUFFIX);
+        new ConflictNames(ConflictList.HOST, last.time()).withRoom(database.name(), LONGEST_SUFFIX);
     Database copy = new Database(database.directory(), stem);
     Map<String, Name> names = copy.names();
     Map<Logged, Step> moves = new HashMap<>();

@@ -49,7 +49,7 @@ public final class Journal {
 
   public final Object lock = new Object();
 
-  public final Conflicts conflicts;
+  public final ConflictList conflicts;
   final Segments segments;
   final SupersededMarks superseded;
   final Rewriter rewriter = new Rewriter(this);
@@ -99,7 +99,7 @@ public final class Journal {
   public Journal(FileCache cache) {
     this.cache = cache;
     segments = new Segments(cache);
-    conflicts = new Conflicts(cache);
+    conflicts = new ConflictList(cache);
     superseded = new SupersededMarks(cache);
   }
 

@@ -377,7 +377,8 @@ public final class Sender implements Held {
     journal.segments.sync();
     for (int tries = 0; tries < STAGE_TRIES; tries++) {
       Request.Batch request =
-          new Request.Batch(journal.id(), batch.number(), batch.known(), Conflicts.HOST, changes);
+          new Request.Batch(
+              journal.id(), batch.number(), batch.known(), ConflictList.HOST, changes);
       Answer<Reply.Applied> answer = Link.join(remote.send(Request.Lane.DEMAND, request));
       uploads.dropAll();
       if (!answer.reply().needsStage()) {
@@ -446,7 +447,7 @@ public final class Sender implements Held {
         }
       }
       answer.reply().deviations().stream()
-          .filter(deviation -> !Conflicts.undoesRename(deviation))
+          .filter(deviation -> !ConflictList.undoesRename(deviation))
           .forEach(
               deviation -> note(deviation, plan.get(deviation.index()), batch, answer.reply()));
       journal.conflicts.follow(

@@ -53,7 +53,7 @@ final class BatchRun {
 
   private static final int MESSAGE_CHARACTERS = 300;
 
-  private final Tree tree;
+  private final BatchTree tree;
   private final Ledger ledger;
   private final Effects effects;
   private final FileStates states;
@@ -66,7 +66,7 @@ final class BatchRun {
   private boolean unrecordedMatters;
 
   BatchRun(
-      Tree tree,
+      BatchTree tree,
       Effects effects,
       FileStates states,
       Creations creations,
@@ -224,7 +224,7 @@ final class BatchRun {
               index, Reply.Deviation.BLOCKED, 0, "it follows a change that was refused", path);
     } else {
       try {
-        Outcome outcome = apply(task);
+        ChangeResult outcome = apply(task);
         Failpoint.listener().afterChange(change);
         settled =
             Optional.of(new Reply.Settled(change.file().key(), outcome.id(), outcome.version()));
@@ -269,9 +269,9 @@ final class BatchRun {
     }
   }
 
-  private Outcome apply(Task task) {
+  private ChangeResult apply(Task task) {
     // Ahead of all that could refuse it: the mount would send it again under a new number.
-    Outcome committed = files.committed(task);
+    ChangeResult committed = files.committed(task);
     if (committed != null) {
       return committed;
     }

@@ -138,7 +138,7 @@ public final class Batches {
     Facts facts;
     LastWalk walk =
         walks.get(new Backlog(batch.journal(), batch.known()), unused -> new LastWalk());
-    try (Tree tree = new Tree(session, ledger, export, observer, delegations, walk);
+    try (BatchTree tree = new BatchTree(session, ledger, export, observer, delegations, walk);
         Effects effects = new Effects(tree, announcement, workers)) {
       FileStates states = new FileStates(tree, versions, inodeLocks, mappedWrites, ownerAccess);
       UnseenMoves moves = new UnseenMoves(tree, effects, states, writer);

@@ -21,7 +21,7 @@ import dev.larder.protocol.wire.Request;
 import dev.larder.server.batch.Judge.Action;
 import dev.larder.server.batch.Judge.Finding;
 import dev.larder.server.batch.Judge.Verdict;
-import dev.larder.server.export.Attributes;
+import dev.larder.server.export.FileAttributes;
 import dev.larder.server.export.Item;
 import dev.larder.server.ops.NameWriter;
 import dev.larder.server.ops.NewFile;
@@ -42,7 +42,7 @@ final class Creations {
   private static final Logger LOG = LoggerFactory.getLogger(Creations.class);
   private static final int OWNER_ALL = 0700;
 
-  private final Tree tree;
+  private final BatchTree tree;
   private final Effects effects;
   private final FileStates states;
   private final UnseenMoves moves;
@@ -51,7 +51,8 @@ final class Creations {
   /** The files of the group under way that are already on the disk, by their change's number. */
   private final Map<Request.Op, NewFile> prepared = new ConcurrentHashMap<>();
 
-  Creations(Tree tree, Effects effects, FileStates states, UnseenMoves moves, NameWriter writer) {
+  Creations(
+      BatchTree tree, Effects effects, FileStates states, UnseenMoves moves, NameWriter writer) {
     this.tree = tree;
     this.effects = effects;
     this.states = states;
@@ -75,7 +76,7 @@ final class Creations {
         if (directory != null && Mode.is(change.mode(), Mode.DIRECTORY)) {
           standIns.put(change.file().key(), directory);
         } else if (directory != null && Mode.is(change.mode(), Mode.FILE)) {
-          Attributes.requireAllowed(tree.session().grant(), change.mode());
+          FileAttributes.requireAllowed(tree.session().grant(), change.mode());
           prepared.put(
               task.op(),
               effects.hold(
@@ -103,13 +104,13 @@ final class Creations {
         });
   }
 
-  Outcome create(Task task) {
+  ChangeResult create(Task task) {
     Change change = task.change();
-    Attributes.requireAllowed(tree.session().grant(), change.mode());
+    FileAttributes.requireAllowed(tree.session().grant(), change.mode());
     Item directory = enterOrMake(change.place(), task);
     boolean isFile = Mode.is(change.mode(), Mode.FILE);
     moves.beforeNaming(isFile ? Action.SAVE : Action.CREATE, 0, directory, change.place().name());
-    Outcome outcome =
+    ChangeResult outcome =
         isFile
             ? createFile(task, directory, change.place().name(), change.mode(), change.attrs())
             : createOther(task, directory);
@@ -118,7 +119,7 @@ final class Creations {
   }
 
   /** Puts the task's content at this name, or beside it if someone else's file is there. */
-  Outcome createFile(Task task, Item directory, Name base, int mode, AttrChange attrs) {
+  ChangeResult createFile(Task task, Item directory, Name base, int mode, AttrChange attrs) {
     Change change = task.change();
     Name first = tree.actualName(change.replaced(), directory, base);
     for (int attempt = 0; ; attempt++) {
@@ -163,7 +164,7 @@ final class Creations {
     }
   }
 
-  private Outcome finish(Task task, Item file, Version version, Item directory, Name name) {
+  private ChangeResult finish(Task task, Item file, Version version, Item directory, Name name) {
     effects.changedName(directory, name);
     // On a filesystem without a journal, syncing the directory leaves the link count behind.
     effects.changedInode(file, directory.path().child(name));
@@ -225,7 +226,7 @@ final class Creations {
     }
   }
 
-  private Outcome createOther(Task task, Item directory) {
+  private ChangeResult createOther(Task task, Item directory) {
     Change change = task.change();
     Name wanted = change.place().name();
     for (int attempt = 0; ; attempt++) {
@@ -266,7 +267,7 @@ final class Creations {
   private void finishIfCutShort(Item item, Change change) {
     if (mayBeUnfinished(item)) {
       tree.recall(item);
-      Attributes.initialize(item, change.mode(), change.attrs());
+      FileAttributes.initialize(item, change.mode(), change.attrs());
     }
   }
 
@@ -288,7 +289,7 @@ final class Creations {
         throw new FsException(Errno.ESTALE, name + " has just been replaced");
       }
       try {
-        Attributes.initialize(item, mode, attrs);
+        FileAttributes.initialize(item, mode, attrs);
       } catch (FsException e) {
         At.remove(directory.fd(), name, item.isDirectory());
         throw e;

@@ -13,7 +13,7 @@ import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.server.batch.LedgerRecord.Mention;
 import dev.larder.server.batch.LedgerRecord.Step;
-import dev.larder.server.export.Attributes;
+import dev.larder.server.export.FileAttributes;
 import dev.larder.server.export.Item;
 import dev.larder.server.lease.Announcement;
 import dev.larder.server.store.Versions;
@@ -40,7 +40,7 @@ final class Effects implements Held {
   private static final Logger LOG = LoggerFactory.getLogger(Effects.class);
   private static final int SYNC_HELPERS = 15;
 
-  private final Tree tree;
+  private final BatchTree tree;
   private final Announcement announcement;
   private final Parallel syncs;
   private final Set<Slot> announced = new HashSet<>();
@@ -55,7 +55,7 @@ final class Effects implements Held {
   private final List<Attr> removed = new ArrayList<>();
   private long delegated;
 
-  Effects(Tree tree, Announcement announcement, Executor workers) {
+  Effects(BatchTree tree, Announcement announcement, Executor workers) {
     this.tree = tree;
     this.announcement = announcement;
     this.syncs = new Parallel(workers, SYNC_HELPERS);
@@ -123,7 +123,7 @@ final class Effects implements Held {
       return;
     }
     Attr last =
-        Attributes.of(file, file.stat(), Version.NONE, false)
+        FileAttributes.of(file, file.stat(), Version.NONE, false)
             .withIdentity(file.id(), 0, Posix.now());
     // As a reader of the inode would see it: with the content that it had.
     long stamp = Versions.stamp(file.id(), file.stat());

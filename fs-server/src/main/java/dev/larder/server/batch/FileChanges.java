@@ -20,7 +20,7 @@ import dev.larder.protocol.wire.Reply;
 import dev.larder.server.batch.Judge.Action;
 import dev.larder.server.batch.Judge.Finding;
 import dev.larder.server.batch.Judge.Verdict;
-import dev.larder.server.export.Attributes;
+import dev.larder.server.export.FileAttributes;
 import dev.larder.server.export.Item;
 import dev.larder.server.ops.Overwriter;
 import dev.larder.server.stage.StagedPatch;
@@ -40,7 +40,7 @@ final class FileChanges {
   /** For a file that comes back when nothing says who could read it. */
   private static final int PRIVATE = 0600;
 
-  private final Tree tree;
+  private final BatchTree tree;
   private final Effects effects;
   private final FileStates states;
   private final Creations creations;
@@ -49,7 +49,7 @@ final class FileChanges {
   private final Overwriter overwriter;
 
   FileChanges(
-      Tree tree,
+      BatchTree tree,
       Effects effects,
       FileStates states,
       Creations creations,
@@ -65,7 +65,7 @@ final class FileChanges {
     this.overwriter = overwriter;
   }
 
-  Outcome setAttrs(Task task) {
+  ChangeResult setAttrs(Task task) {
     Change change = task.change();
     Item item = find(change);
     if (item == null) {
@@ -76,12 +76,12 @@ final class FileChanges {
       if (verdict != Verdict.YIELD) {
         throw verdict.unsupported();
       }
-      return Outcome.yielded(0, Finding.ABSENT);
+      return ChangeResult.yielded(0, Finding.ABSENT);
     }
     requireAllowed(item.stat().mode(), change.attrs());
     if (change.attrs().changesOwner()) {
       // Giving a device node to another user grants as much as making one.
-      Attributes.requireAllowed(tree.session().grant(), item.stat().mode() & Mode.TYPE);
+      FileAttributes.requireAllowed(tree.session().grant(), item.stat().mode() & Mode.TYPE);
     }
     try (Held locked = states.lock(item)) {
       Verdict verdict = Judge.of(Action.SET_ATTRS, states.findingOf(item, change.file()));
@@ -98,13 +98,13 @@ final class FileChanges {
       if (item.isFile()) {
         states.left(item, version);
       }
-      return Outcome.applied(item.id(), version);
+      return ChangeResult.applied(item.id(), version);
     }
   }
 
   private static void apply(Item item, Change change, AttrChange attrs) {
     if (change.kind() == Change.Kind.SET_ATTRS) {
-      Attributes.apply(item, attrs);
+      FileAttributes.apply(item, attrs);
       return;
     }
     XattrChange xattr = change.xattr();
@@ -115,7 +115,7 @@ final class FileChanges {
     }
   }
 
-  Outcome write(Task task) {
+  ChangeResult write(Task task) {
     Change change = task.change();
     requireAllowed(Mode.FILE, change.attrs());
     intents.requireSlotFree(task.op());
@@ -134,7 +134,7 @@ final class FileChanges {
       return copyBeside(task, item);
     }
     states.left(item, version);
-    return Outcome.applied(item.id(), version);
+    return ChangeResult.applied(item.id(), version);
   }
 
   private static Action actionOf(Task task) {
@@ -149,7 +149,7 @@ final class FileChanges {
       if (now.links() == 0) {
         throw new FsException(Errno.ESTALE, item.path() + " has just been deleted");
       }
-      Attr before = Attributes.of(item, now, states.versionOf(item), false);
+      Attr before = FileAttributes.of(item, now, states.versionOf(item), false);
       boolean unchanged =
           states.isExpected(item, task.change())
               && (staged.isWhole() || before.size() == staged.patch().appendedFrom());
@@ -174,7 +174,7 @@ final class FileChanges {
   private Version overwrite(Task task, Item item, Stat now, Attr before, boolean exact) {
     AttrChange wanted = exact ? task.change().attrs() : withoutTimes(task.change().attrs());
     AttrChange attrs =
-        AttrChange.ofMode(Attributes.modeAfterWrite(tree.session().grant(), before.mode()))
+        AttrChange.ofMode(FileAttributes.modeAfterWrite(tree.session().grant(), before.mode()))
             .then(wanted);
     if (exact && !OwnerAccess.isOpen(now)) {
       // Opening it takes a chmod, which moves its stamp.
@@ -199,7 +199,7 @@ final class FileChanges {
   }
 
   /** The outcome of a write that an earlier try has committed; null for any other change. */
-  @Nullable Outcome committed(Task task) {
+  @Nullable ChangeResult committed(Task task) {
     Change change = task.change();
     Receipts.Receipt receipt =
         change.kind() == Change.Kind.WRITE ? receipts.find(task.op()).orElse(null) : null;
@@ -208,7 +208,7 @@ final class FileChanges {
     }
     effects.mentionIfFound(new Ref(receipt.id(), change.place().path()));
     states.left(new Ref(receipt.id(), change.place().path()), versionOf(receipt));
-    return Outcome.applied(receipt.id(), versionOf(receipt));
+    return ChangeResult.applied(receipt.id(), versionOf(receipt));
   }
 
   private static Version versionOf(Receipts.Receipt receipt) {
@@ -217,7 +217,7 @@ final class FileChanges {
         : Version.NONE;
   }
 
-  private Outcome copyBeside(Task task, Item theirs) {
+  private ChangeResult copyBeside(Task task, Item theirs) {
     Change change = task.change();
     Item directory = tree.parentOf(theirs);
     tree.enter(directory);
@@ -227,7 +227,7 @@ final class FileChanges {
     Stat like = theirs.stat();
     int mode = modeOf(change, like.mode() & 0777);
     AttrChange attrs = AttrChange.ofOwner(like.uid(), like.gid()).then(change.attrs());
-    Outcome outcome;
+    ChangeResult outcome;
     try {
       outcome = creations.createFile(task, directory, base, mode, attrs);
     } catch (FsException e) {
@@ -249,11 +249,11 @@ final class FileChanges {
     return outcome;
   }
 
-  private Outcome bringBack(Task task) {
+  private ChangeResult bringBack(Task task) {
     Change change = task.change();
     long gone = tree.idOf(change.file());
     Item directory = creations.enterOrMake(change.place(), task);
-    Outcome outcome =
+    ChangeResult outcome =
         creations.createFile(
             task, directory, change.place().name(), modeOf(change, PRIVATE), change.attrs());
     LOG.warn(
@@ -279,7 +279,7 @@ final class FileChanges {
       return change.attrs().mode();
     }
     return Mode.is(change.mode(), Mode.FILE) && (change.mode() & Mode.PERMISSIONS) != 0
-        ? Attributes.modeAfterWrite(tree.session().grant(), change.mode())
+        ? FileAttributes.modeAfterWrite(tree.session().grant(), change.mode())
         : otherwise;
   }
 
@@ -296,7 +296,7 @@ final class FileChanges {
 
   private void requireAllowed(int type, AttrChange attrs) {
     if (attrs.mode() != AttrChange.KEEP) {
-      Attributes.requireAllowed(
+      FileAttributes.requireAllowed(
           tree.session().grant(), (type & Mode.TYPE) | (attrs.mode() & Mode.PERMISSIONS));
     }
   }

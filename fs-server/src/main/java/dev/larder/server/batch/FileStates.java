@@ -27,7 +27,7 @@ import org.jspecify.annotations.Nullable;
  * hold the file's inode lock.
  */
 final class FileStates {
-  private final Tree tree;
+  private final BatchTree tree;
   private final Ledger ledger;
   private final Versions versions;
   private final InodeLocks inodeLocks;
@@ -35,7 +35,7 @@ final class FileStates {
   private final OwnerAccess ownerAccess;
 
   FileStates(
-      Tree tree,
+      BatchTree tree,
       Versions versions,
       InodeLocks inodeLocks,
       MappedWrites mappedWrites,
@@ -219,11 +219,11 @@ final class FileStates {
   }
 
   /** Records that a file has got a name, in place of the wanted one if they differ. */
-  Outcome named(long id, Version version, Item directory, Name name, Name wanted) {
+  ChangeResult named(long id, Version version, Item directory, Name name, Name wanted) {
     ledger.setLeft(
         new Ref(id, directory.path().child(name)),
         version,
         name.equals(wanted) ? Optional.empty() : Optional.of(wanted));
-    return Outcome.named(id, version, directory, name, wanted);
+    return ChangeResult.named(id, version, directory, name, wanted);
   }
 }

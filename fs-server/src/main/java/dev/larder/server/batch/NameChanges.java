@@ -21,7 +21,7 @@ import org.jspecify.annotations.Nullable;
  * Applies a batch's removals, renames and links. None of them ever loses someone else's content.
  */
 final class NameChanges {
-  private final Tree tree;
+  private final BatchTree tree;
   private final Effects effects;
   private final FileStates states;
   private final Creations creations;
@@ -29,7 +29,7 @@ final class NameChanges {
   private final NameWriter writer;
 
   NameChanges(
-      Tree tree,
+      BatchTree tree,
       Effects effects,
       FileStates states,
       Creations creations,
@@ -43,7 +43,7 @@ final class NameChanges {
     this.writer = writer;
   }
 
-  Outcome remove(Task task) {
+  ChangeResult remove(Task task) {
     Expected file = task.change().file();
     long id = tree.idOf(file);
     Item directory = tree.enter(task.change().place());
@@ -70,7 +70,7 @@ final class NameChanges {
       effects.expectAbsent(directory, name);
       states.unlinking(victim, file, () -> writer.remove(directory, victim, victim.isDirectory()));
       effects.unlinked(victim);
-      return Outcome.applied(
+      return ChangeResult.applied(
           id, found == Finding.UNCHANGED ? states.versionOf(victim) : Version.NONE);
     } catch (FsException e) {
       if (!e.is(Errno.ENOTEMPTY, Errno.EEXIST)) {
@@ -80,17 +80,17 @@ final class NameChanges {
     }
   }
 
-  private static Outcome notRemoved(long id, Finding found) {
+  private static ChangeResult notRemoved(long id, Finding found) {
     Verdict verdict = Judge.of(Action.REMOVE, found);
     return switch (verdict) {
-      case ALREADY_DONE -> Outcome.applied(id, Version.NONE);
-      case YIELD -> Outcome.yielded(id, found);
+      case ALREADY_DONE -> ChangeResult.applied(id, Version.NONE);
+      case YIELD -> ChangeResult.yielded(id, found);
       default -> throw verdict.unsupported();
     };
   }
 
   /** Renames or links. */
-  Outcome move(Task task) {
+  ChangeResult move(Task task) {
     Change change = task.change();
     Item from = tree.enter(change.place());
     Item file =
@@ -109,7 +109,7 @@ final class NameChanges {
         file.id(),
         to,
         wanted);
-    Outcome outcome =
+    ChangeResult outcome =
         moveTo(task, file, from, to, tree.actualName(change.replaced(), to, wanted), true);
     for (int attempt = 1; outcome == null; attempt++) {
       outcome = moveTo(task, file, from, to, task.copies().of(wanted, attempt), false);
@@ -118,7 +118,7 @@ final class NameChanges {
   }
 
   /** Returns null if the file must go beside the one that has this name. */
-  private @Nullable Outcome moveTo(
+  private @Nullable ChangeResult moveTo(
       Task task, Item file, Item from, Item to, Name name, boolean isWanted) {
     Change change = task.change();
     Item there = effects.child(to, name);
@@ -183,12 +183,12 @@ final class NameChanges {
     return tree.is(there, change.replaced()) ? Finding.EDITED : Finding.OTHER_FILE;
   }
 
-  private static Outcome notMoved(long id, Finding found) {
+  private static ChangeResult notMoved(long id, Finding found) {
     Verdict verdict = Judge.of(Action.MOVE, found);
     if (verdict != Verdict.YIELD) {
       throw verdict.unsupported();
     }
-    return Outcome.yielded(id, found);
+    return ChangeResult.yielded(id, found);
   }
 
   private void give(Change change, Item file, Item from, Item to, Name name, @Nullable Item there) {
@@ -210,7 +210,7 @@ final class NameChanges {
     }
   }
 
-  private Outcome moved(Task task, Item file, Version version, Item to, Name name) {
+  private ChangeResult moved(Task task, Item file, Version version, Item to, Name name) {
     effects.changedName(to, name);
     Name wanted = task.change().to().name();
     if (task.change().kind() == Change.Kind.RENAME) {
@@ -221,11 +221,11 @@ final class NameChanges {
       return states.named(file.id(), version, to, name, wanted);
     }
     states.left(file, version);
-    return Outcome.applied(file.id(), version);
+    return ChangeResult.applied(file.id(), version);
   }
 
   // A try that was cut short may have made this very move.
-  private Outcome withoutSource(Task task, @Nullable Item from) {
+  private ChangeResult withoutSource(Task task, @Nullable Item from) {
     Change change = task.change();
     Item to = tree.enter(change.to());
     for (int attempt = 0; ; attempt++) {

@@ -29,13 +29,13 @@ import org.jspecify.annotations.Nullable;
  * </ul>
  */
 final class UnseenMoves {
-  private final Tree tree;
+  private final BatchTree tree;
   private final Ledger ledger;
   private final Effects effects;
   private final FileStates states;
   private final NameWriter writer;
 
-  UnseenMoves(Tree tree, Effects effects, FileStates states, NameWriter writer) {
+  UnseenMoves(BatchTree tree, Effects effects, FileStates states, NameWriter writer) {
     this.tree = tree;
     this.ledger = tree.ledger();
     this.effects = effects;

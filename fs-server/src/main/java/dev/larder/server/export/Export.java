@@ -50,7 +50,7 @@ public final class Export implements Held {
   private final VolumeTags tags = new VolumeTags();
   private final Volumes volumes;
   private final FileIds ids;
-  private final MountTable mounts;
+  private final ExportMounts mounts;
   private final NestedDisks disks = new NestedDisks();
   private final RecentMoves moves = new RecentMoves();
   private final OpenDirectories recent = new OpenDirectories(Clock.SYSTEM);
@@ -65,7 +65,7 @@ public final class Export implements Held {
     root = Fd.open(directory, Posix.O_PATH | Posix.O_DIRECTORY);
     location = directory;
     rootAtStart = root.stat();
-    mounts = new MountTable(root);
+    mounts = new ExportMounts(root);
     volumes = new Volumes(root, mounts, tags);
     ids = new FileIds(volumes.root());
     space = spaceOf(root);

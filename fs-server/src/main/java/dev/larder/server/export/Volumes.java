@@ -39,7 +39,7 @@ final class Volumes {
   private static final int MOST_POINTS = 64;
 
   private final Volume root;
-  private final MountTable mounts;
+  private final ExportMounts mounts;
   private final VolumeTags tags;
 
   private final Object lock = new Object();
@@ -47,7 +47,7 @@ final class Volumes {
   @GuardedBy("lock")
   private final Map<Long, Known> nested = new HashMap<>();
 
-  Volumes(Fd rootDirectory, MountTable mounts, VolumeTags tags) {
+  Volumes(Fd rootDirectory, ExportMounts mounts, VolumeTags tags) {
     this.mounts = mounts;
     this.tags = tags;
     root =

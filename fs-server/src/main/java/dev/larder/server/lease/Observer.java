@@ -12,8 +12,8 @@ import dev.larder.protocol.Ref;
 import dev.larder.protocol.sys.At;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.sys.Stat;
-import dev.larder.server.export.Attributes;
 import dev.larder.server.export.Export;
+import dev.larder.server.export.FileAttributes;
 import dev.larder.server.export.Item;
 import dev.larder.server.session.Session;
 import dev.larder.server.store.InodeLocks;
@@ -191,7 +191,7 @@ public final class Observer {
     try {
       if (!item.isFile()) {
         Stat stat = item.fd().stat();
-        return Attributes.of(item, stat, versions.of(item.id(), stat), leased);
+        return FileAttributes.of(item, stat, versions.of(item.id(), stat), leased);
       }
       Attr shown = inodeLocks.shown(item.id());
       if (shown != null) {
@@ -199,14 +199,14 @@ public final class Observer {
       }
       try (Held locked = inodeLocks.read(item.id())) {
         Stat stat = item.fd().stat();
-        return Attributes.of(item, stat, versions.reportable(item.id(), stat), leased);
+        return FileAttributes.of(item, stat, versions.reportable(item.id(), stat), leased);
       }
     } catch (FsException e) {
       if (!e.is(Errno.ESTALE, Errno.ENOENT)) {
         throw e;
       }
       // A network filesystem cannot describe a file that has lost its last name.
-      Attr last = Attributes.of(item, item.stat(), versions.of(item.id(), item.stat()), false);
+      Attr last = FileAttributes.of(item, item.stat(), versions.of(item.id(), item.stat()), false);
       return last.withIdentity(item.id(), 0, Posix.now());
     }
   }

@@ -42,7 +42,7 @@ import org.slf4j.event.Level;
 /** Accepts connections and lets in those that show a key. */
 public final class Listener implements Held {
   /** What lets mounts in, and then answers them. */
-  public record Service(Admission admission, RequestLoop loop) {}
+  public record Service(Greeter admission, ConnectionLoop loop) {}
 
   private static final Logger LOG = LoggerFactory.getLogger(Listener.class);
 
@@ -196,7 +196,7 @@ public final class Listener implements Held {
   }
 
   private Session admit(Socket client, Request.HelloAt greeting, Peer peer, long frame) {
-    Admission admission = service.get().admission();
+    Greeter admission = service.get().admission();
     Grant grant = admission.check(greeting.hello());
     synchronized (lock) {
       if (admitted.size() >= ServerLimits.CONNECTIONS) {

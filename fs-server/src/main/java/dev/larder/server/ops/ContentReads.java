@@ -14,8 +14,8 @@ import dev.larder.protocol.Version;
 import dev.larder.protocol.sys.Stat;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
-import dev.larder.server.export.Attributes;
 import dev.larder.server.export.Export;
+import dev.larder.server.export.FileAttributes;
 import dev.larder.server.export.Item;
 import dev.larder.server.lease.Observer;
 import dev.larder.server.session.Session;
@@ -91,7 +91,8 @@ public final class ContentReads {
       // A mount that asks by the short id checks that it is answered by that one.
       long asked = request.file().id() == 0 ? item.id() : request.file().id();
       Attr attr =
-          Attributes.of(item, stat, version, false).withIdentity(asked, stat.links(), stat.ctime());
+          FileAttributes.of(item, stat, version, false)
+              .withIdentity(asked, stat.links(), stat.ctime());
       Optional<Ranges> changed = versions.changedSince(item.id(), request.have(), version);
       if (request.haveAll() && request.have().sameContent(version)) {
         return new Reply.Opened(facts, attr, changed, new Ranges(), Optional.empty(), false);

@@ -25,7 +25,7 @@ import dev.larder.server.lease.Observer;
 import dev.larder.server.session.Peer;
 import dev.larder.server.session.Session;
 import dev.larder.server.session.SessionRegistry;
-import dev.larder.server.support.Descriptors;
+import dev.larder.server.support.DescriptorBudget;
 import dev.larder.server.support.ServerLimits;
 import java.util.HashMap;
 import java.util.List;
@@ -72,7 +72,7 @@ public final class FileLocks implements Held {
   private final Export export;
   private final SessionRegistry registry;
   private final Observer observer;
-  private final Descriptors descriptors;
+  private final DescriptorBudget descriptors;
   private final Clock clock;
   private final LapsedLocks lapsed = new LapsedLocks();
 
@@ -91,7 +91,7 @@ public final class FileLocks implements Held {
       Export export,
       SessionRegistry registry,
       Observer observer,
-      Descriptors descriptors,
+      DescriptorBudget descriptors,
       Clock clock,
       boolean isShared) {
     this.isShared = isShared;

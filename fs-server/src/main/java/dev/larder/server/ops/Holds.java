@@ -13,7 +13,7 @@ import dev.larder.server.session.Session;
 import dev.larder.server.store.History;
 import dev.larder.server.store.Snapshot;
 import dev.larder.server.store.Versions;
-import dev.larder.server.support.Descriptors;
+import dev.larder.server.support.DescriptorBudget;
 import dev.larder.server.support.ServerLimits;
 import java.util.HashMap;
 import java.util.Map;
@@ -27,7 +27,7 @@ public final class Holds implements Held {
 
   private final Versions versions;
   private final History history;
-  private final Descriptors descriptors;
+  private final DescriptorBudget descriptors;
 
   private final Object lock = new Object();
 
@@ -37,7 +37,7 @@ public final class Holds implements Held {
   @GuardedBy("lock")
   private final LapsedHolds lapsed;
 
-  public Holds(Versions versions, History history, Descriptors descriptors, Clock clock) {
+  public Holds(Versions versions, History history, DescriptorBudget descriptors, Clock clock) {
     this.descriptors = descriptors;
     this.versions = versions;
     this.history = history;

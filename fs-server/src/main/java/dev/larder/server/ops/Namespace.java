@@ -15,8 +15,8 @@ import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import dev.larder.server.Intent;
-import dev.larder.server.export.Attributes;
 import dev.larder.server.export.Export;
+import dev.larder.server.export.FileAttributes;
 import dev.larder.server.export.Item;
 import dev.larder.server.lease.Announcement;
 import dev.larder.server.lease.Announcer;
@@ -72,7 +72,7 @@ public final class Namespace {
 
   public Reply.Changed make(Session session, Request.Make request) {
     int mode = request.mode();
-    Attributes.requireAllowed(session.grant(), mode);
+    FileAttributes.requireAllowed(session.grant(), mode);
     if (request.attrs().mode() != AttrChange.KEEP) {
       throw new FsException(Errno.EINVAL, "a new file has one mode");
     }
@@ -130,7 +130,7 @@ public final class Namespace {
         return;
       }
       try (Held locked = item.isFile() ? inodeLocks.write(item.id()) : () -> {}) {
-        Attributes.initialize(item, request.mode(), request.attrs());
+        FileAttributes.initialize(item, request.mode(), request.attrs());
         if (justMade && item.isFile()) {
           versions.created(item.id(), item.fd().stat());
         }
@@ -269,17 +269,17 @@ public final class Namespace {
         change.mtime() != AttrChange.KEEP_TIME,
         item -> {
           if (change.mode() != AttrChange.KEEP) {
-            Attributes.requireAllowed(
+            FileAttributes.requireAllowed(
                 session.grant(),
                 (item.stat().mode() & Mode.TYPE) | (change.mode() & Mode.PERMISSIONS));
           } else if (change.changesOwner()) {
             // Giving a device node to another user grants as much as making one.
-            Attributes.requireAllowed(session.grant(), item.stat().mode() & Mode.TYPE);
+            FileAttributes.requireAllowed(session.grant(), item.stat().mode() & Mode.TYPE);
           }
           if (change.isEmpty()) {
             Inodes.chown(item.fd(), AttrChange.KEEP, AttrChange.KEEP);
           }
-          Attributes.apply(item, change);
+          FileAttributes.apply(item, change);
         });
   }
 

@@ -15,8 +15,8 @@ import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.sys.Stat;
 import dev.larder.server.export.Acls;
-import dev.larder.server.export.Attributes;
 import dev.larder.server.export.Export;
+import dev.larder.server.export.FileAttributes;
 import dev.larder.server.export.Item;
 import dev.larder.server.stage.StagedPatch;
 import java.nio.file.Path;
@@ -86,7 +86,7 @@ public final class NewFile implements Held {
   private NewFile filled(Consumer<Fd> fill, int mode, AttrChange attrs) {
     try {
       fill.accept(item.fd());
-      Attributes.initialize(item, mode, attrs);
+      FileAttributes.initialize(item, mode, attrs);
       item.fd().startSync(0, 0);
       return this;
     } catch (RuntimeException | Error e) {

@@ -17,7 +17,7 @@ import dev.larder.protocol.sys.Stat;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import dev.larder.server.Intent;
-import dev.larder.server.export.Attributes;
+import dev.larder.server.export.FileAttributes;
 import dev.larder.server.export.Item;
 import dev.larder.server.stage.StagedPatch;
 import dev.larder.server.store.Growth;
@@ -174,7 +174,7 @@ public final class Overwriter {
   // Two versions must never share a stamp, however coarse the disk's clock.
   private static Stat stampAnew(Item item, Fd content, Attr before, AttrChange attrs) {
     for (int tries = 0; tries < STAMP_TRIES; tries++) {
-      Attributes.afterWriting(item, before, attrs);
+      FileAttributes.afterWriting(item, before, attrs);
       Stat after = content.stat();
       if (Versions.stamp(item.id(), after) != before.version().stamp()) {
         return after;

@@ -18,8 +18,8 @@ import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.sys.Stat;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
-import dev.larder.server.export.Attributes;
 import dev.larder.server.export.Export;
+import dev.larder.server.export.FileAttributes;
 import dev.larder.server.export.Item;
 import dev.larder.server.lease.Announcer;
 import dev.larder.server.lease.Observer;
@@ -56,7 +56,7 @@ public final class Publisher {
   private final Announcer announcer;
   private final MappedWrites mappedWrites;
   private final Holds holds;
-  private final Creator creator;
+  private final FileCreator creator;
   private final Overwriter overwriter;
   private final OwnerAccess ownerAccess;
   private final LongAdder publishes = new LongAdder();
@@ -72,7 +72,7 @@ public final class Publisher {
       Announcer announcer,
       MappedWrites mappedWrites,
       Holds holds,
-      Creator creator,
+      FileCreator creator,
       Overwriter overwriter,
       OwnerAccess ownerAccess) {
     this.export = export;
@@ -98,7 +98,7 @@ public final class Publisher {
     Request.Patch patch = request.patch();
     StagedPatch staged = staging.prepare(session.id(), patch);
     if (request.attrs().mode() != AttrChange.KEEP) {
-      Attributes.requireAllowed(
+      FileAttributes.requireAllowed(
           session.grant(), Mode.FILE | (request.attrs().mode() & Mode.PERMISSIONS));
     }
     Reply.Published reply =
@@ -136,13 +136,15 @@ public final class Publisher {
       return early.get();
     }
     Name name = request.file().path().last();
-    Creator.Made made = creator.create(request, staged, directory, session);
+    FileCreator.Made made = creator.create(request, staged, directory, session);
     try (Item item = export.child(directory, name)) {
-      if (made == Creator.Made.WHOLE) {
+      if (made == FileCreator.Made.WHOLE) {
         publishes.increment();
         return finishCreated(session, request, item);
       }
-      if (item == null || !item.isFile() || (made == Creator.Made.NOTHING && request.exclusive())) {
+      if (item == null
+          || !item.isFile()
+          || (made == FileCreator.Made.NOTHING && request.exclusive())) {
         return replay(request)
             .orElseThrow(() -> new FsException(Errno.EEXIST, name + " was made by someone else"));
       }
@@ -191,7 +193,7 @@ public final class Publisher {
         // It was deleted while this waited for the lock.
         return setAside(session, request, staged);
       }
-      Attr before = Attributes.of(item, stat, versions.of(item.id(), stat), false);
+      Attr before = FileAttributes.of(item, stat, versions.of(item.id(), stat), false);
       boolean seen = versions.isCurrent(item, stat, request.patch().base());
       boolean append = !seen && request.file().id() != 0 && staged.isAppend();
       if (!seen && !append && !staged.isWhole()) {
@@ -202,7 +204,7 @@ public final class Publisher {
         if (!seen && !append && before.size() > 0) {
           conflicts.keep(item, content, "replaced by a mount that had not seen it");
         }
-        int mode = Attributes.modeAfterWrite(session.grant(), before.mode());
+        int mode = FileAttributes.modeAfterWrite(session.grant(), before.mode());
         AttrChange attrs = AttrChange.ofMode(mode).then(request.attrs());
         Overwriter.Written written =
             overwriter.overwrite(request.op(), item, content, before, staged, attrs, append);

@@ -5,7 +5,7 @@ import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.sys.Disk;
-import dev.larder.server.support.Descriptors;
+import dev.larder.server.support.DescriptorBudget;
 import dev.larder.server.support.ServerLimits;
 import dev.larder.server.support.StateDir;
 import java.nio.file.Path;
@@ -18,7 +18,7 @@ import org.jspecify.annotations.Nullable;
 final class SessionStages implements Held {
   private final long session;
   private final Path directory;
-  private final Descriptors descriptors;
+  private final DescriptorBudget descriptors;
   private final StageHost host;
   private final StateDir state;
 
@@ -38,7 +38,7 @@ final class SessionStages implements Held {
   private boolean closed;
 
   SessionStages(
-      long session, Path directory, Descriptors descriptors, StageHost host, StateDir state) {
+      long session, Path directory, DescriptorBudget descriptors, StageHost host, StateDir state) {
     this.state = state;
     this.host = host;
     this.session = session;

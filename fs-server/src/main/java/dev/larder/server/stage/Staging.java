@@ -13,7 +13,7 @@ import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.time.Clock;
 import dev.larder.protocol.wire.Request;
-import dev.larder.server.support.Descriptors;
+import dev.larder.server.support.DescriptorBudget;
 import dev.larder.server.support.ServerLimits;
 import dev.larder.server.support.StateDir;
 import java.nio.file.Files;
@@ -37,7 +37,7 @@ public final class Staging implements Held {
 
   private final StateDir state;
   private final Path directory;
-  private final Descriptors descriptors;
+  private final DescriptorBudget descriptors;
   private final Clock clock;
   private final StageHost host;
   private final EarlyFlush earlyFlush = new EarlyFlush();
@@ -52,7 +52,7 @@ public final class Staging implements Held {
   /** Dropped stages that the disk has not let us delete yet. */
   private final Set<Path> undeleted = ConcurrentHashMap.newKeySet();
 
-  public Staging(StateDir state, Descriptors descriptors, Clock clock, StageHost host) {
+  public Staging(StateDir state, DescriptorBudget descriptors, Clock clock, StageHost host) {
     this.host = host;
     this.state = state;
     directory = state.directory("staging");

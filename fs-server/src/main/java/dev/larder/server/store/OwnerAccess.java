@@ -11,8 +11,8 @@ import dev.larder.protocol.sys.Inodes;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.sys.Stat;
 import dev.larder.protocol.wire.Sealed;
-import dev.larder.server.export.Attributes;
 import dev.larder.server.export.Export;
+import dev.larder.server.export.FileAttributes;
 import dev.larder.server.export.Item;
 import dev.larder.server.support.MountRoot;
 import dev.larder.server.support.Reserve;
@@ -64,7 +64,7 @@ public final class OwnerAccess {
   }
 
   private Fd openWidened(Item item, int flags, Stat stat) {
-    Attr before = Attributes.of(item, stat, versions.of(item.id(), stat), false);
+    Attr before = FileAttributes.of(item, stat, versions.of(item.id(), stat), false);
     Note note = new Note(FORMAT, new Ref(item.id(), item.path()), before);
     write(note);
     Inodes.chmod(item.fd(), stat.mode() | OWNER_READ_WRITE);

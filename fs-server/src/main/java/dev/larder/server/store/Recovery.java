@@ -11,8 +11,8 @@ import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.sys.Stat;
 import dev.larder.protocol.wire.Request;
 import dev.larder.server.Intent;
-import dev.larder.server.export.Attributes;
 import dev.larder.server.export.Export;
+import dev.larder.server.export.FileAttributes;
 import dev.larder.server.export.Item;
 import dev.larder.server.support.MountRoot;
 import java.time.Duration;
@@ -224,7 +224,7 @@ public final class Recovery {
     }
     // With what others have appended, the file is a new version, and keeps the time of that.
     boolean isAsBefore = content.stat().size() == before.size();
-    Attributes.afterWriting(
+    FileAttributes.afterWriting(
         item,
         before,
         isAsBefore ? AttrChange.ofTimes(before.atime(), before.mtime()) : AttrChange.NONE);

@@ -14,7 +14,7 @@ import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.sys.Stat;
 import dev.larder.protocol.wire.Request;
 import dev.larder.server.export.Item;
-import dev.larder.server.support.Descriptors;
+import dev.larder.server.support.DescriptorBudget;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.HashMap;
@@ -102,7 +102,7 @@ public final class Snapshot implements Held {
   }
 
   /** Counts its descriptors against the budget, for a snapshot that outlasts its request. */
-  public void countIn(Descriptors budget, long session) {
+  public void countIn(DescriptorBudget budget, long session) {
     synchronized (lock) {
       if (descriptors != null) {
         return;

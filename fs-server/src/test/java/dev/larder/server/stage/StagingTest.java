@@ -5,7 +5,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import dev.larder.protocol.Ranges;
 import dev.larder.protocol.time.Clock;
 import dev.larder.protocol.wire.Request;
-import dev.larder.server.support.Descriptors;
+import dev.larder.server.support.DescriptorBudget;
 import dev.larder.server.support.ManualClock;
 import dev.larder.server.support.ServerLimits;
 import dev.larder.server.support.StateDir;
@@ -29,8 +29,9 @@ class StagingTest {
   @Test
   void aRestartedServerKnowsWhichBytesArrived(@TempDir Path directory) {
     try (StateDir state = new StateDir(directory, false)) {
-      new Staging(state, new Descriptors(1024), Clock.SYSTEM, LOCAL).write(5, upload(100, false));
-      Staging restarted = new Staging(state, new Descriptors(1024), Clock.SYSTEM, LOCAL);
+      new Staging(state, new DescriptorBudget(1024), Clock.SYSTEM, LOCAL)
+          .write(5, upload(100, false));
+      Staging restarted = new Staging(state, new DescriptorBudget(1024), Clock.SYSTEM, LOCAL);
       restarted.write(5, upload(0, false));
       assertThat(restarted.contents(5, 1)).isEqualTo(Ranges.of(0, 10).add(100, 110));
     }
@@ -39,7 +40,7 @@ class StagingTest {
   @Test
   void theLastStageLeavesNothingBehind(@TempDir Path directory) {
     try (StateDir state = new StateDir(directory, false)) {
-      Staging staging = new Staging(state, new Descriptors(1024), Clock.SYSTEM, LOCAL);
+      Staging staging = new Staging(state, new DescriptorBudget(1024), Clock.SYSTEM, LOCAL);
       staging.write(5, upload(0, true));
       staging.drop(5, 1);
       assertThat(directory.resolve("staging/5")).isEmptyDirectory();
@@ -49,7 +50,7 @@ class StagingTest {
   @Test
   void aStageThatCannotBeDeletedGoesLater(@TempDir Path directory) throws IOException {
     try (StateDir state = new StateDir(directory, false)) {
-      Staging staging = new Staging(state, new Descriptors(1024), Clock.SYSTEM, LOCAL);
+      Staging staging = new Staging(state, new DescriptorBudget(1024), Clock.SYSTEM, LOCAL);
       staging.write(5, upload(0, false));
       Path stages = directory.resolve("staging/5");
       Path aside = Files.move(stages, directory.resolve("aside"));
@@ -67,7 +68,7 @@ class StagingTest {
   void anOnlyCopyIsKeptForAnHourFromTheLatestLapse(@TempDir Path directory) {
     try (StateDir state = new StateDir(directory, false)) {
       ManualClock clock = new ManualClock();
-      Staging staging = new Staging(state, new Descriptors(1024), clock, LOCAL);
+      Staging staging = new Staging(state, new DescriptorBudget(1024), clock, LOCAL);
       staging.write(5, upload(0, true));
       for (int lapse = 0; lapse < 2; lapse++) {
         clock.advance(10L * ServerLimits.ONLY_COPY_MILLIS);
@@ -86,7 +87,7 @@ class StagingTest {
   @Test
   void aStageThatWasDeletedBehindItsBackStartsEmpty(@TempDir Path directory) throws IOException {
     try (StateDir state = new StateDir(directory, false)) {
-      Staging staging = new Staging(state, new Descriptors(1024), Clock.SYSTEM, LOCAL);
+      Staging staging = new Staging(state, new DescriptorBudget(1024), Clock.SYSTEM, LOCAL);
       staging.write(5, upload(0, false));
       Files.delete(directory.resolve("staging/5/1"));
       staging.write(5, upload(100, false));
@@ -99,7 +100,7 @@ class StagingTest {
   @ValueSource(booleans = {false, true})
   void anotherMachineReliesOnlyOnWhatWasSynced(boolean isInCluster, @TempDir Path directory) {
     try (StateDir state = new StateDir(directory, false)) {
-      Descriptors descriptors = new Descriptors(1024);
+      DescriptorBudget descriptors = new DescriptorBudget(1024);
       new Staging(state, descriptors, Clock.SYSTEM, new StageHost("one", isInCluster))
           .write(5, upload(0, true));
       Staging other =

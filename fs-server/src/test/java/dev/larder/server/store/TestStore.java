@@ -16,8 +16,8 @@ import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.sys.Stat;
 import dev.larder.protocol.wire.Request;
 import dev.larder.server.Intent;
-import dev.larder.server.export.Attributes;
 import dev.larder.server.export.Export;
+import dev.larder.server.export.FileAttributes;
 import dev.larder.server.export.Item;
 import dev.larder.server.session.SessionRegistry;
 import dev.larder.server.support.Closer;
@@ -77,7 +77,7 @@ public final class TestStore implements Held {
   Version overwrite(Request.Op op, Item item, long id, long offset, String text) {
     try (Fd content = item.open(Posix.O_RDWR)) {
       Stat stat = content.stat();
-      Attr before = Attributes.of(item, stat, versions.of(item.id(), stat), false);
+      Attr before = FileAttributes.of(item, stat, versions.of(item.id(), stat), false);
       Ranges lost = Ranges.of(offset, offset + text.length()).within(0, stat.size());
       Intent.Undo undo = new Intent.Undo(before, lost, Posix.now());
       intents.beginOverwrite(
@@ -93,7 +93,7 @@ public final class TestStore implements Held {
   /** Begins a publish that will append these pieces, and returns what it appends them through. */
   Growth beginAppend(Request.Op op, Item item, Fd content, String... pieces) {
     Stat stat = content.stat();
-    Attr before = Attributes.of(item, stat, versions.of(item.id(), stat), false);
+    Attr before = FileAttributes.of(item, stat, versions.of(item.id(), stat), false);
     Intent.Undo undo = new Intent.Undo(before, new Ranges(), Posix.now());
     Ref file = new Ref(item.id(), item.path());
     intents.beginOverwrite(

@@ -16,7 +16,7 @@ import java.util.List;
 import org.jspecify.annotations.Nullable;
 
 /** Gives a file another name. */
-public record AddLink(Parts parts, Inode inode, DirEntry to) implements Operation<Entry> {
+public record AddLink(Parts parts, Inode inode, DirEntry to) implements LocalChange<Entry> {
   @Override
   public Scope scope() {
     return new Scope(List.of(to), inode, null);

@@ -16,7 +16,7 @@ import dev.larder.proxy.files.inode.Overlay;
 import dev.larder.proxy.files.open.ContentLog;
 import dev.larder.proxy.files.open.View;
 import dev.larder.proxy.files.write.Draft;
-import dev.larder.proxy.files.writeback.Directories;
+import dev.larder.proxy.files.writeback.DelegatedDirectories;
 import dev.larder.proxy.files.writeback.LinkState;
 import dev.larder.proxy.files.writeback.Recorder;
 import dev.larder.proxy.files.writeback.WriteBack;
@@ -37,7 +37,7 @@ import org.slf4j.LoggerFactory;
  */
 public final class Committer implements ContentLog {
   /** One change's request, across its attempts. */
-  private final class Exchange implements Operation.Server, Held {
+  private final class Exchange implements LocalChange.Server, Held {
     private final boolean isInDirectory;
     private Request.@Nullable Op op;
 
@@ -75,7 +75,7 @@ public final class Committer implements ContentLog {
   private final Remote remote;
   private final Overlay overlay;
   private final WriteBack writeBack;
-  private final Directories directories;
+  private final DelegatedDirectories directories;
   private final LoggedContent content;
 
   public Committer(Parts parts) {
@@ -88,13 +88,13 @@ public final class Committer implements ContentLog {
   }
 
   /** Makes a change of names or attributes. */
-  public <T> T commit(Operation<T> change) {
+  public <T> T commit(LocalChange<T> change) {
     try (Exchange exchange = new Exchange(!change.scope().names().isEmpty())) {
       return writeBack.offline.attempt(state -> attempt(change, state, exchange));
     }
   }
 
-  private <T> T attempt(Operation<T> change, LinkState state, Exchange exchange) {
+  private <T> T attempt(LocalChange<T> change, LinkState state, Exchange exchange) {
     // Whether it is guarded shows only once the directories have been asked for.
     T result =
         switch (Route.choose(
@@ -106,7 +106,7 @@ public final class Committer implements ContentLog {
     if (result != null) {
       return result;
     }
-    Operation.Scope scope = change.scope();
+    LocalChange.Scope scope = change.scope();
     awaitTurn(scope);
     if (scope.subject() != null) {
       parts.creates().send(scope.subject());
@@ -115,7 +115,7 @@ public final class Committer implements ContentLog {
   }
 
   /** Gets room and the directories, and finds out where the names lead. It may ask the server. */
-  private boolean prepare(Operation.Scope scope) {
+  private boolean prepare(LocalChange.Scope scope) {
     if (!writeBack.room.awaitForChange(scope.subject() == null && scope.victim() != null)) {
       return false;
     }
@@ -145,8 +145,8 @@ public final class Committer implements ContentLog {
     }
   }
 
-  private <T> @Nullable T log(Operation<T> change, boolean isInDoubt) {
-    Operation.Scope scope = change.scope();
+  private <T> @Nullable T log(LocalChange<T> change, boolean isInDoubt) {
+    LocalChange.Scope scope = change.scope();
     return change.log(
         (view, decide) -> {
           try (Held subject = lockCommit(scope.subject());
@@ -175,7 +175,7 @@ public final class Committer implements ContentLog {
     return inode == null ? () -> {} : Signals.lock(inode.commit);
   }
 
-  private boolean isGuarded(Operation.Scope scope) {
+  private boolean isGuarded(LocalChange.Scope scope) {
     // A change of what has been refused waits behind that, so no other mount can miss it.
     return refusalOf(scope) != null
         || (scope.names().stream().allMatch(name -> directories.holds(name.directory()))
@@ -183,7 +183,7 @@ public final class Committer implements ContentLog {
   }
 
   /** Waits until the server has every earlier change. Throws if it has refused one that matters. */
-  private void awaitTurn(Operation.Scope scope) {
+  private void awaitTurn(LocalChange.Scope scope) {
     remote.awaitEarlierChanges();
     FsException refusal = refusalOf(scope);
     if (refusal == null && scope.victim() != null) {
@@ -210,7 +210,7 @@ public final class Committer implements ContentLog {
                 Change.Kind.RENAME, Expected.NONE, victim.type, place, place, file, 0));
   }
 
-  private @Nullable FsException refusalOf(Operation.Scope scope) {
+  private @Nullable FsException refusalOf(LocalChange.Scope scope) {
     FsException refusal = null;
     for (DirEntry name : scope.names()) {
       refusal = refusal != null ? refusal : overlay.refusalOf(name);
@@ -236,7 +236,7 @@ public final class Committer implements ContentLog {
             unlogged = e;
           }
           try {
-            view.send(changes, () -> awaitTurn(Operation.Scope.of(view.inode)));
+            view.send(changes, () -> awaitTurn(LocalChange.Scope.of(view.inode)));
             return true;
           } catch (FsException e) {
             throw unlogged != null && state.isLocal() && e.is(Errno.EHOSTDOWN) ? unlogged : e;

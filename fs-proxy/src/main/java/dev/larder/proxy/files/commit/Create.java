@@ -7,9 +7,9 @@ import dev.larder.protocol.Mode;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.proxy.files.Entry;
 import dev.larder.proxy.files.inode.Inode;
-import dev.larder.proxy.files.kernel.Access;
 import dev.larder.proxy.files.kernel.KernelInodes;
 import dev.larder.proxy.files.kernel.KernelPages;
+import dev.larder.proxy.files.kernel.OpenAccess;
 import dev.larder.proxy.files.open.View;
 import dev.larder.proxy.files.open.ViewOpener;
 import dev.larder.proxy.files.writeback.Recorder;
@@ -26,9 +26,10 @@ import org.jspecify.annotations.Nullable;
  */
 public record Create(
     Make make, Opening opening, boolean exclusive, boolean mayDefer, boolean asksToDefer)
-    implements Operation<Create.Result> {
+    implements LocalChange<Create.Result> {
   /** What opening the new file takes. */
-  public record Opening(ViewOpener opener, KernelInodes nodes, KernelPages pages, Access access) {}
+  public record Opening(
+      ViewOpener opener, KernelInodes nodes, KernelPages pages, OpenAccess access) {}
 
   /**
    * There is no file if the name is taken, or if the server has delegated the directory instead.

@@ -17,7 +17,7 @@ import dev.larder.proxy.files.open.ContentLog;
 import dev.larder.proxy.files.open.View;
 import dev.larder.proxy.files.open.Views;
 import dev.larder.proxy.files.write.Draft;
-import dev.larder.proxy.files.writeback.Directories;
+import dev.larder.proxy.files.writeback.DelegatedDirectories;
 import dev.larder.proxy.files.writeback.JournalRoom;
 import dev.larder.proxy.files.writeback.LinkState;
 import dev.larder.proxy.files.writeback.OfflineMode;
@@ -71,7 +71,7 @@ final class LoggedContent {
   private final InodeTable inodes;
   private final Overlay overlay;
   private final Journal journal;
-  private final Directories directories;
+  private final DelegatedDirectories directories;
   private final Recorder recorder;
   private final JournalRoom room;
 

@@ -20,7 +20,7 @@ import org.jspecify.annotations.Nullable;
 /** Makes a directory, a symlink, a special file, or an empty file that is not opened. */
 public record Make(
     Parts parts, DirEntry entry, int mode, long device, byte[] target, AttrChange attrs)
-    implements Operation<Entry> {
+    implements LocalChange<Entry> {
   @Override
   public Scope scope() {
     return Scope.of(entry);

@@ -15,7 +15,7 @@ import dev.larder.proxy.files.writeback.WriteBack;
 import dev.larder.proxy.metadata.Metadata;
 import dev.larder.proxy.remote.Remote;
 
-/** What operations work with. */
+/** What each kind of change works with. */
 public record Parts(
     Remote remote,
     Metadata metadata,

@@ -21,7 +21,7 @@ import org.jspecify.annotations.Nullable;
  * @param victim the file that the kernel means, if we know it
  */
 public record Remove(Parts parts, DirEntry entry, @Nullable Inode victim, boolean isDirectory)
-    implements Operation<Boolean> {
+    implements LocalChange<Boolean> {
   @Override
   public Scope scope() {
     return new Scope(List.of(entry), null, victim);

@@ -28,7 +28,7 @@ public record Rename(
     DirEntry to,
     @Nullable Inode victim,
     int flags)
-    implements Operation<Boolean> {
+    implements LocalChange<Boolean> {
   @Override
   public Scope scope() {
     return new Scope(List.of(from, to), moved, victim);

@@ -16,7 +16,7 @@ import org.jspecify.annotations.Nullable;
  * @param isSureToPass whether the server's user may make this change
  */
 public record SetAttrs(Parts parts, Inode inode, AttrChange change, boolean isSureToPass)
-    implements Operation<Boolean> {
+    implements LocalChange<Boolean> {
   @Override
   public Scope scope() {
     return Scope.of(inode);

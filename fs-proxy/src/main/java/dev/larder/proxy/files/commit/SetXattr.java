@@ -17,7 +17,7 @@ import org.jspecify.annotations.Nullable;
  * @param flags of {@code setxattr}
  */
 public record SetXattr(Parts parts, Inode inode, XattrChange change, int flags)
-    implements Operation<Boolean> {
+    implements LocalChange<Boolean> {
   private static final int CREATE = 1;
   private static final int REPLACE = 2;
 

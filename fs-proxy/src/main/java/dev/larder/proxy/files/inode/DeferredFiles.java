@@ -18,7 +18,7 @@ public final class DeferredFiles {
   private final InodeTable table;
   private final TableLock lock;
   private final Remote remote;
-  private final Delegations delegations = new Delegations();
+  private final DeferralGrants delegations = new DeferralGrants();
 
   public DeferredFiles(InodeTable table, Remote remote) {
     this.table = table;

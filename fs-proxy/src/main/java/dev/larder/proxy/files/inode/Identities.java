@@ -14,18 +14,18 @@ import java.util.Map;
 import org.jspecify.annotations.Nullable;
 
 /**
- * The {@link Identity} of each file by its id, kept in the cache's directory for the next mount.
- * When there are too many, the one used longest ago goes.
+ * The {@link ShownIdentity} of each file by its id, kept in the cache's directory for the next
+ * mount. When there are too many, the one used longest ago goes.
  *
  * <p>This object's monitor comes after the table lock, and is never held while the disk is used.
  */
 final class Identities {
   private static final class Row {
     final long id;
-    Identity identity;
+    ShownIdentity identity;
     int slot = NO_SLOT;
 
-    Row(long id, Identity identity) {
+    Row(long id, ShownIdentity identity) {
       this.id = id;
       this.identity = identity;
     }
@@ -78,7 +78,8 @@ final class Identities {
           (slot, record) -> {
             Row row =
                 new Row(
-                    record[0], new Identity(record[1], record[2], record[3], record[4], record[5]));
+                    record[0],
+                    new ShownIdentity(record[1], record[2], record[3], record[4], record[5]));
             row.slot = slot;
             saved.add(row);
           });
@@ -100,13 +101,13 @@ final class Identities {
     return ++lastNumber;
   }
 
-  synchronized Identity get(long id) {
+  synchronized ShownIdentity get(long id) {
     Row row = rows.get(id);
-    return row == null ? Identity.of(id) : row.identity;
+    return row == null ? ShownIdentity.of(id) : row.identity;
   }
 
   /** It outlasts the process once it is {@linkplain #save saved}. */
-  synchronized void put(long id, Identity identity) {
+  synchronized void put(long id, ShownIdentity identity) {
     if (identity.isRedundant(id)) {
       remove(id);
       return;
@@ -164,7 +165,7 @@ final class Identities {
     if (row == null) {
       return new long[0];
     }
-    Identity it = row.identity;
+    ShownIdentity it = row.identity;
     return new long[] {row.id, it.number(), it.state(), it.ctime(), it.serverMtime(), it.mtime()};
   }
 

@@ -67,7 +67,7 @@ public final class Inode {
   /** Its kernel inodes, and the work of ours that has no view yet. */
   int users;
 
-  Identity identity;
+  ShownIdentity identity;
 
   // As changes in the journal have set them. Reading them needs no lock.
   volatile byte @Nullable [] loggedTarget;
@@ -83,7 +83,7 @@ public final class Inode {
   private Inode(Attr attr, long number, Life life, boolean exclusive) {
     this.attr = attr;
     this.number = number;
-    identity = Identity.of(number);
+    identity = ShownIdentity.of(number);
     this.life = life;
     this.exclusive = exclusive;
     type = attr.mode() & Mode.TYPE;

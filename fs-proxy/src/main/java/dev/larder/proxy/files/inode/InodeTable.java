@@ -120,7 +120,7 @@ public final class InodeTable {
     Inode inode = inodes.get(attr.id());
     // Where the export's filesystem has no generations, an id can come back as another file.
     if (inode == null || !inode.matches(attr)) {
-      Identity identity = identities.get(attr.id());
+      ShownIdentity identity = identities.get(attr.id());
       inode = Inode.onServer(attr, identity.number());
       inode.identity = identity;
       inodes.put(attr.id(), inode);
@@ -353,10 +353,10 @@ public final class InodeTable {
             && stored.uid() == shown.uid()
             && stored.gid() == shown.gid()
             && stored.links() == shown.links();
-    Identity identity =
+    ShownIdentity identity =
         stored != null && unchanged
-            ? Identity.keeping(shown, stored)
-            : Identity.changedSince(shown, stored);
+            ? ShownIdentity.keeping(shown, stored)
+            : ShownIdentity.changedSince(shown, stored);
     inode.identity = identity;
     inode.held = null;
     identities.put(id, identity);
@@ -385,7 +385,7 @@ public final class InodeTable {
   }
 
   void keepNumber(long id, long number) {
-    identities.put(id, Identity.of(number));
+    identities.put(id, ShownIdentity.of(number));
   }
 
   void rebased(Inode inode, Version logged, Version stored) {
@@ -411,8 +411,8 @@ public final class InodeTable {
     Inode found = inodes.get(attr.id());
     Inode inode = found != null && found.matches(attr) ? found : null;
     if (inode == null || !(inode.mayBeOwn(attr) || inode.hasLoggedChanges())) {
-      Identity identity = inode != null ? inode.identity : identities.get(attr.id());
-      Identity next = identity.isRedundant(attr.id()) ? identity : identity.after(attr);
+      ShownIdentity identity = inode != null ? inode.identity : identities.get(attr.id());
+      ShownIdentity next = identity.isRedundant(attr.id()) ? identity : identity.after(attr);
       if (!next.isSameAs(identity)) {
         setIdentity(attr.id(), inode, next);
       }
@@ -422,7 +422,7 @@ public final class InodeTable {
     }
   }
 
-  private void setIdentity(long id, @Nullable Inode inode, Identity identity) {
+  private void setIdentity(long id, @Nullable Inode inode, ShownIdentity identity) {
     if (inode != null) {
       inode.identity = identity;
     }

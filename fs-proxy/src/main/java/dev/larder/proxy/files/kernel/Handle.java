@@ -6,7 +6,7 @@ package dev.larder.proxy.files.kernel;
  * @param via the node that the kernel has opened. It is not {@code node} for an open of a
  *     bind-mounted file whose node is taken by an older version.
  */
-public record Handle(long id, KernelInode node, KernelInode via, Access access) {
+public record Handle(long id, KernelInode node, KernelInode via, OpenAccess access) {
   public boolean writable() {
     return access.writable();
   }

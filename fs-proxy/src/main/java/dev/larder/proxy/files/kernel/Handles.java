@@ -103,7 +103,7 @@ public final class Handles {
     }
   }
 
-  Handle join(KernelInode node, KernelInode via, ViewState view, Access access) {
+  Handle join(KernelInode node, KernelInode via, ViewState view, OpenAccess access) {
     assert Thread.holdsLock(lock);
     if (node.view == null) {
       node.view = views.retain(view);

@@ -102,7 +102,7 @@ public final class KernelPages {
   }
 
   /** Opens the node in the view that it is open in already. Returns null if it is closed. */
-  public @Nullable Handle joinOpen(KernelInode node, Access access, boolean isolate) {
+  public @Nullable Handle joinOpen(KernelInode node, OpenAccess access, boolean isolate) {
     synchronized (lock) {
       ViewState view = node.view;
       if (view != null && access.writable() && isolate && !view.isPrivate) {
@@ -113,7 +113,7 @@ public final class KernelPages {
   }
 
   /** Opens the node of a file that has just been created. */
-  public Joined joinCreated(Entry entry, ViewState view, Access access) {
+  public Joined joinCreated(Entry entry, ViewState view, OpenAccess access) {
     synchronized (lock) {
       KernelInode node = nodes.get(entry.node());
       Handle handle = handles.join(node, node, node.view != null ? node.view : view, access);
@@ -132,7 +132,7 @@ public final class KernelPages {
    * @param via see {@link Handle#via}
    * @param lastTry whether the kernel will not look the name up again after an ESTALE
    */
-  public record Attempt(KernelInode node, KernelInode via, Access access, boolean lastTry) {}
+  public record Attempt(KernelInode node, KernelInode via, OpenAccess access, boolean lastTry) {}
 
   /**
    * Opens the node in this view. The caller holds the inode's {@code opening}.

@@ -95,7 +95,7 @@ public final class Recorder implements Sender.Listener {
   private final Overlay overlay;
   private final Metadata metadata;
   private final Views views;
-  private final Directories directories;
+  private final DelegatedDirectories directories;
   private final Barrier barrier;
   private final OfflineMode offline;
   private final JournalRoom room;
@@ -108,7 +108,7 @@ public final class Recorder implements Sender.Listener {
       Overlay overlay,
       Metadata metadata,
       Views views,
-      Directories directories,
+      DelegatedDirectories directories,
       Barrier barrier,
       OfflineMode offline,
       JournalRoom room) {

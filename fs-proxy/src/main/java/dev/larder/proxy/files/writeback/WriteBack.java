@@ -45,7 +45,7 @@ public final class WriteBack {
 
   public final Remote remote;
   public final Journal journal;
-  public final Directories directories;
+  public final DelegatedDirectories directories;
   public final OfflineMode offline;
   public final JournalRoom room;
   public final Recorder recorder;
@@ -82,7 +82,7 @@ public final class WriteBack {
     offline = new OfflineMode(remote, journal, sender, overlay);
     barrier = new Barrier(journal, remote, offline);
     directories =
-        new Directories(
+        new DelegatedDirectories(
             remote, metadata, inodes, overlay, journal, sender, barrier, offline, this::isWanted);
     room = new JournalRoom(cache, journal, sender, barrier, offline);
     recorder = new Recorder(journal, overlay, metadata, views, directories, barrier, offline, room);

@@ -50,8 +50,8 @@ class IdentitiesTest {
     return mount(LIMIT, Identities.MOST);
   }
 
-  private static Identity identityOf(long id) {
-    return new Identity(Identities.FIRST_NUMBER + id, 2, id, 4, 5);
+  private static ShownIdentity identityOf(long id) {
+    return new ShownIdentity(Identities.FIRST_NUMBER + id, 2, id, 4, 5);
   }
 
   private static Identities fill(Identities identities, int count) {
@@ -89,7 +89,7 @@ class IdentitiesTest {
     }
     Identities identities = mount();
     assertThat(known(identities, 3)).containsExactly(1L, 3L);
-    assertThat(identities.get(2)).isEqualTo(Identity.of(2));
+    assertThat(identities.get(2)).isEqualTo(ShownIdentity.of(2));
   }
 
   @Test
@@ -124,7 +124,7 @@ class IdentitiesTest {
   void aNumberIsNotGivenAgainAfterTheClockIsSetBack() {
     Identities identities = mount();
     long ahead = identities.newNumber() + 1_000_000_000_000L;
-    identities.put(1, Identity.of(ahead));
+    identities.put(1, ShownIdentity.of(ahead));
     identities.save();
     assertThat(mount().newNumber()).isGreaterThan(ahead).isLessThan(2 * Identities.FIRST_NUMBER);
   }

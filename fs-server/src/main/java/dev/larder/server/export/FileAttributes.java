@@ -14,11 +14,11 @@ import dev.larder.server.support.Grant;
 import java.time.Duration;
 
 /** Sets owners, modes and times, within what the server's user and the mount's key may do. */
-public final class Attributes {
+public final class FileAttributes {
   private static final long CLOCKS_APART_NANOS = Duration.ofMinutes(5).toNanos();
   private static final int PRIVILEGED = Mode.SETUID | Mode.SETGID;
 
-  private Attributes() {}
+  private FileAttributes() {}
 
   public static Attr of(Item item, Stat stat, Version version, boolean leased) {
     return new Attr(

@@ -25,21 +25,22 @@ import java.util.function.Supplier;
  * @param dialers makes a dialer, which takes a while
  * @param identity what tells the server from others while no server answers
  */
-record Route(Key key, Supplier<Dialer> dialers, String identity) {
-  static Route overTcp(RemotePath directory, Key key) {
+record ServerAccess(Key key, Supplier<Dialer> dialers, String identity) {
+  static ServerAccess overTcp(RemotePath directory, Key key) {
     String server = HexFormat.of().formatHex(key.fingerprint());
-    return new Route(
+    return new ServerAccess(
         key,
         () -> new Dialer(key).at(() -> directory),
         directory.isRoot() ? server : server + "/" + directory);
   }
 
   /** The first dial logs in. */
-  static Route overSsh(SshAddress address, SshCommand command, Patience first, Lifetime lifetime) {
+  static ServerAccess overSsh(
+      SshAddress address, SshCommand command, Patience first, Lifetime lifetime) {
     SshTransport transport =
         new SshTransport(address, command, first, ControlServer.prepareDirectory());
     lifetime.atEnd(transport::close);
-    return new Route(
+    return new ServerAccess(
         Key.none(),
         () -> Dialer.withoutTls(transport).at(transport::directory),
         CacheOrigin.shortHost(address.login()));

@@ -37,8 +37,8 @@ import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /** Gets directories delegated, and gives them back. */
-public final class Directories implements LockKeeping {
-  private static final Logger LOG = LoggerFactory.getLogger(Directories.class);
+public final class DelegatedDirectories implements LockKeeping {
+  private static final Logger LOG = LoggerFactory.getLogger(DelegatedDirectories.class);
 
   /** Directories that are wanted in such quick succession are taken to be a walk. */
   private static final long WALK_MILLIS = 1000;
@@ -75,7 +75,7 @@ public final class Directories implements LockKeeping {
   private volatile long refusedEpoch;
   private volatile String refusal = "";
 
-  Directories(
+  DelegatedDirectories(
       Remote remote,
       Metadata metadata,
       InodeTable inodes,

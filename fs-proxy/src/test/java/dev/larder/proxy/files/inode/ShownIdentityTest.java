@@ -8,20 +8,21 @@ import dev.larder.protocol.Mode;
 import dev.larder.protocol.Version;
 import org.junit.jupiter.api.Test;
 
-class IdentityTest {
+class ShownIdentityTest {
   private static final long SECOND = 1_000_000_000;
   private static final long WRITTEN = 100 * SECOND + 500;
 
   /** On a disk with whole seconds. */
   private static final Attr STORED = attr(7, 100 * SECOND, 100 * SECOND);
 
-  private static final Identity KEPT = Identity.keeping(attr(99, WRITTEN, WRITTEN), STORED);
+  private static final ShownIdentity KEPT =
+      ShownIdentity.keeping(attr(99, WRITTEN, WRITTEN), STORED);
 
   private static Attr attr(long id, long mtime, long ctime) {
     return new Attr(id, Mode.FILE | 0644, 1, 0, 0, 0, 5, 1, 0, mtime, ctime, Version.NONE, false);
   }
 
-  private static Attr shown(Identity identity, Attr attr) {
+  private static Attr shown(ShownIdentity identity, Attr attr) {
     return identity.after(attr).applyTo(attr);
   }
 
@@ -49,19 +50,19 @@ class IdentityTest {
 
   @Test
   void aLaterWriteLeavesOnlyTheNumber() {
-    Identity after = KEPT.after(attr(7, 105 * SECOND, 105 * SECOND));
-    assertThat(after).isEqualTo(Identity.of(99));
+    ShownIdentity after = KEPT.after(attr(7, 105 * SECOND, 105 * SECOND));
+    assertThat(after).isEqualTo(ShownIdentity.of(99));
   }
 
   @Test
   void aClockThatWasFarAheadDoesNotHideLaterChanges() {
-    Identity ahead = Identity.keeping(attr(99, WRITTEN, 9000 * SECOND), STORED);
+    ShownIdentity ahead = ShownIdentity.keeping(attr(99, WRITTEN, 9000 * SECOND), STORED);
     assertThat(shown(ahead, attr(7, 100 * SECOND, 105 * SECOND)).ctime()).isEqualTo(105 * SECOND);
   }
 
   @Test
   void aChangeDuringThePublishMovesCtime() {
-    Identity changed = Identity.changedSince(attr(99, WRITTEN, WRITTEN), null);
+    ShownIdentity changed = ShownIdentity.changedSince(attr(99, WRITTEN, WRITTEN), null);
     assertThat(shown(changed, STORED).ctime()).isGreaterThan(WRITTEN);
   }
 }

@@ -18,7 +18,7 @@ import java.util.Map;
 import java.util.Set;
 
 /** The places inside the export on which something is mounted. */
-final class MountTable implements Held {
+final class ExportMounts implements Held {
 
   private static final short POLLPRI = 2;
 
@@ -29,7 +29,7 @@ final class MountTable implements Held {
 
   private volatile Map<RemotePath, MountInfo> points;
 
-  MountTable(Fd exportRoot) {
+  ExportMounts(Fd exportRoot) {
     this.exportRoot = exportRoot;
     points = read();
   }

@@ -10,10 +10,10 @@ import dev.larder.proxy.files.process.Writer;
  * @param mappable whether it may store through a mapping, which the kernel does not report at once
  * @param writer the process whose last close publishes
  */
-public record Access(boolean writable, boolean mappable, int thread, Writer writer) {
+public record OpenAccess(boolean writable, boolean mappable, int thread, Writer writer) {
   /** Call it while the caller is in its open. */
-  public static Access of(Caller caller, int flags, boolean writable) {
-    return new Access(
+  public static OpenAccess of(Caller caller, int flags, boolean writable) {
+    return new OpenAccess(
         writable,
         (flags & Posix.O_ACCMODE) == Posix.O_RDWR,
         caller.thread(),

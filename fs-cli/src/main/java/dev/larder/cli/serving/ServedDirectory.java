@@ -17,8 +17,8 @@ import java.util.function.Function;
 /**
  * A directory to serve and the files that go with it, for {@code serve} and {@code mount --serve}.
  */
-public record Export(Path directory, Path stateDirectory, Path keyFile) {
-  public Export {
+public record ServedDirectory(Path directory, Path stateDirectory, Path keyFile) {
+  public ServedDirectory {
     if (!Files.isDirectory(directory)) {
       throw new Failure(
           ExitCode.USAGE,

@@ -18,7 +18,7 @@ import org.jspecify.annotations.Nullable;
  *
  * @param <T> what the program's call gets
  */
-public interface Operation<T> {
+public interface LocalChange<T> {
   /**
    * What a change concerns.
    *

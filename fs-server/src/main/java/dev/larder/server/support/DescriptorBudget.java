@@ -13,8 +13,8 @@ import org.slf4j.LoggerFactory;
  * Rations the descriptors that stay open between requests, for holds, stages and locks. A quarter
  * of the process's limit is left for connections and for the requests themselves.
  */
-public final class Descriptors {
-  private static final Logger LOG = LoggerFactory.getLogger(Descriptors.class);
+public final class DescriptorBudget {
+  private static final Logger LOG = LoggerFactory.getLogger(DescriptorBudget.class);
   private static final long LARGEST_RESERVE = 32_768;
 
   /** The last sixteenth goes only to sessions with fewer, so that one mount cannot starve all. */
@@ -35,7 +35,7 @@ public final class Descriptors {
   @GuardedBy("lock")
   private boolean warned;
 
-  public Descriptors(long processLimit) {
+  public DescriptorBudget(long processLimit) {
     budget = processLimit - Math.min(LARGEST_RESERVE, processLimit / 4);
   }
 

@@ -28,7 +28,7 @@ import java.util.Optional;
 import java.util.function.Consumer;
 
 /** Makes a new file with its content: complete and durable first, and only then given its name. */
-public final class Creator {
+public final class FileCreator {
   enum Made {
     WHOLE,
     /** The filesystem has no unnamed files, so the content must follow as a second version. */
@@ -49,7 +49,7 @@ public final class Creator {
   private final InodeLocks inodeLocks;
   private final NameWriter writer;
 
-  public Creator(
+  public FileCreator(
       Export export,
       Staging staging,
       Versions versions,

@@ -4,8 +4,8 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import org.junit.jupiter.api.Test;
 
-class DelegationsTest {
-  private final Delegations delegations = new Delegations();
+class DeferralGrantsTest {
+  private final DeferralGrants delegations = new DeferralGrants();
 
   @Test
   void aRecallThatOvertakesTheGrantCancelsIt() {
@@ -19,11 +19,11 @@ class DelegationsTest {
 
   @Test
   void theOneUsedLongestAgoIsForgotten() {
-    for (long directory = 1; directory <= Delegations.MOST; directory++) {
+    for (long directory = 1; directory <= DeferralGrants.MOST; directory++) {
       delegations.grant(directory, 10);
     }
     delegations.sequenceOf(1);
-    delegations.grant(Delegations.MOST + 1, 10);
+    delegations.grant(DeferralGrants.MOST + 1, 10);
     assertThat(delegations.sequenceOf(1)).isEqualTo(10);
     assertThat(delegations.sequenceOf(2)).isZero();
   }

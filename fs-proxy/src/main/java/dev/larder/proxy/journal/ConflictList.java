@@ -27,10 +27,10 @@ import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /** The conflicts that no one has dealt with yet. They outlast the mount. */
-public final class Conflicts {
+public final class ConflictList {
   private record Stored(int format, List<Conflict> conflicts) {}
 
-  private static final Logger LOG = LoggerFactory.getLogger(Conflicts.class);
+  private static final Logger LOG = LoggerFactory.getLogger(ConflictList.class);
   private static final String FILE = CacheDir.JOURNAL + "/conflicts";
   private static final int FORMAT = 1;
   private static final int MOST = 10_000;
@@ -46,7 +46,7 @@ public final class Conflicts {
   @GuardedBy("this")
   private boolean unsaved;
 
-  Conflicts(FileCache cache) {
+  ConflictList(FileCache cache) {
     this.cache = cache;
   }
 
@@ -127,7 +127,7 @@ public final class Conflicts {
 
   /** Follows a batch's renames of directories, and saves what is new. */
   synchronized void follow(List<Change> batch, List<Reply.Deviated> deviations) {
-    for (Reply.Deviated each : deviations.stream().filter(Conflicts::undoesRename).toList()) {
+    for (Reply.Deviated each : deviations.stream().filter(ConflictList::undoesRename).toList()) {
       Change save = batch.get(each.index());
       String reason = "not renamed to " + each.path() + ": " + Text.printable(each.message());
       add(save.newPlace().path(), RemotePath.ROOT, 0, 0, save.time(), reason);

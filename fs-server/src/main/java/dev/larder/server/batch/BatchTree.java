@@ -30,8 +30,8 @@ import org.slf4j.LoggerFactory;
  * Finds what the keys and places of one batch mean in the export now. Entering a directory may wait
  * for another mount, so call nothing here that enters one while holding an inode lock.
  */
-final class Tree implements Held {
-  private static final Logger LOG = LoggerFactory.getLogger(Tree.class);
+final class BatchTree implements Held {
+  private static final Logger LOG = LoggerFactory.getLogger(BatchTree.class);
 
   private final Session session;
   private final Ledger ledger;
@@ -47,7 +47,7 @@ final class Tree implements Held {
   private final Set<Long> entered = new HashSet<>();
   private final Set<Long> searchedInVain = new HashSet<>();
 
-  Tree(
+  BatchTree(
       Session session,
       Ledger ledger,
       Export export,

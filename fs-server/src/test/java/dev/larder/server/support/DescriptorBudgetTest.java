@@ -11,9 +11,9 @@ import java.util.Deque;
 import java.util.stream.IntStream;
 import org.junit.jupiter.api.Test;
 
-class DescriptorsTest {
+class DescriptorBudgetTest {
   /** A budget of 960, of which 900 go to sessions that have many. */
-  private final Descriptors descriptors = new Descriptors(1280);
+  private final DescriptorBudget descriptors = new DescriptorBudget(1280);
 
   @Test
   void oneSessionCannotTakeAll() {

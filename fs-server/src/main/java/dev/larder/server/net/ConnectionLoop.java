@@ -26,10 +26,10 @@ import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /** Reads authenticated connections' requests, within the limits on threads and memory. */
-public final class RequestLoop {
+public final class ConnectionLoop {
   private record Share(Semaphore incoming, Semaphore outgoing) {}
 
-  private static final Logger LOG = LoggerFactory.getLogger(RequestLoop.class);
+  private static final Logger LOG = LoggerFactory.getLogger(ConnectionLoop.class);
 
   /** A name in a listing, with its attributes. */
   private static final long USUAL_NAME_BYTES = 160;
@@ -49,7 +49,7 @@ public final class RequestLoop {
   private final LongAdder served = new LongAdder();
   private final LongAdder refused = new LongAdder();
 
-  public RequestLoop(
+  public ConnectionLoop(
       Dispatcher dispatcher, Function<Session, Reply.Pulse> pulse, Executor workers) {
     this.pulse = pulse;
     this.dispatcher = dispatcher;

@@ -10,26 +10,27 @@ import org.jspecify.annotations.Nullable;
  * @param state a hash of the server's attributes for which {@code ctime} is shown; 0 for none
  * @param serverMtime the server's mtime for which {@code mtime} is shown
  */
-record Identity(long number, long state, long ctime, long serverMtime, long mtime) {
+record ShownIdentity(long number, long state, long ctime, long serverMtime, long mtime) {
   /** How far a disk's times can lag behind a clock that is right. */
   private static final long COARSEST_TICK_NANOS = 2_000_000_000L;
 
   /** With the server's times. */
-  static Identity of(long number) {
-    return new Identity(number, 0, 0, 0, 0);
+  static ShownIdentity of(long number) {
+    return new ShownIdentity(number, 0, 0, 0, 0);
   }
 
   /** For a file that programs saw as {@code shown}, and that the server has stored so. */
-  static Identity keeping(Attr shown, Attr stored) {
-    return new Identity(shown.id(), stateOf(stored), shown.ctime(), stored.mtime(), shown.mtime());
+  static ShownIdentity keeping(Attr shown, Attr stored) {
+    return new ShownIdentity(
+        shown.id(), stateOf(stored), shown.ctime(), stored.mtime(), shown.mtime());
   }
 
   /**
    * For a file that programs saw as {@code shown}, and that has really changed since: its next
    * ctime will be a later one.
    */
-  static Identity changedSince(Attr shown, @Nullable Attr stored) {
-    return new Identity(
+  static ShownIdentity changedSince(Attr shown, @Nullable Attr stored) {
+    return new ShownIdentity(
         shown.id(),
         0,
         shown.ctime(),
@@ -48,22 +49,22 @@ record Identity(long number, long state, long ctime, long serverMtime, long mtim
   }
 
   /** Follows the server's newest attributes. After a change, ctime moves forwards. */
-  Identity after(Attr attr) {
+  ShownIdentity after(Attr attr) {
     long newState = stateOf(attr);
     if (newState == state) {
       return this;
     }
     boolean lags =
         ctime != 0 && attr.ctime() <= ctime && attr.ctime() >= ctime - COARSEST_TICK_NANOS;
-    Identity next =
+    ShownIdentity next =
         lags
-            ? new Identity(number, newState, ctime + 1, serverMtime, mtime)
-            : new Identity(number, 0, 0, serverMtime, mtime);
+            ? new ShownIdentity(number, newState, ctime + 1, serverMtime, mtime)
+            : new ShownIdentity(number, 0, 0, serverMtime, mtime);
     return attr.mtime() == serverMtime && serverMtime != mtime ? next : next.withServerMtime();
   }
 
-  Identity withServerMtime() {
-    return new Identity(number, state, ctime, 0, 0);
+  ShownIdentity withServerMtime() {
+    return new ShownIdentity(number, state, ctime, 0, 0);
   }
 
   /** Whether it says no more than the server does of the file with this id. */
@@ -72,7 +73,7 @@ record Identity(long number, long state, long ctime, long serverMtime, long mtim
   }
 
   // Not the record's equals, whose first use takes a new JVM many milliseconds.
-  boolean isSameAs(Identity other) {
+  boolean isSameAs(ShownIdentity other) {
     return number == other.number
         && state == other.state
         && ctime == other.ctime

@@ -13,25 +13,25 @@ import org.jspecify.annotations.Nullable;
  * @param id the file that its key now means, or 0
  * @param path of the conflict copy, if there is one
  */
-record Outcome(
+record ChangeResult(
     long id,
     Version version,
     Reply.@Nullable Deviation deviation,
     String reason,
     @Nullable RemotePath path) {
-  static Outcome applied(long id, Version version) {
-    return new Outcome(id, version, null, "", null);
+  static ChangeResult applied(long id, Version version) {
+    return new ChangeResult(id, version, null, "", null);
   }
 
-  static Outcome yielded(long id, Judge.Finding found) {
-    return new Outcome(id, Version.NONE, Reply.Deviation.YIELDED, found.reason, null);
+  static ChangeResult yielded(long id, Judge.Finding found) {
+    return new ChangeResult(id, Version.NONE, Reply.Deviation.YIELDED, found.reason, null);
   }
 
   /** The file has this name, which makes it a conflict copy unless it is the wanted one. */
-  static Outcome named(long id, Version version, Item directory, Name name, Name wanted) {
+  static ChangeResult named(long id, Version version, Item directory, Name name, Name wanted) {
     return name.equals(wanted)
         ? applied(id, version)
-        : new Outcome(
+        : new ChangeResult(
             id,
             version,
             Reply.Deviation.CONFLICT,
@@ -39,7 +39,7 @@ record Outcome(
             directory.path().child(name));
   }
 
-  Outcome withVersion(Version known) {
-    return new Outcome(id, known, deviation, reason, path);
+  ChangeResult withVersion(Version known) {
+    return new ChangeResult(id, known, deviation, reason, path);
   }
 }

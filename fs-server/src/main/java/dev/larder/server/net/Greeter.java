@@ -18,7 +18,7 @@ import dev.larder.server.support.ServerLimits;
 import java.util.function.Function;
 
 /** Decides whether a greeting gets a session, and what the server tells it. */
-public final class Admission {
+public final class Greeter {
   private static final long DOUBT_MILLIS = 1000;
 
   private final Function<byte[], Grant> keys;
@@ -30,7 +30,7 @@ public final class Admission {
   private final long rootId;
 
   /** {@code keys} says what a secret allows, or throws the refusal. */
-  public Admission(
+  public Greeter(
       Function<byte[], Grant> keys,
       DirectoryCheck directories,
       Sessions sessions,
