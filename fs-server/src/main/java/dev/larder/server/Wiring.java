@@ -240,7 +240,7 @@ final class Wiring {
     }
     state.reserve().refill();
     state.spills().allow(new SpillPlaces(export));
-    export.hideSpills(state.spills().prefix());
+    export.hideSpills();
     return true;
   }
 

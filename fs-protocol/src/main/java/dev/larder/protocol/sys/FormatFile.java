@@ -14,9 +14,16 @@ public final class FormatFile {
   private final Path file;
   private final String kind;
   private final int version;
+  private final int newest;
 
   /** For a {@code kind} of directory, such as "cache", of which this Larder knows one version. */
   public FormatFile(Path directory, String kind, int version) {
+    this(directory, kind, version, version);
+  }
+
+  /** For one that is made in {@code version}, and may be in any up to {@code newest}. */
+  public FormatFile(Path directory, String kind, int version, int newest) {
+    this.newest = newest;
     this.file = directory.resolve(NAME);
     this.kind = kind;
     this.version = version;
@@ -24,19 +31,36 @@ public final class FormatFile {
 
   /** The id in the file, or empty if the file is absent or unreadable. */
   public OptionalLong read() {
-    String[] words =
-        new String(Disk.read(file).orElse(new byte[0]), US_ASCII).strip().split(" ", -1);
+    String[] words = words();
     if (words.length != 3
         || !words[0].equals("larder-" + kind)
         || !words[1].matches("[0-9]{1,6}")) {
       return OptionalLong.empty();
     }
-    if (Integer.parseInt(words[1]) != version) {
+    int found = Integer.parseInt(words[1]);
+    if (found < version || found > newest) {
       throw new SetupException(
           SetupException.Kind.INPUT,
           Text.printable(file) + " says format " + words[1] + ", from a newer Larder: upgrade");
     }
     return Disk.idOf(words[2]);
+  }
+
+  private String[] words() {
+    return new String(Disk.read(file).orElse(new byte[0]), US_ASCII).strip().split(" ", -1);
+  }
+
+  public boolean says(int number) {
+    String[] words = words();
+    return words.length == 3 && words[1].equals(Integer.toString(number));
+  }
+
+  /** Changes a version of one digit, durably. That is one byte in place, so it takes no room. */
+  public void changeTo(int digit) {
+    try (Fd fd = Fd.open(file, Posix.O_WRONLY)) {
+      fd.write(("larder-" + kind + " ").length(), Integer.toString(digit).getBytes(US_ASCII));
+      fd.sync();
+    }
   }
 
   public void write(long id) {

@@ -1,7 +1,5 @@
 package dev.larder.server.export;
 
-import static java.nio.charset.StandardCharsets.US_ASCII;
-
 import com.github.benmanes.caffeine.cache.Cache;
 import com.github.benmanes.caffeine.cache.Caffeine;
 import dev.larder.protocol.Errno;
@@ -19,10 +17,10 @@ import dev.larder.protocol.sys.Stat;
 import dev.larder.protocol.time.Clock;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.server.support.MountRoot;
+import dev.larder.server.support.Spills;
 import dev.larder.server.support.StateDir;
 import java.nio.file.Path;
 import java.util.ArrayDeque;
-import java.util.Arrays;
 import java.util.Deque;
 import java.util.List;
 import java.util.Set;
@@ -56,7 +54,7 @@ public final class Export implements Held {
   private final OpenDirectories recent = new OpenDirectories(Clock.SYSTEM);
   private volatile Reply.Space space;
   private volatile @Nullable Stat hidden;
-  private volatile byte @Nullable [] spillPrefix;
+  private volatile boolean hidesSpills;
   private final RecentPaths named = new RecentPaths();
   private final Cache<Long, Boolean> deleted =
       Caffeine.newBuilder().maximumSize(20_000).executor(Runnable::run).build();
@@ -79,17 +77,13 @@ public final class Export implements Held {
     hidden = Disk.stat(directory).orElseThrow();
   }
 
-  /** Has every name with this beginning be absent. */
-  public void hideSpills(String prefix) {
-    spillPrefix = prefix.getBytes(US_ASCII);
+  /** Has spilled files be absent, whichever server has made them. */
+  public void hideSpills() {
+    hidesSpills = true;
   }
 
   public boolean isSpill(Name name) {
-    byte[] prefix = spillPrefix;
-    byte[] bytes = name.bytes();
-    return prefix != null
-        && bytes.length > prefix.length
-        && Arrays.equals(bytes, 0, prefix.length, prefix, 0, prefix.length);
+    return hidesSpills && Spills.isNameOfOne(name);
   }
 
   /** Where this thread's mount has lately been at work, the likeliest first. */

@@ -1,10 +1,15 @@
 package dev.larder.server.export;
 
 import dev.larder.protocol.FsException;
+import dev.larder.protocol.Held;
+import dev.larder.protocol.Ref;
 import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.sys.Fd;
+import dev.larder.protocol.sys.Posix;
+import dev.larder.server.support.MountRoot;
 import dev.larder.server.support.Spills;
-import java.util.function.Predicate;
+import java.util.function.BiPredicate;
+import org.jspecify.annotations.Nullable;
 
 /**
  * Chooses where in the export a server may put what its state directory has no room for: within the
@@ -19,7 +24,7 @@ public final class SpillPlaces implements Spills.Places {
   }
 
   @Override
-  public boolean offer(RemotePath near, Predicate<Fd> taker) {
+  public boolean offer(RemotePath near, BiPredicate<Ref, Fd> taker) {
     long disk;
     try (Item target = export.at(near)) {
       if (target == null) {
@@ -34,11 +39,19 @@ public final class SpillPlaces implements Spills.Places {
         if (above != null
             && above.isDirectory()
             && above.volume().device() == disk
-            && taker.test(above.fd())) {
+            && taker.test(new Ref(above.id(), above.path()), above.fd())) {
           return true;
         }
       }
     }
     return false;
+  }
+
+  @Override
+  public @Nullable Fd search(Ref directory) {
+    try (Held whole = export.seeFrom(MountRoot.WHOLE);
+        Item found = export.search(directory)) {
+      return found == null ? null : found.fd().reopen(Posix.O_PATH);
+    }
   }
 }

@@ -84,7 +84,7 @@ public final class Stage implements Held {
     // While the first file is there, a move has not been finished.
     boolean isHere = Disk.stat(path).isPresent();
     Fd moved =
-        isHere ? null : Spills.pointerAt(pointerOf(path)).map(Spills::openInPlace).orElse(null);
+        isHere ? null : Spills.pointerAt(pointerOf(path)).map(state.spills()::open).orElse(null);
     if (moved == null) {
       deleteIfThere(pointerOf(path));
     }
@@ -212,7 +212,7 @@ public final class Stage implements Held {
         }
       } catch (FsException e) {
         Disk.delete(pointer);
-        state.spills().sweep();
+        state.spills().sweepAtHand();
         throw e;
       }
     }

@@ -32,9 +32,6 @@ import org.slf4j.LoggerFactory;
 public final class Staging implements Held {
   private static final Logger LOG = LoggerFactory.getLogger(Staging.class);
 
-  /** Marks a session that has dropped its own copy of some staged bytes. */
-  private static final String ONLY_COPY = "only-copy";
-
   private final StateDir state;
   private final Path directory;
   private final DescriptorBudget descriptors;
@@ -72,7 +69,8 @@ public final class Staging implements Held {
     stages.forWriting(request.stage(), bytes.total()).write(request, bytes, earlyFlush, near);
     stages.recount(request.stage());
     if (request.onlyCopy()) {
-      Fd.open(directoryOf(session).resolve(ONLY_COPY), Posix.O_CREAT | Posix.O_TRUNC).close();
+      Fd.open(directoryOf(session).resolve(StateDir.ONLY_COPY), Posix.O_CREAT | Posix.O_TRUNC)
+          .close();
     }
   }
 
@@ -117,15 +115,15 @@ public final class Staging implements Held {
       Disk.delete(Stage.logOf(stage));
       Disk.delete(stage);
       Disk.delete(Stage.pointerOf(stage));
-      if (mayBeLast && Disk.list(siblings).equals(List.of(ONLY_COPY))) {
-        Disk.delete(siblings.resolve(ONLY_COPY));
+      if (mayBeLast && Disk.list(siblings).equals(List.of(StateDir.ONLY_COPY))) {
+        Disk.delete(siblings.resolve(StateDir.ONLY_COPY));
       }
       // Or else a power loss brings it back, and its mount has no reason to drop it again.
       if (Files.isDirectory(siblings)) {
         Disk.sync(siblings);
       }
       undeleted.remove(stage);
-      state.spills().sweep();
+      state.spills().sweepAtHand();
     } catch (FsException e) {
       if (undeleted.add(stage)) {
         LOG.warn("cannot delete a stage yet: {}", e.getMessage());
@@ -169,7 +167,7 @@ public final class Staging implements Held {
 
   private void pruneLapsed(long session) {
     long lapsed = lapsedAt.computeIfAbsent(session, unused -> clock.millis());
-    if (Disk.stat(directoryOf(session).resolve(ONLY_COPY)).isEmpty()) {
+    if (Disk.stat(directoryOf(session).resolve(StateDir.ONLY_COPY)).isEmpty()) {
       dropAll(session);
     } else if (clock.millis() - lapsed > ServerLimits.ONLY_COPY_MILLIS) {
       LOG.warn(

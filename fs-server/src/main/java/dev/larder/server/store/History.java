@@ -11,6 +11,7 @@ import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.sys.Stat;
 import dev.larder.server.session.SessionRegistry;
 import dev.larder.server.support.ServerLimits;
+import dev.larder.server.support.Spills;
 import dev.larder.server.support.StateDir;
 import java.io.IOException;
 import java.nio.file.Files;
@@ -43,12 +44,14 @@ public final class History {
   private static final Duration FAILOVER = Duration.ofMillis(3L * ServerLimits.LEASE_MILLIS);
 
   private final Path directory;
+  private final Spills spills;
   private final @Nullable ClusterLocks shared;
   private final SessionRegistry registry;
   private final Map<Long, Integer> readers = new ConcurrentHashMap<>();
 
   public History(StateDir state, @Nullable ClusterLocks shared, SessionRegistry registry) {
     this.directory = state.directory("history");
+    this.spills = state.spills();
     this.shared = shared;
     this.registry = registry;
   }
@@ -63,6 +66,11 @@ public final class History {
       readers.computeIfPresent(id, (unused, count) -> count == 1 ? null : count - 1);
       everywhere.close();
     };
+  }
+
+  /** An empty one, to add steps to. */
+  OldBytes newOldBytes() {
+    return new OldBytes(spills);
   }
 
   int descriptorsPerHold() {

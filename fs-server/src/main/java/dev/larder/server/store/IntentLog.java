@@ -106,9 +106,9 @@ public final class IntentLog {
     sync();
   }
 
-  /** Opens the old bytes of a record, whose file is now at this path. */
+  /** Opens the old bytes of a record. The path of its file is for the error. */
   UndoFile withBytes(UndoFile record, RemotePath file) {
-    UndoFile whole = record.withBytes(pointer -> spills.open(pointer, file));
+    UndoFile whole = record.withBytes(spills::open);
     if (whole == null) {
       throw new FsException(
           Errno.EIO, "the old bytes of " + file + " are no longer in " + record.describePlace());
@@ -177,7 +177,7 @@ public final class IntentLog {
     Disk.delete(fileOf(id));
     open.remove(id);
     undecided.remove(id);
-    spills.sweep();
+    spills.sweepAtHand();
   }
 
   /**
@@ -230,7 +230,13 @@ public final class IntentLog {
    */
   void adopt(long id, Path record) {
     open.add(id);
-    Siblings.move(record, fileOf(id));
+    try (UndoFile file = UndoFile.open(record)) {
+      if (file != null && file.spill().isPresent()) {
+        spills.adopt(file.spill().get(), record, fileOf(id));
+      } else {
+        Siblings.move(record, fileOf(id));
+      }
+    }
   }
 
   /** Files a record under the id that its file has now. */

@@ -26,6 +26,11 @@ final class OldBytes {
 
   private final Ranges covered = new Ranges();
   private OptionalLong oldSize = OptionalLong.empty();
+  private final Spills spills;
+
+  OldBytes(Spills spills) {
+    this.spills = spills;
+  }
 
   /** Adds the undo file of the next publish. What earlier ones have saved is older, and so wins. */
   void add(Path file) {
@@ -72,7 +77,7 @@ final class OldBytes {
     wanted.forEach((source, ranges) -> read(source, ranges, offset, data));
   }
 
-  private static void read(Source source, Ranges ranges, long offset, byte[] data) {
+  private void read(Source source, Ranges ranges, long offset, byte[] data) {
     try (UndoFile undo = open(source.file)) {
       for (Ranges.Range range : ranges.list()) {
         // Past the end of the undo file lies a hole, which this reads as zeros.
@@ -86,9 +91,9 @@ final class OldBytes {
     }
   }
 
-  private static UndoFile open(Path file) {
+  private UndoFile open(Path file) {
     try (UndoFile record = UndoFile.open(file)) {
-      UndoFile undo = record == null ? null : record.withBytes(Spills::openInPlace);
+      UndoFile undo = record == null ? null : record.withBytes(spills::open);
       if (undo == null) {
         throw gone();
       }

@@ -5,7 +5,6 @@ import dev.larder.protocol.Held;
 import dev.larder.protocol.Ref;
 import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.sys.Disk;
-import dev.larder.protocol.sys.Fd;
 import dev.larder.server.Intent;
 import dev.larder.server.export.Export;
 import dev.larder.server.export.Item;
@@ -72,14 +71,14 @@ public final class SiblingWork {
   private void takeUpAll(Path sibling, Set<Long> sessions, Predicate<Item> isShared) {
     Map<Long, Intent> unfinished = intentsIn(sibling, isShared);
     if (!unfinished.isEmpty()
-        || Stream.of("conflicts", "spills")
+        || Stream.of("conflicts", Spills.REGISTRY)
             .anyMatch(name -> !Disk.list(sibling.resolve(name)).isEmpty())) {
       try (Held stopped = Siblings.lockIfStopped(sibling)) {
         if (stopped != null) {
           intentsIn(sibling, isShared).forEach((id, intent) -> complete(sibling, id, intent));
-          takeAll(sibling, "conflicts", any -> true);
+          takeConflicts(sibling);
           conflicts.recount();
-          sweepSpills(sibling);
+          SiblingSpills.clear(sibling, state);
           unfinished = intentsIn(sibling, isShared);
         }
       }
@@ -163,44 +162,17 @@ public final class SiblingWork {
     }
   }
 
-  /** Its uploads are of no use here, and would stay in the export for as long as it stays away. */
-  private void sweepSpills(Path sibling) {
-    Path registry = sibling.resolve("spills");
-    if (Disk.list(registry).stream()
-        .map(registry::resolve)
-        .anyMatch(SiblingWork::leadsToAFileHere)) {
-      for (String records : List.of("staging", "history")) {
-        Disk.list(sibling.resolve(records))
-            .forEach(name -> Disk.delete(sibling.resolve(records).resolve(name)));
-      }
-      takeAll(sibling, "spills", SiblingWork::leadsToAFileHere);
-      state.spills().recount();
-    }
-  }
-
-  // What is on the sibling's own disks only the sibling can delete.
-  private static boolean leadsToAFileHere(Path pointer) {
-    try (Fd file = Spills.pointerAt(pointer).map(Spills::openInPlace).orElse(null)) {
-      return file != null;
-    } catch (FsException outOfReach) {
-      return false;
-    }
-  }
-
-  private void takeAll(Path sibling, String subdirectory, Predicate<Path> isWanted) {
-    Path theirs = sibling.resolve(subdirectory);
+  private void takeConflicts(Path sibling) {
+    Path theirs = sibling.resolve("conflicts");
+    Path ours = state.file("conflicts");
     try {
       // A conflict's content before its note, which is what makes it show.
-      for (String name :
-          Disk.list(theirs).stream()
-              .filter(name -> isWanted.test(theirs.resolve(name)))
-              .sorted()
-              .toList()) {
-        Disk.createDirectories(state.file(subdirectory));
-        Siblings.move(theirs.resolve(name), state.file(subdirectory).resolve(name));
+      for (String name : Disk.list(theirs).stream().sorted().toList()) {
+        Disk.createDirectories(ours);
+        Siblings.move(theirs.resolve(name), ours.resolve(name));
       }
     } catch (FsException e) {
-      LOG.warn("cannot take over another machine's {}: {}", subdirectory, e.getMessage());
+      LOG.warn("cannot take over another machine's conflicts: {}", e.getMessage());
     }
   }
 }

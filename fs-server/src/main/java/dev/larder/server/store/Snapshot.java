@@ -39,7 +39,7 @@ public final class Snapshot implements Held {
   private final Object lock = new Object();
 
   @GuardedBy("lock")
-  private OldBytes oldBytes = new OldBytes();
+  private OldBytes oldBytes;
 
   @GuardedBy("lock")
   private @Nullable Held descriptors;
@@ -75,6 +75,7 @@ public final class Snapshot implements Held {
     this.shortId = item.shortId();
     this.version = version;
     this.history = history;
+    oldBytes = history.newOldBytes();
     content = item.open(Posix.O_RDONLY);
     held = history.hold(id);
     seen = stat;
@@ -121,7 +122,7 @@ public final class Snapshot implements Held {
       long now = stamp;
       for (long from : new long[] {version.stamp(), version.content()}) {
         stamp = from;
-        oldBytes = new OldBytes();
+        oldBytes = history.newOldBytes();
         if (followHistory(now)) {
           size = oldBytes.oldSize().orElse(size);
           return;

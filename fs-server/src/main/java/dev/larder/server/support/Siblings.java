@@ -13,6 +13,7 @@ import dev.larder.protocol.sys.MountInfo;
 import dev.larder.protocol.sys.Posix;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.time.Duration;
 import java.util.List;
 import java.util.Optional;
 import java.util.Set;
@@ -32,6 +33,9 @@ public final class Siblings {
       Set.of("nolock", "local_lock=all", "local_lock=flock", "localflock", "noflock");
 
   private static final String LEFT = "left";
+
+  /** Made when a sibling first finds the server stopped, and deleted when that starts. */
+  private static final String STOPPED = "stopped";
 
   private final @Nullable Path own;
 
@@ -171,6 +175,23 @@ public final class Siblings {
     Disk.rename(from, to);
     Disk.sync(requireNonNull(to.getParent()));
     Disk.sync(requireNonNull(from.getParent()));
+  }
+
+  /** Call it with {@link #lockIfStopped}'s lock. */
+  public static void noteStopped(Path sibling) {
+    Fd.open(sibling.resolve(STOPPED), Posix.O_WRONLY | Posix.O_CREAT).close();
+  }
+
+  static void noteStarted(Path state) {
+    if (has(state, Path.of(STOPPED))) {
+      Disk.delete(state.resolve(STOPPED));
+    }
+  }
+
+  public static boolean hasBeenStoppedFor(Path sibling, Duration time) {
+    return Disk.stat(sibling.resolve(STOPPED))
+        .filter(note -> Posix.now() - note.mtime() > time.toNanos())
+        .isPresent();
   }
 
   /**

@@ -1,5 +1,6 @@
 package dev.larder.server.support;
 
+import static java.nio.charset.StandardCharsets.US_ASCII;
 import static java.util.Objects.requireNonNull;
 
 import com.google.errorprone.annotations.concurrent.GuardedBy;
@@ -8,6 +9,7 @@ import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.Mode;
 import dev.larder.protocol.Name;
+import dev.larder.protocol.Ref;
 import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.sys.At;
 import dev.larder.protocol.sys.Disk;
@@ -19,12 +21,16 @@ import dev.larder.protocol.wire.Sealed;
 import java.nio.ByteBuffer;
 import java.nio.file.Path;
 import java.security.SecureRandom;
+import java.time.Duration;
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
-import java.util.function.Predicate;
+import java.util.Set;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.function.BiPredicate;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -35,13 +41,17 @@ import org.slf4j.LoggerFactory;
  *
  * <p>A pointer has a second name in {@code spills/}, which it gets before the file is made. Once
  * that is its only name, the file is deleted. So no crash leaves one behind, and whoever has the
- * pointer moves or deletes it like any other record.
+ * pointer moves or deletes it like any other record. While any pointer is in use, the state's
+ * format is {@link StateFormat#WITH_SPILLS}.
  */
 public final class Spills implements Held {
   /** Finds the directories that may take such a file. */
   public interface Places {
     /** Offers those on the way to this path, on its disk, from the top down, until one is taken. */
-    boolean offer(RemotePath near, Predicate<Fd> taker);
+    boolean offer(RemotePath near, BiPredicate<Ref, Fd> taker);
+
+    /** Opens one that was offered, wherever it is now; null if it is not found. May take long. */
+    @Nullable Fd search(Ref directory);
   }
 
   /**
@@ -49,9 +59,13 @@ public final class Spills implements Held {
    *
    * @param format tells a pointer from the record that would otherwise be in its place
    * @param directory the absolute path when the file was made
+   * @param place that directory in the export, by which it is found once it has moved
    * @param note what its owner must know even while the file cannot be found
    */
-  public record Pointer(long format, RemotePath directory, Name name, byte[] note) {}
+  public record Pointer(long format, RemotePath directory, Ref place, Name name, byte[] note) {}
+
+  /** The subdirectory of the state that has an entry for each file. */
+  public static final String REGISTRY = "spills";
 
   private static final Logger LOG = LoggerFactory.getLogger(Spills.class);
 
@@ -61,23 +75,30 @@ public final class Spills implements Held {
   /** Whom NFS makes the owner of root's files. */
   private static final int NOBODY = 65534;
 
-  private final Path registry;
-  private final Path journal;
-  private final Reserve reserve;
-  private final String prefix;
-  private volatile Places places = (near, taker) -> false;
+  private static final String PREFIX = ".larder-spill-";
+  private static final byte[] PREFIX_BYTES = PREFIX.getBytes(US_ASCII);
 
-  /** The directories of the files that this server has used, which may move. Guarded by this. */
+  /** How long the entry of an unused file waits for a directory that cannot be found. */
+  private static final Duration MISSING_TIME = Duration.ofDays(30);
+
+  private final Path state;
+  private final Path registry;
+  private final Reserve reserve;
+  private volatile @Nullable Places places;
+
+  /** A search is too costly to repeat. These are looked for only where they were made. */
+  private final Set<Name> searchedInVain = ConcurrentHashMap.newKeySet();
+
+  /** The directories of the files that this server has used, which may move. */
   @GuardedBy("this")
   private final Map<Name, Fd> directories = new HashMap<>();
 
   private volatile boolean mayHaveAny = true;
 
-  Spills(Path state, long stateId, Reserve reserve) {
+  Spills(Path state, Reserve reserve) {
+    this.state = state;
     this.reserve = reserve;
-    registry = state.resolve("spills");
-    journal = state.resolve("journal");
-    prefix = ".larder-" + Disk.nameOf(stateId) + "-";
+    registry = state.resolve(REGISTRY);
   }
 
   /** Until this is called, nothing is spilled. */
@@ -85,9 +106,13 @@ public final class Spills implements Held {
     places = where;
   }
 
-  /** What the names of this server's files begin with. */
-  public String prefix() {
-    return prefix;
+  /** Whether this or any other server could have given a file this name. */
+  public static boolean isNameOfOne(Name name) {
+    byte[] bytes = name.bytes();
+    int length = PREFIX_BYTES.length;
+    return bytes.length > length
+        && Arrays.equals(bytes, 0, length, PREFIX_BYTES, 0, length)
+        && Disk.idOf(new String(bytes, length, bytes.length - length, US_ASCII)).isPresent();
   }
 
   /**
@@ -96,14 +121,16 @@ public final class Spills implements Held {
    */
   @SuppressWarnings("GuardedBy") // The lambda runs at once.
   public synchronized @Nullable Fd create(Path record, byte[] note, List<RemotePath> near) {
-    long full = Disk.stat(requireNonNull(registry.getParent())).orElseThrow().filesystem();
+    long full = Disk.stat(state).orElseThrow().filesystem();
+    Places where = places;
     List<Fd> made = new ArrayList<>();
     for (RemotePath path : near) {
-      if (places.offer(
-          path,
-          directory ->
-              directory.cachedStat().filesystem() != full
-                  && createIn(directory, record, note, made))) {
+      if (where != null
+          && where.offer(
+              path,
+              (place, directory) ->
+                  directory.cachedStat().filesystem() != full
+                      && createIn(place, directory, record, note, made))) {
         return made.get(0);
       }
     }
@@ -111,11 +138,12 @@ public final class Spills implements Held {
   }
 
   @GuardedBy("this")
-  private boolean createIn(Fd directory, Path record, byte[] note, List<Fd> made) {
-    Name name = Name.of(prefix + Disk.nameOf(new SecureRandom().nextLong()));
-    Pointer pointer = new Pointer(FORMAT, RemotePath.of(Inodes.pathOf(directory)), name, note);
+  private boolean createIn(Ref place, Fd directory, Path record, byte[] note, List<Fd> made) {
+    Name name = Name.of(PREFIX + Disk.nameOf(new SecureRandom().nextLong()));
+    Pointer pointer =
+        new Pointer(FORMAT, RemotePath.of(Inodes.pathOf(directory)), place, name, note);
     Path entry = registry.resolve(name.toString());
-    mayHaveAny = true;
+    refuseOlderServers();
     reserve.run(
         () -> {
           Disk.createDirectories(registry);
@@ -158,10 +186,10 @@ public final class Spills implements Held {
     return Disk.read(record).map(ByteBuffer::wrap).flatMap(Spills::pointerIn);
   }
 
-  /** Opens the file for reading where it was made; null if it is not there. */
-  public static @Nullable Fd openInPlace(Pointer pointer) {
+  /** Opens the directory at the path where the file was made; null if the file is not there. */
+  public static @Nullable Fd directoryInPlace(Pointer pointer) {
     try (Fd directory = openDirectory(pointer.directory)) {
-      return openIn(directory, pointer.name);
+      return At.stat(directory, pointer.name) == null ? null : directory.reopen(Posix.O_PATH);
     } catch (FsException e) {
       if (e.is(Errno.ENOENT, Errno.ENOTDIR, Errno.ESTALE)) {
         return null;
@@ -170,21 +198,36 @@ public final class Spills implements Held {
     }
   }
 
-  /**
-   * Opens the file for reading, also if its directory has moved along with what is at this path.
-   */
-  @SuppressWarnings("GuardedBy") // The lambda runs at once.
-  public synchronized @Nullable Fd open(Pointer pointer, RemotePath near) {
-    Fd file = directories.containsKey(pointer.name) ? null : openInPlace(pointer);
-    if (file == null && !directories.containsKey(pointer.name)) {
-      places.offer(
-          near,
-          directory ->
-              At.stat(directory, pointer.name) != null
-                  && directories.put(pointer.name, directory.reopen(Posix.O_PATH)) == null);
+  /** Opens the file for reading, also if its directory has moved; null if it cannot be found. */
+  public @Nullable Fd open(Pointer pointer) {
+    locate(pointer, true);
+    synchronized (this) {
+      Fd directory = directories.get(pointer.name);
+      return directory == null ? null : openIn(directory, pointer.name);
     }
-    Fd directory = directories.get(pointer.name);
-    return file != null || directory == null ? file : openIn(directory, pointer.name);
+  }
+
+  /** Has the file's directory be among those that are open, if it can be found. */
+  private void locate(Pointer pointer, boolean maySearch) {
+    synchronized (this) {
+      if (directories.containsKey(pointer.name)) {
+        return;
+      }
+    }
+    // Outside the lock, for which every publish waits.
+    Fd found = directoryInPlace(pointer);
+    Places where = places;
+    if (found == null && maySearch && where != null && !searchedInVain.contains(pointer.name)) {
+      found = where.search(pointer.place);
+      if (found == null) {
+        searchedInVain.add(pointer.name);
+      }
+    }
+    synchronized (this) {
+      if (found != null && directories.putIfAbsent(pointer.name, found) != null) {
+        found.close();
+      }
+    }
   }
 
   // Others may write in that directory, and must not get bytes of theirs into our user's files.
@@ -211,49 +254,131 @@ public final class Spills implements Held {
     }
   }
 
-  /** Has the next sweep look again, after pointers have come from another server. */
-  public void recount() {
+  /** Moves a pointer here from the journal of a stopped sibling, and its entry with it. */
+  public synchronized void adopt(Pointer pointer, Path from, Path to) {
+    refuseOlderServers();
+    Siblings.move(from, to);
+    Path theirs = requireNonNull(from.getParent()).resolveSibling(REGISTRY);
+    if (Siblings.has(theirs, Path.of(pointer.name.toString()))) {
+      takeEntry(theirs.resolve(pointer.name.toString()));
+    }
+  }
+
+  /** Makes it this server's job to delete the file of a stopped sibling's entry. */
+  public synchronized void takeEntry(Path entry) {
     mayHaveAny = true;
+    reserve.run(
+        () -> {
+          Disk.createDirectories(registry);
+          Siblings.move(entry, registry.resolve(entry.getFileName()));
+        });
+  }
+
+  /** Whether no pointer is left for this entry. */
+  public static boolean isUnused(Path entry) {
+    return Disk.stat(entry).filter(stat -> stat.links() > 1).isEmpty();
+  }
+
+  @GuardedBy("this")
+  private void refuseOlderServers() {
+    mayHaveAny = true;
+    // A disk that copies on write needs room even for this.
+    reserve.run(() -> StateFormat.of(state).changeTo(StateFormat.WITH_SPILLS));
+  }
+
+  /** Lowers a state's format if it has no pointers. The caller sees to it that none is added. */
+  public static void admitOlderServersIfUnused(Path state) {
+    if (StateFormat.of(state).says(StateFormat.WITH_SPILLS)
+        && entriesIn(state).stream().allMatch(Spills::isUnused)) {
+      syncJournal(state);
+      StateFormat.of(state).changeTo(StateFormat.PLAIN);
+    }
+  }
+
+  private static List<Path> entriesIn(Path state) {
+    Path directory = state.resolve(REGISTRY);
+    return Disk.list(directory).stream().map(directory::resolve).toList();
   }
 
   /** Deletes the files that nothing points to. It never fails; the next one tries again. */
   public void sweep() {
+    sweep(true);
+  }
+
+  /** For a request, which must not wait: leaves the files that would have to be searched for. */
+  public void sweepAtHand() {
+    sweep(false);
+  }
+
+  private void sweep(boolean maySearch) {
     if (mayHaveAny) {
-      synchronized (this) {
-        try {
-          List<String> names = Disk.list(registry);
-          mayHaveAny = !names.isEmpty();
-          for (String name : names) {
-            if (Disk.stat(registry.resolve(name)).filter(stat -> stat.links() == 1).isPresent()) {
-              delete(registry.resolve(name));
+      unlessItFails(
+          () -> {
+            for (Path entry : finishedEntries()) {
+              unlessItFails(() -> deleteIfUnused(entry, maySearch));
             }
-          }
-        } catch (FsException e) {
-          LOG.debug("cannot delete a spilled file yet: {}", e.getMessage());
-        }
+            settle();
+          });
+    }
+  }
+
+  /** Under the lock, since an entry that is being made has no pointer yet. */
+  private synchronized List<Path> finishedEntries() {
+    return entriesIn(state);
+  }
+
+  private synchronized void settle() {
+    reserve.run(() -> admitOlderServersIfUnused(state));
+    mayHaveAny = !entriesIn(state).isEmpty();
+  }
+
+  private static void unlessItFails(Runnable step) {
+    try {
+      step.run();
+    } catch (FsException e) {
+      LOG.debug("cannot delete a spilled file yet: {}", e.getMessage());
+    }
+  }
+
+  private void deleteIfUnused(Path entry, boolean maySearch) {
+    if (isUnused(entry)) {
+      Optional<Pointer> pointer = pointerAt(entry);
+      pointer.ifPresent(each -> locate(each, maySearch));
+      if (pointer.isEmpty()
+          || deleteFile(pointer.get())
+          || (maySearch && StateDir.idleFor(entry, MISSING_TIME))) {
+        Disk.delete(entry);
       }
     }
   }
 
-  @GuardedBy("this")
-  private void delete(Path entry) {
-    Pointer pointer = pointerAt(entry).orElse(null);
-    if (pointer != null) {
-      // Or a power loss could bring an undo record back without its bytes.
-      if (Disk.stat(journal).isPresent()) {
-        Disk.sync(journal);
-      }
-      Fd known = directories.remove(pointer.name);
-      try (Fd directory = known != null ? known : openDirectory(pointer.directory)) {
-        At.remove(directory, pointer.name, false);
-        sync(directory);
-      } catch (FsException e) {
-        if (!e.is(Errno.ENOENT, Errno.ENOTDIR, Errno.ESTALE)) {
-          throw e;
-        }
+  /** Returns false if its directory has not been found. */
+  private synchronized boolean deleteFile(Pointer pointer) {
+    Fd directory = directories.get(pointer.name);
+    if (directory == null) {
+      return false;
+    }
+    syncJournal(state);
+    try {
+      At.remove(directory, pointer.name, false);
+      sync(directory);
+    } catch (FsException e) {
+      if (!e.is(Errno.ENOENT, Errno.ESTALE)) {
+        throw e;
       }
     }
-    Disk.delete(entry);
+    directories.remove(pointer.name);
+    searchedInVain.remove(pointer.name);
+    directory.close();
+    return true;
+  }
+
+  /** Or a power loss could bring back an undo record that counts as gone. */
+  private static void syncJournal(Path state) {
+    Path journal = state.resolve("journal");
+    if (Disk.stat(journal).isPresent()) {
+      Disk.sync(journal);
+    }
   }
 
   private static void sync(Fd directory) {

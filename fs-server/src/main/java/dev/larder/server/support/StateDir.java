@@ -21,9 +21,11 @@ import java.util.concurrent.CopyOnWriteArrayList;
 
 /** The server's state directory, locked against servers that would not coordinate with this one. */
 public final class StateDir implements Held {
+  /** In a session's directory of stages: its mount has dropped its own copy of some bytes. */
+  public static final String ONLY_COPY = "only-copy";
+
   static final String LOCK = "lock";
 
-  private static final int FORMAT = 1;
   private static final int SPARE_FILES = 8;
 
   private final Path root;
@@ -54,7 +56,8 @@ public final class StateDir implements Held {
       throw e;
     }
     reserve = new Reserve(file("reserve"));
-    spills = new Spills(root, id, reserve);
+    spills = new Spills(root, reserve);
+    Siblings.noteStarted(root);
     siblings.forgetAllLeaving();
   }
 
@@ -69,7 +72,7 @@ public final class StateDir implements Held {
   }
 
   private long readId() {
-    FormatFile format = new FormatFile(root, "state", FORMAT);
+    FormatFile format = StateFormat.of(root);
     if (format.read().isEmpty()) {
       format.create(new SecureRandom().nextLong());
     }
@@ -90,7 +93,7 @@ public final class StateDir implements Held {
   /** The id of another server's state directory; empty if it has none that this server can read. */
   public static OptionalLong idOf(Path other) {
     try {
-      return new FormatFile(other, "state", FORMAT).read();
+      return StateFormat.of(other).read();
     } catch (SetupException | FsException unreadable) {
       return OptionalLong.empty();
     }
