@@ -19,6 +19,7 @@
 #include <signal.h>
 #include <stddef.h>
 #include <stdio.h>
+#include <string.h>
 #include <sys/ioctl.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -71,8 +72,20 @@ static const char *name_of(int number) {
   return CALLS[i].name;
 }
 
+/* The server lists its visitors on a timer. Counting those calls would shift the steps at random. */
+static int is_bookkeeping(pid_t thread) {
+  char path[64], name[32] = "";
+  snprintf(path, sizeof path, "/proc/%d/comm", thread);
+  FILE *comm = fopen(path, "r");
+  if (comm) {
+    name[fread(name, 1, sizeof name - 1, comm)] = 0;
+    fclose(comm);
+  }
+  return strstr(name, "visitors") != NULL;
+}
+
 /* Returns the errno for this call, 0 to let it run, or -1 to kill. */
-static int verdict(const struct seccomp_data *call, int steps) {
+static int verdict(const struct seccomp_notif *call, int steps) {
   static int step;
   int first, error, count;
   FILE *plan = fopen("plan", "r");
@@ -81,11 +94,11 @@ static int verdict(const struct seccomp_data *call, int steps) {
   }
   int complete = fscanf(plan, "%d %d %d", &first, &error, &count) == 3;
   fclose(plan);
-  if (!complete) {
+  if (!complete || is_bookkeeping(call->pid)) {
     return 0;
   }
   step = lseek(steps, 0, SEEK_END) == 0 ? 1 : step + 1;
-  dprintf(steps, "%s\n", name_of(call->nr));
+  dprintf(steps, "%s\n", name_of(call->data.nr));
   if (step < first || step - first >= count) {
     return 0;
   }
@@ -100,7 +113,7 @@ static void watch(int listener, pid_t command) {
     if (ioctl(listener, SECCOMP_IOCTL_NOTIF_RECV, &call) < 0) {
       continue; /* The caller has died or been interrupted. */
     }
-    int error = verdict(&call.data, steps);
+    int error = verdict(&call, steps);
     if (error < 0) {
       kill(command, SIGKILL);
       continue;

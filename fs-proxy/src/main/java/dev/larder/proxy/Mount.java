@@ -304,7 +304,7 @@ public final class Mount implements Held {
    */
   public void sync(Progress progress) {
     fs.writeBack.syncAll(progress::update);
-    remote.catchUp();
+    fs.catchUpWithExport();
   }
 
   /** What {@link #sync} would send, in order. */
@@ -349,7 +349,7 @@ public final class Mount implements Held {
   }
 
   public void prefetch(RemotePath path, Progress progress) {
-    remote.catchUp();
+    fs.catchUpWithExport();
     fs.warmer.prefetch(path, progress::update);
   }
 
@@ -360,7 +360,7 @@ public final class Mount implements Held {
 
   /** Returns when the files and their names would outlast a power loss. */
   public void pin(PinnedPath pin, Progress progress) {
-    remote.catchUp();
+    fs.catchUpWithExport();
     fs.warmer.pin(pin, progress::update);
     names.save(welcome(), true);
     FsException failure = names.failure().orElse(null);

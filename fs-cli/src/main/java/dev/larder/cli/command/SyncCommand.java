@@ -71,6 +71,10 @@ final class SyncCommand extends Subcommand {
     }
     try {
       PendingChanges.send(control, before.writeBack());
+      // A mount that names its version also catches up with the export when it is asked to sync.
+      if (before.writeBack().pendingChanges() == 0 && before.versions() != null) {
+        control.fetch(Operation.SYNC, new byte[0], tally -> {});
+      }
     } catch (Failure cause) {
       WriteBackReport left = control.status().writeBack();
       PendingChanges.sayNewConflicts(control, left);

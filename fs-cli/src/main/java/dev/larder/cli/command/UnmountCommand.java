@@ -63,13 +63,14 @@ final class UnmountCommand extends Subcommand {
     }
     StatusReport before = control.status();
     int uploads = before.transfers().uploads();
-    if (!force && (uploads > 0 || before.writeBack().pendingChanges() > 0)) {
-      requireUnused(mount, uploads > 0 ? TRIES_AFTER_PUBLISHES : 1);
-    }
     if (uploads > 0) {
       Terminal.say("Waiting for " + Terminal.count(uploads, "file") + " to reach the server");
     }
     control.call(Operation.AWAIT_PUBLISHES, String.class);
+    // Not before the publishes: a program that waits in its close is about to let go of the mount.
+    if (!force && before.writeBack().pendingChanges() > 0) {
+      requireUnused(mount, uploads > 0 ? TRIES_AFTER_PUBLISHES : 1);
+    }
     before = sendPending(control);
     long pid = before.pid();
     Optional<StatusReport> last =

@@ -32,7 +32,6 @@ import dev.larder.proxy.remote.Link;
 import dev.larder.proxy.remote.Remote;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
-import java.util.concurrent.Executor;
 import java.util.function.Supplier;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -64,7 +63,7 @@ public final class Filesystem implements Events {
   private final Views views;
   private final DeferredCreates creates;
   private final LockRequests lockRequests;
-  private final Executor workers;
+  private final Remote remote;
 
   /** Whether the link that is being resumed leaves the locks until the journal has been sent. */
   private boolean locksWait;
@@ -80,7 +79,7 @@ public final class Filesystem implements Events {
     this.metadata = metadata;
     this.cache = cache;
     this.server = server;
-    workers = remote.workers();
+    this.remote = remote;
     owners = new Owners(server);
     WriteAccess access = new WriteAccess(options.readOnly(), server);
 
@@ -196,6 +195,16 @@ public final class Filesystem implements Events {
     return counters;
   }
 
+  /** Returns when programs see all that was done directly in the export before the call. */
+  public void catchUpWithExport() {
+    remote.catchUp();
+    if (metadata.trustsUnleased()) {
+      metadata.endTrust();
+      inodes.endAllLeases();
+      settle();
+    }
+  }
+
   /** Secures the changes of files that are still open, for when the mount ends. */
   public void keepOpenWork() {
     views.awaitLateReleases();
@@ -243,7 +252,8 @@ public final class Filesystem implements Events {
   public CompletableFuture<?> catchUp(Link link) {
     CompletableFuture<Void> sent = writeBack.whenCaughtUp(link);
     return locksWait
-        ? sent.whenCompleteAsync((done, failure) -> lockRequests.releaseUncertain(), workers)
+        ? sent.whenCompleteAsync(
+            (done, failure) -> lockRequests.releaseUncertain(), remote.workers())
         : sent;
   }
 }

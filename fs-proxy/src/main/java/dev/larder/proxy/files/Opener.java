@@ -6,6 +6,7 @@ import dev.larder.protocol.Held;
 import dev.larder.protocol.Ref;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.proxy.files.ahead.ReadAhead;
+import dev.larder.proxy.files.inode.DirEntry;
 import dev.larder.proxy.files.inode.Inode;
 import dev.larder.proxy.files.inode.InodeTable;
 import dev.larder.proxy.files.kernel.BoundFiles;
@@ -90,6 +91,9 @@ public final class Opener {
     boolean writable = truncate || (flags & Posix.O_ACCMODE) != Posix.O_RDONLY;
     if (writable) {
       access.require();
+      if (!lastTry && hasLostTrustedName(node.inode())) {
+        throw pages.retryOpen(caller, node);
+      }
     } else {
       readAhead.beforeReading(caller.thread(), node.inode());
     }
@@ -115,6 +119,25 @@ public final class Opener {
       throw e;
     }
     return handle.id();
+  }
+
+  // A reader may go by a name that is only trusted. A writer would overwrite a file that has been
+  // moved away, or write to one that is gone.
+  private boolean hasLostTrustedName(Inode inode) {
+    boolean isTrusted =
+        metadata.trustsUnleased()
+            && inode.isOnServer()
+            && !inode.attr().leased()
+            && !inode.hasLoggedChanges();
+    DirEntry entry = isTrusted ? inodes.entryOf(inode) : null;
+    if (entry == null || metadata.isOffline()) {
+      return false;
+    }
+    Inode directory = entry.directory();
+    return metadata
+        .fetchEntry(directory.id(), () -> inodes.ref(directory), entry.name())
+        .filter(known -> known.attr().id() == inode.id())
+        .isEmpty();
   }
 
   // A file that is replaced again and again must not make an open fail.

@@ -270,7 +270,8 @@ public final class Metadata {
     return heard ? orOffline(Optional.ofNullable(known), fetch) : fetch.get();
   }
 
-  private Optional<Known> fetchEntry(long id, Supplier<Ref> ref, Name name) {
+  /** Asks the server which file has the name, whatever is known. */
+  public Optional<Known> fetchEntry(long id, Supplier<Ref> ref, Name name) {
     boolean mayList;
     synchronized (this) {
       Directory directory = directory(id);
@@ -414,6 +415,11 @@ public final class Metadata {
   /** Whether facts without a lease are used for a while too. */
   public boolean trustsUnleased() {
     return trust.isOn();
+  }
+
+  /** Stops using the facts without a lease that have arrived so far. */
+  public void endTrust() {
+    trust.endAll();
   }
 
   /** Asks the server; but if it cannot be reached, what it last said will do. */

@@ -49,6 +49,10 @@ final class Trust {
     floor = Math.max(floor, sequence);
   }
 
+  synchronized void endAll() {
+    floor = arrivals.isEmpty() ? floor : Math.max(floor, arrivals.lastKey());
+  }
+
   synchronized long millisLeft(long sequence, long now) {
     Map.Entry<Long, Long> arrival = sequence > floor ? arrivals.ceilingEntry(sequence) : null;
     return arrival == null ? 0 : Math.max(0, arrival.getValue() + termMillis - now);

@@ -48,7 +48,8 @@ public final class FuzzTargets {
       classes(
           "proxy.cache.Index$Closed",
           "proxy.files.Note",
-          "proxy.files.Warmer$Pins",
+          "proxy.cache.PinFile$Plain",
+          "proxy.cache.PinFile$Details",
           "server.KeyRing$Content",
           "proxy.cache.CacheDir$Tenant",
           "proxy.metadata.NameStore$Saved",
@@ -57,6 +58,9 @@ public final class FuzzTargets {
           "server.stage.Stage$Arrival",
           "server.batch.LedgerRecord",
           "server.batch.LedgerRecord$Header",
+          "server.batch.LedgerRecord$Entry",
+          "server.batch.AppliedChanges$Run",
+          "server.store.Growth$Note",
           "protocol.wire.Reply$Conflict");
 
   private FuzzTargets() {}

@@ -65,6 +65,23 @@ class NetworkFilesystemIT {
   }
 
   @Test
+  void trustDoesNotReachPastASyncOrMisleadAWriter() {
+    elsewhere("mkdir trusted; cd trusted; for f in read moved removed; do echo old > $f; done");
+    laptop.ok("one", "larder sync trusting; cd trusting/trusted; ls -l; cat read moved removed");
+    String onHost = "ssh ann@host 'cd " + RIG.dir("nfs") + "/trusted; %s'";
+    laptop.ok("one", onHost.formatted("mv moved backup; rm removed"));
+    laptop.ok("one", "cd trusting/trusted; echo new > moved; echo new > removed");
+    assertThat(RIG.shell().ok("cd store/trusted; cat backup moved removed"))
+        .isEqualTo("old\nnew\nnew");
+    laptop.ok("one", "cd trusting/trusted; ls -l; cat read");
+    laptop.ok("one", onHost.formatted("echo edited > read; touch added"));
+    assertThat(
+            laptop.ok(
+                "one", "larder sync trusting > /dev/null; cd trusting/trusted; cat read; ls added"))
+        .isEqualTo("edited\nadded");
+  }
+
+  @Test
   void aWriteIsNeverPatchedOntoAnotherMachinesVersion() {
     elsewhere("yes A | head -c 1M > big || true");
     try (Job writer =
