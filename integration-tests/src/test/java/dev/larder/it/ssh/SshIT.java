@@ -315,6 +315,8 @@ class SshIT {
       relay.heal();
     }
     await().atMost(PATIENCE).until(() -> Files.exists(home.resolve("trip/second")));
+    // A name is in the export before its batch has been announced to other mounts.
+    laptop.ok("two", "larder sync away");
     assertThat(laptop.ok("one", "cat home/trip/file home/trip/second"))
         .isEqualTo("packed\ncut off\nnew");
   }
