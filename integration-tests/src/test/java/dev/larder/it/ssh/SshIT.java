@@ -317,6 +317,8 @@ class SshIT {
     await().atMost(PATIENCE).until(() -> Files.exists(home.resolve("trip/second")));
     // A name is in the export before its batch has been announced to other mounts.
     laptop.ok("two", "larder sync away");
+    // The other mounts were cut off too, and serve their caches until their next login is due.
+    awaitBothMounts();
     assertThat(laptop.ok("one", "cat home/trip/file home/trip/second"))
         .isEqualTo("packed\ncut off\nnew");
   }
