@@ -7,11 +7,15 @@
   <disallow pkg="java.rmi"/>
   <disallow pkg="ru.serce"/>
   <subpackage name="cli">
+    <subpackage name="conflicts">
+      <allow pkg="dev\.larder\.cli\.(caches|control|text|input|output)" regex="true"/>
+      <disallow pkg="dev.larder.cli"/>
+    </subpackage>
     <subpackage name="caches">
       <allow pkg="dev\.larder\.cli\.(control|input|output)" regex="true"/>
       <disallow pkg="dev.larder.cli"/>
     </subpackage>
-    <subpackage name="(control|serving|ssh|system)" regex="true">
+    <subpackage name="(control|serving|ssh|system|text)" regex="true">
       <allow pkg="dev\.larder\.cli\.(input|output)" regex="true"/>
       <disallow pkg="dev.larder.cli"/>
     </subpackage>
