@@ -1,6 +1,8 @@
 package dev.larder.proxy.journal;
 
 import dev.larder.protocol.RemotePath;
+import dev.larder.protocol.journal.Change;
+import java.util.Optional;
 
 /**
  * A change of this mount that met someone else's.
@@ -8,6 +10,7 @@ import dev.larder.protocol.RemotePath;
  * @param copy where this mount's version is; the root if the change only gave way
  * @param directory the id of the copy's directory, or 0 if that is not known
  * @param time when the change was made
+ * @param move the rename or link that gave way, where that is known
  */
 public record Conflict(
     long id,
@@ -17,7 +20,15 @@ public record Conflict(
     long size,
     String host,
     long time,
-    String reason) {
+    String reason,
+    Optional<Change> move) {
+  /** How the reason of a deletion that gave way begins. It is part of the stored format. */
+  static final String NOT_DELETED = "not deleted";
+
+  public boolean isDeletion() {
+    return reason.startsWith(NOT_DELETED);
+  }
+
   public boolean hasCopy() {
     return !copy.isRoot();
   }

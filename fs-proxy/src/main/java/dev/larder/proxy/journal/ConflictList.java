@@ -23,6 +23,7 @@ import java.util.List;
 import java.util.Optional;
 import java.util.Set;
 import java.util.stream.Collectors;
+import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -30,13 +31,29 @@ import org.slf4j.LoggerFactory;
 public final class ConflictList {
   private record Stored(int format, List<Conflict> conflicts) {}
 
+  private record StoredInFormat1(int format, List<ConflictInFormat1> conflicts) {}
+
+  private record ConflictInFormat1(
+      long id,
+      RemotePath path,
+      RemotePath copy,
+      long directory,
+      long size,
+      String host,
+      long time,
+      String reason) {
+    Conflict upgraded() {
+      return new Conflict(id, path, copy, directory, size, host, time, reason, Optional.empty());
+    }
+  }
+
   private static final Logger LOG = LoggerFactory.getLogger(ConflictList.class);
   private static final String FILE = CacheDir.JOURNAL + "/conflicts";
-  private static final int FORMAT = 1;
+  private static final int FORMAT = 2;
   private static final int MOST = 10_000;
 
   /** This machine's name, as conflict copies have it. */
-  static final String HOST = hostName();
+  public static final String HOST = hostName();
 
   private final FileCache cache;
 
@@ -55,6 +72,9 @@ public final class ConflictList {
     Sealed.read(Stored.class, file)
         .filter(stored -> stored.format == FORMAT)
         .ifPresent(stored -> all.addAll(stored.conflicts));
+    Sealed.read(StoredInFormat1.class, file)
+        .filter(stored -> stored.format == 1)
+        .ifPresent(stored -> stored.conflicts.forEach(each -> all.add(each.upgraded())));
     cache.recount(file, 0);
   }
 
@@ -86,7 +106,7 @@ public final class ConflictList {
     RemotePath path = change.newPlace().path();
     if (all.stream().noneMatch(known -> known.copy().equals(copy))) {
       LOG.warn("{} was changed elsewhere too; this mount's version is now {}", path, copy);
-      add(path, copy, directory, size, change.time(), "it was also changed elsewhere");
+      add(path, copy, directory, size, change.time(), "it was also changed elsewhere", null);
     }
   }
 
@@ -96,7 +116,7 @@ public final class ConflictList {
     LOG.warn("a change of {} gave way to another: {}", path, why);
     String what =
         switch (change.kind()) {
-          case REMOVE -> "not deleted";
+          case REMOVE -> Conflict.NOT_DELETED;
           case RENAME -> "not renamed to " + change.to().path();
           case LINK -> "not linked as " + change.to().path();
           default -> "";
@@ -105,15 +125,29 @@ public final class ConflictList {
     boolean isKnown =
         all.stream().anyMatch(known -> !known.hasCopy() && known.path().startsWith(path));
     if (!what.isEmpty() && !isKnown) {
-      add(path, RemotePath.ROOT, 0, 0, change.time(), what + ": " + why);
+      Change move = change.kind() == Change.Kind.REMOVE ? null : change;
+      add(path, RemotePath.ROOT, 0, 0, change.time(), what + ": " + why, move);
     }
+  }
+
+  /** Records a conflict that has no copy, and of which the reason says all. */
+  synchronized void note(RemotePath path, long time, String reason) {
+    add(path, RemotePath.ROOT, 0, 0, time, reason, null);
   }
 
   @GuardedBy("this")
   private void add(
-      RemotePath path, RemotePath copy, long directory, long size, long time, String reason) {
+      RemotePath path,
+      RemotePath copy,
+      long directory,
+      long size,
+      long time,
+      String reason,
+      @Nullable Change move) {
     long id = Math.max(Posix.now() / 1000, all.isEmpty() ? 0 : all.get(all.size() - 1).id() + 1);
-    all.add(new Conflict(id, path, copy, directory, size, HOST, time, reason));
+    all.add(
+        new Conflict(
+            id, path, copy, directory, size, HOST, time, reason, Optional.ofNullable(move)));
     if (all.size() > MOST) {
       all.remove(0);
     }
@@ -130,7 +164,7 @@ public final class ConflictList {
     for (Reply.Deviated each : deviations.stream().filter(ConflictList::undoesRename).toList()) {
       Change save = batch.get(each.index());
       String reason = "not renamed to " + each.path() + ": " + Text.printable(each.message());
-      add(save.newPlace().path(), RemotePath.ROOT, 0, 0, save.time(), reason);
+      note(save.newPlace().path(), save.time(), reason);
     }
     for (int i = 0; i < batch.size() && !all.isEmpty(); i++) {
       Change change = batch.get(i);
@@ -159,7 +193,8 @@ public final class ConflictList {
                     it.size(),
                     it.host(),
                     it.time(),
-                    it.reason()));
+                    it.reason(),
+                    it.move()));
   }
 
   /** Returns whether there was such a conflict. */
