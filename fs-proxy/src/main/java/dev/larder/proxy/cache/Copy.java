@@ -2,6 +2,7 @@ package dev.larder.proxy.cache;
 
 import static java.util.Objects.requireNonNull;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.Blocks;
 import dev.larder.protocol.Errno;
@@ -37,6 +38,8 @@ public final class Copy {
 
   final long id;
   private final FileCache cache;
+
+  @GuardedBy("this")
   private long fileId;
 
   // These are read without the monitor, which is held while the disk is used.
@@ -45,18 +48,33 @@ public final class Copy {
   private volatile long storedBytes;
   private volatile boolean complete = true;
 
+  @GuardedBy("this")
   private Ranges stored = new Ranges();
+
+  @GuardedBy("this")
   private Ranges missing = new Ranges();
+
+  @GuardedBy("this")
   private final Ranges spilled = new Ranges();
+
+  @GuardedBy("this")
   private final Ranges unsummed = new Ranges();
+
+  @GuardedBy("this")
   private final Checksums checksums = new Checksums();
-  private @Nullable Fd file;
+
+  @GuardedBy("this")
+  private final CopyFile file = new CopyFile(this::openFile);
 
   /** Null unless this is work. */
+  @GuardedBy("this")
   private @Nullable Modified modified;
 
-  private Version recordedVersion = Version.NONE;
-  private boolean recorded;
+  /** Null if the blocks have changed since the index recorded them. */
+  @GuardedBy("this")
+  private @Nullable Version recordedVersion;
+
+  @GuardedBy("this")
   private boolean inIndex;
 
   // These belong to the cache, and are guarded by it.
@@ -77,28 +95,32 @@ public final class Copy {
 
   static Copy from(FileCache cache, Index.Entry entry) {
     Copy copy = new Copy(cache, entry.copy(), entry.file(), entry.version(), entry.size());
-    copy.stored = entry.stored();
-    copy.missing = entry.missing();
-    copy.checksums.unpack(entry.stored(), entry.checksums());
-    copy.recordedVersion = entry.version();
-    copy.recorded = true;
-    copy.inIndex = true;
-    copy.summarize();
+    synchronized (copy) {
+      copy.takeBlocks(entry.stored(), entry.missing(), entry.checksums());
+      copy.recordedVersion = entry.version();
+      copy.inIndex = true;
+    }
     return copy;
+  }
+
+  private synchronized void takeBlocks(Ranges onDisk, Ranges absent, byte[] packedChecksums) {
+    stored = onDisk;
+    missing = absent;
+    checksums.unpack(onDisk, packedChecksums);
+    summarize();
   }
 
   /** Takes up the work that an earlier process left, whose checksums are lost. */
   synchronized void recover(Ranges absent) {
     modified = new Modified();
-    size = file().stat().size();
+    size = file.fd().stat().size();
     missing = absent.within(0, Blocks.count(size));
-    stored = Blocks.touching(file().dataWithin(Ranges.of(0, size))).removeAll(missing);
+    stored = Blocks.touching(file.fd().dataWithin(Ranges.of(0, size))).removeAll(missing);
     unsummed.addAll(stored);
     summarize();
   }
 
   synchronized Index.Entry entry() {
-    recorded = true;
     inIndex = true;
     recordedVersion = version();
     return new Index.Entry(
@@ -106,7 +128,7 @@ public final class Copy {
   }
 
   synchronized boolean isRecorded() {
-    return recorded && recordedVersion.isSameAs(version());
+    return recordedVersion != null && recordedVersion.isSameAs(version());
   }
 
   public long id() {
@@ -221,30 +243,24 @@ public final class Copy {
     return Room.forFile(bytes);
   }
 
+  @GuardedBy("this")
   private byte @Nullable [] readStored(long block) {
     byte[] data = new byte[Blocks.length(block, size)];
     return readStored(block, ByteBuffer.wrap(data)) ? data : null;
   }
 
+  @GuardedBy("this")
   private boolean readStored(long block, ByteBuffer data) {
-    int count;
-    try {
-      count = file().read(block * Blocks.SIZE, data);
-    } catch (FsException e) {
-      if (!e.is(Errno.EIO)) {
-        throw e;
-      }
-      count = -1;
-    }
+    int count = file.read(block, data);
     if (unsummed.contains(block)
         ? count == data.remaining()
         : checksums.get(block) == Checksums.of(data)) {
       return true;
     }
     if (unsummed.contains(block) || isModified(block)) {
-      throw new FsException(Errno.EIO, "unsent data is damaged in " + file());
+      throw new FsException(Errno.EIO, "unsent data is damaged in " + file.fd());
     }
-    LOG.warn("{} is damaged at block {}, which will be fetched again", file(), block);
+    LOG.warn("{} is damaged at block {}, which will be fetched again", file.fd(), block);
     drop(Ranges.of(block, block + 1));
     missing.add(block, block + 1);
     summarize();
@@ -268,14 +284,7 @@ public final class Copy {
         return false;
       }
       try {
-        for (Ranges.Range pages : Blocks.nonZeroPages(data).within(0, length).list()) {
-          file()
-              .write(
-                  block * Blocks.SIZE + pages.start(),
-                  data,
-                  (int) pages.start(),
-                  (int) pages.length());
-        }
+        file.fill(block, data, length);
       } catch (FsException e) {
         LOG.debug("cannot store a block: {}", e.getMessage());
         drop(Ranges.of(block, block + 1));
@@ -285,7 +294,7 @@ public final class Copy {
     }
     missing.remove(block, block + 1);
     spilled.remove(block, block + 1);
-    recorded = false;
+    recordedVersion = null;
     summarize();
     return true;
   }
@@ -294,7 +303,7 @@ public final class Copy {
   public synchronized void confirm(long block) {
     if (stored.contains(block)) {
       missing.remove(block, block + 1);
-      recorded = false;
+      recordedVersion = null;
       summarize();
     }
   }
@@ -323,7 +332,7 @@ public final class Copy {
     spilled.clear();
     fileId = attr.id();
     size = attr.size();
-    recorded = false;
+    recordedVersion = null;
     settleCharge();
     version.set(attr.version());
   }
@@ -346,7 +355,7 @@ public final class Copy {
     try {
       cache.moveToWork(this);
       modified = new Modified();
-      setLength(size);
+      file.setLength(size);
     } finally {
       settleCharge();
     }
@@ -365,7 +374,7 @@ public final class Copy {
       missing.addAll(spilled);
       spilled.clear();
     }
-    recorded = false;
+    recordedVersion = null;
     settleCharge();
   }
 
@@ -373,7 +382,7 @@ public final class Copy {
   public synchronized void settle(long newFileId, Version newVersion) {
     fileId = newFileId;
     version.set(newVersion);
-    recorded = false;
+    recordedVersion = null;
   }
 
   /** Whether this is work in which nothing has changed since it had that size. */
@@ -386,14 +395,12 @@ public final class Copy {
     Copy heir = new Copy(cache, cache.newCopyId(), fileId, version(), size);
     Disk.rename(cache.directory().work(id), cache.directory().data(heir.id));
     closeFile();
-    heir.stored = stored.copy();
-    heir.missing = missing.copy();
-    heir.checksums.unpack(stored, checksums.pack(stored));
+    heir.takeBlocks(stored.copy(), missing.copy(), checksums.pack(stored));
     touch(Ranges.of(0, Blocks.count(size)));
     stored.clear();
     unsummed.clear();
     long moved = heir.chargeFor(new Ranges(), size);
-    heir.summarize();
+
     synchronized (cache) {
       settleCharge();
       cache.setCharge(heir, moved);
@@ -427,6 +434,7 @@ public final class Copy {
     return -1;
   }
 
+  @GuardedBy("this")
   private boolean isAbsent(long block) {
     return missing.contains(block) || spilled.contains(block);
   }
@@ -443,10 +451,10 @@ public final class Copy {
     size = Math.max(size, end);
     summarize();
     try {
-      file().write(offset, data, from, length);
+      file.fd().write(offset, data, from, length);
     } catch (FsException e) {
       // Blocks that count as stored would otherwise read as damaged.
-      setLength(size);
+      file.setLength(size);
       throw e;
     }
     for (long block = Blocks.count(offset); block < end / Blocks.SIZE; block++) {
@@ -467,7 +475,7 @@ public final class Copy {
     }
     touch(partial);
     for (Ranges.Range range : Blocks.bytesOf(partial, size).list()) {
-      file().zero(bytes.within(range.start(), range.end()));
+      file.fd().zero(bytes.within(range.start(), range.end()));
     }
     touch(whole);
     drop(whole);
@@ -480,7 +488,7 @@ public final class Copy {
       return false;
     }
     try {
-      setLength(newSize);
+      file.setLength(newSize);
       size = newSize;
     } finally {
       settleCharge();
@@ -511,18 +519,12 @@ public final class Copy {
   public void sync() {
     Fd open;
     synchronized (this) {
-      open = file();
+      open = file.fd();
     }
     open.sync();
   }
 
-  // Even a truncation from 0 to 0 makes ext4 write the file out when it is closed.
-  private void setLength(long length) {
-    if (file().stat().size() != length) {
-      file().truncate(length);
-    }
-  }
-
+  @GuardedBy("this")
   private void touch(Ranges blocks) {
     requireNonNull(modified).add(blocks, stored, checksums);
     unsummed.addAll(blocks);
@@ -530,10 +532,12 @@ public final class Copy {
     spilled.removeAll(blocks);
   }
 
+  @GuardedBy("this")
   private boolean isModified(long block) {
     return modified != null && modified.blocks.contains(block);
   }
 
+  @GuardedBy("this")
   private boolean reserve(Ranges blocks, long newSize, Urgency urgency) {
     if (!cache.resize(this, chargeFor(blocks, newSize), urgency)) {
       return false;
@@ -542,15 +546,14 @@ public final class Copy {
     return true;
   }
 
+  @GuardedBy("this")
   private void drop(Ranges blocks) {
     for (Ranges.Range range : blocks.list()) {
       for (Ranges.Range gone : stored.within(range.start(), range.end()).list()) {
         outdateRecord();
-        if (!file().punch(gone.start() * Blocks.SIZE, gone.end() * Blocks.SIZE)) {
-          throw new FsException(Errno.EIO, "the cache's filesystem cannot punch holes");
-        }
+        file.punch(gone);
         stored.remove(gone.start(), gone.end());
-        recorded = false;
+        recordedVersion = null;
         settleCharge();
       }
     }
@@ -558,19 +561,22 @@ public final class Copy {
   }
 
   // After a crash, the index must not describe a file that has changed since.
+  @GuardedBy("this")
   private void outdateRecord() {
     if (inIndex) {
       inIndex = false;
       cache.withdrawRecord(this);
     }
-    recorded = false;
+    recordedVersion = null;
   }
 
+  @GuardedBy("this")
   private void settleCharge() {
     summarize();
     cache.setCharge(this, chargeFor(new Ranges(), size));
   }
 
+  @GuardedBy("this")
   private void summarize() {
     storedBytes = Room.dataBytes(stored, size);
     complete = missing.isEmpty() && spilled.isEmpty();
@@ -581,19 +587,12 @@ public final class Copy {
     return Room.forCopy(stored, more, newSize) + (modified == null ? 0 : Room.NOTE_BYTES);
   }
 
-  // Opened only when needed: a file that the kernel has cached is opened and closed without it.
-  private Fd file() {
-    if (file == null) {
-      file = cache.openFile(this, modified != null);
-    }
-    return file;
+  private synchronized Fd openFile() {
+    return cache.openFile(this, modified != null);
   }
 
   /** The file opens again when it is needed. */
   public synchronized void closeFile() {
-    if (file != null) {
-      file.close();
-      file = null;
-    }
+    file.close();
   }
 }

@@ -11,7 +11,6 @@ import dev.larder.protocol.sys.Disk;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Posix;
 import java.nio.file.Path;
-import java.util.HashMap;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
@@ -40,13 +39,9 @@ public final class FileCache implements Held {
   /** With no cache, writes wait for their upload in this much memory. */
   private static final long MEMORY_BYTES = 32 << 20;
 
-  /** For the lock and format files, and for directories and the index to grow before we look. */
-  private static final long SLACK = 8L * Blocks.PAGE;
-
   /** Parked copies are known to the eviction by numbers from here on, which no file has. */
   private static final long PARKED = 1L << 52;
 
-  private static final long LARGEST_MARGIN = 8 << 20;
   private static final int CREATIONS_PER_LOOK = 16;
 
   /** Guesses may evict one part in so many of the cache. */
@@ -55,16 +50,23 @@ public final class FileCache implements Held {
   private final CacheDir directory;
   private final boolean enabled;
   private final long limit;
+
+  @GuardedBy("this")
   private final Index index;
+
+  @GuardedBy("this")
   private final Eviction eviction;
+
+  @GuardedBy("this")
   private final Guesses guesses;
+
   private final LateWrites lateWrites = new LateWrites();
 
-  /** Changed only under the monitor. */
+  /** Concurrent, so that {@link #peek} need not wait for the disk. */
   private final Map<Long, Copy> newest = new ConcurrentHashMap<>();
 
   @GuardedBy("this")
-  private final Map<Path, Long> otherFiles = new HashMap<>();
+  private final Budget budget;
 
   private final AtomicLong nextId = new AtomicLong(Posix.now() / 1000);
 
@@ -72,14 +74,12 @@ public final class FileCache implements Held {
   private Set<Long> pinned = Set.of();
 
   @GuardedBy("this")
-  private long charged;
+  private long creations;
 
   @GuardedBy("this")
-  private long evictable;
-
-  private long directoryBytes;
-  private long creations;
   private long lastClosed;
+
+  @GuardedBy("this")
   private long lastWarning;
 
   public FileCache(CacheDir directory, long size, boolean byFrequency) {
@@ -87,6 +87,7 @@ public final class FileCache implements Held {
     enabled = size >= SMALLEST;
     limit = enabled ? size : MEMORY_BYTES;
     index = new Index(directory.file("index"));
+    budget = new Budget(limit, index);
     eviction = byFrequency ? new Eviction.ByFrequency(limit) : new Eviction();
     guesses = new Guesses(limit / GUESS_SHARE, Posix::uptimeMillis);
   }
@@ -128,7 +129,7 @@ public final class FileCache implements Held {
         count(directory.file(name));
       }
     }
-    directoryBytes = directory.directoryBytes();
+    budget.directoryBytes = directory.directoryBytes();
     makeRoom(0);
   }
 
@@ -218,7 +219,7 @@ public final class FileCache implements Held {
 
   /** How many bytes one walk may have ahead of it. */
   public synchronized long roomForGuesses() {
-    long room = Math.min(limit / GUESS_SHARE, limit - margin() - used() + evictable);
+    long room = Math.min(limit / GUESS_SHARE, reservableBytes());
     return enabled ? Math.max(0, room / 2) : 0;
   }
 
@@ -344,18 +345,18 @@ public final class FileCache implements Held {
     if (!enabled || !hasRoom(bytes, urgency)) {
       return false;
     }
-    charged += bytes;
+    budget.charged += bytes;
     return true;
   }
 
   /** How much a writer could {@link #reserve} now. */
   public synchronized long reservableBytes() {
-    return limit - margin() - used() + evictable;
+    return budget.obtainable(Urgency.WRITE);
   }
 
   /** Gives back reserved room, and counts the file as it is now. */
   public synchronized void recount(Path file, long reserved) {
-    charged -= reserved;
+    budget.charged -= reserved;
     count(file);
   }
 
@@ -367,13 +368,13 @@ public final class FileCache implements Held {
 
   /** Frees some room after the disk itself turned out to be full. Returns whether it could. */
   public synchronized boolean relieveDisk() {
-    long before = charged;
-    for (Copy victim = guesses.victim(eviction::victim);
-        victim != null && before - charged < LARGEST_MARGIN;
-        victim = guesses.victim(eviction::victim)) {
+    long before = budget.charged;
+    for (Copy victim = victim();
+        victim != null && before - budget.charged < Budget.LARGEST_MARGIN;
+        victim = victim()) {
       delete(victim);
     }
-    return charged < before;
+    return budget.charged < before;
   }
 
   /** The error for a write that finds no room. */
@@ -387,17 +388,12 @@ public final class FileCache implements Held {
   }
 
   public synchronized long usedBytes() {
-    return enabled ? used() - SLACK : 0;
+    return enabled ? budget.used() - Budget.SLACK : 0;
   }
 
   /** The most that pinned files may take. */
   public synchronized long pinnableBytes() {
-    return enabled
-        ? limit
-            - margin()
-            - (used() - charged)
-            - otherFiles.values().stream().mapToLong(b -> b).sum()
-        : 0;
+    return enabled ? budget.forCopies() : 0;
   }
 
   public synchronized long pinnedBytes() {
@@ -405,7 +401,7 @@ public final class FileCache implements Held {
   }
 
   public synchronized long freeBytes() {
-    return enabled ? Math.max(0, limit - margin() - used()) : 0;
+    return enabled ? Math.max(0, budget.free()) : 0;
   }
 
   public long limit() {
@@ -426,7 +422,7 @@ public final class FileCache implements Held {
   }
 
   synchronized void setCharge(Copy copy, long charge) {
-    charged += charge - copy.charge;
+    budget.charged += charge - copy.charge;
     copy.charge = charge;
   }
 
@@ -474,7 +470,7 @@ public final class FileCache implements Held {
     Fd fd = directory.openCopy(copy.id, work);
     synchronized (this) {
       if (++creations % CREATIONS_PER_LOOK == 0) {
-        directoryBytes = directory.directoryBytes();
+        budget.directoryBytes = directory.directoryBytes();
         makeRoom(0);
       }
     }
@@ -501,32 +497,28 @@ public final class FileCache implements Held {
 
   @GuardedBy("this")
   private boolean hasRoom(long bytes, Urgency urgency) {
-    long ceiling = urgency == Urgency.LAST_RESORT ? limit : limit - margin();
+
     return (enabled || (urgency != Urgency.READ && urgency != Urgency.GUESS))
-        && used() - evictable + bytes <= ceiling
+        && bytes <= budget.obtainable(urgency)
         && makeRoom(bytes);
   }
 
   @GuardedBy("this")
+  private @Nullable Copy victim() {
+    Eviction others = eviction;
+    return guesses.victim(others::victim);
+  }
+
+  @GuardedBy("this")
   private boolean makeRoom(long bytes) {
-    while (used() + bytes > limit) {
-      Copy victim = guesses.victim(eviction::victim);
+    while (budget.used() + bytes > limit) {
+      Copy victim = victim();
       if (victim == null) {
         return false;
       }
       delete(victim);
     }
     return true;
-  }
-
-  @GuardedBy("this")
-  private long used() {
-    return charged + directoryBytes + Blocks.wholePages(index.length()) + SLACK;
-  }
-
-  private long margin() {
-    return Math.min(
-        LARGEST_MARGIN, Math.max(limit / 16, Math.min(limit / 4, 2L * Blocks.SIZE + SLACK)));
   }
 
   @GuardedBy("this")
@@ -538,7 +530,7 @@ public final class FileCache implements Held {
       index.append(copy.id, Optional.empty());
     }
     lastClosed = copy.id;
-    if (index.isBloated(newest.size(), charged)) {
+    if (index.isBloated(newest.size(), budget.charged)) {
       Set<Long> live = new HashSet<>();
       newest.values().forEach(each -> live.add(each.id));
       index.compact(live::contains, !pinned.isEmpty());
@@ -548,7 +540,7 @@ public final class FileCache implements Held {
   @GuardedBy("this")
   private void becomeIdle(Copy copy) {
     if (!pinned.contains(copy.indexedAs)) {
-      evictable += copy.charge;
+      budget.evictable += copy.charge;
       if (copy.isGuess) {
         guesses.add(copy);
       } else {
@@ -561,7 +553,7 @@ public final class FileCache implements Held {
   private boolean leaveIdle(Copy copy) {
     boolean wasIdle = copy.isGuess ? guesses.withdraw(copy) : eviction.withdraw(copy);
     if (wasIdle) {
-      evictable -= copy.charge;
+      budget.evictable -= copy.charge;
     }
     return wasIdle;
   }
@@ -583,9 +575,7 @@ public final class FileCache implements Held {
 
   @GuardedBy("this")
   private void count(Path file) {
-    long bytes = enabled ? CacheDir.bytesOf(file) : 0;
-    Long before = bytes == 0 ? otherFiles.remove(file) : otherFiles.put(file, bytes);
-    charged += bytes - (before == null ? 0 : before);
+    budget.count(file, enabled ? CacheDir.bytesOf(file) : 0);
   }
 
   @Override

@@ -1,5 +1,6 @@
 package dev.larder.proxy.journal;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Mode;
@@ -48,12 +49,7 @@ public final class Backlog {
   /** For a journal that nothing sends. */
   public Backlog(Journal journal) {
     this.journal = journal;
-    betweenBatches =
-        action -> {
-          synchronized (journal.lock) {
-            action.run();
-          }
-        };
+    betweenBatches = Runnable::run;
   }
 
   /** Of the entries up to this one. Stranded ones count as kept work, not as pending. */
@@ -107,7 +103,11 @@ public final class Backlog {
       return;
     }
     betweenBatches.execute(
-        () -> withContent(group(id)).forEach(entry -> journal.segments.copyTo(entry, target)));
+        () -> {
+          synchronized (journal.lock) {
+            withContent(group(id)).forEach(entry -> journal.segments.copyTo(entry, target));
+          }
+        });
   }
 
   public void discard(long id) {
@@ -115,23 +115,27 @@ public final class Backlog {
       journal.segments.discardDamagedCopy(id / 2);
       return;
     }
-    betweenBatches.execute(
-        () -> {
-          List<Logged> group = group(id);
-          if (group.stream().anyMatch(entry -> entry.stage == Logged.Stage.SENDING)) {
-            throw new FsException(
-                Errno.EAGAIN, "the change is being sent again, and the server has not answered");
-          }
-          group.forEach(journal::end);
-          journal.writeCheckpoint();
-          journal.retryRefused();
-        });
+    betweenBatches.execute(() -> discardGroup(id));
+  }
+
+  private void discardGroup(long id) {
+    synchronized (journal.lock) {
+      List<Logged> group = group(id);
+      if (group.stream().anyMatch(Logged::isBeingSent)) {
+        throw new FsException(
+            Errno.EAGAIN, "the change is being sent again, and the server has not answered");
+      }
+      group.forEach(journal::end);
+      journal.writeCheckpoint();
+      journal.retryRefused();
+    }
   }
 
   private boolean isDamagedCopy(long id) {
     return id % 2 == 1 && journal.segments.damagedCopies().contains(id / 2);
   }
 
+  @GuardedBy("journal.lock")
   private List<Logged> group(long id) {
     return groups().stream()
         .filter(group -> idOf(group) == id)
@@ -140,6 +144,7 @@ public final class Backlog {
   }
 
   /** For each file, its changes from the first that has been kept back. */
+  @GuardedBy("journal.lock")
   private Collection<List<Logged>> groups() {
     Map<Long, List<Logged>> byFile = new LinkedHashMap<>();
     for (Logged entry : journal.live.values()) {

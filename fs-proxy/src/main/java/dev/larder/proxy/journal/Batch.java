@@ -25,9 +25,11 @@ record Batch(long number, long known, List<Logged> entries, boolean isFrozen) {
 
   /**
    * The batch that is unanswered; or else the next, which may be empty. Entries that depend on a
-   * refused one are refused on the way. The caller holds the journal's lock.
+   * refused one are refused on the way.
    */
+  @SuppressWarnings("GuardedBy") // The annotation cannot name a parameter.
   static Batch next(Journal journal) {
+    assert Thread.holdsLock(journal.lock);
     boolean isFrozen = journal.hasUnanswered();
     List<Logged> entries =
         isFrozen
@@ -39,7 +41,9 @@ record Batch(long number, long known, List<Logged> entries, boolean isFrozen) {
     return new Batch(journal.answered() + 1, journal.known(), entries, isFrozen);
   }
 
+  @SuppressWarnings("GuardedBy") // The annotation cannot name a parameter.
   private static List<Logged> firstUnsent(Journal journal) {
+    assert Thread.holdsLock(journal.lock);
     List<Logged> entries = new ArrayList<>();
     long inline = 0;
     long all = 0;

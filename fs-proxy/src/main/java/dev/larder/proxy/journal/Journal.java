@@ -1,10 +1,8 @@
 package dev.larder.proxy.journal;
 
-import static java.util.Objects.requireNonNull;
-
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
-import dev.larder.protocol.Ranges;
 import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.journal.Successors;
 import dev.larder.protocol.wire.Reply;
@@ -14,12 +12,10 @@ import java.util.ArrayList;
 import java.util.Collections;
 import java.util.HashMap;
 import java.util.HashSet;
-import java.util.Iterator;
 import java.util.List;
 import java.util.Map;
 import java.util.NavigableMap;
 import java.util.Objects;
-import java.util.Optional;
 import java.util.Set;
 import java.util.TreeMap;
 import java.util.concurrent.CompletableFuture;
@@ -36,54 +32,70 @@ import org.slf4j.LoggerFactory;
  * order in which they happened. A change is in the journal's files before its call returns, and is
  * synced before it is sent.
  *
- * <p>{@link #lock} guards it. Callers hold that too, so that deciding on a change, logging it and
+ * <p>Callers hold {@link #lock} across several calls, so that deciding on a change, logging it and
  * showing its effect are one step. Nothing waits for the server while it is held.
  */
 public final class Journal {
-  private record Waiter(long through, CompletableFuture<Void> done) {}
 
   private static final Logger LOG = LoggerFactory.getLogger(Journal.class);
-  private static final int MOST_ENTRIES = 65_536;
-  private static final int MOST_OFFLINE_ENTRIES =
-      Integer.getInteger("larder.offlineChanges", 4 * MOST_ENTRIES);
 
   public final Object lock = new Object();
 
   public final ConflictList conflicts;
+  public final Capacity capacity = new Capacity(this);
+
   final Segments segments;
+
+  @GuardedBy("lock")
   final SupersededMarks superseded;
+
   final Rewriter rewriter = new Rewriter(this);
 
   /** By sequence number. */
+  @GuardedBy("lock")
   final NavigableMap<Long, Logged> live = new TreeMap<>();
 
   final FileCache cache;
 
   /** The live entries that are unsent or being sent. */
+  @GuardedBy("lock")
   private final NavigableMap<Long, Logged> onTheirWay = new TreeMap<>();
 
-  private final List<Waiter> waiters = new ArrayList<>();
+  @GuardedBy("lock")
+  final Waiters waiters = new Waiters();
+
+  @GuardedBy("lock")
   private final FormerNames formerNames = new FormerNames();
 
   /** The ids that local keys have got, for as long as entries may use both. */
+  @GuardedBy("lock")
   private final Map<Long, Long> ids = new HashMap<>();
-
-  /** Their lines are needed until a checkpoint says that they have ended. */
-  private final List<Logged> ended = new ArrayList<>();
 
   /**
    * The id under which the server knows the journal, if that is not the one in its files; else 0.
    */
+  @GuardedBy("lock")
   private long branch;
 
-  private Line.@Nullable Spot checkpoint;
+  @GuardedBy("lock")
+  private final Checkpoints checkpoints;
+
+  @GuardedBy("lock")
   private long last;
+
+  @GuardedBy("lock")
   private long batch;
+
+  @GuardedBy("lock")
   private long answered;
-  private long weight;
+
+  @GuardedBy("lock")
+  long weight;
+
   private volatile boolean drained = true;
 
   /** Entries up to this one may have got other numbers, which are not above it. */
+  @GuardedBy("lock")
   private long rewritten;
 
   private volatile boolean hasShown;
@@ -99,6 +111,7 @@ public final class Journal {
   public Journal(FileCache cache) {
     this.cache = cache;
     segments = new Segments(cache);
+    checkpoints = new Checkpoints(segments, cache);
     conflicts = new ConflictList(cache);
     superseded = new SupersededMarks(cache);
   }
@@ -113,10 +126,7 @@ public final class Journal {
       batch = found.batch;
       found.aliases().forEach(alias -> ids.put(alias.key(), alias.id()));
       branch = Objects.requireNonNullElse(ids.remove(Line.Alias.JOURNAL), 0L);
-      checkpoint = found.checkpointSpot;
-      if (checkpoint != null) {
-        segments.retain(checkpoint);
-      }
+      checkpoints.startFrom(found.checkpointSpot);
       for (Logged entry : found.live.values()) {
         segments.retain(entry.spot);
         entry.isHidden = entry.stage != Logged.Stage.STRANDED;
@@ -144,64 +154,17 @@ public final class Journal {
     joinsAppends = true;
   }
 
-  /** The most content that one change may have. */
-  public long largestPayload() {
-    return Math.min(cache.limit() / 16, 256 << 20);
-  }
-
-  /** The entry that must have been sent before a change of this weight fits; 0 if it fits now. */
-  public long blocker(long more) {
-    synchronized (lock) {
-      long excess = weight + more - cache.limit() / 4;
-      long surplus = live.size() + 1L - MOST_ENTRIES;
-      long through = 0;
-      for (Iterator<Logged> all = live.values().iterator();
-          (excess > 0 || surplus > 0) && all.hasNext();
-          surplus--) {
-        Logged entry = all.next();
-        excess -= entry.weight;
-        through = entry.sequence;
-      }
-      return through;
-    }
-  }
-
-  /** Whether so much more weight fits while nothing can be sent. */
-  public boolean hasRoomOffline(long more) {
-    synchronized (lock) {
-      return (more == 0 || more <= weightLeftOffline()) && entriesLeftOffline() > 0;
-    }
-  }
-
-  /** A third of the cache stays free for compacting. */
-  public long weightLeftOffline() {
-    synchronized (lock) {
-      return cache.limit() / 3 * 2 - weight;
-    }
-  }
-
-  public long entriesLeftOffline() {
-    synchronized (lock) {
-      return (long) MOST_OFFLINE_ENTRIES - live.size();
-    }
-  }
-
-  /** Whether it is large enough that compacting should not wait until it is sent or full. */
-  boolean isLarge() {
-    return weight > Math.min(cache.limit() / 32, 64 << 20) || live.size() > MOST_ENTRIES / 16;
-  }
-
   public Payload newPayload(long bytes) {
     return new Payload(segments, bytes);
   }
 
   /**
-   * Logs a change. Returns false, with nothing logged, if there is no room. The caller holds the
-   * lock.
+   * Logs a change. Returns false, with nothing logged, if there is no room.
    *
    * @param endsFile whether the file that it removes or replaces has no name left
    * @param held the bytes of the cache that stay in use until it has been applied
    */
+  @GuardedBy("lock")
   public boolean append(
       Change change, boolean endsFile, @Nullable Payload payload, long held, Logged.Effect effect) {
     Line.Entry line =
@@ -233,6 +196,7 @@ public final class Journal {
     return true;
   }
 
+  @GuardedBy("lock")
   private void add(Logged entry) {
     entry.pieces.forEach(segments::retain);
     live.put(entry.sequence, entry);
@@ -267,19 +231,22 @@ public final class Journal {
     return hasShown;
   }
 
-  /** The entries that programs do not see, in order. The caller holds the lock. */
+  /** The entries that programs do not see, in order. */
+  @GuardedBy("lock")
   public List<Logged> hidden() {
     return live.values().stream().filter(entry -> entry.isHidden).toList();
   }
 
-  /** Notes that an earlier process's entry shows now. The caller holds the lock. */
+  /** Notes that an earlier process's entry shows now. */
   public void show(Logged entry, Logged.Effect effect, long held) {
-    entry.weight += held;
-    weight += held;
-    entry.effects.add(effect);
-    entry.isHidden = false;
-    hidden.decrementAndGet();
-    hasShown = true;
+    synchronized (lock) {
+      entry.weight += held;
+      weight += held;
+      entry.effects.add(effect);
+      entry.isHidden = false;
+      hidden.decrementAndGet();
+      hasShown = true;
+    }
   }
 
   public Stream<Request.Extent> contentOf(Logged entry) {
@@ -301,13 +268,13 @@ public final class Journal {
   /**
    * A rewrite renumbers entries. This bound still covers all that were at or below {@code through}.
    */
+  @GuardedBy("lock")
   long renumbered(long through) {
     return through == 0 ? 0 : Math.max(through, rewritten);
   }
 
-  /**
-   * The number of the last entry on its way that passes the test, or 0. The caller holds the lock.
-   */
+  /** The number of the last entry on its way that passes the test, or 0. */
+  @GuardedBy("lock")
   public long lastOnItsWay(Predicate<Logged> test) {
     for (Logged entry : onTheirWay.descendingMap().values()) {
       if (test.test(entry)) {
@@ -329,41 +296,46 @@ public final class Journal {
    */
   public CompletableFuture<Void> whenSent(long through) {
     synchronized (lock) {
-      Waiter waiter = new Waiter(through, new CompletableFuture<>());
-      waiters.add(waiter);
+      CompletableFuture<Void> done = waiters.add(through);
       wakeWaiters();
       lock.notifyAll();
-      return waiter.done;
+      return done;
     }
   }
 
-  // The rest is for the sender, which holds the lock.
-
   boolean hasUnanswered() {
-    return answered < batch;
+    synchronized (lock) {
+      return answered < batch;
+    }
   }
 
+  @GuardedBy("lock")
   boolean isAwaited() {
     return !waiters.isEmpty();
   }
 
+  @GuardedBy("lock")
   boolean isUrgent() {
     return !waiters.isEmpty() || onTheirWay.size() >= Batch.MOST_CHANGES;
   }
 
   /** The number of the last batch that has been answered. */
+  @GuardedBy("lock")
   long answered() {
     return answered;
   }
 
   /** The last batch whose answer every live entry has taken into account. */
+  @GuardedBy("lock")
   long known() {
     return live.isEmpty() ? answered : live.firstEntry().getValue().known;
   }
 
-  /** One number for both keys of one file. The caller holds the lock. */
+  /** One number for both keys of one file. */
   public long canonical(long key) {
-    return ids.getOrDefault(key, key);
+    synchronized (lock) {
+      return ids.getOrDefault(key, key);
+    }
   }
 
   /** A key for a file that no program has made. Programs' keys come from the clock, far above. */
@@ -372,6 +344,7 @@ public final class Journal {
   }
 
   /** Durably sets sequence numbers aside for {@link #exchange}, and returns the first. */
+  @GuardedBy("lock")
   long reserve(int count) {
     long first = last + 1;
     last += count;
@@ -386,6 +359,7 @@ public final class Journal {
   }
 
   /** Puts entries that are on the disk in place of the last ones. */
+  @GuardedBy("lock")
   void exchange(List<Logged> old, List<Logged> fresh) {
     rewritten = last;
     fresh.forEach(this::add);
@@ -403,6 +377,7 @@ public final class Journal {
     }
   }
 
+  @GuardedBy("lock")
   FsException firstRefusal() {
     return live.values().stream()
         .filter(entry -> !entry.onlyWaits)
@@ -413,6 +388,7 @@ public final class Journal {
   }
 
   /** From here on the batch may have been applied. The sender must sync before it sends. */
+  @GuardedBy("lock")
   void freeze(Batch next) {
     next.entries().forEach(entry -> move(entry, Logged.Stage.SENDING));
     batch = next.number();
@@ -427,19 +403,26 @@ public final class Journal {
 
   /** The id under which the server knows the journal; 0 until something has been logged. */
   long id() {
-    return branch != 0 ? branch : segments.id();
+    synchronized (lock) {
+      return branch != 0 ? branch : segments.id();
+    }
   }
 
   /** Goes on under a new id, without these entries. That counts as one batch, which is answered. */
+  @GuardedBy("lock")
   void branch(long id, List<Logged> done, List<Reply.Settled> files) {
     done.forEach(this::end);
-    live.values().stream().filter(Logged::isBeingSent).forEach(it -> move(it, Logged.Stage.UNSENT));
+    live.values().stream()
+        .filter(Logged::isBeingSent)
+        .toList()
+        .forEach(it -> move(it, Logged.Stage.UNSENT));
     branch = id;
     batch = answered + 1;
     finishBatch(files);
   }
 
   /** Ends entries that undo each other, and so need no batch. */
+  @GuardedBy("lock")
   void endUnsent(List<Logged> entries) {
     entries.forEach(this::end);
     checkpointIfPossible();
@@ -447,15 +430,15 @@ public final class Journal {
   }
 
   /** Ends the batch, whose entries have each been ended, refused or stranded. */
+  @GuardedBy("lock")
   void finishBatch(List<Reply.Settled> files) {
     answered = batch;
-    files.stream()
-        .filter(file -> Change.isLocalKey(file.key()) && file.id() != 0)
-        .forEach(
-            file -> {
-              ids.put(file.key(), file.id());
-              formerNames.settled(file.key(), file.id());
-            });
+    for (Reply.Settled file : files) {
+      if (Change.isLocalKey(file.key()) && file.id() != 0) {
+        ids.put(file.key(), file.id());
+        formerNames.settled(file.key(), file.id());
+      }
+    }
     if (!ids.isEmpty()) {
       Set<Long> used = new HashSet<>();
       for (Logged entry : live.values()) {
@@ -475,6 +458,7 @@ public final class Journal {
 
   // Without it the next process goes by the last one. It repeats an answered batch, which the
   // server does not apply again.
+  @GuardedBy("lock")
   private void checkpointIfPossible() {
     try {
       writeCheckpoint();
@@ -483,16 +467,18 @@ public final class Journal {
     }
   }
 
+  @GuardedBy("lock")
   void end(Logged entry) {
     onTheirWay.remove(entry.sequence);
     live.remove(entry.sequence);
     weight -= entry.weight;
     drained = onTheirWay.isEmpty();
-    ended.add(entry);
+    checkpoints.noteEnded(entry);
     hidden.addAndGet(entry.isHidden ? -1 : 0);
     entry.effects.forEach(Logged.Effect::end);
   }
 
+  @GuardedBy("lock")
   void refuse(Logged entry, FsException cause, boolean onlyWaits) {
     entry.refusal = cause;
     entry.onlyWaits = onlyWaits;
@@ -500,6 +486,7 @@ public final class Journal {
     entry.effects.forEach(effect -> effect.refused(cause));
   }
 
+  @GuardedBy("lock")
   void move(Logged entry, Logged.Stage stage) {
     entry.stage = stage;
     if (entry.isOnItsWay()) {
@@ -511,6 +498,7 @@ public final class Journal {
   }
 
   /** Has the refused entries sent again. Returns whether there are any. */
+  @GuardedBy("lock")
   boolean retryRefused() {
     List<Logged> refused =
         live.values().stream().filter(entry -> entry.stage == Logged.Stage.REFUSED).toList();
@@ -519,62 +507,24 @@ public final class Journal {
     return !refused.isEmpty();
   }
 
-  /** Tells those who wait that nothing can be sent for now. */
-  void failWaiters(FsException cause) {
-    waiters.forEach(waiter -> waiter.done.completeExceptionally(cause));
-    waiters.clear();
-  }
-
+  @GuardedBy("lock")
   void wakeWaiters() {
 
-    waiters.removeIf(
-        waiter -> waiter.done.isDone() || (hasSent(waiter.through) && waiter.done.complete(null)));
+    waiters.wake(this::hasSent);
   }
 
+  @GuardedBy("lock")
   void writeCheckpoint() {
     List<Line.Alias> aliases = new ArrayList<>();
     ids.forEach((key, id) -> aliases.add(new Line.Alias(key, id)));
     if (branch != 0) {
       aliases.add(new Line.Alias(Line.Alias.JOURNAL, branch));
     }
-    Line.Checkpoint next =
-        new Line.Checkpoint(batch, last, new Ranges(), new Ranges(), new Ranges(), aliases);
-    for (Logged entry : live.values()) {
-      next.live().add(entry.sequence, entry.sequence + 1);
-      if (entry.stage == Logged.Stage.SENDING) {
-        next.sending().add(entry.sequence, entry.sequence + 1);
-      } else if (entry.stage == Logged.Stage.STRANDED) {
-        next.stranded().add(entry.sequence, entry.sequence + 1);
-      }
-    }
-    Line.Spot earlier = checkpoint;
-    checkpoint = appendCheckpoint(next);
-    if (earlier != null) {
-      segments.release(earlier);
-    }
-    for (Logged entry : ended) {
-      segments.release(entry.spot);
-      entry.pieces.forEach(segments::release);
-    }
-    ended.clear();
-  }
-
-  // Nothing can be sent without it, so clean copies give way, and then the room that was set aside.
-  private Line.Spot appendCheckpoint(Line.Checkpoint next) {
-    while (true) {
-      try {
-        return requireNonNull(segments.append(Line.of(next)));
-      } catch (FsException e) {
-        if (!e.is(Errno.ENOSPC, Errno.EDQUOT)) {
-          throw e;
-        } else if (!cache.relieveDisk()) {
-          return Optional.ofNullable(segments.appendToSpare(Line.of(next))).orElseThrow(() -> e);
-        }
-      }
-    }
+    checkpoints.write(batch, last, live.values(), aliases);
   }
 
   /** Deletes the files if nothing is pending. Returns the journal's id if it did, and else 0. */
+  @GuardedBy("lock")
   long deleteIfEmpty() {
     long id = live.isEmpty() ? id() : 0;
     if (id != 0) {
@@ -584,14 +534,15 @@ public final class Journal {
   }
 
   // Files without a checkpoint must count from the start, or their reader sees a gap.
+  @GuardedBy("lock")
   private void startAfresh() {
-    checkpoint = null;
+    checkpoints.startFrom(null);
     branch = 0;
     last = 0;
     rewritten = 0;
     batch = 0;
     answered = 0;
-    ended.clear();
+
     segments.deleteAll();
     superseded.take();
   }

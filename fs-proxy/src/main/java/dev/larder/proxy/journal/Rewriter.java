@@ -11,9 +11,10 @@ import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /**
- * Puts other changes in place of the journal's last ones, in a step that a crash cannot split. The
- * caller holds the journal's lock, and no batch is under way.
+ * Puts other changes in place of the journal's last ones, in a step that a crash cannot split. No
+ * batch may be under way.
  */
+@SuppressWarnings("GuardedBy") // The checker cannot tell that callers lock this very journal.
 final class Rewriter {
   private static final Logger LOG = LoggerFactory.getLogger(Rewriter.class);
 
@@ -41,6 +42,7 @@ final class Rewriter {
   }
 
   private List<Logged> lastWhile(Predicate<Logged> test) {
+    assert Thread.holdsLock(journal.lock);
     List<Logged> run = new ArrayList<>();
     for (Logged entry : journal.live.descendingMap().values()) {
       if (!test.test(entry)) {
@@ -85,6 +87,7 @@ final class Rewriter {
 
   /** Throws, with the journal as it was, if there is no room. */
   void replace(List<Logged> run, List<Step> all) {
+    assert Thread.holdsLock(journal.lock);
     int same = unchanged(run, all);
     List<Logged> old = run.subList(same, run.size());
     List<Step> steps = all.subList(same, all.size());

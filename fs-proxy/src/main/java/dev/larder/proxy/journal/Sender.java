@@ -173,7 +173,7 @@ public final class Sender implements Held {
       // Not sooner than needed: a rolled-back machine must not merge what it has sent into new
       // work.
       if (unguardedThrough == Long.MAX_VALUE
-          && journal.isLarge()
+          && journal.capacity.isLarge()
           && compactedThrough != journal.last()
           && start - nextCompaction >= 0) {
         journal.rewriter.compact(false, inheritedThrough);
@@ -282,7 +282,7 @@ public final class Sender implements Held {
     synchronized (journal.lock) {
       stall = cause;
       scheduleRetry();
-      journal.failWaiters(cause);
+      journal.waiters.fail(cause);
     }
   }
 
@@ -446,10 +446,11 @@ public final class Sender implements Held {
           throw new FsException(Errno.EPROTO, "the server answered a change that was not sent");
         }
       }
-      answer.reply().deviations().stream()
-          .filter(deviation -> !ConflictList.undoesRename(deviation))
-          .forEach(
-              deviation -> note(deviation, plan.get(deviation.index()), batch, answer.reply()));
+      for (Reply.Deviated deviation : answer.reply().deviations()) {
+        if (!ConflictList.undoesRename(deviation)) {
+          note(deviation, plan.get(deviation.index()), batch, answer.reply());
+        }
+      }
       journal.conflicts.follow(
           plan.stream().map(Coalescer.Planned::change).toList(), answer.reply().deviations());
       databases.answered(
@@ -457,9 +458,7 @@ public final class Sender implements Held {
           unguardedThrough != Long.MAX_VALUE && journal.hasSent(unguardedThrough));
       requireNonNull(listener).answered(batch.entries(), answer);
       noteSuperseded(batch, plan);
-      batch.entries().stream()
-          .filter(entry -> entry.stage == Logged.Stage.SENDING)
-          .forEach(journal::end);
+      batch.entries().stream().filter(Logged::isBeingSent).toList().forEach(journal::end);
       journal.finishBatch(answer.reply().files());
       tellSuperseded();
       stall = null;
@@ -475,6 +474,7 @@ public final class Sender implements Held {
     }
   }
 
+  @GuardedBy("journal.lock")
   private void tellSuperseded() {
     List<Long> marks = journal.live.isEmpty() ? journal.superseded.take() : List.of();
     if (!marks.isEmpty() && remote.has(Capability.JOURNAL_HISTORY)) {
@@ -483,6 +483,7 @@ public final class Sender implements Held {
     }
   }
 
+  @GuardedBy("journal.lock")
   private void note(
       Reply.Deviated deviation, Coalescer.Planned planned, Batch batch, Reply.Applied reply) {
     String message = Text.printable(deviation.message());
@@ -502,14 +503,16 @@ public final class Sender implements Held {
   }
 
   private void refuse(Logged entry, FsException cause, boolean onlyWaits) {
-    if (entry.refusal == null && !onlyWaits) {
-      LOG.warn(
-          "a change of {} is refused, and kept; see 'larder recover': {}",
-          entry.change.place().path(),
-          cause.getMessage());
+    synchronized (journal.lock) {
+      if (entry.refusal == null && !onlyWaits) {
+        LOG.warn(
+            "a change of {} is refused, and kept; see 'larder recover': {}",
+            entry.change.place().path(),
+            cause.getMessage());
+      }
+      journal.refuse(entry, cause, onlyWaits);
+      scheduleRetry();
     }
-    journal.refuse(entry, cause, onlyWaits);
-    scheduleRetry();
   }
 
   private void scheduleRetry() {

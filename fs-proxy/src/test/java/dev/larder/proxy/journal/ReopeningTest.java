@@ -61,7 +61,7 @@ class ReopeningTest {
     log(3);
 
     assertThat(reopen()).containsExactly(UNSENT, UNSENT, UNSENT);
-    assertThat(Batch.next(journal).entries()).map(Logged::key).containsExactly(1L, 2L, 3L);
+    assertThat(nextBatch(journal).entries()).map(Logged::key).containsExactly(1L, 2L, 3L);
   }
 
   @Test
@@ -71,7 +71,7 @@ class ReopeningTest {
     log(1);
 
     assertThat(reopen()).containsExactly(SENDING, SENDING, UNSENT);
-    Batch again = Batch.next(journal);
+    Batch again = nextBatch(journal);
     assertThat(again.number()).isEqualTo(number);
     assertThat(again.entries()).hasSize(2);
   }
@@ -83,7 +83,7 @@ class ReopeningTest {
     log(1);
 
     assertThat(reopen()).containsExactly(UNSENT);
-    assertThat(Batch.next(journal).number()).isEqualTo(number + 1);
+    assertThat(nextBatch(journal).number()).isEqualTo(number + 1);
   }
 
   @Test
@@ -183,7 +183,7 @@ class ReopeningTest {
       journal.append(Samples.write(1, "f1", "x"), false, null, 0, UNSEEN);
     }
     long before = Files.size(fileOf(last));
-    journal.rewriter.compact(true, 0);
+    compact(journal);
     byte[] whole = Files.readAllBytes(fileOf(last));
     Set<List<Long>> found = new HashSet<>();
     for (long kept = before; kept < whole.length + 20; kept += 20) {
@@ -201,7 +201,7 @@ class ReopeningTest {
     synchronized (journal.lock) {
       journal.append(Samples.write(1, "f1", "x"), false, null, 0, UNSEEN);
     }
-    journal.rewriter.compact(true, 0);
+    compact(journal);
     assertThat(first).isNotDone();
     send();
     assertThat(first).isDone();
@@ -216,9 +216,7 @@ class ReopeningTest {
         Samples.remove(8, "g"));
     synchronized (journal.lock) {
       journal.refuse(journal.live.get(2L), new FsException(Errno.ENOSPC, "full"), false);
-      assertThat(Batch.next(journal).entries())
-          .map(entry -> entry.sequence)
-          .containsExactly(1L, 4L);
+      assertThat(nextBatch(journal).entries()).map(entry -> entry.sequence).containsExactly(1L, 4L);
     }
   }
 
@@ -261,7 +259,7 @@ class ReopeningTest {
   }
 
   private Batch freeze() {
-    Batch batch = Batch.next(journal);
+    Batch batch = nextBatch(journal);
     journal.freeze(batch);
     return batch;
   }
@@ -281,5 +279,17 @@ class ReopeningTest {
 
   private Path fileOf(Line.Spot spot) {
     return directory.file(CacheDir.JOURNAL).resolve(Disk.nameOf(spot.segment()));
+  }
+
+  private static Batch nextBatch(Journal journal) {
+    synchronized (journal.lock) {
+      return Batch.next(journal);
+    }
+  }
+
+  private static void compact(Journal journal) {
+    synchronized (journal.lock) {
+      journal.rewriter.compact(true, 0);
+    }
   }
 }

@@ -90,7 +90,7 @@ final class LoggedContent {
   /** See {@link ContentLog#largest}. */
   long largest() {
     offline.refresh();
-    return directories.isActive() ? journal.largestPayload() : 0;
+    return directories.isActive() ? journal.capacity.largestPayload() : 0;
   }
 
   /** See {@link ContentLog#requireRoom}. */
@@ -114,7 +114,7 @@ final class LoggedContent {
         new Route.Content(
                 bytes,
                 changes.changedBytes(),
-                !changes.hasBeenSent() && bytes <= journal.largestPayload(),
+                !changes.hasBeenSent() && bytes <= journal.capacity.largestPayload(),
                 !changes.hasBeenSent()
                     && part.appendedFrom < 0
                     && offline.hasBeenOnSince(view.baseNanos()),

@@ -73,16 +73,17 @@ public final class JournalRoom {
   /** Returns false if the change must go to the server instead. Throws ENOSPC if there is none. */
   public boolean await(long weight) {
     if (offline.state().isLocal()) {
-      return fitsOffline(() -> journal.hasRoomOffline(weight == 0 ? 0 : weight + promised().weight))
+      return fitsOffline(
+              () -> journal.capacity.hasRoomOffline(weight == 0 ? 0 : weight + promised().weight))
           || noRoom();
     }
-    long blocker = journal.blocker(weight);
+    long blocker = journal.capacity.blocker(weight);
     if (blocker == 0) {
       return true;
     }
     barrier.await(blocker);
     // What is left may be refused changes, for which it is no use to wait.
-    return journal.blocker(weight) == 0 || !journal.isDrained();
+    return journal.capacity.blocker(weight) == 0 || !journal.isDrained();
   }
 
   /** Sets room aside for the close of a file that is being written offline, or throws ENOSPC. */
@@ -93,7 +94,8 @@ public final class JournalRoom {
     BooleanSupplier fits =
         () -> {
           Promise all = promised();
-          return journal.hasRoomOffline(all.weight) && all.bytes + SLACK <= cache.reservableBytes();
+          return journal.capacity.hasRoomOffline(all.weight)
+              && all.bytes + SLACK <= cache.reservableBytes();
         };
     if (!fitsOffline(fits)) {
       promises.remove(changes);
@@ -113,12 +115,12 @@ public final class JournalRoom {
     Promise all = promised();
     long room =
         Math.min(
-            journal.weightLeftOffline() - all.weight,
+            journal.capacity.weightLeftOffline() - all.weight,
             Math.min(cache.reservableBytes(), roomOnDisk()) - all.bytes);
     // A file is in the journal and in its copy, and takes an entry each for its name and content.
     long bytes = (room - room / OVERHEAD_SHARE) / 2 - SLACK;
     long blocks = Math.max(0, bytes) / export.blockSize();
-    long files = Math.max(0, journal.entriesLeftOffline() / 2);
+    long files = Math.max(0, journal.capacity.entriesLeftOffline() / 2);
     if (export.blocks() == 0) {
       long size = cache.limit() / 3 / export.blockSize();
       return new Reply.Space(export.blockSize(), size, blocks, blocks, files, files);
