@@ -135,6 +135,26 @@ def running(pid):
     return os.waitid(os.P_PID, pid, os.WEXITED | os.WNOHANG | os.WNOWAIT) is None
 
 
+def unanswered(path):
+    """How many of the kernel's requests a mount has yet to answer."""
+    fsopen, fsconfig, fsmount, create = 430, 431, 432, 6
+    connection = os.minor(os.stat(path).st_dev)
+    # FUSE's control filesystem, mounted nowhere, so that nothing is left to unmount.
+    checked(context := libc.syscall(fsopen, b"fusectl", 0))
+    checked(libc.syscall(fsconfig, context, create, None, None, 0))
+    checked(root := libc.syscall(fsmount, context, 0, 0))
+    try:
+        return int(Path(f"/proc/self/fd/{root}/{connection}/waiting").read_text())
+    finally:
+        os.close(root)
+        os.close(context)
+
+
+def closes_done(path):
+    """Waits for the ends of opens, which the kernel reports after close has returned."""
+    eventually(lambda: unanswered(path), 0)
+
+
 def as_user(uid, call, groups=()):
     def become():
         os.setgroups(groups)

@@ -343,7 +343,9 @@ public final class Mount implements Held {
         counters.bytesSaved.sum(),
         counters.downloads.get(),
         counters.uploads.get(),
-        counters.unsent.get() + (int) fs.writeBack.backlog.figures(Long.MAX_VALUE).files(),
+        counters.unsent.get()
+            - fs.kept.inOpenViews()
+            + (int) fs.writeBack.backlog.figures(Long.MAX_VALUE).files(),
         fs.kept.list().size() + fs.writeBack.backlog.items().size(),
         conflicts);
   }

@@ -91,6 +91,11 @@ public final class KeptWork {
     return files.describe(ids);
   }
 
+  /** How many open views have changes that are listed here, or were discarded. */
+  public int inOpenViews() {
+    return (int) views.peekAll().stream().filter(View::isKept).count();
+  }
+
   /** Writes an item's content to an empty file. */
   public void export(long id, Fd target) {
     requireKept(id);

@@ -43,7 +43,10 @@ class CacheDiskFaultsIT {
             same(sorted(closes), ["ENOSPC", "ok"][:count])
             eventually(lambda: [it["path"][:3] for it in kept()], ["big"])
             if count == 2:
+                closes_done(A); same(status(A)["unsent_files"], status(A)["write_back"]["pending_files"])
                 run("larder", "recover", A, "--discard", str(kept()[0]["id"])); same(kept(), [])
+                # Nothing is left for a later mount to list or to send.
+                same(names(DISK / "cache/work"), [])
             for i in range(count): (A / f"big{i}").unlink()
         (A / "fits").write_bytes(noise(3 * MIB))
         made = [outcome(os.symlink, "target", A / f"link{i}") for i in range(70)]

@@ -19,7 +19,8 @@ class OfflineSpaceIT {
                 space = os.statvfs(path)
                 assert space.f_bavail <= space.f_bfree <= space.f_blocks, space
                 return space.f_bavail * space.f_frsize
-            names(A)
+            (A / "cached").write_bytes(noise(2 * MIB)); run("larder", "sync", A)
+            run("larder", "pin", A / "cached"); names(A)
             assert free() > 30 * MIB
             """);
     laptop.leave();
@@ -37,6 +38,9 @@ class OfflineSpaceIT {
             (A / "rest").write_bytes(noise(rest, 1))
             assert free() < MIB, free()
             fails("ENOSPC", (A / "more").write_bytes, noise(MIB, 2))
+            fd, punch_hole = os.open(A / "cached", O_RDWR), 3
+            fails("ENOSPC", lambda: checked(libc.fallocate(fd, punch_hole, ctypes.c_long(0), ctypes.c_long(4096))))
+            outcome(os.close, fd)
             """);
     laptop.site().link().heal();
     laptop

@@ -215,7 +215,7 @@ public final class View implements DraftSource {
       if (size == 0) {
         edit(false).beforeEmptying();
       }
-      zeroWithin(size, copy.size());
+      zero(size, copy.size());
       edit(false).resize(size);
       requireRoom();
     }
@@ -232,19 +232,26 @@ public final class View implements DraftSource {
 
   public void zeroWithin(long start, long limit) {
     try (Held held = Signals.lock(change)) {
-      long end = Math.min(limit, copy.size());
-      if (start >= end) {
-        return;
+      if (zero(start, Math.min(limit, copy.size()))) {
+        requireRoom();
       }
-      Editor editor = edit(false);
-      try {
-        editor.zero(start, end);
-      } catch (RuntimeException e) {
-        throw fail(e);
-      } catch (Error e) {
-        failHalfWritten(e);
-        throw e;
-      }
+    }
+  }
+
+  /** Returns whether there was anything to zero. */
+  private boolean zero(long start, long end) {
+    if (start >= end) {
+      return false;
+    }
+    Editor editor = edit(false);
+    try {
+      editor.zero(start, end);
+      return true;
+    } catch (RuntimeException e) {
+      throw fail(e);
+    } catch (Error e) {
+      failHalfWritten(e);
+      throw e;
     }
   }
 
@@ -285,7 +292,9 @@ public final class View implements DraftSource {
   /** Takes over a publish of an earlier process. */
   void resume(Note.Publish publish, Optional<Attr> shown) {
     shown.ifPresent(attr -> table.resumed(state, attr));
-    draft().resume(publish);
+    try (Held held = Signals.lock(change)) {
+      draft().resume(publish);
+    }
   }
 
   private Editor edit(boolean append) {
@@ -306,6 +315,7 @@ public final class View implements DraftSource {
   }
 
   private Draft draft() {
+    assert change.isHeldByCurrentThread();
     Draft changes = draft;
     if (changes == null) {
       changes = drafts.begin(state, this, log.largest());
@@ -504,7 +514,7 @@ public final class View implements DraftSource {
   /** Secures unsent changes when the mount ends with the file open. */
   public void keepIfIdle() {
     Draft changes = draft;
-    if (changes != null && !inode.isRemoved() && change.tryLock()) {
+    if (changes != null && !inode.isRemoved() && !isKept() && change.tryLock()) {
       try {
         changes.keep("the mount ended before the file was closed");
       } finally {
@@ -528,14 +538,21 @@ public final class View implements DraftSource {
     }
   }
 
-  /** Whether its copy is work for {@code larder recover} although the view is open. */
+  /** Whether its changes have been left to {@code larder recover} although the view is open. */
   public boolean isKept() {
-    return failed == Failed.KEPT && draft != null;
+    return failed != Failed.NOT_KEPT && draft != null;
   }
 
-  /** Has that work deleted when the view closes. */
+  /** Deletes that work for good. Handles that still read it have its descriptor. */
   public void discardKept() {
-    failed = Failed.DISCARDED;
+    try (Held held = Signals.lock(change)) {
+      if (!isKept()) {
+        throw new FsException(Errno.EAGAIN, "a program has begun to write that file again");
+      }
+      table.fail(state, new FsException(Errno.EIO, "its unpublished changes were discarded"));
+      failed = Failed.DISCARDED;
+      cache.discardWork(copy.id());
+    }
   }
 
   private void keep(Draft changes) {
