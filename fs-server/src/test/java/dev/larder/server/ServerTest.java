@@ -30,7 +30,6 @@ import java.time.Duration;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.atomic.AtomicLong;
-import java.util.stream.Stream;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
@@ -51,7 +50,10 @@ class ServerTest {
     InetSocketAddress loopback = new InetSocketAddress(InetAddress.getLoopbackAddress(), 0);
     Clock clock =
         () -> {
-          if (failOnceIn.remove(Thread.currentThread().getName())) {
+          // A reply is still being sent when its reader goes on, and the sending reads the clock.
+          if (StackWalker.getInstance()
+                  .walk(all -> all.noneMatch(it -> it.getClassName().endsWith(".SocketPeer")))
+              && failOnceIn.remove(Thread.currentThread().getName())) {
             throw new StackOverflowError();
           }
           return Clock.SYSTEM.millis() + jumped.get();
@@ -81,14 +83,7 @@ class ServerTest {
   void anErrorInARequestIsAnsweredAndTheNextIsServed() throws IOException {
     Connection connection = connect(1);
     Request.Lock lock = lock();
-    // Sending the greeting reads the clock too, so wait until that is over.
-    call(connection, new Request.GetSpace());
-    await()
-        .until(
-            () ->
-                Thread.getAllStackTraces().values().stream()
-                    .flatMap(Stream::of)
-                    .noneMatch(frame -> frame.getClassName().endsWith(".SocketPeer")));
+
     failOnceIn.add("larder-request");
     assertThat(call(connection, lock))
         .isInstanceOfSatisfying(

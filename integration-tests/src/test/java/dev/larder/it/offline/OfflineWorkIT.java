@@ -89,7 +89,7 @@ class OfflineWorkIT {
         listed = json.loads(run("larder", "pending", A, "--json"))
         same(sorted((it["action"], it["path"]) for it in listed), [("write", it) for it in ("aside", "large", "plain", "renamed")])
         fails("ENOSPC", lambda: (A / "huge").write_bytes(noise(7 * MIB)))
-        time.sleep(0.2); (A / "huge").unlink()
+        closes_done(A); (A / "huge").unlink()
         with open(A / "scratch", "w+b", 0) as scratch:
             (A / "scratch").unlink(); scratch.write(b"never sent")
         eventually(lambda: list(Path(f"{A}-cache/work").iterdir()), [])

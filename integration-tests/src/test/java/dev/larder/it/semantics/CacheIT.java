@@ -27,8 +27,7 @@ class CacheIT extends MountedSuite {
               os.posix_fadvise(fd, 0, 0, os.POSIX_FADV_DONTNEED)
               same(contents(fd), noise(SIZE, name))
               os.close(fd)
-              # The kernel reports a close in the background.
-              time.sleep(0.05)
+              closes_done(A)
 
       def downloads(*files):
           with cost(A) as spent:
@@ -149,7 +148,7 @@ class CacheIT extends MountedSuite {
             os.close(fd)
         assert outcome(os.fsync, writer) != "ok"
         assert outcome(os.close, writer) != "ok"
-        time.sleep(0.2)
+        closes_done(A)
         everywhere(name, b"old")
         """);
     assertThat(topology().a().log()).contains("--cache-size");

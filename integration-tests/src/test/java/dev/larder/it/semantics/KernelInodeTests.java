@@ -22,11 +22,6 @@ interface KernelInodeTests extends MountedTests {
           while not heard() & event:
               assert time.monotonic() < deadline, f"no event {event:#x}"
               time.sleep(0.02)
-      def closed_for_good():
-          # The kernel reports the end of an open after the close has returned, but before this call.
-          os.statvfs(A)
-          time.sleep(0.2)
-          os.statvfs(A)
       @contextlib.contextmanager
       def bound(source, target):
           run("mount", "--bind", source, target)
@@ -44,7 +39,7 @@ interface KernelInodeTests extends MountedTests {
             (A / "f").write_bytes(b"one")
             heard = watch(A / "f")
             for text in (b"two, and longer", b"3"):
-                closed_for_good()
+                closes_done(A)
                 (B / "f").write_bytes(text)
                 with open(A / "f", "r+b") as file:
                     same(file.read(), text)
@@ -96,7 +91,7 @@ interface KernelInodeTests extends MountedTests {
             (A / "f").write_bytes(b"covered")
             (L / "cover").write_bytes(b"cover")
             with bound(L / "cover", A / "f"):
-                closed_for_good()
+                closes_done(A)
                 (B / "f").write_bytes(b"edited, and longer")
                 names(A)
                 same((A / "f").read_bytes(), b"cover")

@@ -136,7 +136,7 @@ interface LockTests extends MountedTests {
             signal.setitimer(signal.ITIMER_REAL, 0.2)
             fails("EINTR", lock, b, fcntl.LOCK_EX)
             waiter = fork(lambda: lock(os.open(B / name, O_RDWR), fcntl.LOCK_EX))
-            time.sleep(0.2)
+            eventually(lambda: unanswered(B) > 0, True)
             assert running(waiter)
             os.kill(waiter, signal.SIGKILL)
             os.waitpid(waiter, 0)
@@ -160,7 +160,7 @@ interface LockTests extends MountedTests {
         holder = os.open(B / "f", O_CREAT | O_RDWR)
         fcntl.flock(holder, fcntl.LOCK_EX)
         waiters = [fork(wait_for_lock) for _ in range(40)]
-        time.sleep(0.3)
+        eventually(lambda: unanswered(B) >= len(waiters), True, 30)
         (B / "g").write_bytes(b"still working")
         everywhere("g", b"still working")
         assert all(running(waiter) for waiter in waiters)
