@@ -22,7 +22,6 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
-import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
 /** The calls that look up and list names. */
@@ -97,7 +96,7 @@ public final class Tree {
     }
     return names.bindLookedUp(
         entry,
-        inDirectory(
+        DirEntry.inDirectory(
             () -> metadata.lookup(directory.id(), () -> inodes.ref(directory), entry.name())));
   }
 
@@ -152,7 +151,8 @@ public final class Tree {
     List<Listed> listed =
         local.whole()
             ? List.of()
-            : inDirectory(() -> metadata.list(directory.id(), () -> inodes.ref(directory)));
+            : DirEntry.inDirectory(
+                () -> metadata.list(directory.id(), () -> inodes.ref(directory)));
 
     List<Child> children = new ArrayList<>();
     for (Listed entry : listed) {
@@ -165,15 +165,6 @@ public final class Tree {
             file.ifPresent(inode -> children.add(new Child(name, inode.number, inode.type))));
     Inode parent = inodes.parentOf(directory);
     return new Listing(directory.number, (parent == null ? directory : parent).number, children);
-  }
-
-  /** Runs a call in a directory, which to a program is simply absent if it has been removed. */
-  static <T> T inDirectory(Supplier<T> call) {
-    try {
-      return call.get();
-    } catch (FsException e) {
-      throw e.is(Errno.ESTALE) ? new FsException(Errno.ENOENT, e.getMessage()) : e;
-    }
   }
 
   public Reply.Space space() {

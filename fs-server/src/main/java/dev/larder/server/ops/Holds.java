@@ -44,7 +44,7 @@ public final class Holds implements Held {
     lapsed = new LapsedHolds(clock);
   }
 
-  /** Holds the version that a publish has just made. The caller holds the file's inode lock. */
+  /** Holds the version that a publish has just made. */
   void moveTo(Session session, long hold, Item item, Version version) {
     try {
       Stat stat = item.fd().stat();

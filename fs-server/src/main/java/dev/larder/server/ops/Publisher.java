@@ -218,7 +218,7 @@ public final class Publisher {
     }
   }
 
-  /** The writer's copy is now this version. The caller holds the inode lock. */
+  /** The writer's copy is now this version. */
   private void handOver(Session session, Request.Publish request, Item item, Version version) {
     mappedWrites.published(item, version);
     if (request.hold() != 0) {

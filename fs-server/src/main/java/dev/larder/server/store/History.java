@@ -56,10 +56,9 @@ public final class History {
     this.registry = registry;
   }
 
-  /**
-   * Has the file's steps kept until the result is closed. The caller holds the file's inode lock.
-   */
+  /** Has the file's steps kept until the result is closed. */
   Held hold(long id) {
+    assert InodeLocks.isHeld(id);
     Held everywhere = shared == null ? () -> {} : shared.lock(id, LockType.READ);
     readers.merge(id, 1, Integer::sum);
     return () -> {

@@ -8,7 +8,9 @@ import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.LockType;
 import dev.larder.server.export.Item;
+import java.util.ArrayList;
 import java.util.HashMap;
+import java.util.List;
 import java.util.Map;
 import java.util.Set;
 import java.util.concurrent.locks.Lock;
@@ -31,6 +33,8 @@ public final class InodeLocks {
 
   private static final Logger LOG = LoggerFactory.getLogger(InodeLocks.class);
 
+  private static final ThreadLocal<List<Long>> HELD = ThreadLocal.withInitial(ArrayList::new);
+
   /** Also guards each entry's count of users. */
   private final Object tableLock = new Object();
 
@@ -43,6 +47,11 @@ public final class InodeLocks {
   public InodeLocks(@Nullable ClusterLocks shared, Recovery recovery) {
     this.shared = shared;
     this.recovery = recovery;
+  }
+
+  /** Whether this thread has that lock, for assertions. */
+  public static boolean isHeld(long id) {
+    return HELD.get().contains(id);
   }
 
   public Held read(long id) {
@@ -145,8 +154,10 @@ public final class InodeLocks {
     }
     Lock lock = type == LockType.READ ? entry.lock.readLock() : entry.lock.writeLock();
     lock.lock();
+    HELD.get().add(id);
     Held local =
         () -> {
+          HELD.get().remove(Long.valueOf(id));
           lock.unlock();
           synchronized (tableLock) {
             if (--entry.users == 0) {

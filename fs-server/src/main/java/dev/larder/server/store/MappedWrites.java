@@ -42,8 +42,9 @@ public final class MappedWrites {
     this.inodeLocks = inodeLocks;
   }
 
-  /** Call it after taking the version and before reading any of it, under the inode lock. */
+  /** Call it after taking the version and before reading any of it. */
   public void beforeReading(Item item, Fd content, Version version) {
+    assert InodeLocks.isHeld(item.id());
     Volume volume = item.volume();
     if (volume.isInMemory() || (volume.isOverlay() && !content.writePages())) {
       Seen earlier = seen.getIfPresent(item.id());
@@ -57,8 +58,9 @@ public final class MappedWrites {
     }
   }
 
-  /** The writer keeps the new version without reading it. The caller holds the inode lock. */
+  /** The writer keeps the new version without reading it. */
   public void published(Item item, Version version) {
+    assert InodeLocks.isHeld(item.id());
     // Elsewhere the publish has just written every page.
     if (item.volume().isInMemory() || item.volume().isOverlay()) {
       try (Fd content = item.open(Posix.O_RDONLY)) {

@@ -86,8 +86,9 @@ public final class Recovery {
     }
   }
 
-  /** Clears up after a change that had not begun. The caller holds the inode lock for writing. */
+  /** Clears up after a change that had not begun. */
   void clearRemains(long id) {
+    assert InodeLocks.isHeld(id);
     intents.dropPartial(id);
     ownerAccess.complete(id);
   }
@@ -96,8 +97,9 @@ public final class Recovery {
     return intents.has(id);
   }
 
-  /** The caller holds the inode lock for writing. If this throws, the file must not be served. */
+  /** If this throws, the file must not be served. */
   void complete(long id) {
+    assert InodeLocks.isHeld(id);
     intents.awaitForeign(id);
     withdrawFailed(id);
     // The request that has run into it may see less than the one that was cut short.

@@ -26,6 +26,7 @@ import dev.larder.proxy.remote.Remote;
 import dev.larder.proxy.remote.Signals;
 import java.util.List;
 import java.util.function.Function;
+import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -51,14 +52,10 @@ public final class Committer implements ContentLog {
     @Override
     public Answer<Reply.Changed> call(Function<Request.Op, Request<Reply.Changed>> request) {
       op = op != null ? op : remote.operations().begin();
-      try {
-        return remote.call(Request.Lane.CONTROL, request.apply(op), () -> hasLeft = true);
-      } catch (FsException e) {
-        // To a program, a directory that has been removed is simply absent.
-        throw isInDirectory && e.is(Errno.ESTALE)
-            ? new FsException(Errno.ENOENT, e.getMessage())
-            : e;
-      }
+      Request<Reply.Changed> made = request.apply(op);
+      Supplier<Answer<Reply.Changed>> call =
+          () -> remote.call(Request.Lane.CONTROL, made, () -> hasLeft = true);
+      return isInDirectory ? DirEntry.inDirectory(call) : call.get();
     }
 
     @Override

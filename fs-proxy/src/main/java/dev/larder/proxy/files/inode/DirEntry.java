@@ -1,6 +1,9 @@
 package dev.larder.proxy.files.inode;
 
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.FsException;
 import dev.larder.protocol.Name;
+import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
 /** A name in a directory. */
@@ -17,5 +20,14 @@ public record DirEntry(Inode directory, Name name) {
   @Override
   public int hashCode() {
     return 31 * directory.hashCode() + name.hashCode();
+  }
+
+  /** Runs a call in a directory, which to a program is simply absent if it has been removed. */
+  public static <T> T inDirectory(Supplier<T> call) {
+    try {
+      return call.get();
+    } catch (FsException e) {
+      throw e.is(Errno.ESTALE) ? new FsException(Errno.ENOENT, e.getMessage()) : e;
+    }
   }
 }

@@ -143,7 +143,7 @@ final class Identities {
     return !unsaved.isEmpty();
   }
 
-  /** Writes the changes so far. The caller does not hold the table lock. */
+  /** Writes the changes so far. */
   void save() {
     synchronized (file) {
       for (int slot = takeUnsaved(); slot >= 0; slot = takeUnsaved()) {

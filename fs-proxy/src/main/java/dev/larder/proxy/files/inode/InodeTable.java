@@ -363,8 +363,9 @@ public final class InodeTable {
     followNewest(id);
   }
 
-  /** Has the identities outlast a kill of the process. The caller does not hold the table lock. */
+  /** Has the identities outlast a kill of the process. */
   void saveIdentities() {
+    assert !Thread.holdsLock(lock);
     identities.save();
   }
 

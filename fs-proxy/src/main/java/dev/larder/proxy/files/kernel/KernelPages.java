@@ -135,11 +135,12 @@ public final class KernelPages {
   public record Attempt(KernelInode node, KernelInode via, OpenAccess access, boolean lastTry) {}
 
   /**
-   * Opens the node in this view. The caller holds the inode's {@code opening}.
+   * Opens the node in this view.
    *
    * @param lookups the node's count of them from before the view was acquired
    */
   public Handle join(Attempt attempt, ViewState view, long lookups) {
+    assert view.inode.opening.isHeldByCurrentThread();
     KernelInode node = attempt.node;
     boolean fits;
     long growTo;

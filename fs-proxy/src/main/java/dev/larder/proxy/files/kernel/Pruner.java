@@ -7,7 +7,7 @@ import java.util.concurrent.Executor;
 
 /**
  * Bounds the number of nodes. Each costs the mount most of a kilobyte, and the kernel forgets none
- * until the whole machine is short of memory. The caller holds the table lock.
+ * until the whole machine is short of memory.
  */
 public final class Pruner {
   private static final int MOST_NODES = Integer.getInteger("larder.nodes", 110_000);

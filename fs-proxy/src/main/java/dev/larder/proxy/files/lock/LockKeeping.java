@@ -12,7 +12,7 @@ public interface LockKeeping {
   boolean mayKeep(Inode inode);
 
   /** Whether locks hold within this mount alone for now. It may wait a moment. */
-  boolean isOffline();
+  boolean areLocksLocal();
 
   /** Makes a call, and again if the server falls silent under it and the mount may work offline. */
   <T> T attempt(Supplier<T> call);

@@ -67,7 +67,7 @@ public final class LockRequests {
       LockOwner owner, RangeLock lock, Request.LockAction action, long handle, int process) {
     return keeping.attempt(
         () -> {
-          if (keeping.isOffline()) {
+          if (keeping.areLocksLocal()) {
             return offline.acquire(owner, lock, handle, process);
           }
           offline.confirm();
@@ -79,7 +79,7 @@ public final class LockRequests {
   public void unlessOffline(Runnable step) {
     keeping.attempt(
         () -> {
-          if (!keeping.isOffline()) {
+          if (!keeping.areLocksLocal()) {
             step.run();
           }
           return true;
@@ -144,7 +144,7 @@ public final class LockRequests {
   /** Publishes the file, and then releases. */
   public void unlock(LockOwner owner, RangeLock unlock) {
     Inode inode = owner.inode();
-    if (keeping.isOffline() || !keeping.mayKeep(inode)) {
+    if (keeping.areLocksLocal() || !keeping.mayKeep(inode)) {
       try (Held turn = held.asking(owner)) {
         publishAndUnlock(owner, unlock);
       }
@@ -184,7 +184,7 @@ public final class LockRequests {
 
   private void giveBackQuietly(LockOwner owner) {
     try {
-      if (!keeping.isOffline()) {
+      if (!keeping.areLocksLocal()) {
         giveBack(owner);
       }
     } catch (FsException e) {
@@ -202,7 +202,7 @@ public final class LockRequests {
   private void publishAndUnlock(LockOwner owner, RangeLock unlock) {
     keeping.attempt(
         () -> {
-          if (!keeping.isOffline()) {
+          if (!keeping.areLocksLocal()) {
             unlockOnServer(owner, unlock);
             return true;
           }
@@ -265,7 +265,7 @@ public final class LockRequests {
   /** A lock that the server knows to be in the way of this one. */
   public Optional<RangeLock> test(LockOwner asker, RangeLock lock) {
     return keeping.attempt(
-        () -> keeping.isOffline() ? Optional.empty() : testOnServer(asker, lock));
+        () -> keeping.areLocksLocal() ? Optional.empty() : testOnServer(asker, lock));
   }
 
   private Optional<RangeLock> testOnServer(LockOwner asker, RangeLock lock) {

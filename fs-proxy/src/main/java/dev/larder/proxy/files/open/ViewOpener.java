@@ -63,13 +63,14 @@ public final class ViewOpener {
     this.options = options;
   }
 
-  /** A view of the newest version. The caller holds {@code opening}, and must release the view. */
+  /** A view of the newest version. The caller must release it. */
   public View acquire(Inode inode, Purpose purpose) {
     return acquire(inode, purpose, false);
   }
 
   /** {@code isChecked} says that the server has described the file during this very open. */
   public View acquire(Inode inode, Purpose purpose, boolean isChecked) {
+    assert inode.opening.isHeldByCurrentThread();
     boolean isPrivate = options.isolate() && purpose != Purpose.READ;
     if (inode.hasLoggedChanges()
         && (inodes.overlay.lacksContent(inode) || views.count(inode) > 0)

@@ -138,7 +138,7 @@ public final class DelegatedDirectories implements LockKeeping {
   }
 
   @Override
-  public boolean isOffline() {
+  public boolean areLocksLocal() {
     return offline.refresh().isLocal() && isActive();
   }
 
