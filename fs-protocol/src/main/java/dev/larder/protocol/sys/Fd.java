@@ -209,6 +209,16 @@ public final class Fd implements Held {
     return data;
   }
 
+  /**
+   * Waits for a write, rename or change of attributes that another process is in the middle of.
+   * Those hold the kernel's lock on the inode, which XFS takes for a read, and other local
+   * filesystems for a search for data.
+   */
+  public void awaitChangeUnderWay() {
+    Posix.C.lseek(number, 0, SEEK_DATA);
+    read(0, new byte[1], 0, 1);
+  }
+
   /** Makes these bytes a hole. Returns false where the filesystem has no holes. */
   public boolean punch(long start, long end) {
     int result = Posix.toChange().fallocate(number, PUNCH_HOLE_KEEP_SIZE, start, end - start);

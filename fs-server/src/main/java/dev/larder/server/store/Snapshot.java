@@ -195,11 +195,23 @@ public final class Snapshot implements Held {
   /** Whether every change since the version was taken is known to leave it readable. */
   @GuardedBy("lock")
   private boolean isAccountedFor() {
-    Stat now = content.stat();
-    long current = Versions.stamp(id, now);
-    if (current == stamp) {
+    if (looksAccountedFor()) {
       return true;
     }
+    // A call moves the file's times before its size, mode or name, so it may be half made.
+    content.awaitChangeUnderWay();
+    return looksAccountedFor();
+  }
+
+  @GuardedBy("lock")
+  private boolean looksAccountedFor() {
+    if (Versions.stamp(id, content.stat()) == stamp) {
+      return true;
+    }
+    // The path that is kept is older than the stamp, so that a rename between the two still shows.
+    byte[] earlierAt = Inodes.pathOf(content);
+    Stat now = content.stat();
+    long current = Versions.stamp(id, now);
     byte[] nowAt = Inodes.pathOf(content);
     // A direct rename, unlink or chmod moves ctime too, and shows in what it has changed.
     boolean otherCause =
@@ -212,7 +224,7 @@ public final class Snapshot implements Held {
     if (!followHistory(current) && !(otherCause && looksIntact)) {
       return false;
     }
-    seenAt = nowAt;
+    seenAt = earlierAt;
     stamp = current;
     seen = now;
     return true;

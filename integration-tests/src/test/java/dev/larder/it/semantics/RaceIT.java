@@ -91,6 +91,44 @@ class RaceIT extends MountedSuite {
         """);
   }
 
+  /** A write moves the file's times first, and its size once it has copied the bytes. */
+  @Test
+  void aReaderOutlastsADirectAppendThatIsHalfMade() {
+    python(
+        """
+        data = noise(6 * MIB)
+        (E / "log").write_bytes(data)
+        (E / "line").write_bytes(b"more")
+        os.utime(E / "log", (5, 5))
+        eventually(lambda: outcome(os.stat, B / "line"), "ok")
+        eventually(lambda: [path.stat().st_mtime for path in A.glob("log")], [5])
+        fd = os.open(A / "log", O_RDONLY)
+        with open(B / "line", "r+b") as file:
+            line = Mapping(file.fileno(), 4)
+        log = os.open(E / "log", O_WRONLY | O_APPEND)
+        frozen = status(B)["pid"]
+
+        def is_stopped():
+            threads = Path(f"/proc/{frozen}/task").glob("*/status")
+            return all("(stopped)" in thread.read_text() for thread in threads)
+
+        os.kill(frozen, signal.SIGSTOP)
+        try:
+            eventually(lambda: outcome(is_stopped) == "ok" and is_stopped(), True)
+            # The write stalls where it copies its bytes, which only B can supply.
+            writer = fork(libc.write, log, ctypes.c_void_p(line.address), 4)
+            eventually(lambda: os.fstat(log).st_mtime == 5, False)
+            same(os.fstat(log).st_size, len(data))
+            reader = fork(lambda: same(os.pread(fd, MIB, 5 * MIB), data[5 * MIB :]))
+            time.sleep(1)
+        finally:
+            os.kill(frozen, signal.SIGCONT)
+        join(writer, reader)
+        same((E / "log").read_bytes(), data + b"more")
+        same(contents(fd), data)
+        """);
+  }
+
   @Test
   void aLongerDirectRewriteIsNotTakenForAnAppend() {
     python(
