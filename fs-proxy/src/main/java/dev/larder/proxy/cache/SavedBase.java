@@ -9,6 +9,7 @@ import dev.larder.protocol.Mode;
 import dev.larder.protocol.Ranges;
 import dev.larder.protocol.Version;
 import java.util.Optional;
+import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -93,6 +94,39 @@ public final class SavedBase implements Held {
       }
     }
     cache.release(copy, false);
+  }
+
+  /**
+   * The old version's content, if it could be merged and all of it is left. This has then ended.
+   */
+  public Optional<byte[]> takeContent() {
+    try {
+      return Optional.ofNullable(takeIfMergeable())
+          .flatMap(copy -> MergeBases.readAndRelease(cache, copy, any -> true));
+    } catch (FsException e) {
+      giveUp(e);
+      return Optional.empty();
+    }
+  }
+
+  /** The whole old version, which the caller must release; or null. */
+  synchronized @Nullable Copy takeIfMergeable() {
+    Copy copy =
+        ended || size > MergeBases.MOST_BYTES || isBinary() ? null : copyOut(unsaved.copy());
+    if (copy != null) {
+      saved = null;
+      close();
+    }
+    return copy;
+  }
+
+  // Only UTF-16 and UTF-32 have zeros in text, and their marks begin with one of these bytes.
+  private boolean isBinary() {
+    byte[] start = work.size() == 0 ? null : work.read(0);
+    return start != null
+        && (start[0] & 0xfe) != 0xfe
+        && start[0] != 0
+        && IntStream.range(0, start.length).anyMatch(i -> start[i] == 0);
   }
 
   /** Returns the saved copy, in use; or null, and then this has ended. */

@@ -17,6 +17,7 @@ import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Sealed;
 import dev.larder.proxy.cache.CacheDir;
 import dev.larder.proxy.cache.FileCache;
+import dev.larder.proxy.cache.MergeBases;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
@@ -55,7 +56,9 @@ public final class ConflictList {
   /** This machine's name, as conflict copies have it. */
   public static final String HOST = hostName();
 
+  public final MergeBases bases;
   private final FileCache cache;
+  private final ConflictOrigins origins;
 
   @GuardedBy("this")
   private final List<Conflict> all = new ArrayList<>();
@@ -65,6 +68,8 @@ public final class ConflictList {
 
   ConflictList(FileCache cache) {
     this.cache = cache;
+    bases = new MergeBases(cache);
+    origins = new ConflictOrigins(bases);
   }
 
   synchronized void load() {
@@ -76,6 +81,7 @@ public final class ConflictList {
         .filter(stored -> stored.format == 1)
         .ifPresent(stored -> stored.conflicts.forEach(each -> all.add(each.upgraded())));
     cache.recount(file, 0);
+    all.forEach(conflict -> bases.hold(conflict.id()));
   }
 
   public synchronized List<Conflict> list() {
@@ -149,7 +155,7 @@ public final class ConflictList {
         new Conflict(
             id, path, copy, directory, size, HOST, time, reason, Optional.ofNullable(move)));
     if (all.size() > MOST) {
-      all.remove(0);
+      bases.dropConflict(all.remove(0).id());
     }
     unsaved = true;
   }
@@ -161,6 +167,7 @@ public final class ConflictList {
 
   /** Follows a batch's renames of directories, and saves what is new. */
   synchronized void follow(List<Change> batch, List<Reply.Deviated> deviations) {
+    origins.follow(batch, deviations, this::idOfCopy);
     for (Reply.Deviated each : deviations.stream().filter(ConflictList::undoesRename).toList()) {
       Change save = batch.get(each.index());
       String reason = "not renamed to " + each.path() + ": " + Text.printable(each.message());
@@ -176,6 +183,10 @@ public final class ConflictList {
       }
     }
     save();
+  }
+
+  private synchronized Optional<Long> idOfCopy(RemotePath copy) {
+    return all.stream().filter(it -> it.copy().equals(copy)).map(Conflict::id).findFirst();
   }
 
   @GuardedBy("this")
@@ -200,6 +211,7 @@ public final class ConflictList {
   /** Returns whether there was such a conflict. */
   public synchronized boolean forget(Set<Long> ids) {
     boolean found = all.removeIf(conflict -> ids.contains(conflict.id()));
+    ids.forEach(bases::dropConflict);
     unsaved |= found;
     save();
     return found;

@@ -186,6 +186,10 @@ final class LoggedContent {
                 new Recorder.Content(view, payload, view.copy.storedBytes()),
                 time -> isRoute.getAsBoolean() ? decide(view, changes, patch, version) : null);
         if (logged) {
+          // An append alone never conflicts, and a log would be copied at every line.
+          if (part.appendedFrom < 0 || offline.state().isLocal()) {
+            journal.conflicts.bases.keepOverwritten(view.inode.key(), changes.base());
+          }
           view.logged(changes, version);
         }
         if (logged && offline.state().isLocal()) {

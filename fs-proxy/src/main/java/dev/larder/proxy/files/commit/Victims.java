@@ -7,6 +7,7 @@ import dev.larder.protocol.wire.Reply;
 import dev.larder.proxy.files.inode.Inode;
 import dev.larder.proxy.files.inode.Overlay;
 import dev.larder.proxy.files.open.View;
+import dev.larder.proxy.journal.Journal;
 import dev.larder.proxy.remote.Answer;
 import dev.larder.proxy.remote.Remote;
 import java.util.Optional;
@@ -55,6 +56,13 @@ final class Victims {
     // Offline the journal keeps the views open for long, and with them what found no room in it.
     if (victim.isRemoved() && parts.writeBack().offline.state().isLocal()) {
       parts.views().forEach(victim, View::forgetChanges);
+    }
+    Journal journal = parts.writeBack().journal;
+    // Under the lock, so that the server's answer comes after this, and drops it.
+    synchronized (journal.lock) {
+      if (victim.isRemoved() && victim.isFile() && victim.hasLoggedChanges()) {
+        journal.conflicts.bases.keepRemoved(victim.key());
+      }
     }
     if (victim.life() == Inode.Life.REMOVED) {
       parts.cache().evict(victim.id());

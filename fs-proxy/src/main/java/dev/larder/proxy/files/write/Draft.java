@@ -12,6 +12,7 @@ import dev.larder.protocol.Ref;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
+import dev.larder.proxy.cache.SavedBase;
 import dev.larder.proxy.files.Counters;
 import dev.larder.proxy.files.Note;
 import dev.larder.proxy.files.inode.Inode;
@@ -157,6 +158,11 @@ public final class Draft implements ViewState.Changes {
   /** Puts the version that the changes were made to back into the cache, as far as it can. */
   public void restoreBase() {
     editor.base().restore();
+  }
+
+  /** The version that the changes were made to. */
+  public SavedBase base() {
+    return editor.base();
   }
 
   public boolean isUnanswered() {
