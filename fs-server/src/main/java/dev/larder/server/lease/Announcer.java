@@ -5,6 +5,7 @@ import dev.larder.protocol.Facts;
 import dev.larder.protocol.FsException;
 import dev.larder.server.session.Session;
 import dev.larder.server.session.Sessions;
+import java.util.concurrent.atomic.AtomicLong;
 import org.jspecify.annotations.Nullable;
 
 /** Makes sure that no mount goes on trusting what a change has outdated. */
@@ -14,6 +15,8 @@ public final class Announcer {
   private final Delegations delegations;
   private final Sessions sessions;
   private final Echoes echoes = new Echoes();
+  private final AtomicLong begun = new AtomicLong();
+  private final AtomicLong ended = new AtomicLong();
 
   public Announcer(Observer observer, Leases leases, Delegations delegations, Sessions sessions) {
     this.observer = observer;
@@ -30,11 +33,22 @@ public final class Announcer {
     return echoes;
   }
 
+  /** How many changes by mounts have begun. */
+  long changesBegun() {
+    return begun.get();
+  }
+
+  /** How many changes by mounts have been made and described. */
+  long changesEnded() {
+    return ended.get();
+  }
+
   /**
    * Runs a change and then, even if it failed halfway, waits until every other mount has heard.
    * Returns what the author learns.
    */
   public Facts run(Session author, Announcement announcement, Runnable change) {
+    begun.incrementAndGet();
     try {
       change.run();
     } catch (RuntimeException | Error e) {
@@ -51,6 +65,7 @@ public final class Announcer {
     try {
       return announcement.send(author);
     } finally {
+      ended.incrementAndGet();
       sessions.await(announcement.pending());
     }
   }

@@ -23,6 +23,7 @@ public final class Inotify implements Held {
     }
   }
 
+  static final int MODIFY = 0x2;
   static final int CLOSE_WRITE = 0x8;
   static final int MOVED_FROM = 0x40;
   static final int MOVED_TO = 0x80;
@@ -31,7 +32,7 @@ public final class Inotify implements Held {
 
   /** Writes, attributes, closes after writing, moves, creations and deletions. */
   private static final int CHANGES =
-      0x2 | 0x4 | CLOSE_WRITE | MOVED_FROM | MOVED_TO | 0x100 | 0x200;
+      MODIFY | 0x4 | CLOSE_WRITE | MOVED_FROM | MOVED_TO | 0x100 | 0x200;
 
   private static final int SKIP_UNLINKED = 0x4000000;
   private static final int USUAL_LIMIT = 8192;

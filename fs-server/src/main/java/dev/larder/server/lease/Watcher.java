@@ -14,6 +14,7 @@ import dev.larder.server.session.Session;
 import dev.larder.server.session.Sessions;
 import dev.larder.server.store.MappedWrites;
 import dev.larder.server.store.Versions;
+import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.HashSet;
 import java.util.LinkedHashMap;
@@ -21,16 +22,25 @@ import java.util.List;
 import java.util.Map;
 import java.util.Set;
 import java.util.concurrent.locks.ReentrantLock;
+import java.util.function.LongConsumer;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
-/** Passes edits that are made directly in the export on to the mounts. */
+/**
+ * Passes edits that are made directly in the export on to the mounts. Every event is reported once
+ * its file's stamp has settled. {@link EarlyEvents Some} are also reported at once, with a
+ * provisional version, for which a mount's open asks the server.
+ */
 public final class Watcher implements Held {
   private static final Logger LOG = LoggerFactory.getLogger(Watcher.class);
   private static final int EVENTS_PER_ROUND = 16_384;
   private static final int MOST_ROUNDS = 64;
   private static final int NAMES_PER_NOTICE = 512;
+  private static final int IDLE_MILLIS = 100;
+
+  /** How soon after a mount's change its echoes are read, so that later events count as direct. */
+  private static final int ECHO_MILLIS = 10;
 
   private final Export export;
   private final Inotify inotify;
@@ -42,6 +52,13 @@ public final class Watcher implements Held {
 
   /** Held from reading events until their notices have been sent. */
   private final ReentrantLock round = new ReentrantLock(true);
+
+  // Guarded by round.
+  private final List<Inotify.Event> backlog = new ArrayList<>();
+  private final EarlyEvents early = new EarlyEvents(millis());
+
+  /** How many changes by mounts have had all their echoes read. */
+  private volatile long changesRead;
 
   private volatile boolean closed;
 
@@ -68,30 +85,33 @@ public final class Watcher implements Held {
   }
 
   private void reportNext() {
-    if (inotify.await(100)) {
-      reportWaiting();
+    if (!hasBacklog()) {
+      inotify.await(mayHaveEchoes() ? ECHO_MILLIS : IDLE_MILLIS);
     }
+    reportWaiting(this::readOn);
   }
 
   /** Returns when the mount has acknowledged every edit that was made before the call. */
   public void catchUp(Session session) {
     // The kernel's queue is no longer than a round, unless its limit has been raised.
     int rounds = 0;
-    while (reportWaiting() >= EVENTS_PER_ROUND && rounds < MOST_ROUNDS) {
+    while (reportWaiting(Threads::sleep) >= EVENTS_PER_ROUND && rounds < MOST_ROUNDS) {
       rounds++;
     }
     // A mount applies notices in order, so this one stands for all before it.
     sessions.await(List.of(session.notify(new Notice.Update(Facts.NONE, List.of()))));
   }
 
-  /** Returns the number of events. */
-  private int reportWaiting() {
+  /** Returns the number of events. {@code pause} lets so many milliseconds pass. */
+  private int reportWaiting(LongConsumer pause) {
     round.lock();
     try {
-      List<Inotify.Event> events = inotify.drain(EVENTS_PER_ROUND);
+      read();
+      List<Inotify.Event> events = List.copyOf(backlog);
+      backlog.clear();
       if (!events.isEmpty() && events.size() < EVENTS_PER_ROUND) {
         // This gathers a burst into one notice, and lets the files' stamps settle.
-        Threads.sleep(Versions.TICK_MILLIS + 5);
+        pause.accept(Versions.TICK_MILLIS + 5);
       }
       report(events);
       return events.size();
@@ -103,29 +123,88 @@ public final class Watcher implements Held {
     }
   }
 
+  private boolean hasBacklog() {
+    round.lock();
+    try {
+      return !backlog.isEmpty();
+    } finally {
+      round.unlock();
+    }
+  }
+
+  private boolean mayHaveEchoes() {
+    return announcer.changesBegun() != changesRead;
+  }
+
+  /** Spends the time reading, so that no early report has to wait for its end. */
+  private void readOn(long millis) {
+    long end = millis() + millis;
+    for (long left = millis; left > 0; left = end - millis()) {
+      if (mayHaveEchoes() || backlog.size() >= EVENTS_PER_ROUND) {
+        // An event that waits for the next read is in no hurry, and costs no wake-up.
+        Threads.sleep(Math.min(left, ECHO_MILLIS));
+      } else {
+        inotify.await((int) left);
+      }
+      if (backlog.size() < EVENTS_PER_ROUND) {
+        read();
+      }
+    }
+  }
+
+  /** Adds the waiting events to the backlog, and gives the urgent ones their early report. */
+  private void read() {
+    assert round.isHeldByCurrentThread();
+    long ended = announcer.changesEnded();
+    List<Inotify.Event> events = inotify.drain(EVENTS_PER_ROUND);
+    // The kernel queues the two halves of a move one after the other.
+    if (!events.isEmpty()
+        && events.get(events.size() - 1).is(Inotify.MOVED_FROM)
+        && inotify.await(1)) {
+      events.addAll(inotify.drain(EVENTS_PER_ROUND));
+    }
+    // A mount's change is announced by its request, and must not be shown half made.
+    boolean areDirect = !mayHaveEchoes();
+    changesRead = ended;
+    backlog.addAll(events);
+    noteMoves(events);
+    if (areDirect && !events.isEmpty()) {
+      namesOf(early.pick(events, millis())).forEach((watch, names) -> announce(watch, names, true));
+    }
+  }
+
+  private static long millis() {
+    return System.nanoTime() / 1_000_000;
+  }
+
   private void report(List<Inotify.Event> events) {
-    Map<Integer, Set<Name>> changed = new LinkedHashMap<>();
-    Map<Integer, RemotePath> leaving = new HashMap<>();
     Set<Inotify.Event> checked = new HashSet<>();
     for (Inotify.Event event : events) {
       Ref watched = leases.watched(event.watch());
-      Name name = event.name();
       if (event.is(Inotify.OVERFLOW)) {
         startOver("inotify's queue overflowed");
       } else if (watched != null && event.is(Inotify.WATCH_REMOVED)) {
         forget(watched.id());
-      } else if (watched != null) {
-        if (event.is(Inotify.CLOSE_WRITE) && mappedWrites.hasChecksums() && checked.add(event)) {
-          checkMappedWrites(watched, name);
-        }
-        Set<Name> names = changed.computeIfAbsent(event.watch(), unused -> new HashSet<>());
-        if (name != null) {
-          names.add(name);
-          noteMove(event, watched.path().child(name), leaving);
-        }
+      } else if (watched != null
+          && event.is(Inotify.CLOSE_WRITE)
+          && mappedWrites.hasChecksums()
+          && checked.add(event)) {
+        checkMappedWrites(watched, event.name());
       }
     }
-    changed.forEach(this::announce);
+    namesOf(events).forEach((watch, names) -> announce(watch, names, false));
+  }
+
+  /** By watch, the names that the events concern. */
+  private static Map<Integer, Set<Name>> namesOf(List<Inotify.Event> events) {
+    Map<Integer, Set<Name>> changed = new LinkedHashMap<>();
+    for (Inotify.Event event : events) {
+      Set<Name> names = changed.computeIfAbsent(event.watch(), unused -> new HashSet<>());
+      if (event.name() != null) {
+        names.add(event.name());
+      }
+    }
+    return changed;
   }
 
   private void checkMappedWrites(Ref watched, @Nullable Name name) {
@@ -140,22 +219,34 @@ public final class Watcher implements Held {
     }
   }
 
-  private void noteMove(Inotify.Event event, RemotePath path, Map<Integer, RemotePath> leaving) {
-    if (event.is(Inotify.MOVED_FROM)) {
-      leaving.put(event.cookie(), path);
-    } else if (event.is(Inotify.MOVED_TO) && leaving.containsKey(event.cookie())) {
-      export.moved(leaving.remove(event.cookie()), path);
+  private void noteMoves(List<Inotify.Event> events) {
+    Map<Integer, RemotePath> leaving = new HashMap<>();
+    for (Inotify.Event event : events) {
+      Name name = event.name();
+      Ref watched =
+          event.is(Inotify.MOVED_FROM | Inotify.MOVED_TO) ? leases.watched(event.watch()) : null;
+      if (watched == null || name == null) {
+        continue;
+      }
+      if (event.is(Inotify.MOVED_FROM)) {
+        leaving.put(event.cookie(), watched.path().child(name));
+      } else if (leaving.containsKey(event.cookie())) {
+        export.moved(leaving.remove(event.cookie()), watched.path().child(name));
+      }
     }
   }
 
-  private void announce(int watch, Set<Name> changed) {
+  private void announce(int watch, Set<Name> changed, boolean isEarly) {
     Ref watched = leases.watched(watch);
     if (watched == null) {
       return;
     }
     try (Item item = export.find(watched)) {
       if (item == null) {
-        forget(watched.id());
+        // It may have been moved by an event that is yet to be read.
+        if (!isEarly) {
+          forget(watched.id());
+        }
         return;
       }
       if (changed.removeIf(name -> announcer.echoes().isEcho(item, name)) && changed.isEmpty()) {

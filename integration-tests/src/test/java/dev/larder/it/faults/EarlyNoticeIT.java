@@ -1,0 +1,53 @@
+package dev.larder.it.faults;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import dev.larder.it.harness.Rig;
+import dev.larder.it.harness.Server;
+import dev.larder.protocol.Name;
+import dev.larder.protocol.Ref;
+import dev.larder.protocol.wire.Notice;
+import dev.larder.protocol.wire.Request;
+import java.io.IOException;
+import java.io.OutputStream;
+import java.nio.file.Files;
+import java.nio.file.StandardOpenOption;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.extension.RegisterExtension;
+
+/** Which changes a server reports at once, ahead of the report that waits for their stamps. */
+class EarlyNoticeIT {
+  @RegisterExtension final Rig rig = new Rig();
+
+  @Test
+  void onlyADirectEditThatFinishesSomethingIsReportedTwice() throws IOException {
+    Server server = rig.serve("server");
+    Files.createFile(server.export().resolve("log"));
+    Files.createFile(server.export().resolve("own"));
+    try (Client client = new Client(server)) {
+      Ref root = client.find("");
+      client.call(new Request.ListDirectory(root, 0));
+
+      Files.createSymbolicLink(server.export().resolve("link"), server.export());
+      assertThat(reportsOf(client, "link")).isEqualTo(2);
+
+      try (OutputStream log =
+          Files.newOutputStream(server.export().resolve("log"), StandardOpenOption.APPEND)) {
+        log.write(1);
+        assertThat(reportsOf(client, "log")).as("while it is open").isEqualTo(1);
+      }
+      assertThat(reportsOf(client, "log")).as("with its close").isEqualTo(3);
+
+      client.call(new Request.Remove(client.newOp(), root, Name.of("own"), false));
+      assertThat(reportsOf(client, "own")).as("echoes").isLessThan(2);
+    }
+  }
+
+  private static long reportsOf(Client client, String name) {
+    client.call(new Request.CatchUp());
+    return client.notices().stream()
+        .flatMap(notice -> ((Notice.Update) notice).facts().entries().stream())
+        .filter(entry -> entry.name().equals(Name.of(name)))
+        .count();
+  }
+}
