@@ -47,6 +47,7 @@ import dev.larder.server.ops.SharedHome;
 import dev.larder.server.ops.Subtrees;
 import dev.larder.server.ops.Uploads;
 import dev.larder.server.ops.WholeFiles;
+import dev.larder.server.session.Session;
 import dev.larder.server.session.SessionRegistry;
 import dev.larder.server.session.Sessions;
 import dev.larder.server.session.Visitors;
@@ -171,7 +172,7 @@ final class Wiring {
 
     holds = new Holds(versions, history, descriptors, clock);
     descriptors.whenShort(holds::dropOldestLapsed);
-    locks = new FileLocks(export, registry, observer, descriptors, clock, shared);
+    locks = new FileLocks(export, registry, observer, descriptors, clock, shared, this::catchUp);
     FileCreator creator = new FileCreator(export, staging, versions, intents, inodeLocks, writer);
     sharedHome =
         new SharedHome(
@@ -374,6 +375,10 @@ final class Wiring {
     for (Runnable step : steps) {
       Threads.runLogged(name, step);
     }
+  }
+
+  private void catchUp(Session session) {
+    watcher.catchUp(session);
   }
 
   private void recountConflicts() {

@@ -9,9 +9,12 @@ import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.LockSet;
 import dev.larder.protocol.LockType;
+import dev.larder.protocol.Name;
 import dev.larder.protocol.RangeLock;
 import dev.larder.protocol.Ref;
+import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.Threads;
+import dev.larder.protocol.journal.Sqlite;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Inodes;
 import dev.larder.protocol.sys.Posix;
@@ -25,18 +28,23 @@ import dev.larder.server.lease.Observer;
 import dev.larder.server.session.Peer;
 import dev.larder.server.session.Session;
 import dev.larder.server.session.SessionRegistry;
+import dev.larder.server.support.Closer;
 import dev.larder.server.support.DescriptorBudget;
 import dev.larder.server.support.ServerLimits;
+import java.util.Arrays;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.function.Consumer;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /**
  * Programs' locks, taken on the export's own files with a descriptor for each owner. So the kernel,
- * or the cluster filesystem, decides between mounts, between servers, and against direct users.
+ * or the cluster filesystem, decides between mounts, between servers, and against direct users. A
+ * lock that only one machine may have at a time brings a {@link SoleUse} with it.
  */
 public final class FileLocks implements Held {
   private record Owner(Session session, long owner, boolean whole) {
@@ -45,7 +53,12 @@ public final class FileLocks implements Held {
     }
   }
 
-  private record Holding(Fd fd, Held descriptor, LockSet locks) {
+  /** {@code fd} has the locks. Under a sole use, it is of that one's stand-in. */
+  private record Holding(Fd fd, Held descriptor, LockSet locks, @Nullable SoleUse sole) {
+    Fd file() {
+      return sole == null ? fd : sole.file;
+    }
+
     void close() {
       fd.close();
       descriptor.close();
@@ -58,9 +71,24 @@ public final class FileLocks implements Held {
     final Map<Owner, Holding> holdings = new HashMap<>();
     final long id;
     int users;
+    volatile @Nullable SoleUse sole;
 
     Target(long id) {
       this.id = id;
+    }
+
+    @Nullable SoleUse soleUseOf(Owner owner) {
+      SoleUse use = sole;
+      return use != null && !owner.whole && use.session.equals(owner.session) ? use : null;
+    }
+
+    void remove(Owner owner) {
+      Holding gone = requireNonNull(holdings.remove(owner));
+      gone.close();
+      if (gone.sole != null && holdings.values().stream().allMatch(each -> each.sole == null)) {
+        gone.sole.close();
+        sole = null;
+      }
     }
   }
 
@@ -74,6 +102,7 @@ public final class FileLocks implements Held {
   private final Observer observer;
   private final DescriptorBudget descriptors;
   private final Clock clock;
+  private final Consumer<Session> catchUp;
   private final LapsedLocks lapsed = new LapsedLocks();
 
   /** Whether other servers grant locks on these files too, of which this one never hears. */
@@ -87,13 +116,16 @@ public final class FileLocks implements Held {
 
   private final Map<Session, Integer> counts = new ConcurrentHashMap<>();
 
+  /** {@code catchUp} returns when a mount has heard of every direct edit so far. */
   public FileLocks(
       Export export,
       SessionRegistry registry,
       Observer observer,
       DescriptorBudget descriptors,
       Clock clock,
-      boolean isShared) {
+      boolean isShared,
+      Consumer<Session> catchUp) {
+    this.catchUp = catchUp;
     this.isShared = isShared;
     this.descriptors = descriptors;
     this.export = export;
@@ -121,14 +153,19 @@ public final class FileLocks implements Held {
     }
     long id = idOf(session, request.file());
     try (Item item = unlock ? null : find(session, request.file())) {
+      Owner owner = new Owner(session, request.owner(), request.whole());
       Target target = enter(id);
       Reply.Locked result;
       try {
-        result =
-            decide(
-                new Owner(session, request.owner(), request.whole()), peer, target, item, request);
+        result = decide(owner, peer, target, item, request);
       } finally {
         leave(id, target);
+      }
+      SoleUse sole = target.soleUseOf(owner);
+      if (sole != null && !sole.isCaughtUp && result.granted() && !unlock) {
+        // The lock also stands for files beside this one, which the host may just have changed.
+        catchUp.accept(session);
+        sole.isCaughtUp = true;
       }
       // Looked at once the lock is held, so that it shows the last holder's writes.
       Facts facts =
@@ -225,6 +262,13 @@ public final class FileLocks implements Held {
         Optional<RangeLock> obstacle = holding.fd.obstacle(lock);
         return new Reply.Locked(Facts.NONE, false, obstacle);
       }
+      if (needsSoleUse(target, owner, holding, request)) {
+        Holding sole = takeSoleUse(target, owner, holding, request);
+        if (sole == null && before == 0) {
+          return new Reply.Locked(Facts.NONE, false, Optional.empty());
+        }
+        holding = sole == null ? holding : sole;
+      }
       boolean granted = set(holding, owner, lock);
       boolean isFirst = before == 0 && request.action() != Request.LockAction.RECLAIM;
       if (granted && isFirst && lock.type() != LockType.UNLOCK && registry.isAwaitingNow()) {
@@ -233,7 +277,8 @@ public final class FileLocks implements Held {
         granted = false;
       } else if (granted) {
         if (lock.type() != LockType.UNLOCK) {
-          lapsed.granted(target.id, owner.session.id(), lock);
+          lapsed.granted(
+              target.id, owner.session.id(), holding.sole == null ? lock : SoleUse.EVERYTHING);
         }
         target.notifyAll();
       }
@@ -242,8 +287,74 @@ public final class FileLocks implements Held {
       int change = holding.locks.size() - before;
       counts.compute(owner.session, (unused, count) -> sumOrNull(count, change));
       if (holding.locks.size() == 0) {
-        target.holdings.remove(owner);
-        holding.close();
+        target.remove(owner);
+      }
+    }
+  }
+
+  // An unlock counts too: a database takes up WAL mode under a lock, and may never give all of it
+  // up.
+  private static boolean needsSoleUse(
+      Target target, Owner owner, Holding holding, Request.Lock request) {
+    RemotePath path = request.file().path();
+    if (owner.whole || holding.sole != null || path.isRoot()) {
+      return false;
+    }
+    // The locks of the mount's other programs could not be moved without a gap.
+    boolean isAlone =
+        target.holdings.keySet().stream()
+            .noneMatch(
+                other ->
+                    !other.whole && other.session.equals(owner.session) && !other.equals(owner));
+    return isAlone
+        && Stream.concat(Stream.of(request.lock()), holding.locks.locks().stream())
+            .filter(Sqlite.FILES::isOwnLock)
+            .limit(1)
+            .anyMatch(lock -> Sqlite.needsOneMachine(path.last(), lock, n -> start(holding.fd, n)));
+  }
+
+  private static byte[] start(Fd file, int most) {
+    byte[] bytes = new byte[most];
+    return Arrays.copyOf(bytes, file.read(0, bytes, 0, most));
+  }
+
+  /** Returns the owner's new holding, with the same locks; or null if the file has another user. */
+  private @Nullable Holding takeSoleUse(
+      Target target, Owner owner, Holding holding, Request.Lock request) {
+    if (target.sole != null || isIndexInUseElsewhere(owner.session, request.file().path())) {
+      return null;
+    }
+    Closer unused = new Closer();
+    try {
+      Held budget = unused.add(descriptors.take(owner.session.id(), 2, Errno.ENOLCK));
+      SoleUse sole = new SoleUse(owner.session, holding.fd, unused.add(Fd.inMemory()), budget);
+      Fd standIn = unused.add(sole.openStandIn());
+      holding.locks.locks().forEach(lock -> standIn.lock(lock, false));
+      if (!SoleUse.lockAll(holding.fd)) {
+        return null;
+      }
+      sole.isCaughtUp = holding.locks.size() > 0 || request.action() == Request.LockAction.RECLAIM;
+      Holding moved = new Holding(standIn, holding.descriptor, holding.locks, sole);
+      target.sole = sole;
+      target.holdings.put(owner, moved);
+      return moved;
+    } finally {
+      if (target.sole == null) {
+        unused.close();
+      }
+    }
+  }
+
+  // A killed program unlocks its database first, and only then publishes its WAL. Another mount
+  // that
+  // got in between would open the old WAL, and keep that version.
+  private boolean isIndexInUseElsewhere(Session session, RemotePath database) {
+    Name name = Sqlite.indexOf(database.last()).orElse(null);
+    try (Item index = name == null ? null : export.at(database.parent().child(name))) {
+      synchronized (lock) {
+        Target target = index == null ? null : targets.get(index.id());
+        SoleUse sole = target == null ? null : target.sole;
+        return sole != null && !sole.session.equals(session);
       }
     }
   }
@@ -266,11 +377,13 @@ public final class FileLocks implements Held {
 
   private Holding newHolding(Target target, @Nullable Item item, Owner owner) {
     Held descriptor = descriptors.take(owner.session.id(), 1, Errno.ENOLCK);
+    SoleUse sole = target.soleUseOf(owner);
     try (Fd inode = inodeOf(target, item)) {
-      return new Holding(
-          open(inode, owner, item != null && item.volume().isOnNetwork()),
-          descriptor,
-          new LockSet());
+      Fd fd =
+          sole != null
+              ? sole.openStandIn()
+              : open(inode, owner, item != null && item.volume().isOnNetwork());
+      return new Holding(fd, descriptor, new LockSet(), sole);
     } catch (RuntimeException | Error e) {
       descriptor.close();
       throw e;
@@ -279,7 +392,7 @@ public final class FileLocks implements Held {
 
   private static Fd inodeOf(Target target, @Nullable Item item) {
     if (!target.holdings.isEmpty()) {
-      return target.holdings.values().iterator().next().fd.reopen(Posix.O_PATH);
+      return target.holdings.values().iterator().next().file().reopen(Posix.O_PATH);
     }
     // Programs can still lock a deleted file that they have open, so it gets a stand-in.
     return item == null ? Fd.inMemory() : item.open(Posix.O_PATH);
@@ -327,11 +440,11 @@ public final class FileLocks implements Held {
           synchronized (target) {
             for (Owner owner : List.copyOf(target.holdings.keySet())) {
               if (owner.session.equals(session)) {
-                Holding holding = requireNonNull(target.holdings.remove(owner));
+                Holding holding = requireNonNull(target.holdings.get(owner));
                 if (session.mayReturn() && !isShared) {
                   Threads.runLogged("noting a lapsed lock", () -> noteLapse(id, owner, holding));
                 }
-                holding.close();
+                target.remove(owner);
                 target.notifyAll();
               }
             }
@@ -343,9 +456,9 @@ public final class FileLocks implements Held {
 
   private void noteLapse(long id, Owner owner, Holding holding) {
     // On a network filesystem a server on another machine may grant the lock unheard.
-    if (Volume.isLocal(Inodes.statfs(holding.fd)[0])) {
+    if (Volume.isLocal(Inodes.statfs(holding.file())[0])) {
       lapsed.add(
-          id, owner.holder(), new LapsedLocks.Lapsed(holding.locks.locks(), holding.fd.stat()));
+          id, owner.holder(), new LapsedLocks.Lapsed(holding.locks.locks(), holding.file().stat()));
     }
   }
 

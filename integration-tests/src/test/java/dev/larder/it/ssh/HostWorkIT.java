@@ -1,0 +1,155 @@
+package dev.larder.it.ssh;
+
+import dev.larder.it.faults.Program;
+import dev.larder.it.harness.Launch;
+import dev.larder.it.harness.Mount;
+import dev.larder.it.harness.Relay;
+import dev.larder.it.harness.Rig;
+import dev.larder.it.ssh.SshHost.Account;
+import java.io.IOException;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import org.junit.jupiter.api.AfterEach;
+import org.junit.jupiter.api.BeforeAll;
+import org.junit.jupiter.api.extension.RegisterExtension;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.ValueSource;
+
+/**
+ * Work on a mount and in a shell on its host, side by side. Each test has a directory of its own:
+ * {@code A} on the mount that it is about, {@code B} on the other, and {@code E} on the host's
+ * disk.
+ */
+class HostWorkIT {
+  private static final Account ANN = new Account("ann", 60901, "/bin/sh");
+  private static final String PRELUDE =
+      """
+      import shlex, sqlite3
+      def ssh(script):
+          return [*os.environ["SSH"].split(), "ann@host", f"set -e; cd {E}; {script}"]
+      def host(script):
+          return run(*ssh(script))
+      def sync(root=A):
+          run(os.environ["LARDER"], "sync", root)
+      E.mkdir()
+      os.chown(E, 60901, 60901)
+      sync(A.parent)
+      """;
+
+  @RegisterExtension static final Rig RIG = new Rig();
+
+  /** By whether they write back. */
+  private static final Map<Boolean, Mount> MOUNTS = new HashMap<>();
+
+  private static Path export;
+  private static String ssh;
+  private static Relay link;
+  private static int directories;
+
+  private Program program;
+
+  @BeforeAll
+  static void start() throws IOException {
+    SshHost host = new SshHost(RIG, "host", List.of(ANN), "", "");
+    export = host.home(ANN).resolve("work");
+    RIG.shell().with("E", export).ok("install -d -o 60901 -g 60901 \"$E\"");
+    ssh = "ssh -F " + host.clientConfig() + " -i " + host.identity();
+    link = RIG.relay(host.port());
+    MOUNTS.put(false, mount("plain"));
+    MOUNTS.put(true, mount("back", "--write-back"));
+  }
+
+  private static Mount mount(String name, String... flags) {
+    Launch launch = Launch.with("--ssh-command", ssh + " -p " + link.port()).andFlags(flags);
+    return RIG.mount(name, "ann@host:" + export, RIG.scratch().resolve("no-key"), launch);
+  }
+
+  private void begin(boolean writeBack) {
+    begin(MOUNTS.get(writeBack), MOUNTS.get(!writeBack));
+  }
+
+  private void begin(Mount mount, Mount other) {
+    String name = "d" + ++directories;
+    program =
+        new Program(
+            RIG.shell()
+                .with("A", mount.path(name))
+                .with("B", other.path(name))
+                .with("E", export.resolve(name))
+                .with("L", RIG.scratch())
+                .with("SSH", ssh)
+                .with("LARDER", Rig.launcher()));
+    program.run(PRELUDE);
+  }
+
+  @AfterEach
+  void end() {
+    link.heal();
+    link.roundTrip(Duration.ZERO);
+    program.close();
+  }
+
+  @ParameterizedTest
+  @ValueSource(booleans = {false, true})
+  void aWalDatabaseIsUsedByOneMachineAtATime(boolean writeBack) {
+    begin(writeBack);
+    program.run(
+        """
+        COUNT = "select count(*) from t"
+        def is_locked(*command):
+            done = subprocess.run(command, capture_output=True, text=True)
+            assert done.returncode and "database is locked" in done.stderr, done
+        def start(command):
+            shell = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+            def ask(sql):
+                print(sql + ";", file=shell.stdin, flush=True)
+                return shell.stdout.readline().strip()
+            return shell, ask
+        def patiently(database, sql):
+            return ["sqlite3", "-cmd", ".timeout 30000", str(database), sql]
+
+        # The program that turns WAL mode on goes straight on to use it.
+        ours, ask = start(["sqlite3", "-bail", A / "db"])
+        same(ask("pragma journal_mode = wal"), "wal")
+        same(ask("create table t(n); insert into t values (1);" + COUNT), "1")
+        sync()
+        sync(B.parent)
+        same(run("sqlite3", A / "db", "insert into t values (2);" + COUNT), "2\\n")
+        is_locked("sqlite3", B / "db", COUNT)
+        is_locked(*ssh(f"sqlite3 db '{COUNT}'"))
+        ours.communicate()
+
+        theirs, ask = start(ssh("sqlite3 -bail -cmd '.timeout 30000' db"))
+        same(ask("insert into t values (3);" + COUNT), "3")
+        is_locked("sqlite3", "-readonly", A / "db", COUNT)
+        is_locked("sqlite3", A / "db", "insert into t values (0)")
+        same(ask("insert into t values (4);" + COUNT), "4")
+        (A / "db-wal").read_bytes()
+        waiting = subprocess.Popen(
+            patiently(A / "db", "insert into t values (6);" + COUNT), stdout=subprocess.PIPE)
+        same(ask("insert into t values (5);" + COUNT), "5")
+        theirs.communicate()
+        same(waiting.communicate()[0], b"6\\n")
+
+        # A reader leaves the WAL and its index behind.
+        same(run("sqlite3", "-readonly", A / "db", COUNT), "6\\n")
+        same(host(shlex.join(patiently("db", "insert into t values (7);" + COUNT))), "7\\n")
+
+        # So does a program that is killed, and its last commit is in that WAL alone.
+        ours, ask = start(["sqlite3", "-bail", "-cmd", ".timeout 30000", A / "db"])
+        same(ask("pragma synchronous = off; insert into t values (8);" + COUNT), "8")
+        # Any close ends a process's locks on that file, as its death does for one file after another.
+        ask(f"select length(readfile('{A}/db'))")
+        is_locked("sqlite3", B / "db", COUNT)
+        ours.kill()
+        ours.communicate()
+        same(run(*patiently(B / "db", "insert into t values (9);" + COUNT)), "9\\n")
+        same(host(shlex.join(patiently("db", "pragma integrity_check;" + COUNT))), "ok\\n9\\n")
+        sync(B)
+        same(names(E), ["db"])
+        """);
+  }
+}
