@@ -10,6 +10,7 @@ enum Link {
   COUNTED(0),
   NEAR(5),
   FAR(20),
+  FARTHER(40),
   /** Also limited to {@link #SLOW_BITS_PER_SECOND}. */
   SLOW(100);
 

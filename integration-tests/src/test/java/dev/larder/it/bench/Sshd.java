@@ -78,6 +78,14 @@ final class Sshd {
         "IdentityFile=%1$s/user,UserKnownHostsFile=%1$s/known_hosts".formatted(home));
   }
 
+  /** Its commands share one login, which lasts for a few seconds after the last. */
+  String command(int viaPort) {
+    return ("ssh -F /dev/null -p %1$d -o BatchMode=yes -o IdentitiesOnly=yes -o HostKeyAlias=bench"
+            + " -i %2$s/user -o UserKnownHostsFile=%2$s/known_hosts -o ControlMaster=auto"
+            + " -o ControlPath=%2$s/%1$d -o ControlPersist=3 %3$s@127.0.0.1")
+        .formatted(viaPort, home, user);
+  }
+
   Job sshfs(int viaPort, Path export, Path mountPoint) {
     return peer(viaPort, export, mountPoint)
         .start(

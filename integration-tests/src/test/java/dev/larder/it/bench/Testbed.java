@@ -90,13 +90,20 @@ final class Testbed implements AutoCloseable {
     return new LarderClient(mount, shell, relay);
   }
 
-  LarderClient mountLarderOverSsh(Link link) throws IOException {
+  LarderClient mountLarderOverSsh(Link link, String... flags) throws IOException {
     Sshd ssh = sshd();
     Relay relay = relay(link, ssh.port());
-    Launch launch = ssh.larder(relay == null ? ssh.port() : relay.port());
+    Launch launch = ssh.larder(relay == null ? ssh.port() : relay.port()).andFlags(flags);
     String name = "larder" + mounts.incrementAndGet();
     Mount mount = rig.mount(name, ssh.address(export), local.resolve("no-key"), launch);
     return new LarderClient(mount, shell, relay);
+  }
+
+  /** An ssh command, to which a command for the host can be added. */
+  String sshCommand(Link link) throws IOException {
+    Sshd ssh = sshd();
+    Relay relay = relay(link, ssh.port());
+    return ssh.command(relay == null ? ssh.port() : relay.port());
   }
 
   synchronized Server server() {

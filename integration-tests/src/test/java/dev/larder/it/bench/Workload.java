@@ -13,6 +13,7 @@ enum Workload {
   READ(BigFileWorkloads::read),
   WRITE(BigFileWorkloads::write),
   SSH(SshWorkload::run, SshWorkload.CONTENDERS, Testbed.TRIAL_LIMIT),
+  HOST(HostWorkload::run, HostWorkload.CONTENDERS, Testbed.TRIAL_LIMIT),
   CHANGE(BigFileWorkloads::change),
   GIT(SmallFileWorkloads::git),
   READERS(BigFileWorkloads::readers),
