@@ -30,7 +30,7 @@ else
     # The tests of the command and its packages
     binutils bsdutils groff-base iproute2 systemd
     # Mounting over ssh, from an sshd that the tests start themselves
-    openssh-client openssh-server tcsh
+    openssh-client openssh-server strace tcsh
   )
   if ((EUID != 0)); then
     echo "test.sh: the tests make mounts and namespaces, which needs root; run: sudo ./test.sh" >&2

@@ -15,7 +15,15 @@
       <allow pkg="dev\.larder\.cli\.(control|input|output)" regex="true"/>
       <disallow pkg="dev.larder.cli"/>
     </subpackage>
-    <subpackage name="(control|serving|ssh|system|text)" regex="true">
+    <subpackage name="ssh">
+      <allow pkg="dev\.larder\.cli\.(run|input|output)" regex="true"/>
+      <disallow pkg="dev.larder.cli"/>
+    </subpackage>
+    <subpackage name="run">
+      <allow pkg="dev\.larder\.cli\.(run|system|input|output)" regex="true"/>
+      <disallow pkg="dev.larder.cli"/>
+    </subpackage>
+    <subpackage name="(control|serving|system|text)" regex="true">
       <allow pkg="dev\.larder\.cli\.(input|output)" regex="true"/>
       <disallow pkg="dev.larder.cli"/>
     </subpackage>

@@ -307,6 +307,22 @@ public final class Mount implements Held {
     fs.catchUpWithExport();
   }
 
+  /** Returns when there is a connection, or throws the cause. */
+  public void awaitServer() {
+    remote.awaitReturn();
+  }
+
+  /** The first half of {@link #sync}, which also waits for the closes that are under way. */
+  public void sendClosed(Progress progress) {
+    awaitPublishes();
+    fs.writeBack.syncAll(progress::update);
+  }
+
+  /** The second half of {@link #sync}. */
+  public void catchUp() {
+    fs.catchUpWithExport();
+  }
+
   /** What {@link #sync} would send, in order. */
   public List<PendingChange> pending() {
     return fs.writeBack.inventory.changes().stream().map(PendingChange::of).toList();

@@ -43,6 +43,7 @@ public final class Larder {
           "unmount",
           "status",
           "sync",
+          "run",
           "prefetch",
           "pin",
           "pins",
@@ -102,7 +103,8 @@ public final class Larder {
     CommandLine root = new CommandLine(new Larder());
     root.getCommandSpec().version("larder " + version());
     for (String name : names) {
-      root.addSubcommand(subcommand(name));
+      // The flags after the command that "run" is given are that command's.
+      root.addSubcommand(new CommandLine(subcommand(name)).setStopAtPositional(name.equals("run")));
     }
     return root.registerConverter(Path.class, converter(Larder::localPath))
         .registerConverter(Endpoint.class, converter(ListenAddresses::parse))
@@ -125,6 +127,7 @@ public final class Larder {
       case "unmount" -> new UnmountCommand();
       case "status" -> new StatusCommand();
       case "sync" -> new SyncCommand();
+      case "run" -> new RunCommand();
       case "prefetch" -> new CacheCommand.Prefetch();
       case "pin" -> new CacheCommand.Pin();
       case "pins" -> new PinsCommand();

@@ -277,6 +277,7 @@ final class MountCommand extends Subcommand {
               sockets,
               config.mountPoint(),
               mount,
+              route.host(),
               () ->
                   StatusReport.read(mount, config.cacheDir(), log)
                       .with(

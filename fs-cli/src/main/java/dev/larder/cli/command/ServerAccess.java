@@ -2,6 +2,7 @@ package dev.larder.cli.command;
 
 import dev.larder.cli.caches.CacheOrigin;
 import dev.larder.cli.control.ControlServer;
+import dev.larder.cli.control.HostAccess;
 import dev.larder.cli.ssh.Patience;
 import dev.larder.cli.ssh.SshAddress;
 import dev.larder.cli.ssh.SshCommand;
@@ -15,6 +16,7 @@ import dev.larder.proxy.ExportProbe;
 import dev.larder.proxy.remote.Dialer;
 import java.util.HexFormat;
 import java.util.List;
+import java.util.Optional;
 import java.util.concurrent.CompletionException;
 import java.util.function.Supplier;
 
@@ -24,14 +26,16 @@ import java.util.function.Supplier;
  * @param key {@link Key#none} for ssh
  * @param dialers makes a dialer, which takes a while
  * @param identity what tells the server from others while no server answers
+ * @param host empty for TCP
  */
-record ServerAccess(Key key, Supplier<Dialer> dialers, String identity) {
+record ServerAccess(Key key, Supplier<Dialer> dialers, String identity, Optional<HostAccess> host) {
   static ServerAccess overTcp(RemotePath directory, Key key) {
     String server = HexFormat.of().formatHex(key.fingerprint());
     return new ServerAccess(
         key,
         () -> new Dialer(key).at(() -> directory),
-        directory.isRoot() ? server : server + "/" + directory);
+        directory.isRoot() ? server : server + "/" + directory,
+        Optional.empty());
   }
 
   /** The first dial logs in. */
@@ -43,7 +47,8 @@ record ServerAccess(Key key, Supplier<Dialer> dialers, String identity) {
     return new ServerAccess(
         Key.none(),
         () -> Dialer.withoutTls(transport).at(transport::directory),
-        CacheOrigin.shortHost(address.login()));
+        CacheOrigin.shortHost(address.login()),
+        Optional.of(new HostAccess(transport::directory, transport::openCommandLane)));
   }
 
   /** Returns once one of the servers has let the mount in. Throws {@link SetupException}. */

@@ -17,6 +17,7 @@ import dev.larder.proxy.cache.PinnedPath;
 import java.io.IOException;
 import java.io.InputStream;
 import java.io.UncheckedIOException;
+import java.net.Socket;
 import java.nio.ByteBuffer;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -24,6 +25,7 @@ import java.util.Arrays;
 import java.util.Optional;
 import java.util.concurrent.TimeUnit;
 import java.util.function.Supplier;
+import org.jspecify.annotations.Nullable;
 
 /** Carries out one control request in the mount's process. */
 final class ControlCall implements Progress {
@@ -32,6 +34,7 @@ final class ControlCall implements Progress {
   private static final String DONE = "done";
 
   private final Mount mount;
+  private final Optional<HostAccess> host;
   private final Supplier<StatusReport> status;
   private final ControlState state;
   private final ControlLink link;
@@ -42,9 +45,18 @@ final class ControlCall implements Progress {
   @GuardedBy("this")
   private long nextProgress = System.nanoTime();
 
-  ControlCall(Mount mount, Supplier<StatusReport> status, ControlState state, ControlLink link) {
+  /** What the connection leads to after the answer. */
+  private @Nullable Socket lane;
+
+  ControlCall(
+      Mount mount,
+      Optional<HostAccess> host,
+      Supplier<StatusReport> status,
+      ControlState state,
+      ControlLink link) {
     this.state = state;
     this.mount = mount;
+    this.host = host;
     this.status = status;
     this.link = link;
   }
@@ -55,6 +67,10 @@ final class ControlCall implements Progress {
     } catch (IOException | RuntimeException e) {
       Failure failure = Failure.of(causeOf(e));
       link.send(ControlLink.REFUSAL, new ControlLink.Refusal(failure.code(), failure.line()));
+    } finally {
+      if (lane != null) {
+        link.passBytes(lane);
+      }
     }
   }
 
@@ -123,7 +139,33 @@ final class ControlCall implements Progress {
       }
       case NEW_CONFLICTS -> state.newAmong(WriteBackReport.of(mount.writeBack()).conflicts());
       case IS_CLOSING -> state.isClosing();
+      case HOST_DIRECTORY -> hostDirectory(RemotePath.of(argument));
+      case SEND_CLOSED -> {
+        mount.sendClosed(this);
+        yield lastTally();
+      }
+      case COMMAND_LANE -> {
+        lane = host().commandLanes().open();
+        yield DONE;
+      }
+      case CATCH_UP -> done(mount::catchUp);
     };
+  }
+
+  private HostAccess host() {
+    return host.orElseThrow(
+        () ->
+            new Failure(
+                ExitCode.USAGE,
+                "this mount uses a key, and a key never gives a shell; mount over ssh, as HOST:PATH"));
+  }
+
+  private byte[] hostDirectory(RemotePath inside) {
+    HostAccess access = host();
+    // A mount that has started offline does not know its directory yet.
+    mount.awaitServer();
+    byte[] path = inside.afterMove(RemotePath.ROOT, access.directory().get()).bytes();
+    return ByteBuffer.allocate(1 + path.length).put((byte) '/').put(path).array();
   }
 
   private synchronized Tally lastTally() {

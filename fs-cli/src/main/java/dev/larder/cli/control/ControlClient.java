@@ -8,6 +8,7 @@ import java.io.IOException;
 import java.io.OutputStream;
 import java.io.UncheckedIOException;
 import java.net.UnixDomainSocketAddress;
+import java.nio.channels.ByteChannel;
 import java.nio.channels.SocketChannel;
 import java.nio.file.Path;
 import java.time.Duration;
@@ -76,6 +77,18 @@ public final class ControlClient {
       throws IOException {
     try (ControlLink link = request(operation, path)) {
       return result(link, progress, OutputStream.nullOutputStream()).as(Tally.class);
+    }
+  }
+
+  /** A connection on which the ssh host runs one command. */
+  public ByteChannel openCommandLane() throws IOException {
+    ControlLink link = request(Operation.COMMAND_LANE, NOTHING);
+    try {
+      result(link, tally -> {}, OutputStream.nullOutputStream());
+      return link.channel();
+    } catch (IOException | RuntimeException e) {
+      link.close();
+      throw e;
     }
   }
 

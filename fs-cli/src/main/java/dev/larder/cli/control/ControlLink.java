@@ -4,10 +4,15 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 
 import dev.larder.cli.output.ExitCode;
 import dev.larder.cli.output.Json;
+import dev.larder.protocol.Threads;
 import java.io.Closeable;
 import java.io.EOFException;
 import java.io.IOException;
+import java.io.InputStream;
+import java.io.OutputStream;
+import java.net.Socket;
 import java.nio.ByteBuffer;
+import java.nio.channels.ByteChannel;
 import java.nio.channels.SocketChannel;
 
 /**
@@ -22,6 +27,7 @@ final class ControlLink implements Closeable {
   static final byte REFUSAL = 'x';
 
   private static final int HEADER = 1 + Integer.BYTES;
+  private static final int PASSED_BYTES = 64 << 10;
   private static final int LONGEST_FRAME = 64 << 20;
 
   /** The operation is a name, so that a mount can refuse one from a newer command in words. */
@@ -60,6 +66,46 @@ final class ControlLink implements Closeable {
       throw new IOException("a frame of " + length + " bytes");
     }
     return new Frame(header.get(0), read(length).array());
+  }
+
+  /** For when the frames have ended, and plain bytes follow. */
+  ByteChannel channel() {
+    return channel;
+  }
+
+  /** Passes plain bytes both ways until either side ends, and closes {@code other}. */
+  void passBytes(Socket other) throws IOException {
+    try (other) {
+      OutputStream out = other.getOutputStream();
+      Threads.start("control-lane", () -> passOn(out, other));
+      InputStream in = other.getInputStream();
+      byte[] buffer = new byte[PASSED_BYTES];
+      for (int count = in.read(buffer); count >= 0; count = in.read(buffer)) {
+        for (ByteBuffer rest = ByteBuffer.wrap(buffer, 0, count); rest.hasRemaining(); ) {
+          channel.write(rest);
+        }
+      }
+    }
+  }
+
+  private void passOn(OutputStream out, Socket other) {
+    ByteBuffer buffer = ByteBuffer.allocate(PASSED_BYTES);
+    try {
+      while (fill(buffer.clear())) {
+        out.write(buffer.array(), 0, buffer.position());
+      }
+      other.close();
+    } catch (IOException otherHasEnded) {
+      // What it sent before that is still to be passed back, so it stays open.
+    }
+  }
+
+  private boolean fill(ByteBuffer buffer) {
+    try {
+      return channel.read(buffer) >= 0;
+    } catch (IOException reset) {
+      return false;
+    }
   }
 
   /** Returns when the other side, which has no more to say, has closed or ended. */

@@ -14,6 +14,7 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Optional;
 import java.util.concurrent.TimeUnit;
 import java.util.function.Supplier;
 import org.slf4j.Logger;
@@ -27,16 +28,19 @@ public final class ControlServer {
   private final Path socket;
   private final Object socketInode;
   private final Mount mount;
+  private final Optional<HostAccess> host;
   private final Supplier<StatusReport> status;
   private final ControlState state = new ControlState();
 
   @GuardedBy("this")
   private final List<ControlLink> awaitingEnd = new ArrayList<>();
 
-  private ControlServer(Path socket, Mount mount, Supplier<StatusReport> status)
+  private ControlServer(
+      Path socket, Mount mount, Optional<HostAccess> host, Supplier<StatusReport> status)
       throws IOException {
     this.socket = socket;
     this.mount = mount;
+    this.host = host;
     this.status = status;
     // The kernel gives a device number to one mount at a time, so a socket found here is stale.
     Files.deleteIfExists(socket);
@@ -52,14 +56,18 @@ public final class ControlServer {
   }
 
   public static ControlServer start(
-      Path directory, Path mountPoint, Mount mount, Supplier<StatusReport> status)
+      Path directory,
+      Path mountPoint,
+      Mount mount,
+      Optional<HostAccess> host,
+      Supplier<StatusReport> status)
       throws IOException {
     MountTable.Entry entry =
         Mounts.holding(mountPoint, MountTable.read())
             .filter(found -> found.mountPoint().equals(mountPoint))
             .orElseThrow(() -> new Failure(ExitCode.FAILED, mountPoint + " was unmounted at once"));
     ControlServer server =
-        new ControlServer(ControlSockets.socket(directory, entry.device()), mount, status);
+        new ControlServer(ControlSockets.socket(directory, entry.device()), mount, host, status);
     inBackground(server::acceptAll);
     return server;
   }
@@ -109,7 +117,7 @@ public final class ControlServer {
         keepUntilEnd(link);
         return;
       }
-      new ControlCall(mount, status, state, link).answer(request);
+      new ControlCall(mount, host, status, state, link).answer(request);
     } catch (IOException | RuntimeException e) {
       LOG.debug("A control connection broke: {}", e.toString());
     }

@@ -36,6 +36,16 @@ public enum Operation {
   NEW_CONFLICTS,
   /** Gives whether the mount has begun to close. */
   IS_CLOSING,
+  /** Takes a path, and gives the bytes of the same on the ssh host. */
+  HOST_DIRECTORY,
+  /**
+   * Returns when the server has all that was closed, and reports progress as {@link #SYNC} does.
+   */
+  SEND_CLOSED,
+  /** Answers, and then passes bytes to and from a lane on which the ssh host runs a command. */
+  COMMAND_LANE,
+  /** Returns when the mount shows all that was done directly in the export. */
+  CATCH_UP,
   /** Takes a sealed {@code PinnedPath}, and answers as {@link #PIN} does. */
   PIN_WITH_RULES
 }

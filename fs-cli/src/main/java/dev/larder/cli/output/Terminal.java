@@ -35,10 +35,14 @@ public final class Terminal {
 
   /** Whether standard output is a terminal that can redraw a line. */
   public static boolean isInteractive() {
+    return isOn(1) && !"dumb".equals(System.getenv("TERM"));
+  }
+
+  /** Whether this descriptor leads to a terminal. */
+  public static boolean isOn(int descriptor) {
     try {
-      String device = Files.readSymbolicLink(Path.of("/proc/self/fd/1")).toString();
-      return device.matches("/dev/(pts/\\d+|tty.*|console)")
-          && !"dumb".equals(System.getenv("TERM"));
+      String device = Files.readSymbolicLink(Path.of("/proc/self/fd/" + descriptor)).toString();
+      return device.matches("/dev/(pts/\\d+|tty.*|console)");
     } catch (IOException closed) {
       return false;
     }

@@ -5,6 +5,7 @@ import static java.nio.charset.StandardCharsets.US_ASCII;
 
 import dev.larder.cli.input.NativeText;
 import dev.larder.cli.input.UserPaths;
+import dev.larder.cli.run.HostCommands;
 import dev.larder.protocol.Build;
 import dev.larder.protocol.pipe.Pipe;
 import dev.larder.protocol.pipe.PipeRelay;
@@ -30,7 +31,7 @@ import org.jspecify.annotations.Nullable;
 /**
  * {@code larder ssh-relay}, which runs on the host for as long as one ssh connection. It starts the
  * user's server if none runs or an older one does, and connects ssh to its socket. It lives long
- * and does little, so it loads no library.
+ * and does little, so it loads no library until {@code larder run} needs one.
  */
 public final class Relay {
   /** In the server's state directory, where both run. Relative, since a socket's path is short. */
@@ -58,14 +59,18 @@ public final class Relay {
 
   private static void relay(String base, String typed) throws IOException {
     SocketChannel server = connectOrStart(base);
-    String directory = HexFormat.of().formatHex(NativeText.bytes(NativeText.text(resolve(typed))));
+    Path mounted = resolve(typed);
+    HostCommands commands = new HostCommands(mounted);
+    String directory = HexFormat.of().formatHex(NativeText.bytes(NativeText.text(mounted)));
     FileOutputStream toMount = new FileOutputStream(FileDescriptor.out);
     toMount.write(
         ("\n" + SshProcess.MARK + "ready " + directory + "\n" + Pipe.GREETING).getBytes(US_ASCII));
     FileChannel fromMount = new FileInputStream(FileDescriptor.in).getChannel();
-    System.err.println(
-        "larder: "
-            + PipeRelay.run(fromMount, toMount.getChannel(), server, () -> connectOrStart(base)));
+    String why =
+        PipeRelay.run(
+            fromMount, toMount.getChannel(), server, () -> connectOrStart(base), commands::accept);
+    commands.hangUp();
+    System.err.println("larder: " + why);
     Runtime.getRuntime().halt(0);
   }
 

@@ -7,6 +7,7 @@ import dev.larder.protocol.Endpoint;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.SetupException;
+import dev.larder.protocol.Threads;
 import dev.larder.protocol.pipe.Pipe;
 import dev.larder.protocol.time.Clock;
 import dev.larder.proxy.remote.Transport;
@@ -27,6 +28,9 @@ public final class SshTransport implements Transport, Held {
 
   /** How often a mount that has no connection looks for a new network or a shared connection. */
   private static final long LOOK_MILLIS = 1000;
+
+  /** TCP can take this long to try again after an outage. */
+  private static final long STALL_MILLIS = 130_000;
 
   private static final long NOTABLE_WAIT_MILLIS = 12_000;
 
@@ -116,12 +120,30 @@ public final class SshTransport implements Transport, Held {
       patience = ownPatience();
     }
     if (old != null) {
-      old.close();
+      retire(old);
     }
     pipe = result.pipe();
     directory = directory != null ? directory : result.directory();
     lastFailure = "the connection to " + address.login() + " has ended";
     nextLook = 0;
+  }
+
+  // A stall must not end the commands that run over it, as it would not end them under ssh.
+  private static void retire(Pipe old) {
+    old.closeLanesToServer();
+    Threads.start(
+        "ssh-retire",
+        () -> {
+          while (old.hasLanesToRelay() && old.answersWithin(STALL_MILLIS)) {
+            Threads.sleep(LOOK_MILLIS);
+          }
+          old.close();
+        });
+  }
+
+  /** A lane on which the host runs one command. Call it after {@link #connect}. */
+  public synchronized Socket openCommandLane() throws IOException {
+    return requireNonNull(pipe).openToRelay();
   }
 
   @GuardedBy("this")

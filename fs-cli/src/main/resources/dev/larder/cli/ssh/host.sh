@@ -69,6 +69,17 @@ receive() {
   trap - EXIT HUP PIPE TERM
 }
 
+# Keeps what this script and the launcher change, for the commands of "larder run".
+save_login() {
+  export LARDER_LOGIN_NAMES='PATH JAVA_HOME CDPATH LC_ALL MALLOC_MMAP_THRESHOLD_ MALLOC_TRIM_THRESHOLD_ MALLOC_ARENA_MAX'
+  for saved in $LARDER_LOGIN_NAMES; do
+    eval "[ -z \"\${$saved+set}\" ] || export LARDER_LOGIN_$saved=\"\$$saved\""
+  done
+  # shellcheck disable=SC3045 # Every sh on Linux has it.
+  LARDER_LOGIN_SETTINGS="umask $(umask); ulimit -Sn $(ulimit -Sn)"
+  export LARDER_LOGIN_SETTINGS
+}
+
 # Usage: main NAME_OF_THIS_VERSION ITS_CHECKSUMS DIRECTORY_TO_MOUNT
 main() {
   # shellcheck source=/dev/null
@@ -76,6 +87,7 @@ main() {
     [ ! -e /run/ostree-booted ] || printf 'ostree '
     . /etc/os-release 2>/dev/null && printf '%s' "${ID:-}-${VERSION_ID:-} ${ID_LIKE:-}"
   )"
+  save_login
   unset CDPATH
   [ "$(uname -s)" = Linux ] || fail "it runs $(uname -s), and Larder needs Linux"
   command -v sha256sum >/dev/null || fail "it lacks sha256sum: install coreutils there"

@@ -63,7 +63,19 @@ public final class Pipe implements Held {
   }
 
   public Socket open() throws IOException {
-    int number = numbers.incrementAndGet();
+    return open(numbers.incrementAndGet());
+  }
+
+  /** Opens a lane that ends in the {@link PipeRelay}, and so outlasts the server. */
+  public Socket openToRelay() throws IOException {
+    return open(-numbers.incrementAndGet());
+  }
+
+  static boolean leadsToRelay(int lane) {
+    return lane < 0;
+  }
+
+  private Socket open(int number) throws IOException {
     PipeSocket lane = add(number);
     post(Packet.encode(Packet.Kind.OPEN, number, 0));
     return lane;
@@ -84,6 +96,20 @@ public final class Pipe implements Held {
 
   public boolean isClosed() {
     return closed.get();
+  }
+
+  public boolean hasLanesToRelay() {
+    return lanes.keySet().stream().anyMatch(Pipe::leadsToRelay);
+  }
+
+  /** Leaves only the lanes of {@link #openToRelay}. */
+  public void closeLanesToServer() {
+    lanes.forEach(
+        (number, lane) -> {
+          if (!leadsToRelay(number)) {
+            lane.close();
+          }
+        });
   }
 
   public boolean hasLanes() {

@@ -2,20 +2,24 @@ package dev.larder.protocol.pipe;
 
 import com.google.errorprone.annotations.concurrent.GuardedBy;
 import java.io.IOException;
+import java.net.Socket;
 import java.nio.ByteBuffer;
 import java.nio.channels.ByteChannel;
+import java.nio.channels.Channels;
 import java.nio.channels.ReadableByteChannel;
 import java.nio.channels.WritableByteChannel;
 import java.util.HashSet;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.TimeUnit;
+import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 
 /**
  * Passes whole packets between a mount's {@link Pipe} and a server's. When that server ends, the
  * mount sees only its lanes close, and the next lane that it opens leads to the next server. So a
- * login outlasts a restart, which spares the user a second password.
+ * login outlasts a restart, which spares the user a second password. The lanes of {@link
+ * Pipe#openToRelay} end here, in a pipe that is made for the first of them.
  */
 public final class PipeRelay {
   /** Connects to the server, and reads its greeting. */
@@ -34,6 +38,7 @@ public final class PipeRelay {
 
   private final WritableByteChannel toMount;
   private final Servers servers;
+  private final Consumer<Socket> ownLanes;
   private final CompletableFuture<String> ended = new CompletableFuture<>();
 
   // This object's monitor is never held during a read or a write.
@@ -46,18 +51,27 @@ public final class PipeRelay {
   @GuardedBy("this")
   private long connections;
 
-  private PipeRelay(WritableByteChannel toMount, Servers servers) {
+  /** Only the thread that reads from the mount uses it. */
+  private @Nullable WritableByteChannel toOwnPipe;
+
+  private PipeRelay(WritableByteChannel toMount, Servers servers, Consumer<Socket> ownLanes) {
+    this.ownLanes = ownLanes;
     this.toMount = toMount;
     this.servers = servers;
   }
 
-  /** Returns why it has ended. Its threads may be stuck in a write, so end the process then. */
+  /**
+   * Returns why it has ended. Its threads may be stuck in a write, so end the process then.
+   *
+   * @param ownLanes gets the lanes that end here, and must not wait
+   */
   public static String run(
       ReadableByteChannel fromMount,
       WritableByteChannel toMount,
       ByteChannel first,
-      Servers later) {
-    PipeRelay relay = new PipeRelay(toMount, later);
+      Servers later,
+      Consumer<Socket> ownLanes) {
+    PipeRelay relay = new PipeRelay(toMount, later, ownLanes);
     relay.use(first);
     relay.start(() -> relay.readMount(fromMount));
     return relay.ended.join();
@@ -86,7 +100,7 @@ public final class PipeRelay {
   private void readMount(ReadableByteChannel mount) throws IOException {
     ByteBuffer buffer = ByteBuffer.allocateDirect(BUFFER_BYTES);
     while (mount.read(buffer) >= 0) {
-      ByteBuffer packets = takeWholePackets(buffer.flip());
+      ByteBuffer packets = divertOwn(takeWholePackets(buffer.flip()));
       ByteChannel target = routeFromMount(packets);
       if (target == null && holds(packets, Packet.Kind.OPEN)) {
         ByteChannel next = servers.connect();
@@ -103,6 +117,47 @@ public final class PipeRelay {
       buffer.compact();
     }
     ended.complete("the mount has gone");
+  }
+
+  /** Returns the other packets, moved together. */
+  private ByteBuffer divertOwn(ByteBuffer packets) throws IOException {
+    int kept = 0;
+    for (int at = 0; at < packets.limit(); ) {
+      int length = Packet.lengthAt(packets, at);
+      if (Pipe.leadsToRelay(Packet.laneAt(packets, at))) {
+        write(packets.slice(at, length), ownPipe());
+      } else {
+        if (kept < at) {
+          packets.put(kept, packets, at, length);
+        }
+        kept += length;
+      }
+      at += length;
+    }
+    return packets.limit(kept);
+  }
+
+  private WritableByteChannel ownPipe() throws IOException {
+    if (toOwnPipe == null) {
+      java.nio.channels.Pipe in = java.nio.channels.Pipe.open();
+      java.nio.channels.Pipe out = java.nio.channels.Pipe.open();
+      Pipe.start(
+          Channels.newInputStream(in.source()),
+          Channels.newOutputStream(out.sink()),
+          () -> ended.complete("the mount has sent a bad packet"),
+          ownLanes);
+      start(() -> readOwnPipe(out.source()));
+      toOwnPipe = in.sink();
+    }
+    return toOwnPipe;
+  }
+
+  private void readOwnPipe(ReadableByteChannel from) throws IOException {
+    ByteBuffer buffer = ByteBuffer.allocateDirect(BUFFER_BYTES);
+    while (from.read(buffer) >= 0) {
+      tellMount(takeWholePackets(buffer.flip()));
+      buffer.compact();
+    }
   }
 
   private synchronized @Nullable ByteChannel routeFromMount(ByteBuffer packets) throws IOException {

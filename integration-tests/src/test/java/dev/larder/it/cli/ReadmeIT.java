@@ -48,8 +48,8 @@ class ReadmeIT {
         user("traveller")
             .with("PATH", bin + ":" + System.getenv("PATH"))
             .ok("chmod +x ~/bin/ssh; cd clone\n" + blocks("Over ssh").get(0));
-    assertThat(output).contains("me@host:, connected", "Unmounted ");
-    assertThat(host.home(me).resolve("hello.txt")).hasContent("hello");
+    assertThat(output).contains("goodbye\n", "me@host:, connected", "Unmounted ");
+    assertThat(host.home(me).resolve("hello.txt")).hasContent("goodbye");
   }
 
   @Test
