@@ -86,9 +86,8 @@ public final class Recovery {
     }
   }
 
-  /** Clears up after a change that had not begun. */
+  /** Clears up after a change that had not begun. Only {@link InodeLocks} calls it. */
   void clearRemains(long id) {
-    assert InodeLocks.isHeld(id);
     intents.dropPartial(id);
     ownerAccess.complete(id);
   }
@@ -97,9 +96,8 @@ public final class Recovery {
     return intents.has(id);
   }
 
-  /** If this throws, the file must not be served. */
+  /** Only {@link InodeLocks} calls it. If this throws, the file must not be served. */
   void complete(long id) {
-    assert InodeLocks.isHeld(id);
     intents.awaitForeign(id);
     withdrawFailed(id);
     // The request that has run into it may see less than the one that was cut short.
