@@ -100,7 +100,8 @@ public final class At {
   /** Up to {@code limit} entries, from position {@code start}, without "." and "..". */
   public static List<Dirent> entries(Fd directory, long start, int limit) {
     List<Dirent> entries = new ArrayList<>();
-    ByteBuffer raw = Posix.struct(32 * 1024);
+    // The kernel fills the whole buffer, so a short listing gets a short one.
+    ByteBuffer raw = Posix.struct(Math.min(32, Math.max(1, limit / 4)) * 1024);
     try (Fd reader = directory.reopen(Posix.O_RDONLY | Posix.O_DIRECTORY)) {
       Posix.check(Posix.C.lseek(reader.number(), start, 0), directory);
       while (entries.size() < limit) {

@@ -46,9 +46,9 @@ final class DescriptorTable implements Held {
     return Path.of("/proc/" + thread + "/fd");
   }
 
-  /** The open descriptors from this one on, in ascending order. */
-  int[] listFrom(int first) {
-    return At.entries(directory, (long) first + FIRST_POSITION, Integer.MAX_VALUE).stream()
+  /** At most so many open descriptors from this one on, in ascending order. */
+  int[] listFrom(int first, int most) {
+    return At.entries(directory, (long) first + FIRST_POSITION, most).stream()
         .mapToInt(entry -> Integer.parseInt(entry.name().toString()))
         .toArray();
   }

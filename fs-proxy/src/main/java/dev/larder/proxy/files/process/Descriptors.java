@@ -30,6 +30,11 @@ public final class Descriptors {
 
   private static final int MOST_REMEMBERED = 32;
 
+  /** A longer run of closed descriptors is skipped by asking for the next open one. */
+  private static final int LONGEST_GAP_LOOKED_AT = 8;
+
+  private static final int MOST_CLOSED_REMEMBERED = 16_384;
+
   /** By process, the inode number at each descriptor. An array in here is never changed. */
   private final Map<Integer, long[]> remembered = new ConcurrentHashMap<>();
 
@@ -76,8 +81,8 @@ public final class Descriptors {
     if (scan.found == 0 && !believed && known.length > 0) {
       scan = scan(table, new long[0], number, true);
     }
-    // Each gap between remembered descriptors costs a look, so a sparse table is better listed.
-    if (scan.numbers.length > 2 * size) {
+    // Each scan copies the array, so a very sparse table is better listed.
+    if (scan.numbers.length > size + MOST_CLOSED_REMEMBERED) {
       remembered.remove(process);
     } else {
       if (remembered.size() >= MOST_REMEMBERED && !remembered.containsKey(process)) {
@@ -95,23 +100,36 @@ public final class Descriptors {
 
   /** Looks at every descriptor, except those that are known to be of other files. */
   private static Scan scan(DescriptorTable table, long[] known, long number, boolean writableOnly) {
-    int[] beyond = table.listFrom(known.length);
+    int[] beyond = table.listFrom(known.length, Integer.MAX_VALUE);
     Scan scan = new Scan();
     scan.numbers =
         Arrays.copyOf(known, beyond.length == 0 ? known.length : beyond[beyond.length - 1] + 1);
     IntConsumer look =
-        descriptor -> {
-          scan.numbers[descriptor] = table.numberAt(descriptor);
-          if (scan.numbers[descriptor] == number
-              && (!writableOnly || table.isWritable(descriptor))) {
+        each -> {
+          scan.numbers[each] = table.numberAt(each);
+          if (scan.numbers[each] == number && (!writableOnly || table.isWritable(each))) {
             scan.found++;
           }
         };
-    for (int descriptor = 0; descriptor < known.length; descriptor++) {
+    int descriptor = 0;
+    while (descriptor < known.length) {
+      int gapEnd = descriptor;
+      while (gapEnd < known.length && known[gapEnd] == DescriptorTable.CLOSED) {
+        gapEnd++;
+      }
+      if (gapEnd - descriptor > LONGEST_GAP_LOOKED_AT) {
+        int[] next = table.listFrom(descriptor, 1);
+        if (next.length == 0 || next[0] >= gapEnd) {
+          descriptor = gapEnd;
+          continue;
+        }
+        descriptor = next[0];
+      }
       long was = known[descriptor];
       if (descriptor < NEVER_REMEMBERED || was == DescriptorTable.CLOSED || was == number) {
         look.accept(descriptor);
       }
+      descriptor++;
     }
     Arrays.stream(beyond).forEach(look);
     return scan;

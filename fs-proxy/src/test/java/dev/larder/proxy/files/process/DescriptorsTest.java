@@ -12,6 +12,7 @@ import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.function.Supplier;
+import java.util.stream.Stream;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
@@ -73,5 +74,23 @@ class DescriptorsTest {
     assertThat(descriptors.countWritable(opener, SELF, stat.inode(), false)).hasValue(1);
     reused.close();
     assertThat(descriptors.countWritable(opener, SELF, stat.inode(), false)).hasValue(0);
+  }
+
+  @Test
+  void findsAFileInALongRunOfClosedDescriptors() {
+    for (int i = 0; i < 400; i++) {
+      open.add(Fd.open(Path.of("/dev/null"), Posix.O_RDWR));
+    }
+    List<Fd> run = open.subList(100, 200);
+    run.forEach(Fd::close);
+    run.clear();
+    // With more descriptors at the open than at the close, what is remembered is believed.
+    Writer opener = new Writer(SELF, Integer.MAX_VALUE);
+    assertThat(descriptors.countWritable(opener, SELF, stat.inode(), false)).hasValue(0);
+    List<Fd> before =
+        Stream.generate(() -> Fd.open(Path.of("/dev/null"), Posix.O_RDWR)).limit(50).toList();
+    open.add(Fd.open(file, Posix.O_WRONLY));
+    before.forEach(Fd::close);
+    assertThat(descriptors.countWritable(opener, SELF, stat.inode(), false)).hasValue(1);
   }
 }
