@@ -5,14 +5,16 @@ import static java.nio.charset.StandardCharsets.ISO_8859_1;
 import dev.larder.protocol.Name;
 import dev.larder.protocol.RangeLock;
 import dev.larder.protocol.Ranges;
+import dev.larder.protocol.RemotePath;
 import java.util.HexFormat;
 import java.util.List;
 import java.util.Optional;
+import java.util.Set;
 import java.util.function.IntFunction;
 
-/** All that Larder knows of SQLite's files. */
+/** All that Larder knows of SQLite's files: a database, and companions that are named after it. */
 public final class Sqlite implements FileGroup {
-  public static final FileGroup FILES = new Sqlite();
+  public static final Sqlite FILES = new Sqlite();
 
   /** A database's header has 2 here if it is in WAL mode. */
   private static final int READ_VERSION = 19;
@@ -30,27 +32,52 @@ public final class Sqlite implements FileGroup {
   private Sqlite() {}
 
   @Override
+  public Optional<RemotePath> groupOf(RemotePath file) {
+    return Optional.of(file.parent().child(mainOf(file.last())));
+  }
+
+  // A journal is removed once the database has its changes, and is written before that is touched.
+  @Override
+  public boolean isReliedOn(RemotePath file) {
+    return true;
+  }
+
+  /** The database to which a file of this name would belong; the name itself if none. */
+  public Name mainOf(Name name) {
+    String text = new String(name.bytes(), ISO_8859_1);
+    for (String suffix : suffixes()) {
+      String stem = text.substring(0, Math.max(0, text.length() - suffix.length()));
+      if (text.endsWith(suffix) && !Set.of("", ".", "..").contains(stem)) {
+        return Name.of(stem.getBytes(ISO_8859_1));
+      }
+    }
+    return name;
+  }
+
+  /** What each companion adds to the database's name. */
   public List<String> suffixes() {
     return List.of("-journal", "-wal", WAL_INDEX);
   }
 
-  @Override
+  /** Whether that companion holds no data of its own, and is made again from the others. */
   public boolean isRebuilt(String suffix) {
     return suffix.equals(WAL_INDEX);
   }
 
-  @Override
+  /** Whether a file that starts so is a database. */
   public boolean startsMain(byte[] start) {
     return startsWith(start, DATABASE_MAGIC);
   }
 
-  @Override
+  /** Whether a file that starts so is a companion. */
   public boolean startsCompanion(byte[] start) {
     return JOURNAL_MAGIC.stream().anyMatch(magic -> startsWith(start, magic));
   }
 
-  // It stores only to the mapping of its WAL index, which no other mount may use.
-  @Override
+  /**
+   * Whether the lock is on SQLite's own bytes. They guard nothing that is mapped, apart from the
+   * WAL index, which no other mount may use.
+   */
   public boolean isOwnLock(RangeLock lock) {
     return isWithin(lock, DATABASE_LOCKS) || isWithin(lock, INDEX_LOCKS);
   }

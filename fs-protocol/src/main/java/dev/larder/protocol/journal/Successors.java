@@ -5,10 +5,14 @@ import static java.nio.charset.StandardCharsets.ISO_8859_1;
 import dev.larder.protocol.Mode;
 import dev.larder.protocol.Name;
 import dev.larder.protocol.RemotePath;
+import java.util.HashMap;
 import java.util.HashSet;
+import java.util.List;
+import java.util.Map;
 import java.util.Set;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
+import java.util.stream.Stream;
 
 /**
  * Files whose content has not reached the server, and the older files that they may have been made
@@ -21,14 +25,23 @@ import java.util.regex.Pattern;
  * d.tar    all below d, beside it          tar cf d.tar d; rm -r d
  * f.bak    the content of f, beside it     cp f f.bak; write f
  * </pre>
+ *
+ * <p>Nothing else of a {@link FileGroup} changes either while content that it relies on waits.
  */
 public final class Successors {
   private record Sibling(RemotePath directory, String name) {}
+
+  private record Group(FileGroup kind, RemotePath path) {}
 
   /** A name without the marks of hidden and temporary files, and without its extensions. */
   private static final Pattern STEM = Pattern.compile("[^.~#$][^.~#]*");
 
   private static final Pattern SUFFIX = Pattern.compile("[.~]");
+
+  private static final List<FileGroup> KINDS = List.of(Sqlite.FILES, Git.FILES);
+
+  /** By group, the waiting files that it relies on. */
+  private final Map<Group, Set<RemotePath>> groups = new HashMap<>();
 
   private final Set<Name> names = new HashSet<>();
   private final Set<String> stems = new HashSet<>();
@@ -46,6 +59,9 @@ public final class Successors {
         };
     RemotePath path = change.newPlace().path();
     if (bringsContent && !path.isRoot()) {
+      groupsOf(path)
+          .filter(group -> group.kind.isReliedOn(path))
+          .forEach(group -> groups.computeIfAbsent(group, unused -> new HashSet<>()).add(path));
       names.add(path.last());
       stems.add(stemOf(path.last()));
       String name = textOf(path.last());
@@ -56,13 +72,13 @@ public final class Successors {
     }
   }
 
-  /** Whether the change would destroy content that a waiting file is to succeed. */
+  /** Whether the change relies on a waiting file, or would destroy what that is to succeed. */
   public boolean areNeededBy(Change change) {
     RemotePath path = change.newPlace().path();
     if (names.isEmpty() || path.isRoot() || Mode.is(change.mode(), Mode.DIRECTORY)) {
       return false;
     }
-    if (change.victimsFormerNames().stream().anyMatch(names::contains)) {
+    if (change.victimsFormerNames().stream().anyMatch(names::contains) || reliesOnAnother(path)) {
       return true;
     }
     if (change.kind() != Change.Kind.REMOVE) {
@@ -74,6 +90,17 @@ public final class Successors {
       }
     }
     return stems.contains(stemOf(path.last()));
+  }
+
+  private boolean reliesOnAnother(RemotePath path) {
+    return groupsOf(path)
+        .flatMap(group -> groups.getOrDefault(group, Set.of()).stream())
+        .anyMatch(waiting -> !waiting.equals(path));
+  }
+
+  private static Stream<Group> groupsOf(RemotePath path) {
+    return KINDS.stream()
+        .flatMap(kind -> kind.groupOf(path).map(group -> new Group(kind, group)).stream());
   }
 
   private boolean isOriginal(RemotePath path) {

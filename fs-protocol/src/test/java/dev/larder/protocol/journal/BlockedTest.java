@@ -97,6 +97,27 @@ class BlockedTest {
     assertThat(blocked.blocks(change(kind, 8, TOP, path))).isEqualTo(waits);
   }
 
+  @ParameterizedTest
+  @CsvSource({
+    "r/.git/objects/pack/tmp_pack_1, REMOVE, r/.git/objects/ab/cd, true",
+    "r/.git/objects/ab/cd, CREATE, r/.git/refs/heads/main, true",
+    "r/.git/packed-refs.new, REMOVE, r/.git/refs/heads/main, true",
+    "r.git/objects/pack/tmp_pack_1, REMOVE, r.git/objects/ab/cd, true",
+    "r/.git/modules/a/b/objects/ab/cd, CREATE, r/.git/modules/a/b/HEAD, true",
+    "r/.git/modules/a/b/objects/ab/cd, CREATE, r/.git/modules/a/c/HEAD, false",
+    "r/.git/objects/pack/tmp_pack_1, REMOVE, other/.git/objects/ab/cd, false",
+    "r/.git/objects/pack/tmp_pack_1, REMOVE, r/build, false",
+    "r/.git/hooks/pre-commit, CREATE, r/.git/refs/heads/main, false",
+    "data, REMOVE, data-journal, true",
+    "data-journal, WRITE, data, true",
+    "data, REMOVE, elsewhere/data-journal, false"
+  })
+  void aGroupWaitsForWhatItReliesOn(String refused, Change.Kind kind, String path, boolean waits) {
+    blocked.add(change(WRITE, FILE, DIRECTORY, refused));
+
+    assertThat(blocked.blocks(change(kind, 8, TOP, path))).isEqualTo(waits);
+  }
+
   @Test
   void aFileThatWasMovedAsideStaysUnderAnyName() {
     Change removal = change(REMOVE, 8, TOP, "old");

@@ -5,7 +5,6 @@ import static java.nio.charset.StandardCharsets.ISO_8859_1;
 import dev.larder.protocol.Mode;
 import dev.larder.protocol.Name;
 import dev.larder.protocol.journal.Change;
-import dev.larder.protocol.journal.FileGroup;
 import dev.larder.protocol.journal.Place;
 import dev.larder.protocol.journal.Sqlite;
 import java.util.ArrayList;
@@ -19,7 +18,7 @@ import org.jspecify.annotations.Nullable;
 
 /** A database, and the files beside it that belong to it. */
 record Database(long directory, Name name) {
-  static final FileGroup KIND = Sqlite.FILES;
+  static final Sqlite KIND = Sqlite.FILES;
 
   /** What each of its files adds to the name. The empty one is the database's own. */
   static final List<String> SUFFIXES =
