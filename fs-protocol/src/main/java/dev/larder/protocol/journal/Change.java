@@ -84,6 +84,21 @@ public record Change(
     return setsDirectoryMode() && (attrs.mode() & OWNER_ALL) != OWNER_ALL;
   }
 
+  /**
+   * Whether it gives a regular file the mtime of the moment at which it was written or touched, and
+   * not one that a program has chosen. A mount sends a chosen one with an atime. The rule holds for
+   * merged changes too.
+   */
+  public boolean hasTimeOfSaving() {
+    return Mode.is(mode, Mode.FILE)
+        && attrs.mtime() != AttrChange.KEEP_TIME
+        && (attrs.atime() == AttrChange.KEEP_TIME || attrs.mtime() == time);
+  }
+
+  public Change withAttrs(AttrChange others) {
+    return new Change(kind, file, place, to, replaced, mode, others, detail, content, time);
+  }
+
   /** Where a new symlink points; empty for any other change. */
   public byte[] target() {
     return kind == Kind.CREATE && Mode.is(mode, Mode.SYMLINK) ? detail : NO_DETAIL;

@@ -121,13 +121,27 @@ public final class Attributes {
 
   /** Changes the mode, owner or times. The owner is in this machine's ids. */
   public void set(Caller caller, long nodeId, AttrChange local) {
+    set(caller, nodeId, local, false);
+  }
+
+  /**
+   * {@code isTouch} says that the mtime is the present, and not one that the program has chosen.
+   */
+  public void set(Caller caller, long nodeId, AttrChange local, boolean isTouch) {
     access.require();
+    // An atime is how a journal says that the mtime was chosen.
+    boolean lacksAtime =
+        !isTouch
+            && local.mtime() != AttrChange.KEEP_TIME
+            && local.atime() == AttrChange.KEEP_TIME
+            && nodes.inodeOf(nodeId).isFile()
+            && parts.writeBack().directories.isActive();
     AttrChange change =
         new AttrChange(
             local.mode(),
             owners.uid(local.uid()),
             owners.gid(local.gid()),
-            local.atime(),
+            lacksAtime ? kernelAttrs.shown(nodeId).atime() : local.atime(),
             local.mtime());
     KernelInode node = nodes.get(nodeId);
     Inode inode = node.inode();
@@ -138,7 +152,7 @@ public final class Attributes {
       inodes.changeRemoved(inode, change);
     } else {
       committer.commit(
-          new SetAttrs(parts, inode, change, owners.isSureToPass(change, inode.attr())));
+          new SetAttrs(parts, inode, change, owners.isSureToPass(change, inode.attr()), isTouch));
     }
     views.forEach(inode, view -> view.attrsSetOnServer(change));
   }

@@ -174,7 +174,8 @@ final class Callbacks extends FuseStubFS {
               .set(
                   call.caller,
                   call.node,
-                  AttrChange.ofTimes(timeOf(times[0], now), timeOf(times[1], now)));
+                  AttrChange.ofTimes(timeOf(times[0], now), timeOf(times[1], now)),
+                  times[1].tv_nsec.longValue() == UTIME_NOW);
         });
   }
 

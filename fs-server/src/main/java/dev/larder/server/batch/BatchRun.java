@@ -114,7 +114,8 @@ final class BatchRun {
       effects.announceRoot();
     }
     for (int from = 0; from < tasks.size(); ) {
-      List<Task> group = tasks.subList(from, endOfGroup(tasks, from));
+      List<Task> group =
+          tasks.subList(from, endOfGroup(tasks, from)).stream().map(this::dated).toList();
       if (ledger.canRecord()) {
         List<Task> unblocked =
             group.stream().filter(task -> !blocked.blocks(task.change())).toList();
@@ -127,6 +128,13 @@ final class BatchRun {
       from += group.size();
     }
     ledger.finish();
+  }
+
+  // An older mount does not tell a time that a program has chosen from that of a save.
+  private Task dated(Task task) {
+    return tree.session().protocol() < Request.CAPABILITIES_PROTOCOL
+        ? task
+        : task.with(ledger.lateSaves.dated(task.change(), tree::directory));
   }
 
   // These changes move a file's stamp, so after a power loss only the ledger knows it was
@@ -278,6 +286,10 @@ final class BatchRun {
     Failpoint.listener().beforeChange(task.change());
     if (task.change().kind() != Change.Kind.REMOVE && !ledger.canRecord()) {
       throw new FsException(Errno.ENOSPC, "the server's state directory is full");
+    }
+    if (task.change().kind() == Change.Kind.RENAME && task.change().attrs().changesTimes()) {
+      // The end of a late save.
+      files.setAttrs(task);
     }
     for (int tries = 1; ; tries++) {
       try {

@@ -103,7 +103,7 @@ final class FileChanges {
   }
 
   private static void apply(Item item, Change change, AttrChange attrs) {
-    if (change.kind() == Change.Kind.SET_ATTRS) {
+    if (change.kind() != Change.Kind.SET_XATTR) {
       FileAttributes.apply(item, attrs);
       return;
     }

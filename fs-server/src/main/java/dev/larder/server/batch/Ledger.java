@@ -54,6 +54,9 @@ public final class Ledger {
 
   private static final int SMALL_BYTES = 1 << 20;
 
+  /** It is not stored, so a restart forgets it. */
+  final LateSaves lateSaves = new LateSaves();
+
   private final Path path;
   private final String boot;
   private final Consumer<Runnable> withRoom;

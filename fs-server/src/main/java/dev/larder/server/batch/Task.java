@@ -12,6 +12,10 @@ import dev.larder.protocol.wire.Request;
  * @param op the same each time that the batch is sent
  */
 record Task(Change change, Request.Op op, ConflictNames copies, Content content) {
+  Task with(Change other) {
+    return new Task(other, op, copies, content);
+  }
+
   /** A name for a file on its way to its place, which a later try can find and remove. */
   Name temporary() {
     return Name.of(".larder-" + Disk.nameOf(op.session()) + "-" + Disk.nameOf(op.number()));

@@ -21,6 +21,9 @@ import dev.larder.protocol.sys.Stat;
 public record Item(
     Fd fd, long id, long shortId, Volume volume, Stat stat, RemotePath path, long parent)
     implements Held {
+  private static final int O_NOATIME = 01000000;
+  private static final int USER = Posix.getuid();
+
   public boolean hasId(long other) {
     return other == id || other == shortId;
   }
@@ -48,10 +51,22 @@ public record Item(
     return Mode.is(stat.mode(), Mode.FILE);
   }
 
-  /** Opens a regular file's content. Nothing else is ever opened: a device or FIFO could block. */
+  /**
+   * Opens a regular file's content. Nothing else is ever opened: a device or FIFO could block. It
+   * leaves the atime alone if it may, so that the atime tells of the host's own programs.
+   */
   public Fd open(int flags) {
     if (!isFile()) {
       throw new FsException(isDirectory() ? Errno.EISDIR : Errno.EINVAL, path + " is not a file");
+    }
+    if (USER == 0 || USER == stat.uid()) {
+      try {
+        return fd.reopen(flags | O_NOATIME);
+      } catch (FsException e) {
+        if (!e.is(Errno.EPERM)) {
+          throw e;
+        }
+      }
     }
     return fd.reopen(flags);
   }

@@ -152,4 +152,65 @@ class HostWorkIT {
         same(names(E), ["db"])
         """);
   }
+
+  @ParameterizedTest
+  @ValueSource(booleans = {false, true})
+  void aSaveThatArrivesAfterTheHostsBuildHasItBuildAgain(boolean writeBack) {
+    begin(writeBack);
+    program.run(
+        """
+        def in_place(path, text):
+            path.write_text(text)
+        def touched(path, text):
+            path.write_text(text)
+            os.utime(path)
+        def by_rename(path, text):
+            (A / "temporary").write_text(text)
+            (A / "unrelated").write_text(text)
+            (A / "temporary").rename(path)
+        def moving_aside(path, text):
+            path.rename(A / "backup")
+            path.write_text(text)
+            (A / "backup").unlink()
+        def after_removal(path, text):
+            path.unlink()
+            path.write_text(text)
+        SAVES = {save.__name__: save for save in (in_place, touched, by_rename, moving_aside, after_removal)}
+        def mtimes(root):
+            return {name: (root / name).stat().st_mtime_ns for name in (*SAVES, "dated", "here", "unread")}
+        (A / "Makefile").write_text("all: " + " ".join(name + ".out" for name in SAVES) + "\\n"
+            "%.out: %\\n\\tcat $< > $@\\n"
+            "here: in_place\\n\\tcat $< > $@\\n")
+        for name in (*SAVES, "dated", "unread"):
+            (A / name).write_text("old")
+        sync()
+        host("cat dated in_place")
+        names(A)
+        """);
+    if (writeBack) {
+      link.holdRequests();
+    }
+    program.run(
+        """
+        (A / "unread").write_text("new")
+        for name, save in SAVES.items():
+            save(A / name, "new")
+        run("make", "-C", A, "here")
+        with open(A / "dated", "w", buffering=1) as file:
+            print("new", file=file)
+            checked(libc.futimens(file.fileno(), struct.pack("4q", 0, (1 << 30) - 2, 5, 0)))
+        shown = mtimes(A)
+        host("make")
+        """);
+    link.heal();
+    program.run(
+        """
+        sync()
+        host("make; make -q here")
+        same({name: (E / f"{name}.out").read_text() for name in SAVES}, dict.fromkeys(SAVES, "new"))
+        same(mtimes(A), shown)
+        same([mtimes(E)[name] for name in ("dated", "unread")], [5 * 10**9, shown["unread"]])
+        run("make", "-q", "-C", A, "here")
+        """);
+  }
 }

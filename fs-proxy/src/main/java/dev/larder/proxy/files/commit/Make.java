@@ -51,9 +51,15 @@ public record Make(
     if (!parts.overlay().leadsTo(entry, null)) {
       return null;
     }
+    // With an atime, the mtime of a write that is merged into this would pass for a chosen one.
+    AttrChange logged =
+        inode.isFile()
+            ? new AttrChange(
+                attrs.mode(), attrs.uid(), attrs.gid(), AttrChange.KEEP_TIME, attrs.mtime())
+            : attrs;
     return new Recorder.Decision(
         Changes.create(
-            inode.key(), parts.overlay().placeOf(entry), mode, attrs, target, attrs.mtime()),
+            inode.key(), parts.overlay().placeOf(entry), mode, logged, target, attrs.mtime()),
         edit -> {
           edit.create(inode, target);
           edit.claim(entry, inode);

@@ -14,8 +14,10 @@ import org.jspecify.annotations.Nullable;
  * Changes a file's mode, owner or times.
  *
  * @param isSureToPass whether the server's user may make this change
+ * @param isTouch whether the mtime is the present, and not one that the program has chosen
  */
-public record SetAttrs(Parts parts, Inode inode, AttrChange change, boolean isSureToPass)
+public record SetAttrs(
+    Parts parts, Inode inode, AttrChange change, boolean isSureToPass, boolean isTouch)
     implements LocalChange<Boolean> {
   @Override
   public Scope scope() {
@@ -45,7 +47,13 @@ public record SetAttrs(Parts parts, Inode inode, AttrChange change, boolean isSu
     return file == null
         ? null
         : new Recorder.Decision(
-            Changes.of(Change.Kind.SET_ATTRS, file, inode.type, parts.placeOf(inode), change, time),
+            Changes.of(
+                Change.Kind.SET_ATTRS,
+                file,
+                inode.type,
+                parts.placeOf(inode),
+                change,
+                isTouch ? change.mtime() : time),
             edit -> edit.change(inode, change::applyTo));
   }
 

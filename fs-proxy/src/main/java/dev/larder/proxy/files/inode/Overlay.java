@@ -197,7 +197,7 @@ public final class Overlay {
             isDirectory ? parent.device() : 0,
             isDirectory ? DIRECTORY_BYTES : targetLength,
             0,
-            0,
+            attrs.mtime(),
             0,
             attrs.mtime(),
             Version.provisional(),
