@@ -26,7 +26,7 @@ else
     libfuse2 fuse3
     # Programs that the tests run on mounts, and the disks and faults that they make
     acl attr bindfs btrfs-progs e2fsprogs exfat-fuse exfatprogs fio gcc git inotify-tools libc6-dev linux-libc-dev
-    make mount python3 rsync sqlite3 util-linux util-linux-extra vim xfsprogs
+    make mount nodejs python3 rsync sqlite3 util-linux util-linux-extra vim xfsprogs
     # The tests of the command and its packages
     binutils bsdutils groff-base iproute2 systemd
     # Mounting over ssh, from an sshd that the tests start themselves

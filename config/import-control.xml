@@ -40,6 +40,7 @@
     <subpackage name="fuse">
       <allow pkg="ru.serce"/>
       <allow pkg="dev\.larder\.proxy\.(files|remote)" regex="true" exact-match="true"/>
+      <allow pkg="dev.larder.proxy.files.watch"/>
       <disallow pkg="dev.larder.proxy"/>
     </subpackage>
     <subpackage name="files">
@@ -55,6 +56,9 @@
       <subpackage name="writeback">
         <allow pkg="dev.larder.proxy.journal"/>
         <allow pkg="dev\.larder\.proxy\.files\.(lock|open|write|inode)" regex="true"/>
+      </subpackage>
+      <subpackage name="watch">
+        <allow pkg="dev\.larder\.proxy\.files\.(watch|kernel|inode|process)" regex="true"/>
       </subpackage>
       <subpackage name="pin">
         <allow pkg="dev\.larder\.proxy\.files\.(open|ahead)" regex="true"/>

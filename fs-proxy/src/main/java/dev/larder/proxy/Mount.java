@@ -236,6 +236,13 @@ public final class Mount implements Held {
     chores.add(Threads.every(1000, "names", this::saveNames));
   }
 
+  /** From now on, has file watchers hear of what others change. A read-only mount cannot. */
+  public void reportEvents() {
+    if (!isReadOnly()) {
+      fs.watchers.start(requireNonNull(fuse).replays());
+    }
+  }
+
   private void saveNames() {
     if (fs.writeBack.mayWorkOffline() || !fs.warmer.pins().isEmpty()) {
       names.saveIfDue(welcome());
@@ -449,6 +456,7 @@ public final class Mount implements Held {
     }
     closed = true;
     FuseMount mounted = requireNonNull(fuse);
+    fs.watchers.close();
     // By id, because another mount may have taken the path since.
     if (!mounted.awaitUnmounted(0) && MountTable.byId().containsKey(mountId)) {
       FuseMount.detach(config.mountPoint());

@@ -270,6 +270,9 @@ final class MountCommand extends Subcommand {
             route.dialers(),
             from.toString(),
             flags.validation.trustedFor());
+    if (!flags.noEvents) {
+      mount.reportEvents();
+    }
     ControlServer control;
     try {
       control =

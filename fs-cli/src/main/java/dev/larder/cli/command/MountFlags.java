@@ -115,6 +115,11 @@ final class MountFlags {
   boolean followAppends;
 
   @Option(
+      names = "--no-events",
+      description = "Do not tell file watchers (inotify) of changes that are made elsewhere.")
+  boolean noEvents;
+
+  @Option(
       names = "--timeout",
       paramLabel = "TIME",
       description =

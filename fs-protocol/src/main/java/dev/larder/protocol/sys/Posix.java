@@ -110,6 +110,16 @@ public final class Posix {
     return C.getegid();
   }
 
+  /** The kernel's id of this thread. */
+  public static int threadId() {
+    return (int) C.syscall(SyscallNumbers.gettid(), 0, 0, 0);
+  }
+
+  /** The number by which {@code /proc} names that system call. */
+  public static long inotifyAddWatchNumber() {
+    return SyscallNumbers.inotifyAddWatch();
+  }
+
   /** How many descriptors this process may have open. */
   public static long descriptorLimit() {
     long[] limits = new long[2];

@@ -2,6 +2,7 @@ package dev.larder.protocol.sys;
 
 import dev.larder.protocol.Errno;
 import java.nio.ByteBuffer;
+import java.nio.ByteOrder;
 import org.jspecify.annotations.Nullable;
 
 /** The result of {@code statx}, whose layout is the same on every architecture. */
@@ -20,12 +21,15 @@ public record Stat(
     long ctime) {
 
   /** Takes what the kernel has, without asking a FUSE or network server. */
-  static final int DONT_SYNC = 0x4000;
+  public static final int DONT_SYNC = 0x4000;
 
   /** Asks that server, whatever the kernel has. */
   private static final int FORCE_SYNC = 0x2000;
 
-  private static final int BASIC_STATS = 0x7ff;
+  /** The size of the structure. */
+  public static final int BYTES = 256;
+
+  public static final int BASIC_STATS = 0x7ff;
   private static final int BIRTH_TIME = 0x800;
 
   private static volatile boolean cacheIsStale;
@@ -40,13 +44,18 @@ public record Stat(
 
   /** Returns null where nothing has that path. */
   static @Nullable Stat of(int directory, byte[] path, int flags, Object subject) {
-    ByteBuffer raw = Posix.struct(256);
+    ByteBuffer raw = Posix.struct(BYTES);
     int sync = cacheIsStale && (flags & DONT_SYNC) == 0 ? FORCE_SYNC : 0;
     int result = Posix.C.statx(directory, path, flags | sync, BASIC_STATS, raw.array());
     if (result < 0 && Posix.errno() == Errno.ENOENT) {
       return null;
     }
     Posix.check(result, subject);
+    return decode(raw.array());
+  }
+
+  public static Stat decode(byte[] result) {
+    ByteBuffer raw = ByteBuffer.wrap(result).order(ByteOrder.nativeOrder());
     return new Stat(
         deviceAt(raw, 136),
         raw.getLong(32),
@@ -63,7 +72,7 @@ public record Stat(
   }
 
   static long birthTime(Fd inode) {
-    ByteBuffer raw = Posix.struct(256);
+    ByteBuffer raw = Posix.struct(BYTES);
     Posix.check(
         Posix.C.statx(
             inode.number(), Posix.EMPTY_PATH, Posix.AT_EMPTY_PATH, BIRTH_TIME, raw.array()),

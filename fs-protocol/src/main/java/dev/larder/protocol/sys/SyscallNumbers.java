@@ -17,6 +17,14 @@ final class SyscallNumbers {
     return choose(259, 33);
   }
 
+  static long gettid() {
+    return choose(186, 178);
+  }
+
+  static long inotifyAddWatch() {
+    return choose(254, 27);
+  }
+
   static long timerCreate() {
     return choose(222, 107);
   }

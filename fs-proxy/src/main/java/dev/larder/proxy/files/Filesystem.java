@@ -4,6 +4,7 @@ import dev.larder.protocol.Facts;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Ref;
 import dev.larder.protocol.RemotePath;
+import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.proxy.cache.FileCache;
 import dev.larder.proxy.cache.ServedPages;
@@ -19,11 +20,13 @@ import dev.larder.proxy.files.kernel.Invalidator;
 import dev.larder.proxy.files.kernel.KernelAttrs;
 import dev.larder.proxy.files.kernel.KernelInodes;
 import dev.larder.proxy.files.kernel.KernelPages;
+import dev.larder.proxy.files.kernel.ReplayedNames;
 import dev.larder.proxy.files.lock.LockRequests;
 import dev.larder.proxy.files.open.DeferredCreates;
 import dev.larder.proxy.files.open.TreeFetcher;
 import dev.larder.proxy.files.open.View;
 import dev.larder.proxy.files.open.Views;
+import dev.larder.proxy.files.watch.FileWatchers;
 import dev.larder.proxy.files.writeback.WriteBack;
 import dev.larder.proxy.metadata.ExtrasFetcher;
 import dev.larder.proxy.metadata.Metadata;
@@ -50,6 +53,7 @@ public final class Filesystem implements Events {
   public final Warmer warmer;
   public final KeptWork kept;
   public final WriteBack writeBack;
+  public final FileWatchers watchers;
 
   private final Metadata metadata;
   private final FileCache cache;
@@ -148,6 +152,19 @@ public final class Filesystem implements Events {
             parts, committer, nodes, attrs, tree, open.refresher, owners, access, options);
     warmer = newWarmer(remote, open, pages);
     kept = new KeptWork(remote, cache, open.downloads, views);
+    watchers = newWatchers(deferred, wiring.replayedNames);
+  }
+
+  private FileWatchers newWatchers(DeferredFiles deferred, ReplayedNames replayed) {
+    return new FileWatchers(
+        inodes,
+        deferred,
+        metadata,
+        remote,
+        nodes,
+        replayed,
+        processes.inotifies,
+        () -> owners.uid(Posix.getuid()));
   }
 
   private Warmer newWarmer(Remote remote, ViewWiring open, KernelPages pages) {
@@ -213,7 +230,10 @@ public final class Filesystem implements Events {
 
   @Override
   public void learn(Facts facts, long sequence, List<Long> forgotten, boolean isNotice) {
-    inodes.learn(facts, sequence, forgotten, isNotice);
+    synchronized (inodes.lock) {
+      watchers.beforeLearning(facts, isNotice);
+      inodes.learn(facts, sequence, forgotten, isNotice);
+    }
     creates.leasesEnded(forgotten, sequence);
   }
 
@@ -230,6 +250,7 @@ public final class Filesystem implements Events {
 
   @Override
   public void resume(Link link) {
+    watchers.beforeResuming();
     inodes.endAllLeases();
     writeBack.resume(link);
     // No lock may be given up ahead of the changes that were made under it.

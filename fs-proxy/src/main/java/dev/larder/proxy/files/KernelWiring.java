@@ -14,6 +14,7 @@ import dev.larder.proxy.files.kernel.KernelNames;
 import dev.larder.proxy.files.kernel.KernelPages;
 import dev.larder.proxy.files.kernel.LapsedNames;
 import dev.larder.proxy.files.kernel.Pruner;
+import dev.larder.proxy.files.kernel.ReplayedNames;
 import dev.larder.proxy.files.kernel.Retries;
 import dev.larder.proxy.metadata.Metadata;
 import dev.larder.proxy.remote.Remote;
@@ -28,6 +29,7 @@ final class KernelWiring {
   final BoundFiles boundFiles;
   final KernelAttrs attrs;
   final KernelPages pages;
+  final ReplayedNames replayedNames;
 
   KernelWiring(
       Remote remote,
@@ -72,6 +74,9 @@ final class KernelWiring {
             boundFiles,
             remote::leaseMillis,
             options);
+    replayedNames =
+        new ReplayedNames(
+            inodes, nodes, cache, invalidator, handles, kernel, processes.workingDirectories);
     pages =
         new KernelPages(
             inodes, nodes, cache, handles, retries, kernel, remote.workers(), copies.isEnabled());

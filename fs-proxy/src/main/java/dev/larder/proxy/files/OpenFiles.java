@@ -33,6 +33,7 @@ public final class OpenFiles {
   private final Descriptors descriptors;
   private final WriteBack writeBack;
   private final boolean writeThrough;
+  private final boolean isolate;
 
   OpenFiles(
       Handles handles,
@@ -49,6 +50,7 @@ public final class OpenFiles {
     this.servedPages = servedPages;
     this.descriptors = descriptors;
     this.writeThrough = options.writeThrough();
+    this.isolate = options.isolate();
   }
 
   /** Fills an empty buffer. Returns the count, which is short only at the end of the file. */
@@ -76,6 +78,11 @@ public final class OpenFiles {
     } finally {
       views.release(view);
     }
+  }
+
+  /** Whether other programs of this mount see the handle's writes only once it is closed. */
+  public boolean showsAtClose(long handleId) {
+    return isolate && handles.get(handleId).writable();
   }
 
   /** Whether the kernel must keep the handle's reads and writes out of its pages. */

@@ -3,8 +3,10 @@ package dev.larder.proxy.files;
 import dev.larder.protocol.sys.Stat;
 import dev.larder.proxy.files.process.BindMounts;
 import dev.larder.proxy.files.process.Descriptors;
+import dev.larder.proxy.files.process.Inotifies;
 import dev.larder.proxy.files.process.PendingSignals;
 import dev.larder.proxy.files.process.Proc;
+import dev.larder.proxy.files.process.WorkingDirectories;
 
 /** What {@code /proc} tells of the programs that call us. */
 public final class Processes {
@@ -14,6 +16,13 @@ public final class Processes {
 
   final Descriptors descriptors = new Descriptors(() -> deviceNumber);
   final BindMounts bindMounts = new BindMounts(() -> device);
+  final Inotifies inotifies = new Inotifies(() -> deviceNumber);
+  final WorkingDirectories workingDirectories = new WorkingDirectories(() -> deviceNumber);
+
+  /** This mount's {@code st_dev}. */
+  public long deviceNumber() {
+    return deviceNumber;
+  }
 
   /** Names this mount, as {@code mountinfo} does. */
   public void setMount(String id, String majorMinor) {

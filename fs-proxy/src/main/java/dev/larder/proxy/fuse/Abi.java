@@ -2,11 +2,13 @@ package dev.larder.proxy.fuse;
 
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.Blocks;
+import dev.larder.protocol.Name;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.proxy.files.Entry;
 import dev.larder.proxy.files.Filesystem;
 import dev.larder.proxy.files.Owners;
 import java.nio.ByteBuffer;
+import jnr.ffi.Pointer;
 
 /** Numbers and layouts of the kernel's FUSE protocol, from {@code linux/fuse.h}. */
 final class Abi {
@@ -73,6 +75,23 @@ final class Abi {
 
   private Abi() {}
 
+  /** Whether the kernel wants no answer to the request, or only to have another one ended. */
+  static boolean isUnanswered(int opcode) {
+    return opcode == FORGET || opcode == BATCH_FORGET || opcode == INTERRUPT;
+  }
+
+  /** The name that begins at this offset of a request. */
+  static Name nameAt(Pointer request, int offset) {
+    byte[] bytes = new byte[Math.min(request.getInt(IN_LENGTH) - offset, Name.MAX_LENGTH + 1)];
+    request.get(offset, bytes, 0, bytes.length);
+    return Name.of(Posix.untilNul(bytes, 0));
+  }
+
+  /** Writes a {@code fuse_attr_out} up to its attributes. */
+  static void putAttrHead(ByteBuffer out, long millis) {
+    out.putLong(millis / 1000).putInt(nanosOf(millis)).putInt(0);
+  }
+
   /** Writes a {@code fuse_entry_out} up to its attributes. */
   static void putEntryHead(ByteBuffer out, Entry entry) {
     out.putLong(entry.node()).putLong(0);
@@ -101,7 +120,7 @@ final class Abi {
     return out.putLong(handle).putInt(KEEP_CACHE | (bypassesPages ? DIRECT_IO : 0)).putInt(0);
   }
 
-  static int nanosOf(long millis) {
+  private static int nanosOf(long millis) {
     return (int) (millis % 1000) * 1_000_000;
   }
 }

@@ -156,6 +156,7 @@ final class Bridge {
     Pointer body = count > 1 ? Pointer.wrap(runtime, vector.getLong(16)) : null;
     Entry entry = call.entry;
     boolean succeeded = Pointer.wrap(runtime, vector.getLong(0)).getInt(4) == 0;
+    call.endChange(succeeded);
     if (call.isInternal()) {
       call.libfuseNode = call.opcode == Abi.LOOKUP && body != null ? body.getLong(0) : 0;
     } else if (succeeded && entry != null && body != null) {
@@ -170,8 +171,7 @@ final class Bridge {
   private void replyWith(Call call, Entry entry, Pointer original) {
     ByteBuffer out = Device.message(Abi.ENTRY_OUT + 16);
     if (call.opcode == Abi.GETATTR || call.opcode == Abi.SETATTR) {
-      long millis = admission.attrMillis(entry);
-      out.putLong(millis / 1000).putInt(Abi.nanosOf(millis)).putInt(0);
+      Abi.putAttrHead(out, admission.attrMillis(entry));
     } else {
       call.libfuseNode = original.getLong(0);
       Abi.putEntryHead(out, entry);

@@ -7,6 +7,7 @@ import dev.larder.proxy.files.Caller;
 import dev.larder.proxy.files.Entry;
 import dev.larder.proxy.files.Processes;
 import dev.larder.proxy.files.Tree;
+import dev.larder.proxy.files.watch.OwnCalls;
 import dev.larder.proxy.remote.Signals;
 import java.util.concurrent.CompletableFuture;
 import jnr.ffi.Pointer;
@@ -44,6 +45,9 @@ final class Call implements Signals {
   /** The node that libfuse made for the reply's name, which it must forget again. */
   long libfuseNode;
 
+  /** What the call changes, until it is answered. */
+  OwnCalls.@Nullable Change change;
+
   volatile boolean interrupted;
 
   Call(int opcode, long unique, long node, Caller caller) {
@@ -71,6 +75,14 @@ final class Call implements Signals {
   String subject() {
     String path = tree == null ? "" : tree.describe(node);
     return name == null ? path : path + "/" + name;
+  }
+
+  /** Call it before the kernel gets the answer. */
+  void endChange(boolean succeeded) {
+    if (change != null) {
+      change.end(succeeded);
+      change = null;
+    }
   }
 
   boolean isInternal() {

@@ -67,6 +67,9 @@ final class Callbacks extends FuseStubFS {
             stat.st_mode.set(Mode.DIRECTORY);
             return;
           }
+          if (call.opcode == Abi.GETATTR) {
+            fs().watchers.beforeAttributes(call.caller, call.node);
+          }
           Entry entry =
               switch (call.opcode) {
                 case Abi.LOOKUP -> fs().tree.lookup(call.caller, call.node, nameOf(path));

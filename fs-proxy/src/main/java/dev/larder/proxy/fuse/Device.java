@@ -36,12 +36,20 @@ public final class Device implements Kernel {
   }
 
   void reply(Call call, int status) {
+    call.endChange(status == 0);
     send(call.unique, status, message(0));
   }
 
   /** Replies with the body, or with the error that making it throws. */
   void answer(Call call, String operation, Supplier<ByteBuffer> body) {
-    int status = Guard.run(operation, () -> send(call.unique, 0, body.get()));
+    int status =
+        Guard.run(
+            operation,
+            () -> {
+              ByteBuffer message = body.get();
+              call.endChange(true);
+              send(call.unique, 0, message);
+            });
     if (status != 0) {
       reply(call, status);
     }

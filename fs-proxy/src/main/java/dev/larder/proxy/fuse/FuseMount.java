@@ -2,6 +2,7 @@ package dev.larder.proxy.fuse;
 
 import static java.nio.charset.StandardCharsets.ISO_8859_1;
 import static java.nio.charset.StandardCharsets.UTF_8;
+import static java.util.Objects.requireNonNull;
 
 import com.kenai.jffi.Library;
 import dev.larder.protocol.FsException;
@@ -13,6 +14,7 @@ import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.InstallAdvice;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.proxy.files.Filesystem;
+import dev.larder.proxy.files.watch.ReplayCalls;
 import java.io.File;
 import java.io.IOException;
 import java.nio.charset.Charset;
@@ -42,6 +44,7 @@ public final class FuseMount {
   // libfuse keeps pointers into these.
   private final List<Object> retained = new ArrayList<>();
   private @Nullable RequestLoop loop;
+  private @Nullable ReplayThread replays;
 
   /** Binds libfuse, which takes a while; so do it beside other work. */
   public FuseMount() {
@@ -144,7 +147,8 @@ public final class FuseMount {
     Admission admission = new Admission(userOptions);
     Bridge bridge =
         new Bridge(libfuse, libfuse.fuse_get_session(handles[1]), device, fs, admission);
-    RequestLoop started = new RequestLoop(bridge, device, fs, admission);
+    replays = new ReplayThread(mountPoint, fs.processes()::deviceNumber);
+    RequestLoop started = new RequestLoop(bridge, device, fs, admission, replays);
     loop = started;
     started.addThread();
     if (!Threads.await(started.ready, 10_000)) {
@@ -237,6 +241,11 @@ public final class FuseMount {
   /** Returns whether the kernel ended the mount within that time. */
   public boolean awaitUnmounted(long millis) {
     return loop == null || Threads.await(loop.unmounted, millis);
+  }
+
+  /** The calls that make the kernel tell file watchers of a change. Ask once it is mounted. */
+  public ReplayCalls replays() {
+    return requireNonNull(replays);
   }
 
   /** Whether a request is being served. */

@@ -38,6 +38,7 @@ final class RequestLoop {
   private final Admission admission;
   private final Routes routes;
   private final PermissionCalls permissions;
+  private final ReplayedRequests replayed;
   private final Map<Long, Call> unanswered = new ConcurrentHashMap<>();
 
   @GuardedBy("this")
@@ -52,12 +53,14 @@ final class RequestLoop {
   final CountDownLatch ready = new CountDownLatch(1);
   final CountDownLatch unmounted = new CountDownLatch(1);
 
-  RequestLoop(Bridge bridge, Device device, Filesystem fs, Admission admission) {
+  RequestLoop(
+      Bridge bridge, Device device, Filesystem fs, Admission admission, ReplayThread replays) {
     this.bridge = bridge;
     this.device = device;
     this.fs = fs;
     this.admission = admission;
     permissions = new PermissionCalls(device, fs);
+    replayed = new ReplayedRequests(device, fs, replays, admission, this::isOpening);
     routes =
         new Routes(
             new DirectCalls(device, fs),
@@ -80,6 +83,11 @@ final class RequestLoop {
 
   boolean isBusy() {
     return !unanswered.isEmpty();
+  }
+
+  private boolean isOpening(long node) {
+    return unanswered.values().stream()
+        .anyMatch(call -> call.opcode == Abi.OPEN && call.node == node);
   }
 
   /** One thread, its buffer, and its directory in libfuse's tree. */
@@ -121,6 +129,9 @@ final class RequestLoop {
     }
 
     private void dispatch(Call call) {
+      if (replayed.include(call, request) && replayed.answer(call, request)) {
+        return;
+      }
       Routes.Route route = routes.of(call.opcode, request);
       if (!admission.admits(call)) {
         device.reply(call, -Errno.EACCES);
@@ -154,6 +165,7 @@ final class RequestLoop {
         call.tree = fs.tree;
         directory = directory != 0 ? directory : bridge.newDirectory();
         call.bind();
+        call.change = ReportedCalls.begin(call, request, fs);
         if (permissions.intercept(call, request)) {
           unanswered.remove(call.unique);
           return;
@@ -170,6 +182,8 @@ final class RequestLoop {
         }
       } catch (RuntimeException | Error e) {
         fail(call.unique, e);
+      } finally {
+        call.endChange(false);
       }
     }
   }

@@ -28,6 +28,9 @@ final class Directory {
   /** A fact from before this sequence number may have been overtaken by one that is forgotten. */
   private long floor;
 
+  /** The sequence number of the newest fact that came under a lease on the names. */
+  long entered = NEVER;
+
   long newest;
   int misses;
   int loaders;
@@ -47,6 +50,7 @@ final class Directory {
     Entry entry = new Entry(id, type, sequence, leased && sequence >= floor);
     entries.put(name, entry);
     count(entry, 1);
+    entered = entry.leased ? Math.max(entered, sequence) : entered;
     newest = Math.max(newest, sequence);
     if (absent > ABSENT_NAMES + entries.size() / 2) {
       removeIf(each -> each.id == 0 && each.leased);
@@ -61,6 +65,7 @@ final class Directory {
       removeIf(entry -> entry.sequence < sequence);
       listed = sequence;
       listingLeased = leased && sequence >= floor;
+      entered = listingLeased ? Math.max(entered, sequence) : entered;
       newest = Math.max(newest, sequence);
     }
   }
@@ -69,6 +74,7 @@ final class Directory {
   void distrust(long sequence) {
     floor = Math.max(floor, sequence);
     listingLeased &= listed > sequence;
+    entered = entered > sequence ? entered : NEVER;
     entries.replaceAll(
         (name, entry) -> {
           count(entry, -1);

@@ -352,6 +352,20 @@ public final class Metadata {
     return directory != null && isListingValid(directory);
   }
 
+  /** Whether all of the directory's names have been heard, however long ago. */
+  public synchronized boolean wasListed(long id) {
+    Directory directory = directories.get(id);
+    return directory != null && directory.listed != Directory.NEVER;
+  }
+
+  /** Whether the server reports changes of the directory's names, or its listing is trusted. */
+  public synchronized boolean isEntered(long id) {
+    Directory directory = directories.get(id);
+    return directory != null
+        && ((directory.entered != Directory.NEVER && remote.validMillis(directory.entered) > 0)
+            || isListingValid(directory));
+  }
+
   private List<Listed> fetchListing(long id, Supplier<Ref> ref) {
     Directory directory;
     synchronized (this) {

@@ -6,6 +6,7 @@ import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.Limits;
 import dev.larder.protocol.Name;
+import dev.larder.protocol.Unclosed;
 import dev.larder.protocol.sys.At;
 import dev.larder.protocol.wire.Notice;
 import dev.larder.server.export.Item;
@@ -20,7 +21,7 @@ import org.jspecify.annotations.Nullable;
 
 /** Tells the sessions with leases about a change that has been made. Use each once. */
 public final class Announcement {
-  private record DirEntry(Item directory, Name name) {}
+  private record DirEntry(Item directory, Name name, boolean isUnclosed) {}
 
   private final Observer observer;
   private final Leases leases;
@@ -59,7 +60,12 @@ public final class Announcement {
 
   /** A name that may lead elsewhere now, or to a file that has changed. */
   public Announcement name(Item directory, Name name) {
-    names.add(new DirEntry(directory, name));
+    return name(directory, name, false);
+  }
+
+  /** {@code isUnclosed} says that a program in the export is still writing the file. */
+  Announcement name(Item directory, Name name, boolean isUnclosed) {
+    names.add(new DirEntry(directory, name, isUnclosed));
     return this;
   }
 
@@ -222,6 +228,9 @@ public final class Announcement {
         audience, changed.directory, changed.name, !inside(directory).isEmpty(), facts);
     if (facts.attrs().size() > before) {
       parents.put(facts.attrs().get(before).id(), directory);
+      if (changed.isUnclosed) {
+        facts.attrs().set(before, Unclosed.mark(facts.attrs().get(before)));
+      }
     }
     if (withDirectory) {
       facts.attrs().add(observer.attr(audience, changed.directory, false));

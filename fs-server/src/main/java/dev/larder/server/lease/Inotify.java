@@ -24,15 +24,17 @@ public final class Inotify implements Held {
   }
 
   static final int MODIFY = 0x2;
+  static final int ATTRIB = 0x4;
   static final int CLOSE_WRITE = 0x8;
   static final int MOVED_FROM = 0x40;
   static final int MOVED_TO = 0x80;
+  static final int CREATE = 0x100;
+  static final int DELETE = 0x200;
   static final int OVERFLOW = 0x4000;
   static final int WATCH_REMOVED = 0x8000;
 
-  /** Writes, attributes, closes after writing, moves, creations and deletions. */
   private static final int CHANGES =
-      MODIFY | 0x4 | CLOSE_WRITE | MOVED_FROM | MOVED_TO | 0x100 | 0x200;
+      MODIFY | ATTRIB | CLOSE_WRITE | MOVED_FROM | MOVED_TO | CREATE | DELETE;
 
   private static final int SKIP_UNLINKED = 0x4000000;
   private static final int USUAL_LIMIT = 8192;

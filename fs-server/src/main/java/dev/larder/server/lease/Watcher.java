@@ -55,6 +55,7 @@ public final class Watcher implements Held {
 
   // Guarded by round.
   private final List<Inotify.Event> backlog = new ArrayList<>();
+  private final UnclosedFiles unclosed = new UnclosedFiles();
   private final EarlyEvents early = new EarlyEvents(millis());
 
   /** How many changes by mounts have had all their echoes read. */
@@ -168,6 +169,7 @@ public final class Watcher implements Held {
     changesRead = ended;
     backlog.addAll(events);
     noteMoves(events);
+    events.forEach(event -> unclosed.note(event, areDirect));
     if (areDirect && !events.isEmpty()) {
       namesOf(early.pick(events, millis())).forEach((watch, names) -> announce(watch, names, true));
     }
@@ -258,7 +260,9 @@ public final class Watcher implements Held {
       do {
         Announcement announcement = announcer.begin().ofDirectEdits().file(item);
         int end = Math.min(names.size(), next + NAMES_PER_NOTICE);
-        names.subList(next, end).forEach(name -> announcement.name(item, name));
+        for (Name name : names.subList(next, end)) {
+          announcement.name(item, name, unclosed.include(watch, name));
+        }
         announcement.send(null);
         next = end;
       } while (next < names.size());

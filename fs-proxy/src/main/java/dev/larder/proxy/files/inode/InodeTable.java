@@ -1,7 +1,5 @@
 package dev.larder.proxy.files.inode;
 
-import static java.util.Objects.requireNonNull;
-
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.AttrChange;
 import dev.larder.protocol.Errno;
@@ -23,6 +21,7 @@ import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
+import java.util.concurrent.CopyOnWriteArrayList;
 import org.jspecify.annotations.Nullable;
 
 /** The inodes in use, by the server's id. It keeps them in step with the newest facts. */
@@ -57,7 +56,7 @@ public final class InodeTable {
   private final Identities identities;
   private final Runnable saveIdentities;
 
-  private @Nullable Listener listener;
+  private final List<Listener> listeners = new CopyOnWriteArrayList<>();
 
   public InodeTable(Metadata metadata, FileCache cache) {
     this.metadata = metadata;
@@ -67,9 +66,9 @@ public final class InodeTable {
     overlay = new Overlay(this, metadata);
   }
 
-  /** Call it once, before the table is used. */
-  public void listen(Listener only) {
-    listener = only;
+  /** Listeners hear in the order in which they were added. */
+  public void listen(Listener listener) {
+    listeners.add(listener);
   }
 
   /** Call it once the cache is loaded. */
@@ -169,6 +168,23 @@ public final class InodeTable {
     synchronized (lock) {
       Inode inode = inodes.get(id);
       return inode != null && !inode.isRemoved() ? inode.number : identities.get(id).number();
+    }
+  }
+
+  /** What programs see of the file with this id; null if nothing is known of it. */
+  public @Nullable Attr shownWithId(long id) {
+    synchronized (lock) {
+      Inode inode = inodes.get(id);
+      if (inode != null && !inode.isRemoved()) {
+        return inode.shown(inode.currentView());
+      }
+      Known known = metadata.peek(id);
+      if (known == null) {
+        return null;
+      }
+      ShownIdentity identity = identities.get(id);
+      Attr attr = identity.applyTo(known.attr());
+      return attr.withIdentity(identity.number(), attr.links(), attr.ctime());
     }
   }
 
@@ -304,7 +320,7 @@ public final class InodeTable {
       if (known != null) {
         update(inode, known.attr(), known.sequence());
       } else {
-        listener().changed(inode);
+        listeners.forEach(each -> each.changed(inode));
       }
     }
   }
@@ -326,7 +342,7 @@ public final class InodeTable {
     }
     Inode twin = inodes.put(id, inode);
     if (twin != null) {
-      listener().replaced(twin);
+      listeners.forEach(each -> each.replaced(twin));
     }
   }
 
@@ -390,7 +406,7 @@ public final class InodeTable {
   }
 
   void rebased(Inode inode, Version logged, Version stored) {
-    listener().rebased(inode, logged, stored);
+    listeners.forEach(each -> each.rebased(inode, logged, stored));
   }
 
   void saveLater() {
@@ -444,11 +460,7 @@ public final class InodeTable {
   private void update(Inode inode, Attr attr, long sequence) {
     inode.update(attr);
     inode.views.forEach(view -> view.compare(inode.visible(), sequence));
-    listener().changed(inode);
-  }
-
-  private Listener listener() {
-    return requireNonNull(listener);
+    listeners.forEach(each -> each.changed(inode));
   }
 
   private final class Learner implements Metadata.Listener {
@@ -478,14 +490,14 @@ public final class InodeTable {
       if (inode != null) {
         inode.seenAt(entry);
       }
-      listener().named(entry, inode, isNotice);
+      listeners.forEach(each -> each.named(entry, inode, isNotice));
     }
 
     @Override
     public void forgotten(long id) {
       Inode inode = inodes.get(id);
       if (inode != null) {
-        listener().leaseEnded(inode);
+        listeners.forEach(each -> each.leaseEnded(inode));
       }
     }
   }

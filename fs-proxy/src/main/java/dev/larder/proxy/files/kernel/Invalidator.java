@@ -100,6 +100,16 @@ public final class Invalidator {
     }
   }
 
+  /** Returns when no dropping of this name is due. */
+  void awaitDropped(long directory, Name name) {
+    assert Thread.holdsLock(lock);
+    while (queues.containsKey(directory)
+        && !stalled.contains(directory)
+        && queues.get(directory).stream().anyMatch(job -> job.name.equals(name))) {
+      Threads.waitOn(lock, PATIENCE_MILLIS);
+    }
+  }
+
   private void start(long directory) {
     assert Thread.holdsLock(lock);
     Deque<Job> queue = requireNonNull(queues.get(directory));

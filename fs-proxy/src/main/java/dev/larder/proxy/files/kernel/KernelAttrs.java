@@ -82,7 +82,7 @@ public final class KernelAttrs {
           node.inode.life() == Inode.Life.LOGGED
               ? leaseMillis.getAsLong()
               : known == null ? 0 : known.validMillis();
-      return new Entry(nodeId, attr, 0, node.mustBeAsked() || node.isRetired ? 0 : millis);
+      return new Entry(nodeId, attr, 0, cache.mustBeAsked(node) || node.isRetired ? 0 : millis);
     }
   }
 

@@ -14,6 +14,7 @@ import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
+import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -31,6 +32,9 @@ public final class KernelCache implements InodeTable.Listener {
 
   /** Names that a local call is changing, which the kernel will update itself. */
   private final Set<DirEntry> changing = new HashSet<>();
+
+  /** Null unless file watchers are told of others' changes. */
+  private volatile @Nullable Predicate<Inode> isWatched;
 
   public KernelCache(
       Metadata metadata,
@@ -68,9 +72,13 @@ public final class KernelCache implements InodeTable.Listener {
         && !binding.node().inode.equals(inode)
         && (isNotice || !changing.contains(entry))) {
       KernelInode node = binding.node();
-      node.isRetired |= hasLostItsLastName(node.inode, entry);
+      boolean isDeleted = hasLostItsLastName(node.inode, entry);
+      // A directory's watchers must first hear of the names that were in it.
+      node.isRetired |=
+          isDeleted
+              && !(node.inode.isDirectory() && isWatched != null && isWatched.test(node.inode));
       // The kernel never again lets anything be made in a directory that it knows as deleted.
-      node.isAlias |= node.isRetired && node.inode.isDirectory();
+      node.isAlias |= isDeleted && node.inode.isDirectory();
       dropName(entry);
     }
   }
@@ -109,6 +117,25 @@ public final class KernelCache implements InodeTable.Listener {
   }
 
   // The rest needs the table lock too.
+
+  void expectWatches(Predicate<Inode> watched) {
+    isWatched = watched;
+  }
+
+  /**
+   * Whether the kernel must ask for the node's attributes at each use. That is also how we hear of
+   * a new watch on a directory in which the server would report nothing.
+   */
+  boolean mustBeAsked(KernelInode node) {
+    return node.mustBeAsked() || isUnentered(node.inode);
+  }
+
+  boolean isUnentered(Inode inode) {
+    return isWatched != null
+        && inode.isDirectory()
+        && inode.isOnServer()
+        && !metadata.isEntered(inode.id());
+  }
 
   void setChanging(DirEntry entry, boolean isChanging) {
     if (isChanging) {

@@ -13,9 +13,11 @@ import dev.larder.proxy.files.inode.InodeTable;
 import dev.larder.proxy.files.inode.TableLock;
 import java.util.ArrayList;
 import java.util.HashMap;
+import java.util.HashSet;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Set;
 import org.jspecify.annotations.Nullable;
 
 /** The kernel's inodes and the names that it has for them. It records; it decides nothing. */
@@ -80,6 +82,26 @@ public final class KernelInodes {
         node.lookups -= count;
         dropIfUnused(node);
       }
+    }
+  }
+
+  /** The files that the kernel has under these inode numbers. */
+  public Set<Inode> withNumbers(Set<Long> numbers) {
+    synchronized (lock) {
+      Set<Inode> found = new HashSet<>();
+      // A file's number is its id, unless this mount has made it.
+      for (long number : numbers) {
+        Inode inode = table.find(number);
+        if (inode != null && inode.number == number && byInode.containsKey(inode)) {
+          found.add(inode);
+        }
+      }
+      if (found.size() < numbers.size()) {
+        byInode.keySet().stream()
+            .filter(inode -> numbers.contains(inode.number))
+            .forEach(found::add);
+      }
+      return found;
     }
   }
 

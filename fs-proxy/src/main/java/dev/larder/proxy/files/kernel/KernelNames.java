@@ -250,13 +250,15 @@ public final class KernelNames {
     node.lookups++;
     node.creator = 0;
     node.isRetired = false;
+    node.isDisplaced = false;
     if (node.inode.isDirectory() && node.lastName != null && !node.lastName.equals(entry)) {
       node.move = new KernelInode.Move(new HashSet<>(), System.nanoTime());
     }
     long until = System.nanoTime() + (millis == 0 ? 0 : millis + MARGIN_MILLIS) * 1_000_000;
     nodes.attach(entry, new KernelInodes.Binding(node, until));
     pruner.pruneIfCrowded();
-    return new Entry(node.id, cache.handOut(node), millis, node.mustBeAsked() ? 0 : attrMillis);
+    return new Entry(
+        node.id, cache.handOut(node), millis, cache.mustBeAsked(node) ? 0 : attrMillis);
   }
 
   private Entry aliasFor(DirEntry entry, KernelInode node) {

@@ -65,7 +65,7 @@ public final class KernelPages {
   public boolean beginOpen(Caller caller, KernelInode node) {
     synchronized (lock) {
       boolean lastTry = retries.takeForOpen(caller, node);
-      if (!lastTry && (node.staleNames > 0 || node.isOpenInOlderVersion())) {
+      if (!lastTry && (node.staleNames > 0 || node.isDisplaced || node.isOpenInOlderVersion())) {
         throw retries.request(caller, node);
       }
       return lastTry;

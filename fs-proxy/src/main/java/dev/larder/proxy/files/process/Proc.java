@@ -3,6 +3,7 @@ package dev.larder.proxy.files.process;
 import static java.nio.charset.StandardCharsets.ISO_8859_1;
 
 import dev.larder.protocol.FsException;
+import dev.larder.protocol.sys.Disk;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Posix;
 import java.nio.file.Path;
@@ -40,6 +41,13 @@ public final class Proc {
     // The fields follow the program's name, which may hold anything.
     String[] fields = stat.substring(stat.lastIndexOf(')') + 1).strip().split(" ", -1);
     return fields.length > FLAGS && (Long.parseLong(fields[FLAGS]) & PF_EXITING) != 0;
+  }
+
+  static List<Integer> processes() {
+    return Disk.list(Path.of("/proc")).stream()
+        .filter(name -> Character.isDigit(name.charAt(0)))
+        .map(Integer::valueOf)
+        .toList();
   }
 
   static boolean canName(int thread) {

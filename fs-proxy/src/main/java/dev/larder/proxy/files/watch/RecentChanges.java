@@ -1,0 +1,106 @@
+package dev.larder.proxy.files.watch;
+
+import dev.larder.protocol.Attr;
+import dev.larder.protocol.Name;
+import dev.larder.proxy.files.inode.DirEntry;
+import dev.larder.proxy.files.inode.Inode;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+
+/**
+ * What programs saw before the latest notices, where no watch is known. Adding a watch sends the
+ * mount no request, so this is kept until a search for watches has begun after the notice, and has
+ * ended. Guarded by the table lock.
+ */
+final class RecentChanges {
+  /** {@code searches} is how many had begun at the last notice. */
+  private record Before(Attr attr, long searches) {}
+
+  private final Map<Inode, Map<Name, Before>> byDirectory = new HashMap<>();
+
+  /** By inode number, for the notices that give no name. */
+  private final Map<Long, Before> byFile = new HashMap<>();
+
+  private long begun;
+  private long ended;
+
+  boolean isEmpty() {
+    return byDirectory.isEmpty() && byFile.isEmpty();
+  }
+
+  void noteFile(Attr shown) {
+    byFile.put(shown.id(), new Before(earliest(shown), begun));
+  }
+
+  void noteName(DirEntry entry, Attr shown) {
+    Map<Name, Before> names =
+        byDirectory.computeIfAbsent(entry.directory(), unused -> new LinkedHashMap<>());
+    Before earlier = names.get(entry.name());
+    names.put(entry.name(), new Before(earlier == null ? earliest(shown) : earlier.attr, begun));
+  }
+
+  /** The file as it was before the notices, given how it is now. */
+  Attr earliest(Attr shown) {
+    Before before = byFile.get(shown.id());
+    return before == null ? shown : before.attr;
+  }
+
+  /** Removes and returns what a directory's changed names led to. */
+  Map<Name, Attr> take(Inode directory) {
+    Map<Name, Attr> taken = new LinkedHashMap<>();
+    byDirectory
+        .getOrDefault(directory, Map.of())
+        .forEach((name, before) -> taken.put(name, before.attr));
+    byDirectory.remove(directory);
+    return taken;
+  }
+
+  /** Removes and returns the names that have lost or gained one of these files. */
+  List<Difference> takeMoves(Set<Long> numbers, ShownFiles shown) {
+    List<Difference> moves = new ArrayList<>();
+    byDirectory.forEach(
+        (directory, names) ->
+            names.forEach(
+                (name, before) -> {
+                  DirEntry entry = new DirEntry(directory, name);
+                  Difference change = new Difference(entry, before.attr, shown.at(entry));
+                  if (change.isOfName()
+                      && (numbers.contains(before.attr.id())
+                          || numbers.contains(change.after().id()))) {
+                    moves.add(change);
+                  }
+                }));
+    moves.forEach(move -> forget(move.entry()));
+    return moves;
+  }
+
+  void forget(DirEntry entry) {
+    Map<Name, Before> names = byDirectory.get(entry.directory());
+    if (names != null) {
+      names.remove(entry.name());
+    }
+  }
+
+  void forget(long number) {
+    byFile.remove(number);
+  }
+
+  void searchBegins() {
+    begun++;
+  }
+
+  void searchEnds() {
+    ended = begun;
+  }
+
+  /** Forgets what a search has shown that no one watches. */
+  void forgetUnwatched() {
+    byFile.values().removeIf(before -> before.searches < ended);
+    byDirectory.values().forEach(names -> names.values().removeIf(it -> it.searches < ended));
+    byDirectory.values().removeIf(Map::isEmpty);
+  }
+}
