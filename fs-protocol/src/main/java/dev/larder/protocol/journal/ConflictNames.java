@@ -13,8 +13,13 @@ import java.util.Locale;
 public record ConflictNames(String host, long time) {
   private static final DateTimeFormatter TIME =
       DateTimeFormatter.ofPattern("yyyyMMdd-HHmmss", Locale.ROOT).withZone(ZoneOffset.UTC);
+  private static final Name MARK = Name.of(".conflict-");
   private static final int HOST_CHARACTERS = 32;
   private static final int EXTENSION_BYTES = 32;
+
+  public static boolean isCopy(Name name) {
+    return name.contains(MARK);
+  }
 
   /** The name to try at this attempt, counted from 1. */
   public Name of(Name name, int attempt) {

@@ -14,7 +14,10 @@ public enum Capability {
   PATH_CHECKS(2),
 
   /** It answers {@link Request.CatchUp}. */
-  CATCH_UP(3);
+  CATCH_UP(3),
+
+  /** It judges by content, given a {@link Request.BatchFrom} or {@link Request.PublishFrom}. */
+  DIGESTS(4);
 
   private final long mask;
 

@@ -76,7 +76,9 @@ public final class Catalog {
           Reply.Branched.class,
           Request.Superseded.class,
           Request.CheckPath.class,
-          Request.CatchUp.class);
+          Request.CatchUp.class,
+          Request.BatchFrom.class,
+          Request.PublishFrom.class);
 
   private static final ClassValue<Class<?>> REPLY_TYPES =
       new ClassValue<>() {

@@ -1,12 +1,14 @@
 package dev.larder.protocol.wire;
 
 import dev.larder.protocol.AttrChange;
+import dev.larder.protocol.Digest;
 import dev.larder.protocol.Name;
 import dev.larder.protocol.RangeLock;
 import dev.larder.protocol.Ranges;
 import dev.larder.protocol.Ref;
 import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.Version;
+import dev.larder.protocol.journal.Basis;
 import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.journal.Marks;
 import java.util.List;
@@ -300,4 +302,15 @@ public interface Request<R extends Reply> extends Message {
 
   /** Is answered once the mount has acknowledged the notices of all earlier direct edits. */
   record CatchUp() implements Request<Reply.Done> {}
+
+  /** A batch with what the mount knows about each of its changes, in their order. */
+  record BatchFrom(Batch batch, List<Basis> bases) implements Request<Reply.Applied> {}
+
+  /** A publish that also counts as having seen the file if that has this content. */
+  record PublishFrom(Publish publish, Digest base) implements Request<Reply.Published>, Mutation {
+    @Override
+    public Op op() {
+      return publish.op();
+    }
+  }
 }

@@ -12,6 +12,7 @@ import dev.larder.proxy.files.inode.DirEntry;
 import dev.larder.proxy.files.inode.Inode;
 import dev.larder.proxy.files.kernel.KernelInodes;
 import dev.larder.proxy.files.kernel.KernelPages;
+import java.util.Map;
 
 /** The calls that make, remove and move names. */
 public final class Names {
@@ -52,12 +53,16 @@ public final class Names {
 
   /** Makes a directory, a symlink or a special file, or an empty file that is not opened. */
   public Entry make(Caller caller, long parent, Name name, int mode, long device, byte[] target) {
-    return creator.make(caller, entryToChange(parent, name), mode, device, target);
+    DirEntry entry = entryToChange(parent, name);
+    Entry made = creator.make(caller, entry, mode, device, target);
+    parts.writeBack().conflicts.made(entry);
+    return made;
   }
 
   public Created create(Caller caller, long parent, Name name, int permissions, int flags) {
-    KernelPages.Joined file =
-        creator.create(caller, entryToChange(parent, name), permissions, flags);
+    DirEntry entry = entryToChange(parent, name);
+    KernelPages.Joined file = creator.create(caller, entry, permissions, flags);
+    parts.writeBack().conflicts.made(entry);
     return new Created(file.entry(), file.handle());
   }
 
@@ -74,7 +79,17 @@ public final class Names {
 
   public void remove(long parent, Name name, boolean isDirectory) {
     DirEntry entry = entryToChange(parent, name);
-    committer.commit(new Remove(parts, entry, parts.names().inodeAt(entry), isDirectory));
+    Map.Entry<DirEntry, Inode> lock =
+        isDirectory ? null : parts.writeBack().conflicts.retainOwnLock(entry).orElse(null);
+    if (lock == null) {
+      committer.commit(new Remove(parts, entry, entry, parts.names().inodeAt(entry), isDirectory));
+      return;
+    }
+    try {
+      committer.commit(new Remove(parts, entry, lock.getKey(), lock.getValue(), false));
+    } finally {
+      parts.inodes().release(lock.getValue());
+    }
   }
 
   /** With the flags of {@code renameat2}. */

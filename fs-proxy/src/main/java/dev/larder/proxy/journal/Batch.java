@@ -1,6 +1,7 @@
 package dev.larder.proxy.journal;
 
 import dev.larder.protocol.Limits;
+import dev.larder.protocol.journal.Basis;
 import dev.larder.protocol.journal.Blocked;
 import dev.larder.protocol.journal.Change;
 import java.util.ArrayList;
@@ -100,6 +101,23 @@ record Batch(long number, long known, List<Logged> entries, boolean isFrozen) {
             && entries.get(first).change.kind() == Change.Kind.CREATE
             && entries.get(first).size >= 0;
     return mayWait ? new Batch(number, known, entries.subList(0, first), false) : this;
+  }
+
+  /** For each change of the plan. */
+  List<Basis> basesOf(List<Coalescer.Planned> plan) {
+    return plan.stream().map(this::basisOf).toList();
+  }
+
+  private Basis basisOf(Coalescer.Planned planned) {
+    List<Logged> sources = sourcesOf(planned);
+    // Only a move's own base offers to bring its file back.
+    boolean moves = planned.change().to().directory() != 0;
+    return new Basis(
+        sources.stream()
+            .filter(it -> it.isMove() || !moves)
+            .map(it -> it.bases)
+            .reduce(List.of(), Basis::join),
+        sources.stream().anyMatch(it -> it.isInDoubt));
   }
 
   /** The entries that a change of the plan stands for. */

@@ -3,6 +3,7 @@ package dev.larder.proxy.journal;
 import dev.larder.protocol.Mode;
 import dev.larder.protocol.Name;
 import dev.larder.protocol.Version;
+import dev.larder.protocol.journal.Basis;
 import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.journal.Expected;
 import dev.larder.protocol.journal.Place;
@@ -87,6 +88,7 @@ final class Compactor {
       Step removal = new Step(Changes.removal(change.replaced(), change, change.newPlace()));
       removal.endsFile = entry.endsFile;
       removal.sources.add(entry);
+      removal.bases = entry.bases;
       add(removal);
       step.change = Changes.replacing(change, Expected.NONE);
       step.endsFile = false;
@@ -238,6 +240,8 @@ final class Compactor {
       drop(chain, step -> true);
     } else {
       Version base = removal.change.file().version();
+      // The server still has the content that the first of these began from.
+      removal.bases = chain.stream().map(step -> step.bases).reduce(List.of(), Basis::join);
       drop(
           chain,
           step -> !Changes.changesNames(step.change) && base.equals(step.change.file().version()));

@@ -29,6 +29,10 @@ public record Conflict(
     return reason.startsWith(NOT_DELETED);
   }
 
+  Conflict withReason(String other) {
+    return new Conflict(id, path, copy, directory, size, host, time, other, move);
+  }
+
   public boolean hasCopy() {
     return !copy.isRoot();
   }

@@ -8,9 +8,11 @@ import dev.larder.protocol.Errno;
 import dev.larder.protocol.Facts;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Mode;
+import dev.larder.protocol.Name;
 import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.Text;
 import dev.larder.protocol.journal.Change;
+import dev.larder.protocol.journal.EditorLocks;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.wire.Reply;
@@ -52,6 +54,10 @@ public final class ConflictList {
   private static final String FILE = CacheDir.JOURNAL + "/conflicts";
   private static final int FORMAT = 2;
   private static final int MOST = 10_000;
+  private static final String CHANGED = "it was also changed elsewhere";
+
+  /** The reason that marks the copy of a lock which an editor here is yet to remove. Stored. */
+  private static final String EDITORS_MET = "an editor elsewhere had the file open too";
 
   /** This machine's name, as conflict copies have it. */
   public static final String HOST = hostName();
@@ -112,8 +118,27 @@ public final class ConflictList {
     RemotePath path = change.newPlace().path();
     if (all.stream().noneMatch(known -> known.copy().equals(copy))) {
       LOG.warn("{} was changed elsewhere too; this mount's version is now {}", path, copy);
-      add(path, copy, directory, size, change.time(), "it was also changed elsewhere", null);
+      String reason = EditorLocks.isOne(path.last()) ? EDITORS_MET : CHANGED;
+      add(path, copy, directory, size, change.time(), reason, null);
     }
+  }
+
+  /** Whether it is about an editor's lock of this name, which that editor takes for its own. */
+  public static boolean isLock(Conflict conflict, long directory, Name name) {
+    return conflict.reason().equals(EDITORS_MET)
+        && conflict.directory() == directory
+        && conflict.path().last().equals(name);
+  }
+
+  /** A later editor here has made the lock anew, so its removal is not meant for an old copy. */
+  public synchronized void lockMade(long directory, Name name) {
+    for (int i = 0; i < all.size(); i++) {
+      if (isLock(all.get(i), directory, name)) {
+        all.set(i, all.get(i).withReason(CHANGED));
+        unsaved = true;
+      }
+    }
+    save();
   }
 
   /** The change was left out. */

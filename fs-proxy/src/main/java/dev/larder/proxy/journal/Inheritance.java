@@ -60,7 +60,8 @@ final class Inheritance {
   }
 
   private void add(Line.Spot spot, Line line) {
-    line.entry().ifPresent(entry -> live.put(entry.sequence(), new Logged(entry, spot)));
+    line.entry()
+        .ifPresent(entry -> live.put(entry.sequence(), new Logged(entry, line.bases(), spot)));
     line.piece().ifPresent(piece -> pieces.add(spot));
     line.checkpoint()
         .ifPresent(

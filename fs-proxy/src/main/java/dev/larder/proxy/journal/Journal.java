@@ -3,6 +3,7 @@ package dev.larder.proxy.journal;
 import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
+import dev.larder.protocol.journal.Base;
 import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.journal.Successors;
 import dev.larder.protocol.wire.Reply;
@@ -167,6 +168,18 @@ public final class Journal {
   @GuardedBy("lock")
   public boolean append(
       Change change, boolean endsFile, @Nullable Payload payload, long held, Logged.Effect effect) {
+    return append(change, List.of(), endsFile, payload, held, effect);
+  }
+
+  /** Logs a change with its bases. */
+  @GuardedBy("lock")
+  public boolean append(
+      Change change,
+      List<Base> bases,
+      boolean endsFile,
+      @Nullable Payload payload,
+      long held,
+      Logged.Effect effect) {
     Line.Entry line =
         new Line.Entry(
             last + 1,
@@ -176,7 +189,7 @@ public final class Journal {
             endsFile);
     Line.Spot spot;
     try {
-      spot = segments.append(Line.of(line));
+      spot = segments.append(Line.of(line, bases));
     } catch (FsException e) {
       LOG.debug("cannot write the journal: {}", e.getMessage());
       spot = null;
@@ -184,7 +197,7 @@ public final class Journal {
     if (spot == null) {
       return false;
     }
-    Logged entry = new Logged(line, spot);
+    Logged entry = new Logged(line, bases, spot);
     entry.weight += held;
     entry.effects.add(effect);
     hasShown = true;

@@ -1,14 +1,25 @@
 package dev.larder.proxy.journal;
 
 import dev.larder.protocol.Ranges;
+import dev.larder.protocol.journal.Base;
 import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.wire.Request;
+import dev.larder.protocol.wire.Sealed;
+import java.nio.ByteBuffer;
 import java.util.List;
 import java.util.Optional;
 
-/** One record in a journal's files. Exactly one of its parts is present. */
+/**
+ * One record in a journal's files. One of its parts is present, except that an entry has its {@link
+ * Base bases} in the place of a piece, where a release that knows nothing of them passes them over.
+ */
 public record Line(
     Optional<Entry> entry, Optional<Request.Extent> piece, Optional<Checkpoint> checkpoint) {
+
+  private record Bases(List<Base> all) {}
+
+  /** The format of the bases, which they have as the piece's offset. */
+  private static final long BASES_FORMAT = 1;
 
   /** Where a line is. */
   public record Spot(long segment, long position, int length) {}
@@ -41,8 +52,21 @@ public record Line(
   public record Checkpoint(
       long batch, long last, Ranges sending, Ranges live, Ranges stranded, List<Alias> aliases) {}
 
-  static Line of(Entry entry) {
-    return new Line(Optional.of(entry), Optional.empty(), Optional.empty());
+  static Line of(Entry entry, List<Base> bases) {
+    Optional<Request.Extent> stored =
+        bases.isEmpty()
+            ? Optional.empty()
+            : Optional.of(new Request.Extent(BASES_FORMAT, Sealed.seal(new Bases(bases))));
+    return new Line(Optional.of(entry), stored, Optional.empty());
+  }
+
+  /** Of a line that has an entry. */
+  List<Base> bases() {
+    return piece
+        .filter(it -> it.offset() == BASES_FORMAT)
+        .flatMap(it -> Sealed.next(Bases.class, ByteBuffer.wrap(it.data())))
+        .map(Bases::all)
+        .orElse(List.of());
   }
 
   static Line of(Request.Extent piece) {

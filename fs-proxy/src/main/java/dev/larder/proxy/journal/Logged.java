@@ -1,6 +1,7 @@
 package dev.larder.proxy.journal;
 
 import dev.larder.protocol.FsException;
+import dev.larder.protocol.journal.Base;
 import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.wire.Request;
 import java.util.ArrayList;
@@ -35,6 +36,9 @@ public final class Logged {
 
   /** Without its content, which stays on the disk. */
   public final Change change;
+
+  /** How the mount had its files before it. */
+  List<Base> bases;
 
   final Line.Spot spot;
   final List<Line.Spot> pieces;
@@ -72,6 +76,11 @@ public final class Logged {
   boolean onlyWaits;
 
   Logged(Line.Entry entry, Line.Spot spot) {
+    this(entry, List.of(), spot);
+  }
+
+  Logged(Line.Entry entry, List<Base> bases, Line.Spot spot) {
+    this.bases = bases;
     Change whole = InDoubt.unmarked(entry.change());
     isInDoubt = InDoubt.isMarked(entry.change());
     sequence = entry.sequence();
@@ -101,6 +110,15 @@ public final class Logged {
   /** Whether it is in the batch that awaits its answer. */
   public boolean isBeingSent() {
     return stage == Stage.SENDING;
+  }
+
+  /** Its bases, without those that offer to bring back the file of a move. */
+  List<Base> basesOfVictim() {
+    return bases.stream().filter(base -> base.key() != key()).toList();
+  }
+
+  boolean isMove() {
+    return change.to().directory() != 0;
   }
 
   long bytes() {

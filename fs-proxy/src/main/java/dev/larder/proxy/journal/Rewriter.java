@@ -2,7 +2,10 @@ package dev.larder.proxy.journal;
 
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
+import dev.larder.protocol.journal.Base;
+import dev.larder.protocol.journal.Basis;
 import dev.larder.protocol.journal.Change;
+import dev.larder.protocol.journal.Expected;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.List;
@@ -126,15 +129,32 @@ final class Rewriter {
     } else if (step.patch != null) {
       change = change.withContent(step.patch);
     }
+    if (step.sources.stream().anyMatch(each -> each.isInDoubt)) {
+      change = InDoubt.mark(change);
+    }
+    List<Base> bases = basesOf(step);
     Line.Entry line = new Line.Entry(sequence, known, change, step.pieces, step.endsFile);
-    Line.Spot spot = journal.segments.append(Line.of(line));
+    Line.Spot spot = journal.segments.append(Line.of(line, bases));
     if (spot == null) {
       throw new FsException(Errno.ENOSPC, "the cache has no room to rewrite the journal");
     }
-    Logged entry = new Logged(line, spot);
+    Logged entry = new Logged(line, bases, spot);
     entry.weight += source == null ? 0 : source.weight - source.bytes();
     entry.isHidden = step.sources.stream().anyMatch(each -> each.isHidden);
     return entry;
+  }
+
+  /** Those of the step's own files, under the keys that it has for them. */
+  private List<Base> basesOf(Step step) {
+    List<Base> own = new ArrayList<>();
+    for (Base base : step.bases) {
+      for (Expected file : List.of(step.change.file(), step.change.replaced())) {
+        if (journal.canonical(file.key()) == journal.canonical(base.key())) {
+          own.add(base.withKey(file.key()));
+        }
+      }
+    }
+    return Basis.join(List.of(), own);
   }
 
   // An entry that is part of two steps shows until the later has been applied.

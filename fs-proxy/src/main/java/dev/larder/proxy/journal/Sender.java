@@ -28,7 +28,7 @@ import org.slf4j.LoggerFactory;
 /** Sends the journal to the server, one batch at a time, and settles each answer. */
 public final class Sender implements Held {
   /** Hears each answer under the journal's lock, before the batch's entries end. */
-  public interface Listener extends Databases.Mount {
+  public interface Listener extends Databases.Mount, Comebacks.Mount {
     void answered(List<Logged> entries, Answer<Reply.Applied> answer);
   }
 
@@ -58,6 +58,7 @@ public final class Sender implements Held {
   private final Databases databases;
   private final StagedUploads uploads;
   private final CopiedJournal copied;
+  private final Comebacks comebacks;
 
   /** Held while a batch is under way. It comes before the journal's lock. */
   private final ReentrantLock turn = new ReentrantLock();
@@ -108,6 +109,7 @@ public final class Sender implements Held {
     this.journal = journal;
     this.remote = remote;
     copied = new CopiedJournal(journal, remote);
+    comebacks = new Comebacks(journal, (entry, cause) -> refuse(entry, cause, false));
     uploads = new StagedUploads(journal.segments, remote);
     databases = new Databases(journal, remote, (entry, cause) -> refuse(entry, cause, false));
   }
@@ -328,6 +330,7 @@ public final class Sender implements Held {
       copied.check();
       mayBeOvertaken = false;
     }
+    comebacks.bringBack(requireNonNull(listener));
     Batch batch;
     boolean isUnguarded;
     synchronized (journal.lock) {
@@ -379,7 +382,11 @@ public final class Sender implements Held {
       Request.Batch request =
           new Request.Batch(
               journal.id(), batch.number(), batch.known(), ConflictList.HOST, changes);
-      Answer<Reply.Applied> answer = Link.join(remote.send(Request.Lane.DEMAND, request));
+      Request<Reply.Applied> based =
+          remote.has(Capability.DIGESTS)
+              ? new Request.BatchFrom(request, batch.basesOf(plan))
+              : request;
+      Answer<Reply.Applied> answer = Link.join(remote.send(Request.Lane.DEMAND, based));
       uploads.dropAll();
       if (!answer.reply().needsStage()) {
         settle(batch, plan, answer);
@@ -446,7 +453,7 @@ public final class Sender implements Held {
           throw new FsException(Errno.EPROTO, "the server answered a change that was not sent");
         }
       }
-      for (Reply.Deviated deviation : answer.reply().deviations()) {
+      for (Reply.Deviated deviation : comebacks.putOff(batch, plan, answer.reply().deviations())) {
         if (!ConflictList.undoesRename(deviation)) {
           note(deviation, plan.get(deviation.index()), batch, answer.reply());
         }
@@ -456,7 +463,10 @@ public final class Sender implements Held {
       databases.answered(
           answer.reply().files(),
           unguardedThrough != Long.MAX_VALUE && journal.hasSent(unguardedThrough));
-      requireNonNull(listener).answered(batch.entries(), answer);
+      requireNonNull(listener)
+          .answered(
+              batch.entries().stream().filter(it -> it.stage != Logged.Stage.UNSENT).toList(),
+              answer);
       noteSuperseded(batch, plan);
       batch.entries().stream().filter(Logged::isBeingSent).toList().forEach(journal::end);
       journal.finishBatch(answer.reply().files());

@@ -1,5 +1,7 @@
 package dev.larder.proxy.journal;
 
+import dev.larder.protocol.journal.Base;
+import dev.larder.protocol.journal.Basis;
 import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.wire.Request;
 import java.util.ArrayList;
@@ -21,6 +23,7 @@ final class Step {
   Request.@Nullable Patch patch;
 
   List<Line.Spot> pieces;
+  List<Base> bases = List.of();
   boolean endsFile;
   boolean isDropped;
 
@@ -37,6 +40,7 @@ final class Step {
     step.content = entry.size >= 0 ? entry : null;
     step.appendedFrom = entry.appendedFrom;
     step.pieces = entry.pieces;
+    step.bases = entry.bases;
     step.endsFile = entry.endsFile;
     step.sources.add(entry);
     return step;
@@ -54,6 +58,7 @@ final class Step {
   boolean isJust(Logged entry) {
     return sources.size() == 1
         && sources.get(0).equals(entry)
+        && bases.equals(entry.bases)
         && change.kind() == entry.change.kind()
         && change.replaced().key() == entry.change.replaced().key();
   }
@@ -61,6 +66,7 @@ final class Step {
   /** Takes the other's place. */
   void absorb(Step other) {
     sources.addAll(other.sources);
+    bases = Basis.join(other.bases, bases);
     other.isDropped = true;
   }
 }

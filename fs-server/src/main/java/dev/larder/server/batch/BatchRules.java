@@ -6,6 +6,7 @@ import dev.larder.protocol.FsException;
 import dev.larder.protocol.Limits;
 import dev.larder.protocol.Mode;
 import dev.larder.protocol.XattrNames;
+import dev.larder.protocol.journal.Basis;
 import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.journal.Place;
 import dev.larder.protocol.wire.Request;
@@ -30,6 +31,15 @@ final class BatchRules {
         throw new FsException(e.errno(), "change " + i + " of the batch: " + e.getMessage());
       }
     }
+  }
+
+  static void checkBases(Request.BatchFrom request) {
+    require(
+        request.bases().size() == request.batch().changes().size(),
+        "a batch needs one basis for each change");
+    require(
+        request.bases().stream().allMatch(it -> it.bases().size() <= 2 * Basis.MOST_BASES),
+        "a change has too many bases");
   }
 
   static void checkNumber(long number) {

@@ -7,6 +7,7 @@ import dev.larder.protocol.Held;
 import dev.larder.protocol.Mode;
 import dev.larder.protocol.Name;
 import dev.larder.protocol.RemotePath;
+import dev.larder.protocol.journal.Basis;
 import dev.larder.protocol.journal.Blocked;
 import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.journal.Expected;
@@ -25,6 +26,7 @@ import java.util.Objects;
 import java.util.Optional;
 import java.util.Set;
 import java.util.stream.IntStream;
+import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -60,7 +62,11 @@ final class BatchRun {
   private final Creations creations;
   private final NameChanges names;
   private final FileChanges files;
+  private final Recognition recognition;
   private final Blocked blocked;
+
+  /** Whether a directory is yet to be brought back. Any later change may be one of its files. */
+  private boolean isHalted;
 
   /** Whether the group under way has done more than remove names. */
   private boolean unrecordedMatters;
@@ -79,6 +85,7 @@ final class BatchRun {
     this.creations = creations;
     this.names = names;
     this.files = files;
+    recognition = new Recognition(tree, effects, states);
     blocked = new Blocked(tree::canonical);
   }
 
@@ -107,7 +114,7 @@ final class BatchRun {
       Step step = ledger.steps().get(i);
       effects.announceAgain(step);
       if (step.settled().isEmpty()) {
-        blocked.add(batch.changes().get(i));
+        block(batch.changes().get(i), step.deviation().orElse(null));
       }
     }
     if (batch.changes().stream().anyMatch(change -> change.place().directory() == 0)) {
@@ -118,7 +125,7 @@ final class BatchRun {
           tasks.subList(from, endOfGroup(tasks, from)).stream().map(this::dated).toList();
       if (ledger.canRecord()) {
         List<Task> unblocked =
-            group.stream().filter(task -> !blocked.blocks(task.change())).toList();
+            group.stream().filter(task -> !isHalted && !blocked.blocks(task.change())).toList();
         creations.prepare(unblocked);
         unblocked.forEach(task -> vouchAhead(task.change()));
         ledger.syncVouchers();
@@ -226,7 +233,7 @@ final class BatchRun {
     RemotePath path = change.place().path();
     Optional<Reply.Settled> settled = Optional.empty();
     Reply.Deviated deviation = null;
-    if (blocked.blocks(change)) {
+    if (isHalted || blocked.blocks(change)) {
       deviation =
           new Reply.Deviated(
               index, Reply.Deviation.BLOCKED, 0, "it follows a change that was refused", path);
@@ -253,7 +260,7 @@ final class BatchRun {
       }
     }
     if (settled.isEmpty()) {
-      blocked.add(change);
+      block(change, deviation);
     }
     if (deviation != null) {
       log(change, deviation);
@@ -261,6 +268,12 @@ final class BatchRun {
     mention(change.place(), deviation == null);
     mention(change.to(), deviation == null);
     return effects.endStep(settled, Optional.ofNullable(deviation));
+  }
+
+  private void block(Change change, Reply.@Nullable Deviated why) {
+    blocked.add(change);
+    isHalted |=
+        why != null && Basis.isAskedFor(change, why) && Mode.is(change.mode(), Mode.DIRECTORY);
   }
 
   private void mention(Place place, boolean asMeant) {
@@ -293,12 +306,13 @@ final class BatchRun {
     }
     for (int tries = 1; ; tries++) {
       try {
+        Task found = recognition.recognize(task);
         return switch (task.change().kind()) {
-          case CREATE -> creations.create(task);
-          case WRITE -> files.write(task);
-          case SET_ATTRS, SET_XATTR -> files.setAttrs(task);
-          case REMOVE -> names.remove(task);
-          case LINK, RENAME -> names.move(task);
+          case CREATE -> creations.create(found);
+          case WRITE -> files.write(found);
+          case SET_ATTRS, SET_XATTR -> files.setAttrs(found);
+          case REMOVE -> names.remove(found);
+          case LINK, RENAME -> names.move(found);
         };
       } catch (FsException e) {
         if (tries == TRIES || !e.is(Errno.ENOENT, Errno.EEXIST, Errno.ESTALE)) {
@@ -319,7 +333,13 @@ final class BatchRun {
     switch (deviation.kind()) {
       case CONFLICT -> LOG.warn("conflict at the {}: its file is {}", what, deviation.path());
       case YIELDED -> LOG.warn("left out the {}: {}", what, deviation.message());
-      case REFUSED -> LOG.warn("refused the {}: {}", what, deviation.message());
+      case REFUSED ->
+          LOG.warn(
+              Basis.isAskedFor(change, deviation)
+                  ? "asked for the file of the {}: {}"
+                  : "refused the {}: {}",
+              what,
+              deviation.message());
       case BLOCKED -> LOG.debug("held back the {}", what);
     }
   }

@@ -7,6 +7,7 @@ import dev.larder.protocol.Limits;
 import dev.larder.protocol.Ranges;
 import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.Version;
+import dev.larder.protocol.journal.Basis;
 import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.journal.ConflictNames;
 import dev.larder.protocol.wire.Codec;
@@ -32,6 +33,7 @@ import dev.larder.server.store.Receipts;
 import dev.larder.server.store.Versions;
 import java.time.Duration;
 import java.util.ArrayList;
+import java.util.Collections;
 import java.util.HashMap;
 import java.util.LinkedHashMap;
 import java.util.List;
@@ -112,15 +114,24 @@ public final class Batches {
   }
 
   public Reply.Applied apply(Session session, Request.Batch batch) {
+    return apply(
+        session,
+        new Request.BatchFrom(batch, Collections.nCopies(batch.changes().size(), Basis.NONE)));
+  }
+
+  public Reply.Applied apply(Session session, Request.BatchFrom request) {
+    Request.Batch batch = request.batch();
     BatchRules.check(batch);
+    BatchRules.checkBases(request);
     try {
-      return ledgers.with(batch.journal(), ledger -> apply(session, batch, ledger));
+      return ledgers.with(batch.journal(), ledger -> apply(session, request, ledger));
     } finally {
       Failpoint.listener().afterBatch();
     }
   }
 
-  private Reply.Applied apply(Session session, Request.Batch batch, Ledger ledger) {
+  private Reply.Applied apply(Session session, Request.BatchFrom request, Ledger ledger) {
+    Request.Batch batch = request.batch();
     copies.requireInOrder(session, batch, ledger);
     if (batch.changes().isEmpty() && batch.number() == ledger.number()) {
       return new Reply.Applied(Facts.NONE, List.of(), List.of(), List.of(), false);
@@ -129,7 +140,7 @@ public final class Batches {
 
     List<Task> tasks = new ArrayList<>();
     for (int i = done; i < batch.changes().size(); i++) {
-      tasks.add(taskOf(session, batch, i));
+      tasks.add(taskOf(session, batch, i, request.bases().get(i)));
     }
     if (!tasks.stream().allMatch(task -> task.content().staged().isComplete())) {
       return NEEDS_STAGE;
@@ -170,7 +181,7 @@ public final class Batches {
         facts, settledOf(ledger.steps()), withinFrame(ledger.deviations()), delegated, false);
   }
 
-  private Task taskOf(Session session, Request.Batch batch, int index) {
+  private Task taskOf(Session session, Request.Batch batch, int index, Basis basis) {
     Change change = batch.changes().get(index);
     StagedPatch staged = staging.prepare(session.id(), change.content().orElse(NO_CONTENT));
     BatchRules.checkContent(change, staged);
@@ -178,7 +189,7 @@ public final class Batches {
         new Request.Op(
             Ledgers.receiptsOf(batch.journal()), batch.number() * Limits.OPERATION_SLOTS + index);
     return new Task(
-        change, op, new ConflictNames(batch.host(), change.time()), new Content(staged));
+        change, basis, op, new ConflictNames(batch.host(), change.time()), new Content(staged));
   }
 
   private static List<Reply.Settled> settledOf(List<Step> steps) {

@@ -11,6 +11,7 @@ import dev.larder.protocol.Name;
 import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.Version;
 import dev.larder.protocol.journal.Change;
+import dev.larder.protocol.journal.EditorLocks;
 import dev.larder.protocol.journal.Expected;
 import dev.larder.protocol.journal.Place;
 import dev.larder.protocol.sys.At;
@@ -21,6 +22,7 @@ import dev.larder.protocol.wire.Request;
 import dev.larder.server.batch.Judge.Action;
 import dev.larder.server.batch.Judge.Finding;
 import dev.larder.server.batch.Judge.Verdict;
+import dev.larder.server.batch.LedgerRecord.NameNote;
 import dev.larder.server.export.FileAttributes;
 import dev.larder.server.export.Item;
 import dev.larder.server.ops.NameWriter;
@@ -107,6 +109,10 @@ final class Creations {
   ChangeResult create(Task task) {
     Change change = task.change();
     FileAttributes.requireAllowed(tree.session().grant(), change.mode());
+    ChangeResult alive = ifStillThere(change);
+    if (alive != null) {
+      return alive;
+    }
     Item directory = enterOrMake(change.place(), task);
     boolean isFile = Mode.is(change.mode(), Mode.FILE);
     moves.beforeNaming(isFile ? Action.SAVE : Action.CREATE, 0, directory, change.place().name());
@@ -118,6 +124,49 @@ final class Creations {
     return outcome;
   }
 
+  /** A create with the server's key brings a deleted file back, and only a deleted one. */
+  private @Nullable ChangeResult ifStillThere(Change change) {
+    if (Change.isLocalKey(change.file().key())) {
+      return null;
+    }
+    try (Item item = tree.find(change.file(), change.place());
+        Held locked = states.lockFiles(item, null)) {
+      return item == null
+          ? null
+          : ChangeResult.applied(item.id(), states.knownVersion(item, change.file()));
+    }
+  }
+
+  /** Judges what has the name, and leaves in the ledger what later changes and tries must know. */
+  private Verdict judge(Task task, Finding found, Item directory, @Nullable Item there) {
+    Change change = task.change();
+    Ledger ledger = tree.ledger();
+    long key = change.file().key();
+    boolean isTheirs = !task.basis().mayBeMade() && !ledger.mayHaveMade(key);
+    boolean isLock =
+        isTheirs
+            && EditorLocks.isOne(change.place().name())
+            && !Mode.is(change.mode(), Mode.DIRECTORY);
+    Verdict verdict = Judge.of(isLock ? Action.CREATE_LOCK : Action.CREATE, found);
+    if (verdict == Verdict.APPLY) {
+      ledger.aboutToMake(key);
+    } else if (verdict == Verdict.ALREADY_DONE
+        && there != null
+        && isTheirs
+        && (change.kind() == Change.Kind.CREATE || Change.isLocalKey(key))
+        && change.replaced().key() == 0
+        && !isRemade(there)) {
+      int mode = (change.mode() & Mode.PERMISSIONS) != 0 ? change.mode() : there.stat().mode();
+      ledger.note(
+          NameNote.Kind.SHARED,
+          key,
+          there.id(),
+          UnseenMoves.spotOf(directory, there.path().last()),
+          mode);
+    }
+    return verdict;
+  }
+
   /** Puts the task's content at this name, or beside it if someone else's file is there. */
   ChangeResult createFile(Task task, Item directory, Name base, int mode, AttrChange attrs) {
     Change change = task.change();
@@ -126,7 +175,7 @@ final class Creations {
       Name name = attempt == 0 ? first : task.copies().of(base, attempt);
       Item there = effects.child(directory, name);
       Occupant occupant = occupantOf(task, there, attempt == 0);
-      Verdict verdict = Judge.of(Action.CREATE, occupant.finding);
+      Verdict verdict = judge(task, occupant.finding, directory, there);
       switch (verdict) {
         case APPLY -> {
           NewFile file = fileFor(task, directory, name, mode, attrs);
@@ -154,7 +203,7 @@ final class Creations {
     try (Held locked = states.lockFiles(there, null)) {
       // Before the check, so that an edit in between is never taken for the expected version.
       Version version = states.versionOf(there);
-      if (isMeant && states.isExpected(there, replaced)) {
+      if (isMeant && states.isExpected(there, replaced) && !states.isShared(there, replaced)) {
         return new Occupant(Finding.UNCHANGED, version);
       }
       Version same = states.versionIfSame(there, task.content());
@@ -208,6 +257,7 @@ final class Creations {
         if (old.isFile() && !states.versionOf(old).sameContent(judged)) {
           throw new FsException(Errno.ESTALE, name + " has just been changed");
         }
+        states.keepTheirMode(task, file.item(), old);
         states.unlinking(
             old,
             task.change().replaced(),
@@ -232,7 +282,7 @@ final class Creations {
     for (int attempt = 0; ; attempt++) {
       Name name = attempt == 0 ? wanted : task.copies().of(wanted, attempt);
       Item item = effects.child(directory, name);
-      Verdict verdict = Judge.of(Action.CREATE, findingOf(item, change));
+      Verdict verdict = judge(task, findingOf(item, change), directory, item);
       switch (verdict) {
         case APPLY -> item = make(directory, name, change.mode(), change.target(), change.attrs());
         case ALREADY_DONE -> finishIfCutShort(requireNonNull(item), change);
@@ -265,7 +315,7 @@ final class Creations {
   }
 
   private void finishIfCutShort(Item item, Change change) {
-    if (mayBeUnfinished(item)) {
+    if (mayBeUnfinished(item) && tree.ledger().mayHaveMade(change.file().key())) {
       tree.recall(item);
       FileAttributes.initialize(item, change.mode(), change.attrs());
     }
@@ -280,7 +330,7 @@ final class Creations {
         || ((item.stat().mode() & 0400) != 0 && At.entries(item.fd(), 0, 1).isEmpty());
   }
 
-  private Item make(Item directory, Name name, int mode, byte[] target, AttrChange attrs) {
+  Item make(Item directory, Name name, int mode, byte[] target, AttrChange attrs) {
     try (Held locked = states.lock(directory)) {
       writer.make(directory, name, mode, target, 0);
       effects.changedName(directory, name);
@@ -329,6 +379,19 @@ final class Creations {
     return tree.remember(place.directory(), directory);
   }
 
+  /** Removes what the journal has made and no longer needs. The caller holds the locks. */
+  void removeOwn(Item directory, Item item) {
+    writer.remove(directory, item, item.isDirectory());
+    effects.changedName(directory, item.path().last());
+    effects.unlinked(item);
+  }
+
+  /** Whether it is a deleted directory that the journal has made again. */
+  boolean isRemade(Item item) {
+    NameNote note = tree.ledger().notes().about(item);
+    return note != null && note.kind() == NameNote.Kind.REMADE;
+  }
+
   private Item subdirectory(Item parent, Name wanted, Task task) {
     for (int attempt = 0; ; attempt++) {
       Name name = attempt == 0 ? wanted : task.copies().of(wanted, attempt);
@@ -348,6 +411,8 @@ final class Creations {
                 new byte[0],
                 AttrChange.ofOwner(like.uid(), like.gid()));
         effects.changedInode(child, child.path());
+        tree.ledger()
+            .note(NameNote.Kind.REMADE, 0, child.id(), UnseenMoves.spotOf(parent, name), 0);
       }
       if (child.isDirectory()) {
         return child;

@@ -12,6 +12,8 @@ import dev.larder.protocol.Name;
 import dev.larder.protocol.Ref;
 import dev.larder.protocol.Version;
 import dev.larder.protocol.journal.Change;
+import dev.larder.protocol.journal.ConflictNames;
+import dev.larder.protocol.journal.EditorLocks;
 import dev.larder.protocol.journal.XattrChange;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Inodes;
@@ -20,6 +22,7 @@ import dev.larder.protocol.wire.Reply;
 import dev.larder.server.batch.Judge.Action;
 import dev.larder.server.batch.Judge.Finding;
 import dev.larder.server.batch.Judge.Verdict;
+import dev.larder.server.batch.LedgerRecord.NameNote;
 import dev.larder.server.export.FileAttributes;
 import dev.larder.server.export.Item;
 import dev.larder.server.ops.Overwriter;
@@ -29,6 +32,7 @@ import dev.larder.server.store.OwnerAccess;
 import dev.larder.server.store.Receipts;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -95,6 +99,11 @@ final class FileChanges {
           states.changingAttributes(
               item, change.file(), attrs.mtime(), () -> apply(item, change, attrs));
       effects.changedInode(item, item.path());
+      NameNote shared = states.sharedAs(item, change.file());
+      if (shared != null && attrs.mode() != AttrChange.KEEP) {
+        int mode = (shared.mode() & Mode.TYPE) | attrs.mode();
+        tree.ledger().note(shared.kind(), shared.key(), shared.file(), shared.spot(), mode);
+      }
       if (item.isFile()) {
         states.left(item, version);
       }
@@ -127,14 +136,71 @@ final class FileChanges {
       }
       return bringBack(task);
     }
+    if (removeIfNeedlessCopy(task, item)) {
+      return atItsName(task);
+    }
+    if (!item.path().equals(change.place().path())) {
+      Item successor = task.content().isWhole() ? successorOf(item, change) : null;
+      Finding found = successor == null ? Finding.MOVED : Finding.SAVED_ANEW;
+      if (Judge.of(actionOf(task), found) == Verdict.COPY) {
+        return copyBeside(task, item, requireNonNull(successor));
+      }
+    }
     // A write in place is durable at once, so it must not get ahead of the changes before it.
     effects.sync();
     Version version = writeInPlace(task, item);
     if (version == null) {
-      return copyBeside(task, item);
+      return copyBeside(task, item, item);
     }
-    states.left(item, version);
+    // The journal's other writes began from a newer version, and know nothing of an outdated one.
+    states.left(
+        item,
+        change.isOutdated() && tree.idOf(change.file()) == change.file().key()
+            ? Version.NONE
+            : version);
     return ChangeResult.applied(item.id(), version);
+  }
+
+  /** Removes a conflict copy that the write would make equal to the file that kept the name. */
+  private boolean removeIfNeedlessCopy(Task task, Item copy) {
+    Change change = task.change();
+    LedgerRecord.Left left = tree.ledger().left(copy.id());
+    Name name = change.place().name();
+    if (left == null
+        || !left.believed().equals(Optional.of(name))
+        || !task.content().isWhole()
+        || EditorLocks.isOne(name)
+        || copy.stat().links() > 1) {
+      return false;
+    }
+    Item directory = tree.parentOf(copy);
+    tree.enter(directory);
+    Item theirs = effects.child(directory, name);
+    if (theirs == null || theirs.id() == copy.id()) {
+      return false;
+    }
+    try (Held inDirectory = states.lock(directory);
+        Held locked = states.lockFiles(copy, theirs)) {
+      if (!states.isExpected(copy, change)
+          || states.versionIfSame(theirs, task.content()) == null) {
+        return false;
+      }
+      Creations.requireStill(directory, copy.path().last(), copy);
+      creations.removeOwn(directory, copy);
+      return true;
+    }
+  }
+
+  /**
+   * The file that has this one's name, if someone else has made a backup of this by renaming it.
+   */
+  private @Nullable Item successorOf(Item item, Change change) {
+    Name name = change.place().name();
+    Name now = item.path().last();
+    Item directory = tree.directory(change.place());
+    boolean isBackup = !now.equals(name) && now.contains(name) && !ConflictNames.isCopy(now);
+    Item there = directory != null && isBackup ? effects.child(directory, name) : null;
+    return there != null && there.isFile() && there.id() != item.id() ? there : null;
   }
 
   private static Action actionOf(Task task) {
@@ -153,9 +219,15 @@ final class FileChanges {
       boolean unchanged =
           states.isExpected(item, task.change())
               && (staged.isWhole() || before.size() == staged.patch().appendedFrom());
+      boolean isShared = staged.isWhole() && states.isShared(item, task.change().file());
       Version same =
-          !unchanged && staged.isWhole() ? states.versionIfSame(item, task.content()) : null;
-      Finding found = unchanged ? Finding.UNCHANGED : same != null ? Finding.EQUAL : Finding.EDITED;
+          (isShared || !unchanged) && staged.isWhole()
+              ? states.versionIfSame(item, task.content())
+              : null;
+      Finding found =
+          same != null
+              ? Finding.EQUAL
+              : isShared ? Finding.SHARED : unchanged ? Finding.UNCHANGED : Finding.EDITED;
       Verdict verdict = Judge.of(actionOf(task), found);
       return switch (verdict) {
         case APPLY -> overwrite(task, item, now, before, true);
@@ -217,13 +289,14 @@ final class FileChanges {
         : Version.NONE;
   }
 
-  private ChangeResult copyBeside(Task task, Item theirs) {
+  /** {@code theirs} is the file that the write means, and {@code named} has the copy's name. */
+  private ChangeResult copyBeside(Task task, Item theirs, Item named) {
     Change change = task.change();
-    Item directory = tree.parentOf(theirs);
+    Item directory = tree.parentOf(named);
     tree.enter(directory);
     LedgerRecord.Left left = tree.ledger().left(theirs.id());
     Name base =
-        left != null && left.believed().isPresent() ? left.believed().get() : theirs.path().last();
+        left != null && left.believed().isPresent() ? left.believed().get() : named.path().last();
     Stat like = theirs.stat();
     int mode = modeOf(change, like.mode() & 0777);
     AttrChange attrs = AttrChange.ofOwner(like.uid(), like.gid()).then(change.attrs());
@@ -250,17 +323,23 @@ final class FileChanges {
   }
 
   private ChangeResult bringBack(Task task) {
+    ChangeResult outcome = atItsName(task);
+    LOG.warn(
+        "{} was deleted, and {} has written it again{}",
+        task.change().place().path(),
+        tree.session(),
+        task.content().isWhole() ? "" : " with only what it appended");
+    return outcome;
+  }
+
+  /** Puts the content at the write's name, for a file that is gone. */
+  private ChangeResult atItsName(Task task) {
     Change change = task.change();
     long gone = tree.idOf(change.file());
     Item directory = creations.enterOrMake(change.place(), task);
     ChangeResult outcome =
         creations.createFile(
             task, directory, change.place().name(), modeOf(change, PRIVATE), change.attrs());
-    LOG.warn(
-        "{} was deleted, and {} has written it again{}",
-        change.place().path(),
-        tree.session(),
-        task.content().isWhole() ? "" : " with only what it appended");
     LedgerRecord.Alias earlier = tree.ledger().alias(change.file().key());
     boolean wasCopy = earlier != null && earlier.id() == gone;
     tree.ledger()

@@ -2,22 +2,29 @@ package dev.larder.server.batch;
 
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.AttrChange;
+import dev.larder.protocol.Digest;
 import dev.larder.protocol.Held;
+import dev.larder.protocol.Mode;
 import dev.larder.protocol.Name;
 import dev.larder.protocol.Ref;
 import dev.larder.protocol.Threads;
 import dev.larder.protocol.Version;
+import dev.larder.protocol.journal.Base;
 import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.journal.Expected;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.sys.Stat;
 import dev.larder.server.batch.Judge.Finding;
+import dev.larder.server.batch.LedgerRecord.NameNote;
+import dev.larder.server.export.FileAttributes;
 import dev.larder.server.export.Item;
+import dev.larder.server.store.Digests;
 import dev.larder.server.store.InodeLocks;
 import dev.larder.server.store.MappedWrites;
 import dev.larder.server.store.OwnerAccess;
 import dev.larder.server.store.Versions;
+import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.atomic.AtomicBoolean;
 import org.jspecify.annotations.Nullable;
@@ -33,6 +40,9 @@ final class FileStates {
   private final InodeLocks inodeLocks;
   private final MappedWrites mappedWrites;
   private final OwnerAccess ownerAccess;
+
+  /** The version that was recognized by its content, for the change under way. */
+  private Version recognized = Version.NONE;
 
   FileStates(
       BatchTree tree,
@@ -89,14 +99,79 @@ final class FileStates {
     return isExpected(item, file) ? Finding.UNCHANGED : Finding.EDITED;
   }
 
+  /** Whether someone else made it too, unknown to a change that means it by this key. */
+  boolean isShared(Item item, Expected file) {
+    return noteOfSharing(item, file) != null;
+  }
+
+  /** The note of that, if the file also has the content that the mount gave it; else null. */
+  @Nullable NameNote sharedAs(Item item, Expected file) {
+    NameNote note = noteOfSharing(item, file);
+    return note != null && isExpected(item, file) ? note : null;
+  }
+
+  private @Nullable NameNote noteOfSharing(Item item, Expected file) {
+    NameNote note = noteOf(item);
+    return note != null && note.key() == file.key() && tree.is(item, file) ? note : null;
+  }
+
+  private @Nullable NameNote noteOf(Item item) {
+    NameNote note = ledger.notes().about(item);
+    return note != null && note.kind() == NameNote.Kind.SHARED ? note : null;
+  }
+
+  /** The file's version if it has one of these contents; else null. */
+  @Nullable Version versionIfAmong(Item item, List<Digest> contents) {
+    return Digests.versionIfAmong(versions, item, contents);
+  }
+
+  /** Has this version count as expected: for later changes too, or for that under way alone. */
+  void recognized(Item item, Version version, boolean lasts) {
+    recognized = version;
+    if (lasts) {
+      left(item, version);
+    }
+  }
+
+  void forgetRecognized() {
+    recognized = Version.NONE;
+  }
+
+  /** Has changes of a file go to the one that has taken its name. */
+  void standsIn(Item item, Expected file) {
+    boolean isByVersion = !Change.isLocalKey(file.key()) && file.version().stamp() != 0;
+    ledger.setAlias(file.key(), item.id(), isByVersion ? List.of(file.version()) : List.of());
+  }
+
+  /**
+   * Gives a save's new file the mode that someone else has given the old one meanwhile, unless the
+   * mount has chosen another itself.
+   */
+  void keepTheirMode(Task task, Item file, Item old) {
+    List<Base> bases = task.basis().of(task.change().replaced());
+    int ours = file.fd().stat().mode() & Mode.PERMISSIONS;
+    int theirs = old.fd().stat().mode() & 0777;
+    if (file.isFile()
+        && old.isFile()
+        && ours != theirs
+        && !bases.isEmpty()
+        && bases.stream().allMatch(base -> base.mode() == ours)) {
+      versions.keepingContent(
+          file, false, () -> FileAttributes.apply(file, AttrChange.ofMode(theirs)));
+    }
+  }
+
   /** A write of an older version does not build on this journal's own changes. */
   boolean isExpected(Item item, Change write) {
     Expected file = write.file();
     boolean isRedirected = tree.idOf(file) != file.key();
-    if (!write.isOutdated() || isRedirected) {
+    Stat stat = item.fd().stat();
+    if (tree.is(item, file) && versions.isCurrent(item, stat, recognized)) {
+      return true;
+    } else if (!write.isOutdated() || isRedirected) {
       return isExpected(item, file);
     }
-    return tree.is(item, file) && versions.isCurrent(item, item.fd().stat(), file.version());
+    return tree.is(item, file) && versions.isCurrent(item, stat, file.version());
   }
 
   private static boolean fits(LedgerRecord.Shape shape, Stat stat) {
@@ -224,6 +299,16 @@ final class FileStates {
         new Ref(id, directory.path().child(name)),
         version,
         name.equals(wanted) ? Optional.empty() : Optional.of(wanted));
+    placed(id, directory, name);
     return ChangeResult.named(id, version, directory, name, wanted);
+  }
+
+  /** Records that a name is the mount's own, if its directory is shared. */
+  void placed(long id, Item directory, Name name) {
+    NameNote earlier = ledger.notes().about(id, directory.id(), name);
+    boolean isShared = earlier != null && earlier.kind() == NameNote.Kind.SHARED;
+    if (!isShared && noteOf(directory) != null) {
+      ledger.note(NameNote.Kind.OURS, 0, id, UnseenMoves.spotOf(directory, name), 0);
+    }
   }
 }

@@ -12,6 +12,8 @@ final class Judge {
     ADD_NAME,
     /** Gave the name to a new file, directory or symlink. */
     CREATE,
+    /** Gave the name to an editor's lock or swap file. */
+    CREATE_LOCK,
     /** Gave the name to content that it had just written, under that name or another. */
     SAVE,
     /** Renamed a file to the name. */
@@ -29,6 +31,10 @@ final class Judge {
   /** What the export has there now. */
   enum Finding {
     UNCHANGED(""),
+    /** Another version, or another file, with the content that the mount began from. */
+    TOUCHED(""),
+    /** The mount made it and so did someone else, of which the mount had not heard. */
+    SHARED("someone else has made it too"),
     EDITED("someone else has changed the file"),
     /** Edited, and the mount has given the file another name since it last saw it. */
     EDITED_AND_LINKED("someone else has changed the file"),
@@ -40,7 +46,11 @@ final class Judge {
     ITSELF("someone else has made the same change"),
     OTHER_FILE("another file has the name now"),
     ABSENT("someone else has removed the file"),
+    /** Absent, and the mount had it cached. */
+    ABSENT_BUT_CACHED("someone else has removed the file"),
     MOVED("someone else has moved the file"),
+    /** Renamed to a backup, with a new file under its name. */
+    SAVED_ANEW("someone else has changed the file"),
     NOT_EMPTY("someone else has files in the directory"),
     CONTAINS_TARGET("someone else has moved the target into the directory");
 
@@ -62,6 +72,10 @@ final class Judge {
     COPY,
     /** Theirs gets its name back, so that ours meets it there. */
     MOVE_THEIRS_BACK,
+    /** The change is made at the name that someone else has given the file. */
+    FOLLOW,
+    /** Ours is taken apart from theirs, and the change is made to ours. */
+    SEPARATE,
     /** What was deleted is made again. */
     BRING_BACK,
     /** The change is left out, and reported. */
@@ -76,10 +90,18 @@ final class Judge {
   private Judge() {}
 
   static Verdict of(Action action, Finding found) {
+    if (found == Finding.TOUCHED) {
+      return of(action, Finding.UNCHANGED);
+    }
     return switch (action) {
       case ADD_NAME -> found == Finding.ABSENT ? Verdict.BRING_BACK : Verdict.APPLY;
       case SAVE ->
-          found == Finding.EDITED_AND_MOVED_ASIDE ? Verdict.MOVE_THEIRS_BACK : Verdict.APPLY;
+          switch (found) {
+            case EDITED_AND_MOVED_ASIDE -> Verdict.MOVE_THEIRS_BACK;
+            case MOVED -> Verdict.FOLLOW;
+            default -> Verdict.APPLY;
+          };
+      case CREATE_LOCK -> found == Finding.EQUAL ? Verdict.COPY : of(Action.CREATE, found);
       case CREATE ->
           switch (found) {
             case ABSENT, UNCHANGED, EDITED_AND_MOVED_ASIDE -> Verdict.APPLY;
@@ -103,6 +125,8 @@ final class Judge {
             case UNCHANGED -> Verdict.APPLY;
             case EQUAL -> Verdict.ALREADY_DONE;
             case ABSENT -> Verdict.BRING_BACK;
+            case MOVED -> Verdict.FOLLOW;
+            case SHARED -> Verdict.COPY;
             default -> action == Action.APPEND ? Verdict.APPEND_TO_THEIRS : Verdict.COPY;
           };
       case SET_ATTRS ->
@@ -114,12 +138,14 @@ final class Judge {
       case REMOVE ->
           switch (found) {
             case UNCHANGED, EDITED_AND_LINKED -> Verdict.APPLY;
-            case ABSENT -> Verdict.ALREADY_DONE;
+            case ABSENT, SHARED -> Verdict.ALREADY_DONE;
             default -> Verdict.YIELD;
           };
       case MOVE ->
           switch (found) {
             case UNCHANGED, EDITED -> Verdict.APPLY;
+            case SHARED -> Verdict.SEPARATE;
+            case ABSENT_BUT_CACHED -> Verdict.BRING_BACK;
             default -> Verdict.YIELD;
           };
     };

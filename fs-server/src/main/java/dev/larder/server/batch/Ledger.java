@@ -16,6 +16,7 @@ import dev.larder.server.batch.LedgerRecord.Alias;
 import dev.larder.server.batch.LedgerRecord.Entry;
 import dev.larder.server.batch.LedgerRecord.Kind;
 import dev.larder.server.batch.LedgerRecord.Left;
+import dev.larder.server.batch.LedgerRecord.NameNote;
 import dev.larder.server.batch.LedgerRecord.Spot;
 import dev.larder.server.batch.LedgerRecord.Step;
 import dev.larder.server.batch.LedgerRecord.UnseenMove;
@@ -54,6 +55,9 @@ public final class Ledger {
 
   private static final int SMALL_BYTES = 1 << 20;
 
+  /** As the key that was being made, where the last records may have been lost. */
+  private static final long ANY_KEY = -1;
+
   /** It is not stored, so a restart forgets it. */
   final LateSaves lateSaves = new LateSaves();
 
@@ -64,6 +68,7 @@ public final class Ledger {
   private final Map<Long, Left> files = new HashMap<>();
   private final Map<Long, UnseenMove> moves = new HashMap<>();
   private final Map<Slot, UnseenMove> movesByNameLeft = new HashMap<>();
+  private final NameNotes notes = new NameNotes();
   private final List<Step> steps = new ArrayList<>();
 
   // What the change under way has set, which is written with its step.
@@ -73,6 +78,7 @@ public final class Ledger {
 
   private long number = -1;
   private long digest;
+  private long making;
   private int synced;
   private boolean inDoubt;
   private boolean vouched;
@@ -120,12 +126,18 @@ public final class Ledger {
         replay(entries.get(i));
       }
     }
+    if (format == 1
+        || entries.isEmpty()
+        || !entries.get(entries.size() - 1).record().boot().equals(boot)) {
+      making = ANY_KEY;
+    }
     inDoubt = true;
   }
 
   private static Optional<Entry> nextEntry(int format, ByteBuffer in) {
     return format == 1
-        ? Sealed.next(LedgerRecord.class, in).map(record -> new Entry(record, List.of(), 0))
+        ? Sealed.next(LedgerRecord.class, in)
+            .map(record -> new Entry(record, List.of(), List.of(), 0, 0))
         : Sealed.next(Entry.class, in);
   }
 
@@ -133,6 +145,8 @@ public final class Ledger {
     LedgerRecord record = entry.record();
     moveTo(record.number());
     digest = entry.digest();
+    making = entry.making();
+    entry.notes().forEach(notes::put);
     steps.addAll(record.steps());
     record.aliases().forEach(alias -> aliases.put(alias.key(), alias));
     record.files().forEach(left -> files.put(left.file().id(), left));
@@ -175,6 +189,31 @@ public final class Ledger {
   /** Whether an earlier server may have made changes that it had no time to record. */
   boolean isInDoubt() {
     return inDoubt;
+  }
+
+  /** Call it when the name that this key is to get has been found free, or may be replaced. */
+  void aboutToMake(long key) {
+    if (making != ANY_KEY) {
+      making = key;
+      appendFact(List.of(), List.of());
+    }
+  }
+
+  /** Whether what has the name that this key is to get may be from a try that was cut short. */
+  boolean mayHaveMade(long key) {
+    return making == key || making == ANY_KEY;
+  }
+
+  NameNotes notes() {
+    return notes;
+  }
+
+  /** It holds whether or not the change under way gets its step. */
+  void note(NameNote.Kind kind, long key, long id, Spot spot, int mode) {
+    NameNote note = new NameNote(kind, key, id, spot, mode, number);
+    notes.put(note);
+    appendFact(List.of(), List.of(note));
+    vouched = true;
   }
 
   /** False while the disk has no room for results. */
@@ -237,9 +276,14 @@ public final class Ledger {
 
   /** Starts or resumes a batch, with room for so many bytes. All earlier steps are on the disk. */
   void begin(long batch, long known, int bytes) {
+    if (number < 0 && batch > 1) {
+      // The record of the earlier batches is lost, and maybe that of this one.
+      making = ANY_KEY;
+    }
     moveTo(batch);
     aliases.values().removeIf(alias -> alias.batch() <= known && alias.batch() < batch);
     files.values().removeIf(left -> left.batch() <= known && left.batch() < batch);
+    notes.forgetThrough(Math.min(known, batch - 1));
     try {
       if (end < 0 || end > SMALL_BYTES + 2 * compactSize) {
         rewrite();
@@ -280,9 +324,12 @@ public final class Ledger {
             old == null ? Optional.empty() : old.believed(),
             Optional.of(shape),
             number);
-    append(
-        new LedgerRecord(Kind.FACT, number, boot, List.of(), List.of(), List.of(left)), List.of());
+    appendFact(List.of(left), List.of());
     vouched = true;
+  }
+
+  private void appendFact(List<Left> left, List<NameNote> noted) {
+    append(new LedgerRecord(Kind.FACT, number, boot, List.of(), List.of(), left), List.of(), noted);
   }
 
   /** Makes durable what has been vouched for since the last commit. */
@@ -310,7 +357,8 @@ public final class Ledger {
     steps.add(step);
     append(
         new LedgerRecord(Kind.PROGRESS, number, boot, List.of(step), newAliases, newFiles),
-        newMoves);
+        newMoves,
+        List.of());
     newMoves.clear();
     newAliases.clear();
     newFiles.clear();
@@ -318,7 +366,10 @@ public final class Ledger {
 
   /** Makes the steps so far durable. What they did is on the disk. */
   void commit() {
-    append(new LedgerRecord(Kind.SYNCED, number, boot, List.of(), List.of(), List.of()), List.of());
+    append(
+        new LedgerRecord(Kind.SYNCED, number, boot, List.of(), List.of(), List.of()),
+        List.of(),
+        List.of());
     if (end < 0) {
       rewrite();
     } else {
@@ -338,11 +389,12 @@ public final class Ledger {
   /** The batch has all its results, so no change is left that may have been made unrecorded. */
   void finish() {
     inDoubt = false;
+    making = 0;
   }
 
-  private void append(LedgerRecord record, List<UnseenMove> moved) {
+  private void append(LedgerRecord record, List<UnseenMove> moved, List<NameNote> noted) {
     if (end >= 0) {
-      byte[] bytes = Sealed.seal(new Entry(record, moved, digest));
+      byte[] bytes = Sealed.seal(new Entry(record, moved, noted, digest, making));
       try {
         open().write(end, bytes);
         end += bytes.length;
@@ -365,7 +417,8 @@ public final class Ledger {
             steps,
             List.copyOf(aliases.values()),
             List.copyOf(files.values()));
-    byte[] all = Sealed.seal(new Entry(state, List.copyOf(moves.values()), digest));
+    byte[] all =
+        Sealed.seal(new Entry(state, List.copyOf(moves.values()), notes.all(), digest, making));
     withRoom.accept(
         () ->
             Disk.replace(

@@ -24,8 +24,14 @@ public record LedgerRecord(
    * What follows the header in format 2. Format 1 has bare records.
    *
    * @param digest of the latest batch's changes; 0 if it is not known
+   * @param making the key of the last file that was about to get a free name
    */
-  public record Entry(LedgerRecord record, List<UnseenMove> moves, long digest) {}
+  public record Entry(
+      LedgerRecord record,
+      List<UnseenMove> moves,
+      List<NameNote> notes,
+      long digest,
+      long making) {}
 
   /** When a record counts. */
   public enum Kind {
@@ -75,6 +81,27 @@ public record LedgerRecord(
       long time,
       Optional<Reply.Deviated> undone,
       long batch) {}
+
+  /**
+   * What a later change, or a later try of one, must know about a name.
+   *
+   * @param mode of a shared file, as the mount gave it
+   */
+  public record NameNote(NameNote.Kind kind, long key, long file, Spot spot, int mode, long batch) {
+    /** What it says. */
+    public enum Kind {
+      /** The mount made {@code key} here, and someone else had made the equal {@code file}. */
+      SHARED,
+      /** The mount has put {@code file} here, in a shared directory. */
+      OURS,
+      /** The mount has removed a shared name, which stays as the other's. */
+      THEIRS,
+      /** The directory {@code file} has been made again here, only to hold the mount's changes. */
+      REMADE,
+      /** {@code key} was found here, so the file with the key {@code file} replaces it here. */
+      FOLLOWED
+    }
+  }
 
   /** What a file shows while only its ctime moves, or its mtime is set to {@code newMtime}. */
   public record Shape(long size, long mtime, long newMtime) {}

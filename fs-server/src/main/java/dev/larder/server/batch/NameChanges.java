@@ -10,9 +10,11 @@ import dev.larder.protocol.Name;
 import dev.larder.protocol.Version;
 import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.journal.Expected;
+import dev.larder.protocol.journal.Place;
 import dev.larder.server.batch.Judge.Action;
 import dev.larder.server.batch.Judge.Finding;
 import dev.larder.server.batch.Judge.Verdict;
+import dev.larder.server.batch.LedgerRecord.NameNote;
 import dev.larder.server.export.Item;
 import dev.larder.server.ops.NameWriter;
 import org.jspecify.annotations.Nullable;
@@ -26,6 +28,7 @@ final class NameChanges {
   private final FileStates states;
   private final Creations creations;
   private final UnseenMoves moves;
+  private final SharedNames shared;
   private final NameWriter writer;
 
   NameChanges(
@@ -41,9 +44,36 @@ final class NameChanges {
     this.creations = creations;
     this.moves = moves;
     this.writer = writer;
+    shared = new SharedNames(tree, effects, states, creations, writer);
   }
 
   ChangeResult remove(Task task) {
+    ChangeResult outcome = removeName(task);
+    removeIfRemadeInVain(task.change().place());
+    return outcome;
+  }
+
+  /** A deleted directory that came back for the mount's files goes again with the last of them. */
+  private void removeIfRemadeInVain(Place place) {
+    Item directory = tree.directory(place);
+    if (directory == null || directory.hasId(place.directory())) {
+      return;
+    }
+    while (creations.isRemade(directory)) {
+      Item parent = tree.parentOf(directory);
+      tree.enter(parent);
+      try (Held locked = states.lock(parent)) {
+        Creations.requireStill(parent, directory.path().last(), directory);
+        creations.removeOwn(parent, directory);
+      } catch (FsException inUse) {
+        return;
+      }
+
+      directory = parent;
+    }
+  }
+
+  private ChangeResult removeName(Task task) {
     Expected file = task.change().file();
     long id = tree.idOf(file);
     Item directory = tree.enter(task.change().place());
@@ -55,6 +85,10 @@ final class NameChanges {
     effects.changedName(directory, name);
     if (victim == null || !tree.is(victim, file)) {
       return notRemoved(id, victim == null ? Finding.ABSENT : Finding.OTHER_FILE);
+    }
+    if (states.isShared(victim, file)) {
+      tree.ledger().note(NameNote.Kind.THEIRS, 0, id, spotOf(directory, name), 0);
+      return notRemoved(id, Finding.SHARED);
     }
     tree.recall(victim);
     try (Held inDirectory = states.lock(directory);
@@ -91,6 +125,12 @@ final class NameChanges {
 
   /** Renames or links. */
   ChangeResult move(Task task) {
+    ChangeResult outcome = moveName(task);
+    removeIfRemadeInVain(task.change().place());
+    return outcome;
+  }
+
+  private ChangeResult moveName(Task task) {
     Change change = task.change();
     Item from = tree.enter(change.place());
     Item file =
@@ -99,6 +139,15 @@ final class NameChanges {
             : effects.child(from, tree.actualName(change.file(), from, change.place().name()));
     if (from == null || file == null || !tree.is(file, change.file())) {
       return withoutSource(task, from);
+    }
+    if (file.isDirectory() && !file.hasId(change.file().key()) && creations.isRemade(file)) {
+      // Earlier changes have made it again, with nothing but their own files.
+      askForDeleted(task);
+    }
+    NameNote note = states.sharedAs(file, change.file());
+    if (note != null && Judge.of(Action.MOVE, Finding.SHARED) == Verdict.SEPARATE) {
+      shared.separate(task, file, note, from);
+      return moveName(task);
     }
     Item to = creations.enterOrMake(change.to(), task);
     tree.recall(file);
@@ -144,7 +193,7 @@ final class NameChanges {
                     file,
                     change.file(),
                     AttrChange.KEEP_TIME,
-                    () -> give(change, file, from, to, name, there));
+                    () -> give(task, file, from, to, name, there));
             case ALREADY_DONE -> states.knownVersion(file, change.file());
             default -> throw verdict.unsupported();
           };
@@ -174,7 +223,7 @@ final class NameChanges {
     if (!isWanted || file.isDirectory() != there.isDirectory()) {
       return Finding.OTHER_FILE;
     }
-    if (states.isExpected(there, change.replaced())) {
+    if (states.isExpected(there, change.replaced()) && !states.isShared(there, change.replaced())) {
       return Finding.UNCHANGED;
     }
     if (Content.areSame(file, there)) {
@@ -191,7 +240,8 @@ final class NameChanges {
     return ChangeResult.yielded(id, found);
   }
 
-  private void give(Change change, Item file, Item from, Item to, Name name, @Nullable Item there) {
+  private void give(Task task, Item file, Item from, Item to, Name name, @Nullable Item there) {
+    Change change = task.change();
     if (change.kind() == Change.Kind.LINK) {
       writer.link(file, to, name);
       return;
@@ -200,6 +250,9 @@ final class NameChanges {
       writer.renameToFreeName(file, from, to, name);
     } else {
       Creations.requireStill(to, name, there);
+      if (UnseenMoves.isSave(change, file)) {
+        states.keepTheirMode(task, file, there);
+      }
       states.unlinking(
           there, change.replaced(), () -> writer.rename(file, from, to, name, there, 0));
       effects.unlinked(there);
@@ -221,6 +274,7 @@ final class NameChanges {
       return states.named(file.id(), version, to, name, wanted);
     }
     states.left(file, version);
+    states.placed(file.id(), to, name);
     return ChangeResult.applied(file.id(), version);
   }
 
@@ -245,6 +299,7 @@ final class NameChanges {
     }
     Item file = tree.find(change.file(), change.place());
     if (file == null) {
+      askForDeleted(task);
       return notMoved(0, Finding.ABSENT);
     }
     effects.hold(file);
@@ -253,6 +308,14 @@ final class NameChanges {
     }
     Finding found = moves.wasMovedBack(file) ? Finding.EDITED_AND_MOVED_ASIDE : Finding.MOVED;
     return notMoved(file.id(), found).withVersion(knownVersion(file, change));
+  }
+
+  /** Puts the move off if the mount may be able to bring its file back. */
+  private static void askForDeleted(Task task) {
+    boolean isCached = !task.basis().of(task.change().file()).isEmpty();
+    if (isCached && Judge.of(Action.MOVE, Finding.ABSENT_BUT_CACHED) == Verdict.BRING_BACK) {
+      throw new FsException(Errno.ENODATA, Finding.ABSENT_BUT_CACHED.reason);
+    }
   }
 
   private Version knownVersion(Item file, Change change) {

@@ -110,6 +110,7 @@ public final class Dispatcher {
     anyKey(Request.ReadStage.class, uploads::read);
     anyKey(Request.DropStage.class, uploads::drop);
     mutation(Request.Publish.class, publisher::publish);
+    mutation(Request.PublishFrom.class, publisher::publish);
 
     add(Request.Lock.class, locks::lock);
     add(Request.RegainLock.class, locks::regain);
@@ -126,6 +127,12 @@ public final class Dispatcher {
           registry.awaitOldLeases(session.id());
           return batches.apply(session, batch);
         });
+    writeBack(
+        Request.BatchFrom.class,
+        (session, batch) -> {
+          registry.awaitOldLeases(session.id());
+          return batches.apply(session, batch);
+        });
     writeBack(Request.DropJournal.class, (session, request) -> batches.drop(request));
     writeBack(Request.BranchJournal.class, (session, request) -> batches.branch(request));
     writeBack(Request.Superseded.class, (session, request) -> batches.superseded(request));
@@ -134,8 +141,9 @@ public final class Dispatcher {
   /** Never throws: an error becomes a failure reply. */
   Reply answer(Session session, Peer peer, Message request) {
     String kind = request.getClass().getSimpleName();
-    try (Held progress = sessions.serving(session, request);
-        Held scope = delegations.scopeOf(request);
+    Message plain = request instanceof Request.BatchFrom from ? from.batch() : request;
+    try (Held progress = sessions.serving(session, plain);
+        Held scope = delegations.scopeOf(plain);
         Held view = roots.enter(session.root())) {
       Handler<Message> handler = handlers.get(request.getClass());
       if (handler == null) {

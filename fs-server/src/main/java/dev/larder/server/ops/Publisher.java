@@ -4,6 +4,8 @@ import static java.util.Objects.requireNonNull;
 
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.AttrChange;
+import dev.larder.protocol.Blocks;
+import dev.larder.protocol.Digest;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.Facts;
 import dev.larder.protocol.FsException;
@@ -27,12 +29,14 @@ import dev.larder.server.session.Session;
 import dev.larder.server.stage.StagedPatch;
 import dev.larder.server.stage.Staging;
 import dev.larder.server.store.Conflicts;
+import dev.larder.server.store.Digests;
 import dev.larder.server.store.InodeLocks;
 import dev.larder.server.store.MappedWrites;
 import dev.larder.server.store.OwnerAccess;
 import dev.larder.server.store.Receipts;
 import dev.larder.server.store.Versions;
 import dev.larder.server.support.Hashing;
+import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.atomic.AtomicReference;
 import java.util.concurrent.atomic.LongAdder;
@@ -45,6 +49,9 @@ public final class Publisher {
       return new Result(outcome, 0, Version.NONE);
     }
   }
+
+  /** A larger file may be nearly all holes, and so be far cheaper to keep than to compare. */
+  private static final long MOST_COMPARED_BYTES = 256 << 20;
 
   private final Export export;
   private final Staging staging;
@@ -95,6 +102,11 @@ public final class Publisher {
   }
 
   public Reply.Published publish(Session session, Request.Publish request) {
+    return publish(session, new Request.PublishFrom(request, Digest.NONE));
+  }
+
+  public Reply.Published publish(Session session, Request.PublishFrom based) {
+    Request.Publish request = based.publish();
     Request.Patch patch = request.patch();
     StagedPatch staged = staging.prepare(session.id(), patch);
     if (request.attrs().mode() != AttrChange.KEEP) {
@@ -104,7 +116,7 @@ public final class Publisher {
     Reply.Published reply =
         request.file().id() == 0
             ? publishNew(session, request, staged)
-            : publishExisting(session, request, staged);
+            : publishExisting(session, request, staged, based.base());
     if (reply.outcome() != Reply.Outcome.NEEDS_WHOLE && !patch.staged().isEmpty()) {
       staging.drop(session.id(), patch.stage());
     }
@@ -148,7 +160,7 @@ public final class Publisher {
         return replay(request)
             .orElseThrow(() -> new FsException(Errno.EEXIST, name + " was made by someone else"));
       }
-      return overwrite(session, request, staged, item);
+      return overwrite(session, request, staged, item, Digest.NONE);
     }
   }
 
@@ -163,7 +175,7 @@ public final class Publisher {
   }
 
   private Reply.Published publishExisting(
-      Session session, Request.Publish request, StagedPatch staged) {
+      Session session, Request.Publish request, StagedPatch staged, Digest base) {
     // The file wherever it has moved to; or else whatever has replaced it, since last close wins.
     Item found = observer.reach(session, () -> export.search(request.file()));
     try (Item item =
@@ -176,13 +188,13 @@ public final class Publisher {
           announcer.run(
               session,
               announcer.begin().file(item),
-              () -> result.set(overwrite(session, request, staged, item)));
+              () -> result.set(overwrite(session, request, staged, item, base)));
       return reply(facts, requireNonNull(result.get()));
     }
   }
 
   private Result overwrite(
-      Session session, Request.Publish request, StagedPatch staged, Item item) {
+      Session session, Request.Publish request, StagedPatch staged, Item item, Digest base) {
     try (Held locked = inodeLocks.write(item.id())) {
       Optional<Result> early = replayOrRefuse(session, request, staged);
       if (early.isPresent()) {
@@ -194,14 +206,18 @@ public final class Publisher {
         return setAside(session, request, staged);
       }
       Attr before = FileAttributes.of(item, stat, versions.of(item.id(), stat), false);
-      boolean seen = versions.isCurrent(item, stat, request.patch().base());
+      boolean seen =
+          versions.isCurrent(item, stat, request.patch().base()) || has(item, before, base);
       boolean append = !seen && request.file().id() != 0 && staged.isAppend();
       if (!seen && !append && !staged.isWhole()) {
         return Result.of(Reply.Outcome.NEEDS_WHOLE);
       }
       try (Held shown = inodeLocks.show(before);
           Fd content = ownerAccess.open(item, Posix.O_RDWR)) {
-        if (!seen && !append && before.size() > 0) {
+        if (!seen
+            && !append
+            && before.size() > 0
+            && !has(item, before, digestIfSized(request, staged, before))) {
           conflicts.keep(item, content, "replaced by a mount that had not seen it");
         }
         int mode = FileAttributes.modeAfterWrite(session.grant(), before.mode());
@@ -216,6 +232,20 @@ public final class Publisher {
         return new Result(Reply.Outcome.APPLIED, item.id(), written.version());
       }
     }
+  }
+
+  /** Whether the file still is the version that was described, and has this content. */
+  private boolean has(Item item, Attr described, Digest content) {
+    Version found = Digests.versionIfAmong(versions, item, List.of(content));
+    return found != null && found.isSameAs(described.version());
+  }
+
+  /** Of a whole patch, if the file could be equal to it. */
+  private static Digest digestIfSized(Request.Publish request, StagedPatch staged, Attr file) {
+    long size = request.patch().size();
+    return size == file.size() && size <= MOST_COMPARED_BYTES
+        ? Digest.of(size, block -> staged.read(block * Blocks.SIZE, Blocks.length(block, size)))
+        : Digest.NONE;
   }
 
   /** The writer's copy is now this version. */

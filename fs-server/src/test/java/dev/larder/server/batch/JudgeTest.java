@@ -24,15 +24,23 @@ class JudgeTest {
   /** For each row of the page: this mount | someone else | actions | findings. */
   private static final String ROWS =
       """
+      changed, replaced, renamed or deleted a file | only touched it, set its mode, linked it, or restored the same bytes | WRITE APPEND CREATE RENAME_TO SET_ATTRS MOVE REMOVE | TOUCHED
       wrote or made a file | wrote or made it too | WRITE CREATE | EDITED OTHER_FILE
       wrote or made a file | gave it the same content | WRITE APPEND CREATE | EQUAL
+      wrote a file, in place or by a rename | renamed it | WRITE APPEND SAVE | MOVED
+      wrote a file | saved it by moving the old one aside | WRITE | SAVED_ANEW
+      made an editor's lock or swap file | made it too, even alike | CREATE_LOCK | EQUAL OTHER_FILE
       appended | changed it | APPEND | EDITED
       wrote a file, or made one in a directory | deleted that | WRITE APPEND ADD_NAME | ABSENT
       deleted a file, or a directory | edited or replaced it, or made a file in it | REMOVE | EDITED OTHER_FILE NOT_EMPTY
       deleted a file, or a directory | renamed or deleted it | REMOVE | ABSENT
       made a directory | made it too | CREATE | EQUAL
+      made a directory or a file, and renamed it | made it too, alike | MOVE | SHARED
+      made a directory or a file, and deleted it | made it too, alike | REMOVE | SHARED
+      made a file, and wrote or replaced it | made it as we first had it | WRITE APPEND CREATE RENAME_TO | SHARED
       made a file | made a directory of that name, or the reverse | CREATE | OTHER_FILE
-      renamed or linked a file | renamed or deleted it | MOVE | MOVED ABSENT
+      renamed or linked a cached file, or renamed a directory | deleted it | MOVE | ABSENT_BUT_CACHED
+      renamed or linked a file | renamed it, or deleted it and it is not cached | MOVE | MOVED ABSENT
       renamed or linked a file | gave it the same new name | RENAME_TO LINK_TO | ITSELF
       renamed or linked a file | gave the new name to another | RENAME_TO LINK_TO | OTHER_FILE
       renamed a file | edited it | MOVE | EDITED
@@ -51,14 +59,25 @@ class JudgeTest {
   private static final Map<Verdict, List<String>> WORDING =
       Map.of(
           Verdict.APPLY,
-              List.of("Ours is applied", "Their edit has the new name", "The change follows it"),
-          Verdict.APPLY_WITHOUT_TIMES, List.of("They are set, except for the times"),
-          Verdict.APPEND_TO_THEIRS, List.of("Our bytes go at the end"),
-          Verdict.ALREADY_DONE, List.of("Nothing is left to do", "They are one"),
-          Verdict.COPY, List.of("Theirs keeps the name, and ours is a conflict copy"),
-          Verdict.MOVE_THEIRS_BACK, List.of("Theirs gets the name back"),
-          Verdict.BRING_BACK, List.of("It comes back"),
-          Verdict.YIELD, List.of("Theirs holds"));
+          List.of("Ours is applied", "Their edit has the new name", "The change follows it"),
+          Verdict.APPLY_WITHOUT_TIMES,
+          List.of("They are set, except for the times"),
+          Verdict.APPEND_TO_THEIRS,
+          List.of("Our bytes go at the end"),
+          Verdict.ALREADY_DONE,
+          List.of("Nothing is left to do", "They are one"),
+          Verdict.COPY,
+          List.of("Theirs keeps the name, and ours is a conflict copy"),
+          Verdict.MOVE_THEIRS_BACK,
+          List.of("Theirs gets the name back"),
+          Verdict.FOLLOW,
+          List.of("Our edit has the new name"),
+          Verdict.SEPARATE,
+          List.of("Only ours moves"),
+          Verdict.BRING_BACK,
+          List.of("It comes back"),
+          Verdict.YIELD,
+          List.of("Theirs holds"));
 
   /** The mount keeps a database with its journal, before the server sees either. */
   private static final String OF_THE_MOUNT = "changed an SQLite database";

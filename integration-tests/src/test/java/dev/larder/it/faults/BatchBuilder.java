@@ -5,11 +5,14 @@ import static java.util.Objects.requireNonNull;
 
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.AttrChange;
+import dev.larder.protocol.Digest;
 import dev.larder.protocol.Facts;
 import dev.larder.protocol.Mode;
 import dev.larder.protocol.Ranges;
 import dev.larder.protocol.Ref;
 import dev.larder.protocol.Version;
+import dev.larder.protocol.journal.Base;
+import dev.larder.protocol.journal.Basis;
 import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.journal.Expected;
 import dev.larder.protocol.journal.Place;
@@ -41,6 +44,7 @@ final class BatchBuilder {
   private final Map<String, Expected> files = new HashMap<>();
   private final Map<Long, Integer> types = new HashMap<>();
   private final List<Change> changes = new ArrayList<>();
+  private final Map<Long, Base> bases = new HashMap<>();
   private long lastKey = 1L << 52;
   private long number;
 
@@ -64,6 +68,36 @@ final class BatchBuilder {
         learn(client, (path.isEmpty() ? "" : path + "/") + entry.name());
       }
     }
+  }
+
+  /** Notes how the files are now, as a mount has them that has cached them. */
+  BatchBuilder cache(Path directory) throws IOException {
+    for (Map.Entry<String, Expected> each : files.entrySet()) {
+      Path path = directory.resolve(each.getKey());
+      if (Files.isRegularFile(path)) {
+        byte[] content = Files.readAllBytes(path);
+        long key = each.getValue().key();
+        bases.put(
+            key,
+            new Base(key, Digest.of(content.length, block -> content), AttrChange.KEEP, false));
+      }
+    }
+    return this;
+  }
+
+  /** The batch with the {@linkplain #cache cached} files as its bases. */
+  Request.BatchFrom withBases(Request.Batch batch) {
+    List<Basis> all = new ArrayList<>();
+    for (Change change : batch.changes()) {
+      all.add(
+          new Basis(
+              Stream.of(change.file(), change.replaced())
+                  .map(file -> bases.get(file.key()))
+                  .filter(Objects::nonNull)
+                  .toList(),
+              false));
+    }
+    return new Request.BatchFrom(batch, all);
   }
 
   long journal() {

@@ -52,6 +52,43 @@ class BatchCrashIT {
   }
 
   @Test
+  @Timeout(3600)
+  void aBatchThatMeetsOthersChangesEndsAlikeAfterAKill() throws IOException {
+    start(rig.dir("disk"), rig.dir("disk"));
+    int stride = TRIES_EVERY_STEP ? 1 : 41;
+    boolean answered = false;
+    for (int step = stride; !answered; step += stride) {
+      BatchBuilder ours = newTree().cache(top());
+      ours.create("a", "saved").write("b", "written").rename("c", "e").create("c", "new");
+      ours.mkdir("n").create("n/f", "ours").create("n/same", "same").rename("n", "m");
+      ours.mkdir("own").create("own/f", "ours").rename("own", "moved");
+      ours.create("d/f", "ours").rename("d/f", "f");
+      Request.BatchFrom batch = ours.withBases(ours.batch());
+      rig.shell()
+          .with("TOP", top())
+          .ok(
+              """
+              cd "$TOP"; mv a z; cp b t; mv t b; touch c; rm -r d
+              mkdir n; echo -n theirs > n/f; echo -n same > n/same
+              """);
+      tripwire.arm(step, Tripwire.KILL, 1);
+      answered =
+          client.send(Request.Lane.DEMAND, batch).handle((reply, died) -> died == null).join();
+      server.kill();
+      server.awaitExit();
+      String calls = "step " + step + " after " + tripwire.disarm();
+      server.start();
+      client = client.reconnect(server);
+      client.call(batch);
+      client.call(new Request.Ready());
+      assertThat(String.join(" ", contents()))
+          .as(calls)
+          .isEqualTo(
+              "b=written c=new e=c f=ours log=log m/ m/f=ours m/same=same moved/ moved/f=ours n/ n/f=theirs n/same=same z=saved");
+    }
+  }
+
+  @Test
   void aFullDiskRefusesWhatNeedsRoomAndNothingElse() throws IOException {
     Path disk = rig.dir("disk");
     rig.shell().exec("mount", "-t", "tmpfs", "-o", "size=1m", "tmpfs", disk.toString()).ok();

@@ -11,6 +11,7 @@ import dev.larder.protocol.Name;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import java.io.IOException;
+import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
@@ -98,6 +99,45 @@ class BatchLimitsIT {
                 "b=b"))
         .last()
         .returns("someone else has changed the file", Reply.Deviated::message);
+  }
+
+  /** A mount merges each of these into its last step, if they are in one batch. */
+  @Test
+  void stepsOfANewFileEndAsTheirSumWouldWhereSomeoneElseHasMadeItToo() throws IOException {
+    record Case(String theirs, Consumer<BatchBuilder> steps, Consumer<BatchBuilder> sum) {}
+    List<Case> cases = new ArrayList<>();
+    for (String theirs : List.of("", "ours", "other")) {
+      for (String first : List.of("", "ours")) {
+        cases.add(
+            new Case(
+                theirs,
+                it -> it.create("n", first).write("n", "ours"),
+                it -> it.create("n", "ours")));
+        cases.add(new Case(theirs, it -> it.create("n", first).remove("n"), it -> {}));
+        cases.add(
+            new Case(
+                theirs, it -> it.create("n", first).rename("n", "m"), it -> it.create("m", first)));
+        cases.add(
+            new Case(theirs, it -> it.create("n", first).write("n", "ours").remove("n"), it -> {}));
+      }
+    }
+    for (Case each : cases) {
+      assertThat(oneByOne(each.steps, each.theirs))
+          .as("case %d", cases.indexOf(each))
+          .isEqualTo(oneByOne(each.sum, each.theirs));
+    }
+  }
+
+  private static List<String> oneByOne(Consumer<BatchBuilder> changes, String theirs)
+      throws IOException {
+    Path top = Files.createDirectory(server.export().resolve("t" + ++directories));
+    BatchBuilder ours = new BatchBuilder(client, "t" + directories);
+    changes.accept(ours);
+    Files.writeString(top.resolve("n"), theirs);
+    while (ours.pending() > 0) {
+      client.call(ours.withBases(ours.batch(1)));
+    }
+    return BatchBuilder.contents(top);
   }
 
   @Test

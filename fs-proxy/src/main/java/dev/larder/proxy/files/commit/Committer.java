@@ -144,6 +144,7 @@ public final class Committer implements ContentLog {
 
   private <T> @Nullable T log(LocalChange<T> change, boolean isInDoubt) {
     LocalChange.Scope scope = change.scope();
+    Bases bases = Bases.of(parts, scope);
     return change.log(
         (view, decide) -> {
           try (Held subject = lockCommit(scope.subject());
@@ -162,7 +163,11 @@ public final class Committer implements ContentLog {
                       scope.names().stream().noneMatch(name -> name.directory().isRemoved());
                   Recorder.Decision decision =
                       route == Route.LOG && hasPlace ? decide.apply(time) : null;
-                  return decision != null && isInDoubt ? decision.inDoubt() : decision;
+                  if (decision == null) {
+                    return null;
+                  }
+                  Recorder.Decision based = decision.from(bases.forChange(decision.change()));
+                  return isInDoubt ? based.inDoubt() : based;
                 });
           }
         });

@@ -1,10 +1,12 @@
 package dev.larder.proxy.files.commit;
 
+import dev.larder.protocol.AttrChange;
 import dev.larder.protocol.Blocks;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Mode;
 import dev.larder.protocol.Ranges;
 import dev.larder.protocol.Version;
+import dev.larder.protocol.journal.Base;
 import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.journal.Expected;
 import dev.larder.protocol.journal.Sqlite;
@@ -29,6 +31,7 @@ import dev.larder.proxy.journal.Payload;
 import dev.larder.proxy.remote.Remote;
 import java.util.Arrays;
 import java.util.Collections;
+import java.util.List;
 import java.util.Map;
 import java.util.WeakHashMap;
 import java.util.function.BooleanSupplier;
@@ -289,6 +292,15 @@ final class LoggedContent {
     return new Recorder.Decision(
         (newest == null && overlay.isOutdated(view.state) ? write.asOutdated() : write)
             .withContent(patch),
+        changes.baseDigest().isKnown()
+            ? List.of(
+                new Base(
+                    write.file().key(),
+                    changes.baseDigest(),
+                    AttrChange.KEEP,
+                    view.inode.attr().links() > 1))
+            : List.of(),
+        null,
         edit -> {
           if (newest == null) {
             edit.writeAside(view.state);

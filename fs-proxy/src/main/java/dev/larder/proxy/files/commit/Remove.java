@@ -18,9 +18,12 @@ import org.jspecify.annotations.Nullable;
 /**
  * Removes a name.
  *
- * @param victim the file that the kernel means, if we know it
+ * @param called the name that the program gave, and that the kernel drops
+ * @param entry the one to remove: another only if it is the conflict copy of an editor's lock
+ * @param victim the file that has it, if we know that
  */
-public record Remove(Parts parts, DirEntry entry, @Nullable Inode victim, boolean isDirectory)
+public record Remove(
+    Parts parts, DirEntry called, DirEntry entry, @Nullable Inode victim, boolean isDirectory)
     implements LocalChange<Boolean> {
   @Override
   public Scope scope() {
@@ -37,11 +40,11 @@ public record Remove(Parts parts, DirEntry entry, @Nullable Inode victim, boolea
   @Override
   public @Nullable Boolean log(Log log) {
     Inode file = requireNonNull(victim);
-    try (Held marked = parts.names().changing(entry, entry)) {
+    try (Held marked = parts.names().changing(called, entry)) {
       if (!Victims.mayGo(parts, file) || !log.record(null, time -> decide(file, time))) {
         return null;
       }
-      parts.names().removed(entry);
+      parts.names().removed(called);
     }
     Victims.freeLogged(parts, file);
     return true;
@@ -71,9 +74,9 @@ public record Remove(Parts parts, DirEntry entry, @Nullable Inode victim, boolea
       parts.creates().sendAllIn(victim);
     }
     try (Held commit = victim == null ? () -> {} : parts.creates().lockSettled(victim);
-        Held marked = parts.names().changing(entry, entry)) {
+        Held marked = parts.names().changing(called, entry)) {
       if (victim != null && victim.isLocalOnly()) {
-        parts.names().removed(entry);
+        parts.names().removed(called);
         parts.deferred().discard(victim);
       } else {
         Victims.freeRemoved(
@@ -82,7 +85,7 @@ public record Remove(Parts parts, DirEntry entry, @Nullable Inode victim, boolea
                 op ->
                     new Request.Remove(
                         op, parts.inodes().ref(entry.directory()), entry.name(), isDirectory)));
-        parts.names().removed(entry);
+        parts.names().removed(called);
       }
     }
     return true;

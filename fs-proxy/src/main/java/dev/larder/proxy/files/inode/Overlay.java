@@ -77,6 +77,10 @@ public final class Overlay {
     trustsOldFacts = offline;
   }
 
+  public boolean isOffline() {
+    return trustsOldFacts;
+  }
+
   /** Whether the name is sure to lead to this file, or with null to none. */
   public boolean leadsTo(DirEntry entry, @Nullable Inode inode) {
     synchronized (lock) {

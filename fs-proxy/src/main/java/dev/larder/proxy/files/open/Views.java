@@ -101,7 +101,7 @@ public final class Views {
    * The view that new opens share, for a caller that may be unable to wait for its end. It may
    * close at any moment.
    */
-  @Nullable View peekCurrent(Inode inode) {
+  public @Nullable View peekCurrent(Inode inode) {
     ViewState current = table.current(inode);
     return current == null ? null : open.get(current);
   }

@@ -4,14 +4,17 @@ import static java.util.Objects.requireNonNull;
 
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.AttrChange;
+import dev.larder.protocol.Digest;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.Mode;
 import dev.larder.protocol.Ref;
 import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.wire.Capability;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
+import dev.larder.proxy.cache.CopyDigests;
 import dev.larder.proxy.cache.SavedBase;
 import dev.larder.proxy.files.Counters;
 import dev.larder.proxy.files.Note;
@@ -47,6 +50,9 @@ public final class Draft implements ViewState.Changes {
 
   /** Where the additions begin while the file has only been appended to; else -1. */
   private long appendedFrom;
+
+  /** Of the content before the first change; null until that. */
+  private @Nullable Digest base;
 
   private boolean underLock;
   private Runnable whenClosed = () -> {};
@@ -90,6 +96,7 @@ public final class Draft implements ViewState.Changes {
   /** Takes over a publish of an earlier process. */
   public void resume(Note.Publish publish) {
     op = publish.op();
+    base = Digest.NONE;
     upload.resume(publish.written(), publish.zeroed());
     appendedFrom = publish.appendedFrom();
     attrs.set(publish.attrs());
@@ -108,6 +115,15 @@ public final class Draft implements ViewState.Changes {
 
   /** Notes that the content is about to change, and returns the means to change it. */
   public Editor edit(boolean append) {
+    if (base == null) {
+      // Online an append needs none, and only the first of many changes offline is worth a long
+      // wait.
+      boolean isOffline = table.overlay.isOffline();
+      long most =
+          CopyDigests.most(
+              isOffline && !table.overlay.isRewritten(view.inode) && view.inode.isOnServer());
+      base = append && !isOffline ? Digest.NONE : CopyDigests.of(view.copy, most);
+    }
     long now = note.touch();
     attrs.updateAndGet(earlier -> earlier.then(AttrChange.ofTimes(AttrChange.KEEP_TIME, now)));
     underLock |= holdsLocks.getAsBoolean();
@@ -136,6 +152,13 @@ public final class Draft implements ViewState.Changes {
   /** Where the additions begin if the file has only been appended to; else -1. */
   public long appendedFrom() {
     return appendedFrom;
+  }
+
+  /**
+   * Of the content that the changes were made to; none if that is not known, or was empty and new.
+   */
+  public Digest baseDigest() {
+    return base == null || (base.size() == 0 && view.inode.isLocalOnly()) ? Digest.NONE : base;
   }
 
   public boolean isUnderLock() {
@@ -236,7 +259,7 @@ public final class Draft implements ViewState.Changes {
         Answer<Reply.Published> answer =
             remote.call(
                 Request.Lane.DEMAND,
-                request,
+                withBase(request),
                 () -> {
                   source.requireSound();
                   unanswered = request;
@@ -255,6 +278,12 @@ public final class Draft implements ViewState.Changes {
       upload.restart();
     }
     return false;
+  }
+
+  private Request<Reply.Published> withBase(Request.Publish publish) {
+    return baseDigest().size() > 0 && remote.has(Capability.DIGESTS)
+        ? new Request.PublishFrom(publish, baseDigest())
+        : publish;
   }
 
   private Request.Publish request(Note.Publish plan, Request.Patch patch) {

@@ -5,14 +5,19 @@ import dev.larder.protocol.FsException;
 import dev.larder.protocol.Name;
 import dev.larder.protocol.Ref;
 import dev.larder.protocol.RemotePath;
+import dev.larder.protocol.journal.EditorLocks;
 import dev.larder.proxy.files.inode.DirEntry;
 import dev.larder.proxy.files.inode.Inode;
 import dev.larder.proxy.files.inode.InodeTable;
 import dev.larder.proxy.journal.Conflict;
+import dev.larder.proxy.journal.ConflictList;
 import dev.larder.proxy.journal.Journal;
+import dev.larder.proxy.metadata.Known;
 import dev.larder.proxy.metadata.Metadata;
 import dev.larder.proxy.remote.Remote;
 import java.util.List;
+import java.util.Map;
+import java.util.Optional;
 import java.util.Set;
 import java.util.stream.Collectors;
 import org.slf4j.Logger;
@@ -37,6 +42,35 @@ public final class OpenConflicts {
   /** As far as is known without asking the server. */
   public List<Conflict> list() {
     return journal.conflicts.list().stream().filter(conflict -> !isKnownGone(conflict)).toList();
+  }
+
+  /**
+   * The conflict copy that an editor here means by the name of its lock or swap file, since another
+   * editor's has that name. It may ask the server. The caller must release the file.
+   */
+  public Optional<Map.Entry<DirEntry, Inode>> retainOwnLock(DirEntry entry) {
+    Inode directory = entry.directory();
+    if (!EditorLocks.isOne(entry.name()) || inodes.overlay.covers(entry)) {
+      return Optional.empty();
+    }
+    for (Conflict conflict : list()) {
+      if (ConflictList.isLock(conflict, directory.id(), entry.name())) {
+        DirEntry copy = new DirEntry(directory, conflict.copy().last());
+        Optional<Known> file =
+            metadata.lookup(directory.id(), () -> inodes.ref(directory), copy.name());
+        if (file.isPresent()) {
+          return Optional.of(Map.entry(copy, inodes.retain(file.get().attr(), copy)));
+        }
+      }
+    }
+    return Optional.empty();
+  }
+
+  /** Call it when a program has made a file of this name. */
+  public void made(DirEntry entry) {
+    if (EditorLocks.isOne(entry.name())) {
+      journal.conflicts.lockMade(entry.directory().id(), entry.name());
+    }
   }
 
   /** Returns whether there was such a conflict. */

@@ -4,6 +4,7 @@ import dev.larder.protocol.Attr;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Name;
 import dev.larder.protocol.Version;
+import dev.larder.protocol.journal.Base;
 import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.journal.Place;
 import dev.larder.protocol.sys.Posix;
@@ -19,6 +20,7 @@ import dev.larder.proxy.journal.Logged;
 import dev.larder.proxy.journal.Payload;
 import dev.larder.proxy.journal.Sender;
 import dev.larder.proxy.metadata.Known;
+import dev.larder.proxy.metadata.Listed;
 import dev.larder.proxy.metadata.Metadata;
 import dev.larder.proxy.remote.Answer;
 import java.util.ArrayList;
@@ -30,6 +32,7 @@ import java.util.Optional;
 import java.util.Set;
 import java.util.function.Consumer;
 import java.util.function.LongFunction;
+import java.util.stream.Collectors;
 import org.jspecify.annotations.Nullable;
 
 /** Logs a change together with its part of the overlay, and ends both with the server's answer. */
@@ -40,14 +43,23 @@ public final class Recorder implements Sender.Listener {
    * @param victim the file that it removes or replaces
    * @param show makes programs see it
    */
-  public record Decision(Change change, @Nullable Inode victim, Consumer<Edit> show) {
+  public record Decision(
+      Change change, List<Base> bases, @Nullable Inode victim, Consumer<Edit> show) {
+    public Decision(Change change, @Nullable Inode victim, Consumer<Edit> show) {
+      this(change, List.of(), victim, show);
+    }
+
     public Decision(Change change, Consumer<Edit> show) {
       this(change, null, show);
     }
 
     /** For a change that the server may have made already. */
     public Decision inDoubt() {
-      return new Decision(InDoubt.mark(change), victim, show);
+      return new Decision(InDoubt.mark(change), bases, victim, show);
+    }
+
+    public Decision from(List<Base> known) {
+      return new Decision(change, known, victim, show);
     }
   }
 
@@ -137,6 +149,7 @@ public final class Recorder implements Sender.Listener {
       Effect effect = effectOf(decision.change, time, content == null ? null : content.view);
       if (!journal.append(
           decision.change,
+          decision.bases,
           victim != null && (victim.isDirectory() || victim.attr().links() <= 1),
           content == null ? null : content.payload,
           content == null ? 0 : content.bytes,
@@ -180,6 +193,22 @@ public final class Recorder implements Sender.Listener {
   @Override
   public Optional<Attr> lastAt(long directory, Name name) {
     return Optional.ofNullable(metadata.peek(metadata.peekEntry(directory, name))).map(Known::attr);
+  }
+
+  @Override
+  public Optional<Attr> lastAttr(long id) {
+    return Optional.ofNullable(metadata.peek(id)).map(Known::attr);
+  }
+
+  @Override
+  public Optional<byte[]> lastTarget(long id) {
+    return metadata.extras().lastTarget(id);
+  }
+
+  @Override
+  public Map<Name, Long> lastNames(long directory) {
+    return metadata.peekListing(directory).stream()
+        .collect(Collectors.toMap(Listed::name, Listed::id));
   }
 
   @Override

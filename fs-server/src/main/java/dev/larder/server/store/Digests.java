@@ -1,0 +1,52 @@
+package dev.larder.server.store;
+
+import dev.larder.protocol.Blocks;
+import dev.larder.protocol.Digest;
+import dev.larder.protocol.Errno;
+import dev.larder.protocol.FsException;
+import dev.larder.protocol.Threads;
+import dev.larder.protocol.Version;
+import dev.larder.protocol.sys.Fd;
+import dev.larder.protocol.sys.Posix;
+import dev.larder.server.export.Item;
+import java.util.List;
+import org.jspecify.annotations.Nullable;
+
+/** Tells a file that was only touched from one that was edited. */
+public final class Digests {
+  private Digests() {}
+
+  /** The file's version if it has one of these contents. The caller holds its inode lock. */
+  public static @Nullable Version versionIfAmong(
+      Versions versions, Item item, List<Digest> contents) {
+    long size = item.fd().stat().size();
+    if (!item.isFile() || contents.stream().noneMatch(content -> content.size() == size)) {
+      return null;
+    }
+    // Within a tick of the clock, another write could leave the same stamp.
+    long unsettled = versions.millisUntilSettled(item.id(), item.fd().stat());
+    if (unsettled > 0) {
+      Threads.sleep(unsettled + 1);
+    }
+    Version before = versions.of(item.id(), item.fd().stat());
+    try (Fd file = item.open(Posix.O_RDONLY)) {
+      Digest found =
+          Digest.of(
+              size,
+              block -> {
+                byte[] data = new byte[Blocks.length(block, size)];
+                return file.read(block * Blocks.SIZE, data, 0, data.length) == data.length
+                    ? data
+                    : null;
+              });
+      boolean hasStayed =
+          file.stat().size() == size && versions.of(item.id(), file.stat()).isSameAs(before);
+      return found.isKnown() && hasStayed && contents.contains(found) ? before : null;
+    } catch (FsException e) {
+      if (!e.is(Errno.EACCES)) {
+        throw e;
+      }
+      return null;
+    }
+  }
+}
