@@ -9,7 +9,7 @@ import org.jspecify.annotations.Nullable;
 
 /**
  * Picks the direct edits to report at once, so that a mount hears of them before it can hear that
- * their command has ended. Those are the events that finish something: a write counts at its close.
+ * their command has ended. Of the writes to an open file, those are the first and the close.
  * A host that never rests must not fill the link, so there is an allowance. Not thread-safe.
  */
 final class EarlyEvents {
@@ -41,9 +41,11 @@ final class EarlyEvents {
     List<Inotify.Event> picked = new ArrayList<>();
     for (Inotify.Event event : events) {
       File file = new File(event.watch(), event.name());
-      if (event.is(Inotify.MODIFY)) {
-        written.add(file);
-      } else if ((!event.is(Inotify.CLOSE_WRITE) || written.remove(file)) && files.add(file)) {
+      boolean isNews =
+          event.is(Inotify.MODIFY)
+              ? written.add(file)
+              : !event.is(Inotify.CLOSE_WRITE) || written.remove(file);
+      if (isNews && files.add(file)) {
         picked.add(event);
       }
     }

@@ -11,10 +11,12 @@ class EarlyEventsTest {
   private final EarlyEvents early = new EarlyEvents(0);
 
   @Test
-  void aWriteCountsAtItsCloseAndACloseOnlyAfterAWrite() {
+  void onlyTheFirstWriteAndItsCloseCount() {
     List<Inotify.Event> close = List.of(event(Inotify.CLOSE_WRITE, "f"));
     assertThat(early.pick(close, 0)).isEmpty();
-    assertThat(early.pick(List.of(event(Inotify.MODIFY, "f")), 0)).isEmpty();
+    List<Inotify.Event> write = List.of(event(Inotify.MODIFY, "f"));
+    assertThat(early.pick(write, 0)).isEqualTo(write);
+    assertThat(early.pick(write, 0)).isEmpty();
     assertThat(early.pick(close, 0)).isEqualTo(close);
     assertThat(early.pick(close, 0)).isEmpty();
   }

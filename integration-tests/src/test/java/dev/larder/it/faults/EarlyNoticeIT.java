@@ -20,7 +20,7 @@ class EarlyNoticeIT {
   @RegisterExtension final Rig rig = new Rig();
 
   @Test
-  void onlyADirectEditThatFinishesSomethingIsReportedTwice() throws IOException {
+  void aDirectEditIsReportedTwiceUnlessItContinuesAWrite() throws IOException {
     Server server = rig.serve("server");
     Files.createFile(server.export().resolve("log"));
     Files.createFile(server.export().resolve("own"));
@@ -34,9 +34,11 @@ class EarlyNoticeIT {
       try (OutputStream log =
           Files.newOutputStream(server.export().resolve("log"), StandardOpenOption.APPEND)) {
         log.write(1);
-        assertThat(reportsOf(client, "log")).as("while it is open").isEqualTo(1);
+        assertThat(reportsOf(client, "log")).as("with the first write").isEqualTo(2);
+        log.write(2);
+        assertThat(reportsOf(client, "log")).as("with the second").isEqualTo(3);
       }
-      assertThat(reportsOf(client, "log")).as("with its close").isEqualTo(3);
+      assertThat(reportsOf(client, "log")).as("with its close").isEqualTo(5);
 
       client.call(new Request.Remove(client.newOp(), root, Name.of("own"), false));
       assertThat(reportsOf(client, "own")).as("echoes").isLessThan(2);
