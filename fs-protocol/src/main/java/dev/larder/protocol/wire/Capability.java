@@ -17,7 +17,10 @@ public enum Capability {
   CATCH_UP(3),
 
   /** It judges by content, given a {@link Request.BatchFrom} or {@link Request.PublishFrom}. */
-  DIGESTS(4);
+  DIGESTS(4),
+
+  /** It answers {@link Request.Fetched} and {@link Request.Follow}. */
+  GROWING_FILES(8);
 
   private final long mask;
 

@@ -78,7 +78,10 @@ public final class Catalog {
           Request.CheckPath.class,
           Request.CatchUp.class,
           Request.BatchFrom.class,
-          Request.PublishFrom.class);
+          Request.PublishFrom.class,
+          Request.Fetched.class,
+          Request.Follow.class,
+          Reply.Grown.class);
 
   private static final ClassValue<Class<?>> REPLY_TYPES =
       new ClassValue<>() {

@@ -117,6 +117,15 @@ public interface Reply extends Message {
 
   record Content(List<Block> blocks) implements Reply {}
 
+  /**
+   * A file that has been appended to.
+   *
+   * @param version the file's, if the server made the appends itself; else one that equals no other
+   * @param added the bytes from the old size on, up to the end of the file or of a block
+   */
+  record Grown(Version version, long size, long sectors, long mtime, long ctime, byte[] added)
+      implements Reply {}
+
   record Staged(boolean matched) implements Reply {}
 
   enum Outcome {

@@ -149,6 +149,21 @@ public interface Request<R extends Reply> extends Message {
   record Release(long hold) implements Request<Reply.Done> {}
 
   /**
+   * Names every block that the mount has of a version, and holds that version. The server can then
+   * tell that a file which was changed directly has only grown, and go on serving it.
+   *
+   * @param checksums four bytes for each of the blocks, in order
+   */
+  record Fetched(Ref file, long hold, Version version, long size, Ranges blocks, byte[] checksums)
+      implements Request<Reply.Done> {}
+
+  /**
+   * Holds the file as it is now under the number {@code next}, if that only adds to the version
+   * which is held under {@code hold}. Otherwise it fails with {@code ESTALE}.
+   */
+  record Follow(Ref file, long hold, Version version, long next) implements Request<Reply.Grown> {}
+
+  /**
    * Uploads bytes ahead of a publish.
    *
    * @param forNewFile whether the stage itself may become the file

@@ -9,6 +9,7 @@ import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Ranges;
 import dev.larder.protocol.Version;
+import dev.larder.protocol.blocks.Checksums;
 import dev.larder.protocol.sys.Disk;
 import dev.larder.protocol.sys.Fd;
 import java.nio.ByteBuffer;
@@ -61,7 +62,7 @@ public final class Copy {
   private final Ranges unsummed = new Ranges();
 
   @GuardedBy("this")
-  private final Checksums checksums = new Checksums();
+  final Checksums checksums = new Checksums();
 
   @GuardedBy("this")
   private final CopyFile file = new CopyFile(this::openFile);

@@ -1,6 +1,7 @@
 package dev.larder.proxy.cache;
 
 import dev.larder.protocol.Ranges;
+import dev.larder.protocol.blocks.Checksums;
 
 /** The blocks of unsent work that were written, and their checksums from before. */
 final class Modified {

@@ -57,7 +57,7 @@ public final class OpenFiles {
   public int read(long handleId, long offset, ByteBuffer into) {
     View view = views.retain(handles.get(handleId));
     try {
-      view.download().fillBehind();
+      view.download().fetchAhead(offset, into.remaining());
       while (into.hasRemaining() && offset + into.position() < view.copy.size()) {
         long block = (offset + into.position()) / Blocks.SIZE;
         int from = (int) ((offset + into.position()) % Blocks.SIZE);

@@ -110,8 +110,11 @@ public final class Opener {
     try {
       if (truncate) {
         files.truncate(handle.id(), 0);
+      } else if ((flags & FOR_EXEC) != 0) {
+        // A program that cannot get one of its pages is killed.
+        views.use(handle, view -> view.download().fetchWhole());
       } else if (!writable) {
-        views.use(handle, view -> view.download().fillBehind());
+        views.use(handle, view -> view.download().fetchAhead(0, 0));
       }
     } catch (RuntimeException e) {
       handles.stopWriting(handle);

@@ -207,6 +207,7 @@ public final class ConnectionLoop {
     boolean chunk =
         request instanceof Request.Prefetch
             || request instanceof Request.FetchFiles
+            || request instanceof Request.Follow
             || request instanceof Request.ReadStage
             || request instanceof Request.ReadConflict;
     return chunk ? Limits.CHUNK_BYTES : 0;

@@ -96,6 +96,8 @@ public final class Dispatcher {
     read(Request.ListTree.class, subtrees::list);
     anyKey(Request.FetchFiles.class, wholeFiles::fetch);
     anyKey(Request.Read.class, reads::read);
+    anyKey(Request.Fetched.class, reads::fetched);
+    anyKey(Request.Follow.class, reads::follow);
     anyKey(Request.Release.class, reads::release);
 
     mutation(Request.Make.class, namespace::make);

@@ -11,6 +11,7 @@ import dev.larder.protocol.Ranges;
 import dev.larder.protocol.Ref;
 import dev.larder.protocol.Threads;
 import dev.larder.protocol.Version;
+import dev.larder.protocol.blocks.KnownBlocks;
 import dev.larder.protocol.sys.Stat;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
@@ -68,12 +69,13 @@ public final class ContentReads {
     try (Item item = found != null ? found : observer.open(session, request.file())) {
       mappedWrites.check(item);
       for (int tries = 1; ; tries++) {
-        long unsettled = versions.millisUntilSettled(item.id(), item.fd().stat());
+        Stat earlier = item.fd().stat();
+        long unsettled = versions.millisUntilSettled(item.id(), earlier);
         if (unsettled > 0 && unsettled <= 2 * Versions.TICK_MILLIS) {
           Threads.sleep(unsettled + 1);
         }
         try {
-          return open(session, request, item);
+          return open(session, request, item, earlier.size());
         } catch (FsException e) {
           if (!e.is(Errno.ESTALE) || tries == OPEN_TRIES) {
             throw e;
@@ -83,7 +85,7 @@ public final class ContentReads {
     }
   }
 
-  private Reply.Opened open(Session session, Request.Open request, Item item) {
+  private Reply.Opened open(Session session, Request.Open request, Item item, long earlierSize) {
     Facts facts = observer.describe(session, item);
     try (Held locked = inodeLocks.read(item.id())) {
       Stat stat = item.fd().stat();
@@ -102,7 +104,7 @@ public final class ContentReads {
       try {
         mappedWrites.beforeReading(item, snapshot.content(), version);
         if (version.isProvisional()) {
-          snapshot.hashNow();
+          snapshot.distrustStamp(stat.size() > earlierSize);
         }
         boolean small = stat.size() <= Blocks.SIZE;
         boolean firstIsNew =
@@ -137,7 +139,11 @@ public final class ContentReads {
       try (Item item = observer.open(session, ref)) {
         if (item.isFile() && item.stat().size() <= Blocks.SIZE && bytes < Limits.CHUNK_BYTES) {
           Reply.Opened file =
-              open(session, new Request.Open(ref, 0, Version.NONE, false, true), item);
+              open(
+                  session,
+                  new Request.Open(ref, 0, Version.NONE, false, true),
+                  item,
+                  item.stat().size());
           files.add(file);
           bytes += file.attr().size();
         }
@@ -152,21 +158,60 @@ public final class ContentReads {
     if (request.hashes().size() > Limits.CHUNK_BLOCKS) {
       throw new FsException(Errno.EINVAL, "a read is larger than a chunk");
     }
-    Snapshot held = holds.getOrTakeBack(session, request);
-    Snapshot snapshot =
-        held != null && held.answers(request) ? held : holdAgain(session, request, held == null);
+    Snapshot snapshot = hold(session, request, Optional.empty());
+    if (request.hashes().isEmpty()) {
+      return new Reply.Content(List.of());
+    }
     try (Held locked = inodeLocks.read(snapshot.id())) {
       List<Reply.Block> blocks = new ArrayList<>();
-      for (byte[] hash : request.hashes()) {
-        blocks.add(describe(snapshot.read(request.firstBlock() + blocks.size()), hash));
+      for (byte[] data : snapshot.read(request.firstBlock(), request.hashes().size())) {
+        blocks.add(describe(data, request.hashes().get(blocks.size())));
       }
       return new Reply.Content(blocks);
     }
   }
 
-  // After a restart or a failover, or for a cached block that turned out damaged.
-  private Snapshot holdAgain(Session session, Request.Read request, boolean numberIsFree) {
-    Item found = numberIsFree ? export.search(request.file()) : null;
+  public Reply.Done fetched(Session session, Request.Fetched request) {
+    KnownBlocks blocks = KnownBlocks.unpack(request.blocks(), request.checksums());
+    Request.Read held = nothingOf(request.file(), request.hold(), request.version());
+    hold(session, held, Optional.of(request.size())).learn(request.size(), blocks);
+    return new Reply.Done();
+  }
+
+  /** It goes by the hold's descriptor, so it reaches the last lines of a log that is gone. */
+  public Reply.Grown follow(Session session, Request.Follow request) {
+    Request.Read held = nothingOf(request.file(), request.hold(), request.version());
+    Snapshot earlier = hold(session, held, Optional.empty());
+    if (!session.grant().limit().isRoot()) {
+      // What is added to a file that has left the key's directory is not for that key.
+      export.open(request.file()).close();
+    }
+    try (Held locked = inodeLocks.read(earlier.id())) {
+      Snapshot.Successor next = earlier.follow(versions);
+      holds.put(session, request.next(), next.snapshot());
+      Stat stat = next.stat();
+      return new Reply.Grown(
+          next.snapshot().version(),
+          stat.size(),
+          stat.sectors(),
+          stat.mtime(),
+          stat.ctime(),
+          next.added());
+    }
+  }
+
+  private static Request.Read nothingOf(Ref file, long hold, Version version) {
+    return new Request.Read(file, hold, version, 0, List.of());
+  }
+
+  /** {@link Snapshot#rewind} describes the size. */
+  private Snapshot hold(Session session, Request.Read request, Optional<Long> size) {
+    Snapshot held = holds.getOrTakeBack(session, request);
+    if (held != null && held.answers(request)) {
+      return held;
+    }
+    // After a restart or a failover, or for a mount that had all of the version.
+    Item found = held == null ? export.search(request.file()) : null;
     if (found == null) {
       throw new FsException(Errno.ESTALE, request.file().path() + " is gone in that version");
     }
@@ -175,8 +220,10 @@ public final class ContentReads {
       Stat stat = item.fd().stat();
       Snapshot snapshot = new Snapshot(item, stat, request.version(), history, false);
       try {
-        if (!versions.isCurrent(item, stat, request.version())) {
-          snapshot.rewind();
+        if (versions.isCurrent(item, stat, request.version())) {
+          snapshot.sampleEndsIfUnchanged();
+        } else {
+          snapshot.rewind(size);
         }
         return holds.putIfAbsent(session, request.hold(), snapshot);
       } catch (FsException e) {

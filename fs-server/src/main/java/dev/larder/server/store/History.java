@@ -20,6 +20,7 @@ import java.time.Duration;
 import java.util.HashMap;
 import java.util.Map;
 import java.util.OptionalLong;
+import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.function.Consumer;
 import java.util.function.LongFunction;
@@ -43,11 +44,34 @@ public final class History {
   /** Time for the readers of a server that died to hold their versions again. */
   private static final Duration FAILOVER = Duration.ofMillis(3L * ServerLimits.LEASE_MILLIS);
 
+  /** How far the state directory's clock may be behind ours. */
+  private static final Duration SKEW = Duration.ofMinutes(2);
+
+  /** One hold of a file. It needs only the steps that are made after this time. */
+  static final class Reader implements Held {
+    private final Consumer<Reader> end;
+    private volatile long since = Posix.now();
+
+    private Reader(Consumer<Reader> end) {
+      this.end = end;
+    }
+
+    /** Its version is older than the hold. */
+    void needAllSteps() {
+      since = 0;
+    }
+
+    @Override
+    public void close() {
+      end.accept(this);
+    }
+  }
+
   private final Path directory;
   private final Spills spills;
   private final @Nullable ClusterLocks shared;
   private final SessionRegistry registry;
-  private final Map<Long, Integer> readers = new ConcurrentHashMap<>();
+  private final Map<Long, Set<Reader>> readers = new ConcurrentHashMap<>();
 
   public History(StateDir state, @Nullable ClusterLocks shared, SessionRegistry registry) {
     this.directory = state.directory("history");
@@ -57,14 +81,23 @@ public final class History {
   }
 
   /** Has the file's steps kept until the result is closed. */
-  Held hold(long id) {
-    assert InodeLocks.isHeld(id);
+  Reader hold(long id) {
     Held everywhere = shared == null ? () -> {} : shared.lock(id, LockType.READ);
-    readers.merge(id, 1, Integer::sum);
-    return () -> {
-      readers.computeIfPresent(id, (unused, count) -> count == 1 ? null : count - 1);
-      everywhere.close();
-    };
+    Reader reader =
+        new Reader(
+            ended -> {
+              readers.computeIfPresent(
+                  id, (unused, all) -> all.remove(ended) && all.isEmpty() ? null : all);
+              everywhere.close();
+            });
+    readers.compute(
+        id,
+        (unused, others) -> {
+          Set<Reader> all = others != null ? others : ConcurrentHashMap.newKeySet();
+          all.add(reader);
+          return all;
+        });
+    return reader;
   }
 
   /** An empty one, to add steps to. */
@@ -135,8 +168,9 @@ public final class History {
     for (long id : Disk.listIds(directory, "")) {
       boolean held = isHeld(id);
       if (held || (shared != null && !StateDir.idleFor(directoryOf(id), FAILOVER))) {
+        Duration kept = held ? neededFor(id) : FAILOVER;
         steps(id).values().stream()
-            .filter(step -> StateDir.idleFor(step.file, held ? OLDEST_STEP : FAILOVER))
+            .filter(step -> StateDir.idleFor(step.file, kept))
             .forEach(step -> Disk.delete(step.file));
       } else if (!isBusy.test(id)) {
         try (Held locked = lockForWriting.apply(id)) {
@@ -146,6 +180,14 @@ public final class History {
         }
       }
     }
+  }
+
+  // A log that is followed is always held, but each time in a newer version.
+  private Duration neededFor(long id) {
+    long since =
+        readers.getOrDefault(id, Set.of()).stream().mapToLong(it -> it.since).min().orElse(0);
+    Duration age = Duration.ofNanos(Posix.now() - since).plus(SKEW);
+    return shared != null || age.compareTo(OLDEST_STEP) > 0 ? OLDEST_STEP : age;
   }
 
   private boolean isHeld(long id) {

@@ -54,6 +54,11 @@ final class OldBytes {
     return oldSize;
   }
 
+  /** The bytes that publishes have written over or cut off. */
+  Ranges overwritten() {
+    return covered.copy();
+  }
+
   /**
    * Puts the old bytes into {@code data}, which holds the file as it is now from {@code offset}.
    */

@@ -12,6 +12,7 @@ import dev.larder.server.support.Hashing;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
+import java.util.concurrent.ThreadLocalRandom;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -68,6 +69,12 @@ public final class Versions {
   /** The version to tell a mount: provisional while another write could leave the same stamp. */
   public Version reportable(long id, Stat stat) {
     return millisUntilSettled(id, stat) > 0 ? Version.provisional() : of(id, stat);
+  }
+
+  /** A version for content that is not known to be any of the file's. A mount may keep it. */
+  static Version unlikeAnyOther() {
+    long unique = ThreadLocalRandom.current().nextLong(1, Long.MAX_VALUE);
+    return new Version(unique, unique);
   }
 
   public long millisUntilSettled(long id, Stat stat) {

@@ -21,6 +21,8 @@ import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.ValueSource;
 
 /** The bytes that large files move, and what goes on while they do. */
 class BigFileTrafficIT {
@@ -47,7 +49,8 @@ class BigFileTrafficIT {
         """
         for name in changed synced filled dammed served; do cp noise "$E/$name"; done
         for part in {1..16}; do cat noise; done > "$E/gibibyte"
-        mkdir "$E/aside"
+        mkdir "$E/aside" "$E/album"
+        for n in {1..40}; do head -c 4M noise > "$E/album/$n"; done
         echo small > "$E/aside/small"
         for n in {1..9}; do echo "$n" > "$E/aside/$n"; done
         cat /usr/include/linux/*.h > text
@@ -70,26 +73,52 @@ class BigFileTrafficIT {
 
   @Test
   void firstByteOfAGibibyteTakesAFewRequests() throws Exception {
-    // The rest fills in with every reply until the file is closed, which a busy machine delays.
-    relay.roundTrip(Duration.ofMillis(500));
-    Cost cost;
-    try {
-      cost = cost("head -c1 \"$A/gibibyte\" | cmp -n1 - noise");
-    } finally {
-      relay.roundTrip(Duration.ZERO);
-    }
+    Cost cost = cost("head -c1 \"$A/gibibyte\" | cmp -n1 - noise");
     assertThat(cost.requests()).isBetween(1L, 8L);
-    assertThat(cost.received()).isLessThan(4L * MIB);
+    assertThat(cost.received()).isLessThan(MIB);
   }
 
   @Test
-  void theRestFillsInWhileTheFileIsOpen() throws Exception {
+  void theRestFillsInForAProgramThatReadsOn() throws Exception {
     long before = relay.bytesToClient();
-    try (Job reader = shell.start("exec 3< \"$A/filled\"; head -c1 <&3; read -r")) {
+    try (Job reader = shell.start("exec 3< \"$A/filled\"; head -c3M <&3 | cksum; read -r")) {
       await().atMost(PATIENCE).until(() -> relay.bytesToClient() - before >= MEDIUM);
       assertThat(reader.isAlive()).isTrue();
       assertThat(cost("cmp \"$A/filled\" noise").received()).isLessThan(MIB);
     }
+  }
+
+  @ParameterizedTest
+  @ValueSource(booleans = {false, true})
+  void aProgramThatSeeksGetsWhatItReadsAndAPinAll(boolean writeBack) throws Exception {
+    Relay own = RIG.relay(server.port());
+    Launch launch = writeBack ? Launch.with("--write-back") : Launch.DEFAULT;
+    Mount seeking = RIG.mount("seeking-" + writeBack, own.address(), server.keyFile(), launch);
+    Shell there = shell.with("S", seeking.dir());
+    String randomReads =
+        """
+        import mmap, os, random
+        original = os.open(os.environ["E"] + "/gibibyte", os.O_RDONLY)
+        fd = os.open(os.environ["S"] + "/gibibyte", os.O_RDONLY)
+        mapping = mmap.mmap(fd, 0, prot=mmap.PROT_READ)
+        for at in random.Random(1).sample(range(0, 1 << 30, 4096), 100):
+            assert %s == os.pread(original, 4096, at)
+        """;
+    String read = randomReads.formatted("os.pread(fd, 4096, at)");
+    assertThat(Cost.of(seeking, own, () -> there.python(read)).bytes())
+        .isBetween(409_600L, 20_000_000L);
+    there.ok("larder evict \"$S/gibibyte\"");
+    String mapped = randomReads.formatted("mapping[at : at + 4096]");
+    assertThat(Cost.of(seeking, own, () -> there.python(mapped)).bytes())
+        .isBetween(409_600L, 120_000_000L);
+    String firstBytes =
+        "for file in \"$S\"/album/*; do head -c 4K \"$file\" | cmp -n 4K - noise; done";
+    assertThat(Cost.of(seeking, own, () -> there.ok(firstBytes)).bytes())
+        .isBetween(40L * 4096, 8L * MIB);
+    there.ok("larder pin \"$S/album/1\"");
+    assertThat(Cost.of(seeking, own, () -> there.ok("cmp -n 4M noise \"$S/album/1\"")).received())
+        .isLessThan(65_536);
+    seeking.kill();
   }
 
   @Test
@@ -102,7 +131,7 @@ class BigFileTrafficIT {
               """
               import os
               fd = os.open(os.environ["D"] + "/dammed", os.O_RDONLY)
-              os.read(fd, 1)
+              os.read(fd, 3 << 20)
               input()
               for offset in (63 << 20, 50 << 20):
                   with open("noise", "rb") as original:

@@ -8,6 +8,7 @@ import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.Limits;
 import dev.larder.protocol.Ranges;
+import dev.larder.protocol.wire.Capability;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import dev.larder.proxy.files.inode.Inode;
@@ -22,17 +23,28 @@ import dev.larder.proxy.remote.Remote;
 import dev.larder.proxy.remote.Signals;
 import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.Collections;
 import java.util.List;
 import java.util.Optional;
+import java.util.Set;
+import java.util.WeakHashMap;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
 
 /** The two exceptions to the fixed view: taking a lock, and {@code --follow-appends}. */
 public final class Refresher {
+  private static final Logger LOG = LoggerFactory.getLogger(Refresher.class);
+
   private final Remote remote;
   private final Downloads downloads;
   private final Handles handles;
   private final KernelPages pages;
   private final Views views;
   private final ViewOpener viewOpener;
+
+  /** The views whose files have changed by more than appends, and that so stay as they are. */
+  private final Set<View> changedOtherwise =
+      Collections.synchronizedSet(Collections.newSetFromMap(new WeakHashMap<>()));
 
   public Refresher(
       Remote remote,
@@ -112,26 +124,48 @@ public final class Refresher {
       View view = views.peek(node);
       if (view != null
           && view.state.standing() == ViewState.Standing.SUPERSEDED
-          && view.isFollowing()
-          && view.inode.attr().size() > view.copy.size()
-          && view.advance(hold -> openIfGrown(view, hold))) {
-        pages.grown(view.state);
+          && !changedOtherwise.contains(view)
+          && view.inode.attr().size() > view.copy.size()) {
+        boolean hasNewerView = views.peekCurrent(view.inode) != null;
+        if (grow(view)) {
+          if (hasNewerView) {
+            // The mount's writers must all meet in one view.
+            view.supersede();
+          }
+          pages.grown(view.state);
+        }
       }
     }
   }
 
+  private boolean grow(View view) {
+    if (!remote.has(Capability.GROWING_FILES) && remote.isConnected()) {
+      return view.advance(hold -> openIfGrown(view, hold));
+    }
+    try {
+      return remote.has(Capability.GROWING_FILES) && view.grow();
+    } catch (FsException e) {
+      if (Remote.isUnanswered(e)) {
+        throw e;
+      } else if (e.is(Errno.ESTALE)) {
+        changedOtherwise.add(view);
+      }
+      LOG.debug("{} does not grow: {}", view.ref().path(), e.getMessage());
+      return false;
+    }
+  }
+
+  /** For a server of an earlier release, with which every block must be compared. */
   private Optional<Answer<Reply.Opened>> openIfGrown(View view, long hold) {
     long size = view.copy.size();
     Answer<Reply.Opened> answer = ask(view, hold);
     Reply.Opened opened = answer.reply();
     boolean grown =
         opened.attr().size() >= size
-            && opened
-                .changed()
-                .map(bytes -> bytes.within(0, size).isEmpty())
-                .orElseGet(() -> startsAlike(view, hold, opened));
+            && (opened.changed().filter(bytes -> bytes.within(0, size).isEmpty()).isPresent()
+                || startsAlike(view, hold, opened));
     if (!grown) {
-      view.stopFollowing();
+      changedOtherwise.add(view);
       remote.tell(new Request.Release(hold));
       return Optional.empty();
     }
@@ -148,7 +182,6 @@ public final class Refresher {
             answer.sequence()));
   }
 
-  // After a direct edit the server does not know what changed, so every block is compared.
   private boolean startsAlike(View view, long hold, Reply.Opened opened) {
     long count = Blocks.count(view.copy.size());
     for (long first = 0; first < count; first += Limits.CHUNK_BLOCKS) {

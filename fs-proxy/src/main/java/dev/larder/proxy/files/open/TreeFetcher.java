@@ -140,7 +140,7 @@ public final class TreeFetcher {
           for (long block = view.copy.nextMissing(0);
               block >= 0;
               block = view.copy.nextMissing(block)) {
-            view.download().fillBehind();
+            view.download().fetchWhole();
             if (view.download().fetch(block) != null) {
               throw cache.full();
             }

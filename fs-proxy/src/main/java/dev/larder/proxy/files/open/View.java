@@ -18,6 +18,7 @@ import dev.larder.proxy.files.inode.Inode;
 import dev.larder.proxy.files.inode.InodeTable;
 import dev.larder.proxy.files.inode.ViewState;
 import dev.larder.proxy.files.inode.ViewTable;
+import dev.larder.proxy.files.read.Appended;
 import dev.larder.proxy.files.read.Download;
 import dev.larder.proxy.files.read.Downloads;
 import dev.larder.proxy.files.write.Draft;
@@ -65,9 +66,6 @@ public final class View implements DraftSource {
 
   /** The thread that created the file, until its first close or publish. */
   private volatile int creator;
-
-  /** Whether every newer version so far has only added to this one. */
-  private volatile boolean following = true;
 
   /** Whether the content is in the journal, so that the server cannot give any of it back. */
   private volatile boolean unsettled;
@@ -132,14 +130,6 @@ public final class View implements DraftSource {
 
   public void setCreator(int thread) {
     creator = thread;
-  }
-
-  boolean isFollowing() {
-    return following;
-  }
-
-  void stopFollowing() {
-    following = false;
   }
 
   public long baseNanos() {
@@ -465,6 +455,23 @@ public final class View implements DraftSource {
       }
       baseNanos = System.nanoTime();
       table.advanced(state, opened.attr(), answer.get().sequence());
+      return true;
+    }
+  }
+
+  /** Takes on what was appended elsewhere. Returns false if there are changes here. */
+  boolean grow() {
+    try (Held held = Signals.lock(change)) {
+      if (draft != null || unsettled || !isSound()) {
+        return false;
+      }
+      Appended appended = download.askForAppended();
+      Attr attr = appended.describe(fileId, inode.attr());
+      synchronized (copy) {
+        download = download.grow(appended, attr);
+      }
+      // With no sequence, it is the newest only while the facts name this very version.
+      table.advanced(state, attr, 0);
       return true;
     }
   }

@@ -3,12 +3,12 @@ package dev.larder.proxy.files.read;
 import static java.util.Objects.requireNonNull;
 
 import com.google.errorprone.annotations.concurrent.GuardedBy;
+import dev.larder.protocol.Attr;
 import dev.larder.protocol.Blocks;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Limits;
 import dev.larder.protocol.Ranges;
-import dev.larder.protocol.Ref;
 import dev.larder.protocol.Threads;
 import dev.larder.protocol.Version;
 import dev.larder.protocol.wire.Reply;
@@ -17,11 +17,11 @@ import dev.larder.proxy.cache.Copy;
 import dev.larder.proxy.cache.FileCache;
 import dev.larder.proxy.cache.Urgency;
 import dev.larder.proxy.files.Counters;
-import dev.larder.proxy.remote.Answer;
 import dev.larder.proxy.remote.Link;
 import dev.larder.proxy.remote.Remote;
 import java.time.Duration;
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.Collections;
 import java.util.HashMap;
 import java.util.List;
@@ -31,14 +31,13 @@ import java.util.Optional;
 import java.util.TreeMap;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicInteger;
-import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /**
- * Fetches a copy's missing blocks from one version: first those that are asked for, and the rest
- * behind them for as long as there is room. What finds no room passes through memory.
+ * Fetches a copy's missing blocks from one version: first those that are asked for, and behind them
+ * those that the {@link ReadPattern} wants. What finds no room passes through memory.
  */
 public final class Download {
   /**
@@ -62,9 +61,7 @@ public final class Download {
   private final Counters counters;
   private final AtomicInteger blocksAhead;
   private final Copy copy;
-  private final Supplier<Ref> ref;
-
-  private final Version version;
+  private final HeldVersion held;
   private final long size;
 
   // The copy's monitor is used, so that a block is stored only while this download is the right
@@ -79,10 +76,11 @@ public final class Download {
   private @Nullable Donor donor;
 
   @GuardedBy("copy")
-  private long hold;
+  private final ReadPattern pattern;
 
+  /** The download of the version that this one has grown into. */
   @GuardedBy("copy")
-  private boolean held;
+  private @Nullable Download successor;
 
   @GuardedBy("copy")
   private boolean filling;
@@ -108,21 +106,17 @@ public final class Download {
       Counters counters,
       AtomicInteger blocksAhead,
       Copy copy,
-      Supplier<Ref> ref,
-      long hold,
-      boolean held,
+      HeldVersion held,
       @Nullable Donor donor) {
     this.remote = remote;
     this.cache = cache;
     this.counters = counters;
     this.blocksAhead = blocksAhead;
     this.copy = copy;
-    this.ref = ref;
-    this.hold = hold;
     this.held = held;
     this.donor = donor;
-    version = copy.version();
-    size = copy.size();
+    size = held.size;
+    pattern = new ReadPattern(Blocks.count(size));
   }
 
   /** Takes the first block, if it came with the open. */
@@ -133,15 +127,66 @@ public final class Download {
     }
   }
 
-  /** Starts fetching the rest of the file. */
-  public void fillBehind() {
+  /** Starts fetching all of the file. */
+  public void fetchWhole() {
     synchronized (copy) {
-      if (filling || closed || copy.nextMissing(0) < 0) {
-        return;
+      pattern.wantWhole();
+    }
+    fetchAhead(0, 0);
+  }
+
+  /** Notes that a program is about to read these bytes, if any, and fetches what may follow. */
+  public void fetchAhead(long offset, int length) {
+    if (copy.isComplete()) {
+      return;
+    }
+    synchronized (copy) {
+      if (length > 0 && offset < size) {
+        pattern.note(offset / Blocks.SIZE, Blocks.count(Math.min(size, offset + length)));
       }
       filling = true;
+      if (nextWanted() < 0) {
+        return;
+      }
     }
     remote.workers().execute(this::pump);
+  }
+
+  /** Throws ESTALE unless the file has only been appended to. */
+  public Appended askForAppended() {
+    long next = remote.nextNumber();
+    return new Appended(next, held.follow(next));
+  }
+
+  /** Extends the copy to these attributes. Returns the download that takes the place of this. */
+  public Download grow(Appended appended, Attr attr) {
+    synchronized (copy) {
+      long first = size / Blocks.SIZE;
+      byte[] rest = size % Blocks.SIZE == 0 ? new byte[0] : copy.read(first);
+      rest = rest != null ? rest : loose.get(first);
+      copy.advance(attr, Optional.of(Ranges.of(size, attr.size())), new Ranges());
+      close();
+      Download next =
+          new Download(
+              remote, cache, counters, blocksAhead, copy, held.successor(appended.hold()), null);
+      successor = next;
+      next.acceptAdded(size, rest, appended.file().added());
+      return next;
+    }
+  }
+
+  /** {@code rest} is the part of a block that comes before the added bytes, if it is at hand. */
+  private void acceptAdded(long from, byte @Nullable [] rest, byte[] added) {
+    int before = (int) (from % Blocks.SIZE);
+    byte[] bytes = Arrays.copyOf(rest == null ? new byte[0] : rest, before + added.length);
+    System.arraycopy(added, 0, bytes, before, added.length);
+    synchronized (copy) {
+      position = from / Blocks.SIZE;
+      for (int at = rest == null ? Blocks.SIZE : 0; at < bytes.length; at += Blocks.SIZE) {
+        byte[] data = Arrays.copyOfRange(bytes, at, Math.min(bytes.length, at + Blocks.SIZE));
+        store(position + at / Blocks.SIZE, new Reply.Block(Reply.BlockKind.DATA, data), null);
+      }
+    }
   }
 
   /**
@@ -206,7 +251,7 @@ public final class Download {
     } else {
       Request.Read request = request(block, Collections.singletonList(older));
       try {
-        content = blocksOf(request, remote.call(Request.Lane.DEMAND, request, () -> {})).get(0);
+        content = blocksOf(request, held.call(request)).get(0);
       } catch (FsException e) {
         synchronized (copy) {
           if (closed && !Remote.isUnanswered(e)) {
@@ -238,7 +283,7 @@ public final class Download {
         arrival = claim(first, count);
       }
       try {
-        fetchAhead(first, count, arrival);
+        fetchInBulk(first, count, arrival);
       } catch (RuntimeException | Error e) {
         abandon(first, count, arrival, e);
       }
@@ -254,7 +299,7 @@ public final class Download {
     }
   }
 
-  private void fetchAhead(long first, int count, CompletableFuture<Void> arrival) {
+  private void fetchInBulk(long first, int count, CompletableFuture<Void> arrival) {
     List<byte @Nullable []> older = new ArrayList<>();
     boolean local = true;
     for (int i = 0; i < count; i++) {
@@ -273,7 +318,8 @@ public final class Download {
         remote
             .send(Request.Lane.BULK, request)
             .thenAcceptAsync(
-                answer -> storeAll(first, blocksOf(request, answer), older), remote.workers())
+                answer -> storeAll(first, blocksOf(request, answer.reply()), older),
+                remote.workers())
             .whenCompleteAsync(
                 (nothing, failure) -> {
                   if (failure != null) {
@@ -327,16 +373,17 @@ public final class Download {
 
   @GuardedBy("copy")
   private long wantedFrom(long start) {
-    long block = copy.nextMissing(start);
-    while (block >= 0 && block < Blocks.count(size) && !isWanted(block)) {
-      block = copy.nextMissing(block + 1);
+    long block = pattern.nextWanted(start);
+    while (block >= 0 && !isWanted(block)) {
+      long missing = copy.nextMissing(block + 1);
+      block = missing < 0 ? -1 : pattern.nextWanted(missing);
     }
-    return block < Blocks.count(size) ? block : -1;
+    return block;
   }
 
   @GuardedBy("copy")
   private boolean isWanted(long block) {
-    return block < Blocks.count(size)
+    return pattern.nextWanted(block) == block
         && copy.isMissing(block)
         && !inFlight.containsKey(block)
         && !loose.containsKey(block);
@@ -376,23 +423,18 @@ public final class Download {
   }
 
   private Request.Read request(long first, List<byte @Nullable []> older) {
-    long number;
-    synchronized (copy) {
-      held = true;
-      number = hold;
-    }
     List<byte[]> hashes = new ArrayList<>();
     for (byte[] bytes : older) {
       hashes.add(bytes == null ? NO_HASH : Blocks.hash(bytes));
     }
-    return new Request.Read(ref.get(), number, version, first, hashes);
+    return held.read(first, hashes);
   }
 
-  private List<Reply.Block> blocksOf(Request.Read request, Answer<Reply.Content> answer) {
-    if (answer.reply().blocks().size() != request.hashes().size()) {
+  private List<Reply.Block> blocksOf(Request.Read request, Reply.Content content) {
+    if (content.blocks().size() != request.hashes().size()) {
       throw new FsException(Errno.EPROTO, "the server sent the wrong number of blocks");
     }
-    return answer.reply().blocks();
+    return content.blocks();
   }
 
   private byte @Nullable [] olderBytes(long block) {
@@ -404,13 +446,17 @@ public final class Download {
         return own;
       }
     }
-    byte[] bytes = source.copy.readAsOf(block, source.version);
+    // Bytes that are compared by hash may come from any version, as when the donor has grown.
+    Version version = source.changed.isPresent() ? source.version : source.copy.version();
+    byte[] bytes = source.copy.readAsOf(block, version);
     return bytes != null && bytes.length == Blocks.length(block, size) ? bytes : null;
   }
 
   private boolean isUnchanged(long block) {
     synchronized (copy) {
-      return donor != null && donor.changed.map(blocks -> !blocks.contains(block)).orElse(false);
+      return donor != null
+          && !held.hasToldFetched()
+          && donor.changed.map(blocks -> !blocks.contains(block)).orElse(false);
     }
   }
 
@@ -425,7 +471,10 @@ public final class Download {
   /** Returns the bytes if they found no room. */
   @GuardedBy("copy")
   private byte @Nullable [] store(long block, Reply.Block content, byte @Nullable [] older) {
-    if (closed || !copy.isMissing(block)) {
+    if (successor != null && Blocks.length(block, size) == Blocks.SIZE) {
+      // A file may grow faster than a request is answered.
+      return successor.storeLate(block, content, older);
+    } else if (closed || !copy.isMissing(block)) {
       return null;
     }
     byte[] data =
@@ -445,21 +494,23 @@ public final class Download {
       return null;
     }
     noRoom = true;
+    held.passedThrough(block, data);
     if (block >= position - 2 && block <= position + 2L * STREAMING_WINDOW) {
       loose.put(block, data);
     }
     return data;
   }
 
+  private byte @Nullable [] storeLate(long block, Reply.Block content, byte @Nullable [] older) {
+    synchronized (copy) {
+      return store(block, content, older);
+    }
+  }
+
   @GuardedBy("copy")
   private void finishIfDone() {
     if (inFlight.isEmpty() && (closed || copy.nextMissing(0) < 0)) {
-      if (held) {
-        held = false;
-        remote.tell(new Request.Release(hold));
-        // The release may arrive after a later read, of a block that turns out damaged.
-        hold = remote.nextNumber();
-      }
+      held.release(closed);
       Donor source = donor;
       donor = null;
       if (source != null) {

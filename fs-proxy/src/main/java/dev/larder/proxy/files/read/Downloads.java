@@ -53,6 +53,7 @@ public final class Downloads {
   /** {@code held} says that the server holds the copy's version under {@code hold} already. */
   public Download start(
       Copy copy, Supplier<Ref> ref, long hold, boolean held, Download.@Nullable Donor donor) {
-    return new Download(remote, cache, counters, blocksAhead, copy, ref, hold, held, donor);
+    HeldVersion version = new HeldVersion(remote, copy, ref, hold, held);
+    return new Download(remote, cache, counters, blocksAhead, copy, version, donor);
   }
 }

@@ -55,7 +55,7 @@ class DownloadTest {
       Download download =
           new Downloads(new Remote(connector), cache, new Counters())
               .start(copy, failing, 1, false, null);
-      download.fillBehind();
+      download.fetchWhole();
       assertThat(Threads.await(claimed, 20_000)).isTrue();
       // The first may only wait for the failed request, as a view's first try would.
       assertThatThrownBy(

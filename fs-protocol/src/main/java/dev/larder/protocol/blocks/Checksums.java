@@ -1,4 +1,4 @@
-package dev.larder.proxy.cache;
+package dev.larder.protocol.blocks;
 
 import dev.larder.protocol.Blocks;
 import dev.larder.protocol.Ranges;
@@ -9,7 +9,7 @@ import java.util.Map;
 import org.jspecify.annotations.Nullable;
 
 /** A checksum for each block of a file that may be huge and sparse. Not thread-safe. */
-final class Checksums {
+public final class Checksums {
   private static final int PAGE = 1024;
 
   // Most files have one short page.
@@ -17,7 +17,7 @@ final class Checksums {
   private @Nullable Map<Long, int[]> others;
 
   /** Ignores trailing zeros, so that a block's checksum stays right when its file grows. */
-  static int of(ByteBuffer data) {
+  public static int of(ByteBuffer data) {
     int start = data.position();
     int end = data.limit();
     while (end - start >= Blocks.PAGE
@@ -31,25 +31,25 @@ final class Checksums {
     return Blocks.checksum(data.slice(start, end - start)) + (end - start);
   }
 
-  static int of(byte[] data, int from, int length) {
+  public static int of(byte[] data, int from, int length) {
     return of(ByteBuffer.wrap(data, from, length));
   }
 
-  static int of(byte[] data) {
+  public static int of(byte[] data) {
     return of(data, 0, data.length);
   }
 
-  boolean isEmpty() {
+  public boolean isEmpty() {
     return first.length == 0 && others == null;
   }
 
-  int get(long block) {
+  public int get(long block) {
     int[] page = block < PAGE ? first : others == null ? null : others.get(block / PAGE);
     int index = (int) (block % PAGE);
     return page == null || index >= page.length ? 0 : page[index];
   }
 
-  void put(long block, int checksum) {
+  public void put(long block, int checksum) {
     if (block < PAGE) {
       if (block >= first.length) {
         first = Arrays.copyOf(first, (int) Math.min(PAGE, 2 * block + 1));
@@ -63,13 +63,13 @@ final class Checksums {
     others.computeIfAbsent(block / PAGE, unused -> new int[PAGE])[(int) (block % PAGE)] = checksum;
   }
 
-  byte[] pack(Ranges blocks) {
+  public byte[] pack(Ranges blocks) {
     ByteBuffer packed = ByteBuffer.allocate(Math.toIntExact(blocks.total() * Integer.BYTES));
     blocks.forEachPiece(1, block -> packed.putInt(get(block.start())));
     return packed.array();
   }
 
-  void unpack(Ranges blocks, byte[] packed) {
+  public void unpack(Ranges blocks, byte[] packed) {
     ByteBuffer in = ByteBuffer.wrap(packed);
     blocks.forEachPiece(1, block -> put(block.start(), in.getInt()));
   }
