@@ -129,7 +129,15 @@ public final class Filesystem implements Events {
             access,
             options);
     tree =
-        new Tree(remote, metadata, inodes, nodes, wiring.names, wiring.lapsedNames, open.readAhead);
+        new Tree(
+            remote,
+            metadata,
+            inodes,
+            nodes,
+            wiring.names,
+            wiring.lapsedNames,
+            open.readAhead,
+            options);
     Parts parts =
         new Parts(
             remote,

@@ -176,7 +176,7 @@ public final class Opener {
         throw new FsException(Errno.ESTALE, "another open has taken the node");
       }
       long lookups = nodes.lookupsOf(node);
-      View view = viewOpener.acquire(inode, purpose, isChecked);
+      View view = viewOpener.acquire(inode, purpose, isChecked, !attempt.lastTry());
       try {
         return pages.join(attempt, view.state, lookups);
       } finally {

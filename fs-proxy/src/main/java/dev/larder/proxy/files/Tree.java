@@ -14,6 +14,7 @@ import dev.larder.proxy.files.kernel.KernelInode;
 import dev.larder.proxy.files.kernel.KernelInodes;
 import dev.larder.proxy.files.kernel.KernelNames;
 import dev.larder.proxy.files.kernel.LapsedNames;
+import dev.larder.proxy.files.open.NameChecks;
 import dev.larder.proxy.metadata.Known;
 import dev.larder.proxy.metadata.Listed;
 import dev.larder.proxy.metadata.Metadata;
@@ -42,6 +43,7 @@ public final class Tree {
   private final KernelNames names;
   private final LapsedNames lapsedNames;
   private final ReadAhead readAhead;
+  private final @Nullable NameChecks checks;
   private final LapsedNames.Source server = new Server();
 
   Tree(
@@ -51,7 +53,9 @@ public final class Tree {
       KernelInodes nodes,
       KernelNames names,
       LapsedNames lapsedNames,
-      ReadAhead readAhead) {
+      ReadAhead readAhead,
+      Options options) {
+    checks = options.validateAlways() ? new NameChecks(remote, metadata, inodes) : null;
     this.remote = remote;
     this.metadata = metadata;
     this.inodes = inodes;
@@ -78,7 +82,7 @@ public final class Tree {
         return names.bindLookedUp(entry, Optional.ofNullable(known));
       }
     }
-    return find(entry);
+    return checks == null ? find(entry) : checks.find(caller.thread(), entry, this::find);
   }
 
   PathChecks paths() {
@@ -144,6 +148,9 @@ public final class Tree {
   /** Lists a directory for a caller's thread, whose next calls can then be foreseen. */
   public Listing list(int thread, long node) {
     Inode directory = nodes.inodeOf(node);
+    if (checks != null) {
+      checks.confirmListing(directory);
+    }
     readAhead.beforeListing(thread, directory);
     // Taken first: a file that reaches the server meanwhile is then in one of the two.
     Overlay.Names local = inodes.overlay.in(directory);

@@ -92,6 +92,58 @@ class HostWorkIT {
     program.close();
   }
 
+  /** The edits are made on the host's disk, so the next call comes long before their notices. */
+  @ParameterizedTest
+  @ValueSource(booleans = {false, true})
+  void validateAlwaysNeverWaitsForANotice(boolean writeBack) {
+    Mount mount =
+        writeBack
+            ? mount("always-back", "--validate", "always", "--write-back")
+            : mount("always", "--validate", "always");
+    begin(mount, mount);
+    program.run(
+        """
+        (E / "d").mkdir()
+        for name in ("rewritten", "replaced", "moved", "held", "d/f"):
+            (E / name).write_text("old")
+            same((A / name).read_text(), "old")
+        held = open(A / "held")
+        names(A), names(A / "d")
+        """);
+    link.roundTrip(Duration.ofMillis(60));
+    program.run(
+        """
+        def replace(name):
+            (E / "temporary").write_text("new")
+            (E / "temporary").rename(E / name)
+        (E / "created").write_text("new")
+        same((A / "created").read_text(), "new")
+        (E / "listed").touch()
+        assert "listed" in names(A)
+        (E / "rewritten").write_text("new")
+        same((A / "rewritten").read_text(), "new")
+        for name in ("replaced", "held"):
+            replace(name)
+            same((A / name).read_text(), "new")
+        same(held.read(), "old")
+        held.close()
+        (E / "moved").rename(E / "moved~")
+        (E / "moved").write_text("new")
+        same((A / "moved").read_text(), "new")
+        (E / "d").rename(E / "d~")
+        (E / "d").mkdir()
+        (E / "d/f").write_text("new")
+        same((A / "d/f").read_text(), "new")
+        (E / "d/f").unlink()
+        fails("ENOENT", (A / "d/f").read_text)
+        (E / "d").rmdir()
+        (E / "d").mkdir()
+        (E / "d/g").write_text("new")
+        same((A / "d/g").read_text(), "new")
+        """);
+    mount.unmount();
+  }
+
   @ParameterizedTest
   @ValueSource(booleans = {false, true})
   void aWalDatabaseIsUsedByOneMachineAtATime(boolean writeBack) {

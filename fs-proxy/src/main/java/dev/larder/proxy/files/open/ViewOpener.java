@@ -4,8 +4,10 @@ import dev.larder.protocol.Blocks;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Ranges;
+import dev.larder.protocol.Ref;
 import dev.larder.protocol.Version;
 import dev.larder.protocol.wire.Reply;
+import dev.larder.protocol.wire.Request;
 import dev.larder.proxy.cache.Copy;
 import dev.larder.proxy.cache.FileCache;
 import dev.larder.proxy.files.Counters;
@@ -20,6 +22,8 @@ import dev.larder.proxy.metadata.Metadata;
 import dev.larder.proxy.remote.Answer;
 import dev.larder.proxy.remote.Remote;
 import java.util.Optional;
+import java.util.function.Function;
+import java.util.function.ToLongFunction;
 import org.jspecify.annotations.Nullable;
 
 /** Finds the view of a file's newest version, or makes it from the cache and the server. */
@@ -41,6 +45,7 @@ public final class ViewOpener {
   private final SmallFiles smallFiles;
   private final Counters counters;
   private final Options options;
+  private final NameChecks names;
 
   public ViewOpener(
       Views views,
@@ -61,15 +66,22 @@ public final class ViewOpener {
     this.smallFiles = smallFiles;
     this.counters = counters;
     this.options = options;
+    names = new NameChecks(remote, metadata, inodes);
   }
 
   /** A view of the newest version. The caller must release it. */
   public View acquire(Inode inode, Purpose purpose) {
-    return acquire(inode, purpose, false);
+    return acquire(inode, purpose, false, false);
   }
 
-  /** {@code isChecked} says that the server has described the file during this very open. */
-  public View acquire(Inode inode, Purpose purpose, boolean isChecked) {
+  /**
+   * A view for a program's open.
+   *
+   * @param isChecked whether the server has described the file during this very open
+   * @param mayRetry whether an ESTALE has the kernel look the name up again
+   */
+  public View acquire(Inode inode, Purpose purpose, boolean isChecked, boolean mayRetry) {
+    boolean byPath = mayRetry && options.validateAlways() && !inode.hasLoggedChanges();
     assert inode.opening.isHeldByCurrentThread();
     boolean isPrivate = options.isolate() && purpose != Purpose.READ;
     if (inode.hasLoggedChanges()
@@ -82,7 +94,7 @@ public final class ViewOpener {
         isChecked && !options.validateAlways() ? metadata.peek(inode.id()) : trusted(inode);
     boolean asked = false;
     if (known == null && views.peekCurrent(inode) != null) {
-      known = metadata.fetchAttr(inodes.ref(inode));
+      known = ask(inode, byPath, metadata::fetchAttr, found -> found.attr().id());
       asked = true;
     }
     View current = isPrivate ? null : views.retainCurrent(inode);
@@ -101,7 +113,11 @@ public final class ViewOpener {
     boolean firm =
         known != null
             && !(known.attr().version().isProvisional() && (asked || remote.isConnected()));
-    return views.register(open(inode, firm ? known : null, purpose, isPrivate));
+    return views.register(open(inode, firm ? known : null, purpose, isPrivate, byPath));
+  }
+
+  private <T> T ask(Inode inode, boolean byPath, Function<Ref, T> request, ToLongFunction<T> idOf) {
+    return byPath ? names.askByPath(inode, request, idOf) : request.apply(inodes.ref(inode));
   }
 
   /** The view of a file that has just been created. The caller must release it. */
@@ -121,7 +137,8 @@ public final class ViewOpener {
     return leased || (known != null && metadata.isOffline()) ? known : null;
   }
 
-  private View open(Inode inode, @Nullable Known known, Purpose purpose, boolean isPrivate) {
+  private View open(
+      Inode inode, @Nullable Known known, Purpose purpose, boolean isPrivate, boolean byPath) {
     Copy old = cache.acquire(inode.id());
     boolean reusable = old != null && cache.isSoleUser(old) && !old.isWork();
     Copy copy = old != null && reusable ? old : cache.create(inode.id());
@@ -141,13 +158,17 @@ public final class ViewOpener {
       }
       long hold = downloads.newHold();
       Version have = old == null ? Version.NONE : old.version();
-      Answer<Reply.Opened> answer =
-          downloads.open(
-              inodes.ref(inode),
-              hold,
-              have,
-              reusable && copy.isComplete(),
-              purpose == Purpose.READ);
+      Function<Ref, Answer<Reply.Opened>> request =
+          ref -> {
+            Answer<Reply.Opened> found =
+                downloads.open(
+                    ref, hold, have, reusable && copy.isComplete(), purpose == Purpose.READ);
+            if (byPath && found.reply().attr().id() != inode.id()) {
+              remote.tell(new Request.Release(hold));
+            }
+            return found;
+          };
+      Answer<Reply.Opened> answer = ask(inode, byPath, request, found -> found.reply().attr().id());
       Reply.Opened opened = answer.reply();
       copy.advance(opened.attr(), reusable ? opened.changed() : Optional.empty(), opened.holes());
       count(purpose, reusable && copy.isComplete(), opened.attr().size());

@@ -43,7 +43,9 @@ public final class Downloads {
     Request.Open request = new Request.Open(file, hold, have, haveAll, wantFirstBlock);
     Answer<Reply.Opened> answer = remote.call(Request.Lane.DEMAND, request, () -> {});
     Attr attr = answer.reply().attr();
-    if (attr.size() < 0 || attr.size() > Limits.FILE_BYTES || attr.id() != file.id()) {
+    if (attr.size() < 0
+        || attr.size() > Limits.FILE_BYTES
+        || (file.id() != 0 && attr.id() != file.id())) {
       throw new FsException(
           Errno.EPROTO, "the server described another file, or an impossible one");
     }
