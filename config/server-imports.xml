@@ -7,6 +7,7 @@
   <subpackage name="net">
     <allow pkg="dev.larder.server.batch"/>
     <allow pkg="dev.larder.server.ops"/>
+    <allow pkg="dev.larder.server.archive"/>
     <allow pkg="dev.larder.server.store"/>
     <allow pkg="dev.larder.server.session"/>
     <allow pkg="dev.larder.server.support"/>
@@ -24,10 +25,20 @@
     <disallow pkg="dev.larder.server"/>
   </subpackage>
   <subpackage name="ops">
+    <allow pkg="dev.larder.server.ops"/>
     <allow class="dev.larder.server.Intent"/>
+    <allow pkg="dev.larder.server.archive"/>
     <allow pkg="dev.larder.server.lease"/>
     <allow pkg="dev.larder.server.store"/>
     <allow pkg="dev.larder.server.stage"/>
+    <allow pkg="dev.larder.server.session"/>
+    <allow pkg="dev.larder.server.export"/>
+    <allow pkg="dev.larder.server.support"/>
+    <disallow pkg="dev.larder.server"/>
+  </subpackage>
+  <subpackage name="archive">
+    <allow pkg="dev.larder.server.archive"/>
+    <allow pkg="dev.larder.server.store"/>
     <allow pkg="dev.larder.server.session"/>
     <allow pkg="dev.larder.server.export"/>
     <allow pkg="dev.larder.server.support"/>

@@ -330,6 +330,10 @@ public final class Mount implements Held {
     fs.catchUpWithExport();
   }
 
+  public ServerHistory history() {
+    return new ServerHistory(remote, fs.writeBack);
+  }
+
   /** What {@link #sync} would send, in order. */
   public List<PendingChange> pending() {
     return fs.writeBack.inventory.changes().stream().map(PendingChange::of).toList();

@@ -51,7 +51,12 @@ public final class FailoverServer implements Held {
     // With the port that was chosen, if any was to do.
     this.config =
         new ServerConfig(
-            config.export(), config.stateDir(), standby.address(), config.key(), false);
+            config.export(),
+            config.stateDir(),
+            standby.address(),
+            config.key(),
+            false,
+            config.history());
     thread = Threads.start("failover", this::run);
   }
 

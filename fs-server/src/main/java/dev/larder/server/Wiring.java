@@ -9,6 +9,9 @@ import dev.larder.protocol.sys.SpareFiles;
 import dev.larder.protocol.sys.Stat;
 import dev.larder.protocol.time.Clock;
 import dev.larder.protocol.wire.ExportId;
+import dev.larder.server.archive.Archive;
+import dev.larder.server.archive.ArchiveStore;
+import dev.larder.server.archive.SiblingArchives;
 import dev.larder.server.batch.Batches;
 import dev.larder.server.batch.Ledgers;
 import dev.larder.server.export.Export;
@@ -35,6 +38,7 @@ import dev.larder.server.ops.DelegationRequests;
 import dev.larder.server.ops.DirectoryCheck;
 import dev.larder.server.ops.FileCreator;
 import dev.larder.server.ops.FileLocks;
+import dev.larder.server.ops.HistoryRequests;
 import dev.larder.server.ops.Holds;
 import dev.larder.server.ops.Lookups;
 import dev.larder.server.ops.MountRoots;
@@ -45,6 +49,7 @@ import dev.larder.server.ops.Publisher;
 import dev.larder.server.ops.SessionRequests;
 import dev.larder.server.ops.SharedHome;
 import dev.larder.server.ops.Subtrees;
+import dev.larder.server.ops.TreeRestorer;
 import dev.larder.server.ops.Uploads;
 import dev.larder.server.ops.WholeFiles;
 import dev.larder.server.session.Session;
@@ -105,6 +110,8 @@ final class Wiring {
   private final Versions versions;
   private final Conflicts conflicts;
   private final OwnerAccess ownerAccess;
+  private final ArchiveStore archiveStore;
+  private final Archive archive;
   private final NameWriter writer;
   private final Recovery recovery;
   private final InodeLocks inodeLocks;
@@ -156,7 +163,13 @@ final class Wiring {
     conflicts = new Conflicts(state);
     RestoredVersions restored = new RestoredVersions(state, versions, history);
     ownerAccess = new OwnerAccess(state, export, versions, restored);
-    writer = new NameWriter(export, versions);
+    // Over ssh the mounts set the limits.
+    archiveStore =
+        opened.add(
+            new ArchiveStore(
+                config.stateDir(), shared, home.isPresent() ? null : config.history()));
+    archive = new Archive(archiveStore, export);
+    writer = new NameWriter(export, versions, archive);
     recovery = new Recovery(export, intents, receipts, history, restored, ownerAccess, conflicts);
     inodeLocks = new InodeLocks(clusterLocks("guards", opened), recovery);
 
@@ -181,7 +194,7 @@ final class Wiring {
             new SiblingWork(state, export, intents, receipts, conflicts, inodeLocks));
     ledgers = new Ledgers(state, sharedHome, boot);
     roots = new MountRoots(export, leases, delegations);
-    overwriter = new Overwriter(versions, receipts, intents, history, recovery);
+    overwriter = new Overwriter(export, archive, versions, receipts, intents, history, recovery);
     publisher =
         new Publisher(
             export,
@@ -198,12 +211,7 @@ final class Wiring {
             overwriter,
             ownerAccess);
 
-    sessions.whenEnded(leases::release);
-    sessions.whenEnded(delegations::release);
-    sessions.whenEnded(holds::releaseAll);
-    sessions.whenEnded(locks::releaseAll);
-    sessions.whenEnded(session -> staging.sessionEnded(session.id()));
-    sessions.whenGone(staging::dropAll);
+    releaseWithSessions();
 
     // A server in a longer-lived process must not keep its mounts' locks and files.
     opened.add(locks);
@@ -212,6 +220,15 @@ final class Wiring {
 
     inodeLocks.recoverAll();
     watcher = opened.add(new Watcher(export, inotify, leases, announcer, sessions, mappedWrites));
+  }
+
+  private void releaseWithSessions() {
+    sessions.whenEnded(leases::release);
+    sessions.whenEnded(delegations::release);
+    sessions.whenEnded(holds::releaseAll);
+    sessions.whenEnded(locks::releaseAll);
+    sessions.whenEnded(session -> staging.sessionEnded(session.id()));
+    sessions.whenGone(staging::dropAll);
   }
 
   private void distrustCachesAsNeeded(Volume volume) {
@@ -296,6 +313,8 @@ final class Wiring {
             state.spills()::sweep,
             sharedHome::retry,
             this::recountConflicts));
+    tasks.add(whileInPlace(500, "history", archiveStore::maintain));
+    tasks.add(whileInPlace(300_000, "siblings", new SiblingArchives(state.siblings())::expire));
     tasks.add(whileInPlace(60_000, "retention", conflicts::prune, receipts::prune, ledgers::prune));
     if (spills) {
       tasks.add(whileInPlace(60_000, "reserve", state.reserve()::refill));
@@ -332,7 +351,20 @@ final class Wiring {
         locks,
         new ConflictRequests(conflicts),
         new DelegationRequests(export, registry, sessions, leases, delegations, observer),
-        batches(workers));
+        batches(workers),
+        archive,
+        new HistoryRequests(
+            new TreeRestorer.Parts(
+                export,
+                archiveStore,
+                state.spills(),
+                writer,
+                versions,
+                inodeLocks,
+                delegations,
+                announcer),
+            new SiblingArchives(state.siblings()),
+            access.hidden().isPresent()));
   }
 
   private Batches batches(Executor workers) {

@@ -50,6 +50,8 @@ public final class Larder {
           "unpin",
           "evict",
           "pending",
+          "history",
+          "restore",
           "recover",
           "key",
           "doctor");
@@ -134,6 +136,8 @@ public final class Larder {
       case "unpin" -> new CacheCommand.Unpin();
       case "evict" -> new CacheCommand.Evict();
       case "pending" -> new PendingCommand();
+      case "history" -> new HistoryCommand();
+      case "restore" -> new RestoreCommand();
       case "recover" -> new RecoverCommand();
       case "key" -> new KeyCommand();
       case "doctor" -> new DoctorCommand();

@@ -78,6 +78,8 @@ final class MountCommand extends Subcommand {
 
   @Mixin SshFlags ssh = new SshFlags();
 
+  @Mixin HistoryFlags history = new HistoryFlags();
+
   @Option(
       names = {"-f", "--foreground"},
       description = "Stay in the foreground, and log to standard error.")
@@ -140,6 +142,9 @@ final class MountCommand extends Subcommand {
     Source from = embedded == null ? Source.parse(first) : Source.of(List.of());
     SshfsOptions options = SshfsOptions.sort(flags.options);
     ssh.requireSuitable(from.ssh(), options, flags.keyFile);
+    if (embedded == null && from.ssh() == null) {
+      history.requireNone();
+    }
     flags.options = new ArrayList<>(options.forFuse());
     flags
         .dropUnknownOptions()
@@ -180,6 +185,9 @@ final class MountCommand extends Subcommand {
               from,
               log,
               lifetime);
+      if (address != null) {
+        history.sendThrough(mount);
+      }
       if (log != null) {
         mount.cacheNews().ifPresent(Terminal::complain);
       }
@@ -240,7 +248,7 @@ final class MountCommand extends Subcommand {
     }
   }
 
-  private static Endpoint serve(
+  private Endpoint serve(
       Path directory, Path keyFile, Path mountPoint, Lifetime lifetime, @Nullable Metrics metrics) {
     Path state = Locations.stateDirectory(directory);
     String elsewhere = "mount somewhere else";
@@ -249,7 +257,7 @@ final class MountCommand extends Subcommand {
     Locations.requireOutside("state directory", state, "mount point", mountPoint, elsewhere);
     ServedDirectory export = new ServedDirectory(directory, state, keyFile);
     OwnServer.requireNone(directory, state);
-    Server server = export.serve(new Endpoint("127.0.0.1", 0), false, false);
+    Server server = export.serve(new Endpoint("127.0.0.1", 0), false, false, history.limits());
     new ServerNote(directory, state, keyFile, ProcessHandle.current().pid())
         .saveMountedOn(mountPoint);
     lifetime.atEnd(server::close);

@@ -23,6 +23,7 @@ import java.nio.file.Path;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.LoggerFactory;
 import picocli.CommandLine.Command;
+import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
 
@@ -78,6 +79,8 @@ final class ServeCommand extends Subcommand {
           "Be the active one of several servers on a cluster filesystem, or a standby. No other machine may write to DIR.")
   boolean failover;
 
+  @Mixin HistoryFlags history = new HistoryFlags();
+
   @Option(
       names = "--metrics",
       paramLabel = "HOST:PORT",
@@ -132,7 +135,7 @@ final class ServeCommand extends Subcommand {
 
   /** Returns the line that says it is ready. */
   private String start(ServedDirectory export, @Nullable Metrics metrics, Lifetime lifetime) {
-    Server server = export.serve(listen, sharedStorage, readOnly);
+    Server server = export.serve(listen, sharedStorage, readOnly, history.limits());
     lifetime.atEnd(server::close);
     if (metrics != null) {
       metrics.showServer(server::stats);
@@ -142,7 +145,7 @@ final class ServeCommand extends Subcommand {
 
   private String startWithFailover(
       ServedDirectory export, @Nullable Metrics metrics, Lifetime lifetime) {
-    FailoverServer server = export.serveWithFailover(listen, readOnly);
+    FailoverServer server = export.serveWithFailover(listen, readOnly, history.limits());
     lifetime.atEnd(server::close);
     if (metrics != null) {
       metrics.showServer(server::stats);

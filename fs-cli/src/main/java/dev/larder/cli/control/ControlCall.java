@@ -138,6 +138,12 @@ final class ControlCall implements Progress {
         yield lastTally();
       }
       case NEW_CONFLICTS -> state.newAmong(WriteBackReport.of(mount.writeBack()).conflicts());
+      case HISTORY -> {
+        link.sendBytes(
+            ControlLink.CONTENT,
+            Sealed.seal(mount.history().ask(HistoryMessages.unwrap(argument))));
+        yield DONE;
+      }
       case IS_CLOSING -> state.isClosing();
       case HOST_DIRECTORY -> hostDirectory(RemotePath.of(argument));
       case SEND_CLOSED -> {

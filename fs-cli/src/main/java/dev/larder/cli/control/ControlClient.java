@@ -3,7 +3,11 @@ package dev.larder.cli.control;
 import dev.larder.cli.output.ExitCode;
 import dev.larder.cli.output.Failure;
 import dev.larder.cli.output.Terminal;
+import dev.larder.protocol.wire.Catalog;
+import dev.larder.protocol.wire.Reply;
+import dev.larder.protocol.wire.Request;
 import dev.larder.proxy.MountTable;
+import java.io.ByteArrayOutputStream;
 import java.io.IOException;
 import java.io.OutputStream;
 import java.io.UncheckedIOException;
@@ -90,6 +94,15 @@ public final class ControlClient {
       link.close();
       throw e;
     }
+  }
+
+  /** Has the mount put a request for history to its server. */
+  public <R extends Reply> R ask(Request<R> request) throws IOException {
+    ByteArrayOutputStream reply = new ByteArrayOutputStream();
+    try (ControlLink link = request(Operation.HISTORY, HistoryMessages.wrap(request))) {
+      result(link, tally -> {}, reply);
+    }
+    return HistoryMessages.open(Catalog.replyTypeOf(request), reply.toByteArray());
   }
 
   public void readKept(byte[] id, OutputStream content) throws IOException {

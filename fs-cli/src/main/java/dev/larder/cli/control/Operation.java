@@ -34,6 +34,8 @@ public enum Operation {
   SYNC,
   /** Gives an array of the {@link WriteBackReport.Conflict}s that it has not given before. */
   NEW_CONFLICTS,
+  /** Takes a request for the server's history, and sends the sealed reply as content. */
+  HISTORY,
   /** Gives whether the mount has begun to close. */
   IS_CLOSING,
   /** Takes a path, and gives the bytes of the same on the ssh host. */

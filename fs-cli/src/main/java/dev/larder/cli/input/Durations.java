@@ -15,6 +15,15 @@ public final class Durations {
   private Durations() {}
 
   public static Duration parse(String text) {
+    return parse(text, LONGEST);
+  }
+
+  /** For ages, which may be years. */
+  public static Duration parseLong(String text) {
+    return parse(text, Duration.ofDays(3650));
+  }
+
+  private static Duration parse(String text, Duration longest) {
     String lower = text.toLowerCase(Locale.ROOT);
     BigDecimal millis = BigDecimal.ZERO;
     long lastUnit = Long.MAX_VALUE;
@@ -40,9 +49,9 @@ public final class Durations {
     if (end == 0 || end < lower.length()) {
       throw notADuration(text);
     }
-    if (millis.doubleValue() < 1 || millis.doubleValue() > (double) LONGEST.toMillis()) {
+    if (millis.doubleValue() < 1 || millis.doubleValue() > (double) longest.toMillis()) {
       throw new IllegalArgumentException(
-          "'" + text + "' is out of range; give a time from 1ms to " + LONGEST.toHours() + "h");
+          "'" + text + "' is out of range; give a time from 1ms to " + longest.toHours() + "h");
     }
     return Duration.ofMillis(millis.longValue());
   }

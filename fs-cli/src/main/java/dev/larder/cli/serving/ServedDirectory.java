@@ -5,6 +5,7 @@ import dev.larder.cli.input.ServerNote;
 import dev.larder.cli.output.ExitCode;
 import dev.larder.cli.output.Failure;
 import dev.larder.protocol.Endpoint;
+import dev.larder.protocol.HistoryLimits;
 import dev.larder.protocol.Key;
 import dev.larder.server.FailoverServer;
 import dev.larder.server.Server;
@@ -40,15 +41,21 @@ public record ServedDirectory(Path directory, Path stateDirectory, Path keyFile)
         "every mount could read it, so choose another with --key-file");
   }
 
-  public Server serve(Endpoint listen, boolean sharedStorage, boolean readOnly) {
-    return start(listen, sharedStorage, readOnly ? Server::startReadOnly : Server::start);
+  public Server serve(
+      Endpoint listen, boolean sharedStorage, boolean readOnly, HistoryLimits history) {
+    return start(listen, sharedStorage, history, readOnly ? Server::startReadOnly : Server::start);
   }
 
-  public FailoverServer serveWithFailover(Endpoint listen, boolean readOnly) {
-    return start(listen, false, config -> FailoverServer.start(config, readOnly));
+  public FailoverServer serveWithFailover(
+      Endpoint listen, boolean readOnly, HistoryLimits history) {
+    return start(listen, false, history, config -> FailoverServer.start(config, readOnly));
   }
 
-  private <S> S start(Endpoint listen, boolean sharedStorage, Function<ServerConfig, S> starter) {
+  private <S> S start(
+      Endpoint listen,
+      boolean sharedStorage,
+      HistoryLimits history,
+      Function<ServerConfig, S> starter) {
     InetSocketAddress address = new InetSocketAddress(listen.host(), listen.port());
     if (address.isUnresolved()) {
       throw new Failure(
@@ -58,7 +65,8 @@ public record ServedDirectory(Path directory, Path stateDirectory, Path keyFile)
               + ": the name is unknown; give --listen an address of this machine");
     }
     Key key = Key.loadOrCreate(keyFile);
-    ServerConfig config = new ServerConfig(directory, stateDirectory, address, key, sharedStorage);
+    ServerConfig config =
+        new ServerConfig(directory, stateDirectory, address, key, sharedStorage, history);
     S server = starter.apply(config);
     new ServerNote(directory, stateDirectory, keyFile, ProcessHandle.current().pid()).save();
     return server;

@@ -4,6 +4,7 @@ import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Name;
 import java.nio.ByteBuffer;
+import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
@@ -65,6 +66,30 @@ public final class At {
                 directory.number(),
                 path(name),
                 Posix.AT_SYMLINK_FOLLOW),
+        name);
+  }
+
+  /** Gives a file a further name, at a path of Larder's own. */
+  public static void link(Fd file, Path to) {
+    int here = Posix.AT_FDCWD;
+    Posix.check(
+        Posix.toChange()
+            .linkat(here, file.self(), here, Posix.terminated(to), Posix.AT_SYMLINK_FOLLOW),
+        to);
+  }
+
+  /** Renames a file to a path of Larder's own. */
+  public static void moveOut(Fd directory, Name name, Path to) {
+    Posix.check(
+        Posix.toChange()
+            .renameat2(directory.number(), path(name), Posix.AT_FDCWD, Posix.terminated(to), 0),
+        name);
+  }
+
+  public static void moveIn(Path from, Fd directory, Name name) {
+    Posix.check(
+        Posix.toChange()
+            .renameat2(Posix.AT_FDCWD, Posix.terminated(from), directory.number(), path(name), 0),
         name);
   }
 

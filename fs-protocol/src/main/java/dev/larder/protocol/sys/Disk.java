@@ -97,6 +97,12 @@ public final class Disk {
     }
   }
 
+  public static void link(Path from, Path to) {
+    int here = Posix.AT_FDCWD;
+    Posix.check(
+        Posix.toChange().linkat(here, Posix.terminated(from), here, Posix.terminated(to), 0), from);
+  }
+
   public static void rename(Path from, Path to) {
     int here = Posix.AT_FDCWD;
     Posix.check(

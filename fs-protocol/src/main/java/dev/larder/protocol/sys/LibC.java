@@ -131,6 +131,10 @@ public interface LibC {
 
   int ioctl(int fd, long request, byte[] argument);
 
+  long syscall(long number, long fd, int command, int id, @Out byte[] quota);
+
+  int quotactl(int command, @In byte[] device, int id, @Out byte[] quota);
+
   int getrlimit(int resource, @Out long[] limits);
 
   String strerror(int errno);

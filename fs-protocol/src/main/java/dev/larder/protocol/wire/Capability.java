@@ -20,7 +20,10 @@ public enum Capability {
   DIGESTS(4),
 
   /** It answers {@link Request.Fetched} and {@link Request.Follow}. */
-  GROWING_FILES(8);
+  GROWING_FILES(8),
+
+  /** It answers each {@link HistoryRequest}. */
+  HISTORY(12);
 
   private final long mask;
 

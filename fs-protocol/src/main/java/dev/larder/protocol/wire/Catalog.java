@@ -81,7 +81,16 @@ public final class Catalog {
           Request.PublishFrom.class,
           Request.Fetched.class,
           Request.Follow.class,
-          Reply.Grown.class);
+          Reply.Grown.class,
+          HistoryRequest.ListVersions.class,
+          HistoryReply.VersionList.class,
+          HistoryRequest.ReadVersion.class,
+          HistoryReply.VersionPart.class,
+          HistoryRequest.Restore.class,
+          HistoryReply.Restored.class,
+          HistoryRequest.Purge.class,
+          HistoryReply.Purged.class,
+          HistoryRequest.SetHistory.class);
 
   private static final ClassValue<Class<?>> REPLY_TYPES =
       new ClassValue<>() {

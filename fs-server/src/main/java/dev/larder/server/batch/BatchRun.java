@@ -19,6 +19,9 @@ import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import dev.larder.server.batch.LedgerRecord.Step;
 import dev.larder.server.export.Item;
+import dev.larder.server.ops.NameWriter;
+import dev.larder.server.support.Reserve;
+import java.util.ArrayList;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Locale;
@@ -63,6 +66,7 @@ final class BatchRun {
   private final NameChanges names;
   private final FileChanges files;
   private final Recognition recognition;
+  private final NameWriter writer;
   private final Blocked blocked;
 
   /** Whether a directory is yet to be brought back. Any later change may be one of its files. */
@@ -77,7 +81,9 @@ final class BatchRun {
       FileStates states,
       Creations creations,
       NameChanges names,
-      FileChanges files) {
+      FileChanges files,
+      NameWriter writer) {
+    this.writer = writer;
     this.tree = tree;
     this.ledger = tree.ledger();
     this.effects = effects;
@@ -128,6 +134,7 @@ final class BatchRun {
             group.stream().filter(task -> !isHalted && !blocked.blocks(task.change())).toList();
         creations.prepare(unblocked);
         unblocked.forEach(task -> vouchAhead(task.change()));
+        effects.hold(writer.copyAhead(victimsToCopy(unblocked), effects.workers()));
         ledger.syncVouchers();
       }
       group.forEach(task -> ledger.add(stepOf(task)));
@@ -159,7 +166,8 @@ final class BatchRun {
             change.replaced(),
             change.kind() == Change.Kind.CREATE ? change.place() : change.to(),
             AttrChange.KEEP_TIME,
-            2);
+            // History links to the file before it loses its name.
+            1);
       }
     } catch (FsException e) {
       LOG.debug("cannot look ahead at {}: {}", change.place().path(), e.getMessage());
@@ -181,6 +189,29 @@ final class BatchRun {
         }
       }
     }
+  }
+
+  /** The files that these changes take a name from, and that history must copy for that. */
+  private List<Item> victimsToCopy(List<Task> group) {
+    List<Item> victims = new ArrayList<>();
+    for (Task task : group) {
+      Change change = task.change();
+      Place place = change.kind() == Change.Kind.RENAME ? change.to() : change.place();
+      try {
+        boolean takesName = change.kind() == Change.Kind.REMOVE || change.replaced().key() != 0;
+        Item directory = takesName ? tree.directory(place) : null;
+        Item victim =
+            directory != null && writer.copiesFrom(directory)
+                ? effects.child(directory, place.name())
+                : null;
+        if (victim != null && victim.isFile()) {
+          victims.add(victim);
+        }
+      } catch (FsException e) {
+        LOG.debug("cannot look ahead at {}: {}", place.path(), e.getMessage());
+      }
+    }
+    return victims;
   }
 
   private void commit() {
@@ -315,7 +346,9 @@ final class BatchRun {
           case LINK, RENAME -> names.move(found);
         };
       } catch (FsException e) {
-        if (tries == TRIES || !e.is(Errno.ENOENT, Errno.EEXIST, Errno.ESTALE)) {
+        boolean mayPass =
+            Reserve.isFull(e) ? writer.makeRoom() : e.is(Errno.ENOENT, Errno.EEXIST, Errno.ESTALE);
+        if (tries == TRIES || !mayPass) {
           throw e;
         }
         tree.forgetPaths();

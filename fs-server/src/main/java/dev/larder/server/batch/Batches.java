@@ -161,7 +161,9 @@ public final class Batches {
               states,
               creations,
               new NameChanges(tree, effects, states, creations, moves, writer),
-              new FileChanges(tree, effects, states, creations, receipts, intents, overwriter));
+              new FileChanges(
+                  tree, effects, states, creations, receipts, intents, overwriter, writer),
+              writer);
       facts = announcer.run(session, announcement, () -> run.run(batch, tasks));
     }
     copies.remember(batch, ledger);

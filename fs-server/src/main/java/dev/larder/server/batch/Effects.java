@@ -222,6 +222,10 @@ final class Effects implements Held {
     syncs.forEach(all, sync);
   }
 
+  Parallel workers() {
+    return syncs;
+  }
+
   void endGroup() {
     unsynced.clear();
     opened.close();

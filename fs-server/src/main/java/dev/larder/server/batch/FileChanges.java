@@ -25,6 +25,7 @@ import dev.larder.server.batch.Judge.Verdict;
 import dev.larder.server.batch.LedgerRecord.NameNote;
 import dev.larder.server.export.FileAttributes;
 import dev.larder.server.export.Item;
+import dev.larder.server.ops.NameWriter;
 import dev.larder.server.ops.Overwriter;
 import dev.larder.server.stage.StagedPatch;
 import dev.larder.server.store.IntentLog;
@@ -51,6 +52,7 @@ final class FileChanges {
   private final Receipts receipts;
   private final IntentLog intents;
   private final Overwriter overwriter;
+  private final NameWriter writer;
 
   FileChanges(
       BatchTree tree,
@@ -59,7 +61,9 @@ final class FileChanges {
       Creations creations,
       Receipts receipts,
       IntentLog intents,
-      Overwriter overwriter) {
+      Overwriter overwriter,
+      NameWriter writer) {
+    this.writer = writer;
     this.tree = tree;
     this.effects = effects;
     this.states = states;
@@ -97,7 +101,10 @@ final class FileChanges {
           };
       Version version =
           states.changingAttributes(
-              item, change.file(), attrs.mtime(), () -> apply(item, change, attrs));
+              item,
+              change.file(),
+              attrs.mtime(),
+              () -> writer.changeAttributes(item, () -> apply(item, change, attrs)));
       effects.changedInode(item, item.path());
       NameNote shared = states.sharedAs(item, change.file());
       if (shared != null && attrs.mode() != AttrChange.KEEP) {
@@ -212,7 +219,7 @@ final class FileChanges {
     StagedPatch staged = task.content().staged();
     try (Held locked = states.lock(item)) {
       Stat now = item.fd().stat();
-      if (now.links() == 0) {
+      if (tree.export().linksOf(item.id(), now) == 0) {
         throw new FsException(Errno.ESTALE, item.path() + " has just been deleted");
       }
       Attr before = FileAttributes.of(item, now, states.versionOf(item), false);

@@ -59,6 +59,10 @@ public final class Export implements Held {
   private final Cache<Long, Boolean> deleted =
       Caffeine.newBuilder().maximumSize(20_000).executor(Runnable::run).build();
 
+  /** By id, with their ctimes, since some filesystems give an id to a later file. */
+  private final Cache<Long, Long> inHistory =
+      Caffeine.newBuilder().maximumSize(20_000).executor(Runnable::run).build();
+
   public Export(Path directory) {
     root = Fd.open(directory, Posix.O_PATH | Posix.O_DIRECTORY);
     location = directory;
@@ -498,6 +502,17 @@ public final class Export implements Held {
   /** Notes that a file has lost its last name, which spares a search for it. */
   public void deleted(long id) {
     deleted.put(id, true);
+  }
+
+  /** Notes that a file's one link, as this stat has it, is history's and no name in the export. */
+  public void keptAfterDeletion(long id, Stat stat) {
+    inHistory.put(id, stat.ctime());
+  }
+
+  /** The number of a file's names, without history's. */
+  public int linksOf(long id, Stat stat) {
+    Long ctime = stat.links() == 1 ? inHistory.getIfPresent(id) : null;
+    return ctime != null && ctime == stat.ctime() ? 0 : stat.links();
   }
 
   private @Nullable Item matching(long id, RemotePath path) {

@@ -105,8 +105,8 @@ public final class FileAttributes {
     settle(item, AttrChange.ofMode(before.mode()).then(change));
   }
 
-  // An ordinary user can write files that it cannot give away or backdate. The write still counts.
-  private static void settle(Item item, AttrChange change) {
+  /** Sets what it may: an ordinary user can write files that it cannot give away or backdate. */
+  public static void settle(Item item, AttrChange change) {
     Stat now = item.fd().stat();
     Attr wanted = change.applyTo(of(item, now, Version.NONE, false));
     boolean newOwner = wanted.uid() != now.uid() || wanted.gid() != now.gid();

@@ -47,7 +47,7 @@ public final class Announcer {
    * Runs a change and then, even if it failed halfway, waits until every other mount has heard.
    * Returns what the author learns.
    */
-  public Facts run(Session author, Announcement announcement, Runnable change) {
+  public Facts run(@Nullable Session author, Announcement announcement, Runnable change) {
     begun.incrementAndGet();
     try {
       change.run();

@@ -66,6 +66,10 @@ public final class Delegations {
   @GuardedBy("lock")
   private final Map<Long, List<Session>> changing = new HashMap<>();
 
+  /** By directory, how many keep it from every session. */
+  @GuardedBy("lock")
+  private final Map<Long, Integer> withheld = new HashMap<>();
+
   /** By directory, the sessions with a request under way that has looked at it. */
   @GuardedBy("lock")
   private final Map<Long, List<Session>> entered = new HashMap<>();
@@ -91,6 +95,7 @@ public final class Delegations {
     synchronized (lock) {
       Delegation present = current(directory);
       if ((present != null && (present.recall != null || !present.session.equals(session)))
+          || withheld.containsKey(directory)
           || !changing.getOrDefault(directory, List.of()).stream().allMatch(session::equals)
           || !leases.entryHolders(directory).equals(Set.of(session))) {
         return false;
@@ -112,6 +117,7 @@ public final class Delegations {
     synchronized (lock) {
       Delegation present = current(id);
       if ((present != null && (present.recall != null || !present.session.equals(session)))
+          || withheld.containsKey(id)
           || !changing.getOrDefault(id, List.of()).stream().allMatch(session::equals)
           || !entered.getOrDefault(id, List.of()).stream().allMatch(session::equals)
           || !leases.grant(session, directory, true)) {
@@ -256,11 +262,38 @@ public final class Delegations {
 
   /** Recalls an exclusive delegation for a mount that has no session yet. */
   public void recallForNewcomer(long directory) {
+    recallFromAnyone(directory, false);
+  }
+
+  /**
+   * For changes that no mount makes itself: recalls the directory, also from the session that asks
+   * for them, and delegates it to no one until the result is closed.
+   */
+  public Held keepFromAll(long directory) {
+    synchronized (lock) {
+      withheld.merge(directory, 1, Integer::sum);
+    }
+    Held kept =
+        () -> {
+          synchronized (lock) {
+            withheld.computeIfPresent(directory, (id, count) -> count == 1 ? null : count - 1);
+          }
+        };
+    try {
+      recallFromAnyone(directory, true);
+      return kept;
+    } catch (RuntimeException | Error e) {
+      kept.close();
+      throw e;
+    }
+  }
+
+  private void recallFromAnyone(long directory, boolean plainToo) {
     Delegation delegation;
     Session.Pending recall;
     synchronized (lock) {
       delegation = current(directory);
-      if (delegation == null || !delegation.exclusive) {
+      if (delegation == null || !(plainToo || delegation.exclusive)) {
         return;
       }
       recall = sendRecall(directory, delegation);

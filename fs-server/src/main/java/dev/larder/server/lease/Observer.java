@@ -199,7 +199,8 @@ public final class Observer {
       }
       try (Held locked = inodeLocks.read(item.id())) {
         Stat stat = item.fd().stat();
-        return FileAttributes.of(item, stat, versions.reportable(item.id(), stat), leased);
+        return FileAttributes.of(item, stat, versions.reportable(item.id(), stat), leased)
+            .withIdentity(item.id(), export.linksOf(item.id(), stat), stat.ctime());
       }
     } catch (FsException e) {
       if (!e.is(Errno.ESTALE, Errno.ENOENT)) {

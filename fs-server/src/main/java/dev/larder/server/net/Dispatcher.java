@@ -4,15 +4,18 @@ import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.RemotePath;
+import dev.larder.protocol.wire.HistoryRequest;
 import dev.larder.protocol.wire.Message;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
+import dev.larder.server.archive.Archive;
 import dev.larder.server.batch.Batches;
 import dev.larder.server.ops.ConflictRequests;
 import dev.larder.server.ops.ContentReads;
 import dev.larder.server.ops.DelegationRequests;
 import dev.larder.server.ops.DirectoryCheck;
 import dev.larder.server.ops.FileLocks;
+import dev.larder.server.ops.HistoryRequests;
 import dev.larder.server.ops.Lookups;
 import dev.larder.server.ops.MountRoots;
 import dev.larder.server.ops.Namespace;
@@ -27,9 +30,11 @@ import dev.larder.server.session.Session;
 import dev.larder.server.session.SessionRegistry;
 import dev.larder.server.session.Sessions;
 import dev.larder.server.store.IntentLog;
+import dev.larder.server.support.Reserve;
 import java.util.HashMap;
 import java.util.Map;
 import java.util.function.BiFunction;
+import java.util.function.Supplier;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -41,12 +46,15 @@ public final class Dispatcher {
 
   private static final Logger LOG = LoggerFactory.getLogger(Dispatcher.class);
 
+  private static final int TRIES_FOR_ROOM = 4;
+
   private final Sessions sessions;
   private final SessionRegistry registry;
   private final DirectoryCheck directories;
   private final IntentLog intents;
   private final MountRoots roots;
   private final SharedHome home;
+  private final Archive archive;
   private final DelegationRequests delegations;
 
   /** Filled by the constructor, and only read after that. */
@@ -70,7 +78,10 @@ public final class Dispatcher {
       FileLocks locks,
       ConflictRequests conflicts,
       DelegationRequests delegations,
-      Batches batches) {
+      Batches batches,
+      Archive archive,
+      HistoryRequests history) {
+    this.archive = archive;
     this.delegations = delegations;
     this.sessions = sessions;
     this.registry = registry;
@@ -121,6 +132,17 @@ public final class Dispatcher {
     anyKey(Request.ReadConflict.class, conflicts::read);
     writingKey(Request.DropConflict.class, conflicts::drop);
 
+    read(HistoryRequest.ListVersions.class, history::list);
+    read(HistoryRequest.ReadVersion.class, history::read);
+    read(
+        HistoryRequest.Restore.class,
+        (session, request) -> {
+          registry.awaitReclaims();
+          directories.require();
+          return history.restore(session, request);
+        });
+    writingKey(HistoryRequest.Purge.class, history::purge);
+    writingKey(HistoryRequest.SetHistory.class, history::set);
     writeBack(Request.Delegate.class, delegations::delegate);
     writeBack(Request.Undelegate.class, delegations::undelegate);
     writeBack(
@@ -146,7 +168,8 @@ public final class Dispatcher {
     Message plain = request instanceof Request.BatchFrom from ? from.batch() : request;
     try (Held progress = sessions.serving(session, plain);
         Held scope = delegations.scopeOf(plain);
-        Held view = roots.enter(session.root())) {
+        Held view = roots.enter(session.root());
+        Held author = archive.actingAs(session)) {
       Handler<Message> handler = handlers.get(request.getClass());
       if (handler == null) {
         throw new FsException(Errno.EPROTO, "this is not a request");
@@ -215,8 +238,21 @@ public final class Dispatcher {
           if (session.grant().readOnly()) {
             throw new FsException(Errno.EROFS, "this key or this server is read-only");
           }
-          return serve.apply(session, request);
+          return withRoom(() -> serve.apply(session, request));
         });
+  }
+
+  /** History gives way to a request that finds no room. Any request may be made twice. */
+  private Reply withRoom(Supplier<Reply> serve) {
+    for (int tries = 1; ; tries++) {
+      try {
+        return serve.get();
+      } catch (FsException e) {
+        if (!Reserve.isFull(e) || tries == TRIES_FOR_ROOM || !archive.giveWay()) {
+          throw e;
+        }
+      }
+    }
   }
 
   private <R> void anyKey(Class<R> kind, BiFunction<Session, R, Reply> serve) {

@@ -205,7 +205,9 @@ public final class FileLocks implements Held {
 
   private boolean isUnchanged(Session session, Ref file, LapsedLocks.Lapsed had) {
     try (Item item = find(session, file)) {
-      return item == null ? had.file().links() == 0 : had.isUnchanged(item.fd().stat());
+      return item == null
+          ? export.linksOf(file.id(), had.file()) == 0
+          : had.isUnchanged(item.fd().stat());
     }
   }
 

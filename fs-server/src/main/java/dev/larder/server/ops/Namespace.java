@@ -309,7 +309,10 @@ public final class Namespace {
           () -> {
             try (Held locked = inodeLocks.write(item.id())) {
               if (!isDone(op)) {
-                versions.keepingContent(item, setsMtime, () -> change.accept(item));
+                versions.keepingContent(
+                    item,
+                    setsMtime,
+                    () -> writer.changeAttributes(item, () -> change.accept(item)));
                 item.sync();
                 intents.noteApplied(op, item.id(), 0);
               }

@@ -17,6 +17,8 @@ import dev.larder.protocol.sys.Stat;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import dev.larder.server.Intent;
+import dev.larder.server.archive.Archive;
+import dev.larder.server.export.Export;
 import dev.larder.server.export.FileAttributes;
 import dev.larder.server.export.Item;
 import dev.larder.server.stage.StagedPatch;
@@ -49,6 +51,8 @@ public final class Overwriter {
   private static final Logger LOG = LoggerFactory.getLogger(Overwriter.class);
   private static final int STAMP_TRIES = 2500;
 
+  private final Export export;
+  private final Archive archive;
   private final Versions versions;
   private final Receipts receipts;
   private final IntentLog intents;
@@ -56,7 +60,15 @@ public final class Overwriter {
   private final Recovery recovery;
 
   public Overwriter(
-      Versions versions, Receipts receipts, IntentLog intents, History history, Recovery recovery) {
+      Export export,
+      Archive archive,
+      Versions versions,
+      Receipts receipts,
+      IntentLog intents,
+      History history,
+      Recovery recovery) {
+    this.export = export;
+    this.archive = archive;
     this.versions = versions;
     this.receipts = receipts;
     this.intents = intents;
@@ -77,6 +89,9 @@ public final class Overwriter {
       StagedPatch staged,
       AttrChange attrs,
       boolean append) {
+    if (export.linksOf(item.id(), content.stat()) == 0) {
+      throw new FsException(Errno.ESTALE, item.path() + " has just been deleted");
+    }
     Request.Patch patch = staged.patch();
     long size = patch.size() + (append ? before.size() - patch.appendedFrom() : 0);
     Ranges changed = append ? new Ranges() : staged.touched();
@@ -87,11 +102,13 @@ public final class Overwriter {
         append || (staged.isAppend() && patch.appendedFrom() == before.size());
     Stat after;
     boolean isExact;
+    Archive.Overwrite archived = archive.overwriting(item, content, before, undo.saved());
     try {
-      intents.beginOverwrite(
-          new Intent(op, Intent.Kind.OVERWRITES, file, Optional.of(undo)),
-          growsByAppending ? growthOf(staged, before) : Growth.ofPatch(before.size(), size),
-          content);
+      boolean isInState =
+          intents.beginOverwrite(
+              new Intent(op, Intent.Kind.OVERWRITES, file, Optional.of(undo)),
+              growsByAppending ? growthOf(staged, before) : Growth.ofPatch(before.size(), size),
+              content);
       if (!append) {
         patch(content, before.size(), staged, growsByAppending);
       }
@@ -99,6 +116,7 @@ public final class Overwriter {
         appendTo(item, content, staged);
       }
       after = stampAnew(item, content, before, attrs);
+      archived.written(after, isInState ? intents.fileOf(item.id()) : null);
       content.sync();
       isExact = !append && after.size() == size;
       Reply.Outcome outcome = isExact ? Reply.Outcome.APPLIED : Reply.Outcome.APPENDED;
@@ -107,6 +125,7 @@ public final class Overwriter {
       LOG.warn("cannot publish {}: {}", item.path(), e.getMessage());
       try {
         recovery.abort(op, item, content);
+        archived.failed();
       } catch (FsException again) {
         LOG.error("cannot restore {} yet, so it is withheld: {}", item.path(), again.getMessage());
       }

@@ -201,7 +201,7 @@ public final class Publisher {
         return early.get();
       }
       Stat stat = item.fd().stat();
-      if (stat.links() == 0) {
+      if (export.linksOf(item.id(), stat) == 0) {
         // It was deleted while this waited for the lock.
         return setAside(session, request, staged);
       }

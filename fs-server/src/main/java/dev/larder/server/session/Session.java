@@ -279,6 +279,12 @@ public final class Session {
     }
   }
 
+  /** Who makes its changes, in the words of the server's log. */
+  public String author() {
+    String hex = Disk.nameOf(id);
+    return grant.name() + address + " (mount " + hex.substring(0, Math.min(6, hex.length())) + ")";
+  }
+
   @Override
   public String toString() {
     String subdirectory = root.isWhole() ? "" : " of /" + root.path();

@@ -82,11 +82,15 @@ public final class IntentLog {
     return directory.resolve(Disk.nameOf(id));
   }
 
-  /** Records a change of content. Once this returns, the old bytes survive a power loss. */
-  public void beginOverwrite(Intent intent, Growth.Note growth, Fd content) {
+  /**
+   * Records a change of content. Once this returns, the old bytes survive a power loss. Returns
+   * whether they are in the state directory, and not spilled.
+   */
+  public boolean beginOverwrite(Intent intent, Growth.Note growth, Fd content) {
     long id = intent.file().id();
     open.add(id);
     markUndecided(id, intent.op());
+    boolean isInState = true;
     try (Fd record = Fd.open(partialOf(id), Posix.O_WRONLY | Posix.O_CREAT | Posix.O_TRUNC)) {
       UndoFile.write(record, intent, growth, content);
     } catch (FsException e) {
@@ -94,6 +98,7 @@ public final class IntentLog {
         throw e;
       }
       dropPartial(id);
+      isInState = false;
       try (Fd spilled =
           spills.create(partialOf(id), Sealed.seal(intent), List.of(intent.file().path()))) {
         if (spilled == null) {
@@ -104,6 +109,7 @@ public final class IntentLog {
     }
     reserve.run(() -> Disk.rename(partialOf(id), fileOf(id)));
     sync();
+    return isInState;
   }
 
   /** Opens the old bytes of a record. The path of its file is for the error. */

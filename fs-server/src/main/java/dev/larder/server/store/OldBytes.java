@@ -3,12 +3,14 @@ package dev.larder.server.store;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Ranges;
+import dev.larder.server.Intent;
 import dev.larder.server.support.Spills;
 import java.nio.file.Path;
 import java.util.HashMap;
 import java.util.Map;
 import java.util.NavigableMap;
 import java.util.Objects;
+import java.util.Optional;
 import java.util.OptionalLong;
 import java.util.TreeMap;
 
@@ -16,7 +18,7 @@ import java.util.TreeMap;
  * Where the bytes of one old version are that later publishes have overwritten. Each undo file's
  * head is read once, and a block opens only the files that have a part of it.
  */
-final class OldBytes {
+public final class OldBytes {
   private record Source(Path file, long dataOffset) {}
 
   private record Piece(long end, Source source) {}
@@ -28,12 +30,12 @@ final class OldBytes {
   private OptionalLong oldSize = OptionalLong.empty();
   private final Spills spills;
 
-  OldBytes(Spills spills) {
+  public OldBytes(Spills spills) {
     this.spills = spills;
   }
 
   /** Adds the undo file of the next publish. What earlier ones have saved is older, and so wins. */
-  void add(Path file) {
+  public void add(Path file) {
     try (UndoFile undo = open(file)) {
       if (oldSize.isEmpty()) {
         oldSize = OptionalLong.of(undo.undo().before().size());
@@ -49,6 +51,18 @@ final class OldBytes {
     }
   }
 
+  /** What an undo file says of its publish; empty if it cannot be read. */
+  public static Optional<Intent.Undo> headOf(Path file) {
+    try (UndoFile undo = UndoFile.open(file)) {
+      return undo == null ? Optional.empty() : undo.intent().undo();
+    }
+  }
+
+  /** The bytes that the undo files have. */
+  public Ranges covered() {
+    return covered.copy();
+  }
+
   /** The size before the first publish; empty if there has been none. */
   OptionalLong oldSize() {
     return oldSize;
@@ -62,7 +76,7 @@ final class OldBytes {
   /**
    * Puts the old bytes into {@code data}, which holds the file as it is now from {@code offset}.
    */
-  void overlay(long offset, byte[] data) {
+  public void overlay(long offset, byte[] data) {
     if (pieces.isEmpty()) {
       return;
     }

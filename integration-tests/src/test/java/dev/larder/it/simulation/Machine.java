@@ -7,6 +7,8 @@ import dev.larder.it.injvm.FaultyTransport;
 import dev.larder.it.injvm.MountParts;
 import dev.larder.it.injvm.OpenFile;
 import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.wire.Reply;
+import dev.larder.protocol.wire.Request;
 import dev.larder.proxy.Writing;
 import dev.larder.proxy.remote.Dialer;
 import java.io.IOException;
@@ -139,6 +141,10 @@ final class Machine {
       }
       LockSupport.parkNanos(POLL_NANOS);
     }
+  }
+
+  <R extends Reply> R ask(Request<R> request) {
+    return parts.remote.call(request).reply();
   }
 
   /** As {@code larder sync}: throws if the server has refused anything. */

@@ -160,6 +160,7 @@ final class OfflineEpisode implements Episode {
     if (changed.size() == 1) {
       check("the export", changed.iterator().next(), export);
     }
+    world.moments.note();
     changed.clear();
     Set<String> lost = new TreeSet<>(due);
     lost.removeAll(piecesOf(export));

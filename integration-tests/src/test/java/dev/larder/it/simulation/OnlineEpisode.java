@@ -282,6 +282,7 @@ final class OnlineEpisode implements Episode {
         away.theirs.apply(call);
         if (step.actor().equals(Step.EXPORT)) {
           world.export.perform(call);
+          world.moments.forgetAll();
         } else {
           world.machine(step.actor()).program().perform(call);
         }
@@ -330,6 +331,7 @@ final class OnlineEpisode implements Episode {
     world.machines.forEach(Machine::sync);
     check("the export", world.export.read(), path -> true);
     history = new History(history.now());
+    world.moments.note();
     authors.clear();
     lastReach = Set.of();
     world.trace.fix("    the export is " + new Aliases(history.now()).tree().inOneLine());

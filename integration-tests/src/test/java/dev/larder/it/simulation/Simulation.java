@@ -98,6 +98,7 @@ final class Simulation implements AutoCloseable {
           () -> {
             int faults = play.run(episode, stage);
             stage.perform(new Step(World.WITNESS, Step.Verb.SETTLE, 0));
+            world.count("restores", world.moments.restoreEach(world.machines));
             return faults;
           });
     } catch (IOException e) {

@@ -33,6 +33,7 @@ final class World implements AutoCloseable {
   final List<Machine> machines = new CopyOnWriteArrayList<>();
   final Path root;
   final Export export;
+  final Moments moments;
   final Trace trace;
   final BatchGate gate;
   private final Map<String, Integer> counts;
@@ -48,6 +49,7 @@ final class World implements AutoCloseable {
     gate = new BatchGate(trace);
     Failpoint.listen(gate);
     export = new Export(Files.createDirectories(root.resolve("export")));
+    moments = new Moments(export);
     Files.createDirectory(export.root().resolve(Export.OWN));
     Files.createFile(export.root().resolve(LockedFile.PATH));
     startServer();

@@ -44,6 +44,7 @@ class WriteBackSimulationTest {
         }
         faults += outcome.faults();
       }
+      assertThat(simulation.counts.get("restores")).isPositive();
       System.out.printf("%d faults: %s%n", faults, simulation.counts);
     }
   }

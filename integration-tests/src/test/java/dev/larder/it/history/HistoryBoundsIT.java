@@ -1,0 +1,122 @@
+package dev.larder.it.history;
+
+import static dev.larder.it.history.Past.problemsOf;
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
+import dev.larder.it.faults.Site;
+import dev.larder.it.harness.Launch;
+import dev.larder.it.harness.Rig;
+import dev.larder.it.harness.Server;
+import dev.larder.it.harness.Shell;
+import java.nio.file.Path;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.extension.RegisterExtension;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.ValueSource;
+
+/** The export and the state share a disk of 40 MiB, so history may take 2 MiB by default. */
+class HistoryBoundsIT {
+  private static final long MIB = 1 << 20;
+
+  @RegisterExtension final Rig rig = new Rig();
+
+  private Shell shell;
+  private Past past;
+
+  @Test
+  void churnPushesOutOnlyChurnAndTheLossIsNamed() {
+    start(new String[] {"--write-back"});
+    shell.ok("cd a; mkdir src; echo morning > src/main.c; head -c 200K /dev/urandom > src/main.o");
+    long morning = past.moment();
+    shell.ok(
+        """
+        cd a; echo noon > src/main.c
+        for n in $(seq 30); do head -c 200K /dev/urandom > src/main.o; sync src/main.o; done
+        mkdir -p deps/p{1..30}; for p in deps/*; do for n in {1..50}; do echo $n > $p/$n.js; done; done
+        """);
+    long installed = past.moment();
+    shell.ok("rm -rf a/deps");
+
+    assertThat(past.list("").limit()).isBetween(MIB, 2 * MIB);
+    Site.soon()
+        .until(() -> Long.parseLong(shell.ok("du -sB1 disk/state/archive | cut -f1")) <= 2 * MIB);
+    assertThat(past.restore("deps", installed, null, true, false).problems()).isNotEmpty();
+    assertThat(problemsOf(past.restore("src/main.c", morning))).isEmpty();
+    assertThat(shell.ok("cat a/src/main.c")).isEqualTo("morning");
+  }
+
+  @ParameterizedTest
+  @ValueSource(strings = {"--validate=lease", "--write-back"})
+  void historyGivesWayToAWriteAndToADeletionOnAFullDisk(String flag) {
+    start(new String[] {flag}, "--history-size", "20M");
+    shell.ok("cd a; for n in 1 2 3 4; do head -c 3M /dev/urandom > $n; done; sync 4; rm 1 2 3 4");
+    assertThat(past.list("").used()).isGreaterThan(12 * MIB);
+
+    shell.ok("head -c 33M /dev/urandom > big; dd if=big of=a/big bs=1M conv=fsync status=none");
+    shell.ok("cmp big disk/export/big; cd a; head -c 1M ../big > small; sync small");
+    Site.soon()
+        .until(
+            () -> {
+              shell.ok("cat /dev/zero >> disk/ballast || true");
+              return past.list("").used() < MIB / 8;
+            });
+    shell.ok("cat /dev/zero >> disk/ballast || true; rm a/small");
+    past.moment();
+    assertThat(Long.parseLong(shell.ok("df -B1 --output=avail disk | tail -1").strip()))
+        .isGreaterThan(MIB / 2);
+  }
+
+  @Test
+  void aRestoreThatCouldNotBeUndoneNeedsForce() {
+    start(new String[0]);
+    shell.ok("echo small > a/f");
+    long then = past.moment();
+    shell.ok("head -c 3M /dev/urandom > a/f");
+
+    assertThatThrownBy(() -> past.restore("f", then)).hasMessageContaining("could not be undone");
+    past.restore("f", then, null, false, true);
+    assertThat(shell.ok("cat a/f")).isEqualTo("small");
+  }
+
+  @Test
+  void versionsExpire() {
+    start(new String[0], "--history-age", "1s");
+    shell.ok("echo old > a/f");
+    long then = past.moment();
+    shell.ok("rm a/f");
+
+    Site.soon().until(() -> shell.ok("find disk/state/archive -path '*/versions/*'").isEmpty());
+    Site.soon().until(() -> past.versions("").isEmpty());
+    Site.soon()
+        .untilAsserted(
+            () ->
+                assertThatThrownBy(() -> past.restore("f", then)).hasMessageContaining("that far"));
+  }
+
+  @Test
+  void whenItIsOffNothingIsKept() {
+    start(new String[0], "--history", "off");
+    shell.ok("echo old > a/f");
+    long then = past.moment();
+    shell.ok("echo new > a/f; rm a/f");
+
+    assertThat(past.list("").isOn()).isFalse();
+    assertThat(shell.ok("find disk/state/archive -type f ! -name settings")).isEmpty();
+    assertThatThrownBy(() -> past.restore("f", then)).hasMessageContaining("turned off");
+  }
+
+  private void start(String[] mountFlags, String... serverFlags) {
+    Path disk = rig.dir("disk");
+    shell = rig.shell();
+    shell.exec("mount", "-t", "tmpfs", "-o", "size=40m", "tmpfs", disk.toString()).ok();
+    Server server =
+        rig.serve(
+            "server",
+            rig.dir("disk/export"),
+            disk.resolve("state"),
+            rig.scratch().resolve("key"),
+            Launch.with(serverFlags));
+    past = new Past(rig.mount("a", server, mountFlags));
+  }
+}
