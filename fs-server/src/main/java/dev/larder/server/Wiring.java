@@ -50,6 +50,7 @@ import dev.larder.server.ops.SessionRequests;
 import dev.larder.server.ops.SharedHome;
 import dev.larder.server.ops.Subtrees;
 import dev.larder.server.ops.TreeRestorer;
+import dev.larder.server.ops.UnseenVersions;
 import dev.larder.server.ops.Uploads;
 import dev.larder.server.ops.WholeFiles;
 import dev.larder.server.session.Session;
@@ -345,7 +346,8 @@ final class Wiring {
             leases,
             delegations,
             observer,
-            announcer),
+            announcer,
+            new UnseenVersions(versions, conflicts)),
         new Uploads(export, staging),
         publisher,
         locks,

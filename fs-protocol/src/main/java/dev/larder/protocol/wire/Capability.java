@@ -23,7 +23,10 @@ public enum Capability {
   GROWING_FILES(8),
 
   /** It answers each {@link HistoryRequest}. */
-  HISTORY(12);
+  HISTORY(12),
+
+  /** It answers {@link Request.Replace}. */
+  CHECKED_RENAMES(6);
 
   private final long mask;
 

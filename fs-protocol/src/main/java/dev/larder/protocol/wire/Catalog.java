@@ -90,7 +90,8 @@ public final class Catalog {
           HistoryReply.Restored.class,
           HistoryRequest.Purge.class,
           HistoryReply.Purged.class,
-          HistoryRequest.SetHistory.class);
+          HistoryRequest.SetHistory.class,
+          Request.Replace.class);
 
   private static final ClassValue<Class<?>> REPLY_TYPES =
       new ClassValue<>() {

@@ -13,6 +13,7 @@ import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.journal.Marks;
 import java.util.List;
 import java.util.Optional;
+import java.util.function.Predicate;
 
 /**
  * What a mount asks of a server.
@@ -30,6 +31,11 @@ public interface Request<R extends Reply> extends Message {
    * number first, and with the next lower one while the server refuses with {@code EPROTO}.
    */
   int CAPABILITIES_PROTOCOL = 3;
+
+  /** What to send to a server with these capabilities, which may differ at each try. */
+  default Request<R> suitedTo(Predicate<Capability> server) {
+    return this;
+  }
 
   /** A mount has a connection for each, so that urgent messages never queue behind content. */
   enum Lane {
@@ -326,6 +332,23 @@ public interface Request<R extends Reply> extends Message {
     @Override
     public Op op() {
       return publish.op();
+    }
+  }
+
+  /**
+   * A rename that keeps the file which it replaces as a conflict, unless that has this version.
+   *
+   * @param seen {@link Version#NONE} if the mount has seen none of what may have the name
+   */
+  record Replace(Rename rename, Version seen) implements Request<Reply.Changed>, Mutation {
+    @Override
+    public Op op() {
+      return rename.op();
+    }
+
+    @Override
+    public Request<Reply.Changed> suitedTo(Predicate<Capability> server) {
+      return server.test(Capability.CHECKED_RENAMES) ? this : rename;
     }
   }
 }

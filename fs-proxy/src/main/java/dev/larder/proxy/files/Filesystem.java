@@ -114,6 +114,7 @@ public final class Filesystem implements Events {
     files =
         new OpenFiles(
             handles, pages, views, servedPages, processes.descriptors, writeBack, options);
+    ReadVersions reads = new ReadVersions(inodes, handles);
     opener =
         new Opener(
             metadata,
@@ -127,6 +128,7 @@ public final class Filesystem implements Events {
             open.readAhead,
             files,
             access,
+            reads,
             options);
     tree =
         new Tree(
@@ -154,7 +156,7 @@ public final class Filesystem implements Events {
     views.logContentTo(committer);
     Creator creator =
         new Creator(parts, committer, wiring, open.opener, tree, opener, owners, options);
-    names = new Names(parts, committer, nodes, pages, creator, access);
+    names = new Names(parts, committer, nodes, pages, creator, access, reads);
     attributes =
         new Attributes(
             parts, committer, nodes, attrs, tree, open.refresher, owners, access, options);

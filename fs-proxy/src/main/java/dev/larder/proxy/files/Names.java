@@ -28,6 +28,7 @@ public final class Names {
   private final KernelPages pages;
   private final Creator creator;
   private final WriteAccess access;
+  private final ReadVersions reads;
 
   Names(
       Parts parts,
@@ -35,13 +36,15 @@ public final class Names {
       KernelInodes nodes,
       KernelPages pages,
       Creator creator,
-      WriteAccess access) {
+      WriteAccess access,
+      ReadVersions reads) {
     this.parts = parts;
     this.committer = committer;
     this.nodes = nodes;
     this.pages = pages;
     this.creator = creator;
     this.access = access;
+    this.reads = reads;
   }
 
   /** The mode of a new file. A default ACL on its directory takes the place of the umask. */
@@ -95,7 +98,7 @@ public final class Names {
   /** With the flags of {@code renameat2}. */
   public void rename(long fromParent, Name fromName, long toParent, Name toName, int flags) {
     DirEntry from = entryToChange(fromParent, fromName);
-    DirEntry to = entryToChange(toParent, toName);
+    DirEntry to = new DirEntry(nodes.inodeOf(toParent), toName);
     Inode moved = parts.names().inodeAt(from);
     Inode victim = parts.names().inodeAt(to);
     if (moved != null && victim != null) {
@@ -105,7 +108,8 @@ public final class Names {
         publishIfWritten(victim);
       }
     }
-    committer.commit(new Rename(parts, from, moved, to, victim, flags));
+    committer.commit(new Rename(parts, from, moved, to, victim, flags, reads.at(to)));
+    reads.forget(to);
   }
 
   /** Makes a directory's names durable. Only deferred and logged ones are not already. */
@@ -135,6 +139,8 @@ public final class Names {
 
   private DirEntry entryToChange(long parent, Name name) {
     access.require();
-    return new DirEntry(nodes.inodeOf(parent), name);
+    DirEntry entry = new DirEntry(nodes.inodeOf(parent), name);
+    reads.forget(entry);
+    return entry;
   }
 }

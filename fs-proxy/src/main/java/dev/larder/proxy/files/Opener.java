@@ -40,6 +40,7 @@ public final class Opener {
   private final ReadAhead readAhead;
   private final OpenFiles files;
   private final WriteAccess access;
+  private final ReadVersions reads;
   private final boolean isolate;
 
   Opener(
@@ -54,6 +55,7 @@ public final class Opener {
       ReadAhead readAhead,
       OpenFiles files,
       WriteAccess access,
+      ReadVersions reads,
       Options options) {
     this.metadata = metadata;
     this.inodes = inodes;
@@ -66,6 +68,7 @@ public final class Opener {
     this.readAhead = readAhead;
     this.files = files;
     this.access = access;
+    this.reads = reads;
     this.isolate = options.isolate();
   }
 
@@ -108,6 +111,7 @@ public final class Opener {
             purpose);
     readAhead.paths.opened(caller.thread(), node.inode());
     try {
+      reads.opened(handle);
       if (truncate) {
         files.truncate(handle.id(), 0);
       } else if ((flags & FOR_EXEC) != 0) {

@@ -162,7 +162,7 @@ public final class Link {
     long id = ids.incrementAndGet();
     CompletableFuture<Message> reply = new CompletableFuture<>();
     waiting.put(id, new Waiting(request.getClass(), reply));
-    channel(lane).queue.add(Optional.of(new Frame(id, request, 0)));
+    channel(lane).queue.add(Optional.of(new Frame(id, request.suitedTo(this::has), 0)));
     if (isClosed()) {
       failAll();
     }

@@ -115,6 +115,7 @@ public final class Dispatcher {
     mutation(Request.Link.class, namespace::link);
     mutation(Request.Remove.class, namespace::remove);
     mutation(Request.Rename.class, namespace::rename);
+    mutation(Request.Replace.class, namespace::replace);
     mutation(Request.SetAttr.class, namespace::setAttr);
     mutation(Request.SetXattr.class, namespace::setXattr);
 

@@ -8,6 +8,7 @@ import dev.larder.protocol.Held;
 import dev.larder.protocol.Mode;
 import dev.larder.protocol.Name;
 import dev.larder.protocol.Ref;
+import dev.larder.protocol.Version;
 import dev.larder.protocol.XattrNames;
 import dev.larder.protocol.sys.At;
 import dev.larder.protocol.sys.Inodes;
@@ -46,6 +47,7 @@ public final class Namespace {
   private final Delegations delegations;
   private final Observer observer;
   private final Announcer announcer;
+  private final UnseenVersions unseen;
 
   public Namespace(
       Export export,
@@ -57,7 +59,9 @@ public final class Namespace {
       Leases leases,
       Delegations delegations,
       Observer observer,
-      Announcer announcer) {
+      Announcer announcer,
+      UnseenVersions unseen) {
+    this.unseen = unseen;
     this.export = export;
     this.writer = writer;
     this.versions = versions;
@@ -219,6 +223,17 @@ public final class Namespace {
   }
 
   public Reply.Changed rename(Session session, Request.Rename request) {
+    return rename(session, request, null);
+  }
+
+  public Reply.Changed replace(Session session, Request.Replace request) {
+    if (request.rename().flags() != 0) {
+      throw new FsException(Errno.EINVAL, "a rename with flags replaces nothing");
+    }
+    return rename(session, request.rename(), request.seen());
+  }
+
+  private Reply.Changed rename(Session session, Request.Rename request, @Nullable Version seen) {
     if ((request.flags() & ~(Posix.RENAME_NOREPLACE | Posix.RENAME_EXCHANGE)) != 0) {
       throw new FsException(Errno.EINVAL, "unknown flags for rename");
     }
@@ -239,7 +254,7 @@ public final class Namespace {
                 Item replaced = export.child(to, request.to());
                 announcement.file(replaced == null ? null : closer.add(replaced));
                 announcement.expectAbsent(from, request.from());
-                move(request, from, to, moved, replaced);
+                move(request, from, to, moved, replaced, seen);
               }
             }
           });
@@ -247,7 +262,12 @@ public final class Namespace {
   }
 
   private void move(
-      Request.Rename request, Item from, Item to, Item moved, @Nullable Item replaced) {
+      Request.Rename request,
+      Item from,
+      Item to,
+      Item moved,
+      @Nullable Item replaced,
+      @Nullable Version seen) {
     Runnable rename =
         () -> {
           writer.rename(moved, from, to, request.to(), replaced, request.flags());
@@ -255,8 +275,14 @@ public final class Namespace {
             from.sync();
           }
         };
+    Runnable durably =
+        () -> change(request.op(), Intent.Kind.APPEARS, to, request.to(), moved.id(), rename);
     try (Held content = inodeLocks.writeFiles(moved, replaced)) {
-      change(request.op(), Intent.Kind.APPEARS, to, request.to(), moved.id(), rename);
+      if (replaced == null || seen == null || replaced.id() == moved.id()) {
+        durably.run();
+      } else {
+        unseen.replace(replaced, seen, durably);
+      }
     }
   }
 

@@ -146,6 +146,44 @@ class HostWorkIT {
 
   @ParameterizedTest
   @ValueSource(booleans = {false, true})
+  void aRenameKeepsTheVersionThatNoProgramHasRead(boolean writeBack) {
+    begin(writeBack);
+    program.run(
+        """
+        def save(name, text):
+            (A / "temporary").write_text(text)
+            (A / "temporary").rename(A / name)
+        def kept():
+            sync()
+            server = E.parent.parent.glob(".larder/**/conflicts/" + "[0-9a-f]" * 16)
+            texts = (path.read_text() for path in (*server, *E.glob("*.conflict-*")))
+            return sorted(text.split(" ", 1)[1] for text in texts if text.startswith(E.name + " "))
+        host(f"for f in appended replaced reread unread own; do echo {E.name} $f > $f; done")
+        sync()
+        read = {name: (A / name).read_text() for name in ("appended", "replaced", "reread", "own")}
+        host("echo more | tee -a appended reread unread; sed -i '$a more' replaced")
+        sync()
+        (A / "reread").read_text()
+        (A / "own").write_text(E.name + " own again")
+        for name in ("appended", "replaced", "reread", "unread", "own", "appended"):
+            save(name, E.name + " saved")
+        same(kept(), ["appended\\nmore\\n", "replaced\\nmore\\n"])
+        same({path.read_text() for path in E.iterdir()}, {E.name + " saved"})
+        """);
+    link.roundTrip(Duration.ofMillis(40));
+    program.run(
+        """
+        for turn in range(3):
+            (A / "own").read_text()
+            with open(E / "own", "a") as file:
+                file.write(f" line{turn}")
+            run("sed", "-i", "s/saved/saved!/", A / "own")
+            assert any(f"line{turn}" in text for text in (*kept(), (E / "own").read_text())), turn
+        """);
+  }
+
+  @ParameterizedTest
+  @ValueSource(booleans = {false, true})
   void aWalDatabaseIsUsedByOneMachineAtATime(boolean writeBack) {
     begin(writeBack);
     program.run(

@@ -2,10 +2,13 @@ package dev.larder.proxy.files.commit;
 
 import static java.util.Objects.requireNonNull;
 
+import dev.larder.protocol.Attr;
 import dev.larder.protocol.Held;
+import dev.larder.protocol.Version;
 import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.journal.Expected;
 import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import dev.larder.proxy.files.inode.DirEntry;
 import dev.larder.proxy.files.inode.Inode;
@@ -20,6 +23,7 @@ import org.jspecify.annotations.Nullable;
  * Moves a name, or exchanges two. The files are those that the kernel means, if we know them.
  *
  * @param flags of {@code renameat2}
+ * @param read what programs last read under the new name, as they saw it
  */
 public record Rename(
     Parts parts,
@@ -27,7 +31,8 @@ public record Rename(
     @Nullable Inode moved,
     DirEntry to,
     @Nullable Inode victim,
-    int flags)
+    int flags,
+    @Nullable Attr read)
     implements LocalChange<Boolean> {
   @Override
   public Scope scope() {
@@ -43,7 +48,26 @@ public record Rename(
                 : flags == 0
                     && !moved.equals(victim)
                     && victim.isDirectory() == moved.isDirectory());
-    return isPlain ? Route.Loggable.GUARDED : Route.Loggable.NEVER;
+    if (!isPlain) {
+      return Route.Loggable.NEVER;
+    }
+    // Only a request can have the server keep what it replaces, and still give us the name.
+    return victim != null && isUnread(shown(victim))
+        ? Route.Loggable.OFFLINE
+        : Route.Loggable.GUARDED;
+  }
+
+  private Attr shown(Inode file) {
+    synchronized (parts.inodes().lock) {
+      return file.shown(null);
+    }
+  }
+
+  /** Whether the name has other content than programs last read there. A chmod does not count. */
+  private boolean isUnread(Attr now) {
+    return read != null
+        && !read.version().sameContent(now.version())
+        && (read.id() != now.id() || read.size() != now.size() || read.mtime() != now.mtime());
   }
 
   @Override
@@ -69,7 +93,9 @@ public record Rename(
         || replaced == null
         || !overlay.leadsTo(from, file)
         || !overlay.leadsTo(to, victim)
-        || (victim != null && Victims.hasContentToLose(parts, victim))) {
+        || (victim != null && Victims.hasContentToLose(parts, victim))
+        // A notice may have come since the route was chosen.
+        || (loggable() == Route.Loggable.OFFLINE && !parts.writeBack().offline.state().isLocal())) {
       return null;
     }
     return new Recorder.Decision(
@@ -99,22 +125,28 @@ public record Rename(
       parts.creates().send(victim);
       parts.creates().sendAllIn(victim);
     }
-    InodeTable inodes = parts.inodes();
     try (Held commit = Committer.lockCommit(victim);
         Held marked = parts.names().changing(from, to)) {
-      Victims.freeRemoved(
-          parts,
-          server.call(
-              op ->
-                  new Request.Rename(
-                      op,
-                      inodes.ref(from.directory()),
-                      from.name(),
-                      inodes.ref(to.directory()),
-                      to.name(),
-                      flags)));
+      Victims.freeRemoved(parts, server.call(this::request));
       parts.names().renamed(from, to, (flags & Posix.RENAME_EXCHANGE) != 0);
     }
     return true;
+  }
+
+  private Request<Reply.Changed> request(Request.Op op) {
+    InodeTable inodes = parts.inodes();
+    Request.Rename rename =
+        new Request.Rename(
+            op,
+            inodes.ref(from.directory()),
+            from.name(),
+            inodes.ref(to.directory()),
+            to.name(),
+            flags);
+    Attr known = victim == null ? null : shown(victim);
+    Version seen = known == null || isUnread(known) ? Version.NONE : known.version();
+    // A provisional version equals no other, so the file would be kept whether or not it has
+    // changed.
+    return flags != 0 || seen.isProvisional() ? rename : new Request.Replace(rename, seen);
   }
 }
