@@ -148,7 +148,10 @@ final class FileStates {
    * mount has chosen another itself.
    */
   void keepTheirMode(Task task, Item file, Item old) {
-    List<Base> bases = task.basis().of(task.change().replaced());
+    List<Base> bases =
+        task.basis().of(task.change().replaced()).stream()
+            .filter(base -> base.mode() != AttrChange.KEEP)
+            .toList();
     int ours = file.fd().stat().mode() & Mode.PERMISSIONS;
     int theirs = old.fd().stat().mode() & 0777;
     if (file.isFile()

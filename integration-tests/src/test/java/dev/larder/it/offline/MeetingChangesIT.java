@@ -44,6 +44,7 @@ class MeetingChangesIT {
       edited to the same size and time | | echo ours > f | touch -r f t; echo bass > f; touch -r t f; rm t | f=bass f~c=ours !
       saved by rename, touch | | save f ours; save f again | touch f | f=again
       saved by rename, chmod | | save f ours | chmod +x f | f*=ours
+      edited and saved by rename, chmod | | echo first > f; save f ours | chmod +x f | f*=ours
       saved by rename with our own mode | chmod +x f | chmod -x f; save f ours | touch f | f=ours
       saved by rename, mv | | save f ours | mv f g | g=ours
       saved by rename, mv and edit | | save f ours | mv f g; echo theirs > g | g=theirs g~c=ours !

@@ -75,8 +75,12 @@ record ConflictRules(
             call.kind() == Call.Kind.UNLINK
                 ? call.path().equals(name)
                 : call.kind() == Call.Kind.RENAME && call.argument().equals(name);
-        if ((isLinked && endsName)
-            || (call.kind() == Call.Kind.RENAME && Model.isWithin(name, call.path()))) {
+        // Where both sides have made a name, our rename of it moves nothing of theirs.
+        boolean movesIt =
+            call.kind() == Call.Kind.RENAME
+                && Model.isWithin(name, call.path())
+                && base.nodes.containsKey(call.path());
+        if ((isLinked && endsName) || movesIt) {
           return true;
         }
       }

@@ -26,6 +26,7 @@ import dev.larder.proxy.remote.Remote;
 import dev.larder.proxy.remote.Signals;
 import java.util.List;
 import java.util.function.Function;
+import java.util.function.ObjLongConsumer;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
@@ -74,6 +75,7 @@ public final class Committer implements ContentLog {
   private final WriteBack writeBack;
   private final DelegatedDirectories directories;
   private final LoggedContent content;
+  private final ContestedNames contested;
 
   public Committer(Parts parts) {
     this.parts = parts;
@@ -81,14 +83,37 @@ public final class Committer implements ContentLog {
     overlay = parts.overlay();
     writeBack = parts.writeBack();
     directories = writeBack.directories;
-    content = new LoggedContent(parts.inodes(), parts.views(), writeBack);
+    contested = new ContestedNames(remote.clock());
+    content = new LoggedContent(parts.inodes(), parts.views(), writeBack, this::isContested);
   }
 
   /** Makes a change of names or attributes. */
   public <T> T commit(LocalChange<T> change) {
-    try (Exchange exchange = new Exchange(!change.scope().names().isEmpty())) {
-      return writeBack.offline.attempt(state -> attempt(change, state, exchange));
+    LocalChange.Scope scope = change.scope();
+    scope.files().forEach(file -> noteMtime(file, contested::found));
+    try (Exchange exchange = new Exchange(!scope.names().isEmpty())) {
+      T result = writeBack.offline.attempt(state -> attempt(change, state, exchange));
+      noteMtime(scope.subject(), contested::left);
+      return result;
     }
+  }
+
+  private void noteMtime(@Nullable Inode file, ObjLongConsumer<DirEntry> note) {
+    // An empty file may be new, and on its way to being saved.
+    if (file != null && file.isFile() && writeBack.isRequested() && file.attr().size() > 0) {
+      overlay.atOnce(
+          () -> {
+            DirEntry entry = parts.inodes().entryOf(file);
+            if (entry != null) {
+              note.accept(entry, file.shown(null).mtime());
+            }
+          });
+    }
+  }
+
+  /** Whether its changes go straight to the server, although the mount has its directory. */
+  private boolean isContested(DirEntry name) {
+    return remote.isConnected() && contested.contains(name);
   }
 
   private <T> T attempt(LocalChange<T> change, LinkState state, Exchange exchange) {
@@ -180,7 +205,8 @@ public final class Committer implements ContentLog {
   private boolean isGuarded(LocalChange.Scope scope) {
     // A change of what has been refused waits behind that, so no other mount can miss it.
     return refusalOf(scope) != null
-        || (scope.names().stream().allMatch(name -> directories.holds(name.directory()))
+        || (scope.names().stream()
+                .allMatch(name -> directories.holds(name.directory()) && !isContested(name))
             && scope.files().stream().allMatch(directories::covers));
   }
 
@@ -225,6 +251,15 @@ public final class Committer implements ContentLog {
 
   @Override
   public void commit(View view, Draft changes, boolean isAwaited) {
+    // An append merges with any other change.
+    if (changes.appendedFrom() < 0) {
+      noteMtime(view.inode, contested::found);
+    }
+    commitContent(view, changes, isAwaited);
+    noteMtime(view.inode, contested::left);
+  }
+
+  private void commitContent(View view, Draft changes, boolean isAwaited) {
     writeBack.offline.attempt(
         state -> {
           FsException unlogged = null;

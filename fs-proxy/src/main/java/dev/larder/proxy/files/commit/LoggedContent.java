@@ -35,6 +35,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.WeakHashMap;
 import java.util.function.BooleanSupplier;
+import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -77,8 +78,11 @@ final class LoggedContent {
   private final DelegatedDirectories directories;
   private final Recorder recorder;
   private final JournalRoom room;
+  private final Predicate<DirEntry> isContested;
 
-  LoggedContent(InodeTable inodes, Views views, WriteBack writeBack) {
+  LoggedContent(
+      InodeTable inodes, Views views, WriteBack writeBack, Predicate<DirEntry> isContested) {
+    this.isContested = isContested;
     this.inodes = inodes;
     this.views = views;
     overlay = inodes.overlay;
@@ -241,10 +245,13 @@ final class LoggedContent {
   // With several names it never is: a conflict copy stands for one, and is removed along with that.
   private boolean isGuarded(View view) {
     Inode inode = view.inode;
+    DirEntry entry = inodes.entryOf(inode);
     return isNewest(view)
         && overlay.expected(inode) != null
         && (overlay.refusalOf(inode) != null
-            || (inode.attr().links() == 1 && directories.covers(inode)));
+            || (inode.attr().links() == 1
+                && directories.covers(inode)
+                && (entry == null || !isContested.test(entry))));
   }
 
   private static boolean fill(Payload payload, View view, Ranges bytes, @Nullable Payload last) {
