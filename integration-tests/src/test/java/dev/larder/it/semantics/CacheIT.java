@@ -20,14 +20,15 @@ class CacheIT extends MountedSuite {
           for name in files:
               (B / name).write_bytes(noise(SIZE, name))
 
-      def read(*files):
+      def read(*files, alone=True):
           for name in files:
               fd = os.open(A / name, O_RDONLY)
               # Make the cache answer, not the kernel's pages.
               os.posix_fadvise(fd, 0, 0, os.POSIX_FADV_DONTNEED)
               same(contents(fd), noise(SIZE, name))
               os.close(fd)
-              closes_done(A)
+              if alone:
+                  closes_done(A)
 
       def downloads(*files):
           with cost(A) as spent:
@@ -115,7 +116,7 @@ class CacheIT extends MountedSuite {
             same((A / "large").read_bytes(), noise(2 * LIMIT))
 
         create(*"pqrst")
-        workers = [fork(read, *"pqrstpqrst"), fork(write_small_files), fork(write_and_read_a_larger_file)]
+        workers = [fork(lambda: read(*"pqrstpqrst", alone=False)), fork(write_small_files), fork(write_and_read_a_larger_file)]
         peak = 0
         while any(running(pid) for pid in workers):
             peak = max(peak, frozen_disk_use())
