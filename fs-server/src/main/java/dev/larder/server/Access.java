@@ -27,6 +27,11 @@ interface Access {
     return false;
   }
 
+  /** Whether its users also have a shell here, whose commands' ends race with the notices. */
+  default boolean isByLogin() {
+    return false;
+  }
+
   /** Over TCP and TLS, on the port that the server has had as a standby. */
   final class AsActive extends ByKey {
     private final Standby standby;

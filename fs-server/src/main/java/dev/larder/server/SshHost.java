@@ -52,6 +52,11 @@ public final class SshHost implements Held {
     public Optional<Path> hidden() {
       return Optional.of(hidden);
     }
+
+    @Override
+    public boolean isByLogin() {
+      return true;
+    }
   }
 
   private static final long POLL_MILLIS = 200;

@@ -221,6 +221,9 @@ final class Wiring {
 
     inodeLocks.recoverAll();
     watcher = opened.add(new Watcher(export, inotify, leases, announcer, sessions, mappedWrites));
+    if (access.isByLogin()) {
+      watcher.rehearse();
+    }
   }
 
   private void releaseWithSessions() {

@@ -20,6 +20,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.Objects;
 import java.util.Optional;
+import java.util.OptionalInt;
 import java.util.Set;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
@@ -326,6 +327,16 @@ public final class Leases {
     synchronized (lock) {
       Lease lease = kept(directory);
       return lease == null ? Set.of() : Set.copyOf(lease.entryHolders);
+    }
+  }
+
+  /** The watch on some directory that a mount has looked into. */
+  OptionalInt anyWatch() {
+    synchronized (lock) {
+      return byId.values().stream()
+          .filter(lease -> !lease.entryHolders.isEmpty())
+          .mapToInt(lease -> lease.watch)
+          .findFirst();
     }
   }
 

@@ -20,7 +20,9 @@ import java.util.HashSet;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.OptionalInt;
 import java.util.Set;
+import java.util.concurrent.atomic.AtomicInteger;
 import java.util.concurrent.locks.ReentrantLock;
 import java.util.function.LongConsumer;
 import org.jspecify.annotations.Nullable;
@@ -42,6 +44,11 @@ public final class Watcher implements Held {
   /** How soon after a mount's change its echoes are read, so that later events count as direct. */
   private static final int ECHO_MILLIS = 10;
 
+  /** Past the number of calls after which the launcher has a method compiled. */
+  private static final int REHEARSALS = 48;
+
+  private static final Name UNUSED_NAME = Name.of("larder-rehearsal");
+
   private final Export export;
   private final Inotify inotify;
   private final Leases leases;
@@ -49,6 +56,7 @@ public final class Watcher implements Held {
   private final Sessions sessions;
   private final MappedWrites mappedWrites;
   private final Thread thread;
+  private final AtomicInteger rehearsals = new AtomicInteger();
 
   /** Held from reading events until their notices have been sent. */
   private final ReentrantLock round = new ReentrantLock(true);
@@ -86,10 +94,35 @@ public final class Watcher implements Held {
   }
 
   private void reportNext() {
-    if (!hasBacklog()) {
+    if (!hasBacklog() && !rehearseOnce()) {
       inotify.await(mayHaveEchoes() ? ECHO_MILLIS : IDLE_MILLIS);
     }
     reportWaiting(this::readOn);
+  }
+
+  /**
+   * Has the first mount told, some dozens of times, that an unused name is absent. An early report
+   * has about a millisecond to spare, which loading and interpreting its code would take.
+   */
+  public void rehearse() {
+    rehearsals.set(REHEARSALS);
+  }
+
+  /** Returns whether there was one to do. */
+  private boolean rehearseOnce() {
+    OptionalInt watch = rehearsals.get() > 0 ? leases.anyWatch() : OptionalInt.empty();
+    if (watch.isEmpty()) {
+      return false;
+    }
+    rehearsals.decrementAndGet();
+    round.lock();
+    try {
+      reportEarly(List.of(new Inotify.Event(watch.getAsInt(), Inotify.DELETE, 0, UNUSED_NAME)));
+    } finally {
+      round.unlock();
+    }
+    inotify.await(1);
+    return true;
   }
 
   /** Returns when the mount has acknowledged every edit that was made before the call. */
@@ -171,8 +204,12 @@ public final class Watcher implements Held {
     noteMoves(events);
     events.forEach(event -> unclosed.note(event, areDirect));
     if (areDirect && !events.isEmpty()) {
-      namesOf(early.pick(events, millis())).forEach((watch, names) -> announce(watch, names, true));
+      reportEarly(events);
     }
+  }
+
+  private void reportEarly(List<Inotify.Event> events) {
+    namesOf(early.pick(events, millis())).forEach((watch, names) -> announce(watch, names, true));
   }
 
   private static long millis() {
