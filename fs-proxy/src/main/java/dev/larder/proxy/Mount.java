@@ -15,6 +15,7 @@ import dev.larder.proxy.cache.CacheDir;
 import dev.larder.proxy.cache.FileCache;
 import dev.larder.proxy.cache.PinShortfall;
 import dev.larder.proxy.cache.PinnedPath;
+import dev.larder.proxy.conflicts.MountConflicts;
 import dev.larder.proxy.files.CacheUse;
 import dev.larder.proxy.files.Counters;
 import dev.larder.proxy.files.Filesystem;
@@ -56,6 +57,7 @@ public final class Mount implements Held {
   private final Device device = new Device();
   private final Filesystem fs;
   private final KeptItems keptItems;
+  private final MountConflicts conflicts;
   private final List<Held> chores = new ArrayList<>();
   private final CacheTakeover takeover;
   private Optional<String> cacheNews = Optional.empty();
@@ -93,6 +95,7 @@ public final class Mount implements Held {
             config.followAppends());
     fs = new Filesystem(remote, metadata, cache, device, options, this::welcome);
     keptItems = new KeptItems(fs.kept, fs.writeBack, remote);
+    conflicts = new MountConflicts(remote, fs, config.mountPoint());
   }
 
   /** Returns when the mount is usable. Throws {@link SetupException}. */
@@ -295,12 +298,7 @@ public final class Mount implements Held {
             .filter(item -> !item.onlyWaits())
             .map(item -> new WriteBackStatus.Remark(item.path(), item.reason()))
             .toList(),
-        fs.writeBack.conflicts.list().stream()
-            .map(
-                each ->
-                    new WriteBackStatus.Remark(
-                        each.path(), each.hasCopy() ? each.copy().toString() : ""))
-            .toList());
+        conflicts.describeOwn(WriteBackStatus.Remark::new));
   }
 
   /**
@@ -311,6 +309,7 @@ public final class Mount implements Held {
    */
   public void sync(Progress progress) {
     fs.writeBack.syncAll(progress::update);
+    conflicts.attend();
     fs.catchUpWithExport();
   }
 
@@ -323,6 +322,7 @@ public final class Mount implements Held {
   public void sendClosed(Progress progress) {
     awaitPublishes();
     fs.writeBack.syncAll(progress::update);
+    conflicts.attend();
   }
 
   /** The second half of {@link #sync}. */
@@ -352,7 +352,7 @@ public final class Mount implements Held {
 
   public MountStatus status() {
     Counters counters = fs.counters();
-    int conflicts = remote.countConflicts() + fs.writeBack.conflicts.list().size();
+    int open = remote.countConflicts() + fs.writeBack.conflicts.list().size();
     return new MountStatus(
         config.mountPoint(),
         connector.server(),
@@ -374,7 +374,7 @@ public final class Mount implements Held {
             - fs.kept.inOpenViews()
             + (int) fs.writeBack.backlog.figures(Long.MAX_VALUE).files(),
         fs.kept.list().size() + fs.writeBack.backlog.items().size(),
-        conflicts);
+        open);
   }
 
   public void prefetch(RemotePath path, Progress progress) {
@@ -435,6 +435,16 @@ public final class Mount implements Held {
     return fs.warmer.evict(path);
   }
 
+  /** Internal: what {@code larder resolve} works with. */
+  public MountConflicts conflicts() {
+    return conflicts;
+  }
+
+  /** Has conflict copies moved out of the tree if {@code aside}, and reports each new conflict. */
+  public synchronized void attendToConflicts(boolean aside, Consumer<RemotePath> listener) {
+    chores.add(conflicts.watch(aside, listener));
+  }
+
   /** Conflicts are left out while the server is unreachable. */
   public List<KeptItem> kept() {
     return keptItems.list();
@@ -471,6 +481,7 @@ public final class Mount implements Held {
     }
     awaitPublishes();
     fs.writeBack.close();
+    conflicts.attend();
     try {
       fs.keepOpenWork();
       names.save(welcome(), fs.writeBack.mayWorkOffline());

@@ -354,7 +354,7 @@ final class Wiring {
         new Uploads(export, staging),
         publisher,
         locks,
-        new ConflictRequests(conflicts),
+        new ConflictRequests(conflicts, observer, inodeLocks, staging, archive),
         new DelegationRequests(export, registry, sessions, leases, delegations, observer),
         batches(workers),
         archive,

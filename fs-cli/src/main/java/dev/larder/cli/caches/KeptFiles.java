@@ -66,7 +66,7 @@ public record KeptFiles(WorkSource source) {
     }
   }
 
-  private static void sync(Path path) throws IOException {
+  public static void sync(Path path) throws IOException {
     try (FileChannel open = FileChannel.open(path, StandardOpenOption.READ)) {
       open.force(true);
     }

@@ -52,6 +52,7 @@ public final class Larder {
           "pending",
           "history",
           "restore",
+          "resolve",
           "recover",
           "key",
           "doctor");
@@ -138,6 +139,7 @@ public final class Larder {
       case "pending" -> new PendingCommand();
       case "history" -> new HistoryCommand();
       case "restore" -> new RestoreCommand();
+      case "resolve" -> new ResolveCommand();
       case "recover" -> new RecoverCommand();
       case "key" -> new KeyCommand();
       case "doctor" -> new DoctorCommand();

@@ -283,6 +283,7 @@ final class MountCommand extends Subcommand {
     }
     ControlServer control;
     try {
+      flags.applyTo(mount, config.mountPoint());
       control =
           ControlServer.start(
               sockets,

@@ -1,5 +1,6 @@
 package dev.larder.cli.command;
 
+import dev.larder.cli.conflicts.ConflictHook;
 import dev.larder.cli.input.Durations;
 import dev.larder.cli.input.MountOptions;
 import dev.larder.cli.input.Sizes;
@@ -7,6 +8,7 @@ import dev.larder.cli.output.ExitCode;
 import dev.larder.cli.output.Failure;
 import dev.larder.protocol.Endpoint;
 import dev.larder.protocol.Key;
+import dev.larder.proxy.Mount;
 import dev.larder.proxy.MountConfig;
 import dev.larder.proxy.Writing;
 import java.nio.file.Path;
@@ -47,6 +49,12 @@ final class MountFlags {
     READ,
     WRITE,
     FAIL
+  }
+
+  /** Where conflict copies go. */
+  enum CopyPlace {
+    BESIDE,
+    ASIDE
   }
 
   /** Which files leave a full cache first. */
@@ -134,6 +142,21 @@ final class MountFlags {
   WhenOffline whenOffline = WhenOffline.READ;
 
   @Option(
+      names = "--conflicts",
+      paramLabel = "beside|aside",
+      description =
+          "Leave conflict copies beside their files (default), or move them out of the tree, for 'larder resolve'.")
+  CopyPlace conflicts = CopyPlace.BESIDE;
+
+  @Option(
+      names = "--on-conflict",
+      paramLabel = "COMMAND",
+      converter = HookConverter.class,
+      description =
+          "Run this program for each new conflict, with the file's path as its last argument.")
+  @Nullable ConflictHook onConflict;
+
+  @Option(
       names = "--offline",
       description = "Start from the cache, without waiting for the server.")
   boolean offline;
@@ -214,6 +237,22 @@ final class MountFlags {
         whenOffline == WhenOffline.FAIL,
         offline,
         eviction == Eviction.FREQUENCY);
+  }
+
+  void applyTo(Mount mount, Path mountPoint) {
+    ConflictHook hook = onConflict;
+    if (hook != null || conflicts == CopyPlace.ASIDE) {
+      mount.attendToConflicts(
+          conflicts == CopyPlace.ASIDE,
+          hook == null ? path -> {} : path -> hook.tell(mountPoint, path));
+    }
+  }
+
+  static final class HookConverter implements ITypeConverter<ConflictHook> {
+    @Override
+    public ConflictHook convert(String text) throws Exception {
+      return Larder.converter(ConflictHook::parse).convert(text);
+    }
   }
 
   static final class ValidationConverter implements ITypeConverter<Validation> {

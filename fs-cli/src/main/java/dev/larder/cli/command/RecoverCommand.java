@@ -13,7 +13,7 @@ import dev.larder.cli.output.Failure;
 import dev.larder.cli.output.Json;
 import dev.larder.cli.output.Table;
 import dev.larder.cli.output.Terminal;
-import dev.larder.protocol.journal.Sqlite;
+import dev.larder.proxy.conflicts.Companions;
 import java.io.IOException;
 import java.nio.file.DirectoryNotEmptyException;
 import java.nio.file.FileAlreadyExistsException;
@@ -36,9 +36,6 @@ import picocli.CommandLine.Option;
       "A conflict is a version that met another. Unpublished work was never closed, or its close failed. Without a running mount, it also lists the files that wait to be sent."
     })
 final class RecoverCommand extends Subcommand {
-  /** A database's last changes are in these, so they go where it goes. */
-  private static final List<String> DATABASE_SUFFIXES =
-      Sqlite.FILES.suffixes().stream().filter(it -> !Sqlite.FILES.isRebuilt(it)).toList();
 
   @Mixin WorkPlace place = new WorkPlace();
 
@@ -159,7 +156,7 @@ final class RecoverCommand extends Subcommand {
                 source.pathOf(item.id()),
                 item.id());
     String shown = NativeText.text(target);
-    for (String suffix : Stream.concat(Stream.of(""), DATABASE_SUFFIXES.stream()).toList()) {
+    for (String suffix : Stream.concat(Stream.of(""), Companions.WITH_DATA.stream()).toList()) {
       if (Files.exists(withSuffix(target, suffix), LinkOption.NOFOLLOW_LINKS)) {
         throw new Failure(ExitCode.USAGE, shown + suffix + " exists; name a new file with --to");
       }
@@ -190,7 +187,7 @@ final class RecoverCommand extends Subcommand {
   private static void moveCopy(WorkSource source, KeptReport item, Path target) throws IOException {
     Path copy = copyOf(source, item);
     Map<Path, Path> targets = new LinkedHashMap<>();
-    for (String suffix : DATABASE_SUFFIXES) {
+    for (String suffix : Companions.WITH_DATA) {
       if (Files.exists(withSuffix(copy, suffix))) {
         targets.put(withSuffix(copy, suffix), withSuffix(target, suffix));
       }
@@ -217,7 +214,7 @@ final class RecoverCommand extends Subcommand {
             ExitCode.FAILED,
             NativeText.text(copy) + " is a directory with files; delete or rename it yourself");
       }
-      for (String suffix : DATABASE_SUFFIXES) {
+      for (String suffix : Companions.WITH_DATA) {
         if (Files.exists(withSuffix(copy, suffix))) {
           Files.delete(withSuffix(copy, suffix));
         }

@@ -30,7 +30,7 @@ import org.jspecify.annotations.Nullable;
 /** Carries out one control request in the mount's process. */
 final class ControlCall implements Progress {
   private static final long PROGRESS_NANOS = TimeUnit.MILLISECONDS.toNanos(100);
-  private static final int CONTENT_BYTES = 256 << 10;
+
   private static final String DONE = "done";
 
   private final Mount mount;
@@ -111,10 +111,7 @@ final class ControlCall implements Progress {
         yield lastTally();
       }
       case PIN_WITH_RULES -> {
-        mount.pin(
-            Sealed.next(PinnedPath.class, ByteBuffer.wrap(argument))
-                .orElseThrow(ControlCall::otherVersion),
-            this);
+        mount.pin(ControlLink.unseal(PinnedPath.class, argument), this);
         yield lastTally();
       }
       case UNPIN -> done(() -> mount.unpin(RemotePath.of(argument)));
@@ -132,6 +129,8 @@ final class ControlCall implements Progress {
         yield DONE;
       }
       case DISCARD_KEPT -> done(() -> mount.discard(kept(id).id()));
+      case LIST_CONFLICTS, BEGIN_RESOLVING, LOOK, READ_BASE, APPLY_IF_UNCHANGED, KEEP_LOSER ->
+          new ResolveCall(mount, link).perform(operation, argument);
       case AWAIT_PUBLISHES -> done(mount::awaitPublishes);
       case SYNC -> {
         mount.sync(this);
@@ -192,11 +191,7 @@ final class ControlCall implements Progress {
     try {
       mount.export(id, copy);
       try (InputStream in = Files.newInputStream(copy)) {
-        for (byte[] part = in.readNBytes(CONTENT_BYTES);
-            part.length > 0;
-            part = in.readNBytes(CONTENT_BYTES)) {
-          link.sendBytes(ControlLink.CONTENT, part);
-        }
+        link.sendContent(in);
       }
     } finally {
       Files.deleteIfExists(copy);
@@ -221,10 +216,6 @@ final class ControlCall implements Progress {
     return Arrays.stream(Operation.values())
         .filter(known -> known.name().equals(name))
         .findFirst()
-        .orElseThrow(ControlCall::otherVersion);
-  }
-
-  private static Failure otherVersion() {
-    return new Failure(ExitCode.FAILED, "the mount runs another version of Larder; remount it");
+        .orElseThrow(ControlLink::otherVersion);
   }
 }

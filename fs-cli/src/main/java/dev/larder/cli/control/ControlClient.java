@@ -6,9 +6,11 @@ import dev.larder.cli.output.Terminal;
 import dev.larder.protocol.wire.Catalog;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
+import dev.larder.protocol.wire.Sealed;
 import dev.larder.proxy.MountTable;
 import java.io.ByteArrayOutputStream;
 import java.io.IOException;
+import java.io.InputStream;
 import java.io.OutputStream;
 import java.io.UncheckedIOException;
 import java.net.UnixDomainSocketAddress;
@@ -106,8 +108,29 @@ public final class ControlClient {
   }
 
   public void readKept(byte[] id, OutputStream content) throws IOException {
-    try (ControlLink link = request(Operation.READ_KEPT, id)) {
-      result(link, tally -> {}, content);
+    read(Operation.READ_KEPT, id, content, String.class);
+  }
+
+  /** For an operation that sends content before its result. */
+  public <T> T read(Operation operation, byte[] argument, OutputStream content, Class<T> resultType)
+      throws IOException {
+    try (ControlLink link = request(operation, argument)) {
+      return result(link, tally -> {}, content).as(resultType);
+    }
+  }
+
+  /** For an operation that gives a sealed record. */
+  public <T> T ask(Operation operation, byte[] argument, Class<T> recordType) throws IOException {
+    return ControlLink.unseal(recordType, call(operation, argument, byte[].class));
+  }
+
+  /** For an operation that takes a sealed record, and then content. */
+  public <T> T send(Operation operation, Object record, InputStream content, Class<T> resultType)
+      throws IOException {
+    try (ControlLink link = request(operation, Sealed.seal(record))) {
+      link.sendContent(content);
+      link.sendBytes(ControlLink.CONTENT, NOTHING);
+      return result(link, tally -> {}, OutputStream.nullOutputStream()).as(resultType);
     }
   }
 

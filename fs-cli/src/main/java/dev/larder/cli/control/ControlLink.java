@@ -3,8 +3,10 @@ package dev.larder.cli.control;
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import dev.larder.cli.output.ExitCode;
+import dev.larder.cli.output.Failure;
 import dev.larder.cli.output.Json;
 import dev.larder.protocol.Threads;
+import dev.larder.protocol.wire.Sealed;
 import java.io.Closeable;
 import java.io.EOFException;
 import java.io.IOException;
@@ -28,6 +30,7 @@ final class ControlLink implements Closeable {
 
   private static final int HEADER = 1 + Integer.BYTES;
   private static final int PASSED_BYTES = 64 << 10;
+  private static final int CONTENT_BYTES = 256 << 10;
   private static final int LONGEST_FRAME = 64 << 20;
 
   /** The operation is a name, so that a mount can refuse one from a newer command in words. */
@@ -57,6 +60,23 @@ final class ControlLink implements Closeable {
     while (frame.hasRemaining()) {
       channel.write(frame);
     }
+  }
+
+  void sendContent(InputStream content) throws IOException {
+    for (byte[] part = content.readNBytes(CONTENT_BYTES);
+        part.length > 0;
+        part = content.readNBytes(CONTENT_BYTES)) {
+      sendBytes(CONTENT, part);
+    }
+  }
+
+  /** For what JSON cannot carry exactly, such as names. */
+  static <T> T unseal(Class<T> type, byte[] sealed) {
+    return Sealed.next(type, ByteBuffer.wrap(sealed)).orElseThrow(ControlLink::otherVersion);
+  }
+
+  static Failure otherVersion() {
+    return new Failure(ExitCode.FAILED, "the mount runs another version of Larder; remount it");
   }
 
   Frame receive() throws IOException {

@@ -54,6 +54,11 @@ public final class Mounts {
                         + " is not in a Larder mount; 'larder status' lists yours"));
   }
 
+  /** Whether a resolved path lies in one of Larder's mounts. */
+  public static boolean isInMount(Path resolved) {
+    return holding(resolved, MountTable.read()).isPresent();
+  }
+
   /** The bytes of a resolved path's part below the mount point. */
   public static byte[] inside(Entry mount, Path resolved) {
     Path origin = origin(mount);

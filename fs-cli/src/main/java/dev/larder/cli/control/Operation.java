@@ -26,6 +26,20 @@ public enum Operation {
   READ_KEPT,
   /** Takes an id. */
   DISCARD_KEPT,
+  /** Gives the sealed {@code OpenConflict.Listed}. */
+  LIST_CONFLICTS,
+  /** Returns when the journal has been sent. Fails if conflicts cannot be settled now. */
+  BEGIN_RESOLVING,
+  /** Takes a path, and gives its sealed {@code Sighting}. */
+  LOOK,
+  /**
+   * Takes a conflict's id, sends the version that it began from, and gives whether there is one.
+   */
+  READ_BASE,
+  /** Takes a sealed {@code Change} and then content, and gives whether it was applied. */
+  APPLY_IF_UNCHANGED,
+  /** Takes a sealed {@code KeepLoser}, and gives whether history has kept it. */
+  KEEP_LOSER,
   /** Returns when no publish is under way. */
   AWAIT_PUBLISHES,
   /** Answers at once, and again with a {@link StatusReport} when the mount has closed. */

@@ -57,6 +57,11 @@ public final class Locations {
     return name.matches(label(mountPoint) + "-[0-9a-f]{12}");
   }
 
+  /** For what loses a conflict where the server keeps no history. */
+  public static Path resolvedHome() {
+    return state().resolve("resolved");
+  }
+
   public static Path logFile(Path mountPoint) {
     return state().resolve("logs").resolve(name(mountPoint, "") + ".log");
   }

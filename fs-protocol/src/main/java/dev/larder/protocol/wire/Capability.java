@@ -26,7 +26,9 @@ public enum Capability {
   HISTORY(12),
 
   /** It answers {@link Request.Replace}. */
-  CHECKED_RENAMES(6);
+  CHECKED_RENAMES(6),
+  /** It answers the {@link ConflictMessages}. */
+  CONFLICT_SIDES(13);
 
   private final long mask;
 

@@ -91,7 +91,14 @@ public final class Catalog {
           HistoryRequest.Purge.class,
           HistoryReply.Purged.class,
           HistoryRequest.SetHistory.class,
-          Request.Replace.class);
+          Request.Replace.class,
+          ConflictMessages.ListConflictSides.class,
+          ConflictMessages.ConflictSides.class,
+          ConflictMessages.ClaimConflict.class,
+          ConflictMessages.SetAside.class,
+          ConflictMessages.ReadConflictBase.class,
+          ConflictMessages.KeepLoser.class,
+          ConflictMessages.LoserKept.class);
 
   private static final ClassValue<Class<?>> REPLY_TYPES =
       new ClassValue<>() {

@@ -138,7 +138,14 @@ public interface Reply extends Message {
     /** The base is no longer the newest version, so the patch must cover every byte. */
     NEEDS_WHOLE,
     /** The stage does not have what the patch names. */
-    NEEDS_STAGE
+    NEEDS_STAGE,
+    /** From protocol 3 on: applied, over a version that is now kept as a conflict. */
+    REPLACED_UNSEEN;
+
+    /** Whether the file now has exactly the mount's content. */
+    public boolean isExact() {
+      return this == APPLIED || this == REPLACED_UNSEEN;
+    }
   }
 
   record Published(Facts facts, Outcome outcome, long id, Version version) implements WithFacts {}

@@ -6,6 +6,7 @@ import dev.larder.protocol.Ref;
 import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.wire.Reply;
+import dev.larder.protocol.wire.Request;
 import dev.larder.proxy.cache.FileCache;
 import dev.larder.proxy.cache.ServedPages;
 import dev.larder.proxy.files.ahead.TreeWalker;
@@ -34,7 +35,9 @@ import dev.larder.proxy.remote.Events;
 import dev.larder.proxy.remote.Link;
 import dev.larder.proxy.remote.Remote;
 import java.util.List;
+import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
+import java.util.function.BiConsumer;
 import java.util.function.Supplier;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -230,6 +233,11 @@ public final class Filesystem implements Events {
       inodes.endAllLeases();
       settle();
     }
+  }
+
+  /** Reports each publish that has made a conflict, with the version that it began from. */
+  public void whenReplacedUnseen(BiConsumer<Request.Op, Optional<byte[]>> listener) {
+    views.drafts.whenReplacedUnseen(listener);
   }
 
   /** Secures the changes of files that are still open, for when the mount ends. */

@@ -97,7 +97,7 @@ public final class Changes {
         rename.time());
   }
 
-  static Change replacing(Change change, Expected replaced) {
+  public static Change replacing(Change change, Expected replaced) {
     return new Change(
         change.kind(),
         change.file(),

@@ -4,6 +4,7 @@ import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.RemotePath;
+import dev.larder.protocol.wire.ConflictMessages;
 import dev.larder.protocol.wire.HistoryRequest;
 import dev.larder.protocol.wire.Message;
 import dev.larder.protocol.wire.Reply;
@@ -132,6 +133,13 @@ public final class Dispatcher {
     anyKey(Request.ListConflicts.class, (session, request) -> conflicts.list(session));
     anyKey(Request.ReadConflict.class, conflicts::read);
     writingKey(Request.DropConflict.class, conflicts::drop);
+    anyKey(
+        ConflictMessages.ListConflictSides.class,
+        (session, request) -> conflicts.listSides(session));
+    anyKey(ConflictMessages.ReadConflictBase.class, conflicts::readBase);
+    writingKey(ConflictMessages.ClaimConflict.class, conflicts::claim);
+    writingKey(ConflictMessages.SetAside.class, conflicts::setAside);
+    writingKey(ConflictMessages.KeepLoser.class, conflicts::keepLoser);
 
     read(HistoryRequest.ListVersions.class, history::list);
     read(HistoryRequest.ReadVersion.class, history::read);

@@ -214,11 +214,15 @@ public final class Publisher {
       }
       try (Held shown = inodeLocks.show(before);
           Fd content = ownerAccess.open(item, Posix.O_RDWR)) {
-        if (!seen
-            && !append
-            && before.size() > 0
-            && !has(item, before, digestIfSized(request, staged, before))) {
-          conflicts.keep(item, content, "replaced by a mount that had not seen it");
+        boolean isConflict =
+            !seen
+                && !append
+                && before.size() > 0
+                && !has(item, before, digestIfSized(request, staged, before));
+        if (isConflict) {
+          conflicts.replacedBy(
+              request.op(),
+              conflicts.keep(item, content, "replaced by a mount that had not seen it"));
         }
         int mode = FileAttributes.modeAfterWrite(session.grant(), before.mode());
         AttrChange attrs = AttrChange.ofMode(mode).then(request.attrs());
@@ -229,7 +233,11 @@ public final class Publisher {
           return new Result(Reply.Outcome.APPENDED, item.id(), written.version());
         }
         handOver(session, request, item, written.version());
-        return new Result(Reply.Outcome.APPLIED, item.id(), written.version());
+        boolean tells = isConflict && session.protocol() >= Request.CAPABILITIES_PROTOCOL;
+        return new Result(
+            tells ? Reply.Outcome.REPLACED_UNSEEN : Reply.Outcome.APPLIED,
+            item.id(),
+            written.version());
       }
     }
   }

@@ -386,7 +386,7 @@ public final class View implements DraftSource {
 
   private void published(Draft changes, Request.Publish request, Answer<Reply.Published> answer) {
     Reply.Published reply = answer.reply();
-    boolean exact = reply.outcome() == Reply.Outcome.APPLIED && reply.version().stamp() != 0;
+    boolean exact = reply.outcome().isExact() && reply.version().stamp() != 0;
     if (exact) {
       download.drainDonor();
     }

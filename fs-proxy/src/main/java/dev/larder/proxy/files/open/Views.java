@@ -30,7 +30,7 @@ public final class Views {
   private final Handles handles;
   private final FileCache cache;
   private final Downloads downloads;
-  private final Drafts drafts;
+  public final Drafts drafts;
   private final Map<ViewState, View> open = new ConcurrentHashMap<>();
   private final LateWrites lateReleases = new LateWrites();
   private @Nullable ContentLog log;

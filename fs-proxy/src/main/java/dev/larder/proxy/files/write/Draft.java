@@ -24,6 +24,7 @@ import dev.larder.proxy.files.inode.ViewState;
 import dev.larder.proxy.remote.Answer;
 import dev.larder.proxy.remote.Remote;
 import dev.larder.proxy.remote.Signals;
+import java.util.Optional;
 import java.util.concurrent.atomic.AtomicReference;
 import java.util.function.BiConsumer;
 import java.util.function.BooleanSupplier;
@@ -44,6 +45,7 @@ public final class Draft implements ViewState.Changes {
   private final Upload upload;
   private final WorkNote note;
   private final DeferredMake make;
+  private final BiConsumer<Request.Op, Optional<byte[]>> replacedUnseen;
 
   /** What the publish will set. A recall trims it without the lock. */
   private final AtomicReference<AttrChange> attrs = new AtomicReference<>(AttrChange.NONE);
@@ -74,7 +76,9 @@ public final class Draft implements ViewState.Changes {
       DraftSource source,
       Editor editor,
       Upload upload,
-      WorkNote note) {
+      WorkNote note,
+      BiConsumer<Request.Op, Optional<byte[]>> replacedUnseen) {
+    this.replacedUnseen = replacedUnseen;
     this.remote = remote;
     this.table = table;
     this.counters = counters;
@@ -266,7 +270,12 @@ public final class Draft implements ViewState.Changes {
                 });
         unanswered = null;
         outcome = answer.reply().outcome();
-        if (outcome != Reply.Outcome.NEEDS_WHOLE && outcome != Reply.Outcome.NEEDS_STAGE) {
+        if (outcome == Reply.Outcome.REPLACED_UNSEEN) {
+          Optional<byte[]> base = editor.base().takeContent();
+          done.accept(request, answer);
+          replacedUnseen.accept(number, base);
+          return true;
+        } else if (outcome != Reply.Outcome.NEEDS_WHOLE && outcome != Reply.Outcome.NEEDS_STAGE) {
           done.accept(request, answer);
           return true;
         }

@@ -1,11 +1,14 @@
 package dev.larder.proxy.files.write;
 
 import dev.larder.protocol.Ref;
+import dev.larder.protocol.wire.Request;
 import dev.larder.proxy.cache.FileCache;
 import dev.larder.proxy.files.Counters;
 import dev.larder.proxy.files.inode.InodeTable;
 import dev.larder.proxy.files.inode.ViewState;
 import dev.larder.proxy.remote.Remote;
+import java.util.Optional;
+import java.util.function.BiConsumer;
 import java.util.function.BooleanSupplier;
 import java.util.function.Supplier;
 
@@ -16,6 +19,7 @@ public final class Drafts {
   private final InodeTable table;
   private final Counters counters;
   private final BooleanSupplier holdsLocks;
+  private volatile BiConsumer<Request.Op, Optional<byte[]>> replacedUnseen = (publish, base) -> {};
 
   /** {@code holdsLocks} says whether any program on this mount holds a lock. */
   public Drafts(
@@ -31,6 +35,11 @@ public final class Drafts {
     this.holdsLocks = holdsLocks;
   }
 
+  /** Reports each publish that has made a conflict, with the version that it began from. */
+  public void whenReplacedUnseen(BiConsumer<Request.Op, Optional<byte[]>> listener) {
+    replacedUnseen = listener;
+  }
+
   public Draft begin(ViewState view, DraftSource source, long largestLogged) {
     view.copy.beginWork();
     Supplier<Ref> ref = () -> table.ref(view.inode);
@@ -38,6 +47,7 @@ public final class Drafts {
     Upload upload = new Upload(remote, view, source, ref, largestLogged);
     Editor editor = new Editor(cache, view, source, upload, note);
     counters.unsent.incrementAndGet();
-    return new Draft(remote, table, counters, holdsLocks, view, source, editor, upload, note);
+    return new Draft(
+        remote, table, counters, holdsLocks, view, source, editor, upload, note, replacedUnseen);
   }
 }

@@ -52,6 +52,7 @@ public final class WriteBack {
   public final Backlog backlog;
   public final Inventory inventory;
   public final OpenConflicts conflicts;
+  public final FilesInUse inUse;
 
   private final FileCache cache;
   private final Overlay overlay;
@@ -93,6 +94,7 @@ public final class WriteBack {
     inventory = new Inventory(journal);
     conflicts = new OpenConflicts(journal, remote, metadata, inodes);
 
+    inUse = new FilesInUse(inodes, views);
     remote.waitFor(barrier);
   }
 

@@ -1,0 +1,26 @@
+package dev.larder.proxy.conflicts;
+
+import static java.nio.charset.StandardCharsets.ISO_8859_1;
+
+import dev.larder.protocol.Name;
+import dev.larder.protocol.RemotePath;
+import dev.larder.protocol.journal.Sqlite;
+import java.util.List;
+import java.util.Optional;
+
+/** The names of the files that belong to a database. */
+public final class Companions {
+  /** A database's last changes are in these, so they go where it goes. */
+  public static final List<String> WITH_DATA =
+      Sqlite.FILES.suffixes().stream().filter(it -> !Sqlite.FILES.isRebuilt(it)).toList();
+
+  private Companions() {}
+
+  /** Empty if the name would be too long. */
+  public static Optional<RemotePath> of(RemotePath database, String suffix) {
+    byte[] name = (new String(database.last().bytes(), ISO_8859_1) + suffix).getBytes(ISO_8859_1);
+    return name.length > Name.MAX_LENGTH
+        ? Optional.empty()
+        : Optional.of(database.parent().child(Name.of(name)));
+  }
+}
