@@ -6,6 +6,7 @@ import dev.larder.protocol.Name;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.sys.Stat;
 import dev.larder.proxy.files.watch.ReplayCalls;
+import dev.larder.proxy.files.watch.StandIns;
 import java.nio.file.Path;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.Executor;
@@ -39,6 +40,7 @@ final class ReplayThread implements ReplayCalls {
   private @Nullable Executor thread;
 
   private volatile int id = -1;
+  private boolean isRecognized;
 
   /** {@code device} gives this mount's {@code st_dev}. */
   ReplayThread(Path mountPoint, LongSupplier device) {
@@ -63,12 +65,19 @@ final class ReplayThread implements ReplayCalls {
     rename(-1, any, -1, any);
     close(-1);
     Posix.threadId();
-    ExecutorService started =
-        Executors.newSingleThreadExecutor(work -> IsolatedThreads.create("replay", work));
+    ExecutorService started = Executors.newSingleThreadExecutor(this::newThread);
     Supplier<Integer> isolate =
         () -> IsolatedThreads.keepOnly(0, STANDARD_ERROR) ? Posix.threadId() : -1;
     id = CompletableFuture.supplyAsync(isolate, started).join();
     thread = started;
+  }
+
+  // A second thread would not be recognized, and would take the descriptors for the process's.
+  private Thread newThread(Runnable work) {
+    if (thread != null) {
+      throw new IllegalStateException("the thread that replays changes has ended");
+    }
+    return IsolatedThreads.create("replay", work);
   }
 
   @Override
@@ -86,7 +95,25 @@ final class ReplayThread implements ReplayCalls {
       close(fd);
       return -Errno.EXDEV;
     }
+    int proof = isRecognized ? 0 : prove(fd);
+    if (proof < 0) {
+      close(fd);
+      return proof;
+    }
     return fd;
+  }
+
+  // The kernel gives a request the id that its thread has where the mount was made. If a helper
+  // in another pid namespace made it, this thread's calls would be taken for a program's.
+  private int prove(int root) {
+    int hidden = open(root, StandIns.HIDDEN.bytes(), Posix.O_PATH);
+    isRecognized = hidden >= 0;
+    if (isRecognized) {
+      close(hidden);
+    } else if (hidden == -Errno.ENOENT) {
+      id = -1;
+    }
+    return hidden;
   }
 
   @Override

@@ -285,6 +285,11 @@ class MixedVersionsIT {
   }
 
   /** In a new directory. */
+  @Test
+  void todaysMountTellsItsWatchers() {
+    snippets(Side.TODAY).run("from watching import *\nhears_each_change(A, shell_in(B), True)");
+  }
+
   private static Snippets snippets(Side a) {
     Mount first = MOUNTS.get(a);
     Mount second = MOUNTS.get(a == Side.TODAY ? Side.RELEASED : Side.TODAY);

@@ -44,7 +44,7 @@ class WatchersIT {
   static void start() {
     server = RIG.serve("server");
     link = RIG.relay(server.port());
-    plain = RIG.mount("a", link.address(), server.keyFile(), Launch.DEFAULT);
+    plain = RIG.mount("a", link.address(), server.keyFile(), Launch.with("--follow-appends"));
     writingBack =
         RIG.mount(
             "b",
@@ -129,6 +129,21 @@ class WatchersIT {
             watcher.hears("move_self f")
             (B / "g").unlink()
             watcher.hears("delete_self f")
+        """);
+  }
+
+  @Test
+  void whoeverFollowsAnOpenFileHearsOfEachAppend() {
+    python(
+        """
+        (B / "log").write_text("start")
+        with open(A / "log") as log, Watcher(A, "log") as watcher:
+            same(log.read(), "start")
+            for text in ("one", "two", "three"):
+                with open(E / "log", "a") as file:
+                    file.write(text)
+                watcher.hears("modify log")
+                same(log.read(), text)
         """);
   }
 
@@ -330,6 +345,24 @@ class WatchersIT {
         """);
     mount.kill();
     thrifty.kill();
+  }
+
+  @Test
+  void withoutLeasesAWatchedDirectoryIsListedAgainAndAgain() {
+    Server shared = RIG.serve("shared", Launch.with("--shared-storage"));
+    Mount mount = RIG.mount("trusting", shared, "--validate", "1s");
+    shell = shell.with("A", mount.dir()).with("E", shared.export());
+    python(
+        """
+        (A / "old").touch()
+        names(A)
+        with Watcher(A) as watcher:
+            (E / "old").unlink()
+            (E / "new").write_text("new")
+            watcher.hears("delete old", "create new")
+        """);
+    mount.kill();
+    shared.kill();
   }
 
   @Test

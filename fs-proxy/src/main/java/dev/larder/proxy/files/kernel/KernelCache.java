@@ -130,6 +130,11 @@ public final class KernelCache implements InodeTable.Listener {
     return node.mustBeAsked() || isUnentered(node.inode);
   }
 
+  /** Whether the node is open in an older version, which grows with another machine's appends. */
+  boolean mayGrow(KernelInode node) {
+    return followAppends && node.view != null && node.isRetired;
+  }
+
   boolean isUnentered(Inode inode) {
     return isWatched != null
         && inode.isDirectory()

@@ -132,7 +132,22 @@ public final class ReplayedNames {
               || handles.all().stream().anyMatch(each -> isWithin(each.node().inode, inode)))) {
         throw new FsException(Errno.EBUSY, "the directory is in use");
       }
-      node.lookups++;
+      return lend(node);
+    }
+  }
+
+  /** The open nodes of the file with this name that follow its appends, and have lost the name. */
+  public List<KernelInode> followersOf(DirEntry entry) {
+    synchronized (lock) {
+      Inode inode = table.find(table.idAt(entry));
+      return inode == null ? List.of() : nodes.of(inode).stream().filter(cache::mayGrow).toList();
+    }
+  }
+
+  /** Fails if the kernel has forgotten the node. */
+  public Entry lend(KernelInode node) {
+    synchronized (lock) {
+      nodes.get(node.id).lookups++;
       Attr attr = cache.handOut(node);
       // Without a link, the kernel would take it for deleted too soon.
       return new Entry(

@@ -5,6 +5,7 @@ import dev.larder.protocol.Errno;
 import dev.larder.protocol.Facts;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
+import dev.larder.protocol.Name;
 import dev.larder.protocol.Unclosed;
 import dev.larder.protocol.Version;
 import dev.larder.proxy.files.Caller;
@@ -32,8 +33,6 @@ import org.jspecify.annotations.Nullable;
 public final class FileWatchers implements InodeTable.Listener, Held {
   /** How long a call waits for a listing if it is only likely to be adding a watch. */
   private static final long LIKELY_MILLIS = 10;
-
-  private static final long SEARCH_MILLIS = 1000;
 
   public final OwnCalls own;
   public final StandIns standIns;
@@ -91,7 +90,7 @@ public final class FileWatchers implements InodeTable.Listener, Held {
 
   public void start(ReplayCalls calls) {
     sender.start(new Replayer(table, names, standIns, calls));
-    finder.start();
+    finder.start(metadata.trustsUnleased());
     isOn = true;
     table.listen(this);
     names.expectWatches(inode -> baseline.watchOn(inode) != null);
@@ -104,7 +103,9 @@ public final class FileWatchers implements InodeTable.Listener, Held {
   /** Call it before the table learns these facts, and hold its lock throughout. */
   public void beforeLearning(Facts facts, boolean isNotice) {
     assert Thread.holdsLock(table.lock);
-    if (!isOn || (!isNotice && baseline.watches().isEmpty())) {
+    // Once a lease has ended, a reply brings the news that a notice would have.
+    boolean mayBeNews = isNotice || baseline.recent.hasUnsearchedLapse();
+    if (!isOn || (!mayBeNews && baseline.watches().isEmpty())) {
       return;
     }
     Set<Long> changed = new HashSet<>();
@@ -114,16 +115,37 @@ public final class FileWatchers implements InodeTable.Listener, Held {
       if (baseline.doubt(number) || isCloseDue) {
         sender.wake();
       }
-      if (isNotice && isNews(attr)) {
+      if (mayBeNews && isNews(attr)) {
         changed.add(attr.id());
         if (!baseline.isInWatchedDirectory(number)) {
           baseline.recent.noteFile(shown.withId(attr.id()));
           finder.searchSoon();
         }
       }
+      if (mayBeNews && !isNotice && attr.isDirectory()) {
+        beforeListing(attr);
+      }
     }
-    if (isNotice) {
-      facts.entries().forEach(fact -> beforeNotice(fact, changed.contains(fact.id())));
+    for (Facts.Entry fact : mayBeNews ? facts.entries() : List.<Facts.Entry>of()) {
+      if (isNotice || metadata.peekEntry(fact.directory(), fact.name()) >= 0) {
+        beforeName(fact, changed.contains(fact.id()));
+      }
+    }
+  }
+
+  // A listing does not say which names have gone, but the directory's ctime says that some may
+  // have.
+  private void beforeListing(Attr attr) {
+    Inode directory = table.find(attr.id());
+    if (directory != null
+        && baseline.watchOn(directory) == null
+        && directory.attr().ctime() != attr.ctime()
+        && baseline.recent.isFirstSinceLapse(directory)) {
+      for (Name name : shown.namesIn(directory)) {
+        DirEntry entry = new DirEntry(directory, name);
+        baseline.recent.noteName(entry, shown.at(entry));
+      }
+      finder.searchSoon();
     }
   }
 
@@ -137,7 +159,7 @@ public final class FileWatchers implements InodeTable.Listener, Held {
     return attr.links() == 0 || !Difference.touches(known.attr(), attr, false).isEmpty();
   }
 
-  private void beforeNotice(Facts.Entry fact, boolean hasFileChanged) {
+  private void beforeName(Facts.Entry fact, boolean hasFileChanged) {
     Inode directory = table.find(fact.directory());
     if (directory == null || !directory.isDirectory()) {
       return;
@@ -158,6 +180,10 @@ public final class FileWatchers implements InodeTable.Listener, Held {
   public void beforeAttributes(Caller caller, long node) {
     Inode inode = isOn ? nodes.inodeOf(node) : null;
     if (inode == null || !names.isUnentered(inode)) {
+      return;
+    }
+    if (!remote.isConnected() && metadata.wasListed(inode.id())) {
+      // Nothing newer is to be had, and the next link begins with a search.
       return;
     }
     Inotifies.Intent intent = inotifies.intentOf(caller.thread());
@@ -188,13 +214,10 @@ public final class FileWatchers implements InodeTable.Listener, Held {
     }
   }
 
-  /** Finds the watches before a new link brings news, which would hide what they knew. */
+  /** The notice of a file's close may have been lost with the last link. */
   public void beforeResuming() {
-    if (isOn) {
-      synchronized (table.lock) {
-        closes.assumeClosed();
-      }
-      finder.search().copy().completeOnTimeout(null, SEARCH_MILLIS, TimeUnit.MILLISECONDS).join();
+    synchronized (table.lock) {
+      closes.assumeClosed();
     }
   }
 
@@ -222,6 +245,7 @@ public final class FileWatchers implements InodeTable.Listener, Held {
       leases.want(watch);
       finding.ring();
     } else {
+      baseline.recent.noteLapse();
       finder.searchSoon();
     }
   }

@@ -6,6 +6,7 @@ import dev.larder.proxy.files.inode.DirEntry;
 import dev.larder.proxy.files.inode.Inode;
 import java.util.ArrayList;
 import java.util.HashMap;
+import java.util.HashSet;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
@@ -25,11 +26,30 @@ final class RecentChanges {
   /** By inode number, for the notices that give no name. */
   private final Map<Long, Before> byFile = new HashMap<>();
 
+  /** The directories of which all names have been noted. */
+  private final Set<Inode> listed = new HashSet<>();
+
   private long begun;
   private long ended;
 
+  /** How many searches had begun when a lease last ended. */
+  private long lapsedAt = -1;
+
   boolean isEmpty() {
     return byDirectory.isEmpty() && byFile.isEmpty();
+  }
+
+  void noteLapse() {
+    lapsedAt = begun;
+  }
+
+  boolean hasUnsearchedLapse() {
+    return lapsedAt >= ended;
+  }
+
+  /** Returns true the first time that it is asked of this directory after a lapse. */
+  boolean isFirstSinceLapse(Inode directory) {
+    return listed.add(directory);
   }
 
   void noteFile(Attr shown) {
@@ -95,6 +115,7 @@ final class RecentChanges {
 
   void searchEnds() {
     ended = begun;
+    listed.clear();
   }
 
   /** Forgets what a search has shown that no one watches. */

@@ -10,6 +10,7 @@ import dev.larder.protocol.sys.Stat;
 import dev.larder.proxy.files.inode.DirEntry;
 import dev.larder.proxy.files.inode.Inode;
 import dev.larder.proxy.files.inode.InodeTable;
+import dev.larder.proxy.files.kernel.KernelInode;
 import dev.larder.proxy.files.kernel.ReplayedNames;
 import dev.larder.proxy.files.watch.Event.Touch;
 import dev.larder.proxy.files.watch.StandIns.Role;
@@ -56,6 +57,9 @@ final class Replayer {
     event.entries().forEach(names::awaitDropped);
     try {
       if (event instanceof Event.Changed changed) {
+        if (changed.touches().contains(Touch.MODIFY)) {
+          names.followersOf(changed.entry()).forEach(this::grown);
+        }
         return change(changed.entry(), changed.touches());
       } else if (event instanceof Event.Created created) {
         return create(created);
@@ -196,6 +200,19 @@ final class Replayer {
     }
     calls.close(fd);
     return refused.isEmpty() ? null : changeStandIn(entry, refused);
+  }
+
+  // The name leads to a new node, but whoever follows the file watches the one that is open.
+  private void grown(KernelInode node) {
+    int directory = hidden();
+    int fd =
+        standIns.during(
+            () -> calls.open(directory, FIRST.bytes(), Posix.O_PATH),
+            standIns.hiddenReal(FIRST, node));
+    if (fd >= 0) {
+      calls.touch(fd, true);
+      calls.close(fd);
+    }
   }
 
   private @Nullable Event changeStandIn(DirEntry entry, Set<Touch> touches) {

@@ -9,6 +9,7 @@ import dev.larder.protocol.Version;
 import dev.larder.proxy.files.Entry;
 import dev.larder.proxy.files.inode.DirEntry;
 import dev.larder.proxy.files.inode.Inode;
+import dev.larder.proxy.files.kernel.KernelInode;
 import dev.larder.proxy.files.kernel.KernelInodes;
 import dev.larder.proxy.files.kernel.ReplayedNames;
 import java.util.List;
@@ -17,6 +18,7 @@ import java.util.concurrent.ThreadLocalRandom;
 import java.util.concurrent.atomic.AtomicLong;
 import java.util.function.IntSupplier;
 import java.util.function.LongPredicate;
+import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -26,7 +28,7 @@ import org.jspecify.annotations.Nullable;
  */
 public final class StandIns {
   /** In the mount's root: a directory where no one watches, for moves from or to nowhere. */
-  static final Name HIDDEN =
+  public static final Name HIDDEN =
       Name.of(".larder-events-" + Long.toHexString(ThreadLocalRandom.current().nextLong()));
 
   private static final long STAND_IN = 1L << 62;
@@ -40,10 +42,10 @@ public final class StandIns {
     /** A stand-in; 0 for an absent name or a real file. */
     private final long node;
 
-    private final @Nullable Inode real;
+    private final @Nullable Supplier<Entry> real;
     private volatile boolean wasShown;
 
-    private Role(@Nullable DirEntry entry, Name name, long node, @Nullable Inode real) {
+    private Role(@Nullable DirEntry entry, Name name, long node, @Nullable Supplier<Entry> real) {
       this.entry = entry;
       this.name = name;
       this.node = node;
@@ -89,7 +91,11 @@ public final class StandIns {
   }
 
   Role hiddenReal(Name name, Inode inode) {
-    return new Role(null, name, 0, inode);
+    return new Role(null, name, 0, () -> names.lend(inode));
+  }
+
+  Role hiddenReal(Name name, KernelInode node) {
+    return new Role(null, name, 0, () -> names.lend(node));
   }
 
   /** Makes one system call with the names in these roles. */
@@ -123,7 +129,7 @@ public final class StandIns {
         if (role.real == null && role.node == 0) {
           throw new FsException(Errno.ENOENT, "absent for a replay");
         }
-        return role.real != null ? names.lend(role.real) : describe(role.node);
+        return role.real != null ? role.real.get() : describe(role.node);
       }
     }
     return null;

@@ -1,6 +1,5 @@
 package dev.larder.proxy.files.watch;
 
-import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.proxy.files.inode.Inode;
 import dev.larder.proxy.files.inode.TableLock;
 import dev.larder.proxy.files.kernel.KernelInodes;
@@ -9,8 +8,7 @@ import java.time.Duration;
 import java.util.Collection;
 import java.util.List;
 import java.util.Set;
-import java.util.concurrent.CompletableFuture;
-import org.jspecify.annotations.Nullable;
+import java.util.concurrent.atomic.AtomicBoolean;
 
 /** The thread that searches for watches when there is a reason to, and keeps their leases. */
 final class WatchFinder {
@@ -36,10 +34,7 @@ final class WatchFinder {
   private final Runnable wakeSender;
   private final Wakeup wakeup;
 
-  /** Completes when the next search has ended; null if none is wanted. */
-  @GuardedBy("this")
-  private @Nullable CompletableFuture<Void> wanted;
-
+  private final AtomicBoolean isWanted = new AtomicBoolean();
   private volatile long routineAt = System.nanoTime();
   private volatile boolean isWatchExpected;
 
@@ -65,22 +60,20 @@ final class WatchFinder {
     this.wakeSender = wakeSender;
   }
 
-  void start() {
-    wakeup.serve("watch-search", this::round);
+  /**
+   * {@code always} is for a mount that hears of no change, and so has no other reason to search.
+   */
+  void start(boolean always) {
+    wakeup.serve("watch-search", () -> round(always));
+    routineAt = System.nanoTime() + ROUTINE_NANOS;
+    wakeup.ring();
   }
 
   /** Asks for a search that begins after this call. */
-  synchronized CompletableFuture<Void> search() {
-    if (wanted == null) {
-      wanted = new CompletableFuture<>();
+  void searchSoon() {
+    if (!isWanted.getAndSet(true)) {
       wakeup.ring();
     }
-    return wanted;
-  }
-
-  @SuppressWarnings("FutureReturnValueIgnored") // It never fails.
-  void searchSoon() {
-    search();
   }
 
   /** A program may be about to add a watch. */
@@ -92,39 +85,27 @@ final class WatchFinder {
     }
   }
 
-  private long round() {
-    boolean hasWatches;
+  private long round(boolean always) {
+    boolean isRoutine;
     synchronized (lock) {
-      hasWatches = !baseline.watches().isEmpty();
+      isRoutine = always || isWatchExpected || !baseline.watches().isEmpty();
     }
     long now = System.nanoTime();
-    if ((hasWatches || isWatchExpected) && now - routineAt >= 0) {
+    if (isRoutine && now - routineAt >= 0) {
       routineAt = now + Math.max(ROUTINE_NANOS, 4 * (paidAt - now));
       isWatchExpected = false;
-      searchSoon();
+      isWanted.set(true);
     }
-    CompletableFuture<Void> due = now - allowedAt >= 0 ? takeWanted() : null;
-    if (due != null) {
-      try {
-        searchNow();
-      } finally {
-        due.complete(null);
-      }
-      return 0;
+    if (now - allowedAt >= 0 && isWanted.getAndSet(false)) {
+      searchNow();
+      // It may have found the first watch, or the end of the last.
+      wakeup.ring();
     }
     long pause = leases.renew();
-    synchronized (this) {
-      if (wanted != null) {
-        return Math.min(pause, (allowedAt - now) / 1_000_000);
-      }
+    if (isWanted.get()) {
+      return Math.min(pause, (allowedAt - now) / 1_000_000);
     }
-    return hasWatches || isWatchExpected ? Math.min(pause, (routineAt - now) / 1_000_000) : pause;
-  }
-
-  private synchronized @Nullable CompletableFuture<Void> takeWanted() {
-    CompletableFuture<Void> taken = wanted;
-    wanted = null;
-    return taken;
+    return isRoutine ? Math.min(pause, (routineAt - now) / 1_000_000) : pause;
   }
 
   private void searchNow() {

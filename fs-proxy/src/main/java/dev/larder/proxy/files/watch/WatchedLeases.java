@@ -143,7 +143,8 @@ final class WatchedLeases {
       metadata.attr(inode.id(), () -> table.ref(inode));
     } catch (FsException e) {
       LOG.debug("no lease for a watch: {}", e.getMessage());
-      if (e.is(Errno.ESTALE, Errno.ENOENT)) {
+      // A mount's root may come back under its path.
+      if (e.is(Errno.ESTALE, Errno.ENOENT) && table.entryOf(inode) != null) {
         synchronized (lock) {
           baseline.gone(watch);
         }
