@@ -221,9 +221,6 @@ final class Wiring {
 
     inodeLocks.recoverAll();
     watcher = opened.add(new Watcher(export, inotify, leases, announcer, sessions, mappedWrites));
-    if (access.isByLogin()) {
-      watcher.rehearse();
-    }
   }
 
   private void releaseWithSessions() {
@@ -267,6 +264,9 @@ final class Wiring {
   }
 
   Running listen(Executor workers) {
+    if (access.isByLogin()) {
+      watcher.rehearse();
+    }
     SessionRequests sessionRequests =
         new SessionRequests(export, sessions, intents, conflicts, watcher);
     ConnectionLoop loop =
