@@ -11,8 +11,14 @@ public record Digest(long size, long first, long second, long third, long fourth
   /** For content that is not known. No file has it. */
   public static final Digest NONE = new Digest(-1, 0, 0, 0, 0);
 
+  /** No larger file has one: it would keep a call, or a lock on the server, waiting too long. */
+  public static final long MOST_BYTES = 256 << 20;
+
   /** {@code blocks} gives each {@link Blocks block}. If it gives null, the result is none. */
   public static Digest of(long size, LongFunction<byte @Nullable []> blocks) {
+    if (size > MOST_BYTES) {
+      return NONE;
+    }
     MessageDigest sha;
     try {
       sha = MessageDigest.getInstance("SHA-256");

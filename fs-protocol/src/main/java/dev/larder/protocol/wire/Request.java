@@ -325,7 +325,12 @@ public interface Request<R extends Reply> extends Message {
   record CatchUp() implements Request<Reply.Done> {}
 
   /** A batch with what the mount knows about each of its changes, in their order. */
-  record BatchFrom(Batch batch, List<Basis> bases) implements Request<Reply.Applied> {}
+  record BatchFrom(Batch batch, List<Basis> bases) implements Request<Reply.Applied> {
+    @Override
+    public Request<Reply.Applied> suitedTo(Predicate<Capability> server) {
+      return server.test(Capability.DIGESTS) ? this : batch;
+    }
+  }
 
   /** A publish that also counts as having seen the file if that has this content. */
   record PublishFrom(Publish publish, Digest base) implements Request<Reply.Published>, Mutation {
@@ -333,14 +338,21 @@ public interface Request<R extends Reply> extends Message {
     public Op op() {
       return publish.op();
     }
+
+    @Override
+    public Request<Reply.Published> suitedTo(Predicate<Capability> server) {
+      return server.test(Capability.DIGESTS) ? this : publish;
+    }
   }
 
   /**
    * A rename that keeps the file which it replaces as a conflict, unless that has this version.
    *
    * @param seen {@link Version#NONE} if the mount has seen none of what may have the name
+   * @param content of what the mount has seen; a file that has it is not kept either
    */
-  record Replace(Rename rename, Version seen) implements Request<Reply.Changed>, Mutation {
+  record Replace(Rename rename, Version seen, Digest content)
+      implements Request<Reply.Changed>, Mutation {
     @Override
     public Op op() {
       return rename.op();

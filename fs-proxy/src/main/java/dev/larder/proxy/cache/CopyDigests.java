@@ -13,7 +13,7 @@ public final class CopyDigests {
 
   /** The largest file that is worth reading. Offline, others have far longer to touch it. */
   public static long most(boolean isOffline) {
-    return isOffline ? 256 << 20 : 1 << 20;
+    return isOffline ? Digest.MOST_BYTES : 1 << 20;
   }
 
   /** None unless the copy is whole, and at most so large. The caller is one of its users. */

@@ -1,7 +1,7 @@
 package dev.larder.proxy.files;
 
 import com.google.errorprone.annotations.concurrent.GuardedBy;
-import dev.larder.protocol.Attr;
+import dev.larder.proxy.files.commit.Rename;
 import dev.larder.proxy.files.inode.DirEntry;
 import dev.larder.proxy.files.inode.InodeTable;
 import dev.larder.proxy.files.inode.ViewState;
@@ -24,7 +24,7 @@ final class ReadVersions {
 
   /** The one that was read longest ago comes first. */
   @GuardedBy("this")
-  private final Map<DirEntry, Attr> read = new LinkedHashMap<>(16, 0.75f, true);
+  private final Map<DirEntry, Rename.Read> read = new LinkedHashMap<>(16, 0.75f, true);
 
   ReadVersions(InodeTable inodes, Handles handles) {
     this.inodes = inodes;
@@ -40,12 +40,14 @@ final class ReadVersions {
     if (handles.hasWriters(handle.node())) {
       forget(entry);
     } else {
-      put(entry, inodes.shown(view).withVersion(view.base(), false));
+      put(
+          entry,
+          new Rename.Read(inodes.shown(view).withVersion(view.base(), false), view.inode.id()));
     }
   }
 
-  private synchronized void put(DirEntry entry, Attr shown) {
-    read.put(entry, shown);
+  private synchronized void put(DirEntry entry, Rename.Read file) {
+    read.put(entry, file);
     if (read.size() > MOST) {
       read.remove(read.keySet().iterator().next());
     }
@@ -55,8 +57,7 @@ final class ReadVersions {
     read.remove(entry);
   }
 
-  /** The attributes that programs saw, with the inode number in place of the id. */
-  synchronized @Nullable Attr at(DirEntry entry) {
+  synchronized Rename.@Nullable Read at(DirEntry entry) {
     return read.get(entry);
   }
 }

@@ -8,7 +8,6 @@ import dev.larder.protocol.Held;
 import dev.larder.protocol.Mode;
 import dev.larder.protocol.Name;
 import dev.larder.protocol.Ref;
-import dev.larder.protocol.Version;
 import dev.larder.protocol.XattrNames;
 import dev.larder.protocol.sys.At;
 import dev.larder.protocol.sys.Inodes;
@@ -230,10 +229,11 @@ public final class Namespace {
     if (request.rename().flags() != 0) {
       throw new FsException(Errno.EINVAL, "a rename with flags replaces nothing");
     }
-    return rename(session, request.rename(), request.seen());
+    return rename(session, request.rename(), request);
   }
 
-  private Reply.Changed rename(Session session, Request.Rename request, @Nullable Version seen) {
+  private Reply.Changed rename(
+      Session session, Request.Rename request, Request.@Nullable Replace seen) {
     if ((request.flags() & ~(Posix.RENAME_NOREPLACE | Posix.RENAME_EXCHANGE)) != 0) {
       throw new FsException(Errno.EINVAL, "unknown flags for rename");
     }
@@ -267,7 +267,7 @@ public final class Namespace {
       Item to,
       Item moved,
       @Nullable Item replaced,
-      @Nullable Version seen) {
+      Request.@Nullable Replace seen) {
     Runnable rename =
         () -> {
           writer.rename(moved, from, to, request.to(), replaced, request.flags());
@@ -281,7 +281,7 @@ public final class Namespace {
       if (replaced == null || seen == null || replaced.id() == moved.id()) {
         durably.run();
       } else {
-        unseen.replace(replaced, seen, durably);
+        unseen.replace(replaced, moved, seen, durably);
       }
     }
   }

@@ -50,9 +50,6 @@ public final class Publisher {
     }
   }
 
-  /** A larger file may be nearly all holes, and so be far cheaper to keep than to compare. */
-  private static final long MOST_COMPARED_BYTES = 256 << 20;
-
   private final Export export;
   private final Staging staging;
   private final Versions versions;
@@ -251,7 +248,7 @@ public final class Publisher {
   /** Of a whole patch, if the file could be equal to it. */
   private static Digest digestIfSized(Request.Publish request, StagedPatch staged, Attr file) {
     long size = request.patch().size();
-    return size == file.size() && size <= MOST_COMPARED_BYTES
+    return size == file.size()
         ? Digest.of(size, block -> staged.read(block * Blocks.SIZE, Blocks.length(block, size)))
         : Digest.NONE;
   }

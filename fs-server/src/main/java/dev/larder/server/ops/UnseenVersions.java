@@ -1,14 +1,17 @@
 package dev.larder.server.ops;
 
+import dev.larder.protocol.Digest;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
-import dev.larder.protocol.Version;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.sys.Stat;
+import dev.larder.protocol.wire.Request;
 import dev.larder.server.export.Item;
 import dev.larder.server.store.Conflicts;
+import dev.larder.server.store.Digests;
 import dev.larder.server.store.Versions;
+import java.util.List;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -25,13 +28,15 @@ public final class UnseenVersions {
   }
 
   /** Runs the rename, unless the file must be kept and cannot be. The caller has its inode lock. */
-  void replace(Item victim, Version seen, Runnable rename) {
+  void replace(Item victim, Item successor, Request.Replace request, Runnable rename) {
     Stat before = victim.fd().stat();
     if (!victim.isFile() || before.links() != 1) {
       rename.run();
       return;
     }
-    if (before.size() > 0 && !versions.isCurrent(victim, before, seen)) {
+    if (before.size() > 0
+        && !versions.isCurrent(victim, before, request.seen())
+        && !isKnownContent(victim, successor, request.content())) {
       keep(victim);
     }
     rename.run();
@@ -47,6 +52,12 @@ public final class UnseenVersions {
         LOG.warn("cannot keep the last write to {}: {}", victim.path(), e.getMessage());
       }
     }
+  }
+
+  private boolean isKnownContent(Item victim, Item successor, Digest seen) {
+    boolean mayBeEqual = successor.isFile() && successor.stat().size() == victim.stat().size();
+    Digest next = mayBeEqual ? Digests.of(successor) : Digest.NONE;
+    return Digests.versionIfAmong(versions, victim, List.of(seen, next)) != null;
   }
 
   private void keep(Item victim) {

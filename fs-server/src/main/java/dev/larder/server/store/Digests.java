@@ -29,24 +29,28 @@ public final class Digests {
       Threads.sleep(unsettled + 1);
     }
     Version before = versions.of(item.id(), item.fd().stat());
+    Digest found = of(item);
+    boolean hasStayed = versions.of(item.id(), item.fd().stat()).isSameAs(before);
+    return found.isKnown() && hasStayed && contents.contains(found) ? before : null;
+  }
+
+  /** Of a regular file. None if it is too large, may not be read, or shrinks meanwhile. */
+  public static Digest of(Item item) {
     try (Fd file = item.open(Posix.O_RDONLY)) {
-      Digest found =
-          Digest.of(
-              size,
-              block -> {
-                byte[] data = new byte[Blocks.length(block, size)];
-                return file.read(block * Blocks.SIZE, data, 0, data.length) == data.length
-                    ? data
-                    : null;
-              });
-      boolean hasStayed =
-          file.stat().size() == size && versions.of(item.id(), file.stat()).isSameAs(before);
-      return found.isKnown() && hasStayed && contents.contains(found) ? before : null;
+      long size = file.stat().size();
+      return Digest.of(
+          size,
+          block -> {
+            byte[] data = new byte[Blocks.length(block, size)];
+            return file.read(block * Blocks.SIZE, data, 0, data.length) == data.length
+                ? data
+                : null;
+          });
     } catch (FsException e) {
       if (!e.is(Errno.EACCES)) {
         throw e;
       }
-      return null;
+      return Digest.NONE;
     }
   }
 }

@@ -4,6 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.larder.it.harness.Rig;
 import dev.larder.it.harness.Server;
+import dev.larder.protocol.Digest;
 import dev.larder.protocol.Name;
 import dev.larder.protocol.Ref;
 import dev.larder.protocol.Version;
@@ -34,7 +35,8 @@ class ReplaceIT {
         Request.Replace request =
             new Request.Replace(
                 new Request.Rename(client.newOp(), root, Name.of("new"), root, Name.of(name), 0),
-                seen);
+                seen,
+                Digest.NONE);
         client.call(request);
         client.call(request);
         assertThat(server.export().resolve(name)).hasContent("n");

@@ -50,14 +50,36 @@ interface ConflictTests extends MountedTests {
         for meanwhile in (os.utime, same_bytes, by_rename, our_bytes, other_bytes):
             name = meanwhile.__name__
             (A / name).write_bytes(b"base")
-            run("larder", "sync", A)
+            os.fsync(os.open(A, O_RDONLY))
             fd = os.open(A / name, O_RDWR)
             os.write(fd, b"ours")
             meanwhile(E / name)
             (E / (name + ".done")).touch()
             eventually(lambda: name + ".done" in names(A), True)
             os.close(fd)
+            os.fsync(os.open(A, O_RDONLY))
+            same((name, (E / name).read_bytes(), len(conflicts(A / name))),
+                 (name, b"ours", int(meanwhile is other_bytes)))
+        """);
+  }
+
+  @Test
+  default void aSaveByRenameOverAFileThatWasOnlyTouchedIsNoConflict() {
+    python(
+        """
+        def same_bytes(path): path.write_bytes(b"base")
+        def by_rename(path): same_bytes(E / "new"); (E / "new").rename(path)
+        def our_bytes(path): path.write_bytes(b"ours")
+        def other_bytes(path): path.write_bytes(b"bass")
+        for meanwhile in (os.utime, same_bytes, by_rename, our_bytes, other_bytes):
+            name = meanwhile.__name__
+            (A / name).write_bytes(b"base"); (A / "saved").write_bytes(b"ours")
+            os.fsync(os.open(A, O_RDONLY))
+            same((A / name).read_bytes(), b"base")
+            meanwhile(E / name)
             run("larder", "sync", A)
+            (A / "saved").rename(A / name)
+            os.fsync(os.open(A, O_RDONLY))
             same((name, (E / name).read_bytes(), len(conflicts(A / name))),
                  (name, b"ours", int(meanwhile is other_bytes)))
         """);

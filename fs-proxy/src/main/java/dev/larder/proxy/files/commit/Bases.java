@@ -6,16 +6,19 @@ import dev.larder.protocol.Blocks;
 import dev.larder.protocol.Digest;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.Mode;
+import dev.larder.protocol.Version;
 import dev.larder.protocol.journal.Base;
 import dev.larder.protocol.journal.Change;
 import dev.larder.proxy.cache.Copy;
 import dev.larder.proxy.cache.CopyDigests;
+import dev.larder.proxy.cache.FileCache;
 import dev.larder.proxy.files.inode.Inode;
 import dev.larder.proxy.files.open.View;
 import dev.larder.proxy.metadata.Known;
 import dev.larder.proxy.remote.Signals;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -59,14 +62,32 @@ record Bases(@Nullable Base subject, @Nullable Base victim) {
       if (view != null) {
         return CopyDigests.of(view.copy, most);
       }
-      Copy copy = file.isOnServer() ? parts.cache().acquire(file.id()) : null;
-      try {
-        return copy == null ? Digest.NONE : CopyDigests.of(copy, most);
-      } finally {
-        if (copy != null) {
-          parts.cache().release(copy, false);
-        }
-      }
+      return file.isOnServer()
+          ? ofCached(parts.cache(), file.id(), most, version -> true)
+          : Digest.NONE;
+    }
+  }
+
+  /** Of a version that the file had, or that the one with another id had before it; if cached. */
+  static Digest digestOf(Parts parts, Inode file, long otherId, Version version) {
+    long most = CopyDigests.most(false);
+    try (Held opening = Signals.lock(file.opening)) {
+      Digest own = ofCached(parts.cache(), file.id(), most, version::sameContent);
+      return own.isKnown() || otherId == file.id()
+          ? own
+          : ofCached(parts.cache(), otherId, most, version::sameContent);
+    }
+  }
+
+  private static Digest ofCached(FileCache cache, long id, long most, Predicate<Version> isWanted) {
+    Copy copy = cache.acquire(id);
+    if (copy == null) {
+      return Digest.NONE;
+    }
+    try {
+      return isWanted.test(copy.version()) ? CopyDigests.of(copy, most) : Digest.NONE;
+    } finally {
+      cache.release(copy, false);
     }
   }
 

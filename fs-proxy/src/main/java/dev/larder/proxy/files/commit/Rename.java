@@ -3,6 +3,7 @@ package dev.larder.proxy.files.commit;
 import static java.util.Objects.requireNonNull;
 
 import dev.larder.protocol.Attr;
+import dev.larder.protocol.Digest;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.Version;
 import dev.larder.protocol.journal.Change;
@@ -23,7 +24,7 @@ import org.jspecify.annotations.Nullable;
  * Moves a name, or exchanges two. The files are those that the kernel means, if we know them.
  *
  * @param flags of {@code renameat2}
- * @param read what programs last read under the new name, as they saw it
+ * @param read what programs last read under the new name
  */
 public record Rename(
     Parts parts,
@@ -32,8 +33,15 @@ public record Rename(
     DirEntry to,
     @Nullable Inode victim,
     int flags,
-    @Nullable Attr read)
+    @Nullable Read read)
     implements LocalChange<Boolean> {
+  /**
+   * A file that programs have read.
+   *
+   * @param shown the attributes that they saw, with the inode number in place of the id
+   */
+  public record Read(Attr shown, long id) {}
+
   @Override
   public Scope scope() {
     return new Scope(List.of(from, to), moved, victim);
@@ -65,9 +73,9 @@ public record Rename(
 
   /** Whether the name has other content than programs last read there. A chmod does not count. */
   private boolean isUnread(Attr now) {
-    return read != null
-        && !read.version().sameContent(now.version())
-        && (read.id() != now.id() || read.size() != now.size() || read.mtime() != now.mtime());
+    Attr then = read == null ? now : read.shown;
+    return !then.version().sameContent(now.version())
+        && (then.id() != now.id() || then.size() != now.size() || then.mtime() != now.mtime());
   }
 
   @Override
@@ -125,15 +133,25 @@ public record Rename(
       parts.creates().send(victim);
       parts.creates().sendAllIn(victim);
     }
+    Digest seen = digestOfSeen();
     try (Held commit = Committer.lockCommit(victim);
         Held marked = parts.names().changing(from, to)) {
-      Victims.freeRemoved(parts, server.call(this::request));
+      Victims.freeRemoved(parts, server.call(op -> request(op, seen)));
       parts.names().renamed(from, to, (flags & Posix.RENAME_EXCHANGE) != 0);
     }
     return true;
   }
 
-  private Request<Reply.Changed> request(Request.Op op) {
+  /** Of what programs last read under the new name, or else of the file that has it. */
+  private Digest digestOfSeen() {
+    if (victim == null || !victim.isFile() || flags != 0) {
+      return Digest.NONE;
+    }
+    Read seen = read != null ? read : new Read(victim.attr(), victim.id());
+    return Bases.digestOf(parts, victim, seen.id, seen.shown.version());
+  }
+
+  private Request<Reply.Changed> request(Request.Op op, Digest content) {
     InodeTable inodes = parts.inodes();
     Request.Rename rename =
         new Request.Rename(
@@ -147,6 +165,6 @@ public record Rename(
     Version seen = known == null || isUnread(known) ? Version.NONE : known.version();
     // A provisional version equals no other, so the file would be kept whether or not it has
     // changed.
-    return flags != 0 || seen.isProvisional() ? rename : new Request.Replace(rename, seen);
+    return flags != 0 || seen.isProvisional() ? rename : new Request.Replace(rename, seen, content);
   }
 }

@@ -11,7 +11,6 @@ import dev.larder.protocol.Held;
 import dev.larder.protocol.Mode;
 import dev.larder.protocol.Ref;
 import dev.larder.protocol.sys.Posix;
-import dev.larder.protocol.wire.Capability;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import dev.larder.proxy.cache.CopyDigests;
@@ -290,9 +289,7 @@ public final class Draft implements ViewState.Changes {
   }
 
   private Request<Reply.Published> withBase(Request.Publish publish) {
-    return baseDigest().size() > 0 && remote.has(Capability.DIGESTS)
-        ? new Request.PublishFrom(publish, baseDigest())
-        : publish;
+    return baseDigest().size() > 0 ? new Request.PublishFrom(publish, baseDigest()) : publish;
   }
 
   private Request.Publish request(Note.Publish plan, Request.Patch patch) {
