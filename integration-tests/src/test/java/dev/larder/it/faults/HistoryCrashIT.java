@@ -107,7 +107,8 @@ class HistoryCrashIT {
     try (Job job = shell.start("cd \"$DIR\"; " + CHANGES.get(change) + "; sync .")) {
       Site.soon().until(() -> !job.isAlive() || !server.isAlive());
       calls = tripwire.disarm();
-      if (calls.size() >= step) {
+      if (step != Steps.EVERY) {
+        server.kill();
         server.awaitExit();
         server.start();
       }

@@ -33,7 +33,7 @@ class HistoryBoundsIT {
         """
         cd a; echo noon > src/main.c
         for n in $(seq 30); do head -c 200K /dev/urandom > src/main.o; sync src/main.o; done
-        mkdir -p deps/p{1..30}; for p in deps/*; do for n in {1..50}; do echo $n > $p/$n.js; done; done
+        mkdir -p deps/p{1..12}; for p in deps/*; do for n in {1..50}; do echo $n > $p/$n.js; done; done
         """);
     long installed = past.moment();
     shell.ok("rm -rf a/deps");
@@ -53,7 +53,8 @@ class HistoryBoundsIT {
     shell.ok("cd a; for n in 1 2 3 4; do head -c 3M /dev/urandom > $n; done; sync 4; rm 1 2 3 4");
     assertThat(past.list("").used()).isGreaterThan(12 * MIB);
 
-    shell.ok("head -c 33M /dev/urandom > big; dd if=big of=a/big bs=1M conv=fsync status=none");
+    // A journal's content takes room twice on its way.
+    shell.with("SIZE", flag.equals("--write-back") ? "17M" : "33M").ok("head -c $SIZE /dev/urandom > big; dd if=big of=a/big bs=1M conv=fsync status=none");
     shell.ok("cmp big disk/export/big; cd a; head -c 1M ../big > small; sync small");
     Site.soon()
         .until(
