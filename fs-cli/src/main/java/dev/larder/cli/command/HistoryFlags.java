@@ -60,7 +60,7 @@ final class HistoryFlags {
     if (turned == Switch.OFF || Objects.equals(size, 0L)) {
       return HistoryRequest.Turn.OFF;
     }
-    return isGiven() ? HistoryRequest.Turn.ON : HistoryRequest.Turn.NEITHER;
+    return turned == Switch.ON ? HistoryRequest.Turn.ON : HistoryRequest.Turn.NEITHER;
   }
 
   private boolean isGiven() {
@@ -78,7 +78,7 @@ final class HistoryFlags {
 
   /** Tells a server behind ssh, now or as soon as it can be reached. */
   void sendThrough(Mount mount) {
-    if (isGiven() && !trySending(mount)) {
+    if (isGiven() && !(mount.status().connected() && trySending(mount))) {
       Threads.start(
           "history-limits",
           () -> {

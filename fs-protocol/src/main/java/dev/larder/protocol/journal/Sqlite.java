@@ -6,6 +6,7 @@ import dev.larder.protocol.Name;
 import dev.larder.protocol.RangeLock;
 import dev.larder.protocol.Ranges;
 import dev.larder.protocol.RemotePath;
+import java.nio.ByteBuffer;
 import java.util.HexFormat;
 import java.util.List;
 import java.util.Optional;
@@ -18,6 +19,14 @@ public final class Sqlite implements FileGroup {
 
   /** A database's header has 2 here if it is in WAL mode. */
   private static final int READ_VERSION = 19;
+
+  /** How much of a file's start tells what it is. */
+  public static final int HEADER_BYTES = 28;
+
+  private static final int CHANGE_COUNTER = 24;
+
+  /** A journal may send several commits as one change. */
+  private static final int MERGED_COMMITS = 512;
 
   private static final String WAL_INDEX = "-shm";
   private static final String DATABASE_MAGIC = "53514c69746520666f726d6174203300";
@@ -109,6 +118,17 @@ public final class Sqlite implements FileGroup {
 
   private static boolean isWithin(RangeLock lock, Ranges.Range bytes) {
     return bytes.start() <= lock.start() && lock.end() <= bytes.end();
+  }
+
+  /** Whether commits can have made a database that starts in one way start in the other. */
+  public static boolean mayFollow(byte[] earlier, byte[] later) {
+    if (!FILES.startsMain(later) || Math.min(earlier.length, later.length) < HEADER_BYTES) {
+      return false;
+    }
+    int commits =
+        ByteBuffer.wrap(later).getInt(CHANGE_COUNTER)
+            - ByteBuffer.wrap(earlier).getInt(CHANGE_COUNTER);
+    return commits >= 0 && commits <= MERGED_COMMITS;
   }
 
   private static boolean startsWith(byte[] data, String hex) {

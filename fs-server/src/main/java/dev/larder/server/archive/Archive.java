@@ -12,6 +12,7 @@ import dev.larder.protocol.Mode;
 import dev.larder.protocol.Name;
 import dev.larder.protocol.Ranges;
 import dev.larder.protocol.RemotePath;
+import dev.larder.protocol.journal.Sqlite;
 import dev.larder.protocol.parallel.Parallel;
 import dev.larder.protocol.sys.At;
 import dev.larder.protocol.sys.Disk;
@@ -28,6 +29,7 @@ import dev.larder.server.session.Session;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -47,7 +49,6 @@ public final class Archive {
   }
 
   private static final ThreadLocal<Session> AUTHOR = new ThreadLocal<>();
-  private static final int START_BYTES = 16;
 
   /** A commit waits for the copy of its database. */
   private static final long LARGEST_DATABASE = 256 << 20;
@@ -339,15 +340,23 @@ public final class Archive {
     change.run();
     store.lastChanges.forget(item.id());
     attempt(
-        () ->
+        () -> {
+          FileState after = stateOf(item);
+          if (!after.equals(before)) {
             store.append(
-                List.of(
-                    event(Kind.ATTRIBUTES, EventPaths.of(item.path()))
-                        .between(before, stateOf(item)))));
+                List.of(event(Kind.ATTRIBUTES, EventPaths.of(item.path())).between(before, after)));
+          }
+        });
   }
 
-  /** Call it before the first byte changes. {@code lost} are those that the undo record has. */
-  public Overwrite overwriting(Item item, Fd content, Attr attr, Ranges lost) {
+  /**
+   * Call it before the first byte changes.
+   *
+   * @param lost the bytes that the undo record has
+   * @param newStart reads the first bytes of the new content, if all the old are lost
+   */
+  public Overwrite overwriting(
+      Item item, Fd content, Attr attr, Ranges lost, Supplier<byte[]> newStart) {
     FileState before = FileState.of(attr);
     if (!isOn(item.path())) {
       return new Recorded(null, 0);
@@ -358,6 +367,13 @@ public final class Archive {
     boolean isPatch = !isWhole && !lost.isEmpty();
     Commits.Verdict verdict =
         commits.ofOverwrite(item.path(), before, isPatch, event.time(), () -> startOf(content));
+    if (verdict == Commits.Verdict.NOTHING
+        && isWhole
+        && Sqlite.FILES.startsMain(startOf(content))
+        && !Sqlite.mayFollow(startOf(content), newStart.get())) {
+      // It is being emptied, or another file is being copied over it.
+      verdict = Commits.Verdict.WHOLE;
+    }
     if (verdict == Commits.Verdict.NOTHING) {
       return new Recorded(event.savedAs(Saved.COMMIT), Long.MAX_VALUE);
     } else if (lost.isEmpty() && (verdict == Commits.Verdict.AS_USUAL || before.size() == 0)) {
@@ -467,8 +483,8 @@ public final class Archive {
   }
 
   private static byte[] startOf(Fd content) {
-    byte[] start = new byte[START_BYTES];
-    attempt(() -> content.read(0, start, 0, START_BYTES));
+    byte[] start = new byte[Sqlite.HEADER_BYTES];
+    attempt(() -> content.read(0, start, 0, start.length));
     return start;
   }
 }

@@ -5,6 +5,7 @@ import dev.larder.protocol.Blocks;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.HistoryLimits;
+import dev.larder.protocol.Threads;
 import dev.larder.protocol.sys.Disk;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Posix;
@@ -40,7 +41,7 @@ public final class ArchiveStore implements Held {
   private static final long SMALLEST_LOG = 64 << 10;
 
   /** It is read whole. */
-  private static final long LARGEST_LOG = 64 << 20;
+  private static final long LARGEST_LOG = Math.min(64 << 20, Runtime.getRuntime().maxMemory() / 16);
 
   private static final long HOUR = Duration.ofHours(1).toNanos();
 
@@ -228,7 +229,7 @@ public final class ArchiveStore implements Held {
     if (isOver(limit)) {
       synchronized (this) {
         if (isOver(limit)) {
-          attempt(() -> trim(limit));
+          Threads.runLogged("trimming history", () -> trim(limit));
         }
       }
     }

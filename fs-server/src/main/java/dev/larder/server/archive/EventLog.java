@@ -7,13 +7,14 @@ import dev.larder.protocol.RangeLock;
 import dev.larder.protocol.sys.Disk;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Posix;
-import dev.larder.protocol.sys.Stat;
 import dev.larder.protocol.wire.Sealed;
 import java.io.ByteArrayOutputStream;
+import java.nio.ByteBuffer;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 import java.util.TreeMap;
 import java.util.concurrent.ThreadLocalRandom;
 import java.util.concurrent.atomic.AtomicLong;
@@ -89,24 +90,38 @@ final class EventLog implements Held {
   }
 
   /** All events, oldest first. */
-  synchronized List<Event> read() {
-    try (Held turn = lock(LockType.READ)) {
-      return read(files());
-    }
-  }
-
-  private List<Event> read(List<Path> files) {
-    // A rewrite that was cut short leaves events twice.
-    Map<Long, Event> byTime = new TreeMap<>();
-    long size = 0;
-    for (Path file : files) {
-      size += Disk.stat(file).map(Stat::size).orElse(0L);
-      for (Event event : Sealed.readAll(Event.class, file)) {
-        byTime.merge(
-            event.time(), event, (one, two) -> one.kind() == Event.Kind.CANCELLED ? one : two);
+  List<Event> read() {
+    List<byte[]> contents;
+    synchronized (this) {
+      try (Held turn = lock(LockType.READ)) {
+        contents = load(files());
       }
     }
-    bytes.set(size);
+    // Outside the lock, for which every change waits.
+    return parse(contents);
+  }
+
+  private List<byte[]> load(List<Path> files) {
+    List<byte[]> contents = files.stream().flatMap(file -> Disk.read(file).stream()).toList();
+    bytes.set(contents.stream().mapToLong(content -> content.length).sum());
+    return contents;
+  }
+
+  private static List<Event> parse(List<byte[]> contents) {
+    // A rewrite that was cut short leaves events twice.
+    Map<Long, Event> byTime = new TreeMap<>();
+    for (byte[] content : contents) {
+      ByteBuffer in = ByteBuffer.wrap(content);
+      for (Optional<Event> next = Sealed.next(Event.class, in);
+          next.isPresent();
+          next = Sealed.next(Event.class, in)) {
+        byTime.merge(
+            next.get().time(),
+            next.get(),
+            (one, two) ->
+                one.kind() == Event.Kind.CANCELLED || two.kind() == Event.Kind.GAP ? one : two);
+      }
+    }
     List<Event> events = new ArrayList<>(byTime.values());
     events.removeIf(event -> event.kind() == Event.Kind.CANCELLED);
     return events;
@@ -116,7 +131,7 @@ final class EventLog implements Held {
   synchronized void rewrite(UnaryOperator<List<Event>> edit) {
     try (Held turn = lock(LockType.WRITE)) {
       List<Path> old = files();
-      byte[] sealed = seal(edit.apply(read(old)));
+      byte[] sealed = seal(edit.apply(parse(load(old))));
       Disk.replace(newFile(), sealed, true);
       delete(old);
       bytes.set(sealed.length);

@@ -251,7 +251,7 @@ final class NameChanges {
     } else {
       Creations.requireStill(to, name, there);
       if (UnseenMoves.isSave(change, file)) {
-        states.keepTheirMode(task, file, there);
+        writer.changeAttributes(file, () -> states.keepTheirMode(task, file, there));
       }
       states.unlinking(
           there, change.replaced(), () -> writer.rename(file, from, to, name, there, 0));

@@ -47,6 +47,9 @@ public final class HistoryRequests {
   private record Found(OldVersion entry, @Nullable PastContent content, byte[] target) {}
 
   private static final Logger LOG = LoggerFactory.getLogger(HistoryRequests.class);
+  private static final String TOO_LARGE =
+      "history has no room for all that this would replace or remove, so it could not be undone;"
+          + " restore a copy with --to, or go ahead with --force";
   private static final int LISTED_BYTES = Limits.FRAME_BYTES / 3;
 
   private final TreeRestorer.Parts parts;
@@ -231,12 +234,15 @@ public final class HistoryRequests {
     RestorePlan plan = new RestorePlan(rewind, time, request.force(), this::open);
     plan.add(path, target, target.equals(EventPaths.of(session.root().path())));
     List<RestorePlan.Step> steps = plan.steps();
-    if (!request.force() && !request.dryRun()) {
-      requireUndoable(steps);
+    List<PathEffect> problems = new ArrayList<>(plan.problems());
+    if (!request.force() && !canBeUndone(steps)) {
+      if (!request.dryRun()) {
+        throw new FsException(Errno.EFBIG, TOO_LARGE);
+      }
+      problems.add(0, new PathEffect(HistoryReply.Effect.FAILED, request.path(), TOO_LARGE));
     }
     long began = store.now();
     List<PathEffect> changes = new ArrayList<>();
-    List<PathEffect> problems = new ArrayList<>(plan.problems());
     if (request.dryRun()) {
       for (RestorePlan.Step step : steps) {
         if (step.shown() != null) {
@@ -255,7 +261,7 @@ public final class HistoryRequests {
         time, began, withinFrame(changes), changes.size(), withinFrame(problems), problems.size());
   }
 
-  private void requireUndoable(List<RestorePlan.Step> steps) {
+  private boolean canBeUndone(List<RestorePlan.Step> steps) {
     long bytes = 0;
     for (RestorePlan.Step step : steps) {
       FileState found = step.found();
@@ -263,12 +269,7 @@ public final class HistoryRequests {
         bytes += ArchiveStore.roomFor(found.size());
       }
     }
-    if (bytes > ArchiveStore.largestWithin(store.limit())) {
-      throw new FsException(
-          Errno.EFBIG,
-          "history has no room for all that this would replace or remove, so it could not be"
-              + " undone; restore a copy with --to, or go ahead with --force");
-    }
+    return bytes <= ArchiveStore.largestWithin(store.limit());
   }
 
   public HistoryReply.Purged purge(Session session, HistoryRequest.Purge request) {

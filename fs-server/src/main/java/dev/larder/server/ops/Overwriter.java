@@ -10,6 +10,7 @@ import dev.larder.protocol.Ranges;
 import dev.larder.protocol.Ref;
 import dev.larder.protocol.Threads;
 import dev.larder.protocol.Version;
+import dev.larder.protocol.journal.Sqlite;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Inodes;
 import dev.larder.protocol.sys.Posix;
@@ -102,7 +103,13 @@ public final class Overwriter {
         append || (staged.isAppend() && patch.appendedFrom() == before.size());
     Stat after;
     boolean isExact;
-    Archive.Overwrite archived = archive.overwriting(item, content, before, undo.saved());
+    Archive.Overwrite archived =
+        archive.overwriting(
+            item,
+            content,
+            before,
+            undo.saved(),
+            () -> staged.read(0, (int) Math.min(size, Sqlite.HEADER_BYTES)));
     try {
       boolean isInState =
           intents.beginOverwrite(

@@ -36,6 +36,7 @@ import dev.larder.server.store.InodeLocks;
 import dev.larder.server.store.Versions;
 import dev.larder.server.support.Closer;
 import dev.larder.server.support.Spills;
+import java.time.Duration;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
@@ -63,6 +64,7 @@ public final class TreeRestorer implements Held {
   private static final int STEPS_PER_NOTICE = 128;
 
   private static final int OWNER_ALL = 0700;
+  private static final long COARSEST_TIME = Duration.ofSeconds(2).toNanos();
 
   final List<PathEffect> changes = new ArrayList<>();
   final List<PathEffect> failures = new ArrayList<>();
@@ -201,6 +203,7 @@ public final class TreeRestorer implements Held {
     if (item == null || !Mode.is(item.stat().mode(), wanted.mode() & Mode.TYPE)) {
       throw changedMeanwhile();
     }
+    FileAttributes.requireAllowed(session.grant(), wanted.mode() & Mode.TYPE);
     try (Held locked = parts.inodeLocks.write(item.id())) {
       FileState found = step.found();
       FileState now = FileState.of(item.id(), item.fd().stat());
@@ -217,6 +220,17 @@ public final class TreeRestorer implements Held {
           true,
           () -> writer.changeAttributes(item, () -> FileAttributes.settle(item, attrs)));
       item.sync();
+    }
+    if (step.shown() != null) {
+      requireAttributes(item, wanted);
+    }
+  }
+
+  /** An ordinary user cannot give a file away, and an added key makes none setuid. */
+  private static void requireAttributes(Item item, FileState wanted) {
+    FileState now = FileState.of(item.id(), item.fd().stat());
+    if (!now.hasAccessOf(wanted) || Math.abs(now.mtime() - wanted.mtime()) >= COARSEST_TIME) {
+      throw new FsException(Errno.EPERM, "it is back, but not with its owner, mode and time");
     }
   }
 
@@ -335,6 +349,7 @@ public final class TreeRestorer implements Held {
       // On a filesystem without a journal, syncing the directory leaves the link count behind.
       file.sync();
       written.put(wanted, new Ref(file.item().id(), directory.path().child(name)));
+      requireAttributes(file.item(), state);
     }
   }
 

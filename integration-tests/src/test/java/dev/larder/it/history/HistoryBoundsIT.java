@@ -54,7 +54,9 @@ class HistoryBoundsIT {
     assertThat(past.list("").used()).isGreaterThan(12 * MIB);
 
     // A journal's content takes room twice on its way.
-    shell.with("SIZE", flag.equals("--write-back") ? "17M" : "33M").ok("head -c $SIZE /dev/urandom > big; dd if=big of=a/big bs=1M conv=fsync status=none");
+    shell
+        .with("SIZE", flag.equals("--write-back") ? "17M" : "33M")
+        .ok("head -c $SIZE /dev/urandom > big; dd if=big of=a/big bs=1M conv=fsync status=none");
     shell.ok("cmp big disk/export/big; cd a; head -c 1M ../big > small; sync small");
     Site.soon()
         .until(
@@ -75,6 +77,7 @@ class HistoryBoundsIT {
     long then = past.moment();
     shell.ok("head -c 3M /dev/urandom > a/f");
 
+    assertThat(problemsOf(past.restore("f", then, null, true, false))).containsExactly("FAILED f");
     assertThatThrownBy(() -> past.restore("f", then)).hasMessageContaining("could not be undone");
     past.restore("f", then, null, false, true);
     assertThat(shell.ok("cat a/f")).isEqualTo("small");

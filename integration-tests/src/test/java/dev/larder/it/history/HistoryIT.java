@@ -215,14 +215,14 @@ class HistoryIT {
   void aDatabasesCommitsAreNotVersionsAndItComesBackWhole() {
     in("A", "sqlite3 db 'create table t (n)'");
     long then = past.moment();
-    in("A", "for n in $(seq 40); do echo \"insert into t values ($n);\"; done | sqlite3 db");
+    in("A", "for n in $(seq 20); do echo \"insert into t values ($n);\"; done | sqlite3 db");
     long later = past.moment();
     // The first, and a few each of the database and its journal if the machine has paused.
     assertThat(past.versions(dir)).hasSizeBetween(1, 10);
-    in("A", "rm db");
+    in("A", "echo oops > db");
 
     assertThat(problemsOf(past.restore(dir, later))).isEmpty();
-    assertThat(in("A", "sqlite3 db 'select count(*) from t'")).isEqualTo("40");
+    assertThat(in("A", "sqlite3 db 'select count(*) from t'")).isEqualTo("20");
     in("A", "echo stale > db-journal");
     assertThat(problemsOf(past.restore(dir + "/db", then))).isEmpty();
     assertThat(in("A", "ls; sqlite3 db 'pragma integrity_check; select count(*) from t'"))
