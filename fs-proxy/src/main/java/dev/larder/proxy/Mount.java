@@ -309,6 +309,7 @@ public final class Mount implements Held {
    */
   public void sync(Progress progress) {
     fs.writeBack.syncAll(progress::update);
+    fs.locks.giveBackAll();
     conflicts.attend();
     fs.catchUpWithExport();
   }
@@ -322,6 +323,7 @@ public final class Mount implements Held {
   public void sendClosed(Progress progress) {
     awaitPublishes();
     fs.writeBack.syncAll(progress::update);
+    fs.locks.giveBackAll();
     conflicts.attend();
   }
 

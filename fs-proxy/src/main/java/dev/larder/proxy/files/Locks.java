@@ -182,6 +182,12 @@ public final class Locks {
     requests.giveBackKept(inode);
   }
 
+  /** Returns when the host's programs can have every lock that ours have released. */
+  public void giveBackAll() {
+    requests.giveBackKept(null);
+    held.awaitEndings();
+  }
+
   /** Releases on the server the locks that have been kept and not taken again. Call it often. */
   public void giveBackIdle() {
     requests.giveBackIdle();

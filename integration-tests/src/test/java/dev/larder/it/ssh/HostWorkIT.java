@@ -155,7 +155,7 @@ class HostWorkIT {
             (A / "temporary").rename(A / name)
         def kept():
             sync()
-            server = E.parent.parent.glob(".larder/**/conflicts/" + "[0-9a-f]" * 16)
+            server = [path for path in E.parent.parent.glob(".larder/servers/*/conflicts/*") if not path.suffix]
             texts = (path.read_text() for path in (*server, *E.glob("*.conflict-*")))
             return sorted(text.split(" ", 1)[1] for text in texts if text.startswith(E.name + " "))
         host(f"for f in appended replaced reread unread own; do echo {E.name} $f > $f; done")
@@ -211,8 +211,9 @@ class HostWorkIT {
         is_locked("sqlite3", B / "db", COUNT)
         is_locked(*ssh(f"sqlite3 db '{COUNT}'"))
         ours.communicate()
+        sync()
 
-        theirs, ask = start(ssh("sqlite3 -bail -cmd '.timeout 30000' db"))
+        theirs, ask = start(ssh("sqlite3 -bail db"))
         same(ask("insert into t values (3);" + COUNT), "3")
         is_locked("sqlite3", "-readonly", A / "db", COUNT)
         is_locked("sqlite3", A / "db", "insert into t values (0)")

@@ -119,6 +119,16 @@ public final class HeldLocks {
     return () -> update(owner, () -> state.ending--);
   }
 
+  /** Waits for the owners that are giving locks up at this moment. */
+  public synchronized void awaitEndings() {
+    for (State state :
+        files.values().stream().flatMap(owners -> owners.values().stream()).toList()) {
+      while (state.ending > 0) {
+        Threads.waitOn(this, POLL_MILLIS);
+      }
+    }
+  }
+
   /**
    * Records a granted lock, unless its link has gone: then it was not among those taken back on the
    * next link. Returns whether it did.
