@@ -77,11 +77,15 @@
         <allow pkg="dev\.larder\.proxy\.files\.(inode|process)" regex="true"/>
       </subpackage>
     </subpackage>
-    <subpackage name="(journal|metadata)" regex="true">
+    <subpackage name="journal">
+      <allow pkg="dev\.larder\.proxy\.(cache|git|remote)" regex="true"/>
+      <disallow pkg="dev.larder.proxy"/>
+    </subpackage>
+    <subpackage name="metadata">
       <allow pkg="dev\.larder\.proxy\.(cache|remote)" regex="true"/>
       <disallow pkg="dev.larder.proxy"/>
     </subpackage>
-    <subpackage name="(cache|remote)" regex="true">
+    <subpackage name="(cache|git|remote)" regex="true">
       <disallow pkg="dev.larder.proxy"/>
     </subpackage>
   </subpackage>

@@ -6,12 +6,18 @@ import dev.larder.cli.control.WriteBackReport;
 import dev.larder.cli.input.Sizes;
 import dev.larder.cli.output.Terminal;
 import java.io.IOException;
+import java.util.regex.Matcher;
+import java.util.regex.Pattern;
 
 /**
  * What commands do with a mount's journal. They ask only if the status shows cause, so a mount that
  * is older than write-back gets no request that it does not know.
  */
 final class PendingChanges {
+  /** A git directory, and a branch in it. */
+  private static final Pattern BRANCH =
+      Pattern.compile("(.*\\.git(?:/modules/.+?)?)/refs/heads/(.+)");
+
   private PendingChanges() {}
 
   /** "3 changes (1.0 MiB)". */
@@ -49,6 +55,15 @@ final class PendingChanges {
   }
 
   static String describe(WriteBackReport.Conflict conflict) {
+    Matcher branch = BRANCH.matcher(conflict.copy());
+    if (branch.matches() && conflict.path().startsWith(branch.group(1))) {
+      String ref = conflict.path().substring(branch.group(1).length());
+      return branch.group(1)
+          + " was also changed elsewhere; your "
+          + ref.replaceFirst("^/(refs/heads/)?", "")
+          + " is now the branch "
+          + branch.group(2);
+    }
     return conflict.path()
         + " was also changed elsewhere; "
         + (conflict.copy().isEmpty()

@@ -3,8 +3,6 @@ package dev.larder.proxy.journal;
 import static java.util.Objects.requireNonNull;
 
 import dev.larder.protocol.AttrChange;
-import dev.larder.protocol.Blocks;
-import dev.larder.protocol.Held;
 import dev.larder.protocol.Mode;
 import dev.larder.protocol.Name;
 import dev.larder.protocol.RemotePath;
@@ -12,7 +10,6 @@ import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.journal.ConflictNames;
 import dev.larder.protocol.journal.Expected;
 import dev.larder.protocol.journal.Place;
-import dev.larder.proxy.cache.Copy;
 import java.util.ArrayList;
 import java.util.Comparator;
 import java.util.HashMap;
@@ -31,12 +28,13 @@ final class DatabaseCopy {
   private final Journal journal;
   private final Database database;
   private final RemotePath parent;
-  private final List<Held> payloads = new ArrayList<>();
+  private final NewContents contents;
 
   DatabaseCopy(Journal journal, Database database, RemotePath parent) {
     this.journal = journal;
     this.database = database;
     this.parent = parent;
+    contents = new NewContents(journal);
   }
 
   /**
@@ -44,12 +42,10 @@ final class DatabaseCopy {
    * copy.
    */
   Database make(Map<String, Long> known) {
-    try {
+    try (contents) {
       synchronized (journal.lock) {
         return rewrite(known);
       }
-    } finally {
-      payloads.forEach(Held::close);
     }
   }
 
@@ -144,34 +140,9 @@ final class DatabaseCopy {
     Step step =
         new Step(Changes.create(journal.newKey(), place, mode, attrs, new byte[0], last.time()));
     if (source == null) {
-      return fillFromCache(step, known) ? step : null;
+      return contents.fillFromCache(step, known) ? step : null;
     }
-    step.patch = Changes.appendedFrom(journal.segments.patchOf(source), -1);
-    step.pieces = source.pieces;
+    contents.share(step, source);
     return step;
-  }
-
-  private boolean fillFromCache(Step step, long id) {
-    Copy copy = journal.cache.acquire(id);
-    if (copy == null) {
-      return false;
-    }
-    try {
-      Payload payload = journal.newPayload(copy.size());
-      payloads.add(payload);
-      for (long block = 0; block < Blocks.count(copy.size()); block++) {
-        byte[] data = copy.read(block);
-        if (data == null) {
-          return false;
-        } else if (!payload.add(block * Blocks.SIZE, data)) {
-          throw journal.cache.full();
-        }
-      }
-      step.patch = payload.patch(0, copy.size(), -1);
-      step.pieces = List.copyOf(payload.pieces);
-      return true;
-    } finally {
-      journal.cache.release(copy, false);
-    }
   }
 }

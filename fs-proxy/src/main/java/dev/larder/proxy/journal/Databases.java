@@ -25,32 +25,19 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
 import java.util.function.BiConsumer;
+import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Keeps a database with its own journal. The server settles conflicts file by file, which could
- * leave one side's database beside the other's journal. So before changes that were made without a
- * delegation are sent, this looks at all the database's files. If someone else has touched any, all
- * of ours become a {@link DatabaseCopy}.
- *
- * <p>Only the holder of the sender's turn uses it.
+ * Keeps a database with its own journal. File by file, one side's database could end up beside the
+ * other's journal. So if someone else has touched any of its files, all of ours become a {@link
+ * DatabaseCopy}.
  */
-public final class Databases {
-  /** What this needs of the mount. */
-  public interface Mount {
-    /** The file that was last heard to have the name. */
-    Optional<Attr> lastAt(long directory, Name name);
-
-    /** These files' pending content has gone to a conflict copy. The journal's lock is not held. */
-    void setAside(Set<Long> keys);
-  }
-
+final class Databases implements FileGroups.Keeper {
   private final Journal journal;
   private final Remote remote;
   private final BiConsumer<Logged, FsException> refuse;
-
-  /** How our batches have left files, by id. */
-  private final Map<Long, Version> left = new HashMap<>();
+  private final Predicate<Attr> isAsLeft;
 
   /** By suffix, each one's files as the mount knew them. Looking at them changes what it knows. */
   private final Map<Database, Map<String, Attr>> known = new HashMap<>();
@@ -61,25 +48,26 @@ public final class Databases {
   /** The contested ones that wait for room for their copy. */
   private final Set<Database> heldBack = new HashSet<>();
 
-  Databases(Journal journal, Remote remote, BiConsumer<Logged, FsException> refuse) {
+  Databases(
+      Journal journal,
+      Remote remote,
+      BiConsumer<Logged, FsException> refuse,
+      Predicate<Attr> isAsLeft) {
+    this.isAsLeft = isAsLeft;
     this.remote = remote;
     this.refuse = refuse;
     this.journal = journal;
   }
 
-  void answered(List<Reply.Settled> files, boolean isGuarded) {
-    if (isGuarded) {
-      left.clear();
-      heldBack.removeIf(this::hasNoEntries);
-      known.keySet().retainAll(heldBack);
-      copies.clear();
-    } else {
-      files.forEach(file -> left.put(file.id(), file.version()));
-    }
+  @Override
+  public void caughtUp() {
+    heldBack.removeIf(this::hasNoEntries);
+    known.keySet().retainAll(heldBack);
+    copies.clear();
   }
 
-  /** Looks at the databases of a batch that is yet to be sent. Returns whether it rewrote any. */
-  boolean separate(List<Logged> batch, Mount mount) {
+  @Override
+  public boolean separate(List<Logged> batch, FileGroups.Mount mount) {
     Set<Database> seen = new HashSet<>();
     for (int i = 0; i < batch.size(); i++) {
       Database database = databaseOf(batch.get(i), mount);
@@ -100,7 +88,7 @@ public final class Databases {
     return false;
   }
 
-  private @Nullable Database databaseOf(Logged entry, Mount mount) {
+  private @Nullable Database databaseOf(Logged entry, FileGroups.Mount mount) {
     Place place = entry.change.newPlace();
     if (place.directory() == 0 || !Mode.is(entry.change.mode(), Mode.FILE)) {
       return null;
@@ -139,7 +127,7 @@ public final class Databases {
     return earlier;
   }
 
-  private boolean isContested(Database database, RemotePath parent, Mount mount) {
+  private boolean isContested(Database database, RemotePath parent, FileGroups.Mount mount) {
     Map<String, List<Logged>> entries;
     synchronized (journal.lock) {
       entries = database.entriesIn(journal);
@@ -183,7 +171,7 @@ public final class Databases {
                             before.get(it.getKey()))));
   }
 
-  private static Map<String, Attr> lastKnown(Database database, Mount mount) {
+  private static Map<String, Attr> lastKnown(Database database, FileGroups.Mount mount) {
     Map<String, Attr> files = new HashMap<>();
     database
         .names()
@@ -218,7 +206,7 @@ public final class Databases {
   /** Whether the server's file is one that this mount's changes build on. */
   private boolean isKnown(Attr attr, List<Logged> entries, @Nullable Attr before) {
     Version version = attr.version();
-    if (version.sameContent(left.getOrDefault(attr.id(), Version.NONE))) {
+    if (isAsLeft.test(attr)) {
       return true;
     } else if (entries.isEmpty()) {
       Copy copy = journal.cache.peek(attr.id());
@@ -235,7 +223,7 @@ public final class Databases {
                     || (it.size == attr.size() && it.change.attrs().mtime() == attr.mtime()));
   }
 
-  private void setAside(Database database, RemotePath parent, Mount mount) {
+  private void setAside(Database database, RemotePath parent, FileGroups.Mount mount) {
     Map<String, Long> ids = new HashMap<>();
     requireNonNull(known.get(database)).forEach((suffix, attr) -> ids.put(suffix, attr.id()));
     Set<Long> keys = new HashSet<>(ids.values());

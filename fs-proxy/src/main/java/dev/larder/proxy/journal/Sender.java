@@ -28,7 +28,7 @@ import org.slf4j.LoggerFactory;
 /** Sends the journal to the server, one batch at a time, and settles each answer. */
 public final class Sender implements Held {
   /** Hears each answer under the journal's lock, before the batch's entries end. */
-  public interface Listener extends Databases.Mount, Comebacks.Mount {
+  public interface Listener extends FileGroups.Mount, Comebacks.Mount {
     void answered(List<Logged> entries, Answer<Reply.Applied> answer);
   }
 
@@ -55,7 +55,7 @@ public final class Sender implements Held {
   private final Journal journal;
   private final Remote remote;
   private @Nullable Listener listener;
-  private final Databases databases;
+  private final FileGroups groups;
   private final StagedUploads uploads;
   private final CopiedJournal copied;
   private final Comebacks comebacks;
@@ -111,7 +111,7 @@ public final class Sender implements Held {
     copied = new CopiedJournal(journal, remote);
     comebacks = new Comebacks(journal, (entry, cause) -> refuse(entry, cause, false));
     uploads = new StagedUploads(journal.segments, remote);
-    databases = new Databases(journal, remote, (entry, cause) -> refuse(entry, cause, false));
+    groups = new FileGroups(journal, remote, (entry, cause) -> refuse(entry, cause, false));
   }
 
   /** Call it once, before anything is sent. */
@@ -347,7 +347,7 @@ public final class Sender implements Held {
     }
     if (isUnguarded
         && !batch.isFrozen()
-        && databases.separate(batch.entries(), requireNonNull(listener))) {
+        && groups.separate(batch.entries(), requireNonNull(listener))) {
       return;
     }
     List<Coalescer.Planned> plan = batch.entries().isEmpty() ? null : planOrRefuse(batch);
@@ -460,7 +460,7 @@ public final class Sender implements Held {
       }
       journal.conflicts.follow(
           plan.stream().map(Coalescer.Planned::change).toList(), answer.reply().deviations());
-      databases.answered(
+      groups.answered(
           answer.reply().files(),
           unguardedThrough != Long.MAX_VALUE && journal.hasSent(unguardedThrough));
       requireNonNull(listener)

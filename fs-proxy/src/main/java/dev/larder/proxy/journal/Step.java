@@ -60,6 +60,7 @@ final class Step {
         && sources.get(0).equals(entry)
         && bases.equals(entry.bases)
         && change.kind() == entry.change.kind()
+        && change.file().key() == entry.key()
         && change.replaced().key() == entry.change.replaced().key();
   }
 
