@@ -97,13 +97,17 @@ public final class Attributes {
     if (node.inode().isDirectory()) {
       tree.checkLapsedNames(node);
     }
+    if (!isChecked) {
+      askIfPossible(node, () -> inodes.attrOf(node.inode()));
+    }
+    if (followAppends) {
+      askIfPossible(node, () -> refresher.followAppends(node));
+    }
+  }
+
+  private static void askIfPossible(KernelInode node, Runnable request) {
     try {
-      if (!isChecked) {
-        inodes.attrOf(node.inode());
-      }
-      if (followAppends) {
-        refresher.followAppends(node);
-      }
+      request.run();
     } catch (FsException e) {
       // The last known attributes serve for a file that has been deleted elsewhere. Without a
       // server they also serve for an open file, and for the root so that it can be unmounted.

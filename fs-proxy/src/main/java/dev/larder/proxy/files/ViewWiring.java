@@ -58,7 +58,7 @@ final class ViewWiring {
     opener =
         new ViewOpener(
             views, inodes, metadata, remote, cache, downloads, smallFiles, counters, options);
-    refresher = new Refresher(remote, downloads, handles, pages, views, opener);
+    refresher = new Refresher(remote, inodes, downloads, handles, pages, views, opener);
     creates = new DeferredCreates(remote, inodes, deferred, views);
     writeBack = new WriteBack(remote, metadata, cache, inodes, views, opener, access::isDenied);
     LockWaits waits = new LockWaits(held, remote.workers());

@@ -183,7 +183,7 @@ public final class History {
   }
 
   // A log that is followed is always held, but each time in a newer version.
-  private Duration neededFor(long id) {
+  Duration neededFor(long id) {
     long since =
         readers.getOrDefault(id, Set.of()).stream().mapToLong(it -> it.since).min().orElse(0);
     Duration age = Duration.ofNanos(Posix.now() - since).plus(SKEW);

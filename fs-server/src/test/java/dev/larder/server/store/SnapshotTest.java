@@ -15,6 +15,8 @@ import java.io.RandomAccessFile;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.nio.file.attribute.FileTime;
+import java.time.Duration;
+import java.util.Optional;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
@@ -135,6 +137,14 @@ class SnapshotTest {
         .hasMessageContaining("outside");
     assertThatThrownBy(() -> KnownBlocks.unpack(Ranges.of(0, 2), new byte[4]))
         .hasMessageContaining("one checksum for each");
+  }
+
+  @Test
+  void stepsFromLongBeforeAHoldAreKeptOnlyIfItHasGoneBack() {
+    assertThat(store.history.neededFor(item.id()))
+        .isBetween(Duration.ofMinutes(2), Duration.ofHours(1));
+    snapshot.rewind(Optional.empty());
+    assertThat(store.history.neededFor(item.id())).isEqualTo(Duration.ofDays(1));
   }
 
   private static void assertGone(Runnable call) {

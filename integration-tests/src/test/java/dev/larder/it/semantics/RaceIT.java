@@ -130,6 +130,28 @@ class RaceIT extends MountedSuite {
   }
 
   @Test
+  void pagesThatOutliveTheirCopyAreNotMixedWithAnEditedFile() {
+    python(
+        """
+        (B / "f").write_bytes(b"o" * 16 * MIB)
+        with open(A / "f", "rb") as file:
+            file.read(5 * MIB)
+        closes_done(A)
+        fd = os.open(A / "f", O_RDONLY)
+        with open(E / "f", "r+b") as file:
+            for offset in (4 * MIB, 14 * MIB, 16 * MIB):
+                os.pwrite(file.fileno(), b"n", offset)
+        seen = set()
+        for offset in (4 * MIB, 14 * MIB):
+            try:
+                seen.add(os.pread(fd, 1, offset))
+            except OSError as error:
+                same(error.errno, errno.ESTALE)
+        assert len(seen) <= 1, seen
+        """);
+  }
+
+  @Test
   void aLongerDirectRewriteIsNotTakenForAnAppend() {
     python(
         """

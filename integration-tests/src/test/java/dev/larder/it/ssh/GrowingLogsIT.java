@@ -2,11 +2,13 @@ package dev.larder.it.ssh;
 
 import dev.larder.it.harness.Launch;
 import dev.larder.it.harness.Mount;
+import dev.larder.it.harness.Relay;
 import dev.larder.it.harness.Rig;
 import dev.larder.it.ssh.SshHost.Account;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.time.Duration;
 import java.util.List;
 import java.util.concurrent.atomic.AtomicInteger;
 import org.junit.jupiter.api.BeforeAll;
@@ -70,6 +72,7 @@ class GrowingLogsIT {
       """;
 
   private static Path export;
+  private static Relay link;
 
   /** Each has a mount without write-back, and then one with it. */
   private static List<Mount> plain;
@@ -82,8 +85,10 @@ class GrowingLogsIT {
     SshHost host = new SshHost(RIG, "host", List.of(ann), "", "");
     export = RIG.dir("logs");
     RIG.shell().with("E", export).ok("chown 60911:60911 \"$E\"");
-    Launch ssh =
-        Launch.with("--ssh-command", "ssh -F " + host.clientConfig() + " -i " + host.identity());
+    link = RIG.relay(host.port());
+    String command =
+        "ssh -F %s -i %s -p %d".formatted(host.clientConfig(), host.identity(), link.port());
+    Launch ssh = Launch.with("--ssh-command", command);
     plain = mountBothWays("plain", ssh);
     following = mountBothWays("following", ssh.andFlags("--follow-appends"));
   }
@@ -209,6 +214,45 @@ class GrowingLogsIT {
             same(os.fstat(fd).st_size, len(old))
             same(contents(fd), old)
         """);
+  }
+
+  @ParameterizedTest
+  @ValueSource(booleans = {false, true})
+  void theLastLinesOfADeletedLogArrive(boolean writeBack) throws IOException {
+    python(
+        following,
+        writeBack,
+        """
+        for name, megabytes in (("short", 0), ("long", 2)):
+            size = make_log(megabytes, name)
+            fd = os.open(A / name, O_RDONLY)
+            append(E / name, b"followed\\n")
+            eventually(lambda: os.pread(fd, 100, size), b"followed\\n")
+            append(E / name, b"last\\n")
+            os.unlink(E / name)
+            eventually(lambda: os.pread(fd, 100, size), b"followed\\nlast\\n")
+        """);
+  }
+
+  @ParameterizedTest
+  @ValueSource(booleans = {false, true})
+  void allThatFstatShowsOfABusyLogCanBeRead(boolean writeBack) throws IOException {
+    link.roundTrip(Duration.ofMillis(40));
+    try {
+      python(
+          following,
+          writeBack,
+          """
+          sizes = {make_log(2)}
+          fd = os.open(A / "log", O_RDONLY)
+          with appending(1000), open(E / "log", "rb") as original:
+              while len(sizes) < 10:
+                  sizes.add(size := os.fstat(fd).st_size)
+                  same(os.pread(fd, 4, size - 4), os.pread(original.fileno(), 4, size - 4))
+          """);
+    } finally {
+      link.roundTrip(Duration.ZERO);
+    }
   }
 
   /** Runs a script in a new directory. A is the reader's mount, and B one that writes back. */

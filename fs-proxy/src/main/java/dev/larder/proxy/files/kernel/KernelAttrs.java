@@ -82,6 +82,10 @@ public final class KernelAttrs {
           node.inode.life() == Inode.Life.LOGGED
               ? leaseMillis.getAsLong()
               : known == null ? 0 : known.validMillis();
+      if (node.isRetired && followAppends) {
+        // The kernel asks each time anyway, and would ignore an answer that a drop has overtaken.
+        node.cachedAttr = null;
+      }
       return new Entry(nodeId, attr, 0, cache.mustBeAsked(node) || node.isRetired ? 0 : millis);
     }
   }

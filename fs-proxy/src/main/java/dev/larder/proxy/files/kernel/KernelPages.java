@@ -157,7 +157,8 @@ public final class KernelPages {
       if (!fits && !attempt.lastTry && (cached == null || cached.size() != view.copy.size())) {
         throw new FsException(Errno.ESTALE, "the kernel has the size of another version");
       }
-      fits &= node.view != null || keepsPages;
+      // The server can tell an append from an edit only by blocks that it or the copy knows of.
+      fits &= node.view != null || (keepsPages && view.copy.isComplete());
       node.cachedAttr = fits ? cached : null;
       node.pagesStale &= fits;
       handle = handles.join(node, attempt.via, view, attempt.access);
@@ -299,7 +300,10 @@ public final class KernelPages {
       for (KernelInode node : nodes.of(view.inode)) {
         if (view.equals(node.view)) {
           node.size.mayBecome(view.copy.size());
-          cache.dropAttrs(node);
+          // A needless drop would make the kernel ignore the size that it is asking for.
+          if (node.cachedAttr != null) {
+            cache.dropAttrs(node);
+          }
         }
       }
     }

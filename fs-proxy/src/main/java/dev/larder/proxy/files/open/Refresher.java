@@ -11,7 +11,9 @@ import dev.larder.protocol.Ranges;
 import dev.larder.protocol.wire.Capability;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
+import dev.larder.proxy.files.inode.DirEntry;
 import dev.larder.proxy.files.inode.Inode;
+import dev.larder.proxy.files.inode.InodeTable;
 import dev.larder.proxy.files.inode.ViewState;
 import dev.larder.proxy.files.kernel.Handle;
 import dev.larder.proxy.files.kernel.Handles;
@@ -36,6 +38,7 @@ public final class Refresher {
   private static final Logger LOG = LoggerFactory.getLogger(Refresher.class);
 
   private final Remote remote;
+  private final InodeTable inodes;
   private final Downloads downloads;
   private final Handles handles;
   private final KernelPages pages;
@@ -43,22 +46,29 @@ public final class Refresher {
   private final ViewOpener viewOpener;
 
   /** The views whose files have changed by more than appends, and that so stay as they are. */
-  private final Set<View> changedOtherwise =
-      Collections.synchronizedSet(Collections.newSetFromMap(new WeakHashMap<>()));
+  private final Set<View> changedOtherwise = newWeakSet();
+
+  private final Set<View> askedWithoutName = newWeakSet();
 
   public Refresher(
       Remote remote,
+      InodeTable inodes,
       Downloads downloads,
       Handles handles,
       KernelPages pages,
       Views views,
       ViewOpener viewOpener) {
     this.remote = remote;
+    this.inodes = inodes;
     this.downloads = downloads;
     this.handles = handles;
     this.pages = pages;
     this.views = views;
     this.viewOpener = viewOpener;
+  }
+
+  private static Set<View> newWeakSet() {
+    return Collections.synchronizedSet(Collections.newSetFromMap(new WeakHashMap<>()));
   }
 
   /** Brings a handle to the newest version, which the reply to its lock has just told us of. */
@@ -122,20 +132,35 @@ public final class Refresher {
   public void followAppends(KernelInode node) {
     try (Held opening = Signals.lock(node.inode().opening)) {
       View view = views.peek(node);
-      if (view != null
-          && view.state.standing() == ViewState.Standing.SUPERSEDED
-          && !changedOtherwise.contains(view)
-          && view.inode.attr().size() > view.copy.size()) {
-        boolean hasNewerView = views.peekCurrent(view.inode) != null;
-        if (grow(view)) {
-          if (hasNewerView) {
-            // The mount's writers must all meet in one view.
-            view.supersede();
-          }
-          pages.grown(view.state);
+      if (view == null
+          || view.state.standing() != ViewState.Standing.SUPERSEDED
+          || changedOtherwise.contains(view)
+          || !mayHaveGrown(view)) {
+        return;
+      }
+      boolean hasNewerView = views.peekCurrent(view.inode) != null;
+      if (grow(view)) {
+        if (hasNewerView) {
+          // The mount's writers must all meet in one view.
+          view.supersede();
         }
+        pages.grown(view.state);
       }
     }
+  }
+
+  // No notice has the size of a file that was deleted just after its last line.
+  private boolean mayHaveGrown(View view) {
+    Inode inode = view.inode;
+    if (inode.attr().size() > view.copy.size()) {
+      return true;
+    }
+    DirEntry entry = inode.isOnServer() ? inodes.entryOf(inode) : null;
+    long named = entry == null ? -1 : inodes.idAt(entry);
+    return named >= 0
+        && named != inode.id()
+        && remote.has(Capability.GROWING_FILES)
+        && askedWithoutName.add(view);
   }
 
   private boolean grow(View view) {
