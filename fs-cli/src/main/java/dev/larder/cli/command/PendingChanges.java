@@ -49,7 +49,7 @@ final class PendingChanges {
       if (earlier > 0) {
         Terminal.say(
             Terminal.count(earlier, "earlier conflict")
-                + " still to deal with; see 'larder recover'");
+                + " still to deal with; see 'larder resolve'");
       }
     }
   }

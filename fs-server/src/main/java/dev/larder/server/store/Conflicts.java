@@ -84,7 +84,7 @@ public final class Conflicts {
       Disk.delete(fileOf(id));
       throw e;
     }
-    LOG.warn("kept a conflict for {} ({}); see 'larder recover'", path, reason);
+    LOG.warn("kept a conflict for {} ({}); see 'larder resolve'", path, reason);
     recount();
   }
 

@@ -30,15 +30,24 @@ record Conflicted(Site site) {
    */
   String diverge(String before, String mine, String theirs) {
     sh("cd \"$E\"\n" + before + "\nlarder pin \"$A\"");
-    site.link().refuse();
-    Site.soon().until(() -> sh("fails mkfifo probe; rm -f probe").contains("Host is down"));
+    leave();
     sh(mine + "\ncd \"$E\"\n" + theirs);
     // The bases must outlast this.
     site.a().unmount();
     site.link().heal();
     site.a().start();
-    Site.soon().until(() -> site.a().status().connected());
+    comeBack();
     return sh("larder sync .");
+  }
+
+  void leave() {
+    site.link().refuse();
+    Site.soon().until(() -> sh("fails mkfifo probe; rm -f probe").contains("Host is down"));
+  }
+
+  void comeBack() {
+    site.link().heal();
+    Site.soon().until(() -> site.a().status().connected());
   }
 
   /** The content of each version in a path's history that has lost a conflict. */
