@@ -2,6 +2,7 @@ package dev.larder.protocol.journal;
 
 import static java.nio.charset.StandardCharsets.ISO_8859_1;
 
+import dev.larder.protocol.LockType;
 import dev.larder.protocol.Name;
 import dev.larder.protocol.RangeLock;
 import dev.larder.protocol.Ranges;
@@ -28,7 +29,7 @@ public final class Sqlite implements FileGroup {
   /** A journal may send several commits as one change. */
   private static final int MERGED_COMMITS = 512;
 
-  private static final String WAL_INDEX = "-shm";
+  public static final String WAL_INDEX = "-shm";
   private static final String DATABASE_MAGIC = "53514c69746520666f726d6174203300";
 
   /** Of a rollback journal, and of a WAL in either byte order. */
@@ -37,6 +38,10 @@ public final class Sqlite implements FileGroup {
 
   private static final Ranges.Range DATABASE_LOCKS = new Ranges.Range(1 << 30, (1 << 30) + 512);
   private static final Ranges.Range INDEX_LOCKS = new Ranges.Range(120, 129);
+
+  /** On a WAL index, every program that has the database open is in the way of this lock. */
+  public static final RangeLock WHOLE_INDEX =
+      new RangeLock(LockType.WRITE, INDEX_LOCKS.start(), INDEX_LOCKS.end());
 
   private Sqlite() {}
 

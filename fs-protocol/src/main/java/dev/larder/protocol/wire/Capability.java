@@ -19,6 +19,9 @@ public enum Capability {
   /** It judges by content, given a {@link Request.BatchFrom} or {@link Request.PublishFrom}. */
   DIGESTS(4),
 
+  /** It gives a WAL database to one machine at a time, and knows {@link Request.Lock#MOUNT}. */
+  SOLE_USE(7),
+
   /** It answers {@link Request.Fetched} and {@link Request.Follow}. */
   GROWING_FILES(8),
 

@@ -239,7 +239,10 @@ public interface Request<R extends Reply> extends Message {
 
   /** Takes, tests or releases a lock: of flock(2) if {@code whole}, else of fcntl(2). */
   record Lock(Ref file, long owner, boolean whole, RangeLock lock, LockAction action)
-      implements Request<Reply.Locked> {}
+      implements Request<Reply.Locked> {
+    /** The owner of a test to which the mount's own use of a WAL database is no obstacle. */
+    public static final long MOUNT = 0;
+  }
 
   /** Lists the newest kept conflicts. */
   record ListConflicts() implements Request<Reply.Conflicts> {}

@@ -12,6 +12,8 @@ import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.Version;
 import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.journal.Place;
+import dev.larder.protocol.journal.Sqlite;
+import dev.larder.protocol.wire.Capability;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import dev.larder.proxy.cache.Copy;
@@ -30,8 +32,8 @@ import org.jspecify.annotations.Nullable;
 
 /**
  * Keeps a database with its own journal. File by file, one side's database could end up beside the
- * other's journal. So if someone else has touched any of its files, all of ours become a {@link
- * DatabaseCopy}.
+ * other's journal. So if someone else has touched any of its files, or has it open in WAL mode, all
+ * of ours become a {@link DatabaseCopy}.
  */
 final class Databases implements FileGroups.Keeper {
   private final Journal journal;
@@ -146,6 +148,9 @@ final class Databases implements FileGroups.Keeper {
           .forEach(
               (suffix, name) ->
                   look(database, parent.child(name)).ifPresent(it -> now.put(suffix, it)));
+      if (isOpenElsewhere(database, parent, now.get(Sqlite.WAL_INDEX))) {
+        return true;
+      }
     } catch (FsException e) {
       if (e.is(Errno.ENOTCONN, Errno.EUSERS)) {
         throw e;
@@ -169,6 +174,20 @@ final class Databases implements FileGroups.Keeper {
                             it.getValue(),
                             requireNonNull(entries.get(it.getKey())),
                             before.get(it.getKey()))));
+  }
+
+  // Its files may all be as we knew them. But even a query removes the WAL at its close, and a
+  // program that has that open would go on to commit into a deleted file.
+  private boolean isOpenElsewhere(Database database, RemotePath parent, @Nullable Attr index) {
+    if (index == null || !remote.has(Capability.SOLE_USE)) {
+      return false;
+    }
+    Ref file =
+        new Ref(index.id(), parent.child(requireNonNull(database.names().get(Sqlite.WAL_INDEX))));
+    Request.Lock test =
+        new Request.Lock(
+            file, Request.Lock.MOUNT, false, Sqlite.WHOLE_INDEX, Request.LockAction.TEST);
+    return ask(test).reply().obstacle().isPresent();
   }
 
   private static Map<String, Attr> lastKnown(Database database, FileGroups.Mount mount) {

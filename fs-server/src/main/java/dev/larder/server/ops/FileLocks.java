@@ -148,7 +148,8 @@ public final class FileLocks implements Held {
         && !(session.mayReclaim() && registry.isExpected(session.id()))) {
       throw new FsException(Errno.ENOLCK, "this mount's locks have lapsed");
     }
-    if (!unlock && request.action() != Request.LockAction.RECLAIM) {
+    // A journal tests for its mount, which is ready only once the journal has been sent.
+    if (!unlock && request.action() != Request.LockAction.RECLAIM && !isTestForMount(request)) {
       registry.awaitReclaims();
     }
     long id = idOf(session, request.file());
@@ -172,6 +173,10 @@ public final class FileLocks implements Held {
           item != null && result.granted() ? observer.describe(session, item) : Facts.NONE;
       return new Reply.Locked(facts, result.granted(), result.obstacle());
     }
+  }
+
+  private static boolean isTestForMount(Request.Lock request) {
+    return request.action() == Request.LockAction.TEST && request.owner() == Request.Lock.MOUNT;
   }
 
   /** Grants a lapsed lock again, unless someone has since taken it or changed its file. */
@@ -261,7 +266,8 @@ public final class FileLocks implements Held {
     int before = holding.locks.size();
     try {
       if (request.action() == Request.LockAction.TEST) {
-        Optional<RangeLock> obstacle = holding.fd.obstacle(lock);
+        boolean isOwn = holding.sole != null && isTestForMount(request);
+        Optional<RangeLock> obstacle = isOwn ? Optional.empty() : holding.fd.obstacle(lock);
         return new Reply.Locked(Facts.NONE, false, obstacle);
       }
       if (needsSoleUse(target, owner, holding, request)) {

@@ -198,4 +198,45 @@ class OfflineConflictsIT {
         same(len(list(E.glob("lone*-wal"))), 1)
         """);
   }
+
+  /** No file on the server changes meanwhile, so only the locks tell that a database is in use. */
+  @Test
+  void aWalDatabaseThatIsOpenElsewhereIsLeftAlone() {
+    Laptop laptop = Laptop.of(rig);
+    Program program = laptop.program();
+    program.run(
+        """
+        ROWS = "select group_concat(who) from t"
+        def start(path):
+            return subprocess.Popen(["sqlite3", "-bail", path], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+        def add(shell, who):
+            print(f"insert into t values ('{who}'); {ROWS};", file=shell.stdin, flush=True)
+            return shell.stdout.readline().strip()
+        PLACES = {"host": E, "mount": B, "own": A}
+        for name in PLACES:
+            run("sqlite3", E / name, "pragma journal_mode = wal; create table t (who)")
+        shells = {name: start(root / name) for name, root in PLACES.items()}
+        for shell in shells.values():
+            same(add(shell, "base"), "base")
+        run("larder", "sync", A); run("larder", "pin", A)
+        """);
+    laptop.leave();
+    program.run(
+        """
+        same(run("sqlite3", A / "host", ROWS), "base\\n")
+        run("sqlite3", A / "mount", "insert into t values ('ours')")
+        same(add(shells["own"], "ours"), "base,ours")
+        """);
+    laptop.comeBack();
+    program.run(
+        """
+        for name, root in PLACES.items():
+            rows = "base,ours,later" if name == "own" else "base,later"
+            same((name, add(shells[name], "later")), (name, rows))
+            same((name, run("sqlite3", root / name, ROWS)), (name, rows + "\\n"))
+            shells[name].communicate()
+        copy, = E.glob("mount.conflict-*")
+        same((run("sqlite3", copy, ROWS), list(E.glob("own.conflict-*"))), ("base,ours\\n", []))
+        """);
+  }
 }
