@@ -15,7 +15,10 @@ import java.time.Duration;
 import java.util.List;
 import java.util.Map;
 import org.junit.jupiter.api.BeforeAll;
+import org.junit.jupiter.api.MethodOrderer;
+import org.junit.jupiter.api.Order;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.TestMethodOrder;
 import org.junit.jupiter.api.extension.RegisterExtension;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
@@ -24,6 +27,7 @@ import org.junit.jupiter.params.provider.ValueSource;
  * {@code larder run}. One user has the directory {@code work} of Ann, whose shell is bash, on
  * {@code ann}; and that of Tom, whose shell is tcsh, on {@code tom}, with write-back.
  */
+@TestMethodOrder(MethodOrderer.OrderAnnotation.class)
 class RunIT {
   private static final Duration PATIENCE = Duration.ofSeconds(120);
   private static final Account ANN = new Account("ann", 60901, "/bin/bash");
@@ -246,6 +250,7 @@ class RunIT {
   }
 
   @Test
+  @Order(Order.DEFAULT + 1)
   void aCommandOutlastsTheServerAndEndsWithTheConnection() {
     try (Job job = laptop.start("one", "cd ann; larder run cat", Map.of())) {
       job.send("first");
@@ -268,7 +273,9 @@ class RunIT {
                     == 0);
   }
 
+  /** It comes last, since the mount may drop its names for a while after its root has moved. */
   @Test
+  @Order(Order.DEFAULT + 2)
   void nothingRunsInADirectoryThatHasTakenTheMountedOnesPlace() {
     RIG.shell().ok("cd host/ann; mv work moved; install -d -o 60901 work");
     try {
