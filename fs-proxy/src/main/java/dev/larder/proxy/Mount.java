@@ -437,6 +437,13 @@ public final class Mount implements Held {
     return fs.warmer.evict(path);
   }
 
+  /**
+   * Has {@code fsync} on a mount that writes back return once this machine's disk has the change.
+   */
+  public void syncLocally() {
+    fs.writeBack.syncLocally();
+  }
+
   /** Internal: what {@code larder resolve} works with. */
   public MountConflicts conflicts() {
     return conflicts;

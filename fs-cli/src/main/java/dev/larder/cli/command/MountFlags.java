@@ -51,6 +51,12 @@ final class MountFlags {
     FAIL
   }
 
+  /** What an fsync waits for. */
+  enum Fsync {
+    SERVER,
+    LOCAL
+  }
+
   /** Where conflict copies go. */
   enum CopyPlace {
     BESIDE,
@@ -118,6 +124,19 @@ final class MountFlags {
   boolean writeBack;
 
   @Option(
+      names = "--fsync",
+      paramLabel = "server|local",
+      description =
+          "With --write-back: fsync waits for the server (default), or only for this machine's disk.")
+  @Nullable Fsync fsync;
+
+  @Option(
+      names = "--laptop",
+      description =
+          "For a slow, unsteady link: --write-back, --when-offline write, --fsync local and --follow-appends.")
+  boolean laptop;
+
+  @Option(
       names = "--follow-appends",
       description = "Let open files grow when another machine appends, for tail -f.")
   boolean followAppends;
@@ -139,7 +158,7 @@ final class MountFlags {
       paramLabel = "read|write|fail",
       description =
           "While the server is unreachable, read what is cached (default), change it too (which implies --write-back), or refuse.")
-  WhenOffline whenOffline = WhenOffline.READ;
+  @Nullable WhenOffline whenOffline;
 
   @Option(
       names = "--conflicts",
@@ -174,7 +193,15 @@ final class MountFlags {
   }
 
   private boolean writesOffline() {
-    return whenOffline == WhenOffline.WRITE;
+    return whenOffline == null ? laptop : whenOffline == WhenOffline.WRITE;
+  }
+
+  boolean syncsLocally() {
+    return fsync == null ? laptop : fsync == Fsync.LOCAL;
+  }
+
+  private String writeBackFlag() {
+    return laptop ? "--laptop" : writesOffline() ? "--when-offline write" : "--write-back";
   }
 
   Duration timeout() {
@@ -196,11 +223,16 @@ final class MountFlags {
   }
 
   void requireCompatible() {
-    writeBack |= writesOffline();
+    writeBack |= laptop || writesOffline();
+    followAppends |= laptop;
+    if (syncsLocally() && !writeBack) {
+      throw new Failure(
+          ExitCode.USAGE, "--fsync local needs a journal to keep the changes in; add --write-back");
+    }
     if (writesOffline() && cacheSize == 0) {
       throw new Failure(
           ExitCode.USAGE,
-          "--when-offline write keeps your work in the cache, so --cache-size cannot be 0");
+          writeBackFlag() + " keeps your work in the cache, so --cache-size cannot be 0");
     }
     refuseWithWriteBack(
         writeThrough, "--write-through, which makes every write wait for the server");
@@ -211,11 +243,7 @@ final class MountFlags {
   private void refuseWithWriteBack(boolean given, String flag) {
     if (writeBack && given) {
       throw new Failure(
-          ExitCode.USAGE,
-          (writesOffline() ? "--when-offline write" : "--write-back")
-              + " cannot be combined with "
-              + flag
-              + "; give only one");
+          ExitCode.USAGE, writeBackFlag() + " cannot be combined with " + flag + "; give only one");
     }
   }
 
@@ -240,6 +268,9 @@ final class MountFlags {
   }
 
   void applyTo(Mount mount, Path mountPoint) {
+    if (syncsLocally()) {
+      mount.syncLocally();
+    }
     ConflictHook hook = onConflict;
     if (hook != null || conflicts == CopyPlace.ASIDE) {
       mount.attendToConflicts(

@@ -154,7 +154,7 @@ public final class OpenFiles {
 
   public void sync(long handleId) {
     Handle handle = handles.get(handleId);
-    views.use(handle, view -> view.publish(true, () -> true));
+    views.use(handle, view -> view.publish(writeBack.syncAwaitsServer(), () -> true));
     writeBack.sync(handle.node().inode());
   }
 

@@ -8,6 +8,7 @@ import dev.larder.protocol.Ref;
 import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.journal.Marks;
 import dev.larder.protocol.journal.Place;
+import dev.larder.protocol.journal.Sqlite;
 import dev.larder.protocol.wire.Capability;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
@@ -156,6 +157,35 @@ final class CopiedJournal {
         throw e;
       }
       LOG.debug("cannot look at a name of a copied journal: {}", e.getMessage());
+    }
+  }
+
+  /**
+   * Takes back an unanswered batch with a database's journal in it, if the server has not begun it.
+   * Others may have used the database since, and sent as it is, ours would undo their commits.
+   */
+  void thawIfUnseen() {
+    synchronized (journal.lock) {
+      boolean hasCompanion =
+          journal.live.values().stream()
+              .filter(entry -> entry.isBeingSent() && entry.change.newPlace().directory() != 0)
+              .map(entry -> entry.change.newPlace().name())
+              .anyMatch(name -> !Sqlite.FILES.mainOf(name).equals(name));
+      // Only such a server tells two batches of one number apart.
+      if (!hasCompanion || !remote.has(Capability.JOURNAL_HISTORY)) {
+        return;
+      }
+    }
+    try {
+      check();
+    } catch (FsException e) {
+      if (Marks.isOvertaken(e)) {
+        return;
+      }
+      throw e;
+    }
+    synchronized (journal.lock) {
+      journal.thaw();
     }
   }
 }

@@ -414,6 +414,17 @@ public final class Journal {
     }
   }
 
+  /** Takes back the unanswered batch, which the server is known not to have begun. */
+  @GuardedBy("lock")
+  void thaw() {
+    live.values().stream()
+        .filter(Logged::isBeingSent)
+        .toList()
+        .forEach(it -> move(it, Logged.Stage.UNSENT));
+    batch = answered;
+    checkpointIfPossible();
+  }
+
   /** The id under which the server knows the journal; 0 until something has been logged. */
   long id() {
     synchronized (lock) {

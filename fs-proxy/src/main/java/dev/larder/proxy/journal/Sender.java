@@ -326,6 +326,9 @@ public final class Sender implements Held {
           ? new FsException(Errno.EOPNOTSUPP, "the server is too old for write-back: upgrade it")
           : new FsException(Errno.ENOTCONN, "not connected");
     }
+    if (mayBeOvertaken && journal.hasUnanswered()) {
+      copied.thawIfUnseen();
+    }
     if (mayBeOvertaken && !journal.hasUnanswered()) {
       copied.check();
       mayBeOvertaken = false;

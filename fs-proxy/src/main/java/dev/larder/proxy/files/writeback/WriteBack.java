@@ -64,6 +64,7 @@ public final class WriteBack {
   private final BooleanSupplier isReadOnly;
   private @Nullable OfflineLocks locks;
   private volatile boolean requested;
+  private volatile boolean syncsLocally;
   private volatile boolean closed;
 
   public WriteBack(
@@ -113,6 +114,16 @@ public final class WriteBack {
     journal.joinAppends();
     request();
     offline.allow(saveNames);
+  }
+
+  /** From now on {@link #sync} waits for this machine's disk, as it does offline. */
+  public void syncLocally() {
+    syncsLocally = true;
+  }
+
+  /** Whether {@link #sync} waits for the server while that can be reached. */
+  public boolean syncAwaitsServer() {
+    return !syncsLocally || !directories.isActive();
   }
 
   /** Call it once, before the first connection. */
@@ -245,12 +256,14 @@ public final class WriteBack {
 
   /**
    * Returns when the server has everything so far, and throws if it has refused this file's.
-   * Offline, it returns when this machine's disk has.
+   * Offline or with {@link #syncLocally}, it returns when this machine's disk has.
    */
   public void sync(Inode inode) {
     offline.attempt(
         state -> {
-          if (state.isLocal() && directories.isActive()) {
+          // A file of which the server has refused a change must report that, or get through.
+          boolean isLocal = state.isLocal() || (syncsLocally && refusalOf(inode) == null);
+          if (isLocal && directories.isActive()) {
             journal.sync();
           } else {
             syncWithServer(inode);
