@@ -132,6 +132,7 @@ public final class Filesystem implements Events {
             files,
             access,
             reads,
+            writeBack::mayWorkOffline,
             options);
     tree =
         new Tree(

@@ -21,6 +21,7 @@ import dev.larder.proxy.files.open.ViewOpener;
 import dev.larder.proxy.files.open.Views;
 import dev.larder.proxy.metadata.Metadata;
 import dev.larder.proxy.remote.Signals;
+import java.util.function.BooleanSupplier;
 
 /** Opens files, on a node whose size and pages in the kernel are those of the newest version. */
 public final class Opener {
@@ -41,6 +42,7 @@ public final class Opener {
   private final OpenFiles files;
   private final WriteAccess access;
   private final ReadVersions reads;
+  private final BooleanSupplier mayWorkOffline;
   private final boolean isolate;
 
   Opener(
@@ -56,6 +58,7 @@ public final class Opener {
       OpenFiles files,
       WriteAccess access,
       ReadVersions reads,
+      BooleanSupplier mayWorkOffline,
       Options options) {
     this.metadata = metadata;
     this.inodes = inodes;
@@ -69,6 +72,7 @@ public final class Opener {
     this.files = files;
     this.access = access;
     this.reads = reads;
+    this.mayWorkOffline = mayWorkOffline;
     this.isolate = options.isolate();
   }
 
@@ -114,8 +118,7 @@ public final class Opener {
       reads.opened(handle);
       if (truncate) {
         files.truncate(handle.id(), 0);
-      } else if ((flags & FOR_EXEC) != 0) {
-        // A program that cannot get one of its pages is killed.
+      } else if (needsWhole(flags)) {
         views.use(handle, view -> view.download().fetchWhole());
       } else if (!writable) {
         views.use(handle, view -> view.download().fetchAhead(0, 0));
@@ -126,6 +129,12 @@ public final class Opener {
       throw e;
     }
     return handle.id();
+  }
+
+  // A program that cannot get one of its pages is killed. Offline, only a whole file can be saved.
+  private boolean needsWhole(int flags) {
+    boolean editsInPlace = (flags & (Posix.O_ACCMODE | Posix.O_APPEND)) == Posix.O_RDWR;
+    return (flags & FOR_EXEC) != 0 || (editsInPlace && mayWorkOffline.getAsBoolean());
   }
 
   // A reader may go by a name that is only trusted. A writer would overwrite a file that has been

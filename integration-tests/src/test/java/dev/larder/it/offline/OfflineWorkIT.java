@@ -64,6 +64,24 @@ class OfflineWorkIT {
   }
 
   @Test
+  void aLargeFileThatIsOpenForEditingCanBeSavedOffline() {
+    Laptop laptop = Laptop.of(rig);
+    Program program = laptop.program();
+    program.run(
+        """
+        (B / "large").write_bytes(noise(4 * MIB)); names(A)
+        fd = os.open(A / "large", O_RDWR)
+        os.pread(fd, 1, 0)
+        def has_arrived(now): return now["bytes_received"] > 4 * MIB and not now["transfers"]["downloads"]
+        eventually(lambda: has_arrived(status(A)), True, 30)
+        """);
+    laptop.leave();
+    program.run("os.pwrite(fd, b'new', 0); os.close(fd)");
+    laptop.comeBack();
+    program.run("same((E / 'large').read_bytes(), b'new' + noise(4 * MIB)[3:])");
+  }
+
+  @Test
   void onlyWhatLastsIsSent() {
     Laptop laptop = Laptop.of(rig, "--cache-size", "16M");
     Program program = laptop.program();
