@@ -13,7 +13,9 @@ import dev.larder.protocol.RangeLock;
 import dev.larder.protocol.Ranges;
 import dev.larder.protocol.Text;
 import java.nio.ByteBuffer;
+import java.nio.ByteOrder;
 import java.nio.file.Path;
+import java.util.List;
 import java.util.Optional;
 
 /**
@@ -21,6 +23,7 @@ import java.util.Optional;
  * an interrupt. Its owner must not close it while another thread uses it.
  */
 public final class Fd implements Held {
+  private static final long FICLONERANGE = 0x4020940dL;
   private static final int SEEK_DATA = 3;
   private static final int SEEK_HOLE = 4;
   private static final int PUNCH_HOLE_KEEP_SIZE = 3;
@@ -185,6 +188,27 @@ public final class Fd implements Held {
     bytes.forEachPiece(
         Limits.CHUNK_BYTES,
         piece -> target.write(piece.start() + shift, read(piece.start(), (int) piece.length())));
+  }
+
+  /**
+   * Gives another file these bytes, each {@code shift} further on, by a reflink. Returns those that
+   * must be copied after all.
+   */
+  public Ranges shareWith(Fd target, Ranges bytes, long shift) {
+    Ranges rest = bytes.copy();
+    for (Ranges.Range range : shift % Blocks.PAGE == 0 ? bytes.list() : List.<Ranges.Range>of()) {
+      long start = Blocks.wholePages(range.start());
+      long length = range.end() / Blocks.PAGE * Blocks.PAGE - start;
+      if (length >= Blocks.SIZE) {
+        ByteBuffer call = ByteBuffer.allocate(4 * Long.BYTES).order(ByteOrder.nativeOrder());
+        call.putLong(number).putLong(start).putLong(length).putLong(start + shift);
+        if (Posix.toChange().ioctl(target.number, FICLONERANGE, call.array()) < 0) {
+          break;
+        }
+        rest.remove(start, start + length);
+      }
+    }
+    return rest;
   }
 
   /** The parts of these bytes that are not holes. */

@@ -31,7 +31,13 @@ public enum Capability {
   /** It answers {@link Request.Replace}. */
   CHECKED_RENAMES(6),
   /** It answers the {@link ConflictMessages}. */
-  CONFLICT_SIDES(13);
+  CONFLICT_SIDES(13),
+
+  /** It answers {@link Request.Offer}, {@link Request.ListPieces} and {@link Request.ReadParts}. */
+  REUSE(9),
+
+  /** It answers {@link Request.StageCopy}. */
+  COPY(10);
 
   private final long mask;
 

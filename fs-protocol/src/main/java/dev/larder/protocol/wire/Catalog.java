@@ -98,7 +98,13 @@ public final class Catalog {
           ConflictMessages.SetAside.class,
           ConflictMessages.ReadConflictBase.class,
           ConflictMessages.KeepLoser.class,
-          ConflictMessages.LoserKept.class);
+          ConflictMessages.LoserKept.class,
+          Request.Offer.class,
+          Reply.Taken.class,
+          Request.ListPieces.class,
+          Reply.Pieces.class,
+          Request.ReadParts.class,
+          Request.StageCopy.class);
 
   private static final ClassValue<Class<?>> REPLY_TYPES =
       new ClassValue<>() {

@@ -6,6 +6,7 @@ import dev.larder.protocol.RangeLock;
 import dev.larder.protocol.Ranges;
 import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.Version;
+import dev.larder.protocol.reuse.Piece;
 import java.util.List;
 import java.util.Optional;
 
@@ -127,6 +128,11 @@ public interface Reply extends Message {
       implements Reply {}
 
   record Staged(boolean matched) implements Reply {}
+
+  /** The offered bytes that are staged now, counted from the start of the first piece. */
+  record Taken(Ranges places) implements Reply {}
+
+  record Pieces(List<Piece> pieces) implements Reply {}
 
   enum Outcome {
     /** The file now has the mount's content. */

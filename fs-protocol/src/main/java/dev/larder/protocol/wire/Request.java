@@ -11,6 +11,8 @@ import dev.larder.protocol.Version;
 import dev.larder.protocol.journal.Basis;
 import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.journal.Marks;
+import dev.larder.protocol.reuse.Piece;
+import java.util.Arrays;
 import java.util.List;
 import java.util.Optional;
 import java.util.function.Predicate;
@@ -56,7 +58,18 @@ public interface Request<R extends Reply> extends Message {
   }
 
   /** Bytes at a position in a file. */
-  record Extent(long offset, byte[] data) {}
+  record Extent(long offset, byte[] data) {
+    /** These places of the data, which begins at this offset of a file. */
+    public static List<Extent> of(long offset, byte[] data, Ranges places) {
+      return places.list().stream()
+          .map(
+              it ->
+                  new Extent(
+                      offset + it.start(),
+                      Arrays.copyOfRange(data, (int) it.start(), (int) it.end())))
+          .toList();
+    }
+  }
 
   /**
    * Opens a connection. The control lane comes first, and replaces any older link of the session.
@@ -176,7 +189,42 @@ public interface Request<R extends Reply> extends Message {
    * @param onlyCopy whether the mount will drop these bytes, so they should outlast a lapsed lease
    */
   record Stage(long stage, List<Extent> extents, boolean forNewFile, boolean onlyCopy)
-      implements Request<Reply.Done> {}
+      implements Request<Reply.Done> {
+    public Stage with(List<Extent> others) {
+      return new Stage(stage, others, forNewFile, onlyCopy);
+    }
+  }
+
+  /**
+   * Stages those of the pieces that the server finds in files that the key may read.
+   *
+   * @param stage says where they go. Its extents are ignored.
+   * @param file the file that they are for, which need not exist yet
+   * @param sources where else they may be, in addition to those of the stage's earlier offers
+   * @param offset of the first piece in the file
+   */
+  record Offer(Stage stage, Ref file, List<Ref> sources, long offset, List<Piece> pieces)
+      implements Request<Reply.Taken> {
+    public static final int MOST_SOURCES = 256;
+  }
+
+  /**
+   * Stages bytes of a version, from its offset {@code from}, at the offset {@code to}. After a
+   * failure the stage may have any bytes there.
+   *
+   * @param stage says where they go. Its extents are ignored.
+   * @param source names the version and its hold, and no blocks
+   */
+  record StageCopy(Stage stage, Read source, long from, long to, int length)
+      implements Request<Reply.Done> {
+    public static final int MOST_BYTES = 32 << 20;
+  }
+
+  /** Describes the blocks that the read would bring. */
+  record ListPieces(Read read) implements Request<Reply.Pieces> {}
+
+  /** Reads these places, counted from the start of the read's first block, one after the other. */
+  record ReadParts(Read read, Ranges places) implements Request<Reply.Bytes> {}
 
   /** Stages a block by copying it from the file on the server, if it has this hash there. */
   record StageKnown(long stage, Ref file, long offset, int length, byte[] hash)

@@ -206,7 +206,7 @@ public final class CacheDir implements Held {
     return root.resolve(name);
   }
 
-  Path data(long copy) {
+  public Path data(long copy) {
     return root.resolve("data").resolve(Disk.nameOf(copy));
   }
 

@@ -165,6 +165,11 @@ public final class FileCache implements Held {
     return newest.get(file);
   }
 
+  /** A look at the newest copies that have at least this much stored. */
+  public List<Copy> peekLarger(long bytes) {
+    return newest.values().stream().filter(copy -> copy.storedBytes() >= bytes).toList();
+  }
+
   /** Whether the caller is the copy's only user, and so may change it. */
   public synchronized boolean isSoleUser(Copy copy) {
     return copy.users == 1;

@@ -52,6 +52,7 @@ public final class Filesystem implements Events {
   public final Permissions permissions;
   public final Opener opener;
   public final OpenFiles files;
+  public final FileCopies copies;
   public final Locks locks;
   public final Warmer warmer;
   public final KeptWork kept;
@@ -117,6 +118,7 @@ public final class Filesystem implements Events {
     files =
         new OpenFiles(
             handles, pages, views, servedPages, processes.descriptors, writeBack, options);
+    copies = new FileCopies(remote, handles, views, files);
     ReadVersions reads = new ReadVersions(inodes, handles);
     opener =
         new Opener(

@@ -240,7 +240,7 @@ public final class OpenFiles {
   }
 
   /** {@link KernelPages#changedThrough} describes {@code end} and {@code isSize}. */
-  private void change(Handle handle, long end, boolean isSize, Consumer<View> action) {
+  void change(Handle handle, long end, boolean isSize, Consumer<View> action) {
     views.use(
         handle,
         view -> {

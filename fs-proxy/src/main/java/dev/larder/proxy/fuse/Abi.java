@@ -46,6 +46,7 @@ final class Abi {
   static final int READDIRPLUS = 44;
   static final int RENAME2 = 45;
   static final int LSEEK = 46;
+  static final int COPY_FILE_RANGE = 47;
 
   static final int NOTIFY_INVAL_INODE = 2;
   static final int NOTIFY_INVAL_ENTRY = 3;

@@ -20,6 +20,7 @@ final class Admission {
           Abi.READ,
           Abi.WRITE,
           Abi.LSEEK,
+          Abi.COPY_FILE_RANGE,
           Abi.FSYNC,
           Abi.FLUSH,
           Abi.RELEASE,

@@ -77,6 +77,24 @@ final class DirectCalls {
         () -> Device.message(8).putLong(fs.files.seek(handleOf(request), offset, toData)));
   }
 
+  void copy(Call call, Pointer request) {
+    long from = request.getLong(Abi.IN_BODY + 8);
+    long targetNode = request.getLong(Abi.IN_BODY + 16);
+    long target = request.getLong(Abi.IN_BODY + 24);
+    long to = request.getLong(Abi.IN_BODY + 32);
+    long length = request.getLong(Abi.IN_BODY + 40);
+    device.answer(
+        call,
+        "copy_file_range",
+        () -> {
+          if (call.caller.uid() != 0) {
+            fs.attributes.clearSetuid(call.caller, targetNode);
+          }
+          int count = fs.copies.copy(handleOf(request), from, target, to, length);
+          return Device.message(8).putInt(count).putInt(0);
+        });
+  }
+
   void openDirectory(Call call, Pointer request) {
     device.send(call.unique, 0, directories.open());
   }

@@ -27,7 +27,7 @@ final class Routes {
   private static final byte[] CAPABILITY =
       Posix.terminated("security.capability".getBytes(US_ASCII));
 
-  private final Route[] byOpcode = new Route[Abi.LSEEK + 1];
+  private final Route[] byOpcode = new Route[Abi.COPY_FILE_RANGE + 1];
   private final Route noCapability;
 
   Routes(DirectCalls direct, LockCalls locks, Handler init, Handler interrupt) {
@@ -41,8 +41,9 @@ final class Routes {
     // libfuse passes an interrupt on as a signal to the thread, which Java code cannot take.
     atOnce(Abi.INTERRUPT, interrupt);
 
-    // libfuse 2 lacks these two, and so cannot have the handles of directories either.
+    // libfuse 2 lacks these three, and so cannot have the handles of directories either.
     waiting(Abi.LSEEK, direct::seek);
+    waiting(Abi.COPY_FILE_RANGE, direct::copy);
     waiting(Abi.READDIRPLUS, direct::readDirectory);
     atOnce(Abi.OPENDIR, direct::openDirectory);
     atOnce(Abi.RELEASEDIR, direct::releaseDirectory);

@@ -1,10 +1,12 @@
 package dev.larder.proxy.journal;
 
 import dev.larder.protocol.Limits;
+import dev.larder.protocol.Ref;
 import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.wire.Request;
 import dev.larder.proxy.remote.Link;
 import dev.larder.proxy.remote.Remote;
+import dev.larder.proxy.remote.StageWriter;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
 import java.util.Deque;
@@ -25,8 +27,11 @@ final class StagedUploads {
     /** How many pieces the server has confirmed. */
     int arrived;
 
-    Upload(long stage) {
-      this.stage = stage;
+    final StageWriter writer;
+
+    Upload(Remote remote, Change change) {
+      stage = remote.nextNumber();
+      writer = new StageWriter(remote, () -> new Ref(0, change.place().path()), Link::join);
     }
   }
 
@@ -60,7 +65,7 @@ final class StagedUploads {
       if (!planned.pieces().isEmpty()) {
         Key key = new Key(uploads.size(), planned.pieces());
         Upload begun = earlier.remove(key);
-        Upload upload = begun != null ? begun : new Upload(remote.nextNumber());
+        Upload upload = begun != null ? begun : new Upload(remote, change);
         uploads.put(key, upload);
         change = change.withContent(change.content().orElseThrow().inStage(upload.stage));
       }
@@ -81,12 +86,14 @@ final class StagedUploads {
     uploads.forEach(
         (key, upload) -> {
           if (upload.stage == stage) {
-            send(upload, key.pieces, change.kind() == Change.Kind.CREATE);
+            send(upload, key.pieces, change);
           }
         });
   }
 
-  private void send(Upload upload, List<Line.Spot> pieces, boolean forNewFile) {
+  private void send(Upload upload, List<Line.Spot> pieces, Change change) {
+    boolean forNewFile = change.kind() == Change.Kind.CREATE;
+    long size = change.content().orElseThrow().size();
     Deque<CompletableFuture<Integer>> inFlight = new ArrayDeque<>();
     for (int next = upload.arrived; upload.arrived < pieces.size(); ) {
       if (next == pieces.size() || inFlight.size() == REQUESTS_IN_FLIGHT) {
@@ -102,7 +109,7 @@ final class StagedUploads {
               .toList();
       // Calling it the only copy has the stage outlast a lapse of the lease.
       Request.Stage request = new Request.Stage(upload.stage, extents, forNewFile, true);
-      inFlight.add(remote.send(Request.Lane.BULK, request).thenApply(answer -> end));
+      inFlight.add(upload.writer.send(request, size).thenApply(answer -> end));
       next = end;
     }
   }
@@ -123,6 +130,7 @@ final class StagedUploads {
   }
 
   private void drop(Upload upload) {
+    upload.writer.close();
     remote.tell(new Request.DropStage(upload.stage));
   }
 }

@@ -22,6 +22,7 @@ import java.util.List;
 import java.util.Locale;
 import java.util.Map;
 import java.util.Optional;
+import java.util.Set;
 import java.util.concurrent.BlockingQueue;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CompletionException;
@@ -51,6 +52,15 @@ public final class Link {
   }
 
   private static final Logger LOG = LoggerFactory.getLogger(Link.class);
+
+  private static final Set<Class<?>> TRANSFERS =
+      Set.of(
+          Request.Stage.class,
+          Request.Offer.class,
+          Request.StageCopy.class,
+          Request.Read.class,
+          Request.ListPieces.class,
+          Request.ReadParts.class);
 
   private final long epoch;
   private final ServerBuild server;
@@ -141,8 +151,7 @@ public final class Link {
 
   /** Whether a request on the bulk lane may queue behind a large file, which can take seconds. */
   public boolean isTransferring() {
-    return waiting.values().stream()
-        .anyMatch(call -> call.kind == Request.Stage.class || call.kind == Request.Read.class);
+    return waiting.values().stream().anyMatch(call -> TRANSFERS.contains(call.kind));
   }
 
   public Reply.Welcome welcome() {

@@ -44,6 +44,9 @@ public final class Remote implements Held {
 
   private static final long PROBE_MILLIS = 300;
 
+  /** Where the server should look for content that is offered to it. */
+  public final RecentFiles recentFiles = new RecentFiles();
+
   private final Connector connector;
   private final Operations operations;
   private final AtomicLong numbers = new AtomicLong();

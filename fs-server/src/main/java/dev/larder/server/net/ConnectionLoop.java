@@ -208,6 +208,10 @@ public final class ConnectionLoop {
         request instanceof Request.Prefetch
             || request instanceof Request.FetchFiles
             || request instanceof Request.Follow
+            || request instanceof Request.ReadParts
+            || request instanceof Request.ListPieces
+            || request instanceof Request.Offer
+            || request instanceof Request.StageCopy
             || request instanceof Request.ReadStage
             || request instanceof Request.ReadConflict;
     return chunk ? Limits.CHUNK_BYTES : 0;

@@ -110,6 +110,8 @@ public final class Dispatcher {
     anyKey(Request.Read.class, reads::read);
     anyKey(Request.Fetched.class, reads::fetched);
     anyKey(Request.Follow.class, reads::follow);
+    anyKey(Request.ListPieces.class, reads::listPieces);
+    anyKey(Request.ReadParts.class, reads::readParts);
     anyKey(Request.Release.class, reads::release);
 
     mutation(Request.Make.class, namespace::make);
@@ -120,10 +122,7 @@ public final class Dispatcher {
     mutation(Request.SetAttr.class, namespace::setAttr);
     mutation(Request.SetXattr.class, namespace::setXattr);
 
-    writingKey(Request.Stage.class, uploads::stage);
-    writingKey(Request.StageKnown.class, uploads::stageKnown);
-    anyKey(Request.ReadStage.class, uploads::read);
-    anyKey(Request.DropStage.class, uploads::drop);
+    addUploads(uploads, reads);
     mutation(Request.Publish.class, publisher::publish);
     mutation(Request.PublishFrom.class, publisher::publish);
 
@@ -169,6 +168,16 @@ public final class Dispatcher {
     writeBack(Request.DropJournal.class, (session, request) -> batches.drop(request));
     writeBack(Request.BranchJournal.class, (session, request) -> batches.branch(request));
     writeBack(Request.Superseded.class, (session, request) -> batches.superseded(request));
+  }
+
+  private void addUploads(Uploads uploads, ContentReads reads) {
+    writingKey(Request.Stage.class, uploads::stage);
+    writingKey(Request.StageKnown.class, uploads::stageKnown);
+    writingKey(Request.Offer.class, uploads::take);
+    writingKey(
+        Request.StageCopy.class, (session, request) -> uploads.copy(session, request, reads));
+    anyKey(Request.ReadStage.class, uploads::read);
+    anyKey(Request.DropStage.class, uploads::drop);
   }
 
   /** Never throws: an error becomes a failure reply. */

@@ -12,6 +12,8 @@ import dev.larder.protocol.Ref;
 import dev.larder.protocol.Threads;
 import dev.larder.protocol.Version;
 import dev.larder.protocol.blocks.KnownBlocks;
+import dev.larder.protocol.reuse.Pieces;
+import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Stat;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
@@ -25,10 +27,12 @@ import dev.larder.server.store.InodeLocks;
 import dev.larder.server.store.MappedWrites;
 import dev.larder.server.store.Snapshot;
 import dev.larder.server.store.Versions;
+import java.nio.ByteBuffer;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Optional;
+import java.util.function.Consumer;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -231,6 +235,67 @@ public final class ContentReads {
         throw e;
       }
     }
+  }
+
+  public Reply.Pieces listPieces(Session session, Request.ListPieces request) {
+    return new Reply.Pieces(Pieces.of(bytesOf(session, request.read())));
+  }
+
+  public Reply.Bytes readParts(Session session, Request.ReadParts request) {
+    byte[] data = bytesOf(session, request.read());
+    if (request.places().next(data.length) >= 0) {
+      throw new FsException(Errno.EINVAL, "a part lies outside the blocks");
+    }
+    ByteBuffer parts = ByteBuffer.allocate((int) request.places().total());
+    request.places().list().forEach(it -> parts.put(data, (int) it.start(), (int) it.length()));
+    return new Reply.Bytes(parts.array());
+  }
+
+  private byte[] bytesOf(Session session, Request.Read request) {
+    if (request.hashes().isEmpty() || request.hashes().size() > Limits.CHUNK_BLOCKS) {
+      throw new FsException(Errno.EINVAL, "a read is empty, or larger than a chunk");
+    }
+    Snapshot snapshot = hold(session, request, Optional.empty());
+    try (Held locked = inodeLocks.read(snapshot.id())) {
+      return joined(snapshot.read(request.firstBlock(), request.hashes().size()));
+    }
+  }
+
+  private static byte[] joined(List<byte[]> blocks) {
+    ByteBuffer all = ByteBuffer.allocate(blocks.stream().mapToInt(block -> block.length).sum());
+    blocks.forEach(all::put);
+    return all.array();
+  }
+
+  /** Gives {@code stage} the means to write the copy to a file, while the source is locked. */
+  void copy(Session session, Request.StageCopy request, Consumer<Consumer<Fd>> stage) {
+    Snapshot source = hold(session, request.source(), Optional.empty());
+    Ranges bytes = Ranges.of(request.from(), request.from() + request.length());
+    long shift = request.to() - request.from();
+    try (Held locked = inodeLocks.read(source.id())) {
+      stage.accept(
+          file -> bytes.forEachPiece(Limits.CHUNK_BYTES, it -> copy(source, it, file, shift)));
+    }
+  }
+
+  private void copy(Snapshot source, Ranges.Range piece, Fd target, long shift) {
+    // It is read even for a reflink, since a snapshot tells an append by the blocks that it served.
+    long first = piece.start() / Blocks.SIZE;
+    long start = first * Blocks.SIZE;
+    byte[] data = joined(source.read(first, (int) (Blocks.count(piece.end()) - first)));
+    if (start + data.length < piece.end()) {
+      throw new FsException(Errno.EINVAL, "a copy reaches past the end of its source");
+    }
+    Ranges all = Ranges.of(piece.start(), piece.end());
+    Ranges rest = isUnchanged(source) ? source.content().shareWith(target, all, shift) : all;
+    for (Ranges.Range part : (rest.equals(all) || isUnchanged(source) ? rest : all).list()) {
+      target.write(part.start() + shift, data, (int) (part.start() - start), (int) part.length());
+    }
+  }
+
+  private boolean isUnchanged(Snapshot snapshot) {
+    return !snapshot.version().isProvisional()
+        && snapshot.version().sameContent(versions.of(snapshot.id(), snapshot.content().stat()));
   }
 
   public Reply.Done release(Session session, Request.Release request) {

@@ -92,7 +92,8 @@ final class OpenNotices {
   static boolean isJournalWork(Message request) {
     return request instanceof Request.Batch
         || request instanceof Request.Stage
-        || request instanceof Request.StageKnown;
+        || request instanceof Request.StageKnown
+        || request instanceof Request.Offer;
   }
 
   /** Returns whether the request may be work on a notice; then {@link #endWork} must follow. */
@@ -131,6 +132,8 @@ final class OpenNotices {
   // A recall waits for a deferred file that a program is just closing, and so for its upload.
   private boolean mayBeRecalledFile(Message request) {
     return (request instanceof Request.Stage stage && stage.forNewFile())
+        || (request instanceof Request.Offer offer && offer.stage().forNewFile())
+        || (request instanceof Request.StageCopy copy && copy.stage().forNewFile())
         || (request instanceof Request.Make make && isRecalled(make.directory().id()))
         || (request instanceof Request.Publish publish
             && publish.file().id() == 0

@@ -21,6 +21,7 @@ import dev.larder.server.support.StateDir;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.Set;
+import java.util.function.Consumer;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
@@ -74,6 +75,9 @@ public final class Stage implements Held {
 
   @GuardedBy("lock")
   private boolean closed;
+
+  /** Whether bytes have come from another file, whose blocks the stage may share. */
+  volatile boolean hasCopies;
 
   /** Opens the stage, or makes it. It then owns {@code descriptor}, its share of the budget. */
   Stage(Path path, Held descriptor, StageHost host, StateDir state) {
@@ -138,23 +142,33 @@ public final class Stage implements Held {
     }
   }
 
-  /** {@code near} gives the places in the export that the bytes are likely to be meant for. */
+  /**
+   * @param fill writes the bytes to the file that it is given. It may be called twice.
+   * @param near gives the places in the export that the bytes are likely to be meant for
+   */
   void write(
-      Request.Stage request, Ranges bytes, EarlyFlush earlyFlush, Supplier<List<RemotePath>> near) {
+      Request.Stage request,
+      Ranges bytes,
+      Consumer<Fd> fill,
+      EarlyFlush earlyFlush,
+      Supplier<List<RemotePath>> near) {
     synchronized (writing) {
+      if (request.extents().isEmpty() && !bytes.isEmpty()) {
+        hasCopies = true;
+      }
       if (host.isInCluster()) {
         try (Fd data = reopen(Posix.O_WRONLY);
             Fd log = openLog()) {
-          writeDurably(request, bytes, data, log);
+          writeDurably(bytes, fill, data, log);
         }
       } else {
         try {
-          writeUnsynced(request, bytes, earlyFlush);
+          writeUnsynced(request, bytes, fill, earlyFlush);
         } catch (FsException e) {
           if (!Reserve.isFull(e) || isSpilled() || !spill(near.get())) {
             throw e;
           }
-          writeUnsynced(request, bytes, earlyFlush);
+          writeUnsynced(request, bytes, fill, earlyFlush);
         }
         state.reserve().run(() -> appendToLog(bytes));
       }
@@ -226,8 +240,8 @@ public final class Stage implements Held {
   }
 
   // Another machine may publish it. The names are synced before any arrival can be read.
-  private void writeDurably(Request.Stage request, Ranges bytes, Fd data, Fd log) {
-    request.extents().forEach(extent -> data.write(extent.offset(), extent.data()));
+  private void writeDurably(Ranges bytes, Consumer<Fd> fill, Fd data, Fd log) {
+    fill.accept(data);
     data.sync();
     if (total() == 0) {
       Disk.sync(requireNonNull(path.getParent()));
@@ -236,27 +250,20 @@ public final class Stage implements Held {
     log.sync();
   }
 
-  private void writeUnsynced(Request.Stage request, Ranges bytes, EarlyFlush earlyFlush) {
+  private void writeUnsynced(
+      Request.Stage request, Ranges bytes, Consumer<Fd> fill, EarlyFlush earlyFlush) {
     try (Fd data = reopen(Posix.O_WRONLY)) {
-      writeUnsynced(request, bytes, data, earlyFlush);
+      fill.accept(data);
+      if (request.forNewFile() && !bytes.isEmpty()) {
+        // One request for the whole chunk is cheaper than one for each extent.
+        long start = bytes.next(0);
+        long end = bytes.nextGap(start);
+        data.startSync(start, end - start);
+        earlyFlush.wrote(start, end, logOf(path));
+      }
       if (!isSpilled() && syncsEachWrite(data)) {
         data.sync();
       }
-    }
-  }
-
-  private void writeUnsynced(Request.Stage request, Ranges bytes, Fd data, EarlyFlush earlyFlush) {
-    for (Request.Extent extent : request.extents()) {
-      if (!request.forNewFile() || !DirectWrites.tryWrite(data, extent)) {
-        data.write(extent.offset(), extent.data());
-      }
-    }
-    if (request.forNewFile() && !bytes.isEmpty()) {
-      // One request for the whole chunk is cheaper than one for each extent.
-      long start = bytes.next(0);
-      long end = bytes.nextGap(start);
-      data.startSync(start, end - start);
-      earlyFlush.wrote(start, end, logOf(path));
     }
   }
 

@@ -131,9 +131,9 @@ public final class StagedPatch {
   public void writeTo(Fd file, long start, long shift) {
     if (!patch.staged().isEmpty()) {
       try (Fd source = openStage(Posix.O_RDONLY)) {
-        patch
-            .staged()
-            .within(start, patch.size())
+        Ranges bytes = patch.staged().within(start, patch.size());
+        // Any other patch is written in place, which leaves the file's blocks where they are.
+        (requireNonNull(stage).hasCopies ? source.shareWith(file, bytes, shift) : bytes)
             .forEachPiece(
                 Limits.CHUNK_BYTES,
                 piece -> {

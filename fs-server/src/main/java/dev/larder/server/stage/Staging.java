@@ -24,6 +24,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.function.Consumer;
 import java.util.function.Supplier;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -63,10 +64,28 @@ public final class Staging implements Held {
 
   /** {@code near} says where the stage may go if the state directory has no room for it. */
   public void write(long session, Request.Stage request, Supplier<List<RemotePath>> near) {
-    Ranges bytes = StagedPatch.rangesOf(request.extents());
+    boolean direct = request.forNewFile() && !host.isInCluster();
+    Consumer<Fd> fill =
+        file -> {
+          for (Request.Extent extent : request.extents()) {
+            if (!direct || !DirectWrites.tryWrite(file, extent)) {
+              file.write(extent.offset(), extent.data());
+            }
+          }
+        };
+    write(session, request, StagedPatch.rangesOf(request.extents()), fill, near);
+  }
+
+  /** Has {@code fill} write these bytes, in place of the request's extents. It may run twice. */
+  public void write(
+      long session,
+      Request.Stage request,
+      Ranges bytes,
+      Consumer<Fd> fill,
+      Supplier<List<RemotePath>> near) {
     SessionStages stages = stagesOf(session);
     away.remove(session);
-    stages.forWriting(request.stage(), bytes.total()).write(request, bytes, earlyFlush, near);
+    stages.forWriting(request.stage(), bytes.total()).write(request, bytes, fill, earlyFlush, near);
     stages.recount(request.stage());
     if (request.onlyCopy()) {
       Fd.open(directoryOf(session).resolve(StateDir.ONLY_COPY), Posix.O_CREAT | Posix.O_TRUNC)

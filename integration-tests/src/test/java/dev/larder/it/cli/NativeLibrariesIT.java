@@ -30,8 +30,8 @@ class NativeLibrariesIT {
       read -r ready <&"${server[0]}"
       larder doctor "${ready##* }" >&2
       larder mount "${ready##* }" ~/point --timeout 10
-      timeout -s KILL 20 cp ~/point/down ~/point/up
-      cmp ~/export/down ~/export/up
+      timeout -s KILL 20 bash -c 'tr 0-9 a-j < ~/point/down > ~/point/up'
+      tr a-j 0-9 < ~/export/up | cmp ~/export/down -
       for counter in bytes_received bytes_sent; do
         bytes=$(larder status ~/point --json | grep -oP "\\"$counter\\":\\K[0-9]+")
         ((bytes > 0 && bytes < $(stat -c %s ~/export/down) / 2)) && echo "$counter compressed"

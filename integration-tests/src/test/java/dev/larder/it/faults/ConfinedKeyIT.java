@@ -5,18 +5,23 @@ import static org.assertj.core.api.Assertions.assertThat;
 import dev.larder.it.harness.Launch;
 import dev.larder.it.harness.Rig;
 import dev.larder.it.harness.Server;
+import dev.larder.protocol.Blocks;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.Key;
 import dev.larder.protocol.Name;
+import dev.larder.protocol.Ranges;
 import dev.larder.protocol.Ref;
 import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.Version;
+import dev.larder.protocol.reuse.Pieces;
 import dev.larder.protocol.wire.Notice;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import dev.larder.server.KeyRing;
 import java.io.IOException;
+import java.nio.file.Files;
 import java.util.List;
+import java.util.Random;
 import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
@@ -66,6 +71,46 @@ class ConfinedKeyIT {
     assertThat(guest.create(directory, Client.named("outside/new"), new byte[1]).outcome())
         .isEqualTo(Reply.Outcome.SET_ASIDE);
     assertThat(server.export().resolve("outside/new")).doesNotExist();
+  }
+
+  @Test
+  void contentIsFoundDescribedAndCopiedOnlyInside() throws IOException {
+    byte[] secret = new byte[Blocks.SIZE];
+    new Random(1).nextBytes(secret);
+    Files.write(server.export().resolve("outside/large"), secret);
+    RIG.shell().ok("cd server-export; ln -s ../outside/large inside/pointer");
+    Ref file = owner.find("outside/large");
+    List<Ref> ways =
+        List.of(
+            file,
+            Client.named("link/large"),
+            Client.named("pointer"),
+            new Ref(file.id(), RemotePath.ROOT));
+    assertThat(taken(owner, file, ways, secret)).isEqualTo(secret.length);
+    Version version = owner.stat(file).version();
+    for (Ref ref : ways) {
+      assertThat(taken(guest, ref, ways, secret)).isZero();
+      Request.Read read =
+          new Request.Read(ref, guest.newNumber(), version, 0, List.of(new byte[0]));
+      for (Request<?> request :
+          List.<Request<?>>of(
+              new Request.ListPieces(read),
+              new Request.ReadParts(read, Ranges.of(0, 1)),
+              new Request.StageCopy(newStage(guest), read, 0, 0, 1))) {
+        assertRefused(guest, request, Errno.ESTALE, Errno.EINVAL);
+      }
+    }
+    Files.write(server.export().resolve("inside/large"), secret);
+    assertThat(taken(guest, Client.named("new"), List.of(), secret)).isEqualTo(secret.length);
+  }
+
+  private static Request.Stage newStage(Client client) {
+    return new Request.Stage(client.newNumber(), List.of(), false, false);
+  }
+
+  private static long taken(Client client, Ref file, List<Ref> sources, byte[] content) {
+    Request.Offer offer = new Request.Offer(newStage(client), file, sources, 0, Pieces.of(content));
+    return client.call(offer).places().total();
   }
 
   @Test

@@ -69,7 +69,7 @@ class CrashIT {
 
   @Test
   void aDownloadResumesAfterAServerRestart() {
-    program.run("(B / 'download').write_bytes(noise(48 * MIB))");
+    program.run("(B / 'download').write_bytes(noise(48 * MIB, 48))");
     site.link().roundTrip(Duration.ofMillis(100));
     long before = site.link().bytesToClient();
     program.begin("data = (A / 'download').read_bytes()");
@@ -80,7 +80,7 @@ class CrashIT {
     site.link().roundTrip(Duration.ZERO).heal();
     site.server().start();
     assertThat(program.end()).isEqualTo("ok");
-    program.run("same(data, noise(48 * MIB))");
+    program.run("same(data, noise(48 * MIB, 48))");
     assertThat(site.link().bytesToClient() - before).isLessThan(64 * MIB);
   }
 
@@ -88,11 +88,11 @@ class CrashIT {
   void anUploadResumesAfterACutLink() {
     site.link().roundTrip(Duration.ofMillis(100));
     long before = site.link().bytesToServer();
-    program.begin("(A / 'upload').write_bytes(noise(96 * MIB))");
+    program.begin("(A / 'upload').write_bytes(noise(96 * MIB, 96))");
     site.awaitTraffic(72 * MIB);
     site.link().roundTrip(Duration.ZERO).cut();
     assertThat(program.end()).isEqualTo("ok");
-    program.run("same((E / 'upload').read_bytes(), noise(96 * MIB))");
+    program.run("same((E / 'upload').read_bytes(), noise(96 * MIB, 96))");
     assertThat(site.link().bytesToServer() - before).isLessThan(144 * MIB);
   }
 

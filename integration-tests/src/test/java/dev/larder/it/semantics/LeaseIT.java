@@ -72,7 +72,7 @@ class LeaseIT extends MountedSuite {
   void aWritersCopyBecomesTheCachedVersion() {
     python(
         """
-        data = noise(2 * MIB)
+        data = noise(2 * MIB, "written")
         with cost(A) as spent:
             (A / "f").write_bytes(data)
             fd = os.open(A / "f", O_RDONLY)
@@ -102,7 +102,7 @@ class LeaseIT extends MountedSuite {
   void concurrentOpensShareOneDownloadAndOneCopy() {
     python(
         """
-        data = noise(8 * MIB)
+        data = noise(8 * MIB, "shared")
         (B / "f").write_bytes(data)
         before = status(A)["cache"]["used_bytes"]
         with cost(A) as spent:

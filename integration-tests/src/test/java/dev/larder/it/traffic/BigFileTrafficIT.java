@@ -17,6 +17,7 @@ import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
+import java.util.List;
 import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
@@ -43,11 +44,15 @@ class BigFileTrafficIT {
   @BeforeAll
   static void start() throws IOException {
     Path export = RIG.dir("server-export");
-    Noise.create(RIG.scratch(), "noise", MEDIUM);
+    // Content that the other side has already would not travel.
+    for (String name : List.of("noise", "filled", "uploaded")) {
+      Noise.create(RIG.scratch(), name, MEDIUM);
+    }
     shell = RIG.shell().with("E", export);
     shell.ok(
         """
-        for name in changed synced filled dammed served; do cp noise "$E/$name"; done
+        for name in changed synced dammed served; do cp noise "$E/$name"; done
+        cp filled "$E"
         for part in {1..16}; do cat noise; done > "$E/gibibyte"
         mkdir "$E/aside" "$E/album"
         for n in {1..40}; do head -c 4M noise > "$E/album/$n"; done
@@ -84,7 +89,7 @@ class BigFileTrafficIT {
     try (Job reader = shell.start("exec 3< \"$A/filled\"; head -c3M <&3 | cksum; read -r")) {
       await().atMost(PATIENCE).until(() -> relay.bytesToClient() - before >= MEDIUM);
       assertThat(reader.isAlive()).isTrue();
-      assertThat(cost("cmp \"$A/filled\" noise").received()).isLessThan(MIB);
+      assertThat(cost("cmp \"$A/filled\" filled").received()).isLessThan(MIB);
     }
   }
 
@@ -151,19 +156,22 @@ class BigFileTrafficIT {
 
   @Test
   void uploadIsPipelinedAndOverlapsWriting() {
+    long sent = relay.bytesToServer();
     Job writer =
         shell.startPython(
             """
             import os
             with open(os.environ["A"] + "/uploaded", "wb", buffering=0) as file:
+                # The first chunks wait to hear whether the server has them.
+                source = open("uploaded", "rb")
+                file.write(source.read(9 << 20))
                 print("open")
                 input()
-                file.write(open("noise", "rb").read())
+                file.write(source.read())
                 input()
             """);
     writer.awaitLine("open", PATIENCE);
     long requests = mount.status().requests();
-    long sent = relay.bytesToServer();
     relay.silence();
     try {
       writer.send("write");
@@ -174,7 +182,7 @@ class BigFileTrafficIT {
     await().atMost(PATIENCE).until(() -> relay.bytesToServer() - sent > MEDIUM * 3 / 4);
     writer.send("close");
     writer.await(PATIENCE).ok();
-    shell.ok("cmp \"$E/uploaded\" noise; cmp \"$A/uploaded\" noise");
+    shell.ok("cmp \"$E/uploaded\" uploaded; cmp \"$A/uploaded\" uploaded");
     assertThat(relay.bytesToServer() - sent).as("bytes sent").isLessThan(MEDIUM * 102 / 100);
   }
 

@@ -29,10 +29,11 @@ class KeyUpdateIT {
         .ok(
             """
             head -c 24M /dev/urandom > server-export/down
-            cp server-export/down mount/up &
+            head -c 24M /dev/urandom > up
+            cp up mount/up &
             cmp mount/down server-export/down
             wait $!
-            cmp server-export/up server-export/down
+            cmp server-export/up up
             """);
     assertThat(mount.log()).doesNotContain("reconnecting");
   }

@@ -7,6 +7,7 @@ import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.Limits;
+import dev.larder.protocol.Ranges;
 import dev.larder.protocol.Ref;
 import dev.larder.protocol.Version;
 import dev.larder.protocol.wire.Reply;
@@ -29,6 +30,7 @@ import dev.larder.proxy.remote.Answer;
 import dev.larder.proxy.remote.Signals;
 import java.util.Arrays;
 import java.util.Optional;
+import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.concurrent.locks.ReentrantLock;
 import java.util.function.BooleanSupplier;
 import java.util.function.LongFunction;
@@ -184,16 +186,18 @@ public final class View implements DraftSource {
       if (start > Limits.FILE_BYTES - data.length) {
         throw new FsException(Errno.EFBIG, "the file would be too large");
       }
-      try {
-        edit(append).write(start, data);
-        requireRoom();
-        return start;
-      } catch (RuntimeException e) {
-        throw fail(e);
-      } catch (Error e) {
-        failHalfWritten(e);
-        throw e;
-      }
+      orFail(() -> edit(append).write(start, data));
+      requireRoom();
+      return start;
+    }
+  }
+
+  /** See {@link Editor#copyOnServer}. */
+  public boolean copyOnServer(Request.Read source, long from, Ranges.Range to) {
+    try (Held held = Signals.lock(change)) {
+      AtomicBoolean isCopied = new AtomicBoolean();
+      orFail(() -> isCopied.set(edit(false).copyOnServer(source, from, to)));
+      return isCopied.get();
     }
   }
 
@@ -234,27 +238,23 @@ public final class View implements DraftSource {
       return false;
     }
     Editor editor = edit(false);
-    try {
-      editor.zero(start, end);
-      return true;
-    } catch (RuntimeException e) {
-      throw fail(e);
-    } catch (Error e) {
-      failHalfWritten(e);
-      throw e;
-    }
+    orFail(() -> editor.zero(start, end));
+    return true;
   }
 
   private void requireRoom() {
-    try {
-      log.requireRoom(this, draft());
-    } catch (FsException e) {
-      throw fail(e);
-    }
+    orFail(() -> log.requireRoom(this, draft()));
   }
 
-  private void failHalfWritten(Error cause) {
-    table.fail(state, new FsException(Errno.EIO, cause.toString()));
+  private void orFail(Runnable edit) {
+    try {
+      edit.run();
+    } catch (RuntimeException e) {
+      throw fail(e);
+    } catch (Error e) {
+      table.fail(state, new FsException(Errno.EIO, e.toString()));
+      throw e;
+    }
   }
 
   /** Has attributes travel with the next publish. Returns false if none is due and none may be. */

@@ -100,6 +100,7 @@ public final class ViewOpener {
     View current = isPrivate ? null : views.retainCurrent(inode);
     if (current != null) {
       count(purpose, true, current.copy.size());
+      remote.recentFiles.note(current.copy.size(), current::ref);
       return current;
     }
     if (!inode.isOnServer()) {
@@ -113,7 +114,9 @@ public final class ViewOpener {
     boolean firm =
         known != null
             && !(known.attr().version().isProvisional() && (asked || remote.isConnected()));
-    return views.register(open(inode, firm ? known : null, purpose, isPrivate, byPath));
+    View view = views.register(open(inode, firm ? known : null, purpose, isPrivate, byPath));
+    remote.recentFiles.note(view.copy.size(), view::ref);
+    return view;
   }
 
   private <T> T ask(Inode inode, boolean byPath, Function<Ref, T> request, ToLongFunction<T> idOf) {

@@ -55,6 +55,11 @@ public final class Views {
     log = only;
   }
 
+  /** Whether changes may go into the journal just now. */
+  public boolean mayLog() {
+    return requireNonNull(log).largest() > 0;
+  }
+
   /** A view that no one can find until it is {@linkplain #register registered}. */
   View create(Inode inode, Copy copy, Known known, boolean isPrivate) {
     return new View(

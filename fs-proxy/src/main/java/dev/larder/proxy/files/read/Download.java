@@ -31,6 +31,7 @@ import java.util.Optional;
 import java.util.TreeMap;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicInteger;
+import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -63,6 +64,7 @@ public final class Download {
   private final Copy copy;
   private final HeldVersion held;
   private final long size;
+  private final PieceReader reader;
 
   // The copy's monitor is used, so that a block is stored only while this download is the right
   // one.
@@ -116,6 +118,7 @@ public final class Download {
     this.held = held;
     this.donor = donor;
     size = held.size;
+    reader = new PieceReader(remote, cache, copy);
     pattern = new ReadPattern(Blocks.count(size));
   }
 
@@ -251,7 +254,7 @@ public final class Download {
     } else {
       Request.Read request = request(block, Collections.singletonList(older));
       try {
-        content = blocksOf(request, held.call(request)).get(0);
+        content = blocksOf(request, reader.call(request, held::call)).get(0);
       } catch (FsException e) {
         synchronized (copy) {
           if (closed && !Remote.isUnanswered(e)) {
@@ -315,11 +318,10 @@ public final class Download {
     Request.Read request = request(first, older);
     long start = System.nanoTime();
     Threads.letRun(
-        remote
-            .send(Request.Lane.BULK, request)
+        reader
+            .send(request)
             .thenAcceptAsync(
-                answer -> storeAll(first, blocksOf(request, answer.reply()), older),
-                remote.workers())
+                content -> storeAll(first, blocksOf(request, content), older), remote.workers())
             .whenCompleteAsync(
                 (nothing, failure) -> {
                   if (failure != null) {
@@ -527,6 +529,17 @@ public final class Download {
       }
     }
     return Optional.of(request(0, List.of()));
+  }
+
+  /** Lends out a request that names the version, for one that has the server read it. */
+  public void withVersion(Consumer<Request.Read> use) {
+    try {
+      use.accept(held.read(0, List.of()));
+    } finally {
+      synchronized (copy) {
+        finishIfDone();
+      }
+    }
   }
 
   /** Makes sure that blocks can still be fetched later. Returns false if the version is gone. */

@@ -4,6 +4,7 @@ import dev.larder.protocol.Blocks;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Ranges;
+import dev.larder.protocol.wire.Request;
 import dev.larder.proxy.cache.Copy;
 import dev.larder.proxy.cache.FileCache;
 import dev.larder.proxy.cache.SavedBase;
@@ -54,6 +55,39 @@ public final class Editor {
     if (!inode.isRemoved()) {
       upload.sendBehind(start, data);
     }
+  }
+
+  /**
+   * Fills whole blocks with bytes of another version, from its offset {@code from}, which only the
+   * server's stage then has. Returns false, with nothing changed, if they must be written instead.
+   */
+  public boolean copyOnServer(Request.Read version, long from, Ranges.Range to) {
+    Ranges blocks = Ranges.of(to.start() / Blocks.SIZE, to.end() / Blocks.SIZE);
+    for (long block = blocks.next(0); block >= 0; block = blocks.next(block + 1)) {
+      if (copy.isSpilled(block)) {
+        // A copy that failed halfway would destroy the only bytes that there are of it.
+        return false;
+      }
+    }
+    try {
+      upload.copy(version, from, to);
+    } catch (FsException e) {
+      if (e.is(Errno.ENOSPC, Errno.EDQUOT, Errno.EINTR)) {
+        throw e;
+      }
+      return false;
+    }
+    base.save(to.start(), to.end());
+    if (to.end() > copy.size()) {
+      resize(to.end());
+    }
+    synchronized (copy) {
+      copy.zero(to.start(), to.end());
+      copy.spill(blocks);
+    }
+    upload.copied(to);
+    note.rewrite();
+    return true;
   }
 
   /** Zeroes bytes within the file. */

@@ -7,11 +7,13 @@ import dev.larder.protocol.Limits;
 import dev.larder.protocol.Ranges;
 import dev.larder.protocol.Ref;
 import dev.larder.protocol.Version;
+import dev.larder.protocol.wire.Capability;
 import dev.larder.protocol.wire.Request;
 import dev.larder.proxy.cache.Copy;
 import dev.larder.proxy.files.inode.Inode;
 import dev.larder.proxy.files.inode.ViewState;
 import dev.larder.proxy.remote.Remote;
+import dev.larder.proxy.remote.StageWriter;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
 import java.util.Arrays;
@@ -49,6 +51,7 @@ final class Upload {
   private final Ranges staged = new Ranges();
 
   private long stage;
+  private StageWriter writer;
   private boolean used;
   private boolean refused;
   private boolean offerAll;
@@ -62,6 +65,7 @@ final class Upload {
     this.ref = ref;
     this.copy = view.copy;
     stage = remote.nextNumber();
+    writer = new StageWriter(remote, ref, remote::await);
   }
 
   Ranges written() {
@@ -148,6 +152,34 @@ final class Upload {
     copy.spill(blocks);
   }
 
+  /**
+   * Has the server stage bytes of a version that it has, and returns once they are there. They
+   * count only after {@link #copied}.
+   */
+  void copy(Request.Read version, long from, Ranges.Range to) {
+    Ranges bytes = Ranges.of(to.start(), to.end());
+    // The answer to an earlier request must not be taken to be about the copied bytes.
+    stageAll(new Ranges());
+    staged.removeAll(bytes);
+    used = true;
+    Request.Stage into = new Request.Stage(stage, List.of(), isNewFile(), true);
+    Request.StageCopy request =
+        new Request.StageCopy(into, version, from, to.start(), (int) to.length());
+    remote.call(
+        Request.Lane.BULK,
+        request,
+        () -> {
+          if (!remote.has(Capability.COPY) && remote.isConnected()) {
+            throw new FsException(Errno.EOPNOTSUPP, "this server cannot copy");
+          }
+        });
+  }
+
+  void copied(Ranges.Range bytes) {
+    wrote(bytes.start(), bytes.end());
+    staged.add(bytes.start(), bytes.end());
+  }
+
   byte[] readSpilled(long block) {
     Request.ReadStage request = new Request.ReadStage(stage, block * Blocks.SIZE, Blocks.SIZE);
     byte[] data = remote.call(Request.Lane.DEMAND, request, () -> {}).reply().data();
@@ -161,8 +193,10 @@ final class Upload {
   Request.Patch finish(Version base, long appendedFrom) {
     stageAll(new Ranges());
     Ranges unsent = written.copy().removeAll(staged);
-    // A rewrite may match blocks that the server has, and finding that out takes the stage.
-    long inlineBytes = copy.wasRewritten() || offerAll ? Blocks.SIZE : Limits.CHUNK_BYTES;
+    // A rewrite, or the end of what was found so far, may match bytes that the server has,
+    // and finding that out takes the stage.
+    long inlineBytes =
+        copy.wasRewritten() || offerAll || writer.isFinding() ? Blocks.SIZE : Limits.CHUNK_BYTES;
     if (unsent.total() > inlineBytes) {
       stageAll(written);
       unsent.clear();
@@ -184,10 +218,13 @@ final class Upload {
     staged.clear();
     offered.clear();
     stage = remote.nextNumber();
+    writer = new StageWriter(remote, ref, remote::await);
   }
 
   /** Tells the server to drop the stage, if it may have one. */
   void abandon() {
+    writer.close();
+    remote.recentFiles.note(copy.size(), ref);
     if (used) {
       remote.tell(new Request.DropStage(stage));
     }
@@ -199,6 +236,7 @@ final class Upload {
       try {
         send(bytes.copy().removeAll(staged), true);
         awaitAllBut(0);
+        writer.awaitOffers(Ranges.of(0, Long.MAX_VALUE));
         if (bytes.copy().removeAll(staged).isEmpty()) {
           return;
         }
@@ -233,6 +271,7 @@ final class Upload {
       if (part.total() == data.length
           && !offered.contains(block)
           && (offerAll || copy.resembles(block, data))) {
+        writer.awaitOffers(part);
         offered.add(block, block + 1);
         Request.StageKnown offer =
             new Request.StageKnown(stage, ref.get(), offset, data.length, Blocks.hash(data));
@@ -250,7 +289,7 @@ final class Upload {
   private void sendExtents(List<Request.Extent> extents, Ranges bytes) {
     used = true;
     Request.Stage request = new Request.Stage(stage, extents, isNewFile(), false);
-    track(bytes, remote.send(Request.Lane.BULK, request).thenApply(answer -> true));
+    track(bytes, writer.send(request, copy.size()).thenApply(answer -> true));
   }
 
   private void track(Ranges bytes, CompletableFuture<Boolean> done) {
