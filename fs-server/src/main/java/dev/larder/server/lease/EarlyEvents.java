@@ -9,8 +9,8 @@ import org.jspecify.annotations.Nullable;
 
 /**
  * Picks the direct edits to report at once, so that a mount hears of them before it can hear that
- * their command has ended. Of the writes to an open file, those are the first and the close.
- * A host that never rests must not fill the link, so there is an allowance. Not thread-safe.
+ * their command has ended. Of the writes to an open file, those are the first and the close. A host
+ * that never rests must not fill the link, so there is an allowance. Not thread-safe.
  */
 final class EarlyEvents {
   private record File(int watch, @Nullable Name name) {}
