@@ -41,6 +41,9 @@ public final class PastFile {
   /** Whether a mount has since made it, or written all of it. */
   boolean isOfMounts;
 
+  /** Whether a mount has since renamed it, or given it a further name. */
+  boolean isPlacedByMount;
+
   PastFile(PastContent.@Nullable Live live, FileState state) {
     this.live = live;
     this.state = state;

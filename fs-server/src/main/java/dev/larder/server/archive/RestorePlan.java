@@ -278,7 +278,7 @@ public final class RestorePlan {
       }
       writes.add(new Step(Action.WRITE, path, wanted, null, Effect.CREATED));
     } else if (!haveSameContent(wanted, found)) {
-      if (!mayDestroy(found)) {
+      if (!mayDestroy(path, found)) {
         return problem(Effect.CHANGED_DIRECTLY, path, CHANGED);
       }
       writes.add(new Step(Action.WRITE, path, wanted, now(found), Effect.REPLACED));
@@ -338,7 +338,7 @@ public final class RestorePlan {
         isEmptied &= child == null || remove(path + "/" + name, child, steps);
       }
     }
-    if (isEmptied && mayDestroy(found)) {
+    if (isEmptied && mayDestroy(path, found)) {
       steps.add(new Step(Action.REMOVE, path, found, now(found), Effect.REMOVED));
       return true;
     } else if (isUnlocked) {
@@ -352,8 +352,27 @@ public final class RestorePlan {
             Effect.CHANGED_DIRECTLY, path, "made or changed in the export; --force removes it");
   }
 
-  private boolean mayDestroy(PastFile found) {
-    return force || (!found.isChangedDirectly && (found.isOfMounts || found.state.ctime() <= time));
+  private boolean mayDestroy(String path, PastFile found) {
+    return force
+        || (!found.isChangedDirectly
+            && (found.isOfMounts || (found.state.ctime() <= time && !isBroughtIn(path))));
+  }
+
+  /**
+   * Whether an old file may have come to this path inside a directory that was moved directly. That
+   * leaves no mark on the file itself.
+   */
+  private boolean isBroughtIn(String path) {
+    PastFile found = liveAt(path);
+    if (found == null || found.equals(then.at(path))) {
+      return false;
+    }
+    // A directory that a mount has made had nothing old in it.
+    return found.isOfMounts
+        || (!found.isPlacedByMount
+            && (found.isChangedDirectly
+                || found.state.ctime() > time
+                || isBroughtIn(EventPaths.parent(path))));
   }
 
   /** Whether someone has made it directly since. */

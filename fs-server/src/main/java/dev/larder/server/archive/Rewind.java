@@ -124,6 +124,7 @@ public final class Rewind {
       expect(file, after);
       file.state = after;
       file.isOfMounts |= isAdded;
+      file.isPlacedByMount |= !isAdded;
     } else {
       file.isChangedDirectly = true;
     }
@@ -190,6 +191,7 @@ public final class Rewind {
     PastFile file = at(path);
     if (file != null && fits(file, state)) {
       expect(file, state);
+      file.isPlacedByMount = true;
     } else {
       if (file != null) {
         file.isChangedDirectly = true;

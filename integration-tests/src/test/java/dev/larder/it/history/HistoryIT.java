@@ -168,6 +168,24 @@ class HistoryIT {
   }
 
   @Test
+  void oldFilesInADirectoryThatWasMovedInDirectlyStay() {
+    in(
+        "A",
+        """
+        mkdir -p t/swapped one/sub two/sub three; echo past > t/swapped/f
+        for d in one one/sub two two/sub three; do echo old > $d/f; done
+        """);
+    long then = past.moment();
+    in("A", "mkdir t/new; rm -r t/swapped; mv three t/three");
+    in("E", "mv one t/new/one; mv two t/swapped");
+
+    assertThat(past.restore(dir + "/t/swapped/sub", then).changes()).isEmpty();
+    assertThat(past.restore(dir + "/t", then).problems()).isNotEmpty();
+    assertThat(in("E", "cd t; grep -rl old | sort").lines())
+        .containsExactly("new/one/f", "new/one/sub/f", "swapped/f", "swapped/sub/f");
+  }
+
+  @Test
   void aDirectDeletionIsNamedAlsoBetweenTheChangesOfAMount() {
     in("A", "mkdir last between; echo old > last/gone; echo old > between/gone");
     long then = past.moment();
