@@ -11,6 +11,7 @@ import dev.larder.protocol.Name;
 import dev.larder.protocol.Ref;
 import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.XattrNames;
+import dev.larder.protocol.journal.Sqlite;
 import dev.larder.protocol.sys.Disk;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Inodes;
@@ -39,8 +40,10 @@ import dev.larder.server.support.Spills;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.HashMap;
+import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
+import java.util.Set;
 import java.util.concurrent.ThreadLocalRandom;
 import org.jspecify.annotations.Nullable;
 
@@ -87,6 +90,12 @@ public final class TreeRestorer implements Held {
   /** Those from which the steps under way have moved files. */
   private final Map<Long, Item> leftDirectories = new HashMap<>();
 
+  /** The paths that keep what they had, since their step has failed. */
+  private final Set<RemotePath> unchanged = new HashSet<>();
+
+  /** The ids of the files that such steps were to copy from. */
+  private final Set<Long> uncopied = new HashSet<>();
+
   TreeRestorer(Parts parts, Session session, boolean isCopy) {
     this.parts = parts;
     this.export = parts.export;
@@ -115,10 +124,15 @@ public final class TreeRestorer implements Held {
     return path.isRoot() ? path : path.parent();
   }
 
-  private void countSource(Step step, int change) {
+  /** The file in the export that the step copies from, if any. */
+  private static PastContent.@Nullable Live sourceOf(Step step) {
     PastContent content = step.wanted().content();
-    PastContent.Live source = content == null ? null : content.live();
-    if (step.action() == Action.WRITE && source != null) {
+    return step.action() == Action.WRITE && content != null ? content.live() : null;
+  }
+
+  private void countSource(Step step, int change) {
+    PastContent.Live source = sourceOf(step);
+    if (source != null) {
       long id = source.state().id();
       if (needed.merge(id, change, Integer::sum) == 0) {
         needed.remove(id);
@@ -131,9 +145,7 @@ public final class TreeRestorer implements Held {
   }
 
   private void runIn(RemotePath path, List<Step> steps) {
-    boolean changesNames =
-        steps.stream()
-            .anyMatch(it -> it.action() != Action.SET_ATTRIBUTES && it.action() != Action.UNLOCK);
+    boolean changesNames = steps.stream().anyMatch(TreeRestorer::changesName);
     boolean isAboveMount = !path.startsWith(session.root().path());
     try (Closer closer = new Closer()) {
       Item directory = isAboveMount ? null : export.at(path);
@@ -174,10 +186,12 @@ public final class TreeRestorer implements Held {
         enter(closer.add(there), closer);
         news.file(there);
       }
-      if (step.action() == Action.SET_ATTRIBUTES || step.action() == Action.UNLOCK) {
+      if (!changesName(step)) {
         setAttributes(step, there);
       } else if (directory == null || !directory.isDirectory()) {
         throw new FsException(Errno.ENOENT, "its directory is missing");
+      } else if (isOfUnchangedDatabase(path)) {
+        throw new FsException(Errno.EBUSY, "its database could not be restored");
       } else if (step.action() == Action.REMOVE) {
         news.name(directory, path.last());
         remove(step, directory, there);
@@ -193,9 +207,32 @@ public final class TreeRestorer implements Held {
       }
     } catch (FsException e) {
       failures.add(new PathEffect(Effect.FAILED, path, e.getMessage()));
+      noteFailure(step, path);
     } finally {
       countSource(step, -1);
     }
+  }
+
+  private void noteFailure(Step step, RemotePath path) {
+    Ref made = written.get(step.wanted());
+    if (!changesName(step) || (made != null && made.path().equals(path))) {
+      return;
+    }
+    unchanged.add(path);
+    PastContent.Live source = sourceOf(step);
+    if (source != null) {
+      uncopied.add(source.state().id());
+    }
+  }
+
+  /** A journal's steps follow its database's, and the two must be of one time. */
+  private boolean isOfUnchangedDatabase(RemotePath path) {
+    RemotePath main = path.parent().child(Sqlite.FILES.mainOf(path.last()));
+    return !main.equals(path) && unchanged.contains(main);
+  }
+
+  private static boolean changesName(Step step) {
+    return step.action() != Action.SET_ATTRIBUTES && step.action() != Action.UNLOCK;
   }
 
   private void setAttributes(Step step, @Nullable Item item) {
@@ -389,7 +426,9 @@ public final class TreeRestorer implements Held {
         throw changedMeanwhile();
       }
     }
-    if (needed.containsKey(victim.id())) {
+    if (uncopied.contains(victim.id())) {
+      throw new FsException(Errno.EBUSY, "it stays, since it could not be copied to its old name");
+    } else if (needed.containsKey(victim.id())) {
       displaced.computeIfAbsent(victim.id(), unused -> victim.fd().reopen(Posix.O_PATH));
     }
   }
