@@ -108,7 +108,7 @@ public final class Archive {
     return Disk.stat(files.pathOf(event)).isPresent();
   }
 
-  /** Copies files that are about to lose their names, for use until the result is closed. */
+  /** Copies small files that are about to lose their names, for use until the result is closed. */
   public Held copyAhead(List<Item> victims, Parallel workers) {
     List<Item> wanted = new ArrayList<>();
     long room = victims.isEmpty() ? 0 : ArchiveStore.largestWithin(store.limit()) / 4;
@@ -117,7 +117,7 @@ public final class Archive {
           && victim.stat().size() > 0
           && newLinks.getIfPresent(victim.id()) == null
           && !Commits.mayBeCompanion(nameOf(victim))
-          && SavedFiles.roomOf(victim.stat()) <= room) {
+          && SavedFiles.roomOf(victim.stat()) <= Math.min(room, CopyBudget.SMALL)) {
         room -= SavedFiles.roomOf(victim.stat());
         wanted.add(victim);
       }
@@ -290,7 +290,11 @@ public final class Archive {
         event = plain.savedAs(Saved.COMMIT);
       } else {
         limit = store.limit();
-        event = stat.size() > 0 && fits(stat, limit) ? plain.savedAs(Saved.FILE) : plain;
+        boolean isSaved =
+            stat.size() > 0
+                && fits(stat, limit)
+                && (!needsCopy(stat) || store.mayCopy(SavedFiles.roomOf(stat), limit));
+        event = isSaved ? plain.savedAs(Saved.FILE) : plain;
       }
     }
 

@@ -26,6 +26,7 @@ import java.util.concurrent.atomic.AtomicInteger;
 import java.util.concurrent.atomic.AtomicLong;
 import java.util.function.Function;
 import java.util.function.Predicate;
+import java.util.function.ToLongFunction;
 import java.util.stream.Collectors;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
@@ -45,6 +46,9 @@ public final class ArchiveStore implements Held {
 
   private static final long HOUR = Duration.ofHours(1).toNanos();
 
+  /** Only a long write fills this much, and {@link #maintain} gives way in step with that. */
+  private static final long AMPLE_ROOM = 8L << 30;
+
   final EventLog log;
   final SavedFiles files;
   final LastChanges lastChanges;
@@ -58,10 +62,18 @@ public final class ArchiveStore implements Held {
   private final AtomicLong unrecorded = new AtomicLong();
 
   private final AtomicInteger pauses = new AtomicInteger();
+  private final CopyBudget copies = new CopyBudget();
   private volatile Settings settings;
 
   @GuardedBy("this")
   private long nextTrim;
+
+  /** Between these times the last restore has saved what it replaced. */
+  @GuardedBy("this")
+  private long restoreBegan;
+
+  @GuardedBy("this")
+  private long restoreEnded;
 
   /** Without {@code limits}, those hold that were last {@linkplain #configure configured}. */
   public ArchiveStore(Path state, boolean shared, @Nullable HistoryLimits limits) {
@@ -91,10 +103,7 @@ public final class ArchiveStore implements Held {
 
   /** Whether another server's log has any event at or below this path. It changes nothing. */
   static boolean mentions(Path state, String path) {
-    return new EventLog(state.resolve(DIRECTORY), false)
-        .read().stream()
-            .filter(event -> event.kind() != Event.Kind.GAP)
-            .anyMatch(event -> EventPaths.isWithin(event.path(), path));
+    return !Subtree.eventsOf(path, new EventLog(state.resolve(DIRECTORY), false).read()).isEmpty();
   }
 
   /** Changes the limits that are not 0, and turns history on or off in one directory. */
@@ -207,6 +216,27 @@ public final class ArchiveStore implements Held {
     return pauses::decrementAndGet;
   }
 
+  /** For an hour, what has been saved since this time is the last to go, so it can be undone. */
+  public synchronized void favorRestore(long began) {
+    restoreBegan = began;
+    restoreEnded = now();
+  }
+
+  @GuardedBy("this")
+  private boolean isFavored(Event event) {
+    return event.time() > restoreBegan
+        && event.time() < restoreEnded
+        && Posix.now() - restoreEnded < HOUR;
+  }
+
+  /** Whether a file that takes so many bytes may be copied here before it loses its name. */
+  boolean mayCopy(long bytes, long limit) {
+    // Nothing is trimmed during a restore, which needs all its copies unless it is forced.
+    return pauses.get() > 0
+        ? usedBytes() + bytes <= limit + largestWithin(limit)
+        : copies.take(bytes, limit);
+  }
+
   /** Call it regularly. */
   public synchronized void maintain() {
     if (Disk.stat(directory).isEmpty()) {
@@ -249,7 +279,8 @@ public final class ArchiveStore implements Held {
    */
   public synchronized boolean giveWay(long fullFilesystem) {
     long used = usedBytes();
-    if (fullFilesystem == filesystem || room.bytes() < SMALLEST_LOG) {
+    // With ample room it is another disk that is full, such as one that is mounted in the export.
+    if (room.bytes() < (fullFilesystem == filesystem ? AMPLE_ROOM : SMALLEST_LOG)) {
       attempt(() -> trim(used / 8));
     }
     if (usedBytes() >= used) {
@@ -306,7 +337,8 @@ public final class ArchiveStore implements Held {
   }
 
   /** If they take more than {@code target}, it leaves {@code headroom} below that. */
-  private static Set<String> chooseStaying(
+  @GuardedBy("this")
+  private Set<String> chooseStaying(
       List<Event> saved, Map<String, Long> sizes, long target, long headroom) {
     Map<Long, Long> byTime = new HashMap<>();
     Set<String> staying = new HashSet<>();
@@ -316,9 +348,19 @@ public final class ArchiveStore implements Held {
       byTime.put(event.time(), sizes.getOrDefault(name, 0L));
     }
     long excess = byTime.values().stream().mapToLong(size -> size).sum() - target;
-    if (excess > 0) {
-      Eviction.choose(saved, event -> byTime.getOrDefault(event.time(), 0L), excess + headroom)
-          .forEach(victim -> staying.remove(SavedFiles.nameOf(victim)));
+    ToLongFunction<Event> size = event -> byTime.getOrDefault(event.time(), 0L);
+    List<Event> usual = new ArrayList<>();
+    List<Event> favored = new ArrayList<>();
+    for (Event event : saved) {
+      (isFavored(event) ? favored : usual).add(event);
+    }
+    for (List<Event> candidates : List.of(usual, favored)) {
+      if (excess > 0) {
+        for (Event victim : Eviction.choose(candidates, size, excess + headroom)) {
+          staying.remove(SavedFiles.nameOf(victim));
+          excess -= size.applyAsLong(victim);
+        }
+      }
     }
     return staying;
   }
@@ -357,16 +399,18 @@ public final class ArchiveStore implements Held {
   public synchronized int purge(String path) {
     List<Event> events = events();
     Subtree names = Subtree.withFormerNames(List.of(path), events);
+    Set<Event> followed = new HashSet<>(Subtree.eventsOf(path, events));
+    Predicate<Event> isAtPath = event -> names.has(event.path()) || followed.contains(event);
     Set<Long> ids = new HashSet<>();
     for (Event event : events) {
-      if (names.has(event.path())) {
+      if (isAtPath.test(event)) {
         ids.addAll(List.of(event.before().id(), event.after().id()));
       }
     }
     ids.remove(0L);
     int count = 0;
     for (Event event : events) {
-      if (event.hasFile() && (names.has(event.path()) || ids.contains(event.before().id()))) {
+      if (event.hasFile() && (isAtPath.test(event) || ids.contains(event.before().id()))) {
         count += files.stat(SavedFiles.nameOf(event)).isPresent() ? 1 : 0;
         files.delete(SavedFiles.nameOf(event));
       }

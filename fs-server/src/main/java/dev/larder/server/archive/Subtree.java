@@ -1,5 +1,6 @@
 package dev.larder.server.archive;
 
+import java.util.ArrayList;
 import java.util.HashSet;
 import java.util.List;
 import java.util.NavigableSet;
@@ -27,6 +28,25 @@ final class Subtree {
       }
     }
     return tree;
+  }
+
+  /** The events at or below a path, or where renames of directories had by then taken that. */
+  static List<Event> eventsOf(String path, List<Event> events) {
+    Subtree tree = new Subtree();
+    tree.add(path);
+    List<Event> found = new ArrayList<>();
+    for (Event event : events) {
+      if (event.kind() != Event.Kind.GAP && tree.has(event.path())) {
+        found.add(event);
+      }
+      if (event.hasTwoPaths() && event.before().isDirectory()) {
+        tree.follow(event.path(), event.other());
+      }
+      if (event.kind() == Event.Kind.EXCHANGED && event.after().isDirectory()) {
+        tree.follow(event.other(), event.path());
+      }
+    }
+    return found;
   }
 
   /** Adds the places to which its files have gone. */

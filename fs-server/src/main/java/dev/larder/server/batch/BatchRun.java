@@ -346,8 +346,10 @@ final class BatchRun {
           case LINK, RENAME -> names.move(found);
         };
       } catch (FsException e) {
+        // ext4 says that it is full also of an attribute that is merely too large.
+        boolean needsRoom = Reserve.isFull(e) && task.change().kind() != Change.Kind.SET_XATTR;
         boolean mayPass =
-            Reserve.isFull(e) ? writer.makeRoom() : e.is(Errno.ENOENT, Errno.EEXIST, Errno.ESTALE);
+            needsRoom ? writer.makeRoom() : e.is(Errno.ENOENT, Errno.EEXIST, Errno.ESTALE);
         if (tries == TRIES || !mayPass) {
           throw e;
         }

@@ -256,7 +256,10 @@ public final class Dispatcher {
           if (session.grant().readOnly()) {
             throw new FsException(Errno.EROFS, "this key or this server is read-only");
           }
-          return withRoom(() -> serve.apply(session, request));
+          // ext4 says that it is full also of an attribute that is merely too large.
+          return request instanceof Request.SetXattr
+              ? serve.apply(session, request)
+              : withRoom(() -> serve.apply(session, request));
         });
   }
 

@@ -235,7 +235,8 @@ public final class HistoryRequests {
     plan.add(path, target, target.equals(EventPaths.of(session.root().path())));
     List<RestorePlan.Step> steps = plan.steps();
     List<PathEffect> problems = new ArrayList<>(plan.problems());
-    if (!request.force() && !canBeUndone(steps)) {
+    boolean canBeUndone = canBeUndone(steps);
+    if (!request.force() && !canBeUndone) {
       if (!request.dryRun()) {
         throw new FsException(Errno.EFBIG, TOO_LARGE);
       }
@@ -255,6 +256,9 @@ public final class HistoryRequests {
         restorer.run(steps);
         changes.addAll(restorer.changes);
         problems.addAll(restorer.failures);
+      }
+      if (canBeUndone && request.to().isEmpty() && !changes.isEmpty()) {
+        store.favorRestore(began);
       }
     }
     return new HistoryReply.Restored(

@@ -84,6 +84,57 @@ class HistoryBoundsIT {
   }
 
   @Test
+  void whatAFailedStepNeedsStays() {
+    start(new String[0]);
+    shell.ok("head -c 24M /dev/urandom > disk/export/db");
+    long then = past.moment();
+    shell.ok("cd a; mv db only; echo more >> only; echo commits > db-wal");
+
+    assertThat(problemsOf(past.restore("", then, null, false, true)))
+        .containsExactlyInAnyOrder("FAILED db", "FAILED db-wal", "FAILED only");
+    assertThat(shell.ok("ls disk/export")).isEqualTo("db-wal\nonly");
+  }
+
+  @Test
+  void whatARestoreHasReplacedOutlastsOlderVersions() {
+    start(new String[0], "--history-size", "4M");
+    shell.ok("cd a; for n in a b c d e; do head -c 500K /dev/urandom > $n.$n; rm $n.$n; done");
+    shell.ok("echo small > a/f");
+    long then = past.moment();
+    shell.ok("head -c 2M /dev/urandom | tee work > a/f");
+
+    long began = past.restore("f", then).began();
+    Site.soon().until(() -> past.list("").used() <= 4 * MIB);
+    assertThat(problemsOf(past.restore("f", began))).isEmpty();
+    shell.ok("cmp work a/f");
+  }
+
+  @Test
+  void aFullDiskInsideTheExportCostsNoHistory() {
+    start("64g", Launch.DEFAULT);
+    shell.ok("mkdir disk/export/small; mount -t tmpfs -o size=64k tmpfs disk/export/small");
+    shell.ok("cd a; echo kept > f; rm f; ! dd if=/dev/urandom of=small/f bs=1M count=1 conv=fsync");
+
+    assertThat(past.texts("f")).containsExactly("kept");
+  }
+
+  @Test
+  void aHugeTreeIsNotAllCopiedOnItsWayOut() {
+    Server server = start("200m", Launch.with("--history-size", "4M"));
+    shell.ok(
+        """
+        cd disk/export; mkdir other; mount -t tmpfs tmpfs other; cd other
+        for n in $(seq 20); do head -c 2M /dev/urandom > $n; done; echo small > last
+        """);
+    String written = "awk '/^wchar/ {print $2}' /proc/" + server.pid() + "/io";
+    long before = Long.parseLong(shell.ok(written));
+    shell.ok("rm a/other/*");
+
+    assertThat(Long.parseLong(shell.ok(written)) - before).isBetween(2 * MIB, 20 * MIB);
+    assertThat(past.texts("other/last")).containsExactly("small");
+  }
+
+  @Test
   void versionsExpire() {
     start(new String[0], "--history-age", "1s");
     shell.ok("echo old > a/f");
@@ -111,16 +162,21 @@ class HistoryBoundsIT {
   }
 
   private void start(String[] mountFlags, String... serverFlags) {
+    start("40m", Launch.with(serverFlags), mountFlags);
+  }
+
+  private Server start(String size, Launch launch, String... mountFlags) {
     Path disk = rig.dir("disk");
     shell = rig.shell();
-    shell.exec("mount", "-t", "tmpfs", "-o", "size=40m", "tmpfs", disk.toString()).ok();
+    shell.exec("mount", "-t", "tmpfs", "-o", "size=" + size, "tmpfs", disk.toString()).ok();
     Server server =
         rig.serve(
             "server",
             rig.dir("disk/export"),
             disk.resolve("state"),
             rig.scratch().resolve("key"),
-            Launch.with(serverFlags));
+            launch);
     past = new Past(rig.mount("a", server, mountFlags));
+    return server;
   }
 }

@@ -261,6 +261,16 @@ class HistoryIT {
   }
 
   @Test
+  void aPurgeFollowsADirectoryThatWasRenamed() {
+    in("E", "mkdir old; echo swordfish > old/.env; echo kept > old/other");
+    in("A", "mv old new; rm -r new");
+
+    assertThat(past.purge(dir + "/old/.env")).isOne();
+    assertThat(past.texts(dir + "/new/other")).containsExactly("kept");
+    shell.with("STATE", server.stateDir()).ok("! grep -rq swordfish \"$STATE\"");
+  }
+
+  @Test
   void keysSeeAndRestoreOnlyWhatTheyMay() {
     in("A", "mkdir in out; echo old > in/f; echo leaves > in/g; echo secret > out/s");
     long then = past.moment();
