@@ -40,11 +40,13 @@ final class ReplayedRequests {
     this.isOpening = isOpening;
   }
 
-  /** The kernel sends a release in the name of no thread. */
   boolean include(Call call, Pointer request) {
-    return call.opcode == Abi.RELEASE
-        ? request.getLong(Abi.IN_BODY) == HANDLE
-        : thread.hasSent(call) && !Abi.isUnanswered(call.opcode);
+    return switch (call.opcode) {
+      // The kernel may send these in any thread's name. A close, for one, makes it write the pages
+      // that programs have changed through a mapping.
+      case Abi.RELEASE, Abi.READ, Abi.WRITE -> request.getLong(Abi.IN_BODY) == HANDLE;
+      default -> thread.hasSent(call) && !Abi.isUnanswered(call.opcode);
+    };
   }
 
   /** Returns false for a request that is to be served as usual. It never waits for the server. */

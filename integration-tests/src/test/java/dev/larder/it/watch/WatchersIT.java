@@ -117,7 +117,8 @@ class WatchersIT {
   void aWatchedFileHearsOfEditsAndMovesAndItsEnd() {
     python(
         """
-        (B / "f").write_text("one")
+        # Made elsewhere, it could be reported as a change just before the watch.
+        (A / "f").write_text("one")
         with Watcher(A, "f") as watcher:
             for root, text in ((B, "second"), (E, "the third")):
                 (root / "f").write_text(text)
@@ -142,8 +143,12 @@ class WatchersIT {
             for text in ("one", "two", "three"):
                 with open(E / "log", "a") as file:
                     file.write(text)
-                watcher.hears("modify log")
-                same(log.read(), text)
+                # An earlier change may be reported late.
+                read = ""
+                while not read:
+                    watcher.hears("modify log")
+                    read = log.read()
+                same(read, text)
         """);
   }
 
@@ -151,9 +156,11 @@ class WatchersIT {
   void aFileThatIsStillBeingWrittenInTheExportIsNotReportedAsClosed() {
     python(
         """
+        # A new file counts as closed if its first write is slow to come.
+        (A / "f").write_text("old")
         with Watcher(A) as watcher:
             watcher.until_mark(shell_in(E))
-            file = open(E / "f", "wb", buffering=0)
+            file = open(E / "f", "ab", buffering=0)
             heard = []
             for part in (b"one", b"two"):
                 file.write(part)
@@ -162,7 +169,28 @@ class WatchersIT {
             assert "close_write f" not in heard, heard
             file.close()
             watcher.hears("close_write f")
-            same((A / "f").read_bytes(), b"onetwo")
+            same((A / "f").read_bytes(), b"oldonetwo")
+        """);
+  }
+
+  @Test
+  void whatAProgramHasWrittenToAMappingOutlastsAnEvent() {
+    python(
+        """
+        import mmap
+        (A / "f").write_text("old")
+        with Watcher(A) as watcher:
+            watcher.until_mark(shell_in(E))
+            theirs = open(E / "f", "ab", buffering=0)
+            theirs.write(b"er")
+            watcher.hears("modify f")
+            with open(A / "f", "r+b") as file, mmap.mmap(file.fileno(), 0) as mapping:
+                mapping[:3] = b"new"
+                # Any close has the kernel write the file's pages, also the one that is replayed.
+                theirs.close()
+                watcher.hears("close_write f")
+                mapping.flush()
+        same((E / "f").read_text(), "newer")
         """);
   }
 
