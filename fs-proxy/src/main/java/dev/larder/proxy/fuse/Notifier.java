@@ -27,7 +27,7 @@ final class Notifier {
     return IsolatedThreads.create(
         "notifier",
         () -> {
-          IsolatedThreads.keepOnly(kept, kept);
+          IsolatedThreads.keepOnly(kept);
           work.run();
         });
   }

@@ -28,7 +28,6 @@ final class ReplayThread implements ReplayCalls {
   private static final int AT_EMPTY_PATH = 0x1000;
   private static final long UTIME_NOW = (1L << 30) - 1;
   private static final long UTIME_OMIT = (1L << 30) - 2;
-  private static final int STANDARD_ERROR = 2;
   private static final byte[] EMPTY = {0};
 
   private final byte[] mountPoint;
@@ -40,7 +39,6 @@ final class ReplayThread implements ReplayCalls {
   private @Nullable Executor thread;
 
   private volatile int id = -1;
-  private boolean isRecognized;
 
   /** {@code device} gives this mount's {@code st_dev}. */
   ReplayThread(Path mountPoint, LongSupplier device) {
@@ -66,8 +64,7 @@ final class ReplayThread implements ReplayCalls {
     close(-1);
     Posix.threadId();
     ExecutorService started = Executors.newSingleThreadExecutor(this::newThread);
-    Supplier<Integer> isolate =
-        () -> IsolatedThreads.keepOnly(0, STANDARD_ERROR) ? Posix.threadId() : -1;
+    Supplier<Integer> isolate = () -> IsolatedThreads.keepOnly(0, 1, 2) ? Posix.threadId() : -1;
     id = CompletableFuture.supplyAsync(isolate, started).join();
     thread = started;
   }
@@ -95,7 +92,7 @@ final class ReplayThread implements ReplayCalls {
       close(fd);
       return -Errno.EXDEV;
     }
-    int proof = isRecognized ? 0 : prove(fd);
+    int proof = prove(fd);
     if (proof < 0) {
       close(fd);
       return proof;
@@ -103,12 +100,12 @@ final class ReplayThread implements ReplayCalls {
     return fd;
   }
 
-  // The kernel gives a request the id that its thread has where the mount was made. If a helper
-  // in another pid namespace made it, this thread's calls would be taken for a program's.
+  // Only this process shows that name, and only to this thread. After an unmount, the next mount
+  // gets the same device number. And if a helper in another pid namespace made the mount, requests
+  // carry the ids of that one, so this thread's calls would be taken for a program's.
   private int prove(int root) {
     int hidden = open(root, StandIns.HIDDEN.bytes(), Posix.O_PATH);
-    isRecognized = hidden >= 0;
-    if (isRecognized) {
+    if (hidden >= 0) {
       close(hidden);
     } else if (hidden == -Errno.ENOENT) {
       id = -1;
