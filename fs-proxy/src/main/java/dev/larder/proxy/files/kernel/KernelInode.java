@@ -57,7 +57,7 @@ public final class KernelInode {
   /** Whether the kernel is to treat the node as deleted, so that its watchers hear of its end. */
   boolean isRetired;
 
-  /** Whether a replayed call may have made the kernel drop its name, since the last lookup. */
+  /** Whether a replayed call may have made the kernel drop its name, since the last open. */
   boolean isDisplaced;
 
   /** How many outdated names of this node the kernel has not been able to drop yet. */

@@ -250,7 +250,6 @@ public final class KernelNames {
     node.lookups++;
     node.creator = 0;
     node.isRetired = false;
-    node.isDisplaced = false;
     if (node.inode.isDirectory() && node.lastName != null && !node.lastName.equals(entry)) {
       node.move = new KernelInode.Move(new HashSet<>(), System.nanoTime());
     }

@@ -68,6 +68,8 @@ public final class KernelPages {
       if (!lastTry && (node.staleNames > 0 || node.isDisplaced || node.isOpenInOlderVersion())) {
         throw retries.request(caller, node);
       }
+      // Not at a lookup: an open that came by the dropped name may still be on its way then.
+      node.isDisplaced = false;
       return lastTry;
     }
   }

@@ -45,7 +45,9 @@ public final class Inotifies {
   private static final int CLOCK_THREAD_CPUTIME = 3;
   private static final int CPUCLOCK_SCHED = 2;
   private static final int MINOR_BITS = 20;
-  private static final int TRIES_WHILE_RUNNING = 100;
+
+  /** They take a second in all: on a loaded machine, a thread can wait long for a processor. */
+  private static final int TRIES_WHILE_RUNNING = 450;
 
   /** A process with more descriptors than this is not looked through for each request. */
   private static final int FEW_DESCRIPTORS = 64;
