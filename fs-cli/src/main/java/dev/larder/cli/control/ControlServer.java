@@ -55,6 +55,13 @@ public final class ControlServer {
     return ControlSockets.prepare(ControlSockets.directories(uid), uid);
   }
 
+  /** For a mount that has no ssh host. */
+  public static ControlServer start(
+      Path directory, Path mountPoint, Mount mount, Supplier<StatusReport> status)
+      throws IOException {
+    return start(directory, mountPoint, mount, Optional.empty(), status);
+  }
+
   public static ControlServer start(
       Path directory,
       Path mountPoint,
