@@ -66,7 +66,8 @@ final class WatchedLeases {
 
   /** Starts the requests that are due. Returns after how many milliseconds more may be. */
   long renew() {
-    boolean isConnected = remote.isConnected();
+    // Until it has sent its offline work, the mount answers from its cache even with a link.
+    boolean isConnected = remote.isConnected() && !metadata.isOffline();
     long now = remote.clock().millis();
     List<Watch> due = new ArrayList<>();
     long pause;
@@ -152,6 +153,10 @@ final class WatchedLeases {
     } finally {
       synchronized (lock) {
         asked.remove(watch);
+        if (needsOwnLease(watch) && !isLeased(inode)) {
+          // A program may list it before the next poll, and nothing says then which names are gone.
+          unleased.add(watch);
+        }
         endRenewal(watch);
       }
       whenAnswered.run();
