@@ -21,7 +21,12 @@ import java.util.Set;
  */
 record Difference(DirEntry entry, Attr before, Attr after) {
   boolean isEmpty() {
-    return !isOfName() && touches(before, after, false).isEmpty();
+    return isOfName() ? isOfUnnamedFile() : touches(before, after, false).isEmpty();
+  }
+
+  // The server's kernel reports a file that has no name yet as "#" and its inode number.
+  private boolean isOfUnnamedFile() {
+    return before.id() < 0 && after.id() == 0 && entry.name().toString().matches("#\\d+");
   }
 
   Difference then(Difference later) {

@@ -40,6 +40,13 @@ class DifferenceTest {
   }
 
   @Test
+  void aFileThatNeverHadANameIsNotReportedAsDeleted() {
+    assertThat(change("#12", ShownFiles.UNKNOWN, ABSENT).isEmpty()).isTrue();
+    assertThat(change("#12", file(1), ABSENT).isEmpty()).isFalse();
+    assertThat(change("unseen", ShownFiles.UNKNOWN, ABSENT).isEmpty()).isFalse();
+  }
+
+  @Test
   void aSwapIsTwoMoves() {
     assertThat(explain(change("a", file(1), file(2)), change("b", file(2), file(1))))
         .containsExactlyInAnyOrder(
