@@ -246,6 +246,11 @@ public final class Mount implements Held {
     }
   }
 
+  /** Holds events back, which would keep the mount busy, until this thread closes the result. */
+  public Held pauseEvents() {
+    return fs.watchers.pause();
+  }
+
   private void saveNames() {
     if (fs.writeBack.mayWorkOffline() || !fs.warmer.pins().isEmpty()) {
       names.saveIfDue(welcome());

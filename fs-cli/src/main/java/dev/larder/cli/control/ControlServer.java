@@ -3,6 +3,7 @@ package dev.larder.cli.control;
 import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.cli.output.ExitCode;
 import dev.larder.cli.output.Failure;
+import dev.larder.protocol.Held;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.proxy.Mount;
 import dev.larder.proxy.MountTable;
@@ -121,7 +122,10 @@ public final class ControlServer {
       ControlLink.Request request = link.receive().as(ControlLink.Request.class);
       LOG.debug("Control request {}", request.operation());
       if (request.operation().equals(Operation.AWAIT_END.name())) {
-        keepUntilEnd(link);
+        try (Held unused = mount.pauseEvents()) {
+          keepUntilEnd(link);
+          link.awaitClose();
+        }
         return;
       }
       new ControlCall(mount, host, status, state, link).answer(request);

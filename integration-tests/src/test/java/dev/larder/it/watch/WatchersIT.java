@@ -268,6 +268,8 @@ class WatchersIT {
           shell_in(A)("for f in kept edited deleted moved both; do echo old > $f; done")
           describe(B)
           watchers = [Watcher(A), Watcher(B)]
+          # B may report those files, as changes just before the watch.
+          watchers[1].until_mark(shell_in(A))
           """);
       link.refuse();
       link.cut();
@@ -391,6 +393,29 @@ class WatchersIT {
         """);
     mount.kill();
     shared.kill();
+  }
+
+  @Test
+  void eventsDoNotKeepAMountFromBeingUnmounted() {
+    shell = shell.with("A", RIG.mount("leaving", server).path(name));
+    python(
+        """
+        done = []
+        def change():
+            while not done:
+                for i in range(500):
+                    (E / str(i)).touch()
+                time.sleep(0.05)
+        with Watcher(A) as watcher, ThreadPoolExecutor() as pool:
+            changing = pool.submit(change)
+            try:
+                watcher.hears("create 0")
+                run("larder", "unmount", A)
+            finally:
+                done.append(True)
+            changing.result()
+        assert not A.exists()
+        """);
   }
 
   @Test

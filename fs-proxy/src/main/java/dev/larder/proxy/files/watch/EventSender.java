@@ -1,12 +1,17 @@
 package dev.larder.proxy.files.watch;
 
 import dev.larder.protocol.Held;
+import dev.larder.protocol.Threads;
 import dev.larder.proxy.files.inode.DirEntry;
 import dev.larder.proxy.files.inode.TableLock;
 import dev.larder.proxy.remote.Remote;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.concurrent.TimeUnit;
+import java.util.concurrent.locks.Lock;
+import java.util.concurrent.locks.ReentrantReadWriteLock;
+import org.jspecify.annotations.Nullable;
 
 /** The thread that sends events, and the events that must wait. No call waits for it. */
 final class EventSender implements Held {
@@ -18,6 +23,9 @@ final class EventSender implements Held {
   /** For how long a name may be in use before its event is given up. */
   private static final long PATIENCE_MILLIS = 2000;
 
+  /** An event can wait for a silent server. */
+  private static final long UNTIL_PAUSED_MILLIS = 10_000;
+
   private final TableLock lock;
   private final Baseline baseline;
   private final ShownFiles shown;
@@ -25,6 +33,9 @@ final class EventSender implements Held {
   private final LateCloses closes;
   private final Remote remote;
   private final Wakeup wakeup = new Wakeup();
+
+  /** Held for writing while descriptors may be open on the mount, and for reading by a pause. */
+  private final ReentrantReadWriteLock turn = new ReentrantReadWriteLock(true);
 
   /** By their last name or their inode, oldest first. */
   private final Map<Object, Waiting> waiting = new LinkedHashMap<>();
@@ -53,7 +64,27 @@ final class EventSender implements Held {
     wakeup.ring();
   }
 
+  /** Keeps the replayer off the mount until this thread closes the result. */
+  Held pause() {
+    try {
+      Lock paused = turn.readLock();
+      return paused.tryLock(UNTIL_PAUSED_MILLIS, TimeUnit.MILLISECONDS) ? paused::unlock : () -> {};
+    } catch (InterruptedException e) {
+      throw Threads.interrupted();
+    }
+  }
+
+  private @Nullable Event replay(Event event, Replayer replayer) {
+    if (turn.hasQueuedThreads()) {
+      replayer.rest();
+      turn.writeLock().unlock();
+      turn.writeLock().lock();
+    }
+    return wakeup.isClosed() ? null : replayer.replay(event);
+  }
+
   private long round(Replayer replayer) {
+    turn.writeLock().lock();
     try {
       for (Waiting each : List.copyOf(waiting.values())) {
         if (each.dueMillis <= remote.clock().millis()) {
@@ -75,7 +106,11 @@ final class EventSender implements Held {
       }
       late.forEach(close -> send(close, replayer));
     } finally {
-      replayer.rest();
+      try {
+        replayer.rest();
+      } finally {
+        turn.writeLock().unlock();
+      }
     }
     synchronized (lock) {
       return waiting.isEmpty() && !baseline.hasDoubts() ? closes.pause() : RETRY_MILLIS;
@@ -83,7 +118,7 @@ final class EventSender implements Held {
   }
 
   private void send(Event event, Replayer replayer) {
-    Event left = wakeup.isClosed() ? null : replayer.replay(event);
+    Event left = replay(event, replayer);
     if (left != null) {
       if (left instanceof Event.Created || left instanceof Event.Moved) {
         left.entries().forEach(replayer::hint);
@@ -108,7 +143,7 @@ final class EventSender implements Held {
   }
 
   private void retry(Waiting due, Replayer replayer) {
-    Event left = numberAt(due.event) == due.number ? replayer.replay(due.event) : due.event;
+    Event left = numberAt(due.event) == due.number ? replay(due.event, replayer) : due.event;
     long now = remote.clock().millis();
     if (left != null && now < due.lastMillis && numberAt(left) == due.number) {
       waiting.put(keyOf(left), new Waiting(left, due.number, now + RETRY_MILLIS, due.lastMillis));
@@ -116,7 +151,7 @@ final class EventSender implements Held {
     }
     waiting.remove(keyOf(due.event));
     if (left instanceof Event.Moved moved && numberAt(moved.from()) == 0) {
-      replayer.replay(new Event.Deleted(moved.from(), moved.isDirectory()));
+      replay(new Event.Deleted(moved.from(), moved.isDirectory()), replayer);
     }
   }
 

@@ -96,6 +96,11 @@ public final class FileWatchers implements InodeTable.Listener, Held {
     names.expectWatches(inode -> baseline.watchOn(inode) != null);
   }
 
+  /** Sends no events until this thread closes the result. */
+  public Held pause() {
+    return sender.pause();
+  }
+
   public boolean isOn() {
     return isOn;
   }
