@@ -332,9 +332,12 @@ public final class Mount implements Held {
     conflicts.attend();
   }
 
-  /** The second half of {@link #sync}. */
+  /** The second half of {@link #sync}, which also waits for a server that is away. */
   public void catchUp() {
+    remote.awaitReturn();
     fs.catchUpWithExport();
+    // If the link has gone meanwhile, the kernel keeps what it has until the next one.
+    remote.awaitReturn();
   }
 
   public ServerHistory history() {

@@ -6,6 +6,8 @@ import dev.larder.cli.control.Operation;
 import dev.larder.cli.control.Tally;
 import dev.larder.cli.control.WriteBackReport;
 import dev.larder.cli.input.UserPaths;
+import dev.larder.cli.output.ExitCode;
+import dev.larder.cli.output.Failure;
 import dev.larder.cli.output.Terminal;
 import dev.larder.cli.run.RemoteCommand;
 import dev.larder.proxy.MountTable;
@@ -51,10 +53,25 @@ final class RunCommand extends Subcommand {
         control.call(Operation.NEW_CONFLICTS, WriteBackReport.Conflict[].class)) {
       Terminal.complain("conflict: " + PendingChanges.describe(conflict));
     }
+    int code;
     try (ByteChannel host = control.openCommandLane()) {
-      return new RemoteCommand(host).run(directory, words);
-    } finally {
+      code = new RemoteCommand(host).run(directory, words);
+    } catch (Failure failure) {
+      if (failure.code() != ExitCode.UNREACHABLE) {
+        catchUp(control, failure.line());
+      }
+      throw failure;
+    }
+    catchUp(control, "the command has ended with code " + code);
+    return code;
+  }
+
+  private static void catchUp(ControlClient control, String outcome) throws IOException {
+    try {
       control.call(Operation.CATCH_UP, String.class);
+    } catch (Failure cause) {
+      throw new Failure(
+          cause.code(), outcome + ", and the mount may not show all that it did: " + cause.line());
     }
   }
 

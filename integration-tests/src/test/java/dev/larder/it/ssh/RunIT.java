@@ -276,6 +276,23 @@ class RunIT {
   /** It comes last, since the mount may drop its names for a while after its root has moved. */
   @Test
   @Order(Order.DEFAULT + 2)
+  void whatACommandDoesWhileTheServerIsDownIsShownAfterwards() {
+    String script =
+        """
+        cd ann; echo old > late; cat late > /dev/null; stat late > /dev/null
+        larder run sh -c 'echo ready; read line; echo newer > late'
+        echo $(stat -c %s late) $(cat late)
+        """;
+    try (Job job = laptop.start("one", script, Map.of())) {
+      job.awaitLine("ready", PATIENCE);
+      host.servers(ANN).forEach(ProcessHandle::destroyForcibly);
+      job.send("go");
+      assertThat(job.await(PATIENCE).ok()).endsWith("6 newer");
+    }
+  }
+
+  @Test
+  @Order(Order.DEFAULT + 3)
   void nothingRunsInADirectoryThatHasTakenTheMountedOnesPlace() {
     RIG.shell().ok("cd host/ann; mv work moved; install -d -o 60901 work");
     try {
