@@ -65,8 +65,7 @@ final class Recognition {
   }
 
   private void recognize(Task task, Action action, Expected file, Place place) {
-    List<Digest> contents =
-        task.basis().of(file).stream().map(Base::content).filter(Digest::isKnown).toList();
+    List<Digest> contents = contentsOf(task, file);
     if (contents.isEmpty() || Judge.of(action, Finding.TOUCHED) != Verdict.APPLY) {
       return;
     }
@@ -81,15 +80,38 @@ final class Recognition {
     if (!isRestored && (action == Action.WRITE || action == Action.SET_ATTRS)) {
       try (Item moved = tree.find(file, place)) {
         if (moved != null) {
+          if (action == Action.WRITE) {
+            requireContent(moved, contents);
+          }
           vouch(task, moved, file, contents);
         }
       }
     }
   }
 
-  // An empty file or a lock means something by being there, so a new one is not the old one.
+  private static List<Digest> contentsOf(Task task, Expected file) {
+    return task.basis().of(file).stream().map(Base::content).filter(Digest::isKnown).toList();
+  }
+
+  /**
+   * Has a renamed file count as edited unless it has one of the contents. It may have taken the
+   * name of an equal one, and so hold what the journal has written to that.
+   */
+  private void requireContent(Item moved, List<Digest> contents) {
+    if (moved.isFile() && !contents.isEmpty() && ledger.left(moved.id()) != null) {
+      try (Held locked = states.lockFiles(moved, null)) {
+        if (states.versionIfAmong(moved, contents) == null) {
+          states.left(moved, Version.NONE);
+        }
+      }
+    }
+  }
+
+  // An empty file or a lock means something by being there, so a new one is not the old one. A file
+  // with other names is also what those stand for.
   private boolean mayStandIn(Item other, Change change) {
     return other.stat().size() > 0
+        && tree.export().linksOf(other.id(), other.stat()) == 1
         && !EditorLocks.isOne(other.path().last())
         && !tree.is(other, change.file());
   }
@@ -143,6 +165,7 @@ final class Recognition {
           || Judge.of(Action.SAVE, Finding.MOVED) != Verdict.FOLLOW) {
         return task;
       }
+      requireContent(moved, contentsOf(task, change.replaced()));
       Item parent = tree.parentOf(moved);
       Name name = moved.path().last();
       ledger.note(

@@ -39,6 +39,9 @@ class MeetingChangesIT {
       mv | mkdir d | echo ours > f | mv f d/g | d/g=ours
       restored in place | | echo ours > f | echo base > f | f=ours
       restored by rename | | echo ours > f | cp f t; mv t f | f=ours
+      restored from a file that we edit too | cp f g | echo one > f; echo two > g | mv g f | f=one f~c=two !
+      restored from a file that we save too | cp f g | echo one > f; save g two | mv g f | f=one f~c=two !
+      equal files made one | cp f g | echo two > g; echo one > f | ln -f f g | f=one g=one g~c=two !
       appended and edited | | echo more >> f; sed -i s/more/ours/ f | touch f | f=base,ours
       large | seq 500000 > f | echo ours > f | touch f | f=ours
       edited to the same size and time | | echo ours > f | touch -r f t; echo bass > f; touch -r t f; rm t | f=bass f~c=ours !
