@@ -174,7 +174,10 @@ final class Repositories implements FileGroups.Keeper {
         before.keySet().removeAll(server.entries.keySet());
         before.values().forEach(file -> gone.add(file.id()));
         rewrittenThrough.put(server.id(), pending.time());
-        ready.add(root);
+        // What follows a deletion that was left out is another repository, and is yet to be merged.
+        if (pending.end().isEmpty()) {
+          ready.add(root);
+        }
       }
     }
     known.remove(server.id());

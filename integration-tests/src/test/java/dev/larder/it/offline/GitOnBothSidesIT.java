@@ -180,6 +180,29 @@ class GitOnBothSidesIT {
   }
 
   @Test
+  void aRepositoryThatWeDeletedAndMadeAnewIsMergedToo() {
+    Case anew =
+        new Case(
+            "anew",
+            "",
+            "rm -rf .git; git init -q -b main --template=; commit ours",
+            "commit theirs; gc",
+            "*main=theirs main.COPY=ours topic=first");
+    Site site = laptop.site();
+    Launch inSmallBatches = site.a().launch();
+    // The whole of the new repository must be in the batch that follows the deletion.
+    site.a().unmount();
+    site.a().start(Laptop.MOUNT);
+    try {
+      useOnBothSides(List.of(anew), () -> {});
+      assertThat(sh("cd \"$E/anew\"; show")).isEqualTo(anew.outcome);
+    } finally {
+      site.a().unmount();
+      site.a().start(inSmallBatches);
+    }
+  }
+
+  @Test
   void aRefusedPackKeepsTheLooseObjectsAndRefsThatItWasToReplace() {
     Site site = laptop.site();
     sh(
