@@ -25,8 +25,12 @@ public record Conflict(
   /** How the reason of a deletion that gave way begins. It is part of the stored format. */
   static final String NOT_DELETED = "not deleted";
 
+  /** How that reason ends once the deletion would take this mount's later work. Also stored. */
+  static final String USED_SINCE = "; this mount has used the name since";
+
+  /** Whether it is a deletion that gave way, and that this mount may still want. */
   public boolean isDeletion() {
-    return reason.startsWith(NOT_DELETED);
+    return reason.startsWith(NOT_DELETED) && !reason.endsWith(USED_SINCE);
   }
 
   Conflict withReason(String other) {

@@ -190,7 +190,7 @@ public final class ConflictList {
     return deviation.kind() == Reply.Deviation.YIELDED && deviation.errno() == Errno.EEXIST;
   }
 
-  /** Follows a batch's renames of directories, and saves what is new. */
+  /** Follows what a batch has done to the conflicts' paths, and saves what is new. */
   synchronized void follow(List<Change> batch, List<Reply.Deviated> deviations) {
     origins.follow(batch, deviations, this::idOfCopy);
     for (Reply.Deviated each : deviations.stream().filter(ConflictList::undoesRename).toList()) {
@@ -206,8 +206,23 @@ public final class ConflictList {
           && deviations.stream().noneMatch(deviation -> deviation.index() == index)) {
         moved(change.place().path(), change.to().path());
       }
+      switch (change.kind()) {
+        case CREATE, WRITE, LINK, RENAME -> used(change.newPlace().path(), change.time());
+        case REMOVE, SET_ATTRS, SET_XATTR -> {}
+      }
     }
     save();
+  }
+
+  @GuardedBy("this")
+  private void used(RemotePath path, long time) {
+    for (int i = 0; i < all.size(); i++) {
+      Conflict conflict = all.get(i);
+      if (conflict.isDeletion() && time >= conflict.time() && path.startsWith(conflict.path())) {
+        all.set(i, conflict.withReason(conflict.reason() + Conflict.USED_SINCE));
+        unsaved = true;
+      }
+    }
   }
 
   private synchronized Optional<Long> idOfCopy(RemotePath copy) {

@@ -3,6 +3,7 @@ package dev.larder.it.resolve;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.larder.it.faults.Site;
+import dev.larder.it.harness.Launch;
 import dev.larder.it.harness.Rig;
 import java.util.List;
 import org.junit.jupiter.api.BeforeAll;
@@ -23,10 +24,11 @@ class ResolveIT {
 
   @BeforeAll
   static void diverge() {
-    site = new Conflicted(Site.of(RIG, RIG.serve("server", Conflicted.SERVER), Conflicted.OFFLINE));
+    Launch server = Conflicted.SERVER.andFlags("--history-size", "16M");
+    site = new Conflicted(Site.of(RIG, RIG.serve("server", server), Conflicted.OFFLINE));
     site.diverge(
         """
-        mkdir saves choose overlap bytes names kinds db race list moved
+        mkdir saves choose overlap bytes names kinds db race list moved again again/d much
         for f in $(printf 'saves/%%s ' %s) choose/{a,b} overlap/{a,b} race/{a,b,c} list/f moved/f; do seq 30 > $f; done
         seq 400000 > saves/large
         printf 'a\\r\\nb\\r\\nc' > bytes/crlf; seq 3 | iconv -t utf-16 > bytes/wide; printf 'a\\n\\0\\nc\\n' > bytes/binary
@@ -45,6 +47,7 @@ class ResolveIT {
         printf 'A\\r\\nb\\r\\nc' > bytes/crlf; printf '0\\n2\\n3\\n' | iconv -t utf-16 > bytes/wide; printf 'A\\n\\0\\nc\\n' > bytes/binary
         (cd names; rm deleted spared; rmdir tree; mv renamed ours)
         (cd kinds; echo mine > file; mkdir dir{1,2}; echo mine | tee dir{1,2}/f > /dev/null; ln -s mine link; echo mine > $'odd\\n\\xff')
+        rmdir again/d; mkdir again/d; echo mine > again/d/new; rmdir much
         insert db/mine mine; insert db/theirs mine
         """,
         INSERT
@@ -54,6 +57,7 @@ class ResolveIT {
         printf 'a\\r\\nb\\r\\nC' > bytes/crlf; printf '1\\n2\\n4\\n' | iconv -t utf-16 > bytes/wide; printf 'a\\n\\0\\nC\\n' > bytes/binary
         (cd names; echo theirs | tee deleted spared tree/f > /dev/null; mv renamed ../elsewhere)
         (cd kinds; mkdir file; echo theirs | tee file/f dir{1,2} $'odd\\n\\xff' > /dev/null; ln -s theirs link)
+        echo theirs > again/d/f; echo theirs > much/0
         insert db/mine theirs; insert db/theirs theirs
         """);
   }
@@ -154,6 +158,13 @@ class ResolveIT {
             ./ours:base
             ./spared:theirs
             No open conflicts.""");
+  }
+
+  @Test
+  void aDeletionIsNotMadeAgainOverWhatThisMountHasPutThereSince() {
+    assertThat(site.sh("larder resolve again --mine; cat again/d/*; larder resolve again"))
+        .startsWith("again/d: dismissed: not deleted")
+        .endsWith("\ntheirs\nmine\nNo open conflicts.");
   }
 
   @Test
