@@ -28,6 +28,7 @@ import java.util.Comparator;
 import java.util.List;
 import java.util.Objects;
 import java.util.Optional;
+import java.util.concurrent.atomic.AtomicLong;
 import java.util.stream.Stream;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Option;
@@ -68,6 +69,7 @@ final class ResolveCommand extends Subcommand {
   boolean json;
 
   private final List<ConflictReport> listed = new ArrayList<>();
+  private final AtomicLong inHistory = new AtomicLong();
   private int exitCode;
 
   @Override
@@ -112,7 +114,7 @@ final class ResolveCommand extends Subcommand {
 
   private void visit(MountTable.Entry entry, RemotePath within) throws IOException {
     RunningMount running = new RunningMount(entry, new ControlClient(entry));
-    ConflictedMount mount = new ConflictedMount(Mounts.origin(entry), running.control());
+    ConflictedMount mount = new ConflictedMount(Mounts.origin(entry), running.control(), inHistory);
     // This gives up on a process that is stopped, which the calls after it would not.
     Optional<String> gap = running.gap();
     if (settles()) {

@@ -20,11 +20,16 @@ import java.nio.file.Path;
 import java.util.List;
 import java.util.Optional;
 import java.util.Set;
+import java.util.concurrent.atomic.AtomicLong;
 import java.util.stream.Collectors;
 import org.jspecify.annotations.Nullable;
 
-/** A running mount, as a command that settles its conflicts uses it. */
-public record ConflictedMount(Path root, ControlClient control) {
+/**
+ * A running mount, as a command that settles its conflicts uses it.
+ *
+ * @param inHistory the bytes of the losers that the command has put there
+ */
+public record ConflictedMount(Path root, ControlClient control, AtomicLong inHistory) {
   /**
    * The open conflicts of a path and below it. A save can leave a deletion or rename that gave way
    * beside its copy; that is part of the copy's conflict, and left out.
@@ -110,8 +115,8 @@ public record ConflictedMount(Path root, ControlClient control) {
         : null;
   }
 
-  /** Returns false if history cannot keep it. */
-  boolean keepInHistory(Part part) throws IOException {
+  /** Returns false if history cannot keep it among losers of so many bytes. */
+  boolean keepInHistory(Part part, long total) throws IOException {
     Optional<Ref> file =
         Optional.ofNullable(part.seen())
             .map(seen -> new Ref(seen.expected().key(), seen.place().path()));
@@ -119,7 +124,7 @@ public record ConflictedMount(Path root, ControlClient control) {
     long number = id == null ? 0 : Disk.idOf(id.substring(1)).orElseThrow();
     return control.call(
         Operation.KEEP_LOSER,
-        Sealed.seal(new ConflictMessages.KeepLoser(part.path(), file, number)),
+        Sealed.seal(new ConflictMessages.KeepLoser(part.path(), file, number, total)),
         Boolean.class);
   }
 }

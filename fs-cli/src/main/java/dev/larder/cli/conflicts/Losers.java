@@ -5,6 +5,7 @@ import static java.util.Objects.requireNonNull;
 import dev.larder.cli.caches.KeptFiles;
 import dev.larder.cli.input.Locations;
 import dev.larder.cli.input.NativeText;
+import dev.larder.protocol.Blocks;
 import dev.larder.protocol.Mode;
 import java.io.IOException;
 import java.io.InputStream;
@@ -35,11 +36,16 @@ final class Losers {
 
   /** {@code side} is "mine" or "theirs". It returns when they are durable. */
   void keep(List<Part> parts, String side) throws IOException {
+    long total = mount.inHistory().get();
+    for (Part part : parts) {
+      total += Blocks.wholePages(part.size());
+    }
     for (Part part : parts) {
       if (!part.isFile() && !Mode.is(part.mode(), Mode.SYMLINK)) {
         continue;
       }
-      if (mount.keepInHistory(part)) {
+      if (mount.keepInHistory(part, total)) {
+        mount.inHistory().set(total);
         usedHistory = true;
       } else {
         save(part, side);
@@ -75,7 +81,9 @@ final class Losers {
   /** Where they are, as the end of a line; empty if nothing had to be kept. */
   String whereabouts() {
     if (directory != null) {
-      return "; the server's history cannot keep what lost, so that is in "
+      return (usedHistory
+              ? "; what lost is in 'larder history' and in "
+              : "; the server's history cannot keep what lost, so that is in ")
           + NativeText.text(directory);
     }
     return usedHistory ? "; what lost is in 'larder history'" : "";

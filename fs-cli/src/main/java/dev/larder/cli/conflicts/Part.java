@@ -2,6 +2,7 @@ package dev.larder.cli.conflicts;
 
 import static java.util.Objects.requireNonNull;
 
+import dev.larder.protocol.Attr;
 import dev.larder.protocol.RemotePath;
 import dev.larder.proxy.conflicts.Sighting;
 import java.io.FilterInputStream;
@@ -36,6 +37,10 @@ record Part(
 
   boolean isFile() {
     return seen == null || seen.isFile();
+  }
+
+  long size() throws IOException {
+    return seen == null ? Files.size(file) : seen.attr().map(Attr::size).orElse(0L);
   }
 
   Sighting inTree() {

@@ -53,9 +53,11 @@ public interface ConflictMessages {
    *
    * @param file where the content is in the tree, if it is
    * @param id of the kept conflict that has the content otherwise
+   * @param total the bytes of all that one command wants kept, with this
    */
-  record KeepLoser(RemotePath path, Optional<Ref> file, long id) implements Request<LoserKept> {}
+  record KeepLoser(RemotePath path, Optional<Ref> file, long id, long total)
+      implements Request<LoserKept> {}
 
-  /** It is not kept if history is off there, or has no room for it. */
+  /** It is not kept if history is off there, or has too little room. */
   record LoserKept(boolean isKept) implements Reply {}
 }

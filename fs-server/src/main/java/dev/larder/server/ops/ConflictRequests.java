@@ -36,6 +36,9 @@ public final class ConflictRequests {
 
   private static final int LONGEST_MOUNT = 8192;
 
+  /** History gives up first what takes the most room, so losers are safe there only while small. */
+  private static final int LOSERS_SHARE = 8;
+
   private final Conflicts conflicts;
 
   private final Observer observer;
@@ -128,6 +131,8 @@ public final class ConflictRequests {
   public ConflictMessages.LoserKept keepLoser(Session session, ConflictMessages.KeepLoser request) {
     if (request.path().equals(session.root().path())) {
       throw new FsException(Errno.EINVAL, "the mount's directory cannot lose a conflict");
+    } else if (!archive.wouldKeep(request.path(), request.total() * LOSERS_SHARE)) {
+      return new ConflictMessages.LoserKept(false);
     } else if (request.file().isPresent()) {
       return new ConflictMessages.LoserKept(keepFile(session, request));
     } else if (!isVisible(session, request.id())) {

@@ -168,6 +168,18 @@ class ResolveIT {
   }
 
   @Test
+  void losersThatWouldPushEachOtherOutOfHistoryAreKeptOnThisMachine() {
+    assertThat(
+            site.sh(
+                """
+                for n in $(seq 20); do head -c 1M /dev/urandom > "$E/much/$n"; done; cp -r "$E/much" "$L"
+                larder resolve much --mine; test ! -e "$E/much"
+                diff -r "$L/much" "$XDG_STATE_HOME"/larder/resolved/*/theirs/much
+                """))
+        .startsWith("much: kept mine; the server's history cannot keep what lost");
+  }
+
+  @Test
   void directoriesSymlinksAndOddNamesAreSettledToo() {
     assertThat(
             site.sh(
