@@ -385,10 +385,7 @@ public final class Sender implements Held {
       Request.Batch request =
           new Request.Batch(
               journal.id(), batch.number(), batch.known(), ConflictList.HOST, changes);
-      Request<Reply.Applied> based =
-          remote.has(Capability.DIGESTS)
-              ? new Request.BatchFrom(request, batch.basesOf(plan))
-              : request;
+      Request.BatchFrom based = new Request.BatchFrom(request, batch.basesOf(plan));
       Answer<Reply.Applied> answer = Link.join(remote.send(Request.Lane.DEMAND, based));
       uploads.dropAll();
       if (!answer.reply().needsStage()) {
