@@ -14,6 +14,8 @@ import dev.larder.server.support.StateDir;
 import java.nio.ByteBuffer;
 import java.nio.file.Path;
 import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
 import java.util.Optional;
 
 /** Which mutations have been applied: for each session a file with one record for each slot. */
@@ -54,6 +56,22 @@ public final class Receipts {
     return latest.filter(receipt -> receipt.number == op.number());
   }
 
+  /** Whether this mutation or a later one of its session has a receipt. */
+  public boolean hasAnyFrom(Request.Op first) {
+    return readAll(fileOf(first.session())).stream().anyMatch(it -> it.number >= first.number());
+  }
+
+  private static List<Receipt> readAll(Path file) {
+    byte[] slots = Disk.read(file).orElse(new byte[0]);
+    List<Receipt> all = new ArrayList<>();
+    for (int at = 0; at < slots.length; at += SLOT_BYTES) {
+      Sealed.next(
+              Receipt.class, ByteBuffer.wrap(slots, at, Math.min(SLOT_BYTES, slots.length - at)))
+          .ifPresent(all::add);
+    }
+    return all;
+  }
+
   public void write(Request.Op op, Reply.Outcome outcome, long id, long stamp, boolean durable) {
     reserve.run(() -> write(op, new Receipt(op.number(), outcome, id, stamp), durable));
   }
@@ -72,22 +90,15 @@ public final class Receipts {
 
   /** Adds the later receipts that another state directory has for this session. */
   void merge(long session, Path otherState) {
-    byte[] theirs =
-        Disk.read(otherState.resolve(directory.getFileName()).resolve(Disk.nameOf(session)))
-            .orElse(new byte[0]);
-    for (int at = 0; at < theirs.length; at += SLOT_BYTES) {
-      Optional<Receipt> found =
-          Sealed.next(
-              Receipt.class, ByteBuffer.wrap(theirs, at, Math.min(SLOT_BYTES, theirs.length - at)));
-      if (found.isPresent()) {
-        Receipt receipt = found.get();
-        Request.Op op = new Request.Op(session, receipt.number);
-        if (latestInSlot(op).filter(own -> own.number >= receipt.number).isEmpty()) {
-          write(op, receipt.outcome, receipt.id, receipt.stamp, false);
-        }
+    List<Receipt> theirs =
+        readAll(otherState.resolve(directory.getFileName()).resolve(Disk.nameOf(session)));
+    for (Receipt receipt : theirs) {
+      Request.Op op = new Request.Op(session, receipt.number);
+      if (latestInSlot(op).filter(own -> own.number >= receipt.number).isEmpty()) {
+        write(op, receipt.outcome, receipt.id, receipt.stamp, false);
       }
     }
-    if (theirs.length > 0 && Disk.stat(fileOf(session)).isPresent()) {
+    if (!theirs.isEmpty() && Disk.stat(fileOf(session)).isPresent()) {
       Disk.sync(fileOf(session));
     }
   }

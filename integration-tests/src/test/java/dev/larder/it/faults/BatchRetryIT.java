@@ -5,12 +5,14 @@ import static dev.larder.protocol.wire.Reply.Deviation.CONFLICT;
 import static dev.larder.protocol.wire.Reply.Deviation.REFUSED;
 import static dev.larder.protocol.wire.Reply.Deviation.YIELDED;
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import dev.larder.it.harness.Launch;
 import dev.larder.it.harness.Rig;
 import dev.larder.it.harness.Server;
 import dev.larder.protocol.AttrChange;
 import dev.larder.protocol.FsException;
+import dev.larder.protocol.journal.Marks;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import java.io.IOException;
@@ -76,6 +78,21 @@ class BatchRetryIT {
     Reply.Applied first = client.call(batch);
     assertThat(first.deviations()).isEmpty();
     assertThat(client.call(batch).files()).isEqualTo(first.files());
+  }
+
+  @Test
+  void oneThatLeftOnlyAReceiptCountsAsBegun() {
+    Request.Batch first = ours.mkdir("d").batch();
+    client.call(first);
+    sh("cp -a state/larder/ledgers before");
+    client.call(ours.write("plain", "new").batch());
+    server.kill();
+    // As after a power loss: the write and its receipt were synced, and the ledger was not.
+    sh("cp -a before/. state/larder/ledgers");
+    restart();
+    Request.Batch probe = new Request.Batch(first.journal(), first.number(), 0, "host", List.of());
+    assertThatThrownBy(() -> client.call(probe))
+        .isInstanceOfSatisfying(FsException.class, e -> assertThat(Marks.isOvertaken(e)).isTrue());
   }
 
   @Test
