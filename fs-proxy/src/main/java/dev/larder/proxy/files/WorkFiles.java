@@ -47,7 +47,7 @@ public final class WorkFiles {
     }
     String gaps =
         note.spilled()
-            ? "; incomplete: parts that did not fit the cache are lost"
+            ? "; incomplete: parts that did not fit the cache or were copied on the server are lost"
             : note.absent().isEmpty() ? "" : "; its unchanged parts come from the server's file";
     return new KeptWork.Item(
         id, note.file().path(), stat.size(), note.time(), note.reason() + gaps, gaps.isEmpty());

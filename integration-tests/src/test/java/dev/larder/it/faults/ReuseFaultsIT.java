@@ -3,6 +3,8 @@ package dev.larder.it.faults;
 import dev.larder.it.harness.Launch;
 import dev.larder.it.harness.Rig;
 import dev.larder.it.harness.Server;
+import java.nio.file.Files;
+import java.nio.file.Path;
 import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
@@ -69,6 +71,12 @@ class ReuseFaultsIT {
     Site.soon().until(() -> site.link().bytesToServer() >= goal);
   }
 
+  private static void awaitMoreOfTheSave() {
+    long goal = site.link().bytes() + 30_000;
+    Path saved = site.server().export().resolve(cases + "/g");
+    Site.soon().until(() -> site.link().bytes() >= goal || Files.exists(saved));
+  }
+
   private static void assertSaved() {
     site.link().fastUplink();
     program.run("run('larder', 'sync', A); same((e / 'g').read_bytes(), new)");
@@ -78,7 +86,7 @@ class ReuseFaultsIT {
   void theJournalGoesOnAfterACutAndAfterItsMountWasKilled() {
     beginSlowSave();
     site.link().reset();
-    site.awaitTraffic(30_000);
+    awaitMoreOfTheSave();
     site.a().kill();
     site.link().fastUplink();
     site.a().start();
@@ -89,7 +97,7 @@ class ReuseFaultsIT {
   void aSourceThatChangesOrGoesCostsOnlyBytes() {
     beginSlowSave();
     program.run("(e / 'f').write_bytes(old[:2 * MIB] + noise(MIB, -1))");
-    site.awaitTraffic(30_000);
+    awaitMoreOfTheSave();
     program.run("(e / 'f').unlink()");
     assertSaved();
   }

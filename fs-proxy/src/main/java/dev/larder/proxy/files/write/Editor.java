@@ -77,6 +77,8 @@ public final class Editor {
       }
       return false;
     }
+    // A search for room must not send what was written here before over the copy.
+    upload.forget(to.start(), to.end());
     base.save(to.start(), to.end());
     if (to.end() > copy.size()) {
       resize(to.end());
