@@ -120,9 +120,9 @@ final class SyncCommand extends Subcommand {
       return "Synced " + point + ", but " + OtherCaches.describe(after.otherCaches().get(0));
     }
     if (!after.connected()) {
-return "Synced " + point + ", but the server is away, so its own changes may not show yet";
-}
-return after.writeBack().pendingChanges() + after.unsentFiles() == 0
+      return "Synced " + point + ", but the server is away, so its own changes may not show yet";
+    }
+    return after.writeBack().pendingChanges() + after.unsentFiles() == 0
         ? "Synced " + point + ": all on the server"
         : "Synced " + point + ", apart from changes that were made meanwhile";
   }

@@ -75,7 +75,7 @@ class WriteBackOutputTest {
     assertThat(SyncCommand.verdict(report(0, 0, empty), 0)).endsWith("all on the server");
     assertThat(SyncCommand.verdict(report(0, 0, journal(true, "", 1, 0)), 0)).endsWith("meanwhile");
     assertThat(SyncCommand.verdict(report(false, 0, 0, empty), 0)).contains("server is away");
-assertThatThrownBy(() -> SyncCommand.verdict(report(1, 0, empty), 1))
+    assertThatThrownBy(() -> SyncCommand.verdict(report(1, 0, empty), 1))
         .hasMessageContaining("1 open file");
     assertThatThrownBy(() -> SyncCommand.verdict(report(0, 1, empty), 0))
         .hasMessageContaining("larder recover /m");
@@ -97,10 +97,15 @@ assertThatThrownBy(() -> SyncCommand.verdict(report(1, 0, empty), 1))
   }
 
   private static StatusReport report(int unsentFiles, int kept, WriteBackStatus journal) {
-return report(true, unsentFiles, kept, journal);
-}
+    return report(true, unsentFiles, kept, journal);
+  }
 
-private static StatusReport report(boolean connected, int unsentFiles, int kept, WriteBackStatus journal) { return new StatusReport( "/m", "files:7733", connected,
+  private static StatusReport report(
+      boolean connected, int unsentFiles, int kept, WriteBackStatus journal) {
+    return new StatusReport(
+        "/m",
+        "files:7733",
+        connected,
         1,
         0,
         0,

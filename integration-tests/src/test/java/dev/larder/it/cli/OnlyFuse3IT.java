@@ -3,12 +3,14 @@ package dev.larder.it.cli;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.larder.it.harness.Rig;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
 /**
  * The packages on a machine that has no libfuse 2, and whose helper is only {@code fusermount3}.
  */
+@Tag("long")
 class OnlyFuse3IT {
   private static final String MACHINE =
       """

@@ -71,6 +71,7 @@ class GuestIT {
   }
 
   @Test
+  @Tag("long")
   void aSharedConnectionIsUsedUntilItGoesDeadAndNoProgramIsSoughtInTheMount() {
     Relay relay = alias("shared", true, SHARING + "\nControlPersist 300");
     laptop.ok("one", "ssh ann@shared true > /dev/null 2>&1; ln -s shared/bin tools");
@@ -123,6 +124,7 @@ class GuestIT {
   }
 
   @Test
+  @Tag("long")
   void aSlowAnswerToSshsQuestionsIsAwaitedAndThatLoginOutlastsTheServer() {
     alias("typed", true, "");
     String mount = "larder mount ann@typed: typed --when-offline write";

@@ -12,12 +12,14 @@ import dev.larder.it.ssh.SshHost.Account;
 import java.io.IOException;
 import java.time.Duration;
 import java.util.List;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
 /**
  * Ann may have 400 inotify watches on the host, and a tree with many more links and directories.
  */
+@Tag("long")
 class WatchShareIT {
   private static final Duration PATIENCE = Duration.ofSeconds(90);
   private static final Account ANN = new Account("ann", 60901, "/bin/sh");
