@@ -251,12 +251,13 @@ public final class ContentFinder {
     long from = file.noted.isEmpty() ? 0 : file.noted.next(0) * (REGION / STRIDE);
     long stride = file.sampled.nextGap(from);
     stride = stride == Long.MAX_VALUE ? file.sampled.nextGap(0) : stride;
-    samplesTaken++;
     long offset =
         stride < SHORT_STRIDES
             ? stride * STRIDE / SHORT_STRIDES
             : (stride - SHORT_STRIDES + 1) * STRIDE;
     boolean goesOn = sample(new Spot(file, offset), buffer, wanted);
+    // Recent files are often gone, and must not use up the effort.
+    samplesTaken += openedFile == null ? 0 : 1;
     file.sampled.add(stride, goesOn ? stride + 1 : Long.MAX_VALUE);
   }
 

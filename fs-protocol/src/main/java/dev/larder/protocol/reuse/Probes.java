@@ -42,7 +42,11 @@ public final class Probes {
 
   /** An answer without which the transfer should not go on, or null. It never fails. */
   public synchronized @Nullable CompletableFuture<Void> awaited() {
-    long slack = isFinding() ? STEPS_AFTER_FIND / 2 * STEP : Math.max(2 * STEP, sinceFind() / 2);
+    // The first two parts are probed together, and both are answered before any is sent unprobed.
+    long slack =
+        isFinding()
+            ? STEPS_AFTER_FIND / 2 * STEP
+            : sinceFind() < 2 * STEP ? 2 * STEP : sinceFind() / 2;
     Probe oldest = unanswered.peek();
     return oldest != null && position - oldest.start >= slack ? oldest.answered : null;
   }
