@@ -44,7 +44,7 @@ interface ConflictTests extends MountedTests {
     python(
         """
         def same_bytes(path): path.write_bytes(b"base")
-        def by_rename(path): same_bytes(E / "new"); (E / "new").rename(path)
+        def by_rename(path): run("cp", "-p", path, E / "new"); os.utime(E / "new"); (E / "new").rename(path)
         def our_bytes(path): path.write_bytes(b"ours")
         def other_bytes(path): path.write_bytes(b"bass")
         for meanwhile in (os.utime, same_bytes, by_rename, our_bytes, other_bytes):
@@ -68,7 +68,7 @@ interface ConflictTests extends MountedTests {
     python(
         """
         def same_bytes(path): path.write_bytes(b"base")
-        def by_rename(path): same_bytes(E / "new"); (E / "new").rename(path)
+        def by_rename(path): run("cp", "-p", path, E / "new"); os.utime(E / "new"); (E / "new").rename(path)
         def our_bytes(path): path.write_bytes(b"ours")
         def other_bytes(path): path.write_bytes(b"bass")
         for meanwhile in (os.utime, same_bytes, by_rename, our_bytes, other_bytes):
