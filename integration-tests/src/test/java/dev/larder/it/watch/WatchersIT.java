@@ -22,6 +22,7 @@ import java.util.concurrent.TimeUnit;
 import java.util.concurrent.atomic.AtomicInteger;
 import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.BeforeEach;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -296,9 +297,19 @@ class WatchersIT {
 
   @Test
   void aBurstIsHeardWholeAndChangesNothingAndNoOneSeesAFalseAnswer() {
+    hearBurst(2000);
+  }
+
+  @Test
+  @Tag("long")
+  void soIsOneOfTenThousandChanges() {
+    hearBurst(10_000);
+  }
+
+  private void hearBurst(int changes) {
     python(
-        """
-        COUNT = 5000
+        "COUNT = %d\n".formatted(changes / 2)
+            + """
         for i in range(COUNT):
             (E / f"old{i}").touch()
         run("larder", "sync", A)

@@ -247,6 +247,8 @@ public final class FileWatchers implements InodeTable.Listener, Held {
   public void leaseEnded(Inode inode) {
     Watch watch = baseline.watchOn(inode);
     if (watch != null) {
+      // The notice of a close may be among those that were lost.
+      closes.assumeClosed();
       leases.want(watch);
       finding.ring();
     } else {
