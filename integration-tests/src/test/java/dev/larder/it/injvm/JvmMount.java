@@ -50,6 +50,10 @@ final class JvmMount extends Driver {
     return parts.fs.kept.list().stream().map(item -> item.path().last().toString()).toList();
   }
 
+  Path cacheDir() {
+    return parts.cacheDir;
+  }
+
   void pin(String path) {
     parts.fs.warmer.pin(RemotePath.of(path.getBytes(UTF_8)), (a, b, c, d) -> {});
   }

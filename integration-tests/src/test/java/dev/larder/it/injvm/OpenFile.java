@@ -68,6 +68,11 @@ public final class OpenFile implements AutoCloseable {
     }
   }
 
+  /** One {@code copy_file_range} to the same offset. Returns how many bytes it has copied. */
+  int copyFrom(OpenFile source, long offset, long length) {
+    return fs.copies.copy(source.handle, offset, handle, offset, length);
+  }
+
   Attr stat() {
     return fs.attributes.get(Driver.CALLER, node, true).attr();
   }

@@ -77,18 +77,20 @@ public final class Editor {
       }
       return false;
     }
-    // A search for room must not send what was written here before over the copy.
-    upload.forget(to.start(), to.end());
     base.save(to.start(), to.end());
-    if (to.end() > copy.size()) {
-      resize(to.end());
+    note.losing(blocks, true);
+    long oldSize = copy.size();
+    // No search for room, which could send what was written here before over the copy.
+    if (to.end() > oldSize && !copy.resize(to.end())) {
+      note.rewrite();
+      return false;
     }
+    upload.zeroed(oldSize, to.start());
     synchronized (copy) {
       copy.zero(to.start(), to.end());
       copy.spill(blocks);
     }
     upload.copied(to);
-    note.rewrite();
     return true;
   }
 
@@ -147,8 +149,9 @@ public final class Editor {
     if (shedUnmodified(block) && tryStore(store, Urgency.WRITE)) {
       return;
     }
-    upload.spill(block);
-    note.rewrite();
+    Ranges staged = upload.stageWrittenBlocks(block);
+    note.losing(staged, !staged.isEmpty());
+    copy.spill(staged);
     if (!tryStore(store, Urgency.LAST_RESORT)) {
       throw cache.full();
     }
@@ -160,8 +163,9 @@ public final class Editor {
     if (blocks.isEmpty() || !source.holdBase()) {
       return false;
     }
-    copy.shed(blocks.removeFrom(blocks.next(0) + BLOCKS_SHED_AT_ONCE));
-    note.rewrite();
+    blocks.removeFrom(blocks.next(0) + BLOCKS_SHED_AT_ONCE);
+    note.losing(blocks, false);
+    copy.shed(blocks);
     return true;
   }
 

@@ -134,14 +134,14 @@ final class Upload {
     }
   }
 
-  /** Frees the room of the written blocks, apart from one, by leaving them to the server. */
-  void spill(long keptBlock) {
+  /** Leaves the written blocks, apart from one, to the server. Returns those that may now go. */
+  Ranges stageWrittenBlocks(long keptBlock) {
     Ranges blocks =
         Blocks.touching(written).removeAll(copy.absent()).remove(keptBlock, keptBlock + 1);
     // A last block that is not full will soon be written again.
     blocks.removeFrom(copy.size() / Blocks.SIZE);
     if (blocks.isEmpty()) {
-      return;
+      return blocks;
     }
     Ranges bytes = Blocks.bytesOf(blocks, copy.size());
     written.addAll(bytes);
@@ -149,7 +149,7 @@ final class Upload {
     stageAll(bytes);
     remote.call(
         Request.Lane.BULK, new Request.Stage(stage, List.of(), isNewFile(), true), () -> {});
-    copy.spill(blocks);
+    return blocks;
   }
 
   /**

@@ -63,6 +63,16 @@ final class WorkNote {
     write(NEVER_CLOSED, Optional.empty(), NOTHING, false);
   }
 
+  /**
+   * Call it before the copy gives up these blocks, or a kill would leave holes that pass for
+   * content. They are {@code spilled} if they are not as in the base.
+   */
+  void losing(Ranges blocks, boolean spilled) {
+    Copy copy = view.copy;
+    Ranges absent = copy.absent().addAll(blocks);
+    write(absent, spilled || copy.hasSpilled(), NEVER_CLOSED, Optional.empty(), NOTHING, false);
+  }
+
   /** Lets the next process finish this publish. Without the plan the work is only kept. */
   void publishing(Note.Publish plan, Optional<Attr> shown) {
     boolean fits = plan.written().rangeCount() + plan.zeroed().rangeCount() <= MOST_RANGES;
@@ -89,11 +99,19 @@ final class WorkNote {
 
   private void write(
       String reason, Optional<Note.Publish> publish, byte[] trailer, boolean durable) {
+    write(view.copy.absent(), view.copy.hasSpilled(), reason, publish, trailer, durable);
+  }
+
+  private void write(
+      Ranges absent,
+      boolean spilled,
+      String reason,
+      Optional<Note.Publish> publish,
+      byte[] trailer,
+      boolean durable) {
     Copy copy = view.copy;
-    Ranges absent = copy.absent();
     if (cache.isEnabled()) {
-      Note note =
-          new Note(ref.get(), view.base(), absent, copy.hasSpilled(), changedAt, reason, publish);
+      Note note = new Note(ref.get(), view.base(), absent, spilled, changedAt, reason, publish);
 
       byte[] first = Sealed.seal(note);
       byte[] bytes =
