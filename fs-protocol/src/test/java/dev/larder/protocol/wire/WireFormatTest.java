@@ -40,7 +40,7 @@ class WireFormatTest {
                 (lines.size() < Catalog.KINDS.size() ? lines.size() + " " : "") + name + shape));
     // Written out too, to copy from when a message is added.
     Files.write(Path.of("target/messages.txt"), lines);
-    assertThat(Files.readAllLines(Path.of("../docs/protocol.md"))).containsSequence(lines);
+    assertThat(Files.readAllLines(Path.of("messages.txt"))).isEqualTo(lines);
   }
 
   private static String describe(java.lang.reflect.Type type, Map<String, String> shapes) {
