@@ -7,6 +7,14 @@ public interface Kernel {
   /** Never waits. Returns false if the kernel does not have the node, or not yet. */
   boolean dropAttrs(long node);
 
+  /**
+   * How many calls of other threads have been under way for a while. Each may be holding a lock of
+   * the kernel's as it waits for the server.
+   */
+  default int waitingCalls() {
+    return 0;
+  }
+
   /** Drops attributes and pages. It waits for reads and writes of them, so hold no lock. */
   void dropPages(long node);
 

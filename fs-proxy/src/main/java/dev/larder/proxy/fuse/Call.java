@@ -21,6 +21,7 @@ final class Call implements Signals {
   final long unique;
   final long node;
   final Caller caller;
+  final long startNanos = System.nanoTime();
 
   /** The other node of a link or a rename. */
   long otherNode;

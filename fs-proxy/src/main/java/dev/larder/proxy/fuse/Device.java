@@ -4,6 +4,7 @@ import dev.larder.protocol.Name;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.proxy.files.Kernel;
 import java.nio.ByteBuffer;
+import java.util.function.IntSupplier;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
@@ -14,6 +15,17 @@ public final class Device implements Kernel {
   private volatile int fd = -1;
 
   private volatile @Nullable Notifier notifier;
+
+  private volatile IntSupplier waitingCalls = () -> 0;
+
+  void countWaitingCallsWith(IntSupplier counter) {
+    waitingCalls = counter;
+  }
+
+  @Override
+  public int waitingCalls() {
+    return waitingCalls.getAsInt();
+  }
 
   void attach(int descriptor) {
     notifier = new Notifier(descriptor);

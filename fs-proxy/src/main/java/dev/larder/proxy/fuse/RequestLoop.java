@@ -31,6 +31,7 @@ final class RequestLoop {
   private static final int BUFFER_BYTES = Abi.LARGEST_WRITE + Blocks.PAGE;
   private static final int MOST_THREADS = 1024;
   private static final int MOST_READING = 16;
+  private static final long WAITING_NANOS = 5_000_000;
 
   private final Bridge bridge;
   private final Device device;
@@ -67,6 +68,7 @@ final class RequestLoop {
             new LockCalls(device, fs.locks),
             this::init,
             this::interrupt);
+    device.countWaitingCallsWith(this::waitingCalls);
   }
 
   synchronized void addThread() {
@@ -83,6 +85,17 @@ final class RequestLoop {
 
   boolean isBusy() {
     return !unanswered.isEmpty();
+  }
+
+  // A wait for a file's lock holds none of the kernel's.
+  private int waitingCalls() {
+    Call own = Call.currentOrNull();
+    long since = System.nanoTime() - WAITING_NANOS;
+    return (int)
+        unanswered.values().stream()
+            .filter(call -> !call.equals(own) && call.opcode != Abi.SETLKW)
+            .filter(call -> call.startNanos - since < 0)
+            .count();
   }
 
   private boolean isOpening(long node) {

@@ -7,6 +7,7 @@ import dev.larder.protocol.Threads;
 import dev.larder.proxy.files.Kernel;
 import dev.larder.proxy.files.inode.TableLock;
 import java.util.ArrayDeque;
+import java.util.ArrayList;
 import java.util.Deque;
 import java.util.HashMap;
 import java.util.HashSet;
@@ -22,15 +23,16 @@ import org.slf4j.LoggerFactory;
  *
  * <p>That needs the directory's kernel lock, which a local call holds while it waits for the
  * server, and so perhaps for the very mount that waits for us. To break that cycle, a name that
- * cannot be dropped quickly is counted on its node as stale. The node's attributes are dropped,
- * which needs no lock; a call that arrives by the old name then asks for them, gets ESTALE, and so
- * makes the kernel look the name up again.
+ * cannot be dropped while a call waits is counted on its node as stale. The node's attributes are
+ * dropped, which needs no lock; a call that arrives by the old name then asks for them, gets
+ * ESTALE, and so makes the kernel look the name up again.
  */
 public final class Invalidator {
   private static final class Job {
     final Name name;
     final KernelInode node;
     boolean overdue;
+    boolean isDone;
 
     Job(Name name, KernelInode node) {
       this.name = name;
@@ -40,6 +42,9 @@ public final class Invalidator {
 
   private static final Logger LOG = LoggerFactory.getLogger(Invalidator.class);
   private static final long PATIENCE_MILLIS = 10;
+
+  /** For when no call can be holding the lock, so that the machine is most likely just busy. */
+  private static final long LONG_PATIENCE_MILLIS = 2000;
 
   private final TableLock lock;
   private final Kernel kernel;
@@ -68,25 +73,35 @@ public final class Invalidator {
 
   /** Returns once no outdated name can be used. */
   public void settle() {
-    long deadline = System.nanoTime() + PATIENCE_MILLIS * 1_000_000;
     synchronized (lock) {
       List.copyOf(stalled).forEach(this::start);
-      while (!queues.isEmpty() && System.nanoTime() < deadline) {
+      List<Job> due = new ArrayList<>();
+      queues
+          .values()
+          .forEach(queue -> queue.stream().filter(job -> !job.overdue).forEach(due::add));
+      long progressAt = System.nanoTime();
+      while (!due.isEmpty() && isWorthWaiting(progressAt)) {
         Threads.waitOn(lock, PATIENCE_MILLIS);
+        progressAt = due.removeIf(job -> job.isDone) ? System.nanoTime() : progressAt;
       }
-      for (Deque<Job> queue : queues.values()) {
-        for (Job job : queue) {
-          if (!job.overdue) {
-            job.overdue = true;
-            job.node.staleNames++;
-            job.node.staleRound++;
-            job.node.admitted = Set.of();
-            job.node.cachedAttr = null;
-            kernel.dropAttrs(job.node.id);
-          }
-        }
-      }
+      due.stream().filter(job -> !job.overdue).forEach(this::giveUp);
     }
+  }
+
+  // A stale name still serves the calls that ask nothing about their file, such as an O_PATH open.
+  private boolean isWorthWaiting(long progressAt) {
+    long millis = (System.nanoTime() - progressAt) / 1_000_000;
+    return millis < PATIENCE_MILLIS
+        || (millis < LONG_PATIENCE_MILLIS && kernel.waitingCalls() == 0);
+  }
+
+  private void giveUp(Job job) {
+    job.overdue = true;
+    job.node.staleNames++;
+    job.node.staleRound++;
+    job.node.admitted = Set.of();
+    job.node.cachedAttr = null;
+    kernel.dropAttrs(job.node.id);
   }
 
   /**
@@ -148,6 +163,7 @@ public final class Invalidator {
       kernel.dropAttrs(job.node.id);
       synchronized (lock) {
         job.node.staleNames -= job.overdue ? 1 : 0;
+        job.isDone = true;
         queue.removeFirst();
         if (queue.isEmpty()) {
           queues.remove(directory);

@@ -1,5 +1,7 @@
 package dev.larder.proxy.files.kernel;
 
+import static java.util.Objects.requireNonNull;
+
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.proxy.files.inode.DeferredFiles;
@@ -59,7 +61,7 @@ public final class LapsedNames {
   }
 
   /**
-   * Returns once every name that the kernel can use in the directory is under a lease again, or the
+   * Returns once every name that the kernel can use in the directory has been confirmed, or the
    * mount is reading offline.
    */
   public void check(KernelInode directory, Source source) {
@@ -72,7 +74,7 @@ public final class LapsedNames {
       }
       doubted = doubtedIn(directory.inode);
     }
-    boolean isPutOff = !source.isConnected();
+    boolean hasFailed = false;
     try {
       source.enter(directory.inode);
       if (doubted.size() > MOST_LOOKUPS) {
@@ -81,24 +83,37 @@ public final class LapsedNames {
         doubted.forEach(source::lookUp);
       }
     } catch (FsException e) {
-      // After any other failure the names are still in doubt, and go.
       if (e.is(Errno.EINTR)) {
         throw e;
       }
-      isPutOff = false;
+      hasFailed = true;
     }
+    boolean isConnected = source.isConnected();
+    // A name that is right as far as is known stays, also if it has no lease or has lost it again.
+    // It is checked at each use, until it has a lease or the kernel's timeout has run out.
+    boolean staysInDoubt = !isConnected && !hasFailed;
     synchronized (lock) {
-      // Old facts have stood in for the server. They are as good as these names, until it is back.
-      if (!isPutOff) {
-        doubtedIn(directory.inode).forEach(cache::dropName);
+      for (DirEntry entry : doubtedIn(directory.inode)) {
+        if (hasFailed || isOutdated(entry, isConnected)) {
+          cache.dropName(entry);
+        } else {
+          staysInDoubt = true;
+        }
       }
     }
     invalidator.settle();
     synchronized (lock) {
-      if (directory.uncheckedLapses == lapses && !isPutOff) {
+      if (directory.uncheckedLapses == lapses && !staysInDoubt) {
         directory.uncheckedLapses = 0;
       }
     }
+  }
+
+  private boolean isOutdated(DirEntry entry, boolean isConnected) {
+    long id = metadata.peekEntry(entry.directory().id(), entry.name());
+    return overlay.covers(entry) || id < 0
+        ? isConnected
+        : id != requireNonNull(nodes.at(entry)).node().inode.id();
   }
 
   private List<DirEntry> doubtedIn(Inode directory) {

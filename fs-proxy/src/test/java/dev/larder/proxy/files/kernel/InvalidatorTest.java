@@ -9,6 +9,7 @@ import java.util.ArrayDeque;
 import java.util.ArrayList;
 import java.util.Deque;
 import java.util.List;
+import java.util.function.IntSupplier;
 import org.junit.jupiter.api.Test;
 
 class InvalidatorTest {
@@ -19,12 +20,18 @@ class InvalidatorTest {
   private final TableLock lock = new TableLock();
   private final KernelInode node = Nodes.file(2);
   private boolean broken;
+  private IntSupplier waitingCalls = () -> 1;
 
   private final Kernel kernel =
       new Kernel() {
         @Override
         public boolean dropAttrs(long id) {
           return told.add("attrs " + id);
+        }
+
+        @Override
+        public int waitingCalls() {
+          return waitingCalls.getAsInt();
         }
 
         @Override
@@ -59,6 +66,22 @@ class InvalidatorTest {
 
     assertThat(node.staleNames).isZero();
     assertThat(told).containsExactly("attrs 2", "drop f", "attrs 2");
+  }
+
+  @Test
+  void aWorkerThatIsOnlySlowIsWaitedFor() {
+    drop("f");
+    // This is asked when the short patience is over.
+    waitingCalls =
+        () -> {
+          work.remove().run();
+          return 0;
+        };
+
+    invalidator.settle();
+
+    assertThat(told).containsExactly("drop f", "attrs 2");
+    assertThat(node.staleRound).isZero();
   }
 
   @Test
