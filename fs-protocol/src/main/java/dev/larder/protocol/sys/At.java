@@ -124,26 +124,34 @@ public final class At {
 
   /** Up to {@code limit} entries, from position {@code start}, without "." and "..". */
   public static List<Dirent> entries(Fd directory, long start, int limit) {
+    try (Fd reader = directory.reopen(Posix.O_RDONLY | Posix.O_DIRECTORY)) {
+      return readEntries(reader, start, limit, limit);
+    }
+  }
+
+  /**
+   * Lists a directory that is open for reading, and whose position no one else uses.
+   *
+   * @param expected about how many entries there will be
+   */
+  public static List<Dirent> readEntries(Fd reader, long start, int limit, int expected) {
     List<Dirent> entries = new ArrayList<>();
     // The kernel fills the whole buffer, so a short listing gets a short one.
-    ByteBuffer raw = Posix.struct(Math.min(32, Math.max(1, limit / 4)) * 1024);
-    try (Fd reader = directory.reopen(Posix.O_RDONLY | Posix.O_DIRECTORY)) {
-      Posix.check(Posix.C.lseek(reader.number(), start, 0), directory);
-      while (entries.size() < limit) {
-        long length =
-            Posix.check(
-                Posix.C.getdents64(reader.number(), raw.array(), raw.capacity()), directory);
-        if (length == 0) {
-          break;
-        }
-        for (int at = 0; at < length && entries.size() < limit; at += raw.getShort(at + 16)) {
-          byte[] name = Posix.untilNul(raw.array(), at + 19);
-          int type = raw.get(at + 18);
-          if (!Name.isDots(name) && name.length <= Name.MAX_LENGTH) {
-            boolean maybeDirectory = type == DT_DIR || type == DT_UNKNOWN;
-            entries.add(
-                new Dirent(Name.of(name), raw.getLong(at), maybeDirectory, raw.getLong(at + 8)));
-          }
+    ByteBuffer raw = Posix.struct(Math.min(32, Math.max(1, expected / 4)) * 1024);
+    Posix.check(Posix.C.lseek(reader.number(), start, 0), reader);
+    while (entries.size() < limit) {
+      long length =
+          Posix.check(Posix.C.getdents64(reader.number(), raw.array(), raw.capacity()), reader);
+      if (length == 0) {
+        break;
+      }
+      for (int at = 0; at < length && entries.size() < limit; at += raw.getShort(at + 16)) {
+        byte[] name = Posix.untilNul(raw.array(), at + 19);
+        int type = raw.get(at + 18);
+        if (!Name.isDots(name) && name.length <= Name.MAX_LENGTH) {
+          boolean maybeDirectory = type == DT_DIR || type == DT_UNKNOWN;
+          entries.add(
+              new Dirent(Name.of(name), raw.getLong(at), maybeDirectory, raw.getLong(at + 8)));
         }
       }
     }

@@ -14,6 +14,7 @@ final class Budget {
 
   private final long limit;
   private final Index index;
+  private final NoteFiles notes;
   private final Map<Path, Long> otherFiles = new HashMap<>();
 
   /** For copies, other files, and room that has been reserved. */
@@ -24,13 +25,14 @@ final class Budget {
 
   long directoryBytes;
 
-  Budget(long limit, Index index) {
+  Budget(long limit, Index index, NoteFiles notes) {
+    this.notes = notes;
     this.limit = limit;
     this.index = index;
   }
 
   long used() {
-    return charged + directoryBytes + Blocks.wholePages(index.length()) + SLACK;
+    return charged + directoryBytes + notes.idleBytes() + Blocks.wholePages(index.length()) + SLACK;
   }
 
   /** What is left without evicting and without the margin. It can be negative. */

@@ -13,7 +13,6 @@ import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.FormatFile;
 import dev.larder.protocol.sys.Inodes;
 import dev.larder.protocol.sys.Posix;
-import dev.larder.protocol.sys.SpareFiles;
 import dev.larder.protocol.sys.Stat;
 import dev.larder.protocol.wire.Sealed;
 import java.io.ByteArrayOutputStream;
@@ -50,7 +49,7 @@ public final class CacheDir implements Held {
   public static final long NO_SESSION = 0;
 
   private static final int FORMAT = 1;
-  private static final int SPARE_NOTES = 8;
+
   private static final String NOTE = ".note";
   private static final Set<String> OWN_NAMES =
       Set.of(
@@ -71,13 +70,12 @@ public final class CacheDir implements Held {
   private final Fd lock;
   private final FormatFile format;
   private final long predecessor;
-  private final SpareFiles spares;
 
   /** Throws {@link SetupException}. */
   public CacheDir(Path root, long session) {
     this.root = root;
     format = formatOf(root);
-    spares = new SpareFiles(root, SPARE_NOTES);
+
     try {
       Disk.createDirectories(root);
       requireOurs();
@@ -248,11 +246,7 @@ public final class CacheDir implements Held {
 
   /** Opens the note for writing, and makes it if need be. */
   public Fd openNote(long copy) {
-    return spares.open(note(copy));
-  }
-
-  void deleteNote(long copy) {
-    spares.delete(note(copy));
+    return Fd.open(note(copy), Posix.O_WRONLY | Posix.O_CREAT);
   }
 
   public List<Long> workIds() {

@@ -10,7 +10,6 @@ import dev.larder.protocol.FsException;
 import dev.larder.protocol.Ranges;
 import dev.larder.protocol.Version;
 import dev.larder.protocol.blocks.Checksums;
-import dev.larder.protocol.sys.Disk;
 import dev.larder.protocol.sys.Fd;
 import java.nio.ByteBuffer;
 import java.util.Optional;
@@ -65,7 +64,7 @@ public final class Copy {
   final Checksums checksums = new Checksums();
 
   @GuardedBy("this")
-  private final CopyFile file = new CopyFile(this::openFile);
+  private final CopyFile file;
 
   /** Null unless this is work. */
   @GuardedBy("this")
@@ -92,6 +91,7 @@ public final class Copy {
     this.fileId = fileId;
     this.version = new AtomicReference<>(version);
     this.size = size;
+    file = new CopyFile(cache, id);
   }
 
   static Copy from(FileCache cache, Index.Entry entry) {
@@ -105,6 +105,7 @@ public final class Copy {
   }
 
   private synchronized void takeBlocks(Ranges onDisk, Ranges absent, byte[] packedChecksums) {
+    file.adopt(false);
     stored = onDisk;
     missing = absent;
     checksums.unpack(onDisk, packedChecksums);
@@ -114,6 +115,7 @@ public final class Copy {
   /** Takes up the work that an earlier process left, whose checksums are lost. */
   synchronized void recover(Ranges absent) {
     modified = new Modified();
+    file.adopt(true);
     size = file.fd().stat().size();
     missing = absent.within(0, Blocks.count(size));
     stored = Blocks.touching(file.fd().dataWithin(Ranges.of(0, size))).removeAll(missing);
@@ -354,7 +356,7 @@ public final class Copy {
     }
     outdateRecord();
     try {
-      cache.moveToWork(this);
+      file.moveToWork();
       modified = new Modified();
       file.setLength(size);
     } finally {
@@ -366,7 +368,7 @@ public final class Copy {
   public synchronized void endWork(long newFileId, Version newVersion) {
     unsummed.copy().forEachPiece(1, block -> sum(block.start()));
     if (modified != null) {
-      cache.moveFromWork(this);
+      file.moveFromWork();
     }
     modified = null;
     fileId = newFileId;
@@ -394,8 +396,7 @@ public final class Copy {
   /** Becomes all zero, and returns a new copy that has taken over the file of unmodified work. */
   synchronized Copy handOver() {
     Copy heir = new Copy(cache, cache.newCopyId(), fileId, version(), size);
-    Disk.rename(cache.directory().work(id), cache.directory().data(heir.id));
-    closeFile();
+    file.handOver(heir.id);
     heir.takeBlocks(stored.copy(), missing.copy(), checksums.pack(stored));
     touch(Ranges.of(0, Blocks.count(size)));
     stored.clear();
@@ -586,10 +587,6 @@ public final class Copy {
   /** The room that the copy takes with these further blocks, at that size. */
   synchronized long chargeFor(Ranges more, long newSize) {
     return Room.forCopy(stored, more, newSize) + (modified == null ? 0 : Room.NOTE_BYTES);
-  }
-
-  private synchronized Fd openFile() {
-    return cache.openFile(this, modified != null);
   }
 
   /** The file opens again when it is needed. */

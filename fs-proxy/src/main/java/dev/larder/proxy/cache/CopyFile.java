@@ -4,28 +4,75 @@ import dev.larder.protocol.Blocks;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Ranges;
+import dev.larder.protocol.sys.Disk;
 import dev.larder.protocol.sys.Fd;
 import java.nio.ByteBuffer;
-import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
 
 /**
  * The sparse file that holds a copy's blocks. It is opened only when needed: a file that the kernel
  * has cached is opened and closed without it. Not thread-safe.
  */
 final class CopyFile {
-  private final Supplier<Fd> opener;
-  private @Nullable Fd open;
+  private static final Logger LOG = LoggerFactory.getLogger(CopyFile.class);
 
-  CopyFile(Supplier<Fd> opener) {
-    this.opener = opener;
+  private final FileCache cache;
+  private final CacheDir directory;
+  private final long id;
+  private @Nullable Fd open;
+  private boolean isWork;
+  private boolean mayExist;
+
+  CopyFile(FileCache cache, long id) {
+    this.cache = cache;
+    this.id = id;
+    directory = cache.directory();
+  }
+
+  /** Takes over a file that is on the disk already. */
+  void adopt(boolean asWork) {
+    isWork = asWork;
+    mayExist = true;
   }
 
   Fd fd() {
     if (open == null) {
-      open = opener.get();
+      boolean isOnDisk = cache.isEnabled() || Disk.stat(directory.work(id)).isPresent();
+      open = isOnDisk ? directory.openCopy(id, isWork) : Fd.inMemory();
+      mayExist = true;
+      cache.noteCreation();
     }
     return open;
+  }
+
+  void moveToWork() {
+    if (cache.isEnabled() && mayExist && !directory.moveToWork(id)) {
+      // If it was deleted, its checksums will show what is lost.
+      close();
+    }
+    isWork = true;
+  }
+
+  void moveFromWork() {
+    isWork = false;
+    try {
+      if (cache.isEnabled()) {
+        Disk.rename(directory.work(id), directory.data(id));
+        cache.discardNote(id);
+        return;
+      }
+    } catch (FsException e) {
+      LOG.warn("cannot keep a published file cached: {}", e.getMessage());
+    }
+    cache.discardWork(id);
+  }
+
+  /** Gives unsent work's file to a clean copy. */
+  void handOver(long heir) {
+    Disk.rename(directory.work(id), directory.data(heir));
+    close();
   }
 
   /** Returns how many bytes it read, or -1 if the disk cannot give them. */
@@ -56,8 +103,10 @@ final class CopyFile {
 
   // Even a truncation from 0 to 0 makes ext4 write the file out when it is closed.
   void setLength(long length) {
-    if (fd().stat().size() != length) {
-      fd().truncate(length);
+    long present = mayExist ? fd().stat().size() : 0;
+    Fd file = fd();
+    if (present != length) {
+      file.truncate(length);
     }
   }
 

@@ -8,7 +8,6 @@ import dev.larder.protocol.Held;
 import dev.larder.protocol.Ranges;
 import dev.larder.protocol.Version;
 import dev.larder.protocol.sys.Disk;
-import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Posix;
 import java.nio.file.Path;
 import java.util.HashSet;
@@ -46,6 +45,8 @@ public final class FileCache implements Held {
 
   /** Guesses may evict one part in so many of the cache. */
   private static final int GUESS_SHARE = 8;
+
+  public final NoteFiles notes;
 
   private final CacheDir directory;
   private final boolean enabled;
@@ -87,7 +88,8 @@ public final class FileCache implements Held {
     enabled = size >= SMALLEST;
     limit = enabled ? size : MEMORY_BYTES;
     index = new Index(directory.file("index"));
-    budget = new Budget(limit, index);
+    notes = new NoteFiles(directory);
+    budget = new Budget(limit, index, notes);
     eviction = byFrequency ? new Eviction.ByFrequency(limit) : new Eviction();
     guesses = new Guesses(limit / GUESS_SHARE, Posix::uptimeMillis);
   }
@@ -367,8 +369,14 @@ public final class FileCache implements Held {
 
   public synchronized void discardWork(long id) {
     Disk.delete(directory.work(id));
-    directory.deleteNote(id);
-    countWork(id);
+    discardNote(id);
+  }
+
+  /** The work's file has left {@code work/}. */
+  synchronized void discardNote(long id) {
+    notes.delete(id);
+    budget.count(directory.work(id), 0);
+    budget.count(directory.note(id), 0);
   }
 
   /** Frees some room after the disk itself turned out to be full. Returns whether it could. */
@@ -468,36 +476,12 @@ public final class FileCache implements Held {
     makeRoom(0);
   }
 
-  Fd openFile(Copy copy, boolean work) {
-    if (!enabled && Disk.stat(directory.work(copy.id)).isEmpty()) {
-      return Fd.inMemory();
+  /** A copy's file may have been made, and its directory have grown. */
+  synchronized void noteCreation() {
+    if (++creations % CREATIONS_PER_LOOK == 0) {
+      budget.directoryBytes = directory.directoryBytes();
+      makeRoom(0);
     }
-    Fd fd = directory.openCopy(copy.id, work);
-    synchronized (this) {
-      if (++creations % CREATIONS_PER_LOOK == 0) {
-        budget.directoryBytes = directory.directoryBytes();
-        makeRoom(0);
-      }
-    }
-    return fd;
-  }
-
-  void moveToWork(Copy copy) {
-    if (enabled && !directory.moveToWork(copy.id)) {
-      // There is no file yet, or it was deleted; then its checksums will show what is lost.
-      copy.closeFile();
-    }
-  }
-
-  void moveFromWork(Copy copy) {
-    try {
-      if (enabled) {
-        Disk.rename(directory.work(copy.id), directory.data(copy.id));
-      }
-    } catch (FsException e) {
-      LOG.warn("cannot keep a published file cached: {}", e.getMessage());
-    }
-    discardWork(copy.id);
   }
 
   @GuardedBy("this")
@@ -586,6 +570,7 @@ public final class FileCache implements Held {
   @Override
   public void close() {
     lateWrites.finish();
+    notes.close();
     synchronized (this) {
       index.close();
     }

@@ -8,6 +8,7 @@ import dev.larder.protocol.sys.Posix;
 import java.nio.ByteBuffer;
 import java.nio.file.Path;
 import java.util.Arrays;
+import java.util.List;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -87,15 +88,26 @@ public final class SlotFile {
 
   /** Stores up to seven numbers, or with none empties the slot. Without room it does nothing. */
   public void write(int slot, long... record) {
-    long offset = (long) slot * SLOT_BYTES;
-    ByteBuffer out = ByteBuffer.allocate(SLOT_BYTES);
-    if (record.length > 0) {
-      out.asLongBuffer().put(Arrays.copyOf(record, LONGS));
-      out.putInt(FORMAT_AT, format);
-      out.putInt(CHECKSUM_AT, Blocks.checksum(out.array(), 0, CHECKSUM_AT));
+    write(slot, List.of(record));
+  }
+
+  /** Stores records in neighbouring slots of one page. */
+  public void write(int first, List<long[]> records) {
+    long offset = (long) first * SLOT_BYTES;
+    ByteBuffer out = ByteBuffer.allocate(records.size() * SLOT_BYTES);
+    assert offset % Blocks.PAGE + out.capacity() <= Blocks.PAGE;
+    boolean hasAny = false;
+    for (int i = 0; i < records.size(); i++) {
+      int at = i * SLOT_BYTES;
+      if (records.get(i).length > 0) {
+        out.position(at).asLongBuffer().put(Arrays.copyOf(records.get(i), LONGS));
+        out.putInt(at + FORMAT_AT, format);
+        out.putInt(at + CHECKSUM_AT, Blocks.checksum(out.array(), at, CHECKSUM_AT));
+        hasAny = true;
+      }
     }
     try {
-      if (offset < length || (record.length > 0 && growPast(offset))) {
+      if (offset < length || (hasAny && growPast(offset))) {
         file().write(offset, out.array());
       }
     } catch (FsException e) {

@@ -167,13 +167,19 @@ public final class Attributes {
    * it is still creating; but not for a change that the server might refuse. Returns whether it
    * was.
    */
-  private boolean setAtPublish(Caller caller, KernelInode node, AttrChange change) {
+  private boolean setAtPublish(Caller caller, KernelInode node, AttrChange asked) {
     Inode inode = node.inode();
     boolean privileged =
-        change.mode() != AttrChange.KEEP && (change.mode() & (Mode.SETUID | Mode.SETGID)) != 0;
-    if (privileged || !owners.isSureToPass(change, inode.attr())) {
+        asked.mode() != AttrChange.KEEP && (asked.mode() & (Mode.SETUID | Mode.SETGID)) != 0;
+    if (privileged || !owners.isSureToPass(asked, inode.attr())) {
       return false;
     }
+    // tar and cp -p give a new file the owner and mode that it has, which needs no entry of its
+    // own.
+    AttrChange change =
+        inode.isLocalOnly() && inode.life() == Inode.Life.LOGGED
+            ? asked.withoutOwnerAndModeOf(inode.attr())
+            : asked;
     boolean onlyTimes = change.mode() == AttrChange.KEEP && !change.changesOwner();
     AtomicBoolean taken = new AtomicBoolean();
     views.forEach(

@@ -8,8 +8,8 @@ import dev.larder.protocol.sys.Disk;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.sys.Stat;
-import dev.larder.protocol.wire.Sealed;
 import dev.larder.proxy.cache.CacheDir;
+import dev.larder.proxy.files.write.NoteOwner;
 import java.util.ArrayList;
 import java.util.Comparator;
 import java.util.List;
@@ -67,6 +67,6 @@ public final class WorkFiles {
   }
 
   Optional<Note> noteOf(long id) {
-    return Sealed.read(Note.class, directory.note(id));
+    return NoteOwner.noteOf(directory, id);
   }
 }

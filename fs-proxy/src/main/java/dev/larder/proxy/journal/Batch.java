@@ -1,6 +1,7 @@
 package dev.larder.proxy.journal;
 
 import dev.larder.protocol.Limits;
+import dev.larder.protocol.Ranges;
 import dev.larder.protocol.journal.Basis;
 import dev.larder.protocol.journal.Blocked;
 import dev.larder.protocol.journal.Change;
@@ -122,6 +123,24 @@ record Batch(long number, long known, List<Logged> entries, boolean isFrozen) {
 
   /** The entries that a change of the plan stands for. */
   List<Logged> sourcesOf(Coalescer.Planned planned) {
-    return entries.stream().filter(entry -> planned.sources().contains(entry.sequence)).toList();
+    List<Logged> sources = new ArrayList<>();
+    for (Ranges.Range range : planned.sources().list()) {
+      sources.addAll(entries.subList(indexOf(range.start()), indexOf(range.end())));
+    }
+    return sources;
+  }
+
+  /** Where the entry with this sequence number is, or would be. */
+  private int indexOf(long sequence) {
+    int low = 0;
+    for (int high = entries.size(); low < high; ) {
+      int middle = (low + high) >>> 1;
+      if (entries.get(middle).sequence < sequence) {
+        low = middle + 1;
+      } else {
+        high = middle;
+      }
+    }
+    return low;
   }
 }

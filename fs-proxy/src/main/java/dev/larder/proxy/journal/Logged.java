@@ -46,6 +46,9 @@ public final class Logged {
   /** The size of the file, if the change has content; else -1. */
   public final long size;
 
+  /** The content if that has no bytes, as a new file's, and so is not worth reading back. */
+  final Request.@Nullable Patch emptyContent;
+
   /** Whether that content is only the end of the file. */
   public final boolean isPartial;
 
@@ -89,6 +92,7 @@ public final class Logged {
     this.spot = spot;
     pieces = entry.pieces();
     size = whole.content().map(Request.Patch::size).orElse(-1L);
+    emptyContent = size == 0 ? whole.content().orElseThrow() : null;
     isPartial = whole.content().map(patch -> !Changes.isWhole(patch)).orElse(false);
     appendedFrom = whole.content().map(Request.Patch::appendedFrom).orElse(-1L);
     endsFile = entry.endsFile();

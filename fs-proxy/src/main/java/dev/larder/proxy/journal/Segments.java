@@ -231,7 +231,9 @@ final class Segments {
   }
 
   Request.Patch patchOf(Logged entry) {
-    return read(entry.spot).entry().orElseThrow().change().content().orElseThrow();
+    return entry.emptyContent != null
+        ? entry.emptyContent
+        : read(entry.spot).entry().orElseThrow().change().content().orElseThrow();
   }
 
   /** Reads an entry's content, one extent at a time. */

@@ -403,14 +403,15 @@ public final class Sender implements Held {
     List<Line.Entry> lines = new ArrayList<>();
     for (Logged entry : batch.entries()) {
       try {
-        Line.Entry line = journal.segments.read(entry.spot).entry().orElseThrow();
         lines.add(
             new Line.Entry(
-                line.sequence(),
-                line.known(),
-                InDoubt.unmarked(line.change()),
-                line.pieces(),
-                line.endsFile()));
+                entry.sequence,
+                entry.known,
+                entry.size < 0
+                    ? entry.change
+                    : entry.change.withContent(journal.segments.patchOf(entry)),
+                entry.pieces,
+                entry.endsFile));
       } catch (FsException e) {
         keepBack(batch, List.of(entry), e);
         return null;

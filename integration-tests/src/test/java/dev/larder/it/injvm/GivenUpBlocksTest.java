@@ -20,6 +20,14 @@ class GivenUpBlocksTest extends TwoMounts {
   private final byte[] written = randomBytes(1, MIB / 4);
   private final byte[] other = randomBytes(2, MIB);
 
+  /** A file whose note is opened for each write, since others hold the files that stay open. */
+  private static OpenFile create(JvmMount mount) {
+    for (int i = 0; i < 4; i++) {
+      mount.open("other" + i, O_RDWR | O_CREAT).write("x");
+    }
+    return mount.open("f", O_RDWR | O_CREAT);
+  }
+
   /**
    * Stops the call where it first writes the note. The work is then as a kill would leave it, with
    * a note that calls it whole.
@@ -27,7 +35,11 @@ class GivenUpBlocksTest extends TwoMounts {
   private void assertWholeUntilNoted(JvmMount mount, ThrowingCallable call) throws IOException {
     Path note;
     try (Stream<Path> files = Files.list(mount.cacheDir().resolve("work"))) {
-      note = files.filter(file -> file.toString().endsWith(".note")).findFirst().orElseThrow();
+      note =
+          files
+              .filter(file -> file.toString().endsWith(".note"))
+              .max(Path::compareTo)
+              .orElseThrow();
     }
     Files.delete(note);
     Files.createDirectory(note);
@@ -43,7 +55,7 @@ class GivenUpBlocksTest extends TwoMounts {
   void aCopyOnTheServerIsNotedBeforeItReplacesBlocks() throws IOException {
     b.write("source", other);
     OpenFile source = a.open("source", O_RDONLY);
-    OpenFile target = a.open("f", O_RDWR | O_CREAT);
+    OpenFile target = create(a);
     target.write(written);
     assertWholeUntilNoted(a, () -> target.copyFrom(source, 0, other.length));
   }
@@ -51,7 +63,7 @@ class GivenUpBlocksTest extends TwoMounts {
   @Test
   void writtenBlocksAreNotedBeforeTheyMakeRoom() throws IOException {
     JvmMount small = mountWithCache(MIB);
-    OpenFile file = small.open("f", O_RDWR | O_CREAT);
+    OpenFile file = create(small);
     file.write(written);
     assertWholeUntilNoted(small, () -> file.write(other));
   }
@@ -59,7 +71,7 @@ class GivenUpBlocksTest extends TwoMounts {
   @Test
   void publishedBlocksAreNotedBeforeTheyMakeRoom() throws IOException {
     JvmMount small = mountWithCache(MIB);
-    OpenFile file = small.open("f", O_RDWR | O_CREAT);
+    OpenFile file = create(small);
     file.write(written);
     file.sync();
     file.write("more");

@@ -1,6 +1,7 @@
 package dev.larder.proxy.files.inode;
 
 import com.google.errorprone.annotations.concurrent.GuardedBy;
+import dev.larder.protocol.Blocks;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.proxy.cache.CacheDir;
 import dev.larder.proxy.cache.FileCache;
@@ -11,6 +12,7 @@ import java.util.Comparator;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -39,6 +41,7 @@ final class Identities {
   private static final int FORMAT = 1;
   private static final int SHARE_OF_CACHE = 32;
   private static final int NO_SLOT = -1;
+  private static final int SLOTS_IN_PAGE = Blocks.PAGE / SlotFile.SLOT_BYTES;
 
   private final int most;
 
@@ -146,18 +149,21 @@ final class Identities {
   /** Writes the changes so far. */
   void save() {
     synchronized (file) {
-      for (int slot = takeUnsaved(); slot >= 0; slot = takeUnsaved()) {
-        file.write(slot, recordAt(slot));
+      for (int first = firstUnsaved(); first >= 0; first = firstUnsaved()) {
+        file.write(first, takeUnsavedFrom(first));
       }
     }
   }
 
-  private synchronized int takeUnsaved() {
-    int slot = unsaved.nextSetBit(0);
-    if (slot >= 0) {
-      unsaved.clear(slot);
-    }
-    return slot;
+  private synchronized int firstUnsaved() {
+    return unsaved.nextSetBit(0);
+  }
+
+  /** The records from this slot to the last unsaved one of its page. */
+  private synchronized List<long[]> takeUnsavedFrom(int first) {
+    int last = unsaved.previousSetBit(first | (SLOTS_IN_PAGE - 1));
+    unsaved.clear(first, last + 1);
+    return IntStream.rangeClosed(first, last).mapToObj(this::recordAt).toList();
   }
 
   private synchronized long[] recordAt(int slot) {

@@ -1,15 +1,19 @@
 package dev.larder.proxy.files.process;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.Name;
 import dev.larder.protocol.sys.At;
-import dev.larder.protocol.sys.Disk;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.sys.Stat;
 import java.nio.file.Path;
+import java.util.Arrays;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
 
 /** One thread's {@code /proc/TID/fd}. Its methods throw EACCES if that is closed to us. */
 final class DescriptorTable implements Held {
@@ -24,37 +28,75 @@ final class DescriptorTable implements Held {
   /** The directory lists "." and ".." first. */
   private static final int FIRST_POSITION = 2;
 
-  private final Fd directory;
-  private final long device;
+  private static final int MOST_KEPT = 8;
 
-  /** {@code device} is this mount's {@code st_dev}. */
-  DescriptorTable(int thread, long device) {
-    this.directory = Fd.open(pathOf(thread), Posix.O_PATH);
-    this.device = device;
+  /**
+   * By thread, tables that were used lately. An open directory stays with its thread, whoever gets
+   * that id later, so one call tells that it is still good.
+   */
+  @GuardedBy("KEPT")
+  private static final Map<Integer, DescriptorTable> KEPT = new LinkedHashMap<>();
+
+  private final int thread;
+  private final Fd directory;
+  private int process = Proc.HIDDEN;
+  private long size;
+
+  private DescriptorTable(int thread) {
+    this.thread = thread;
+    directory = Fd.open(Path.of("/proc/" + thread + "/fd"), Posix.O_RDONLY | Posix.O_DIRECTORY);
+  }
+
+  /** For the caller alone, until it is closed. */
+  static DescriptorTable of(int thread) {
+    DescriptorTable table;
+    synchronized (KEPT) {
+      table = KEPT.remove(thread);
+    }
+    if (table != null && table.measure() > 0) {
+      return table;
+    } else if (table != null) {
+      table.directory.close();
+    }
+    table = new DescriptorTable(thread);
+    table.measure();
+    return table;
+  }
+
+  private long measure() {
+    try {
+      size = directory.stat().size();
+    } catch (FsException e) {
+      size = 0;
+    }
+    return size;
   }
 
   /** How many descriptors the thread has; 0 if the kernel does not say. */
-  static long sizeOf(int thread) {
-    try {
-      return Disk.stat(pathOf(thread)).map(Stat::size).orElse(0L);
-    } catch (FsException e) {
-      return 0;
-    }
+  long size() {
+    return size;
   }
 
-  private static Path pathOf(int thread) {
-    return Path.of("/proc/" + thread + "/fd");
+  /** The thread's process, or {@link Proc#HIDDEN}. */
+  int process() {
+    process = process != Proc.HIDDEN ? process : Proc.processOf(thread);
+    return process;
   }
 
   /** At most so many open descriptors from this one on, in ascending order. */
   int[] listFrom(int first, int most) {
-    return At.entries(directory, (long) first + FIRST_POSITION, most).stream()
-        .mapToInt(entry -> Integer.parseInt(entry.name().toString()))
-        .toArray();
+    List<At.Dirent> entries =
+        At.readEntries(
+            directory, (long) first + FIRST_POSITION, most, (int) Math.min(most, size - first));
+    int[] descriptors = new int[entries.size()];
+    Arrays.setAll(descriptors, i -> Integer.parseInt(entries.get(i).name().toString()));
+    return descriptors;
   }
 
-  /** The inode number of the descriptor's file, {@link #CLOSED} or {@link #FOREIGN}. */
-  long numberAt(int descriptor) {
+  /**
+   * The inode number of the descriptor's file on that device, {@link #CLOSED} or {@link #FOREIGN}.
+   */
+  long numberAt(int descriptor, long device) {
     Name name = nameOf(descriptor);
     try {
       Stat file = At.statCachedTarget(directory, name);
@@ -82,6 +124,15 @@ final class DescriptorTable implements Held {
 
   @Override
   public void close() {
-    directory.close();
+    DescriptorTable surplus;
+    synchronized (KEPT) {
+      surplus = KEPT.put(thread, this);
+      if (KEPT.size() > MOST_KEPT) {
+        surplus = KEPT.remove(KEPT.keySet().iterator().next());
+      }
+    }
+    if (surplus != null) {
+      surplus.directory.close();
+    }
   }
 }

@@ -61,28 +61,30 @@ public final class Descriptors {
     if (process == Proc.HIDDEN) {
       return OptionalInt.empty();
     }
-    boolean own = closer == process || Proc.processOf(closer) == process;
+    boolean own = closer == process || Writer.of(closer).process() == process;
     int thread = own ? closer : livingThreadOf(process);
     if (thread == Proc.HIDDEN) {
       return OptionalInt.of(0);
     }
-    long size = writer.descriptors() < LARGE ? 0 : DescriptorTable.sizeOf(thread);
-    if (size < LARGE) {
-      return count(thread, number, true);
-    }
-    boolean believed = own && !exact && size < writer.descriptors();
-    return inTableOf(thread, table -> countInLarge(table, process, size, number, believed));
+    return inTableOf(
+        thread,
+        table -> {
+          long size = table.size();
+          if (Math.min(size, writer.descriptors()) < LARGE) {
+            return scan(table, new long[0], number, true).found;
+          }
+          return countInLarge(table, process, number, own && !exact && size < writer.descriptors());
+        });
   }
 
-  private int countInLarge(
-      DescriptorTable table, int process, long size, long number, boolean believed) {
+  private int countInLarge(DescriptorTable table, int process, long number, boolean believed) {
     long[] known = remembered.getOrDefault(process, new long[0]);
     Scan scan = scan(table, known, number, true);
     if (scan.found == 0 && !believed && known.length > 0) {
       scan = scan(table, new long[0], number, true);
     }
     // Each scan copies the array, so a very sparse table is better listed.
-    if (scan.numbers.length > size + MOST_CLOSED_REMEMBERED) {
+    if (scan.numbers.length > table.size() + MOST_CLOSED_REMEMBERED) {
       remembered.remove(process);
     } else {
       if (remembered.size() >= MOST_REMEMBERED && !remembered.containsKey(process)) {
@@ -99,14 +101,14 @@ public final class Descriptors {
   }
 
   /** Looks at every descriptor, except those that are known to be of other files. */
-  private static Scan scan(DescriptorTable table, long[] known, long number, boolean writableOnly) {
+  private Scan scan(DescriptorTable table, long[] known, long number, boolean writableOnly) {
     int[] beyond = table.listFrom(known.length, Integer.MAX_VALUE);
     Scan scan = new Scan();
     scan.numbers =
         Arrays.copyOf(known, beyond.length == 0 ? known.length : beyond[beyond.length - 1] + 1);
     IntConsumer look =
         each -> {
-          scan.numbers[each] = table.numberAt(each);
+          scan.numbers[each] = table.numberAt(each, device.getAsLong());
           if (scan.numbers[each] == number && (!writableOnly || table.isWritable(each))) {
             scan.found++;
           }
@@ -139,7 +141,7 @@ public final class Descriptors {
     if (!Proc.canName(thread)) {
       return OptionalInt.empty();
     }
-    try (DescriptorTable table = new DescriptorTable(thread, device.getAsLong())) {
+    try (DescriptorTable table = DescriptorTable.of(thread)) {
       return OptionalInt.of(count.applyAsInt(table));
     } catch (FsException e) {
       // The directory of a process that is exiting belongs to root.

@@ -1,5 +1,7 @@
 package dev.larder.proxy.files.process;
 
+import dev.larder.protocol.FsException;
+
 /**
  * The process that has opened a file for writing.
  *
@@ -11,7 +13,13 @@ public record Writer(int process, long descriptors) {
 
   /** Call it while the thread is in its open. */
   public static Writer of(int thread) {
-    int process = Proc.processOf(thread);
-    return process == Proc.HIDDEN ? NONE : new Writer(process, DescriptorTable.sizeOf(thread));
+    if (!Proc.canName(thread)) {
+      return NONE;
+    }
+    try (DescriptorTable table = DescriptorTable.of(thread)) {
+      return new Writer(table.process(), table.size());
+    } catch (FsException e) {
+      return new Writer(Proc.processOf(thread), 0);
+    }
   }
 }

@@ -5,15 +5,13 @@ import dev.larder.protocol.Blocks;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Ranges;
 import dev.larder.protocol.Ref;
-import dev.larder.protocol.sys.Disk;
-import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.wire.Sealed;
 import dev.larder.proxy.cache.Copy;
 import dev.larder.proxy.cache.FileCache;
 import dev.larder.proxy.files.Note;
 import dev.larder.proxy.files.inode.ViewState;
-import java.nio.ByteBuffer;
+import java.io.ByteArrayOutputStream;
 import java.util.Optional;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
@@ -113,16 +111,16 @@ final class WorkNote {
     if (cache.isEnabled()) {
       Note note = new Note(ref.get(), view.base(), absent, spilled, changedAt, reason, publish);
 
-      byte[] first = Sealed.seal(note);
-      byte[] bytes =
-          ByteBuffer.allocate(first.length + trailer.length).put(first).put(trailer).array();
+      ByteArrayOutputStream bytes = new ByteArrayOutputStream();
+      bytes.writeBytes(Sealed.seal(note));
+      bytes.writeBytes(trailer);
+      bytes.writeBytes(Sealed.seal(new NoteOwner(copy.id())));
       if (durable) {
-        Disk.replace(cache.directory().note(copy.id()), bytes, true);
+        cache.notes.writeDurably(copy.id(), bytes.toByteArray());
+      } else if (notedAbsent == null) {
+        cache.notes.create(copy.id(), bytes.toByteArray());
       } else {
-        // One write is atomic against a kill, and a rename over a file would make ext4 flush it.
-        try (Fd fd = cache.directory().openNote(copy.id())) {
-          fd.write(0, bytes);
-        }
+        cache.notes.write(copy.id(), bytes.toByteArray());
       }
     }
     notedAbsent = absent;
