@@ -19,7 +19,8 @@ import java.util.function.ToIntFunction;
  *
  * <p>Looking at each of thousands of descriptors would make every close slow. So what a large table
  * held is remembered, and is believed at a close that leaves the process with fewer descriptors
- * than it had at the open. A copy made by {@code dup} would have kept that number up.
+ * than it had at the open, or at a later look. A copy made by {@code dup} would have kept that
+ * number up.
  */
 public final class Descriptors {
   /** A table below this size is always read whole. */
@@ -35,8 +36,22 @@ public final class Descriptors {
 
   private static final int MOST_CLOSED_REMEMBERED = 16_384;
 
-  /** By process, the inode number at each descriptor. An array in here is never changed. */
-  private final Map<Integer, long[]> remembered = new ConcurrentHashMap<>();
+  /** A table's size, and the inode number at each descriptor. The array is never changed. */
+  private record Seen(long size, long[] numbers) {
+    static final Seen NOTHING = new Seen(0, new long[0]);
+
+    boolean has(long number) {
+      for (long each : numbers) {
+        if (each == number) {
+          return true;
+        }
+      }
+      return false;
+    }
+  }
+
+  /** By process. */
+  private final Map<Integer, Seen> remembered = new ConcurrentHashMap<>();
 
   private final LongSupplier device;
 
@@ -68,17 +83,20 @@ public final class Descriptors {
     }
     return inTableOf(
         thread,
-        table -> {
-          long size = table.size();
-          if (Math.min(size, writer.descriptors()) < LARGE) {
-            return scan(table, new long[0], number, true).found;
-          }
-          return countInLarge(table, process, number, own && !exact && size < writer.descriptors());
-        });
+        table ->
+            table.size() < LARGE
+                ? scan(table, new long[0], number, true).found
+                : countInLarge(table, writer, number, own && !exact));
   }
 
-  private int countInLarge(DescriptorTable table, int process, long number, boolean believed) {
-    long[] known = remembered.getOrDefault(process, new long[0]);
+  private int countInLarge(DescriptorTable table, Writer writer, long number, boolean mayBelieve) {
+    int process = writer.process();
+    Seen last = remembered.getOrDefault(process, Seen.NOTHING);
+    long[] known = last.numbers;
+    boolean believed =
+        mayBelieve
+            && (table.size() < writer.descriptors()
+                || (table.size() < last.size && last.has(number)));
     Scan scan = scan(table, known, number, true);
     if (scan.found == 0 && !believed && known.length > 0) {
       scan = scan(table, new long[0], number, true);
@@ -90,7 +108,7 @@ public final class Descriptors {
       if (remembered.size() >= MOST_REMEMBERED && !remembered.containsKey(process)) {
         remembered.clear();
       }
-      remembered.put(process, scan.numbers);
+      remembered.put(process, new Seen(table.size(), scan.numbers));
     }
     return scan.found;
   }

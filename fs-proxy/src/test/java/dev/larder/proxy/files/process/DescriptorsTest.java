@@ -93,4 +93,20 @@ class DescriptorsTest {
     before.forEach(Fd::close);
     assertThat(descriptors.countWritable(opener, SELF, stat.inode(), false)).hasValue(1);
   }
+
+  @Test
+  void findsACopyThatKeepsTheTableAsLargeAsAtTheLastLook() {
+    Fd first = Fd.open(file, Posix.O_WRONLY);
+    Writer opener = Writer.of(SELF);
+    for (int i = 0; i < 400; i++) {
+      open.add(Fd.open(Path.of("/dev/null"), Posix.O_RDWR));
+    }
+    assertThat(descriptors.countWritable(opener, SELF, stat.inode(), false)).hasValue(1);
+
+    open.remove(200).close();
+    open.add(first.reopen(Posix.O_WRONLY));
+    first.close();
+    open.add(Fd.open(Path.of("/dev/null"), Posix.O_RDWR));
+    assertThat(descriptors.countWritable(opener, SELF, stat.inode(), false)).hasValue(1);
+  }
 }
