@@ -14,6 +14,8 @@ import java.net.InetSocketAddress;
 import java.net.URISyntaxException;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.Collections;
 import java.util.List;
 import java.util.jar.JarEntry;
 import java.util.jar.JarFile;
@@ -33,6 +35,20 @@ public final class Rehearsal {
           "dev.larder.proxy.Mount",
           "ru.serce.jnrfuse.FuseFS");
 
+  /**
+   * One of each common call. The JVM takes about a millisecond for each lambda that is left out.
+   */
+  private static final String WORK =
+      """
+      cd "$0" && mkdir "$1" && cd "$1" || exit
+      mkdir -p d/e; seq 400000 >d/f; mv d/f d/g; cat d/g; cp d/g big; sync big
+      for round in 1 2; do
+        echo one >s; echo two >>s; sed -i s/one/1/ s; chmod 600 s; touch -d 2001-01-01 s
+        cp -p s d/e/t; ln s h; rm s; ln -s h l; cat l; truncate -s 1 h; flock h sh -c 'echo 3 >>h'
+        ls -lR; df .; sync h .; chmod -R go= d; mv d/e e; rm -r h l e; mkdir d/e; sync .
+      done
+      """;
+
   private Rehearsal() {}
 
   /** The arguments are a scratch directory, and "mount" if a mount would harm nothing. */
@@ -49,7 +65,8 @@ public final class Rehearsal {
     String address = "127.0.0.1:" + Server.start(config).address().getPort();
     boolean canMount = Larder.run("doctor", address, "--key-file=" + keyFile) == 0;
     if (canMount && List.of(arguments).contains("mount")) {
-      useMount(address, scratch);
+      useMount(address, scratch, "plain");
+      useMount(address, scratch, "laptop", "--laptop");
     }
     Json.write(Json.read("{}", StatusReport.class));
     for (String member : WHOLE_JARS) {
@@ -58,12 +75,14 @@ public final class Rehearsal {
     System.exit(0);
   }
 
-  private static void useMount(String address, Path scratch)
+  private static void useMount(String address, Path scratch, String name, String... flags)
       throws IOException, InterruptedException {
-    Path point = Files.createDirectory(scratch.resolve("point"));
-    String files = "key-file=" + scratch.resolve("key") + ",cache-dir=" + scratch.resolve("cache");
-    Thread mount =
-        new Thread(() -> Larder.run("mount", address, point.toString(), "-f", "-o", files));
+    Path point = Files.createDirectory(scratch.resolve(name));
+    String files = "key-file=" + scratch.resolve("key") + ",cache-dir=" + point + "-cache";
+    List<String> command = new ArrayList<>(List.of("mount", address, point.toString(), "-f"));
+    Collections.addAll(command, "-o", files);
+    Collections.addAll(command, flags);
+    Thread mount = new Thread(() -> Larder.run(command.toArray(new String[0])));
     mount.start();
     while (Larder.run("status", point.toString()) != 0) {
       mount.join(200);
@@ -72,11 +91,11 @@ public final class Rehearsal {
       }
     }
     // In another process, because this one must make no system call on its own mount.
-    String work = "cd \"$0\" && mkdir d && seq 99999 >d/f && mv d/f d/g && cat d/g && ls -lR";
-    new ProcessBuilder("sh", "-c", work, point.toString())
+    new ProcessBuilder("sh", "-c", WORK, point.toString(), name)
         .redirectOutput(Redirect.DISCARD)
         .start()
         .waitFor();
+    Larder.run("sync", point.toString());
     Larder.run("status", point.toString(), "--json");
     Larder.run("recover", point.toString());
   }
