@@ -83,7 +83,7 @@ public record KeptFiles(WorkSource source) {
     for (KeptReport item :
         items.stream().sorted(Comparator.comparing(it -> !it.isPending())).toList()) {
       String path = source.pathOf(item.id());
-      Path target = NativeText.path(NativeText.text(directory) + "/" + path);
+      Path target = NativeText.below(directory, path);
       try {
         Files.createDirectories(requireNonNull(target.getParent()));
       } catch (FileSystemException fileInTheWay) {
@@ -101,12 +101,11 @@ public record KeptFiles(WorkSource source) {
   /** In the original's directory, or the nearest one above it that exists. */
   public static Path beside(Path root, String original, String id) {
     int slash = original.lastIndexOf('/') + 1;
-    Path parent = NativeText.path(NativeText.text(root) + "/" + original.substring(0, slash));
+    Path parent = NativeText.below(root, original.substring(0, slash));
     while (!parent.equals(root) && !Files.isDirectory(parent, LinkOption.NOFOLLOW_LINKS)) {
       parent = requireNonNull(parent.getParent());
     }
-    return NativeText.path(
-        NativeText.text(parent) + "/" + recoveredName(original.substring(slash), id));
+    return NativeText.below(parent, recoveredName(original.substring(slash), id));
   }
 
   /** NAME.recovered-ID, with NAME cut short if the whole would be too long for a file name. */

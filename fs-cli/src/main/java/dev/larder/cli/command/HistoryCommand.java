@@ -30,7 +30,6 @@ import java.time.format.DateTimeFormatter;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Locale;
-import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Option;
@@ -82,9 +81,8 @@ final class HistoryCommand extends Subcommand {
 
   @Override
   int run() throws IOException {
-    if (Stream.of(json, show != null, diff != null, purge).filter(given -> given).count() > 1) {
-      throw new Failure(ExitCode.USAGE, "give only one of --json, --show, --diff and --purge");
-    } else if (purge && typed == null) {
+    requireAtMostOne("--json, --show, --diff and --purge", json, show != null, diff != null, purge);
+    if (purge && typed == null) {
       throw new Failure(ExitCode.USAGE, "--purge needs a PATH");
     }
     PathInMount place = place();

@@ -176,9 +176,7 @@ final class KeyCommand {
                 + "' is the whole export; name a directory in it, or leave --path out");
       }
       for (ServerNote note : ServerNote.all()) {
-        Path inside =
-            NativeText.path(
-                NativeText.text(note.export()) + "/" + NativeText.decode(limit.bytes()));
+        Path inside = NativeText.below(note.export(), NativeText.decode(limit.bytes()));
         if (note.stateDirectory().equals(state)
             && Files.isDirectory(note.export())
             && !(Files.isDirectory(inside) && UserPaths.resolved(inside).equals(inside))) {

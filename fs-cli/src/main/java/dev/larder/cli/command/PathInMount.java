@@ -33,7 +33,6 @@ record PathInMount(MountTable.Entry mount, RemotePath path) {
 
   /** Where a path of this mount is on this machine. */
   Path local(RemotePath inside) {
-    return NativeText.path(
-        NativeText.text(mount.mountPoint()) + "/" + NativeText.decode(inside.bytes()));
+    return NativeText.below(mount.mountPoint(), NativeText.decode(inside.bytes()));
   }
 }

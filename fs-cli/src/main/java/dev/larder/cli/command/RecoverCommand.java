@@ -66,13 +66,12 @@ final class RecoverCommand extends Subcommand {
 
   @Override
   int run() throws IOException {
-    if (Stream.of(json, restore != null, discard != null, extract != null)
-            .filter(given -> given)
-            .count()
-        > 1) {
-      throw new Failure(
-          ExitCode.USAGE, "give only one of --json, --restore, --discard and --extract");
-    }
+    requireAtMostOne(
+        "--json, --restore, --discard and --extract",
+        json,
+        restore != null,
+        discard != null,
+        extract != null);
     if (destination != null && restore == null) {
       throw new Failure(ExitCode.USAGE, "--to needs --restore ID");
     }
@@ -246,7 +245,7 @@ final class RecoverCommand extends Subcommand {
 
   private static Path copyOf(WorkSource source, KeptReport item) throws IOException {
     Path root = mounted(source, "a conflict copy is in the export, so mount that");
-    return NativeText.path(NativeText.text(root) + "/" + source.pathOf(item.id()));
+    return NativeText.below(root, source.pathOf(item.id()));
   }
 
   private static Path mounted(WorkSource source, String otherwise) {

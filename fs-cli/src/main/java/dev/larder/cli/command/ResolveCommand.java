@@ -29,7 +29,6 @@ import java.util.List;
 import java.util.Objects;
 import java.util.Optional;
 import java.util.concurrent.atomic.AtomicLong;
-import java.util.stream.Stream;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
@@ -75,10 +74,9 @@ final class ResolveCommand extends Subcommand {
   @Override
   int run() {
     merge |= markers;
-    if (Stream.of(mine, theirs, diff, merge, json).filter(given -> given).count() > 1) {
-      throw new Failure(
-          ExitCode.USAGE, "give only one of --mine, --theirs, --diff, --merge and --json");
-    } else if (settles() && paths.isEmpty()) {
+    requireAtMostOne(
+        "--mine, --theirs, --diff, --merge and --json", mine, theirs, diff, merge, json);
+    if (settles() && paths.isEmpty()) {
       throw new Failure(ExitCode.USAGE, "name the file to settle, or a directory for all below it");
     }
     for (MountTable.Entry mount :

@@ -1,7 +1,11 @@
 package dev.larder.cli.command;
 
+import dev.larder.cli.output.ExitCode;
+import dev.larder.cli.output.Failure;
 import dev.larder.cli.output.Logging;
 import java.io.IOException;
+import java.util.Collections;
+import java.util.List;
 import java.util.concurrent.Callable;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Option;
@@ -24,6 +28,13 @@ abstract class Subcommand implements Callable<Integer> {
 
   /** Does the work, and returns the exit code. */
   abstract int run() throws IOException, InterruptedException;
+
+  /** Refuses more than one of these flags, which {@code names} lists for the user. */
+  static void requireAtMostOne(String names, Boolean... given) {
+    if (Collections.frequency(List.of(given), true) > 1) {
+      throw new Failure(ExitCode.USAGE, "give only one of " + names);
+    }
+  }
 
   @Override
   public final Integer call() throws IOException, InterruptedException {

@@ -80,7 +80,7 @@ public record ConflictedMount(Path root, ControlClient control, AtomicLong inHis
   }
 
   public Path fileOf(RemotePath path) {
-    return NativeText.path(NativeText.text(root) + "/" + NativeText.decode(path.bytes()));
+    return NativeText.below(root, NativeText.decode(path.bytes()));
   }
 
   Sighting look(RemotePath path) throws IOException {

@@ -60,9 +60,7 @@ final class Losers {
       directory =
           Files.createTempDirectory(Files.createDirectories(home), TIME.format(Instant.now()));
     }
-    Path target =
-        NativeText.path(
-            NativeText.text(directory) + "/" + side + "/" + NativeText.decode(part.path().bytes()));
+    Path target = NativeText.below(directory, side + "/" + NativeText.decode(part.path().bytes()));
     Files.createDirectories(requireNonNull(target.getParent()));
     if (part.isFile()) {
       try (InputStream content = part.open()) {

@@ -24,7 +24,7 @@ final class Scratch implements Closeable {
               : Files.createTempDirectory("larder-resolve");
     }
     Path parent = Files.createDirectories(directory.resolve(role));
-    return NativeText.path(NativeText.text(parent) + "/" + NativeText.decode(name.bytes()));
+    return NativeText.below(parent, NativeText.decode(name.bytes()));
   }
 
   /** Has the files stay. */

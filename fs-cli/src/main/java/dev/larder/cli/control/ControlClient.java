@@ -64,7 +64,7 @@ public final class ControlClient {
       CompletableFuture.delayedExecutor(
               STATUS_LIMIT.toMillis(), TimeUnit.MILLISECONDS, Runnable::run)
           .execute(() -> abandon(link));
-      return result(link, tally -> {}, OutputStream.nullOutputStream()).as(StatusReport.class);
+      return result(link).as(StatusReport.class);
     }
   }
 
@@ -73,9 +73,7 @@ public final class ControlClient {
   }
 
   public <T> T call(Operation operation, byte[] argument, Class<T> resultType) throws IOException {
-    try (ControlLink link = request(operation, argument)) {
-      return result(link, tally -> {}, OutputStream.nullOutputStream()).as(resultType);
-    }
+    return read(operation, argument, OutputStream.nullOutputStream(), resultType);
   }
 
   /** Prefetches, pins or syncs. */
@@ -90,7 +88,7 @@ public final class ControlClient {
   public ByteChannel openCommandLane() throws IOException {
     ControlLink link = request(Operation.COMMAND_LANE, NOTHING);
     try {
-      result(link, tally -> {}, OutputStream.nullOutputStream());
+      result(link);
       return link.channel();
     } catch (IOException | RuntimeException e) {
       link.close();
@@ -104,7 +102,7 @@ public final class ControlClient {
     try (ControlLink link = request(Operation.HISTORY, HistoryMessages.wrap(request))) {
       result(link, tally -> {}, reply);
     }
-    return HistoryMessages.open(Catalog.replyTypeOf(request), reply.toByteArray());
+    return ControlLink.unseal(Catalog.replyTypeOf(request), reply.toByteArray());
   }
 
   public void readKept(byte[] id, OutputStream content) throws IOException {
@@ -130,7 +128,7 @@ public final class ControlClient {
     try (ControlLink link = request(operation, Sealed.seal(record))) {
       link.sendContent(content);
       link.sendBytes(ControlLink.CONTENT, NOTHING);
-      return result(link, tally -> {}, OutputStream.nullOutputStream()).as(resultType);
+      return result(link).as(resultType);
     }
   }
 
@@ -182,6 +180,10 @@ public final class ControlClient {
                             + Terminal.quoted(mount.mountPoint())));
     link.send(ControlLink.REQUEST, new ControlLink.Request(operation.name(), argument));
     return link;
+  }
+
+  private ControlLink.Frame result(ControlLink link) throws IOException {
+    return result(link, tally -> {}, OutputStream.nullOutputStream());
   }
 
   private ControlLink.Frame result(ControlLink link, Consumer<Tally> progress, OutputStream content)

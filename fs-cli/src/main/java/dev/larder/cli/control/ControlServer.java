@@ -4,6 +4,7 @@ import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.cli.output.ExitCode;
 import dev.larder.cli.output.Failure;
 import dev.larder.protocol.Held;
+import dev.larder.protocol.Threads;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.proxy.Mount;
 import dev.larder.proxy.MountTable;
@@ -16,7 +17,6 @@ import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
-import java.util.concurrent.TimeUnit;
 import java.util.function.Supplier;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -76,7 +76,7 @@ public final class ControlServer {
             .orElseThrow(() -> new Failure(ExitCode.FAILED, mountPoint + " was unmounted at once"));
     ControlServer server =
         new ControlServer(ControlSockets.socket(directory, entry.device()), mount, host, status);
-    inBackground(server::acceptAll);
+    Threads.start("control", server::acceptAll);
     return server;
   }
 
@@ -109,10 +109,11 @@ public final class ControlServer {
     while (listener.isOpen()) {
       try {
         ControlLink link = new ControlLink(listener.accept());
-        inBackground(() -> serve(link));
+        Threads.start("control", () -> serve(link));
       } catch (IOException e) {
         LOG.debug("Cannot accept on {}: {}", socket, e.toString());
-        pause();
+        // Out of descriptors, accept fails at once, again and again.
+        Threads.sleep(100);
       }
     }
   }
@@ -143,20 +144,5 @@ public final class ControlServer {
   private synchronized void keepUntilEnd(ControlLink link) throws IOException {
     link.send(ControlLink.RESULT, status.get());
     awaitingEnd.add(link);
-  }
-
-  /** Out of descriptors, accept fails at once, again and again. */
-  private static void pause() {
-    try {
-      TimeUnit.MILLISECONDS.sleep(100);
-    } catch (InterruptedException e) {
-      Thread.currentThread().interrupt();
-    }
-  }
-
-  private static void inBackground(Runnable task) {
-    Thread thread = new Thread(task, "control");
-    thread.setDaemon(true);
-    thread.start();
   }
 }

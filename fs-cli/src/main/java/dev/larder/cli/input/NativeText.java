@@ -93,6 +93,11 @@ public final class NativeText {
     return Path.of(URI.create("file://" + escaped.replaceAll("(%2f)+", "/")));
   }
 
+  /** The path with the bytes of {@code relative}, in this directory. */
+  public static Path below(Path directory, String relative) {
+    return path(text(directory) + "/" + relative);
+  }
+
   /** The inverse of {@link #path}. */
   public static String text(Path absolute) {
     String text = absolute.toString();

@@ -45,7 +45,7 @@ public final class UserPaths {
     }
     return typed.startsWith("~/")
         ? NativeText.path(NativeText.text(home()) + typed.substring(1))
-        : NativeText.path(NativeText.text(workingDirectory()) + "/" + typed);
+        : NativeText.below(workingDirectory(), typed);
   }
 
   /**

@@ -62,9 +62,14 @@ public record Change(
     return key >= FIRST_LOCAL_KEY && key < 2 * FIRST_LOCAL_KEY;
   }
 
+  /** Whether it is a rename or a link, and so has a {@link #to}. */
+  public boolean isMove() {
+    return to.directory() != 0;
+  }
+
   /** The name that the change gives to its file, or else the one that it finds it by. */
   public Place newPlace() {
-    return to.directory() != 0 ? to : place;
+    return isMove() ? to : place;
   }
 
   /** The file that loses a name by it; {@link Expected#NONE} if none does. */

@@ -1,5 +1,6 @@
 package dev.larder.protocol.journal;
 
+import dev.larder.protocol.Attr;
 import dev.larder.protocol.Version;
 
 /**
@@ -11,4 +12,9 @@ import dev.larder.protocol.Version;
  */
 public record Expected(long key, Version version) {
   public static final Expected NONE = new Expected(0, Version.NONE);
+
+  /** The server's file with these attributes. */
+  public static Expected of(Attr attr) {
+    return new Expected(attr.id(), attr.isFile() ? attr.version() : Version.NONE);
+  }
 }

@@ -117,7 +117,12 @@ public final class Sqlite implements FileGroup {
 
   /** The name of a database's WAL index; empty if that would be too long. */
   public static Optional<Name> indexOf(Name database) {
-    byte[] name = (new String(database.bytes(), ISO_8859_1) + WAL_INDEX).getBytes(ISO_8859_1);
+    return companionOf(database, WAL_INDEX);
+  }
+
+  /** The name of the database's file with this suffix; empty if that would be too long. */
+  public static Optional<Name> companionOf(Name database, String suffix) {
+    byte[] name = (new String(database.bytes(), ISO_8859_1) + suffix).getBytes(ISO_8859_1);
     return name.length > Name.MAX_LENGTH ? Optional.empty() : Optional.of(Name.of(name));
   }
 

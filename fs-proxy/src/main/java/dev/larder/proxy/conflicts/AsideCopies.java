@@ -30,8 +30,7 @@ record AsideCopies(GuardedChanges changes, ServerConflicts server) {
     }
     server.keep(main, conflict.path(), 0, base);
     if (!changes.apply(main.removal())) {
-      // What has been kept is no longer the copy, which is still in the tree or has been dealt
-      // with.
+      // The copy has been changed or removed since, so what the server has kept is outdated.
       server.drop(id);
       journals.forEach(journal -> server.drop(journal.expected().version().stamp()));
       throw new FsException(Errno.ESTALE, "it has just been changed");

@@ -1,8 +1,5 @@
 package dev.larder.proxy.conflicts;
 
-import static java.nio.charset.StandardCharsets.ISO_8859_1;
-
-import dev.larder.protocol.Name;
 import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.journal.Sqlite;
 import java.util.List;
@@ -18,9 +15,6 @@ public final class Companions {
 
   /** Empty if the name would be too long. */
   public static Optional<RemotePath> of(RemotePath database, String suffix) {
-    byte[] name = (new String(database.last().bytes(), ISO_8859_1) + suffix).getBytes(ISO_8859_1);
-    return name.length > Name.MAX_LENGTH
-        ? Optional.empty()
-        : Optional.of(database.parent().child(Name.of(name)));
+    return Sqlite.companionOf(database.last(), suffix).map(database.parent()::child);
   }
 }

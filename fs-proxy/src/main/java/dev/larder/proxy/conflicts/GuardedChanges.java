@@ -27,7 +27,7 @@ import java.util.Optional;
  * the programs on this mount it is another machine's change.
  */
 public final class GuardedChanges {
-  /** A copy that a late edit provokes must not be taken for an equal one of the user's. */
+  /** Sets the names of this class's conflict copies, which it takes back, apart from the user's. */
   private static final String HOST = "resolve-" + ConflictList.HOST;
 
   private static final int LOOKS = 100;
@@ -96,7 +96,7 @@ public final class GuardedChanges {
         || fs.writeBack.inUse.isBeingWritten(change.replaced().key())) {
       return false;
     }
-    boolean givesName = change.kind() == Change.Kind.CREATE || change.to().directory() != 0;
+    boolean givesName = change.kind() == Change.Kind.CREATE || change.isMove();
     Expected wanted = givesName ? change.replaced() : change.file();
     Expected found = look(change.newPlace()).expected();
     if (found.key() != wanted.key()
@@ -104,7 +104,7 @@ public final class GuardedChanges {
       return false;
     }
     Reply.Applied reply = send(change);
-    if (change.to().directory() != 0 && has(reply, Reply.Deviation.YIELDED)) {
+    if (change.isMove() && has(reply, Reply.Deviation.YIELDED)) {
       reply = sendFromNewPlace(change, reply);
     }
     if (has(reply, Reply.Deviation.CONFLICT)) {

@@ -3,7 +3,6 @@ package dev.larder.proxy.conflicts;
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.AttrChange;
 import dev.larder.protocol.Mode;
-import dev.larder.protocol.Version;
 import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.journal.Expected;
 import dev.larder.protocol.journal.Place;
@@ -22,8 +21,7 @@ public record Sighting(Place place, Optional<Attr> attr) {
   }
 
   public Expected expected() {
-    return attr.map(it -> new Expected(it.id(), it.isFile() ? it.version() : Version.NONE))
-        .orElse(Expected.NONE);
+    return attr.map(Expected::of).orElse(Expected.NONE);
   }
 
   public Change removal() {

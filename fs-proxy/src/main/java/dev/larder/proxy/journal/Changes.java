@@ -86,6 +86,12 @@ public final class Changes {
         .withVictimsFormerNames(like.victimsFormerNames());
   }
 
+  /** A link as one change with the removal of its first name, which was made at this time. */
+  static Change linkAsRename(Change link, long time) {
+    return naming(
+        Change.Kind.RENAME, link.file(), link.mode(), link.place(), link.to(), Expected.NONE, time);
+  }
+
   static Change renamingFrom(Place source, Change rename) {
     return naming(
         rename.kind(),
@@ -119,13 +125,13 @@ public final class Changes {
       mode = (mode & Mode.TYPE) | attrs.mode();
       attrs = attrs.without(AttrChange.ofMode(0));
     }
-    boolean moves = like.to().directory() != 0;
+
     Change replacing = second.replaced().key() != 0 ? second : first;
     Change merged =
         new Change(
             like.kind(),
             first.file(),
-            moves ? like.place() : second.newPlace(),
+            like.isMove() ? like.place() : second.newPlace(),
             like.to(),
             replacing.replaced(),
             mode,

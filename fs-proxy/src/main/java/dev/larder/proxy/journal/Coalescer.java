@@ -3,7 +3,6 @@ package dev.larder.proxy.journal;
 import dev.larder.protocol.Ranges;
 import dev.larder.protocol.Version;
 import dev.larder.protocol.journal.Change;
-import dev.larder.protocol.journal.Expected;
 import dev.larder.protocol.journal.Place;
 import dev.larder.protocol.wire.Request;
 import java.util.ArrayDeque;
@@ -85,16 +84,7 @@ final class Coalescer {
     if (first.kind() == Change.Kind.LINK
         && second.kind() == Change.Kind.REMOVE
         && first.place().isSameName(second.place())) {
-      Change rename =
-          Changes.naming(
-              Change.Kind.RENAME,
-              first.file(),
-              first.mode(),
-              first.place(),
-              first.to(),
-              Expected.NONE,
-              second.time());
-      return new Planned(rename, List.of(), sources);
+      return new Planned(Changes.linkAsRename(first, second.time()), List.of(), sources);
     }
     return null;
   }

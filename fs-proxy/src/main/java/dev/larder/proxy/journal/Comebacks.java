@@ -2,7 +2,6 @@ package dev.larder.proxy.journal;
 
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.AttrChange;
-import dev.larder.protocol.Blocks;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
@@ -15,7 +14,6 @@ import dev.larder.protocol.journal.Place;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.proxy.cache.Copy;
 import java.util.ArrayList;
-import java.util.Arrays;
 import java.util.HashMap;
 import java.util.HashSet;
 import java.util.List;
@@ -83,8 +81,9 @@ public final class Comebacks {
     return others;
   }
 
-  /** Call it before the next batch is chosen. The journal's lock is not held. */
+  /** Call it before the next batch is chosen. */
   void bringBack(Mount mount) {
+    assert !Thread.holdsLock(journal.lock);
     List<Logged> moves = askedFor.stream().filter(this::isLive).toList();
     askedFor.clear();
     if (moves.isEmpty()) {
@@ -120,7 +119,7 @@ public final class Comebacks {
 
     private final Set<Long> victims = new HashSet<>();
     private final Map<Long, Copy> copies = new HashMap<>();
-    private final List<Payload> payloads = new ArrayList<>();
+    private final NewContents made = new NewContents(journal);
     private final Map<Logged, List<Step>> ahead = new HashMap<>();
     private final Set<Long> keys = new HashSet<>();
     private final Set<Logged> incomplete = new HashSet<>();
@@ -180,12 +179,12 @@ public final class Comebacks {
     }
 
     private void make(
-        Logged move, long id, int otherwise, Place place, List<Step> steps, Set<Long> seen) {
-      if (!seen.add(id) && Mode.is(otherwise, Mode.DIRECTORY)) {
+        Logged move, long id, int modeIfUnknown, Place place, List<Step> steps, Set<Long> seen) {
+      if (!seen.add(id) && Mode.is(modeIfUnknown, Mode.DIRECTORY)) {
         return;
       }
       Attr attr = mount.lastAttr(id).orElse(null);
-      int mode = (attr == null ? otherwise : attr.mode()) & (Mode.TYPE | 0777);
+      int mode = (attr == null ? modeIfUnknown : attr.mode()) & (Mode.TYPE | 0777);
       boolean isDirectory = Mode.is(mode, Mode.DIRECTORY);
       byte[] target =
           Mode.is(mode, Mode.SYMLINK) ? mount.lastTarget(id).orElse(new byte[0]) : new byte[0];
@@ -193,7 +192,7 @@ public final class Comebacks {
           attr == null
               ? AttrChange.NONE
               : new AttrChange(AttrChange.KEEP, attr.uid(), attr.gid(), attr.atime(), attr.mtime());
-      // Another time than the move's, since a key and a time tell changes apart.
+      // A change's mark is its key and time, so this must not have the move's time.
       Step step =
           new Step(
               Changes.create(
@@ -225,8 +224,7 @@ public final class Comebacks {
       Logged later = contents.get(id);
       if (later != null && !later.isPartial) {
         // The cache has only what a later change has written, and the journal has that too.
-        step.patch = Changes.appendedFrom(journal.segments.patchOf(later), -1);
-        step.pieces = later.pieces;
+        made.share(step, later);
         return true;
       }
       Copy copy = copies.get(id);
@@ -234,42 +232,28 @@ public final class Comebacks {
         return false;
       }
       long size = later == null ? copy.size() : Math.min(copy.size(), later.appendedFrom);
-      Payload payload = journal.newPayload(size);
-      payloads.add(payload);
-      for (long block = 0; block < Blocks.count(size); block++) {
-        byte[] data = copy.read(block);
-        if (data == null) {
-          return false;
-        }
-        byte[] part = Arrays.copyOf(data, Blocks.length(block, size));
-        if (!Blocks.isZero(part, 0, part.length) && !payload.add(block * Blocks.SIZE, part)) {
-          throw journal.cache.full();
-        }
-      }
-      step.patch = payload.patch(0, size, -1);
-      step.pieces = List.copyOf(payload.pieces);
-      return true;
+      return made.fill(step, size, copy::read);
     }
 
     void finish() {
       synchronized (journal.lock) {
-        List<Logged> run = journal.rewriter.runWithRefused();
-        List<Step> steps = new ArrayList<>();
-        for (Logged entry : run) {
-          steps.addAll(ahead.getOrDefault(entry, List.of()));
-          Step step = Step.of(entry);
-          if (entry.isMove() && keys.contains(entry.key())) {
-            // So that the server does not ask again.
-            step.bases = entry.basesOfVictim();
-          }
-          steps.add(step);
-        }
-        journal.rewriter.replace(run, steps);
+        journal.rewriter.replaceEach(this::stepsFor, List.of());
         ahead.forEach(this::report);
-        // Nothing can be put ahead of one that a damaged entry follows, so that gives way.
+        // A move that a damaged entry follows cannot be rewritten. Without its base it gives way.
         ahead.keySet().forEach(move -> move.bases = move.basesOfVictim());
         journal.conflicts.save();
       }
+    }
+
+    private List<Step> stepsFor(Logged entry) {
+      Step step = Step.of(entry);
+      if (entry.isMove() && keys.contains(entry.key())) {
+        // With a base for the moved file, the server would ask for it again.
+        step.bases = entry.basesOfVictim();
+      }
+      List<Step> steps = new ArrayList<>(ahead.getOrDefault(entry, List.of()));
+      steps.add(step);
+      return steps;
     }
 
     private void report(Logged move, List<Step> steps) {
@@ -292,7 +276,7 @@ public final class Comebacks {
 
     @Override
     public void close() {
-      payloads.forEach(Held::close);
+      made.close();
       copies.values().forEach(copy -> journal.cache.release(copy, false));
     }
   }

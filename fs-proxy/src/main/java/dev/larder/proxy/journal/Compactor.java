@@ -131,10 +131,8 @@ final class Compactor {
     }
   }
 
-  // Merging moves a change of names to a later time, when a restricted mode would forbid it.
-  // Turning
-  // a link into a rename moves the removal to an earlier time, when the old mode may have forbidden
-  // it.
+  // No step may cross a chmod of its directory into a mode that could forbid it. Merging makes a
+  // change of names later, and turning a link into a rename makes the removal earlier.
   private void fixNamesIn(long directory, boolean isRestricted) {
     for (Step step : byDirectory.getOrDefault(directory, List.of())) {
       if (isRestricted ? Changes.changesNames(step.change) : step.kind() == Change.Kind.LINK) {
@@ -263,16 +261,7 @@ final class Compactor {
     if (link.kind() == Change.Kind.LINK
         && !fixed.contains(link)
         && slotOf(link.change.place()).equals(slotOf(removal.change.place()))) {
-      Change change = link.change;
-      link.change =
-          Changes.naming(
-              Change.Kind.RENAME,
-              change.file(),
-              change.mode(),
-              change.place(),
-              change.to(),
-              Expected.NONE,
-              removal.change.time());
+      link.change = Changes.linkAsRename(link.change, removal.change.time());
       link.absorb(chain.remove(chain.size() - 1));
       merge(chain);
     }

@@ -1,7 +1,5 @@
 package dev.larder.proxy.journal;
 
-import static java.nio.charset.StandardCharsets.ISO_8859_1;
-
 import dev.larder.protocol.Mode;
 import dev.larder.protocol.Name;
 import dev.larder.protocol.journal.Change;
@@ -28,10 +26,7 @@ record Database(long directory, Name name) {
   Map<String, Name> names() {
     Map<String, Name> names = new LinkedHashMap<>();
     for (String suffix : SUFFIXES) {
-      byte[] bytes = (new String(name.bytes(), ISO_8859_1) + suffix).getBytes(ISO_8859_1);
-      if (bytes.length <= Name.MAX_LENGTH) {
-        names.put(suffix, Name.of(bytes));
-      }
+      Sqlite.companionOf(name, suffix).ifPresent(it -> names.put(suffix, it));
     }
     return names;
   }
@@ -55,7 +50,7 @@ record Database(long directory, Name name) {
                 : new ArrayList<>();
     for (Logged entry : journal.rewriter.runWithRefused()) {
       Change change = entry.change;
-      if (change.to().directory() != 0) {
+      if (change.isMove()) {
         at.apply(change.place()).clear();
       }
       if (Mode.is(change.mode(), Mode.FILE) && !entry.isPartial) {

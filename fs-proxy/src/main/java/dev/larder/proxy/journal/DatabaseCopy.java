@@ -90,14 +90,8 @@ final class DatabaseCopy {
       }
       main = step != null ? step : main;
     }
-    List<Logged> run = journal.rewriter.runWithRefused();
-    List<Step> steps = new ArrayList<>();
-    run.forEach(
-        it ->
-            Stream.ofNullable(dropped.contains(it) ? moves.get(it) : Step.of(it))
-                .forEach(steps::add));
-    steps.addAll(made);
-    journal.rewriter.replace(run, steps);
+    journal.rewriter.replaceEach(
+        it -> Stream.ofNullable(dropped.contains(it) ? moves.get(it) : Step.of(it)).toList(), made);
     note(last, main);
     return copy;
   }

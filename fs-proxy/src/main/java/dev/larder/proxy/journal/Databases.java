@@ -14,11 +14,8 @@ import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.journal.Place;
 import dev.larder.protocol.journal.Sqlite;
 import dev.larder.protocol.wire.Capability;
-import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import dev.larder.proxy.cache.Copy;
-import dev.larder.proxy.remote.Answer;
-import dev.larder.proxy.remote.Link;
 import dev.larder.proxy.remote.Remote;
 import java.util.HashMap;
 import java.util.HashSet;
@@ -44,7 +41,7 @@ final class Databases implements FileGroups.Keeper {
   /** By suffix, each one's files as the mount knew them. Looking at them changes what it knows. */
   private final Map<Database, Map<String, Attr>> known = new HashMap<>();
 
-  /** The conflict copies. What made their originals contested would hold for them too, for ever. */
+  /** The conflict copies, which are never looked at, or each would be copied again. */
   private final Set<Database> copies = new HashSet<>();
 
   /** The contested ones that wait for room for their copy. */
@@ -102,7 +99,7 @@ final class Databases implements FileGroups.Keeper {
     byte[] start = startOf(entry);
     Name stem = Database.KIND.mainOf(place.name());
     boolean movesDatabaseIn =
-        entry.change.to().directory() != 0
+        entry.change.isMove()
             && (isCachedDatabase(entry.key()) || isCachedDatabase(entry.change.replaced().key()));
     if (Database.startsDatabase(start) || movesDatabaseIn) {
       return new Database(directory, place.name());
@@ -187,7 +184,7 @@ final class Databases implements FileGroups.Keeper {
     Request.Lock test =
         new Request.Lock(
             file, Request.Lock.MOUNT, false, Sqlite.WHOLE_INDEX, Request.LockAction.TEST);
-    return ask(test).reply().obstacle().isPresent();
+    return ServerTree.ask(remote, test).obstacle().isPresent();
   }
 
   private static Map<String, Attr> lastKnown(Database database, FileGroups.Mount mount) {
@@ -205,21 +202,9 @@ final class Databases implements FileGroups.Keeper {
     if (!Change.isLocalKey(directory)) {
       Request.Lookup lookup =
           new Request.Lookup(new Ref(directory, path.parent()), path.last(), false);
-      return ask(lookup).reply().facts().named(directory, path.last());
+      return ServerTree.ask(remote, lookup).facts().named(directory, path.last());
     }
-    try {
-      Reply.Found found = ask(new Request.GetAttr(new Ref(0, path))).reply();
-      return found.facts().attr(found.id());
-    } catch (FsException e) {
-      if (e.is(Errno.ENOENT, Errno.ESTALE, Errno.ENOTDIR)) {
-        return Optional.empty();
-      }
-      throw e;
-    }
-  }
-
-  private <R extends Reply> Answer<R> ask(Request<R> request) {
-    return Link.join(remote.send(Request.Lane.DEMAND, request));
+    return ServerTree.attrOf(remote, new Ref(0, path));
   }
 
   /** Whether the server's file is one that this mount's changes build on. */
@@ -252,6 +237,7 @@ final class Databases implements FileGroups.Keeper {
     copies.add(new DatabaseCopy(journal, database, parent).make(ids));
     known.remove(database);
     heldBack.remove(database);
+    assert !Thread.holdsLock(journal.lock);
     mount.setAside(keys);
   }
 

@@ -31,7 +31,7 @@ public final class FileGroups {
     /** The names last heard, with their files' ids. */
     Map<Name, Long> lastNames(long directory);
 
-    /** These files' pending content has gone to a conflict copy. The journal's lock is not held. */
+    /** These files' pending content has gone to a conflict copy. */
     void setAside(Set<Long> keys);
   }
 

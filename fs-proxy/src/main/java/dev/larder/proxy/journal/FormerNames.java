@@ -22,7 +22,7 @@ final class FormerNames {
 
   /** Takes note of a change that is about to be logged, and returns it as it should be logged. */
   Change noteAndAddTo(Change change) {
-    if (change.to().directory() != 0 && Mode.is(change.mode(), Mode.FILE)) {
+    if (change.isMove() && Mode.is(change.mode(), Mode.FILE)) {
       long key = change.file().key();
       Stream<Name> names = Stream.concat(Stream.of(change.place().name()), of(key).stream());
       byKey.put(key, names.distinct().limit(NAMES_OF_A_FILE).toList());

@@ -47,14 +47,17 @@ final class NewContents implements Held {
     }
   }
 
-  private boolean fill(Step step, long size, LongFunction<byte @Nullable []> blocks) {
+  /** Returns false if {@code blocks} gives null for one. It may give bytes past the size. */
+  boolean fill(Step step, long size, LongFunction<byte @Nullable []> blocks) {
     Payload payload = journal.newPayload(size);
     payloads.add(payload);
     for (long block = 0; block < Blocks.count(size); block++) {
       byte[] data = blocks.apply(block);
       if (data == null) {
         return false;
-      } else if (!payload.add(block * Blocks.SIZE, data)) {
+      }
+      byte[] part = Arrays.copyOf(data, Blocks.length(block, size));
+      if (!Blocks.isZero(part, 0, part.length) && !payload.add(block * Blocks.SIZE, part)) {
         throw journal.cache.full();
       }
     }

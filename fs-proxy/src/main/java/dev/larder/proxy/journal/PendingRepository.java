@@ -59,8 +59,9 @@ final class PendingRepository {
   /** Its path at the time of the last entry. */
   RemotePath path;
 
-  /** {@code root} is its path on the server. The caller holds the journal's lock. */
+  /** {@code root} is its path on the server. */
   PendingRepository(Journal journal, RemotePath root) {
+    assert Thread.holdsLock(journal.lock);
     path = root;
     RemotePath now = root;
     for (Logged logged : journal.rewriter.runWithRefused()) {

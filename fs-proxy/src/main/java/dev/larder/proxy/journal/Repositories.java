@@ -39,7 +39,7 @@ final class Repositories implements FileGroups.Keeper {
   private static final Pattern MERGED =
       Pattern.compile("(?s)(refs|logs|rebase-merge|rebase-apply|sequencer)(/.*)?");
 
-  /** For a repository in which someone is at work. */
+  /** How often to look again if the repository changes while it is read. */
   private static final int LOOKS = 4;
 
   private final Journal journal;
@@ -47,7 +47,7 @@ final class Repositories implements FileGroups.Keeper {
   private final BiConsumer<Logged, FsException> refuse;
   private final Predicate<Attr> isAsLeft;
 
-  /** By id, the files as the mount knew them, until it has acted on a look, which changes that. */
+  /** By the repository's id, its files as the mount knew them before a look updated that. */
   private final Map<Long, Map<String, Attr>> known = new HashMap<>();
 
   /**
@@ -61,7 +61,7 @@ final class Repositories implements FileGroups.Keeper {
   /** Those that have just been rewritten. Their batch goes, however busy the other side is. */
   private final Set<RemotePath> ready = new HashSet<>();
 
-  /** The link on which that was. */
+  /** The link on which they were rewritten. */
   private long epoch;
 
   Repositories(

@@ -7,7 +7,6 @@ import dev.larder.protocol.Attr;
 import dev.larder.protocol.AttrChange;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.Mode;
-import dev.larder.protocol.Version;
 import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.journal.Expected;
 import dev.larder.protocol.journal.Git;
@@ -80,7 +79,7 @@ final class RepositoryRewrite implements Held {
         contents.fill(step, sides.ours(name).orElse("").getBytes(ISO_8859_1));
       }
     }
-    // As git does, it moves a ref last. A merge of what a batch leaves over then keeps the log.
+    // Refs move last, as in git. If a batch ends before a ref, the next merge still finds its log.
     plan.written()
         .forEach(
             (name, text) ->
@@ -177,9 +176,7 @@ final class RepositoryRewrite implements Held {
 
   private Expected expectedAt(String name) {
     Attr attr = server.entries.get(name);
-    return attr == null
-        ? Expected.NONE
-        : new Expected(attr.id(), attr.isFile() ? attr.version() : Version.NONE);
+    return attr == null ? Expected.NONE : Expected.of(attr);
   }
 
   /** Makes the directories that the server lacks for it. */
@@ -218,24 +215,24 @@ final class RepositoryRewrite implements Held {
 
   private void replace() {
     synchronized (journal.lock) {
-      List<Logged> run = journal.rewriter.runWithRefused();
-      List<Step> steps = new ArrayList<>();
-      for (Logged entry : run) {
-        steps.addAll(dropped.getOrDefault(entry, List.of(Step.of(entry))));
-        if (entry.equals(pending.lastEntry())) {
-          steps.addAll(added);
-        }
-        // Programs go on seeing our side whole until the server has the merge. But a write that
-        // counts as applied would be cached as the content of the server's file.
-        if (dropped.containsKey(entry)
-            && !added.isEmpty()
-            && (Changes.changesNames(entry.change)
-                || Change.isLocalKey(journal.canonical(entry.key())))) {
-          added.get(added.size() - 1).sources.add(entry);
-        }
-      }
-      journal.rewriter.replace(run, steps);
+      journal.rewriter.replaceEach(this::stepsFor, List.of());
     }
+  }
+
+  private List<Step> stepsFor(Logged entry) {
+    // Programs go on seeing our side whole until the server has the merge. But a write that
+    // counts as applied would be cached as the content of the server's file.
+    if (dropped.containsKey(entry)
+        && !added.isEmpty()
+        && (Changes.changesNames(entry.change)
+            || Change.isLocalKey(journal.canonical(entry.key())))) {
+      added.get(added.size() - 1).sources.add(entry);
+    }
+    List<Step> steps = new ArrayList<>(dropped.getOrDefault(entry, List.of(Step.of(entry))));
+    if (entry.equals(pending.lastEntry())) {
+      steps.addAll(added);
+    }
+    return steps;
   }
 
   private void note(String ref, String copy, String content) {

@@ -9,6 +9,7 @@ import dev.larder.protocol.journal.Expected;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.List;
+import java.util.function.Function;
 import java.util.function.Predicate;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -88,8 +89,19 @@ final class Rewriter {
     return same;
   }
 
-  /** Throws, with the journal as it was, if there is no room. */
-  void replace(List<Logged> run, List<Step> all) {
+  /**
+   * Puts the steps that {@code stepsFor} gives in place of each of {@link #runWithRefused}, and
+   * {@code last} behind them. Throws, with the journal as it was, if there is no room.
+   */
+  void replaceEach(Function<Logged, List<Step>> stepsFor, List<Step> last) {
+    List<Logged> run = runWithRefused();
+    List<Step> steps = new ArrayList<>();
+    run.forEach(entry -> steps.addAll(stepsFor.apply(entry)));
+    steps.addAll(last);
+    replace(run, steps);
+  }
+
+  private void replace(List<Logged> run, List<Step> all) {
     assert Thread.holdsLock(journal.lock);
     int same = unchanged(run, all);
     List<Logged> old = run.subList(same, run.size());

@@ -54,15 +54,21 @@ final class ServerTree {
   /** Empty if the server has no such directory. */
   static Optional<ServerTree> at(Remote remote, Ref root) {
     ServerTree tree = new ServerTree(remote, root.path());
-    try {
-      Reply.Found found = tree.ask(new Request.GetAttr(root));
-      found.facts().attr(found.id()).ifPresent(attr -> tree.entries.put("", attr));
-    } catch (FsException e) {
-      if (!e.is(Errno.ENOENT, Errno.ESTALE, Errno.ENOTDIR)) {
-        throw e;
-      }
-    }
+    attrOf(remote, root).ifPresent(attr -> tree.entries.put("", attr));
     return tree.hasDirectory("") ? Optional.of(tree) : Optional.empty();
+  }
+
+  /** Empty if the server has no such file. */
+  static Optional<Attr> attrOf(Remote remote, Ref file) {
+    try {
+      Reply.Found found = ask(remote, new Request.GetAttr(file));
+      return found.facts().attr(found.id());
+    } catch (FsException e) {
+      if (e.is(Errno.ENOENT, Errno.ESTALE, Errno.ENOTDIR)) {
+        return Optional.empty();
+      }
+      throw e;
+    }
   }
 
   long id() {
@@ -129,7 +135,7 @@ final class ServerTree {
   byte[] read(String name) {
     Ref file = refOf(name);
     long hold = remote.nextNumber();
-    Reply.Opened opened = ask(new Request.Open(file, hold, Version.NONE, false, true));
+    Reply.Opened opened = ask(remote, new Request.Open(file, hold, Version.NONE, false, true));
     try {
       if (opened.attr().size() > Integer.MAX_VALUE / 2) {
         throw new FsException(Errno.EFBIG, file.path() + " is too large to read whole");
@@ -141,7 +147,7 @@ final class ServerTree {
         List<byte[]> noHashes =
             Collections.nCopies((int) Math.min(Limits.CHUNK_BLOCKS, blocks - next), new byte[0]);
         Request.Read read = new Request.Read(file, hold, opened.attr().version(), next, noHashes);
-        next = place(ask(read).blocks(), next, content);
+        next = place(ask(remote, read).blocks(), next, content);
       }
       return content;
     } finally {
@@ -171,7 +177,8 @@ final class ServerTree {
     return new Ref(attr.id(), Git.pathIn(root, name));
   }
 
-  private <R extends Reply> R ask(Request<R> request) {
+  /** Asks once, without waiting for the journal. */
+  static <R extends Reply> R ask(Remote remote, Request<R> request) {
     return Link.join(remote.send(Request.Lane.DEMAND, request)).reply();
   }
 }

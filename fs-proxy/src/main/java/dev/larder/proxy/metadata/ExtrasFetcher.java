@@ -74,7 +74,7 @@ public final class ExtrasFetcher {
               .send(Request.Lane.CONTROL, new Request.ReadLink(ref))
               .thenAccept(answer -> extras.putTarget(ref.id(), stamp, answer.reply().data())));
     }
-    // A released server would have to be asked about every file.
+    // A server of protocol 1 would have to be asked about every file.
     if ((attr.isFile() || attr.isDirectory())
         && remote.speaksTrees()
         && extras.xattrs(ref.id(), stamp).isEmpty()) {

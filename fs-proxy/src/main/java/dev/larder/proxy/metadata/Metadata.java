@@ -502,6 +502,7 @@ public final class Metadata {
     return facts.attr(directory).map(Attr::leased).orElse(false);
   }
 
+  @GuardedBy("this")
   private boolean isListingValid(Directory directory) {
     return validMillis(directory.listed, directory.isListingLeased()) > 0;
   }
@@ -516,6 +517,7 @@ public final class Metadata {
         : 0;
   }
 
+  @GuardedBy("this")
   private Directory.@Nullable Entry entry(long id, Name name) {
     Directory directory = directories.get(id);
     return directory == null ? null : directory.get(name);
@@ -538,6 +540,7 @@ public final class Metadata {
     return directory;
   }
 
+  @GuardedBy("this")
   private void reweigh(long id, Directory directory) {
     if (Math.abs(directory.size() - directory.weighed) > directory.weighed / 8) {
       directory.weighed = directory.size();

@@ -38,7 +38,7 @@ public final class Listings {
 
   private static final Logger LOG = LoggerFactory.getLogger(Listings.class);
 
-  // A released server lists one directory for each request, so the mount goes by these.
+  // A server of protocol 1 lists one directory for each request, so the mount goes by these.
   private static final int SINGLE_LISTINGS = 48;
   private static final int USUAL_NAMES = 8;
   private static final long SMALL_DIRECTORY_BYTES = 64 * 1024;

@@ -235,6 +235,7 @@ public final class ReadAhead {
     }
   }
 
+  @GuardedBy("this")
   private void fetchAhead(Walk walk) {
     long limit = mostBytes();
     long largest = Math.min(files.largest(), limit / 2);

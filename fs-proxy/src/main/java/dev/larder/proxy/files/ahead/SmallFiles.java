@@ -104,7 +104,7 @@ public final class SmallFiles {
       return;
     }
     for (Reply.WholeFile file :
-        link.speaksTrees() ? ask(link, batch.files()) : askReleased(link, batch.files())) {
+        link.speaksTrees() ? ask(link, batch.files()) : askProtocol1(link, batch.files())) {
       CompletableFuture<Boolean> awaited = own.get(file.id());
       if (awaited != null) {
         store(file, urgency);
@@ -134,7 +134,7 @@ public final class SmallFiles {
   }
 
   // This request may wait for a recall, which must not hold up the lane that works in order.
-  private static List<Reply.WholeFile> askReleased(Link link, List<Ref> files) {
+  private static List<Reply.WholeFile> askProtocol1(Link link, List<Ref> files) {
     List<Reply.WholeFile> whole = new ArrayList<>();
     for (Reply.Opened file :
         link.send(Request.Lane.DEMAND, new Request.Prefetch(files)).join().reply().files()) {

@@ -5,7 +5,7 @@ import java.util.Map;
 
 /**
  * The directories in which this mount may defer files. Forgetting one is safe: a recall goes by the
- * files, and the next create asks again. Guarded by the table lock.
+ * files, and the next create asks again.
  */
 final class DeferralGrants {
   static final int MOST = 65_536;

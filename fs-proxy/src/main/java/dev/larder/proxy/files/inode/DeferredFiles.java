@@ -1,5 +1,6 @@
 package dev.larder.proxy.files.inode;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.AttrChange;
 import dev.larder.protocol.Name;
@@ -18,6 +19,8 @@ public final class DeferredFiles {
   private final InodeTable table;
   private final TableLock lock;
   private final Remote remote;
+
+  @GuardedBy("lock")
   private final DeferralGrants delegations = new DeferralGrants();
 
   public DeferredFiles(InodeTable table, Remote remote) {
@@ -100,6 +103,7 @@ public final class DeferredFiles {
 
   /** Hands the file's name, if it is a deferred one, back to what the server says of it. */
   void withdraw(Inode inode) {
+    assert Thread.holdsLock(lock);
     for (DirEntry entry : List.copyOf(inode.entries)) {
       if (entry.directory().deferred.remove(entry.name(), inode)) {
         table.recheck(entry);

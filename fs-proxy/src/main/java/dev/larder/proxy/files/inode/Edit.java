@@ -17,7 +17,7 @@ import org.jspecify.annotations.Nullable;
 /**
  * One logged change's part of the {@link Overlay}. It counts itself on each file and name that it
  * touches, and {@link #end} takes those counts back. A file or name with no count left shows the
- * server's state again. The caller holds the table lock throughout.
+ * server's state again.
  */
 public final class Edit {
   private final InodeTable table;
@@ -157,6 +157,7 @@ public final class Edit {
   }
 
   private Pending begin(Inode inode, List<Inode> among) {
+    assert Thread.holdsLock(table.lock);
     Pending pending = inode.pending;
     if (pending == null) {
       pending = new Pending(inode.isLocalOnly() ? Version.NONE : inode.attr().version());
@@ -182,6 +183,7 @@ public final class Edit {
 
   /** The directories through which another mount could see what it changes. */
   public List<Inode> directories() {
+    assert Thread.holdsLock(table.lock);
     List<Inode> all = new ArrayList<>();
     names.forEach(entry -> all.add(entry.directory()));
     for (Inode inode : files) {
@@ -210,6 +212,7 @@ public final class Edit {
   }
 
   public void refused(FsException cause) {
+    assert Thread.holdsLock(table.lock);
     applied = false;
     refusals().forEach(each -> each.add(cause, wasRefused));
     wasRefused = true;
@@ -227,6 +230,7 @@ public final class Edit {
   }
 
   public void end() {
+    assert Thread.holdsLock(table.lock);
     if (wasRefused) {
       refusals().forEach(Pending.Refusals::end);
     }
@@ -279,7 +283,7 @@ public final class Edit {
     table.release(inode);
   }
 
-  // The stamp is 0 if others may have changed the file too. The values then serve only offline.
+  // If others may have changed the file too, the stamp is 0, which only offline reads accept.
   private void settleExtras(Inode inode, long stamp) {
     Optional.ofNullable(inode.loggedTarget)
         .ifPresent(it -> extras.putTarget(inode.id(), stamp, it));

@@ -79,8 +79,7 @@ final class LostLocks {
 
   private boolean wasChangedElsewhere(Link link, View view) {
     Inode inode = view.inode;
-    // With a change of ours on its way, the version says nothing. That change meets any other
-    // there.
+    // A change of ours that is on its way hides the server's version, and meets any other there.
     if (inode.isLocalOnly()
         || inode.isRemoved()
         || inode.hasLoggedChanges()

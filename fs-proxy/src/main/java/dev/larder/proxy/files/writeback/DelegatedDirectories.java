@@ -57,6 +57,8 @@ public final class DelegatedDirectories implements LockKeeping {
   private final Barrier barrier;
   private final OfflineMode offline;
   private final BooleanSupplier isWanted;
+
+  @GuardedBy("journal.lock")
   private final Grants grants;
 
   /** Held while directories are asked for or given back, so that the two never cross. */
@@ -235,8 +237,8 @@ public final class DelegatedDirectories implements LockKeeping {
   @GuardedBy("turn")
   private void ask(Inode directory) {
     long epoch = remote.epoch();
-    // Changes from an absence may have to wait for another mount, whose own may wait for our
-    // recall.
+    // Changes from an absence go first, or two mounts' batches could each wait for the other to
+    // answer a recall.
     barrier.await(sender.lastUnguarded());
     Inode ancestor = widenGuess(directory);
     try {

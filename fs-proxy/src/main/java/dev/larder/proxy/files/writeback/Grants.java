@@ -7,8 +7,7 @@ import java.util.Map;
 
 /**
  * The directories that the server has delegated for write-back, and those not to ask for just now.
- * Forgetting one is safe: a recall sends the changes of every directory that is not here. Guarded
- * by the journal's lock.
+ * Forgetting one is safe: a recall sends the changes of every directory that is not here.
  */
 final class Grants {
   private static final class Grant {

@@ -185,7 +185,7 @@ public final class Recorder implements Sender.Listener {
     if (effect.view != null) {
       views.retain(effect.view);
     }
-    effect.isMove = change.to().directory() != 0 && !Change.isLocalKey(change.file().key());
+    effect.isMove = change.isMove() && !Change.isLocalKey(change.file().key());
     barrier.moves.addAndGet(effect.isMove ? 1 : 0);
     overlay.atOnce(() -> show.accept(effect.edit));
   }
@@ -248,7 +248,7 @@ public final class Recorder implements Sender.Listener {
         }
         overlay.settled(inode, file, attrs.get(file.id()));
       } else if (journal.canonical(file.key()) == file.key()) {
-        // Else an earlier batch has made the file, and this id may be that of a conflict copy.
+        // A key that has an id already is left alone, since this id may be a conflict copy's.
         overlay.settledEarlier(file);
       }
     }

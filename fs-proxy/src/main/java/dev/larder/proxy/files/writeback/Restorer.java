@@ -110,7 +110,7 @@ final class Restorer {
       LOG.debug("a change of {} stays hidden", change.place().path());
       return;
     }
-    DirEntry target = change.to().directory() != 0 ? to : place;
+    DirEntry target = change.isMove() ? to : place;
     Inode victim = find(change.victim().key(), target);
     List<Logged> parts = contents.getOrDefault(keyOf(entry), List.of());
     boolean isLastContent = !parts.isEmpty() && parts.get(parts.size() - 1).equals(entry);
