@@ -115,6 +115,62 @@ class WatchersIT {
   }
 
   @Test
+  void aChangeThatUndoesOneFromJustBeforeTheWatchIsHeard() {
+    python(
+        """
+        directories = [str(i) for i in range(40)]
+        for name in directories:
+            (A / name).mkdir()
+        with Watcher(A, directories[0]) as watcher:
+            for name in directories:
+                (E / name / "lock").touch()
+                while not (A / name / "lock").exists():
+                    time.sleep(0.0005)
+                watcher.add(name)
+                (E / name / "lock").unlink()
+            watcher.hears(*(f"delete {name}/lock" for name in directories))
+        """);
+  }
+
+  @Test
+  void eachEventComesOnceWhileOthersKeepAskingForItsName() {
+    python(
+        """
+        def replace(name):
+            (L / "new").write_text("new")
+            (L / "new").rename(E / name)
+        def edit(name):
+            (E / name).chmod(0o755)
+            with open(E / name, "a") as file:
+                file.write("more")
+        steps = [
+            (lambda: replace("a"), "create a", "close_write a"),
+            (lambda: edit("a"), "close_write a"),
+            (lambda: replace("a"), "moved_to a", "close_write a"),
+            (lambda: (E / "a").unlink(), "delete a"),
+            (lambda: (E / "a").mkdir(), "create a/"),
+            (lambda: (E / "a").rmdir(), "delete a/"),
+        ]
+        def observe():
+            while True:
+                outcome(os.stat, A / "a")
+        with Watcher(A) as watcher:
+            watcher.until_mark(shell_in(E))
+            observer = fork(observe)
+            try:
+                heard = []
+                for change, *events in steps * 5:
+                    change()
+                    heard += watcher.hears(*events)
+            finally:
+                os.kill(observer, signal.SIGKILL)
+            heard += watcher.until_mark(shell_in(E))
+        same([it for it in heard if it.startswith(("create", "moved", "delete"))],
+             [step[1] for step in steps * 5 if step[1] != "close_write a"])
+        """);
+  }
+
+  @Test
   void aWatchedFileHearsOfEditsAndMovesAndItsEnd() {
     python(
         """
@@ -327,6 +383,8 @@ class WatchersIT {
             os.umask(0o22)
             for i in range(COUNT):
                 (E / f"new{i}").write_text(str(i))
+            # One in a million of the files that reuse an inode gets its id too, and so has moved.
+            for i in range(COUNT):
                 (E / f"old{i}").unlink()
             def state():
                 return {it.name: it.stat().st_ctime_ns for it in [E, *os.scandir(E)]}

@@ -33,6 +33,9 @@ public final class KernelCache implements InodeTable.Listener {
   /** Names that a local call is changing, which the kernel will update itself. */
   private final Set<DirEntry> changing = new HashSet<>();
 
+  /** Names that a replayed call needs the kernel to ask for, so no one's lookup may cache them. */
+  final Set<DirEntry> replayed = new HashSet<>();
+
   /** Null unless file watchers are told of others' changes. */
   private volatile @Nullable Predicate<Inode> isWatched;
 

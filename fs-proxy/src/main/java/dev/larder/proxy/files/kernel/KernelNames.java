@@ -246,7 +246,8 @@ public final class KernelNames {
   }
 
   private Entry bind(DirEntry entry, KernelInode node, long nameMillis, long attrMillis) {
-    long millis = isolate && node.inode.isFile() ? 0 : nameMillis;
+    long millis =
+        (isolate && node.inode.isFile()) || cache.replayed.contains(entry) ? 0 : nameMillis;
     node.lookups++;
     node.creator = 0;
     node.isRetired = false;

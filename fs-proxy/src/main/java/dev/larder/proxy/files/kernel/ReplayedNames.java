@@ -3,6 +3,7 @@ package dev.larder.proxy.files.kernel;
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
+import dev.larder.protocol.Held;
 import dev.larder.proxy.files.Entry;
 import dev.larder.proxy.files.Kernel;
 import dev.larder.proxy.files.inode.DirEntry;
@@ -93,6 +94,18 @@ public final class ReplayedNames {
       }
     }
     return !workingDirectories.all().contains(node.inode.number);
+  }
+
+  /** Has programs get these names with a timeout of 0, until the result is closed. */
+  public Held keepUncached(List<DirEntry> entries) {
+    synchronized (lock) {
+      cache.replayed.addAll(entries);
+    }
+    return () -> {
+      synchronized (lock) {
+        entries.forEach(cache.replayed::remove);
+      }
+    };
   }
 
   /** Has the kernel ask for the name at its next use. Returns false if it is in use. */

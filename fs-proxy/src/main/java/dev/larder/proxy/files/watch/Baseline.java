@@ -80,7 +80,13 @@ final class Baseline {
     watches.put(inode.number, watch);
     doubtedWatches.add(watch);
     if (inode.isDirectory()) {
-      recent.take(inode).forEach((name, before) -> setDoubted(watch, name, before));
+      recent
+          .take(inode)
+          .forEach(
+              (name, before) -> {
+                setDoubted(watch, name, before.attr());
+                notePassing(watch, name, before.passing());
+              });
       review(watch);
     }
     return watch;
@@ -117,10 +123,20 @@ final class Baseline {
   /** Call it before a notice changes the name. Returns whether its directory is watched. */
   boolean keep(DirEntry entry) {
     Watch watch = watchOn(entry.directory());
-    if (watch != null && !watch.isWhole && !watch.names.containsKey(entry.name())) {
+    if (watch == null) {
+      return false;
+    } else if (watch.isWhole || watch.names.containsKey(entry.name())) {
+      notePassing(watch, entry.name(), shown.at(entry));
+    } else {
       setDoubted(watch, entry.name(), recent.earliest(shown.at(entry)));
     }
-    return watch != null;
+    return true;
+  }
+
+  private static void notePassing(Watch watch, Name name, Attr attr) {
+    if (attr.id() >= 0 && attr.id() != watch.names.getOrDefault(name, ShownFiles.ABSENT).id()) {
+      watch.passing.put(name, attr);
+    }
   }
 
   /** Returns whether anyone watches the name. */
@@ -183,9 +199,17 @@ final class Baseline {
     }
   }
 
-  /** Whether an event that was taken last is still of use to anyone. */
-  boolean isWanted(Event event) {
-    return event.entries().stream().noneMatch(overtaken::contains) && !watches.isEmpty();
+  /** Whether the kernel has told of a later change of the name than the events last taken. */
+  boolean isOvertaken(DirEntry entry) {
+    return overtaken.contains(entry);
+  }
+
+  /** Whether anyone would hear the event. */
+  boolean isWatched(Event event) {
+    return event instanceof Event.Left left
+        ? watchOn(left.inode()) != null
+        : event.entries().stream()
+            .anyMatch(it -> watchOn(it.directory()) != null || watchOn(shown.at(it).id()) != null);
   }
 
   /**
@@ -291,9 +315,11 @@ final class Baseline {
     }
     Attr before = watch.names.getOrDefault(entry.name(), watch.isWhole ? ShownFiles.ABSENT : null);
     Attr after = watch.isGone ? ShownFiles.ABSENT : shown.at(entry);
-    return before == null || after.id() < 0
-        ? Optional.empty()
-        : Optional.of(new Difference(entry, before, after));
+    if (before == null || after.id() < 0) {
+      return Optional.empty();
+    }
+    Attr passing = watch.passing.getOrDefault(entry.name(), after);
+    return Optional.of(new Difference(entry, before, after).byWayOf(passing));
   }
 
   private void setDoubted(Watch watch, Name name, Attr before) {
@@ -307,6 +333,7 @@ final class Baseline {
   }
 
   private void tell(Watch watch, Name name, Attr attr) {
+    watch.passing.remove(name);
     Attr old =
         attr.id() == 0 && watch.isWhole ? watch.names.remove(name) : watch.names.put(name, attr);
     long was = old == null ? 0 : old.id();

@@ -30,7 +30,20 @@ record Difference(DirEntry entry, Attr before, Attr after) {
   }
 
   Difference then(Difference later) {
-    return new Difference(entry, before, later.after);
+    return new Difference(entry, before, later.after).byWayOf(after);
+  }
+
+  /**
+   * Given what the name led to in between. A watcher may have seen that, and a watch may have begun
+   * then, so a name that is back to what it was has still changed.
+   */
+  Difference byWayOf(Attr passing) {
+    if (isOfName() || passing.id() == after.id()) {
+      return this;
+    }
+    // Without its number, the file is not taken for the source of a move.
+    return new Difference(
+        entry, passing.id() == 0 ? passing : ShownFiles.blank(-1, passing.mode()), after);
   }
 
   /** Whether the name leads elsewhere. */

@@ -1,5 +1,7 @@
 package dev.larder.proxy.files.watch;
 
+import static java.util.Objects.requireNonNullElse;
+
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.Name;
 import dev.larder.proxy.files.inode.DirEntry;
@@ -18,8 +20,11 @@ import java.util.Set;
  * ended. Guarded by the table lock.
  */
 final class RecentChanges {
-  /** {@code searches} is how many had begun at the last notice. */
-  private record Before(Attr attr, long searches) {}
+  /**
+   * @param passing the last that a name led to after that, if it was another file or none
+   * @param searches how many had begun at the last notice
+   */
+  record Before(Attr attr, Attr passing, long searches) {}
 
   private final Map<Inode, Map<Name, Before>> byDirectory = new HashMap<>();
 
@@ -53,14 +58,16 @@ final class RecentChanges {
   }
 
   void noteFile(Attr shown) {
-    byFile.put(shown.id(), new Before(earliest(shown), begun));
+    byFile.put(shown.id(), new Before(earliest(shown), shown, begun));
   }
 
   void noteName(DirEntry entry, Attr shown) {
     Map<Name, Before> names =
         byDirectory.computeIfAbsent(entry.directory(), unused -> new LinkedHashMap<>());
     Before earlier = names.get(entry.name());
-    names.put(entry.name(), new Before(earlier == null ? earliest(shown) : earlier.attr, begun));
+    Attr first = earlier == null ? earliest(shown) : earlier.attr;
+    Attr passing = earlier != null && shown.id() == first.id() ? earlier.passing : shown;
+    names.put(entry.name(), new Before(first, passing, begun));
   }
 
   /** The file as it was before the notices, given how it is now. */
@@ -70,13 +77,8 @@ final class RecentChanges {
   }
 
   /** Removes and returns what a directory's changed names led to. */
-  Map<Name, Attr> take(Inode directory) {
-    Map<Name, Attr> taken = new LinkedHashMap<>();
-    byDirectory
-        .getOrDefault(directory, Map.of())
-        .forEach((name, before) -> taken.put(name, before.attr));
-    byDirectory.remove(directory);
-    return taken;
+  Map<Name, Before> take(Inode directory) {
+    return requireNonNullElse(byDirectory.remove(directory), Map.of());
   }
 
   /** Removes and returns the names that have lost or gained one of these files. */

@@ -2,6 +2,7 @@ package dev.larder.proxy.files.watch;
 
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
+import dev.larder.protocol.Held;
 import dev.larder.protocol.Mode;
 import dev.larder.protocol.Name;
 import dev.larder.protocol.RemotePath;
@@ -18,10 +19,11 @@ import java.util.EnumSet;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Objects;
 import java.util.Optional;
 import java.util.Set;
 import java.util.function.IntSupplier;
-import org.jspecify.annotations.Nullable;
+import java.util.stream.Stream;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -32,6 +34,12 @@ final class Replayer {
   private static final Name SECOND = Name.of("b");
   private static final int MOST_OPEN = 64;
   private static final int EXECUTABLE = 0111;
+  private static final Set<Integer> PASSING_ERRORS =
+      Set.of(Errno.ENOMEM, Errno.EBUSY, Errno.ESTALE, Errno.EINTR, Errno.EIO, Errno.EHOSTDOWN);
+
+  /** What a call fails with if the kernel goes by what it has cached of a name. */
+  private static final Set<Integer> CACHED_ERRORS =
+      Set.of(Errno.EBUSY, Errno.ENOENT, Errno.EEXIST, Errno.EISDIR, Errno.ENOTDIR);
 
   private final InodeTable table;
   private final ReplayedNames names;
@@ -48,32 +56,37 @@ final class Replayer {
     this.calls = calls;
   }
 
-  /** Returns what is left to do because a name is in use just now; null if nothing is. */
-  @Nullable Event replay(Event event) {
+  /** Returns what is left to do later, as when a name is in use just now. */
+  List<Event> replay(Event event) {
     if (directories.size() > MOST_OPEN) {
       rest();
     }
     // The kernel tells an old file's own watchers of its end, but only while it still has the name.
     event.entries().forEach(names::awaitDropped);
     try {
-      if (event instanceof Event.Changed changed) {
-        if (changed.touches().contains(Touch.MODIFY)) {
-          names.followersOf(changed.entry()).forEach(this::grown);
-        }
-        return change(changed.entry(), changed.touches());
-      } else if (event instanceof Event.Created created) {
-        return create(created);
-      } else if (event instanceof Event.Deleted deleted) {
-        return delete(deleted);
-      } else if (event instanceof Event.Moved moved) {
-        return move(moved);
-      }
-      leave((Event.Left) event);
-      return null;
+      return step(event).stream().flatMap(next -> replay(next).stream()).toList();
     } catch (FsException e) {
       LOG.debug("cannot replay {}: {}", event.getClass().getSimpleName(), e.getMessage());
-      return e.is(Errno.ENOMEM, Errno.EBUSY, Errno.ESTALE) ? event : null;
+      return PASSING_ERRORS.contains(e.errno()) ? List.of(event) : List.of();
     }
+  }
+
+  /** Returns the events that must follow. If it fails, watchers have heard nothing of this one. */
+  private List<Event> step(Event event) {
+    if (event instanceof Event.Changed changed) {
+      return change(changed.entry(), changed.touches());
+    } else if (event instanceof Event.Created created) {
+      return create(created);
+    } else if (event instanceof Event.Deleted deleted) {
+      return delete(deleted);
+    } else if (event instanceof Event.Moved moved) {
+      return move(moved);
+    } else if (event instanceof Event.Touched touched) {
+      touchStandIn(touched.entry(), touched.touches());
+    } else {
+      leave((Event.Left) event);
+    }
+    return List.of();
   }
 
   /** Tells what can be told of a name while it is in use. */
@@ -100,7 +113,7 @@ final class Replayer {
     root = -1;
   }
 
-  private @Nullable Event create(Event.Created event) {
+  private List<Event> create(Event.Created event) {
     DirEntry entry = event.entry();
     int directory = directory(entry);
     boolean isOpened = event.touches().contains(Touch.CLOSE_WRITE);
@@ -110,10 +123,7 @@ final class Replayer {
     } else if (isOpened) {
       int flags = Posix.O_WRONLY | Posix.O_CREAT | Posix.O_EXCL;
       result =
-          onNames(
-              event,
-              () -> calls.open(directory, entry.name().bytes(), flags),
-              standIns.absent(entry));
+          onNames(() -> calls.open(directory, entry.name().bytes(), flags), standIns.absent(entry));
       if (result >= 0) {
         if (event.touches().contains(Touch.MODIFY)) {
           calls.touch(result, true);
@@ -123,29 +133,28 @@ final class Replayer {
     } else {
       result =
           onNames(
-              event,
               () -> calls.make(directory, entry.name(), event.isDirectory()),
               standIns.absent(entry));
     }
     if (isRefusal(result)) {
-      return change(
-          entry, isOpened ? EnumSet.of(Touch.MODIFY, Touch.CLOSE_WRITE) : EnumSet.of(Touch.MODIFY));
+      return List.of(
+          new Event.Changed(
+              entry, isOpened ? Set.of(Touch.MODIFY, Touch.CLOSE_WRITE) : Set.of(Touch.MODIFY)));
     }
     check(result);
     return isOpened || event.replaces() || event.touches().isEmpty()
-        ? null
-        : change(entry, event.touches());
+        ? List.of()
+        : List.of(new Event.Changed(entry, event.touches()));
   }
 
   // Most files are replaced by a rename. Some were removed and written anew, so both are told.
   private int moveIn(DirEntry entry, int directory, Set<Touch> touches) {
     int from = hidden();
     Role source = standIns.hiddenFile(FIRST);
-    int fd = check(standIns.during(() -> calls.open(from, FIRST.bytes(), Posix.O_PATH), source));
+    int fd = check(openHidden(source));
     try {
       int result =
           onNames(
-              new Event.Changed(entry, touches),
               () -> calls.rename(from, FIRST, directory, entry.name()),
               source,
               standIns.absent(entry));
@@ -158,83 +167,90 @@ final class Replayer {
     }
   }
 
-  private @Nullable Event delete(Event.Deleted event) {
+  private List<Event> delete(Event.Deleted event) {
     DirEntry entry = event.entry();
     int directory = directory(entry);
     int result =
         onNames(
-            event,
             () -> calls.remove(directory, entry.name(), event.isDirectory()),
             standIns.present(entry, event.isDirectory()));
     if (isRefusal(result)) {
-      return changeStandIn(entry, EnumSet.of(Touch.MODIFY));
+      return List.of(new Event.Touched(entry, Set.of(Touch.MODIFY)));
     }
     check(result);
-    return null;
+    return List.of();
   }
 
-  private @Nullable Event move(Event.Moved event) {
+  private List<Event> move(Event.Moved event) {
     int from = directory(event.from());
     int to = directory(event.to());
     int result =
         onNames(
-            event,
             () -> calls.rename(from, event.from().name(), to, event.to().name()),
             standIns.present(event.from(), event.isDirectory()),
             standIns.absent(event.to()));
     if (isRefusal(result)) {
-      replay(new Event.Deleted(event.from(), event.isDirectory()));
-      return replay(new Event.Created(event.to(), event.isDirectory(), false, Set.of()));
+      return event.halves();
     }
     check(result);
-    return null;
+    return List.of();
   }
 
   /** On the real file both its own watches and its directory's hear; on a stand-in, the latter. */
-  private @Nullable Event change(DirEntry entry, Set<Touch> touches) {
-    int fd = check(calls.open(directory(entry), entry.name().bytes(), Posix.O_PATH));
-    Set<Touch> refused = touch(fd, touches);
+  private List<Event> change(DirEntry entry, Set<Touch> touches) {
+    if (touches.contains(Touch.MODIFY)) {
+      names.followersOf(entry).forEach(this::grown);
+    }
+    int fd = calls.open(directory(entry), entry.name().bytes(), Posix.O_PATH);
+    if (fd == -Errno.ENOENT) {
+      // It has been moved or removed since, which is told next.
+      return List.of(new Event.Touched(entry, touches));
+    }
+    Set<Touch> refused = touch(check(fd), touches);
     if (refused.contains(Touch.MODIFY) && !touches.contains(Touch.ATTRIB)) {
       // Only an owner may set the mtime alone. Whoever may write can set both times.
       calls.touch(fd, false);
     }
     calls.close(fd);
-    return refused.isEmpty() ? null : changeStandIn(entry, refused);
+    return refused.isEmpty() ? List.of() : List.of(new Event.Touched(entry, refused));
   }
 
   // The name leads to a new node, but whoever follows the file watches the one that is open.
   private void grown(KernelInode node) {
-    int directory = hidden();
-    int fd =
-        standIns.during(
-            () -> calls.open(directory, FIRST.bytes(), Posix.O_PATH),
-            standIns.hiddenReal(FIRST, node));
+    int fd = openHidden(standIns.hiddenReal(FIRST, node));
     if (fd >= 0) {
       calls.touch(fd, true);
       calls.close(fd);
     }
   }
 
-  private @Nullable Event changeStandIn(DirEntry entry, Set<Touch> touches) {
-    Event event = new Event.Changed(entry, touches);
+  private void touchStandIn(DirEntry entry, Set<Touch> touches) {
     int directory = directory(entry);
     Role role = standIns.present(entry, false);
-    int fd = onNames(event, () -> openStandIn(directory, entry.name(), role), role);
-    if (fd < 0) {
-      return event;
-    }
+    int fd = check(onNames(() -> openStandIn(directory, entry.name(), role), role));
     touch(fd, touches);
     calls.close(fd);
-    return null;
   }
 
+  // An open does not lock the directory, so another's lookup can put the real file in its way.
   private int openStandIn(int directory, Name name, Role role) {
     int fd = calls.open(directory, name.bytes(), Posix.O_PATH);
-    if (fd >= 0 && !role.wasShown()) {
+    return fd < 0 || keepIfOf(fd, role.node) ? fd : -Errno.EBUSY;
+  }
+
+  /** Returns whether the descriptor is of this inode, and closes it if not. */
+  private boolean keepIfOf(int fd, long number) {
+    Stat stat = calls.stat(fd);
+    boolean isExpected = stat != null && stat.inode() == number;
+    if (!isExpected) {
       calls.close(fd);
-      return -Errno.EBUSY;
     }
-    return fd;
+    return isExpected;
+  }
+
+  private int openHidden(Role first) {
+    int directory = hidden();
+    return standIns.during(() -> calls.open(directory, FIRST.bytes(), Posix.O_PATH), first);
   }
 
   /** Returns those that the kernel does not allow on this file. */
@@ -288,14 +304,18 @@ final class Replayer {
   }
 
   /** Makes a call for which the kernel must give up the real names, and gives them back. */
-  private int onNames(Event event, IntSupplier call, Role... roles) {
-    List<DirEntry> bound = event.entries().stream().filter(names::isBound).toList();
-    int result = standIns.during(call, roles);
-    if (result == -Errno.EBUSY && event.entries().stream().allMatch(names::expire)) {
+  private int onNames(IntSupplier call, Role... roles) {
+    List<DirEntry> entries = Stream.of(roles).map(it -> it.entry).filter(Objects::nonNull).toList();
+    List<DirEntry> bound = entries.stream().filter(names::isBound).toList();
+    int result;
+    try (Held uncached = names.keepUncached(entries)) {
       result = standIns.during(call, roles);
+      if (CACHED_ERRORS.contains(-result) && entries.stream().allMatch(names::expire)) {
+        result = standIns.during(call, roles);
+      }
     }
     bound.forEach(this::restore);
-    return result;
+    return CACHED_ERRORS.contains(-result) ? -Errno.EBUSY : result;
   }
 
   // Without its name in the kernel, a watched file would not hear of its own removal.
@@ -326,19 +346,10 @@ final class Replayer {
   private int openDirectory(Inode inode) {
     RemotePath path = table.ref(inode).path();
     int fd = calls.open(root(), path.isRoot() ? new byte[] {'.'} : path.bytes(), Posix.O_PATH);
-    if (fd >= 0) {
-      Stat stat = calls.stat(fd);
-      if (stat != null && stat.inode() == inode.number) {
-        return fd;
-      }
-      calls.close(fd);
-    }
-    // It has been removed, or moved to where this mount has not looked.
-    int parent = hidden();
-    return check(
-        standIns.during(
-            () -> calls.open(parent, FIRST.bytes(), Posix.O_PATH),
-            standIns.hiddenReal(FIRST, inode)));
+    // Else it has been removed, or moved to where this mount has not looked.
+    return fd >= 0 && keepIfOf(fd, inode.number)
+        ? fd
+        : check(openHidden(standIns.hiddenReal(FIRST, inode)));
   }
 
   private int root() {

@@ -36,11 +36,13 @@ public final class StandIns {
 
   /** What one name is to be during a call. */
   static final class Role {
-    private final @Nullable DirEntry entry;
+    /** Null in the hidden directory. */
+    final @Nullable DirEntry entry;
+
     private final Name name;
 
     /** A stand-in; 0 for an absent name or a real file. */
-    private final long node;
+    final long node;
 
     private final @Nullable Supplier<Entry> real;
     private volatile boolean wasShown;
@@ -50,10 +52,6 @@ public final class StandIns {
       this.name = name;
       this.node = node;
       this.real = real;
-    }
-
-    boolean wasShown() {
-      return wasShown;
     }
   }
 
@@ -137,7 +135,7 @@ public final class StandIns {
 
   /** Fails a removal or a rename that the kernel would apply to a name which it had cached. */
   public void requireRolesShown() {
-    if (roles.isEmpty() || !roles.stream().allMatch(Role::wasShown)) {
+    if (roles.isEmpty() || !roles.stream().allMatch(role -> role.wasShown)) {
       throw new FsException(Errno.EBUSY, "the kernel has the real name");
     }
   }

@@ -22,6 +22,9 @@ final class Watch {
   /** What they know of a directory's names. */
   final Map<Name, Attr> names = new HashMap<>();
 
+  /** What some of those have led to since, of which they have not been told. */
+  final Map<Name, Attr> passing = new HashMap<>();
+
   /** Whether a name that is not among those is known to have been absent. */
   boolean isWhole;
 

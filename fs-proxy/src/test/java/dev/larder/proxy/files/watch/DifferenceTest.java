@@ -47,6 +47,19 @@ class DifferenceTest {
   }
 
   @Test
+  void aNameThatIsBackToWhatItWasHasStillChanged() {
+    assertThat(
+            explain(
+                change("lock", ABSENT, file(1)).then(change("lock", file(1), ABSENT)),
+                change("back", file(2), ABSENT).then(change("back", ABSENT, file(2))),
+                change("saved", file(3), file(1))))
+        .containsExactly(
+            new Event.Deleted(entry("lock"), false),
+            new Event.Created(entry("back"), false, false, Set.of(MODIFY, CLOSE_WRITE)),
+            new Event.Created(entry("saved"), false, true, Set.of(MODIFY, CLOSE_WRITE)));
+  }
+
+  @Test
   void aSwapIsTwoMoves() {
     assertThat(explain(change("a", file(1), file(2)), change("b", file(2), file(1))))
         .containsExactlyInAnyOrder(
@@ -97,7 +110,7 @@ class DifferenceTest {
     return new Difference(entry(name), before, after);
   }
 
-  private static DirEntry entry(String name) {
+  static DirEntry entry(String name) {
     return new DirEntry(DIRECTORY, Name.of(name));
   }
 
