@@ -19,13 +19,12 @@ import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
-import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;
 
 /**
  * What watchers have been told, and which of it may be outdated. Events are the difference between
  * that and what programs see, so it does not matter how the mount has learned of a change: from a
- * notice, from a listing after a lost link, or from a conflict. Guarded by the table lock.
+ * notice, from a listing after a lost link, or from a conflict.
  */
 final class Baseline {
   /** A move that is made in the export can reach us in two notices, the old name's first. */
@@ -33,7 +32,7 @@ final class Baseline {
 
   private final InodeTable table;
   private final ShownFiles shown;
-  final RecentChanges recent = new RecentChanges();
+  final RecentChanges recent;
 
   /** By inode number. */
   private final Map<Long, Watch> watches = new HashMap<>();
@@ -50,33 +49,39 @@ final class Baseline {
   Baseline(InodeTable table, ShownFiles shown) {
     this.table = table;
     this.shown = shown;
+    recent = new RecentChanges(table.lock);
   }
 
   boolean isEmpty() {
+    assert Thread.holdsLock(table.lock);
     return watches.isEmpty() && recent.isEmpty();
   }
 
   Collection<Watch> watches() {
+    assert Thread.holdsLock(table.lock);
     return watches.values();
   }
 
   @Nullable Watch watchOn(long number) {
+    assert Thread.holdsLock(table.lock);
     return watches.get(number);
   }
 
   @Nullable Watch watchOn(Inode inode) {
-    Watch watch = watches.get(inode.number);
+    Watch watch = watchOn(inode.number);
     return watch != null && watch.inode.equals(inode) ? watch : null;
   }
 
   /** Whether the file's events reach it through a watch on its directory. */
   boolean isInWatchedDirectory(long number) {
+    assert Thread.holdsLock(table.lock);
     return namesOf.containsKey(number);
   }
 
   Watch begin(Inode inode) {
+    assert Thread.holdsLock(table.lock);
     Watch watch = new Watch(inode, recent.earliest(shown.of(inode)), table.entryOf(inode));
-    Optional.ofNullable(watches.get(inode.number)).ifPresent(this::end);
+    Optional.ofNullable(watchOn(inode.number)).ifPresent(this::end);
     watches.put(inode.number, watch);
     doubtedWatches.add(watch);
     if (inode.isDirectory()) {
@@ -93,6 +98,7 @@ final class Baseline {
   }
 
   void end(Watch watch) {
+    assert Thread.holdsLock(table.lock);
     List.copyOf(watch.names.keySet()).forEach(name -> tell(watch, name, ShownFiles.ABSENT));
     watch.isOver = true;
     watches.remove(watch.inode.number, watch);
@@ -100,6 +106,7 @@ final class Baseline {
 
   /** Has all of the directory's names compared, after a listing that may have lacked some. */
   void review(Watch watch) {
+    assert Thread.holdsLock(table.lock);
     if (watch.isOver) {
       return;
     }
@@ -116,6 +123,7 @@ final class Baseline {
   }
 
   void gone(Watch watch) {
+    assert Thread.holdsLock(table.lock);
     watch.isGone = true;
     doubtedWatches.add(watch);
   }
@@ -150,7 +158,7 @@ final class Baseline {
 
   /** Returns whether anyone watches the file, or a directory that it is in. */
   boolean doubt(long number) {
-    Watch watch = watches.get(number);
+    Watch watch = watchOn(number);
     if (watch != null) {
       doubtedWatches.add(watch);
     }
@@ -160,6 +168,7 @@ final class Baseline {
   }
 
   boolean hasDoubts() {
+    assert Thread.holdsLock(table.lock);
     return !doubtedNames.isEmpty() || !doubtedWatches.isEmpty();
   }
 
@@ -169,7 +178,7 @@ final class Baseline {
   }
 
   boolean isBehind(long number) {
-    Watch watch = watches.get(number);
+    Watch watch = watchOn(number);
     return namesOf.getOrDefault(number, List.of()).stream().anyMatch(this::isBehind)
         || (watch != null
             && doubtedWatches.contains(watch)
@@ -192,7 +201,7 @@ final class Baseline {
     for (DirEntry entry : List.copyOf(namesOf.getOrDefault(number, List.of()))) {
       differenceAt(entry).filter(change -> !change.isOfName()).ifPresent(this::tell);
     }
-    Watch watch = watches.get(number);
+    Watch watch = watchOn(number);
     if (watch != null) {
       watch.told = shown.of(watch.inode);
       watch.place = table.entryOf(watch.inode);
@@ -201,6 +210,7 @@ final class Baseline {
 
   /** Whether the kernel has told of a later change of the name than the events last taken. */
   boolean isOvertaken(DirEntry entry) {
+    assert Thread.holdsLock(table.lock);
     return overtaken.contains(entry);
   }
 
@@ -216,24 +226,23 @@ final class Baseline {
    * Returns the events that are due, and counts them as told. Names and files that a call of this
    * mount is changing stay in doubt. It takes the table lock, for a short while at a time.
    */
-  List<Event> take(Predicate<DirEntry> isNameBusy, Predicate<Inode> isFileBusy) {
+  List<Event> take(OwnCalls own) {
     List<Event> ofWatches = new ArrayList<>();
     synchronized (table.lock) {
       overtaken.clear();
       for (Watch watch : List.copyOf(doubtedWatches)) {
-        if (!isFileBusy.test(watch.inode)
-            && (watch.place == null || !isNameBusy.test(watch.place))) {
+        if (!own.isChanging(watch.inode) && (watch.place == null || !own.isChanging(watch.place))) {
           doubtedWatches.remove(watch);
           compareItself(watch, ofWatches);
         }
       }
     }
     Map<DirEntry, Difference> differences = new LinkedHashMap<>();
-    takeNames(isNameBusy, differences);
+    takeNames(own, differences);
     List<Event> events = Difference.explain(List.copyOf(differences.values()));
     if (events.stream().anyMatch(Event.Deleted.class::isInstance)) {
       Threads.sleep(SECOND_HALF_MILLIS);
-      takeNames(isNameBusy, differences);
+      takeNames(own, differences);
       events = Difference.explain(List.copyOf(differences.values()));
     }
     synchronized (table.lock) {
@@ -243,7 +252,7 @@ final class Baseline {
     return events;
   }
 
-  private void takeNames(Predicate<DirEntry> isBusy, Map<DirEntry, Difference> into) {
+  private void takeNames(OwnCalls own, Map<DirEntry, Difference> into) {
     List<DirEntry> names;
     synchronized (table.lock) {
       names = List.copyOf(doubtedNames);
@@ -251,7 +260,7 @@ final class Baseline {
     Set<Long> renamed = new HashSet<>();
     for (DirEntry entry : names) {
       synchronized (table.lock) {
-        if (isBusy.test(entry)) {
+        if (own.isChanging(entry)) {
           continue;
         }
         doubtedNames.remove(entry);

@@ -86,7 +86,7 @@ final class EventSender implements Held {
     turn.writeLock().lock();
     try {
       waiting.retryDue(event -> replay(event, replayer));
-      for (Event event : baseline.take(own::isChanging, own::isChanging)) {
+      for (Event event : baseline.take(own)) {
         List<Event> due;
         synchronized (lock) {
           due = event.apartFrom(baseline::isOvertaken).stream().map(closes::holdBack).toList();

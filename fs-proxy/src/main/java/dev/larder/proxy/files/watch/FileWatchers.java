@@ -71,7 +71,7 @@ public final class FileWatchers implements InodeTable.Listener, Held {
     baseline = new Baseline(table, shown);
     own = new OwnCalls(table.lock, nodes, shown, baseline);
     standIns = new StandIns(nodes, names, owner);
-    closes = new LateCloses(shown, remote);
+    closes = new LateCloses(table.lock, shown, remote);
     EventSender events = new EventSender(table.lock, baseline, shown, own, closes, remote);
     sender = events;
     Wakeup rounds = finding;
@@ -105,7 +105,7 @@ public final class FileWatchers implements InodeTable.Listener, Held {
     return isOn;
   }
 
-  /** Call it before the table learns these facts, and hold its lock throughout. */
+  /** Call it in one step with the learning of these facts, and first. */
   public void beforeLearning(Facts facts, boolean isNotice) {
     assert Thread.holdsLock(table.lock);
     // Once a lease has ended, a reply brings the news that a notice would have.

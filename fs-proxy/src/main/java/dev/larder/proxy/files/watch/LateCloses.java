@@ -1,6 +1,7 @@
 package dev.larder.proxy.files.watch;
 
 import dev.larder.proxy.files.inode.DirEntry;
+import dev.larder.proxy.files.inode.TableLock;
 import dev.larder.proxy.files.watch.Event.Touch;
 import dev.larder.proxy.remote.Remote;
 import java.util.ArrayList;
@@ -14,7 +15,7 @@ import java.util.Set;
 
 /**
  * Holds CLOSE_WRITE back while a file is still being written elsewhere, since watchers take it to
- * mean that the file is complete. Guarded by the table lock.
+ * mean that the file is complete.
  */
 final class LateCloses {
   private record Owed(long number, long sinceMillis, long delayMillis) {}
@@ -27,6 +28,7 @@ final class LateCloses {
   /** No close follows a truncation by name, so a file that rests for this long counts as closed. */
   private static final long RESTING_MILLIS = 30_000;
 
+  private final TableLock lock;
   private final ShownFiles shown;
   private final Remote remote;
 
@@ -35,13 +37,15 @@ final class LateCloses {
 
   private final Map<DirEntry, Owed> owed = new LinkedHashMap<>();
 
-  LateCloses(ShownFiles shown, Remote remote) {
+  LateCloses(TableLock lock, ShownFiles shown, Remote remote) {
+    this.lock = lock;
     this.shown = shown;
     this.remote = remote;
   }
 
   /** Takes note of a notice's word on a file. Returns whether a close may be due now. */
   boolean heard(long number, boolean isUnclosed) {
+    assert Thread.holdsLock(lock);
     if (!isUnclosed) {
       return unclosed.remove(number) && !owed.isEmpty();
     }
@@ -53,11 +57,13 @@ final class LateCloses {
 
   /** For when notices may have been missed. */
   void assumeClosed() {
+    assert Thread.holdsLock(lock);
     unclosed.clear();
   }
 
   /** The event without a close that must wait. */
   Event holdBack(Event event) {
+    assert Thread.holdsLock(lock);
     if (event instanceof Event.Created made && made.touches().contains(Touch.CLOSE_WRITE)) {
       // A file that another mount is writing shows as empty until it is closed.
       boolean isEmpty = !made.touches().contains(Touch.MODIFY);
@@ -86,6 +92,7 @@ final class LateCloses {
 
   /** Removes and returns the closes that need wait no longer. */
   List<Event> takeDue() {
+    assert Thread.holdsLock(lock);
     long now = remote.clock().millis();
     List<Event> due = new ArrayList<>();
     for (Iterator<Map.Entry<DirEntry, Owed>> all = owed.entrySet().iterator(); all.hasNext(); ) {
@@ -108,6 +115,7 @@ final class LateCloses {
 
   /** In how many milliseconds the next close is due, unless a notice brings it forward. */
   long pause() {
+    assert Thread.holdsLock(lock);
     long now = remote.clock().millis();
     return owed.values().stream()
         .mapToLong(close -> dueMillis(close) - now)

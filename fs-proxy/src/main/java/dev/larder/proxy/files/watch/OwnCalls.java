@@ -73,7 +73,6 @@ public final class OwnCalls {
   private final ShownFiles shown;
   private final Baseline baseline;
 
-  /** Guarded by the table lock. */
   private final List<Change> running = new ArrayList<>();
 
   OwnCalls(TableLock lock, KernelInodes nodes, ShownFiles shown, Baseline baseline) {
@@ -100,29 +99,20 @@ public final class OwnCalls {
     }
   }
 
-  // The rest needs the table lock.
-
   boolean isChanging(DirEntry entry) {
-    for (Change change : running) {
-      if (change.entries.contains(entry)) {
-        return true;
-      }
-    }
+    assert Thread.holdsLock(lock);
     Inode inode = shown.inodeAt(entry);
-    return inode != null && isChanging(inode);
+    return running.stream().anyMatch(change -> change.entries.contains(entry))
+        || (inode != null && isChanging(inode));
   }
 
   /** A publish counts, since the server may tell of its result before it answers. */
   boolean isChanging(Inode inode) {
+    assert Thread.holdsLock(lock);
     return inode.commit.isLocked() || isChanging(inode.number);
   }
 
   private boolean isChanging(long number) {
-    for (Change change : running) {
-      if (change.concerns(number)) {
-        return true;
-      }
-    }
-    return false;
+    return running.stream().anyMatch(change -> change.concerns(number));
   }
 }

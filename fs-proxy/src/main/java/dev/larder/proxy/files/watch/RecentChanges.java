@@ -6,6 +6,7 @@ import dev.larder.protocol.Attr;
 import dev.larder.protocol.Name;
 import dev.larder.proxy.files.inode.DirEntry;
 import dev.larder.proxy.files.inode.Inode;
+import dev.larder.proxy.files.inode.TableLock;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.HashSet;
@@ -17,7 +18,7 @@ import java.util.Set;
 /**
  * What programs saw before the latest notices, where no watch is known. Adding a watch sends the
  * mount no request, so this is kept until a search for watches has begun after the notice, and has
- * ended. Guarded by the table lock.
+ * ended.
  */
 final class RecentChanges {
   /**
@@ -26,6 +27,7 @@ final class RecentChanges {
    */
   record Before(Attr attr, Attr passing, long searches) {}
 
+  private final TableLock lock;
   private final Map<Inode, Map<Name, Before>> byDirectory = new HashMap<>();
 
   /** By inode number, for the notices that give no name. */
@@ -40,20 +42,28 @@ final class RecentChanges {
   /** How many searches had begun when a lease last ended. */
   private long lapsedAt = -1;
 
+  RecentChanges(TableLock lock) {
+    this.lock = lock;
+  }
+
   boolean isEmpty() {
+    assert Thread.holdsLock(lock);
     return byDirectory.isEmpty() && byFile.isEmpty();
   }
 
   void noteLapse() {
+    assert Thread.holdsLock(lock);
     lapsedAt = begun;
   }
 
   boolean hasUnsearchedLapse() {
+    assert Thread.holdsLock(lock);
     return lapsedAt >= ended;
   }
 
   /** Returns true the first time that it is asked of this directory after a lapse. */
   boolean isFirstSinceLapse(Inode directory) {
+    assert Thread.holdsLock(lock);
     return listed.add(directory);
   }
 
@@ -62,6 +72,7 @@ final class RecentChanges {
   }
 
   void noteName(DirEntry entry, Attr shown) {
+    assert Thread.holdsLock(lock);
     Map<Name, Before> names =
         byDirectory.computeIfAbsent(entry.directory(), unused -> new LinkedHashMap<>());
     Before earlier = names.get(entry.name());
@@ -72,17 +83,20 @@ final class RecentChanges {
 
   /** The file as it was before the notices, given how it is now. */
   Attr earliest(Attr shown) {
+    assert Thread.holdsLock(lock);
     Before before = byFile.get(shown.id());
     return before == null ? shown : before.attr;
   }
 
   /** Removes and returns what a directory's changed names led to. */
   Map<Name, Before> take(Inode directory) {
+    assert Thread.holdsLock(lock);
     return requireNonNullElse(byDirectory.remove(directory), Map.of());
   }
 
   /** Removes and returns the names that have lost or gained one of these files. */
   List<Difference> takeMoves(Set<Long> numbers, ShownFiles shown) {
+    assert Thread.holdsLock(lock);
     List<Difference> moves = new ArrayList<>();
     byDirectory.forEach(
         (directory, names) ->
@@ -101,6 +115,7 @@ final class RecentChanges {
   }
 
   void forget(DirEntry entry) {
+    assert Thread.holdsLock(lock);
     Map<Name, Before> names = byDirectory.get(entry.directory());
     if (names != null) {
       names.remove(entry.name());
@@ -108,20 +123,24 @@ final class RecentChanges {
   }
 
   void forget(long number) {
+    assert Thread.holdsLock(lock);
     byFile.remove(number);
   }
 
   void searchBegins() {
+    assert Thread.holdsLock(lock);
     begun++;
   }
 
   void searchEnds() {
+    assert Thread.holdsLock(lock);
     ended = begun;
     listed.clear();
   }
 
   /** Forgets what a search has shown that no one watches. */
   void forgetUnwatched() {
+    assert Thread.holdsLock(lock);
     byFile.values().removeIf(before -> before.searches < ended);
     byDirectory.values().forEach(names -> names.values().removeIf(it -> it.searches < ended));
     byDirectory.values().removeIf(Map::isEmpty);

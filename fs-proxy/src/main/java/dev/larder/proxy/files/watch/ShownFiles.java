@@ -15,7 +15,6 @@ import org.jspecify.annotations.Nullable;
 
 /**
  * What programs see, as last heard and with this mount's pending changes. It never asks the server.
- * The caller holds the table lock.
  */
 final class ShownFiles {
   /** No file has the name. */
@@ -48,17 +47,20 @@ final class ShownFiles {
   }
 
   Attr of(Inode inode) {
+    assert Thread.holdsLock(table.lock);
     return inode.shown(inode.currentView());
   }
 
   /** A file whose attributes have been evicted has only its number. */
   Attr withId(long id) {
+    assert Thread.holdsLock(table.lock);
     Attr attr = table.shownWithId(id);
     return attr != null ? attr : blank(table.numberOf(id), Mode.FILE);
   }
 
   /** The file that has the name, if it is in use. */
   @Nullable Inode inodeAt(DirEntry entry) {
+    assert Thread.holdsLock(table.lock);
     Inode unsent = deferred.at(entry);
     if (unsent != null) {
       return unsent;
@@ -68,16 +70,19 @@ final class ShownFiles {
 
   /** Whether this mount, and not the server, says where the name leads. */
   boolean isLocal(DirEntry entry) {
+    assert Thread.holdsLock(table.lock);
     return deferred.at(entry) != null || table.overlay.covers(entry);
   }
 
   /** Whether {@link #namesIn} has all names, as of some time. */
   boolean hasListing(Inode directory) {
+    assert Thread.holdsLock(table.lock);
     return directory.isLocalOnly() || metadata.wasListed(directory.id());
   }
 
   /** The names that lead to a file, and perhaps some that do not. */
   Set<Name> namesIn(Inode directory) {
+    assert Thread.holdsLock(table.lock);
     Set<Name> names = new LinkedHashSet<>();
     metadata.peekListing(directory.id()).forEach(listed -> names.add(listed.name()));
     names.addAll(table.overlay.in(directory).claimed().keySet());

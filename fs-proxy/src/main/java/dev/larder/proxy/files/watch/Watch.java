@@ -8,9 +8,7 @@ import java.util.HashMap;
 import java.util.Map;
 import org.jspecify.annotations.Nullable;
 
-/**
- * A file or directory that someone watches, and what they know of it. Guarded by the table lock.
- */
+/** A file or directory that someone watches, and what they know of it. */
 final class Watch {
   final Inode inode;
   final long sinceNanos = System.nanoTime();

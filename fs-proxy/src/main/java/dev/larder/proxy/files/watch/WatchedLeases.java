@@ -1,5 +1,6 @@
 package dev.larder.proxy.files.watch;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.proxy.files.inode.Inode;
@@ -38,10 +39,15 @@ final class WatchedLeases {
   private final Baseline baseline;
   private final Runnable whenAnswered;
 
-  // Guarded by the table lock.
   private final Set<Watch> wanted = new LinkedHashSet<>();
+
+  @GuardedBy("lock")
   private final Set<Watch> asked = new HashSet<>();
+
+  @GuardedBy("lock")
   private final Set<Watch> unleased = new LinkedHashSet<>();
+
+  @GuardedBy("lock")
   private long polledAt;
 
   WatchedLeases(
@@ -58,8 +64,9 @@ final class WatchedLeases {
     this.whenAnswered = whenAnswered;
   }
 
-  /** The caller holds the table lock, and has {@link #renew} called. */
+  /** The caller then has {@link #renew} called. */
   void want(Watch watch) {
+    assert Thread.holdsLock(lock);
     wanted.add(watch);
     watch.isRenewing |= watch.inode.isDirectory() && needsOwnLease(watch) && !isLeased(watch.inode);
   }
@@ -103,6 +110,7 @@ final class WatchedLeases {
   }
 
   // No notice says that a listing has been evicted, or that a new directory has reached the server.
+  @GuardedBy("lock")
   private void poll() {
     for (Watch watch : baseline.watches()) {
       if (needsOwnLease(watch) && !isLeased(watch.inode)) {
