@@ -13,6 +13,8 @@ import java.util.Optional;
 
 /** The user's terminal, set to pass every byte. stty spares the loading of native code. */
 final class LocalTerminal implements Held {
+  private static final int MOST_TRIES = 10;
+
   private final String modes;
 
   private LocalTerminal(String modes) {
@@ -51,14 +53,19 @@ final class LocalTerminal implements Held {
   private static Optional<String> stty(String... arguments) {
     List<String> words = new ArrayList<>(List.of("stty"));
     words.addAll(List.of(arguments));
+    ProcessBuilder builder =
+        new ProcessBuilder(words).redirectInput(Redirect.INHERIT).redirectError(Redirect.DISCARD);
     try {
-      Process stty =
-          new ProcessBuilder(words)
-              .redirectInput(Redirect.INHERIT)
-              .redirectError(Redirect.DISCARD)
-              .start();
-      String said = new String(stty.getInputStream().readAllBytes(), US_ASCII).strip();
-      return stty.waitFor() == 0 ? Optional.of(said) : Optional.empty();
+      // A signal to our process group ends it too, and the modes may or may not be set by then.
+      for (int tries = 0; tries < MOST_TRIES; tries++) {
+        Process stty = builder.start();
+        String said = new String(stty.getInputStream().readAllBytes(), US_ASCII).strip();
+        int code = stty.waitFor();
+        if (code < ProcessGroup.SIGNALLED) {
+          return code == 0 ? Optional.of(said) : Optional.empty();
+        }
+      }
+      return Optional.empty();
     } catch (IOException | InterruptedException e) {
       return Optional.empty();
     }

@@ -31,6 +31,7 @@ final class ProcessGroup implements Held {
   static final int SIGHUP = 1;
   static final int SIGINT = 2;
   static final int SIGKILL = 9;
+  static final int SIGTERM = 15;
   static final int SIGCONT = 18;
 
   /** A shell reports an end by a signal as this plus the signal's number. */

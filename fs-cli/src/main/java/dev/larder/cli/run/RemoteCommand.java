@@ -12,8 +12,9 @@ import java.io.FileInputStream;
 import java.io.FileOutputStream;
 import java.io.IOException;
 import java.io.InputStream;
-import java.io.OutputStream;
+import java.nio.ByteBuffer;
 import java.nio.channels.ByteChannel;
+import java.nio.channels.FileChannel;
 import java.util.Arrays;
 import java.util.HashSet;
 import java.util.List;
@@ -33,6 +34,9 @@ public final class RemoteCommand {
 
   private static final long SIGNAL_MILLIS = 10_000;
 
+  /** After TERM, output that no one takes for so long is dropped. */
+  private static final long BLOCKED_MILLIS = 2000;
+
   private final ByteChannel host;
   private final Frames frames;
   private final Semaphore inputRoom = new Semaphore(Frames.INPUT_WINDOW);
@@ -40,10 +44,13 @@ public final class RemoteCommand {
   /** Goes up before and after each wait for a frame, so it is odd during one. */
   private final AtomicLong listening = new AtomicLong();
 
-  private final OutputStream output = new FileOutputStream(FileDescriptor.out);
-  private final OutputStream errors = new FileOutputStream(FileDescriptor.err);
+  // Channels, since closing one ends a write that is blocked.
+  private final FileChannel output = new FileOutputStream(FileDescriptor.out).getChannel();
+  private final FileChannel errors = new FileOutputStream(FileDescriptor.err).getChannel();
   private final Set<Integer> unwritable = new HashSet<>();
   private volatile @Nullable Failure lostData;
+  private volatile boolean isShowing;
+  private volatile boolean hasDroppedOutput;
 
   /** {@code host} leads to a {@link HostCommands}. */
   public RemoteCommand(ByteChannel host) {
@@ -53,11 +60,19 @@ public final class RemoteCommand {
 
   /** Returns the exit code. With no {@code words} it runs a shell. Throws {@link Failure}. */
   public int run(byte[] directory, List<String> words) {
-    Optional<LocalTerminal> terminal = LocalTerminal.take();
+    // The handlers outlast the raw terminal at both ends, or a signal could leave it so.
     try (SignalHandlers signals = new SignalHandlers()) {
+      return run(directory, words, signals);
+    }
+  }
+
+  private int run(byte[] directory, List<String> words, SignalHandlers signals) {
+    Optional<LocalTerminal> terminal = Optional.empty();
+    try {
       // No signal's frame may pass the first.
       synchronized (frames) {
         PASSED_SIGNALS.forEach(name -> signals.on(name, this::signal));
+        terminal = LocalTerminal.take();
         terminal.ifPresent(it -> signals.on("WINCH", unused -> resize(it)));
         frames.sendStart(
             new Frames.Start(
@@ -66,7 +81,8 @@ public final class RemoteCommand {
                 terminal.map(LocalTerminal::settings)));
       }
       expectAnswer(START_MILLIS);
-      Threads.start("run-input", () -> sendInput(terminal.isPresent()));
+      boolean isTerminal = terminal.isPresent();
+      Threads.start("run-input", () -> sendInput(isTerminal));
       return awaitExit();
     } catch (IOException e) {
       throw new Failure(
@@ -87,7 +103,9 @@ public final class RemoteCommand {
         case TAKEN -> inputRoom.release(frame.number());
         case EXIT -> {
           Failure failure = lostData;
-          if (failure != null) {
+          if (hasDroppedOutput) {
+            return ProcessGroup.SIGNALLED + ProcessGroup.SIGTERM;
+          } else if (failure != null) {
             throw failure;
           }
           return frame.number();
@@ -100,9 +118,14 @@ public final class RemoteCommand {
   }
 
   private void show(int stream, byte[] bytes) {
+    isShowing = true;
     try {
-      if (!unwritable.contains(stream)) {
-        (stream == Frames.OUTPUT ? output : errors).write(bytes);
+      ByteBuffer rest = ByteBuffer.wrap(bytes);
+      while (rest.hasRemaining() && !unwritable.contains(stream)) {
+        if ((stream == Frames.OUTPUT ? output : errors).write(rest) == 0) {
+          // Another program has made the stream non-blocking.
+          Threads.sleep(1);
+        }
       }
     } catch (IOException e) {
       unwritable.add(stream);
@@ -112,6 +135,7 @@ public final class RemoteCommand {
         lostData = new Failure(ExitCode.FAILED, "cannot write the output: " + e.getMessage());
       }
     }
+    isShowing = false;
   }
 
   private void sendInput(boolean isTerminal) {
@@ -144,6 +168,21 @@ public final class RemoteCommand {
   private void signal(int number) {
     expectAnswer(SIGNAL_MILLIS);
     frames.send(Kind.SIGNAL, number);
+    if (number == ProcessGroup.SIGTERM) {
+      Threads.start("run-ending", this::dropOutputOnceBlocked);
+    }
+  }
+
+  // The command's end could not get past output that no one reads.
+  private void dropOutputOnceBlocked() {
+    long before;
+    do {
+      before = listening.get();
+      Threads.sleep(BLOCKED_MILLIS);
+    } while (!isShowing || listening.get() != before);
+    hasDroppedOutput = true;
+    Connection.closeQuietly(output);
+    Connection.closeQuietly(errors);
   }
 
   /** Gives the connection up if the present or next wait for a frame lasts that long. */

@@ -212,6 +212,46 @@ class RunIT {
   }
 
   @Test
+  void termEndsItWhileNoOneReadsItsOutput() {
+    assertThat(
+            in(
+                "ann",
+                """
+                mkfifo ~/unread
+                larder run yes > ~/unread 2>&1 &
+                exec 3< ~/unread
+                read -r line <&3; kill -TERM $!; wait $! || echo $?
+                """))
+        .isEqualTo("143");
+  }
+
+  @Test
+  void aClosedInputIsEmpty() {
+    assertThat(in("ann", "larder run sh -c 'head -c 9 | wc -c' <&-")).isEqualTo("0");
+  }
+
+  @Test
+  void noSignalLeavesTheTerminalRaw() {
+    atTerminal(
+        """
+        mkdir ~/signalling; cd ann; before=$(stty -g)
+        # The first call to set the modes, and the first to put them back, end with their caller.
+        cat > ~/signalling/stty << 'END'
+        #!/bin/sh
+        [ "$1" != raw ] || /bin/stty "$@"
+        case $1 in raw | *:*) mkdir "$0-$1" 2> /dev/null && kill -TERM $PPID $$ ;; esac
+        exec /bin/stty "$@"
+        END
+        chmod +x ~/signalling/stty
+        PATH=~/signalling:$PATH larder run sleep 1000
+        echo "code $?"; [ "$(stty -g)" = "$before" ] && echo restored
+        """,
+        """
+        expect("code 143"); expect("restored")
+        """);
+  }
+
+  @Test
   void aCommandWhoseCallerIsKilledIsHungUpOn() {
     in(
         "ann",

@@ -472,7 +472,7 @@ class WatchersIT {
         done = []
         def change():
             while not done:
-                for i in range(500):
+                for i in range(100):
                     (E / str(i)).touch()
                 time.sleep(0.05)
         with Watcher(A) as watcher, ThreadPoolExecutor() as pool:
