@@ -287,7 +287,7 @@ class MixedVersionsIT {
   /** In a new directory. */
   @Test
   void todaysMountTellsItsWatchers() {
-    snippets(Side.TODAY).run("from watching import *\nhears_each_change(A, shell_in(B), True)");
+    snippets(Side.TODAY).run("from watching import *\nhears_each_change(A, shell_in(B))");
   }
 
   private static Snippets snippets(Side a) {

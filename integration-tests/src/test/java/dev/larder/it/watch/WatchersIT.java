@@ -73,13 +73,7 @@ class WatchersIT {
   }
 
   @ParameterizedTest
-  @ValueSource(
-      strings = {
-        "A, shell_in(B)",
-        "B, shell_in(A)",
-        "A, shell_in(E), True",
-        "B, shell_in(E), True"
-      })
+  @ValueSource(strings = {"A, shell_in(B)", "B, shell_in(A)", "A, shell_in(E)", "B, shell_in(E)"})
   void eachKindOfChangeIsHeard(String arguments) {
     python("hears_each_change(" + arguments + ")");
   }

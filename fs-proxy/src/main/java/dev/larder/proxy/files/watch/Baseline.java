@@ -111,6 +111,7 @@ final class Baseline {
       return;
     }
     Set<Name> names = new LinkedHashSet<>(watch.names.keySet());
+    names.addAll(watch.passing.keySet());
     if (shown.hasListing(watch.inode)) {
       for (Name name : shown.namesIn(watch.inode)) {
         if (names.add(name) && !watch.isWhole) {
