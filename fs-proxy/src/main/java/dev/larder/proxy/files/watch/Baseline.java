@@ -303,10 +303,8 @@ final class Baseline {
     }
     Attr now = shown.of(inode);
     DirEntry place = table.entryOf(inode);
-    boolean wasMoved =
-        watch.place != null
-            && !watch.place.equals(place)
-            && !inode.equals(shown.inodeAt(watch.place));
+    boolean hasOldName = watch.place != null && inode.equals(shown.inodeAt(watch.place));
+    boolean wasMoved = watch.place != null && !watch.place.equals(place) && !hasOldName;
     if (wasMoved) {
       events.add(new Event.Left(inode, false));
     }
@@ -315,7 +313,10 @@ final class Baseline {
       events.add(new Event.Changed(place, touches));
     }
     watch.told = now;
-    watch.place = place;
+    // A busy server can report the new name of a move before the end of the old one.
+    if (!hasOldName || (now.links() > 1 && !now.isDirectory())) {
+      watch.place = place;
+    }
   }
 
   private Optional<Difference> differenceAt(DirEntry entry) {
