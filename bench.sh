@@ -5,7 +5,7 @@ cd "$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")"
 # shellcheck source=scripts/measuring.sh
 source scripts/measuring.sh
 
-packages=(sshfs bindfs openssh-server gcc libc6-dev make python3 sqlite3)
+packages=(sshfs bindfs openssh-server gcc libc6-dev make python3 rsync sqlite3)
 # An rclone that is named, or on the PATH, may be newer than Debian's.
 [[ " $* " == *" --rclone"[\ =]* ]] || command -v rclone >/dev/null || packages+=(rclone)
 prepare_machine "${packages[@]}"

@@ -94,7 +94,7 @@ final class Chart {
           case SSHFS -> "#e69f00";
           case RCLONE -> "#cc79a7";
           case BINDFS -> "#009e73";
-          case LOCAL -> "#999";
+          case LOCAL, RSYNC -> "#999";
         };
     add("<rect x='%d' y='%d' width='%.1f' height='%d' fill='%s'/>", x, y, width, BAR - 1, colour);
   }

@@ -11,7 +11,9 @@ enum Contender {
   RCLONE("rclone"),
   /** FUSE alone: the export, with no link between. */
   BINDFS("bindfs"),
-  LOCAL("local disk");
+  LOCAL("local disk"),
+  /** No mount: a local directory that it keeps like the export. */
+  RSYNC("rsync");
 
   /** Those of most workloads, and of the chart. */
   static final List<Contender> USUAL = List.of(LARDER, SSHFS, RCLONE, BINDFS, LOCAL);

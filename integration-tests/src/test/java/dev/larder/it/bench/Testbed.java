@@ -106,6 +106,14 @@ final class Testbed implements AutoCloseable {
     return ssh.command(relay == null ? ssh.port() : relay.port());
   }
 
+  /** As {@link #sshCommand}, with the relay that counts its bytes. */
+  record CountedSsh(String command, Relay relay) {}
+
+  CountedSsh countedSsh() throws IOException {
+    Relay relay = rig.relay(sshd().port());
+    return new CountedSsh(sshd().command(relay.port()), relay);
+  }
+
   synchronized Server server() {
     if (server == null) {
       server = rig.serve("server");

@@ -19,7 +19,7 @@ final class Trials {
    * What the command line chose.
    *
    * @param rest how long a mount lies idle before a warm run
-   * @param shrink what the everyday workload divides its sizes by
+   * @param shrink what the workloads everyday and moved divide their sizes by
    */
   record Plan(Set<Contender> contenders, int runs, Duration rest, int shrink) {}
 

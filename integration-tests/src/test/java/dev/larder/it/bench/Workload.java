@@ -15,6 +15,7 @@ enum Workload {
   SSH(SshWorkload::run, SshWorkload.CONTENDERS, Testbed.TRIAL_LIMIT),
   HOST(HostWorkload::run, HostWorkload.CONTENDERS, Testbed.TRIAL_LIMIT),
   CHANGE(BigFileWorkloads::change),
+  MOVED(MovedBytesWorkload::run, MovedBytesWorkload.CONTENDERS, Testbed.TRIAL_LIMIT),
   GIT(SmallFileWorkloads::git),
   READERS(BigFileWorkloads::readers),
   LIST(ScaleWorkloads::list),
