@@ -46,7 +46,7 @@ final class MovedBytesWorkload {
               "Save it through a temporary file, with one byte inserted",
               1.5e6,
               READ,
-              "cat \"$NEW\" > \"$HERE/tmp\"; mv \"$HERE/tmp\" \"$HERE/f\"",
+              "cat \"$NEW\" > \"$HERE/tmp\"; eval \"${PAUSE-}\"; mv \"$HERE/tmp\" \"$HERE/f\"",
               SAVED,
               UP),
           new Case(
@@ -107,7 +107,12 @@ final class MovedBytesWorkload {
         return bytesOfRsync(bed, each, shell.with("HERE", bed.local.resolve("mirror")));
       }
       try (Client client = bed.mount(contender, Link.COUNTED)) {
-        Shell here = shell.with("HERE", client.dir.resolve(there.getFileName()));
+        // rclone loses the rename of a file that it is still uploading.
+        String pause = "until cmp -s \"$NEW\" \"$THERE/tmp\"; do sleep 0.1; done; sleep 1";
+        Shell here =
+            shell
+                .with("HERE", client.dir.resolve(there.getFileName()))
+                .with("PAUSE", contender == Contender.RCLONE ? pause : "");
         here.ok(each.before);
         // The peers would not see the host's edit for a while. Every cache on disk outlasts this.
         client.remount();
