@@ -25,6 +25,7 @@ import dev.larder.proxy.fuse.FuseMount;
 import dev.larder.proxy.journal.Backlog;
 import dev.larder.proxy.metadata.Metadata;
 import dev.larder.proxy.metadata.NameStore;
+import dev.larder.proxy.remote.BandwidthLimit;
 import dev.larder.proxy.remote.Connector;
 import dev.larder.proxy.remote.Dialer;
 import dev.larder.proxy.remote.Remote;
@@ -443,6 +444,14 @@ public final class Mount implements Held {
   /** Returns the bytes freed. Open and pinned files stay. */
   public long evict(RemotePath path) {
     return fs.warmer.evict(path);
+  }
+
+  public BandwidthLimit bandwidthLimit() {
+    return dialer.limit();
+  }
+
+  public void limitBandwidth(BandwidthLimit limit) {
+    dialer.limitTo(limit);
   }
 
   /**

@@ -6,6 +6,7 @@ import dev.larder.cli.input.Aliases;
 import dev.larder.cli.input.Durations;
 import dev.larder.cli.input.ListenAddresses;
 import dev.larder.cli.input.NativeText;
+import dev.larder.cli.input.Rates;
 import dev.larder.cli.input.UserPaths;
 import dev.larder.cli.output.ExitCode;
 import dev.larder.cli.output.Failure;
@@ -16,6 +17,7 @@ import dev.larder.cli.system.WarmUp;
 import dev.larder.protocol.Build;
 import dev.larder.protocol.Endpoint;
 import dev.larder.protocol.SetupException;
+import dev.larder.proxy.remote.BandwidthLimit;
 import java.io.PrintWriter;
 import java.nio.file.Path;
 import java.time.Duration;
@@ -49,6 +51,7 @@ public final class Larder {
           "pins",
           "unpin",
           "evict",
+          "limit",
           "pending",
           "history",
           "restore",
@@ -111,6 +114,7 @@ public final class Larder {
     }
     return root.registerConverter(Path.class, converter(Larder::localPath))
         .registerConverter(Endpoint.class, converter(ListenAddresses::parse))
+        .registerConverter(BandwidthLimit.class, converter(Rates::parse))
         .registerConverter(Duration.class, converter(Durations::parse))
         .setCaseInsensitiveEnumValuesAllowed(true)
         .setOverwrittenOptionsAllowed(true)
@@ -136,6 +140,7 @@ public final class Larder {
       case "pins" -> new PinsCommand();
       case "unpin" -> new CacheCommand.Unpin();
       case "evict" -> new CacheCommand.Evict();
+      case "limit" -> new LimitCommand();
       case "pending" -> new PendingCommand();
       case "history" -> new HistoryCommand();
       case "restore" -> new RestoreCommand();

@@ -34,12 +34,14 @@ import dev.larder.proxy.ExportProbe;
 import dev.larder.proxy.Mount;
 import dev.larder.proxy.MountConfig;
 import dev.larder.proxy.Preflight;
+import dev.larder.proxy.remote.Dialer;
 import dev.larder.server.Server;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Mixin;
@@ -271,11 +273,12 @@ final class MountCommand extends Subcommand {
       MountConfig config, ServerAccess route, Source from, @Nullable Path log, Lifetime lifetime)
       throws IOException {
     Path sockets = ControlServer.prepareDirectory();
+    Supplier<Dialer> dialers = route.dialers();
     Mount mount =
         Mount.start(
             config,
             flags.writing(),
-            route.dialers(),
+            () -> dialers.get().limitTo(flags.bandwidthLimit),
             from.toString(),
             flags.validation.trustedFor());
     if (!flags.noEvents) {

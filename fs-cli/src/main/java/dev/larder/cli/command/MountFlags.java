@@ -11,6 +11,7 @@ import dev.larder.protocol.Key;
 import dev.larder.proxy.Mount;
 import dev.larder.proxy.MountConfig;
 import dev.larder.proxy.Writing;
+import dev.larder.proxy.remote.BandwidthLimit;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayList;
@@ -145,6 +146,13 @@ final class MountFlags {
       names = "--no-events",
       description = "Do not tell file watchers (inotify) of changes that are made elsewhere.")
   boolean noEvents;
+
+  @Option(
+      names = "--bandwidth-limit",
+      paramLabel = "UP[:DOWN]",
+      description =
+          "The most content to move in a second: 1M each way, 500K:2M, or 500K:off. 'larder limit' changes it.")
+  BandwidthLimit bandwidthLimit = BandwidthLimit.NONE;
 
   @Option(
       names = "--timeout",

@@ -7,8 +7,10 @@ import dev.larder.cli.caches.OtherCaches;
 import dev.larder.cli.control.PinsReport;
 import dev.larder.cli.control.StatusReport;
 import dev.larder.cli.control.WriteBackReport;
+import dev.larder.cli.input.Rates;
 import dev.larder.cli.input.Sizes;
 import dev.larder.cli.output.Terminal;
+import dev.larder.proxy.remote.BandwidthLimit;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Locale;
@@ -78,6 +80,9 @@ final class StatusText {
             count(status.transfers().uploads(), "upload"),
             Sizes.format(status.bytesReceived()),
             Sizes.format(status.bytesSent())));
+    if (!status.bandwidthLimit().equals(BandwidthLimit.NONE)) {
+      lines.add(row("Limit", "%s", Rates.format(status.bandwidthLimit())));
+    }
     StatusReport.Versions versions = status.versions();
     if (versions != null) {
       lines.add(

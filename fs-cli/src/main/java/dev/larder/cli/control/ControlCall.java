@@ -3,6 +3,7 @@ package dev.larder.cli.control;
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import com.google.errorprone.annotations.concurrent.GuardedBy;
+import dev.larder.cli.input.Rates;
 import dev.larder.cli.output.ExitCode;
 import dev.larder.cli.output.Failure;
 import dev.larder.protocol.Errno;
@@ -142,6 +143,12 @@ final class ControlCall implements Progress {
             ControlLink.CONTENT,
             Sealed.seal(mount.history().ask(HistoryMessages.unwrap(argument))));
         yield DONE;
+      }
+      case LIMIT -> {
+        if (!id.isEmpty()) {
+          mount.limitBandwidth(Rates.parse(id));
+        }
+        yield mount.bandwidthLimit();
       }
       case IS_CLOSING -> state.isClosing();
       case HOST_DIRECTORY -> hostDirectory(RemotePath.of(argument));

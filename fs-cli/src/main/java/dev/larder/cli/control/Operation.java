@@ -63,5 +63,7 @@ public enum Operation {
   /** Returns when the mount shows all that was done directly in the export. */
   CATCH_UP,
   /** Takes a sealed {@code PinnedPath}, and answers as {@link #PIN} does. */
-  PIN_WITH_RULES
+  PIN_WITH_RULES,
+  /** Takes UP:DOWN, or nothing to change nothing, and gives the {@code BandwidthLimit}. */
+  LIMIT
 }

@@ -4,6 +4,7 @@ import dev.larder.protocol.Build;
 import dev.larder.proxy.Mount;
 import dev.larder.proxy.MountStatus;
 import dev.larder.proxy.WriteBackStatus;
+import dev.larder.proxy.remote.BandwidthLimit;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.Objects;
@@ -31,7 +32,8 @@ public record StatusReport(
     boolean readOnly,
     PinsReport pins,
     @Nullable Versions versions,
-    @Nullable NoLeasesReport noLeases) {
+    @Nullable NoLeasesReport noLeases,
+    BandwidthLimit bandwidthLimit) {
   private static final int MOST_READINGS = 5;
 
   public StatusReport {
@@ -39,6 +41,7 @@ public record StatusReport(
     writeBack = Objects.requireNonNullElse(writeBack, WriteBackReport.OFF);
     otherCaches = Objects.requireNonNullElse(otherCaches, List.of());
     pins = Objects.requireNonNullElse(pins, PinsReport.KEPT);
+    bandwidthLimit = Objects.requireNonNullElse(bandwidthLimit, BandwidthLimit.NONE);
   }
 
   /** The status of a mount whose pins are kept. */
@@ -82,7 +85,8 @@ public record StatusReport(
         readOnly,
         PinsReport.KEPT,
         null,
-        null);
+        null,
+        BandwidthLimit.NONE);
   }
 
   /** The status of a mount that has no journal. */
@@ -163,7 +167,8 @@ public record StatusReport(
         isReadOnly,
         pins,
         versions,
-        noLeases);
+        noLeases,
+        bandwidthLimit);
   }
 
   /** The unsent files that are not in the journal, because they are still open. */
@@ -184,6 +189,7 @@ public record StatusReport(
             PinsReport.of(mount.pinShortfall()),
             mount.serverVersion().orElse(null),
             NoLeasesReport.of(mount).orElse(null),
+            mount.bandwidthLimit(),
             cacheDirectory,
             logFile);
       }
@@ -191,7 +197,15 @@ public record StatusReport(
   }
 
   public static StatusReport of(MountStatus now, Path cacheDirectory, @Nullable Path logFile) {
-    return of(now, WriteBackReport.OFF, PinsReport.KEPT, null, null, cacheDirectory, logFile);
+    return of(
+        now,
+        WriteBackReport.OFF,
+        PinsReport.KEPT,
+        null,
+        null,
+        BandwidthLimit.NONE,
+        cacheDirectory,
+        logFile);
   }
 
   private static StatusReport of(
@@ -200,6 +214,7 @@ public record StatusReport(
       PinsReport pins,
       @Nullable String serverVersion,
       @Nullable NoLeasesReport noLeases,
+      BandwidthLimit bandwidthLimit,
       Path cacheDirectory,
       @Nullable Path logFile) {
     long opens = now.hits() + now.misses();
@@ -233,6 +248,7 @@ public record StatusReport(
         false,
         pins,
         new Versions(Build.NAME, serverVersion),
-        noLeases);
+        noLeases,
+        bandwidthLimit);
   }
 }

@@ -38,6 +38,7 @@ public final class Connector implements Held {
 
   private final List<Endpoint> servers;
   private final Dialer dialer;
+  private final Pacer pacer;
   private final long timeoutMillis;
   private final long session;
   private final long predecessor;
@@ -102,6 +103,7 @@ public final class Connector implements Held {
     lastHeard = clock.millis();
     this.servers = servers;
     this.dialer = dialer;
+    pacer = new Pacer(dialer::limit, clock);
     this.timeoutMillis = timeout.toMillis();
     this.session = session;
     this.predecessor = predecessor;
@@ -234,6 +236,7 @@ public final class Connector implements Held {
             events,
             workers,
             requests,
+            pacer,
             clock);
     try {
       next.open(Request.Lane.CONTROL, control::connection);

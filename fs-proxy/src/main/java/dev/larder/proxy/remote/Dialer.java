@@ -52,6 +52,7 @@ public final class Dialer {
   private volatile Supplier<List<Long>> knownExports = List::of;
   private volatile @Nullable ServerBuild lastServer;
   final Traffic traffic = new Traffic();
+  private volatile BandwidthLimit limit = BandwidthLimit.NONE;
 
   public Dialer(Key key) {
     this(key, new TcpTransport());
@@ -85,6 +86,16 @@ public final class Dialer {
   public Dialer expecting(Supplier<List<Long>> exports) {
     knownExports = exports;
     return this;
+  }
+
+  /** Applies at once, also to a link that is open. */
+  public Dialer limitTo(BandwidthLimit rates) {
+    limit = rates;
+    return this;
+  }
+
+  public BandwidthLimit limit() {
+    return limit;
   }
 
   /** Whether the server has refused only because it is not the active one. */

@@ -2,10 +2,15 @@ package dev.larder.proxy.remote;
 
 import static java.util.Objects.requireNonNull;
 
+import dev.larder.protocol.AttrChange;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.Facts;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Limits;
+import dev.larder.protocol.Mode;
+import dev.larder.protocol.Name;
+import dev.larder.protocol.Ref;
+import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.Threads;
 import dev.larder.protocol.time.Clock;
 import dev.larder.protocol.wire.Capability;
@@ -39,7 +44,8 @@ import org.slf4j.LoggerFactory;
 /** The three lanes to one server, from their opening until any of them fails. */
 public final class Link {
   /** Has only the request's kind, so that its content can be freed once it is sent. */
-  private record Waiting(Class<?> kind, CompletableFuture<Message> reply) {}
+  private record Waiting(
+      Class<?> kind, Request.Lane lane, Fare fare, CompletableFuture<Message> reply) {}
 
   private static final class Channel {
     final CompletableFuture<Connection> connection = new CompletableFuture<>();
@@ -69,6 +75,7 @@ public final class Link {
   private final Executor workers;
   private final LongAdder requests;
   private final Clock clock;
+  private final Pacer pacer;
   private final Map<Request.Lane, Channel> lanes = new java.util.EnumMap<>(Request.Lane.class);
   private final Map<Long, Waiting> waiting = new ConcurrentHashMap<>();
   private final AtomicLong ids = new AtomicLong(1);
@@ -91,6 +98,7 @@ public final class Link {
       Events events,
       Executor workers,
       LongAdder requests,
+      Pacer pacer,
       Clock clock) {
     this.clock = clock;
     lastHeard = clock.millis();
@@ -100,6 +108,7 @@ public final class Link {
     this.events = events;
     this.workers = workers;
     this.requests = requests;
+    this.pacer = pacer;
     renewFrom(dialed);
     for (Request.Lane lane : Request.Lane.values()) {
       lanes.put(lane, new Channel(lastHeard));
@@ -170,8 +179,13 @@ public final class Link {
       Request.Lane lane, Request<R> request) {
     long id = ids.incrementAndGet();
     CompletableFuture<Message> reply = new CompletableFuture<>();
-    waiting.put(id, new Waiting(request.getClass(), reply));
-    channel(lane).queue.add(Optional.of(new Frame(id, request.suitedTo(this::has), 0)));
+    Fare fare = Fare.of(request);
+    if (request instanceof Request.DropStage && pacer.holdsPartOf(fare.stage())) {
+      abandonStage(fare.stage());
+    }
+    waiting.put(id, new Waiting(request.getClass(), lane, fare, reply));
+    Optional<Frame> frame = Optional.of(new Frame(id, request.suitedTo(this::has), 0));
+    pacer.submit(lane, fare, reply, () -> channel(lane).queue.add(frame));
     if (isClosed()) {
       failAll();
     }
@@ -181,6 +195,16 @@ public final class Link {
           R typed = Catalog.answerAs(expected, message);
           long sequence = typed instanceof Reply.WithFacts told ? told.facts().sequence() : 0;
           return new Answer<>(typed, Epoch.sequence(epoch, sequence));
+        });
+  }
+
+  // Parts that no one wants any more would use up the limit, and hold other uploads up.
+  private void abandonStage(long stage) {
+    waiting.forEach(
+        (id, call) -> {
+          if (call.fare.stage() == stage) {
+            fail(id, new FsException(Errno.ENOTCONN, "the upload has ended"));
+          }
         });
   }
 
@@ -208,6 +232,7 @@ public final class Link {
 
   /** Renews the lease. */
   CompletableFuture<?> beat() {
+    showWorkIfDelayed();
     long sent = clock.millis();
     long start = System.nanoTime();
     return sendUncounted(Request.Lane.CONTROL, new Request.Heartbeat())
@@ -218,6 +243,28 @@ public final class Link {
               space = pulse.reply().space();
               renewFrom(sent);
             });
+  }
+
+  /**
+   * A server ends the lease of a mount that gets nowhere with a notice, whose answer may be waiting
+   * for content that we hold back. Servers count a reclaiming {@code Make} as a step, even this
+   * one, which has no directory and two modes, and so must fail.
+   */
+  private void showWorkIfDelayed() {
+    if (pacer.hasDelayed()) {
+      Request.Make nothing =
+          new Request.Make(
+              new Request.Op(0, 0),
+              new Ref(-1, RemotePath.ROOT),
+              Name.of("nothing"),
+              Mode.FILE,
+              0,
+              new byte[0],
+              AttrChange.ofMode(0),
+              false,
+              true);
+      Threads.letRun(sendUncounted(Request.Lane.CONTROL, nothing).handle((reply, failure) -> true));
+    }
   }
 
   /** Keeps idle lanes alive in firewalls, and closes the link if one has died in silence. */
@@ -323,13 +370,13 @@ public final class Link {
       if (frame.message() instanceof Notice notice) {
         onNotice(frame.id(), notice);
       } else {
-        onReply(frame.id(), frame.message());
+        onReply(frame.id(), frame.message(), frame.bytes());
       }
     }
   }
 
   // Facts count even if the caller has given up: no notice will repeat them.
-  private void onReply(long id, Message reply) {
+  private void onReply(long id, Message reply, int bytes) {
     if (reply instanceof Reply.WithFacts told) {
       learn(told.facts(), List.of(), false);
     } else if (reply instanceof Reply.Prefetched prefetched) {
@@ -340,6 +387,7 @@ public final class Link {
     // It stays listed until it is complete, so that an error here fails it with the link.
     Waiting call = waiting.get(id);
     if (call != null) {
+      pacer.answered(call.lane, call.fare, bytes);
       if (LOG.isDebugEnabled() && !(reply instanceof Reply.Pulse)) {
         LOG.debug("{} -> {}", call.kind.getSimpleName(), reply.getClass().getSimpleName());
       }

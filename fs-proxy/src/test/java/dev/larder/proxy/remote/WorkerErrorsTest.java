@@ -82,6 +82,7 @@ class WorkerErrorsTest {
               new FailingEvents(),
               Threads.pool("worker"),
               new LongAdder(),
+              new Pacer(() -> BandwidthLimit.NONE, Clock.SYSTEM),
               Clock.SYSTEM);
       link.open(Request.Lane.CONTROL, greeted::connection);
       try (Connection connection = server.join()) {

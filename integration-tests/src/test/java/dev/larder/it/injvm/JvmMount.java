@@ -5,6 +5,7 @@ import static java.util.Objects.requireNonNull;
 
 import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.sys.Disk;
+import dev.larder.proxy.remote.BandwidthLimit;
 import dev.larder.proxy.remote.Epoch;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -39,6 +40,14 @@ final class JvmMount extends Driver {
 
   long requests() {
     return parts.connector.requests();
+  }
+
+  void limit(long up, long down) {
+    parts.dialer.limitTo(new BandwidthLimit(up, down));
+  }
+
+  long bytesSent() {
+    return parts.connector.traffic().sent();
   }
 
   long bytesReceived() {

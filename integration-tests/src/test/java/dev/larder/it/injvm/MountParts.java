@@ -1,7 +1,6 @@
 package dev.larder.it.injvm;
 
 import dev.larder.protocol.Endpoint;
-import dev.larder.protocol.Key;
 import dev.larder.protocol.time.Clock;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.proxy.Writing;
@@ -28,6 +27,7 @@ public final class MountParts implements AutoCloseable {
   static final Duration TIMEOUT = Duration.ofSeconds(30);
 
   public final FaultyTransport network;
+  public final Dialer dialer;
   public final Path cacheDir;
   public final Connector connector;
   public final Remote remote;
@@ -37,13 +37,9 @@ public final class MountParts implements AutoCloseable {
   private final NameStore names;
   private final Supplier<Reply.Welcome> welcome;
 
-  /** Returns when the filesystem is usable. */
-  MountParts(Key key, FaultyTransport network, Clock clock, Path cacheDir, long cacheBytes) {
-    this(
-        new Dialer(key, network), network, clock, cacheDir, cacheBytes, Writing.AT_CLOSE, fs -> {});
-  }
-
-  /** If its network does not work, it starts from the cache. */
+  /**
+   * Returns when the filesystem is usable. If its network does not work, it starts from the cache.
+   */
   public MountParts(
       Dialer dialer,
       FaultyTransport network,
@@ -52,6 +48,7 @@ public final class MountParts implements AutoCloseable {
       long cacheBytes,
       Writing writing,
       Consumer<Filesystem> beforeStart) {
+    this.dialer = dialer;
     this.network = network;
     this.cacheDir = cacheDir;
     long session = ThreadLocalRandom.current().nextLong(1, Long.MAX_VALUE);

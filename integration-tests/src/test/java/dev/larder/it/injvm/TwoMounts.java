@@ -6,6 +6,8 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Key;
+import dev.larder.proxy.Writing;
+import dev.larder.proxy.remote.Dialer;
 import dev.larder.server.Server;
 import dev.larder.server.ServerConfig;
 import java.io.IOException;
@@ -78,10 +80,21 @@ abstract class TwoMounts {
   }
 
   JvmMount mountWithCache(long bytes) {
+    return mount(bytes, Writing.AT_CLOSE);
+  }
+
+  JvmMount mount(long cacheBytes, Writing writing) {
     FaultyTransport network =
         new FaultyTransport(() -> Optional.ofNullable(server).map(Server::address));
     MountParts parts =
-        new MountParts(KEY, network, clock, root.resolve("cache" + mounts.size()), bytes);
+        new MountParts(
+            new Dialer(KEY, network),
+            network,
+            clock,
+            root.resolve("cache" + mounts.size()),
+            cacheBytes,
+            writing,
+            fs -> {});
     toClose.add(parts);
     JvmMount mount = new JvmMount(parts);
     mounts.add(mount);
@@ -122,6 +135,10 @@ abstract class TwoMounts {
 
   private static void awaitLinkAfter(JvmMount mount, long old) {
     await("a new link", () -> mount.link() > old);
+  }
+
+  long requestsServed() {
+    return requireNonNull(server).stats().requests();
   }
 
   int conflicts() {
