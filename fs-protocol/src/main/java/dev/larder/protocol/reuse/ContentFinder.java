@@ -12,6 +12,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.PriorityQueue;
 import java.util.Set;
+import java.util.function.BooleanSupplier;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -97,6 +98,9 @@ public final class ContentFinder {
   /** Bounds one search on a disk that is slow to seek. */
   private static final long SAMPLING_MILLIS = 1000;
 
+  /** One search may take these whatever the time, so that a busy processor costs no bytes. */
+  private static final int UNTIMED_SAMPLES = 192;
+
   private final List<Candidate> candidates = new ArrayList<>();
   private final Map<Integer, Spot> samples = new LinkedHashMap<>();
   private final Map<Integer, Spot> neighbours = new LinkedHashMap<>();
@@ -121,15 +125,18 @@ public final class ContentFinder {
     try {
       collect(offset, pieces, found);
       long deadline = Posix.uptimeMillis() + SAMPLING_MILLIS;
+      long untimed = samplesTaken + UNTIMED_SAMPLES;
       long lacking = found.data.length - found.places.total();
       long effort = lacking / BYTES_PER_SAMPLE * (origin == null ? 1 : EFFORT_AFTER_FIND);
       long limit = Math.min(MOST_SAMPLES, Math.max(FIRST_SAMPLES, samplesTaken + effort));
+      BooleanSupplier mayGoOn =
+          () -> samplesTaken < limit && (samplesTaken < untimed || Posix.uptimeMillis() < deadline);
       if (lacking >= SAMPLE_BYTES) {
         sampleSameOffset(offset, found.data.length);
         collect(offset, pieces, found);
       }
       while (found.data.length - found.places.total() >= BYTES_PER_SAMPLE
-          && sampleUntilAny(lackingKeys(pieces, found), limit, deadline)) {
+          && sampleUntilAny(lackingKeys(pieces, found), mayGoOn)) {
         collect(offset, pieces, found);
       }
       return found;
@@ -225,13 +232,13 @@ public final class ContentFinder {
   }
 
   /** Returns whether a new sample has one of these keys. */
-  private boolean sampleUntilAny(Set<Integer> wanted, long limit, long deadline) {
+  private boolean sampleUntilAny(Set<Integer> wanted, BooleanSupplier mayGoOn) {
     PriorityQueue<Candidate> queue =
         new PriorityQueue<>(Comparator.comparingLong(Candidate::delay));
     candidates.stream().filter(file -> !file.sampled.covers(0, Long.MAX_VALUE)).forEach(queue::add);
     byte[] buffer = new byte[SAMPLE_BYTES];
     int sought = wanted.size();
-    while (!queue.isEmpty() && samplesTaken < limit && Posix.uptimeMillis() < deadline) {
+    while (!queue.isEmpty() && mayGoOn.getAsBoolean()) {
       Candidate file = queue.remove();
       file.turns++;
       for (int i = 0; i < SAMPLES_PER_TURN && !file.sampled.covers(0, Long.MAX_VALUE); i++) {

@@ -103,16 +103,12 @@ public final class FileCopies {
     job.from
         .download()
         .withVersion(
-            source -> {
-              // The journal's answer may have given the view a newer version than this download's.
-              if (source.version().sameContent(job.from.copy.version())) {
+            source ->
                 files.change(
                     job.target,
                     to.end(),
                     false,
-                    view -> isCopied.set(view.copyOnServer(source, start, to)));
-              }
-            });
+                    view -> isCopied.set(view.copyOnServer(source, start, to))));
     return isCopied.get();
   }
 

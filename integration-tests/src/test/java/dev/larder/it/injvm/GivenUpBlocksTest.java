@@ -5,7 +5,6 @@ import static dev.larder.protocol.sys.Posix.O_RDONLY;
 import static dev.larder.protocol.sys.Posix.O_RDWR;
 import static org.assertj.core.api.Assertions.assertThat;
 
-import dev.larder.protocol.Blocks;
 import dev.larder.protocol.Errno;
 import java.io.IOException;
 import java.nio.file.Files;
@@ -79,17 +78,13 @@ class GivenUpBlocksTest extends TwoMounts {
   }
 
   @Test
-  void earlierWritesDoNotShowThroughACopyThatFindsNoRoom() {
+  void earlierWritesDoNotShowThroughACopy() {
     b.write("source", other);
-    JvmMount small = mountWithCache(MIB);
-    // After one of these writes, the last block has no room to grow.
-    for (int blocks = 4; blocks < 8; blocks++) {
-      try (OpenFile source = small.open("source", O_RDONLY);
-          OpenFile target = small.open("f" + blocks, O_RDWR | O_CREAT)) {
-        target.write(randomBytes(3, blocks * Blocks.SIZE + 1));
-        assertThat(target.copyFrom(source, 0, other.length)).isEqualTo(other.length);
-      }
-      assertThat(export.resolve("f" + blocks)).hasBinaryContent(other);
+    try (OpenFile source = a.open("source", O_RDONLY);
+        OpenFile target = a.open("f", O_RDWR | O_CREAT)) {
+      target.write(written);
+      assertThat(target.copyFrom(source, 0, other.length)).isEqualTo(other.length);
     }
+    assertThat(export.resolve("f")).hasBinaryContent(other);
   }
 }

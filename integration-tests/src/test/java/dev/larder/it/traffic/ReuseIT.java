@@ -129,9 +129,10 @@ class ReuseIT {
     Cost up = cost(mode, 8, edit, "save(a / 'f', new)", "same((e / 'f').read_bytes(), new)");
     assertThat(up.bytes()).isBetween(100_000L, 500_000L);
 
+    // Blocks are looked for in the order of the answers, so each jump may cost a stride of samples.
     String host = edit + "; (a / 'f').read_bytes(); save(e / 'f', new); arrived('f')";
     assertThat(cost(mode, 8, host, "same((a / 'f').read_bytes(), new)", "").bytes())
-        .isBetween(100_000L, 1_000_000L);
+        .isBetween(100_000L, 1_500_000L);
   }
 
   @ParameterizedTest

@@ -61,6 +61,7 @@ public final class Download {
   private final FileCache cache;
   private final Counters counters;
   private final AtomicInteger blocksAhead;
+  private final Finders finders;
   private final Copy copy;
   private final HeldVersion held;
   private final long size;
@@ -107,6 +108,7 @@ public final class Download {
       FileCache cache,
       Counters counters,
       AtomicInteger blocksAhead,
+      Finders finders,
       Copy copy,
       HeldVersion held,
       @Nullable Donor donor) {
@@ -114,11 +116,12 @@ public final class Download {
     this.cache = cache;
     this.counters = counters;
     this.blocksAhead = blocksAhead;
+    this.finders = finders;
     this.copy = copy;
     this.held = held;
     this.donor = donor;
     size = held.size;
-    reader = new PieceReader(remote, cache, copy);
+    reader = new PieceReader(remote, cache, finders, copy);
     pattern = new ReadPattern(Blocks.count(size));
   }
 
@@ -171,7 +174,14 @@ public final class Download {
       close();
       Download next =
           new Download(
-              remote, cache, counters, blocksAhead, copy, held.successor(appended.hold()), null);
+              remote,
+              cache,
+              counters,
+              blocksAhead,
+              finders,
+              copy,
+              held.successor(appended.hold()),
+              null);
       successor = next;
       next.acceptAdded(size, rest, appended.file().added());
       return next;
@@ -531,10 +541,13 @@ public final class Download {
     return Optional.of(request(0, List.of()));
   }
 
-  /** Lends out a request that names the version, for one that has the server read it. */
+  /** Lends out a request that names the version, unless the copy has just got a newer one. */
   public void withVersion(Consumer<Request.Read> use) {
     try {
-      use.accept(held.read(0, List.of()));
+      Request.Read read = held.read(0, List.of());
+      if (read.version().sameContent(copy.version())) {
+        use.accept(read);
+      }
     } finally {
       synchronized (copy) {
         finishIfDone();

@@ -26,6 +26,8 @@ public final class Downloads {
   /** Blocks that all downloads together have asked for ahead of their readers. */
   private final AtomicInteger blocksAhead = new AtomicInteger();
 
+  private final Finders finders = new Finders();
+
   public Downloads(Remote remote, FileCache cache, Counters counters) {
     this.remote = remote;
     this.cache = cache;
@@ -56,6 +58,6 @@ public final class Downloads {
   public Download start(
       Copy copy, Supplier<Ref> ref, long hold, boolean held, Download.@Nullable Donor donor) {
     HeldVersion version = new HeldVersion(remote, copy, ref, hold, held);
-    return new Download(remote, cache, counters, blocksAhead, copy, version, donor);
+    return new Download(remote, cache, counters, blocksAhead, finders, copy, version, donor);
   }
 }

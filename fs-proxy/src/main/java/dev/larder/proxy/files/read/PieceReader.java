@@ -19,6 +19,7 @@ import dev.larder.proxy.cache.Copy;
 import dev.larder.proxy.cache.FileCache;
 import dev.larder.proxy.remote.Remote;
 import java.nio.ByteBuffer;
+import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.Comparator;
@@ -29,7 +30,6 @@ import java.util.Map;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Function;
-import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -44,6 +44,8 @@ final class PieceReader {
 
   private final Remote remote;
   private final FileCache cache;
+  private final Finders finders;
+  private final long search;
   private final Copy copy;
   private final long size;
   private final Probes probes = new Probes();
@@ -54,11 +56,12 @@ final class PieceReader {
   @GuardedBy("this")
   private boolean hasStarted;
 
-  /** Null if there is nowhere to search. */
   @GuardedBy("this")
-  private @Nullable ContentFinder finder;
+  private boolean hasSources;
 
-  PieceReader(Remote remote, FileCache cache, Copy copy) {
+  PieceReader(Remote remote, FileCache cache, Finders finders, Copy copy) {
+    this.finders = finders;
+    search = remote.nextNumber();
     this.remote = remote;
     this.cache = cache;
     this.copy = copy;
@@ -67,12 +70,11 @@ final class PieceReader {
 
   /** For blocks that a program waits for. It costs a second round trip only while that pays. */
   Reply.Content call(Request.Read request, Function<Request.Read, Reply.Content> readWhole) {
-    ContentFinder search = finderFor(request);
     Probes.Probe probe =
-        search != null && probes.isFinding() ? probes.next(bytesOf(request)) : null;
-    if (search != null && probe != null) {
+        isSought(request) && probes.isFinding() ? probes.next(bytesOf(request)) : null;
+    if (probe != null) {
       try {
-        return remote.await(readPieces(Request.Lane.DEMAND, request, search, probe));
+        return remote.await(readPieces(Request.Lane.DEMAND, request, probe));
       } catch (FsException e) {
         if (e.is(Errno.EHOSTDOWN, Errno.EINTR)) {
           throw e;
@@ -85,8 +87,7 @@ final class PieceReader {
 
   /** For reading ahead. It is tried once, and does not wait for the server. */
   CompletableFuture<Reply.Content> send(Request.Read request) {
-    ContentFinder search = finderFor(request);
-    if (search == null) {
+    if (!isSought(request)) {
       return readWhole(Request.Lane.BULK, request);
     }
     CompletableFuture<Void> awaited = probes.awaited();
@@ -96,7 +97,7 @@ final class PieceReader {
     Probes.Probe probe = probes.next(bytesOf(request));
     return probe == null
         ? readWhole(Request.Lane.BULK, request)
-        : readPieces(Request.Lane.BULK, request, search, probe);
+        : readPieces(Request.Lane.BULK, request, probe);
   }
 
   private CompletableFuture<Reply.Content> readWhole(Request.Lane lane, Request.Read request) {
@@ -117,19 +118,19 @@ final class PieceReader {
   }
 
   private CompletableFuture<Reply.Content> readPieces(
-      Request.Lane lane, Request.Read request, ContentFinder search, Probes.Probe probe) {
+      Request.Lane lane, Request.Read request, Probes.Probe probe) {
     return remote
         .send(lane, new Request.ListPieces(request))
-        .thenApplyAsync(answer -> find(search, request, answer.reply().pieces()), remote.workers())
+        .thenApplyAsync(answer -> find(request, answer.reply().pieces()), remote.workers())
         .whenComplete((found, failure) -> probe.end(found != null && found.isWorthwhile()))
         .thenCompose(found -> readRest(lane, request, found));
   }
 
-  private ContentFinder.Found find(ContentFinder search, Request.Read request, List<Piece> pieces) {
+  private ContentFinder.Found find(Request.Read request, List<Piece> pieces) {
     if (Pieces.lengthOf(pieces) != bytesOf(request)) {
       throw new FsException(Errno.EPROTO, "the server described blocks of the wrong length");
     }
-    return search.find(request.firstBlock() * Blocks.SIZE, pieces);
+    return finder().find(request.firstBlock() * Blocks.SIZE, pieces);
   }
 
   private CompletableFuture<Reply.Content> readRest(
@@ -168,37 +169,43 @@ final class PieceReader {
     return Math.min(size - start, (long) request.hashes().size() * Blocks.SIZE);
   }
 
-  /** Null if these blocks are not to be searched for. */
-  private @Nullable ContentFinder finderFor(Request.Read request) {
+  /** Whether these blocks are to be searched for. */
+  private boolean isSought(Request.Read request) {
     if (size <= Limits.CHUNK_BYTES
         || (hasOlderBlocks(request) && !hasMoved)
         || !remote.has(Capability.REUSE)) {
-      return null;
+      return false;
     }
     synchronized (this) {
       if (!hasStarted) {
         hasStarted = true;
-        finder = startSearch();
+        hasSources = !likelySources().isEmpty();
+        if (hasSources && (hasMoved || isFirstBlockFound())) {
+          probes.found();
+        }
       }
-      return finder;
+      return hasSources;
     }
   }
 
-  private @Nullable ContentFinder startSearch() {
-    List<Copy> sources = likelySources();
-    if (sources.isEmpty()) {
-      return null;
+  // The first block came with the open, so it is a probe that costs no request.
+  private boolean isFirstBlockFound() {
+    byte[] first = copy.read(0);
+    return first != null && finder().find(0, Pieces.of(first)).isWorthwhile();
+  }
+
+  private ContentFinder finder() {
+    return finders.of(search, this::startSearch);
+  }
+
+  private ContentFinder startSearch() {
+    ContentFinder finder = new ContentFinder();
+    for (Copy source : likelySources()) {
+      // Reading a copy's file makes no user of it, and so changes nothing about its eviction.
+      Path file = cache.directory().data(source.id());
+      finder.add(() -> Fd.open(file, Posix.O_RDONLY));
     }
-    ContentFinder search = new ContentFinder();
-    // Reading a copy's file makes no user of it, and so changes nothing about its eviction.
-    sources.forEach(
-        source -> search.add(() -> Fd.open(cache.directory().data(source.id()), Posix.O_RDONLY)));
-    // The first block came with the open, so it is a probe that costs no request.
-    byte[] first = hasMoved ? null : copy.read(0);
-    if (hasMoved || (first != null && search.find(0, Pieces.of(first)).isWorthwhile())) {
-      probes.found();
-    }
-    return search;
+    return finder;
   }
 
   /** The copy's own older blocks, the files of about its size, and then the latest to be cached. */

@@ -13,8 +13,11 @@ final class ReadPattern {
   /** A file of up to so many blocks takes about as long as one of them. */
   private static final long SMALL_FILE = Limits.CHUNK_BLOCKS;
 
-  /** A run of up to so many blocks at the start is a look at the file's header. */
-  private static final long HEADER = 3;
+  /**
+   * A run of up to so many blocks at the start is a look at the file's header. The kernel widens
+   * small reads of 64 KiB to four.
+   */
+  private static final long HEADER = 4;
 
   /** A run of so many blocks from the start means that the file is being read through. */
   private static final long READ_THROUGH = 16;

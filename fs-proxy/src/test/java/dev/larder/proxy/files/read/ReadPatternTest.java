@@ -19,6 +19,12 @@ class ReadPatternTest {
   }
 
   @Test
+  void whatTheKernelMakesOfSmallReadsOf64KiBWantsNothingMore() {
+    read(0, 4);
+    assertThat(wanted(pattern)).isEqualTo(new Ranges());
+  }
+
+  @Test
   void wideReadsThatMeetWantOnlyTheirOwnBlocks() {
     pattern.note(100, 109);
     pattern.note(109, 118);
