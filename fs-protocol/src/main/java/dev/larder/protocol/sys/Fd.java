@@ -11,12 +11,14 @@ import dev.larder.protocol.Limits;
 import dev.larder.protocol.LockType;
 import dev.larder.protocol.RangeLock;
 import dev.larder.protocol.Ranges;
+import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.Text;
 import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.Optional;
+import org.jspecify.annotations.Nullable;
 
 /**
  * An open file descriptor. Unlike a {@code FileChannel} it reports errnos, knows holes and survives
@@ -43,6 +45,9 @@ public final class Fd implements Held {
 
   private static final int FADV_DONTNEED = 4;
 
+  /** RESOLVE_NO_XDEV, RESOLVE_NO_SYMLINKS and RESOLVE_BENEATH. */
+  private static final long PLAINLY = 0x01 | 0x04 | 0x08;
+
   private static volatile boolean pageCacheIsStale;
 
   private final Object subject;
@@ -51,6 +56,7 @@ public final class Fd implements Held {
   Fd(long result, Object subject) {
     this.number = (int) Posix.check(result, subject);
     this.subject = subject;
+    SharedStats.forget();
     if (pageCacheIsStale) {
       Posix.C.posix_fadvise(number, 0, 0, FADV_DONTNEED);
     }
@@ -83,6 +89,22 @@ public final class Fd implements Held {
         Posix.toOpen(flags).openat(Posix.AT_FDCWD, self(), flags | Posix.O_CLOEXEC, 0), subject);
   }
 
+  /**
+   * Opens a directory several names below this one, as {@code O_PATH}. Returns null on any
+   * obstacle: a symlink or a mount point on the way, an error, or a kernel before 5.6.
+   */
+  public @Nullable Fd tryOpenBelow(RemotePath names) {
+    long[] how = {Posix.O_PATH | Posix.O_DIRECTORY | Posix.O_CLOEXEC, 0, PLAINLY};
+    long result =
+        Posix.C.syscall(
+            SyscallNumbers.openat2(),
+            number,
+            Posix.terminated(names.bytes()),
+            how,
+            (long) how.length * Long.BYTES);
+    return result < 0 ? null : new Fd(result, names.last());
+  }
+
   public int number() {
     return number;
   }
@@ -93,7 +115,12 @@ public final class Fd implements Held {
   }
 
   public Stat stat() {
-    return stat(0);
+    Stat stat = SharedStats.of(this);
+    if (stat == null) {
+      stat = stat(0);
+      SharedStats.note(this, stat);
+    }
+    return stat;
   }
 
   /** As the kernel last heard, which spares a network filesystem a call. */
@@ -119,6 +146,7 @@ public final class Fd implements Held {
    * spares a copy.
    */
   public int read(long offset, ByteBuffer into) {
+    SharedStats.forget();
     ByteBuffer rest = into.slice();
     while (rest.hasRemaining()) {
       long at = offset + rest.position();
@@ -156,7 +184,8 @@ public final class Fd implements Held {
     ByteBuffer rest = data.slice();
     while (rest.hasRemaining()) {
       long at = offset + rest.position();
-      long count = checkRoom(Posix.toChange().pwrite(number, rest, rest.remaining(), at), subject);
+      LibC library = subject instanceof Path ? Posix.toLog() : Posix.toChange();
+      long count = checkRoom(library.pwrite(number, rest, rest.remaining(), at), subject);
       rest.position(rest.position() + (int) count);
     }
   }

@@ -133,6 +133,8 @@ public interface LibC {
 
   long syscall(long number, long fd, int command, int id, @Out byte[] quota);
 
+  long syscall(long number, long directory, @In byte[] path, @In long[] how, long size);
+
   int quotactl(int command, @In byte[] device, int id, @Out byte[] quota);
 
   int getrlimit(int resource, @Out long[] limits);

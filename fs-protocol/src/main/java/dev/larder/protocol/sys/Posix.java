@@ -55,6 +55,12 @@ public final class Posix {
 
   /** The library, for one call that changes a file or a lock, if the thread's fence allows it. */
   static LibC toChange() {
+    SharedStats.forget();
+    return toLog();
+  }
+
+  /** As {@link #toChange}, for a write to a file of Larder's own. */
+  static LibC toLog() {
     Fences.pass();
     return C;
   }

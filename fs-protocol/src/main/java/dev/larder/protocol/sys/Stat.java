@@ -42,6 +42,11 @@ public record Stat(
     cacheIsStale = true;
   }
 
+  /** Whether both are of one inode, given that it has stayed open in between. */
+  public boolean isOfSameInode(Stat other) {
+    return inode == other.inode && filesystem == other.filesystem;
+  }
+
   /** Returns null where nothing has that path. */
   static @Nullable Stat of(int directory, byte[] path, int flags, Object subject) {
     ByteBuffer raw = Posix.struct(BYTES);

@@ -17,6 +17,10 @@ final class SyscallNumbers {
     return choose(259, 33);
   }
 
+  static long openat2() {
+    return choose(437, 437);
+  }
+
   static long gettid() {
     return choose(186, 178);
   }

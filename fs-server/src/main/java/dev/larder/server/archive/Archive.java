@@ -233,6 +233,7 @@ public final class Archive {
       throw new FsException(Errno.EISDIR, nameOf(removal.victim) + " is a directory");
     } else if (moved != null) {
       export.keptAfterDeletion(removal.victim.id(), moved);
+      removal.victim.noteSeen(moved);
     }
   }
 

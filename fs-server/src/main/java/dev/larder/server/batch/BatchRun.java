@@ -13,8 +13,7 @@ import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.journal.Expected;
 import dev.larder.protocol.journal.Marks;
 import dev.larder.protocol.journal.Place;
-import dev.larder.protocol.sys.At;
-import dev.larder.protocol.sys.Stat;
+import dev.larder.protocol.sys.SharedStats;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import dev.larder.server.batch.LedgerRecord.Step;
@@ -180,13 +179,11 @@ final class BatchRun {
       return;
     }
     Name name = tree.actualName(file, directory, place.name());
-    Stat stat = At.stat(directory.fd(), name);
-    if (stat != null && Mode.is(stat.mode(), Mode.FILE) && stat.links() >= leastLinks) {
-      try (Item item = tree.export().child(directory, name);
-          Held locked = states.lockFiles(item, null)) {
-        if (item != null && item.isFile()) {
-          states.vouchIfExpected(item, file, newMtime);
-        }
+    Item item = effects.child(directory, name);
+    if (item != null && item.isFile() && item.stat().links() >= leastLinks) {
+      try (Held locked = states.lockFiles(item, null);
+          Held looks = SharedStats.begin()) {
+        states.vouchIfExpected(item, file, newMtime);
       }
     }
   }

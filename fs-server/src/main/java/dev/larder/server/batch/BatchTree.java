@@ -170,6 +170,11 @@ final class BatchTree implements Held {
     return true;
   }
 
+  /** Whether it is sure that no other mount has pending changes in the directory. */
+  boolean isOurs(Item directory) {
+    return entered.contains(directory.id()) || delegations.isExclusive(session, directory.id());
+  }
+
   /** Recalls a directory that is to be moved, replaced or removed. */
   void recall(Item item) {
     if (item.isDirectory() && !entered.contains(item.id())) {

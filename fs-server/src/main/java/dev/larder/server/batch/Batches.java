@@ -10,7 +10,6 @@ import dev.larder.protocol.Version;
 import dev.larder.protocol.journal.Basis;
 import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.journal.ConflictNames;
-import dev.larder.protocol.journal.Marks;
 import dev.larder.protocol.wire.Codec;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
@@ -97,7 +96,7 @@ public final class Batches {
       Delegations delegations,
       Executor workers) {
     this.ledgers = ledgers;
-    copies = new JournalCopies(ledgers);
+    copies = new JournalCopies(ledgers, receipts);
     this.export = export;
     this.staging = staging;
     this.versions = versions;
@@ -134,11 +133,7 @@ public final class Batches {
   private Reply.Applied apply(Session session, Request.BatchFrom request, Ledger ledger) {
     Request.Batch batch = request.batch();
     copies.requireInOrder(session, batch, ledger);
-    // A write's receipt can outlast the ledger's record of its batch.
-    if (batch.changes().isEmpty()
-        && receipts.hasAnyFrom(opOf(batch.journal(), batch.number() + 1, 0))) {
-      throw Marks.overtaken(batch.number(), batch.number() + 1);
-    }
+
     if (batch.changes().isEmpty() && batch.number() == ledger.number()) {
       return new Reply.Applied(Facts.NONE, List.of(), List.of(), List.of(), false);
     }
@@ -193,13 +188,9 @@ public final class Batches {
     Change change = batch.changes().get(index);
     StagedPatch staged = staging.prepare(session.id(), change.content().orElse(NO_CONTENT));
     BatchRules.checkContent(change, staged);
-    Request.Op op = opOf(batch.journal(), batch.number(), index);
+    Request.Op op = Ledgers.opOf(batch.journal(), batch.number(), index);
     return new Task(
         change, basis, op, new ConflictNames(batch.host(), change.time()), new Content(staged));
-  }
-
-  private static Request.Op opOf(long journal, long batch, int index) {
-    return new Request.Op(Ledgers.receiptsOf(journal), batch * Limits.OPERATION_SLOTS + index);
   }
 
   private static List<Reply.Settled> settledOf(List<Step> steps) {

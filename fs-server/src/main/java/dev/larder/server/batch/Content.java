@@ -28,9 +28,7 @@ record Content(StagedPatch staged) {
   }
 
   void writeTo(Fd file) {
-    long start = start();
-    staged.writeTo(file, start, -start);
-    file.truncate(staged.patch().size() - start);
+    staged.fill(file, start());
   }
 
   /** Whether a file has exactly these bytes. The caller holds its inode lock. */

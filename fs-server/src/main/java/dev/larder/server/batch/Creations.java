@@ -17,6 +17,7 @@ import dev.larder.protocol.journal.Place;
 import dev.larder.protocol.sys.At;
 import dev.larder.protocol.sys.Inodes;
 import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.sys.SharedStats;
 import dev.larder.protocol.sys.Stat;
 import dev.larder.protocol.wire.Request;
 import dev.larder.server.batch.Judge.Action;
@@ -79,8 +80,7 @@ final class Creations {
           standIns.put(change.file().key(), directory);
         } else if (directory != null && Mode.is(change.mode(), Mode.FILE)) {
           FileAttributes.requireAllowed(tree.session().grant(), change.mode());
-          prepared.put(
-              task.op(),
+          NewFile file =
               effects.hold(
                   NewFile.write(
                       tree.export(),
@@ -89,7 +89,10 @@ final class Creations {
                       null,
                       task.content()::writeTo,
                       change.mode(),
-                      change.attrs())));
+                      change.attrs()));
+          effects.expectEchoes(file);
+          file.startSync();
+          prepared.put(task.op(), file);
         }
       } catch (FsException e) {
         LOG.debug("cannot write {} ahead: {}", change.place().path(), e.getMessage());
@@ -180,13 +183,14 @@ final class Creations {
         case APPLY -> {
           NewFile file = fileFor(task, directory, name, mode, attrs);
           Version version = give(task, file, directory, name, there, occupant.version);
-          return finish(task, file.item(), version, directory, name);
+          return finish(task, file.item(), file::sync, version, directory, name);
         }
         case ALREADY_DONE -> {
           if (tree.ledger().isInDoubt()) {
             NewFile.removeIfThere(directory, task.temporary());
           }
-          return finish(task, requireNonNull(there), occupant.version, directory, name);
+          Item equal = requireNonNull(there);
+          return finish(task, equal, equal::sync, occupant.version, directory, name);
         }
         case COPY -> effects.mention(directory, name);
         default -> throw verdict.unsupported();
@@ -213,10 +217,11 @@ final class Creations {
     }
   }
 
-  private ChangeResult finish(Task task, Item file, Version version, Item directory, Name name) {
+  private ChangeResult finish(
+      Task task, Item file, Runnable sync, Version version, Item directory, Name name) {
     effects.changedName(directory, name);
     // On a filesystem without a journal, syncing the directory leaves the link count behind.
-    effects.changedInode(file, directory.path().child(name));
+    effects.changedInode(file, directory.path().child(name), sync);
     Name wanted = task.change().place().name();
     return states.named(
         file.id(), task.content().isWhole() ? version : Version.NONE, directory, name, wanted);
@@ -224,7 +229,7 @@ final class Creations {
 
   private NewFile fileFor(Task task, Item directory, Name name, int mode, AttrChange attrs) {
     NewFile file = prepared.get(task.op());
-    if (file == null || !file.suits(directory)) {
+    if (file == null || !suits(file, directory)) {
       if (file != null) {
         file.close();
       }
@@ -245,11 +250,16 @@ final class Creations {
     return file;
   }
 
+  private boolean suits(NewFile file, Item directory) {
+    return (file.isMadeIn(directory) && !effects.hasChanged(directory)) || file.suits(directory);
+  }
+
   /** Names the file, in place of {@code old} if that still has the version that was judged. */
   private Version give(
       Task task, NewFile file, Item directory, Name name, @Nullable Item old, Version judged) {
     try (Held inDirectory = states.lock(directory);
-        Held locked = states.lockFiles(file.item(), old)) {
+        Held locked = states.lockFiles(file.item(), old);
+        Held looks = SharedStats.begin()) {
       if (old == null) {
         writer.add(file, directory, name);
       } else {
@@ -264,6 +274,7 @@ final class Creations {
             () -> writer.replace(file, directory, old, tree.ledger().scratch(), task.temporary()));
         effects.unlinked(old);
       }
+      effects.left(file.item().seenAs(directory, name, file.item().fd().stat()));
       return states.created(file.item());
     }
   }
@@ -274,6 +285,7 @@ final class Creations {
     if (now == null || now.inode() != item.stat().inode()) {
       throw new FsException(Errno.ESTALE, name + " has just been replaced");
     }
+    item.noteSeen(now);
   }
 
   private ChangeResult createOther(Task task, Item directory) {

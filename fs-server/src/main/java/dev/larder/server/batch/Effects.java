@@ -8,17 +8,23 @@ import dev.larder.protocol.Name;
 import dev.larder.protocol.Ref;
 import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.Version;
+import dev.larder.protocol.journal.Expected;
+import dev.larder.protocol.journal.Place;
 import dev.larder.protocol.parallel.Parallel;
+import dev.larder.protocol.sys.At;
 import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.sys.Stat;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.server.batch.LedgerRecord.Mention;
 import dev.larder.server.batch.LedgerRecord.Step;
 import dev.larder.server.export.FileAttributes;
 import dev.larder.server.export.Item;
 import dev.larder.server.lease.Announcement;
+import dev.larder.server.ops.NewFile;
 import dev.larder.server.store.Versions;
 import dev.larder.server.support.Closer;
 import java.util.ArrayList;
+import java.util.HashMap;
 import java.util.HashSet;
 import java.util.LinkedHashMap;
 import java.util.LinkedHashSet;
@@ -47,13 +53,17 @@ final class Effects implements Held {
 
   // Of the group of changes under way.
   private final Closer opened = new Closer();
-  private final Map<Long, Item> unsynced = new LinkedHashMap<>();
+  private final Map<Long, Runnable> unsynced = new LinkedHashMap<>();
+  private final Map<Slot, Item> found = new HashMap<>();
+  private final Set<Long> changedInodes = new HashSet<>();
 
   // Of the change under way.
   private final Set<Mention> names = new LinkedHashSet<>();
+  private final Map<Slot, Item> sighted = new HashMap<>();
   private final List<Ref> files = new ArrayList<>();
   private final List<Attr> removed = new ArrayList<>();
   private long delegated;
+  private @Nullable Slot removing;
 
   Effects(BatchTree tree, Announcement announcement, Executor workers) {
     this.tree = tree;
@@ -66,10 +76,50 @@ final class Effects implements Held {
     return opened.add(resource);
   }
 
-  /** What has this name, open until the group ends. */
+  /** What has this name. It is open until the group ends, and not the caller's to close. */
   @Nullable Item child(Item directory, Name name) {
-    Item child = tree.export().child(directory, name);
-    return child == null ? null : hold(child);
+    Slot slot = new Slot(directory.id(), name);
+    Item earlier = found.remove(slot);
+    // While a local file is open, no other can get its number.
+    Stat now =
+        earlier == null || earlier.volume().isOnNetwork() ? null : At.stat(directory.fd(), name);
+    Item child;
+    if (earlier != null && now != null && now.isOfSameInode(earlier.stat())) {
+      child = earlier.seenAs(directory, name, now);
+    } else if ((child = tree.export().child(directory, name)) == null) {
+      return null;
+    } else {
+      hold(child);
+    }
+    found.put(slot, child);
+    return child;
+  }
+
+  /** As {@link BatchTree#find}, but open until the group ends. */
+  @Nullable Item find(Expected file, Place place) {
+    Item directory = tree.directory(place);
+
+    Item there =
+        directory != null && tree.isOurs(directory) ? child(directory, place.name()) : null;
+    if (there != null && !there.isDirectory() && tree.is(there, file)) {
+      return there;
+    }
+    Item item = tree.find(file, place);
+    return item == null ? null : hold(item);
+  }
+
+  /** Notes how the change under way leaves a file, which spares later looks at its name. */
+  void left(Item file) {
+    sighted.put(new Slot(file.parent(), file.path().last()), file);
+  }
+
+  void expectEchoes(NewFile file) {
+    file.expectEchoes(announcement);
+  }
+
+  /** Whether the group has made this file, or changed its attributes. */
+  boolean hasChanged(Item item) {
+    return changedInodes.contains(item.id());
   }
 
   /** A name that is only to be described. */
@@ -93,13 +143,20 @@ final class Effects implements Held {
 
   /** Call it for a name that was mentioned, and that the mount knows the state of. */
   void expectEcho(Item directory, Name name) {
-    announcement.expectEcho(directory, name);
+    Slot slot = new Slot(directory.id(), name);
+    Item file = sighted.get(slot);
+    if (file != null) {
+      announcement.expectEcho(directory, file);
+    } else if (!slot.equals(removing)) {
+      announcement.expectEcho(directory, name);
+    }
   }
 
   /** Call it just before the name is removed. */
   void expectAbsent(Item directory, Name name) {
     announce(directory, name);
     announcement.expectAbsent(directory, name);
+    removing = new Slot(directory.id(), name);
   }
 
   /** A name that this try of the change, or one that was cut short, has made or removed. */
@@ -107,13 +164,20 @@ final class Effects implements Held {
     names.remove(mentionOf(directory, name, false));
     names.add(mentionOf(directory, name, true));
     announce(directory, name);
-    unsynced.put(directory.id(), directory);
+    announcement.forgetSighting(directory, name);
+    unsynced.put(directory.id(), directory::sync);
   }
 
   /** A file whose inode has changed. It is open until the group ends. */
   void changedInode(Item file, RemotePath path) {
+    changedInode(file, path, file::sync);
+  }
+
+  /** For a file that has a cheaper way to be synced. */
+  void changedInode(Item file, RemotePath path, Runnable sync) {
     files.add(new Ref(file.id(), path));
-    unsynced.put(file.id(), file);
+    changedInodes.add(file.id());
+    unsynced.put(file.id(), sync);
   }
 
   /** A file that has just lost a name. */
@@ -153,9 +217,11 @@ final class Effects implements Held {
             List.copyOf(removed),
             delegated);
     names.clear();
+    sighted.clear();
     files.clear();
     removed.clear();
     delegated = 0;
+    removing = null;
     return step;
   }
 
@@ -188,7 +254,7 @@ final class Effects implements Held {
       try {
         Item item = unsynced.containsKey(ref.id()) ? null : tree.search(ref.id(), ref.path());
         if (item != null) {
-          unsynced.put(item.id(), hold(item));
+          unsynced.put(item.id(), hold(item)::sync);
         }
       } catch (FsException e) {
         if (!e.is(Errno.EACCES)) {
@@ -213,7 +279,7 @@ final class Effects implements Held {
 
   /** Makes the changes so far durable. */
   void sync() {
-    inParallel(List.copyOf(unsynced.values()), Item::sync);
+    inParallel(List.copyOf(unsynced.values()), Runnable::run);
     unsynced.clear();
   }
 
@@ -228,6 +294,8 @@ final class Effects implements Held {
 
   void endGroup() {
     unsynced.clear();
+    found.clear();
+    changedInodes.clear();
     opened.close();
   }
 

@@ -17,6 +17,7 @@ import dev.larder.protocol.journal.EditorLocks;
 import dev.larder.protocol.journal.XattrChange;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Inodes;
+import dev.larder.protocol.sys.SharedStats;
 import dev.larder.protocol.sys.Stat;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.server.batch.Judge.Action;
@@ -91,7 +92,8 @@ final class FileChanges {
       // Giving a device node to another user grants as much as making one.
       FileAttributes.requireAllowed(tree.session().grant(), item.stat().mode() & Mode.TYPE);
     }
-    try (Held locked = states.lock(item)) {
+    try (Held locked = states.lock(item);
+        Held looks = SharedStats.begin()) {
       Verdict verdict = Judge.of(Action.SET_ATTRS, states.findingOf(item, change.file()));
       AttrChange attrs =
           switch (verdict) {
@@ -113,6 +115,7 @@ final class FileChanges {
       }
       if (item.isFile()) {
         states.left(item, version);
+        effects.left(item.seenAs(item.fd().stat()));
       }
       return ChangeResult.applied(item.id(), version);
     }
@@ -370,12 +373,9 @@ final class FileChanges {
   }
 
   private @Nullable Item find(Change change) {
-    Item item = tree.find(change.file(), change.place());
-    if (item != null) {
-      effects.hold(item);
-      if (!item.path().isRoot()) {
-        effects.mention(tree.parentOf(item), item.path().last());
-      }
+    Item item = effects.find(change.file(), change.place());
+    if (item != null && !item.path().isRoot()) {
+      effects.mention(tree.parentOf(item), item.path().last());
     }
     return item;
   }

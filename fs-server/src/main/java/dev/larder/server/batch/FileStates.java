@@ -27,6 +27,7 @@ import dev.larder.server.store.Versions;
 import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.atomic.AtomicBoolean;
+import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -83,10 +84,19 @@ final class FileStates {
   }
 
   boolean isExpected(Item item, Expected file) {
+    return isExpected(item, file, item.fd()::stat);
+  }
+
+  /** Whether it was so when it was found. That takes no lock, and proves nothing of the present. */
+  boolean wasExpected(Item item, Expected file) {
+    return isExpected(item, file, item::stat);
+  }
+
+  private boolean isExpected(Item item, Expected file, Supplier<Stat> look) {
     if (!tree.is(item, file) || !item.isFile()) {
       return tree.is(item, file);
     }
-    Stat stat = item.fd().stat();
+    Stat stat = look.get();
     LedgerRecord.Left left = ledger.left(item.id());
     return versions.isCurrent(item, stat, file.version())
         || (left != null

@@ -8,6 +8,7 @@ import dev.larder.protocol.journal.Marks;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import dev.larder.server.session.Session;
+import dev.larder.server.store.Receipts;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
@@ -21,9 +22,11 @@ import java.util.stream.IntStream;
  */
 final class JournalCopies {
   private final Ledgers ledgers;
+  private final Receipts receipts;
   private final AppliedChanges applied;
 
-  JournalCopies(Ledgers ledgers) {
+  JournalCopies(Ledgers ledgers, Receipts receipts) {
+    this.receipts = receipts;
     this.ledgers = ledgers;
     applied = ledgers.applied;
   }
@@ -45,6 +48,11 @@ final class JournalCopies {
     if (batch.number() < latest
         || (batch.number() == latest && (isOver || differs(batch.changes(), ledger)))) {
       throw Marks.overtaken(batch.number(), latest);
+    }
+    // A write's receipt can outlast the ledger's record of its batch.
+    if (batch.changes().isEmpty()
+        && receipts.hasAnyFrom(Ledgers.opOf(batch.journal(), batch.number() + 1, 0))) {
+      throw Marks.overtaken(batch.number(), batch.number() + 1);
     }
   }
 

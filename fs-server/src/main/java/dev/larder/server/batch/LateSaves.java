@@ -7,6 +7,7 @@ import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.journal.Place;
 import dev.larder.protocol.sys.At;
+import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Inodes;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.sys.Stat;
@@ -51,6 +52,9 @@ final class LateSaves {
 
   /** The latest time that has been given in place of the mount's. */
   private long latest = Long.MIN_VALUE;
+
+  private @Nullable Fd lastAsked;
+  private boolean lastKeepsNoAtimes;
 
   /**
    * The change with the times to give its file. For a rename, those are to be set before it.
@@ -122,8 +126,7 @@ final class LateSaves {
     }
   }
 
-  private static boolean wasRead(
-      Place place, long since, Function<Place, @Nullable Item> directories) {
+  private boolean wasRead(Place place, long since, Function<Place, @Nullable Item> directories) {
     try {
       Item directory = directories.apply(place);
       Stat file = directory == null ? null : At.stat(directory.fd(), place.name());
@@ -131,12 +134,21 @@ final class LateSaves {
           && file != null
           && Mode.is(file.mode(), Mode.FILE)
           && (mayHaveBeenRead(file.atime(), file.mtime(), file.ctime(), since)
-              || (file.size() > 0
-                  && (Inodes.statfs(directory.fd())[STATFS_FLAGS] & ST_NOATIME) != 0));
+              || (file.size() > 0 && keepsNoAtimes(directory)));
     } catch (FsException e) {
       // The change itself meets this error, and reports it.
       return false;
     }
+  }
+
+  // A directory is opened anew for each batch, which therefore sees a remount.
+  @SuppressWarnings("ReferenceEquality")
+  private boolean keepsNoAtimes(Item directory) {
+    if (lastAsked != directory.fd()) {
+      lastKeepsNoAtimes = (Inodes.statfs(directory.fd())[STATFS_FLAGS] & ST_NOATIME) != 0;
+      lastAsked = directory.fd();
+    }
+    return lastKeepsNoAtimes;
   }
 
   /** Whether a file with these times may have been read after {@code since}. */

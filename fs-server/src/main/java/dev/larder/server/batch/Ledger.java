@@ -76,6 +76,9 @@ public final class Ledger {
   private final List<Left> newFiles = new ArrayList<>();
   private final List<UnseenMove> newMoves = new ArrayList<>();
 
+  /** By id, what the file has been vouched for as since the last commit. */
+  private final Map<Long, Left> lastVouched = new HashMap<>();
+
   private long number = -1;
   private long digest;
   private long making;
@@ -276,6 +279,7 @@ public final class Ledger {
 
   /** Starts or resumes a batch, with room for so many bytes. All earlier steps are on the disk. */
   void begin(long batch, long known, int bytes) {
+    lastVouched.clear();
     if (number < 0 && batch > 1) {
       // The record of the earlier batches is lost, and maybe that of this one.
       making = ANY_KEY;
@@ -312,6 +316,7 @@ public final class Ledger {
     Left left = new Left(at, version, believed, Optional.empty(), number);
     files.put(at.id(), left);
     newFiles.add(left);
+    lastVouched.remove(at.id());
   }
 
   /** Records ahead of a change that the file is as expected, since its stamp is about to move. */
@@ -324,8 +329,10 @@ public final class Ledger {
             old == null ? Optional.empty() : old.believed(),
             Optional.of(shape),
             number);
-    appendFact(List.of(left), List.of());
-    vouched = true;
+    if (!left.equals(lastVouched.put(at.id(), left))) {
+      appendFact(List.of(left), List.of());
+      vouched = true;
+    }
   }
 
   private void appendFact(List<Left> left, List<NameNote> noted) {
@@ -366,6 +373,7 @@ public final class Ledger {
 
   /** Makes the steps so far durable. What they did is on the disk. */
   void commit() {
+    lastVouched.clear();
     append(
         new LedgerRecord(Kind.SYNCED, number, boot, List.of(), List.of(), List.of()),
         List.of(),

@@ -2,6 +2,7 @@ package dev.larder.server.batch;
 
 import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.Held;
+import dev.larder.protocol.Limits;
 import dev.larder.protocol.sys.Disk;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.wire.Request;
@@ -120,6 +121,10 @@ public final class Ledgers {
   /** The number under which a journal's receipts are kept, as if it were a session's. */
   static long receiptsOf(long journal) {
     return Hashing.mix(Request.WRITE_BACK_PROTOCOL, journal);
+  }
+
+  static Request.Op opOf(long journal, long batch, int index) {
+    return new Request.Op(receiptsOf(journal), batch * Limits.OPERATION_SLOTS + index);
   }
 
   private Path fileOf(long journal) {

@@ -11,6 +11,7 @@ import dev.larder.protocol.Version;
 import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.journal.Expected;
 import dev.larder.protocol.journal.Place;
+import dev.larder.protocol.sys.SharedStats;
 import dev.larder.server.batch.Judge.Action;
 import dev.larder.server.batch.Judge.Finding;
 import dev.larder.server.batch.Judge.Verdict;
@@ -92,7 +93,8 @@ final class NameChanges {
     }
     tree.recall(victim);
     try (Held inDirectory = states.lock(directory);
-        Held locked = states.lockFiles(victim, null)) {
+        Held locked = states.lockFiles(victim, null);
+        Held looks = SharedStats.begin()) {
       Creations.requireStill(directory, name, victim);
       Finding found = states.findingOf(victim, file);
       if (found == Finding.EDITED && moves.isLinkedElsewhere(victim, directory, name)) {
@@ -176,7 +178,8 @@ final class NameChanges {
       tree.recall(there);
     }
     try (Held inDirectories = states.lock(from, to);
-        Held locked = states.lockFiles(file, there)) {
+        Held locked = states.lockFiles(file, there);
+        Held looks = SharedStats.begin()) {
       Creations.requireStill(from, file.path().last(), file);
       Finding source = states.findingOf(file, change.file());
       if (Judge.of(Action.MOVE, source) != Verdict.APPLY) {

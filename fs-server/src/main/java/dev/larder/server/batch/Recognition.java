@@ -119,6 +119,9 @@ final class Recognition {
   /** Returns whether the item has just been found to have one of the contents. */
   private boolean vouch(Task task, Item item, Expected file, List<Digest> contents) {
     boolean isOutdated = task.change().isOutdated();
+    if (!isOutdated && states.wasExpected(item, file)) {
+      return false;
+    }
     try (Held locked = states.lockFiles(item, null)) {
       boolean isExpected =
           isOutdated ? states.isExpected(item, task.change()) : states.isExpected(item, file);

@@ -9,7 +9,6 @@ import dev.larder.protocol.Name;
 import dev.larder.protocol.Ref;
 import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.sys.At;
-import dev.larder.protocol.sys.Disk;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Inodes;
 import dev.larder.protocol.sys.Posix;
@@ -29,8 +28,8 @@ import java.util.function.LongPredicate;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Finds files in the exported directory. Every path is walked one name at a time from the root's
- * descriptor and never through a symlink, so no request can leave the export.
+ * Finds files in the exported directory. Every path is walked from the root's descriptor and never
+ * through a symlink, so no request can leave the export.
  *
  * <p>A thread that serves a mount of a subdirectory {@linkplain #seeFrom sees from there}. Paths
  * are the export's all the same.
@@ -45,6 +44,10 @@ public final class Export implements Held {
   private final Path location;
   private final Fd root;
   private final Stat rootAtStart;
+
+  /** Where walks begin. Its descriptor is {@link #root}. */
+  private final Item top;
+
   private final VolumeTags tags = new VolumeTags();
   private final Volumes volumes;
   private final FileIds ids;
@@ -54,6 +57,7 @@ public final class Export implements Held {
   private final OpenDirectories recent = new OpenDirectories(Clock.SYSTEM);
   private volatile Reply.Space space;
   private volatile @Nullable Stat hidden;
+  private volatile @Nullable Name hiddenName;
   private volatile boolean hidesSpills;
   private final RecentPaths named = new RecentPaths();
   private final Cache<Long, Boolean> deleted =
@@ -70,6 +74,7 @@ public final class Export implements Held {
     mounts = new ExportMounts(root);
     volumes = new Volumes(root, mounts, tags);
     ids = new FileIds(volumes.root());
+    top = item(root, unused -> rootAtStart, RemotePath.ROOT, volumes.root(), 0);
     space = spaceOf(root);
   }
 
@@ -78,7 +83,10 @@ public final class Export implements Held {
    * own mounts too. Those may lead back here, and the server would wait for itself.
    */
   public void hide(Path directory) {
-    hidden = Disk.stat(directory).orElseThrow();
+    try (Fd fd = Fd.open(directory, Posix.O_PATH)) {
+      hiddenName = RemotePath.of(Inodes.pathOf(fd)).last();
+      hidden = fd.stat();
+    }
   }
 
   /** Has spilled files be absent, whichever server has made them. */
@@ -306,25 +314,19 @@ public final class Export implements Held {
       return null;
     }
     int rootDepth = throughRoot ? scope.path().names().size() : -1;
-    // Of a directory on the way only its identity matters, which never changes.
-    int left = path.names().size();
+    int length = path.names().size();
     Item item =
-        item(
-            root.reopen(Posix.O_PATH),
-            left == 0 ? Fd::stat : Fd::cachedStat,
-            RemotePath.ROOT,
-            volumes.root(),
-            0);
-    for (Name name : path.names()) {
-      left--;
-      try (Item directory = item) {
+        length == 0 ? item(root.reopen(Posix.O_PATH), Fd::stat, path, volumes.root(), 0) : top;
+    for (int depth = 0; depth < length; depth = item.path().names().size()) {
+      Item directory = item;
+      try (Held passed = depth == 0 ? () -> {} : directory) {
         item =
             directory.isDirectory()
-                ? child(directory, name, left == 0 ? Fd::stat : Fd::cachedStat)
+                ? advance(
+                    directory,
+                    path,
+                    depth < rootDepth ? Math.min(rootDepth, length - 1) : length - 1)
                 : null;
-        if (left == 0 && item != null && keepsOpen(directory)) {
-          recent.put(directory, root);
-        }
       }
       if (item == null) {
         return null;
@@ -335,6 +337,53 @@ public final class Export implements Held {
       }
     }
     return item;
+  }
+
+  /** The next name of a path, or a later one down to that depth, for which no parent is told. */
+  private @Nullable Item advance(Item directory, RemotePath path, int farthest) {
+    int depth = directory.path().names().size();
+    int end = depth;
+    while (end < farthest && isPlain(new RemotePath(path.names().subList(0, end + 1)))) {
+      end++;
+    }
+    Fd below =
+        end - depth < 2 || directory.volume().isOnNetwork()
+            ? null
+            : directory.fd().tryOpenBelow(new RemotePath(path.names().subList(depth, end)));
+    if (below != null) {
+      // A subvolume has a device of its own without a mount, and must be met at its top.
+      Stat stat = statOrClose(below);
+      if (stat.filesystem() == directory.stat().filesystem()) {
+        return item(
+            below,
+            unused -> stat,
+            new RemotePath(path.names().subList(0, end)),
+            directory.volume(),
+            0);
+      }
+      below.close();
+    }
+    boolean isLast = depth + 1 == path.names().size();
+    // Of a directory on the way only its identity matters, which never changes.
+    Item child = child(directory, path.names().get(depth), isLast ? Fd::stat : Fd::cachedStat);
+    if (isLast && child != null && keepsOpen(directory)) {
+      recent.put(directory, root);
+    }
+    return child;
+  }
+
+  private static Stat statOrClose(Fd fd) {
+    try {
+      return fd.cachedStat();
+    } catch (FsException e) {
+      fd.close();
+      throw e;
+    }
+  }
+
+  /** Whether a walk may pass this directory without a look at it. */
+  private boolean isPlain(RemotePath path) {
+    return !isMountPoint(path) && !isSpill(path.last()) && !path.last().equals(hiddenName);
   }
 
   // A confined key must not follow a directory that another machine has moved out of its reach.

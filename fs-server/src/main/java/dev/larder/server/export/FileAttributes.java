@@ -21,13 +21,18 @@ public final class FileAttributes {
   private FileAttributes() {}
 
   public static Attr of(Item item, Stat stat, Version version, boolean leased) {
+    long device = item.isDirectory() ? defaultAclOf(item) : stat.device();
+    return of(item, stat, device | UserRights.of(item, stat), version, leased);
+  }
+
+  private static Attr of(Item item, Stat stat, long device, Version version, boolean leased) {
     return new Attr(
         item.id(),
         stat.mode(),
         stat.links(),
         stat.uid(),
         stat.gid(),
-        (item.isDirectory() ? defaultAclOf(item) : stat.device()) | UserRights.of(item, stat),
+        device,
         stat.size(),
         stat.sectors(),
         stat.atime(),
@@ -94,10 +99,12 @@ public final class FileAttributes {
     }
   }
 
-  /** Gives a new file its attributes, whatever the server's umask. */
+  /**
+   * Gives a new file its attributes, whatever the server's umask. Its owner and mode are as found.
+   */
   public static void initialize(Item item, int mode, AttrChange attrs) {
     int inherited = item.isDirectory() ? item.stat().mode() & Mode.SETGID : 0;
-    settle(item, AttrChange.ofMode(mode | inherited).then(attrs));
+    settle(item, item.stat(), AttrChange.ofMode(mode | inherited).then(attrs));
   }
 
   /** Restores the mode, which a write may have reduced, and applies the change. */
@@ -107,8 +114,11 @@ public final class FileAttributes {
 
   /** Sets what it may: an ordinary user can write files that it cannot give away or backdate. */
   public static void settle(Item item, AttrChange change) {
-    Stat now = item.fd().stat();
-    Attr wanted = change.applyTo(of(item, now, Version.NONE, false));
+    settle(item, item.fd().stat(), change);
+  }
+
+  private static void settle(Item item, Stat now, AttrChange change) {
+    Attr wanted = change.applyTo(of(item, now, now.device(), Version.NONE, false));
     boolean newOwner = wanted.uid() != now.uid() || wanted.gid() != now.gid();
     if (newOwner) {
       ifPermitted(item, AttrChange.ofOwner(wanted.uid(), wanted.gid()));

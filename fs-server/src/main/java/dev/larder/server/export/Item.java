@@ -4,10 +4,12 @@ import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.Mode;
+import dev.larder.protocol.Name;
 import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Inodes;
 import dev.larder.protocol.sys.Posix;
+import dev.larder.protocol.sys.SharedStats;
 import dev.larder.protocol.sys.Stat;
 
 /**
@@ -74,6 +76,23 @@ public record Item(
   /** This file again, with a descriptor of its own. */
   public Item duplicate() {
     return new Item(fd.reopen(Posix.O_PATH), id, shortId, volume, stat, path, parent);
+  }
+
+  /** This file as it has been seen under a name. The two share one descriptor. */
+  public Item seenAs(Item directory, Name name, Stat now) {
+    return new Item(fd, id, shortId, volume, now, directory.path.child(name), directory.id);
+  }
+
+  /** This file as it has been seen since. The two share one descriptor. */
+  public Item seenAs(Stat now) {
+    return new Item(fd, id, shortId, volume, now, path, parent);
+  }
+
+  /** Has {@link SharedStats} use a look at a name, if that has found this file. */
+  public void noteSeen(Stat found) {
+    if (found.isOfSameInode(stat) && !volume.isOnNetwork()) {
+      SharedStats.note(fd, found);
+    }
   }
 
   /** Makes the inode durable, and a directory's entries with it. */

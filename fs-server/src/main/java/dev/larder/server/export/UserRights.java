@@ -21,9 +21,14 @@ public final class UserRights {
     isReported = true;
   }
 
+  /** Whether a description of this file needs its descriptor. */
+  public static boolean areAsked(Stat stat) {
+    return isReported && stat.uid() != UID;
+  }
+
   /** The bits for {@link Attr#device}; 0 where the mode says all. */
   static long of(Item item, Stat stat) {
-    if (!isReported || stat.uid() == UID || !(item.isFile() || item.isDirectory())) {
+    if (!areAsked(stat) || !(item.isFile() || item.isDirectory())) {
       return 0;
     }
     // That the host's disk is mounted noexec says nothing of the mounting machine.

@@ -28,6 +28,8 @@ public final class Announcement {
   private final Delegations delegations;
   private final Echoes echoes;
   private final List<DirEntry> names = new ArrayList<>();
+  private final List<DirEntry> unnamed = new ArrayList<>();
+  private final Map<Echoes.Slot, Item> sightings = new HashMap<>();
   private final List<Item> files = new ArrayList<>();
   private final List<Attr> removed = new ArrayList<>();
   private final List<Item> whole = new ArrayList<>();
@@ -69,6 +71,23 @@ public final class Announcement {
     return this;
   }
 
+  /** How a file that is announced by its name has just been seen. It need not stay open. */
+  public void sighted(Item file) {
+    sightings.put(new Echoes.Slot(file.parent(), file.path().last()), file);
+  }
+
+  /** Call it when a name has changed again, since its next file may get the same inode number. */
+  public void forgetSighting(Item directory, Name name) {
+    sightings.remove(new Echoes.Slot(directory.id(), name));
+  }
+
+  /** A file that was made without a name. Inotify reports it under one that it makes up. */
+  public void unnamed(Item directory, Item file) {
+    Name madeUp = Name.of("#" + Long.toUnsignedString(file.stat().inode()));
+    unnamed.add(new DirEntry(directory, madeUp, false));
+    expectAbsent(directory, madeUp);
+  }
+
   /** A file whose attributes may have changed. */
   public Announcement file(@Nullable Item file) {
     if (file != null) {
@@ -99,6 +118,13 @@ public final class Announcement {
   public void expectEcho(Item directory, Name name) {
     expectsEchoes = true;
     echoes.expect(this, directory, name);
+  }
+
+  /** As {@link #expectEcho}, for a file that has just been seen under its name. */
+  public void expectEcho(Item directory, Item file) {
+    expectsEchoes = true;
+    sighted(file);
+    echoes.expect(this, directory, file.path().last(), file.stat());
   }
 
   /** Call it before taking away one of its names, so that no one else reports that first. */
@@ -155,6 +181,8 @@ public final class Announcement {
   private Facts describeAndSend(@Nullable Session author) {
     // Take the sequence first: a session that gets a lease later reads with a higher one.
     Facts facts = observer.begin();
+    long eventsSoFar = author == null ? 0 : leases.eventsSoFar();
+    List<Echoes.Slot> absent = checkMadeUpNames();
     addWholeDirectories();
     Set<Long> directories = new HashSet<>();
     for (DirEntry changed : names) {
@@ -187,7 +215,53 @@ public final class Announcement {
         pending.add(session.notify(updateFor(session, forSession(facts, session))));
       }
     }
-    return author == null ? facts : forSession(facts, author);
+    if (author == null) {
+      return facts;
+    }
+    // While others keep its reply waiting, the author must go on hearing of direct edits.
+    // The names of a batch are pending there until then anyway.
+    if ((pending.isEmpty() || partial) && !isRefused) {
+      echoes.announced(settledAmong(facts), eventsSoFar);
+    }
+    echoes.announced(absent, eventsSoFar);
+    return forSession(facts, author);
+  }
+
+  /** Returns those that no file has. The others are described like any name. */
+  private List<Echoes.Slot> checkMadeUpNames() {
+    List<Echoes.Slot> absent = new ArrayList<>();
+    for (DirEntry each : unnamed) {
+      describe(
+          () -> {
+            if (At.stat(each.directory.fd(), each.name) == null) {
+              absent.add(new Echoes.Slot(each.directory.id(), each.name));
+            } else {
+              names.add(each);
+            }
+          },
+          each.directory.id());
+    }
+    return absent;
+  }
+
+  /** What these facts tell for good. A provisional version still needs the watcher's report. */
+  private List<Echoes.Slot> settledAmong(Facts facts) {
+    Set<Long> unsettled = new HashSet<>(unreadable);
+    facts.attrs().stream()
+        .filter(attr -> attr.version().isProvisional())
+        .forEach(attr -> unsettled.add(attr.id()));
+    List<Echoes.Slot> slots = new ArrayList<>();
+    for (Facts.Entry entry : facts.entries()) {
+      if (!unsettled.contains(entry.id()) && !unsettled.contains(entry.directory())) {
+        slots.add(new Echoes.Slot(entry.directory(), entry.name()));
+      }
+    }
+    for (Attr attr : facts.attrs()) {
+      if (attr.isDirectory() && !unsettled.contains(attr.id())) {
+        slots.add(new Echoes.Slot(attr.id(), null));
+      }
+    }
+    return slots;
   }
 
   private Notice updateFor(Session session, Facts facts) {
@@ -224,8 +298,11 @@ public final class Announcement {
     long directory = changed.directory.id();
     Set<Session> audience = audience(directory, author);
     int before = facts.attrs().size();
-    observer.addEntry(
-        audience, changed.directory, changed.name, !inside(directory).isEmpty(), facts);
+    boolean leased = !inside(directory).isEmpty();
+    Item seen = sightings.get(new Echoes.Slot(directory, changed.name));
+    if (seen == null || !observer.addIfUnchanged(changed.directory, seen, leased, facts)) {
+      observer.addEntry(audience, changed.directory, changed.name, leased, facts);
+    }
     if (facts.attrs().size() > before) {
       parents.put(facts.attrs().get(before).id(), directory);
       if (changed.isUnclosed) {

@@ -7,6 +7,7 @@ import dev.larder.protocol.Threads;
 import dev.larder.protocol.sys.At;
 import dev.larder.protocol.sys.Stat;
 import dev.larder.server.export.Item;
+import java.util.Collection;
 import java.util.HashMap;
 import java.util.HashSet;
 import java.util.Map;
@@ -15,12 +16,13 @@ import java.util.Set;
 import org.jspecify.annotations.Nullable;
 
 /**
- * The names that a mount's request is changing and has yet to announce. Inotify reports those
+ * The names that a mount's request is changing, or has just announced. Inotify reports those
  * changes too. Passing them on would have each name handled twice, and would tell a mount that a
  * name is gone without saying whether its file was moved or removed.
  */
 final class Echoes {
-  private record Slot(long directory, Name name) {}
+  /** Without a name, it is the inode itself. */
+  record Slot(long inode, @Nullable Name name) {}
 
   private record State(Object owner, @Nullable Stat stat) {}
 
@@ -33,9 +35,18 @@ final class Echoes {
   @GuardedBy("this")
   private final Set<Object> reliedOn = new HashSet<>();
 
+  /** The position that inotify's events had when each was last looked at for an announcement. */
+  @GuardedBy("this")
+  private final Map<Slot, Long> announced = new HashMap<>();
+
   /** The owner promises to describe the name and its directory within {@link #describe}. */
   void expect(Object owner, Item directory, Name name) {
-    put(directory, name, new State(owner, At.stat(directory.fd(), name)));
+    expect(owner, directory, name, At.stat(directory.fd(), name));
+  }
+
+  /** For an owner that has just seen what has the name. */
+  void expect(Object owner, Item directory, Name name, @Nullable Stat stat) {
+    put(directory, name, new State(owner, stat));
   }
 
   /** The owner promises to describe a name that it is about to take away. */
@@ -63,6 +74,27 @@ final class Echoes {
     describing.remove(owner);
     reliedOn.remove(owner);
     notifyAll();
+  }
+
+  /** Notes that every holder has heard how these were after the events up to this position. */
+  synchronized void announced(Collection<Slot> slots, long position) {
+    slots.forEach(slot -> announced.merge(slot, position, Math::max));
+  }
+
+  /** Whether an announcement has told all that this event of a watched inode could. */
+  synchronized boolean isAnnounced(long inode, Inotify.Event event) {
+    Long position = announced.get(new Slot(inode, event.name()));
+    return position != null && event.precedes(position);
+  }
+
+  /** Whether an announcement that is yet to come will describe the event's name. */
+  synchronized boolean isPromised(long inode, Inotify.Event event) {
+    return states.containsKey(new Slot(inode, event.name()));
+  }
+
+  /** Call it when no event up to this position is left to be reported. */
+  synchronized void forgetThrough(long position) {
+    announced.values().removeIf(each -> each <= position);
   }
 
   /** Whether the name is as such a change left it, so that an event for it tells nothing more. */

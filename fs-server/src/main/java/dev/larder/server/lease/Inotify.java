@@ -1,5 +1,6 @@
 package dev.larder.server.lease;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.Name;
 import dev.larder.protocol.sys.Fd;
@@ -16,8 +17,21 @@ import org.jspecify.annotations.Nullable;
 
 /** The kernel's reports of changes in watched directories and files. */
 public final class Inotify implements Held {
-  /** The name is null for an event on the watched inode itself. */
-  record Event(int watch, int mask, int cookie, @Nullable Name name) {
+  /**
+   * @param name null for an event on the watched inode itself
+   * @param end its place in the stream of all events, as {@link #position} counts
+   */
+  record Event(int watch, int mask, int cookie, @Nullable Name name, long end) {
+    Event(int watch, int mask, int cookie, @Nullable Name name) {
+      this(watch, mask, cookie, name, Long.MAX_VALUE);
+    }
+
+    /** Whether all that it stands for had happened when the stream had this position. */
+    boolean precedes(long position) {
+      // The kernel merges an event into the last one if they are equal, as two of these cannot be.
+      return end < position || (end == position && is(CREATE | DELETE | MOVED_FROM | MOVED_TO));
+    }
+
     boolean is(int flag) {
       return (mask & flag) != 0;
     }
@@ -40,9 +54,13 @@ public final class Inotify implements Held {
   private static final int USUAL_LIMIT = 8192;
   private static final short POLLIN = 1;
   private static final int EVENT_HEADER = 16;
+  private static final long FIONREAD = 0x541b;
 
   private final int fd = Posix.C.inotify_init1(Posix.O_NONBLOCK | Posix.O_CLOEXEC);
   private final ByteBuffer buffer = Posix.struct(64 * 1024);
+
+  @GuardedBy("this")
+  private long bytesRead;
 
   /** How many of the user's watches this server may take. Their other programs need some too. */
   static int share() {
@@ -81,8 +99,19 @@ public final class Inotify implements Held {
     return Posix.C.poll(Posix.struct(8).putInt(fd).putShort(POLLIN).array(), 1, millis) > 0;
   }
 
+  /** The bytes of all events so far, read or not. It is never too high. */
+  synchronized long position() {
+    ByteBuffer waiting = Posix.struct(Integer.BYTES);
+    return bytesRead + (Posix.C.ioctl(fd, FIONREAD, waiting.array()) == 0 ? waiting.getInt(0) : 0);
+  }
+
+  /** The position of the last event that has been drained. */
+  synchronized long drained() {
+    return bytesRead;
+  }
+
   /** The events that wait now, up to about {@code limit}. */
-  List<Event> drain(int limit) {
+  synchronized List<Event> drain(int limit) {
     List<Event> events = new ArrayList<>();
     while (events.size() < limit) {
       long length = Posix.C.read(fd, buffer.array(), buffer.capacity());
@@ -94,8 +123,10 @@ public final class Inotify implements Held {
             buffer.getInt(at + 12) == 0
                 ? null
                 : Name.of(Posix.untilNul(buffer.array(), at + EVENT_HEADER));
+        bytesRead += EVENT_HEADER + buffer.getInt(at + 12);
         events.add(
-            new Event(buffer.getInt(at), buffer.getInt(at + 4), buffer.getInt(at + 8), name));
+            new Event(
+                buffer.getInt(at), buffer.getInt(at + 4), buffer.getInt(at + 8), name, bytesRead));
       }
     }
     return events;

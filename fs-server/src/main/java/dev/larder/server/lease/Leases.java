@@ -330,6 +330,11 @@ public final class Leases {
     }
   }
 
+  /** See {@link Inotify#position}. */
+  long eventsSoFar() {
+    return inotify.position();
+  }
+
   /** The watch on some directory that a mount has looked into. */
   OptionalInt anyWatch() {
     synchronized (lock) {

@@ -15,6 +15,7 @@ import dev.larder.protocol.sys.Stat;
 import dev.larder.server.export.Export;
 import dev.larder.server.export.FileAttributes;
 import dev.larder.server.export.Item;
+import dev.larder.server.export.UserRights;
 import dev.larder.server.session.Session;
 import dev.larder.server.store.InodeLocks;
 import dev.larder.server.store.Versions;
@@ -154,6 +155,32 @@ public final class Observer {
       }
       into.entries()
           .add(new Facts.Entry(directory.id(), name, child == null ? 0 : child.id(), leased));
+    }
+  }
+
+  /**
+   * Does what {@link #addEntry} does in one call, if a plain file is still exactly as it was seen.
+   * It may have been closed since.
+   */
+  boolean addIfUnchanged(Item directory, Item seen, boolean leased, Facts into) {
+    Stat stat = seen.stat();
+    // With coarse times, a later file with its inode number could look the same.
+    if (!seen.isFile()
+        || needsOwnLease(seen)
+        || UserRights.areAsked(stat)
+        || Posix.nanosOf(stat.ctime()) == 0
+        || seen.volume().isOnNetwork()
+        || export.isSpill(seen.path().last())
+        || inodeLocks.shown(seen.id()) != null) {
+      return false;
+    }
+    try (Held locked = inodeLocks.read(seen.id())) {
+      if (!stat.equals(At.stat(directory.fd(), seen.path().last()))) {
+        return false;
+      }
+      into.attrs().add(FileAttributes.of(seen, stat, versions.reportable(seen.id(), stat), leased));
+      return into.entries()
+          .add(new Facts.Entry(directory.id(), seen.path().last(), seen.id(), leased));
     }
   }
 

@@ -63,6 +63,7 @@ public final class Watcher implements Held {
 
   // Guarded by round.
   private final List<Inotify.Event> backlog = new ArrayList<>();
+  private final OwnEvents own;
   private final UnclosedFiles unclosed = new UnclosedFiles();
   private final EarlyEvents early = new EarlyEvents(millis());
 
@@ -84,6 +85,7 @@ public final class Watcher implements Held {
     this.leases = leases;
     this.announcer = announcer;
     this.sessions = sessions;
+    own = new OwnEvents(announcer.echoes(), leases::watched);
     thread = Threads.start("watcher", this::run);
   }
 
@@ -97,7 +99,7 @@ public final class Watcher implements Held {
     if (!hasBacklog() && !rehearseOnce()) {
       inotify.await(mayHaveEchoes() ? ECHO_MILLIS : IDLE_MILLIS);
     }
-    reportWaiting(this::readOn);
+    reportWaiting(this::readOn, true);
   }
 
   /**
@@ -129,7 +131,7 @@ public final class Watcher implements Held {
   public void catchUp(Session session) {
     // The kernel's queue is no longer than a round, unless its limit has been raised.
     int rounds = 0;
-    while (reportWaiting(Threads::sleep) >= EVENTS_PER_ROUND && rounds < MOST_ROUNDS) {
+    while (reportWaiting(Threads::sleep, false) >= EVENTS_PER_ROUND && rounds < MOST_ROUNDS) {
       rounds++;
     }
     // A mount applies notices in order, so this one stands for all before it.
@@ -137,17 +139,20 @@ public final class Watcher implements Held {
   }
 
   /** Returns the number of events. {@code pause} lets so many milliseconds pass. */
-  private int reportWaiting(LongConsumer pause) {
+  private int reportWaiting(LongConsumer pause, boolean mayPostpone) {
     round.lock();
     try {
       read();
       List<Inotify.Event> events = List.copyOf(backlog);
       backlog.clear();
+      long position = inotify.drained();
       if (!events.isEmpty() && events.size() < EVENTS_PER_ROUND) {
         // This gathers a burst into one notice, and lets the files' stamps settle.
         pause.accept(Versions.TICK_MILLIS + 5);
       }
-      report(events);
+      check(events);
+      namesOf(own.without(events, position, mayPostpone, millis()))
+          .forEach((watch, names) -> announce(watch, names, false));
       return events.size();
     } catch (RuntimeException | Error e) {
       startOver("direct edits could not be reported (" + e + ")");
@@ -209,6 +214,7 @@ public final class Watcher implements Held {
   }
 
   private void reportEarly(List<Inotify.Event> events) {
+    assert round.isHeldByCurrentThread();
     namesOf(early.pick(events, millis())).forEach((watch, names) -> announce(watch, names, true));
   }
 
@@ -216,8 +222,9 @@ public final class Watcher implements Held {
     return System.nanoTime() / 1_000_000;
   }
 
-  private void report(List<Inotify.Event> events) {
-    Set<Inotify.Event> checked = new HashSet<>();
+  /** Acts on the events that mean more than a changed name. */
+  private void check(List<Inotify.Event> events) {
+    Set<Echoes.Slot> checked = new HashSet<>();
     for (Inotify.Event event : events) {
       Ref watched = leases.watched(event.watch());
       if (event.is(Inotify.OVERFLOW)) {
@@ -227,11 +234,10 @@ public final class Watcher implements Held {
       } else if (watched != null
           && event.is(Inotify.CLOSE_WRITE)
           && mappedWrites.hasChecksums()
-          && checked.add(event)) {
+          && checked.add(new Echoes.Slot(watched.id(), event.name()))) {
         checkMappedWrites(watched, event.name());
       }
     }
-    namesOf(events).forEach((watch, names) -> announce(watch, names, false));
   }
 
   /** By watch, the names that the events concern. */
@@ -276,6 +282,7 @@ public final class Watcher implements Held {
   }
 
   private void announce(int watch, Set<Name> changed, boolean isEarly) {
+    assert round.isHeldByCurrentThread();
     Ref watched = leases.watched(watch);
     if (watched == null) {
       return;

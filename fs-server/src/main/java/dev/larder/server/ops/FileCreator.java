@@ -1,5 +1,7 @@
 package dev.larder.server.ops;
 
+import static java.util.Objects.requireNonNull;
+
 import dev.larder.protocol.AttrChange;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
@@ -18,6 +20,7 @@ import dev.larder.server.Intent;
 import dev.larder.server.export.Acls;
 import dev.larder.server.export.Export;
 import dev.larder.server.export.Item;
+import dev.larder.server.lease.Announcement;
 import dev.larder.server.session.Session;
 import dev.larder.server.stage.StagedPatch;
 import dev.larder.server.stage.Staging;
@@ -25,11 +28,18 @@ import dev.larder.server.store.InodeLocks;
 import dev.larder.server.store.IntentLog;
 import dev.larder.server.store.Versions;
 import java.util.Optional;
+import java.util.concurrent.atomic.AtomicReference;
 import java.util.function.Consumer;
 
 /** Makes a new file with its content: complete and durable first, and only then given its name. */
 public final class FileCreator {
-  enum Made {
+  /** The file is there only for {@link Outcome#WHOLE}, with its first version. */
+  record Made(Outcome outcome, long id, Version version) {
+    static final Made EMPTY = new Made(Outcome.EMPTY, 0, Version.NONE);
+    static final Made NOTHING = new Made(Outcome.NOTHING, 0, Version.NONE);
+  }
+
+  enum Outcome {
     WHOLE,
     /** The filesystem has no unnamed files, so the content must follow as a second version. */
     EMPTY,
@@ -64,13 +74,18 @@ public final class FileCreator {
     this.writer = writer;
   }
 
-  Made create(Request.Publish request, StagedPatch staged, Item directory, Session session) {
+  Made create(
+      Request.Publish request,
+      StagedPatch staged,
+      Item directory,
+      Session session,
+      Announcement announcement) {
     if (At.stat(directory.fd(), nameOf(request)) != null) {
       return Made.NOTHING;
     }
     if (isAdoptable(staged, directory)) {
       try {
-        return adopt(request, staged, directory, session);
+        return adopt(request, staged, directory, session, announcement);
       } catch (FsException e) {
         // A bind mount lies between the two, or the filesystem cannot rename without replacing.
         if (!e.is(Errno.EXDEV, Errno.EINVAL)) {
@@ -78,11 +93,7 @@ public final class FileCreator {
         }
       }
     }
-    Consumer<Fd> fill =
-        content -> {
-          staged.writeTo(content, 0, 0);
-          content.truncate(request.patch().size());
-        };
+    Consumer<Fd> fill = content -> staged.fill(content, 0);
     NewFile file;
     try {
       file =
@@ -95,9 +106,10 @@ public final class FileCreator {
       return createEmpty(request, directory);
     }
     try (file) {
+      file.expectEchoes(announcement);
       file.sync();
       // On a filesystem without a journal, syncing the directory leaves the new link count behind.
-      return name(request, file, directory, file::sync);
+      return name(request, file, directory, announcement, file::sync);
     }
   }
 
@@ -129,18 +141,32 @@ public final class FileCreator {
     }
   }
 
-  private Made adopt(Request.Publish request, StagedPatch staged, Item directory, Session session) {
+  private Made adopt(
+      Request.Publish request,
+      StagedPatch staged,
+      Item directory,
+      Session session,
+      Announcement announcement) {
     try (NewFile file =
         NewFile.ofStage(
             export, directory, nameOf(request), staged, modeOf(request), request.attrs())) {
       file.sync();
       staged.requireIntact();
       return name(
-          request, file, directory, () -> staging.drop(session.id(), staged.patch().stage()));
+          request,
+          file,
+          directory,
+          announcement,
+          () -> staging.drop(session.id(), staged.patch().stage()));
     }
   }
 
-  private Made name(Request.Publish request, NewFile made, Item directory, Runnable whenNamed) {
+  private Made name(
+      Request.Publish request,
+      NewFile made,
+      Item directory,
+      Announcement announcement,
+      Runnable whenNamed) {
     Item file = made.item();
     Ref ref = new Ref(file.id(), directory.path().child(nameOf(request)));
     try (Held parentLock = inodeLocks.write(directory.id());
@@ -148,6 +174,7 @@ public final class FileCreator {
       if (At.stat(directory.fd(), nameOf(request)) != null) {
         return Made.NOTHING;
       }
+      AtomicReference<Version> first = new AtomicReference<>(Version.NONE);
       intents.changeNames(
           directory,
           new Intent(request.op(), Intent.Kind.APPEARS, ref, Optional.empty()),
@@ -155,10 +182,14 @@ public final class FileCreator {
             writer.add(made, directory, nameOf(request));
             whenNamed.run();
             directory.sync();
+          },
+          () -> {
+            Stat stat = file.fd().stat();
+            first.set(versions.created(file.id(), stat));
+            announcement.sighted(file.seenAs(directory, nameOf(request), stat));
+            return requireNonNull(first.get()).stamp();
           });
-      Version version = versions.created(file.id(), file.fd().stat());
-      intents.noteApplied(request.op(), file.id(), version.stamp());
-      return Made.WHOLE;
+      return new Made(Outcome.WHOLE, file.id(), requireNonNull(first.get()));
     }
   }
 

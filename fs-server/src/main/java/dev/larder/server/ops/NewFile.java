@@ -18,6 +18,7 @@ import dev.larder.server.export.Acls;
 import dev.larder.server.export.Export;
 import dev.larder.server.export.FileAttributes;
 import dev.larder.server.export.Item;
+import dev.larder.server.lease.Announcement;
 import dev.larder.server.stage.StagedPatch;
 import java.nio.file.Path;
 import java.util.function.Consumer;
@@ -45,7 +46,7 @@ public final class NewFile implements Held {
   }
 
   /**
-   * Writes the file, and starts its way to the disk.
+   * Writes the file.
    *
    * @param temporary a name that it may use if need be
    */
@@ -87,7 +88,7 @@ public final class NewFile implements Held {
     try {
       fill.accept(item.fd());
       FileAttributes.initialize(item, mode, attrs);
-      item.fd().startSync(0, 0);
+
       return this;
     } catch (RuntimeException | Error e) {
       close();
@@ -99,18 +100,32 @@ public final class NewFile implements Held {
     return item;
   }
 
+  /** For one of many, whose syncs then share the filesystem's commits. */
+  public void startSync() {
+    item.fd().startSync(0, 0);
+  }
+
   public void sync() {
     item.fd().sync();
   }
 
+  public boolean isMadeIn(Item directory) {
+    return directory.id() == madeIn.id();
+  }
+
+  /** Has the watcher pass over what inotify has reported of it while it had no name. */
+  public void expectEchoes(Announcement announcement) {
+    announcement.unnamed(madeIn, item);
+  }
+
   /** Whether it has inherited what a file that was made in this directory would have. */
   public boolean suits(Item directory) {
-    if (directory.id() == madeIn.id()) {
-      return directory.fd().stat().gid() == madeIn.stat().gid()
-          && groupOf(directory.fd().stat()) == groupOf(madeIn.stat());
+    Stat now = directory.fd().stat();
+    if (isMadeIn(directory)) {
+      return now.gid() == madeIn.stat().gid() && groupOf(now) == groupOf(madeIn.stat());
     }
     return directory.stat().filesystem() == madeIn.stat().filesystem()
-        && groupOf(directory.fd().stat()) == groupOf(madeIn.stat())
+        && groupOf(now) == groupOf(madeIn.stat())
         && Acls.haveSameDefault(directory.fd(), madeIn.fd());
   }
 

@@ -23,6 +23,7 @@ import dev.larder.protocol.wire.Request;
 import dev.larder.server.export.Export;
 import dev.larder.server.export.FileAttributes;
 import dev.larder.server.export.Item;
+import dev.larder.server.lease.Announcement;
 import dev.larder.server.lease.Announcer;
 import dev.larder.server.lease.Observer;
 import dev.larder.server.session.Session;
@@ -40,7 +41,6 @@ import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.atomic.AtomicReference;
 import java.util.concurrent.atomic.LongAdder;
-import org.jspecify.annotations.Nullable;
 
 /** Decides what a publish means for the file as it is now, and has it done. */
 public final class Publisher {
@@ -129,31 +129,36 @@ public final class Publisher {
     try (Item directory = found;
         Held entered = observer.enterToChange(session, directory)) {
       AtomicReference<Result> result = new AtomicReference<>();
+      Announcement announcement = announcer.begin().name(directory, path.last());
       Facts facts =
           announcer.run(
               session,
-              announcer.begin().name(directory, path.last()),
-              () -> result.set(create(session, request, staged, directory)));
+              announcement,
+              () -> result.set(create(session, request, staged, directory, announcement)));
       return reply(facts, requireNonNull(result.get()));
     }
   }
 
   private Result create(
-      Session session, Request.Publish request, StagedPatch staged, Item directory) {
+      Session session,
+      Request.Publish request,
+      StagedPatch staged,
+      Item directory,
+      Announcement announcement) {
     Optional<Result> early = replayOrRefuse(session, request, staged);
     if (early.isPresent()) {
       return early.get();
     }
     Name name = request.file().path().last();
-    FileCreator.Made made = creator.create(request, staged, directory, session);
+    FileCreator.Made made = creator.create(request, staged, directory, session, announcement);
+    if (made.outcome() == FileCreator.Outcome.WHOLE) {
+      publishes.increment();
+      return finishCreated(session, request, directory, made);
+    }
     try (Item item = export.child(directory, name)) {
-      if (made == FileCreator.Made.WHOLE) {
-        publishes.increment();
-        return finishCreated(session, request, item);
-      }
       if (item == null
           || !item.isFile()
-          || (made == FileCreator.Made.NOTHING && request.exclusive())) {
+          || (made.outcome() == FileCreator.Outcome.NOTHING && request.exclusive())) {
         return replay(request)
             .orElseThrow(() -> new FsException(Errno.EEXIST, name + " was made by someone else"));
       }
@@ -161,14 +166,16 @@ public final class Publisher {
     }
   }
 
-  private Result finishCreated(Session session, Request.Publish request, @Nullable Item item) {
-    Result result = replay(request).orElse(Result.of(Reply.Outcome.APPLIED));
-    if (item != null && item.id() == result.id) {
-      try (Held locked = inodeLocks.read(item.id())) {
-        handOver(session, request, item, result.version);
+  private Result finishCreated(
+      Session session, Request.Publish request, Item directory, FileCreator.Made made) {
+    try (Item item = export.child(directory, request.file().path().last())) {
+      if (item != null && item.id() == made.id()) {
+        try (Held locked = inodeLocks.read(item.id())) {
+          handOver(session, request, item, made.version());
+        }
       }
     }
-    return result;
+    return new Result(Reply.Outcome.APPLIED, made.id(), made.version());
   }
 
   private Reply.Published publishExisting(

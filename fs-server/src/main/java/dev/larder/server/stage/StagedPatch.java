@@ -147,6 +147,16 @@ public final class StagedPatch {
     writeInline(file, start, shift);
   }
 
+  /**
+   * Gives an empty file the patch's bytes from {@code start} on, and the size that goes with them.
+   */
+  public void fill(Fd empty, long start) {
+    writeTo(empty, start, -start);
+    if (patch.size() > start && !data().contains(patch.size() - 1)) {
+      empty.truncate(patch.size() - start);
+    }
+  }
+
   /** Writes the patch's bytes that come before its additions. */
   public void writeStartTo(Fd file) {
     data()

@@ -26,6 +26,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.function.LongSupplier;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -141,6 +142,11 @@ public final class IntentLog {
    * it fails, or acts on a file that has since been given the name.
    */
   public void changeNames(Item parent, Intent intent, Runnable change) {
+    changeNames(parent, intent, change, () -> 0);
+  }
+
+  /** {@code stamp} is for the receipt, and is asked for once the change has been made. */
+  public void changeNames(Item parent, Intent intent, Runnable change, LongSupplier stamp) {
     open.add(parent.id());
     unlessFull(
         () -> {
@@ -154,7 +160,7 @@ public final class IntentLog {
       end(parent.id());
       throw e;
     }
-    noteApplied(intent.op(), intent.file().id(), 0);
+    noteApplied(intent.op(), intent.file().id(), stamp.getAsLong());
     spares.delete(fileOf(parent.id()));
     open.remove(parent.id());
   }
