@@ -21,6 +21,11 @@ final class PipeSocket extends Socket {
   /** Under the smallest window, or a sender could wait for a report that never comes. */
   private static final int REPORT_BYTES = SendWindow.SMALLEST / 2;
 
+  /** On a fast link reports are gathered, since each wakes every process on the way back. */
+  private static final int GATHERED_BYTES = 512 << 10;
+
+  private static final long GATHER_MILLIS = 3;
+
   private final int number;
   private final Consumer<byte[]> outbox;
   private final Runnable whenClosed;
@@ -37,8 +42,16 @@ final class PipeSocket extends Socket {
   @GuardedBy("lock")
   private int unread;
 
+  /** The bytes that are worth waking the reader for. */
+  @GuardedBy("lock")
+  private int awaited;
+
   @GuardedBy("lock")
   private int unreported;
+
+  /** When they had become enough for a report. */
+  @GuardedBy("lock")
+  private long dueSince;
 
   @GuardedBy("lock")
   private int timeoutMillis;
@@ -64,7 +77,9 @@ final class PipeSocket extends Socket {
         throw new ProtocolException("more was sent than the window allows");
       }
       received.add(ByteBuffer.wrap(data));
-      lock.notifyAll();
+      if (unread >= awaited) {
+        lock.notifyAll();
+      }
     }
   }
 
@@ -91,7 +106,13 @@ final class PipeSocket extends Socket {
         if (left <= 0) {
           throw new SocketTimeoutException("Read timed out");
         }
-        Threads.waitOn(lock, left);
+        long untilReport = reportIfDue();
+        // A reader that wakes soon anyway need not be woken for each packet of a long frame.
+        awaited =
+            untilReport <= GATHER_MILLIS && length > Packet.DATA_BYTES
+                ? Math.min(length, GATHERED_BYTES)
+                : 0;
+        Threads.waitOn(lock, Math.min(left, untilReport));
       }
       if (closed) {
         throw new SocketException("Socket closed");
@@ -103,21 +124,29 @@ final class PipeSocket extends Socket {
       int count = Math.min(length, next.remaining());
       next.get(into, from, count);
       unread -= count;
+      dueSince = unreported < REPORT_BYTES ? millis() : dueSince;
       unreported += count;
       if (!next.hasRemaining()) {
         received.remove();
-        report();
+        reportIfDue();
       }
       return count;
     }
   }
 
+  /** Returns the milliseconds after which it must be called again. */
   @GuardedBy("lock")
-  private void report() {
-    if (unreported >= REPORT_BYTES && !ended) {
-      outbox.accept(Packet.encode(Packet.Kind.READ, number, unreported));
-      unreported = 0;
+  private long reportIfDue() {
+    if (unreported < REPORT_BYTES || ended) {
+      return Long.MAX_VALUE;
     }
+    long left = dueSince + GATHER_MILLIS - millis();
+    if (left > 0 && unreported < GATHERED_BYTES) {
+      return left;
+    }
+    outbox.accept(Packet.encode(Packet.Kind.READ, number, unreported));
+    unreported = 0;
+    return Long.MAX_VALUE;
   }
 
   private int send(byte[] bytes, int from, int length) throws IOException {
