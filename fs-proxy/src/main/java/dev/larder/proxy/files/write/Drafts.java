@@ -3,6 +3,7 @@ package dev.larder.proxy.files.write;
 import dev.larder.protocol.Ref;
 import dev.larder.protocol.wire.Request;
 import dev.larder.proxy.cache.FileCache;
+import dev.larder.proxy.cache.ServedPages;
 import dev.larder.proxy.files.Counters;
 import dev.larder.proxy.files.inode.InodeTable;
 import dev.larder.proxy.files.inode.ViewState;
@@ -16,6 +17,7 @@ import java.util.function.Supplier;
 public final class Drafts {
   private final Remote remote;
   private final FileCache cache;
+  private final ServedPages pages;
   private final InodeTable table;
   private final Counters counters;
   private final BooleanSupplier holdsLocks;
@@ -30,6 +32,7 @@ public final class Drafts {
       BooleanSupplier holdsLocks) {
     this.remote = remote;
     this.cache = cache;
+    pages = new ServedPages(cache.directory(), remote.workers());
     this.table = table;
     this.counters = counters;
     this.holdsLocks = holdsLocks;
@@ -44,7 +47,7 @@ public final class Drafts {
     view.copy.beginWork();
     Supplier<Ref> ref = () -> table.ref(view.inode);
     WorkNote note = new WorkNote(cache, view, ref);
-    Upload upload = new Upload(remote, view, source, ref, largestLogged);
+    Upload upload = new Upload(remote, view, source, ref, pages, largestLogged);
     Editor editor = new Editor(cache, view, source, upload, note);
     counters.unsent.incrementAndGet();
     return new Draft(

@@ -10,6 +10,7 @@ import dev.larder.protocol.Version;
 import dev.larder.protocol.wire.Capability;
 import dev.larder.protocol.wire.Request;
 import dev.larder.proxy.cache.Copy;
+import dev.larder.proxy.cache.ServedPages;
 import dev.larder.proxy.files.inode.Inode;
 import dev.larder.proxy.files.inode.ViewState;
 import dev.larder.proxy.remote.Remote;
@@ -38,6 +39,7 @@ final class Upload {
   private final DraftSource source;
   private final Supplier<Ref> ref;
   private final Copy copy;
+  private final ServedPages pages;
   private final long largestLogged;
   private final Deque<Sending> sending = new ArrayDeque<>();
 
@@ -57,7 +59,14 @@ final class Upload {
   private boolean offerAll;
 
   /** Up to {@code largestLogged} written bytes wait, since they may go through the journal. */
-  Upload(Remote remote, ViewState view, DraftSource source, Supplier<Ref> ref, long largestLogged) {
+  Upload(
+      Remote remote,
+      ViewState view,
+      DraftSource source,
+      Supplier<Ref> ref,
+      ServedPages pages,
+      long largestLogged) {
+    this.pages = pages;
     this.largestLogged = largestLogged;
     this.remote = remote;
     this.inode = view.inode;
@@ -129,6 +138,7 @@ final class Upload {
       } else {
         send(Ranges.of(from, boundary).removeAll(staged.within(from, boundary)), false);
       }
+      pages.written(copy, from, boundary, staged);
     } catch (FsException e) {
       refused = !Remote.isUnanswered(e);
     }
