@@ -54,6 +54,9 @@ final class Creations {
   /** The files of the group under way that are already on the disk, by their change's number. */
   private final Map<Request.Op, NewFile> prepared = new ConcurrentHashMap<>();
 
+  /** By the ids of both, whether a file that was made in one directory suits another. */
+  private final Map<List<Long>, Boolean> suited = new HashMap<>();
+
   Creations(
       BatchTree tree, Effects effects, FileStates states, UnseenMoves moves, NameWriter writer) {
     this.tree = tree;
@@ -66,6 +69,7 @@ final class Creations {
   /** Writes and syncs a group's new files together. One that fails is tried again in its turn. */
   void prepare(List<Task> group) {
     prepared.clear();
+    suited.clear();
     // A directory that is yet to be made passes on what it inherits, so its parent stands in.
     Map<Long, Item> standIns = new HashMap<>();
     for (Task task : group) {
@@ -251,7 +255,12 @@ final class Creations {
   }
 
   private boolean suits(NewFile file, Item directory) {
-    return (file.isMadeIn(directory) && !effects.hasChanged(directory)) || file.suits(directory);
+    if (!effects.hasChanged(directory)) {
+      return file.madeIn() == directory.id() || file.suits(directory);
+    }
+    // No file changes twice in a group, so the answer holds for the rest of it.
+    return suited.computeIfAbsent(
+        List.of(file.madeIn(), directory.id()), unused -> file.suits(directory));
   }
 
   /** Names the file, in place of {@code old} if that still has the version that was judged. */

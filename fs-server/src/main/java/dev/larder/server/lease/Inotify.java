@@ -54,6 +54,7 @@ public final class Inotify implements Held {
   private static final int USUAL_LIMIT = 8192;
   private static final short POLLIN = 1;
   private static final int EVENT_HEADER = 16;
+  private static final int LONGEST_EVENT = EVENT_HEADER + 4096;
   private static final long FIONREAD = 0x541b;
 
   private final int fd = Posix.C.inotify_init1(Posix.O_NONBLOCK | Posix.O_CLOEXEC);
@@ -113,11 +114,10 @@ public final class Inotify implements Held {
   /** The events that wait now, up to about {@code limit}. */
   synchronized List<Event> drain(int limit) {
     List<Event> events = new ArrayList<>();
-    while (events.size() < limit) {
-      long length = Posix.C.read(fd, buffer.array(), buffer.capacity());
-      if (length <= 0) {
-        break;
-      }
+    // A read that leaves room for another event has emptied the queue.
+    for (long length = Long.MAX_VALUE;
+        events.size() < limit && length > buffer.capacity() - LONGEST_EVENT; ) {
+      length = Posix.C.read(fd, buffer.array(), buffer.capacity());
       for (int at = 0; at < length; at += EVENT_HEADER + buffer.getInt(at + 12)) {
         Name name =
             buffer.getInt(at + 12) == 0

@@ -109,8 +109,9 @@ public final class NewFile implements Held {
     item.fd().sync();
   }
 
-  public boolean isMadeIn(Item directory) {
-    return directory.id() == madeIn.id();
+  /** The id of the directory from which it has inherited. */
+  public long madeIn() {
+    return madeIn.id();
   }
 
   /** Has the watcher pass over what inotify has reported of it while it had no name. */
@@ -121,7 +122,7 @@ public final class NewFile implements Held {
   /** Whether it has inherited what a file that was made in this directory would have. */
   public boolean suits(Item directory) {
     Stat now = directory.fd().stat();
-    if (isMadeIn(directory)) {
+    if (directory.id() == madeIn.id()) {
       return now.gid() == madeIn.stat().gid() && groupOf(now) == groupOf(madeIn.stat());
     }
     return directory.stat().filesystem() == madeIn.stat().filesystem()
