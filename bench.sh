@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Measures Larder beside sshfs, rclone, bindfs and the local disk. See --help and docs/performance.md.
+# Measures Larder beside sshfs, rclone, bindfs and the local disk. See --help and docs/benchmark.md.
 set -euo pipefail
 cd "$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")"
 # shellcheck source=scripts/measuring.sh

@@ -122,7 +122,9 @@ public final class Bench implements Callable<Integer> {
   private static void updateDocs(List<Sheet> fresh) throws IOException {
     Path docs = Rig.root().resolve("docs");
     List<Sheet> all = Sheets.update(docs.resolve("performance.json"), fresh);
-    Page.update(docs.resolve("performance.md"), Table.of(all));
-    Files.writeString(docs.resolve("performance.svg"), Chart.of(all));
+    List<Sheet> headline = Sheets.onPage(all, true);
+    Page.update(docs.resolve("performance.md"), Table.of(headline));
+    Page.update(docs.resolve("benchmark.md"), Table.of(Sheets.onPage(all, false)));
+    Files.writeString(docs.resolve("performance.svg"), Chart.of(headline));
   }
 }

@@ -90,7 +90,7 @@ final class Chart {
     // From the Okabe-Ito palette, which colour-blind readers can tell apart.
     String colour =
         switch (contender) {
-          case LARDER, WRITE_BACK -> "#0072b2";
+          case LARDER, WRITE_BACK, LOCAL_FSYNC -> "#0072b2";
           case SSHFS -> "#e69f00";
           case RCLONE -> "#cc79a7";
           case BINDFS -> "#009e73";

@@ -7,6 +7,7 @@ import java.util.Locale;
 enum Contender {
   LARDER("Larder"),
   WRITE_BACK("Larder `--write-back`"),
+  LOCAL_FSYNC("With `--fsync local` too"),
   SSHFS("sshfs"),
   RCLONE("rclone"),
   /** FUSE alone: the export, with no link between. */
@@ -25,7 +26,11 @@ enum Contender {
   }
 
   boolean isLarder() {
-    return this == LARDER || this == WRITE_BACK;
+    return this == LARDER || writesBack();
+  }
+
+  boolean writesBack() {
+    return this == WRITE_BACK || this == LOCAL_FSYNC;
   }
 
   boolean isPeer() {

@@ -1,6 +1,7 @@
 package dev.larder.it.bench;
 
 import static dev.larder.it.bench.Contender.BINDFS;
+import static dev.larder.it.bench.Contender.LOCAL_FSYNC;
 import static dev.larder.it.bench.Contender.RCLONE;
 import static dev.larder.it.bench.Contender.WRITE_BACK;
 import static org.assertj.core.api.Assertions.assertThat;
@@ -11,6 +12,7 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.time.Instant;
+import java.util.ArrayList;
 import java.util.EnumMap;
 import java.util.List;
 import java.util.Map;
@@ -22,11 +24,14 @@ final class EverydayWorkload {
 
   private static final Duration QUIET = Duration.ofSeconds(10);
   private static final long POLL_MILLIS = 20;
+  private static final int ROUNDS = 4;
 
   private final Testbed bed;
   private final EverydayWork work;
   private final Map<Step, Row> rows = new EnumMap<>(Step.class);
   private final Row all;
+  private final Map<Step, Row> laterRows = new EnumMap<>(Step.class);
+  private final Row allLater;
 
   private EverydayWorkload(Trials trials) {
     bed = trials.bed;
@@ -38,8 +43,12 @@ final class EverydayWorkload {
           step,
           trials.row(step.title + size, Unit.SECONDS, shrink == 1 ? target(step) : Target.NONE));
     }
-    Target tenth = shrink == 1 ? Target.fasterThan(RCLONE, WRITE_BACK, 10) : Target.NONE;
-    all = trials.row("All, until it is on the server, 20 ms" + size, Unit.SECONDS, tenth);
+    Target near = shrink == 1 ? Target.nearBindfs(LOCAL_FSYNC, 2.2) : Target.NONE;
+    all = trials.row("All, until it is on the server, 20 ms" + size, Unit.SECONDS, near);
+    String later = " in that mount's fourth round" + size;
+    laterRows.put(Step.UNTAR, trials.row("Untar" + later, Unit.SECONDS, Target.NONE));
+    laterRows.put(Step.COMMIT, trials.row("Commit" + later, Unit.SECONDS, Target.NONE));
+    allLater = trials.row("All" + later, Unit.SECONDS, Target.NONE);
   }
 
   static void run(Trials trials) {
@@ -49,46 +58,63 @@ final class EverydayWorkload {
   }
 
   private static boolean isQuick(Contender contender) {
-    return contender == WRITE_BACK || contender == BINDFS;
+    return contender.writesBack() || contender == BINDFS;
   }
 
   private static Target target(Step step) {
     return switch (step) {
-      case UNTAR, REMOVE -> Target.under(WRITE_BACK, 1.5);
-      case COMMIT -> Target.under(WRITE_BACK, 3);
+      case UNTAR -> Target.nearBindfs(WRITE_BACK, 3);
+      case COMMIT -> Target.nearBindfs(WRITE_BACK, 2);
+      case REMOVE -> Target.under(WRITE_BACK, 1.5);
       case EDIT -> Target.under(WRITE_BACK, 1);
       case BUILD -> Target.under(WRITE_BACK, 2);
       case SAVE -> Target.under(WRITE_BACK, 0.4);
       case SQLITE_QUERIES -> Target.under(WRITE_BACK, 0.3);
-      // Its bound is a round trip for each fsync, which is a count of requests.
-      case SQLITE_COMMITS -> Target.NONE;
+      case SQLITE_COMMITS -> Target.nearBindfs(LOCAL_FSYNC, 3);
     };
   }
 
   private void trial(Contender contender, int run) throws IOException, InterruptedException {
-    String name = contender + "-" + run;
-    Path onServer = Files.createDirectory(bed.export.resolve(name));
-    try (Client client = bed.mount(contender, Link.FAR)) {
-      double start = Double.MAX_VALUE;
-      double end = 0;
-      for (Step step : Step.values()) {
-        // rclone can leave a file that it does not list, and then cannot remove the directory.
-        String pardon = contender == RCLONE && step == Step.REMOVE ? " || true" : "";
-        Timed timed = Timed.script(work.in(client.dir.resolve(name)), step.script() + pardon);
-        rows.get(step).add(contender, timed.seconds());
-        start = Math.min(start, timed.start());
-        end = timed.end();
-      }
-      if (contender == WRITE_BACK) {
-        end = Timed.script(client.shell, "larder sync \"$DIR\" >&2").end();
-      } else if (contender == RCLONE) {
-        end = awaitOutcome(onServer, end);
-      }
-      if (contender != RCLONE) {
-        assertThat(work.list(onServer)).isEqualTo(work.outcome());
-      }
-      all.add(contender, end - start);
+    boolean goesOn = contender == LOCAL_FSYNC || contender == BINDFS;
+    List<String> names = new ArrayList<>();
+    for (int round = 1; round <= (goesOn ? ROUNDS : 1); round++) {
+      names.add(contender + "-" + run + "-" + round);
+      Files.createDirectory(bed.export.resolve(names.get(round - 1)));
     }
+    try (Client client = bed.mount(contender, Link.FAR)) {
+      all.add(contender, round(contender, client, names.get(0), rows));
+      if (goesOn) {
+        for (String name : names.subList(1, ROUNDS - 1)) {
+          round(contender, client, name, Map.of());
+        }
+        allLater.add(contender, round(contender, client, names.get(ROUNDS - 1), laterRows));
+      }
+    }
+  }
+
+  /** Does all steps in this directory. Returns the seconds until the server had them. */
+  private double round(Contender contender, Client client, String name, Map<Step, Row> results)
+      throws InterruptedException {
+    double start = Double.MAX_VALUE;
+    double end = 0;
+    for (Step step : Step.values()) {
+      // rclone can leave a file that it does not list, and then cannot remove the directory.
+      String pardon = contender == RCLONE && step == Step.REMOVE ? " || true" : "";
+      Timed timed = Timed.script(work.in(client.dir.resolve(name)), step.script() + pardon);
+      if (results.containsKey(step)) {
+        results.get(step).add(contender, timed.seconds());
+      }
+      start = Math.min(start, timed.start());
+      end = timed.end();
+    }
+    Path onServer = bed.export.resolve(name);
+    if (contender == RCLONE) {
+      return awaitOutcome(onServer, end) - start;
+    } else if (contender.writesBack()) {
+      end = Timed.script(client.shell, "larder sync \"$DIR\" >&2").end();
+    }
+    assertThat(work.list(onServer)).isEqualTo(work.outcome());
+    return end - start;
   }
 
   /**

@@ -41,4 +41,9 @@ final class Sheets {
     }
     return stored.sheets;
   }
+
+  /** Those of the performance page, or the others. */
+  static List<Sheet> onPage(List<Sheet> all, boolean headline) {
+    return all.stream().filter(sheet -> sheet.workload().isHeadline() == headline).toList();
+  }
 }

@@ -37,9 +37,12 @@ class SheetsTest {
   }
 
   @Test
-  void thePageShowsTheStoredFigures() throws IOException {
+  void thePagesShowTheStoredFigures() throws IOException {
     Path docs = Rig.root().resolve("docs");
+    List<Sheet> all = Sheets.read(docs.resolve("performance.json"));
     assertThat(Files.readString(docs.resolve("performance.md")))
-        .contains(Table.of(Sheets.read(docs.resolve("performance.json"))));
+        .contains(Table.of(Sheets.onPage(all, true)));
+    assertThat(Files.readString(docs.resolve("benchmark.md")))
+        .contains(Table.of(Sheets.onPage(all, false)));
   }
 }

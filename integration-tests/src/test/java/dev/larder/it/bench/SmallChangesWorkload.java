@@ -24,6 +24,23 @@ final class SmallChangesWorkload {
 
   private SmallChangesWorkload() {}
 
+  /** Times making 1,500 files in a new directory, each closed at once or all at the end. */
+  private static double makeFiles(Shell shell, String directory, boolean keepOpen) {
+    return Timed.script(
+            shell.with("NAME", directory).with("KEEP", keepOpen ? 1 : 0),
+            """
+            ulimit -n 4096; mkdir "$HERE/$NAME"; cd "$HERE/$NAME"
+            /usr/bin/python3 -c '
+            import os
+            kept = []
+            for number in range(1500):
+                kept.append(open(f"f{number}", "wb", buffering=0))
+                kept[-1].write(b"x" * 100)
+                if os.environ["KEEP"] == "0": kept.pop().close()
+            for file in kept: file.close()'""")
+        .seconds();
+  }
+
   static void run(Trials trials) throws IOException {
     Testbed bed = trials.bed;
     Target writeBackAhead = Target.aheadOfPeers(Contender.WRITE_BACK);
@@ -34,6 +51,8 @@ final class SmallChangesWorkload {
             Target.aheadOfPeers(Contender.LARDER));
     Row copy = trials.row("`cp -r` of the headers into the mount", Unit.SECONDS, writeBackAhead);
     Row remove = trials.row("`rm -rf` of 1,191 entries", Unit.SECONDS, writeBackAhead);
+    Row oneByOne = trials.row("Make 1,500 files one by one", Unit.SECONDS, Target.NONE);
+    Row allOpen = trials.row("Make them, and keep all open", Unit.SECONDS, Target.NONE);
     Noise.create(bed.local, "lines/log", (long) APPENDS * LINE_BYTES);
     Shapes.fiveToADirectory(bed.local.resolve("doomed"), REMOVED_WIDTH);
     trials.inTurn(
@@ -66,6 +85,10 @@ final class SmallChangesWorkload {
                     () ->
                         direct.ok(
                             "cmp \"$LOCAL/lines/log\" \"$THERE/log\"; diff -r \"$HEADERS\" \"$THERE/linux\""));
+            if (contender == Contender.WRITE_BACK || contender == Contender.BINDFS) {
+              oneByOne.add(contender, makeFiles(shell, "closed", false));
+              allOpen.add(contender, makeFiles(shell, "open", true));
+            }
           }
         });
   }

@@ -91,12 +91,12 @@ interface Target {
             ratio -> ratio >= factor);
   }
 
-  static Target fasterThan(Contender slow, Contender fast, double factor) {
+  static Target nearBindfs(Contender contender, double factor) {
     return row ->
         byRatio(
-            Unit.rounded(factor) + "× " + slow.label,
-            Row.ratio(row.median(slow), row.median(fast)),
-            ratio -> ratio >= factor);
+            "at most " + Unit.rounded(factor) + "× bindfs",
+            Row.ratio(row.median(contender), row.median(Contender.BINDFS)),
+            ratio -> ratio <= factor);
   }
 
   static Target both(Target first, Target second) {

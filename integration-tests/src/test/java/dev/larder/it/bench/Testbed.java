@@ -61,6 +61,9 @@ final class Testbed implements AutoCloseable {
     if (contender == Contender.WRITE_BACK) {
       return mountLarder(link, "--write-back");
     }
+    if (contender == Contender.LOCAL_FSYNC) {
+      return mountLarder(link, "--write-back", "--fsync", "local");
+    }
     if (contender == Contender.BINDFS) {
       Path view = rig.dir(contender.label + mounts.incrementAndGet());
       Shell local = shell.with("DIR", view);

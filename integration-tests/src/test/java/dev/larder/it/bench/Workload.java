@@ -27,7 +27,12 @@ enum Workload {
   SMALL(SmallChangesWorkload::run, SmallChangesWorkload.CONTENDERS, Testbed.TRIAL_LIMIT),
   EVERYDAY(
       EverydayWorkload::run,
-      List.of(Contender.LARDER, Contender.WRITE_BACK, Contender.RCLONE, Contender.BINDFS),
+      List.of(
+          Contender.LARDER,
+          Contender.WRITE_BACK,
+          Contender.LOCAL_FSYNC,
+          Contender.RCLONE,
+          Contender.BINDFS),
       EverydayWorkload.TRIAL_LIMIT);
 
   /** Fills the export, declares the rows, and runs the trials. */
@@ -47,6 +52,14 @@ enum Workload {
     this.contenders = contenders;
     this.trialLimit = trialLimit;
     this.body = body;
+  }
+
+  /** Whether its results open the performance page. The others' follow the method. */
+  boolean isHeadline() {
+    return switch (toString()) {
+      case "tree", "cached", "read", "write", "ssh", "moved", "everyday" -> true;
+      default -> false;
+    };
   }
 
   /** As it is typed on the command line. */
