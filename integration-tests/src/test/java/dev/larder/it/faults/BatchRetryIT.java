@@ -81,6 +81,19 @@ class BatchRetryIT {
   }
 
   @Test
+  void aFileInANewDirectoryInheritsThroughIt() {
+    sh("cd export/top; mkdir shared; chgrp 4242 shared; chmod 2775 shared");
+    ours = new BatchBuilder(client, "top");
+    ours.mkdir("shared/d").create("shared/d/f", "").mkdir("met").create("met/f", "");
+    sh("cd export/top; mkdir met; chgrp 4243 met; chmod 2775 met");
+    Request.Batch batch = ours.batch();
+    assertThat(kinds(batch)).isEmpty();
+    assertThat(kinds(batch)).isEmpty();
+    assertThat(sh("cd export/top; stat -c '%a %g' shared/d shared/d/f met/f"))
+        .isEqualTo("2770 4242\n640 4242\n640 4243");
+  }
+
+  @Test
   void oneThatLeftOnlyAReceiptCountsAsBegun() {
     Request.Batch first = ours.mkdir("d").batch();
     client.call(first);

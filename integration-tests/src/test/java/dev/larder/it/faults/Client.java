@@ -90,17 +90,21 @@ public final class Client implements AutoCloseable {
   }
 
   Client(Server server, Key key, int protocol) {
-    this(server, key, protocol, ThreadLocalRandom.current().nextLong(1, Long.MAX_VALUE), 1);
+    this(server.port(), key, protocol);
+  }
+
+  Client(int port, Key key, int protocol) {
+    this(port, key, protocol, ThreadLocalRandom.current().nextLong(1, Long.MAX_VALUE), 1);
   }
 
   /** A later link than the first is left to say that it is ready. */
-  private Client(Server server, Key key, int protocol, long session, long link) {
+  private Client(int port, Key key, int protocol, long session, long link) {
     this.protocol = protocol;
     this.session = session;
     this.link = link;
     // A mutation with the number of an earlier one would be taken for its retry.
     numbers.set((link - 1) << 32);
-    port = server.port();
+    this.port = port;
     this.key = key;
     tls = Tls.forMount(key);
     try {
@@ -125,9 +129,17 @@ public final class Client implements AutoCloseable {
 
   /** This session on a new link, which has yet to send {@code Ready}. */
   Client reconnect(Server server) {
+    return reconnect(server.port());
+  }
+
+  Client reconnect(int newPort) {
     heartbeat.cancel(false);
     lanes.values().forEach(Connection::close);
-    return new Client(server, key, protocol, session, link + 1);
+    return new Client(newPort, key, protocol, session, link + 1);
+  }
+
+  void renewLease() {
+    call(Lane.CONTROL, new Request.Heartbeat());
   }
 
   Reply.Standing standing() {

@@ -4,8 +4,6 @@ import static dev.larder.protocol.wire.Reply.Deviation.CONFLICT;
 import static dev.larder.protocol.wire.Reply.Deviation.YIELDED;
 import static org.assertj.core.api.Assertions.assertThat;
 
-import dev.larder.it.harness.Rig;
-import dev.larder.it.harness.Server;
 import dev.larder.protocol.Facts;
 import dev.larder.protocol.Name;
 import dev.larder.protocol.wire.Reply;
@@ -16,28 +14,17 @@ import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.function.Consumer;
-import org.junit.jupiter.api.AfterAll;
-import org.junit.jupiter.api.BeforeAll;
+import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
-import org.junit.jupiter.api.extension.RegisterExtension;
 
 /** Changes that belong together end alike wherever batches cut them. "~" marks a conflict copy. */
-class BatchLimitsIT {
-  @RegisterExtension static final Rig RIG = new Rig();
+class BatchLimitsTest extends BareClients {
+  private Client client;
+  private int directories;
 
-  private static Server server;
-  private static Client client;
-  private static int directories;
-
-  @BeforeAll
-  static void start() {
-    server = RIG.serve("server");
-    client = new Client(server, Request.WRITE_BACK_PROTOCOL);
-  }
-
-  @AfterAll
-  static void stop() {
-    client.close();
+  @BeforeEach
+  void start() {
+    client = connect();
   }
 
   @Test
@@ -128,9 +115,8 @@ class BatchLimitsIT {
     }
   }
 
-  private static List<String> oneByOne(Consumer<BatchBuilder> changes, String theirs)
-      throws IOException {
-    Path top = Files.createDirectory(server.export().resolve("t" + ++directories));
+  private List<String> oneByOne(Consumer<BatchBuilder> changes, String theirs) throws IOException {
+    Path top = Files.createDirectory(export.resolve("t" + ++directories));
     BatchBuilder ours = new BatchBuilder(client, "t" + directories);
     changes.accept(ours);
     Files.writeString(top.resolve("n"), theirs);
@@ -172,7 +158,7 @@ class BatchLimitsIT {
   }
 
   /** Returns the deviations, which are of the same kinds at every limit. */
-  private static List<Reply.Deviated> atEveryLimit(
+  private List<Reply.Deviated> atEveryLimit(
       Consumer<BatchBuilder> changes, String edited, String... result) throws IOException {
     List<List<Reply.Deviated>> all = new ArrayList<>();
     for (int limit : List.of(100, 2, 1)) {
@@ -194,24 +180,23 @@ class BatchLimitsIT {
     return all.get(0);
   }
 
-  private static BatchBuilder newTree() {
+  private BatchBuilder newTree() {
     directories++;
-    RIG.shell().with("TOP", top()).ok("mkdir \"$TOP\"; cd \"$TOP\"; echo -n a > a; echo -n b > b");
+    sh("echo -n a > a; echo -n b > b");
     return new BatchBuilder(client, "t" + directories);
   }
 
-  private static void restart() {
-    server.kill();
-    server.start();
-    client = client.reconnect(server);
+  private void restart() {
+    restartServer();
+    client = reconnect(client);
     client.call(new Request.Ready());
   }
 
-  private static Path top() {
-    return server.export().resolve("t" + directories);
+  private Path top() {
+    return export.resolve("t" + directories);
   }
 
-  private static void sh(String script) {
-    RIG.shell().with("TOP", top()).ok("cd \"$TOP\"; " + script);
+  private void sh(String script) {
+    sh("t" + directories, script);
   }
 }

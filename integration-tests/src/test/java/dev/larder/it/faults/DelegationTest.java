@@ -5,9 +5,6 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.awaitility.Awaitility.await;
 
-import dev.larder.it.harness.Launch;
-import dev.larder.it.harness.Rig;
-import dev.larder.it.harness.Server;
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.AttrChange;
 import dev.larder.protocol.Errno;
@@ -17,56 +14,31 @@ import dev.larder.protocol.LockType;
 import dev.larder.protocol.Name;
 import dev.larder.protocol.RangeLock;
 import dev.larder.protocol.Ref;
-import dev.larder.protocol.Threads;
 import dev.larder.protocol.Version;
 import dev.larder.protocol.wire.Message;
 import dev.larder.protocol.wire.Notice;
 import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
-import java.time.Duration;
+import dev.larder.server.support.ServerLimits;
 import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicInteger;
-import org.junit.jupiter.api.AfterEach;
-import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
-import org.junit.jupiter.api.extension.RegisterExtension;
 
 /** A write-back session has directories to itself, and another session comes along. */
-class DelegationIT {
-  @RegisterExtension static final Rig RIG = new Rig();
-
-  private static final int LEASE_MILLIS = 5000;
-  private static final AtomicInteger DIRECTORIES = new AtomicInteger();
-  private static Server server;
-
+class DelegationTest extends BareClients {
   private Client holder;
   private Client other;
-  private String top;
   private BatchBuilder ours;
 
-  @BeforeAll
-  static void start() {
-    server = RIG.serve("server", Launch.DEFAULT.andLease(Duration.ofMillis(LEASE_MILLIS)));
-  }
-
   @BeforeEach
-  void connect() {
-    holder = new Client(server, Request.WRITE_BACK_PROTOCOL);
-    other = new Client(server, Request.WRITE_BACK_PROTOCOL);
-    top = "t" + DIRECTORIES.incrementAndGet();
-    RIG.shell()
-        .with("TOP", server.export().resolve(top))
-        .ok("mkdir -p \"$TOP\"/{d,e/e1/e2,g}; cd \"$TOP\"; touch d/f g/f; ln -s f d/s");
-    ours = new BatchBuilder(holder, top);
-  }
-
-  @AfterEach
-  void disconnect() {
-    holder.close();
-    other.close();
+  void start() {
+    holder = connect();
+    other = connect();
+    sh("top", "mkdir -p d e/e1/e2 g; touch d/f g/f; ln -s f d/s");
+    ours = new BatchBuilder(holder, "top");
   }
 
   @Test
@@ -103,7 +75,7 @@ class DelegationIT {
                 false),
             new Request.Link(other.newOp(), file, parent, Name.of("link")),
             new Request.Remove(other.newOp(), parent, name, true),
-            new BatchBuilder(other, top).create("d/theirs", "").batch(),
+            new BatchBuilder(other, "top").create("d/theirs", "").batch(),
             new Request.Rename(other.newOp(), parent, name, parent, Name.of("renamed"), 0),
             new Request.Delegate(directory, directory, 0));
     AtomicInteger drained = new AtomicInteger();
@@ -187,7 +159,8 @@ class DelegationIT {
     holder.onRecall(
         recall -> {
           for (int i = 0; i < 11; i++) {
-            Threads.sleep(LEASE_MILLIS / 5);
+            clock.advance(ServerLimits.LEASE_MILLIS / 5);
+            List.of(holder, other).forEach(Client::renewLease);
             holder.call(ours.create("d/n" + i, "").batch());
           }
         });
@@ -197,7 +170,7 @@ class DelegationIT {
 
   @Test
   void twoReplaysIntoEachOthersDirectoriesBothEnd() {
-    BatchBuilder theirs = new BatchBuilder(other, top);
+    BatchBuilder theirs = new BatchBuilder(other, "top");
     delegate(holder, "d");
     delegate(other, "g");
     CompletableFuture<Message> first = new CompletableFuture<>();
@@ -215,24 +188,22 @@ class DelegationIT {
 
   @Test
   void afterARestartReadersWaitForTheJournals() {
-    BatchBuilder theirs = new BatchBuilder(other, top);
+    BatchBuilder theirs = new BatchBuilder(other, "top");
     delegate(holder, "d");
     delegate(other, "g");
-    server.kill();
-    server.start();
-    holder = holder.reconnect(server);
-    other = other.reconnect(server);
-    try (Client reader = new Client(server)) {
-      CompletableFuture<Message> listing =
-          reader.send(Request.Lane.DEMAND, new Request.ListDirectory(ours.ref("d"), 0));
-      other.call(theirs.create("g/theirs", "").batch());
-      other.stat(ours.ref("g"));
-      other.call(new Request.Ready());
-      holder.call(ours.create("d/pending", "").batch());
-      assertThat(listing).isNotDone();
-      holder.call(new Request.Ready());
-      assertThat(((Reply.Listing) listing.join()).facts().entries()).hasSize(3);
-    }
+    restartServer();
+    holder = reconnect(holder);
+    other = reconnect(other);
+    Client reader = connect(Request.PROTOCOL_VERSION);
+    CompletableFuture<Message> listing =
+        reader.send(Request.Lane.DEMAND, new Request.ListDirectory(ours.ref("d"), 0));
+    other.call(theirs.create("g/theirs", "").batch());
+    other.stat(ours.ref("g"));
+    other.call(new Request.Ready());
+    holder.call(ours.create("d/pending", "").batch());
+    assertThat(listing).isNotDone();
+    holder.call(new Request.Ready());
+    assertThat(((Reply.Listing) listing.join()).facts().entries()).hasSize(3);
   }
 
   @Test
@@ -259,15 +230,13 @@ class DelegationIT {
 
   @Test
   void aServerOnSharedStorageSaysWhyItCannotDelegate() {
-    try (Client client =
-        new Client(
-            RIG.serve("shared", Launch.with("--shared-storage")), Request.WRITE_BACK_PROTOCOL)) {
-      Ref root = client.find("");
-      assertThatThrownBy(() -> client.call(new Request.Delegate(root, root, 0)))
-          .hasMessageContaining("--shared-storage")
-          .isInstanceOfSatisfying(
-              FsException.class, e -> assertThat(e.errno()).isEqualTo(Errno.EOPNOTSUPP));
-    }
+    restartOnSharedStorage();
+    Client client = connect();
+    Ref root = client.find("");
+    assertThatThrownBy(() -> client.call(new Request.Delegate(root, root, 0)))
+        .hasMessageContaining("--shared-storage")
+        .isInstanceOfSatisfying(
+            FsException.class, e -> assertThat(e.errno()).isEqualTo(Errno.EOPNOTSUPP));
   }
 
   private Reply.Delegated delegate(Client client, String path) {

@@ -6,8 +6,6 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
-import dev.larder.it.harness.Rig;
-import dev.larder.it.harness.Server;
 import dev.larder.protocol.Attr;
 import dev.larder.protocol.AttrChange;
 import dev.larder.protocol.Errno;
@@ -30,34 +28,20 @@ import java.util.Arrays;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicBoolean;
-import java.util.concurrent.atomic.AtomicInteger;
 import java.util.concurrent.locks.LockSupport;
-import org.junit.jupiter.api.AfterAll;
-import org.junit.jupiter.api.BeforeAll;
+import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
-import org.junit.jupiter.api.extension.RegisterExtension;
 
 /** What a server makes of a batch, alone and after someone else's changes. "~" marks a copy. */
-class BatchIT {
-  @RegisterExtension static final Rig RIG = new Rig();
-
-  private static final AtomicInteger DIRECTORIES = new AtomicInteger();
-  private static Server server;
-  private static Client client;
-
-  private Path top;
+class BatchTest extends BareClients {
+  private final Path top = export.resolve("top");
+  private Client client;
   private BatchBuilder ours;
   private Reply.Applied reply;
 
-  @BeforeAll
-  static void start() {
-    server = RIG.serve("server");
-    client = new Client(server, Request.WRITE_BACK_PROTOCOL);
-  }
-
-  @AfterAll
-  static void stop() {
-    client.close();
+  @BeforeEach
+  void start() {
+    client = connect();
   }
 
   @Test
@@ -94,26 +78,24 @@ class BatchIT {
     client.call(ours.batch());
     fails(batch, Errno.ESTALE);
     client.call(new Request.DropJournal(ours.journal()));
-    assertThat(server.stateDir().resolve("ledgers/" + Long.toHexString(ours.journal())))
-        .doesNotExist();
+    assertThat(stateDir.resolve("ledgers/" + Long.toHexString(ours.journal()))).doesNotExist();
   }
 
   @Test
   void aWriteBeatsARemovalThatIsAppliedAtTheSameTime() throws IOException {
     given("for n in {0..39}; do echo -n old > f$n; done");
-    try (Client rival = new Client(server, Request.WRITE_BACK_PROTOCOL)) {
-      BatchBuilder theirs = new BatchBuilder(rival, top.getFileName().toString());
-      for (int n = 0; n < 40; n++) {
-        // The write finds its file, and then waits for the sync of the change before it.
-        Request.Batch write = ours.create("before" + n, "x").write("f" + n, "new").batch();
-        Request.Batch removal = theirs.remove("f" + n).batch();
-        CompletableFuture<Reply.Applied> written =
-            CompletableFuture.supplyAsync(() -> client.call(write));
-        LockSupport.parkNanos(n * 50_000L);
-        rival.call(removal);
-        written.join();
-        assertThat(top.resolve("f" + n)).hasContent("new");
-      }
+    Client rival = connect();
+    BatchBuilder theirs = new BatchBuilder(rival, "top");
+    for (int n = 0; n < 40; n++) {
+      // The write finds its file, and then waits for the sync of the change before it.
+      Request.Batch write = ours.create("before" + n, "x").write("f" + n, "new").batch();
+      Request.Batch removal = theirs.remove("f" + n).batch();
+      CompletableFuture<Reply.Applied> written =
+          CompletableFuture.supplyAsync(() -> client.call(write));
+      LockSupport.parkNanos(n * 50_000L);
+      rival.call(removal);
+      written.join();
+      assertThat(top.resolve("f" + n)).hasContent("new");
     }
   }
 
@@ -214,11 +196,7 @@ class BatchIT {
     given("echo -n base > f");
     ours.write("f", "ours");
     after("echo -n theirs > f", CONFLICT);
-    List<Change> seen =
-        new BatchBuilder(client, top.getFileName().toString())
-            .write("f", "merged")
-            .batch()
-            .changes();
+    List<Change> seen = new BatchBuilder(client, "top").write("f", "merged").batch().changes();
     client.call(new Request.Batch(ours.journal(), 2, 0, "host", seen));
     expect("f=merged", "f~=ours");
   }
@@ -312,15 +290,6 @@ class BatchIT {
   }
 
   @Test
-  void aFileInANewDirectoryInheritsThroughIt() {
-    given("mkdir shared; chgrp 4242 shared; chmod 2775 shared");
-    ours.mkdir("shared/d").create("shared/d/f", "").mkdir("met").create("met/f", "");
-    after("mkdir met; chgrp 4243 met; chmod 2775 met");
-    assertThat(sh("stat -c '%a %g' shared/d shared/d/f met/f"))
-        .isEqualTo("2770 4242\n640 4242\n640 4243");
-  }
-
-  @Test
   void aBatchWaitsForItsStages() throws IOException {
     given("true");
     ours.create("first", "1")
@@ -344,10 +313,9 @@ class BatchIT {
         ours.create("a", "1").create("hole", BatchBuilder.patch("x", 5, -1)).batch(), Errno.EINVAL);
     fails(ours.create("b", "1").symlink("s", "").batch(), Errno.EINVAL);
     fails(new Request.Batch(ours.journal(), -1, 0, "", List.of()), Errno.EINVAL);
-    try (Client released = new Client(server)) {
-      assertThatThrownBy(() -> released.call(ours.create("c", "1").batch()))
-          .hasMessageContaining("protocol 2");
-    }
+    Client released = connect(Request.PROTOCOL_VERSION);
+    assertThatThrownBy(() -> released.call(ours.create("c", "1").batch()))
+        .hasMessageContaining("protocol 2");
     expect();
   }
 
@@ -363,36 +331,31 @@ class BatchIT {
       files.add("d" + i / 10 + "/f" + i);
       ours.create(files.get(i), "x".repeat(2000));
     }
-    assertThat(drain("create")).isEqualTo(100);
+    assertThat(drain()).isEqualTo(100);
     files.forEach(file -> ours.setAttrs(file, AttrChange.ofMode(0600)));
-    drain("chmod");
+    drain();
     files.forEach(ours::remove);
     for (int i = 0; i < 100; i++) {
       ours.remove("d" + i);
     }
-    drain("remove");
+    drain();
     expect();
   }
 
   /** Returns how many new directories were delegated. */
-  private int drain(String what) {
-    int changes = ours.pending();
+  private int drain() {
     int delegated = 0;
-    long start = System.nanoTime();
     while (ours.pending() > 0) {
       reply = client.call(ours.batch(Math.min(ours.pending(), Limits.BATCH_CHANGES)));
       assertThat(reply.deviations()).isEmpty();
       delegated += reply.delegated().size();
     }
-    System.out.println(what + ": " + (System.nanoTime() - start) / 1000 / changes + " us a change");
     return delegated;
   }
 
   private void given(String script) {
-    String name = "t" + DIRECTORIES.incrementAndGet();
-    top = server.export().resolve(name);
-    RIG.shell().with("TOP", top).ok("mkdir \"$TOP\"; cd \"$TOP\"; " + script);
-    ours = new BatchBuilder(client, name);
+    sh(script);
+    ours = new BatchBuilder(client, "top");
   }
 
   /** Sends our changes, twice, after someone has run this in the export. */
@@ -405,7 +368,7 @@ class BatchIT {
   }
 
   private String sh(String script) {
-    return RIG.shell().with("TOP", top).ok("cd \"$TOP\"; " + script);
+    return sh("top", script);
   }
 
   private void expect(String... contents) throws IOException {
@@ -419,7 +382,7 @@ class BatchIT {
         .orElseThrow();
   }
 
-  private static void fails(Request.Batch batch, int errno) {
+  private void fails(Request.Batch batch, int errno) {
     assertThatThrownBy(() -> client.call(batch))
         .isInstanceOfSatisfying(FsException.class, e -> assertThat(e.errno()).isEqualTo(errno));
   }
