@@ -49,8 +49,9 @@
       <plugin>
         <artifactId>maven-surefire-plugin</artifactId>
         <configuration>
-          <!-- Nothing else runs meanwhile. -->
-          <forkCount>2</forkCount>
+          <!-- Nothing else runs meanwhile. The simulation takes longest, so it starts early. -->
+          <forkCount>3</forkCount>
+          <runOrder>reversealphabetical</runOrder>
           <systemPropertyVariables>
             <larder.root>${maven.multiModuleProjectDirectory}</larder.root>
           </systemPropertyVariables>
@@ -61,12 +62,13 @@
         <configuration>
           <forkCount>${it.forks}</forkCount>
           <!-- The same on every machine, and with short classes last. -->
-          <runOrder>alphabetical</runOrder>
+          <runOrder>reversealphabetical</runOrder>
           <jvm>${project.basedir}/bin/java</jvm>
           <environmentVariables>
             <LARDER_JAVA_HOME>${java.home}</LARDER_JAVA_HOME>
-            <!-- Most servers and mounts end before the launcher's early compiling pays off. -->
-            <LARDER_JAVA_OPTS>-XX:Tier3InvocationThreshold=1000 -XX:Tier3MinInvocationThreshold=500 -XX:Tier3CompileThreshold=6000 -XX:Tier0InvokeNotifyFreqLog=7</LARDER_JAVA_OPTS>
+            <!-- Most servers and mounts end before the launcher's early compiling pays off.
+                 They also share one mapping of the class-data archive, instead of each moving it. -->
+            <LARDER_JAVA_OPTS>-XX:Tier3InvocationThreshold=1000 -XX:Tier3MinInvocationThreshold=500 -XX:Tier3CompileThreshold=6000 -XX:Tier0InvokeNotifyFreqLog=7 -XX:+UnlockDiagnosticVMOptions -XX:ArchiveRelocationMode=0</LARDER_JAVA_OPTS>
           </environmentVariables>
           <excludedGroups>${it.excludedTags}</excludedGroups>
           <forkedProcessTimeoutInSeconds>${it.timeLimit}</forkedProcessTimeoutInSeconds>

@@ -37,7 +37,7 @@ class ReadmeIT {
   @Test
   void overSsh() throws IOException {
     Account me = new Account("me", 60901, "/bin/sh");
-    SshHost host = new SshHost(RIG, "host", List.of(me), "", "");
+    SshHost host = new SshHost(RIG, "host", List.of(me), SshHost.NO_LARDER, "");
     // ssh finds its configuration by the account, and not by HOME.
     Path bin = RIG.dir("traveller/bin");
     Files.writeString(

@@ -46,7 +46,7 @@ class UpgradeOverSshIT {
 
   @Test
   void eachNewerBuildTakesOverUnnoticedAndNoOlderOneDoes() throws IOException {
-    SshHost host = new SshHost(rig, "host", List.of(ANN), "", "");
+    SshHost host = new SshHost(rig, "host", List.of(ANN), SshHost.NO_LARDER, "");
     Launch ssh =
         Launch.with("--ssh-command", "ssh -F " + host.clientConfig() + " -i " + host.identity());
     Mount oldest = mount("oldest", ssh.andLauncher(Build.SECOND.launcher()));

@@ -32,7 +32,7 @@ public final class Rig
       Duration.ofSeconds(Long.getLong("larder.commandSeconds", 90));
 
   /** Larder's processes check their assertions whenever this one does: in tests, not benchmarks. */
-  static final String JVM_OPTIONS =
+  public static final String JVM_OPTIONS =
       System.getenv().getOrDefault("LARDER_JAVA_OPTS", "")
           + (Rig.class.desiredAssertionStatus() ? " -ea" : "");
 

@@ -2,6 +2,7 @@ package dev.larder.it.semantics;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import dev.larder.it.harness.Installation;
 import dev.larder.it.harness.Job;
 import dev.larder.it.harness.Rig;
 import java.time.Duration;
@@ -26,23 +27,15 @@ class UnprivilegedIT {
 
   @BeforeAll
   static void start() {
-    // The checkout may be in a directory that these users cannot enter.
     RIG.shell()
-        .with("ROOT", Rig.root())
         .ok(
-            """
-            mkdir -p install/fs-cli/target dev server/export user/mount
-            cp -r "$ROOT/bin" install
-            cp -r "$ROOT"/fs-cli/target/{larder.jar,lib} "$ROOT/fs-cli/src/dist/compiler.json" install/fs-cli/target
-            chmod -R a+rX install
-            chown -R daemon: server
-            chown -R nobody: user
-            """);
+            "mkdir -p dev server/export user/mount; chown -R daemon: server; chown -R nobody: user");
     namespace =
-        RIG.shell()
+        Installation.atHand(RIG)
             .start(
                 """
                 exec unshare --mount --propagation private sh -ec '
+                  mount --bind "$TREE" "$PLACE"
                   mount -t tmpfs tmpfs dev
                   mknod -m 666 dev/fuse c 10 229
                   mount --bind dev/fuse /dev/fuse
@@ -138,7 +131,7 @@ class UnprivilegedIT {
         .with("NAMESPACE", namespace.pid())
         .with("USER_ID", user)
         .with("HOME", RIG.dir(home))
-        .with("PATH", RIG.dir("install/bin") + ":/usr/bin:/bin")
+        .with("PATH", Installation.PLACE + "/bin:/usr/bin:/bin")
         .with("LC_ALL", "C")
         .with("SCRIPT", "cd\n" + script)
         .start(

@@ -3,6 +3,7 @@ package dev.larder.it.ssh;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.awaitility.Awaitility.await;
 
+import dev.larder.it.harness.Installation;
 import dev.larder.it.harness.Job;
 import dev.larder.it.harness.Relay;
 import dev.larder.it.harness.Result;
@@ -35,7 +36,7 @@ class GuestIT {
 
   @BeforeAll
   static void start() throws IOException {
-    host = new SshHost(RIG, "host", List.of(ANN), "", "LogLevel DEBUG1");
+    host = new SshHost(RIG, "host", List.of(ANN), SshHost.NO_LARDER, "LogLevel DEBUG1");
     Files.writeString(host.home(ANN).resolve(".bashrc"), "ulimit -v 1048576\n");
     laptop = new Laptop(RIG);
   }
@@ -85,7 +86,7 @@ class GuestIT {
         .until(() -> laptop.run("one", "echo back > shared/woken").exitCode() == 0);
     assertThat(host.home(ANN).resolve("woken")).hasContent("back");
     assertThat(laptop.ok("one", "grep -z ^PATH= /proc/$(pgrep -nf 'ann@shared [s]h$')/environ"))
-        .endsWith("/laptop/larder/bin:/usr/bin:/bin\0")
+        .endsWith(Installation.PLACE + "/bin:/usr/bin:/bin\0")
         .doesNotContain("shared", "tools");
     laptop.ok("one", "larder unmount shared");
   }

@@ -1,5 +1,6 @@
 package dev.larder.it.ssh;
 
+import dev.larder.it.harness.Installation;
 import dev.larder.it.harness.Job;
 import dev.larder.it.harness.Result;
 import dev.larder.it.harness.Rig;
@@ -19,25 +20,13 @@ final class Laptop {
 
   Laptop(Rig rig) {
     this.rig = rig;
-    // The checkout may be in a directory that the users cannot enter.
-    rig.shell()
-        .with("ROOT", Rig.root())
-        .ok(
-            """
-            mkdir -p laptop/{larder/{sbin,share/larder},layers,one/.ssh,two/.ssh}
-            cd laptop
-            cp -r "$ROOT/bin" larder
-            cp "$ROOT/fs-cli/src/dist/mount.larder" larder/sbin
-            cp -r "$ROOT"/fs-cli/target/{larder.jar,lib,native} "$ROOT/fs-cli/src/dist/compiler.json" larder/share/larder
-            chmod -R a+rX larder
-            chmod a+x larder/sbin/mount.larder
-            """);
     holder =
-        rig.shell()
+        Installation.atHand(rig)
             .start(
                 """
-                cd laptop
+                mkdir -p laptop/{layers,one/.ssh,two/.ssh}; cd laptop
                 exec unshare --pid --fork --kill-child --mount-proc --propagation private bash -ec '
+                  mount --bind "$TREE" "$PLACE"
                   mount -t tmpfs none layers
                   mknod -m 666 layers/fuse c 10 229
                   mount --bind layers/fuse /dev/fuse
@@ -45,7 +34,7 @@ final class Laptop {
                     mkdir -p "layers$top"/{upper,work}
                     mount -t overlay none $top -o "lowerdir=$top,upperdir=layers$top/upper,workdir=layers$top/work"
                   done
-                  ln -sf "$PWD/larder/sbin/mount.larder" /usr/sbin/mount.larder
+                  ln -sf "$PLACE/sbin/mount.larder" /usr/sbin/mount.larder
                   uid=$((61000 + RANDOM % 1000 * 2))
                   for user in one two; do
                     echo "$user:x:$((++uid)):$uid::$PWD/$user:/bin/sh" >> /etc/passwd
@@ -98,7 +87,7 @@ final class Laptop {
         .with("HOLDER", holder.pid())
         .with("USER", user)
         .with("HOME", rig.dir("laptop/" + user))
-        .with("PATH", rig.dir("laptop/larder/bin") + ":/usr/bin:/bin")
+        .with("PATH", Installation.PLACE + "/bin:/usr/bin:/bin")
         .with("SCRIPT", "cd\n" + script)
         .start(
             """

@@ -19,7 +19,7 @@ class PromisesOverSshIT extends QuickTwoMountSuite {
   protected Topology start(Rig rig, Launch server) {
     Account ann = new Account("ann", 60901, "/bin/sh");
     try {
-      SshHost host = new SshHost(rig, "host", List.of(ann), "", "SetEnv LARDER_JAVA_OPTS=-ea");
+      SshHost host = new SshHost(rig, "host", List.of(ann), "", "");
       // It stands for the export, and serves only the test that needs a third mount.
       Server beside = rig.serve("server", server);
       rig.shell().with("EXPORT", beside.export()).ok("chown 60901:60901 \"$EXPORT\"");

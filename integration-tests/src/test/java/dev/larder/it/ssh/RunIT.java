@@ -121,6 +121,12 @@ class RunIT {
   }
 
   @Test
+  void aHostThatHasThisBuildInstalledGetsNoCopy() {
+    assertThat(host.home(ANN).resolve(".larder/servers")).isDirectory();
+    assertThat(host.home(ANN).resolve(".larder/programs")).doesNotExist();
+  }
+
+  @Test
   void noCommandStartsWhileTheHostLacksAChange() {
     Result refused =
         laptop.run("one", "cd tom; seq 10000 > full/numbers; larder run touch started");

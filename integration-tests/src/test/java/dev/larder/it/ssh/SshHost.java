@@ -2,6 +2,7 @@ package dev.larder.it.ssh;
 
 import static org.awaitility.Awaitility.await;
 
+import dev.larder.it.harness.Installation;
 import dev.larder.it.harness.Job;
 import dev.larder.it.harness.Rig;
 import dev.larder.it.harness.Shell;
@@ -14,12 +15,16 @@ import java.util.List;
 import java.util.UUID;
 
 /**
- * Debian's sshd on loopback, with throwaway keys and accounts. It has mount and process namespaces
- * of its own, so the accounts exist nowhere else, and the servers that it starts end with it.
+ * Debian's sshd on loopback, with throwaway keys and accounts, and Larder installed. It has mount
+ * and process namespaces of its own, so the accounts exist nowhere else, and the servers that it
+ * starts end with it.
  */
 public final class SshHost {
   /** An account. Its home is in the rig, and {@link #password} or {@link #identity} opens it. */
   public record Account(String name, int uid, String shell) {}
+
+  /** A set-up after which mounts must bring Larder. */
+  public static final String NO_LARDER = "umount " + Installation.PLACE + "\n";
 
   private final Path files;
   private final String password = UUID.randomUUID().toString();
@@ -48,12 +53,12 @@ public final class SshHost {
         DisableForwarding yes
         %3$s
         """
-            .formatted(port, files, withAssertions(settings)));
+            .formatted(port, files, withJvmOptions(settings)));
     String table =
         String.join(
             "\n",
             accounts.stream().map(each -> each.name + " " + each.uid + " " + each.shell).toList());
-    Shell shell = rig.shell().with("FILES", files).with("PASSWORD", password);
+    Shell shell = Installation.atHand(rig).with("FILES", files).with("PASSWORD", password);
     shell
         .with("ACCOUNTS", table)
         .with("PORT", port)
@@ -84,6 +89,7 @@ public final class SshHost {
                   mount --bind "$FILES/shadow" /etc/shadow
                   mount -t tmpfs -o mode=755 none /run
                   mkdir /run/sshd
+                  mount --bind "$TREE" "$PLACE"
                   eval "$SET_UP"
                   exec /usr/sbin/sshd -D -e -f "$FILES/sshd_config"'
                 """);
@@ -102,10 +108,11 @@ public final class SshHost {
   }
 
   // Of several SetEnv lines outside a Match block, sshd takes only the first.
-  private static String withAssertions(String settings) {
+  private static String withJvmOptions(String settings) {
     String variable = "SetEnv LARDER_JAVA_OPTS=";
     String all = settings.startsWith(variable) ? settings : variable + "\n" + settings;
-    return all.replaceAll("SetEnv (LARDER_JAVA_OPTS=)(\\S*)", "SetEnv \"$1-ea $2\"");
+    return all.replaceAll(
+        "SetEnv (LARDER_JAVA_OPTS=)(\\S*)", "SetEnv \"$1" + Rig.JVM_OPTIONS + " $2\"");
   }
 
   /** A configuration for ssh that sends every host name here, and offers no key. */

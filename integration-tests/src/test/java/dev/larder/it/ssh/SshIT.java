@@ -48,7 +48,7 @@ class SshIT {
             RIG,
             "host",
             List.of(ANN, TOM),
-            "",
+            SshHost.NO_LARDER,
             "Match User tom\nSetEnv LARDER_JAVA_OPTS=-Dlarder.idleMillis=6000");
     home = host.home(ANN);
     RIG.shell()
@@ -398,7 +398,7 @@ class SshIT {
             RIG,
             "full",
             List.of(ANN),
-            "mount -t tmpfs -o size=2M,uid=60901 none \"$FILES/ann\"",
+            SshHost.NO_LARDER + "mount -t tmpfs -o size=2M,uid=60901 none \"$FILES/ann\"",
             "");
     laptop.configure("one", "full", full, full.port(), true);
     Result refused = laptop.run("one", "mkdir full; larder mount ann@full: full");
@@ -434,7 +434,7 @@ class SshIT {
         "for jvm in /usr/lib/jvm '"
             + System.getProperty("java.home")
             + "'; do [ ! -d \"$jvm\" ] || mount -t tmpfs none \"$jvm\"; done\n";
-    SshHost bare = new SshHost(RIG, name, List.of(ANN), hide + setUp, "");
+    SshHost bare = new SshHost(RIG, name, List.of(ANN), SshHost.NO_LARDER + hide + setUp, "");
     laptop.configure("two", name, bare, bare.port(), true);
     return bare;
   }
