@@ -66,9 +66,9 @@
           <jvm>${project.basedir}/bin/java</jvm>
           <environmentVariables>
             <LARDER_JAVA_HOME>${java.home}</LARDER_JAVA_HOME>
-            <!-- Most servers and mounts end before the launcher's early compiling pays off.
-                 They also share one mapping of the class-data archive, instead of each moving it. -->
-            <LARDER_JAVA_OPTS>-XX:Tier3InvocationThreshold=1000 -XX:Tier3MinInvocationThreshold=500 -XX:Tier3CompileThreshold=6000 -XX:Tier0InvokeNotifyFreqLog=7 -XX:+UnlockDiagnosticVMOptions -XX:ArchiveRelocationMode=0</LARDER_JAVA_OPTS>
+            <!-- Most servers and mounts end before the launcher's early compiling pays off. They also
+                 start sooner if they neither move the class-data archive nor verify classes. -->
+            <LARDER_JAVA_OPTS>-XX:Tier3InvocationThreshold=250 -XX:Tier3MinInvocationThreshold=120 -XX:Tier0InvokeNotifyFreqLog=7 -XX:+UnlockDiagnosticVMOptions -XX:ArchiveRelocationMode=0 -XX:-BytecodeVerificationRemote</LARDER_JAVA_OPTS>
           </environmentVariables>
           <excludedGroups>${it.excludedTags}</excludedGroups>
           <forkedProcessTimeoutInSeconds>${it.timeLimit}</forkedProcessTimeoutInSeconds>

@@ -134,7 +134,8 @@ class ReadmeIT {
     for (String kind : List.of("CACHE", "CONFIG", "DATA", "STATE")) {
       shell = shell.with("XDG_" + kind + "_HOME", "");
     }
-    return shell;
+    // With the launcher's own flags.
+    return shell.with("LARDER_JAVA_OPTS", "");
   }
 
   private static List<String> blocks(String heading) throws IOException {

@@ -75,15 +75,12 @@ public final class Job implements AutoCloseable {
   /** Waits for a whole line of standard output that starts with {@code prefix}, and returns it. */
   public String awaitLine(String prefix, Duration limit) {
     long deadline = System.nanoTime() + limit.toNanos();
+    long searched = 0;
     while (true) {
       boolean ended = endsWithin(POLL);
-      String output = stdout();
-      Optional<String> line =
-          output
-              .substring(0, output.lastIndexOf('\n') + 1)
-              .lines()
-              .filter(candidate -> candidate.startsWith(prefix))
-              .findFirst();
+      long length = stdout.toFile().length();
+      Optional<String> line = length == searched ? Optional.empty() : lineWith(prefix);
+      searched = length;
       if (line.isPresent()) {
         return line.get();
       }
@@ -122,6 +119,15 @@ public final class Job implements AutoCloseable {
       descendants.forEach(ProcessHandle::destroyForcibly);
       endsWithin(TIME_TO_DIE);
     }
+  }
+
+  private Optional<String> lineWith(String prefix) {
+    String output = stdout();
+    return output
+        .substring(0, output.lastIndexOf('\n') + 1)
+        .lines()
+        .filter(line -> line.startsWith(prefix))
+        .findFirst();
   }
 
   private Result killAndReport() {
