@@ -1,5 +1,6 @@
 package dev.larder.proxy.files.process;
 
+import static java.nio.charset.StandardCharsets.US_ASCII;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.larder.protocol.sys.Disk;
@@ -13,6 +14,7 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.function.Supplier;
 import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
@@ -20,14 +22,17 @@ import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 
-/** Looks at this JVM's own descriptors. */
+/** Looks at the descriptors of this JVM, and of a shell. */
 class DescriptorsTest {
   private static final int SELF = (int) ProcessHandle.current().pid();
+  private static final String OPEN_MANY =
+      "for n in {100..400}; do eval \"exec $n</dev/null\"; done";
 
   private final List<Fd> open = new ArrayList<>();
   private Path file;
   private Stat stat;
   private Descriptors descriptors;
+  private @Nullable Process shell;
 
   @BeforeEach
   void makeFile(@TempDir Path directory) throws IOException {
@@ -39,6 +44,9 @@ class DescriptorsTest {
   @AfterEach
   void closeAll() {
     open.forEach(Fd::close);
+    if (shell != null) {
+      shell.destroy();
+    }
   }
 
   @Test
@@ -61,19 +69,16 @@ class DescriptorsTest {
   /** A kernel before 6.2 gives no count of descriptors. */
   @ParameterizedTest
   @ValueSource(booleans = {true, false})
-  void findsAFileInThePlaceOfADescriptorThatWasSeenBefore(boolean kernelCounts) {
-    for (int i = 0; i < 300; i++) {
-      open.add(Fd.open(Path.of("/dev/null"), Posix.O_RDWR));
-    }
-    Supplier<Writer> writer = () -> kernelCounts ? Writer.of(SELF) : new Writer(SELF, 0);
-    assertThat(descriptors.countWritable(writer.get(), SELF, stat.inode(), false)).hasValue(0);
-    open.remove(200).close();
-    Fd reused = Fd.open(file, Posix.O_WRONLY);
-    Writer opener = writer.get();
+  void findsAFileInThePlaceOfADescriptorThatWasSeenBefore(boolean kernelCounts) throws IOException {
+    int program = inShell(OPEN_MANY);
+    Supplier<Writer> writer = () -> kernelCounts ? Writer.of(program) : new Writer(program, 0);
+    assertThat(descriptors.countWritable(writer.get(), program, stat.inode(), false)).hasValue(0);
 
-    assertThat(descriptors.countWritable(opener, SELF, stat.inode(), false)).hasValue(1);
-    reused.close();
-    assertThat(descriptors.countWritable(opener, SELF, stat.inode(), false)).hasValue(0);
+    inShell("exec 200>>f");
+    Writer opener = writer.get();
+    assertThat(descriptors.countWritable(opener, program, stat.inode(), false)).hasValue(1);
+    inShell("exec 200>&-");
+    assertThat(descriptors.countWritable(opener, program, stat.inode(), false)).hasValue(0);
   }
 
   @Test
@@ -95,18 +100,23 @@ class DescriptorsTest {
   }
 
   @Test
-  void findsACopyThatKeepsTheTableAsLargeAsAtTheLastLook() {
-    Fd first = Fd.open(file, Posix.O_WRONLY);
-    Writer opener = Writer.of(SELF);
-    for (int i = 0; i < 400; i++) {
-      open.add(Fd.open(Path.of("/dev/null"), Posix.O_RDWR));
-    }
-    assertThat(descriptors.countWritable(opener, SELF, stat.inode(), false)).hasValue(1);
+  void findsACopyThatKeepsTheTableAsLargeAsAtTheLastLook() throws IOException {
+    int program = inShell("exec 20>>f");
+    Writer opener = Writer.of(program);
+    inShell(OPEN_MANY);
+    assertThat(descriptors.countWritable(opener, program, stat.inode(), false)).hasValue(1);
 
-    open.remove(200).close();
-    open.add(first.reopen(Posix.O_WRONLY));
-    first.close();
-    open.add(Fd.open(Path.of("/dev/null"), Posix.O_RDWR));
-    assertThat(descriptors.countWritable(opener, SELF, stat.inode(), false)).hasValue(1);
+    inShell("exec 200>&20 20>&- 500</dev/null");
+    assertThat(descriptors.countWritable(opener, program, stat.inode(), false)).hasValue(1);
+  }
+
+  /** For an exact count, which the JVM's own threads would upset. Returns the shell's id. */
+  private int inShell(String command) throws IOException {
+    if (shell == null) {
+      shell = new ProcessBuilder("bash").directory(file.toFile().getParentFile()).start();
+    }
+    shell.outputWriter(US_ASCII).append(command).append(" && echo || exit\n").flush();
+    assertThat(shell.inputReader(US_ASCII).readLine()).isEmpty();
+    return (int) shell.pid();
   }
 }
