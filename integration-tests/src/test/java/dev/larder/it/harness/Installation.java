@@ -4,7 +4,7 @@ import java.time.Duration;
 
 /**
  * This build, installed for users who may be unable to enter the checkout. Its class-data archive
- * halves each start, but fits only one path, so every namespace has it at the same place.
+ * shortens each start, but fits only one path, so every namespace has it at the same place.
  */
 public final class Installation {
   /** Tests need nothing else from there, and it is on the PATH that sshd gives. */
