@@ -114,8 +114,10 @@ final class MovedBytesWorkload {
                 .with("HERE", client.dir.resolve(there.getFileName()))
                 .with("PAUSE", contender == Contender.RCLONE ? pause : "");
         here.ok(each.before);
-        // The peers would not see the host's edit for a while. Every cache on disk outlasts this.
-        client.remount();
+        if (each.rsync.equals(DOWN)) {
+          // The peers would not see the host's edit for a while. Every cache on disk outlasts this.
+          client.remount();
+        }
         long before = client.wireBytes();
         here.ok(each.action);
         await().atMost(Duration.ofMinutes(2)).until(() -> here.run(each.arrived).exitCode() == 0);
