@@ -118,7 +118,7 @@ CHANGES = [
 ]
 
 
-def hears_each_change(watched, elsewhere):
+def hears_each_change(watched, elsewhere, is_direct=False):
     """The directory is empty. `elsewhere` runs a script in it, by another way."""
     with Watcher(watched) as watcher:
         elsewhere(SET_UP)
@@ -128,8 +128,8 @@ def hears_each_change(watched, elsewhere):
         for script, events, contents in CHANGES:
             elsewhere(script)
             is_move = events[0].startswith("moved_from")
-            if is_move:
-                # A busy server can report the halves apart, which are then a removed and a new name.
+            if is_move and is_direct:
+                # A busy server can be slow to report the second half, which is then a new name.
                 heard = watcher.until_mark(elsewhere) + watcher.until_mark(elsewhere)
                 assert {it.split()[1] for it in events} <= {it.split()[1] for it in heard}, heard
             else:

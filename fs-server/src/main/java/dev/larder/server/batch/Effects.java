@@ -159,6 +159,13 @@ final class Effects implements Held {
     removing = new Slot(directory.id(), name);
   }
 
+  /** Call it just before the file is renamed. */
+  void expectMove(Item file, Item from, Item to, Name name) {
+    expectAbsent(from, file.path().last());
+    announce(to, name);
+    announcement.expectArrival(to, name, file);
+  }
+
   /** A name that this try of the change, or one that was cut short, has made or removed. */
   void changedName(Item directory, Name name) {
     names.remove(mentionOf(directory, name, false));

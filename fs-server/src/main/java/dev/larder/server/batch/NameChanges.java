@@ -249,6 +249,7 @@ final class NameChanges {
       writer.link(file, to, name);
       return;
     }
+    effects.expectMove(file, from, to, name);
     if (there == null) {
       writer.renameToFreeName(file, from, to, name);
     } else {

@@ -133,6 +133,12 @@ public final class Announcement {
     echoes.expectAbsent(this, directory, name);
   }
 
+  /** Call it before moving a file to one of its names, so that both ends are reported together. */
+  public void expectArrival(Item directory, Name name, Item file) {
+    expectsEchoes = true;
+    echoes.expectArrival(this, directory, name, file.id());
+  }
+
   /** The author gets no facts, so it needs a notice if this stands in for a direct edit's. */
   Announcement refused() {
     isRefused = true;
@@ -202,10 +208,7 @@ public final class Announcement {
     }
     facts.attrs().addAll(removed);
     if (ofDirectEdits) {
-      facts
-          .entries()
-          .removeIf(
-              entry -> entry.id() == 0 && echoes.isExpectedAbsent(entry.directory(), entry.name()));
+      facts.entries().removeIf(it -> echoes.isExpected(it.directory(), it.name(), it.id()));
     }
     Set<Session> recipients = new HashSet<>();
     entryHolders.values().forEach(recipients::addAll);

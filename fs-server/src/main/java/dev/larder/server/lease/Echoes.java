@@ -24,7 +24,8 @@ final class Echoes {
   /** Without a name, it is the inode itself. */
   record Slot(long inode, @Nullable Name name) {}
 
-  private record State(Object owner, @Nullable Stat stat) {}
+  /** {@code arriving} is the id of the file that the owner has last moved to the name, or 0. */
+  private record State(Object owner, @Nullable Stat stat, long arriving) {}
 
   @GuardedBy("this")
   private final Map<Slot, State> states = new HashMap<>();
@@ -45,17 +46,21 @@ final class Echoes {
   }
 
   /** For an owner that has just seen what has the name. */
-  void expect(Object owner, Item directory, Name name, @Nullable Stat stat) {
-    put(directory, name, new State(owner, stat));
+  synchronized void expect(Object owner, Item directory, Name name, @Nullable Stat stat) {
+    Slot slot = new Slot(directory.id(), name);
+    State old = states.get(slot);
+    long arriving = old != null && old.owner.equals(owner) ? old.arriving : 0;
+    states.put(slot, new State(owner, stat, arriving));
   }
 
   /** The owner promises to describe a name that it is about to take away. */
   void expectAbsent(Object owner, Item directory, Name name) {
-    put(directory, name, new State(owner, null));
+    expect(owner, directory, name, null);
   }
 
-  private synchronized void put(Item directory, Name name, State state) {
-    states.put(new Slot(directory.id(), name), state);
+  /** The owner promises to describe a name that it is about to move this file to. */
+  synchronized void expectArrival(Object owner, Item directory, Name name, long file) {
+    states.put(new Slot(directory.id(), name), new State(owner, null, file));
   }
 
   /** The owner reads its names and sends its notices, and then closes the result. */
@@ -103,10 +108,10 @@ final class Echoes {
     return state != null && Objects.equals(state.stat, At.stat(directory.fd(), name));
   }
 
-  /** Whether a name that was just found absent is left to its owner to report. */
-  boolean isExpectedAbsent(long directory, Name name) {
+  /** Whether it is left to its owner to report that a name has this file, or none for 0. */
+  boolean isExpected(long directory, Name name, long file) {
     State state = undescribed(new Slot(directory, name));
-    return state != null && state.stat == null;
+    return state != null && (file == 0 ? state.stat == null : state.arriving == file);
   }
 
   // An owner that has begun to describe may have read the name already, so its notice goes first.

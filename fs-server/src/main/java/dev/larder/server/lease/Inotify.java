@@ -29,7 +29,8 @@ public final class Inotify implements Held {
     /** Whether all that it stands for had happened when the stream had this position. */
     boolean precedes(long position) {
       // The kernel merges an event into the last one if they are equal, as two of these cannot be.
-      return end < position || (end == position && is(CREATE | DELETE | MOVED_FROM | MOVED_TO));
+      // Two moves can, since it does not compare their cookies.
+      return end < position || (end == position && is(CREATE | DELETE));
     }
 
     boolean is(int flag) {

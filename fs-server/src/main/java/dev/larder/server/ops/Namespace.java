@@ -254,6 +254,10 @@ public final class Namespace {
                 Item replaced = export.child(to, request.to());
                 announcement.file(replaced == null ? null : closer.add(replaced));
                 announcement.expectAbsent(from, request.from());
+                announcement.expectArrival(to, request.to(), moved);
+                if (replaced != null && request.flags() == Posix.RENAME_EXCHANGE) {
+                  announcement.expectArrival(from, request.from(), replaced);
+                }
                 move(request, from, to, moved, replaced, seen);
               }
             }

@@ -45,12 +45,12 @@ class EchoesTest {
       assertThat(echoes.isReliedOn(this)).isFalse();
       assertThat(echoes.isEcho(root, name)).isFalse();
       Files.delete(directory.resolve("d"));
-      assertThat(echoes.isExpectedAbsent(root.id(), name)).isTrue();
+      assertThat(echoes.isExpected(root.id(), name, 0)).isTrue();
 
       CompletableFuture<Boolean> leftToOwner;
       try (Held describing = echoes.describe(this)) {
         assertThat(echoes.isReliedOn(this)).isTrue();
-        leftToOwner = CompletableFuture.supplyAsync(() -> echoes.isExpectedAbsent(root.id(), name));
+        leftToOwner = CompletableFuture.supplyAsync(() -> echoes.isExpected(root.id(), name, 0));
         assertThat(leftToOwner).failsWithin(Duration.ofMillis(100));
       }
       assertThat(leftToOwner.get()).isFalse();

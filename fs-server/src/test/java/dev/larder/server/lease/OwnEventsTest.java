@@ -5,6 +5,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import dev.larder.protocol.Facts;
 import dev.larder.protocol.Name;
 import dev.larder.protocol.sys.At;
+import dev.larder.protocol.sys.Disk;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Inodes;
 import dev.larder.protocol.sys.Posix;
@@ -14,6 +15,7 @@ import dev.larder.server.session.Sessions;
 import dev.larder.server.store.TestStore;
 import java.nio.file.Path;
 import java.util.List;
+import java.util.function.Supplier;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
@@ -78,6 +80,22 @@ class OwnEventsTest {
   }
 
   @Test
+  void aMoveThatTheKernelMergesIntoAnAnnouncedOneIsReported() {
+    Disk.createDirectories(store.directory.resolve("unwatched"));
+    Fd unwatched = store.item("unwatched").fd();
+    inotify.drain(100);
+    Runnable moveIn =
+        () -> {
+          At.mknod(unwatched, FILE, 0100644, 0);
+          At.rename(unwatched, FILE, root.fd(), FILE, 0);
+          settle(FILE);
+        };
+    announce(moveIn);
+    moveIn.run();
+    assertThat(reported(true, 0)).containsExactly("f");
+  }
+
+  @Test
   void aVersionThatHasNotSettledIsReportedAgain() {
     Facts facts = announce(() -> At.mknod(root.fd(), FILE, 0100644, 0));
     // On a slow machine it may have settled before it was described.
@@ -103,6 +121,33 @@ class OwnEventsTest {
           create(Name.of("other"));
         });
     assertThat(reported(true, 0)).containsExactly("other");
+  }
+
+  @Test
+  void neitherEndOfARunningRenameIsReportedButAnotherFileInItsPlaceIs() {
+    Name moved = Name.of("moved");
+    create(FILE);
+    Announcement rename = announcer.begin();
+    rename.expectAbsent(root, FILE);
+    rename.expectArrival(root, moved, store.item("f"));
+    At.rename(root.fd(), FILE, root.fd(), moved, 0);
+    Supplier<List<Facts.Entry>> told =
+        () ->
+            announcer
+                .begin()
+                .ofDirectEdits()
+                .name(root, FILE)
+                .name(root, moved)
+                .send(null)
+                .entries();
+    assertThat(told.get()).isEmpty();
+    assertThat(reported(true, 0)).isEmpty();
+    rename.expectEcho(root, moved);
+    assertThat(told.get()).isEmpty();
+
+    create(FILE);
+    At.rename(root.fd(), FILE, root.fd(), moved, 0);
+    assertThat(told.get()).extracting(Facts.Entry::name).containsExactly(moved);
   }
 
   @Test

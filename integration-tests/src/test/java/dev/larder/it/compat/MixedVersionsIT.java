@@ -287,7 +287,7 @@ class MixedVersionsIT {
   /** In a new directory. */
   @Test
   void todaysMountTellsItsWatchers() {
-    snippets(Side.TODAY).run("from watching import *\nhears_each_change(A, shell_in(B))");
+    snippets(Side.TODAY).run("from watching import *\nhears_each_change(A, shell_in(B), True)");
   }
 
   private static Snippets snippets(Side a) {

@@ -61,7 +61,7 @@ class WatchersOverSshIT {
         for directory in ("MOUNT/MOUNT-theirs", "MOUNT/MOUNT-own", "MOUNT-local"):
             os.mkdir(directory)
         shell_in(".")("sync MOUNT")
-        hears_each_change("MOUNT/MOUNT-theirs", on_host("MOUNT-theirs"))
+        hears_each_change("MOUNT/MOUNT-theirs", on_host("MOUNT-theirs"), True)
         own_changes_are_heard_once("MOUNT/MOUNT-own", "MOUNT-local", on_host("MOUNT-own"))
         """
                 .replace("MOUNT", mount))

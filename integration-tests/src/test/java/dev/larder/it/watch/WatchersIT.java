@@ -73,7 +73,13 @@ class WatchersIT {
   }
 
   @ParameterizedTest
-  @ValueSource(strings = {"A, shell_in(B)", "B, shell_in(A)", "A, shell_in(E)", "B, shell_in(E)"})
+  @ValueSource(
+      strings = {
+        "A, shell_in(B)",
+        "B, shell_in(A)",
+        "A, shell_in(E), True",
+        "B, shell_in(E), True"
+      })
   void eachKindOfChangeIsHeard(String arguments) {
     python("hears_each_change(" + arguments + ")");
   }
