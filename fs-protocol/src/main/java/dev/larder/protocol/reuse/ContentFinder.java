@@ -125,7 +125,7 @@ public final class ContentFinder {
     try {
       collect(offset, pieces, found);
       long deadline = Posix.uptimeMillis() + SAMPLING_MILLIS;
-      long untimed = samplesTaken + UNTIMED_SAMPLES;
+      long untimed = (long) samplesTaken + UNTIMED_SAMPLES;
       long lacking = found.data.length - found.places.total();
       long effort = lacking / BYTES_PER_SAMPLE * (origin == null ? 1 : EFFORT_AFTER_FIND);
       long limit = Math.min(MOST_SAMPLES, Math.max(FIRST_SAMPLES, samplesTaken + effort));
