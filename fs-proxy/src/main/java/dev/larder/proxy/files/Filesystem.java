@@ -16,10 +16,12 @@ import dev.larder.proxy.files.inode.DeferredFiles;
 import dev.larder.proxy.files.inode.InodeExtras;
 import dev.larder.proxy.files.inode.InodeTable;
 import dev.larder.proxy.files.inode.ViewTable;
+import dev.larder.proxy.files.kernel.AbsentNames;
 import dev.larder.proxy.files.kernel.Handles;
 import dev.larder.proxy.files.kernel.Invalidator;
 import dev.larder.proxy.files.kernel.KernelAttrs;
 import dev.larder.proxy.files.kernel.KernelInodes;
+import dev.larder.proxy.files.kernel.KernelListings;
 import dev.larder.proxy.files.kernel.KernelPages;
 import dev.larder.proxy.files.kernel.ReplayedNames;
 import dev.larder.proxy.files.lock.LockRequests;
@@ -68,6 +70,8 @@ public final class Filesystem implements Events {
   private final InodeTable inodes;
   private final KernelInodes nodes;
   private final Invalidator invalidator;
+  private final AbsentNames absentNames;
+  private final KernelListings listings;
   private final Views views;
   private final DeferredCreates creates;
   private final LockRequests lockRequests;
@@ -101,6 +105,8 @@ public final class Filesystem implements Events {
     nodes = wiring.nodes;
     permissions = new Permissions(nodes, owners);
     invalidator = wiring.invalidator;
+    absentNames = wiring.absentNames;
+    listings = wiring.listings;
     Handles handles = wiring.handles;
     KernelAttrs attrs = wiring.attrs;
     KernelPages pages = wiring.pages;
@@ -136,16 +142,7 @@ public final class Filesystem implements Events {
             reads,
             writeBack::mayWorkOffline,
             options);
-    tree =
-        new Tree(
-            remote,
-            metadata,
-            inodes,
-            nodes,
-            wiring.names,
-            wiring.lapsedNames,
-            open.readAhead,
-            options);
+    tree = new Tree(remote, metadata, inodes, wiring, open.readAhead, options);
     Parts parts =
         new Parts(
             remote,
@@ -162,7 +159,7 @@ public final class Filesystem implements Events {
     views.logContentTo(committer);
     Creator creator =
         new Creator(parts, committer, wiring, open.opener, tree, opener, owners, options);
-    names = new Names(parts, committer, nodes, pages, creator, access, reads);
+    names = new Names(parts, committer, wiring, creator, access, reads);
     attributes =
         new Attributes(
             parts, committer, nodes, attrs, tree, open.refresher, owners, access, options);
@@ -203,6 +200,7 @@ public final class Filesystem implements Events {
   public void start() {
     cache.load(warmer.loadPins());
     inodes.start();
+    remote.whenLost(null, this::dropListingsAndAbsences);
     writeBack.start(root().id());
     nodes.addRoot(metadata.attr(root().id(), this::root).attr());
   }
@@ -234,8 +232,8 @@ public final class Filesystem implements Events {
     if (metadata.trustsUnleased()) {
       metadata.endTrust();
       inodes.endAllLeases();
-      settle();
     }
+    settle();
   }
 
   /** Reports each publish that has made a conflict, with the version that it began from. */
@@ -260,6 +258,7 @@ public final class Filesystem implements Events {
 
   @Override
   public void settle() {
+    absentNames.dropContested();
     invalidator.settle();
   }
 
@@ -269,8 +268,15 @@ public final class Filesystem implements Events {
     writeBack.recall(directory, sequence, lockRequests::giveBackUnguarded);
   }
 
+  // Without a link, a listing or an absent name is worth a moment's wait for the next.
+  private void dropListingsAndAbsences() {
+    absentNames.dropAll();
+    listings.dropAll();
+  }
+
   @Override
   public void resume(Link link) {
+    remote.whenLost(link, this::dropListingsAndAbsences);
     watchers.beforeResuming();
     inodes.endAllLeases();
     writeBack.resume(link);

@@ -4,12 +4,14 @@ import dev.larder.proxy.cache.FileCache;
 import dev.larder.proxy.files.inode.DeferredFiles;
 import dev.larder.proxy.files.inode.InodeTable;
 import dev.larder.proxy.files.inode.ViewTable;
+import dev.larder.proxy.files.kernel.AbsentNames;
 import dev.larder.proxy.files.kernel.BoundFiles;
 import dev.larder.proxy.files.kernel.Handles;
 import dev.larder.proxy.files.kernel.Invalidator;
 import dev.larder.proxy.files.kernel.KernelAttrs;
 import dev.larder.proxy.files.kernel.KernelCache;
 import dev.larder.proxy.files.kernel.KernelInodes;
+import dev.larder.proxy.files.kernel.KernelListings;
 import dev.larder.proxy.files.kernel.KernelNames;
 import dev.larder.proxy.files.kernel.KernelPages;
 import dev.larder.proxy.files.kernel.LapsedNames;
@@ -26,6 +28,8 @@ final class KernelWiring {
   final Handles handles;
   final KernelNames names;
   final LapsedNames lapsedNames;
+  final AbsentNames absentNames;
+  final KernelListings listings;
   final BoundFiles boundFiles;
   final KernelAttrs attrs;
   final KernelPages pages;
@@ -47,6 +51,14 @@ final class KernelWiring {
     Retries retries = new Retries(remote.clock());
     KernelCache cache = new KernelCache(metadata, nodes, kernel, invalidator, options);
     inodes.listen(cache);
+    absentNames =
+        new AbsentNames(
+            inodes, metadata, nodes, cache, invalidator, retries, processes.descriptors, kernel);
+    inodes.listen(absentNames);
+    // No one would say when a listing that is only trusted has changed.
+    boolean keepsListings = !options.validateAlways() && !metadata.trustsUnleased();
+    listings = new KernelListings(inodes.lock, metadata, nodes, invalidator, kernel, keepsListings);
+    inodes.listen(listings);
     names =
         new KernelNames(
             inodes,

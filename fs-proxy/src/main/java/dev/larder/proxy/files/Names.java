@@ -10,7 +10,9 @@ import dev.larder.proxy.files.commit.Remove;
 import dev.larder.proxy.files.commit.Rename;
 import dev.larder.proxy.files.inode.DirEntry;
 import dev.larder.proxy.files.inode.Inode;
+import dev.larder.proxy.files.kernel.AbsentNames;
 import dev.larder.proxy.files.kernel.KernelInodes;
+import dev.larder.proxy.files.kernel.KernelListings;
 import dev.larder.proxy.files.kernel.KernelPages;
 import java.util.Map;
 
@@ -26,6 +28,8 @@ public final class Names {
   private final Committer committer;
   private final KernelInodes nodes;
   private final KernelPages pages;
+  private final AbsentNames absentNames;
+  private final KernelListings listings;
   private final Creator creator;
   private final WriteAccess access;
   private final ReadVersions reads;
@@ -33,15 +37,16 @@ public final class Names {
   Names(
       Parts parts,
       Committer committer,
-      KernelInodes nodes,
-      KernelPages pages,
+      KernelWiring kernel,
       Creator creator,
       WriteAccess access,
       ReadVersions reads) {
     this.parts = parts;
     this.committer = committer;
-    this.nodes = nodes;
-    this.pages = pages;
+    nodes = kernel.nodes;
+    pages = kernel.pages;
+    absentNames = kernel.absentNames;
+    listings = kernel.listings;
     this.creator = creator;
     this.access = access;
     this.reads = reads;
@@ -57,14 +62,15 @@ public final class Names {
   /** Makes a directory, a symlink or a special file, or an empty file that is not opened. */
   public Entry make(Caller caller, long parent, Name name, int mode, long device, byte[] target) {
     DirEntry entry = entryToChange(parent, name);
-    Entry made = creator.make(caller, entry, mode, device, target);
+    Entry made = absentNames.make(entry, () -> creator.make(caller, entry, mode, device, target));
     parts.writeBack().conflicts.made(entry);
     return made;
   }
 
   public Created create(Caller caller, long parent, Name name, int permissions, int flags) {
     DirEntry entry = entryToChange(parent, name);
-    KernelPages.Joined file = creator.create(caller, entry, permissions, flags);
+    KernelPages.Joined file =
+        absentNames.make(entry, () -> creator.create(caller, entry, permissions, flags));
     parts.writeBack().conflicts.made(entry);
     return new Created(file.entry(), file.handle());
   }
@@ -77,7 +83,7 @@ public final class Names {
     }
     // The new name may be what tells others that the file is ready.
     publishIfWritten(inode);
-    return committer.commit(new AddLink(parts, inode, entry));
+    return absentNames.make(entry, () -> committer.commit(new AddLink(parts, inode, entry)));
   }
 
   public void remove(long parent, Name name, boolean isDirectory) {
@@ -108,7 +114,10 @@ public final class Names {
         publishIfWritten(victim);
       }
     }
-    committer.commit(new Rename(parts, from, moved, to, victim, flags, reads.at(to)));
+    Rename rename = new Rename(parts, from, moved, to, victim, flags, reads.at(to));
+    absentNames.make(to, () -> committer.commit(rename));
+    listings.changedLocally(to, moved);
+    listings.changedLocally(from, flags == Posix.RENAME_EXCHANGE ? victim : null);
     reads.forget(to);
   }
 
@@ -141,6 +150,7 @@ public final class Names {
     access.require();
     DirEntry entry = new DirEntry(nodes.inodeOf(parent), name);
     reads.forget(entry);
+    listings.changedLocally(entry, null);
     return entry;
   }
 }

@@ -1,6 +1,5 @@
 package dev.larder.proxy.files;
 
-import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Name;
 import dev.larder.protocol.wire.Reply;
@@ -10,10 +9,15 @@ import dev.larder.proxy.files.inode.DirEntry;
 import dev.larder.proxy.files.inode.Inode;
 import dev.larder.proxy.files.inode.InodeTable;
 import dev.larder.proxy.files.inode.Overlay;
+import dev.larder.proxy.files.kernel.AbsentNames;
+import dev.larder.proxy.files.kernel.KernelAttrs;
 import dev.larder.proxy.files.kernel.KernelInode;
 import dev.larder.proxy.files.kernel.KernelInodes;
+import dev.larder.proxy.files.kernel.KernelListings;
 import dev.larder.proxy.files.kernel.KernelNames;
 import dev.larder.proxy.files.kernel.LapsedNames;
+import dev.larder.proxy.files.kernel.Listing;
+import dev.larder.proxy.files.kernel.Listing.Child;
 import dev.larder.proxy.files.open.NameChecks;
 import dev.larder.proxy.metadata.Known;
 import dev.larder.proxy.metadata.Listed;
@@ -27,12 +31,6 @@ import org.jspecify.annotations.Nullable;
 
 /** The calls that look up and list names. */
 public final class Tree {
-  /** One entry of a listing, with the inode number that programs see. */
-  public record Child(Name name, long number, int type) {}
-
-  /** A directory's entries at one moment, and the inode numbers for "." and "..". */
-  public record Listing(long self, long parent, List<Child> children) {}
-
   private static final int UNKNOWN_THREAD = 0;
 
   private final Remote remote;
@@ -41,7 +39,10 @@ public final class Tree {
 
   private final KernelInodes nodes;
   private final KernelNames names;
+  private final KernelAttrs attrs;
   private final LapsedNames lapsedNames;
+  private final AbsentNames absentNames;
+  private final KernelListings listings;
   private final ReadAhead readAhead;
   private final @Nullable NameChecks checks;
   private final LapsedNames.Source server = new Server();
@@ -50,9 +51,7 @@ public final class Tree {
       Remote remote,
       Metadata metadata,
       InodeTable inodes,
-      KernelInodes nodes,
-      KernelNames names,
-      LapsedNames lapsedNames,
+      KernelWiring kernel,
       ReadAhead readAhead,
       Options options) {
     checks = options.validateAlways() ? new NameChecks(remote, metadata, inodes) : null;
@@ -60,18 +59,24 @@ public final class Tree {
     this.metadata = metadata;
     this.inodes = inodes;
 
-    this.nodes = nodes;
-    this.names = names;
-    this.lapsedNames = lapsedNames;
+    nodes = kernel.nodes;
+    names = kernel.names;
+    attrs = kernel.attrs;
+    lapsedNames = kernel.lapsedNames;
+    absentNames = kernel.absentNames;
+    listings = kernel.listings;
     this.readAhead = readAhead;
   }
 
-  public Entry lookup(Caller caller, long parent, Name name) {
+  public Optional<Entry> lookup(Caller caller, long parent, Name name) {
     DirEntry entry = new DirEntry(nodes.inodeOf(parent), name);
     readAhead.beforeLookup(caller.thread(), entry.directory());
-    return names
-        .finishLookup(caller, entry, findForKernel(caller, entry))
-        .orElseThrow(() -> new FsException(Errno.ENOENT, "no such name"));
+    return names.finishLookup(caller, entry, findForKernel(caller, entry));
+  }
+
+  /** For how long the kernel may keep a name that its lookup has not found. */
+  public long handOutAbsence(long parent, Name name) {
+    return checks == null ? absentNames.handOut(nodes.get(parent), name) : 0;
   }
 
   private Optional<Entry> findForKernel(Caller caller, DirEntry entry) {
@@ -107,6 +112,20 @@ public final class Tree {
   /** Checks the names that the kernel has in a directory, if their lease has ended. */
   void checkLapsedNames(KernelInode directory) {
     lapsedNames.check(directory, server);
+  }
+
+  /** Returns when the kernel may use the listing and the absent names that it has for a node. */
+  public void beforeAttributes(Caller caller, long nodeId) {
+    KernelInode node = nodes.get(nodeId);
+    if (node.inode().isDirectory()) {
+      listings.dropIfOld(node);
+      absentNames.awaitDropped(caller, node);
+    }
+  }
+
+  /** Notes that the kernel is about to keep a symlink's target. */
+  public void handOutTarget(Caller caller, long node) {
+    attrs.handOutTarget(caller, nodes.get(node));
   }
 
   private final class Server implements LapsedNames.Source {
@@ -145,8 +164,12 @@ public final class Tree {
     return list(UNKNOWN_THREAD, node);
   }
 
-  /** Lists a directory for a caller's thread, whose next calls can then be foreseen. */
-  public Listing list(int thread, long node) {
+  /** What follows this offset in a directory, for a thread whose next calls can be foreseen. */
+  public KernelListings.Rest read(int thread, long node, long offset) {
+    return listings.read(nodes.get(node), offset, () -> list(thread, node));
+  }
+
+  private Listing list(int thread, long node) {
     Inode directory = nodes.inodeOf(node);
     if (checks != null) {
       checks.confirmListing(directory);

@@ -100,6 +100,13 @@ final class Abi {
     out.putInt(nanosOf(entry.nameMillis())).putInt(nanosOf(entry.attrMillis()));
   }
 
+  /** Writes a whole {@code fuse_entry_out}, for a name that the kernel may keep as absent. */
+  static ByteBuffer putAbsence(ByteBuffer out, long millis) {
+    int end = out.position() + ENTRY_OUT;
+    out.putLong(0).putLong(0).putLong(millis / 1000).putLong(0).putInt(nanosOf(millis));
+    return out.position(end);
+  }
+
   /** Writes a {@code fuse_attr}. */
   static void putAttr(ByteBuffer out, Attr known, Filesystem fs) {
     Attr attr = fs.permissions.shown(known);

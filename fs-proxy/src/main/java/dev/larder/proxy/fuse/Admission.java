@@ -40,6 +40,11 @@ final class Admission {
     return !rootOnly || uid == 0 || uid == owner || OPEN_TO_ALL.contains(call.opcode);
   }
 
+  /** Whether the kernel must ask before it opens a directory. */
+  boolean checksOpens() {
+    return rootOnly;
+  }
+
   /** A walk through names that the kernel has cached would send no request that we could refuse. */
   long attrMillis(Entry entry) {
     return rootOnly && entry.node() == Abi.ROOT ? 0 : entry.attrMillis();

@@ -31,11 +31,13 @@ final class Bridge {
       1 | 1 << 1 | 1 << 3 | 1 << 5 | 1 << 6 | 1 << 10 | 1 << 13 | 1 << 18 | 1 << 22 | 1 << 28;
 
   private static final int POSIX_ACLS = 1 << 20;
+  private static final int CACHED_SYMLINKS = 1 << 23;
+
+  /** That of Linux 6.14. Earlier kernels cut a cached target off at the symlink's size. */
+  private static final int WHOLE_SYMLINKS_VERSION = 42;
 
   /** Releases count as background requests, so a low limit would let slow reads hold them up. */
   private static final short BACKGROUND_REQUESTS = 256;
-
-  private static final int GETATTR_BY_HANDLE = 1;
 
   /** The kernel names an owner only for a read that goes straight to the program. */
   private static final int READ_HAS_OWNER = 2;
@@ -73,10 +75,11 @@ final class Bridge {
     Call.internal(Abi.INIT).bind();
     libfuse.fuse_session_process(session, request.address(), length, channel);
     ByteBuffer out = Device.message(64).putInt(7).putInt(MINOR_VERSION);
-    out.putInt(request.getInt(Abi.IN_BODY + 8))
-        .putInt(
-            request.getInt(Abi.IN_BODY + 12)
-                & (CAPABILITIES | (fs.permissions.usesAcls() ? POSIX_ACLS : 0)));
+    int wanted =
+        CAPABILITIES
+            | (fs.permissions.usesAcls() ? POSIX_ACLS : 0)
+            | (request.getInt(Abi.IN_BODY + 4) >= WHOLE_SYMLINKS_VERSION ? CACHED_SYMLINKS : 0);
+    out.putInt(request.getInt(Abi.IN_BODY + 8)).putInt(request.getInt(Abi.IN_BODY + 12) & wanted);
     out.putShort(BACKGROUND_REQUESTS).putShort(BACKGROUND_REQUESTS).putInt(Abi.LARGEST_WRITE);
     // On ARM64 a page may have 16 or 64 KiB.
     out.putInt(1).putShort((short) (Abi.LARGEST_WRITE / PageManager.getInstance().pageSize()));
@@ -103,11 +106,6 @@ final class Bridge {
     long length = request.getInt(Abi.IN_LENGTH);
     request.putLong(Abi.IN_NODE, directory);
     switch (call.opcode) {
-      case Abi.GETATTR ->
-          call.handle =
-              (request.getInt(Abi.IN_BODY) & GETATTR_BY_HANDLE) != 0
-                  ? request.getLong(Abi.IN_BODY + 8)
-                  : 0;
       case Abi.READ -> call.fillsPages = (request.getInt(Abi.IN_BODY + 20) & READ_HAS_OWNER) == 0;
       case Abi.MKDIR -> call.umask = request.getInt(Abi.IN_BODY + 4);
       case Abi.MKNOD, Abi.CREATE -> call.umask = request.getInt(Abi.IN_BODY + 8);
@@ -170,7 +168,7 @@ final class Bridge {
 
   private void replyWith(Call call, Entry entry, Pointer original) {
     ByteBuffer out = Device.message(Abi.ENTRY_OUT + 16);
-    if (call.opcode == Abi.GETATTR || call.opcode == Abi.SETATTR) {
+    if (call.opcode == Abi.SETATTR) {
       Abi.putAttrHead(out, admission.attrMillis(entry));
     } else {
       call.libfuseNode = original.getLong(0);

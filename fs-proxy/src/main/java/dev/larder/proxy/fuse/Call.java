@@ -40,7 +40,7 @@ final class Call implements Signals {
   /** What the callbacks have found or made, for the reply. */
   @Nullable Entry entry;
 
-  /** The open file that a getattr is for, or that a create has made; else 0. */
+  /** The open file that a create has made; else 0. */
   long handle;
 
   /** The node that libfuse made for the reply's name, which it must forget again. */

@@ -67,19 +67,10 @@ final class Callbacks extends FuseStubFS {
             stat.st_mode.set(Mode.DIRECTORY);
             return;
           }
-          if (call.opcode == Abi.GETATTR) {
-            fs().watchers.beforeAttributes(call.caller, call.node);
-          }
           Entry entry =
-              switch (call.opcode) {
-                case Abi.LOOKUP -> fs().tree.lookup(call.caller, call.node, nameOf(path));
-                case Abi.GETATTR ->
-                    call.handle != 0
-                        ? fs().attributes.getByHandle(call.node, call.handle)
-                        : fs().attributes.get(call.caller, call.node, false);
-                case Abi.SETATTR -> fs().attributes.current(call.node);
-                default -> requireNonNull(call.entry);
-              };
+              call.opcode == Abi.SETATTR
+                  ? fs().attributes.current(call.node)
+                  : requireNonNull(call.entry);
           call.entry = entry;
           // libfuse looks at the type. The loop writes all the attributes into the reply.
           stat.st_mode.set(entry.attr().mode());
@@ -97,6 +88,7 @@ final class Callbacks extends FuseStubFS {
         "readlink",
         () -> {
           byte[] target = fs().attributes.readLink(Call.current().node);
+          fs().tree.handOutTarget(Call.current().caller, Call.current().node);
           int length = (int) Math.min(target.length, size - 1);
           buffer.put(0, target, 0, length);
           buffer.putByte(length, (byte) 0);

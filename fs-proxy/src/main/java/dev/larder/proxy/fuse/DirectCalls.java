@@ -1,22 +1,76 @@
 package dev.larder.proxy.fuse;
 
 import dev.larder.protocol.Errno;
+import dev.larder.protocol.Name;
 import dev.larder.protocol.sys.Posix;
+import dev.larder.proxy.files.Entry;
 import dev.larder.proxy.files.Filesystem;
+import java.nio.ByteBuffer;
 import jnr.ffi.Pointer;
 
 /** Decodes and answers the requests that {@link Routes} keeps from libfuse, apart from locks. */
 final class DirectCalls {
   private static final int SEEK_DATA = 3;
+  private static final int ENOSYS = 38;
+  private static final int GETATTR_BY_HANDLE = 1;
+  private static final int NO_OPENDIR_SUPPORT = 1 << 24;
 
   private final Device device;
   private final Filesystem fs;
   private final Directories directories;
+  private final Admission admission;
 
-  DirectCalls(Device device, Filesystem fs) {
+  /** Whether the kernel is to open directories by itself, and so keep their listings. */
+  private volatile boolean skipsOpendir;
+
+  DirectCalls(Device device, Filesystem fs, Admission admission) {
+    this.admission = admission;
     this.device = device;
     this.fs = fs;
     this.directories = new Directories(fs);
+  }
+
+  void init(Pointer request) {
+    skipsOpendir =
+        (request.getInt(Abi.IN_BODY + 12) & NO_OPENDIR_SUPPORT) != 0 && !admission.checksOpens();
+  }
+
+  void lookUp(Call call, Pointer request) {
+    device.answer(
+        call,
+        "lookup",
+        () -> {
+          Name name = Abi.nameAt(request, Abi.IN_BODY);
+          call.name = name;
+          Entry entry = fs.tree.lookup(call.caller, call.node, name).orElse(null);
+          ByteBuffer out = Device.message(Abi.ENTRY_OUT);
+          if (entry == null) {
+            return Abi.putAbsence(out, fs.tree.handOutAbsence(call.node, name));
+          }
+          Abi.putEntryHead(out, entry);
+          Abi.putAttr(out, entry.attr(), fs);
+          return out;
+        });
+  }
+
+  void getAttributes(Call call, Pointer request) {
+    boolean byHandle = (request.getInt(Abi.IN_BODY) & GETATTR_BY_HANDLE) != 0;
+    long handle = byHandle ? request.getLong(Abi.IN_BODY + 8) : 0;
+    device.answer(
+        call,
+        "getattr",
+        () -> {
+          fs.watchers.beforeAttributes(call.caller, call.node);
+          fs.tree.beforeAttributes(call.caller, call.node);
+          Entry entry =
+              handle != 0
+                  ? fs.attributes.getByHandle(call.node, handle)
+                  : fs.attributes.get(call.caller, call.node, false);
+          ByteBuffer out = Device.message(Abi.ENTRY_OUT);
+          Abi.putAttrHead(out, admission.attrMillis(entry));
+          Abi.putAttr(out, entry.attr(), fs);
+          return out;
+        });
   }
 
   void forget(Call call, Pointer request) {
@@ -96,13 +150,17 @@ final class DirectCalls {
   }
 
   void openDirectory(Call call, Pointer request) {
-    device.send(call.unique, 0, directories.open());
+    if (skipsOpendir) {
+      device.reply(call, -ENOSYS);
+    } else {
+      device.send(call.unique, 0, Device.message(16).putLong(0).putLong(0));
+    }
   }
 
   void readDirectory(Call call, Pointer request) {
     long offset = request.getLong(Abi.IN_BODY + 8);
     int size = request.getInt(Abi.IN_BODY + 16);
-    device.answer(call, "readdir", () -> directories.read(call, handleOf(request), offset, size));
+    device.answer(call, "readdir", () -> directories.read(call, offset, size));
   }
 
   void syncDirectory(Call call, Pointer request) {
@@ -110,7 +168,6 @@ final class DirectCalls {
   }
 
   void releaseDirectory(Call call, Pointer request) {
-    directories.release(handleOf(request));
     device.reply(call, 0);
   }
 

@@ -4,11 +4,9 @@ import dev.larder.protocol.Mode;
 import dev.larder.protocol.Name;
 import dev.larder.proxy.files.Entry;
 import dev.larder.proxy.files.Filesystem;
-import dev.larder.proxy.files.Tree;
+import dev.larder.proxy.files.kernel.KernelListings;
+import dev.larder.proxy.files.kernel.Listing;
 import java.nio.ByteBuffer;
-import java.util.Map;
-import java.util.concurrent.ConcurrentHashMap;
-import java.util.concurrent.atomic.AtomicLong;
 
 /** Reads directories with READDIRPLUS, which libfuse 2 lacks: one reply also answers the stats. */
 final class Directories {
@@ -17,37 +15,21 @@ final class Directories {
   private static final byte[][] DOTS = {{'.'}, {'.', '.'}};
 
   private final Filesystem fs;
-  private final AtomicLong lastHandle = new AtomicLong();
-
-  /** What each open directory is reading. A rewind takes a new listing. */
-  private final Map<Long, Tree.Listing> listings = new ConcurrentHashMap<>();
 
   Directories(Filesystem fs) {
     this.fs = fs;
   }
 
-  ByteBuffer open() {
-    return Device.message(16).putLong(lastHandle.incrementAndGet()).putLong(0);
-  }
-
-  void release(long handle) {
-    listings.remove(handle);
-  }
-
-  ByteBuffer read(Call call, long handle, long offset, int size) {
+  ByteBuffer read(Call call, long offset, int size) {
     long node = call.node;
-    Tree.Listing listing = offset == 0 ? null : listings.get(handle);
-    if (listing == null) {
-      listing = fs.tree.list(call.caller.thread(), node);
-      listings.put(handle, listing);
-    }
-    int count = listing.children().size() + DOTS.length;
+    KernelListings.Rest rest = fs.tree.read(call.caller.thread(), node, offset);
+    Listing listing = rest.listing;
+    int count = listing.children().size();
     ByteBuffer out =
-        Device.message((int) Math.min(size, Math.max(0, count - offset) * LONGEST_ENTRY));
-    for (long index = offset; index < count; index++) {
-      Tree.Child child =
-          index < DOTS.length ? null : listing.children().get((int) index - DOTS.length);
-      byte[] name = child == null ? DOTS[(int) index] : child.name().bytes();
+        Device.message((int) Math.min(size, (long) (count - rest.first) * LONGEST_ENTRY));
+    for (int index = rest.first; index < count; index++) {
+      Listing.Child child = index < 0 ? null : listing.children().get(index);
+      byte[] name = child == null ? DOTS[index + DOTS.length] : child.name().bytes();
       int length = (Abi.ENTRY_OUT + DIRENT + name.length + 7) & ~7;
       if (length > out.remaining()) {
         break;
@@ -58,8 +40,12 @@ final class Directories {
         Abi.putEntryHead(out, entry);
         Abi.putAttr(out, entry.attr(), fs);
       }
-      long number = child != null ? child.number() : index == 0 ? listing.self() : listing.parent();
-      out.position(start + Abi.ENTRY_OUT).putLong(number).putLong(index + 1).putInt(name.length);
+      long number =
+          child != null ? child.number() : index == -1 ? listing.parent() : listing.self();
+      out.position(start + Abi.ENTRY_OUT)
+          .putLong(number)
+          .putLong(rest.offsetAfter(index))
+          .putInt(name.length);
       out.putInt((child == null ? Mode.DIRECTORY : child.type()) >> 12).put(name);
       out.position(start + length);
     }

@@ -64,7 +64,7 @@ final class RequestLoop {
     replayed = new ReplayedRequests(device, fs, replays, admission, this::isOpening);
     routes =
         new Routes(
-            new DirectCalls(device, fs),
+            new DirectCalls(device, fs, admission),
             new LockCalls(device, fs.locks),
             this::init,
             this::interrupt);

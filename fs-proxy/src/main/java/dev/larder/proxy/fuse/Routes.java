@@ -34,12 +34,21 @@ final class Routes {
     Arrays.fill(byOpcode, LIBFUSE);
 
     // libfuse 2 would settle on a protocol too old for the requests below.
-    atOnce(Abi.INIT, init);
+    atOnce(
+        Abi.INIT,
+        (call, request) -> {
+          direct.init(request);
+          init.serve(call, request);
+        });
     // The nodes are ours, not libfuse's.
     atOnce(Abi.FORGET, direct::forget);
     atOnce(Abi.BATCH_FORGET, direct::forgetMany);
     // libfuse passes an interrupt on as a signal to the thread, which Java code cannot take.
     atOnce(Abi.INTERRUPT, interrupt);
+
+    // libfuse has one timeout for all absent names. And these two are most of a walk's cost.
+    waiting(Abi.LOOKUP, direct::lookUp);
+    waiting(Abi.GETATTR, direct::getAttributes);
 
     // libfuse 2 lacks these three, and so cannot have the handles of directories either.
     waiting(Abi.LSEEK, direct::seek);

@@ -385,6 +385,14 @@ public final class Remote implements Held {
     return connector.link() != null;
   }
 
+  /** Runs the action on a worker when the link has ended. Null is the link in use, if any. */
+  public void whenLost(@Nullable Link link, Runnable action) {
+    Link watched = link != null ? link : connector.latestLink();
+    if (watched != null) {
+      Threads.letRun(watched.whenClosed().thenRunAsync(action, workers()));
+    }
+  }
+
   /** Starts over with a new link, after which both sides agree on what the mount holds. */
   public void reconnect(String why) {
     Link link = connector.link();

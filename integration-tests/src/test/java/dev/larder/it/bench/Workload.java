@@ -25,6 +25,7 @@ enum Workload {
   CACHE(CacheSizeWorkload::run),
   SLOW(SlowLinkWorkload::run),
   SMALL(SmallChangesWorkload::run, SmallChangesWorkload.CONTENDERS, Testbed.TRIAL_LIMIT),
+  CACHED(CachedWorkload::run, CachedWorkload.CONTENDERS, Testbed.TRIAL_LIMIT),
   EVERYDAY(
       EverydayWorkload::run,
       List.of(

@@ -181,7 +181,9 @@ public class Driver {
   private long nodeOf(String path) {
     return path.isEmpty()
         ? ROOT
-        : counted(fs.tree.lookup(CALLER, parentOf(path), nameOf(path))).node();
+        : find(parentOf(path), nameOf(path))
+            .orElseThrow(() -> new FsException(Errno.ENOENT, "no such name"))
+            .node();
   }
 
   private long parentOf(String path) {
@@ -194,7 +196,7 @@ public class Driver {
 
   private Optional<Entry> find(long parent, Name name) {
     try {
-      return Optional.of(counted(fs.tree.lookup(CALLER, parent, name)));
+      return fs.tree.lookup(CALLER, parent, name).map(this::counted);
     } catch (FsException e) {
       if (e.is(Errno.ENOENT)) {
         return Optional.empty();

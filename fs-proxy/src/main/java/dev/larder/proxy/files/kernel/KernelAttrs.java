@@ -72,6 +72,15 @@ public final class KernelAttrs {
     }
   }
 
+  /** Notes that the kernel is about to keep a symlink's target. */
+  public void handOutTarget(Caller caller, KernelInode node) {
+    synchronized (lock) {
+      // From here on, a name that becomes stale takes the target with it.
+      node.targetAttr = cache.shown(node);
+    }
+    requireRightName(caller, node);
+  }
+
   /** The attributes as they are known now, for the kernel to keep. */
   public Entry handOut(long nodeId) {
     synchronized (lock) {
@@ -86,7 +95,7 @@ public final class KernelAttrs {
         // The kernel asks each time anyway, and would ignore an answer that a drop has overtaken.
         node.cachedAttr = null;
       }
-      return new Entry(nodeId, attr, 0, cache.mustBeAsked(node) || node.isRetired ? 0 : millis);
+      return new Entry(nodeId, attr, 0, node.isRetired ? 0 : cache.attrMillis(node, millis));
     }
   }
 

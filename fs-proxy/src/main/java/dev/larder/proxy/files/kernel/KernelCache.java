@@ -61,6 +61,12 @@ public final class KernelCache implements InodeTable.Listener {
         node.isRetired = true;
         dropNames(node);
       }
+      Attr linked = node.targetAttr;
+      if (linked != null && !isSameLink(linked, shown(node))) {
+        // Where ids have no generations, this may be another symlink.
+        node.targetAttr = null;
+        invalidator.dropPages(node);
+      }
       Attr cached = node.cachedAttr;
       if (cached != null && (!looksAlike(cached, shown(node)) || (outdated && followAppends))) {
         dropAttrs(node);
@@ -77,9 +83,7 @@ public final class KernelCache implements InodeTable.Listener {
       KernelInode node = binding.node();
       boolean isDeleted = hasLostItsLastName(node.inode, entry);
       // A directory's watchers must first hear of the names that were in it.
-      node.isRetired |=
-          isDeleted
-              && !(node.inode.isDirectory() && isWatched != null && isWatched.test(node.inode));
+      node.isRetired |= isDeleted && !(node.inode.isDirectory() && isWatched(node.inode));
       // The kernel never again lets anything be made in a directory that it knows as deleted.
       node.isAlias |= isDeleted && node.inode.isDirectory();
       dropName(entry);
@@ -125,12 +129,19 @@ public final class KernelCache implements InodeTable.Listener {
     isWatched = watched;
   }
 
+  private boolean isWatched(Inode inode) {
+    return isWatched != null && isWatched.test(inode);
+  }
+
   /**
-   * Whether the kernel must ask for the node's attributes at each use. That is also how we hear of
-   * a new watch on a directory in which the server would report nothing.
+   * For how long the kernel may keep attributes that are valid for this long. Its asking is also
+   * how we hear of a new watch on a directory in which the server would report nothing.
    */
-  boolean mustBeAsked(KernelInode node) {
-    return node.mustBeAsked() || isUnentered(node.inode);
+  long attrMillis(KernelInode node, long validMillis) {
+    if (node.mustBeAsked() || isUnentered(node.inode)) {
+      return 0;
+    }
+    return node.listing == null ? validMillis : Math.min(validMillis, node.listing.millisLeft());
   }
 
   /** Whether the node is open in an older version, which grows with another machine's appends. */
@@ -198,6 +209,10 @@ public final class KernelCache implements InodeTable.Listener {
     for (KernelInode directory : nodes.of(entry.directory())) {
       invalidator.dropEntry(directory.id, entry.name(), node);
     }
+  }
+
+  private static boolean isSameLink(Attr one, Attr other) {
+    return one.ctime() == other.ctime() && one.size() == other.size();
   }
 
   private static boolean looksAlike(Attr one, Attr other) {

@@ -75,6 +75,23 @@ public final class KernelInode {
   /** For a directory, how many of its leases have ended since its names were last checked. */
   int uncheckedLapses;
 
+  /** For a directory that the kernel has read. */
+  KernelListings.@Nullable State listing;
+
+  /** For a directory, how many names the kernel wrongly has as absent, and until when at most. */
+  int staleAbsences;
+
+  long staleUntilNanos;
+
+  /** For a directory, until when the kernel is to keep no absent name in it. */
+  long busyUntilNanos = System.nanoTime();
+
+  /** For a symlink whose target the kernel may have in its pages, the attributes at that time. */
+  @Nullable Attr targetAttr;
+
+  /** How often the pages of a directory or a symlink are yet to be dropped. */
+  int pagesDue;
+
   /** The threads that have been given a directory's new name since that time. */
   record Move(Set<Integer> threads, long sinceNanos) {}
 
@@ -106,6 +123,14 @@ public final class KernelInode {
 
   /** Whether the kernel must ask for the attributes at each use, so that we hear of that use. */
   boolean mustBeAsked() {
-    return staleNames > 0 || uncheckedLapses > 0 || move != null;
+    return staleNames > 0
+        || uncheckedLapses > 0
+        || move != null
+        || pagesDue > 0
+        || hasStaleAbsences();
+  }
+
+  boolean hasStaleAbsences() {
+    return staleAbsences > 0 && staleUntilNanos - System.nanoTime() > 0;
   }
 }

@@ -105,6 +105,11 @@ public final class KernelInodes {
     }
   }
 
+  List<KernelInode> all() {
+    assert Thread.holdsLock(lock);
+    return List.copyOf(byId.values());
+  }
+
   int count() {
     assert Thread.holdsLock(lock);
     return byId.size();

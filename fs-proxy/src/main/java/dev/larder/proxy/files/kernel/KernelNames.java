@@ -23,7 +23,7 @@ import org.jspecify.annotations.Nullable;
 /** Decides which node a name leads to, and for how long the kernel may rely on that. */
 public final class KernelNames {
   /** A reply takes a moment to reach the kernel, which starts its timeout only then. */
-  private static final long MARGIN_MILLIS = 2000;
+  static final long MARGIN_MILLIS = 2000;
 
   /** The longest that the kernel is expected to take to repeat a call that it could not finish. */
   private static final long REPEAT_NANOS = Duration.ofSeconds(2).toNanos();
@@ -144,6 +144,9 @@ public final class KernelNames {
       } else if (node.move != null) {
         invalidator.awaitStaleNames(node);
       }
+      if (hasOldTarget(node)) {
+        invalidator.awaitPagesDropped(node);
+      }
       // This walk has come by a name that is right, and may have no second try left.
       retries.admit(caller, node);
       // A second try must ask for the attributes, so that we know when it is over.
@@ -246,8 +249,9 @@ public final class KernelNames {
   }
 
   private Entry bind(DirEntry entry, KernelInode node, long nameMillis, long attrMillis) {
-    long millis =
-        (isolate && node.inode.isFile()) || cache.replayed.contains(entry) ? 0 : nameMillis;
+    boolean mustBeAsked =
+        (isolate && node.inode.isFile()) || cache.replayed.contains(entry) || hasOldTarget(node);
+    long millis = mustBeAsked ? 0 : nameMillis;
     node.lookups++;
     node.creator = 0;
     node.isRetired = false;
@@ -257,8 +261,11 @@ public final class KernelNames {
     long until = System.nanoTime() + (millis == 0 ? 0 : millis + MARGIN_MILLIS) * 1_000_000;
     nodes.attach(entry, new KernelInodes.Binding(node, until));
     pruner.pruneIfCrowded();
-    return new Entry(
-        node.id, cache.handOut(node), millis, cache.mustBeAsked(node) ? 0 : attrMillis);
+    return new Entry(node.id, cache.handOut(node), millis, cache.attrMillis(node, attrMillis));
+  }
+
+  private static boolean hasOldTarget(KernelInode node) {
+    return node.pagesDue > 0 && !node.inode.isDirectory();
   }
 
   private Entry aliasFor(DirEntry entry, KernelInode node) {
