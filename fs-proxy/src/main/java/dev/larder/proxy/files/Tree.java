@@ -1,5 +1,6 @@
 package dev.larder.proxy.files;
 
+import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Name;
 import dev.larder.protocol.wire.Reply;
@@ -16,8 +17,6 @@ import dev.larder.proxy.files.kernel.KernelInodes;
 import dev.larder.proxy.files.kernel.KernelListings;
 import dev.larder.proxy.files.kernel.KernelNames;
 import dev.larder.proxy.files.kernel.LapsedNames;
-import dev.larder.proxy.files.kernel.Listing;
-import dev.larder.proxy.files.kernel.Listing.Child;
 import dev.larder.proxy.files.open.NameChecks;
 import dev.larder.proxy.metadata.Known;
 import dev.larder.proxy.metadata.Listed;
@@ -31,6 +30,12 @@ import org.jspecify.annotations.Nullable;
 
 /** The calls that look up and list names. */
 public final class Tree {
+  /** One entry of a listing, with the inode number that programs see. */
+  public record Child(Name name, long number, int type) {}
+
+  /** A directory's entries at one moment, and the inode numbers for "." and "..". */
+  public record Listing(long self, long parent, List<Child> children) {}
+
   private static final int UNKNOWN_THREAD = 0;
 
   private final Remote remote;
@@ -68,7 +73,12 @@ public final class Tree {
     this.readAhead = readAhead;
   }
 
-  public Optional<Entry> lookup(Caller caller, long parent, Name name) {
+  public Entry lookup(Caller caller, long parent, Name name) {
+    return lookUpIfPresent(caller, parent, name)
+        .orElseThrow(() -> new FsException(Errno.ENOENT, "no such name"));
+  }
+
+  public Optional<Entry> lookUpIfPresent(Caller caller, long parent, Name name) {
     DirEntry entry = new DirEntry(nodes.inodeOf(parent), name);
     readAhead.beforeLookup(caller.thread(), entry.directory());
     return names.finishLookup(caller, entry, findForKernel(caller, entry));
@@ -169,7 +179,8 @@ public final class Tree {
     return listings.read(nodes.get(node), offset, () -> list(thread, node));
   }
 
-  private Listing list(int thread, long node) {
+  /** Lists a directory for a caller's thread, whose next calls can then be foreseen. */
+  public Listing list(int thread, long node) {
     Inode directory = nodes.inodeOf(node);
     if (checks != null) {
       checks.confirmListing(directory);

@@ -42,7 +42,7 @@ final class DirectCalls {
         () -> {
           Name name = Abi.nameAt(request, Abi.IN_BODY);
           call.name = name;
-          Entry entry = fs.tree.lookup(call.caller, call.node, name).orElse(null);
+          Entry entry = fs.tree.lookUpIfPresent(call.caller, call.node, name).orElse(null);
           ByteBuffer out = Device.message(Abi.ENTRY_OUT);
           if (entry == null) {
             return Abi.putAbsence(out, fs.tree.handOutAbsence(call.node, name));

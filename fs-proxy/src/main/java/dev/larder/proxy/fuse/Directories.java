@@ -4,8 +4,9 @@ import dev.larder.protocol.Mode;
 import dev.larder.protocol.Name;
 import dev.larder.proxy.files.Entry;
 import dev.larder.proxy.files.Filesystem;
+import dev.larder.proxy.files.Tree.Child;
+import dev.larder.proxy.files.Tree.Listing;
 import dev.larder.proxy.files.kernel.KernelListings;
-import dev.larder.proxy.files.kernel.Listing;
 import java.nio.ByteBuffer;
 
 /** Reads directories with READDIRPLUS, which libfuse 2 lacks: one reply also answers the stats. */
@@ -28,7 +29,7 @@ final class Directories {
     ByteBuffer out =
         Device.message((int) Math.min(size, (long) (count - rest.first) * LONGEST_ENTRY));
     for (int index = rest.first; index < count; index++) {
-      Listing.Child child = index < 0 ? null : listing.children().get(index);
+      Child child = index < 0 ? null : listing.children().get(index);
       byte[] name = child == null ? DOTS[index + DOTS.length] : child.name().bytes();
       int length = (Abi.ENTRY_OUT + DIRENT + name.length + 7) & ~7;
       if (length > out.remaining()) {

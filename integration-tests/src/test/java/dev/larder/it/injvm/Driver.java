@@ -181,9 +181,7 @@ public class Driver {
   private long nodeOf(String path) {
     return path.isEmpty()
         ? ROOT
-        : find(parentOf(path), nameOf(path))
-            .orElseThrow(() -> new FsException(Errno.ENOENT, "no such name"))
-            .node();
+        : counted(fs.tree.lookup(CALLER, parentOf(path), nameOf(path))).node();
   }
 
   private long parentOf(String path) {
@@ -196,7 +194,7 @@ public class Driver {
 
   private Optional<Entry> find(long parent, Name name) {
     try {
-      return fs.tree.lookup(CALLER, parent, name).map(this::counted);
+      return Optional.of(counted(fs.tree.lookup(CALLER, parent, name)));
     } catch (FsException e) {
       if (e.is(Errno.ENOENT)) {
         return Optional.empty();

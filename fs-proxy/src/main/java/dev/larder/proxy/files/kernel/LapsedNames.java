@@ -111,7 +111,7 @@ public final class LapsedNames {
 
   private boolean isOutdated(DirEntry entry, boolean isConnected) {
     long id = metadata.peekEntry(entry.directory().id(), entry.name());
-    return overlay.covers(entry) || id < 0
+    return (overlay.covers(entry) || id < 0)
         ? isConnected
         : id != requireNonNull(nodes.at(entry)).node().inode.id();
   }

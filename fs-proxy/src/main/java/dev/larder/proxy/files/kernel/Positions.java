@@ -1,6 +1,7 @@
 package dev.larder.proxy.files.kernel;
 
 import dev.larder.protocol.Name;
+import dev.larder.proxy.files.Tree.Child;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.HashMap;
@@ -20,7 +21,7 @@ final class Positions {
   static final Positions NONE = new Positions(new long[0], new long[0], DOTS);
 
   /** A listing's children in the order of their positions. */
-  record Numbered(List<Listing.Child> children, Positions positions) {}
+  record Numbered(List<Child> children, Positions positions) {}
 
   private final long[] hashes;
   private final long[] numbers;
@@ -32,14 +33,14 @@ final class Positions {
     this.last = last;
   }
 
-  Numbered number(List<Listing.Child> children) {
+  Numbered number(List<Child> children) {
     Map<Long, Integer> known = new HashMap<>();
     for (int index = 0; index < hashes.length; index++) {
       known.put(hashes[index], index);
     }
-    Listing.Child[] old = new Listing.Child[hashes.length];
-    List<Listing.Child> added = new ArrayList<>();
-    for (Listing.Child child : children) {
+    Child[] old = new Child[hashes.length];
+    List<Child> added = new ArrayList<>();
+    for (Child child : children) {
       Integer index = known.isEmpty() ? null : known.remove(hashOf(child.name()));
       if (index == null) {
         added.add(child);
@@ -47,7 +48,7 @@ final class Positions {
         old[index] = child;
       }
     }
-    List<Listing.Child> ordered = new ArrayList<>(children.size());
+    List<Child> ordered = new ArrayList<>(children.size());
     Positions next =
         new Positions(new long[children.size()], new long[children.size()], last + added.size());
     for (int index = 0; index < old.length; index++) {
@@ -71,7 +72,7 @@ final class Positions {
     return found >= 0 ? found + 1 : -found - 1;
   }
 
-  private void append(List<Listing.Child> ordered, Listing.Child child, long number) {
+  private void append(List<Child> ordered, Child child, long number) {
     hashes[ordered.size()] = hashOf(child.name());
     numbers[ordered.size()] = number;
     ordered.add(child);

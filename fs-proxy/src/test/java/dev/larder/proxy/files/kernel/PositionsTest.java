@@ -3,6 +3,7 @@ package dev.larder.proxy.files.kernel;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.larder.protocol.Name;
+import dev.larder.proxy.files.Tree.Child;
 import java.util.List;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
@@ -29,7 +30,7 @@ class PositionsTest {
     assertThat(next.at(1)).isGreaterThan(first.at(1));
   }
 
-  private static List<Listing.Child> children(String... names) {
-    return Stream.of(names).map(name -> new Listing.Child(Name.of(name), 1, 0)).toList();
+  private static List<Child> children(String... names) {
+    return Stream.of(names).map(name -> new Child(Name.of(name), 1, 0)).toList();
   }
 }
