@@ -91,7 +91,7 @@ public final class Copy {
     this.fileId = fileId;
     this.version = new AtomicReference<>(version);
     this.size = size;
-    file = new CopyFile(cache, id);
+    file = new CopyFile(cache.directory(), id, cache.isEnabled(), cache::noteCreation);
   }
 
   static Copy from(FileCache cache, Index.Entry entry) {
@@ -367,8 +367,10 @@ public final class Copy {
   /** Turns published work back into a copy. */
   public synchronized void endWork(long newFileId, Version newVersion) {
     unsummed.copy().forEachPiece(1, block -> sum(block.start()));
-    if (modified != null) {
-      file.moveFromWork();
+    if (modified != null && file.moveFromWork()) {
+      cache.discardNote(id);
+    } else if (modified != null) {
+      cache.discardWork(id);
     }
     modified = null;
     fileId = newFileId;

@@ -18,17 +18,20 @@ import org.slf4j.LoggerFactory;
 final class CopyFile {
   private static final Logger LOG = LoggerFactory.getLogger(CopyFile.class);
 
-  private final FileCache cache;
   private final CacheDir directory;
+  private final boolean isCached;
+  private final Runnable whenOpened;
   private final long id;
   private @Nullable Fd open;
   private boolean isWork;
   private boolean mayExist;
 
-  CopyFile(FileCache cache, long id) {
-    this.cache = cache;
+  /** Unless {@code isCached}, a new file lives in memory. */
+  CopyFile(CacheDir directory, long id, boolean isCached, Runnable whenOpened) {
+    this.directory = directory;
     this.id = id;
-    directory = cache.directory();
+    this.isCached = isCached;
+    this.whenOpened = whenOpened;
   }
 
   /** Takes over a file that is on the disk already. */
@@ -39,34 +42,34 @@ final class CopyFile {
 
   Fd fd() {
     if (open == null) {
-      boolean isOnDisk = cache.isEnabled() || Disk.stat(directory.work(id)).isPresent();
+      boolean isOnDisk = isCached || Disk.stat(directory.work(id)).isPresent();
       open = isOnDisk ? directory.openCopy(id, isWork) : Fd.inMemory();
       mayExist = true;
-      cache.noteCreation();
+      whenOpened.run();
     }
     return open;
   }
 
   void moveToWork() {
-    if (cache.isEnabled() && mayExist && !directory.moveToWork(id)) {
+    if (isCached && mayExist && !directory.moveToWork(id)) {
       // If it was deleted, its checksums will show what is lost.
       close();
     }
     isWork = true;
   }
 
-  void moveFromWork() {
+  /** Returns false if the file is not kept. */
+  boolean moveFromWork() {
     isWork = false;
     try {
-      if (cache.isEnabled()) {
+      if (isCached) {
         Disk.rename(directory.work(id), directory.data(id));
-        cache.discardNote(id);
-        return;
       }
+      return isCached;
     } catch (FsException e) {
       LOG.warn("cannot keep a published file cached: {}", e.getMessage());
+      return false;
     }
-    cache.discardWork(id);
   }
 
   /** Gives unsent work's file to a clean copy. */
