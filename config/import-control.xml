@@ -40,14 +40,13 @@
     <subpackage name="fuse">
       <allow pkg="ru.serce"/>
       <allow pkg="dev\.larder\.proxy\.(files|remote)" regex="true" exact-match="true"/>
-      <allow class="dev.larder.proxy.files.kernel.KernelListings"/>
-      <allow class="dev\.larder\.proxy\.files\.Tree\.(Child|Listing)" regex="true"/>
+      <allow class="dev\.larder\.proxy\.files\.kernel\.(KernelListings|ListedNames)" regex="true"/>
       <allow pkg="dev.larder.proxy.files.watch"/>
       <disallow pkg="dev.larder.proxy"/>
     </subpackage>
     <subpackage name="files">
       <!-- Released types that depend on nothing else here, and so may be used from below. -->
-      <allow class="dev\.larder\.proxy\.files\.(Caller|Counters|Entry|Note|Options|Tree\.Child|Tree\.Listing)" regex="true"/>
+      <allow class="dev\.larder\.proxy\.files\.(Caller|Counters|Entry|Note|Options)" regex="true"/>
       <allow pkg="dev\.larder\.proxy\.(metadata|cache|remote)" regex="true"/>
       <allow pkg="dev\.larder\.proxy\.files\.[a-z]+" regex="true" local-only="true"/>
       <disallow pkg="dev.larder.proxy"/>

@@ -17,6 +17,7 @@ import dev.larder.proxy.files.kernel.KernelInodes;
 import dev.larder.proxy.files.kernel.KernelListings;
 import dev.larder.proxy.files.kernel.KernelNames;
 import dev.larder.proxy.files.kernel.LapsedNames;
+import dev.larder.proxy.files.kernel.ListedNames;
 import dev.larder.proxy.files.open.NameChecks;
 import dev.larder.proxy.metadata.Known;
 import dev.larder.proxy.metadata.Listed;
@@ -176,11 +177,19 @@ public final class Tree {
 
   /** What follows this offset in a directory, for a thread whose next calls can be foreseen. */
   public KernelListings.Rest read(int thread, long node, long offset) {
-    return listings.read(nodes.get(node), offset, () -> list(thread, node));
+    return listings.read(nodes.get(node), offset, () -> namesIn(thread, node));
   }
 
   /** Lists a directory for a caller's thread, whose next calls can then be foreseen. */
   public Listing list(int thread, long node) {
+    ListedNames names = namesIn(thread, node);
+    return new Listing(
+        names.self(),
+        names.parent(),
+        names.children().stream().map(it -> new Child(it.name(), it.number(), it.type())).toList());
+  }
+
+  private ListedNames namesIn(int thread, long node) {
     Inode directory = nodes.inodeOf(node);
     if (checks != null) {
       checks.confirmListing(directory);
@@ -195,17 +204,20 @@ public final class Tree {
             : DirEntry.inDirectory(
                 () -> metadata.list(directory.id(), () -> inodes.ref(directory)));
 
-    List<Child> children = new ArrayList<>();
+    List<ListedNames.Child> children = new ArrayList<>();
     for (Listed entry : listed) {
       if (!unsent.containsKey(entry.name())) {
-        children.add(new Child(entry.name(), inodes.numberOf(entry.id()), entry.type()));
+        children.add(
+            new ListedNames.Child(entry.name(), inodes.numberOf(entry.id()), entry.type()));
       }
     }
     unsent.forEach(
         (name, file) ->
-            file.ifPresent(inode -> children.add(new Child(name, inode.number, inode.type))));
+            file.ifPresent(
+                inode -> children.add(new ListedNames.Child(name, inode.number, inode.type))));
     Inode parent = inodes.parentOf(directory);
-    return new Listing(directory.number, (parent == null ? directory : parent).number, children);
+    return new ListedNames(
+        directory.number, (parent == null ? directory : parent).number, children);
   }
 
   public Reply.Space space() {

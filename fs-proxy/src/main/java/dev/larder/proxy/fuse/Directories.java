@@ -4,9 +4,8 @@ import dev.larder.protocol.Mode;
 import dev.larder.protocol.Name;
 import dev.larder.proxy.files.Entry;
 import dev.larder.proxy.files.Filesystem;
-import dev.larder.proxy.files.Tree.Child;
-import dev.larder.proxy.files.Tree.Listing;
 import dev.larder.proxy.files.kernel.KernelListings;
+import dev.larder.proxy.files.kernel.ListedNames;
 import java.nio.ByteBuffer;
 
 /** Reads directories with READDIRPLUS, which libfuse 2 lacks: one reply also answers the stats. */
@@ -24,12 +23,12 @@ final class Directories {
   ByteBuffer read(Call call, long offset, int size) {
     long node = call.node;
     KernelListings.Rest rest = fs.tree.read(call.caller.thread(), node, offset);
-    Listing listing = rest.listing;
+    ListedNames listing = rest.listing;
     int count = listing.children().size();
     ByteBuffer out =
         Device.message((int) Math.min(size, (long) (count - rest.first) * LONGEST_ENTRY));
     for (int index = rest.first; index < count; index++) {
-      Child child = index < 0 ? null : listing.children().get(index);
+      ListedNames.Child child = index < 0 ? null : listing.children().get(index);
       byte[] name = child == null ? DOTS[index + DOTS.length] : child.name().bytes();
       int length = (Abi.ENTRY_OUT + DIRENT + name.length + 7) & ~7;
       if (length > out.remaining()) {

@@ -4,7 +4,6 @@ import static java.util.Objects.requireNonNull;
 
 import dev.larder.protocol.Version;
 import dev.larder.proxy.files.Kernel;
-import dev.larder.proxy.files.Tree.Listing;
 import dev.larder.proxy.files.inode.DirEntry;
 import dev.larder.proxy.files.inode.Inode;
 import dev.larder.proxy.files.inode.InodeTable;
@@ -56,7 +55,7 @@ public final class KernelListings implements InodeTable.Listener {
 
   /** What follows a reader's offset. */
   public static final class Rest {
-    public final Listing listing;
+    public final ListedNames listing;
     private final Positions positions;
     private final long round;
 
@@ -83,7 +82,7 @@ public final class KernelListings implements InodeTable.Listener {
     }
   }
 
-  private record Snapshot(Listing listing, Positions positions) {}
+  private record Snapshot(ListedNames listing, Positions positions) {}
 
   /** Few, so that offsets fit the 31 bits of old programs. */
   private static final int ROUNDS = 32;
@@ -118,7 +117,7 @@ public final class KernelListings implements InodeTable.Listener {
   }
 
   /** What the kernel is to get from this offset on. {@code source} may ask the server. */
-  public Rest read(KernelInode node, long offset, Supplier<Listing> source) {
+  public Rest read(KernelInode node, long offset, Supplier<ListedNames> source) {
     State state;
     Snapshot snapshot;
     synchronized (lock) {
@@ -140,7 +139,7 @@ public final class KernelListings implements InodeTable.Listener {
     return rest;
   }
 
-  private Rest begin(KernelInode node, State state, Supplier<Listing> source) {
+  private Rest begin(KernelInode node, State state, Supplier<ListedNames> source) {
     long changes = changesOf(state);
     Snapshot snapshot = take(node, state, source);
     // Fetching a listing counts as a change, since it brings names.
@@ -172,12 +171,12 @@ public final class KernelListings implements InodeTable.Listener {
     return new Rest(snapshot, 0, round);
   }
 
-  private Snapshot take(KernelInode node, State state, Supplier<Listing> source) {
+  private Snapshot take(KernelInode node, State state, Supplier<ListedNames> source) {
     long ticket;
     synchronized (lock) {
       ticket = ++tickets;
     }
-    Listing listing = source.get();
+    ListedNames listing = source.get();
     synchronized (lock) {
       if (ticket < state.ticket && snapshots.containsKey(node)) {
         return requireNonNull(snapshots.get(node));
@@ -187,7 +186,7 @@ public final class KernelListings implements InodeTable.Listener {
         state.ticket = ticket;
         Snapshot snapshot =
             new Snapshot(
-                new Listing(listing.self(), listing.parent(), numbered.children()),
+                new ListedNames(listing.self(), listing.parent(), numbered.children()),
                 state.positions);
         snapshots.put(node, snapshot);
         if (snapshots.size() > MOST_SNAPSHOTS) {

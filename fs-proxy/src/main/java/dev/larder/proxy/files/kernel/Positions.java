@@ -1,7 +1,6 @@
 package dev.larder.proxy.files.kernel;
 
 import dev.larder.protocol.Name;
-import dev.larder.proxy.files.Tree.Child;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.HashMap;
@@ -21,7 +20,7 @@ final class Positions {
   static final Positions NONE = new Positions(new long[0], new long[0], DOTS);
 
   /** A listing's children in the order of their positions. */
-  record Numbered(List<Child> children, Positions positions) {}
+  record Numbered(List<ListedNames.Child> children, Positions positions) {}
 
   private final long[] hashes;
   private final long[] numbers;
@@ -33,14 +32,14 @@ final class Positions {
     this.last = last;
   }
 
-  Numbered number(List<Child> children) {
+  Numbered number(List<ListedNames.Child> children) {
     Map<Long, Integer> known = new HashMap<>();
     for (int index = 0; index < hashes.length; index++) {
       known.put(hashes[index], index);
     }
-    Child[] old = new Child[hashes.length];
-    List<Child> added = new ArrayList<>();
-    for (Child child : children) {
+    ListedNames.Child[] old = new ListedNames.Child[hashes.length];
+    List<ListedNames.Child> added = new ArrayList<>();
+    for (ListedNames.Child child : children) {
       Integer index = known.isEmpty() ? null : known.remove(hashOf(child.name()));
       if (index == null) {
         added.add(child);
@@ -48,7 +47,7 @@ final class Positions {
         old[index] = child;
       }
     }
-    List<Child> ordered = new ArrayList<>(children.size());
+    List<ListedNames.Child> ordered = new ArrayList<>(children.size());
     Positions next =
         new Positions(new long[children.size()], new long[children.size()], last + added.size());
     for (int index = 0; index < old.length; index++) {
@@ -72,7 +71,7 @@ final class Positions {
     return found >= 0 ? found + 1 : -found - 1;
   }
 
-  private void append(List<Child> ordered, Child child, long number) {
+  private void append(List<ListedNames.Child> ordered, ListedNames.Child child, long number) {
     hashes[ordered.size()] = hashOf(child.name());
     numbers[ordered.size()] = number;
     ordered.add(child);

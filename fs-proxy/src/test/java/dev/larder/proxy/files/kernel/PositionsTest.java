@@ -3,7 +3,6 @@ package dev.larder.proxy.files.kernel;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.larder.protocol.Name;
-import dev.larder.proxy.files.Tree.Child;
 import java.util.List;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
@@ -30,7 +29,7 @@ class PositionsTest {
     assertThat(next.at(1)).isGreaterThan(first.at(1));
   }
 
-  private static List<Child> children(String... names) {
-    return Stream.of(names).map(name -> new Child(Name.of(name), 1, 0)).toList();
+  private static List<ListedNames.Child> children(String... names) {
+    return Stream.of(names).map(name -> new ListedNames.Child(Name.of(name), 1, 0)).toList();
   }
 }
