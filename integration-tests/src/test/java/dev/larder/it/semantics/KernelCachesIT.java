@@ -188,6 +188,29 @@ class KernelCachesIT extends MountedSuite {
         """);
   }
 
+  @Test
+  void aReaderGoesOnPastANewerListingThatFillsItsLastPage() {
+    python(
+        false,
+        """
+        # In the kernel's pages each of these takes 32 bytes, as do the dots.
+        present = [f"{number:03}" for number in range(125)]
+        (L / "d").mkdir()
+        for name in present:
+            (L / "d" / name).touch()
+        run("cp", "-r", L / "d", E / "d")
+        sync(A)
+        listed(A / "d", present)
+        fd = os.open(A / "d", O_RDONLY)
+        entries = ctypes.create_string_buffer(48)
+        same(libc.getdents64(fd, entries, 48), 48)
+        (A / "d/new").touch()
+        for _ in range(3):
+            same(names(A / "d"), present + ["new"])
+        same(sorted(set(os.listdir(fd)) - {"new"}), present)
+        """);
+  }
+
   @ParameterizedTest
   @ValueSource(booleans = {false, true})
   void aReplacedSymlinkLeadsToItsNewTarget(boolean writesBack) {

@@ -89,6 +89,11 @@ public final class KernelListings implements InodeTable.Listener {
 
   private static final int MOST_SNAPSHOTS = 64;
 
+  /** Those of x86-64 and ARM64. */
+  private static final int[] PAGE_SIZES = {4 << 10, 16 << 10, 64 << 10};
+
+  private static final int DIRENT_HEAD = 24;
+
   private final TableLock lock;
   private final Metadata metadata;
   private final KernelInodes nodes;
@@ -149,6 +154,7 @@ public final class KernelListings implements InodeTable.Listener {
     }
     long round;
     boolean isWrapping = false;
+    boolean fillsLastPage = fillsLastPage(snapshot.listing);
     synchronized (lock) {
       long millis = leasedMillis(node);
       if (changes != state.roundChanges) {
@@ -157,7 +163,7 @@ public final class KernelListings implements InodeTable.Listener {
         isWrapping = ++state.round % (ROUNDS / 2) == 0;
       }
       round = state.round % ROUNDS;
-      state.changes += millis == 0 ? 1 : 0;
+      state.changes += millis == 0 || fillsLastPage ? 1 : 0;
       state.untilNanos = state.isKept ? state.untilNanos : System.nanoTime() + millis * 1_000_000;
       state.parent = snapshot.listing.parent();
       state.stamp = node.inode.attr().version().stamp();
@@ -169,6 +175,27 @@ public final class KernelListings implements InodeTable.Listener {
       kernel.dropPages(node.id);
     }
     return new Rest(snapshot, 0, round);
+  }
+
+  // The kernel asks us about an offset that it does not find in its pages, such as one of an
+  // earlier
+  // round. But if the last page is exactly full, it tells the reader that the directory has ended.
+  private static boolean fillsLastPage(ListedNames listing) {
+    for (int page : PAGE_SIZES) {
+      int used = direntSize(".".length()) + direntSize("..".length());
+      for (ListedNames.Child child : listing.children()) {
+        int size = direntSize(child.name().bytes().length);
+        used = used + size > page ? size : used + size;
+      }
+      if (used == page) {
+        return true;
+      }
+    }
+    return false;
+  }
+
+  private static int direntSize(int nameLength) {
+    return (DIRENT_HEAD + nameLength + 7) & ~7;
   }
 
   private Snapshot take(KernelInode node, State state, Supplier<ListedNames> source) {
