@@ -36,8 +36,11 @@ class KernelCachesIT extends MountedSuite {
               return sum(after.values()) - sum(before.values()) if before.keys() == after.keys() else 1e9
           def cached(work):
               eventually(lambda: requests(work), 0, seconds=60)
-          def absent(path):
-              cached(lambda: fails("ENOENT", os.lstat, path))
+          LINUX = tuple(map(int, os.uname().release.split(".")[:2]))
+          KEEPS_ABSENT = not (6, 19) <= LINUX <= (7, 1)
+          def absent(*paths):
+              work = lambda: [fails("ENOENT", os.lstat, path) for path in paths]
+              cached(work) if KEEPS_ABSENT else work()
           def listed(path, expected):
               cached(lambda: same(names(path), expected))
           def sync(path):
@@ -90,8 +93,8 @@ class KernelCachesIT extends MountedSuite {
         run("git", "-C", E / "r", "status")
         sync(A)
         os.chdir(A / "r")
-        cached(lambda: [fails("ENOENT", os.stat, f"tree/{n % 6}/absent{n}") for n in range(30)])
-        if tuple(map(int, os.uname().release.split(".")[:2])) >= (6, 14):
+        absent(*(f"tree/{n % 6}/absent{n}" for n in range(30)))
+        if LINUX >= (6, 14):
             cached(lambda: same(os.readlink("link"), "tree"))
         # find asks once for the filesystem's type.
         def costs_at_most(most, *command):
@@ -101,7 +104,8 @@ class KernelCachesIT extends MountedSuite {
         costs_at_most(3 * 30 + 1, "grep", "-r", "text", "tree")
         assert requests(lambda: os.close(os.open("tree/0/0", O_RDONLY))) >= 3, "nothing is counted"
         git = ("git", "--no-optional-locks", "status", "--porcelain")
-        costs_at_most(3 * 15, *git)
+        if KEEPS_ABSENT:
+            costs_at_most(3 * 15, *git)
         same(run(*git), "")
         """);
   }
@@ -274,7 +278,7 @@ class KernelCachesIT extends MountedSuite {
             for number in range(10):
                 (root / f"{own}{number}").mkdir()
         wanted = sorted(f"{own}{number}" for own in "ab" for number in range(10))
-        cached(lambda: [fails("ENOENT", os.stat, root / name) for root in (A, B) for name in wanted])
+        absent(*(root / name for root in (A, B) for name in wanted))
         join(fork(make, A, "a"), fork(make, B, "b"))
         same([(root / name).is_dir() for root in (A, B) for name in wanted], [True] * 40)
         """);

@@ -42,6 +42,9 @@ public final class AbsentNames implements InodeTable.Listener {
     }
   }
 
+  private static final boolean CAN_BE_DROPPED =
+      canBeDroppedOn(System.getProperty("os.version", ""));
+
   private static final int MOST = 1 << 16;
 
   /** Where others have just changed a name they may go on, and each drop delays them. */
@@ -94,6 +97,11 @@ public final class AbsentNames implements InodeTable.Listener {
     this.kernel = kernel;
   }
 
+  /** Linux 6.19 to 7.1 ignore the drop of an absent name. Only updates of 7.1 have the fix. */
+  static boolean canBeDroppedOn(String linux) {
+    return !linux.matches("(6\\.19|7\\.[01])(\\D.*)?");
+  }
+
   /** Returns for how long the kernel may keep a name that a lookup has not found. */
   public long handOut(KernelInode directory, Name name) {
     synchronized (lock) {
@@ -104,7 +112,8 @@ public final class AbsentNames implements InodeTable.Listener {
       Inode inode = directory.inode;
       DirEntry entry = new DirEntry(inode, name);
       boolean mayKeep =
-          all.size() < MOST
+          CAN_BE_DROPPED
+              && all.size() < MOST
               && now - directory.busyUntilNanos >= 0
               && nodes.of(inode).size() == 1
               && !cache.replayed.contains(entry)
