@@ -54,7 +54,7 @@ final class EverydayWorkload {
   static void run(Trials trials) {
     EverydayWorkload workload = new EverydayWorkload(trials);
     trials.inTurn(EverydayWorkload::isQuick, workload::trial);
-    trials.once(contender -> !isQuick(contender), workload::trial);
+    trials.onceSideBySide(contender -> !isQuick(contender), List.of(workload::trial));
   }
 
   private static boolean isQuick(Contender contender) {
