@@ -135,6 +135,20 @@ def running(pid):
     return os.waitid(os.P_PID, pid, os.WEXITED | os.WNOHANG | os.WNOWAIT) is None
 
 
+def freeze(pid):
+    """Stops a process. Its other threads run on until the one that got the signal has had its turn."""
+
+    def is_stopped():
+        for thread in Path(f"/proc/{pid}/task").iterdir():
+            with contextlib.suppress(FileNotFoundError, ProcessLookupError):
+                if "(stopped)" in (thread / "status").read_text():
+                    return True
+        return False
+
+    os.kill(pid, signal.SIGSTOP)
+    eventually(is_stopped, True, 60)
+
+
 def unanswered(path):
     """How many of the kernel's requests a mount has yet to answer."""
     fsopen, fsconfig, fsmount, create = 430, 431, 432, 6

@@ -303,10 +303,8 @@ class KernelCachesIT extends MountedSuite {
         def sleepers():
             return sum("State:\\tD" in (task / "status").read_text() for task in Path("/proc/self/task").iterdir())
         with ThreadPoolExecutor() as pool:
-            os.kill(frozen, signal.SIGSTOP)
+            freeze(frozen)
             try:
-                # B's other threads run on until the one that got the signal has had its turn.
-                eventually(lambda: "State:\\tT" in Path(f"/proc/{frozen}/status").read_text(), True, 60)
                 # This holds the kernel's lock on p while the server waits for B.
                 blocker = pool.submit(os.rename, A / "p/moved", q / "moved")
                 eventually((E / "q/moved").exists, True, 60)

@@ -92,7 +92,7 @@ class KernelInodeIT extends MountedSuite implements KernelInodeTests, LockLifeTe
         frozen = status(B)["pid"]
         for number in range(2, 5):
             names(B / "p")
-            os.kill(frozen, signal.SIGSTOP)
+            freeze(frozen)
             try:
                 # This holds the kernel's lock on p while the server waits for B.
                 blocker = fork(os.mkdir, A / f"p/waits{number}")

@@ -204,7 +204,7 @@ interface LockTests extends MountedTests {
             os.pwrite(stale, b"written under a lost lock", 0)
             fd = os.open(B / "f", O_RDWR)
             fails("EAGAIN", fcntl.lockf, fd, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            os.kill(int(os.environ["MOUNT_PID"]), signal.SIGSTOP)
+            freeze(int(os.environ["MOUNT_PID"]))
             try:
                 fcntl.lockf(fd, fcntl.LOCK_EX)
                 os.pwrite(fd, b"new", 0)

@@ -52,7 +52,7 @@ class MountMemoryIT {
             server = int(os.environ["SERVER"])
             def stall(name):
                 with ThreadPoolExecutor(100) as pool:
-                    os.kill(server, signal.SIGSTOP)
+                    freeze(server)
                     try:
                         calls = [pool.submit(os.mkdir, A / str(n) / name) for n in range(100)]
                         eventually(lambda: threads() > 100, True, 60)

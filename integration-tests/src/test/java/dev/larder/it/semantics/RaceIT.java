@@ -107,14 +107,8 @@ class RaceIT extends MountedSuite {
             line = Mapping(file.fileno(), 4)
         log = os.open(E / "log", O_WRONLY | O_APPEND)
         frozen = status(B)["pid"]
-
-        def is_stopped():
-            threads = Path(f"/proc/{frozen}/task").glob("*/status")
-            return all("(stopped)" in thread.read_text() for thread in threads)
-
-        os.kill(frozen, signal.SIGSTOP)
+        freeze(frozen)
         try:
-            eventually(lambda: outcome(is_stopped) == "ok" and is_stopped(), True)
             # The write stalls where it copies its bytes, which only B can supply.
             writer = fork(libc.write, log, ctypes.c_void_p(line.address), 4)
             eventually(lambda: os.fstat(log).st_mtime == 5, False)
@@ -216,7 +210,7 @@ class RaceIT extends MountedSuite {
         os.chdir(A / "p/d")
         names(B / "p")
         frozen = status(B)["pid"]
-        os.kill(frozen, signal.SIGSTOP)
+        freeze(frozen)
         try:
             # This holds the kernel's lock on p while the server waits for B.
             children = [fork(os.mkdir, A / "p/waits")]

@@ -67,7 +67,7 @@ class RequestLoopIT {
                         result.result()
             resource.setrlimit(resource.RLIMIT_NOFILE, (4096, 4096))
             server = int(os.environ["SERVER"])
-            os.kill(server, signal.SIGSTOP)
+            freeze(server)
             try:
                 killed = fork(crowd, "first")
                 eventually((L / "first").exists, True, 30)

@@ -75,7 +75,7 @@ class SignalsIT {
                 same(ctypes.get_errno() if result else 0, expected)
 
             server = int(os.environ["SERVER"])
-            os.kill(server, signal.SIGSTOP)
+            freeze(server)
             try:
                 patient = fork(call, "carries-on", 0)
                 handled = fork(call, "handled", errno.EINTR)

@@ -45,6 +45,8 @@ public final class AbsentNames implements InodeTable.Listener {
   private static final boolean CAN_BE_DROPPED =
       canBeDroppedOn(System.getProperty("os.version", ""));
 
+  private record Refusal(KernelInode directory, long nanos) {}
+
   private static final int MOST = 1 << 16;
 
   /** Where others have just changed a name they may go on, and each drop delays them. */
@@ -72,8 +74,8 @@ public final class AbsentNames implements InodeTable.Listener {
   /** Names that a local call is making. If it succeeds, the kernel knows. */
   private final Set<DirEntry> making = new HashSet<>();
 
-  /** The threads that have had ESTALE here, and when. */
-  private final Map<Integer, Long> refused = new HashMap<>();
+  /** By thread, the ESTALE whose second try has not come by yet. */
+  private final Map<Integer, Refusal> refused = new HashMap<>();
 
   private int waiters;
 
@@ -173,6 +175,8 @@ public final class AbsentNames implements InodeTable.Listener {
     for (int idlePolls = 0; ; ) {
       synchronized (lock) {
         if (!directory.hasStaleAbsences()) {
+          refused.computeIfPresent(
+              caller.thread(), (unused, it) -> it.directory.equals(directory) ? null : it);
           return;
         }
         waiters++;
@@ -198,10 +202,10 @@ public final class AbsentNames implements InodeTable.Listener {
   private void refuseOnce(Caller caller, KernelInode directory) {
     synchronized (lock) {
       long now = System.nanoTime();
-      refused.values().removeIf(time -> now - time > REPEAT_NANOS);
+      refused.values().removeIf(it -> now - it.nanos > REPEAT_NANOS);
       boolean isRepeat = refused.remove(caller.thread()) != null || retries.wasJustRefused(caller);
       if (directory.hasStaleAbsences() && !isRepeat) {
-        refused.put(caller.thread(), now);
+        refused.put(caller.thread(), new Refusal(directory, now));
         throw retries.request(caller, directory);
       }
     }
