@@ -215,9 +215,15 @@ final class Checker {
   }
 
   private void checkUpdatesFormAChain(List<Event> events) {
+    Set<String> applied = new HashSet<>();
+    for (Event event : events) {
+      if (event.kind() == Kind.ACKNOWLEDGED || event.kind() == Kind.READ) {
+        event.ids().stream().filter(id -> !delays.sawUndone(event, id)).forEach(applied::add);
+      }
+    }
     Map<String, Event> byBase = new HashMap<>();
     for (Event write : events) {
-      if (write.isWrite() && appliedBy.containsKey(write.id()) && !delays.isDisplaced(write.id())) {
+      if (write.isWrite() && applied.contains(write.id()) && !delays.isDisplaced(write.id())) {
         if (write.base() != null && delays.isDisplaced(write.base())) {
           report(Breach.LOST, "an update under the lock of a version that gave way: %s", write);
         }

@@ -257,6 +257,21 @@ class CheckerTest {
   }
 
   @Test
+  void anUpdateThatWasUndoneIsNoRivalOfTheNext() {
+    file = "home/locked";
+    write(ACKNOWLEDGED, "base", 0, 1, null);
+    write(UNSURE, "cut short", 10, 50, "base");
+    add(READ, Checker.WATCHER, 20, "cut short");
+    add(READ, Checker.WATCHER, 40, "base");
+    write(ACKNOWLEDGED, "next", 60, 61, "base");
+    assertThat(breachesEndingWith("next")).containsExactly(LOST);
+    add(Kind.UNDONE, "server", 30);
+    assertThat(breaches()).isEmpty();
+    read(55, "cut short");
+    assertThat(breaches()).contains(LOST);
+  }
+
+  @Test
   void anUpdateUnderALockMayGiveWayButNoneMayBuildOnIt() {
     file = "home/locked";
     write(ACKNOWLEDGED, "base", 0, 1, null);

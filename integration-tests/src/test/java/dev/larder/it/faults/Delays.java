@@ -26,6 +26,7 @@ final class Delays {
 
   private final Map<String, List<Absence>> caughtBy = new HashMap<>();
   private final Set<String> displaced = new HashSet<>();
+  private final Map<String, Long> undoneAt;
 
   /** By id, the workers that have read it under the file's own name. */
   private final Map<String, Set<String>> readers = new HashMap<>();
@@ -33,7 +34,7 @@ final class Delays {
   Delays(List<Event> history, List<Absence> absences) {
     Map<String, Long> seenInExport = new HashMap<>();
     Set<String> copied = new HashSet<>();
-    Map<String, Long> undoneAt = undoneVersions(history);
+    undoneAt = undoneVersions(history);
     for (Event event : history) {
       if (event.kind() == Kind.READ && !event.isOfLog()) {
         readers.computeIfAbsent(event.id(), unused -> new HashSet<>()).add(event.worker());
@@ -42,7 +43,7 @@ final class Delays {
         copied.addAll(event.ids());
       } else if (event.kind() == Kind.READ && event.worker().equals(Checker.WATCHER)) {
         event.ids().stream()
-            .filter(id -> event.start() > undoneAt.getOrDefault(id, Long.MIN_VALUE))
+            .filter(id -> !sawUndone(event, id))
             .forEach(id -> seenInExport.merge(id, event.end(), Math::min));
       }
     }
@@ -130,6 +131,12 @@ final class Delays {
   /** The absences that may have found the write in the journal. */
   List<Absence> absencesOf(Event write) {
     return caughtBy.getOrDefault(write.id(), List.of());
+  }
+
+  /** Whether this is the watcher's look at a version in a publish that was then undone. */
+  boolean sawUndone(Event read, String id) {
+    return read.worker().equals(Checker.WATCHER)
+        && read.start() <= undoneAt.getOrDefault(id, Long.MIN_VALUE);
   }
 
   /** Whether the write has gone to a conflict copy. */
