@@ -112,7 +112,12 @@ class Worker:
         name = name or self.pick(FILES)
         start = time.monotonic_ns()
         with os.fdopen(self.open(name, os.O_RDONLY), "rb") as file:
-            self.observe(name, file.fileno(), start)
+            try:
+                self.observe(name, file.fileno(), start)
+            except OSError as error:
+                if error.errno != errno.ESTALE:
+                    raise
+                self.record("GONE", name, start)
 
     def read_log(self):
         name, start = self.log_name(), time.monotonic_ns()
@@ -139,7 +144,11 @@ class Worker:
                 file.write(data)
 
         def commit():
-            os.rename(draft, name, src_dir_fd=self.root, dst_dir_fd=self.root)
+            start = time.monotonic_ns()
+            try:
+                os.rename(draft, name, src_dir_fd=self.root, dst_dir_fd=self.root)
+            finally:
+                self.record("RENAME", name, start, ids=[version])
 
         self.publish(name, version, None, prepare, commit)
         os.rmdir(scratch, dir_fd=self.root)

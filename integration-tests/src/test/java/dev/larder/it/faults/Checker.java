@@ -52,9 +52,11 @@ final class Checker {
 
   private final Set<String> conflicts;
   private final List<String> unclaimedLapses;
+  private final List<Event> restarts;
   private final Delays delays;
 
-  private Checker(Set<String> conflicts, List<String> lapses, Delays delays) {
+  private Checker(Set<String> conflicts, List<String> lapses, List<Event> restarts, Delays delays) {
+    this.restarts = restarts;
     this.delays = delays;
     this.conflicts = conflicts;
     unclaimedLapses = new ArrayList<>(lapses);
@@ -73,7 +75,8 @@ final class Checker {
   /** Checks the history of mounts with write-back. */
   static List<Violation> check(
       List<Event> history, Set<String> conflicts, List<String> lapses, List<Absence> absences) {
-    Checker checker = new Checker(conflicts, lapses, new Delays(history, absences));
+    Checker checker =
+        new Checker(conflicts, lapses, only(Kind.RESTART, history), new Delays(history, absences));
     history.forEach(checker::note);
     history.stream().collect(groupingBy(Event::file)).forEach(checker::checkFile);
     return checker.violations;
@@ -104,6 +107,7 @@ final class Checker {
     List<Event> acknowledged = only(Kind.ACKNOWLEDGED, events);
     List<Event> reads = only(Kind.READ, events);
     reads.forEach(this::checkOrigins);
+    only(Kind.GONE, events).forEach(read -> checkGone(read, only(Kind.RENAME, events)));
     if (!acknowledged.isEmpty() && reads.stream().noneMatch(Checker::isOfExport)) {
       report(Breach.LOST, "the export has no whole %s", file);
     }
@@ -119,6 +123,20 @@ final class Checker {
     } else if (events.get(0).name().equals("locked")) {
       checkUpdatesFormAChain(events);
     }
+  }
+
+  /** A reader loses its version only if the file is deleted, and the server restarts. */
+  private void checkGone(Event read, List<Event> renames) {
+    boolean wasDeleted =
+        renames.stream().anyMatch(rename -> read.overlaps(rename.start(), arrival(rename)));
+    if (!wasDeleted || restarts.stream().noneMatch(it -> read.overlaps(it.start(), it.end()))) {
+      report(Breach.WRONG_ERROR, "%s", read);
+    }
+  }
+
+  private long arrival(Event rename) {
+    long known = delays.arrivedBy(rename);
+    return known == Long.MAX_VALUE ? rename.end() : known;
   }
 
   private void checkCopies(List<Event> copies, List<Event> reads) {

@@ -102,6 +102,20 @@ class CheckerTest {
   }
 
   @Test
+  void aVersionIsGoneOnlyIfARenameAndARestartFallWithinItsRead() {
+    history.add(new Event(Kind.GONE, "b", file, 10, 20, List.of(), null, null));
+    write(Kind.RENAME, "earlier", 1, 2, null);
+    Event restart = new Event(Kind.RESTART, "server", "", 15, 25, List.of(), null, null);
+    history.add(restart);
+    assertThat(breaches()).containsExactly(WRONG_ERROR);
+    write(Kind.RENAME, "during", 11, 12, null);
+    assertThat(breaches()).isEmpty();
+    history.remove(restart);
+    history.add(new Event(Kind.RESTART, "server", "", 21, 25, List.of(), null, null));
+    assertThat(breaches()).containsExactly(WRONG_ERROR);
+  }
+
+  @Test
   void aLapsedLockExplainsOneEioUnderALockOfItsMount() {
     lapses.addAll(List.of("a", "b"));
     Event underLock = new Event(Kind.ERROR, "a", "patch_under_lock", 0, 1, List.of(), null, "EIO");

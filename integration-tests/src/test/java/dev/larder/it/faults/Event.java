@@ -36,6 +36,12 @@ record Event(
      * A restarted server has undone the file's interrupted publish. It comes from the server's log.
      */
     UNDONE,
+    /** A rename over the file has been tried, for the write with this id. */
+    RENAME,
+    /** The time from a kill of the server until it serves again. */
+    RESTART,
+    /** A read of an open file that failed with ESTALE. */
+    GONE,
     /** A read of bytes that are no whole version. */
     TORN,
     ERROR
@@ -52,6 +58,10 @@ record Event(
 
   boolean isOfLog() {
     return name().startsWith("log");
+  }
+
+  boolean overlaps(long from, long to) {
+    return from < end && start < to;
   }
 
   String id() {

@@ -92,6 +92,7 @@ final class Storm {
   private final Map<Fault, Integer> injected = new EnumMap<>(Fault.class);
   private final boolean writeBack;
   private final List<Job> watchers = new ArrayList<>();
+  private final List<Event> restarts = new ArrayList<>();
 
   Storm(Rig rig, long seed, Path histories, boolean writeBack) {
     this.writeBack = writeBack;
@@ -172,7 +173,7 @@ final class Storm {
     worker(server.export(), Checker.EXPORT, "final").await(PATIENCE).ok();
     collectConflicts();
     Gson gson = new Gson();
-    List<Event> history = new ArrayList<>();
+    List<Event> history = new ArrayList<>(restarts);
     for (Path file : Litter.filesUnder(histories)) {
       if (file.toString().endsWith(".history")) {
         Files.readAllLines(file).forEach(line -> history.add(gson.fromJson(line, Event.class)));
@@ -248,8 +249,19 @@ final class Storm {
       case KILL_SERVER -> {
         // A mount cannot start without its server.
         lasting.values().forEach(CompletableFuture::join);
+        long killed = System.nanoTime();
         kill(server);
         server.start();
+        restarts.add(
+            new Event(
+                Event.Kind.RESTART,
+                "server",
+                "",
+                killed,
+                System.nanoTime(),
+                List.of(),
+                null,
+                null));
       }
       case KILL_MOUNT -> {
         // A silence lets changes pile up behind the batch that is under way.
