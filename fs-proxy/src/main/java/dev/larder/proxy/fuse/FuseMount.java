@@ -6,7 +6,6 @@ import static java.util.Objects.requireNonNull;
 
 import com.kenai.jffi.Library;
 import dev.larder.protocol.FsException;
-import dev.larder.protocol.Limits;
 import dev.larder.protocol.SetupException;
 import dev.larder.protocol.Text;
 import dev.larder.protocol.Threads;
@@ -36,6 +35,9 @@ public final class FuseMount {
   private static final int MNT_DETACH = 2;
   private static final int UMOUNT_NOFOLLOW = 8;
   private static final int STANDARD_ERROR = 2;
+
+  /** More reads no faster, and makes the kernel ask for a second block after 16 KiB of a file. */
+  private static final int READ_AHEAD_KIB = 512;
 
   private final LibFuse2 libfuse;
   private final Callbacks callbacks;
@@ -205,12 +207,12 @@ public final class FuseMount {
   }
 
   /**
-   * Has the kernel read ahead in requests as large as a chunk. A mount can ask for 128 KiB at most;
-   * only root can set more, on the mount's device ("major:minor").
+   * Has the kernel read further ahead. A mount can ask for 128 KiB at most; only root can set more,
+   * on the mount's device ("major:minor").
    */
   public static void widenReadAhead(String device) {
     try (Fd setting = Fd.open(Path.of("/sys/class/bdi", device, "read_ahead_kb"), Posix.O_WRONLY)) {
-      setting.write(0, Integer.toString(Limits.CHUNK_BYTES / 1024).getBytes(UTF_8));
+      setting.write(0, Integer.toString(READ_AHEAD_KIB).getBytes(UTF_8));
     } catch (FsException e) {
       LOG.debug("the kernel's read-ahead stays as it is: {}", e.getMessage());
     }

@@ -116,10 +116,11 @@ class BigFileTrafficIT {
     String mapped = randomReads.formatted("mapping[at : at + 4096]");
     assertThat(Cost.of(seeking, own, () -> there.python(mapped)).bytes())
         .isBetween(409_600L, 120_000_000L);
+    // In several reads, each of which the kernel widens more than the last.
     String firstBytes =
-        "for file in \"$S\"/album/*; do head -c 4K \"$file\" | cmp -n 4K - noise; done";
+        "for file in \"$S\"/album/*; do head -c 32K \"$file\" | cmp -n 32K - noise; done";
     assertThat(Cost.of(seeking, own, () -> there.ok(firstBytes)).bytes())
-        .isBetween(40L * 4096, 8L * MIB);
+        .isBetween(40L * 32_768, 8L * MIB);
     there.ok("larder pin \"$S/album/1\"");
     assertThat(Cost.of(seeking, own, () -> there.ok("cmp -n 4M noise \"$S/album/1\"")).received())
         .isLessThan(65_536);
@@ -187,9 +188,9 @@ class BigFileTrafficIT {
   }
 
   @Test
-  void kernelReadsAheadInWholeChunks() {
+  void kernelReadsFurtherAheadThanAMountCanAskFor() {
     assertThat(shell.ok("cat \"/sys/class/bdi/$(mountpoint -d \"$A\")/read_ahead_kb\""))
-        .isEqualTo("1024");
+        .isEqualTo("512");
   }
 
   @Test

@@ -15,7 +15,7 @@ final class ReadPattern {
 
   /**
    * A run of up to so many blocks at the start is a look at the file's header. The kernel widens
-   * small reads of 64 KiB to four.
+   * small reads of 128 KiB to four.
    */
   private static final long HEADER = 4;
 
