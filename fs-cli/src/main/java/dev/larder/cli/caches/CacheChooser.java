@@ -98,7 +98,7 @@ public final class CacheChooser {
     return usable.isPresent() ? placed(usable.get(), writeBack) : unusedPlace(writeBack);
   }
 
-  /** With no server to ask, the key is all that tells which export is meant. */
+  /** With no server to ask, only the key or the host's name tells which export is meant. */
   private Path guess(List<FoundCache> caches, boolean writeBack) throws IOException {
     for (FoundCache cache : caches) {
       CacheOrigin last = cache.origin().orElse(null);

@@ -18,7 +18,7 @@ import java.util.Properties;
  * The note is written at every mount, so its time is the cache's last use.
  *
  * @param address the server as it was last named, or the export of {@code mount --serve}
- * @param server the fingerprint in the key
+ * @param server the fingerprint in the key, or over ssh the {@link #shortHost}
  */
 public record CacheOrigin(Path mountPoint, String address, String server) {
   private static final String FORMAT = "1";

@@ -196,6 +196,11 @@ final class MountFlags {
           "Comma-separated FUSE options, such as allow_other. Long flags work here too, without their dashes: cache-size=1G.")
   List<String> options = new ArrayList<>();
 
+  @Option(
+      names = "--sloppy",
+      description = "Leave out unknown options of -o instead of failing, as mount -s does.")
+  boolean sloppy;
+
   Writing writing() {
     return writesOffline() ? Writing.OFFLINE : writeBack ? Writing.BACK : Writing.AT_CLOSE;
   }
@@ -216,11 +221,6 @@ final class MountFlags {
     // A mount that can go on alone should not keep programs waiting.
     return timeout != null ? timeout : Duration.ofSeconds(writesOffline() ? 3 : 30);
   }
-
-  @Option(
-      names = "--sloppy",
-      description = "Leave out unknown options of -o instead of failing, as mount -s does.")
-  boolean sloppy;
 
   /** Returns the options that {@code --sloppy} has left out. */
   List<String> dropUnknownOptions() {

@@ -78,8 +78,6 @@ final class ProgressMeter implements Consumer<Tally>, AutoCloseable {
       return (int) Math.min(100, 100 * tally.filesDone() / Math.max(1, tally.filesTotal()));
     }
     // Files can grow after they were counted.
-    return (int)
-        Math.min(
-            100, 100.0 * (double) tally.bytesDone() / (double) Math.max(1, tally.bytesTotal()));
+    return (int) Math.min(100, 100.0 * (double) tally.bytesDone() / (double) tally.bytesTotal());
   }
 }

@@ -57,7 +57,7 @@ public final class Settlement implements Closeable {
       if (mine == conflict.otherIsMine()) {
         installOther(loser);
       } else {
-        requireWinner();
+        warnIfWinnerIsGone();
         List<Part> other = sides.expand(sides.other);
         losers.keep(other, loser);
         finish(other);
@@ -73,8 +73,8 @@ public final class Settlement implements Closeable {
         : "kept " + (mine ? "mine" : "theirs") + losers.whereabouts();
   }
 
-  // They may have moved their file since, and ours must not vanish for the sake of nothing.
-  private void requireWinner() {
+  // The copy is about to go too, and the user may expect a file to be left.
+  private void warnIfWinnerIsGone() {
     if (conflict.kind() == OpenConflict.Kind.COPY && !sides.named.get(0).exists()) {
       Terminal.complain(conflict.path() + " has been deleted or moved since, and stays so");
     }

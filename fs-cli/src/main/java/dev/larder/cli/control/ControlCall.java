@@ -100,7 +100,7 @@ final class ControlCall implements Progress {
   }
 
   private Object perform(Operation operation, byte[] argument) throws IOException {
-    String id = new String(argument, UTF_8);
+    String text = new String(argument, UTF_8);
     return switch (operation) {
       case STATUS, AWAIT_END -> status.get();
       case PREFETCH -> {
@@ -122,14 +122,14 @@ final class ControlCall implements Progress {
       case LIST_KEPT -> mount.kept().stream().map(KeptReport::of).toList();
       case LIST_PENDING -> mount.pending().stream().map(PendingReport::of).toList();
       case LOCATE_KEPT -> {
-        KeptItem item = kept(id);
+        KeptItem item = kept(text);
         yield item.copy().orElse(item.path()).bytes();
       }
       case READ_KEPT -> {
-        sendContent(id);
+        sendContent(text);
         yield DONE;
       }
-      case DISCARD_KEPT -> done(() -> mount.discard(kept(id).id()));
+      case DISCARD_KEPT -> done(() -> mount.discard(kept(text).id()));
       case LIST_CONFLICTS, BEGIN_RESOLVING, LOOK, READ_BASE, APPLY_IF_UNCHANGED, KEEP_LOSER ->
           new ResolveCall(mount, link).perform(operation, argument);
       case AWAIT_PUBLISHES -> done(mount::awaitPublishes);
@@ -145,8 +145,8 @@ final class ControlCall implements Progress {
         yield DONE;
       }
       case LIMIT -> {
-        if (!id.isEmpty()) {
-          mount.limitBandwidth(Rates.parse(id));
+        if (!text.isEmpty()) {
+          mount.limitBandwidth(Rates.parse(text));
         }
         yield mount.bandwidthLimit();
       }

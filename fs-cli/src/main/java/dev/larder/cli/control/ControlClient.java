@@ -99,9 +99,7 @@ public final class ControlClient {
   /** Has the mount put a request for history to its server. */
   public <R extends Reply> R ask(Request<R> request) throws IOException {
     ByteArrayOutputStream reply = new ByteArrayOutputStream();
-    try (ControlLink link = request(Operation.HISTORY, HistoryMessages.wrap(request))) {
-      result(link, tally -> {}, reply);
-    }
+    read(Operation.HISTORY, HistoryMessages.wrap(request), reply, String.class);
     return ControlLink.unseal(Catalog.replyTypeOf(request), reply.toByteArray());
   }
 

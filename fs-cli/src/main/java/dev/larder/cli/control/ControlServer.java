@@ -56,7 +56,7 @@ public final class ControlServer {
     return ControlSockets.prepare(ControlSockets.directories(uid), uid);
   }
 
-  /** For a mount that has no ssh host. */
+  /** The released form, for a mount that has no ssh host. */
   public static ControlServer start(
       Path directory, Path mountPoint, Mount mount, Supplier<StatusReport> status)
       throws IOException {

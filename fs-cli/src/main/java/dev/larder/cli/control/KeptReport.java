@@ -19,6 +19,7 @@ public record KeptReport(
     boolean whole,
     @Nullable String copy,
     @Nullable String machine) {
+  /** The released form, for an item that is no conflict of a journal. */
   public KeptReport(
       String id, String kind, String path, long size, String time, String reason, boolean whole) {
     this(id, kind, path, size, time, reason, whole, null, null);

@@ -30,7 +30,7 @@ public record PinReport(
     exclude = Objects.requireNonNullElse(exclude, List.of());
   }
 
-  /** For a pin that leaves nothing out. */
+  /** The released form, for a pin that leaves nothing out. */
   public PinReport(
       String mountPoint,
       String path,

@@ -44,7 +44,7 @@ public record StatusReport(
     bandwidthLimit = Objects.requireNonNullElse(bandwidthLimit, BandwidthLimit.NONE);
   }
 
-  /** The status of a mount whose pins are kept. */
+  /** The released form, for a mount whose pins are kept. */
   public StatusReport(
       String mountPoint,
       String server,
@@ -89,7 +89,7 @@ public record StatusReport(
         BandwidthLimit.NONE);
   }
 
-  /** The status of a mount that has no journal. */
+  /** The released form, for a mount that has no journal. */
   public StatusReport(
       String mountPoint,
       String server,
@@ -196,6 +196,7 @@ public record StatusReport(
     }
   }
 
+  /** The released form of {@link #read}, for a mount that has no journal. */
   public static StatusReport of(MountStatus now, Path cacheDirectory, @Nullable Path logFile) {
     return of(
         now,

@@ -31,6 +31,7 @@ public final class Locations {
     return state().resolve("servers");
   }
 
+  /** Where the first release kept every cache. A mount now chooses among {@link #cacheHomes}. */
   public static Path cacheDirectory(Path mountPoint, String server) {
     return cacheHome().resolve(cacheName(mountPoint, server));
   }

@@ -1,6 +1,6 @@
 /**
- * Finds an export's state and key, moves them, and tells whether it is served already. It builds on
- * {@code input} and {@code output}. Internal.
+ * Finds an export's state and key, moves them, and tells whether it is served already and to whom.
+ * It builds on {@code input} and {@code output}. Internal.
  */
 @NullMarked
 package dev.larder.cli.serving;
