@@ -8,7 +8,8 @@ package dev.larder.protocol;
  * @param device the number of a device node. For a directory with a default ACL it is {@code 01000
  *     | p}, where p is the nine permission bits that the ACL allows a new file; a mount then sends
  *     {@code requested & p} as a new file's mode, in place of applying the umask. Otherwise it is
- *     0. A file or directory may also have {@link Rights} here.
+ *     0. A file or directory may also have {@link Rights} here, and a file the mark of {@link
+ *     Unclosed}.
  * @param leased whether the server will report the next change
  */
 public record Attr(

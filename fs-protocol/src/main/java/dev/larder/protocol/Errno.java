@@ -38,4 +38,9 @@ public final class Errno {
   public static final int EKEYREJECTED = 129;
 
   private Errno() {}
+
+  /** A peer's number, or {@link #EIO} if the kernel would not take it as an errno. */
+  public static int orEio(int number) {
+    return number > 0 && number < 512 ? number : EIO;
+  }
 }

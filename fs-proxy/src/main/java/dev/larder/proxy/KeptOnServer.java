@@ -55,7 +55,7 @@ record KeptOnServer(Remote remote) implements KeptKind {
     target.truncate(conflict.size());
     for (long offset = 0; offset < conflict.size(); ) {
       Request.ReadConflict request = new Request.ReadConflict(conflict.id(), offset);
-      byte[] data = remote.call(Request.Lane.DEMAND, request, () -> {}).reply().data();
+      byte[] data = remote.call(Request.Lane.DEMAND, request).reply().data();
       if (data.length == 0) {
         throw new FsException(Errno.EIO, "the server's copy is cut short");
       }

@@ -36,6 +36,7 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.CompletionException;
 import java.util.function.Consumer;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
@@ -151,7 +152,7 @@ public final class Mount implements Held {
   private static <T> T result(CompletableFuture<T> work) {
     try {
       return work.join();
-    } catch (java.util.concurrent.CompletionException e) {
+    } catch (CompletionException e) {
       throw e.getCause() instanceof SetupException setup ? setup : e;
     }
   }
@@ -314,9 +315,7 @@ public final class Mount implements Held {
    * The progress counts changes as files.
    */
   public void sync(Progress progress) {
-    fs.writeBack.syncAll(progress::update);
-    fs.locks.giveBackAll();
-    conflicts.attend();
+    sendPending(progress);
     fs.catchUpWithExport();
   }
 
@@ -328,6 +327,10 @@ public final class Mount implements Held {
   /** The first half of {@link #sync}, which also waits for the closes that are under way. */
   public void sendClosed(Progress progress) {
     awaitPublishes();
+    sendPending(progress);
+  }
+
+  private void sendPending(Progress progress) {
     fs.writeBack.syncAll(progress::update);
     fs.locks.giveBackAll();
     conflicts.attend();

@@ -13,9 +13,9 @@ import java.time.Duration;
  * @param bytesSaved the sizes of those files
  * @param downloads files being fetched now
  * @param uploads files being published now
- * @param unsentFiles open files with changes that the server does not have yet
- * @param kept files of unpublished work
- * @param conflicts versions that the server keeps, as last heard
+ * @param unsentFiles files with changes that the server does not have yet, open or in the journal
+ * @param kept unpublished files, and refused or stranded changes, that wait for the user
+ * @param conflicts those of the journal, and the versions that the server was last heard to keep
  */
 public record MountStatus(
     Path mountPoint,

@@ -28,7 +28,7 @@ public record PendingChange(
     return new PendingChange(
         actionOf(change),
         change.newPlace().path(),
-        Optional.of(change.place().path()).filter(path -> change.to().directory() != 0),
+        Optional.of(change.place().path()).filter(path -> change.isMove()),
         waiting.size() < 0 ? OptionalLong.empty() : OptionalLong.of(waiting.size()),
         Instant.EPOCH.plusNanos(change.time()),
         waiting.state().name().toLowerCase(Locale.ROOT));

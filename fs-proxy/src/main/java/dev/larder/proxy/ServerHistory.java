@@ -31,7 +31,7 @@ public final class ServerHistory {
         || request instanceof HistoryRequest.Purge) {
       sendPending(request instanceof HistoryRequest.Restore restore && restore.to().isEmpty());
     }
-    return remote.call(Request.Lane.DEMAND, request, () -> {}).reply();
+    return remote.call(Request.Lane.DEMAND, request).reply();
   }
 
   /** A refused change that arrived after a restore would undo a part of it. */

@@ -38,7 +38,7 @@ public record Basis(List<Base> bases, boolean mayBeMade) {
 
   /** Whether the server has put a move off until the mount has brought its deleted file back. */
   public static boolean isAskedFor(Change change, Reply.Deviated deviation) {
-    return change.to().directory() != 0
+    return change.isMove()
         && deviation.kind() == Reply.Deviation.REFUSED
         && deviation.errno() == Errno.ENODATA;
   }

@@ -12,8 +12,6 @@ import java.util.Optional;
 
 /** Attributes of an inode, through a descriptor that may be a mere {@code O_PATH}. */
 public final class Inodes {
-  private static final long UTIME_NOW = (1L << 30) - 1;
-  private static final long UTIME_OMIT = (1L << 30) - 2;
   private static final int XATTR_MAX = 64 * 1024;
   private static final int XATTR_USUAL = 256;
 
@@ -37,7 +35,7 @@ public final class Inodes {
 
   /** Sets both times to this machine's present, which anyone may do who may write the file. */
   public static void touch(Fd inode) {
-    long[] times = {0, UTIME_NOW, 0, UTIME_NOW};
+    long[] times = {0, Posix.UTIME_NOW, 0, Posix.UTIME_NOW};
     Posix.check(Posix.toChange().utimensat(Posix.AT_FDCWD, inode.self(), times, 0), inode);
   }
 
@@ -51,7 +49,7 @@ public final class Inodes {
   }
 
   private static long nanos(long time) {
-    return time == AttrChange.KEEP_TIME ? UTIME_OMIT : Posix.nanosOf(time);
+    return time == AttrChange.KEEP_TIME ? Posix.UTIME_OMIT : Posix.nanosOf(time);
   }
 
   public static byte[] readLink(Fd inode) {

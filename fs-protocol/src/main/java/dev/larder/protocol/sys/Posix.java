@@ -41,11 +41,14 @@ public final class Posix {
   public static final int RENAME_NOREPLACE = 1;
   public static final int RENAME_EXCHANGE = 2;
 
-  static final int AT_FDCWD = -100;
+  public static final long UTIME_NOW = (1L << 30) - 1;
+  public static final long UTIME_OMIT = (1L << 30) - 2;
+
+  public static final int AT_FDCWD = -100;
   static final int AT_SYMLINK_NOFOLLOW = 0x100;
-  static final int AT_REMOVEDIR = 0x200;
+  public static final int AT_REMOVEDIR = 0x200;
   static final int AT_SYMLINK_FOLLOW = 0x400;
-  static final int AT_EMPTY_PATH = 0x1000;
+  public static final int AT_EMPTY_PATH = 0x1000;
   static final byte[] EMPTY_PATH = {0};
 
   static final int CLOCK_BOOTTIME = 7;

@@ -19,25 +19,26 @@ public enum Capability {
   /** It judges by content, given a {@link Request.BatchFrom} or {@link Request.PublishFrom}. */
   DIGESTS(4),
 
+  /** It answers {@link Request.Replace}. */
+  CHECKED_RENAMES(6),
+
   /** It gives a WAL database to one machine at a time, and knows {@link Request.Lock#MOUNT}. */
   SOLE_USE(7),
 
   /** It answers {@link Request.Fetched} and {@link Request.Follow}. */
   GROWING_FILES(8),
 
-  /** It answers each {@link HistoryRequest}. */
-  HISTORY(12),
-
-  /** It answers {@link Request.Replace}. */
-  CHECKED_RENAMES(6),
-  /** It answers the {@link ConflictMessages}. */
-  CONFLICT_SIDES(13),
-
   /** It answers {@link Request.Offer}, {@link Request.ListPieces} and {@link Request.ReadParts}. */
   REUSE(9),
 
   /** It answers {@link Request.StageCopy}. */
-  COPY(10);
+  COPY(10),
+
+  /** It answers each {@link HistoryRequest}. */
+  HISTORY(12),
+
+  /** It answers the {@link ConflictMessages}. */
+  CONFLICT_SIDES(13);
 
   private final long mask;
 

@@ -129,9 +129,7 @@ public final class Catalog {
 
   public static <R extends Reply> R answerAs(Class<R> type, Message reply) {
     if (reply instanceof Reply.Failure failure) {
-      // The kernel takes only errnos in this range.
-      boolean valid = failure.errno() > 0 && failure.errno() < 512;
-      throw new FsException(valid ? failure.errno() : Errno.EIO, Text.printable(failure.message()));
+      throw new FsException(Errno.orEio(failure.errno()), Text.printable(failure.message()));
     }
     if (!type.isInstance(reply)) {
       throw new FsException(Errno.EPROTO, "the server's reply is of the wrong kind");

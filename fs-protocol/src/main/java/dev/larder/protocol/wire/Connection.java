@@ -1,6 +1,7 @@
 package dev.larder.protocol.wire;
 
 import dev.larder.protocol.Held;
+import java.io.Closeable;
 import java.io.DataInputStream;
 import java.io.IOException;
 import java.io.InputStream;
@@ -78,7 +79,7 @@ public final class Connection implements Held {
     closeQuietly(transport);
   }
 
-  public static void closeQuietly(java.io.Closeable socket) {
+  public static void closeQuietly(Closeable socket) {
     try {
       socket.close();
     } catch (IOException e) {

@@ -23,6 +23,8 @@ import java.util.function.Predicate;
  * @param <R> the reply, unless that is a {@link Reply.Failure}
  */
 public interface Request<R extends Reply> extends Message {
+
+  /** The first protocol, which every server speaks. */
   int PROTOCOL_VERSION = 1;
 
   /** Protocol 1 and the requests of write-back and of trees. */

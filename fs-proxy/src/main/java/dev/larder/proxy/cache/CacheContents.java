@@ -38,7 +38,7 @@ public record CacheContents(Path directory) {
 
   /** Whether it has pending changes or kept files, which may be the only copy. */
   public boolean holdsUnsentWork() {
-    return hasJournal() || hasNumberedFiles("work");
+    return hasJournal() || hasNumberedFiles(CacheDir.WORK);
   }
 
   /** Whether this greeting's export may be the cache's own, moved or copied. */
@@ -51,17 +51,17 @@ public record CacheContents(Path directory) {
    * has ample room. Unsent work stays here alone.
    */
   public void copyCleanPartTo(Path target) {
-    Disk.createDirectories(target.resolve("data"));
+    Disk.createDirectories(target.resolve(CacheDir.DATA));
     List<Path> files = new ArrayList<>();
-    Stream.of(FormatFile.NAME, CacheDir.NAMES, "pins").map(Path::of).forEach(files::add);
+    Stream.of(FormatFile.NAME, CacheDir.NAMES, CacheDir.PINS).map(Path::of).forEach(files::add);
     List<Path> copies =
-        Disk.listIds(directory.resolve("data"), "").stream()
-            .map(id -> Path.of("data", Disk.nameOf(id)))
+        Disk.listIds(directory.resolve(CacheDir.DATA), "").stream()
+            .map(id -> Path.of(CacheDir.DATA, Disk.nameOf(id)))
             .toList();
     long bytes = copies.stream().map(directory::resolve).mapToLong(CacheDir::bytesOf).sum();
     if (2 * bytes < target.toFile().getUsableSpace()) {
       files.addAll(copies);
-      files.add(Path.of("index"));
+      files.add(Path.of(CacheDir.INDEX));
     }
     for (Path file : files) {
       if (Disk.stat(directory.resolve(file)).isPresent()) {

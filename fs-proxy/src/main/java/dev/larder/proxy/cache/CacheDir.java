@@ -48,6 +48,11 @@ public final class CacheDir implements Held {
   /** For a process that mounts nothing. The next mount then still knows its predecessor. */
   public static final long NO_SESSION = 0;
 
+  static final String INDEX = "index";
+  static final String PINS = "pins";
+  static final String DATA = "data";
+  static final String WORK = "work";
+
   private static final int FORMAT = 1;
 
   private static final String NOTE = ".note";
@@ -55,15 +60,15 @@ public final class CacheDir implements Held {
       Set.of(
           "lock",
           FormatFile.NAME,
-          "index",
+          INDEX,
           NAMES,
           EXTRAS,
-          "pins",
+          PINS,
           ORIGIN,
           IDENTITIES,
           JOURNAL,
-          "data",
-          "work",
+          DATA,
+          WORK,
           "lost+found");
 
   private final Path root;
@@ -93,7 +98,7 @@ public final class CacheDir implements Held {
       if (session != NO_SESSION) {
         lock.write(0, Sealed.seal(tenant));
       }
-      for (Path directory : List.of(root, root.resolve("data"), root.resolve("work"))) {
+      for (Path directory : List.of(root, root.resolve(DATA), root.resolve(WORK))) {
         Disk.createDirectories(directory);
         Disk.list(directory).stream()
             .filter(name -> name.endsWith(Disk.PARTIAL))
@@ -167,8 +172,8 @@ public final class CacheDir implements Held {
       if (!mayEmpty) {
         throw refusal("belongs to another export: pass another --cache-dir, or delete this one");
       }
-      List.of("index", NAMES, EXTRAS, "pins", IDENTITIES).forEach(name -> Disk.delete(file(name)));
-      Disk.listIds(file("data"), "").forEach(id -> Disk.delete(data(id)));
+      List.of(INDEX, NAMES, EXTRAS, PINS, IDENTITIES).forEach(name -> Disk.delete(file(name)));
+      Disk.listIds(file(DATA), "").forEach(id -> Disk.delete(data(id)));
     }
     if (!format.read().equals(OptionalLong.of(export))) {
       format.write(export);
@@ -182,13 +187,13 @@ public final class CacheDir implements Held {
     copies.forEach(
         copy -> index.writeBytes(Sealed.seal(new Index.Closed(copy.copy(), Optional.of(copy)))));
     List.of(NAMES, EXTRAS, IDENTITIES).forEach(name -> Disk.delete(file(name)));
-    Disk.replace(file("index"), index.toByteArray(), true);
+    Disk.replace(file(INDEX), index.toByteArray(), true);
     format.write(export);
   }
 
   /** The clean copies that an earlier process left, the oldest first. */
   public Collection<Index.Entry> savedCopies() {
-    return Index.replay(ByteBuffer.wrap(Disk.read(file("index")).orElse(new byte[0])));
+    return Index.replay(ByteBuffer.wrap(Disk.read(file(INDEX)).orElse(new byte[0])));
   }
 
   /** The content of a saved copy that is one stored block. */
@@ -205,15 +210,15 @@ public final class CacheDir implements Held {
   }
 
   public Path data(long copy) {
-    return root.resolve("data").resolve(Disk.nameOf(copy));
+    return root.resolve(DATA).resolve(Disk.nameOf(copy));
   }
 
   public Path work(long copy) {
-    return root.resolve("work").resolve(Disk.nameOf(copy));
+    return root.resolve(WORK).resolve(Disk.nameOf(copy));
   }
 
   public Path note(long copy) {
-    return root.resolve("work").resolve(Disk.nameOf(copy) + NOTE);
+    return root.resolve(WORK).resolve(Disk.nameOf(copy) + NOTE);
   }
 
   /** Opens a copy's file for writing, and makes it if need be. */
@@ -226,7 +231,7 @@ public final class CacheDir implements Held {
         throw e;
       }
       // Someone has cleared the cache beneath us.
-      Disk.createDirectories(file(isWork ? "work" : "data"));
+      Disk.createDirectories(file(isWork ? WORK : DATA));
       return Fd.open(path, Posix.O_RDWR | Posix.O_CREAT);
     }
   }
@@ -250,7 +255,7 @@ public final class CacheDir implements Held {
   }
 
   public List<Long> workIds() {
-    return Disk.listIds(file("work"), "");
+    return Disk.listIds(file(WORK), "");
   }
 
   /** Whether an earlier mount may have left changes that the server does not have. */
@@ -259,14 +264,14 @@ public final class CacheDir implements Held {
   }
 
   List<Long> noteIds() {
-    return Disk.listIds(file("work"), NOTE);
+    return Disk.listIds(file(WORK), NOTE);
   }
 
   /** The room that the directories themselves take. On most disks they never shrink. */
   long directoryBytes() {
     return bytesOf(root)
-        + bytesOf(file("data"))
-        + bytesOf(file("work"))
+        + bytesOf(file(DATA))
+        + bytesOf(file(WORK))
         + bytesOf(file(JOURNAL))
         + bytesOf(file(JOURNAL).resolve(FormatFile.NAME));
   }

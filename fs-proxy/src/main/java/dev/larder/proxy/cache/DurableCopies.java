@@ -46,11 +46,13 @@ public final class DurableCopies {
       }
     }
     if (paths.size() > MOST_SINGLE_SYNCS) {
-      try (Fd data = Fd.open(directory.file("data"), Posix.O_RDONLY)) {
-        Posix.check(Posix.C.syncfs(data.number()), directory.file("data"));
+      try (Fd data = Fd.open(directory.file(CacheDir.DATA), Posix.O_RDONLY)) {
+        Posix.check(Posix.C.syncfs(data.number()), directory.file(CacheDir.DATA));
       }
     } else if (!paths.isEmpty()) {
-      paths.addAll(List.of(directory.file("data"), directory.file("index"), directory.file("")));
+      paths.addAll(
+          List.of(
+              directory.file(CacheDir.DATA), directory.file(CacheDir.INDEX), directory.file("")));
       paths.forEach(DurableCopies::syncIfPresent);
     }
     synced = all;

@@ -87,7 +87,7 @@ public final class FileCache implements Held {
     this.directory = directory;
     enabled = size >= SMALLEST;
     limit = enabled ? size : MEMORY_BYTES;
-    index = new Index(directory.file("index"));
+    index = new Index(directory.file(CacheDir.INDEX));
     notes = new NoteFiles(directory);
     budget = new Budget(limit, index, notes);
     eviction = byFrequency ? new Eviction.ByFrequency(limit) : new Eviction();
@@ -97,7 +97,7 @@ public final class FileCache implements Held {
   /** Reads what an earlier process left, and evicts down to the limit. */
   public synchronized void load(Set<Long> pinnedFiles) {
     pinned = pinnedFiles;
-    Set<Long> files = new HashSet<>(Disk.listIds(directory.file("data"), ""));
+    Set<Long> files = new HashSet<>(Disk.listIds(directory.file(CacheDir.DATA), ""));
     List<Long> work = directory.workIds();
     Stream.concat(files.stream(), work.stream())
         .forEach(id -> nextId.accumulateAndGet(id, Math::max));
@@ -124,10 +124,11 @@ public final class FileCache implements Held {
       countWork(id);
     }
     for (String name :
-        List.of(CacheDir.NAMES, CacheDir.EXTRAS, "pins", CacheDir.IDENTITIES, "index")) {
+        List.of(
+            CacheDir.NAMES, CacheDir.EXTRAS, CacheDir.PINS, CacheDir.IDENTITIES, CacheDir.INDEX)) {
       if (!enabled) {
         Disk.delete(directory.file(name));
-      } else if (!name.equals("index")) {
+      } else if (!name.equals(CacheDir.INDEX)) {
         count(directory.file(name));
       }
     }

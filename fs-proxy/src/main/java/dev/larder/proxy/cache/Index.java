@@ -23,7 +23,7 @@ import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /**
- * The journal of the clean copies, in order of last close. It is synced only for pins, and it is no
+ * The log of the clean copies, in order of last close. It is synced only for pins, and it is no
  * more than a hint: every block is checked when it is read, and unsent work is not in here.
  */
 public final class Index implements Held {
@@ -64,12 +64,12 @@ public final class Index implements Held {
     this.path = path;
   }
 
-  /** The entries in a journal, oldest first. Reading ends at the first damaged record. */
-  public static Collection<Entry> replay(ByteBuffer journal) {
+  /** The entries in a log, oldest first. Reading ends at the first damaged record. */
+  public static Collection<Entry> replay(ByteBuffer log) {
     Map<Long, Entry> entries = new LinkedHashMap<>();
-    for (Optional<Closed> next = Sealed.next(Closed.class, journal);
+    for (Optional<Closed> next = Sealed.next(Closed.class, log);
         next.isPresent();
-        next = Sealed.next(Closed.class, journal)) {
+        next = Sealed.next(Closed.class, log)) {
       long copy = next.get().copy;
       Entry earlier = entries.remove(copy);
       Entry entry = next.get().entry.orElse(earlier);
@@ -81,12 +81,12 @@ public final class Index implements Held {
   }
 
   Collection<Entry> load() {
-    ByteBuffer journal = ByteBuffer.wrap(Disk.read(path).orElse(new byte[0]));
-    Collection<Entry> entries = replay(journal);
-    if (journal.hasRemaining()) {
+    ByteBuffer log = ByteBuffer.wrap(Disk.read(path).orElse(new byte[0]));
+    Collection<Entry> entries = replay(log);
+    if (log.hasRemaining()) {
       LOG.warn("the end of the cache's index is damaged: some files will be fetched again");
     }
-    length = journal.position();
+    length = log.position();
     records = length / 64;
     file = Fd.open(path, Posix.O_WRONLY | Posix.O_CREAT);
     file.truncate(length);
@@ -111,7 +111,7 @@ public final class Index implements Held {
     return records > 64 + 4L * copies + bytes / (1 << 20);
   }
 
-  /** Starts the journal again with only the latest record of each copy. */
+  /** Starts the log again with only the latest record of each copy. */
   void compact(LongPredicate exists, boolean durable) {
     ByteArrayOutputStream live = new ByteArrayOutputStream();
     records = 0;

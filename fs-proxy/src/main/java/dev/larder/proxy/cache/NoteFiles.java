@@ -16,7 +16,8 @@ import java.util.Map;
 /**
  * Writes and deletes the notes beside unsent work. Most notes live for a moment, and making a file
  * for each would cost more than the work itself, so a few open files serve one after another. After
- * a power loss such a file can show an earlier note, so each must say whose it is.
+ * a power loss such a file can show an earlier note, so each must say whose it is. Unlike {@link
+ * dev.larder.protocol.sys.SpareFiles}, this keeps the files open and never empties them.
  */
 public final class NoteFiles implements Held {
   /** A file, and the name that it has while it is no one's note. */

@@ -33,11 +33,10 @@ public record PinFile(
   public static final PinFile EMPTY =
       new PinFile(List.of(), List.of(), List.of(), PinShortfall.NONE);
 
-  private static final String NAME = "pins";
   private static final int FORMAT = 1;
 
   public static PinFile read(CacheDir directory) {
-    ByteBuffer in = ByteBuffer.wrap(Disk.read(directory.file(NAME)).orElse(new byte[0]));
+    ByteBuffer in = ByteBuffer.wrap(Disk.read(directory.file(CacheDir.PINS)).orElse(new byte[0]));
     Plain plain = Sealed.next(Plain.class, in).orElse(new Plain(List.of(), List.of()));
     return Sealed.next(Details.class, in)
         .filter(details -> details.format == FORMAT)
@@ -60,6 +59,6 @@ public record PinFile(
     ByteArrayOutputStream out = new ByteArrayOutputStream();
     out.writeBytes(Sealed.seal(new Plain(paths(), kept)));
     out.writeBytes(Sealed.seal(new Details(FORMAT, pins, ranks, leftOut)));
-    return cache.store(NAME, out.toByteArray(), true);
+    return cache.store(CacheDir.PINS, out.toByteArray(), true);
   }
 }

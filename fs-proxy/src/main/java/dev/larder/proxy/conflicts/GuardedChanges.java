@@ -146,7 +146,7 @@ public final class GuardedChanges {
     Request.Batch batch = new Request.Batch(journal, 1, 0, HOST, List.of(change));
     Reply.Applied reply;
     try {
-      reply = remote.call(Request.Lane.DEMAND, batch, () -> {}).reply();
+      reply = remote.call(Request.Lane.DEMAND, batch).reply();
     } finally {
       fs.settle();
     }

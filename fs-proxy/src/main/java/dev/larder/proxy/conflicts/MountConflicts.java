@@ -137,7 +137,7 @@ public final class MountConflicts {
   /** Returns false if the server has no history, or cannot keep this in it. */
   public boolean keepInHistory(ConflictMessages.KeepLoser loser) {
     return remote.has(Capability.CONFLICT_SIDES)
-        && remote.call(Request.Lane.DEMAND, loser, () -> {}).reply().isKept();
+        && remote.call(Request.Lane.DEMAND, loser).reply().isKept();
   }
 
   /**

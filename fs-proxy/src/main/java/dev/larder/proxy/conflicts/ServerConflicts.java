@@ -119,7 +119,7 @@ final class ServerConflicts {
       Optional<byte[]> base, Function<Optional<Request.Patch>, Request<Reply.Done>> request) {
     try (StagedContent staged =
         new StagedContent(remote, new ByteArrayInputStream(base.orElse(new byte[0])))) {
-      remote.call(Request.Lane.DEMAND, request.apply(base.map(unused -> staged.patch())), () -> {});
+      remote.call(Request.Lane.DEMAND, request.apply(base.map(unused -> staged.patch())));
     } catch (IOException e) {
       throw new UncheckedIOException(e);
     }
@@ -131,7 +131,7 @@ final class ServerConflicts {
     do {
       ConflictMessages.ReadConflictBase request =
           new ConflictMessages.ReadConflictBase(number, base.size());
-      chunk = remote.call(Request.Lane.DEMAND, request, () -> {}).reply().data();
+      chunk = remote.call(Request.Lane.DEMAND, request).reply().data();
       base.writeBytes(chunk);
     } while (chunk.length == Limits.CHUNK_BYTES && base.size() <= MergeBases.MOST_BYTES);
     return base.toByteArray();

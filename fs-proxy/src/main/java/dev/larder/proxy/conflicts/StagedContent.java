@@ -37,7 +37,7 @@ final class StagedContent implements Held {
     if (!Arrays.equals(chunk, new byte[chunk.length])) {
       staged.add(size, size + chunk.length);
       List<Request.Extent> extents = List.of(new Request.Extent(size, chunk));
-      remote.call(Request.Lane.BULK, new Request.Stage(stage, extents, false, false), () -> {});
+      remote.call(Request.Lane.BULK, new Request.Stage(stage, extents, false, false));
     }
     size += chunk.length;
   }

@@ -8,6 +8,7 @@ import dev.larder.proxy.files.Entry;
 import dev.larder.proxy.files.Filesystem;
 import dev.larder.proxy.files.Owners;
 import java.nio.ByteBuffer;
+import java.util.Arrays;
 import jnr.ffi.Pointer;
 
 /** Numbers and layouts of the kernel's FUSE protocol, from {@code linux/fuse.h}. */
@@ -86,6 +87,13 @@ final class Abi {
     byte[] bytes = new byte[Math.min(request.getInt(IN_LENGTH) - offset, Name.MAX_LENGTH + 1)];
     request.get(offset, bytes, 0, bytes.length);
     return Name.of(Posix.untilNul(bytes, 0));
+  }
+
+  /** Whether a request has these bytes, such as a name with its NUL, at this offset. */
+  static boolean hasAt(Pointer request, int offset, byte[] wanted) {
+    byte[] found = new byte[wanted.length];
+    request.get(offset, found, 0, found.length);
+    return Arrays.equals(found, wanted);
   }
 
   /** Writes a {@code fuse_attr_out} up to its attributes. */

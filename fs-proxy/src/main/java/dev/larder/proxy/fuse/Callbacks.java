@@ -33,8 +33,6 @@ import ru.serce.jnrfuse.struct.Timespec;
 final class Callbacks extends FuseStubFS {
   private static final int OPERATIONS_BITS = 304;
   private static final int UTIME_OMIT_OK = 4;
-  private static final long UTIME_NOW = (1L << 30) - 1;
-  private static final long UTIME_OMIT = (1L << 30) - 2;
 
   private static final int FALLOC_KEEP_SIZE = 1;
   private static final int FALLOC_PUNCH_OR_ZERO = 0x2 | 0x10;
@@ -170,14 +168,14 @@ final class Callbacks extends FuseStubFS {
                   call.caller,
                   call.node,
                   AttrChange.ofTimes(timeOf(times[0], now), timeOf(times[1], now)),
-                  times[1].tv_nsec.longValue() == UTIME_NOW);
+                  times[1].tv_nsec.longValue() == Posix.UTIME_NOW);
         });
   }
 
   private static long timeOf(Timespec time, long now) {
     long nanos = time.tv_nsec.longValue();
-    if (nanos == UTIME_NOW || nanos == UTIME_OMIT) {
-      return nanos == UTIME_NOW ? now : AttrChange.KEEP_TIME;
+    if (nanos == Posix.UTIME_NOW || nanos == Posix.UTIME_OMIT) {
+      return nanos == Posix.UTIME_NOW ? now : AttrChange.KEEP_TIME;
     }
     return Posix.nanos(time.tv_sec.longValue(), nanos);
   }

@@ -10,7 +10,6 @@ import dev.larder.protocol.Rights;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.proxy.files.Filesystem;
 import java.nio.ByteBuffer;
-import java.util.Arrays;
 import jnr.ffi.Pointer;
 
 /** Decodes what {@link Permissions} has a say in: the rights that a request needs, and ACLs. */
@@ -76,14 +75,14 @@ final class PermissionCalls {
   }
 
   private boolean serveAcl(Call call, Pointer request) {
-    if (call.opcode == Abi.GETXATTR && names(request, XATTR_NAME, ACCESS_ACL)) {
+    if (call.opcode == Abi.GETXATTR && Abi.hasAt(request, XATTR_NAME, ACCESS_ACL)) {
       device.answer(call, "getacl", () -> aclReply(call.node, request.getInt(Abi.IN_BODY)));
-    } else if (call.opcode == Abi.GETXATTR && names(request, XATTR_NAME, DEFAULT_ACL)) {
+    } else if (call.opcode == Abi.GETXATTR && Abi.hasAt(request, XATTR_NAME, DEFAULT_ACL)) {
       device.reply(call, -Errno.ENODATA);
-    } else if (call.opcode == Abi.REMOVEXATTR && names(request, Abi.IN_BODY, DEFAULT_ACL)) {
+    } else if (call.opcode == Abi.REMOVEXATTR && Abi.hasAt(request, Abi.IN_BODY, DEFAULT_ACL)) {
       // No directory shows one, and cp fails if it cannot remove it after setting the other.
       device.reply(call, 0);
-    } else if (call.opcode == Abi.SETXATTR && names(request, XATTR_NAME, ACCESS_ACL)) {
+    } else if (call.opcode == Abi.SETXATTR && Abi.hasAt(request, XATTR_NAME, ACCESS_ACL)) {
       byte[] acl = new byte[request.getInt(Abi.IN_BODY)];
       request.get(XATTR_NAME + ACCESS_ACL.length, acl, 0, acl.length);
       device.reply(call, Guard.run("setacl", () -> setAcl(call, acl)));
@@ -111,11 +110,5 @@ final class PermissionCalls {
             .orElseThrow(
                 () -> new FsException(Errno.EOPNOTSUPP, "ACLs cannot be set through a mount"));
     fs.attributes.set(call.caller, call.node, change);
-  }
-
-  private static boolean names(Pointer request, int offset, byte[] name) {
-    byte[] found = new byte[name.length];
-    request.get(offset, found, 0, found.length);
-    return Arrays.equals(found, name);
   }
 }

@@ -23,11 +23,6 @@ final class ReplayThread implements ReplayCalls {
   private static final long SYS_OPENAT2 = 437;
   private static final long NO_OTHER_MOUNT_NO_SYMLINK = 0x01 | 0x04;
   private static final int OPEN_HOW_BYTES = 24;
-  private static final int AT_FDCWD = -100;
-  private static final int AT_REMOVEDIR = 0x200;
-  private static final int AT_EMPTY_PATH = 0x1000;
-  private static final long UTIME_NOW = (1L << 30) - 1;
-  private static final long UTIME_OMIT = (1L << 30) - 2;
   private static final byte[] EMPTY = {0};
 
   private final byte[] mountPoint;
@@ -130,13 +125,13 @@ final class ReplayThread implements ReplayCalls {
   }
 
   private int openPath(byte[] path, int flags) {
-    return run(() -> Posix.C.openat(AT_FDCWD, path, flags | Posix.O_CLOEXEC, 0));
+    return run(() -> Posix.C.openat(Posix.AT_FDCWD, path, flags | Posix.O_CLOEXEC, 0));
   }
 
   @Override
   public @Nullable Stat stat(int fd) {
     byte[] raw = new byte[Stat.BYTES];
-    int flags = AT_EMPTY_PATH | Stat.DONT_SYNC;
+    int flags = Posix.AT_EMPTY_PATH | Stat.DONT_SYNC;
     return run(() -> Posix.C.statx(fd, EMPTY, flags, Stat.BASIC_STATS, raw)) < 0
         ? null
         : Stat.decode(raw);
@@ -144,8 +139,8 @@ final class ReplayThread implements ReplayCalls {
 
   @Override
   public int touch(int fd, boolean onlyMtime) {
-    long[] times = {0, onlyMtime ? UTIME_OMIT : UTIME_NOW, 0, UTIME_NOW};
-    return run(() -> Posix.C.utimensat(fd, EMPTY, times, AT_EMPTY_PATH));
+    long[] times = {0, onlyMtime ? Posix.UTIME_OMIT : Posix.UTIME_NOW, 0, Posix.UTIME_NOW};
+    return run(() -> Posix.C.utimensat(fd, EMPTY, times, Posix.AT_EMPTY_PATH));
   }
 
   @Override
@@ -161,7 +156,7 @@ final class ReplayThread implements ReplayCalls {
   @Override
   public int remove(int directory, Name name, boolean isDirectory) {
     byte[] text = Posix.terminated(name.bytes());
-    return run(() -> Posix.C.unlinkat(directory, text, isDirectory ? AT_REMOVEDIR : 0));
+    return run(() -> Posix.C.unlinkat(directory, text, isDirectory ? Posix.AT_REMOVEDIR : 0));
   }
 
   @Override

@@ -74,16 +74,10 @@ final class Routes {
   }
 
   Route of(int opcode, Pointer request) {
-    if (opcode == Abi.GETXATTR && asksForCapability(request)) {
+    if (opcode == Abi.GETXATTR && Abi.hasAt(request, Abi.IN_BODY + 8, CAPABILITY)) {
       return noCapability;
     }
     return opcode >= 0 && opcode < byOpcode.length ? byOpcode[opcode] : LIBFUSE;
-  }
-
-  private static boolean asksForCapability(Pointer request) {
-    byte[] name = new byte[CAPABILITY.length];
-    request.get(Abi.IN_BODY + 8, name, 0, name.length);
-    return Arrays.equals(name, CAPABILITY);
   }
 
   private void atOnce(int opcode, Handler handler) {

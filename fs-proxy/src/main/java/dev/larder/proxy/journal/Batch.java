@@ -112,7 +112,7 @@ record Batch(long number, long known, List<Logged> entries, boolean isFrozen) {
   private Basis basisOf(Coalescer.Planned planned) {
     List<Logged> sources = sourcesOf(planned);
     // Only a move's own base offers to bring its file back.
-    boolean moves = planned.change().to().directory() != 0;
+    boolean moves = planned.change().isMove();
     return new Basis(
         sources.stream()
             .filter(it -> it.isMove() || !moves)

@@ -163,7 +163,7 @@ public final class Changes {
         offset);
   }
 
-  static Change withContent(Change change, Optional<Request.Patch> content) {
+  static Change withoutContent(Change change) {
     return new Change(
         change.kind(),
         change.file(),
@@ -173,7 +173,7 @@ public final class Changes {
         change.mode(),
         change.attrs(),
         change.detail(),
-        content,
+        Optional.empty(),
         change.time());
   }
 

@@ -84,12 +84,14 @@ public final class Journal {
   @GuardedBy("lock")
   private long last;
 
+  /** The latest batch's number. It is above {@link #answered} while that awaits its answer. */
   @GuardedBy("lock")
   private long batch;
 
   @GuardedBy("lock")
   private long answered;
 
+  /** The sum of the live entries' {@link Logged#weight}. */
   @GuardedBy("lock")
   long weight;
 
@@ -162,16 +164,10 @@ public final class Journal {
   /**
    * Logs a change. Returns false, with nothing logged, if there is no room.
    *
+   * @param bases see {@link Logged#bases}
    * @param endsFile whether the file that it removes or replaces has no name left
    * @param held the bytes of the cache that stay in use until it has been applied
    */
-  @GuardedBy("lock")
-  public boolean append(
-      Change change, boolean endsFile, @Nullable Payload payload, long held, Logged.Effect effect) {
-    return append(change, List.of(), endsFile, payload, held, effect);
-  }
-
-  /** Logs a change with its bases. */
   @GuardedBy("lock")
   public boolean append(
       Change change,
@@ -417,12 +413,17 @@ public final class Journal {
   /** Takes back the unanswered batch, which the server is known not to have begun. */
   @GuardedBy("lock")
   void thaw() {
+    unsendBatch();
+    batch = answered;
+    checkpointIfPossible();
+  }
+
+  @GuardedBy("lock")
+  private void unsendBatch() {
     live.values().stream()
         .filter(Logged::isBeingSent)
         .toList()
         .forEach(it -> move(it, Logged.Stage.UNSENT));
-    batch = answered;
-    checkpointIfPossible();
   }
 
   /** The id under which the server knows the journal; 0 until something has been logged. */
@@ -436,10 +437,7 @@ public final class Journal {
   @GuardedBy("lock")
   void branch(long id, List<Logged> done, List<Reply.Settled> files) {
     done.forEach(this::end);
-    live.values().stream()
-        .filter(Logged::isBeingSent)
-        .toList()
-        .forEach(it -> move(it, Logged.Stage.UNSENT));
+    unsendBatch();
     branch = id;
     batch = answered + 1;
     finishBatch(files);

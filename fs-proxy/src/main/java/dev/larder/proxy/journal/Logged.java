@@ -6,7 +6,6 @@ import dev.larder.protocol.journal.Change;
 import dev.larder.protocol.wire.Request;
 import java.util.ArrayList;
 import java.util.List;
-import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 
 /** A change that the server has not applied. Guarded by the journal's lock. */
@@ -32,6 +31,8 @@ public final class Logged {
   }
 
   final long sequence;
+
+  /** The last batch that had been answered when it was logged. */
   final long known;
 
   /** Without its content, which stays on the disk. */
@@ -88,7 +89,7 @@ public final class Logged {
     isInDoubt = InDoubt.isMarked(entry.change());
     sequence = entry.sequence();
     known = entry.known();
-    change = Changes.withContent(whole, Optional.empty());
+    change = Changes.withoutContent(whole);
     this.spot = spot;
     pieces = entry.pieces();
     size = whole.content().map(Request.Patch::size).orElse(-1L);
@@ -122,7 +123,7 @@ public final class Logged {
   }
 
   boolean isMove() {
-    return change.to().directory() != 0;
+    return change.isMove();
   }
 
   long bytes() {

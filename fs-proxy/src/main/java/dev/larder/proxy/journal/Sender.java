@@ -500,8 +500,7 @@ public final class Sender implements Held {
     String message = Text.printable(deviation.message());
     switch (deviation.kind()) {
       case REFUSED -> {
-        int errno =
-            deviation.errno() > 0 && deviation.errno() < 512 ? deviation.errno() : Errno.EIO;
+        int errno = Errno.orEio(deviation.errno());
         batch
             .sourcesOf(planned)
             .forEach(entry -> refuse(entry, new FsException(errno, message), false));

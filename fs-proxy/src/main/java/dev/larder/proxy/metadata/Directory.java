@@ -20,7 +20,7 @@ final class Directory {
   private int absent;
   private int unleased;
 
-  /** When all names were listed. */
+  /** The sequence number at which all names were listed. */
   long listed = NEVER;
 
   private boolean listingLeased;
@@ -31,9 +31,16 @@ final class Directory {
   /** The sequence number of the newest fact that came under a lease on the names. */
   long entered = NEVER;
 
+  /** The sequence number of the newest fact. */
   long newest;
+
+  /** The lookups that had to ask the server for want of a listing. */
   int misses;
+
+  /** The listings under way. */
   int loaders;
+
+  /** The size by which the cache of directories last weighed it. */
   int weighed;
 
   Directory(long floor) {

@@ -23,6 +23,7 @@ import dev.larder.protocol.wire.Reply;
 import dev.larder.protocol.wire.Request;
 import java.io.EOFException;
 import java.io.IOException;
+import java.util.EnumMap;
 import java.util.List;
 import java.util.Locale;
 import java.util.Map;
@@ -76,7 +77,7 @@ public final class Link {
   private final LongAdder requests;
   private final Clock clock;
   private final Pacer pacer;
-  private final Map<Request.Lane, Channel> lanes = new java.util.EnumMap<>(Request.Lane.class);
+  private final Map<Request.Lane, Channel> lanes = new EnumMap<>(Request.Lane.class);
   private final Map<Long, Waiting> waiting = new ConcurrentHashMap<>();
   private final AtomicLong ids = new AtomicLong(1);
   private final CompletableFuture<String> closed = new CompletableFuture<>();
@@ -147,7 +148,7 @@ public final class Link {
   }
 
   public boolean speaksTrees() {
-    return server.protocol() > Request.PROTOCOL_VERSION;
+    return server.protocol() >= Request.WRITE_BACK_PROTOCOL;
   }
 
   public boolean has(Capability capability) {

@@ -91,7 +91,10 @@ public final class Remote implements Held {
     earlier = changes;
   }
 
-  /** For a change that does not go through {@link #mutate}. Call it before naming any file. */
+  /**
+   * Returns when the server has applied or refused every earlier change. Call it before building a
+   * request that depends on those, since they may change its files' ids and paths.
+   */
   public void awaitEarlierChanges() {
     earlier.awaitAll();
   }
@@ -110,7 +113,11 @@ public final class Remote implements Held {
   }
 
   public <R extends Reply> Answer<R> call(Request<R> request) {
-    return call(Request.Lane.CONTROL, request, () -> {});
+    return call(Request.Lane.CONTROL, request);
+  }
+
+  public <R extends Reply> Answer<R> call(Request.Lane lane, Request<R> request) {
+    return call(lane, request, () -> {});
   }
 
   /** {@code beforeSending} runs before each try, and may throw to prevent it. */
@@ -134,7 +141,7 @@ public final class Remote implements Held {
     }
   }
 
-  /** Applies a mutation once. */
+  /** Applies a mutation once, behind all earlier changes. Kept because it is released. */
   public Answer<Reply.Changed> mutate(Function<Request.Op, Request<Reply.Changed>> mutation) {
     earlier.awaitAll();
     Request.Op op = operations.begin();

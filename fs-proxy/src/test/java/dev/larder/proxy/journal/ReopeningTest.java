@@ -167,7 +167,7 @@ class ReopeningTest {
       piece = payload.pieces.get(0);
       Change write = Samples.write(1, "f", "").withContent(payload.patch(0, 100, -1));
       synchronized (journal.lock) {
-        journal.append(write, false, payload, 0, UNSEEN);
+        journal.append(write, List.of(), false, payload, 0, UNSEEN);
       }
     }
     log(1);
@@ -180,7 +180,7 @@ class ReopeningTest {
   void aCompactionThatIsCutAnywhereLeavesTheOldChangesOrTheNew() throws IOException {
     Line.Spot last = log(2);
     synchronized (journal.lock) {
-      journal.append(Samples.write(1, "f1", "x"), false, null, 0, UNSEEN);
+      journal.append(Samples.write(1, "f1", "x"), List.of(), false, null, 0, UNSEEN);
     }
     long before = Files.size(fileOf(last));
     compact(journal);
@@ -199,7 +199,7 @@ class ReopeningTest {
     log(2);
     CompletableFuture<Void> first = journal.whenSent(1);
     synchronized (journal.lock) {
-      journal.append(Samples.write(1, "f1", "x"), false, null, 0, UNSEEN);
+      journal.append(Samples.write(1, "f1", "x"), List.of(), false, null, 0, UNSEEN);
     }
     compact(journal);
     assertThat(first).isNotDone();
@@ -235,7 +235,7 @@ class ReopeningTest {
   private void append(Change... changes) {
     synchronized (journal.lock) {
       for (Change change : changes) {
-        assertThat(journal.append(change, false, null, 0, UNSEEN)).isTrue();
+        assertThat(journal.append(change, List.of(), false, null, 0, UNSEEN)).isTrue();
       }
     }
   }
@@ -252,7 +252,9 @@ class ReopeningTest {
     synchronized (journal.lock) {
       for (int i = 0; i < changes; i++) {
         long key = journal.last() + 1;
-        assertThat(journal.append(Samples.create(key, "f" + key), false, null, 0, UNSEEN)).isTrue();
+        assertThat(
+                journal.append(Samples.create(key, "f" + key), List.of(), false, null, 0, UNSEEN))
+            .isTrue();
       }
       return journal.live.lastEntry().getValue().spot;
     }
