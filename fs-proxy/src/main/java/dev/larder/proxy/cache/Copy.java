@@ -91,7 +91,7 @@ public final class Copy {
     this.fileId = fileId;
     this.version = new AtomicReference<>(version);
     this.size = size;
-    file = new CopyFile(cache.directory(), id, cache.isEnabled(), cache::noteCreation);
+    file = new CopyFile(cache.directory(), id, cache.isEnabled(), cache::noteFileOpened);
   }
 
   static Copy from(FileCache cache, Index.Entry entry) {

@@ -41,7 +41,7 @@ public final class FileCache implements Held {
   /** Parked copies are known to the eviction by numbers from here on, which no file has. */
   private static final long PARKED = 1L << 52;
 
-  private static final int CREATIONS_PER_LOOK = 16;
+  private static final int OPENS_PER_LOOK = 16;
 
   /** Guesses may evict one part in so many of the cache. */
   private static final int GUESS_SHARE = 8;
@@ -75,7 +75,7 @@ public final class FileCache implements Held {
   private Set<Long> pinned = Set.of();
 
   @GuardedBy("this")
-  private long creations;
+  private long opens;
 
   @GuardedBy("this")
   private long lastClosed;
@@ -477,9 +477,9 @@ public final class FileCache implements Held {
     makeRoom(0);
   }
 
-  /** A copy's file may have been made, and its directory have grown. */
-  synchronized void noteCreation() {
-    if (++creations % CREATIONS_PER_LOOK == 0) {
+  /** Opening a copy's file may have made it, so the directories are measured now and then. */
+  synchronized void noteFileOpened() {
+    if (++opens % OPENS_PER_LOOK == 0) {
       budget.directoryBytes = directory.directoryBytes();
       makeRoom(0);
     }

@@ -25,7 +25,7 @@ import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.atomic.AtomicBoolean;
 
-/** The calls that read and change a file's mode, owner and times. */
+/** The calls on a file's mode, owner, times and extended attributes, and on a symlink's target. */
 public final class Attributes {
   private static final int GROUP_EXECUTE = 010;
 
@@ -133,7 +133,7 @@ public final class Attributes {
    */
   public void set(Caller caller, long nodeId, AttrChange local, boolean isTouch) {
     access.require();
-    // An atime is how a journal says that the mtime was chosen.
+    // The journal marks an mtime as chosen by an atime beside it, so the present one is added.
     boolean lacksAtime =
         !isTouch
             && local.mtime() != AttrChange.KEEP_TIME
@@ -174,8 +174,7 @@ public final class Attributes {
     if (privileged || !owners.isSureToPass(asked, inode.attr())) {
       return false;
     }
-    // tar and cp -p give a new file the owner and mode that it has, which needs no entry of its
-    // own.
+    // tar and cp -p set the owner and mode that a new file has already. That needs no entry.
     AttrChange change =
         inode.isLocalOnly() && inode.life() == Inode.Life.LOGGED
             ? asked.withoutOwnerAndModeOf(inode.attr())

@@ -95,8 +95,7 @@ final class Creator {
           owners.uid(attr.uid()) == caller.uid()
               && (attr.mode() & OWNER_READ_WRITE) == OWNER_READ_WRITE;
       if (!attr.isFile() || !(caller.uid() == 0 || owner)) {
-        // The kernel checks no permissions on a file that it believes is new. This has it start
-        // over.
+        // The kernel checks no permissions on a file that it believes is new, so it must retry.
         throw new FsException(Errno.ESTALE, "the name must be looked up again");
       }
       KernelInode node = nodes.get(found.node());

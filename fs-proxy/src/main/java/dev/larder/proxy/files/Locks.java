@@ -66,7 +66,7 @@ public final class Locks {
     this.waits = waits;
   }
 
-  /** Takes, changes or releases a lock: of flock(2) if {@code whole}, else of fcntl(2). */
+  /** As {@link #begin}, but waits on this thread. */
   public void set(
       Caller caller, long handleId, long ownerId, boolean whole, RangeLock lock, boolean wait) {
     CompletableFuture<Void> result = begin(caller, handleId, ownerId, whole, lock, wait);
@@ -82,7 +82,10 @@ public final class Locks {
     }
   }
 
-  /** Takes, changes or releases a lock. A wait for it goes on without this thread. */
+  /**
+   * Takes, changes or releases a lock: of flock(2) if {@code whole}, else of fcntl(2). A wait for
+   * it goes on without this thread.
+   */
   public CompletableFuture<Void> begin(
       Caller caller, long handleId, long ownerId, boolean whole, RangeLock lock, boolean wait) {
     Handle handle = handles.get(handleId);
@@ -118,8 +121,7 @@ public final class Locks {
     return CompletableFuture.completedFuture(null);
   }
 
-  // Writing back drops the kernel's pages, and a database unlocks several times in each
-  // transaction.
+  // Writing back drops the kernel's pages, and SQLite unlocks several times in each transaction.
   private static boolean mayGuardAMapping(RangeLock lock) {
     return !Sqlite.FILES.isOwnLock(lock);
   }

@@ -21,7 +21,7 @@ public final class Names {
   /** A file that was created and opened in one call. */
   public record Created(Entry entry, long handle) {}
 
-  /** In a directory's {@link Attr#device}. */
+  /** In a directory's {@link Attr#device}, above the permissions that the default ACL allows. */
   private static final int HAS_DEFAULT_ACL = 01000;
 
   private final Parts parts;

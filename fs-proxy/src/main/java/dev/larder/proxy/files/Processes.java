@@ -24,7 +24,7 @@ public final class Processes {
     return deviceNumber;
   }
 
-  /** Names this mount, as {@code mountinfo} does. */
+  /** Names this mount, as {@code mountinfo} does. Only the device counts: bind mounts share it. */
   public void setMount(String id, String majorMinor) {
     int colon = majorMinor.indexOf(':');
     deviceNumber =

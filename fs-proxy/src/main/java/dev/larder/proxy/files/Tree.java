@@ -34,7 +34,7 @@ public final class Tree {
   /** One entry of a listing, with the inode number that programs see. */
   public record Child(Name name, long number, int type) {}
 
-  /** A directory's entries at one moment, and the inode numbers for "." and "..". */
+  /** The released form of {@link ListedNames}. The kernel's listings come from {@link #read}. */
   public record Listing(long self, long parent, List<Child> children) {}
 
   private static final int UNKNOWN_THREAD = 0;
@@ -74,11 +74,13 @@ public final class Tree {
     this.readAhead = readAhead;
   }
 
+  /** As {@link #lookUpIfPresent}, but an absent name throws ENOENT. */
   public Entry lookup(Caller caller, long parent, Name name) {
     return lookUpIfPresent(caller, parent, name)
         .orElseThrow(() -> new FsException(Errno.ENOENT, "no such name"));
   }
 
+  /** Answers the kernel's lookup. The node counts as looked up until {@link #forget}. */
   public Optional<Entry> lookUpIfPresent(Caller caller, long parent, Name name) {
     DirEntry entry = new DirEntry(nodes.inodeOf(parent), name);
     readAhead.beforeLookup(caller.thread(), entry.directory());
@@ -110,14 +112,11 @@ public final class Tree {
     if (known != null) {
       return Optional.of(known);
     }
-    Inode directory = entry.directory();
     if (inodes.overlay.covers(entry)) {
+      // The journal may have given the name to a file just now.
       return Optional.ofNullable(names.bindIfKnown(entry));
     }
-    return names.bindLookedUp(
-        entry,
-        DirEntry.inDirectory(
-            () -> metadata.lookup(directory.id(), () -> inodes.ref(directory), entry.name())));
+    return names.bindLookedUp(entry, DirEntry.inDirectory(() -> inodes.lookUpOnServer(entry)));
   }
 
   /** Checks the names that the kernel has in a directory, if their lease has ended. */
@@ -152,13 +151,12 @@ public final class Tree {
 
     @Override
     public void lookUp(DirEntry entry) {
-      Inode directory = entry.directory();
-      metadata.lookup(directory.id(), () -> inodes.ref(directory), entry.name());
+      inodes.lookUpOnServer(entry);
     }
 
     @Override
     public void list(Inode directory) {
-      metadata.list(directory.id(), () -> inodes.ref(directory));
+      inodes.listOnServer(directory);
     }
   }
 
@@ -199,10 +197,7 @@ public final class Tree {
     Overlay.Names local = inodes.overlay.in(directory);
     Map<Name, Optional<Inode>> unsent = local.claimed();
     List<Listed> listed =
-        local.whole()
-            ? List.of()
-            : DirEntry.inDirectory(
-                () -> metadata.list(directory.id(), () -> inodes.ref(directory)));
+        local.whole() ? List.of() : DirEntry.inDirectory(() -> inodes.listOnServer(directory));
 
     List<ListedNames.Child> children = new ArrayList<>();
     for (Listed entry : listed) {

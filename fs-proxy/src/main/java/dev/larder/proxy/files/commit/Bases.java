@@ -22,8 +22,8 @@ import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;
 
 /**
- * How the mount has the files of a change of names or attributes, just before it is logged. The
- * keys are left open until then.
+ * How the mount has the files of a change of names or attributes, just before it is logged. Each
+ * gets its key only in {@link #forChange}, since a file may get its id meanwhile.
  */
 record Bases(@Nullable Base subject, @Nullable Base victim) {
   /** It reads the files, so call it with no lock held. */

@@ -153,10 +153,9 @@ public final class Committer implements ContentLog {
   }
 
   private boolean lookUp(DirEntry name) {
-    Inode directory = name.directory();
     try {
       if (!overlay.covers(name)) {
-        parts.metadata().lookup(directory.id(), () -> parts.inodes().ref(directory), name.name());
+        parts.inodes().lookUpOnServer(name);
       }
       return true;
     } catch (FsException e) {

@@ -145,7 +145,7 @@ final class LoggedContent {
   }
 
   private boolean canBeLogged(View view) {
-    return directories.isActive() && view.copy.isComplete() && !isPrivileged(view);
+    return directories.isActive() && view.copy.isComplete() && !isNeverLogged(view);
   }
 
   private Part partOf(View view, Draft changes, boolean isOffline) {
@@ -233,7 +233,8 @@ final class LoggedContent {
     }
   }
 
-  private static boolean isPrivileged(View view) {
+  // Others here must not see a private view, and the server may refuse or clear these bits.
+  private static boolean isNeverLogged(View view) {
     return view.state.isPrivate || (view.inode.attr().mode() & (Mode.SETUID | Mode.SETGID)) != 0;
   }
 
@@ -284,7 +285,7 @@ final class LoggedContent {
       View view, Draft changes, Request.Patch patch, Version version) {
     Expected newest = isNewest(view) ? overlay.expected(view.inode) : null;
     DirEntry entry = inodes.entryOf(view.inode);
-    if (entry == null || !view.isSound() || view.inode.isRemoved() || isPrivileged(view)) {
+    if (entry == null || !view.isSound() || view.inode.isRemoved() || isNeverLogged(view)) {
       return null;
     }
     // With the ctime that programs have seen, which the next process then shows too.

@@ -163,8 +163,7 @@ public record Rename(
             flags);
     Attr known = victim == null ? null : shown(victim);
     Version seen = known == null || isUnread(known) ? Version.NONE : known.version();
-    // A provisional version equals no other, so the file would be kept whether or not it has
-    // changed.
+    // A provisional version equals no other, so the server would keep even an unchanged file.
     return flags != 0 || seen.isProvisional() ? rename : new Request.Replace(rename, seen, content);
   }
 }

@@ -31,7 +31,7 @@ final class Victims {
     try {
       return names.claimed().values().stream().allMatch(Optional::isEmpty)
           && (names.whole()
-              || parts.metadata().list(directory.id(), () -> parts.inodes().ref(directory)).stream()
+              || parts.inodes().listOnServer(directory).stream()
                   .allMatch(listed -> names.claimed().containsKey(listed.name())));
     } catch (FsException e) {
       if (Remote.isUnanswered(e)) {

@@ -13,6 +13,7 @@ import dev.larder.protocol.RemotePath;
 import dev.larder.protocol.Version;
 import dev.larder.proxy.cache.FileCache;
 import dev.larder.proxy.metadata.Known;
+import dev.larder.proxy.metadata.Listed;
 import dev.larder.proxy.metadata.Metadata;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
@@ -243,6 +244,17 @@ public final class InodeTable {
     return inode.isOnServer()
         ? metadata.attr(inode.id(), () -> ref(inode))
         : new Known(inode.attr(), 0, 0);
+  }
+
+  /** The file that has this name on the server, without what is in the journal. It may ask. */
+  public Optional<Known> lookUpOnServer(DirEntry entry) {
+    Inode directory = entry.directory();
+    return metadata.lookup(directory.id(), () -> ref(directory), entry.name());
+  }
+
+  /** The directory's names on the server, without what is in the journal. It may ask. */
+  public List<Listed> listOnServer(Inode directory) {
+    return metadata.list(directory.id(), () -> ref(directory));
   }
 
   /** Where the file is, as far as we know. The server finds it if it has moved since. */

@@ -77,6 +77,7 @@ public final class Overlay {
     trustsOldFacts = offline;
   }
 
+  /** Whether the mount works offline, or is still catching up. */
   public boolean isOffline() {
     return trustsOldFacts;
   }

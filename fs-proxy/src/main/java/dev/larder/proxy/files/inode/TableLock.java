@@ -1,8 +1,8 @@
 package dev.larder.proxy.files.inode;
 
 /**
- * The monitor that guards the state of the {@code inode} and {@code kernel} packages. New facts are
- * learned under it too, so no change can slip between reading a fact and noting that the kernel was
- * given it. Only those two packages take it, and nothing waits for the server while it is held.
+ * The monitor that guards the state of the {@code inode}, {@code kernel} and {@code watch}
+ * packages. New facts are learned under it too, so no change can slip between reading a fact and
+ * noting that the kernel was given it. Nothing waits for the server while it is held.
  */
 public final class TableLock {}

@@ -123,7 +123,7 @@ public final class KernelCache implements InodeTable.Listener {
     }
   }
 
-  // The rest needs the table lock too.
+  // Like the methods of the listener, those below need the table lock.
 
   void expectWatches(Predicate<Inode> watched) {
     isWatched = watched;

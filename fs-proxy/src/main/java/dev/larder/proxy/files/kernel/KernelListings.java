@@ -177,9 +177,8 @@ public final class KernelListings implements InodeTable.Listener {
     return new Rest(snapshot, 0, round);
   }
 
-  // The kernel asks us about an offset that it does not find in its pages, such as one of an
-  // earlier
-  // round. But if the last page is exactly full, it tells the reader that the directory has ended.
+  // The kernel asks us about an offset that is not in its pages, such as an earlier round's. But
+  // if the last page is exactly full, it tells the reader that the directory has ended.
   private static boolean fillsLastPage(ListedNames listing) {
     for (int page : PAGE_SIZES) {
       int used = direntSize(".".length()) + direntSize("..".length());

@@ -77,8 +77,7 @@ final class Positions {
     ordered.add(child);
   }
 
-  // FNV-1a. Names that collide are all listed, though perhaps twice by a reader that a change
-  // meets.
+  // FNV-1a. Names that collide are all listed, though perhaps twice if a change meets a reader.
   private static long hashOf(Name name) {
     long hash = 0xcbf29ce484222325L;
     for (byte each : name.bytes()) {

@@ -98,9 +98,7 @@ public final class LockRequests {
       return true;
     }
     keeping.prepare(inode);
-    held.keepers(inode, Long.MAX_VALUE).stream()
-        .filter(other -> !other.equals(owner))
-        .forEach(this::giveBack);
+    giveBackOthers(owner);
     if (held.holds(owner) && (owner.whole() || lock.type() == LockType.READ)) {
       // This may give up an exclusive lock.
       remote.awaitEarlierChanges();
@@ -180,6 +178,13 @@ public final class LockRequests {
       releaseUncertain();
     }
     held.keepers(null, remote.clock().millis() - KEPT_MILLIS).forEach(this::giveBackQuietly);
+  }
+
+  // To the server, a lock that another owner here has only kept is still in the way.
+  private void giveBackOthers(LockOwner asker) {
+    held.keepers(asker.inode(), Long.MAX_VALUE).stream()
+        .filter(other -> !other.equals(asker))
+        .forEach(this::giveBack);
   }
 
   private void giveBackQuietly(LockOwner owner) {
@@ -269,9 +274,7 @@ public final class LockRequests {
   }
 
   private Optional<RangeLock> testOnServer(LockOwner asker, RangeLock lock) {
-    held.keepers(asker.inode(), Long.MAX_VALUE).stream()
-        .filter(other -> !other.equals(asker))
-        .forEach(this::giveBack);
+    giveBackOthers(asker);
     return remote.call(sender.request(asker, lock, Request.LockAction.TEST)).reply().obstacle();
   }
 
@@ -293,7 +296,7 @@ public final class LockRequests {
         if (holding != null && holding.uncertain()) {
           remote.awaitEarlierChanges();
           held.takeSurplus(owner);
-          sender.releaseAllBut(owner, holding.locks(), request -> remote.call(request).reply());
+          sender.releaseAllBut(owner, holding.locks());
         }
       }
     }

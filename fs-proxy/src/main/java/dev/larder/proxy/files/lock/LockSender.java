@@ -39,6 +39,11 @@ final class LockSender {
   }
 
   /** Releases whatever else the server may hold for the owner. */
+  void releaseAllBut(LockOwner owner, List<RangeLock> kept) {
+    releaseAllBut(owner, kept, request -> remote.call(request).reply());
+  }
+
+  /** The same through {@code call}, for a link that is still being resumed. */
   void releaseAllBut(LockOwner owner, List<RangeLock> kept, Consumer<Request.Lock> call) {
     Ranges free = Ranges.of(0, Long.MAX_VALUE);
     kept.forEach(lock -> free.remove(lock.start(), lock.end()));

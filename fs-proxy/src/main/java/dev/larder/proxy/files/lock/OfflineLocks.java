@@ -65,7 +65,7 @@ public final class OfflineLocks {
     remote.awaitEarlierChanges();
     long epoch = remote.epoch();
     if (holding.uncertain()) {
-      sender.releaseAllBut(owner, holding.locks(), request -> remote.call(request).reply());
+      sender.releaseAllBut(owner, holding.locks());
     }
     if (isGranted(owner, holding) && !lost.isOutdated(owner)) {
       if (epoch == remote.epoch()) {
@@ -73,7 +73,7 @@ public final class OfflineLocks {
       }
     } else {
       lost.lose(owner, holding, "could not be kept after working offline");
-      sender.releaseAllBut(owner, List.of(), request -> remote.call(request).reply());
+      sender.releaseAllBut(owner, List.of());
       held.confirmed(owner);
     }
   }

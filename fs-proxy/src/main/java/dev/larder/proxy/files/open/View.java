@@ -298,8 +298,7 @@ public final class View implements DraftSource {
 
   // Until we know what the server did with it, that publish must stay as it was sent.
   private void settleUnanswered() {
-    Draft changes = draft;
-    if (changes != null && changes.isUnanswered()) {
+    if (isPublishUnanswered()) {
       publish();
     }
   }

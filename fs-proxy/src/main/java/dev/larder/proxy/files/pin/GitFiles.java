@@ -38,8 +38,7 @@ final class GitFiles {
   /** If the directory is the top of a working tree, where git keeps that tree's state. */
   Optional<RemotePath> repositoryOf(RemotePath directory) {
     RemotePath git = directory.child(GitIgnores.GIT);
-    // For a submodule or a linked working tree it is a file, which may name a place outside the
-    // mount.
+    // For a submodule or a linked working tree it is a file, and may point outside the mount.
     return tree.find(git)
         .map(
             unused ->

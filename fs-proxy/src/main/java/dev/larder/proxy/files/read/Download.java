@@ -67,8 +67,7 @@ public final class Download {
   private final long size;
   private final PieceReader reader;
 
-  // The copy's monitor is used, so that a block is stored only while this download is the right
-  // one.
+  // Under the copy's monitor, so that no block is stored once another download has taken over.
   @GuardedBy("copy")
   private final Map<Long, CompletableFuture<Void>> inFlight = new HashMap<>();
 

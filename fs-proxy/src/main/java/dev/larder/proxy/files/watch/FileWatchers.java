@@ -138,8 +138,7 @@ public final class FileWatchers implements InodeTable.Listener, Held {
     }
   }
 
-  // A listing does not say which names have gone, but the directory's ctime says that some may
-  // have.
+  // A listing does not say which names have gone, but a new ctime says that some may have.
   private void beforeListing(Attr attr) {
     Inode directory = table.find(attr.id());
     if (directory != null

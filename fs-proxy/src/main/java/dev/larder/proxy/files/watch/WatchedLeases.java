@@ -147,7 +147,7 @@ final class WatchedLeases {
     Inode inode = watch.inode;
     try {
       if (inode.isDirectory()) {
-        metadata.list(inode.id(), () -> table.ref(inode));
+        table.listOnServer(inode);
       }
       metadata.attr(inode.id(), () -> table.ref(inode));
     } catch (FsException e) {

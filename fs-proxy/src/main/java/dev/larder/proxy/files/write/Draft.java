@@ -119,8 +119,7 @@ public final class Draft implements ViewState.Changes {
   /** Notes that the content is about to change, and returns the means to change it. */
   public Editor edit(boolean append) {
     if (base == null) {
-      // Online an append needs none, and only the first of many changes offline is worth a long
-      // wait.
+      // Online an append needs no digest. Offline, only a file's first change is worth a slow one.
       boolean isOffline = table.overlay.isOffline();
       long most =
           CopyDigests.most(

@@ -308,7 +308,7 @@ final class Upload {
   }
 
   private void awaitAllBut(int chunks) {
-    // An offer is small, so many count as one chunk.
+    // Offers are small, so once there are any, twice as many requests may be under way.
     while (sending.size() > chunks * (offered.isEmpty() ? 1 : 2)) {
       Sending oldest = sending.getFirst();
       boolean arrived = false;

@@ -56,8 +56,7 @@ public final class OpenConflicts {
     for (Conflict conflict : list()) {
       if (ConflictList.isLock(conflict, directory.id(), entry.name())) {
         DirEntry copy = new DirEntry(directory, conflict.copy().last());
-        Optional<Known> file =
-            metadata.lookup(directory.id(), () -> inodes.ref(directory), copy.name());
+        Optional<Known> file = inodes.lookUpOnServer(copy);
         if (file.isPresent()) {
           return Optional.of(Map.entry(copy, inodes.retain(file.get().attr(), copy)));
         }

@@ -1,5 +1,5 @@
 /**
- * Write-back: deciding which calls can complete in the journal, getting the directories for that,
+ * Write-back: getting the directories and the room that logging a change takes, working offline,
  * and settling the server's answers. It builds on {@code lock}, {@code open}, {@code inode} and the
  * journal. Internal.
  */
