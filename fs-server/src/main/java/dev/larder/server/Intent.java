@@ -7,7 +7,7 @@ import dev.larder.protocol.wire.Request;
 import java.util.Optional;
 
 /**
- * The head of a journal file: a change that is under way.
+ * A change that is under way: the head of a record in the state's {@code journal/}.
  *
  * @param file the path that changes, and the file that the change concerns, if that is known
  * @param undo for a change of content, what the file was before

@@ -4,7 +4,6 @@ import dev.larder.protocol.sys.Disk;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.wire.Sealed;
 import dev.larder.server.support.Grant;
-import java.nio.ByteBuffer;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.time.Instant;
@@ -48,8 +47,7 @@ final class KeyUses {
   }
 
   Optional<Instant> last(Grant grant) {
-    return Disk.read(directory.resolve(grant.holder()))
-        .flatMap(bytes -> Sealed.next(Use.class, ByteBuffer.wrap(bytes)))
+    return Sealed.read(Use.class, directory.resolve(grant.holder()))
         .filter(use -> use.format == FORMAT)
         .map(use -> Instant.EPOCH.plusNanos(use.nanos));
   }

@@ -233,10 +233,6 @@ final class Wiring {
   }
 
   private void distrustCachesAsNeeded(Volume volume) {
-    distrustCaches(volume);
-  }
-
-  private void distrustCaches(Volume volume) {
     if (volume.isOnNetwork()) {
       Fd.distrustPageCache();
       if (!config.sharedStorage() && !access.isOnlyWriter()) {
@@ -272,11 +268,11 @@ final class Wiring {
     ConnectionLoop loop =
         new ConnectionLoop(dispatcher(sessionRequests, workers), sessionRequests::pulse, workers);
     Authenticator keys = new Authenticator(config.key(), new KeyRing(config.stateDir()), sessions);
-    Greeter admission;
+    Greeter greeter;
     try (Item root = export.root()) {
       // Over ssh the root is the machine's, whose disk says nothing of the mounted directories.
       int disk = access.hidden().isPresent() ? 0 : RootDisks.numberOf(root, state);
-      admission =
+      greeter =
           new Greeter(
               secret -> access.grant(keys, secret),
               directories,
@@ -287,7 +283,7 @@ final class Wiring {
               root.id());
     }
     registry.startWaiting();
-    Listener.Service service = new Listener.Service(admission, loop);
+    Listener.Service service = new Listener.Service(greeter, loop);
     Listener listener =
         new Listener(access.listen(config), access.tls(config), () -> service, workers, clock);
 

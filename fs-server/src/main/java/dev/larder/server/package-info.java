@@ -1,7 +1,7 @@
 /**
  * The server's public classes, and the wiring that builds a server from the packages below. Their
- * imports point one way: {@code net}, {@code batch}, {@code ops}, {@code lease}, {@code store},
- * {@code stage}, {@code session}, {@code export}, {@code failover}, {@code support}.
+ * imports point one way: {@code net}, {@code batch}, {@code ops}, {@code archive}, {@code lease},
+ * {@code store}, {@code stage}, {@code session}, {@code export}, {@code failover}, {@code support}.
  */
 @NullMarked
 package dev.larder.server;

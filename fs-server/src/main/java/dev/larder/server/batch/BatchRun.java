@@ -45,8 +45,6 @@ import org.slf4j.LoggerFactory;
  * so each change can tell from the export whether it has been made.
  */
 final class BatchRun {
-  private record Slot(long directory, Name name) {}
-
   private static final Logger LOG = LoggerFactory.getLogger(BatchRun.class);
 
   /** Bounds the open files. */
@@ -150,8 +148,7 @@ final class BatchRun {
         : task.with(ledger.lateSaves.dated(task.change(), tree::directory));
   }
 
-  // These changes move a file's stamp, so after a power loss only the ledger knows it was
-  // unchanged.
+  // These changes move a file's stamp. After a power loss only the ledger knows it was not edited.
   private void vouchAhead(Change change) {
     try {
       switch (change.kind()) {
@@ -218,7 +215,7 @@ final class BatchRun {
       ledger.commit();
     } catch (FsException e) {
       // A full disk must not prevent a removal, and to make one again does no harm.
-      if (!e.is(Errno.ENOSPC, Errno.EDQUOT) || unrecordedMatters) {
+      if (!Reserve.isFull(e) || unrecordedMatters) {
         throw e;
       }
       LOG.debug("no room for a ledger: {}", e.getMessage());
@@ -241,7 +238,7 @@ final class BatchRun {
       for (Place place : List.of(change.place(), change.to())) {
         repeats |=
             place.directory() != 0
-                && !seen.add(new Slot(tree.canonical(place.directory()), place.name()));
+                && !seen.add(new NameKey(tree.canonical(place.directory()), place.name()));
       }
       // The changes before it could not be made again in a directory that it has restricted.
       boolean comesFirst = movesDirectory || change.restrictsDirectory();

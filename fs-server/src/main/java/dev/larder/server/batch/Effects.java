@@ -41,29 +41,27 @@ import org.slf4j.LoggerFactory;
 
 /** Collects what a batch's changes touch, for the ledger, the shared syncs and the announcement. */
 final class Effects implements Held {
-  private record Slot(long directory, Name name) {}
-
   private static final Logger LOG = LoggerFactory.getLogger(Effects.class);
   private static final int SYNC_HELPERS = 15;
 
   private final BatchTree tree;
   private final Announcement announcement;
   private final Parallel syncs;
-  private final Set<Slot> announced = new HashSet<>();
+  private final Set<NameKey> announced = new HashSet<>();
 
   // Of the group of changes under way.
   private final Closer opened = new Closer();
   private final Map<Long, Runnable> unsynced = new LinkedHashMap<>();
-  private final Map<Slot, Item> found = new HashMap<>();
+  private final Map<NameKey, Item> found = new HashMap<>();
   private final Set<Long> changedInodes = new HashSet<>();
 
   // Of the change under way.
   private final Set<Mention> names = new LinkedHashSet<>();
-  private final Map<Slot, Item> sighted = new HashMap<>();
+  private final Map<NameKey, Item> sighted = new HashMap<>();
   private final List<Ref> files = new ArrayList<>();
   private final List<Attr> removed = new ArrayList<>();
   private long delegated;
-  private @Nullable Slot removing;
+  private @Nullable NameKey removing;
 
   Effects(BatchTree tree, Announcement announcement, Executor workers) {
     this.tree = tree;
@@ -78,7 +76,7 @@ final class Effects implements Held {
 
   /** What has this name. It is open until the group ends, and not the caller's to close. */
   @Nullable Item child(Item directory, Name name) {
-    Slot slot = new Slot(directory.id(), name);
+    NameKey slot = new NameKey(directory.id(), name);
     Item earlier = found.remove(slot);
     // While a local file is open, no other can get its number.
     Stat now =
@@ -110,7 +108,7 @@ final class Effects implements Held {
 
   /** Notes how the change under way leaves a file, which spares later looks at its name. */
   void left(Item file) {
-    sighted.put(new Slot(file.parent(), file.path().last()), file);
+    sighted.put(new NameKey(file.parent(), file.path().last()), file);
   }
 
   void expectEchoes(NewFile file) {
@@ -143,7 +141,7 @@ final class Effects implements Held {
 
   /** Call it for a name that was mentioned, and that the mount knows the state of. */
   void expectEcho(Item directory, Name name) {
-    Slot slot = new Slot(directory.id(), name);
+    NameKey slot = new NameKey(directory.id(), name);
     Item file = sighted.get(slot);
     if (file != null) {
       announcement.expectEcho(directory, file);
@@ -156,7 +154,7 @@ final class Effects implements Held {
   void expectAbsent(Item directory, Name name) {
     announce(directory, name);
     announcement.expectAbsent(directory, name);
-    removing = new Slot(directory.id(), name);
+    removing = new NameKey(directory.id(), name);
   }
 
   /** Call it just before the file is renamed. */
@@ -307,7 +305,7 @@ final class Effects implements Held {
   }
 
   private void announce(Item directory, Name name) {
-    if (announced.add(new Slot(directory.id(), name))) {
+    if (announced.add(new NameKey(directory.id(), name))) {
       announcement.name(directory, name);
     }
   }

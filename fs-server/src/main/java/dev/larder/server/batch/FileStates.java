@@ -7,7 +7,6 @@ import dev.larder.protocol.Held;
 import dev.larder.protocol.Mode;
 import dev.larder.protocol.Name;
 import dev.larder.protocol.Ref;
-import dev.larder.protocol.Threads;
 import dev.larder.protocol.Version;
 import dev.larder.protocol.journal.Base;
 import dev.larder.protocol.journal.Change;
@@ -202,11 +201,7 @@ final class FileStates {
     if (!item.isFile() || item.fd().stat().size() != content.size()) {
       return null;
     }
-    // Within a tick of the clock, another write could leave the same stamp.
-    long unsettled = versions.millisUntilSettled(item.id(), item.fd().stat());
-    if (unsettled > 0) {
-      Threads.sleep(unsettled + 1);
-    }
+    versions.awaitSettled(item);
     Version version = versionOf(item);
     if (!ledger.isInDoubt() || OwnerAccess.isOpen(item.fd().stat())) {
       return content.isIn(item, () -> item.open(Posix.O_RDONLY)) ? version : null;

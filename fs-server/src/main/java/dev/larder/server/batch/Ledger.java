@@ -20,6 +20,7 @@ import dev.larder.server.batch.LedgerRecord.NameNote;
 import dev.larder.server.batch.LedgerRecord.Spot;
 import dev.larder.server.batch.LedgerRecord.Step;
 import dev.larder.server.batch.LedgerRecord.UnseenMove;
+import dev.larder.server.support.Reserve;
 import java.nio.ByteBuffer;
 import java.nio.file.Path;
 import java.time.Duration;
@@ -41,12 +42,6 @@ import org.slf4j.LoggerFactory;
  * have a damaged end. One thread uses it at a time.
  */
 public final class Ledger {
-  private record Slot(long directory, Name name) {
-    Slot(Spot spot) {
-      this(spot.directory().id(), spot.name());
-    }
-  }
-
   /** How long an editor may take between two steps of a save. */
   static final long SAVE_NANOS = Duration.ofMinutes(1).toNanos();
 
@@ -67,7 +62,7 @@ public final class Ledger {
   private final Map<Long, Alias> aliases = new HashMap<>();
   private final Map<Long, Left> files = new HashMap<>();
   private final Map<Long, UnseenMove> moves = new HashMap<>();
-  private final Map<Slot, UnseenMove> movesByNameLeft = new HashMap<>();
+  private final Map<NameKey, UnseenMove> movesByNameLeft = new HashMap<>();
   private final NameNotes notes = new NameNotes();
   private final List<Step> steps = new ArrayList<>();
 
@@ -237,7 +232,7 @@ public final class Ledger {
   }
 
   @Nullable UnseenMove unseenMoveFrom(Spot spot) {
-    return movesByNameLeft.get(new Slot(spot));
+    return movesByNameLeft.get(new NameKey(spot));
   }
 
   /** The latest batch's deviations, in the order of its changes. */
@@ -269,12 +264,12 @@ public final class Ledger {
   private void put(UnseenMove move) {
     Optional.ofNullable(moves.get(move.file())).ifPresent(this::forget);
     moves.put(move.file(), move);
-    move.left().forEach(spot -> movesByNameLeft.put(new Slot(spot), move));
+    move.left().forEach(spot -> movesByNameLeft.put(new NameKey(spot), move));
   }
 
   private void forget(UnseenMove move) {
     moves.remove(move.file());
-    move.left().forEach(spot -> movesByNameLeft.remove(new Slot(spot), move));
+    move.left().forEach(spot -> movesByNameLeft.remove(new NameKey(spot), move));
   }
 
   /** Starts or resumes a batch, with room for so many bytes. All earlier steps are on the disk. */
@@ -300,7 +295,7 @@ public final class Ledger {
       }
     } catch (FsException e) {
       end = -1;
-      if (!e.is(Errno.ENOSPC, Errno.EDQUOT)) {
+      if (!Reserve.isFull(e)) {
         throw e;
       }
     }
@@ -346,7 +341,7 @@ public final class Ledger {
         sync();
       }
     } catch (FsException e) {
-      if (!e.is(Errno.ENOSPC, Errno.EDQUOT)) {
+      if (!Reserve.isFull(e)) {
         throw e;
       }
     }

@@ -11,17 +11,15 @@ import org.jspecify.annotations.Nullable;
 
 /** A ledger's latest {@link NameNote} for each name. */
 final class NameNotes {
-  private record Slot(long directory, Name name) {}
-
-  private final Map<Slot, NameNote> notes = new LinkedHashMap<>();
+  private final Map<NameKey, NameNote> notes = new LinkedHashMap<>();
 
   void put(NameNote note) {
-    notes.put(new Slot(note.spot().directory().id(), note.spot().name()), note);
+    notes.put(new NameKey(note.spot()), note);
   }
 
   /** The note that this file has under this name. */
   @Nullable NameNote about(long file, long directory, Name name) {
-    NameNote note = notes.get(new Slot(directory, name));
+    NameNote note = notes.get(new NameKey(directory, name));
     return note != null && note.file() == file ? note : null;
   }
 

@@ -19,8 +19,6 @@ import dev.larder.server.support.MountRoot;
 import dev.larder.server.support.Spills;
 import dev.larder.server.support.StateDir;
 import java.nio.file.Path;
-import java.util.ArrayDeque;
-import java.util.Deque;
 import java.util.List;
 import java.util.Set;
 import java.util.function.Function;
@@ -35,8 +33,6 @@ import org.jspecify.annotations.Nullable;
  * are the export's all the same.
  */
 public final class Export implements Held {
-  private static final int SEARCH_ENTRIES = 1_000_000;
-
   /** By thread, so that no request's code can forget it. A thread serves one request at a time. */
   private static final ThreadLocal<MountRoot> SCOPE =
       ThreadLocal.withInitial(() -> MountRoot.WHOLE);
@@ -462,79 +458,13 @@ public final class Export implements Held {
     if (item != null || deleted.getIfPresent(ref.id()) != null) {
       return item;
     }
-    item = last.covers(ref.path()) ? findAsSeen(ref, last) : walkTo(ref, last);
+    item =
+        new TreeSearch(ref, last, this::at, this::matching, this::mayHold).from(SCOPE.get().path());
     if (item != null && !ref.path().isRoot()) {
       // So that the mount's next request finds it, as one that reads after a lock.
       moves.add(ref.path(), item.path());
     }
     return item;
-  }
-
-  private @Nullable Item findAsSeen(Ref ref, LastWalk last) {
-    boolean hasMoved = false;
-    for (LastWalk.Sighting seen : last.sightingsOf(ref.id())) {
-      try (Item item = at(seen.path())) {
-        if (item != null && item.id() == ref.id()) {
-          return item.duplicate();
-        }
-        hasMoved |= item == null || item.stat().inode() != seen.inode();
-      } catch (FsException e) {
-        passOverIfUnreachable(e);
-      }
-    }
-    return hasMoved ? walkTo(ref, last) : null;
-  }
-
-  /** A first walk ends at the file. A later one goes on, since still more searches may follow. */
-  private @Nullable Item walkTo(Ref ref, LastWalk record) {
-    boolean goesOn = record.walks() > 0;
-    record.begin();
-    RemotePath found = null;
-    Deque<RemotePath> queue = new ArrayDeque<>(List.of(SCOPE.get().path()));
-    for (int seen = 0; !queue.isEmpty() && seen < SEARCH_ENTRIES && (found == null || goesOn); ) {
-      RemotePath next = queue.removeFirst();
-      try (Item directory = at(next)) {
-        // The entry of a subvolume or a mount point does not have its inode number.
-        found = directory != null && directory.id() == ref.id() ? next : found;
-        for (At.Dirent entry : entriesToSearch(directory, ref, record)) {
-          seen++;
-          if (found == null && FileIds.mayHaveInode(ref.id(), entry.inode())) {
-            try (Item item = matching(ref.id(), next.child(entry.name()))) {
-              found = item == null ? null : item.path();
-            }
-          }
-          if (entry.maybeDirectory() && ref.path().startsWith(next.child(entry.name()))) {
-            queue.addFirst(next.child(entry.name()));
-          } else if (entry.maybeDirectory()) {
-            queue.addLast(next.child(entry.name()));
-          }
-        }
-      } catch (FsException e) {
-        passOverIfUnreachable(e);
-      }
-    }
-    if (found == null || goesOn) {
-      record.finish();
-    }
-    return found == null ? null : matching(ref.id(), found);
-  }
-
-  private List<At.Dirent> entriesToSearch(@Nullable Item directory, Ref ref, LastWalk record) {
-    if (directory == null || !directory.isDirectory()) {
-      return List.of();
-    } else if (!mayHold(directory, ref)) {
-      record.passOver(directory.path());
-      return List.of();
-    }
-    List<At.Dirent> entries = At.entries(directory.fd(), 0, SEARCH_ENTRIES);
-    record.add(directory, entries);
-    return entries;
-  }
-
-  private static void passOverIfUnreachable(FsException failure) {
-    if (!failure.is(Errno.EACCES, Errno.ENOENT, Errno.ENOTCONN)) {
-      throw failure;
-    }
   }
 
   // A whole machine has /proc and network mounts, and no rename crosses from one mount to another.

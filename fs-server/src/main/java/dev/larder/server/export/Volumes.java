@@ -104,7 +104,7 @@ final class Volumes {
 
   /**
    * If this directory's filesystem has no tag yet, gives it one under which a mount knows the
-   * directory. A server of the release before kept no tags, and may have met any mount point first.
+   * directory. An older server kept no tags, and may have met any mount point first.
    */
   void tagAsKnown(RemotePath directory, FileIds ids, LongPredicate isKnownId) {
     try (Fd inode = mounts.open(directory)) {

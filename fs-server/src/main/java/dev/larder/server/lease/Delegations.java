@@ -93,10 +93,7 @@ public final class Delegations {
    */
   public boolean grant(Session session, long directory) {
     synchronized (lock) {
-      Delegation present = current(directory);
-      if ((present != null && (present.recall != null || !present.session.equals(session)))
-          || withheld.containsKey(directory)
-          || !changing.getOrDefault(directory, List.of()).stream().allMatch(session::equals)
+      if (!isFreeFor(session, directory)
           || !leases.entryHolders(directory).equals(Set.of(session))) {
         return false;
       }
@@ -115,10 +112,7 @@ public final class Delegations {
     long id = directory.id();
     long link = session.link();
     synchronized (lock) {
-      Delegation present = current(id);
-      if ((present != null && (present.recall != null || !present.session.equals(session)))
-          || withheld.containsKey(id)
-          || !changing.getOrDefault(id, List.of()).stream().allMatch(session::equals)
+      if (!isFreeFor(session, id)
           || !entered.getOrDefault(id, List.of()).stream().allMatch(session::equals)
           || !leases.grant(session, directory, true)) {
         return false;
@@ -132,6 +126,14 @@ public final class Delegations {
       noteEntered(session, id);
       return true;
     }
+  }
+
+  @GuardedBy("lock")
+  private boolean isFreeFor(Session session, long directory) {
+    Delegation present = current(directory);
+    return (present == null || (present.recall == null && present.session.equals(session)))
+        && !withheld.containsKey(directory)
+        && changing.getOrDefault(directory, List.of()).stream().allMatch(session::equals);
   }
 
   /** Whether the session has this directory to itself, even if it is being recalled. */

@@ -42,7 +42,7 @@ import org.slf4j.event.Level;
 /** Accepts connections and lets in those that show a key. */
 public final class Listener implements Held {
   /** What lets mounts in, and then answers them. */
-  public record Service(Greeter admission, ConnectionLoop loop) {}
+  public record Service(Greeter greeter, ConnectionLoop loop) {}
 
   private static final Logger LOG = LoggerFactory.getLogger(Listener.class);
 
@@ -196,8 +196,8 @@ public final class Listener implements Held {
   }
 
   private Session admit(Socket client, Request.HelloAt greeting, Peer peer, long frame) {
-    Greeter admission = service.get().admission();
-    Grant grant = admission.check(greeting.hello());
+    Greeter greeter = service.get().greeter();
+    Grant grant = greeter.check(greeting.hello());
     synchronized (lock) {
       if (admitted.size() >= ServerLimits.CONNECTIONS) {
         throw new FsException(Errno.EUSERS, "the server is at its limit of connections");
@@ -205,7 +205,7 @@ public final class Listener implements Held {
       unauthenticated.remove(client);
       admitted.add(client);
     }
-    return admission.welcome(greeting, grant, peer, frame);
+    return greeter.welcome(greeting, grant, peer, frame);
   }
 
   @Override

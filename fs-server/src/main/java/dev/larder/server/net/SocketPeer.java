@@ -93,8 +93,7 @@ final class SocketPeer implements Peer {
     }
   }
 
-  // A renewal must never overtake a notice that was lost. On a new link the mount trusts nothing
-  // old.
+  // A renewal must never overtake a notice that was lost. A new link has the mount start afresh.
   private void closeUnsent(Throwable cause) {
     close();
     LOG.warn("closed a connection that could not send: {}", cause.toString());

@@ -300,8 +300,7 @@ public final class FileLocks implements Held {
     }
   }
 
-  // An unlock counts too: a database takes up WAL mode under a lock, and may never give all of it
-  // up.
+  // An unlock counts too: a database takes up WAL mode under a lock, and may keep a part of it.
   private static boolean needsSoleUse(
       Target target, Owner owner, Holding holding, Request.Lock request) {
     RemotePath path = request.file().path();
@@ -354,8 +353,7 @@ public final class FileLocks implements Held {
   }
 
   // A killed program unlocks its database first, and only then publishes its WAL. Another mount
-  // that
-  // got in between would open the old WAL, and keep that version.
+  // that got in between would open the old WAL, and keep that version.
   private boolean isIndexInUseElsewhere(Session session, RemotePath database) {
     Name name = Sqlite.indexOf(database.last()).orElse(null);
     try (Item index = name == null ? null : export.at(database.parent().child(name))) {

@@ -11,7 +11,7 @@ public interface Peer extends Held {
   /** Whether the mount has stopped reading. */
   boolean isStuck();
 
-  public boolean isClosed();
+  boolean isClosed();
 
   /** Waits for the request that the closed connection's reader may still be working on. */
   void awaitReader();

@@ -87,8 +87,7 @@ public final class Sessions {
         expelIfLapsed(earlier);
       }
       session = living.get(hello.session());
-      // If the greeting of a new session was lost, the mount has yet to hear that its locks are
-      // gone.
+      // If a new session's greeting was lost, the mount has yet to hear that its locks are gone.
       Reply.Standing standing =
           session != null && session.wasGreeted() ? Reply.Standing.RESUMED : Reply.Standing.NEW;
       if (session == null && root != null && hello.lane() == Request.Lane.CONTROL) {

@@ -7,7 +7,6 @@ import dev.larder.protocol.sys.Disk;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.wire.Sealed;
 import dev.larder.server.support.StateDir;
-import java.nio.ByteBuffer;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.Comparator;
@@ -57,8 +56,7 @@ public final class Visitors implements Held {
 
   /** The mounts of the server that runs on this machine as this process. */
   public static List<Visitor> of(Path stateDir, long pid) {
-    return Disk.read(fileOf(stateDir, pid))
-        .flatMap(bytes -> Sealed.next(Content.class, ByteBuffer.wrap(bytes)))
+    return Sealed.read(Content.class, fileOf(stateDir, pid))
         .filter(content -> content.format == FORMAT)
         .map(Content::visitors)
         .orElse(List.of());

@@ -58,10 +58,6 @@ public final class Staging implements Held {
     this.clock = clock;
   }
 
-  public void write(long session, Request.Stage request) {
-    write(session, request, List::of);
-  }
-
   /** {@code near} says where the stage may go if the state directory has no room for it. */
   public void write(long session, Request.Stage request, Supplier<List<RemotePath>> near) {
     boolean direct = request.forNewFile() && !host.isInCluster();

@@ -4,7 +4,6 @@ import dev.larder.protocol.Blocks;
 import dev.larder.protocol.Digest;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
-import dev.larder.protocol.Threads;
 import dev.larder.protocol.Version;
 import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Posix;
@@ -23,11 +22,7 @@ public final class Digests {
     if (!item.isFile() || contents.stream().noneMatch(content -> content.size() == size)) {
       return null;
     }
-    // Within a tick of the clock, another write could leave the same stamp.
-    long unsettled = versions.millisUntilSettled(item.id(), item.fd().stat());
-    if (unsettled > 0) {
-      Threads.sleep(unsettled + 1);
-    }
+    versions.awaitSettled(item);
     Version before = versions.of(item.id(), item.fd().stat());
     Digest found = of(item);
     boolean hasStayed = versions.of(item.id(), item.fd().stat()).isSameAs(before);

@@ -33,6 +33,8 @@ import org.slf4j.LoggerFactory;
  * Keeps old versions readable for the mounts that still fetch them. For each such file there is a
  * directory of steps, named "from-to" by their stamps; each is the undo file of a publish, or empty
  * for a change of attributes. Nothing here is synced: a reader that misses a step gets ESTALE.
+ *
+ * <p>What {@code larder history} shows is something else, and is kept by {@code archive}.
  */
 public final class History {
   /** One change of a file, and where its undo file is if it changed the content. */

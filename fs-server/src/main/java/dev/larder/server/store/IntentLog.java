@@ -295,7 +295,7 @@ public final class IntentLog {
     try {
       reserve.run(write);
     } catch (FsException e) {
-      if (!e.is(Errno.ENOSPC, Errno.EDQUOT)) {
+      if (!Reserve.isFull(e)) {
         throw e;
       }
       LOG.debug("no room in the state directory: {}", e.getMessage());

@@ -58,7 +58,7 @@ public final class OldBytes {
     }
   }
 
-  /** The bytes that the undo files have. */
+  /** The bytes that publishes have written over or cut off, and that the undo files have. */
   public Ranges covered() {
     return covered.copy();
   }
@@ -66,11 +66,6 @@ public final class OldBytes {
   /** The size before the first publish; empty if there has been none. */
   OptionalLong oldSize() {
     return oldSize;
-  }
-
-  /** The bytes that publishes have written over or cut off. */
-  Ranges overwritten() {
-    return covered.copy();
   }
 
   /**

@@ -97,7 +97,7 @@ public final class OwnerAccess {
       Disk.sync(directory);
     } catch (FsException e) {
       // A full disk must not keep a half-written file from being restored.
-      if (!e.is(Errno.ENOSPC, Errno.EDQUOT)) {
+      if (!Reserve.isFull(e)) {
         throw e;
       }
     }

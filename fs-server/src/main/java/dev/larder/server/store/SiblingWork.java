@@ -130,8 +130,7 @@ public final class SiblingWork {
   private boolean isHere(long id, Intent intent, Predicate<Item> isShared) {
     RemotePath path =
         intent.undo().isPresent() ? intent.file().path() : intent.file().path().parent();
-    // The search for a file that has moved keeps to the directory above, since the export is a
-    // whole machine.
+    // The export is a whole machine, so a file that has moved is sought only below its parent.
     try (Item above = export.at(path.isRoot() ? path : path.parent());
         Held scope =
             above == null

@@ -353,7 +353,7 @@ public final class Snapshot implements Held {
   @GuardedBy("lock")
   private void requireUnchanged(Optional<Ranges> changed) {
     // A journal sends a small file whole, also when it was only appended to.
-    for (Ranges.Range range : Blocks.touching(oldBytes.overwritten().within(0, size)).list()) {
+    for (Ranges.Range range : Blocks.touching(oldBytes.covered().within(0, size)).list()) {
       for (long block = range.start(); block < range.end(); block++) {
         if (!Arrays.equals(assemble(block), readAsItIs(block))) {
           throw overwritten();

@@ -19,8 +19,8 @@ import java.util.function.Function;
 import org.jspecify.annotations.Nullable;
 
 /**
- * A journal file that is open for reading: its intent, the old bytes behind it, and then the notes
- * of its {@link Growth}.
+ * A record of the {@code IntentLog} that is open for reading: its intent, the old bytes behind it,
+ * and then the notes of its {@link Growth}.
  */
 record UndoFile(Fd fd, Intent intent, long dataOffset, Optional<Spills.Pointer> spill)
     implements Held {

@@ -4,6 +4,7 @@ import com.github.benmanes.caffeine.cache.Cache;
 import com.github.benmanes.caffeine.cache.Caffeine;
 import dev.larder.protocol.FsException;
 import dev.larder.protocol.Ranges;
+import dev.larder.protocol.Threads;
 import dev.larder.protocol.Version;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.sys.Stat;
@@ -83,6 +84,14 @@ public final class Versions {
     // Larder sets an exact mtime after its own writes, which any later write replaces.
     boolean settled = Math.abs(age) >= tick || lineOf(id, stat) != null;
     return settled ? 0 : tick - age;
+  }
+
+  /** Waits out the tick of the clock within which another write could leave the same stamp. */
+  public void awaitSettled(Item item) {
+    long unsettled = millisUntilSettled(item.id(), item.fd().stat());
+    if (unsettled > 0) {
+      Threads.sleep(unsettled + 1);
+    }
   }
 
   /** Records a version that this server has just made, with no known way from an earlier one. */

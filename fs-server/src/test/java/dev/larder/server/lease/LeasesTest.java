@@ -10,54 +10,23 @@ import dev.larder.protocol.Name;
 import dev.larder.protocol.wire.Notice;
 import dev.larder.server.export.Item;
 import dev.larder.server.session.FakeMount;
-import dev.larder.server.session.Sessions;
-import dev.larder.server.store.TestStore;
 import dev.larder.server.support.ServerLimits;
 import java.io.IOException;
 import java.nio.file.Files;
-import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
-import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
-import org.junit.jupiter.api.io.TempDir;
 
 /** Leases, delegations and announcements, between two mounts. */
-class LeasesTest {
-  private final Inotify inotify = new Inotify();
-  private final Leases leases = new Leases(inotify, true, null);
-  private TestStore store;
-  private Delegations delegations;
-  private Observer observer;
-  private Announcer announcer;
-  private FakeMount a;
+class LeasesTest extends LeasedRoot {
   private FakeMount b;
-  private Item root;
 
   @BeforeEach
-  void start(@TempDir Path scratch) {
-    store = new TestStore(scratch);
-    Sessions sessions = new Sessions(store.registry, store.clock);
-    Sequence sequence = new Sequence();
-    delegations = new Delegations(leases, sessions, sequence);
-    observer =
-        new Observer(store.export, leases, delegations, sequence, store.inodeLocks, store.versions);
-    announcer = new Announcer(observer, leases, delegations, sessions);
-    sessions.whenEnded(leases::release);
-    sessions.whenEnded(delegations::release);
-    a = new FakeMount(sessions, 1);
+  void addMount() {
     b = new FakeMount(sessions, 2);
-    root = store.item("");
-    assertThat(observer.enter(a.session(), root)).isTrue();
-  }
-
-  @AfterEach
-  void stop() {
-    inotify.close();
-    store.close();
   }
 
   @Test

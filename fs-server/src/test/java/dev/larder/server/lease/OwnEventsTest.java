@@ -10,48 +10,20 @@ import dev.larder.protocol.sys.Fd;
 import dev.larder.protocol.sys.Inodes;
 import dev.larder.protocol.sys.Posix;
 import dev.larder.server.export.Item;
-import dev.larder.server.session.FakeMount;
-import dev.larder.server.session.Sessions;
-import dev.larder.server.store.TestStore;
-import java.nio.file.Path;
 import java.util.List;
 import java.util.function.Supplier;
-import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
-import org.junit.jupiter.api.io.TempDir;
 
 /** Which of the kernel's real events are left for the watcher after a mount's request. */
-class OwnEventsTest {
+class OwnEventsTest extends LeasedRoot {
   private static final Name FILE = Name.of("f");
 
-  private final Inotify inotify = new Inotify();
-  private final Leases leases = new Leases(inotify, true, null);
-  private TestStore store;
-  private Announcer announcer;
   private OwnEvents own;
-  private FakeMount author;
-  private Item root;
 
   @BeforeEach
-  void start(@TempDir Path scratch) {
-    store = new TestStore(scratch);
-    Sessions sessions = new Sessions(store.registry, store.clock);
-    Sequence sequence = new Sequence();
-    Delegations delegations = new Delegations(leases, sessions, sequence);
-    Observer observer =
-        new Observer(store.export, leases, delegations, sequence, store.inodeLocks, store.versions);
-    announcer = new Announcer(observer, leases, delegations, sessions);
+  void watch() {
     own = new OwnEvents(announcer.echoes(), leases::watched);
-    author = new FakeMount(sessions, 1);
-    root = store.item("");
-    assertThat(observer.enter(author.session(), root)).isTrue();
-  }
-
-  @AfterEach
-  void stop() {
-    inotify.close();
-    store.close();
   }
 
   @Test
@@ -107,7 +79,7 @@ class OwnEventsTest {
   void aRunningBatchPutsItsEventsOffButNotForLongNorForAMountThatCatchesUp() {
     Announcement batch = announcer.begin().name(root, FILE);
     announcer.run(
-        author.session(),
+        a.session(),
         batch,
         () -> {
           create(FILE);
@@ -156,7 +128,7 @@ class OwnEventsTest {
       Name madeUp = Name.of("#" + unnamed.stat().inode());
       Announcement announcement = announcer.begin();
       announcement.unnamed(root, unnamed);
-      Facts facts = announcer.run(author.session(), announcement, () -> create(madeUp));
+      Facts facts = announcer.run(a.session(), announcement, () -> create(madeUp));
       assertThat(facts.entries()).extracting(Facts.Entry::name).containsExactly(madeUp);
     }
   }
@@ -166,12 +138,12 @@ class OwnEventsTest {
     create(FILE);
     Announcement announcement = announcer.begin().name(root, FILE);
     announcement.sighted(store.item("f"));
-    Facts facts = announcer.run(author.session(), announcement, () -> chmod(0604));
+    Facts facts = announcer.run(a.session(), announcement, () -> chmod(0604));
     assertThat(facts.attrs().get(0).mode()).isEqualTo(0100604);
   }
 
   private Facts announce(Runnable change) {
-    return announcer.run(author.session(), announcer.begin().name(root, FILE), change);
+    return announcer.run(a.session(), announcer.begin().name(root, FILE), change);
   }
 
   private void create(Name name) {

@@ -30,9 +30,9 @@ class StagingTest {
   void aRestartedServerKnowsWhichBytesArrived(@TempDir Path directory) {
     try (StateDir state = new StateDir(directory, false)) {
       new Staging(state, new DescriptorBudget(1024), Clock.SYSTEM, LOCAL)
-          .write(5, upload(100, false));
+          .write(5, upload(100, false), List::of);
       Staging restarted = new Staging(state, new DescriptorBudget(1024), Clock.SYSTEM, LOCAL);
-      restarted.write(5, upload(0, false));
+      restarted.write(5, upload(0, false), List::of);
       assertThat(restarted.contents(5, 1)).isEqualTo(Ranges.of(0, 10).add(100, 110));
     }
   }
@@ -41,7 +41,7 @@ class StagingTest {
   void theLastStageLeavesNothingBehind(@TempDir Path directory) {
     try (StateDir state = new StateDir(directory, false)) {
       Staging staging = new Staging(state, new DescriptorBudget(1024), Clock.SYSTEM, LOCAL);
-      staging.write(5, upload(0, true));
+      staging.write(5, upload(0, true), List::of);
       staging.drop(5, 1);
       assertThat(directory.resolve("staging/5")).isEmptyDirectory();
     }
@@ -51,7 +51,7 @@ class StagingTest {
   void aStageThatCannotBeDeletedGoesLater(@TempDir Path directory) throws IOException {
     try (StateDir state = new StateDir(directory, false)) {
       Staging staging = new Staging(state, new DescriptorBudget(1024), Clock.SYSTEM, LOCAL);
-      staging.write(5, upload(0, false));
+      staging.write(5, upload(0, false), List::of);
       Path stages = directory.resolve("staging/5");
       Path aside = Files.move(stages, directory.resolve("aside"));
       Files.createFile(stages);
@@ -69,7 +69,7 @@ class StagingTest {
     try (StateDir state = new StateDir(directory, false)) {
       ManualClock clock = new ManualClock();
       Staging staging = new Staging(state, new DescriptorBudget(1024), clock, LOCAL);
-      staging.write(5, upload(0, true));
+      staging.write(5, upload(0, true), List::of);
       for (int lapse = 0; lapse < 2; lapse++) {
         clock.advance(10L * ServerLimits.ONLY_COPY_MILLIS);
         staging.prune(() -> Set.of(5L));
@@ -88,9 +88,9 @@ class StagingTest {
   void aStageThatWasDeletedBehindItsBackStartsEmpty(@TempDir Path directory) throws IOException {
     try (StateDir state = new StateDir(directory, false)) {
       Staging staging = new Staging(state, new DescriptorBudget(1024), Clock.SYSTEM, LOCAL);
-      staging.write(5, upload(0, false));
+      staging.write(5, upload(0, false), List::of);
       Files.delete(directory.resolve("staging/5/1"));
-      staging.write(5, upload(100, false));
+      staging.write(5, upload(100, false), List::of);
       assertThat(staging.contents(5, 1)).isEqualTo(Ranges.of(100, 110));
       assertThat(staging.bytes()).isEqualTo(10);
     }
@@ -102,7 +102,7 @@ class StagingTest {
     try (StateDir state = new StateDir(directory, false)) {
       DescriptorBudget descriptors = new DescriptorBudget(1024);
       new Staging(state, descriptors, Clock.SYSTEM, new StageHost("one", isInCluster))
-          .write(5, upload(0, true));
+          .write(5, upload(0, true), List::of);
       Staging other =
           new Staging(state, descriptors, Clock.SYSTEM, new StageHost("other", isInCluster));
       assertThat(other.contents(5, 1).total()).isEqualTo(isInCluster ? 10 : 0);

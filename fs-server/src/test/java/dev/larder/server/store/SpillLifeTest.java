@@ -225,7 +225,9 @@ class SpillLifeTest {
   private void stage(long session, boolean onlyCopy, boolean spilled) {
     try (Staging staging = staging()) {
       staging.write(
-          session, new Request.Stage(1, List.of(new Request.Extent(0, BYTES)), false, onlyCopy));
+          session,
+          new Request.Stage(1, List.of(new Request.Extent(0, BYTES)), false, onlyCopy),
+          List::of);
     }
     if (spilled) {
       spill(state.resolve("staging/" + session + "/1.moved"));
