@@ -228,6 +228,11 @@ public final class RestorePlan {
       removals.subList(marks[1], removals.size()).clear();
       attributes.subList(marks[2], attributes.size()).clear();
       problem(Effect.NOT_KEPT, group.get(0).path, "a database is restored whole or not at all");
+    } else if (group.size() > 1 && writes.size() > marks[0]) {
+      // SQLite would apply a later journal, so that does not wait for the rest of the tree.
+      List<Step> journals = removals.subList(marks[1], removals.size());
+      writes.addAll(journals);
+      journals.clear();
     }
   }
 
