@@ -110,7 +110,7 @@ public final class CacheChooser {
             mount.address()
                 + " does not answer; starting from the cache of "
                 + last.address()
-                + ", which was last mounted here with this server's key");
+                + ", which was last mounted here with this server's key or name");
         // The address stays unconfirmed until a server answers at it.
         return marked(placed(bestBeside(cache, caches), writeBack), last);
       }

@@ -1,7 +1,5 @@
 package dev.larder.cli.command;
 
-import static java.nio.charset.StandardCharsets.UTF_8;
-
 import dev.larder.cli.control.ControlClient;
 import dev.larder.cli.control.Mounts;
 import dev.larder.cli.input.Sizes;
@@ -13,6 +11,9 @@ import dev.larder.cli.output.Terminal;
 import dev.larder.cli.text.Diff;
 import dev.larder.protocol.Mode;
 import dev.larder.protocol.RemotePath;
+import dev.larder.protocol.sys.Fd;
+import dev.larder.protocol.sys.Inodes;
+import dev.larder.protocol.sys.Posix;
 import dev.larder.protocol.wire.HistoryReply;
 import dev.larder.protocol.wire.HistoryReply.OldVersion;
 import dev.larder.protocol.wire.HistoryRequest;
@@ -227,7 +228,9 @@ final class HistoryCommand extends Subcommand {
     byte[] now = {};
     String label = path.toString();
     if (Files.isSymbolicLink(file)) {
-      now = Files.readSymbolicLink(file).toString().getBytes(UTF_8);
+      try (Fd link = Fd.open(file, Posix.O_PATH | Posix.O_NOFOLLOW)) {
+        now = Inodes.readLink(link);
+      }
     } else if (Files.isRegularFile(file)) {
       requireComparable(Files.size(file), LARGEST_DIFF);
       now = Files.readAllBytes(file);

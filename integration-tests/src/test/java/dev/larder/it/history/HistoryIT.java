@@ -111,6 +111,14 @@ class HistoryIT {
   }
 
   @Test
+  void aSymlinksTargetIsComparedAsBytes() {
+    in("A", "ln -s $'caf\\xe9' link; rm link; ln -s $'caf\\xe9' link");
+    JsonArray list = JsonParser.parseString(in("A", "larder history --json")).getAsJsonArray();
+    String id = list.get(0).getAsJsonObject().get("id").getAsString();
+    assertThat(in("A", "larder history --diff " + id + " | wc -c")).isEqualTo("0");
+  }
+
+  @Test
   void theCommandsListShowCompareAndRestore() {
     in("A", "mkdir sub; printf 'one\\ntwo\\n' > sub/f");
     String then = Instant.EPOCH.plusNanos(past.moment()).toString();
