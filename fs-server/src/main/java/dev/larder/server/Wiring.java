@@ -148,7 +148,7 @@ final class Wiring {
     export.keepNestedDisksIn(state.file("disks"));
     spills = allowSpills();
     registry = opened.add(new SessionRegistry(state, shared, clock));
-    sessions = new Sessions(registry, clock);
+    sessions = new Sessions(state, registry, clock);
     DescriptorBudget descriptors = new DescriptorBudget(Posix.descriptorLimit());
     // What a server on cluster storage has not synced may be lost whatever becomes of this machine.
     String boot = access.isOnlyWriter() ? UUID.randomUUID().toString() : Posix.bootId();
@@ -306,6 +306,7 @@ final class Wiring {
             () -> sessions.all().forEach(session -> roots.measure(session.root())),
             registry::prune,
             () -> staging.prune(registry::sessions),
+            () -> sessions.forgetEnded(staging::has),
             holds::pruneLapsed,
             delegations::prune,
             () -> history.prune(intents::has, inodeLocks::write),

@@ -4,6 +4,7 @@ import dev.larder.protocol.time.Clock;
 import dev.larder.protocol.wire.Request;
 import dev.larder.server.session.Session;
 import dev.larder.server.store.Snapshot;
+import dev.larder.server.support.Grant;
 import dev.larder.server.support.ServerLimits;
 import java.util.Iterator;
 import java.util.LinkedHashMap;
@@ -15,7 +16,7 @@ import org.jspecify.annotations.Nullable;
  * a short outage does not cost an open file its view. Guarded by the lock of {@code Holds}.
  */
 final class LapsedHolds {
-  private record Key(long session, long hold) {}
+  private record Key(long session, Grant grant, long hold) {}
 
   private record Kept(Snapshot snapshot, long untilMillis) {}
 
@@ -28,7 +29,7 @@ final class LapsedHolds {
   }
 
   void add(Session session, long hold, Snapshot snapshot) {
-    Key key = new Key(session.id(), hold);
+    Key key = new Key(session.id(), session.grant(), hold);
     Kept earlier = oldestFirst.remove(key);
     if (earlier != null) {
       earlier.snapshot.close();
@@ -39,7 +40,7 @@ final class LapsedHolds {
 
   /** Hands over the version that a mount which is back asks for, if it is still here. */
   @Nullable Snapshot take(Session session, Request.Read request) {
-    Key key = new Key(session.id(), request.hold());
+    Key key = new Key(session.id(), session.grant(), request.hold());
     Kept kept = oldestFirst.get(key);
     if (kept == null || !kept.snapshot.answers(request)) {
       return null;

@@ -13,6 +13,7 @@ import dev.larder.protocol.wire.Request;
 import dev.larder.server.support.Grant;
 import dev.larder.server.support.MountRoot;
 import dev.larder.server.support.ServerLimits;
+import dev.larder.server.support.StateDir;
 import java.util.Collection;
 import java.util.List;
 import java.util.Map;
@@ -22,6 +23,7 @@ import java.util.function.BiFunction;
 import java.util.function.BooleanSupplier;
 import java.util.function.Consumer;
 import java.util.function.LongConsumer;
+import java.util.function.LongPredicate;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -40,9 +42,11 @@ public final class Sessions {
   private final List<Consumer<Session>> onEnd = new CopyOnWriteArrayList<>();
   private final Clock clock;
   private final SessionRegistry registry;
+  private final SessionKeys keys;
   private final List<LongConsumer> onGone = new CopyOnWriteArrayList<>();
 
-  public Sessions(SessionRegistry registry, Clock clock) {
+  public Sessions(StateDir state, SessionRegistry registry, Clock clock) {
+    keys = new SessionKeys(state);
     this.clock = clock;
     this.registry = registry;
   }
@@ -91,8 +95,12 @@ public final class Sessions {
       Reply.Standing standing =
           session != null && session.wasGreeted() ? Reply.Standing.RESUMED : Reply.Standing.NEW;
       if (session == null && root != null && hello.lane() == Request.Lane.CONTROL) {
+        if (!keys.allows(hello.session(), grant)) {
+          throw new FsException(Errno.ENOTCONN, "this session belongs to another key");
+        }
         Session.State state =
             registry.join(hello.session()) ? Session.State.RECLAIMING : Session.State.ACTIVE;
+        keys.note(hello.session(), grant);
         session = new Session(hello.session(), grant, root, state, clock);
         living.put(session.id(), session);
         LOG.debug("{} joined", session);
@@ -187,6 +195,11 @@ public final class Sessions {
     }
   }
 
+  /** Lets any key use the ids of sessions that have left nothing behind. */
+  public void forgetEnded(LongPredicate hasUploads) {
+    keys.prune(registry::sessions, hasUploads);
+  }
+
   public void expelLapsed() {
     for (Session session : all()) {
       session.closeStuckLanes();
@@ -240,7 +253,7 @@ public final class Sessions {
       return;
     }
     Session dead = living.get(hello.predecessor());
-    if (dead == null || dead.grant().equals(grant)) {
+    if (dead == null ? keys.allows(hello.predecessor(), grant) : dead.grant().equals(grant)) {
       if (hello.protocol() >= Request.WRITE_BACK_PROTOCOL) {
         registry.handOverJournal(hello.predecessor(), hello.session());
       }

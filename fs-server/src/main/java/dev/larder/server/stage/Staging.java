@@ -192,6 +192,10 @@ public final class Staging implements Held {
     }
   }
 
+  public boolean has(long session) {
+    return Disk.stat(directoryOf(session)).isPresent();
+  }
+
   public long bytes() {
     return bySession.values().stream().mapToLong(SessionStages::bytes).sum();
   }

@@ -26,7 +26,7 @@ abstract class LeasedRoot {
   @BeforeEach
   void start(@TempDir Path scratch) {
     store = new TestStore(scratch);
-    sessions = new Sessions(store.registry, store.clock);
+    sessions = new Sessions(store.state, store.registry, store.clock);
     Sequence sequence = new Sequence();
     delegations = new Delegations(leases, sessions, sequence);
     observer =

@@ -186,7 +186,7 @@ class SessionsTest {
 
   private void startServer() {
     registry = opened.add(new SessionRegistry(state, false, clock));
-    sessions = new Sessions(registry, clock);
+    sessions = new Sessions(state, registry, clock);
     mount = new FakeMount(sessions, 1);
   }
 

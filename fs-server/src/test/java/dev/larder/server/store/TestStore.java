@@ -34,7 +34,7 @@ public final class TestStore implements Held {
   public final SessionRegistry registry;
   public final Versions versions;
   public final InodeLocks inodeLocks;
-  final StateDir state;
+  public final StateDir state;
   final Receipts receipts;
   final IntentLog intents;
   final History history;

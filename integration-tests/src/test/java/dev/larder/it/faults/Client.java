@@ -97,6 +97,11 @@ public final class Client implements AutoCloseable {
     this(port, key, protocol, ThreadLocalRandom.current().nextLong(1, Long.MAX_VALUE), 1);
   }
 
+  /** Joins under the id of another key's session. */
+  Client(Server server, Key key, Client other) {
+    this(server.port(), key, other.protocol, other.session, 1);
+  }
+
   /** A later link than the first is left to say that it is ready. */
   private Client(int port, Key key, int protocol, long session, long link) {
     this.protocol = protocol;

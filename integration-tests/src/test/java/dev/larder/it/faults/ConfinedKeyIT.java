@@ -1,6 +1,7 @@
 package dev.larder.it.faults;
 
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import dev.larder.it.harness.Launch;
 import dev.larder.it.harness.Rig;
@@ -102,6 +103,28 @@ class ConfinedKeyIT {
     }
     Files.write(server.export().resolve("inside/large"), secret);
     assertThat(taken(guest, Client.named("new"), List.of(), secret)).isEqualTo(secret.length);
+  }
+
+  /** The id shows in history and in the names of hidden files. */
+  @Test
+  void theIdOfAnAbsentSessionDoesNotLeadToItsUploads() {
+    Server restarted = RIG.serve("restarted");
+    RIG.dir("restarted-export/inside");
+    Key key =
+        new KeyRing(restarted.stateDir())
+            .add(Key.load(restarted.keyFile()), "guest", false, Client.named("inside").path());
+    Client uploader = new Client(restarted, Request.WRITE_BACK_PROTOCOL);
+    byte[] secret = {1, 2, 3};
+    uploader.call(new Request.Stage(7, List.of(new Request.Extent(0, secret)), false, true));
+    restarted.kill();
+    restarted.awaitExit();
+    restarted.start();
+
+    assertThatThrownBy(() -> new Client(restarted, key, uploader).close())
+        .hasMessageContaining("another key");
+    try (Client back = uploader.reconnect(restarted)) {
+      assertThat(back.call(new Request.ReadStage(7, 0, 3)).data()).isEqualTo(secret);
+    }
   }
 
   private static Request.Stage newStage(Client client) {
