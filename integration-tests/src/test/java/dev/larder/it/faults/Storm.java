@@ -371,7 +371,17 @@ final class Storm {
     return histories.resolve(machine.mount.name() + ".history").toFile();
   }
 
+  // On a busy machine the collector's own short lease may run out. It then goes on in a new
+  // session.
   private void collectConflicts() {
+    await("the conflicts")
+        .atMost(PATIENCE)
+        .pollInSameThread()
+        .ignoreExceptions()
+        .untilAsserted(this::takeConflicts);
+  }
+
+  private void takeConflicts() {
     try (Client client = new Client(server)) {
       for (Reply.Conflict conflict : client.call(new Request.ListConflicts()).conflicts()) {
         byte[] start = client.call(new Request.ReadConflict(conflict.id(), 0)).data();
