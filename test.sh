@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Usage: ./test.sh [--quick | --all] [MAVEN_FLAG...]
 # Installs what the tests need, then runs the checks, and the tests that are not tagged "long".
-# --all runs those too. The scripts in scripts/ run some of them at a larger size.
+# --all runs those too, and larger samples of the others. The scripts in scripts/ run some larger still.
 # --quick runs only the lint, format and type checks and the unit tests, which need no root or FUSE.
 set -euo pipefail
 cd "$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")"

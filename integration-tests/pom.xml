@@ -10,7 +10,8 @@
   <artifactId>integration-tests</artifactId>
 
   <properties>
-    <!-- ./test.sh with the flag for all tests, and scripts/long-test.sh, set this to "none". -->
+    <!-- ./test.sh with the flag for all tests, and scripts/long-test.sh, set this to "none".
+         The other tests then take their full samples. -->
     <it.excludedTags>long</it.excludedTags>
     <!-- Seconds for all tests together; 0 is no limit. Each test has a limit of its own too. -->
     <it.timeLimit>2700</it.timeLimit>
@@ -52,6 +53,9 @@
           <!-- Nothing else runs meanwhile. The simulation takes longest, so it starts early. -->
           <forkCount>3</forkCount>
           <runOrder>reversealphabetical</runOrder>
+          <environmentVariables>
+            <EXCLUDED_TAGS>${it.excludedTags}</EXCLUDED_TAGS>
+          </environmentVariables>
           <systemPropertyVariables>
             <larder.root>${maven.multiModuleProjectDirectory}</larder.root>
           </systemPropertyVariables>
@@ -65,10 +69,11 @@
           <runOrder>reversealphabetical</runOrder>
           <jvm>${project.basedir}/bin/java</jvm>
           <environmentVariables>
+            <EXCLUDED_TAGS>${it.excludedTags}</EXCLUDED_TAGS>
             <LARDER_JAVA_HOME>${java.home}</LARDER_JAVA_HOME>
-            <!-- Most servers and mounts end before the launcher's early compiling pays off. They also
-                 start sooner if they neither move the class-data archive nor verify classes. -->
-            <LARDER_JAVA_OPTS>-XX:Tier3InvocationThreshold=250 -XX:Tier3MinInvocationThreshold=120 -XX:Tier0InvokeNotifyFreqLog=7 -XX:+UnlockDiagnosticVMOptions -XX:ArchiveRelocationMode=0 -XX:-BytecodeVerificationRemote</LARDER_JAVA_OPTS>
+            <!-- Most servers and mounts end before the launcher's early compiling, or inlining, pays off.
+                 They also start sooner if they neither move the class-data archive nor verify classes. -->
+            <LARDER_JAVA_OPTS>-XX:C1MaxInlineSize=6 -XX:Tier3InvocationThreshold=400 -XX:Tier3MinInvocationThreshold=200 -XX:Tier0InvokeNotifyFreqLog=7 -XX:+UnlockDiagnosticVMOptions -XX:ArchiveRelocationMode=0 -XX:-BytecodeVerificationRemote</LARDER_JAVA_OPTS>
           </environmentVariables>
           <excludedGroups>${it.excludedTags}</excludedGroups>
           <forkedProcessTimeoutInSeconds>${it.timeLimit}</forkedProcessTimeoutInSeconds>

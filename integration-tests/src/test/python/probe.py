@@ -89,6 +89,11 @@ def eventually(read, expected, seconds=10):
     same(actual, expected)
 
 
+def sample(quick, full):
+    """The full sample in a run that includes the tests tagged "long", and else the quick one."""
+    return full if os.environ.get("EXCLUDED_TAGS") == "none" else quick
+
+
 def noise(size, seed=0):
     return random.Random(seed).randbytes(size)
 
@@ -240,11 +245,14 @@ def cost(path):
     spent.update({key: after[key] - before[key] for key in ("requests", "bytes_sent", "bytes_received")})
 
 
+def conflicts_in(directory):
+    """The conflicts that the server keeps for a directory's files, as `larder recover` lists them."""
+    items = json.loads(run("larder", "recover", directory, "--json"))
+    return [it for it in items if it["kind"] == "conflict" and Path(it["path"]).parent.name == directory.name]
+
+
 def conflicts(path):
-    """The conflicts that the server keeps for a file, as `larder recover` lists them."""
-    items = json.loads(run("larder", "recover", path.parent, "--json"))
-    suffix = f"{path.parent.name}/{path.name}"
-    return [item for item in items if item["kind"] == "conflict" and item["path"].endswith(suffix)]
+    return [item for item in conflicts_in(path.parent) if Path(item["path"]).name == path.name]
 
 
 def restore(path, item):

@@ -6,7 +6,7 @@ import dev.larder.it.harness.Relay;
 import dev.larder.it.harness.Rig;
 import dev.larder.it.harness.Server;
 import dev.larder.it.harness.Shell;
-import dev.larder.it.harness.Topology;
+import dev.larder.it.harness.Storage;
 import java.time.Duration;
 
 /** Two servers on shared storage: one that tests kill, and one that survives. */
@@ -30,11 +30,11 @@ final class Cluster {
 
   Cluster(Rig rig) {
     this.rig = rig;
-    Topology topology = Topology.sharedStorage(rig, Launch.DEFAULT.andLease(LEASE), Launch.DEFAULT);
-    topology.a().unmount();
-    victim = topology.serverA();
-    survivor = topology.serverB();
-    witness = topology.b();
+    Storage storage = Storage.of(rig);
+    Launch shared = Launch.with("--shared-storage").andLease(LEASE);
+    victim = storage.serve("server-a", storage.viewA(), shared);
+    survivor = storage.serve("server-b", storage.viewB(), shared);
+    witness = rig.mount("b", survivor);
     shell = rig.shell().with("E", survivor.export()).with("W", witness.dir());
   }
 

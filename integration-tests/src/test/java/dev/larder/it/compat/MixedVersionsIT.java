@@ -13,6 +13,7 @@ import java.io.IOException;
 import java.util.EnumMap;
 import java.util.Map;
 import java.util.concurrent.atomic.AtomicInteger;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.ExtendWith;
 import org.junit.jupiter.api.extension.RegisterExtension;
@@ -26,7 +27,7 @@ import org.junit.jupiter.params.provider.EnumSource;
 
 /**
  * A released mount and today's mount share one server, of each of the two builds in turn. Every
- * test runs with each mount as A, and the other as B.
+ * trial is made with each mount as A, and the other as B.
  */
 @ExtendWith(Release.class)
 @ParameterizedClass(name = "release: {0}, server: {1}")
@@ -208,9 +209,18 @@ class MixedVersionsIT {
             """);
   }
 
-  @ParameterizedTest
-  @EnumSource
-  void largeFiles(Side a) {
+  @Test
+  void largeFiles() {
+    editALargeFile(unlikeTheServer());
+  }
+
+  @Test
+  @Tag("long")
+  void largeFilesOfTheServersOwnBuild() {
+    editALargeFile(likeTheServer());
+  }
+
+  private void editALargeFile(Side a) {
     snippets(a)
         .run(
             """
@@ -233,9 +243,18 @@ class MixedVersionsIT {
             """);
   }
 
-  @ParameterizedTest
-  @EnumSource
-  void locksAndOpenFilesOutliveACutLinkAndAServerRestart(Side a) {
+  @Test
+  void locksAndOpenFilesOutliveACutLinkAndAServerRestart() {
+    cutAndRestart(unlikeTheServer());
+  }
+
+  @Test
+  @Tag("long")
+  void locksAndOpenFilesOfTheServersOwnBuild() {
+    cutAndRestart(likeTheServer());
+  }
+
+  private void cutAndRestart(Side a) {
     Job program =
         snippets(a)
             .start(
@@ -288,6 +307,14 @@ class MixedVersionsIT {
   @Test
   void todaysMountTellsItsWatchers() {
     snippets(Side.TODAY).run("from watching import *\nhears_each_change(A, shell_in(B), True)");
+  }
+
+  private Side likeTheServer() {
+    return serverBuild == Build.TODAY ? Side.TODAY : Side.RELEASED;
+  }
+
+  private Side unlikeTheServer() {
+    return serverBuild == Build.TODAY ? Side.RELEASED : Side.TODAY;
   }
 
   private static Snippets snippets(Side a) {

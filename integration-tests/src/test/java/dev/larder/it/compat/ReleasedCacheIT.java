@@ -10,14 +10,13 @@ import dev.larder.it.harness.Relay;
 import dev.larder.it.harness.Rig;
 import dev.larder.it.harness.Server;
 import java.time.Duration;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.ExtendWith;
 import org.junit.jupiter.api.extension.RegisterExtension;
 import org.junit.jupiter.params.Parameter;
 import org.junit.jupiter.params.ParameterizedClass;
-import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.MethodSource;
-import org.junit.jupiter.params.provider.ValueSource;
 
 /** Today's mount takes over a cache that a released mount has left. */
 @ExtendWith(Release.class)
@@ -81,9 +80,18 @@ class ReleasedCacheIT {
         """);
   }
 
-  @ParameterizedTest
-  @ValueSource(booleans = {false, true})
-  void aPublishIsFinishedAndUnclosedWorkIsKept(boolean upgradesServer) {
+  @Test
+  void aPublishIsFinishedAndUnclosedWorkIsKept() {
+    killInAClose(true);
+  }
+
+  @Test
+  @Tag("long")
+  void aPublishIsFinishedOnTheReleasesServerToo() {
+    killInAClose(false);
+  }
+
+  private void killInAClose(boolean upgradesServer) {
     startTheRelease();
     Job writer =
         python.start(

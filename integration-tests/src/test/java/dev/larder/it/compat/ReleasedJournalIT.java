@@ -13,12 +13,10 @@ import java.io.IOException;
 import java.time.Duration;
 import java.util.List;
 import java.util.stream.IntStream;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.ExtendWith;
 import org.junit.jupiter.api.extension.RegisterExtension;
-import org.junit.jupiter.params.ParameterizedTest;
-import org.junit.jupiter.params.provider.CsvSource;
-import org.junit.jupiter.params.provider.EnumSource;
 
 /** Today's code finishes what the second release left in a journal and in a ledger. */
 @ExtendWith(Release.class)
@@ -64,9 +62,18 @@ class ReleasedJournalIT {
   private Mount mount;
   private Snippets python;
 
-  @ParameterizedTest
-  @EnumSource(names = {"SECOND", "TODAY"})
-  void offlineWorkShowsAndArrives(Build nextServer) {
+  @Test
+  void offlineWorkShowsAndArrives() {
+    workOfflineAndUpgrade(Build.TODAY);
+  }
+
+  @Test
+  @Tag("long")
+  void offlineWorkArrivesOnTheReleasesServerToo() {
+    workOfflineAndUpgrade(Build.SECOND);
+  }
+
+  private void workOfflineAndUpgrade(Build nextServer) {
     start(Build.SECOND.launch(), "--when-offline", "write");
     run(
         """
@@ -100,10 +107,24 @@ class ReleasedJournalIT {
         """);
   }
 
-  @ParameterizedTest(name = "mount: {0}, server: {1}, killed after {2}% of the batch")
-  @CsvSource({"TODAY, TODAY, 60", "TODAY, SECOND, 45", "SECOND, TODAY, 75"})
-  void aHalfAppliedBatchIsFinishedOnce(Build nextMount, Build nextServer, int percent)
-      throws IOException {
+  @Test
+  void aHalfAppliedBatchIsFinishedOnce() throws IOException {
+    killInABatch(Build.TODAY, Build.TODAY, 60);
+  }
+
+  @Test
+  @Tag("long")
+  void aHalfAppliedBatchIsFinishedOnceIfOnlyTheMountIsUpgraded() throws IOException {
+    killInABatch(Build.TODAY, Build.SECOND, 45);
+  }
+
+  @Test
+  @Tag("long")
+  void aHalfAppliedBatchIsFinishedOnceIfOnlyTheServerIsUpgraded() throws IOException {
+    killInABatch(Build.SECOND, Build.TODAY, 75);
+  }
+
+  private void killInABatch(Build nextMount, Build nextServer, int percent) throws IOException {
     Tripwire tripwire = new Tripwire(rig);
     start(tripwire.around(Build.SECOND.launch()), "--write-back");
     run("prepare(L / 't'); work(L / 't')");

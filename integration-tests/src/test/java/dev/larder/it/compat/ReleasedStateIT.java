@@ -3,8 +3,8 @@ package dev.larder.it.compat;
 import static dev.larder.it.compat.Snippets.PATIENCE;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import dev.larder.it.faults.Tripwire;
 import dev.larder.it.harness.Job;
-import dev.larder.it.harness.Launch;
 import dev.larder.it.harness.Mount;
 import dev.larder.it.harness.Relay;
 import dev.larder.it.harness.Rig;
@@ -98,11 +98,8 @@ class ReleasedStateIT {
 
   @Test
   void aHalfDonePublishIsUndoneAndItsRetryAppliesOnce() throws IOException {
-    Path tripwire = rig.dir("tripwire");
-    Path source = Rig.root().resolve("integration-tests/src/test/c/tripwire.c");
-    rig.shell().exec("gcc", "-o", tripwire + "/run", source.toString()).ok();
-    Launch watched = release.launch().andWrapper(tripwire + "/run", tripwire.toString());
-    Server server = rig.serve("server", watched);
+    Tripwire tripwire = new Tripwire(rig);
+    Server server = rig.serve("server", tripwire.around(release.launch()));
     Relay link = rig.relay(server.port());
     Mount mount = rig.mount("a", link.address(), server.keyFile(), release.launch());
     Snippets python = new Snippets(rig, mount.dir(), mount.dir(), server.export());
@@ -110,11 +107,10 @@ class ReleasedStateIT {
     python.run("(A / 'f').write_bytes(b'0')\n" + rewrite.formatted("1"));
 
     // One publish lists its disk calls, and the next is killed at the sync of the export's file.
-    Files.writeString(tripwire.resolve("plan"), "1000 0 1");
+    tripwire.arm(Integer.MAX_VALUE, Tripwire.KILL, 1);
     python.run(rewrite.formatted("22"));
-    List<String> calls = Files.readAllLines(tripwire.resolve("steps"));
-    Files.writeString(tripwire.resolve("steps"), "");
-    Files.writeString(tripwire.resolve("plan"), syncOfTheFile(calls) + " 0 1");
+    List<String> calls = tripwire.disarm();
+    tripwire.arm(syncOfTheFile(calls), Tripwire.KILL, 1);
     Job writer = python.start(rewrite.formatted("333"));
     server.awaitExit();
     Path file = server.export().resolve("f");

@@ -61,7 +61,7 @@ class WriteBackBesideReleasedIT {
 
   @Test
   void onTheFirstReleasesServerTheMountWorksAsUsualAndSaysSo() {
-    Site.of(rig, rig.serve("server", Build.FIRST.launch()), WRITE_BACK)
+    Site.alone(rig, rig.serve("server", Build.FIRST.launch()), WRITE_BACK)
         .program()
         .run(
             """

@@ -30,7 +30,7 @@ class AclInheritanceIT {
     Server server =
         rig.serve(
             "server", rig.dir("disk/export"), state, rig.scratch().resolve("key"), Launch.DEFAULT);
-    Site site = Site.of(rig, server, Launch.DEFAULT);
+    Site site = Site.alone(rig, server, Launch.DEFAULT);
     site.program()
         .run(
             """

@@ -4,20 +4,22 @@ import dev.larder.it.faults.Program;
 import dev.larder.it.harness.Launch;
 import dev.larder.it.harness.Mount;
 import dev.larder.it.harness.Rig;
+import dev.larder.it.harness.Sample;
 import dev.larder.it.harness.Server;
 import dev.larder.it.harness.Shell;
 import java.nio.file.Path;
+import java.util.List;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 import org.junit.jupiter.params.AfterParameterizedClassInvocation;
 import org.junit.jupiter.params.BeforeParameterizedClassInvocation;
 import org.junit.jupiter.params.Parameter;
 import org.junit.jupiter.params.ParameterizedClass;
-import org.junit.jupiter.params.provider.EnumSource;
+import org.junit.jupiter.params.provider.MethodSource;
 
 /** The direct edits that each kind of filesystem reports, or hides, in a way of its own. */
 @ParameterizedClass
-@EnumSource(Filesystem.class)
+@MethodSource("filesystems")
 class DirectEditsIT {
   @RegisterExtension static final Rig RIG = new Rig();
 
@@ -27,6 +29,12 @@ class DirectEditsIT {
   private static int directories;
 
   @Parameter Filesystem filesystem;
+
+  static List<Filesystem> filesystems() {
+    return Sample.of(
+        List.of(Filesystem.EXT4, Filesystem.TMPFS, Filesystem.OVERLAY),
+        List.of(Filesystem.values()));
+  }
 
   @BeforeParameterizedClassInvocation
   static void start(Filesystem filesystem) {

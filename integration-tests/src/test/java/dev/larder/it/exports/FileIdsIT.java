@@ -7,6 +7,7 @@ import dev.larder.it.faults.Client;
 import dev.larder.it.faults.Site;
 import dev.larder.it.harness.Launch;
 import dev.larder.it.harness.Rig;
+import dev.larder.it.harness.Sample;
 import dev.larder.it.harness.Server;
 import dev.larder.protocol.AttrChange;
 import dev.larder.protocol.Name;
@@ -34,19 +35,22 @@ class FileIdsIT {
   @Test
   void filesInBtrfsSnapshotsNeverShareAnId() {
     Filesystem.BTRFS.mount(rig, "server-export");
+    int subvolumes = Sample.of(20, 150);
     rig.shell()
+        .with("SNAPSHOTS", subvolumes - 1)
         .ok(
             """
         cd server-export; btrfs -q subvolume create 0; (cd 0; seq 400 | xargs touch)
-        for number in $(seq 149); do btrfs -q subvolume snapshot 0 "$number"; done
+        for number in $(seq "$SNAPSHOTS"); do btrfs -q subvolume snapshot 0 "$number"; done
         """);
-    Site.of(rig, rig.serve("server"), Launch.DEFAULT)
+    Site.alone(rig, rig.serve("server"), Launch.DEFAULT)
         .program()
         .run(
             """
         numbers = [entry.inode() for snapshot in A.iterdir() for entry in os.scandir(snapshot)]
-        same((len(numbers), len(set(numbers))), (60_000, 60_000))
-        """);
+        same((len(numbers), len(set(numbers))), (%1$d, %1$d))
+        """
+                .formatted(400 * subvolumes));
   }
 
   @Test

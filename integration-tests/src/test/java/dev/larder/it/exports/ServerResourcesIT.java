@@ -92,7 +92,7 @@ class ServerResourcesIT {
         rig.dir("boot/dev/larder/server/ops").resolve("FileLocks$Target.class"), "damaged");
     Server server =
         rig.serve("server", Launch.DEFAULT.andJvm("-Xbootclasspath/a:" + rig.dir("boot")));
-    Site site = Site.of(rig, server, Launch.DEFAULT);
+    Site site = Site.alone(rig, server, Launch.DEFAULT);
     Result lock =
         site.shell().within(Duration.ofSeconds(15)).run("flock \"$A/f\" true 2>&1 || true");
     assertThat(lock.ok()).contains("Input/output error");
@@ -115,7 +115,7 @@ class ServerResourcesIT {
             rig.dir("state/larder"),
             rig.scratch().resolve("key"),
             Launch.DEFAULT);
-    Program program = Site.of(rig, server, Launch.DEFAULT).program();
+    Program program = Site.alone(rig, server, Launch.DEFAULT).program();
     program.run(
         """
         (A / "f").write_bytes(b"old")
@@ -146,7 +146,7 @@ class ServerResourcesIT {
   @Test
   void anOnlyCopyIsKeptFromTheLapseOnAndNotFromTheLastSpill() {
     Server server = rig.serve("server", Site.SERVER.andJvm("-Dlarder.onlyCopyMillis=3000"));
-    Site site = Site.of(rig, server, Launch.with("--cache-size", "8M"));
+    Site site = Site.alone(rig, server, Launch.with("--cache-size", "8M"));
     Program program = site.program();
     program.run(
         "fd = os.open(A / 'f', O_WRONLY | O_CREAT); os.write(fd, noise(24 * MIB)); time.sleep(1)");

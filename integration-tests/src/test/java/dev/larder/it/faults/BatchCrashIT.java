@@ -4,6 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.larder.it.harness.Launch;
 import dev.larder.it.harness.Rig;
+import dev.larder.it.harness.Sample;
 import dev.larder.it.harness.Server;
 import dev.larder.protocol.AttrChange;
 import dev.larder.protocol.Errno;
@@ -40,7 +41,7 @@ class BatchCrashIT {
   @Timeout(3600)
   void aBatchSurvivesAKillAtAnyStep() throws IOException {
     start(rig.dir("disk"), rig.dir("disk"));
-    walk(List.of(), TRIES_EVERY_STEP ? 1 : 37);
+    walk(List.of(), TRIES_EVERY_STEP ? 1 : Sample.of(74, 37));
   }
 
   @Test
@@ -48,14 +49,14 @@ class BatchCrashIT {
   void aBatchSurvivesAPowerLossAtAnyStep() throws IOException {
     List<LoopDisk> disks = List.of(new LoopDisk(rig, "first"), new LoopDisk(rig, "second"));
     start(disks.get(0).dir(), disks.get(1).dir());
-    walk(disks, TRIES_EVERY_STEP ? 1 : 43);
+    walk(disks, TRIES_EVERY_STEP ? 1 : Sample.of(86, 43));
   }
 
   @Test
   @Timeout(3600)
   void aBatchThatMeetsOthersChangesEndsAlikeAfterAKill() throws IOException {
     start(rig.dir("disk"), rig.dir("disk"));
-    int stride = TRIES_EVERY_STEP ? 1 : 41;
+    int stride = TRIES_EVERY_STEP ? 1 : Sample.of(82, 41);
     boolean answered = false;
     for (int step = stride; !answered; step += stride) {
       BatchBuilder ours = newTree().cache(top());

@@ -5,6 +5,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import dev.larder.it.harness.Launch;
 import dev.larder.it.harness.Mount;
 import dev.larder.it.harness.Rig;
+import dev.larder.it.harness.Sample;
 import dev.larder.protocol.Errno;
 import java.io.IOException;
 import java.nio.file.Path;
@@ -28,20 +29,25 @@ class CacheDiskIT {
   @Test
   void anErrorAtAnyStepLeavesAWholeVersion() throws Exception {
     start(rig.scratch());
-    steps.walk("cache EIO", WRITES, 16, this::fail);
+    steps.walk("cache EIO", WRITES, Sample.of(8, 16), this::fail);
   }
 
   @Test
   void aPowerLossAtAnyStepLeavesAWholeVersion() throws Exception {
     LoopDisk disk = new LoopDisk(rig, "disk");
     start(disk.dir());
-    steps.walk("cache power loss", WRITES, 4, (change, step) -> crash(change, step, List.of(disk)));
+    steps.walk(
+        "cache power loss",
+        WRITES,
+        Sample.of(2, 4),
+        (change, step) -> crash(change, step, List.of(disk)));
   }
 
   @Test
   void aKillAtAnyStepLeavesAWholeVersion() throws Exception {
     start(rig.scratch());
-    steps.walk("mount kill -9", WRITES, 4, (change, step) -> crash(change, step, List.of()));
+    steps.walk(
+        "mount kill -9", WRITES, Sample.of(2, 4), (change, step) -> crash(change, step, List.of()));
   }
 
   private List<String> fail(String change, int step) throws IOException {

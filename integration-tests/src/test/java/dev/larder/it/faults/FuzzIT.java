@@ -4,6 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.larder.it.harness.Result;
 import dev.larder.it.harness.Rig;
+import dev.larder.it.harness.Sample;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
@@ -23,13 +24,19 @@ class FuzzIT {
   @Test
   @Timeout(value = 1, unit = TimeUnit.DAYS)
   void noInputBreaksADecoder() throws Exception {
-    fuzz(FuzzTargets.class, FuzzTargets.seeds(), Long.getLong("larder.runs", 15_000));
+    fuzz(
+        FuzzTargets.class,
+        FuzzTargets.seeds(),
+        Long.getLong("larder.runs", Sample.of(4_000, 15_000)));
   }
 
   @Test
   @Timeout(value = 1, unit = TimeUnit.DAYS)
   void noFileBreaksTheJournalsReader() throws Exception {
-    fuzz(JournalFuzzTarget.class, JournalFuzzTarget.seeds(), Long.getLong("larder.runs", 4_000));
+    fuzz(
+        JournalFuzzTarget.class,
+        JournalFuzzTarget.seeds(),
+        Long.getLong("larder.runs", Sample.of(1_000, 4_000)));
   }
 
   private void fuzz(Class<?> target, List<byte[]> seeds, long runs) throws Exception {

@@ -6,6 +6,7 @@ import dev.larder.it.harness.Job;
 import dev.larder.it.harness.Launch;
 import dev.larder.it.harness.Mount;
 import dev.larder.it.harness.Rig;
+import dev.larder.it.harness.Sample;
 import dev.larder.it.harness.Server;
 import dev.larder.it.harness.Shell;
 import dev.larder.it.history.Past;
@@ -16,11 +17,10 @@ import java.time.Duration;
 import java.time.Instant;
 import java.util.List;
 import java.util.Map;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.Timeout;
 import org.junit.jupiter.api.extension.RegisterExtension;
-import org.junit.jupiter.params.ParameterizedTest;
-import org.junit.jupiter.params.provider.ValueSource;
 
 /** Wherever the server dies, the new version arrives and history has the old one. */
 class HistoryCrashIT {
@@ -35,22 +35,41 @@ class HistoryCrashIT {
   private Past past;
   private int trials;
 
-  @ParameterizedTest
-  @ValueSource(strings = {"--validate=lease", "--write-back"})
+  @Test
   @Timeout(3600)
-  void aKillAtAnyStepLosesNeitherVersion(String flag) throws Exception {
+  void aKillAtAnyStepLosesNeitherVersion() throws Exception {
+    killAtSteps("--validate=lease");
+  }
+
+  @Test
+  @Tag("long")
+  @Timeout(3600)
+  void aKillAtAnyStepOfABatchLosesNeitherVersion() throws Exception {
+    killAtSteps("--write-back");
+  }
+
+  private void killAtSteps(String flag) throws Exception {
     start(rig.dir("disk"), rig.dir("disk"), flag);
     // The file then has a second name, which must neither stay nor count as an edit.
     int link = killAt("replace", Steps.EVERY).indexOf("linkat") + 1;
     assertThat(link).isPositive();
     killAt("replace", link + 1);
     new Steps(this::killAt)
-        .walk("kill -9", List.of("remove", "replace", "rewrite"), 3, this::killAt);
+        .walk("kill -9", List.of("remove", "replace", "rewrite"), Sample.of(2, 3), this::killAt);
   }
 
-  @ParameterizedTest
-  @ValueSource(booleans = {false, true})
-  void aPowerLossThatTakesTheLogLeavesTheVersions(boolean onTwoDisks) throws IOException {
+  @Test
+  void aPowerLossThatTakesTheLogLeavesTheVersions() throws IOException {
+    losePower(true);
+  }
+
+  @Test
+  @Tag("long")
+  void aPowerLossOfOneDiskWithExportAndStateLeavesTheVersions() throws IOException {
+    losePower(false);
+  }
+
+  private void losePower(boolean onTwoDisks) throws IOException {
     LoopDisk first = new LoopDisk(rig, "first");
     List<LoopDisk> disks =
         onTwoDisks ? List.of(first, new LoopDisk(rig, "second")) : List.of(first);

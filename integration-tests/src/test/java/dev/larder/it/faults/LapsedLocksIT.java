@@ -107,7 +107,7 @@ class LapsedLocksIT {
     Path scratch = rig.scratch();
     Server server =
         rig.serve("server", export, scratch.resolve("state"), scratch.resolve("key"), Site.SERVER);
-    Site site = Site.of(rig, server, Launch.DEFAULT);
+    Site site = Site.alone(rig, server, Launch.DEFAULT);
     Program program = site.program();
     program.run(
         """

@@ -31,7 +31,7 @@ class LocalFsyncIT {
   void whatWasSyncedWithoutTheServerSurvivesAKillAndAPowerLoss() {
     LoopDisk disk = new LoopDisk(rig, "disk");
     Server server = rig.serve("server", Launch.DEFAULT.andLease(Duration.ofSeconds(60)));
-    Site site = Site.of(rig, server, disk.dir().resolve("cache"), LOCAL);
+    Site site = Site.alone(rig, server, disk.dir().resolve("cache"), LOCAL);
     for (boolean losesPower : List.of(false, true)) {
       Shell shell = site.shell().with("D", "power-lost-" + losesPower).with("DISK", disk.dir());
       shell.ok(
@@ -83,7 +83,7 @@ class LocalFsyncIT {
   @Test
   void aRollbackJournalThatArrivesLateDoesNotUndoOthersCommits() {
     Server server = rig.serve("server", Launch.DEFAULT.andLease(Duration.ofSeconds(6)));
-    Site site = Site.of(rig, server, Launch.with("--laptop"));
+    Site site = Site.alone(rig, server, Launch.with("--laptop"));
     Program program = site.program();
     program.run(
         DATABASE

@@ -13,7 +13,7 @@ class OfflineIT {
 
   @Test
   void aFailedCloseLeavesTheOldVersionReadable() {
-    Site site = Site.of(rig, rig.serve("server", Site.SERVER), Launch.with("--timeout", "1s"));
+    Site site = Site.alone(rig, rig.serve("server", Site.SERVER), Launch.with("--timeout", "1s"));
     Program program = site.program();
     program.run(
         """

@@ -4,6 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.larder.it.harness.Launch;
 import dev.larder.it.harness.Rig;
+import dev.larder.it.harness.Sample;
 import dev.larder.it.harness.Server;
 import dev.larder.protocol.Errno;
 import java.io.IOException;
@@ -84,21 +85,22 @@ class ServerDiskIT {
   @Timeout(LONG_SECONDS)
   void anErrorAtAnyStepLeavesAWholeVersion() throws Exception {
     start(rig.dir("disk"), rig.dir("disk"));
-    steps.walk("EIO", Steps.ALL, 30, this::failOnce);
+    steps.walk("EIO", Steps.ALL, Sample.of(10, 30), this::failOnce);
   }
 
   @Test
   @Timeout(LONG_SECONDS)
   void aDiskThatStaysFullFromAnyStepOnLeavesAWholeVersion() throws Exception {
     start(rig.dir("disk"), rig.dir("disk"));
-    steps.walk("ENOSPC", Steps.ALL, 30, this::fillDisk);
+    steps.walk("ENOSPC", Steps.ALL, Sample.of(6, 30), this::fillDisk);
   }
 
   @Test
   @Timeout(LONG_SECONDS)
   void aKillAtAnyStepGoesUnnoticed() throws Exception {
     start(rig.dir("disk"), rig.dir("disk"));
-    steps.walk("kill -9", Steps.ALL, 6, (change, step) -> crash(change, step, List.of()));
+    steps.walk(
+        "kill -9", Steps.ALL, Sample.of(3, 6), (change, step) -> crash(change, step, List.of()));
   }
 
   @Test
@@ -115,7 +117,11 @@ class ServerDiskIT {
   @Timeout(LONG_SECONDS)
   void aPowerLossAtAnyStepLosesNothingWithTheStateOnAnotherDisk() throws Exception {
     List<LoopDisk> disks = startOnTwoDisks();
-    steps.walk("power loss, two disks", Steps.ALL, 8, (change, step) -> crash(change, step, disks));
+    steps.walk(
+        "power loss, two disks",
+        Steps.ALL,
+        Sample.of(3, 8),
+        (change, step) -> crash(change, step, disks));
   }
 
   private int writesBeforeLastSync() throws IOException {

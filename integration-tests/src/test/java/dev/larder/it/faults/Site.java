@@ -27,9 +27,19 @@ public record Site(Rig rig, Server server, Relay link, Mount a, Mount b) {
   }
 
   public static Site of(Rig rig, Server server, Path cacheOfA, Launch mountA) {
+    Site site = alone(rig, server, cacheOfA, mountA);
+    return new Site(rig, server, site.link, site.a, rig.mount("b", server));
+  }
+
+  /** Saves the start of a witness, for a test that has no use for one. B is then A. */
+  public static Site alone(Rig rig, Server server, Launch mountA) {
+    return alone(rig, server, rig.scratch().resolve("a-cache"), mountA);
+  }
+
+  public static Site alone(Rig rig, Server server, Path cacheOfA, Launch mountA) {
     Relay link = rig.relay(server.port());
     Mount a = rig.mount("a", link.address(), server.keyFile(), cacheOfA, mountA);
-    return new Site(rig, server, link, a, rig.mount("b", server));
+    return new Site(rig, server, link, a, a);
   }
 
   public static ConditionFactory soon() {

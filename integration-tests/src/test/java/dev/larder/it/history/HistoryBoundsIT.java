@@ -10,10 +10,9 @@ import dev.larder.it.harness.Rig;
 import dev.larder.it.harness.Server;
 import dev.larder.it.harness.Shell;
 import java.nio.file.Path;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
-import org.junit.jupiter.params.ParameterizedTest;
-import org.junit.jupiter.params.provider.ValueSource;
 
 /** The export and the state share a disk of 40 MiB, so history may take 2 MiB by default. */
 class HistoryBoundsIT {
@@ -46,9 +45,18 @@ class HistoryBoundsIT {
     assertThat(shell.ok("cat a/src/main.c")).isEqualTo("morning");
   }
 
-  @ParameterizedTest
-  @ValueSource(strings = {"--validate=lease", "--write-back"})
-  void historyGivesWayToAWriteAndToADeletionOnAFullDisk(String flag) {
+  @Test
+  void historyGivesWayToAWriteAndToADeletionOnAFullDisk() {
+    fillTheDisk("--validate=lease");
+  }
+
+  @Test
+  @Tag("long")
+  void historyGivesWayToAJournalToo() {
+    fillTheDisk("--write-back");
+  }
+
+  private void fillTheDisk(String flag) {
     start(new String[] {flag}, "--history-size", "20M");
     shell.ok("cd a; for n in 1 2 3 4; do head -c 3M /dev/urandom > $n; done; sync 4; rm 1 2 3 4");
     assertThat(past.list("").used()).isGreaterThan(12 * MIB);

@@ -16,7 +16,7 @@ class CacheDiskFaultsIT {
   private Laptop withCacheIn(String directory, Launch launch) {
     Site site =
         Site.of(rig, rig.serve("server"), rig.scratch().resolve(directory + "/cache"), launch);
-    Laptop laptop = new Laptop(site, site.program());
+    Laptop laptop = new Laptop(site);
     laptop.program().run("run('larder', 'pin', A); DISK = A.parent / '%s'".formatted(directory));
     laptop.leave();
     return laptop;

@@ -6,6 +6,7 @@ import dev.larder.it.faults.Site;
 import dev.larder.it.harness.Job;
 import dev.larder.it.harness.Launch;
 import dev.larder.it.harness.Rig;
+import dev.larder.it.harness.Sample;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
@@ -26,7 +27,7 @@ class GitOnBothSidesIT {
 
   private static final Duration PATIENCE = Duration.ofSeconds(240);
   private static final long SEED = Long.getLong("larder.seed", 1);
-  private static final int MIXES = Integer.getInteger("larder.git.mixes", 5);
+  private static final int MIXES = Integer.getInteger("larder.git.mixes", Sample.of(2, 5));
 
   private static final String TOOLS =
       """
@@ -136,8 +137,8 @@ class GitOnBothSidesIT {
   static void mount() {
     // Small batches end in the middle of what a merge adds.
     Launch mount = Laptop.MOUNT.andJvm("-Dlarder.batchChanges=16");
-    Site site = Site.of(RIG, RIG.serve("server", Launch.DEFAULT), mount);
-    laptop = new Laptop(site, site.program());
+    Site site = Site.alone(RIG, RIG.serve("server", Launch.DEFAULT), mount);
+    laptop = new Laptop(site);
   }
 
   @Test

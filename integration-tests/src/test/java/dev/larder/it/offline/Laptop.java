@@ -9,11 +9,18 @@ import java.time.Duration;
 /** A site whose mount A may work offline. */
 record Laptop(Site site, Program program) {
   static final Launch MOUNT = Launch.with("--when-offline", "write");
+  static final Launch SERVER = Launch.DEFAULT.andLease(Duration.ofSeconds(4));
+
+  Laptop(Site site) {
+    this(site, site.program());
+  }
 
   static Laptop of(Rig rig, String... moreFlags) {
-    Launch server = Launch.DEFAULT.andLease(Duration.ofSeconds(4));
-    Site site = Site.of(rig, rig.serve("server", server), MOUNT.andFlags(moreFlags));
-    return new Laptop(site, site.program());
+    return new Laptop(Site.of(rig, rig.serve("server", SERVER), MOUNT.andFlags(moreFlags)));
+  }
+
+  static Laptop alone(Rig rig, String... moreFlags) {
+    return new Laptop(Site.alone(rig, rig.serve("server", SERVER), MOUNT.andFlags(moreFlags)));
   }
 
   String sh(String script) {

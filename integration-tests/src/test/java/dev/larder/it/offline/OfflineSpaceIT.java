@@ -10,7 +10,7 @@ class OfflineSpaceIT {
 
   @Test
   void theFreeSpaceIsWhatCanBeWritten() {
-    Laptop laptop = Laptop.of(rig, "--cache-size", "30M");
+    Laptop laptop = Laptop.alone(rig, "--cache-size", "30M");
     laptop
         .program()
         .run(

@@ -83,7 +83,7 @@ class OfflineWorkIT {
 
   @Test
   void onlyWhatLastsIsSent() {
-    Laptop laptop = Laptop.of(rig, "--cache-size", "16M");
+    Laptop laptop = Laptop.alone(rig, "--cache-size", "16M");
     Program program = laptop.program();
     program.run(
         """

@@ -8,13 +8,11 @@ import dev.larder.it.harness.Rig;
 import dev.larder.it.harness.Server;
 import java.nio.file.Files;
 import java.nio.file.Path;
-import java.time.Duration;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
 /** Offline work arrives whole, whatever the batches, the server's disks and its restarts. */
 class ReplayIT {
-  private static final Launch SERVER = Launch.DEFAULT.andLease(Duration.ofSeconds(4));
   private static final String LISTING =
       "cd \"$E\"; for f in $(find . -type f | sort); do echo $f $(cat $f); done | sed -E 's/conflict-[^ ]*/COPY/'";
 
@@ -136,8 +134,8 @@ class ReplayIT {
 
   private Laptop start(Path export, Launch mount) {
     Server server =
-        rig.serve("server", export, rig.dir("state"), rig.scratch().resolve("key"), SERVER);
-    Site site = Site.of(rig, server, mount);
-    return new Laptop(site, site.program());
+        rig.serve("server", export, rig.dir("state"), rig.scratch().resolve("key"), Laptop.SERVER);
+    Site site = Site.alone(rig, server, mount);
+    return new Laptop(site);
   }
 }

@@ -58,8 +58,8 @@ interface ConflictTests extends MountedTests {
             eventually(lambda: name + ".done" in names(A), True)
             os.close(fd)
             os.fsync(os.open(A, O_RDONLY))
-            same((name, (E / name).read_bytes(), len(conflicts(A / name))),
-                 (name, b"ours", int(meanwhile is other_bytes)))
+            same((name, (E / name).read_bytes()), (name, b"ours"))
+        same([Path(item["path"]).name for item in conflicts_in(A)], ["other_bytes"])
         """);
   }
 
@@ -80,8 +80,8 @@ interface ConflictTests extends MountedTests {
             run("larder", "sync", A)
             (A / "saved").rename(A / name)
             os.fsync(os.open(A, O_RDONLY))
-            same((name, (E / name).read_bytes(), len(conflicts(A / name))),
-                 (name, b"ours", int(meanwhile is other_bytes)))
+            same((name, (E / name).read_bytes()), (name, b"ours"))
+        same([Path(item["path"]).name for item in conflicts_in(A)], ["other_bytes"])
         """);
   }
 

@@ -1,5 +1,6 @@
 package dev.larder.it.semantics;
 
+import dev.larder.it.harness.Sample;
 import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 
@@ -17,7 +18,7 @@ interface LockLifeTests extends MountedTests {
 
   @Test
   default void locksThatEndWithTheCloseLoseNoUpdate() {
-    int rounds = Integer.getInteger("larder.lock.rounds", 120);
+    int rounds = Integer.getInteger("larder.lock.rounds", Sample.of(25, 120));
     python(
         OPEN_FILE_LOCKS
             + "rounds = %d\n".formatted(rounds)
@@ -43,7 +44,7 @@ interface LockLifeTests extends MountedTests {
             (A / "f").touch()
             direct = os.open(E / "f", O_RDWR)
             for lock in (flock, ofd):
-                for number in range(300):
+                for number in range(sample(60, 300)):
                     # Another descriptor in between, so that the kernel's owner is not always reused.
                     spare = os.open(A / "f", O_RDONLY) if number % 2 else None
                     fd = os.open(A / "f", O_RDWR)

@@ -1,6 +1,7 @@
 package dev.larder.it.semantics;
 
 import dev.larder.it.harness.Mount;
+import dev.larder.it.harness.Sample;
 import org.junit.jupiter.api.Test;
 
 /** flock and fcntl locks between mounts. */
@@ -90,9 +91,10 @@ interface LockTests extends MountedTests {
   default void aCounterUnderALockLosesNoUpdate() {
     python(
         """
+        rounds = sample(8, 20)
         def count(root, lock):
             fd = os.open(root / lock.__name__, O_RDWR)
-            for _ in range(20):
+            for _ in range(rounds):
                 lock(fd, fcntl.LOCK_EX)
                 os.pwrite(fd, b"%d" % (int(contents(fd)) + 1), 0)
                 lock(fd, fcntl.LOCK_UN)
@@ -100,7 +102,7 @@ interface LockTests extends MountedTests {
         for lock in (fcntl.flock, fcntl.lockf):
             (A / lock.__name__).write_bytes(b"0")
             join(*[fork(count, root, lock) for root in (A, B, A, B)])
-            everywhere(lock.__name__, b"80")
+            everywhere(lock.__name__, b"%d" % (4 * rounds))
         """);
   }
 
@@ -172,10 +174,11 @@ interface LockTests extends MountedTests {
   @Test
   default void sqliteWritersOnTwoMountsLoseNoUpdate() {
     bash(
-        """
+        "rounds=%d\n".formatted(Sample.of(10, 25))
+            + """
         sqlite3 "$A/db" 'create table counter(n); insert into counter values (0); create table log(line)'
         write() {
-          for _ in {1..25}; do
+          for _ in $(seq $rounds); do
             echo 'begin immediate; update counter set n = n + 1; insert into log values (randomblob(3000)); commit;'
           done | sqlite3 -bail -cmd '.timeout 60000' "$1/db"
         }
@@ -184,7 +187,7 @@ interface LockTests extends MountedTests {
         wait "$first"
         wait "$second"
         for root in "$A" "$B" "$E"; do
-          test "$(sqlite3 "$root/db" 'pragma integrity_check; select n from counter; select count(*) from log' | xargs)" = 'ok 50 50'
+          test "$(sqlite3 "$root/db" 'pragma integrity_check; select n from counter; select count(*) from log' | xargs)" = "ok $((2 * rounds)) $((2 * rounds))"
         done
         """);
   }

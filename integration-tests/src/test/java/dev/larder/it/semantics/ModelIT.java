@@ -2,6 +2,7 @@ package dev.larder.it.semantics;
 
 import dev.larder.it.harness.Launch;
 import dev.larder.it.harness.Rig;
+import dev.larder.it.harness.Sample;
 import dev.larder.it.harness.Server;
 import dev.larder.it.harness.Topology;
 import java.io.IOException;
@@ -24,13 +25,13 @@ class ModelIT {
 
   @Test
   void quickRun() throws IOException {
-    run(3_000, 0);
+    run(Sample.of(1_000, 3_000), 0);
   }
 
   @ParameterizedTest
   @ValueSource(ints = {1, 2})
   void quickRunWithWriteBack(int mounts) throws IOException {
-    run(1_000, mounts);
+    run(Sample.of(400, 1_000), mounts);
   }
 
   @Test

@@ -1,5 +1,6 @@
 package dev.larder.it.semantics;
 
+import dev.larder.it.harness.Sample;
 import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 
@@ -91,11 +92,12 @@ interface ProgramTests extends MountedTests {
   @Test
   default void sqliteInRollbackAndWalMode() {
     bash(
-        """
+        "rounds=%d\n".formatted(Sample.of(8, 20))
+            + """
         for mode in delete wal; do
           test "$(sqlite3 "$A/$mode.db" "pragma journal_mode = $mode; create table log(line)")" = "$mode"
           write() {
-            for _ in {1..20}; do echo 'insert into log values (randomblob(5000));'; done |
+            for _ in $(seq $rounds); do echo 'insert into log values (randomblob(5000));'; done |
               sqlite3 -bail -cmd '.timeout 60000' "$A/$mode.db"
           }
           write & first=$!
@@ -103,7 +105,7 @@ interface ProgramTests extends MountedTests {
           wait "$first"
           wait "$second"
           sqlite3 "$A/$mode.db" 'begin; delete from log; rollback; vacuum'
-          test "$(sqlite3 "$B/$mode.db" 'pragma integrity_check; select count(*) from log' | xargs)" = 'ok 40'
+          test "$(sqlite3 "$B/$mode.db" 'pragma integrity_check; select count(*) from log' | xargs)" = "ok $((2 * rounds))"
         done
         sync "$A" "$B"; test "$(ls -A "$E" | xargs)" = 'delete.db wal.db'
         """);

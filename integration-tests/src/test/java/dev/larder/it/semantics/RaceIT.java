@@ -54,7 +54,7 @@ class RaceIT extends MountedSuite {
     python(
         """
         def save():
-            for _ in range(150):
+            for _ in range(sample(50, 150)):
                 (B / "new").write_bytes(b"text")
                 os.rename(B / "new", B / "f")
 
@@ -239,7 +239,7 @@ class RaceIT extends MountedSuite {
                 (directory / "busy").rmdir()
         children = [fork(keep_locked, A / name) for name in "pq"]
         try:
-            for old, new in ["pq", "qp"] * 50:
+            for old, new in ["pq", "qp"] * sample(20, 50):
                 os.rename(B / old / "d", B / new / "d")
                 same((A / new / "d/f").read_bytes(), b"kept")
                 fails("ENOENT", os.stat, A / old / "d/f")

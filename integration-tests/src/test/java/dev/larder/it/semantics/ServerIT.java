@@ -128,7 +128,7 @@ class ServerIT extends MountedSuite {
         os.symlink("../../../outside/f", E / "e/f-link")
         swapper = fork(swap_until_stopped)
         try:
-            outcomes = {outcome(call, A / path) for _ in range(40) for path in ("d/f", "e/f") for call in calls}
+            outcomes = {outcome(call, A / path) for _ in range(sample(15, 40)) for path in ("d/f", "e/f") for call in calls}
         finally:
             (L / "stop").touch()
         join(swapper)

@@ -115,7 +115,7 @@ interface UnusualCallTests extends MountedTests {
         def version(size):
             return struct.pack("I", size) * (size // 4)
         def rewrite():
-            for size in (8, 5000, 20000) * 100:
+            for size in (8, 5000, 20000) * sample(25, 100):
                 fd = os.open(B / "f", O_WRONLY)
                 os.write(fd, version(size))
                 os.ftruncate(fd, size)

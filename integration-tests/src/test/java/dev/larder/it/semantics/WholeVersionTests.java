@@ -30,7 +30,8 @@ interface WholeVersionTests extends MountedTests {
     python(
         """
         (A / "f").write_bytes(b"x\\n")
-        writer = subprocess.Popen(["bash", "-ec", "for _ in {1..200}; do echo x > f; done"], cwd=A)
+        loop = f"for _ in $(seq {sample(60, 200)}); do echo x > f; done"
+        writer = subprocess.Popen(["bash", "-ec", loop], cwd=A)
         seen = set()
         while writer.poll() is None:
             seen.add((B / "f").read_bytes())
@@ -46,8 +47,9 @@ interface WholeVersionTests extends MountedTests {
         def version(number):
             return bytes([number]) * (300 * KIB + number % 5 * 100 * KIB)
 
+        count = sample(20, 50)
         def rewrite():
-            for number in range(1, 50):
+            for number in range(1, count):
                 with open(A / "f", "r+b") as file:
                     file.write(version(number))
                     file.truncate()
@@ -60,7 +62,7 @@ interface WholeVersionTests extends MountedTests {
             assert data[0] >= newest
             newest = data[0]
         join(writer)
-        everywhere("f", version(49))
+        everywhere("f", version(count - 1))
         """);
   }
 
@@ -69,7 +71,7 @@ interface WholeVersionTests extends MountedTests {
     python(
         """
         def replace():
-            for number in range(100):
+            for number in range(sample(40, 100)):
                 (A / "new").write_bytes(b"%03d" % number * 100)
                 os.rename(A / "new", A / "f")
 

@@ -3,6 +3,7 @@ package dev.larder.it.simulation;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.larder.it.harness.Rig;
+import dev.larder.it.harness.Sample;
 import dev.larder.it.simulation.Simulation.Outcome;
 import dev.larder.proxy.Writing;
 import java.io.IOException;
@@ -25,7 +26,7 @@ import org.junit.jupiter.params.provider.MethodSource;
 @Timeout(value = 1, unit = TimeUnit.DAYS)
 class WriteBackSimulationTest {
   private static final long SEED = Long.getLong("larder.seed", 1);
-  private static final int FAULTS = Integer.getInteger("larder.faults", 50);
+  private static final int FAULTS = Integer.getInteger("larder.faults", Sample.of(20, 50));
   private static final Duration SHRINKING =
       Duration.ofSeconds(Long.getLong("larder.shrinkSeconds", 120));
   private static final Path TRACES = Rig.root().resolve("integration-tests/src/test/traces");

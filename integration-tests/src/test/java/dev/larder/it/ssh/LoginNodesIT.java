@@ -28,6 +28,10 @@ class LoginNodesIT {
   private record Node(SshHost host, Relay relay) {}
 
   private static final Duration PATIENCE = Duration.ofSeconds(120);
+
+  /** Each command starts a JVM, and a mount's next login can be many seconds away. */
+  private static final Duration COMMAND_INTERVAL = Duration.ofSeconds(1);
+
   private static final SshHost.Account ANN = new SshHost.Account("ann", 60911, "/bin/sh");
 
   @RegisterExtension static final Rig RIG = new Rig();
@@ -101,7 +105,10 @@ class LoginNodesIT {
     laptop.ok("one", "echo offline > data/new");
     switchNodes();
 
-    await().atMost(PATIENCE).until(() -> laptop.run("one", "larder sync data").exitCode() == 0);
+    await()
+        .atMost(PATIENCE)
+        .pollInterval(COMMAND_INTERVAL)
+        .until(() -> laptop.run("one", "larder sync data").exitCode() == 0);
     assertThat(RIG.shell().ok("cd disk/data; ls; cat log new"))
         .isEqualTo("big\nlog\nnew\nold\nfirst\nonce\noffline");
     laptop.ok("one", "larder unmount data");
@@ -146,6 +153,7 @@ class LoginNodesIT {
     switchNodes();
     await()
         .atMost(PATIENCE)
+        .pollInterval(COMMAND_INTERVAL)
         .until(() -> laptop.run("one", "larder status own").stdout().contains("another export"));
     assertThat(RIG.dir("own")).isEmptyDirectory();
   }

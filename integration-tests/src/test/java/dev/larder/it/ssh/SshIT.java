@@ -301,6 +301,7 @@ class SshIT {
   }
 
   @Test
+  @Tag("long")
   void workThatIsDoneOfflineIsSentOnTheReturn() {
     String mount = "larder mount ann@host:trip away --write-back --when-offline write";
     laptop.ok("one", "mkdir home/trip; echo packed > home/trip/file");

@@ -7,6 +7,7 @@ import dev.larder.it.harness.Launch;
 import dev.larder.it.harness.Mount;
 import dev.larder.it.harness.Relay;
 import dev.larder.it.harness.Rig;
+import dev.larder.it.harness.Sample;
 import dev.larder.it.harness.Server;
 import dev.larder.it.harness.Shell;
 import java.io.IOException;
@@ -353,7 +354,7 @@ class WatchersIT {
 
   @Test
   void aBurstIsHeardWholeAndChangesNothingAndNoOneSeesAFalseAnswer() {
-    hearBurst(2000);
+    hearBurst(Sample.of(600, 2000));
   }
 
   @Test

@@ -93,7 +93,8 @@ class ReturnIT {
   @Test
   void aConflictCopyHasAnInodeNumberOfItsOwn() {
     Site site =
-        Site.of(rig, rig.serve("server", Launch.DEFAULT.andLease(Duration.ofSeconds(20))), MOUNT);
+        Site.alone(
+            rig, rig.serve("server", Launch.DEFAULT.andLease(Duration.ofSeconds(20))), MOUNT);
     Program program = site.program();
     program.run("(A / 'd').mkdir(); fd = os.open(A, O_RDONLY); os.fsync(fd); os.close(fd)");
     // The write is logged while the file has no id from the server.

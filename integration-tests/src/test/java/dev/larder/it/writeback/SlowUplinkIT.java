@@ -14,13 +14,9 @@ class SlowUplinkIT {
 
   @RegisterExtension final Rig rig = new Rig();
 
-  private Site site() {
-    return Site.of(rig, rig.serve("server"), Launch.with("--write-back"));
-  }
-
   @Test
   void aResetAndARecallDoNotWaitForTheBacklog() {
-    Site site = site();
+    Site site = Site.of(rig, rig.serve("server"), Launch.with("--write-back"));
     Program program = site.program();
     program.run(
         """
@@ -56,7 +52,7 @@ class SlowUplinkIT {
 
   @Test
   void anUploadGoesOnWhereTheLinkDropped() {
-    Site site = site();
+    Site site = Site.alone(rig, rig.serve("server"), Launch.with("--write-back"));
     Relay link = site.link();
     Program program = site.program();
     link.slowUplink(32_000_000);
