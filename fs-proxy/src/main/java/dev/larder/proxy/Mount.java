@@ -229,8 +229,8 @@ public final class Mount implements Held {
             });
     chores.add(Threads.every(500, "pins", fs.warmer::refreshPins));
     chores.add(Threads.every(500, "releases", remote::tellAgain));
+    chores.add(Threads.every(200, "locks", fs.locks::giveBackIdle));
     if (fs.writeBack.isRequested()) {
-      chores.add(Threads.every(200, "kept-locks", fs.locks::giveBackIdle));
       chores.add(Threads.every(1000, "delegations", fs.writeBack::probe));
     }
     chores.add(Threads.every(1000, "publishes", fs.kept::finishPublishes));

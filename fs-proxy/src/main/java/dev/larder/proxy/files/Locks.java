@@ -190,7 +190,7 @@ public final class Locks {
     held.awaitEndings();
   }
 
-  /** Releases on the server the locks that have been kept and not taken again. Call it often. */
+  /** Releases on the server the locks that no program has, kept or left over. Call it often. */
   public void giveBackIdle() {
     requests.giveBackIdle();
   }

@@ -27,6 +27,7 @@ public final class FaultyTransport implements Transport {
   private final Set<Socket> sockets = ConcurrentHashMap.newKeySet();
   private final AtomicReference<@Nullable BooleanSupplier> loseReplyWhen = new AtomicReference<>();
   private final AtomicInteger lostReplies = new AtomicInteger();
+  private volatile Runnable beforeReply = () -> {};
   private volatile boolean refusing;
   private volatile boolean silent;
   private volatile boolean deaf;
@@ -90,6 +91,11 @@ public final class FaultyTransport implements Transport {
     loseReplyWhen.set(condition);
   }
 
+  /** Runs this before any of the server's bytes are delivered, on the thread that reads them. */
+  void beforeEachReply(Runnable action) {
+    beforeReply = action;
+  }
+
   public int lostReplies() {
     return lostReplies.get();
   }
@@ -133,6 +139,7 @@ public final class FaultyTransport implements Transport {
             count = in.read(into, from, length);
           }
           if (count > 0) {
+            beforeReply.run();
             cutIfReplyIsToBeLost();
           }
           return count;

@@ -38,6 +38,11 @@ final class JvmMount extends Driver {
     return parts.remote.validMillis(Epoch.date(link(), 0));
   }
 
+  /** What a real mount does several times a second. */
+  void giveBackIdleLocks() {
+    parts.fs.locks.giveBackIdle();
+  }
+
   long requests() {
     return parts.connector.requests();
   }

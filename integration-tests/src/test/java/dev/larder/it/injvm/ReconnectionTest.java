@@ -3,12 +3,15 @@ package dev.larder.it.injvm;
 import static dev.larder.protocol.sys.Posix.O_RDONLY;
 import static dev.larder.protocol.sys.Posix.O_RDWR;
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import dev.larder.protocol.Errno;
 import java.util.concurrent.Future;
+import java.util.concurrent.FutureTask;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.EnumSource;
+import org.junit.jupiter.params.provider.ValueSource;
 
 /** What outlasts a lost connection or a restart of the server. */
 class ReconnectionTest extends TwoMounts {
@@ -102,6 +105,37 @@ class ReconnectionTest extends TwoMounts {
     await("a new link", () -> a.link() != 0);
     assertFails(Errno.EIO, () -> holder.write("late"));
     assertFails(Errno.EIO, holder::close);
+  }
+
+  @ParameterizedTest
+  @ValueSource(booleans = {false, true})
+  void aLockThatIsGivenUpWhileItIsReclaimedEndsOnTheServer(boolean afterAFailedRequest) {
+    a.write("f", "text");
+    try (OpenFile holder = a.open("f", O_RDWR)) {
+      holder.lock();
+      a.network.refuse();
+      stopServer();
+      clock.advance(MountParts.TIMEOUT.toMillis() + 1);
+      assertFails(
+          Errno.EHOSTDOWN, afterAFailedRequest ? holder::lockWithoutWaiting : () -> a.mkdir("d"));
+      startServer();
+      FutureTask<Void> unlock = new FutureTask<>(holder::unlock, null);
+      a.network.beforeEachReply(
+          () -> {
+            synchronized (unlock) {
+              if (locksOnServer() == 1) {
+                unlock.run();
+              }
+            }
+          });
+      a.network.restore();
+      await("a new link", () -> a.link() != 0);
+      assertThat(unlock).isDone();
+      assertThatThrownBy(unlock::get).hasMessageContaining("does not answer");
+
+      a.giveBackIdleLocks();
+      assertThat(locksOnServer()).isZero();
+    }
   }
 
   @Test

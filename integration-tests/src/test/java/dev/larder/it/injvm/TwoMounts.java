@@ -141,6 +141,10 @@ abstract class TwoMounts {
     return requireNonNull(server).stats().requests();
   }
 
+  long locksOnServer() {
+    return requireNonNull(server).stats().locks();
+  }
+
   int conflicts() {
     return requireNonNull(server).stats().conflicts();
   }

@@ -16,6 +16,7 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.function.BooleanSupplier;
+import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -190,10 +191,14 @@ public final class HeldLocks {
     return state;
   }
 
-  synchronized List<LockOwner> unconfirmed() {
+  List<LockOwner> unconfirmed() {
+    return ownersWhere(state -> state.unconfirmed);
+  }
+
+  private synchronized List<LockOwner> ownersWhere(Predicate<State> condition) {
     return files.values().stream()
         .flatMap(owners -> owners.entrySet().stream())
-        .filter(entry -> entry.getValue().unconfirmed)
+        .filter(entry -> condition.test(entry.getValue()))
         .map(Map.Entry::getKey)
         .toList();
   }
@@ -312,6 +317,23 @@ public final class HeldLocks {
 
   synchronized void setUncertain(LockOwner owner, boolean uncertain) {
     update(owner, () -> stateOf(owner).uncertain = uncertain);
+  }
+
+  /** The server has these locks of the owner, who may have given some up in the meantime. */
+  synchronized void serverHas(LockOwner owner, List<RangeLock> locks) {
+    Ranges known = rangesOf(stateOf(owner).granted, false);
+    boolean hasMore = locks.stream().anyMatch(lock -> !known.covers(lock.start(), lock.end()));
+    setUncertain(owner, stateOf(owner).uncertain || hasMore);
+  }
+
+  synchronized void serverHasOnly(LockOwner owner, List<RangeLock> locks) {
+    setUncertain(owner, false);
+    serverHas(owner, locks);
+  }
+
+  /** The owners of whom the server may hold more than is recorded. */
+  List<LockOwner> uncertain() {
+    return any() ? ownersWhere(state -> state.uncertain) : List.of();
   }
 
   /** Notes that one of the handle's descriptors has been closed. It may have been the last. */

@@ -41,7 +41,6 @@ public final class LockRequests {
   private final LockKeeping keeping;
   private final LockSender sender;
   private final LostLocks lost;
-  private volatile boolean mustReleaseUncertain;
 
   public LockRequests(
       Remote remote,
@@ -172,9 +171,9 @@ public final class LockRequests {
         .forEach(this::giveBackQuietly);
   }
 
-  /** For a chore. */
+  /** For a chore. An unlock that fails while a link is resumed leaves its lock for this to end. */
   public void giveBackIdle() {
-    if (mustReleaseUncertain && remote.isConnected()) {
+    if (!held.uncertain().isEmpty() && remote.isConnected() && !keeping.areLocksLocal()) {
       releaseUncertain();
     }
     held.keepers(null, remote.clock().millis() - KEPT_MILLIS).forEach(this::giveBackQuietly);
@@ -281,16 +280,16 @@ public final class LockRequests {
   /** Gives up what lost requests may have left on the server, once that has the journal. */
   public void releaseUncertain() {
     try {
-      mustReleaseUncertain = false;
+
       releaseEachUncertain();
     } catch (FsException e) {
-      mustReleaseUncertain = true;
+
       LOG.debug("cannot give up an uncertain lock yet: {}", e.getMessage());
     }
   }
 
   private void releaseEachUncertain() {
-    for (LockOwner owner : held.all().keySet()) {
+    for (LockOwner owner : held.uncertain()) {
       try (Held turn = held.ending(owner)) {
         HeldLocks.Holding holding = held.all().get(owner);
         if (holding != null && holding.uncertain()) {
@@ -335,6 +334,8 @@ public final class LockRequests {
     }
     if (holding.uncertain() || !kept) {
       sender.releaseAllBut(owner, kept ? locks : List.of(), link::call);
+    } else {
+      held.serverHas(owner, locks);
     }
   }
 

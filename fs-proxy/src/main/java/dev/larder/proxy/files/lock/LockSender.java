@@ -51,7 +51,7 @@ final class LockSender {
       RangeLock unlock = new RangeLock(LockType.UNLOCK, range.start(), range.end());
       call.accept(request(owner, unlock, Request.LockAction.TRY));
     }
-    held.setUncertain(owner, false);
+    held.serverHasOnly(owner, kept);
   }
 
   Request.Lock request(LockOwner owner, RangeLock lock, Request.LockAction action) {
