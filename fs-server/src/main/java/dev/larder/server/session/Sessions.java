@@ -100,7 +100,7 @@ public final class Sessions {
         }
         Session.State state =
             registry.join(hello.session()) ? Session.State.RECLAIMING : Session.State.ACTIVE;
-        keys.note(hello.session(), grant);
+        noteKey(hello.session(), grant);
         session = new Session(hello.session(), grant, root, state, clock);
         living.put(session.id(), session);
         LOG.debug("{} joined", session);
@@ -120,6 +120,15 @@ public final class Sessions {
     // An upload of the old link must not land after its retry on the new one.
     replaced.forEach(Peer::awaitReader);
     return session;
+  }
+
+  private void noteKey(long session, Grant grant) {
+    try {
+      keys.note(session, grant);
+    } catch (FsException e) {
+      registry.leave(session);
+      throw e;
+    }
   }
 
   /** The mount has reclaimed what it held, so no one need wait for it. */

@@ -5,11 +5,13 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import dev.larder.protocol.AttrChange;
 import dev.larder.protocol.Facts;
+import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.Mode;
 import dev.larder.protocol.Name;
 import dev.larder.protocol.Ref;
 import dev.larder.protocol.RemotePath;
+import dev.larder.protocol.sys.Disk;
 import dev.larder.protocol.wire.Frame;
 import dev.larder.protocol.wire.Message;
 import dev.larder.protocol.wire.Notice;
@@ -182,6 +184,13 @@ class SessionsTest {
     assertThat(released).containsExactly(1L, 1L);
     assertThat(mount.session().mayReturn()).isFalse();
     assertThat(sessions.all()).containsExactly(successor.session());
+  }
+
+  @Test
+  void aMountThatCannotBeAdmittedIsNotCountedAsLiving() {
+    Disk.delete(state.file("session-keys"));
+    assertThatThrownBy(() -> new FakeMount(sessions, 2)).isInstanceOf(FsException.class);
+    assertThat(registry.sessions()).containsExactly(1L);
   }
 
   private void startServer() {
