@@ -6,6 +6,8 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import dev.larder.protocol.Errno;
+import dev.larder.proxy.Writing;
+import dev.larder.proxy.remote.Signals;
 import java.util.concurrent.Future;
 import java.util.concurrent.FutureTask;
 import org.junit.jupiter.api.Test;
@@ -135,6 +137,42 @@ class ReconnectionTest extends TwoMounts {
 
       a.giveBackIdleLocks();
       assertThat(locksOnServer()).isZero();
+    }
+  }
+
+  @Test
+  void aKilledProgramsLockEndsOnlyAfterItsWritesHaveArrived() {
+    JvmMount writer = mount(64 * MIB, Writing.BACK);
+    writer.write("f", "old");
+    OpenFile holder = writer.open("f", O_RDWR);
+    holder.lock();
+    writer.syncDirectory("");
+    writer.network.deafen();
+    writer.write("first", "Its batch is never answered, so the next one waits.");
+    await("the first batch", () -> isExported("first"));
+    holder.write("new");
+    Signals.CURRENT.set(new Killed());
+    try {
+      holder.close();
+    } finally {
+      Signals.CURRENT.remove();
+    }
+    assertThat(locksOnServer()).isOne();
+
+    writer.network.restore();
+    await("the lock's end", () -> locksOnServer() == 0);
+    assertThat(exported("f")).isEqualTo("new");
+  }
+
+  private static final class Killed implements Signals {
+    @Override
+    public boolean any() {
+      return true;
+    }
+
+    @Override
+    public boolean fatal() {
+      return true;
     }
   }
 

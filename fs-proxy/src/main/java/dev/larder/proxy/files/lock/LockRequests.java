@@ -220,14 +220,23 @@ public final class LockRequests {
   }
 
   private void unlockOnServer(LockOwner owner, RangeLock unlock) {
+    boolean mustWait = false;
     try {
       publishAll(owner.inode());
       held.leave(owner, unlock);
       remote.awaitEarlierChanges();
+    } catch (FsException e) {
+      mustWait = Remote.isUnanswered(e);
+      throw e;
     } finally {
       held.released(owner, unlock);
       try {
-        sender.send(owner, unlock, Request.LockAction.TRY);
+        if (mustWait) {
+          // It would overtake the writes under the lock. The chore sends it behind them.
+          held.setUncertain(owner, true);
+        } else {
+          sender.send(owner, unlock, Request.LockAction.TRY);
+        }
       } finally {
         waits.wake(owner.inode());
       }
