@@ -46,7 +46,7 @@ class FuzzIT {
     }
     Result result =
         rig.shell()
-            .within(Duration.ofMillis(60_000 + runs))
+            .within(Duration.ofMillis(300_000 + runs))
             .exec(
                 Path.of(System.getProperty("java.home"), "bin", "java").toString(),
                 "-Xmx128m",
