@@ -332,7 +332,7 @@ final class Wiring {
         roots,
         sharedHome,
         sessionRequests,
-        new Lookups(export, observer),
+        new Lookups(export, observer, mappedWrites),
         new ContentReads(export, versions, history, inodeLocks, observer, mappedWrites, holds),
         new Subtrees(export, delegations, observer),
         new WholeFiles(export, versions, inodeLocks, mappedWrites, delegations),

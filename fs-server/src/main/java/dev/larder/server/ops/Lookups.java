@@ -14,6 +14,7 @@ import dev.larder.server.export.Export;
 import dev.larder.server.export.Item;
 import dev.larder.server.lease.Observer;
 import dev.larder.server.session.Session;
+import dev.larder.server.store.MappedWrites;
 import java.util.ArrayList;
 import java.util.Collection;
 import java.util.LinkedHashSet;
@@ -32,14 +33,18 @@ public final class Lookups {
 
   private final Export export;
   private final Observer observer;
+  private final MappedWrites mappedWrites;
 
-  public Lookups(Export export, Observer observer) {
+  public Lookups(Export export, Observer observer, MappedWrites mappedWrites) {
+    this.mappedWrites = mappedWrites;
     this.export = export;
     this.observer = observer;
   }
 
   public Reply.Found getAttr(Session session, Request.GetAttr request) {
     try (Item item = observer.open(session, request.file())) {
+      // An open of a file that the mount has open already asks only this.
+      mappedWrites.check(item);
       return new Reply.Found(observer.describe(session, item), item.id());
     }
   }

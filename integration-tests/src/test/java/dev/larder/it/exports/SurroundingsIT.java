@@ -70,6 +70,10 @@ class SurroundingsIT {
                 for store in (b"1", b"2", b"3"):
                     mapping[:] = store
                     same((A / name).read_bytes(), store)
+                # For a file that it has open, the mount asks only for the attributes.
+                with open(A / name, "rb"):
+                    mapping[:] = b"4"
+                    same((A / name).read_bytes(), b"4")
         run("umount", "--lazy", E / "memory")
         """);
   }
