@@ -1,5 +1,6 @@
 package dev.larder.proxy.fuse;
 
+import dev.larder.protocol.Attr;
 import dev.larder.protocol.Errno;
 import dev.larder.protocol.FsException;
 import dev.larder.proxy.files.Entry;
@@ -76,10 +77,13 @@ final class ReplayedRequests {
       case Abi.GETATTR, Abi.SETATTR -> {
         Entry entry = isStandIn ? standIns.describe(call.node) : fs.attributes.current(call.node);
         // The kernel keeps the answer to a change even if newer attributes were dropped meanwhile.
-        long millis = call.opcode == Abi.SETATTR && !isStandIn ? 0 : admission.attrMillis(entry);
+        boolean isChange = call.opcode == Abi.SETATTR && !isStandIn;
+        // With no link, the kernel would end a directory's watches before its last events.
+        Attr attr = entry.attr();
+        boolean isRemoved = attr.isDirectory() && attr.links() == 0;
         ByteBuffer out = Device.message(Abi.ENTRY_OUT);
-        Abi.putAttrHead(out, millis);
-        Abi.putAttr(out, entry.attr(), fs);
+        Abi.putAttrHead(out, isChange || isRemoved ? 0 : admission.attrMillis(entry));
+        Abi.putAttr(out, isRemoved ? attr.withIdentity(attr.id(), 1, attr.ctime()) : attr, fs);
         yield out;
       }
       case Abi.GETXATTR -> {

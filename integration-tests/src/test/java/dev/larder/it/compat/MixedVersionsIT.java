@@ -309,6 +309,31 @@ class MixedVersionsIT {
     snippets(Side.TODAY).run("from watching import *\nhears_each_change(A, shell_in(B), True)");
   }
 
+  /** The first release's server ends the directory's lease amid its events, in 1 round of 20. */
+  @Test
+  @Tag("long")
+  void aWatchedDirectoryThatIsRemovedFirstTellsOfItsFiles() {
+    snippets(Side.TODAY)
+        .run(
+            """
+            from watching import *
+            for n in range(100):
+                here, there = A / str(n), B / str(n)
+                (there / "sub").mkdir(parents=True)
+                (there / "sub/k").write_text("k")
+                (there / "sub/h").write_text("h")
+                with Watcher(here) as watcher:
+                    watcher.add("sub")
+                    watcher.until_mark(shell_in(there))
+                    (here / "sub/h").read_text()
+                    (there / "sub/k").unlink()
+                    time.sleep(n % 8 / 1000)
+                    (there / "sub/h").unlink()
+                    (there / "sub").rmdir()
+                    watcher.hears("delete sub/k", "delete sub/h", "delete_self sub")
+            """);
+  }
+
   private Side likeTheServer() {
     return serverBuild == Build.TODAY ? Side.TODAY : Side.RELEASED;
   }
