@@ -138,6 +138,7 @@ class ReleasedCacheIT {
   }
 
   @Test
+  @Tag("long")
   void theWorkOfAFailedCloseIsStillKept() {
     startTheRelease("--timeout", "4s");
     Job writer =

@@ -16,6 +16,7 @@ import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
 import org.junit.jupiter.api.AfterEach;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.Timeout;
 import org.junit.jupiter.api.extension.RegisterExtension;
@@ -38,6 +39,7 @@ class BatchCrashIT {
   }
 
   @Test
+  @Tag("long")
   @Timeout(3600)
   void aBatchSurvivesAKillAtAnyStep() throws IOException {
     start(rig.dir("disk"), rig.dir("disk"));

@@ -10,6 +10,7 @@ import dev.larder.protocol.Errno;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.util.List;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.Timeout;
 import org.junit.jupiter.api.extension.RegisterExtension;
@@ -44,6 +45,7 @@ class CacheDiskIT {
   }
 
   @Test
+  @Tag("long")
   void aKillAtAnyStepLeavesAWholeVersion() throws Exception {
     start(rig.scratch());
     steps.walk(

@@ -96,6 +96,7 @@ class ServerDiskIT {
   }
 
   @Test
+  @Tag("long")
   @Timeout(LONG_SECONDS)
   void aKillAtAnyStepGoesUnnoticed() throws Exception {
     start(rig.dir("disk"), rig.dir("disk"));
