@@ -9,6 +9,7 @@ import dev.larder.it.harness.Rig;
 import dev.larder.it.harness.Server;
 import dev.larder.it.harness.Shell;
 import dev.larder.it.ssh.SshHost.Account;
+import dev.larder.protocol.Threads;
 import java.io.IOException;
 import java.time.Duration;
 import java.util.List;
@@ -26,6 +27,9 @@ class WatchShareIT {
 
   /** An eighth of a quarter. */
   private static final int KEPT = 12;
+
+  /** As the host's command below sets it. */
+  private static final long IDLE_MILLIS = 3000;
 
   @RegisterExtension final Rig rig = new Rig();
 
@@ -58,14 +62,20 @@ class WatchShareIT {
     assertThat(watches(counter)).isLessThanOrEqualTo(100);
     await().atMost(PATIENCE).until(() -> watches(counter) <= KEPT);
 
-    long start = System.nanoTime();
-    shell.ok("cat m/{1..40}/file");
-    mount.pause();
-    // On a slow machine the mount may have heard already.
-    if (Duration.ofNanos(System.nanoTime() - start).toMillis() < 2000) {
-      await().during(Duration.ofSeconds(6)).atMost(PATIENCE).until(() -> watches(counter) > KEPT);
-    }
-    mount.resume();
+    // The mount may have heard before it is paused, since a server that is short of watches
+    // hurries.
+    await("a paused mount that keeps its leases")
+        .atMost(PATIENCE)
+        .pollInSameThread()
+        .until(
+            () -> {
+              shell.ok("cat m/{1..40}/file");
+              mount.pause();
+              Threads.sleep(2 * IDLE_MILLIS);
+              boolean areKept = watches(counter) > KEPT;
+              mount.resume();
+              return areKept;
+            });
     await().atMost(PATIENCE).until(() -> watches(counter) <= KEPT);
 
     shell.ok("cd \"$ANN\"; for file in tree/*/file packages/*; do echo newer > $file; done");
