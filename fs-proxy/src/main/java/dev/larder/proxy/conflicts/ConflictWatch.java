@@ -133,7 +133,7 @@ final class ConflictWatch {
 
   private List<OpenConflict> listOnServer() {
     try {
-      return remote.isAnswering() ? server.list() : List.of();
+      return remote.isAnswering() ? server.listWithoutLoneJournals() : List.of();
     } catch (FsException e) {
       LOG.debug("cannot list the server's conflicts: {}", e.getMessage());
       return List.of();

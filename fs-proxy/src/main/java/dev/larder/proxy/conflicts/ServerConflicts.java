@@ -40,6 +40,15 @@ final class ServerConflicts {
 
   /** Asks the server. */
   List<OpenConflict> list() {
+    return list(true);
+  }
+
+  /** A database's journal is alone for a moment while the two are set aside, or settled. */
+  List<OpenConflict> listWithoutLoneJournals() {
+    return list(false);
+  }
+
+  private List<OpenConflict> list(boolean withLoneJournals) {
     List<ConflictMessages.Described> all =
         remote.has(Capability.CONFLICT_SIDES)
             ? remote.call(new ConflictMessages.ListConflictSides()).reply().conflicts()
@@ -51,7 +60,11 @@ final class ServerConflicts {
     Map<Long, List<ConflictMessages.Described>> parts =
         all.stream().collect(Collectors.groupingBy(each -> each.sides().partOf()));
     return all.stream()
-        .filter(each -> !ids.contains(each.sides().partOf()))
+        .filter(
+            each ->
+                withLoneJournals
+                    ? !ids.contains(each.sides().partOf())
+                    : each.sides().partOf() == 0)
         .map(
             each ->
                 describe(

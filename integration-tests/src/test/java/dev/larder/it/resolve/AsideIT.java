@@ -67,4 +67,23 @@ class AsideIT {
     Site.soon().until(() -> site.sh("grep -c A.java \"$L/told\"").equals("2"));
     assertThat(site.sh("cat \"$L/told\"").lines()).hasSize(paths.size() + 1);
   }
+
+  @Test
+  void aJournalThatOutlastsItsDatabaseIsNoNewConflict() {
+    Path told = rig.dir("local").resolve("told");
+    String hook = "sh -c 'basename \"$1\" >> \"$0\"' " + told;
+    Launch mount = Conflicted.OFFLINE.andFlags("--conflicts", "aside", "--on-conflict", hook);
+    Conflicted site = new Conflicted(Site.of(rig, rig.serve("server", Conflicted.SERVER), mount));
+    site.diverge(
+        "touch f; sqlite3 db 'pragma journal_mode=wal' 'create table t(x)'",
+        "sqlite3 db '.dbconfig no_ckpt_on_close on' 'insert into t values (1)'",
+        "sqlite3 db 'insert into t values (2)'");
+
+    // Settling a database passes through this state.
+    site.sh("larder recover . --discard $(larder recover . | awk '/ db / { print $1 }')");
+    site.sh("exec 3<> f; echo a >&3; echo b > \"$B/f\"; exec 3>&-");
+
+    Site.soon().until(() -> site.sh("cat \"$L/told\" || true").contains("f"));
+    assertThat(site.sh("cat \"$L/told\"").lines()).containsExactlyInAnyOrder("db", "f");
+  }
 }
