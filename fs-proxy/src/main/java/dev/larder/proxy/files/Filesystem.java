@@ -280,11 +280,7 @@ public final class Filesystem implements Events {
     watchers.beforeResuming();
     inodes.endAllLeases();
     writeBack.resume(link);
-    // No lock may be given up ahead of the changes that were made under it.
-    locksWait = link.welcome().standing() == Reply.Standing.RESUMED && writeBack.hasUnsent();
-    if (!locksWait) {
-      lockRequests.resume(link);
-    }
+    locksWait = !lockRequests.resume(link, writeBack::hasUnsent);
     creates.resume(link);
     for (View view : views.peekAll()) {
       try {

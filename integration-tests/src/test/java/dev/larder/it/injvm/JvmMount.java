@@ -43,6 +43,12 @@ final class JvmMount extends Driver {
     parts.fs.locks.giveBackIdle();
   }
 
+  /** What a real mount does several times a second. Returns whether it works offline. */
+  boolean followServer() {
+    parts.fs.writeBack.followServer();
+    return parts.fs.writeBack.offline.state().isLocal();
+  }
+
   long requests() {
     return parts.connector.requests();
   }

@@ -91,6 +91,11 @@ public final class OpenFile implements AutoCloseable {
     flock(LockType.WRITE, false);
   }
 
+  /** Throws EAGAIN if an exclusive lock is held. */
+  void lockShared() {
+    flock(LockType.READ, false);
+  }
+
   public void unlock() {
     flock(LockType.UNLOCK, false);
   }

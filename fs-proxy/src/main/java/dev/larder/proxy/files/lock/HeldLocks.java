@@ -31,7 +31,7 @@ public final class HeldLocks {
   /**
    * One owner's locks, at one moment.
    *
-   * @param uncertain whether the server may hold more than this, because a request went unanswered
+   * @param uncertain whether the server may hold other locks, as after an unanswered request
    */
   public record Holding(List<RangeLock> locks, int process, long sinceNanos, boolean uncertain) {}
 
@@ -323,7 +323,9 @@ public final class HeldLocks {
   synchronized void serverHas(LockOwner owner, List<RangeLock> locks) {
     Ranges known = rangesOf(stateOf(owner).granted, false);
     boolean hasMore = locks.stream().anyMatch(lock -> !known.covers(lock.start(), lock.end()));
-    setUncertain(owner, stateOf(owner).uncertain || hasMore);
+    // Unconfirmed locks may yet be given up without a word to the server.
+    boolean mayHaveMore = stateOf(owner).unconfirmed && !locks.isEmpty();
+    setUncertain(owner, stateOf(owner).uncertain || hasMore || mayHaveMore);
   }
 
   synchronized void serverHasOnly(LockOwner owner, List<RangeLock> locks) {

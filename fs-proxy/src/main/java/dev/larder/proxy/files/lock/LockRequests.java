@@ -17,8 +17,9 @@ import dev.larder.proxy.remote.Epoch;
 import dev.larder.proxy.remote.Link;
 import dev.larder.proxy.remote.Remote;
 import java.util.List;
+import java.util.Map;
 import java.util.Optional;
-import java.util.function.Function;
+import java.util.function.BooleanSupplier;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -30,6 +31,9 @@ public final class LockRequests {
 
   /** Programs that use the export directly cannot ask for a lock that is kept. */
   private static final long KEPT_MILLIS = 500;
+
+  private static final String UNANSWERED =
+      "was taken by another while the server's answer was lost";
 
   public final OfflineLocks offline;
 
@@ -304,23 +308,39 @@ public final class LockRequests {
         if (holding != null && holding.uncertain()) {
           remote.awaitEarlierChanges();
           held.takeSurplus(owner);
-          sender.releaseAllBut(owner, holding.locks());
+          // A conversion may have left the server with a lock of the other type.
+          boolean kept = sender.takeAll(owner, holding.locks());
+          if (!kept) {
+            lost.lose(owner, holding, UNANSWERED);
+          }
+          sender.releaseAllBut(owner, kept ? holding.locks() : List.of());
         }
       }
     }
   }
 
-  /** Agrees with the server on what is held, before anything else uses the new link. */
-  public void resume(Link link) {
-    for (LockOwner owner : held.keepers(null, Long.MAX_VALUE)) {
-      for (RangeLock lock : held.takeSurplus(owner)) {
-        if (link.welcome().standing() == Reply.Standing.RESUMED) {
-          held.setUncertain(owner, true);
-          link.call(sender.request(owner, lock, Request.LockAction.TRY));
-        }
-      }
+  /**
+   * Agrees with the server on what is held, before anything else uses the new link. Returns false
+   * if that is left to {@link #releaseUncertain}, since an unlock could overtake unsent changes.
+   */
+  public boolean resume(Link link, BooleanSupplier hasUnsent) {
+    boolean goesOn = link.welcome().standing() == Reply.Standing.RESUMED;
+    if (goesOn && hasUnsent.getAsBoolean()) {
+      return false;
     }
-    held.all().forEach((owner, holding) -> resume(link, owner, holding));
+    for (LockOwner owner : held.keepers(null, Long.MAX_VALUE)) {
+      if (goesOn) {
+        held.setUncertain(owner, true);
+      }
+      held.takeSurplus(owner);
+    }
+    Map<LockOwner, HeldLocks.Holding> all = held.all();
+    // Programs that work offline may have written and unlocked meanwhile.
+    if (goesOn && hasUnsent.getAsBoolean()) {
+      return false;
+    }
+    all.forEach((owner, holding) -> resume(link, owner, holding));
+    return true;
   }
 
   private void resume(Link link, LockOwner owner, HeldLocks.Holding holding) {
@@ -332,14 +352,22 @@ public final class LockRequests {
     }
     boolean kept =
         switch (standing) {
-          case RESUMED -> true;
+          case RESUMED ->
+              !holding.uncertain()
+                  || LockSender.grantsAll(
+                      locks,
+                      lock -> link.call(sender.request(owner, lock, Request.LockAction.TRY)));
           case RECLAIM ->
-              grantsAll(
-                  link, locks, lock -> sender.request(owner, lock, Request.LockAction.RECLAIM));
+              LockSender.grantsAll(
+                  locks,
+                  lock -> link.call(sender.request(owner, lock, Request.LockAction.RECLAIM)));
           case NEW -> regain(link, owner, holding);
         };
     if (!kept && !locks.isEmpty() && !held.isLeaving(owner)) {
-      lost.lose(owner, holding, "lapsed with the lease");
+      lost.lose(
+          owner,
+          holding,
+          standing == Reply.Standing.RESUMED ? UNANSWERED : "lapsed with the lease");
     }
     if (holding.uncertain() || !kept) {
       sender.releaseAllBut(owner, kept ? locks : List.of(), link::call);
@@ -351,22 +379,11 @@ public final class LockRequests {
   private boolean regain(Link link, LockOwner owner, HeldLocks.Holding holding) {
     return link.has(Capability.LAPSED_LOCKS)
         && !holding.locks().isEmpty()
-        && grantsAll(
-            link,
+        && LockSender.grantsAll(
             holding.locks(),
-            lock -> new Request.RegainLock(sender.request(owner, lock, Request.LockAction.TRY)))
+            lock ->
+                link.call(
+                    new Request.RegainLock(sender.request(owner, lock, Request.LockAction.TRY))))
         && lost.checkGuardedFiles(link, owner, holding);
-  }
-
-  private static boolean grantsAll(
-      Link link, List<RangeLock> locks, Function<RangeLock, Request<Reply.Locked>> request) {
-    try {
-      return locks.stream().allMatch(lock -> link.call(request.apply(lock)).reply().granted());
-    } catch (FsException e) {
-      if (Remote.isUnanswered(e)) {
-        throw e;
-      }
-      return false;
-    }
   }
 }

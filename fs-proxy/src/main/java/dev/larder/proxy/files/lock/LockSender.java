@@ -13,9 +13,14 @@ import dev.larder.proxy.remote.Answer;
 import dev.larder.proxy.remote.Remote;
 import java.util.List;
 import java.util.function.Consumer;
+import java.util.function.Function;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
 
 /** Spells and sends the requests for locks. */
 final class LockSender {
+  private static final Logger LOG = LoggerFactory.getLogger(LockSender.class);
+
   private final Remote remote;
   private final InodeTable inodes;
   private final HeldLocks held;
@@ -35,6 +40,24 @@ final class LockSender {
         remote.reconnect("a request for a lock was abandoned");
       }
       throw e;
+    }
+  }
+
+  /** Asks for each of these once. Returns whether all were granted. */
+  boolean takeAll(LockOwner owner, List<RangeLock> locks) {
+    return grantsAll(locks, lock -> send(owner, lock, Request.LockAction.TRY));
+  }
+
+  /** An error counts as a refusal, unless the request went unanswered. */
+  static boolean grantsAll(List<RangeLock> locks, Function<RangeLock, Answer<Reply.Locked>> ask) {
+    try {
+      return locks.stream().allMatch(lock -> ask.apply(lock).reply().granted());
+    } catch (FsException e) {
+      if (Remote.isUnanswered(e)) {
+        throw e;
+      }
+      LOG.debug("cannot take a lock again: {}", e.getMessage());
+      return false;
     }
   }
 

@@ -1,18 +1,13 @@
 package dev.larder.proxy.files.lock;
 
-import dev.larder.protocol.FsException;
 import dev.larder.protocol.Held;
 import dev.larder.protocol.RangeLock;
-import dev.larder.protocol.wire.Request;
 import dev.larder.proxy.remote.Remote;
 import java.util.List;
 import java.util.Set;
-import org.slf4j.Logger;
-import org.slf4j.LoggerFactory;
 
 /** Locks that hold within this mount alone, and their passing to the server when it is back. */
 public final class OfflineLocks {
-  private static final Logger LOG = LoggerFactory.getLogger(OfflineLocks.class);
 
   private final Remote remote;
   private final HeldLocks held;
@@ -67,7 +62,7 @@ public final class OfflineLocks {
     if (holding.uncertain()) {
       sender.releaseAllBut(owner, holding.locks());
     }
-    if (isGranted(owner, holding) && !lost.isOutdated(owner)) {
+    if (sender.takeAll(owner, holding.locks()) && !lost.isOutdated(owner)) {
       if (epoch == remote.epoch()) {
         held.confirmed(owner);
       }
@@ -75,19 +70,6 @@ public final class OfflineLocks {
       lost.lose(owner, holding, "could not be kept after working offline");
       sender.releaseAllBut(owner, List.of());
       held.confirmed(owner);
-    }
-  }
-
-  private boolean isGranted(LockOwner owner, HeldLocks.Holding holding) {
-    try {
-      return holding.locks().stream()
-          .allMatch(lock -> sender.send(owner, lock, Request.LockAction.TRY).reply().granted());
-    } catch (FsException e) {
-      if (Remote.isUnanswered(e)) {
-        throw e;
-      }
-      LOG.debug("cannot take a lock again: {}", e.getMessage());
-      return false;
     }
   }
 
