@@ -129,7 +129,7 @@ public final class KeptWork {
                     new Request.Read(file, hold, attr.version(), piece.start(), noHashes);
                 long block = piece.start();
                 for (Reply.Block content :
-                    remote.call(Request.Lane.DEMAND, request, () -> {}).reply().blocks()) {
+                    remote.call(Request.Lane.DEMAND, request).reply().blocks()) {
                   int length = Math.min(content.data().length, Blocks.length(block, size));
                   target.write(block++ * Blocks.SIZE, content.data(), 0, length);
                 }

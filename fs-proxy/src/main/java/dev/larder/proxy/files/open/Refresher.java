@@ -220,8 +220,7 @@ public final class Refresher {
               ? remote
                   .call(
                       Request.Lane.DEMAND,
-                      new Request.Read(view.ref(), hold, opened.attr().version(), first, hashes),
-                      () -> {})
+                      new Request.Read(view.ref(), hold, opened.attr().version(), first, hashes))
                   .reply()
                   .blocks()
               : opened.firstBlock().stream().toList();

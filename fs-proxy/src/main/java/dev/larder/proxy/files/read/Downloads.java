@@ -43,7 +43,7 @@ public final class Downloads {
   public Answer<Reply.Opened> open(
       Ref file, long hold, Version have, boolean haveAll, boolean wantFirstBlock) {
     Request.Open request = new Request.Open(file, hold, have, haveAll, wantFirstBlock);
-    Answer<Reply.Opened> answer = remote.call(Request.Lane.DEMAND, request, () -> {});
+    Answer<Reply.Opened> answer = remote.call(Request.Lane.DEMAND, request);
     Attr attr = answer.reply().attr();
     if (attr.size() < 0
         || attr.size() > Limits.FILE_BYTES

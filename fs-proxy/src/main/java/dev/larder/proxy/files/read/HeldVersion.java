@@ -108,7 +108,7 @@ final class HeldVersion {
   }
 
   private <R extends Reply> R demand(Request<R> request) {
-    return remote.call(Request.Lane.DEMAND, request, () -> {}).reply();
+    return remote.call(Request.Lane.DEMAND, request).reply();
   }
 
   /** Returns false if we cannot say what readers have had of the version. */

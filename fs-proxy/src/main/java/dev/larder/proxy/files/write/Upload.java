@@ -157,8 +157,7 @@ final class Upload {
     written.addAll(bytes);
     zeroed.removeAll(bytes);
     stageAll(bytes);
-    remote.call(
-        Request.Lane.BULK, new Request.Stage(stage, List.of(), isNewFile(), true), () -> {});
+    remote.call(Request.Lane.BULK, new Request.Stage(stage, List.of(), isNewFile(), true));
     return blocks;
   }
 
@@ -192,7 +191,7 @@ final class Upload {
 
   byte[] readSpilled(long block) {
     Request.ReadStage request = new Request.ReadStage(stage, block * Blocks.SIZE, Blocks.SIZE);
-    byte[] data = remote.call(Request.Lane.DEMAND, request, () -> {}).reply().data();
+    byte[] data = remote.call(Request.Lane.DEMAND, request).reply().data();
     if (data.length != Blocks.SIZE) {
       throw new FsException(Errno.EPROTO, "the server sent a block of the wrong length");
     }
