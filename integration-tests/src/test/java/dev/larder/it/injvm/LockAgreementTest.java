@@ -7,10 +7,18 @@ import static org.assertj.core.api.Assertions.assertThat;
 import dev.larder.protocol.Errno;
 import dev.larder.proxy.Writing;
 import dev.larder.proxy.remote.Signals;
+import java.io.IOException;
+import java.io.UncheckedIOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.List;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.FutureTask;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.EnumSource;
 
 /** After a lost link, the server has the locks that programs believe they hold, and no others. */
 class LockAgreementTest extends TwoMounts {
@@ -20,7 +28,7 @@ class LockAgreementTest extends TwoMounts {
     try (OpenFile rival = b.open("f", O_RDONLY);
         OpenFile holder = a.open("f", O_RDWR)) {
       holder.lockShared();
-      abandon(holder::lockWithoutWaiting);
+      abandon(holder::lockWithoutWaiting, "WRITE");
       assertFails(Errno.EAGAIN, rival::lockShared);
 
       reconnect(a);
@@ -35,7 +43,7 @@ class LockAgreementTest extends TwoMounts {
     try (OpenFile rival = b.open("f", O_RDONLY);
         OpenFile holder = a.open("f", O_RDWR)) {
       holder.lock();
-      abandon(holder::lockShared);
+      abandon(holder::lockShared, "READ");
 
       reconnect(a);
 
@@ -49,7 +57,7 @@ class LockAgreementTest extends TwoMounts {
     try (OpenFile rival = b.open("f", O_RDONLY)) {
       OpenFile holder = a.open("f", O_RDWR);
       holder.lock();
-      abandon(holder::lockShared);
+      abandon(holder::lockShared, "READ");
       rival.lockShared();
 
       reconnect(a);
@@ -117,14 +125,59 @@ class LockAgreementTest extends TwoMounts {
     }
   }
 
+  enum Passing {
+    UNLOCK,
+    DOWNGRADE,
+    KEPT
+  }
+
+  @ParameterizedTest
+  @EnumSource
+  void aLockThatPassedToAnotherProgramOfflineIsKept(Passing passing) {
+    JvmMount writer = mount(64 * MIB, Writing.OFFLINE);
+    List<OpenFile> earlier = new ArrayList<>();
+    List<OpenFile> later = new ArrayList<>();
+    // Many files, since the owners are gone through in no particular order.
+    for (int i = 0; i < 10; i++) {
+      writer.write("f" + i, "old");
+      for (List<OpenFile> files : i % 2 == 0 ? List.of(earlier, later) : List.of(later, earlier)) {
+        files.add(writer.open("f" + i, O_RDWR));
+      }
+    }
+    earlier.forEach(passing == Passing.UNLOCK ? OpenFile::lockShared : OpenFile::lock);
+    if (passing == Passing.UNLOCK) {
+      later.forEach(OpenFile::lockShared);
+    } else if (passing == Passing.KEPT) {
+      earlier.forEach(OpenFile::unlock);
+    }
+    writer.syncDirectory("");
+    goOffline(writer);
+    if (passing == Passing.UNLOCK) {
+      earlier.forEach(OpenFile::unlock);
+    } else if (passing == Passing.DOWNGRADE) {
+      earlier.forEach(OpenFile::lockShared);
+    }
+    later.forEach(passing == Passing.DOWNGRADE ? OpenFile::lockShared : OpenFile::lock);
+    writer.write("unsent", "");
+
+    reconnect(writer);
+    await("the end of offline work", () -> !writer.followServer());
+
+    later.forEach(file -> file.write("new"));
+    later.forEach(OpenFile::close);
+    earlier.forEach(OpenFile::close);
+    writer.syncDirectory("");
+    assertThat(exported("f0")).isEqualTo("new");
+  }
+
   /** Makes a call that the server carries out, and whose program a signal ends before the reply. */
-  private void abandon(Runnable call) {
+  private void abandon(Runnable call, String type) {
     a.network.deafen();
     Signals.CURRENT.set(
         new Signals() {
           @Override
           public boolean any() {
-            return a.network.hasDroppedFromServer();
+            return isLockedOnServer(type);
           }
 
           @Override
@@ -136,6 +189,19 @@ class LockAgreementTest extends TwoMounts {
       assertFails(Errno.EINTR, call::run);
     } finally {
       Signals.CURRENT.remove();
+    }
+  }
+
+  /** Asks the kernel, since a try for the lock could get in the server's way. */
+  private boolean isLockedOnServer(String type) {
+    try {
+      Object inode = Files.getAttribute(export.resolve("f"), "unix:ino");
+      String line =
+          ".* FLOCK +ADVISORY +%s +%d +\\S+:%s .*"
+              .formatted(type, ProcessHandle.current().pid(), inode);
+      return Files.readAllLines(Path.of("/proc/locks")).stream().anyMatch(it -> it.matches(line));
+    } catch (IOException e) {
+      throw new UncheckedIOException(e);
     }
   }
 

@@ -33,7 +33,13 @@ public final class HeldLocks {
    *
    * @param uncertain whether the server may hold other locks, as after an unanswered request
    */
-  public record Holding(List<RangeLock> locks, int process, long sinceNanos, boolean uncertain) {}
+  public record Holding(
+      List<RangeLock> locks, int process, long sinceNanos, boolean uncertain, boolean unconfirmed) {
+    /** The locks whose type the server may have changed. Unconfirmed ones are asked for later. */
+    List<RangeLock> doubtful() {
+      return uncertain && !unconfirmed ? locks : List.of();
+    }
+  }
 
   /** A lock of this mount that is in the way of another. */
   public record Conflict(RangeLock lock, int process) {}
@@ -420,7 +426,11 @@ public final class HeldLocks {
               all.put(
                   owner,
                   new Holding(
-                      state.locks.locks(), state.process, state.sinceNanos, state.uncertain));
+                      state.locks.locks(),
+                      state.process,
+                      state.sinceNanos,
+                      state.uncertain,
+                      state.unconfirmed));
             }
           });
     }

@@ -203,7 +203,7 @@ public final class LockRequests {
   private void giveBack(LockOwner owner) {
     try (Held turn = held.ending(owner)) {
       remote.awaitEarlierChanges();
-      held.takeSurplus(owner).forEach(lock -> sender.send(owner, lock, Request.LockAction.TRY));
+      sender.giveBackKept(owner);
     }
   }
 
@@ -304,12 +304,12 @@ public final class LockRequests {
   private void releaseEachUncertain() {
     for (LockOwner owner : held.uncertain()) {
       try (Held turn = held.ending(owner)) {
+        remote.awaitEarlierChanges();
+        sender.giveBackKept(owner);
         HeldLocks.Holding holding = held.all().get(owner);
         if (holding != null && holding.uncertain()) {
-          remote.awaitEarlierChanges();
-          held.takeSurplus(owner);
           // A conversion may have left the server with a lock of the other type.
-          boolean kept = sender.takeAll(owner, holding.locks());
+          boolean kept = sender.takeAll(owner, holding.doubtful());
           if (!kept) {
             lost.lose(owner, holding, UNANSWERED);
           }
@@ -353,10 +353,9 @@ public final class LockRequests {
     boolean kept =
         switch (standing) {
           case RESUMED ->
-              !holding.uncertain()
-                  || LockSender.grantsAll(
-                      locks,
-                      lock -> link.call(sender.request(owner, lock, Request.LockAction.TRY)));
+              LockSender.grantsAll(
+                  holding.doubtful(),
+                  lock -> link.call(sender.request(owner, lock, Request.LockAction.TRY)));
           case RECLAIM ->
               LockSender.grantsAll(
                   locks,

@@ -43,6 +43,10 @@ final class LockSender {
     }
   }
 
+  void giveBackKept(LockOwner owner) {
+    held.takeSurplus(owner).forEach(lock -> send(owner, lock, Request.LockAction.TRY));
+  }
+
   /** Asks for each of these once. Returns whether all were granted. */
   boolean takeAll(LockOwner owner, List<RangeLock> locks) {
     return grantsAll(locks, lock -> send(owner, lock, Request.LockAction.TRY));

@@ -1,6 +1,7 @@
 package dev.larder.proxy.files.lock;
 
 import dev.larder.protocol.Held;
+import dev.larder.protocol.LockType;
 import dev.larder.protocol.RangeLock;
 import dev.larder.proxy.remote.Remote;
 import java.util.List;
@@ -44,9 +45,34 @@ public final class OfflineLocks {
 
   /** Asks the server for each. One is lost if another mount has it, or has changed its file. */
   public void confirm() {
-    for (LockOwner owner : held.any() ? held.unconfirmed() : List.<LockOwner>of()) {
+    if (!any()) {
+      return;
+    }
+    // What the server still has of one owner could be in the way of another.
+    for (List<LockOwner> owners : List.of(held.keepers(null, Long.MAX_VALUE), held.unconfirmed())) {
+      for (LockOwner owner : owners) {
+        try (Held turn = held.ending(owner)) {
+          giveUpExtras(owner);
+        }
+      }
+    }
+    for (LockOwner owner : held.unconfirmed()) {
       try (Held turn = held.ending(owner)) {
         confirm(owner);
+      }
+    }
+  }
+
+  private void giveUpExtras(LockOwner owner) {
+    remote.awaitEarlierChanges();
+    sender.giveBackKept(owner);
+    HeldLocks.Holding holding = held.all().get(owner);
+    if (holding != null && holding.uncertain() && holding.unconfirmed()) {
+      sender.releaseAllBut(owner, holding.locks());
+      for (RangeLock lock : holding.locks()) {
+        if (lock.type() == LockType.READ) {
+          sender.takeAll(owner, List.of(lock));
+        }
       }
     }
   }
