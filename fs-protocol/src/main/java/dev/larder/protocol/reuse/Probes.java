@@ -34,7 +34,7 @@ public final class Probes {
 
   private static final long STEP = Limits.CHUNK_BYTES;
   private static final long STEPS_AFTER_FIND = 16;
-  private static final long WIDEST_GAP = 32;
+  private static final long WIDEST_GAP = 64;
 
   private final Deque<Probe> unanswered = new ArrayDeque<>();
   private long position;

@@ -27,7 +27,7 @@ class ProbesTest {
 
   @Test
   void newContentIsProbedEverMoreRarely() {
-    assertThat(probedAmong(130, 0, 0)).containsExactly(0, 1, 4, 8, 16, 32, 64, 96, 128);
+    assertThat(probedAmong(260, 0, 0)).containsExactly(0, 1, 4, 8, 16, 32, 64, 128, 192, 256);
   }
 
   @Test
