@@ -87,14 +87,14 @@ class ReuseIT {
   @ParameterizedTest
   @EnumSource
   void copiesAndSavesMoveAlmostNothing(Mode mode) throws Exception {
-    assertCopiesAndSaves(mode, 6);
+    assertCopiesAndSaves(mode, 64);
   }
 
   @Tag("long")
   @ParameterizedTest
   @EnumSource
-  void norDoTheyForLargeFiles(Mode mode) throws Exception {
-    assertCopiesAndSaves(mode, 64);
+  void norDoTheyForSmallerFiles(Mode mode) throws Exception {
+    assertCopiesAndSaves(mode, 6);
   }
 
   private static void assertCopiesAndSaves(Mode mode, int size) throws Exception {
