@@ -1,6 +1,7 @@
 package dev.larder.it.injvm;
 
 import static dev.larder.protocol.sys.Posix.O_CREAT;
+import static dev.larder.protocol.sys.Posix.O_RDONLY;
 import static dev.larder.protocol.sys.Posix.O_WRONLY;
 import static org.assertj.core.api.Assertions.assertThat;
 
@@ -36,8 +37,13 @@ class BandwidthLimitTest extends TwoMounts {
     long link = mount.link();
     mount.limit(SLOW, 0);
 
-    OpenFile file = mount.createExclusive("d/f");
-    file.write(content);
+    OpenFile written = mount.createExclusive("d/f");
+    written.write(content);
+    if (writing == Writing.BACK) {
+      // Until its close, the journal may have only the empty file, and no recall waits for more.
+      written.close();
+    }
+    OpenFile file = writing == Writing.BACK ? mount.open("d/f", O_RDONLY) : written;
     Future<?> synced = inBackground(file::sync);
     awaitSignOfWork(mount);
     Future<byte[]> read = computeInBackground(() -> b.readBytes("d/f"));
